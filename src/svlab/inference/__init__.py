@@ -1,0 +1,1 @@
+"""Running a chain, and what is computed from its draws."""

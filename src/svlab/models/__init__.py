@@ -1,0 +1,1 @@
+"""What is estimated: parameters, priors, simulation and densities."""

@@ -1,0 +1,1 @@
+"""Random streams, vector maths and small linear algebra for the kernels."""

@@ -1,0 +1,1 @@
+"""How it is estimated: state updates, parameter updates and the samplers made of them."""
