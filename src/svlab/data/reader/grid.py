@@ -1,0 +1,93 @@
+"""A file as rows of text cells, whatever its format, and the limits on its size."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from svlab.errors import InputError
+
+MAX_BYTES = 250_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 50_000_000
+
+Cells: TypeAlias = Any  # a pyarrow array of strings
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Floats: TypeAlias = NDArray[np.float64]
+
+_PADDING = " \t\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a\r\n"
+
+
+def check_size(amount: int, limit: int, what: str) -> None:
+    """Refuse a file that is past one of the limits."""
+    if amount > limit:
+        raise InputError(f"more than {limit:,} {what}, which is the limit; cut it to the series you need")
+
+
+def matches(cells: Cells, pattern: str) -> Mask:
+    """Which cells contain the regular expression, in any letter case."""
+    return pc.match_substring_regex(cells, f"(?i){pattern}").to_numpy(zero_copy_only=False)
+
+
+def spread(count: int, size: int) -> Ints:
+    """At most `size` positions, evenly spaced over `count`."""
+    return np.linspace(0, count - 1, min(count, size)).round().astype(np.int64)
+
+
+def quote(cell: object) -> str:
+    """A cell as it appears in a message: short, and with control characters escaped."""
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of trimmed cells. Cell j of row i is `cells[starts[i] + j * stride]`."""
+
+    cells: Cells
+    starts: Ints
+    widths: Ints
+    lines: Ints
+    origin: str
+    stride: int = 1
+    separator: str | None = None
+    line_word: str = "line"
+    named: bool = False  # the format itself says that the first row is the header
+
+    @classmethod
+    def from_rows(cls, rows: Any, lines: Ints, origin: str, **details: Any) -> "Grid":
+        """From a pyarrow array of lists. Rows with nothing in them are left out."""
+        offsets = rows.offsets.to_numpy().astype(np.int64)
+        cells = pc.utf8_trim(rows.values, _PADDING)
+        starts, widths = offsets[:-1], np.diff(offsets)
+        check_size(int(widths.max(initial=0)), MAX_COLUMNS, "columns")
+        filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
+        keep = filled[offsets[1:]] > filled[starts]
+        return cls(cells, starts[keep], widths[keep], lines[keep], origin, **details)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def take(self, rows: Ints | Mask | slice) -> "Grid":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def column(self, index: int) -> Cells:
+        """One cell of every row; empty where the row is too short."""
+        positions = pa.array(self.starts + index * self.stride, mask=self.widths <= index)
+        return self.cells.take(positions).fill_null("")
+
+    def row(self, index: int) -> list[str]:
+        return self.cells.take(self.starts[index] + np.arange(self.widths[index]) * self.stride).to_pylist()
+
+    def where(self, index: int) -> str:
+        """Where a row is in the file, such as 'line 12'."""
+        return f"{self.line_word} {self.lines[index]}"
+
+    def error(self, index: int, problem: str) -> InputError:
+        return InputError(f"{self.where(index)}: {problem}")

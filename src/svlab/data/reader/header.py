@@ -1,0 +1,91 @@
+"""Find the column names among the lines above a table, and the column that a user names."""
+
+from collections import Counter
+
+from svlab.data.reader.grid import Grid, quote
+from svlab.data.reader.options import WHITESPACE
+from svlab.data.reader.words import CALENDAR, DATE, HEADINGS, says, words
+
+_NEAREST = 200  # lines above the table that may hold its header
+
+
+def find_header(above: Grid, width: int, numeric: list[int], labelled: bool) -> tuple[list[str], list[int]]:
+    """The names of `width` columns, empty where there is none, and the rows they come from.
+
+    `numeric` lists the columns of numbers. `labelled` says that the first column holds dates or row numbers.
+    """
+    rows = {i: _cells(above, i) for i in range(max(0, len(above) - _NEAREST), len(above))}
+    if rows:
+        last = rows[len(above) - 1]
+        dated = any(says(cell, DATE) for cell in last[:1])
+        if labelled and len(last) == width - 1 and not dated and (len(last) > 1 or len(words(last[0])) < 3):
+            rows[len(above) - 1] = ["", *last]  # R leaves out the name of the row names
+        elif dated and 1 < len(last) <= max(numeric) and above.separator == "," and says(last[1], HEADINGS):
+            raise above.error(
+                len(above) - 1,
+                f"the header has {len(last)} cells but the rows have {width}; "
+                "put numbers that contain commas in quotes, or give --separator",
+            )
+    if above.separator == WHITESPACE:
+        rows = {i: row for i, row in rows.items() if len(row) == width}
+    rows = {i: (row + [""] * width)[:width] for i, row in rows.items()}
+    values = [j for j in numeric if j or not labelled] or numeric
+    filled = {i: sum(bool(row[j]) for j in values) for i, row in rows.items()}
+    enough = max(1, max(filled.values(), default=0) / 2)
+    candidates = [i for i in rows if filled[i] >= enough]
+    if not candidates:
+        return [""] * width, []
+
+    def merit(i: int) -> tuple[bool, bool, int, int]:
+        row = rows[i]
+        headed = any(says(row[j], HEADINGS) and len(words(row[j])) <= 3 for j in values)
+        if says(row[0], CALENDAR) and len(words(row[0])) <= 2 and not row[0].endswith(":"):
+            return True, True, filled[i], i
+        # Under a header with an empty corner come further descriptions of the same columns.
+        stacked = i - 1 in candidates and not rows[i - 1][0] and above.lines[i] == above.lines[i - 1] + 1
+        return False, headed or (labelled and not row[0] and not stacked), filled[i], i
+
+    best = max(candidates, key=merit)
+    names, used = rows[best], [best]
+    if len({names[j] for j in values}) < len(values):  # two levels, such as field and ticker
+        for other in (best + 1, best - 1):
+            if other in candidates and filled[other] == len(values):
+                pairs = zip(names, rows[other], strict=True)
+                names = [f"{a} {b}".strip() if j in values else a for j, (a, b) in enumerate(pairs)]
+                used.append(other)
+                break
+    corner = rows.get(len(above) - 1, [""])[0]
+    if labelled and says(corner, DATE) and not filled[len(above) - 1]:
+        names = [corner, *names[1:]]
+    return names, used
+
+
+def _cells(above: Grid, index: int) -> list[str]:
+    """A row without the comment sign in front of it, and with single spaces."""
+    row = [" ".join(cell.split()) for cell in above.row(index)]
+    if row[0] == "#" and above.separator == WHITESPACE and len(row) > 1:
+        return row[1:]
+    return [row[0].lstrip("# "), *row[1:]]
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Names for all columns: a position for those without one, and beside those that repeat."""
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name} (column {j})" if name else f"column {j}"
+        for j, name in enumerate(names, 1)
+    ]
+
+
+def lookup(wanted: str, names: list[str]) -> list[int]:
+    """The columns with this name, else with it in another spelling, else at this position from 1."""
+    exact = [j for j, name in enumerate(names) if name == wanted]
+    letters = "".join(words(wanted))
+    loose = [j for j, name in enumerate(names) if letters and "".join(words(name)) == letters]
+    position = [int(wanted) - 1] if wanted.isdecimal() and 1 <= int(wanted) <= len(names) else []
+    return exact or loose or position
+
+
+def listing(names: list[str]) -> str:
+    """Names for a message, cut short in a wide file."""
+    return ", ".join(map(quote, names[:12])) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")

@@ -1,0 +1,211 @@
+"""Tell prices from returns, simple returns from log returns, and percent from fractions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from svlab.data.reader.grid import Floats, Grid, Mask, quote
+from svlab.data.reader.options import Kind, ReadOptions, Unit
+from svlab.data.reader.words import BASIS_POINTS, LOG, PERCENT, PRICE, RETURN, SIMPLE, says, words
+
+_TO_PERCENT: dict[Unit, float] = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
+_UNIT_WORDS: dict[Unit, str] = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
+_MISSING_CODES = (-99.99, -999.0, -9999.0)
+_SPLIT = np.log(1.9)  # a 2-for-1 split, give or take a day's move
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers, oldest first, and the clues to what they are."""
+
+    name: str
+    values: Floats
+    rows: Grid
+    percent_sign: bool
+    preamble: str
+    factors: bool  # from a file of Fama-French factors
+    per_year: float | None
+    prices: Callable[[], list[Floats]]  # the file's other columns of prices
+
+    def refuse(self, bad: Mask, problem: str) -> None:
+        """Stop at the first bad value, if there is one."""
+        if bad.any():
+            row = int(bad.argmax())
+            raise self.rows.error(row, f"{self.values[row]:g} in column {quote(self.name)} {problem}")
+
+
+@dataclass(frozen=True)
+class Converted:
+    """Percent log returns, and how they were arrived at."""
+
+    returns: Floats
+    exists: Mask  # False on the rows that have no return to be missing: closed days and the first price
+    kind: Kind
+    unit: Unit | None
+    description: str
+    cautions: tuple[str, ...]
+
+
+def convert(column: Column, options: ReadOptions) -> Converted:
+    """The column as percent log returns."""
+    kind = options.kind or _kind(column, options)
+    if kind in ("prices", "log-prices"):
+        if options.unit is not None:
+            column.refuse(~np.isnan(column.values), "is a price, which has no unit; drop --unit or give --kind")
+        return _from_prices(column, kind)
+    return _from_returns(column, kind, options.unit)
+
+
+def _kind(column: Column, options: ReadOptions) -> Kind:
+    x = column.values[~np.isnan(column.values)]
+    name = column.name
+    named_return = says(name, RETURN) and not {"index", "cumulative", "cum"} & set(words(name))
+    named_price = says(name, PRICE) and not named_return
+    # A level moves little from row to row, compared with its size.
+    level = len(x) > 1 and np.median(np.abs(np.diff(x))) < 0.25 * np.median(np.abs(x))
+    negative = float(np.mean(x[x != 0] < 0)) if x.any() else 0.0
+    if column.factors:
+        return "returns"
+    if named_price and not column.percent_sign and (level or len(x) < 20 or negative < 0.25):
+        return "log-prices" if says(name, LOG) else "prices"
+    if level and (len(x) >= 20 or not (named_return or column.percent_sign)):
+        gross = len(x) >= 30 and abs(np.median(x) - 1) < 0.05 and np.var(np.diff(x)) > 1.2 * np.var(x)
+        if gross:
+            column.refuse(column.values > 0, "looks like one plus a return; subtract 1, or give --kind prices")
+        if not (named_return or column.percent_sign):
+            return "log-prices" if says(name, LOG) or _logs_of_prices(x) else "prices"
+    elif named_return or column.percent_sign or options.unit or (negative >= 0.2 and (x < 0).sum() > 1):
+        return "returns"
+    column.refuse(~np.isnan(column.values), "may be a price or a return; give --kind prices or --kind returns")
+    raise AssertionError("a column always has a value")
+
+
+def _logs_of_prices(x: Floats) -> bool:
+    """Whether the numbers are the logarithms of prices in whole cents, which no accident gives."""
+    if len(np.unique(x[:1000])) < 10 or x.min() < 0 or x.max() > 14:
+        return False
+    cents = 100 * np.exp(x)
+    return bool(np.mean(np.abs(cents - cents.round()) < 0.01) > 0.95)
+
+
+def _log_changes(logs: Floats) -> Floats:
+    """Differences that span the gaps."""
+    rows = np.flatnonzero(~np.isnan(logs))
+    changes = np.full(len(logs), np.nan)
+    changes[rows[1:]] = np.diff(logs[rows])
+    return changes
+
+
+def _from_prices(column: Column, kind: Kind) -> Converted:
+    values = column.values
+    if kind == "prices":
+        column.refuse(
+            values <= 0,
+            "is a price at or below zero; pass it to --missing if it stands for no value, "
+            "or give --kind returns if these are returns",
+        )
+    present = ~np.isnan(values)
+    if present.sum() < 2:
+        column.refuse(present, "is the only price, and a return takes two; check --column")
+    changes = _log_changes(np.log(values) if kind == "prices" else values)
+    description = f"{present.sum():,} {kind.replace('-', ' ')}"
+    if closed := int((~present).sum()):
+        description += f"; {closed:,} without a price taken as a closed market"
+    cautions = []
+    row = int(np.nanargmax(np.abs(changes)))
+    if abs(changes[row]) > max(_SPLIT, 10 * float(np.nanmedian(np.abs(changes)))):
+        cautions.append(
+            f"{quote(column.name)} has a log return of {100 * changes[row]:.0f}% on {column.rows.where(row)}; "
+            "check for a stock split, a typing error or the wrong --decimal"
+        )
+    return Converted(100 * changes, ~np.isnan(changes), kind, None, description, tuple(cautions))
+
+
+def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
+    coded = np.isin(column.values, _MISSING_CODES) & (unit != "basis-points")
+    values = np.where(coded, np.nan, column.values)
+    if np.isnan(values).all():
+        column.refuse(coded, "is a code for no value, as is every other row; choose another --column")
+    cautions = []
+    matched = _match_prices(column, values) if kind == "returns" or unit is None else None
+    why = "as given"
+    if unit is None:
+        unit, why = (matched[1], "they match the file's prices") if matched else _unit(column, values)
+    percent = values * _TO_PERCENT[unit]
+    if kind == "returns":
+        shown = matched[0] if matched else _compounding(column)
+        # Vendors publish fractions as simple returns. Bare percentages are svlab's own unit and stay as they are.
+        kind = shown or ("simple-returns" if unit == "fraction" else "log-returns")
+        if shown is None:
+            other = "log-returns" if kind == "simple-returns" else "simple-returns"
+            cautions.append(
+                f"the file does not say whether {quote(column.name)} holds simple or log returns; "
+                f"{kind.replace('-', ' ')} were assumed, and --kind {other} changes that"
+            )
+            if unit == "fraction":
+                column.refuse(percent <= -100, "is a loss of 100% or more; check --unit, --kind or --missing")
+    if kind == "simple-returns":
+        column.refuse(percent <= -100, "is a loss of 100% or more; check --unit, --kind or --missing")
+        percent = 100 * np.log1p(percent / 100)
+    missing = int(np.isnan(values).sum())
+    description = f"{len(values) - missing:,} {kind.replace('-', ' ')} in {_UNIT_WORDS[unit]} ({why})"
+    if missing:
+        description += f"; {missing:,} missing"
+    if coded.any():
+        description += f", counting the code {column.values[coded][0]:g}"
+    return Converted(percent, np.ones(len(values), bool), kind, unit, description, tuple(cautions))
+
+
+def _match_prices(column: Column, values: Floats) -> tuple[Kind, Unit] | None:
+    """The kind and unit under which the returns are those of a price column in the same file."""
+    for prices in column.prices():
+        logs = _log_changes(np.log(np.where(prices > 0, prices, np.nan)))
+        both = ~np.isnan(logs + values)
+        if both.sum() < 5:
+            continue
+        forms: dict[Kind, Floats] = {"log-returns": logs[both], "simple-returns": np.expm1(logs[both])}
+        for unit, factor in _TO_PERCENT.items():
+            errors = {k: float(np.abs(values[both] * factor / 100 - x).mean()) for k, x in forms.items()}
+            best, worst = sorted(errors, key=lambda k: errors[k])
+            if errors[best] < min(0.7 * errors[worst], 0.05 * float(np.abs(logs[both]).mean())):
+                return best, unit
+    return None
+
+
+def _compounding(column: Column) -> Kind | None:
+    """Simple or log, where the heading, the title or the way of writing shows it."""
+    if says(column.name, LOG):
+        return "log-returns"
+    if says(column.name, SIMPLE) or column.factors:
+        return "simple-returns"
+    title = " ".join(words(column.preamble))
+    log, simple = (f"{word} return" in title for word in ("log", "simple"))
+    if log != simple:
+        return "log-returns" if log else "simple-returns"
+    return "simple-returns" if column.percent_sign else None
+
+
+def _unit(column: Column, values: Floats) -> tuple[Unit, str]:
+    if column.percent_sign:
+        return "percent", "by their sign"
+    if says(column.name, BASIS_POINTS):
+        return "basis-points", "by the heading"
+    moves = np.abs(values[np.nan_to_num(values) != 0])
+    size = float(np.quantile(moves, 0.68)) if moves.size else 0.0  # a standard deviation that outliers spare
+    # As fractions, `low` is a volatility of 150% a year. As percent, `high` is one of 3% a year.
+    root = np.sqrt(column.per_year) if column.per_year else None
+    low, high = (min(0.2, 1.5 / root), min(0.5, 3 / root)) if root else (0.1, 0.3)
+    # pandas calls its fractions pct_change.
+    headed = says(column.name, PERCENT) and words(column.name)[-2:] != ["pct", "change"]
+    if headed and size >= low:
+        return "percent", "by the heading"
+    if not headed and size < low:
+        return "fraction", "by their size"
+    if size < high:
+        column.refuse(
+            np.abs(values) >= size, "may be in percent or a fraction; give --unit percent or --unit fraction"
+        )
+    if size > 50:
+        column.refuse(np.abs(values) >= size, "is too large for a return in percent; give --kind or --unit")
+    return "percent", "by their size"

@@ -1,0 +1,141 @@
+"""Numbers as people write them: decimal and thousands marks, currencies, percent signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from svlab.data.reader.grid import Cells, Floats, Grid, Mask, matches, quote, spread
+from svlab.data.reader.options import ReadOptions
+
+_MISSING = r"^(|\.{1,3}|-{1,3}|[\x{2013}\x{2014}?]|<?na>?|n[./][ad]\.?|nan|nat|nd|null|none|#n/?[av]( n/a)?)$"
+_CURRENCY = (
+    r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|gbx|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|sek|nok|dkk|pln|czk|huf|"
+    r"rub|try|brl|mxn|zar|zł|kč|kr\.?|fr\.|rs\.?|円|元)"
+)
+_SPACE = r"[ \x{a0}\x{202f}\x{2009}]"
+_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
+# Each step takes off one kind of decoration, and leaves a sign, digits and marks.
+_UNDRESS = (
+    (r"""^="(.*)"$|^'([^']*)'?$""", r"\1\2"),
+    (r"[\x{2212}\x{2013}\x{2012}\x{2010}]", "-"),
+    (rf"^([-+(]?){_SPACE}*{_CURRENCY}{_SPACE}*", r"\1"),
+    (rf"{_SPACE}*(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+    (rf"^\({_SPACE}*([^-+]*?){_SPACE}*\)$|^([\d.,]+)-$", r"-\1\2"),
+    (rf"^([-+]){_SPACE}+", r"\1"),
+    (rf"{_SPACE}|\x{{2019}}", "'"),
+    (r"(\d)d([-+]\d+)$", r"\1e\2"),
+)
+
+
+def _grammar(decimal: str, thousands: str) -> str:
+    """A number with these marks. Groups have three digits, or two before the last as in India."""
+    grouped = rf"[1-9]\d{{0,2}}([{thousands}']\d{{3}})+|[1-9]\d?([{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return rf"^[-+]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?$"
+
+
+_GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A parsed column. A cell without a value is NaN."""
+
+    values: Floats
+    percent_sign: bool
+    decimal: str
+
+
+def is_missing(cells: Cells, marker: str | None = None) -> Mask:
+    """Which cells say that there is no value."""
+    found = matches(cells, _MISSING)
+    if marker is not None:
+        found = found | pc.equal(pc.utf8_lower(cells), marker.strip().lower()).to_numpy(zero_copy_only=False)
+    return found
+
+
+def is_number(cells: Cells) -> Mask:
+    """Which cells are numbers under either decimal mark."""
+    found = matches(cells, _PLAIN).copy()
+    rest = ~found & matches(cells, r"^[^/:]*\d[^/:]*$")
+    if rest.any():
+        found[rest] = matches(_undress(cells.filter(rest)), "|".join(_GRAMMAR.values()))
+    return found
+
+
+def is_counter(cells: Cells) -> bool:
+    """Whether consecutive cells number the rows: whole numbers that go up, or down, in ones."""
+    if len(cells) < 3 or not matches(cells, r"^\d{1,9}$").all():
+        return False
+    steps = np.diff(pc.cast(cells, pa.int64()).to_numpy())
+    return bool((steps > 0).all() or (steps < 0).all()) and float(np.mean(np.abs(steps) == 1)) > 0.75
+
+
+def _undress(cells: Cells) -> Cells:
+    if not matches(cells, r"[^-+\d.,e]|-$").any():
+        return cells
+    for pattern, replacement in _UNDRESS:
+        if matches(cells, pattern).any():
+            cells = pc.replace_substring_regex(cells, f"(?i){pattern}", replacement)
+    return cells
+
+
+def parse_numbers(body: Grid, index: int, name: str, options: ReadOptions) -> Numbers:
+    """The numbers of one column. Any other text in it is an error."""
+    column = body.column(index)
+    present = ~is_missing(column, options.missing)
+    rows, raw = body.take(present), column.filter(present)
+    cells = _undress(raw)
+    fits = {mark: matches(cells, grammar) for mark, grammar in _GRAMMAR.items()}
+
+    def refuse(bad: Mask, problem: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            raise rows.error(row, f"{quote(raw[row])} in column {quote(name)} {problem}")
+
+    refuse(
+        ~(fits["."] | fits[","]),
+        "is not a number; correct it, or pass it to --missing if it stands for no value",
+    )
+    decimal = options.decimal or _shown_mark(fits)
+    if decimal is None:
+        marked = matches(cells, "[.,]")
+        decimal = _mark_elsewhere(body) if marked.any() else "."
+        if decimal is None and (body.separator == ";" or matches(cells, ",").any()):
+            refuse(marked, "may have a decimal or a thousands mark; give --decimal point or --decimal comma")
+        decimal = decimal or "."
+    refuse(~fits[decimal], f"does not fit the decimal mark {decimal!r}; correct it, or give --decimal")
+
+    for mark in "'", ".,".replace(decimal, ""):
+        cells = pc.replace_substring(cells, mark, "")
+    numbers = pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy()
+    refuse(np.abs(numbers) > 1e300, "is too large to be data; correct it, or pass it to --missing")
+    percent = matches(raw, "%")
+    if percent.any():
+        odd = percent if percent.mean() < 0.5 else ~percent
+        refuse(odd & (numbers != 0), "differs from the other rows in its percent sign; write them alike")
+    priced = matches(raw, r"\p{Sc}")
+    if priced.any():
+        signs = pc.replace_substring_regex(raw, r"\P{Sc}+", "").to_numpy(zero_copy_only=False)
+        refuse(priced & (signs != signs[priced.argmax()]), "is in another currency than the rows above it")
+    values = np.full(len(body), np.nan)
+    values[present] = numbers
+    return Numbers(values, bool(percent.mean() >= 0.5) if len(raw) else False, decimal)
+
+
+def _shown_mark(fits: dict[str, Mask]) -> str | None:
+    """The decimal mark under which more cells are numbers, if the cells tell the two apart."""
+    if np.array_equal(fits["."], fits[","]):
+        return None
+    return max(fits, key=lambda mark: int(fits[mark].sum()))
+
+
+def _mark_elsewhere(body: Grid) -> str | None:
+    """The decimal mark that the table's other columns show."""
+    sample = body.take(spread(len(body), 200))
+    cells = _undress(pa.concat_arrays([sample.column(j) for j in range(min(50, sample.widths.max()))]))
+    point, comma = (matches(cells, _GRAMMAR[mark]) for mark in ".,")
+    if (point & ~comma).any() and (comma & ~point).any():
+        return None
+    return _shown_mark({".": point, ",": comma})

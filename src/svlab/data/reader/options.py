@@ -1,0 +1,66 @@
+"""What a user can say about a file when the file does not say it."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Kind = Literal["prices", "log-prices", "returns", "log-returns", "simple-returns"]
+Unit = Literal["percent", "fraction", "basis-points"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+WHITESPACE = " "
+
+_ALIASES = {
+    "day-first": "dmy",
+    "month-first": "mdy",
+    "year-first": "ymd",
+    "fractions": "fraction",
+    "comma": ",",
+    "point": ".",
+    "dot": ".",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": WHITESPACE,
+    "whitespace": WHITESPACE,
+}
+
+
+class ReadOptions(BaseModel):
+    """Overrides for the reader. Whatever is left as None is worked out from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    kind: Kind | None = Field(default=None, description="What the column holds.")
+    unit: Unit | None = Field(default=None, description="The unit of a column of returns.")
+    date_column: str | None = Field(default=None, description="Name or position of the dates, or 'none'.")
+    date_order: DateOrder | None = Field(default=None, description="How to read a date like 01/02/03.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    separator: str | None = Field(default=None, description="One character, 'tab' or 'space'.")
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")
+    sheet: str | None = Field(default=None, description="Name or position of a workbook's sheet.")
+    missing: str | None = Field(default=None, description="A further text that stands for no value.")
+    duplicates: Literal["first", "last"] | None = Field(
+        default=None, description="Which of the rows that share a date to keep."
+    )
+
+    @field_validator("kind", "unit", "date_order", "decimal", "separator", mode="before")
+    @classmethod
+    def _spell_out(cls, value: Any) -> Any:
+        return _ALIASES.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is not None and (len(value) != 1 or value in '"\r\n'):
+            raise ValueError("give one character, 'tab' or 'space'")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "0".encode(value or "ascii")
+        except LookupError:
+            raise ValueError(f"{value!r} is not a text encoding; try utf-8, utf-16 or cp1252") from None
+        return value

@@ -1,0 +1,155 @@
+"""Tell the columns of dates from those of numbers and of text."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from svlab.data.reader.grid import Cells, Grid, Mask, matches, quote, spread
+from svlab.data.reader.header import listing, lookup
+from svlab.data.reader.numbers import is_missing, is_number
+from svlab.data.reader.spellings import NUMERIC, TIME, Style, is_date
+from svlab.data.reader.words import CALENDAR, DATE, DAY, MONTH, PRICE, RETURN, YEAR, fold, says, words
+from svlab.errors import InputError
+
+_SAMPLE = 120
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a sample of the rows shows of each column."""
+
+    width: int
+    numeric: list[int]
+    dated: list[int]
+
+
+@dataclass(frozen=True)
+class DateSource:
+    """Where the dates are: one column, a date and a time, or a year, a month and a day."""
+
+    columns: tuple[int, ...]
+    style: Style = "text"
+    joint: str = " "
+
+    def cells(self, grid: Grid) -> Cells:
+        parts = [grid.column(j) for j in self.columns]
+        return pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, self.joint))
+
+    def found(self, grid: Grid) -> Mask:
+        """Which rows have a date."""
+        return is_date(self.cells(grid), self.style)
+
+
+def survey(grid: Grid, marker: str | None) -> Survey:
+    """Sample the rows that have a number in them."""
+    sample = grid.take(spread(len(grid), _SAMPLE))
+    width = int(sample.widths.max(initial=0))
+    columns = np.arange(width)
+    positions = sample.starts[:, None] + columns * sample.stride
+    absent = columns >= sample.widths[:, None]
+    cells = sample.cells.take(pa.array(positions.ravel(), mask=absent.ravel())).fill_null("")
+    missing = is_missing(cells, marker).reshape(absent.shape)
+    number = is_number(cells).reshape(absent.shape) & ~missing
+    date = is_date(cells).reshape(absent.shape)
+    rows = (number | date).any(axis=1)
+    if rows.sum() < len(rows) and (with_date := date.any(axis=1)).sum() > number.any(axis=1).sum() / 2:
+        rows = with_date
+    if not number[rows].any():
+        raise InputError("found no column of numbers; if there is one, give --separator or --encoding")
+    width = int(np.bincount(sample.widths[rows & number.any(axis=1)])[::-1].argmax())
+    width = int(sample.widths[rows & number.any(axis=1)].max()) - width
+    half = (~missing[rows]).sum(axis=0) / 2
+    numbers, dates = number[rows].sum(axis=0), date[rows].sum(axis=0)
+    # A column that few rows reach is a stray cell, unless the rows often leave out their empty ends.
+    reached = (~absent[rows]).sum(axis=0)
+    width = max(width, int((reached >= max(3, rows.sum() / 4)).sum()))
+    numeric = [j for j in range(width) if numbers[j] >= max(half[j], 1)]
+    if not numeric:
+        numeric = [int(numbers.argmax())]
+    dated = [j for j in range(width) if dates[j] > max(half[j], rows.sum() / 4) and j not in numeric]
+    return Survey(max(width, numeric[-1] + 1), numeric, dated)
+
+
+def numeric_style(grid: Grid, index: int, named: bool) -> Style | None:
+    """How a column of numbers spells dates, if it does. Only a heading makes day counts into dates."""
+    cells = grid.take(spread(len(grid), _SAMPLE)).column(index)
+    cells = cells.filter(is_number(cells))
+    for style, (_, plausible) in NUMERIC.items():
+        fits = matches(cells, plausible)
+        if not named and style not in ("yyyymmdd", "yyyymm", "Unix time"):
+            continue
+        if fits.sum() > len(fits) * 0.7:
+            return style if named or style == "yyyymmdd" or _runs_one_way(cells.filter(fits)) else None
+    return None
+
+
+def _runs_one_way(cells: Cells) -> bool:
+    steps = np.sign(np.diff(pc.cast(cells, pa.float64()).to_numpy()))
+    return len(steps) > 0 and abs(float(steps.mean())) > 0.8
+
+
+def _is_calendar(name: str) -> bool:
+    return says(name, CALENDAR) and not says(name, PRICE | RETURN) and len(words(name)) <= 3
+
+
+def find_dates(grid: Grid, found: Survey, names: list[str], wanted: str | None) -> DateSource | None:
+    """The columns that date the rows, which start at the top of `grid`."""
+    if wanted is not None and wanted.lower() == "none" and wanted not in names:
+        return None
+    if wanted is not None:
+        chosen = lookup(wanted, names)
+        if len(chosen) != 1:
+            raise InputError(f"no column {quote(wanted)} for --date-column; choose from {listing(names)}")
+        return _source(grid, found, chosen[0]) or _refuse(grid, chosen[0], names)
+    if found.dated:
+        named = [j for j in found.dated if _is_calendar(names[j])] or found.dated
+        plain = [j for j in named if fold(names[j]) in DATE]
+        named = plain if len(plain) == 1 else named
+        if any(not grid.column(j).equals(grid.column(named[0])) for j in named[1:]):
+            several = listing([names[j] for j in named])
+            raise grid.error(0, f"several columns hold dates ({several}); choose with --date-column")
+        return _source(grid, found, named[0])
+    parts = [[j for j, name in enumerate(names) if fold(name) in unit] for unit in (YEAR, MONTH, DAY)]
+    if parts[0] and parts[1]:
+        return DateSource(tuple(columns[0] for columns in parts if columns), joint="-")
+    named = [j for j, name in enumerate(names) if _is_calendar(name)]
+    if len(names) > 1:
+        for j in named:
+            if source := _source(grid, found, j):
+                return source
+        if 0 in found.numeric and not says(names[0], PRICE) and (style := numeric_style(grid, 0, False)):
+            return _with_time(grid, 0, style)
+    # Dates that go unread could leave the series backwards, so they are an error.
+    sample = grid.take(spread(len(grid), _SAMPLE))
+    for j in range(len(names)):
+        cells = sample.column(j)
+        if j not in found.numeric and matches(cells, r"\d" if j in named else r"\d\D+\d+\D+\d").mean() > 0.5:
+            return _refuse(grid, j, names)
+        if j in named and j in found.numeric and len(found.numeric) > 1 and says(names[j], DATE):
+            values = cells.filter(matches(cells, r"^\d+(\.\d+)?$"))
+            if len(values) < 2 or (np.diff(pc.cast(values, pa.float64()).to_numpy()) <= 0).any():
+                return _refuse(grid, j, names)
+    return None
+
+
+def _source(grid: Grid, found: Survey, index: int) -> DateSource | None:
+    style = "text" if index in found.dated else numeric_style(grid, index, True)
+    return _with_time(grid, index, style) if style else None
+
+
+def _with_time(grid: Grid, index: int, style: Style) -> DateSource:
+    """The column, joined by the next one if that holds the time of day."""
+    times = grid.take(spread(len(grid), _SAMPLE)).column(index + 1)
+    if style in ("text", "yyyymmdd") and matches(times, f"^{TIME}").mean() > 0.5:
+        return DateSource((index, index + 1))
+    return DateSource((index,), style)
+
+
+def _refuse(grid: Grid, index: int, names: list[str]) -> DateSource:
+    raise grid.error(
+        0,
+        f"cannot read {quote(grid.column(index)[0])} in column {quote(names[index])} as a date; "
+        "write dates like 2024-01-31, or give --date-column none if the rows are oldest first",
+    )

@@ -1,0 +1,109 @@
+"""The ways to spell a date, each reduced to three numbers and a time of day."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from svlab.data.reader.grid import Cells, Floats, Ints, Mask, matches
+from svlab.data.reader.words import DATE_FILLERS, fold, month_number
+
+Style = Literal["text", "yyyymmdd", "yyyymm", "yyyy", "Unix time", "spreadsheet day numbers"]
+
+# What is known of the order of a date's three numbers.
+NOT_A_DATE, YMD, YEAR_LAST, MONTH_SECOND, ANY_ORDER = range(5)
+
+ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
+TIME = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\.?)?"
+    r"\s*(?:[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: [a-z]{3,4})?$"
+)
+_TIME_AFTER_DATE = rf"(?i)(?:[\s\x{{a0}},]+|T){TIME}"
+# Dates written as one number: the shape of a cell, and the range that makes a column of them plausible.
+NUMERIC: dict[Style, tuple[str, str]] = {
+    "yyyymmdd": (r"^\d{8}(\.0)?$", r"^(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])[0-3]\d(\.0)?$"),
+    "yyyymm": (r"^\d{6}(\.0)?$", r"^(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(\.0)?$"),
+    "yyyy": (r"^\d{4}(\.0)?$", r"^(1[6-9]|20)\d\d(\.0)?$"),
+    "Unix time": (r"^-?\d{5,19}(\.\d+)?$", r"^[1-9]\d{8,9}(\d{3}){0,3}(\.\d+)?$"),
+    "spreadsheet day numbers": (r"^\d{3,5}([.,]\d+)?$", r"^[1-6]\d{4}([.,]\d+)?$"),
+}
+
+
+def is_date(cells: Cells, style: Style = "text") -> Mask:
+    """Which cells have the shape of a date. It may still be the 31st of February."""
+    if style != "text":
+        return matches(cells, NUMERIC[style][0])
+    found = matches(cells, ISO).copy()
+    rest = ~found & matches(cells, r"\d") & ~matches(cells, r"^[-+]?\d*[.,]?\d*$")
+    if rest.any():
+        found[rest] = date_fields(cells.filter(rest))[:, 0] != NOT_A_DATE
+    return found
+
+
+def date_fields(cells: Cells) -> Ints:
+    """For each cell, what is known of the order, and the three numbers."""
+    days = pc.dictionary_encode(pc.replace_substring_regex(cells, _TIME_AFTER_DATE, ""))
+    fields = np.array([_fields(day) for day in days.dictionary.to_pylist()], dtype=np.int64)
+    return fields[days.indices.to_numpy()]
+
+
+@lru_cache(maxsize=1 << 15)
+def _fields(text: str) -> tuple[int, int, int, int]:
+    nothing = (NOT_A_DATE, 0, 0, 0)
+    if len(text) > 40:
+        return nothing
+    text = fold(text).strip("'")
+    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?|(\d{4})[-/ ]?m(\d\d?)()", text, re.ASCII):
+        year, month, day = (int(part or 1) for part in found.groups() if part is not None)
+        return YMD, year, month, day
+    if found := re.fullmatch(r"(\d{4})[-/: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text, re.ASCII):
+        return YMD, int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
+    if re.search(r"[^\w\s./,-]|^-", text) or re.fullmatch(r"[\d\s]*[.,]?\d*", text):
+        return nothing
+    tokens = [token for token in re.findall(r"[0-9]+|[^\W0-9_]+", text) if token not in DATE_FILLERS]
+    digits = [token for token in tokens if token.isascii() and token.isdigit()]
+    names = [token for token in tokens if token not in digits]
+    shape = "".join({1: "d", 2: "d", 4: "Y"}.get(len(token), "?") for token in digits)
+    first, second, third = [*(int(token[:4]) for token in digits), 0, 0, 0][:3]
+    if not names:
+        return {
+            "Ydd": (YMD, first, second, third),
+            "ddY": (YEAR_LAST, first, second, third),
+            "ddd": (ANY_ORDER, first, second, third),
+            "Yd": (YMD, first, second, 1),
+            "dY": (YMD, second, first, 1),
+        }.get(shape, nothing)
+    named = month_number(names[0]) if len(names) == 1 else None
+    if named is None:
+        return nothing
+    return {
+        "Yd": (YMD, first, named, second),
+        "dY": (YMD, second, named, first),
+        "dd": (YMD, second, named, first) if tokens[0] == names[0] else (MONTH_SECOND, first, named, second),
+        "Y": (YMD, first, named, 1),
+        "d": (YMD, first, named, 1) if tokens[0] == names[0] and " " not in text else nothing,
+    }.get(shape, nothing)
+
+
+def clock(cells: Cells) -> tuple[Floats, Floats]:
+    """Seconds since midnight (NaN for an impossible time) and seconds ahead of UTC."""
+    times = pc.dictionary_encode(pc.replace_substring_regex(cells, r"^.*?(\d\d?:\d\d.*)?$", r"\1"))
+    parts = pc.extract_regex(pc.utf8_lower(times.dictionary), TIME)
+
+    def text(name: str) -> Cells:
+        return pc.struct_field(parts, name).fill_null("")
+
+    def number(name: str) -> Floats:
+        digits = pc.utf8_lpad(pc.replace_substring(text(name), ",", "."), 1, "0")
+        return pc.cast(digits, pa.float64()).to_numpy()
+
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    hour = np.where(matches(text("half"), "m"), hour % 12 + 12 * matches(text("half"), "p"), hour)
+    possible = (hour <= 24) & (minute < 60) & (second < 61)
+    seconds = np.where(possible, 3600 * hour + 60 * minute + second, np.nan)
+    offset = np.where(matches(text("sign"), "-"), -1, 1) * (3600 * number("hours") + 60 * number("minutes"))
+    positions = times.indices.to_numpy()
+    return seconds[positions], offset[positions]
