@@ -123,7 +123,9 @@ def _days(cells: Cells, body: Grid, order: str | None) -> tuple[Stamps, list[str
     if not valid:
         name = min(readings, key=lambda name: int(np.isnat(readings[name]).sum()))
         row = int(np.isnat(readings[name]).argmax())
-        remedy = "; correct it" if known[row] == YMD else f" with the {_ORDERS[name]}; correct it or --date-order"
+        remedy = (
+            "; correct it" if known[row] == YMD else f" with the {_ORDERS[name]}; correct it or --date-order"
+        )
         raise body.error(row, f"{quote(cells[row])} is not a date{remedy}")
     valid = {name: days for name, days in valid.items() if _in_order(days)} or valid
     if "dmy" in valid and (known == MONTH_SECOND).all():  # 04-Jan-10, as spreadsheets write it

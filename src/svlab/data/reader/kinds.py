@@ -8,6 +8,7 @@ import numpy as np
 from svlab.data.reader.grid import Floats, Grid, Mask, quote
 from svlab.data.reader.options import Kind, ReadOptions, Unit
 from svlab.data.reader.words import BASIS_POINTS, LOG, PERCENT, PRICE, RETURN, SIMPLE, says, words
+from svlab.errors import InputError
 
 _TO_PERCENT: dict[Unit, float] = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
 _UNIT_WORDS: dict[Unit, str] = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
@@ -28,11 +29,14 @@ class Column:
     per_year: float | None
     prices: Callable[[], list[Floats]]  # the file's other columns of prices
 
+    def error(self, problem: str, bad: Mask | None = None) -> InputError:
+        """An error about the first bad value, or about the first value."""
+        row = int((~np.isnan(self.values) if bad is None else bad).argmax())
+        return self.rows.error(row, f"{self.values[row]:g} in column {quote(self.name)} {problem}")
+
     def refuse(self, bad: Mask, problem: str) -> None:
-        """Stop at the first bad value, if there is one."""
         if bad.any():
-            row = int(bad.argmax())
-            raise self.rows.error(row, f"{self.values[row]:g} in column {quote(self.name)} {problem}")
+            raise self.error(problem, bad)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def convert(column: Column, options: ReadOptions) -> Converted:
     kind = options.kind or _kind(column, options)
     if kind in ("prices", "log-prices"):
         if options.unit is not None:
-            column.refuse(~np.isnan(column.values), "is a price, which has no unit; drop --unit or give --kind")
+            raise column.error("is a price, which has no unit; drop --unit or give --kind")
         return _from_prices(column, kind)
     return _from_returns(column, kind, options.unit)
 
@@ -72,13 +76,12 @@ def _kind(column: Column, options: ReadOptions) -> Kind:
     if level and (len(x) >= 20 or not (named_return or column.percent_sign)):
         gross = len(x) >= 30 and abs(np.median(x) - 1) < 0.05 and np.var(np.diff(x)) > 1.2 * np.var(x)
         if gross:
-            column.refuse(column.values > 0, "looks like one plus a return; subtract 1, or give --kind prices")
+            raise column.error("looks like one plus a return; subtract 1, or give --kind prices")
         if not (named_return or column.percent_sign):
             return "log-prices" if says(name, LOG) or _logs_of_prices(x) else "prices"
     elif named_return or column.percent_sign or options.unit or (negative >= 0.2 and (x < 0).sum() > 1):
         return "returns"
-    column.refuse(~np.isnan(column.values), "may be a price or a return; give --kind prices or --kind returns")
-    raise AssertionError("a column always has a value")
+    raise column.error("may be a price or a return; give --kind prices or --kind returns")
 
 
 def _logs_of_prices(x: Floats) -> bool:
@@ -107,7 +110,7 @@ def _from_prices(column: Column, kind: Kind) -> Converted:
         )
     present = ~np.isnan(values)
     if present.sum() < 2:
-        column.refuse(present, "is the only price, and a return takes two; check --column")
+        raise column.error("is the only price, and a return takes two; check --column")
     changes = _log_changes(np.log(values) if kind == "prices" else values)
     description = f"{present.sum():,} {kind.replace('-', ' ')}"
     if closed := int((~present).sum()):
@@ -126,7 +129,7 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
     coded = np.isin(column.values, _MISSING_CODES) & (unit != "basis-points")
     values = np.where(coded, np.nan, column.values)
     if np.isnan(values).all():
-        column.refuse(coded, "is a code for no value, as is every other row; choose another --column")
+        raise column.error("is a code for no value, as is every other row; choose another --column")
     cautions = []
     matched = _match_prices(column, values) if kind == "returns" or unit is None else None
     why = "as given"
@@ -135,7 +138,7 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
     percent = values * _TO_PERCENT[unit]
     if kind == "returns":
         shown = matched[0] if matched else _compounding(column)
-        # Vendors publish fractions as simple returns. Bare percentages are svlab's own unit and stay as they are.
+        # Vendors publish fractions as simple returns. Bare percentages are left as they are.
         kind = shown or ("simple-returns" if unit == "fraction" else "log-returns")
         if shown is None:
             other = "log-returns" if kind == "simple-returns" else "simple-returns"
@@ -143,8 +146,6 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
                 f"the file does not say whether {quote(column.name)} holds simple or log returns; "
                 f"{kind.replace('-', ' ')} were assumed, and --kind {other} changes that"
             )
-            if unit == "fraction":
-                column.refuse(percent <= -100, "is a loss of 100% or more; check --unit, --kind or --missing")
     if kind == "simple-returns":
         column.refuse(percent <= -100, "is a loss of 100% or more; check --unit, --kind or --missing")
         percent = 100 * np.log1p(percent / 100)

@@ -90,7 +90,7 @@ def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tupl
     elif found.numeric[0] == 0 and len(found.numeric) > 1:
         style = numeric_style(grid, 0, named=False)
         labelled = style is not None or is_counter(first.filter(numbers[0]).slice(0, 50))
-        keyed = DateSource((0,), style).found(head) if style else numbers[0] | (blanks[0] & ~labelled)
+        keyed = DateSource((0,), style).found(head) if style else numbers[0] | (blanks[0] & (not labelled))
         if not labelled:
             keyed &= (numbers | blanks).mean(axis=0) > 0.5
     else:
@@ -106,14 +106,12 @@ def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tupl
     # A lone number among the titles is followed by text. Data is followed by more data.
     followed = rows[np.append(keyed | comment[:_HEAD], True)[rows + 1]]
     start = int(followed[0] if followed.size and not found.dated and not labelled else rows[0])
-    while start and keyed[start - 1] and _may_be_data(head.row(start - 1), found, labelled, blanks[:, start - 1]):
+    # The first rows may have no values. Without a label, a title differs from them in saying nothing there.
+    if not found.dated and not labelled:
+        keyed &= blanks.all(axis=0) & matches(head.column(found.numeric[0]), r"[^-]")
+    while start and keyed[start - 1]:
         start -= 1
     return start, labelled
-
-
-def _may_be_data(row: list[str], found: Survey, labelled: bool, blanks: Mask) -> bool:
-    """Whether a row without numbers is one whose values are missing, and not a title."""
-    return bool(found.dated) or labelled or (bool(blanks.all()) and any(row[j] for j in found.numeric if j < len(row)))
 
 
 def _has_values(rest: Grid, found: Survey, values: list[int], marker: str | None) -> Mask:
@@ -145,7 +143,9 @@ def _stray(grid: Grid, row: int, key: int, dated: bool) -> InputError:
     cell = cells[key] if key < len(cells) else ""
     if dated:
         problem = f"{quote(cell)} is not a date" if cell else "the date is missing"
-        return grid.error(row, f"{problem}; correct or remove the row, or name other dates with --date-column")
+        return grid.error(
+            row, f"{problem}; correct or remove the row, or name other dates with --date-column"
+        )
     text = cell if cell and not is_number(grid.take(slice(row, row + 1)).column(key))[0] else cells[0]
     return grid.error(
         row, f"{quote(text)} is not a number; correct it, or pass it to --missing if it stands for no value"

@@ -58,8 +58,7 @@ def survey(grid: Grid, marker: str | None) -> Survey:
         rows = with_date
     if not number[rows].any():
         raise InputError("found no column of numbers; if there is one, give --separator or --encoding")
-    width = int(np.bincount(sample.widths[rows & number.any(axis=1)])[::-1].argmax())
-    width = int(sample.widths[rows & number.any(axis=1)].max()) - width
+    width = int(np.bincount(sample.widths[rows & number.any(axis=1)]).argmax())
     half = (~missing[rows]).sum(axis=0) / 2
     numbers, dates = number[rows].sum(axis=0), date[rows].sum(axis=0)
     # A column that few rows reach is a stray cell, unless the rows often leave out their empty ends.

@@ -45,7 +45,9 @@ def workbook_grid(data: bytes, sheet: str | None) -> Grid:
     sizes = {name: _rows_with_numbers(grid) for name, grid in grids.items()}
     tables = [name for name in names if sizes[name] >= max(1, min(_TABLE_ROWS, max(sizes.values())))]
     if not tables:
-        raise InputError("found no numbers in the workbook" if sheet is None else "no numbers on that --sheet")
+        raise InputError(
+            "found no numbers in the workbook" if sheet is None else "no numbers on that --sheet"
+        )
     if len(tables) > 1:
         raise InputError(f"several sheets hold numbers ({', '.join(map(repr, tables))}); choose with --sheet")
     return grids[tables[0]]

@@ -18,7 +18,8 @@ NOT_A_DATE, YMD, YEAR_LAST, MONTH_SECOND, ANY_ORDER = range(5)
 
 ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
 TIME = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\.?)?"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: [a-z]{3,4})?$"
 )
 _TIME_AFTER_DATE = rf"(?i)(?:[\s\x{{a0}},]+|T){TIME}"
