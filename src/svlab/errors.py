@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the remedy."""
 
 
+class DataUnavailable(InputError):
+    """A named data set is not on this machine. The message says how to get it."""
+
+
 class SvlabWarning(UserWarning):
     """A result exists but deserves caution. The message names a remedy."""
 

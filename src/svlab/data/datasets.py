@@ -1,0 +1,38 @@
+"""Named data sets, as tables of numbers by date, oldest first.
+
+Each package of data sets is a module here with a `DATASETS` dictionary, listed in `_MODULES`.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from svlab.errors import unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MODULES = ("packaged",)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`load` raises `DataUnavailable` if the source is not on this machine."""
+
+    description: str
+    load: Callable[[], "pd.DataFrame"]
+
+
+def datasets() -> dict[str, Dataset]:
+    """Every data set by name."""
+    modules = (importlib.import_module(f"svlab.data.{module}") for module in _MODULES)
+    return {name: dataset for module in modules for name, dataset in module.DATASETS.items()}
+
+
+def load_dataset(name: str) -> "pd.DataFrame":
+    """A data set by name."""
+    known = datasets()
+    if name not in known:
+        raise unknown("data set", name, known)
+    return known[name].load()

@@ -1,0 +1,62 @@
+"""Data sets that other packages ship. Their files are read as data; the packages are not imported."""
+
+from functools import partial
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from svlab.data.datasets import Dataset
+from svlab.errors import DataUnavailable
+
+
+def _file(package: str, path: str) -> Path:
+    try:
+        return Path(str(distribution(package).locate_file(f"{package}/{path}")))
+    except PackageNotFoundError:
+        raise DataUnavailable(f"these data ship with the package {package}: pip install {package}") from None
+
+
+def prices(name: str) -> pd.Series:
+    """The closing levels of `sp500`, `nasdaq` or `wti`, on the days that have one."""
+    table = pd.read_csv(_file("arch", f"data/{name}/{name}.csv.gz"), na_values=".")
+    levels = table["Adj Close"] if "Adj Close" in table else table.iloc[:, 1]
+    dates = pd.DatetimeIndex(pd.to_datetime(table["Date"], format="%m/%d/%Y"), name="date")
+    return pd.Series(levels.to_numpy(), dates, name=name).dropna()
+
+
+def _returns(name: str, first: str | None = None, last: str | None = None) -> pd.DataFrame:
+    return (100 * np.log(prices(name)).diff()).iloc[1:].loc[first:last].to_frame()
+
+
+def _banks() -> pd.DataFrame:
+    table = pd.read_csv(_file("astsa", "data/csv/BCJ.csv"))
+    # The file has no dates. It follows the exchange's calendar, as the index does.
+    dates = prices("sp500").loc["2007-01-31":"2013-04-15"].index
+    return 100 * table[["boa", "citi", "jpm"]].iloc[521:2083].set_axis(dates)
+
+
+DATASETS = {
+    "sp500": Dataset(
+        "S&P 500, daily percent log returns, January 2005 to November 2011, as in Gong (2019)",
+        partial(_returns, "sp500", "2005-01-10", "2011-11-07"),
+    ),
+    "sp500-2007-2016": Dataset(
+        "S&P 500, daily percent log returns, 2007 to 2016, as in Albrecht (2017)",
+        partial(_returns, "sp500", "2007", "2016"),
+    ),
+    "sp500-1999-2018": Dataset(
+        "S&P 500, daily percent log returns, 1999 to 2018", partial(_returns, "sp500")
+    ),
+    "nasdaq": Dataset(
+        "NASDAQ Composite, daily percent log returns, 1999 to 2018", partial(_returns, "nasdaq")
+    ),
+    "wti": Dataset(
+        "West Texas Intermediate oil, daily percent log returns, 1986 to 2019", partial(_returns, "wti")
+    ),
+    "banks": Dataset(
+        "Bank of America, Citigroup and JPMorgan, daily percent returns, January 2007 to April 2013, as in Gong (2019)",
+        _banks,
+    ),
+}

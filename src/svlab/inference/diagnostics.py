@@ -1,0 +1,63 @@
+"""How much a set of chains says about a parameter. Draws are arrays of chains by draws."""
+
+import math
+
+import numpy as np
+
+from svlab.numerics.arrays import Floats
+
+COLUMNS = ("mean", "sd", "mcse", "q2.5", "q50", "q97.5", "inefficiency", "ess", "rhat")
+FEWEST_DRAWS = 4
+
+
+def autocorrelation(draws: Floats) -> Floats:
+    """The autocorrelation at every lag. Differences between chains count as correlation that never decays."""
+    chains, length = draws.shape
+    means = draws.mean(axis=1, keepdims=True)
+    size = 1 << (2 * length - 1).bit_length()
+    spectrum = np.fft.rfft(draws - means, size)
+    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=0), size)[:length] / length
+    covariance += means.var(ddof=1) if chains > 1 else 0.0
+    return covariance / covariance[0]
+
+
+def _varies(draws: Floats) -> bool:
+    return draws.shape[1] >= FEWEST_DRAWS and 0 < np.ptp(draws) < math.inf
+
+
+def inefficiency(draws: Floats) -> float:
+    """Draws per effective draw, by Geyer's (1992) initial monotone sequence. NaN if the draws do not vary.
+
+    Sums of neighbouring autocorrelations are added up to the first that is not positive, each capped by the
+    one before. As in Stan, the result is at least 1 / log10(draws), since noise can take it to zero.
+    """
+    if not _varies(draws):
+        return math.nan
+    correlation = autocorrelation(draws / np.abs(draws).max())
+    pairs = correlation[: len(correlation) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    total = 2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1
+    return max(float(total), 1 / math.log10(draws.size))
+
+
+def rhat(draws: Floats) -> float:
+    """The rank-normalised split R-hat of Vehtari et al. (2021). One chain is compared with its own halves."""
+    from arviz_stats.base import array_stats
+
+    if not _varies(draws) or draws.size < 2 * FEWEST_DRAWS:
+        return math.nan
+    if len(draws) == 1:
+        draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(array_stats.rhat(draws))
+
+
+def summarise(draws: Floats) -> dict[str, float]:
+    """The `COLUMNS` for one parameter. Those on mixing are NaN if it is constant or has too few draws."""
+    constant = np.ptp(draws) == 0
+    sd = math.nan if draws.size < 2 else 0.0 if constant else float(draws.std(ddof=1))
+    factor = inefficiency(draws)
+    ess = draws.size / factor
+    mean = draws.flat[0] if constant else draws.mean()
+    quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
+    values = (mean, sd, sd / math.sqrt(ess), *quantiles, factor, ess, rhat(draws))
+    return dict(zip(COLUMNS, map(float, values), strict=True))

@@ -1,0 +1,206 @@
+"""What every model offers, and the records that models exchange with the rest of svlab."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError, unknown
+from svlab.models.priors import Slot, resolve
+from svlab.numerics.arrays import Floats
+from svlab.settings import Settings
+
+MOST_VALUES = 5_000_000
+"""The size limit of a data set: dates times series."""
+LARGEST_VALUE = 1e50
+
+
+@dataclass(frozen=True)
+class Data:
+    """Observations `y` (dates by series, NaN where missing) and regressors `x` (dates by regressors)."""
+
+    y: Floats
+    x: Floats
+
+    @staticmethod
+    def of(y: Any, x: Any = None) -> "Data":
+        """From arrays of one or two dimensions."""
+
+        def matrix(values: Any) -> Floats:
+            array = np.array(values, dtype=np.float64, order="C", ndmin=1)
+            return array[:, None] if array.ndim == 1 else array
+
+        values = matrix(y)
+        return Data(values, np.empty((len(values), 0)) if x is None else matrix(x))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated data set with the parameters and the latent paths that made it."""
+
+    data: Data
+    parameters: dict[str, float]
+    paths: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """One simulated future for each posterior draw. Axes are draw, step and series.
+
+    Given what the draw's future holds before it, `returns[i, step]` has this `mean` and `covariance`. It is
+    normal, or Student t with `nu[i]` degrees of freedom where that is finite.
+    """
+
+    returns: Floats
+    mean: Floats
+    covariance: Floats
+    nu: Floats
+
+
+class Model:
+    """A likelihood and a prior, for series and regressors with given names.
+
+    A sampler keeps the parameters in a vector laid out as `layout`. Users see `parameters`. The columns in
+    `carried`, such as the last state, are stored beside them for forecasts.
+
+    Samplers report latent paths by name. A volatility model has the conditional standard deviation among
+    them, as `volatility`, or as `volatility_<series>` if it has several series.
+    """
+
+    name: ClassVar[str]
+    default_sampler: ClassVar[str]
+    revision: ClassVar[int] = 1
+    """Raise it when the simulator or `prepare` changes its results."""
+    multivariate: ClassVar[bool] = False
+    takes_regressors: ClassVar[bool] = False
+    takes_missing: ClassVar[bool] = True
+    has_volatility: ClassVar[bool] = True
+    Options: ClassVar[type[Settings]] = Settings
+
+    def __init__(
+        self,
+        prior: Mapping[str, object] | None = None,
+        *,
+        series: Sequence[str] = ("y",),
+        regressors: Sequence[str] = (),
+        **options: Any,
+    ) -> None:
+        self.series, self.regressors = tuple(series), tuple(regressors)
+        if self.multivariate != (len(self.series) > 1):
+            needed = "two or more series" if self.multivariate else "one series"
+            raise InputError(f"{self.name} takes {needed}, not {len(self.series)}")
+        if self.regressors and not self.takes_regressors:
+            raise InputError(f"{self.name} takes no regressors")
+        for names in (self.series, self.regressors):
+            if len(set(names)) < len(names):
+                raise InputError(f"columns need different names, but they are {list(names)}")
+        self.options: Any = self.Options.parse(options, self.name)
+        self.prior = resolve(prior, self.slots)
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        """The keys of the prior, with the parameters' ranges and default distributions."""
+        raise NotImplementedError
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that are reported, fixed ones included."""
+        return tuple(slot.name for slot in self.slots if slot.default)
+
+    @cached_property
+    def carried(self) -> tuple[str, ...]:
+        """The other columns of a chain: what a forecast needs from each draw."""
+        return ()
+
+    @cached_property
+    def layout(self) -> tuple[str, ...]:
+        """The entries of a sampler's parameter vector."""
+        return self.parameters + self.carried
+
+    @cached_property
+    def fixed(self) -> frozenset[str]:
+        """The parameters that the prior fixes."""
+        slots = [slot for slot in self.slots if slot.name in self.prior and self.prior[slot.name].is_fixed]
+        return frozenset(name for slot in slots for name in (slot.name, *slot.replaces))
+
+    def spec(self) -> dict[str, Any]:
+        """The model as plain data, defaults included: `build_model(**spec)` makes it again."""
+        return {
+            "name": self.name,
+            "prior": {key: str(distribution) for key, distribution in self.prior.items()},
+            "series": list(self.series),
+            "regressors": list(self.regressors),
+            **self.options.model_dump(mode="json"),
+        }
+
+    def report(self, vectors: Floats) -> dict[str, Floats]:
+        """The columns of a chain, from parameter vectors in rows."""
+        return {name: vectors[:, self.layout.index(name)] for name in self.parameters + self.carried}
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Functions of the parameters that a table may ask for, such as `sigma2`, from numbers or arrays."""
+        return {}
+
+    def prepare(self, data: Data) -> Data:
+        """The data as samplers take them. Refuses what cannot be fitted, and warns of what is doubtful."""
+        if data.y.size > MOST_VALUES:
+            raise InputError(f"the data have {data.y.size:,} values; the limit is {MOST_VALUES:,}")
+        if data.y.shape[1:] != (len(self.series),) or data.x.shape != (len(data), len(self.regressors)):
+            raise InputError(
+                f"expected {len(self.series)} series and {len(self.regressors)} regressor(s) on the same dates, "
+                f"but their shapes are {data.y.shape} and {data.x.shape}"
+            )
+        for name, column in zip(self.series + self.regressors, (*data.y.T, *data.x.T), strict=True):
+            if (huge := np.flatnonzero(np.abs(column) > LARGEST_VALUE)).size:
+                raise InputError(
+                    f"{name} is {column[huge[0]]:g} at position {huge[0]}; correct it, or mark it missing with NaN"
+                )
+            if not self.takes_missing and (gaps := np.flatnonzero(np.isnan(column))).size:
+                raise InputError(
+                    f"{self.name} takes no missing values, but {name} has one at position {gaps[0]}"
+                )
+            if np.isnan(column).all():
+                raise InputError(f"{name} is empty: it has no observed values")
+        for name, column in zip(self.series, data.y.T, strict=True):
+            if np.nanmax(column) - np.nanmin(column) <= max(
+                1e-12 * np.nanmax(abs(column)), 1 / LARGEST_VALUE
+            ):
+                raise InputError(f"{name} is constant, so there is no variation to fit")
+        return data
+
+    def truth(self, given: Mapping[str, object]) -> dict[str, float]:
+        """True parameters for `simulate`, checked. One that the prior fixes may be left out."""
+        slots = {slot.name: slot for slot in self.slots if slot.name in self.parameters and not slot.replaces}
+        values = {
+            name: self.prior[name].arguments[0] for name in self.fixed & slots.keys() & self.prior.keys()
+        }
+        for name, value in given.items():
+            if name not in slots:
+                raise unknown(f"parameter of {self.name}", name, slots)
+            values[name] = slots[name].number(value)
+        if missing := [name for name in slots if name not in values]:
+            raise InputError(f"simulating {self.name} needs a value for {', '.join(missing)}")
+        return {name: values[name] for name in slots}
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        """True parameters for `simulate`, drawn from the prior."""
+        return {name: distribution.draw(rng) for name, distribution in self.prior.items()}
+
+    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+        """A data set at parameters from `truth` or `draw_prior`. Regressors are standard normal."""
+        raise NotImplementedError
+
+    def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
+        """The conditional mean of `data.y`, at the posterior means of the parameters and paths."""
+        return np.zeros_like(data.y)
+
+    def predict(
+        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
+    ) -> Predictive:
+        """Simulate on from the end of the data, one step for each row of the future regressors `x`."""
+        raise InputError(f"{self.name} is not a volatility model and has no forecasts")

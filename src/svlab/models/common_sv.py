@@ -1,0 +1,110 @@
+"""Several series that share one volatility (Gong 2019).
+
+    y[t, i] = beta[i] exp(h[t] / 2) e[t, i],    e independent standard normal, h with mean zero
+
+The betas and the level of h are confounded, so samplers move them together: in theta, mu is the mean of the
+log beta^2, the coefficients are their differences from it, and a sampler's h is the model's plus mu. If a beta
+is fixed, it pins the level and mu stays 0.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from svlab.models.base import Data, Predictive, Simulation
+from svlab.models.distributions import Distribution
+from svlab.models.latent import COEFFICIENTS, MU, STATE_SLOTS, LatentAR1, typical_log_square
+from svlab.models.priors import Slot
+from svlab.models.zeros import unround_zeros
+from svlab.numerics.arrays import Floats
+
+
+class CommonSV(LatentAR1):
+    """Several series with one common stochastic volatility."""
+
+    name = "common-sv"
+    multivariate = True
+
+    @cached_property
+    def coefficients(self) -> tuple[str, ...]:
+        return tuple(f"beta_{name}" for name in self.series)
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        squares = tuple(f"beta2_{name}" for name in self.series)
+        slots = [
+            *STATE_SLOTS,
+            Slot("beta", lower=0, shared=self.coefficients),
+            Slot("beta2", lower=0, shared=squares),
+        ]
+        for beta, square in zip(self.coefficients, squares, strict=True):
+            # The default is close to flat on log beta, so it suits any unit.
+            slots += [Slot(beta, lower=0), Slot(square, "inverse-gamma(0.001, 1e-20)", 0, replaces=(beta,))]
+        return slots
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return ("phi", "sigma", *self.coefficients)
+
+    @cached_property
+    def pinned(self) -> bool:
+        """Whether a fixed beta pins the level."""
+        return not self.fixed.isdisjoint(self.coefficients)
+
+    def law(self, name: str) -> tuple[Distribution, bool]:
+        return (Distribution("fixed", (0.0,)), False) if name == "mu" and self.pinned else super().law(name)
+
+    def vector(self, values: Mapping[str, float]) -> Floats:
+        theta = super().vector(values)
+        log_squares = 2 * np.log(theta[COEFFICIENTS:])
+        theta[MU] = 0.0 if self.pinned else log_squares.mean()
+        theta[COEFFICIENTS:] = log_squares - theta[MU]
+        return theta
+
+    def report(self, vectors: Floats) -> dict[str, Floats]:
+        columns = super().report(vectors)
+        for name in self.coefficients:
+            columns[name] = np.exp(0.5 * (vectors[:, MU] + columns[name]))
+        columns["h_last"] = columns["h_last"] - vectors[:, MU]
+        return columns
+
+    def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
+        volatility = np.exp(0.5 * h)
+        return {"h": h - theta[MU]} | {
+            f"volatility_{name}": math.exp(0.5 * difference) * volatility
+            for name, difference in zip(self.series, theta[COEFFICIENTS:], strict=True)
+        }
+
+    def prepare(self, data: Data) -> Data:
+        columns = map(unround_zeros, super().prepare(data).y.T, self.series)
+        return Data.of(np.column_stack(list(columns)))
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        shift = rng.uniform(-1, 1) if rng else 0.0
+        return super().guess(data, rng) | {
+            name: math.exp(0.5 * (typical_log_square(column) + shift))
+            for name, column in zip(self.coefficients, data.y.T, strict=True)
+        }
+
+    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+        h = self.simulate_state(truth, rng.standard_normal(length))
+        volatility = np.outer(np.exp(h / 2), [truth[name] for name in self.coefficients])
+        paths = {f"volatility_{name}": path for name, path in zip(self.series, volatility.T, strict=True)}
+        return Simulation(
+            Data.of(volatility * rng.standard_normal(volatility.shape)), dict(truth), {"h": h} | paths
+        )
+
+    def predict(
+        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
+    ) -> Predictive:
+        h = draws["h_last"]
+        betas = np.column_stack([draws[name] for name in self.coefficients])
+        volatility = np.empty((len(h), len(x), len(self.series)))
+        for step in range(len(x)):
+            h = draws["phi"] * h + draws["sigma"] * rng.standard_normal(len(h))
+            volatility[:, step] = betas * np.exp(h / 2)[:, None]
+        covariance = volatility[..., None] ** 2 * np.eye(len(self.series))
+        returns = volatility * rng.standard_normal(volatility.shape)
+        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf))

@@ -1,0 +1,180 @@
+"""The distributions a prior is made of: how they are written, drawn from and evaluated in kernels."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from svlab.errors import InputError, unknown
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.maths import log
+
+ARGUMENTS = {
+    "fixed": ("value",),
+    "flat": (),
+    "normal": ("mean", "sd"),
+    "half-normal": ("sd",),
+    "beta": ("a", "b"),
+    "gamma": ("shape", "rate"),
+    "inverse-gamma": ("shape", "scale"),
+    "exponential": ("rate",),
+    "uniform": ("low", "high"),
+    "bivariate-normal": ("mean1", "mean2", "sd1", "sd2", "correlation"),
+}
+_POSITIVE = {"sd", "a", "b", "shape", "rate", "scale", "sd1", "sd2"}
+_ONE_SIDED = ("half-normal", "gamma", "inverse-gamma", "exponential")
+
+# A distribution reaches kernels as one row of a table: a family code, and these columns.
+FIXED, FLAT, NORMAL, HALF_NORMAL, BETA, GAMMA, INVERSE_GAMMA, EXPONENTIAL, UNIFORM = range(9)
+FAMILY, FIRST, SECOND, LOWER, UPPER, SQUARED = range(6)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family on a parameter's range.
+
+    A normal is cut to the range, a beta is stretched over it, and the one-sided families start at its lower
+    end. So `beta(5, 1.5)` on phi is the law of (phi + 1)/2, and `exponential(0.1)` on nu that of nu - 2.
+    """
+
+    family: str
+    arguments: tuple[float, ...] = ()
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def __str__(self) -> str:
+        numbers = ", ".join(repr(float(x)).removesuffix(".0") for x in self.arguments)
+        return f"{self.family}({numbers})" if numbers else self.family
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.family == "fixed"
+
+    def row(self, squared: bool = False) -> list[float]:
+        """The row for `log_density`. With `squared`, this is the law of the parameter's square."""
+        first, second = (*self.arguments, 0.0, 0.0)[:2]
+        return [list(ARGUMENTS).index(self.family), first, second, self.lower, self.upper, squared]
+
+    def inside(self, value: float) -> float:
+        """The value if the distribution allows it, else one that it does: for starting a chain."""
+        if self.is_fixed:
+            return self.arguments[0]
+        if self.lower < value < self.upper:
+            return value
+        if math.isfinite(self.upper - self.lower):
+            return self.lower + (self.upper - self.lower) * (0.25 if value <= self.lower else 0.75)
+        return self.lower + 1 if value <= self.lower else self.upper - 1
+
+    def draw(self, rng: np.random.Generator) -> float:
+        """One draw. An improper distribution has none."""
+        if self.is_fixed:
+            return self.arguments[0]
+        if self.family == "flat" and not math.isfinite(self.upper - self.lower):
+            raise InputError("a flat prior on an unbounded range cannot be drawn from; choose a proper one")
+        for _ in range(100_000):
+            if self.lower < (value := self._draw_uncut(rng)) < self.upper:
+                return value
+        raise InputError(f"{self} has almost no mass between {self.lower:g} and {self.upper:g}")
+
+    def _draw_uncut(self, rng: np.random.Generator) -> float:
+        first, second = (*self.arguments, 0.0, 0.0)[:2]
+        match self.family:
+            case "normal":
+                return rng.normal(first, second)
+            case "half-normal":
+                return self.lower + abs(rng.normal(0, first))
+            case "beta":
+                return self.lower + (self.upper - self.lower) * rng.beta(first, second)
+            case "gamma":
+                return self.lower + rng.gamma(first) / second
+            case "inverse-gamma":
+                return self.lower + second / max(rng.gamma(first), 1e-300)
+            case "exponential":
+                return self.lower + rng.exponential(1 / first)
+        return rng.uniform(self.lower, self.upper)
+
+
+def _split(given: object) -> tuple[str, Sequence[object]]:
+    """The family and the arguments of any of the accepted spellings."""
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return "fixed", [given]
+    if isinstance(given, Mapping) and len(given) == 1:
+        ((family, arguments),) = given.items()
+        listed = isinstance(arguments, list | tuple)
+        return str(family), arguments if listed else [] if arguments is None else [arguments]
+    if isinstance(given, str):
+        if match := re.fullmatch(r"\s*([A-Za-z][A-Za-z_ -]*?)\s*(?:\((.*)\))?\s*", given):
+            return match[1], match[2].split(",") if match[2] and match[2].strip() else []
+        if given.count("(") > given.count(")"):
+            raise InputError(
+                f"{given!r} lacks its closing bracket; inside YAML's {{...}} a comma ends a value, "
+                'so put it in quotes: "normal(0, 1)"'
+            )
+        if re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", given):
+            return "fixed", [given]
+    raise InputError(
+        f"{given!r} is no distribution; write one like normal(0, 1), or a number to fix the value"
+    )
+
+
+def parse(given: object, lower: float = -math.inf, upper: float = math.inf) -> Distribution:
+    """Read `"normal(0, 1)"`, `{"normal": [0, 1]}` or a number, for a parameter with the given range."""
+    family, raw = _split(given)
+    family = re.sub(r"[_ ]", "-", family.lower())
+    if family not in ARGUMENTS:
+        raise unknown("distribution", family, ARGUMENTS)
+    names = ARGUMENTS[family]
+    usage = f"{family}({', '.join(names)})"
+    try:
+        values = {name: float(str(value)) for name, value in zip(names, raw, strict=True)}
+    except ValueError:
+        raise InputError(f"{usage} takes {len(names)} number(s), not {given!r}") from None
+    for name, value in values.items():
+        if not math.isfinite(value) or (name in _POSITIVE and value <= 0):
+            raise InputError(f"{name} of {usage} must be {'positive and ' * (name in _POSITIVE)}finite")
+    span = f"strictly between {lower:g} and {upper:g}"
+    if abs(values.get("correlation", 0)) >= 1:
+        raise InputError(f"the correlation of {usage} must lie strictly between -1 and 1")
+    if family == "fixed" and not lower < values["value"] < upper:
+        raise InputError(f"{values['value']:g} is out of range: it must lie {span}")
+    if family == "beta" and not math.isfinite(upper - lower):
+        raise InputError(f"beta needs a bounded parameter, and this one lies {span}")
+    if family in _ONE_SIDED and (math.isinf(lower) or math.isfinite(upper)):
+        raise InputError(f"{family} needs a parameter bounded below only, and this one lies {span}")
+    if family == "uniform":
+        if not lower <= values["low"] < values["high"] <= upper:
+            raise InputError(f"{usage} needs {lower:g} <= low < high <= {upper:g}")
+        lower, upper = values["low"], values["high"]
+    return Distribution(family, tuple(values.values()), lower, upper)
+
+
+@kernel
+def log_density(table: Floats, row: int, x: float) -> float:
+    """The log density at x of a row's distribution, up to a constant. It is 0 for a fixed parameter."""
+    family, first, second = table[row, FAMILY], table[row, FIRST], table[row, SECOND]
+    if family == FIXED:
+        return 0.0
+    result = 0.0
+    if table[row, SQUARED]:
+        result = log(x)
+        x *= x
+    above, below = x - table[row, LOWER], table[row, UPPER] - x
+    if not (above > 0.0 and below > 0.0):
+        return -math.inf
+    if family == NORMAL:
+        result -= 0.5 * ((x - first) / second) ** 2
+    elif family == HALF_NORMAL:
+        result -= 0.5 * (above / first) ** 2
+    elif family == BETA:
+        result += (first - 1.0) * log(above) + (second - 1.0) * log(below)
+    elif family == GAMMA:
+        result += (first - 1.0) * log(above) - second * above
+    elif family == INVERSE_GAMMA:
+        result -= (first + 1.0) * log(above) + second / above
+    elif family == EXPONENTIAL:
+        result -= first * above
+    return result

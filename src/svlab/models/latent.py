@@ -1,0 +1,198 @@
+"""What the stochastic volatility models share: a stationary AR(1) log variance h, and its prior.
+
+    h[t+1] = mu + phi (h[t] - mu) + sigma eta[t],    h[0] ~ normal(mu, sigma^2 / (1 - phi^2))
+
+Their samplers all use one parameter vector, `theta`, indexed by the constants below. A model without t errors
+has an infinite nu there, and one without leverage a zero rho.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Data, Model
+from svlab.models.distributions import FAMILY, FIXED, Distribution, log_density
+from svlab.models.priors import Slot
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.maths import exp, log
+
+CORE = ("mu", "phi", "sigma", "nu", "rho", "h_last", "scale_last")
+MU, PHI, SIGMA, NU, RHO, H_LAST, SCALE_LAST, COEFFICIENTS = range(8)
+"""From `COEFFICIENTS` on stand the mean's coefficients, or in `common-sv` each log beta^2 less mu."""
+
+STATE_SLOTS = [
+    Slot("phi", "beta(5, 1.5)", -1, 1),
+    Slot("sigma", "half-normal(1)", 0),
+    Slot("sigma2", lower=0, replaces=("sigma",)),
+    Slot("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
+]
+
+
+class Prior(NamedTuple):
+    """A prior as kernels take it."""
+
+    table: Floats  # a distribution's row for each entry of theta
+    pair: Floats  # the arguments of a bivariate normal on (phi, sigma), or nothing
+    intercept: bool  # the row of mu is the law of alpha = mu (1 - phi)
+    heavy: bool  # t errors
+    leverage: bool
+    common: bool  # the coefficients' rows are the laws of the betas
+
+
+@inline
+def is_free(prior: Prior, index: int) -> bool:
+    """Whether an entry of theta is estimated."""
+    return prior.table[index, FAMILY] != FIXED
+
+
+@kernel
+def log_prior(prior: Prior, theta: Floats, mu: float, phi: float, sigma: float) -> float:
+    """The log prior density of (mu, phi, sigma), up to a constant, given the coefficients in theta."""
+    table, pair = prior.table, prior.pair
+    result = log_density(table, PHI, phi) + log_density(table, SIGMA, sigma)
+    if pair.size:
+        a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
+        result -= 0.5 * (a * a - 2.0 * pair[4] * a * b + b * b) / (1.0 - pair[4] ** 2)
+    if prior.intercept:
+        return result + log_density(table, MU, mu * (1.0 - phi)) + log(1.0 - phi)
+    if prior.common and is_free(prior, MU):
+        for index in range(COEFFICIENTS, theta.size):
+            log_beta = 0.5 * (mu + theta[index])
+            result += log_density(table, index, exp(log_beta)) + log_beta
+    return result + log_density(table, MU, mu)
+
+
+@kernel
+def autoregress(phi: float, path: Floats) -> None:
+    """Turn a start and innovations into an AR(1) path with mean zero, in place."""
+    for t in range(1, path.size):
+        path[t] += phi * path[t - 1]
+
+
+def typical_log_square(y: Floats) -> float:
+    """A guess at the mean of h that neither an outlier nor a near-zero moves much."""
+    squares = y[np.abs(y) > 0] ** 2
+    return float(np.log(np.median(squares))) + 0.79 if squares.size else 0.0
+
+
+class LatentAR1(Model):
+    """The base of the five models whose log variance is one AR(1)."""
+
+    default_sampler = "transport"
+    heavy: ClassVar[bool] = False
+    leverage: ClassVar[bool] = False
+
+    @cached_property
+    def coefficients(self) -> tuple[str, ...]:
+        """The names of theta's entries from `COEFFICIENTS` on."""
+        raise NotImplementedError
+
+    @cached_property
+    def layout(self) -> tuple[str, ...]:
+        return CORE + self.coefficients
+
+    @cached_property
+    def carried(self) -> tuple[str, ...]:
+        return ("h_last", "scale_last") if self.heavy and self.leverage else ("h_last",)
+
+    def law(self, name: str) -> tuple[Distribution, bool]:
+        """The distribution of an entry of theta, and whether it is that of the entry's square."""
+        if name in self.prior:
+            return self.prior[name], False
+        for slot in self.slots:
+            if slot.replaces == (name,) and slot.name in self.prior:
+                return self.prior[slot.name], name != "mu"
+        absent = {
+            "phi": Distribution("flat", (), -1, 1),
+            "sigma": Distribution("flat", (), 0),
+            "nu": Distribution("fixed", (math.inf,)),
+            "rho": Distribution("fixed", (0.0,)),
+        }
+        return absent.get(name, Distribution("flat")), False
+
+    @cached_property
+    def kernel_prior(self) -> Prior:
+        """The prior as kernels take it."""
+        table = np.array([law.row(squared) for law, squared in map(self.law, self.layout)], dtype=np.float64)
+        pair = np.array(self.prior["phi_sigma"].arguments if "phi_sigma" in self.prior else ())
+        return Prior(table, pair, "alpha" in self.prior, self.heavy, self.leverage, self.multivariate)
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        extra = {"sigma2": values["sigma"] ** 2}
+        if "mu" in values:
+            extra["alpha"] = values["mu"] * (1 - values["phi"])
+        return extra
+
+    def own_names(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Values by the parameters' own names, where some were given as a square or as alpha."""
+        values = dict(given)
+        for slot in self.slots:
+            if len(slot.replaces) == 1 and slot.name in values:
+                (own,) = slot.replaces
+                if own in values:
+                    raise InputError(f"give {own} or {slot.name}, not both")
+                value = slot.number(values.pop(slot.name))
+                if own != "mu":
+                    values[own] = math.sqrt(value)
+                elif "phi" in values:
+                    values[own] = value / (1 - STATE_SLOTS[0].number(values["phi"]))
+                else:
+                    raise InputError("a value for alpha needs one for phi beside it")
+        return values
+
+    def truth(self, given: Mapping[str, object]) -> dict[str, float]:
+        fixed = {key: law.arguments[0] for key, law in self.prior.items() if law.is_fixed}
+        level = {"mu": 0.0} if "mu" in self.parameters else {}
+        return super().truth(level | self.own_names(fixed) | self.own_names(given))
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        values = {key: law.draw(rng) for key, law in self.prior.items() if key != "phi_sigma"}
+        if "phi_sigma" in self.prior:
+            phi, sigma, phi_sd, sigma_sd, correlation = self.prior["phi_sigma"].arguments
+            a, b = rng.normal(size=(2, 1000))
+            phis = phi + phi_sd * a
+            sigmas = sigma + sigma_sd * (correlation * a + math.sqrt(1 - correlation**2) * b)
+            if not (valid := np.flatnonzero((abs(phis) < 1) & (sigmas > 0))).size:
+                raise InputError("the prior of phi_sigma has almost no mass where |phi| < 1 and sigma > 0")
+            values |= {"phi": float(phis[valid[0]]), "sigma": float(sigmas[valid[0]])}
+        return self.own_names(values)
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        """Plausible parameters for the data: dispersed ones if there is a generator, else central ones."""
+        z = np.zeros(4) if rng is None else rng.uniform(-1, 1, 4)
+        values = {"phi": math.tanh(1.5 + 0.8 * z[0]), "sigma": 0.3 * math.exp(0.8 * z[1])}
+        if self.heavy:
+            values["nu"] = 2 + 10 * math.exp(z[2])
+        if self.leverage:
+            values["rho"] = 0.4 * z[3]
+        return values
+
+    def vector(self, values: Mapping[str, float]) -> Floats:
+        """Theta for the given parameters, moved to where the prior allows if need be."""
+        theta = np.zeros(len(self.layout))
+        for index, name in enumerate(self.layout):
+            law, squared = self.law(name)
+            value = values.get(name, 0.0)
+            if name == "mu" and "alpha" in self.prior:
+                continue
+            theta[index] = math.sqrt(law.inside(value**2)) if squared else law.inside(value)
+        if "alpha" in self.prior:
+            theta[MU] = self.prior["alpha"].inside(values["mu"] * (1 - theta[PHI])) / (1 - theta[PHI])
+        theta[SCALE_LAST] = 1.0
+        return theta
+
+    def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
+        """The paths that users see, from a sampler's theta and h."""
+        raise NotImplementedError
+
+    def simulate_state(self, truth: Mapping[str, float], shocks: Floats) -> Floats:
+        """The path of h, where `shocks[0]` draws the start and `shocks[t + 1]` moves h from t to t + 1."""
+        path = truth["sigma"] * shocks
+        path[0] /= math.sqrt(1 - truth["phi"] ** 2)
+        autoregress(truth["phi"], path)
+        return path + truth.get("mu", 0.0)

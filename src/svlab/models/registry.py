@@ -1,0 +1,35 @@
+"""The models by name. A model's module is imported when it is asked for."""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from svlab.errors import unknown
+
+if TYPE_CHECKING:
+    from svlab.models.base import Model
+
+MODELS = {
+    "sv": "sv:SV",
+    "sv-t": "sv:StudentSV",
+    "sv-leverage": "sv:LeverageSV",
+    "sv-t-leverage": "sv:StudentLeverageSV",
+    "common-sv": "common_sv:CommonSV",
+    "cholesky-sv": "cholesky_sv:CholeskySV",
+    "switching-garch": "switching_garch:SwitchingGARCH",
+    "ar-regression": "ar_regression:ARRegression",
+    "ar-outliers": "ar_outliers:AROutliers",
+    "gaussian-ar1": "teaching:GaussianAR1",
+    "normal-hierarchy": "teaching:NormalHierarchy",
+}
+
+
+def model_class(name: str) -> "type[Model]":
+    """The class of a model."""
+    if not isinstance(name, str) or name not in MODELS:
+        raise unknown("model", name, MODELS)
+    return resolve_name(f"svlab.models.{MODELS[name]}")
+
+
+def build_model(name: str, **settings: Any) -> "Model":
+    """A model from its name, `prior`, `series`, `regressors` and options."""
+    return model_class(name)(**settings)

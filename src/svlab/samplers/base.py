@@ -1,0 +1,103 @@
+"""What every sampler offers."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svlab.errors import InputError
+from svlab.models.base import Data, Model, Simulation
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import inline
+from svlab.numerics.random import Stream
+from svlab.settings import Settings
+
+
+@inline
+def tally(counts: Floats, move: int, accepted: bool) -> bool:
+    """Count a proposal of one of a sampler's `moves`, and return whether it was accepted."""
+    counts[move, 0] += accepted
+    counts[move, 1] += 1.0
+    return accepted
+
+
+class Sampler:
+    """A Markov chain for one model and data set.
+
+    Everything that changes from one call to the next, adaptation included, lives in the arrays of `state` and
+    is changed in place. A checkpoint is a copy of those arrays. Other attributes are constants or scratch.
+
+    A subclass implements `start`, `place` and `paths`, and either `sweep` or, for speed, `advance`.
+    """
+
+    name: ClassVar[str]
+    models: ClassVar[tuple[str, ...]]
+    exact: ClassVar[bool] = True
+    """False for a sampler that is approximate or wrong on purpose. See also `is_exact`."""
+    revision: ClassVar[int] = 1
+    """Raise it when the draws change, so that stored runs are made again."""
+    moves: ClassVar[tuple[str, ...]] = ()
+    """The Metropolis steps whose acceptance is counted, the main one first: the rows of `counts`."""
+    Options: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, model: Model, data: Data, stream: Stream, **options: Any) -> None:
+        """`data` come from `model.prepare`. Nothing random happens before `start` or `place`."""
+        self.options: Any = self.configure(model, options)
+        self.model, self.data = model, data
+        self.stream = stream.copy()
+        self.theta = np.zeros(len(model.layout))
+        self.counts = np.zeros((len(self.moves), 2))
+        self.state: dict[str, NDArray[Any]] = {
+            "stream": self.stream,
+            "theta": self.theta,
+            "counts": self.counts,
+        }
+
+    @classmethod
+    def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
+        """The validated options. Refuses a model that the sampler does not suit."""
+        if model.name not in cls.models:
+            raise InputError(
+                f"the sampler {cls.name} does not suit {model.name}; it fits: {', '.join(cls.models)}"
+            )
+        return cls.Options.parse(options, cls.name)
+
+    @classmethod
+    def is_exact(cls, options: Any) -> bool:
+        """Whether the chain targets the posterior under these options."""
+        return cls.exact
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        """Roughly the seconds that a sweep takes on `length` dates, for planning only."""
+        return 2e-6 + 1e-7 * length
+
+    def start(self) -> None:
+        """Move to a random, dispersed starting point."""
+        raise NotImplementedError
+
+    def place(self, simulation: Simulation) -> None:
+        """Move to the truth behind simulated data, instead of `start`, for a joint-distribution test.
+
+        Proposals may be tuned to the data and the prior here, but never to that truth.
+        """
+        raise NotImplementedError
+
+    def sweep(self) -> None:
+        """Update every unknown once."""
+        raise NotImplementedError
+
+    def advance(self, out: Floats) -> None:
+        """Make one sweep for each row of `out`, and write theta there. Nothing adapts."""
+        for row in out:
+            self.sweep()
+            row[:] = self.theta
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        """Make these sweeps of a warm-up that has `total` in all. The sampler may adapt."""
+        self.advance(np.empty((len(sweeps), self.theta.size)))
+
+    def paths(self) -> dict[str, Floats]:
+        """The current latent paths by name, each with a value for every date."""
+        raise NotImplementedError

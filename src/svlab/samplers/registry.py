@@ -1,0 +1,62 @@
+"""The samplers by name. A sampler's module is imported when it is asked for.
+
+Each package of samplers lists its own in a `SAMPLERS` dictionary of `"module:Class"` strings. Other
+distributions add theirs as entry points in the group `svlab.samplers`.
+"""
+
+import functools
+import importlib
+import pkgutil
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from svlab.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from svlab.models.base import Model
+    from svlab.samplers.base import Sampler
+
+
+@functools.cache
+def built_in() -> dict[str, str]:
+    """The import path of each of svlab's own samplers."""
+    paths = {}
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)], "svlab.samplers."):
+        if module.ispkg:
+            listed = getattr(importlib.import_module(module.name), "SAMPLERS", {})
+            paths |= {name: f"{module.name}.{path}" for name, path in listed.items()}
+    return paths
+
+
+@functools.cache
+def installed() -> dict[str, str]:
+    """The import path of each sampler that another distribution offers."""
+    return {point.name: point.value for point in entry_points(group="svlab.samplers")}
+
+
+def sampler_names() -> list[str]:
+    """Every sampler's name."""
+    return list(built_in() | installed())
+
+
+def sampler_class(name: str) -> "type[Sampler]":
+    """The class of a sampler."""
+    path = isinstance(name, str) and (built_in().get(name) or installed().get(name))
+    if not path:
+        raise unknown("sampler", name, ["auto", *sampler_names()])
+    return pkgutil.resolve_name(path)
+
+
+def samplers_for(model: str) -> list[str]:
+    """The names of the samplers that suit a model."""
+    return [name for name in sampler_names() if model in sampler_class(name).models]
+
+
+def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
+    """The class of a sampler that must suit the model. `auto` is the model's default."""
+    chosen = sampler_class(model.default_sampler if name == "auto" else name)
+    if model.name not in chosen.models:
+        choices = ", ".join(["auto", *samplers_for(model.name)])
+        raise InputError(f"the sampler {name} does not suit the model {model.name}; choose from: {choices}")
+    return chosen

@@ -1,0 +1,1 @@
+"""The parts that samplers of the stochastic volatility models are made of."""

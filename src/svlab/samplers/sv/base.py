@@ -1,0 +1,73 @@
+"""The base of the samplers for the five stochastic volatility models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from svlab.errors import unknown
+from svlab.models.base import Data, Model, Simulation
+from svlab.models.latent import H_LAST, MU, SCALE_LAST, LatentAR1
+from svlab.numerics.arrays import Floats, padded
+from svlab.numerics.random import Stream, generator
+from svlab.samplers.base import Sampler
+from svlab.samplers.sv.observations import observations_of, refresh
+from svlab.settings import Settings
+
+ALL_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "common-sv")
+
+
+class SVOptions(Settings):
+    start: dict[str, float] = {}  # noqa: RUF012 - pydantic copies defaults
+    """Starting values by parameter. The others are drawn, widely spread around what the data suggest."""
+
+
+class SVSampler(Sampler):
+    """A sampler whose unknowns are `theta`, the path `h`, and with t errors `seen.scale`.
+
+    `h` is padded: its first `seen.length` entries count, and the rest must stay finite.
+    """
+
+    Options: Any = SVOptions
+    model: LatentAR1
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.prior = model.kernel_prior
+        self.seen = observations_of(data)
+        self.h = padded(len(data))
+        self.state |= {"h": self.h} | {
+            name: getattr(self.seen, name) for name in ("residual", "square", "scale")
+        }
+
+    @classmethod
+    def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
+        checked: Any = super().configure(model, options)
+        assert isinstance(model, LatentAR1)
+        slots = {slot.name: slot for slot in model.slots if slot.name in model.parameters}
+        for name, value in model.own_names(checked.start).items():
+            if name not in slots:
+                raise unknown("parameter to start", name, slots)
+            slots[name].number(value)
+        return checked
+
+    def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
+        """Set the parameters, and the model's path of h; without one, the path is level at its mean."""
+        length = self.seen.length
+        self.theta[:] = self.model.vector(values)
+        self.h[:length] = self.theta[MU] if h is None else h + self.prior.common * self.theta[MU]
+        self.theta[H_LAST], self.theta[SCALE_LAST] = self.h[length - 1], self.seen.scale[length - 1]
+        refresh(self.seen, self.prior, self.theta)
+
+    def start(self) -> None:
+        """The path is a draw from the AR(1) around mu, since a level one would pull sigma to zero."""
+        rng = generator(self.stream)
+        self.move_to(self.model.guess(self.data, rng) | self.model.own_names(self.options.start))
+        current = dict(zip(self.model.layout, self.theta.tolist(), strict=True))
+        current["phi"] = min(max(current["phi"], -0.9), 0.9)
+        self.h[: self.seen.length] = self.model.simulate_state(current, rng.standard_normal(self.seen.length))
+
+    def place(self, simulation: Simulation) -> None:
+        self.seen.scale[: self.seen.length] = simulation.paths.get("scale", 1.0)
+        self.move_to(simulation.parameters, simulation.paths["h"])
+
+    def paths(self) -> dict[str, Floats]:
+        return self.model.named_paths(self.theta, self.h[: self.seen.length])

@@ -1,0 +1,130 @@
+"""The update of (mu, phi, sigma, rho) given the path h, under any prior.
+
+Given h the state equation is a regression, so one pass reduces the path to a few sums, after which the
+conditional density costs almost nothing. Each parameter then gets a slice step (Neal 2003). That is as good as
+a conjugate draw where one exists, and needs neither conjugacy nor tuning.
+"""
+
+import math
+from typing import NamedTuple
+
+from svlab.models.distributions import log_density
+from svlab.models.latent import MU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import load, ramp, splat, total, where
+from svlab.numerics.maths import exp, log
+from svlab.numerics.random import Stream, exponential, uniform
+from svlab.samplers.sv.observations import Observations
+
+_MOST_STEPS = 50
+
+
+class Sums(NamedTuple):
+    """Sums over transitions of a = h[t] - h[0], d = h[t+1] - h[t], the normal error e, and their products.
+
+    Centring and differencing keep them accurate when sigma is tiny.
+    """
+
+    n: float
+    a: float
+    d: float
+    e: float
+    aa: float
+    ad: float
+    ae: float
+    dd: float
+    de: float
+    ee: float
+
+
+@kernel
+def _sums(seen: Observations, h: Floats, leverage: bool, linked: bool) -> Sums:
+    """Over the transitions that leverage links to an observed error, or over the others."""
+    n = a_sum = d_sum = e_sum = aa = ad = ae = dd = de = ee = splat(0.0)
+    for t in range(0, seen.length - 1 if leverage or not linked else 0, WIDTH):
+        state = load(h, t)
+        inside = (ramp() + t < seen.length - 1) & (load(seen.count, t) * (1.0 * leverage) == 1.0 * linked)
+        a, d = where(inside, state - h[0], 0.0), where(inside, load(h, t + 1) - state, 0.0)
+        n, a_sum, d_sum = n + where(inside, 1.0, 0.0), a_sum + a, d_sum + d
+        aa, ad, dd = aa + a * a, ad + a * d, dd + d * d
+        if linked:
+            e = where(inside, load(seen.residual, t) * exp(-0.5 * state) / load(seen.scale, t), 0.0)
+            e_sum, ae, de, ee = e_sum + e, ae + a * e, de + d * e, ee + e * e
+    return Sums(
+        total(n), total(a_sum), total(d_sum), total(e_sum), total(aa),
+        total(ad), total(ae), total(dd), total(de), total(ee),
+    )  # fmt: skip
+
+
+@kernel
+def summarise_path(seen: Observations, prior: Prior, h: Floats) -> tuple[float, Sums, Sums]:
+    """All that `log_conditional` needs to know of h."""
+    return h[0], _sums(seen, h, prior.leverage, False), _sums(seen, h, prior.leverage, True)
+
+
+@inline
+def _squares(s: Sums, a: float, constant: float, e: float) -> float:
+    """The sum of squares of d + (a, constant, e) times the terms of those names."""
+    cross = a * s.ad + constant * s.d + e * s.de + a * constant * s.a + a * e * s.ae + constant * e * s.e
+    return s.dd + a * a * s.aa + constant * constant * s.n + e * e * s.ee + 2.0 * cross
+
+
+@kernel
+def log_conditional(prior: Prior, theta: Floats, path: tuple[float, Sums, Sums]) -> float:
+    """The log density of theta's (mu, phi, sigma, rho) given the path, up to a constant."""
+    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    if not (abs(phi) < 1.0 and sigma > 0.0 and abs(rho) < 1.0):
+        return -math.inf
+    first, plain, linked = path
+    pull, stationary = 1.0 - phi, (1.0 - phi) * (1.0 + phi)
+    result = log_prior(prior, theta, mu, phi, sigma) + 0.5 * log(stationary)
+    squares = stationary * (first - mu) ** 2 + _squares(plain, pull, pull * (first - mu), 0.0)
+    if prior.leverage:
+        squares += _squares(linked, pull, pull * (first - mu), -sigma * rho) / (1.0 - rho * rho)
+        result += log_density(prior.table, RHO, rho) - 0.5 * linked.n * log(1.0 - rho * rho)
+    return result - (1.0 + plain.n + linked.n) * log(sigma) - 0.5 * squares / (sigma * sigma)
+
+
+@kernel
+def slice_parameter(
+    stream: Stream, prior: Prior, theta: Floats, path: tuple[float, Sums, Sums], index: int
+) -> None:
+    """Overwrite one of mu, phi, sigma and rho, unless it is fixed. The width depends on the others alone."""
+    if not is_free(prior, index):
+        return
+    steps = 1.0 + path[1].n + path[2].n
+    width = 2.0 / math.sqrt(steps)
+    if index == MU:
+        width = 3.0 * theta[SIGMA] / math.sqrt(1.0 - theta[PHI] ** 2 + steps * (1.0 - theta[PHI]) ** 2)
+    elif index == SIGMA and path[1].dd + path[2].dd > 0.0:
+        width *= math.sqrt((path[1].dd + path[2].dd) / steps)
+    current = theta[index]
+    height = log_conditional(prior, theta, path) - exponential(stream)
+    low = current - width * uniform(stream)
+    high = low + width
+    left = int(_MOST_STEPS * uniform(stream))
+    for _ in range(left):
+        theta[index] = low
+        if not log_conditional(prior, theta, path) > height:
+            break
+        low -= width
+    for _ in range(_MOST_STEPS - 1 - left):
+        theta[index] = high
+        if not log_conditional(prior, theta, path) > height:
+            break
+        high += width
+    for _ in range(4 * _MOST_STEPS):
+        theta[index] = low + (high - low) * uniform(stream)
+        if log_conditional(prior, theta, path) > height:
+            return
+        low, high = (theta[index], high) if theta[index] < current else (low, theta[index])
+    theta[index] = current
+
+
+@kernel
+def update_centered(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Overwrite sigma, phi, mu and rho in turn, each given h, the scales and the others."""
+    path = summarise_path(seen, prior, h)
+    for index in (SIGMA, PHI, MU, RHO):
+        slice_parameter(stream, prior, theta, path, index)

@@ -1,0 +1,93 @@
+"""The update of (mu, sigma) given the standardised path (h - mu) / sigma, under any prior.
+
+After the centred update, this is the second half of interweaving (Yu and Meng 2011). With the standardised
+path fixed, mu and sigma are the coefficients of a generalised linear model for the squared returns. The
+proposal is one step of Fisher scoring plus its noise (Gamerman 1997), and the likelihood is the exact one.
+"""
+
+import math
+
+from svlab.models.latent import MU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.lanes import load, ramp, splat, total, where
+from svlab.numerics.maths import exp, log
+from svlab.numerics.random import Stream, accepts, normal
+from svlab.samplers.sv.observations import Observations
+
+
+@kernel
+def _expand(
+    seen: Observations, prior: Prior, theta: Floats, h: Floats, mu: float, sigma: float
+) -> tuple[float, float, float, float, float, float]:
+    """The log target at (mu, sigma), the proposal's mean from there, and its precision's Cholesky factor."""
+    phi, rho, level, inverse = theta[PHI], theta[RHO], theta[MU], 1.0 / theta[SIGMA]
+    value = by_mu = by_sigma = n = z_sum = zz = splat(0.0)
+    for t in range(0, seen.length, WIDTH):
+        count, scale = load(seen.count, t), load(seen.scale, t)
+        z = where(count > 0, (load(h, t) - level) * inverse, 0.0)
+        state = mu + sigma * z
+        if prior.leverage:
+            linked = where((ramp() + t < seen.length - 1) & (count > 0), rho, 0.0)
+            error = load(seen.residual, t) * exp(-0.5 * state) / scale
+            surprise = error - linked * ((load(h, t + 1) - level) * inverse - phi * z)
+            weighted = surprise / (1.0 - linked * linked)
+            square, slope = surprise * weighted, error * weighted
+        else:
+            square = slope = load(seen.square, t) * exp(-state) / (scale * scale)
+        value -= count * state + square
+        by_mu, by_sigma = by_mu + (slope - count), by_sigma + (slope - count) * z
+        n, z_sum, zz = n + count, z_sum + count * z, zz + count * z * z
+
+    here, step = log_prior(prior, theta, mu, phi, sigma), 1e-3 * sigma
+    mu_slope, mu_bend = _differences(
+        log_prior(prior, theta, mu - 1e-3, phi, sigma),
+        here,
+        log_prior(prior, theta, mu + 1e-3, phi, sigma),
+        1e-3,
+    )
+    sigma_slope, sigma_bend = _differences(
+        log_prior(prior, theta, mu, phi, sigma - step),
+        here,
+        log_prior(prior, theta, mu, phi, sigma + step),
+        step,
+    )
+    moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
+    first = math.sqrt(0.5 * total(n) + mu_bend)
+    cross = 0.5 * total(z_sum) / first if moves_mu and moves_sigma else 0.0
+    second = math.sqrt(0.5 * total(zz) + sigma_bend + 1e-6 - cross * cross)
+    forward = moves_mu * (0.5 * total(by_mu) + mu_slope) / first
+    sigma_step = moves_sigma * (0.5 * total(by_sigma) + sigma_slope - cross * forward) / (second * second)
+    mu_step = (forward - cross * sigma_step) / first
+    return 0.5 * total(value) + here, mu + mu_step, sigma + sigma_step, first, cross, second
+
+
+@kernel
+def _differences(before: float, here: float, after: float, step: float) -> tuple[float, float]:
+    """The slope of a log prior and how sharply it bends down; zeros at the edge of its range."""
+    if not math.isfinite(before + after):
+        return 0.0, 0.0
+    return (after - before) / (2.0 * step), max(0.0, (2.0 * here - before - after) / (step * step))
+
+
+@kernel
+def update_noncentered(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> bool:
+    """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were."""
+    moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
+    mu, sigma = theta[MU], theta[SIGMA]
+    old, mu_mean, sigma_mean, first, cross, second = _expand(seen, prior, theta, h, mu, sigma)
+    a, b = moves_mu * normal(stream), moves_sigma * normal(stream)
+    new_mu, new_sigma = mu_mean + (a - cross * b / second) / first, sigma_mean + b / second
+    if not ((moves_mu or moves_sigma) and new_sigma > 0.0):
+        return False
+    ratio = 0.5 * (a * a + b * b) - moves_mu * log(first) - moves_sigma * log(second) - old
+
+    new, mu_mean, sigma_mean, first, cross, second = _expand(seen, prior, theta, h, new_mu, new_sigma)
+    a, b = first * (mu - mu_mean) + cross * (sigma - sigma_mean), second * (sigma - sigma_mean)
+    ratio += new - 0.5 * (a * a + b * b) + moves_mu * log(first) + moves_sigma * log(second)
+    if not accepts(stream, ratio):
+        return False
+    for t in range(seen.length):
+        h[t] = new_mu + new_sigma / sigma * (h[t] - mu)
+    theta[MU], theta[SIGMA] = new_mu, new_sigma
+    return True

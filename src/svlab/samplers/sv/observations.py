@@ -1,0 +1,164 @@
+"""The data as the volatility samplers see them, and the updates of the observation equation.
+
+Given the coefficients, every model's log likelihood of date t with normal errors is
+
+    -count[t] h / 2 - square[t] exp(-h) / 2,
+
+so a state update needs no case for a mean, a missing value or several series. With t errors, dividing
+`residual` by `scale` gives normal errors again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from svlab.models.base import Data
+from svlab.models.distributions import FAMILY, FIRST, INVERSE_GAMMA, NORMAL, SECOND, SQUARED, log_density
+from svlab.models.latent import COEFFICIENTS, H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA, Prior, is_free
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.compile import kernel
+from svlab.numerics.lanes import load, ramp, splat, store, total, where
+from svlab.numerics.linear import draw_gaussian
+from svlab.numerics.maths import exp, log
+from svlab.numerics.random import Stream, accepts, gamma
+
+
+class Observations(NamedTuple):
+    """Arrays by date, padded with zeros (`scale` with ones). A missing value is a zero with no count."""
+
+    length: int
+    y: Floats  # series by dates
+    x: Floats  # the mean's terms by dates
+    observed: Floats  # the number of values of each series
+    count: Floats  # the number of series observed
+    residual: Floats  # y less its mean, for one series
+    square: Floats  # residual^2, or the sum over series of y^2 / exp(coefficient)
+    scale: Floats  # the latent scale of a t error
+    weight: Floats  # scratch
+    target: Floats  # scratch
+    precision: Floats  # scratch, coefficients by coefficients
+    shift: Floats  # scratch
+
+
+def observations_of(data: Data) -> Observations:
+    """Lay out prepared data. Call `refresh` before use."""
+    length, terms = len(data), data.x.shape[1]
+    count = padded(length)
+    count[:length] = (~np.isnan(data.y)).sum(axis=1)
+    y, x = np.zeros((data.y.shape[1], count.size)), np.zeros((terms, count.size))
+    y[:, :length], x[:, :length] = np.nan_to_num(data.y.T), data.x.T
+    observed = (~np.isnan(data.y)).sum(axis=0).astype(np.float64)
+    by_date = [padded(length, fill) for fill in (0, 0, 1, 0, 0)]
+    return Observations(length, y, x, observed, count, *by_date, np.zeros((terms, terms)), np.zeros(terms))
+
+
+@kernel
+def refresh(seen: Observations, prior: Prior, theta: Floats) -> None:
+    """Overwrite `residual` and `square` for the coefficients in theta."""
+    row = seen.count.size
+    for t in range(0, seen.length, WIDTH):
+        if prior.common:
+            square = splat(0.0)
+            for i in range(len(seen.y)):
+                y = load(seen.y, i * row + t)
+                square += y * y * exp(-theta[COEFFICIENTS + i])
+        else:
+            residual = load(seen.y, t)
+            for i in range(len(seen.x)):
+                residual -= theta[COEFFICIENTS + i] * load(seen.x, i * row + t)
+            store(seen.residual, t, residual)
+            square = residual * residual
+        store(seen.square, t, square)
+
+
+@kernel
+def _product_sum(length: int, a: Floats, b: Floats, c: Floats) -> float:
+    result = splat(0.0)
+    for t in range(0, length, WIDTH):
+        result += load(a, t) * load(b, t) * load(c, t)
+    return total(result)
+
+
+@kernel
+def _update_mean(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Draw the change in the mean's coefficients by weighted least squares on the residuals.
+
+    With leverage, an error given the next state's shock eta has mean rho eta and variance 1 - rho^2.
+    """
+    length, weight, target = seen.length, seen.weight, seen.target
+    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    for t in range(0, length, WIDTH):
+        state = load(h, t)
+        sd = exp(0.5 * state) * load(seen.scale, t)
+        linked = where(ramp() + t < length - 1, rho, 0.0)
+        shock = (load(h, t + 1) - mu - phi * (state - mu)) / sigma
+        store(weight, t, where(load(seen.count, t) > 0, 1.0 / (sd * sd * (1.0 - linked * linked)), 0.0))
+        store(target, t, load(seen.residual, t) - linked * shock * sd)
+    for i in range(len(seen.x)):
+        index = COEFFICIENTS + i
+        free = is_free(prior, index)
+        for j in range(i + 1):
+            both = free and is_free(prior, COEFFICIENTS + j)
+            seen.precision[i, j] = (
+                _product_sum(length, seen.x[i], seen.x[j], weight) if both else 1.0 * (i == j)
+            )
+        seen.shift[i] = _product_sum(length, seen.x[i], target, weight)
+        if prior.table[index, FAMILY] == NORMAL:
+            seen.precision[i, i] += 1.0 / prior.table[index, SECOND] ** 2
+            seen.shift[i] += (prior.table[index, FIRST] - theta[index]) / prior.table[index, SECOND] ** 2
+    if draw_gaussian(stream, seen.precision, seen.shift):
+        for i in range(len(seen.x)):
+            if is_free(prior, COEFFICIENTS + i):
+                theta[COEFFICIENTS + i] += seen.shift[i]
+
+
+@kernel
+def _update_betas(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Draw each beta^2 of `common-sv` given the model's h, then move mu and the sampler's h to their new level.
+
+    The proposal is the conditional under the inverse gamma prior, or under 1 / beta^2 if the prior is another.
+    """
+    table, mu = prior.table, theta[MU]
+    for t in range(0, seen.length, WIDTH):
+        store(seen.weight, t, exp(mu - load(h, t)))
+    level = 0.0
+    for i in range(len(seen.y)):
+        index = COEFFICIENTS + i
+        if is_free(prior, index):
+            conjugate = table[index, FAMILY] == INVERSE_GAMMA and table[index, SQUARED] != 0.0
+            shape = 0.5 * seen.observed[i] + conjugate * table[index, FIRST]
+            scale = 0.5 * _product_sum(seen.length, seen.y[i], seen.y[i], seen.weight)
+            new, old = (
+                0.5 * log((scale + conjugate * table[index, SECOND]) / gamma(stream, shape)),
+                0.5 * (mu + theta[index]),
+            )
+            ratio = log_density(table, index, exp(new)) + new - log_density(table, index, exp(old)) - old
+            if conjugate or accepts(stream, ratio):
+                theta[index] = 2.0 * new - mu
+        level += theta[index] / len(seen.y)
+    if is_free(prior, MU):
+        theta[MU] += level
+        for i in range(len(seen.y)):
+            theta[COEFFICIENTS + i] -= level
+        for t in range(seen.length):
+            h[t] += level
+
+
+@kernel
+def update_coefficients(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Update the mean's coefficients or the betas, if there are any, given h and the scales. Then refresh."""
+    if theta.size == COEFFICIENTS:
+        return
+    if prior.common:
+        _update_betas(stream, seen, prior, theta, h)
+    else:
+        _update_mean(stream, seen, prior, theta, h)
+    refresh(seen, prior, theta)
+
+
+@kernel
+def record(seen: Observations, theta: Floats, h: Floats, row: Floats) -> None:
+    """Complete theta with the last state and scale, and copy it to a row of draws."""
+    theta[H_LAST], theta[SCALE_LAST] = h[seen.length - 1], seen.scale[seen.length - 1]
+    for index in range(theta.size):
+        row[index] = theta[index]
