@@ -18,6 +18,13 @@ from svlab.data.reader.spellings import ANY_ORDER, MONTH_SECOND, YEAR_LAST, YMD,
 Stamps: TypeAlias = NDArray[np.datetime64]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SPELLED_OUT = {
+    "yyyymmdd": [(r"^(\d{4})(\d\d)(\d\d).*", r"\1-\2-\3")],
+    "yyyymm": [(r"^(\d{4})(\d\d).*", r"\1-\2-01")],
+    "yyyy": [(r"^(\d{4}).*", r"\1-01-01")],
+    "yyyymmddhhmm": [(r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:"), (":$", "")],
+    "run together": [(r"^(\d\d?)(\d\d)(\d{4})$", r"\1/\2/\3"), (r"^(\d\d?)(\d\d)(\d\d)$", r"\1/\2/\3")],
+}
 
 
 @dataclass(frozen=True)
@@ -76,9 +83,8 @@ def timeline(table: Table, options: ReadOptions) -> Timeline:
 def _stamps(cells: Cells, style: Style, body: Grid, options: ReadOptions) -> tuple[Stamps, list[str]]:
     if style in ("Unix time", "spreadsheet day numbers"):
         return _counted(cells, style), [f"read as {style}"]
-    if style != "text":
-        padding = "0101"[: 8 - len(style)]
-        cells = pc.replace_substring_regex(cells, r"^(\d+)(?:\.0)?", rf"\1{padding}")
+    for pattern, replacement in _SPELLED_OUT.get(style, ()):
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
     try:
         return pc.cast(cells, pa.timestamp("us")).to_numpy(), []
     except pa.ArrowInvalid:
@@ -110,6 +116,12 @@ def _days(cells: Cells, body: Grid, order: str | None) -> tuple[Stamps, list[str
     """The calendar days, under the one order of day, month and year that fits every row."""
     fields = date_fields(cells)
     known = fields[:, 0]
+    if (
+        len(cells) > 2
+        and matches(cells, r"^\pL+\W\d\d?$").all()
+        and 0.5 < np.mean(np.diff(fields[:, 2]) == 0) < 1
+    ):
+        raise body.error(0, f"{quote(cells[0])} has no year; add the years, or give --date-column none")
     if (known == YMD).all():
         orders = ["ymd"]
     elif order is not None:

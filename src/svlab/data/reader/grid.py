@@ -21,6 +21,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 
+_FULL_WIDTH_DIGIT = r"[\x{ff10}-\x{ff19}]"
 _PADDING = " \t\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a\r\n"
 
 
@@ -65,6 +66,8 @@ class Grid:
         """From a pyarrow array of lists. Rows with nothing in them are left out."""
         offsets = rows.offsets.to_numpy().astype(np.int64)
         cells = pc.utf8_trim(rows.values, _PADDING)
+        if not pc.all(pc.string_is_ascii(cells)).as_py() and matches(cells, _FULL_WIDTH_DIGIT).any():
+            cells = pc.utf8_normalize(cells, "NFKC")
         starts, widths = offsets[:-1], np.diff(offsets)
         check_size(int(widths.max(initial=0)), MAX_COLUMNS, "columns")
         filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])

@@ -18,14 +18,18 @@ def find_header(above: Grid, width: int, numeric: list[int], labelled: bool) -> 
     if rows:
         last = rows[len(above) - 1]
         dated = any(says(cell, DATE) for cell in last[:1])
-        if labelled and len(last) == width - 1 and not dated and (len(last) > 1 or len(words(last[0])) < 3):
-            rows[len(above) - 1] = ["", *last]  # R leaves out the name of the row names
-        elif dated and 1 < len(last) <= max(numeric) and above.separator == "," and says(last[1], HEADINGS):
+        short = 1 < len(last) <= max(numeric) and not any(char.isdigit() for char in last[0])
+        if above.separator == "," and short and (dated or labelled):
             raise above.error(
                 len(above) - 1,
                 f"the header has {len(last)} cells but the rows have {width}; "
                 "put numbers that contain commas in quotes, or give --separator",
             )
+        # R leaves out the name of the row names, and pandas prints it on a line of its own.
+        i = len(above) - 1 - (dated and len(last) == 1 and len(rows) > 1)
+        nameless = labelled and len(rows[i]) == width - 1 and not says(rows[i][0], DATE)
+        if nameless and above.separator != "," and (width > 2 or len(words(rows[i][0])) < 3):
+            rows[i] = ["", *rows[i]]
     if above.separator == WHITESPACE:
         rows = {i: row for i, row in rows.items() if len(row) == width}
     rows = {i: (row + [""] * width)[:width] for i, row in rows.items()}

@@ -119,8 +119,8 @@ def _from_prices(column: Column, kind: Kind) -> Converted:
     row = int(np.nanargmax(np.abs(changes)))
     if abs(changes[row]) > max(_SPLIT, 10 * float(np.nanmedian(np.abs(changes)))):
         cautions.append(
-            f"{quote(column.name)} has a log return of {100 * changes[row]:.0f}% on {column.rows.where(row)}; "
-            "check for a stock split, a typing error or the wrong --decimal"
+            f"{quote(column.name)} has a log return of {100 * changes[row]:.0f}% "
+            f"on {column.rows.where(row)}; check for a stock split, a typing error or the wrong --decimal"
         )
     return Converted(100 * changes, ~np.isnan(changes), kind, None, description, tuple(cautions))
 
@@ -131,6 +131,8 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
     if np.isnan(values).all():
         raise column.error("is a code for no value, as is every other row; choose another --column")
     cautions = []
+    if column.name == "column 1" and values[0] == 0:  # pandas heads an unnamed column with 0
+        cautions.append(f"the 0 on {column.rows.where(0)} was read as a return; if it is a header, remove it")
     matched = _match_prices(column, values) if kind == "returns" or unit is None else None
     why = "as given"
     if unit is None:

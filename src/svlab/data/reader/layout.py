@@ -9,11 +9,12 @@ from svlab.data.reader.header import distinct, find_header
 from svlab.data.reader.numbers import is_counter, is_missing, is_number
 from svlab.data.reader.options import WHITESPACE, ReadOptions
 from svlab.data.reader.roles import DateSource, Survey, find_dates, numeric_style, survey
-from svlab.data.reader.words import CALENDAR, fold
+from svlab.data.reader.words import CALENDAR, HEADINGS, fold
 from svlab.errors import InputError
 
 _HEAD = 2000  # rows in which the table must start
-_COMMENT = r"^(#|//)($|[^a-z]|[a-z]+([ :]|$))"
+# Not '#####' or '#DIV/0!', which a spreadsheet writes in place of a value.
+_COMMENT = r"^(#|#+ .*|//.*|#[^#a-z].*|#[a-z]+([ :].*)?)$"
 _DAMAGED = r"^[^a-z]*\d[^a-z]*([a-z]{1,3}[^a-z]*)?$|^[a-z]{1,3}[^a-z]*\d[.,/-]\d[^a-z]*$"
 
 
@@ -37,6 +38,8 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         raise InputError("the file is empty")
     first = grid.column(0)
     comment = matches(first, _COMMENT) & ~is_missing(first, options.missing)
+    if comment.all():
+        raise InputError("the file has nothing but comments")
     found = survey(grid.take(~comment), options.missing)
     start, labelled = _start(grid, found, comment, options.missing)
     above, rest = grid.take(slice(start)), grid.take(start + np.flatnonzero(~comment[start:]))
@@ -48,7 +51,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
 
     dates = find_dates(rest, found, names, options.date_column)
     labels = set(dates.columns if dates else ())
-    if labelled and (dates is None or is_counter(rest.column(0).slice(0, 50))):
+    if (labelled and dates is None) or (len(found.numeric) > 1 and is_counter(rest.column(0).slice(0, 50))):
         labels.add(0)
     labels.update(j for j in found.numeric if fold(header[j]) in CALENDAR)
     values = [j for j in found.numeric if j not in labels] or [j for j in found.numeric if not dates]
@@ -63,6 +66,8 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         _check_edge(above, start - 1, key, values, dates is not None)
     data, cautions = _one_table(rest, data, above, key, values, dates is not None)
     body = rest.take(data)
+    if dates is None and options.date_column is None and 0 in labels and _counts_down(body):
+        cautions += (f"{quote(names[0])} counts down, but the rows were taken as oldest first",)
     _check_widths(body, found, max(values))
     lines = np.concatenate([body.lines, grid.lines[header_rows]])
     span = np.searchsorted(grid.lines, body.lines[[0, -1]])
@@ -76,6 +81,11 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         empty=int(body.lines[-1] - body.lines[0] - (span[1] - span[0])),
         cautions=cautions,
     )
+
+
+def _counts_down(body: Grid) -> bool:
+    ends = body.take(np.array([0, -1])).column(0)
+    return bool(matches(ends, r"^\d+$").all()) and int(ends[0].as_py()) > int(ends[1].as_py())
 
 
 def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tuple[int, bool]:
@@ -96,17 +106,20 @@ def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tupl
     else:
         keyed = (numbers | blanks).mean(axis=0) > 0.5
     keyed &= ~comment[:_HEAD]
-    if grid.named:
-        return 1, labelled
+    if grid.named or (
+        found.width > 1 and grid.row(0) == [str(j) for j in range(found.width)] and not labelled
+    ):
+        return 1, labelled  # the second is how pandas heads columns that have no names
     rows = np.flatnonzero(keyed & numbers.any(axis=0))
     if not rows.size:
         rows = np.flatnonzero(keyed)
     if not rows.size:
         raise InputError(f"found no row of numbers in the first {_HEAD:,} lines; check --separator")
-    # A lone number among the titles is followed by text. Data is followed by more data.
-    followed = rows[np.append(keyed | comment[:_HEAD], True)[rows + 1]]
-    start = int(followed[0] if followed.size and not found.dated and not labelled else rows[0])
-    # The first rows may have no values. Without a label, a title differs from them in saying nothing there.
+    start = int(rows[0])
+    between = [] if len(rows) < 2 or keyed[rows[1] - 1] else head.row(rows[1] - 1)
+    if any(fold(cell) in HEADINGS for cell in between):
+        start = int(rows[1])  # the first was a line of metadata, for the header comes after it
+    # The first rows may have no values. Without labels, only a mark such as NA tells them from a title.
     if not found.dated and not labelled:
         keyed &= blanks.all(axis=0) & matches(head.column(found.numeric[0]), r"[^-]")
     while start and keyed[start - 1]:

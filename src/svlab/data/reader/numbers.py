@@ -102,7 +102,8 @@ def parse_numbers(body: Grid, index: int, name: str, options: ReadOptions) -> Nu
     if decimal is None:
         marked = matches(cells, "[.,]")
         decimal = _mark_elsewhere(body) if marked.any() else "."
-        if decimal is None and (body.separator == ";" or matches(cells, ",").any()):
+        # 1.234 is taken at face value, unless semicolons or a 999 beside it suggest otherwise.
+        if decimal is None and (body.separator == ";" or matches(cells, r",|^-?\d{3}$").any()):
             refuse(marked, "may have a decimal or a thousands mark; give --decimal point or --decimal comma")
         decimal = decimal or "."
     refuse(~fits[decimal], f"does not fit the decimal mark {decimal!r}; correct it, or give --decimal")

@@ -10,10 +10,24 @@ from svlab.data.reader.grid import Cells, Grid, Mask, matches, quote, spread
 from svlab.data.reader.header import listing, lookup
 from svlab.data.reader.numbers import is_missing, is_number
 from svlab.data.reader.spellings import NUMERIC, TIME, Style, is_date
-from svlab.data.reader.words import CALENDAR, DATE, DAY, MONTH, PRICE, RETURN, YEAR, fold, says, words
+from svlab.data.reader.words import (
+    CALENDAR,
+    DATE,
+    DAY,
+    MONTH,
+    PRICE,
+    RETURN,
+    SESSION,
+    VOLUME,
+    YEAR,
+    fold,
+    says,
+    words,
+)
 from svlab.errors import InputError
 
 _SAMPLE = 120
+_DATE_LIKE = r"\d\D+\d+\D+\d|^\d\d?[-/. ]+(\pL{3,}|\d\d?)\.?$|^\pL{3,}[-/. ]+\d\d?$"
 
 
 @dataclass(frozen=True)
@@ -54,9 +68,12 @@ def survey(grid: Grid, marker: str | None) -> Survey:
     number = is_number(cells).reshape(absent.shape) & ~missing
     date = is_date(cells).reshape(absent.shape)
     rows = (number | date).any(axis=1)
-    if rows.sum() < len(rows) and (with_date := date.any(axis=1)).sum() > number.any(axis=1).sum() / 2:
+    if rows.sum() < len(sample) and (with_date := date.any(axis=1)).sum() > number.any(axis=1).sum() / 2:
         rows = with_date
     if not number[rows].any():
+        row = int(date.any(axis=1).argmax())
+        if date.any() or len(grid) == 1:
+            raise sample.error(row, f"no column of numbers {'beside the dates' if date.any() else 'follows'}")
         raise InputError("found no column of numbers; if there is one, give --separator or --encoding")
     width = int(np.bincount(sample.widths[rows & number.any(axis=1)]).argmax())
     half = (~missing[rows]).sum(axis=0) / 2
@@ -72,21 +89,23 @@ def survey(grid: Grid, marker: str | None) -> Survey:
 
 
 def numeric_style(grid: Grid, index: int, named: bool) -> Style | None:
-    """How a column of numbers spells dates, if it does. Only a heading makes day counts into dates."""
+    """How a column of numbers spells dates, if it does. Without a heading, it must also run one way."""
     cells = grid.take(spread(len(grid), _SAMPLE)).column(index)
     cells = cells.filter(is_number(cells))
     for style, (_, plausible) in NUMERIC.items():
         fits = matches(cells, plausible)
-        if not named and style not in ("yyyymmdd", "yyyymm", "Unix time"):
-            continue
         if fits.sum() > len(fits) * 0.7:
-            return style if named or style == "yyyymmdd" or _runs_one_way(cells.filter(fits)) else None
+            return style if named or style == "yyyymmdd" or _runs_one_way(cells.filter(fits), style) else None
     return None
 
 
-def _runs_one_way(cells: Cells) -> bool:
+def _runs_one_way(cells: Cells, style: Style) -> bool:
+    if matches(cells, r"[.,]\d*[1-9]|,").any():
+        return False
     steps = np.sign(np.diff(pc.cast(cells, pa.float64()).to_numpy()))
-    return len(steps) > 0 and abs(float(steps.mean())) > 0.8
+    # Prices and volumes can look like the shorter styles, but they do not rise on every row for long.
+    fewest = 1 if style in ("yyyymm", "yyyymmddhhmm") else 8
+    return len(steps) >= fewest and abs(float(steps.mean())) > 0.95
 
 
 def _is_calendar(name: str) -> bool:
@@ -118,13 +137,15 @@ def find_dates(grid: Grid, found: Survey, names: list[str], wanted: str | None) 
         for j in named:
             if source := _source(grid, found, j):
                 return source
-        if 0 in found.numeric and not says(names[0], PRICE) and (style := numeric_style(grid, 0, False)):
-            return _with_time(grid, 0, style)
+        for j in found.numeric[:10] if len(found.numeric) > 1 else ():
+            style = None if says(names[j], PRICE | SESSION | VOLUME) else numeric_style(grid, j, named=False)
+            if style and (j == 0 or style == "yyyymmdd"):
+                return _with_time(grid, j, style)
     # Dates that go unread could leave the series backwards, so they are an error.
     sample = grid.take(spread(len(grid), _SAMPLE))
     for j in range(len(names)):
         cells = sample.column(j)
-        if j not in found.numeric and matches(cells, r"\d" if j in named else r"\d\D+\d+\D+\d").mean() > 0.5:
+        if j not in found.numeric and matches(cells, r"\d" if j in named else _DATE_LIKE).mean() > 0.5:
             return _refuse(grid, j, names)
         if j in named and j in found.numeric and len(found.numeric) > 1 and says(names[j], DATE):
             values = cells.filter(matches(cells, r"^\d+(\.\d+)?$"))

@@ -11,7 +11,16 @@ import pyarrow.compute as pc
 from svlab.data.reader.grid import Cells, Floats, Ints, Mask, matches
 from svlab.data.reader.words import DATE_FILLERS, fold, month_number
 
-Style = Literal["text", "yyyymmdd", "yyyymm", "yyyy", "Unix time", "spreadsheet day numbers"]
+Style = Literal[
+    "text",
+    "yyyymmdd",
+    "yyyymm",
+    "yyyy",
+    "yyyymmddhhmm",
+    "Unix time",
+    "spreadsheet day numbers",
+    "run together",
+]
 
 # What is known of the order of a date's three numbers.
 NOT_A_DATE, YMD, YEAR_LAST, MONTH_SECOND, ANY_ORDER = range(5)
@@ -28,8 +37,10 @@ NUMERIC: dict[Style, tuple[str, str]] = {
     "yyyymmdd": (r"^\d{8}(\.0)?$", r"^(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])[0-3]\d(\.0)?$"),
     "yyyymm": (r"^\d{6}(\.0)?$", r"^(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(\.0)?$"),
     "yyyy": (r"^\d{4}(\.0)?$", r"^(1[6-9]|20)\d\d(\.0)?$"),
+    "yyyymmddhhmm": (r"^\d{12}(\d\d)?$", r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){1,2}$"),
     "Unix time": (r"^-?\d{5,19}(\.\d+)?$", r"^[1-9]\d{8,9}(\d{3}){0,3}(\.\d+)?$"),
     "spreadsheet day numbers": (r"^\d{3,5}([.,]\d+)?$", r"^[1-6]\d{4}([.,]\d+)?$"),
+    "run together": (r"^\d{5,8}$", r"^\d\d[0-3]\d\d\d$|^[0-3]?\d[0-3]\d(19|20)\d\d$"),
 }
 
 
@@ -63,6 +74,8 @@ def _fields(text: str) -> tuple[int, int, int, int]:
     if found := re.fullmatch(r"(\d{4})[-/: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text, re.ASCII):
         return YMD, int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
     if re.search(r"[^\w\s./,-]|^-", text) or re.fullmatch(r"[\d\s]*[.,]?\d*", text):
+        return nothing
+    if not re.search(r"[^\W\d]", text) and not re.fullmatch(r"\d+( ?[-/.] ?| )\d+(\1\d+)?\.?", text):
         return nothing
     tokens = [token for token in re.findall(r"[0-9]+|[^\W0-9_]+", text) if token not in DATE_FILLERS]
     digits = [token for token in tokens if token.isascii() and token.isdigit()]

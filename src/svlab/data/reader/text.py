@@ -40,12 +40,23 @@ def text_grid(data: bytes, options: ReadOptions) -> Grid:
         separator = separator or declared[1]
         text = text[declared.end() - 1 :]
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").values
+    lines = _unwrapped(lines)
     separator = separator or _separator(lines, options.decimal)
     if separator != WHITESPACE:
         check_size(text.count(separator), MAX_CELLS, "cells")
     layout = f"separated by {_NAMES.get(separator, repr(separator))}"
     origin = f"text, {encoding}, {'one column' if separator == _ONE_COLUMN else layout}"
     return _split(lines, separator, origin)
+
+
+def _unwrapped(lines: Cells) -> Cells:
+    """Undo what a spreadsheet does to a CSV file that it opened as one column: quotes round each line."""
+    sample = lines.take(spread(len(lines), 60))
+    if matches(sample, r'^"([^"]|"")*[,;]([^"]|"")*"$').mean() < 0.8:
+        return lines
+    if is_number(pc.utf8_trim(sample, '"')).mean() > 0.5:
+        return lines
+    return pc.replace_substring(pc.replace_substring_regex(lines, '^"(.*)"$', r"\1"), '""', '"')
 
 
 def _split(lines: Cells, separator: str, origin: str = "") -> Grid:
@@ -103,17 +114,25 @@ def _separator(lines: Cells, decimal: str | None) -> str:
     for separator in "\t;|":
         counts = [line.count(separator) for line in bare]
         if np.count_nonzero(counts) > len(bare) / 2:
-            aligned = separator == "\t" and len(set(counts)) > len({len(line.split()) for line in bare})
-            return WHITESPACE if aligned else separator
-    scores = {separator: _score(_split(cells, separator)) for separator in (",", WHITESPACE, _ONE_COLUMN)}
+            # Tabs may only line the columns up: then their number varies, or spaces separate cells too.
+            uneven = len(set(counts)) > len({len(line.split()) for line in bare})
+            aligned = uneven or _score(cells, separator) < _score(cells, WHITESPACE) == 1
+            return WHITESPACE if separator == "\t" and aligned else separator
+    scores = {separator: _score(cells, separator) for separator in (",", WHITESPACE, _ONE_COLUMN)}
     best = max(scores, key=lambda separator: scores[separator])
-    if best != _ONE_COLUMN and scores[_ONE_COLUMN] > 0.8 and not _has_columns(lines, best, decimal):
+    whole = pc.utf8_trim(cells, '" \t')
+    lone_numbers = (is_number(whole) | is_missing(whole)).mean() > 0.8
+    if best != _ONE_COLUMN and lone_numbers and not _has_columns(lines, best, decimal):
         return _ONE_COLUMN
     return best if max(line.count(best) for line in map(str.strip, bare)) else _ONE_COLUMN
 
 
-def _score(grid: Grid) -> float:
+def _score(lines: Cells, separator: str) -> float:
     """The share of cells that are dates or numbers, averaged over the rows."""
+    try:
+        grid = _split(lines, separator)
+    except InputError:
+        return 0.0
     if not len(grid):
         return 0.0
     known = np.cumsum(np.append(0, is_number(grid.cells) | is_missing(grid.cells) | is_date(grid.cells)))

@@ -9,7 +9,7 @@ def fold(text: str) -> str:
     """Lower case without accents."""
     if text.isascii():
         return text.lower()
-    decomposed = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l"))
+    decomposed = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("\u0131", "i"))
     return "".join(char for char in decomposed if not unicodedata.combining(char))
 
 
@@ -39,7 +39,7 @@ CALENDAR = DATE | YEAR | MONTH | DAY | _set("week quarter")
 ADJUSTED = _set("adj adjusted adjclose ajustado ajusté bereinigt")
 CLOSE = _set(
     "close closing adjclose schluss schlusskurs zamknięcie clôture fermeture cierre chiusura fechamento "
-    "slot slotkoers slutkurs kapanış закрытие 收盘 收盘价 收盤價 終値 종가"
+    "slot slotkoers slutkurs kapanis закрытие 收盘 收盘价 收盤價 終値 종가"
 )
 PRICE = CLOSE | _set(
     "price prices px prc last settle settlement nav kurs preis zuletzt letzter cours dernier prix precio "
@@ -78,7 +78,8 @@ _MONTHS = [
     )
 ]
 DATE_FILLERS = _set(
-    "st nd rd th er of de del г 年 月 日 년 월 일 monday tuesday wednesday thursday friday saturday sunday "
+    "st nd rd th er of de del \u0433 年 月 日 년 월 일 "
+    "monday tuesday wednesday thursday friday saturday sunday "
     "mon tue tues wed thu thur thurs fri sat sun montag dienstag mittwoch donnerstag freitag samstag "
     "sonntag mo di mi do fr sa so lundi mardi mercredi jeudi vendredi samedi dimanche"
 )
