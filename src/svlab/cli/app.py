@@ -1,0 +1,42 @@
+"""The commands, gathered from the modules that `register` them."""
+
+import importlib
+import importlib.util
+from typing import Annotated
+
+import typer
+
+from svlab.cli.terminal import say
+
+_MODULES = ("workflow", "data")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"svlab {version('svlab')}")
+        raise typer.Exit
+
+
+def _svlab(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bayesian stochastic volatility. Start with `svlab fit prices.csv`."""
+
+
+def build_app() -> typer.Typer:
+    """The application with every command."""
+    app = typer.Typer(
+        callback=_svlab,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+    for module in _MODULES:
+        if importlib.util.find_spec(f"svlab.cli.{module}"):
+            importlib.import_module(f"svlab.cli.{module}").register(app)
+    return app
