@@ -1,0 +1,126 @@
+"""Files that are whole or absent, and that say what they are.
+
+A stored table is plain Parquet with a checksum on each page. Under the key `svlab` its metadata hold one JSON
+object: the file's `kind`, its `format` version, the `versions` of the software, and what its writer added.
+"""
+
+import functools
+import json
+import os
+import platform
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from svlab.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FORMAT = 1
+"""Raise it when an earlier release would misread the files."""
+UNFINISHED = ".unfinished"
+_KEY = b"svlab"
+
+
+class DamagedFile(InputError):
+    """A file is missing, cut short, altered, or not the kind of svlab file that was expected."""
+
+
+class NewerFormat(InputError):
+    """A file comes from a later release. It is neither read nor replaced."""
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A unique temporary name to write to, which becomes `path` if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text, all or nothing."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The versions of the software that draws depend on."""
+    packages = ("svlab", "numba", "llvmlite", "numpy", "scipy", "pyarrow")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+
+
+def header(kind: str) -> dict[str, Any]:
+    """What every stored file says of itself."""
+    return {"kind": kind, "format": FORMAT, "versions": versions()}
+
+
+def parse_header(path: Path, text: str | bytes, kind: str) -> dict[str, Any]:
+    """The JSON object that describes a file, checked to be of this kind and of a known format."""
+    try:
+        metadata = json.loads(text)
+        found, written = metadata["kind"], int(metadata["format"])
+    except (ValueError, TypeError, KeyError):
+        raise DamagedFile(f"{path} was not written by svlab") from None
+    if written > FORMAT:
+        release = metadata.get("versions", {}).get("svlab", "of a later date")
+        raise NewerFormat(
+            f"{path} has format {written}, from svlab {release}; this release reads up to format {FORMAT}. "
+            "Upgrade svlab, or move the file away."
+        )
+    if found != kind:
+        raise DamagedFile(f"{path} is an svlab file of the kind {found!r}, not {kind!r}")
+    return metadata
+
+
+def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]) -> None:
+    """Store a DataFrame with its index, or a mapping of arrays, with metadata that JSON can hold."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    table = pa.table(columns)
+    described = json.dumps({**metadata, **header(kind)}, allow_nan=False)
+    table = table.replace_schema_metadata({**(table.schema.metadata or {}), _KEY: described})
+    texts = [field.name for field in table.schema if not pa.types.is_primitive(field.type)]
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        pq.write_table(table, file, use_dictionary=texts, write_statistics=False, write_page_checksum=True)
+
+
+@contextmanager
+def _opened(path: Path, kind: str) -> Iterator[tuple[Any, dict[str, Any]]]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with pa.OSFile(os.fspath(path)) as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
+            yield file, parse_header(path, (file.metadata.metadata or {}).get(_KEY, b""), kind)
+    except FileNotFoundError:
+        raise DamagedFile(f"{path} does not exist") from None
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied") from None
+    except (OSError, pa.ArrowException, UnicodeDecodeError):
+        raise DamagedFile(f"{path} is damaged, cut short or not a Parquet file") from None
+
+
+def read_metadata(path: Path, kind: str) -> dict[str, Any]:
+    """A stored table's metadata, without reading its columns."""
+    with _opened(path, kind) as (_, metadata):
+        return metadata
+
+
+def read_table(
+    path: Path, kind: str, columns: Sequence[str] | None = None
+) -> tuple["pa.Table", dict[str, Any]]:
+    """A stored table, checked against its checksums, and its metadata. `to_pandas()` restores an index."""
+    with _opened(path, kind) as (file, metadata):
+        return file.read(columns, use_threads=False), metadata
