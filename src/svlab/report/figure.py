@@ -1,0 +1,98 @@
+"""A captioned figure as a value, the style it is drawn in, and its rendering. Nothing here touches pyplot."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
+"""After Okabe and Ito: distinct to colour-blind readers."""
+GREY = "#9A9A9A"
+TEXT_WIDTH = 6.5
+DOTS_PER_INCH = 300
+
+STYLE: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "mathtext.fontset": "stix",
+    "axes.titlesize": 9.5,
+    "axes.titlepad": 4,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": f"cycler('color', {list(COLOURS)})",
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` fills an empty matplotlib figure of `width` by `height` inches. `name` is the stem of the files.
+
+    Make `draw` a `functools.partial` of a module's function and plain data. It is then drawn again only when
+    those change.
+    """
+
+    name: str
+    title: str
+    draw: Callable[["Figure"], object]
+    caption: str = ""
+    height: float = 2.6
+    width: float = TEXT_WIDTH
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """matplotlib's defaults and then `STYLE`, whatever the user's settings, which come back afterwards."""
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing from font")
+        yield
+
+
+def render(plot: Plot) -> dict[str, bytes]:
+    """The plot as `png` and `pdf`, laid out once for both."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+    from PIL import Image
+
+    with paper_style():
+        layout = ConstrainedLayoutEngine()
+        figure = Figure(figsize=(plot.width, plot.height), dpi=DOTS_PER_INCH, layout=layout)
+        canvas = FigureCanvasAgg(figure)
+        plot.draw(figure)
+        canvas.draw()
+        figure.set_layout_engine(None)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
+        image.convert("RGB").save(png, "png", compress_level=3, dpi=(DOTS_PER_INCH, DOTS_PER_INCH))
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+def for_screen(png: bytes) -> tuple[bytes, int, int]:
+    """A light copy of a rendered PNG to embed in a page, with its width and height."""
+    from PIL import Image
+
+    image = Image.open(io.BytesIO(png)).reduce(2)
+    light = io.BytesIO()
+    image.save(light, "webp", quality=85, method=0)
+    return light.getvalue(), *image.size

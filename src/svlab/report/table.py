@@ -1,0 +1,166 @@
+"""A captioned table as a value, and what its cells show. `table_formats` writes it out."""
+
+# ruff: noqa: RUF001
+import datetime
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tone = Literal["", "good", "bad", "caution", "quiet"]
+HOLE = "–"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
+
+    `digits` fixes the decimals of this cell, as for a number quoted from print.
+    """
+
+    value: Any
+    spread: float | None = None
+    tone: Tone = ""
+    strong: bool = False
+    digits: int | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
+
+    `spread` names the numbers in brackets, which get a column of their own in CSV.
+    """
+
+    title: str
+    group: str = ""
+    format: str = ""
+    spread: str = "sd"
+
+
+class Shown(NamedTuple):
+    """A cell as a reader sees it."""
+
+    text: str
+    tone: Tone
+    strong: bool
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or type(value).__name__ in ("NAType", "NaTType") or value != value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def number(value: float, format: str = "") -> str:
+    """A number for reading: by the format spec, or else with three significant digits and every whole one."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if not format:
+        size = abs(value)
+        if isinstance(value, Integral) or size == 0 or 99.95 <= size < 1e9:
+            format = ",.0f"
+        else:
+            format = "#.3g" if 1e-4 <= size < 1e9 else ".2e"
+    return f"{value:{format}}".replace("-", "−")
+
+
+def plain(value: Any) -> str:
+    """A value that is not a measurement, as text. Midnight is left off a date."""
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _text(cell: Cell, format: str, is_key: bool) -> str:
+    if is_missing(cell.value):
+        return HOLE
+    if not is_number(cell.value) or (is_key and not format):
+        return plain(cell.value)
+    if cell.digits is not None:
+        format = f",.{cell.digits}{'%' if format.endswith('%') else 'f'}"
+    if cell.spread is None or is_missing(cell.spread):
+        return number(cell.value, format)
+    if not format and 1e-5 < cell.spread < math.inf:
+        format = f",.{max(0, 1 - math.floor(math.log10(cell.spread)))}f"
+    return f"{number(cell.value, format)} ({number(cell.spread, format)})"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text, numbers, dates or `Cell`s. None and NaN are holes, and "" is a cell that does not apply.
+
+    The first `keys` columns label the rows. Where there are several, a label is not repeated down its column,
+    and a rule parts the values of the first. `name` becomes the stem of the files.
+    """
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    keys: int = 1
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise ValueError(f"every row of the table {self.name!r} needs {len(self.columns)} cells")
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: "pd.DataFrame",
+        name: str,
+        title: str,
+        caption: str = "",
+        formats: Mapping[str, str] | None = None,
+    ) -> Self:
+        """The frame with the named levels of its index as keys. Two levels of columns give groups."""
+        keys = [level for level, label in enumerate(frame.index.names) if label is not None]
+        columns = [Column(str(frame.index.names[level])) for level in keys]
+        for label in frame.columns:
+            group, heading = map(str, label if isinstance(label, tuple) else ("", label))
+            columns.append(Column(heading, group, (formats or {}).get(heading, "")))
+        parts = [frame.index.get_level_values(level).tolist() for level in keys]
+        parts += [frame.iloc[:, place].tolist() for place in range(frame.shape[1])]
+        return cls(name, title, columns, list(zip(*parts, strict=True)), caption, len(keys))
+
+    def cells(self) -> list[list[Cell]]:
+        return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]
+
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers and so is aligned right."""
+        cells = self.cells()
+        return [any(is_number(row[place].value) for row in cells) for place in range(len(self.columns))]
+
+    def groups(self) -> list[tuple[str, int]]:
+        """The upper headings with the number of columns under each, or nothing if no column has one."""
+        spans = [
+            (group, len(list(under))) for group, under in groupby(column.group for column in self.columns)
+        ]
+        return spans if any(group for group, _ in spans) else []
+
+    def shown(self) -> Iterator[tuple[bool, list[Shown]]]:
+        """Each row as it is read, after whether a rule goes above it."""
+        above: list[str] = []
+        for row in self.cells():
+            texts = [
+                _text(cell, column.format, place < self.keys)
+                for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
+            ]
+            repeated = 0
+            while above and repeated < self.keys - 1 and texts[repeated] == above[repeated]:
+                repeated += 1
+            ruled = bool(above) and self.keys > 1 and not repeated
+            above = texts
+            visible = [""] * repeated + texts[repeated:]
+            yield (
+                ruled,
+                [Shown(text, cell.tone, cell.strong) for text, cell in zip(visible, row, strict=True)],
+            )
