@@ -1,6 +1,6 @@
 """Keeping text as text wherever it is written. Everything in a report is plain Unicode until it gets here."""
 
-# ruff: noqa: RUF001, RUF002
+# ruff: noqa: RUF001
 import hashlib
 import re
 import unicodedata
@@ -33,12 +33,16 @@ LONGEST_FILE_NAME = 100
 
 
 def symbol(parameter: str) -> str:
-    """A parameter's name as a paper prints it: `sigma2` is σ² and `beta[BAC]` is β[BAC]."""
-    found = re.fullmatch(r"([a-z]+)(\d*)(\[.*\])?", parameter, flags=re.DOTALL)
+    """A parameter's name as a paper prints it: `sigma2` is σ² and `beta_jpm` is β[jpm]."""
+    found = re.fullmatch(r"([a-z]+)(\d*)(?:_(.+))?", parameter, flags=re.DOTALL)
     if not found or found[1] not in _GREEK:
         return parameter
     name, digits, index = found.groups("")
-    return _GREEK[name] + ("²" if digits == "2" and name in ("sigma", "tau") else digits) + index
+    return (
+        _GREEK[name]
+        + ("²" if digits == "2" and name in ("sigma", "tau") else digits)
+        + (index and f"[{index}]")
+    )
 
 
 def one_line(text: str) -> str:
