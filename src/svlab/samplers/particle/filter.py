@@ -1,0 +1,211 @@
+"""The bootstrap particle filter, and the paths that particle Gibbs draws from it.
+
+At each date the particles are resampled, moved by the state equation and weighted by the observation. In the
+conditional filter (Andrieu, Doucet and Holenstein 2010) the last particle is the current path, the reference.
+A new path is traced backwards from a particle drawn at the last date.
+
+Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. Nothing in
+the forward pass depends on that draw, so it is made in the trace, and only at dates where the trace is on the
+reference. Backward simulation (Whiteley 2010) makes the same draw at every date.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svlab.errors import InputError
+from svlab.models.latent import MU, NU, PHI, RHO, SIGMA
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import Lanes, at, load, maximum, put, ramp, splat, store, where
+from svlab.numerics.maths import exp, log, sqrt
+from svlab.numerics.random import Stream, gamma, normal_lanes
+from svlab.numerics.resampling import cumulate, draw_index, scratch, search, sorted_targets, store_indices
+from svlab.samplers.sv.observations import Observations
+
+MOST_STATES = 100_000_000
+"""The limit on particles times dates. Each takes 12 bytes."""
+
+ANCESTRY, ANCESTOR_SAMPLING, BACKWARD_SIMULATION = range(3)
+"""The ways to trace a path."""
+
+_NEGLIGIBLE = -1e300
+
+
+class Dynamics(NamedTuple):
+    """The model as the filter sees it. With a finite nu, the t errors' scales are integrated out."""
+
+    mu: float
+    phi: float
+    sigma: float
+    rho: float
+    nu: float
+    first_mean: float
+    first_sd: float
+
+
+class Cloud(NamedTuple):
+    """The particles of every date, in rows `stride` apart, and scratch for one date."""
+
+    size: int
+    stride: int
+    states: Floats
+    ancestors: NDArray[np.int32]
+    signal: Floats  # by date: the error that the observation implies where h is 0
+    weights: Floats
+    forecasts: Floats  # each particle's mean at the next date
+    targets: Floats
+    noise: Floats
+
+
+def check_size(particles: int, length: int) -> None:
+    """Refuse a cloud that would take too much memory."""
+    if particles * length > MOST_STATES:
+        raise InputError(
+            f"{particles:,} particles on {length:,} dates pass the limit of {MOST_STATES:,} stored states "
+            f"(1.2 GB); use at most {MOST_STATES // length:,} particles"
+        )
+
+
+def new_cloud(particles: int, length: int, *, history: bool = True) -> Cloud:
+    """Without `history` each date overwrites the one before, so no path can be traced."""
+    width = -(-particles // WIDTH) * WIDTH
+    if history:
+        check_size(particles, length)
+    room = width * (length if history else 1)
+    by_particle = (scratch(particles) for _ in range(4))
+    return Cloud(
+        particles, width * history, padded(room), np.zeros(room, np.int32), padded(length), *by_particle
+    )
+
+
+@inline
+def stationary(theta: Floats, integrated: bool) -> Dynamics:
+    """The dynamics of a model, with the scales of t errors `integrated` out or given."""
+    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
+    nu = theta[NU] if integrated else math.inf
+    return Dynamics(mu, phi, sigma, theta[RHO], nu, mu, sigma / math.sqrt((1.0 - phi) * (1.0 + phi)))
+
+
+@kernel
+def observe(cloud: Cloud, seen: Observations, law: Dynamics, level: float) -> None:
+    """Overwrite the cloud's signal, for observations whose log variance is h + `level`."""
+    for t in range(0, seen.length, WIDTH):
+        size = sqrt(load(seen.square, t)) * exp(-0.5 * level)
+        if law.nu == math.inf:
+            size /= load(seen.scale, t)
+        store(cloud.signal, t, where(load(seen.residual, t) < 0.0, -size, size))
+
+
+@inline
+def _step_sd(law: Dynamics, count: float) -> float:
+    """The sd of the move from a date. Leverage explains part of it if the date was observed."""
+    return law.sigma * math.sqrt(1.0 - law.rho * law.rho) if count > 0.0 else law.sigma
+
+
+@inline
+def _assess(law: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
+    """The log weights of states, up to a constant, and their means at the next date."""
+    error = signal * exp(-0.5 * state)
+    misfit = error * error
+    if law.nu < math.inf:
+        misfit = (law.nu + 1.0) * log(1.0 + misfit * (1.0 / (law.nu - 2.0)))
+    forecast = law.mu * (1.0 - law.phi) + law.phi * state
+    if law.rho != 0.0:
+        forecast += law.sigma * law.rho * error
+    return -0.5 * (count * state + misfit), forecast
+
+
+@inline
+def _keep(cloud: Cloud, i: int, log_weight: Lanes, peak: Lanes) -> Lanes:
+    """Store log weights, with none for spare lanes and next to none for an overflow. Returns the new peak."""
+    log_weight = where(ramp() + i < cloud.size, maximum(log_weight, _NEGLIGIBLE), -math.inf)
+    store(cloud.weights, i, log_weight)
+    return maximum(log_weight, peak)
+
+
+@kernel
+def _rescale_leverage(
+    stream: Stream, states: Floats, forecasts: Floats, law: Dynamics, signal: float
+) -> None:
+    """Leverage acts through the normal part of a t error: draw each particle's scale, and correct its mean."""
+    for i in range(states.size):
+        error = signal * exp(-0.5 * states[i])
+        inverse_scale = math.sqrt(2.0 * gamma(stream, 0.5 * (law.nu + 1.0)) / (law.nu - 2.0 + error * error))
+        forecasts[i] += law.sigma * law.rho * error * (inverse_scale - 1.0)
+
+
+@kernel
+def run_filter(
+    stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, reference: Floats, conditional: bool
+) -> float:
+    """Overwrite the cloud, given its signal.
+
+    The filter that is not `conditional` ignores the reference, and returns the log of its unbiased estimate
+    of the likelihood, less the constants of the errors' density.
+    """
+    size, states, weights, forecasts = cloud.size, cloud.states, cloud.weights, cloud.forecasts
+    free = size - conditional
+    sd, total, log_likelihood = law.first_sd, 1.0, 0.0
+    for t in range(seen.length):
+        row, pinned = t * cloud.stride, at(reference, t)
+        for i in range(0, size, 2 * WIDTH):
+            first_noise, second_noise = normal_lanes(stream)
+            store(cloud.noise, i, sd * first_noise)
+            store(cloud.noise, i + WIDTH, sd * second_noise)
+        if t == 0:
+            for i in range(0, size, WIDTH):
+                store(states, i, where(ramp() + i < free, law.first_mean + load(cloud.noise, i), pinned))
+        else:
+            stretch, first = total * (1.0 / sorted_targets(stream, cloud.targets, free)), 0
+            for i in range(0, size, WIDTH):
+                parent, mean, first = search(weights, forecasts, first, stretch * load(cloud.targets, i))
+                store_indices(cloud.ancestors, row + i, parent)
+                store(states, row + i, where(ramp() + i < free, mean + load(cloud.noise, i), pinned))
+
+        count, signal, peak = at(seen.count, t), at(cloud.signal, t), splat(-math.inf)
+        for i in range(0, size, WIDTH):
+            log_weight, forecast = _assess(law, count, signal, load(states, row + i))
+            store(forecasts, i, forecast)
+            peak = _keep(cloud, i, log_weight, peak)
+        if law.nu < math.inf and law.rho != 0.0:
+            _rescale_leverage(stream, states[row : row + size], forecasts, law, signal)
+        total, shift = cumulate(weights, size, peak)
+        sd = _step_sd(law, count)
+        if not conditional:
+            log_likelihood += shift + log(total / size)
+    return log_likelihood
+
+
+@kernel
+def trace(stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, way: int, h: Floats) -> None:
+    """Overwrite h with a path through the cloud. With leverage, the scales of t errors must be given.
+
+    A parent that is drawn afresh has probability proportional to its weight times the density of its move.
+    """
+    size, index = cloud.size, 0
+    for t in range(seen.length - 1, -1, -1):
+        row, final = t * cloud.stride, t == seen.length - 1
+        if final or way == BACKWARD_SIMULATION or (way == ANCESTOR_SAMPLING and index == size - 1):
+            count, signal, peak = at(seen.count, t), at(cloud.signal, t), splat(-math.inf)
+            stiffness = 0.0 if final else 0.5 / _step_sd(law, count) ** 2
+            for i in range(0, size, WIDTH):
+                log_weight, forecast = _assess(law, count, signal, load(cloud.states, row + i))
+                move = at(h, t + 1) - forecast
+                peak = _keep(cloud, i, log_weight - stiffness * move * move, peak)
+            index = draw_index(stream, cloud.weights, size, cumulate(cloud.weights, size, peak)[0])
+        elif way == ANCESTOR_SAMPLING or index < size - 1:
+            index = at(cloud.ancestors, row + cloud.stride + index)
+        put(h, t, at(cloud.states, row + index))
+
+
+@kernel
+def update_path(
+    stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, level: float, way: int, h: Floats
+) -> None:
+    """Overwrite h by one step of particle Gibbs, which keeps its posterior under `law`."""
+    observe(cloud, seen, law, level)
+    run_filter(stream, cloud, seen, law, h, np.bool_(True))
+    trace(stream, cloud, seen, law, way, h)

@@ -1,0 +1,167 @@
+"""The exact particle Gibbs samplers: `pg`, and Methods A, B and C of Gong (2019).
+
+A sweep draws h by a conditional particle filter, then nu and the scales, the coefficients, and the parameters of
+h: one at a time, or phi and sigma together by a random walk. Interweaving then draws mu and sigma again, given
+the standardised path.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from svlab.models.base import Data
+from svlab.models.latent import MU, SIGMA, LatentAR1, Prior, is_free
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.random import Stream
+from svlab.samplers.base import tally
+from svlab.samplers.particle.base import Correlation, ParticleOptions, ParticleSampler, Positive, Rate
+from svlab.samplers.particle.filter import (
+    ANCESTOR_SAMPLING,
+    ANCESTRY,
+    BACKWARD_SIMULATION,
+    Cloud,
+    stationary,
+    update_path,
+)
+from svlab.samplers.particle.walk import new_walk, update_jointly
+from svlab.samplers.sv.base import ALL_MODELS
+from svlab.samplers.sv.centered import update_centered
+from svlab.samplers.sv.noncentered import update_noncentered
+from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.samplers.sv.scales import update_scales
+
+
+class Plan(NamedTuple):
+    """What a sweep does."""
+
+    way: int  # of tracing the path
+    interweave: bool
+    proposals: int = 0  # of the joint walk; with none, the parameters are drawn one at a time
+    target: float = 0.0  # the acceptance rate that the walk adapts to, if positive
+
+
+@kernel
+def _advance(
+    stream: Stream,
+    cloud: Cloud,
+    seen: Observations,
+    prior: Prior,
+    theta: Floats,
+    h: Floats,
+    plan: Plan,
+    walk: Floats,
+    counts: Floats,
+    out: Floats,
+) -> None:
+    for row in out:
+        # Without leverage the filter integrates the scales out, so they must be drawn straight after it.
+        update_path(stream, cloud, seen, stationary(theta, not prior.leverage), 0.0, plan.way, h)
+        update_scales(stream, seen, prior, theta, h)
+        update_coefficients(stream, seen, prior, theta, h)
+        if plan.proposals:
+            update_jointly(stream, seen, prior, theta, h, walk, plan.proposals, plan.target, counts)
+        else:
+            update_centered(stream, seen, prior, theta, h)
+        if plan.interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
+            tally(counts, len(counts) - 1, update_noncentered(stream, seen, prior, theta, h))
+        record(seen, theta, h, row)
+
+
+class GibbsOptions(ParticleOptions):
+    interweave: bool = True
+    """Draw mu and sigma a second time in each sweep, given the standardised path."""
+
+
+class BackwardOptions(GibbsOptions):
+    backward: bool = True
+    """Draw the path by backward simulation. Without it, early dates move only with very many particles."""
+
+
+class JointOptions(GibbsOptions):
+    proposals: int = Field(20, ge=1, le=1000)
+    """Random-walk steps in each sweep. Each costs about as much as one date of the filter."""
+    step_variance: Positive | None = None
+    """The variance of a step in phi and in sigma. By default each is fitted to the current path."""
+    step_correlation: Correlation = 0.0
+    """The correlation of the two, beside `step_variance`."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.step_correlation and self.step_variance is None:
+            raise ValueError("step_correlation needs a step_variance beside it")
+        return self
+
+
+class AdaptiveOptions(JointOptions):
+    step_scale: Positive = 1.0
+    """The first value of the factor that multiplies the step's covariance."""
+    target_acceptance: Rate = 0.3
+    """The acceptance rate that the warm-up tunes that factor to."""
+
+
+class AncestorSampling(ParticleSampler):
+    """Particle Gibbs with ancestor sampling, and parameters drawn one at a time: Method A."""
+
+    name = "pgas"
+    models = ALL_MODELS
+    moves: Any = ("interweave",)
+    Options = GibbsOptions
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.plan, self.walk = self.design()
+        self.state["walk"] = self.walk
+
+    def design(self) -> tuple[Plan, Floats]:
+        """The sweep and the first walk that the options ask for."""
+        return Plan(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
+
+    def follow(self, plan: Plan, out: Floats) -> None:
+        """Make one sweep of a plan for each row of `out`."""
+        unknowns = self.prior, self.theta, self.h
+        _advance(self.stream, self.cloud, self.seen, *unknowns, plan, self.walk, self.counts, out)
+
+    def advance(self, out: Floats) -> None:
+        self.follow(self.plan, out)
+
+
+class ParticleGibbs(AncestorSampling):
+    """Particle Gibbs, with or without backward simulation."""
+
+    name = "pg"
+    Options = BackwardOptions
+
+    def design(self) -> tuple[Plan, Floats]:
+        plan, walk = super().design()
+        return plan._replace(way=BACKWARD_SIMULATION if self.options.backward else ANCESTRY), walk
+
+    def start(self) -> None:
+        """A first sweep simulates backwards, or else the early dates would keep a path that ignores the data."""
+        super().start()
+        self.follow(Plan(BACKWARD_SIMULATION, False), np.empty((1, self.theta.size)))
+
+
+class Joint(AncestorSampling):
+    """Ancestor sampling, with phi and sigma moved together by a random walk: Method B."""
+
+    name = "pgas-joint"
+    moves = ("joint", "interweave")
+    Options = JointOptions
+
+    def design(self) -> tuple[Plan, Floats]:
+        options = self.options
+        walk = new_walk(options.step_variance, options.step_correlation, getattr(options, "step_scale", 1.0))
+        return Plan(ANCESTOR_SAMPLING, options.interweave, options.proposals), walk
+
+
+class Adaptive(Joint):
+    """The joint walk, with its covariance and scale learnt in the warm-up and then frozen: Method C."""
+
+    name = "pgas-adaptive"
+    Options = AdaptiveOptions
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        plan = self.plan._replace(target=self.options.target_acceptance)
+        self.follow(plan, np.empty((len(sweeps), self.theta.size)))
