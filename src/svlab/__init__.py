@@ -1,0 +1,61 @@
+"""Fast, exact Bayesian stochastic volatility.
+
+    y = svlab.read_returns("prices.csv")
+    fit = svlab.fit(y)
+    fit.summary(), fit.volatility(), fit.forecast(10)
+
+Each name is imported when it is first used, so importing the package takes no time.
+"""
+
+import pkgutil
+from typing import TYPE_CHECKING
+
+from svlab.errors import InputError, SvlabWarning
+
+if TYPE_CHECKING:
+    from svlab.data.datasets import load_dataset
+    from svlab.data.reader.reading import read_returns
+    from svlab.fitting.api import fit, load
+    from svlab.fitting.result import Fit
+    from svlab.fitting.simulation import simulate
+    from svlab.samplers.base import Sampler
+    from svlab.settings import Settings
+
+    __version__: str
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Sampler",
+    "Settings",
+    "SvlabWarning",
+    "fit",
+    "load",
+    "load_dataset",
+    "read_returns",
+    "simulate",
+]
+
+_HOMES = {
+    "Fit": "fitting.result",
+    "Sampler": "samplers.base",
+    "Settings": "settings",
+    "fit": "fitting.api",
+    "load": "fitting.api",
+    "load_dataset": "data.datasets",
+    "read_returns": "data.reader.reading",
+    "simulate": "fitting.simulation",
+}
+
+if not TYPE_CHECKING:  # A type checker that saw this would accept any name.
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return pkgutil.resolve_name("importlib.metadata:version")("svlab")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'svlab' has no attribute {name!r}")
+        return pkgutil.resolve_name(f"svlab.{_HOMES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""`svlab.fit` and the result it returns."""

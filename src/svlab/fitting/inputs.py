@@ -1,0 +1,79 @@
+"""From what a user passes to labelled tables of numbers and checked counts."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """An integer in a range. A float such as `1e4` counts as one."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def as_table(values: Any, name: str) -> pd.DataFrame:
+    """A copy as floats, with the index kept. Columns without names are `name`, or `name1`, `name2`, ..."""
+    if isinstance(values, str) or hasattr(values, "__fspath__"):
+        raise InputError(f"{name} must hold numbers, not a path; read a file with svlab.read_returns(path)")
+    if not isinstance(values, pd.Series | pd.DataFrame | dict) and hasattr(values, "to_pandas"):
+        values = values.to_pandas()
+    try:
+        table = pd.DataFrame(values)
+    except (ValueError, TypeError):
+        raise InputError(f"{name} must be a Series, a DataFrame, or an array of 1 or 2 dimensions") from None
+    if table.empty:
+        raise InputError(f"{name} is empty")
+    if isinstance(table.columns, pd.RangeIndex):
+        names = [name] if table.shape[1] == 1 else [f"{name}{j + 1}" for j in range(table.shape[1])]
+    else:
+        names = [" ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in table.columns]
+    columns = [_numbers(table.iloc[:, j], label) for j, label in enumerate(names)]
+    return pd.DataFrame(np.column_stack(columns), index=table.index, columns=names)
+
+
+def _numbers(column: pd.Series, name: str) -> Any:
+    if column.dtype.kind not in "mMc":
+        try:
+            return pd.to_numeric(column).to_numpy(dtype=np.float64, na_value=np.nan)
+        except (ValueError, TypeError):
+            pass
+    raise InputError(f"{name} must hold real numbers, with NaN where missing; dates belong in the index")
+
+
+def observations(y: Any) -> pd.DataFrame:
+    """The series to fit, in columns. Refuses dates that run backwards."""
+    table = as_table(y, "y")
+    index = table.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise InputError("the dates of y must all be known and run oldest first; use y.sort_index()")
+    return table
+
+
+def regressors(x: Any, index: pd.Index) -> pd.DataFrame:
+    """The regressors on the dates of y: matched by label if both have labels, and otherwise by position."""
+    if x is None:
+        return pd.DataFrame(index=index)
+    table = as_table(x, "x")
+    if table.index.equals(index):
+        return table
+    if not isinstance(x, pd.Series | pd.DataFrame) or index.equals(pd.RangeIndex(len(index))):
+        if len(table) != len(index):
+            raise InputError(
+                f"x has {len(table):,} rows and y has {len(index):,}; give one row for each date"
+            )
+        return table.set_axis(index)
+    if table.index.has_duplicates:
+        raise InputError("the index of x has duplicates, so its rows cannot be matched with those of y")
+    if not index.isin(table.index).any():
+        raise InputError("x and y have no dates in common; pass x.to_numpy() to match them by position")
+    return table.reindex(index)

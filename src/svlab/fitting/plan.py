@@ -1,0 +1,122 @@
+"""Everything about a fit that can be settled, and refused, before a kernel compiles."""
+
+import secrets
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from svlab.errors import InputError, unknown
+from svlab.fitting.inputs import observations, regressors, whole_number
+from svlab.inference.chain import Chain
+from svlab.models.base import Data, Model
+from svlab.models.registry import model_class
+from svlab.numerics.random import new_stream
+from svlab.report.text import counted
+from svlab.samplers.base import Sampler
+from svlab.samplers.registry import choose_sampler
+
+MOST_CHAINS = 256
+MOST_STORED = 250_000_000
+"""The limit on chains times draws times parameters: 2 GB."""
+_DEFAULT_SECONDS = 30.0
+_FEWEST_DEFAULT_DRAWS = 500
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a model is sampled, as plain data."""
+
+    sampler: str
+    options: dict[str, Any]
+    revision: int
+    exact: bool
+    chains: int
+    draws: int
+    burnin: int
+    seed: int
+
+    def __str__(self) -> str:
+        options = ", ".join(f"{name}={value}" for name, value in self.options.items() if name == "particles")
+        return (
+            f"{self.sampler}{f' ({options})' if options else ''}, {counted(self.chains, 'chain')} of "
+            f"{counted(self.draws, 'draw')} after {self.burnin:,} of warm-up, seed {self.seed}"
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked request. `cautions` are the warnings that the data gave rise to."""
+
+    y: pd.DataFrame
+    x: pd.DataFrame
+    model: Model
+    prepared: Data
+    sampler: type[Sampler]
+    run: Run
+    cautions: tuple[str, ...]
+
+    def start(self, number: int) -> Chain:
+        """One of the chains, at its starting point."""
+        stream = new_stream(self.run.seed, "chain", number)
+        sampler = self.sampler(self.model, self.prepared, stream, **self.run.options)
+        return Chain(sampler, self.run.draws, self.run.burnin)
+
+
+def choose_seed(seed: int | None) -> int:
+    """The seed, or a fresh one for None."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def make_plan(
+    y: Any,
+    x: Any,
+    model: str,
+    prior: Mapping[str, object] | None,
+    sampler: str,
+    options: Mapping[str, Any],
+    *,
+    draws: int | None,
+    burnin: int | None,
+    chains: int,
+    seed: int | None,
+) -> Plan:
+    """Check a request. An option goes to the model if it has one of that name, or else to the sampler."""
+    kind = model_class(model)
+    table = observations(y)
+    design = regressors(x, table.index)
+    own = {name: value for name, value in options.items() if name in kind.Options.model_fields}
+    built = kind(prior, series=list(table.columns), regressors=list(design.columns), **own)
+    chosen = choose_sampler(sampler, built)
+    known = [*kind.Options.model_fields, *chosen.Options.model_fields]
+    for name in options:
+        if name not in known:
+            raise unknown(f"option of {model} with the sampler {chosen.name}:", name, known)
+    settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
+
+    usual = _default_draws(chosen.name, chosen.cost(built, settings, len(table)))
+    run = Run(
+        sampler=chosen.name,
+        options=settings.model_dump(mode="json"),
+        revision=chosen.revision,
+        exact=chosen.is_exact(settings),
+        chains=whole_number("chains", chains, 1, MOST_CHAINS),
+        draws=whole_number("draws", usual if draws is None else draws, 1),
+        burnin=whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
+        seed=choose_seed(seed),
+    )
+    if run.chains * run.draws * len(built.layout) > MOST_STORED:
+        most = MOST_STORED // (run.chains * len(built.layout))
+        raise InputError(f"{run.draws:,} draws would not fit in memory; ask for at most {most:,}")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        prepared = built.prepare(Data.of(table, design))
+    return Plan(table, design, built, prepared, chosen, run, tuple(str(each.message) for each in caught))
+
+
+def _default_draws(sampler: str, sweep_seconds: float) -> int:
+    """Few for `transport`, whose draws are nearly independent, and fewer where a sweep is slow."""
+    affordable = max(_FEWEST_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
+    return min(2_500 if sampler == "transport" else 10_000, affordable)

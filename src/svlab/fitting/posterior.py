@@ -1,0 +1,103 @@
+"""What a fit consists of, and the tables that follow from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, unknown
+from svlab.fitting.cautions import sampling_cautions
+from svlab.fitting.plan import Run
+from svlab.inference.diagnostics import COLUMNS, summarise
+from svlab.models.base import Data, Model
+from svlab.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from svlab.inference.forecast import Forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The data, the model and the sampler's output. `Fit` is its public face."""
+
+    y: pd.DataFrame
+    x: pd.DataFrame
+    model: Model
+    run: Run
+    columns: dict[str, Floats]
+    """Chains by draws, for each of the model's `parameters` and `carried`."""
+    paths: dict[str, dict[str, Floats]]
+    """For each latent path, its mean, sd and quantiles by date."""
+    seconds: float
+    acceptance: dict[str, float]
+    cautions: tuple[str, ...]
+    """Warnings about the data."""
+    unit: str | None = None
+    """`percent` if y is known to hold percent log returns."""
+
+    @cached_property
+    def data(self) -> Data:
+        return Data.of(self.y, self.x)
+
+    @property
+    def free(self) -> list[str]:
+        """The parameters that were estimated."""
+        return [name for name in self.model.parameters if name not in self.model.fixed]
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        rows = [summarise(self.columns[name]) for name in self.model.parameters]
+        return pd.DataFrame(rows, pd.Index(self.model.parameters, name="parameter"), list(COLUMNS))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.cautions, *sampling_cautions(self.summary.loc[self.free], self.model, self.run)]
+
+    def table(self, names: Iterable[str]) -> pd.DataFrame:
+        """A row for each draw, with `chain`, `draw` and the named columns."""
+        chain, draw = np.divmod(np.arange(self.run.chains * self.run.draws), self.run.draws)
+        return pd.DataFrame(
+            {"chain": chain, "draw": draw} | {name: self.columns[name].ravel() for name in names}
+        )
+
+    def series(self, name: str | None) -> str:
+        """The name of a series, which may be left out if there is only one."""
+        names = self.model.series
+        if name is None and len(names) > 1:
+            raise InputError(f"say which series, with series=: {', '.join(names)}")
+        if name is not None and name not in names:
+            raise unknown("series", name, names)
+        return names[0] if name is None else name
+
+    def path(self, name: str) -> pd.DataFrame:
+        if name not in self.paths:
+            raise unknown("path", name, self.paths)
+        return pd.DataFrame(self.paths[name], index=self.y.index, copy=True)
+
+    def volatility(self, series: str | None = None) -> pd.DataFrame:
+        model = self.model
+        if not model.has_volatility:
+            raise InputError(f"{model.name} is not a volatility model")
+        if model.multivariate and series is None:
+            return pd.concat({name: self.volatility(name) for name in model.series}, axis=1)
+        name = self.series(series)
+        return self.path(f"volatility_{name}" if model.multivariate else "volatility")
+
+    def residuals(self) -> pd.DataFrame:
+        from svlab.inference.residuals import standardised_residuals
+
+        means = {name: float(values.mean()) for name, values in self.columns.items()}
+        paths = {name: parts["mean"] for name, parts in self.paths.items()}
+        values = standardised_residuals(self.model, means, paths, self.data)
+        return pd.DataFrame(values, self.y.index, self.y.columns)
+
+    def futures(
+        self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None
+    ) -> "Forecast":
+        from svlab.inference.forecast import forecast
+
+        seed = self.run.seed if seed is None else seed
+        return forecast(self.model, self.columns, self.data, horizon, x=x, seed=seed, simulations=simulations)

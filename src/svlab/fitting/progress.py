@@ -1,0 +1,51 @@
+"""A line of progress on standard error that suits terminals, notebooks and log files."""
+
+import sys
+import time
+
+_QUIET_SECONDS = 1.0
+_WIDTH = 24
+
+
+class Progress:
+    """A bar that redraws itself, or in a log a line for every tenth of the work that takes a while.
+
+    With `wanted` None it shows only in a terminal or a notebook. The notice of compilation shows unless
+    `wanted` is False.
+    """
+
+    def __init__(self, wanted: bool | None) -> None:
+        self.live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self.shown = self.live if wanted is None else wanted
+        self.notice_due = wanted is not False
+        self.began = self.logged = time.monotonic()
+        self.logged_share = 0.0
+        self.drawn = 0
+
+    def update(self, share: float, compiling: bool = False) -> None:
+        """Show that this share of the work is done."""
+        now = time.monotonic()
+        if compiling and self.notice_due:
+            self.notice_due = False
+            self.close()
+            self._write("Compiling for this machine. It happens once, and takes up to a minute.\n")
+        if not self.shown or now - self.began < _QUIET_SECONDS / 4:
+            return
+        status = f"{share:4.0%}  {now - self.began:.0f} s"
+        if self.live:
+            line = f"Sampling [{'=' * round(share * _WIDTH):{_WIDTH}}] {status}"
+            self.drawn = len(line)
+            self._write(f"\r{line}")
+        elif share >= self.logged_share + 0.1 and now - self.logged >= _QUIET_SECONDS:
+            self.logged, self.logged_share = now, share
+            self._write(f"Sampling {status}\n")
+
+    def close(self) -> None:
+        """Wipe the bar."""
+        if self.drawn:
+            self._write(f"\r{' ' * self.drawn}\r")
+            self.drawn = 0
+
+    @staticmethod
+    def _write(text: str) -> None:
+        print(text, end="", file=sys.stderr, flush=True)

@@ -1,0 +1,213 @@
+"""The result of `svlab.fit`."""
+
+import dataclasses
+import html
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, unknown
+from svlab.fitting import plots
+from svlab.fitting.folders import publishing
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.storage import write_posterior
+from svlab.fitting.wording import description, frame_text, summary_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import DataTree
+
+    from svlab.inference.forecast import Forecast, Position
+
+
+class Fit:
+    """A model's posterior, from `svlab.fit` or `svlab.load`.
+
+    Results by date keep the index of y. With a model of several series, `series` chooses one of them.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    def __repr__(self) -> str:
+        table = frame_text(summary_text(self._posterior))
+        return "\n".join(
+            [*description(self._posterior), "", table, *(f"Warning: {w}" for w in self.warnings)]
+        )
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(map(html.escape, description(self._posterior)))
+        table = summary_text(self._posterior).rename_axis(None).to_html()
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}{warnings}</div>'
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A row for each kept draw: `chain` and `draw`, both from 0, and a column for each parameter."""
+        return self._posterior.table(self._posterior.model.parameters)
+
+    @property
+    def y(self) -> pd.Series | pd.DataFrame:
+        """The data that were fitted."""
+        return self._like_y(self._posterior.y.copy())
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """How the fit was made: model, prior, sampler, counts, seed, CPU seconds and acceptance rates."""
+        posterior = self._posterior
+        spec = posterior.model.spec()
+        measured = {"seconds": posterior.seconds, "acceptance": dict(posterior.acceptance)}
+        return {"model": spec.pop("name"), **spec, **dataclasses.asdict(posterior.run), **measured}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons to distrust the fit, each with a remedy."""
+        return self._posterior.warnings
+
+    @property
+    def path_names(self) -> list[str]:
+        """The latent paths that `path` offers."""
+        return list(self._posterior.paths)
+
+    def summary(self) -> pd.DataFrame:
+        """By parameter: mean, sd, mcse, q2.5, q50, q97.5, inefficiency, ess and rhat."""
+        return self._posterior.summary.copy()
+
+    def volatility(self, series: str | None = None) -> pd.DataFrame:
+        """By date: the posterior mean, sd and quantiles of the standard deviation, in the units of y."""
+        return self._posterior.volatility(series)
+
+    def path(self, name: str) -> pd.DataFrame:
+        """By date: the posterior mean, sd and quantiles of a latent path, such as the log variance `h`."""
+        return self._posterior.path(name)
+
+    def residuals(self) -> pd.Series | pd.DataFrame:
+        """By date: y less its fitted mean, over its posterior mean volatility."""
+        return self._like_y(self._posterior.residuals())
+
+    def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
+        """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.
+
+        `x` holds the future values of any regressors.
+        """
+        return self.futures(horizon, x=x).table(series=series)
+
+    def risk(
+        self,
+        levels: float | Iterable[float] = (0.01, 0.05),
+        horizon: int = 1,
+        *,
+        position: "Position | None" = None,
+        unit: str | None = None,
+        x: Any = None,
+    ) -> pd.DataFrame:
+        """Value at risk and expected shortfall over 1 and `horizon` steps, as losses in the units of y.
+
+        A level is a tail probability, or a confidence if above a half. `position` is the money held, negative
+        if short, with an amount for each series if there are several. It adds the losses in money, taking y
+        as log returns in `unit`: `percent` by default, or `fraction`.
+        """
+        return self.futures(horizon, x=x).risk(levels, position=position, unit=unit or self._posterior.unit)
+
+    def futures(
+        self, horizon: int = 1, *, x: Any = None, seed: int | None = None, simulations: int | None = None
+    ) -> "Forecast":
+        """The simulated futures behind `forecast` and `risk`, with their draws and covariances."""
+        return self._posterior.futures(horizon, x, seed, simulations)
+
+    def plot_volatility(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
+        """The volatility in its 95% band, over the absolute returns. Returns the axes, or an array."""
+        self.volatility(series)
+        return self._plot(plots.volatility, self._series(series), ax)
+
+    def plot_path(self, name: str, ax: "Axes | None" = None) -> "Axes":
+        """A latent path in its 95% band."""
+        self.path(name)
+        return self._plot(plots.path, [name], ax)
+
+    def plot_forecast(
+        self, horizon: int = 20, ax: "Axes | None" = None, *, x: Any = None, series: str | None = None
+    ) -> Any:
+        """The recent volatility and its forecast."""
+        futures = self.futures(horizon, x=x)
+
+        def draw(axes: "Axes", posterior: Posterior, name: str) -> "Axes":
+            return plots.forecast(axes, posterior, name, futures.table(series=name))
+
+        return self._plot(draw, self._series(series), ax)
+
+    def plot_residuals(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
+        """The standardised residuals by date."""
+        return self._plot(plots.residuals, self._series(series), ax)
+
+    def plot_trace(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
+        """Each chain's draws in order, on one axes for each parameter. By default, all that are not fixed."""
+        return self._plot(plots.trace, self._parameters(parameters), ax, across=3)
+
+    def plot_posterior(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
+        """A histogram of the draws, on one axes for each parameter. By default, all that are not fixed."""
+        return self._plot(plots.histogram, self._parameters(parameters), ax, across=3)
+
+    def to_arviz(self) -> "DataTree":
+        """The groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes."""
+        try:
+            from xarray import Dataset, DataTree
+        except ImportError:
+            raise ImportError("to_arviz needs xarray: pip install 'svlab[arviz]'") from None
+        posterior, y = self._posterior, self.y
+        variables = {  # A DataTree reads a slash as a path.
+            name.replace("/", "_"): (("chain", "draw"), posterior.columns[name].copy())
+            for name in posterior.model.parameters
+        }
+        counts = {"chain": range(posterior.run.chains), "draw": range(posterior.run.draws)}
+        labels = {"date": plots.positions(y.index)} | ({"series": list(y.columns)} if y.ndim > 1 else {})
+        groups = {
+            "posterior": Dataset(variables, counts, {"inference_library": "svlab"}),
+            "observed_data": Dataset({"y": (tuple(labels), y.to_numpy())}, labels),
+        }
+        return DataTree.from_dict(groups)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay."""
+        target = Path(folder).expanduser()
+        with publishing(target) as staging:
+            write_posterior(self._posterior, staging)
+        return target
+
+    def _like_y(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
+        return table if self._posterior.model.multivariate else table.iloc[:, 0]
+
+    def _series(self, series: str | None) -> Sequence[str]:
+        return self._posterior.model.series if series is None else [self._posterior.series(series)]
+
+    def _parameters(self, given: str | Sequence[str] | None) -> Sequence[str]:
+        known = self._posterior.model.parameters
+        if given is not None and not isinstance(given, Iterable):
+            raise InputError("name the parameters first, and pass axes as ax=")
+        names = [given] if isinstance(given, str) else list(given or self._posterior.free or known)
+        for name in names:
+            if name not in known:
+                raise unknown("parameter", name, known)
+        return names
+
+    def _plot(
+        self, draw: Callable[["Axes", Posterior, str], "Axes"], names: Sequence[str], ax: Any, across: int = 1
+    ) -> Any:
+        """Draw each name on its own axes, on a new pyplot figure if none are given."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(figsize=(9, 0.6 + 2.6 * math.ceil(len(names) / across)), layout="constrained")
+            ax = plots.panels(figure, len(names), across)
+        panels = np.array(ax, dtype=object).ravel()
+        if len(panels) != len(names):
+            raise InputError(f"{len(names)} axes are needed, for {', '.join(names)}; got {len(panels)}")
+        for axes, name in zip(panels, names, strict=True):
+            draw(axes, self._posterior, name)
+        return panels[0] if len(panels) == 1 else panels
