@@ -1,0 +1,81 @@
+"""The coordinates in which the posterior of (mu, phi, sigma, nu, rho) is close to normal.
+
+A bounded parameter is taken by its logit and one bounded below by its log. The spread of mu grows without
+bound as phi nears 1, so mu is standardised by an approximation to its conditional mean and deviation.
+A fixed parameter has coordinate 0.
+"""
+
+from svlab.models.distributions import FAMILY, FIRST, LOWER, NORMAL, SECOND, SQUARED, UPPER
+from svlab.models.latent import MU, PHI, SIGMA, Prior, is_free
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import Lanes, load, splat, store
+from svlab.numerics.maths import exp, log, sqrt
+from svlab.samplers.transport.gaussian import Sites
+
+SIZE = 5
+
+
+def level_of(length: int, sites: Sites) -> list[float]:
+    """What the sites say of the level of h: the `level` that the functions below take."""
+    mean = sites.mean[:length]
+    average = float(mean.mean())
+    return [length, average, mean[0] + mean[-1] - 2 * average, 1 / (sites.precision[:length].sum() + 1e-3)]
+
+
+@inline
+def _bounds(prior: Prior, index: int) -> tuple[float, float]:
+    lower, upper = prior.table[index, LOWER], prior.table[index, UPPER]
+    return (sqrt(lower), sqrt(upper)) if prior.table[index, SQUARED] else (lower, upper)
+
+
+@inline
+def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes) -> tuple[Lanes, Lanes]:
+    """Generalised least squares on the sites' means, combined with a normal prior if there is one."""
+    length, average, ends, noise = level[0], level[1], level[2], level[3]
+    pull = 1.0 - phi
+    weight = length * pull + 2.0 * phi
+    mean = average + phi * ends / weight
+    variance = sigma * sigma / (pull * weight) + noise
+    if prior.table[MU, FAMILY] == NORMAL:
+        stretch = 1.0 / pull if prior.intercept else splat(1.0)
+        prior_sd = prior.table[MU, SECOND] * stretch
+        share = prior_sd * prior_sd / (variance + prior_sd * prior_sd)
+        mean, variance = share * mean + (1.0 - share) * prior.table[MU, FIRST] * stretch, share * variance
+    return mean, sqrt(variance)
+
+
+@kernel
+def to_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats) -> None:
+    """Overwrite every lane of `points`, parameters by lanes, with the coordinates of theta."""
+    for index in range(SIZE):
+        value = splat(0.0)
+        if is_free(prior, index) and index == MU:
+            mean, sd = _mu_moments(prior, level, splat(theta[PHI]), splat(theta[SIGMA]))
+            value = (theta[MU] - mean) / sd
+        elif is_free(prior, index):
+            lower, upper = _bounds(prior, index)
+            value += log((theta[index] - lower) / (upper - theta[index] if upper < 1e300 else 1.0))
+        store(points, index * WIDTH, value)
+
+
+@kernel
+def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats, values: Floats) -> None:
+    """Overwrite `values` with the parameters at `points`, and its last row with the log Jacobian."""
+    log_jacobian = splat(0.0)
+    for index in range(SIZE - 1, -1, -1):
+        point, value = load(points, index * WIDTH), splat(theta[index])
+        if is_free(prior, index) and index == MU:
+            mean, sd = _mu_moments(prior, level, load(values, PHI * WIDTH), load(values, SIGMA * WIDTH))
+            value = mean + sd * point
+            log_jacobian += log(sd)
+        elif is_free(prior, index):
+            lower, upper = _bounds(prior, index)
+            odds = exp(point)
+            value = lower + odds
+            log_jacobian += point
+            if upper < 1e300:
+                value = lower + (upper - lower) * odds / (1.0 + odds)
+                log_jacobian -= 2.0 * log(1.0 + odds)
+        store(values, index * WIDTH, value)
+    store(values, SIZE * WIDTH, log_jacobian)

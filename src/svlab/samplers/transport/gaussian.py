@@ -1,0 +1,191 @@
+"""The Gaussian approximation to the posterior of h: its sites and its factorisation.
+
+A date's log likelihood is replaced by `slope h - precision h^2 / 2`, and with leverage its normal error by
+`error + error_slope h`. In terms of x = h - mu, the result runs backwards in time as
+
+    x[t] = shift[t] + gain[t] x[t+1] + sd[t] u[t],    u standard normal.
+"""
+
+from typing import NamedTuple
+
+from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
+from svlab.numerics.maths import exp, log, sqrt
+from svlab.samplers.sv.observations import Observations
+from svlab.samplers.transport.density import Law, law_of
+
+_RESCALE = 16
+_DAMPING = 0.6
+_LONGEST_STEP = 2.0
+_WIDEST = 4.0
+
+
+class Sites(NamedTuple):
+    """The sites, and the mean and variance of h that they were fitted to."""
+
+    mean: Floats
+    variance: Floats
+    slope: Floats
+    precision: Floats
+    error: Floats
+    error_slope: Floats
+    link: Floats  # 1 where leverage ties the date's error to the next h
+
+
+class Gaussian(NamedTuple):
+    """The factorisation at the current parameters, and scratch."""
+
+    shift: Floats
+    gain: Floats
+    sd: Floats
+    candidates: Floats  # for each date, lanes of shifts and lanes of variances
+    noise: Floats
+    trial: Floats
+    variance: Floats
+    score: Floats
+
+
+def allocate(seen: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
+    """Empty sites and an empty factorisation for the data."""
+    length = seen.length
+    sites = Sites(*(padded(length) for _ in Sites._fields))
+    sites.link[: length - 1] = leverage * seen.count[: length - 1]
+    sizes = (2 * WIDTH * length if name == "candidates" else length + WIDTH for name in Gaussian._fields)
+    return sites, Gaussian(*map(padded, sizes))
+
+
+@inline
+def current_law(prior: Prior, theta: Floats) -> Law:
+    """The law with theta in every lane."""
+    mu, phi, sigma = splat(theta[MU]), splat(theta[PHI]), splat(theta[SIGMA])
+    return law_of(prior, mu, phi, sigma, splat(theta[NU]), splat(theta[RHO]))
+
+
+@inline
+def transition(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
+    lean, slope = law.sigma * law.rho, at(sites.error_slope, t)
+    precision = law.inverse_sigma * law.inverse_sigma * (1.0 + at(sites.link, t) * law.boost)
+    return lean * (at(sites.error, t) + slope * law.mu), law.phi + lean * slope, precision
+
+
+@inline
+def factorise(law: Law, sites: Sites, length: int, candidates: Floats) -> Lanes:
+    """Overwrite `candidates` with each lane's factorisation, by a forward information filter.
+
+    Returns the log of the product of the backward precisions and the transitions' variances. The filter's
+    precision is carried as a fraction, top / bottom, so that no step waits for a division.
+    """
+    constant, factor, precision = splat(0.0), law.phi, law.inverse_sigma * law.inverse_sigma
+    variance = law.sigma * law.sigma
+    top, bottom = (1.0 - law.phi) * (1.0 + law.phi) * precision, splat(1.0)
+    pull = log_product = splat(0.0)
+    for t in range(length):
+        if t == length - 1:
+            constant, factor, variance = splat(0.0), splat(0.0), splat(1.0)
+        elif law.leverage:
+            constant, factor, precision = transition(law, sites, t)
+            variance = law.sigma * law.sigma * (1.0 - at(sites.link, t) * (law.rho * law.rho))
+        site = at(sites.precision, t)
+        top += site * bottom
+        grown = variance * top + (factor * factor) * bottom
+        backward = variance * bottom / grown
+        coupling = factor * precision
+        pull += at(sites.slope, t) - site * law.mu - coupling * constant
+        store(candidates, 2 * WIDTH * t, pull * backward)
+        store(candidates, 2 * WIDTH * t + WIDTH, backward)
+        pull = (coupling * backward) * pull + constant * precision
+        bottom = grown
+        if t & (_RESCALE - 1) == _RESCALE - 1:
+            log_product += log(bottom)
+            top, bottom = top / bottom, splat(1.0)
+    return log_product + log(bottom)
+
+
+@kernel
+def adopt(length: int, theta: Floats, sites: Sites, gaussian: Gaussian, lane: int) -> None:
+    """Make one lane of `candidates`, whose parameters are theta, the current factorisation."""
+    for t in range(length):
+        put(gaussian.shift, t, at(gaussian.candidates, 2 * WIDTH * t + lane))
+        put(gaussian.gain, t, at(gaussian.candidates, 2 * WIDTH * t + WIDTH + lane))
+    phi, sigma, rho = theta[PHI], theta[SIGMA], theta[RHO]
+    precision, boost = 1.0 / (sigma * sigma), rho * rho / (1.0 - rho * rho)
+    for t in range(0, length, WIDTH):
+        backward = load(gaussian.gain, t)
+        factor = phi + sigma * rho * load(sites.error_slope, t)
+        store(gaussian.sd, t, sqrt(backward))
+        store(gaussian.gain, t, factor * precision * (1.0 + load(sites.link, t) * boost) * backward)
+    for t in range(length - 1, length + WIDTH):
+        gaussian.gain[t] = 0.0
+
+
+@kernel
+def refactorise(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian) -> None:
+    """Overwrite the current factorisation, after theta or the sites changed."""
+    factorise(current_law(prior, theta), sites, length, gaussian.candidates)
+    adopt(length, theta, sites, gaussian, 0)
+
+
+@kernel
+def set_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites) -> None:
+    """Overwrite each site with the expected slope and curvature of its log likelihood.
+
+    The expectation is over a normal h with the site's `mean` and `variance`, by three-point quadrature.
+    """
+    spare = 1.0 / (theta[NU] - 2.0)
+    for t in range(0, seen.length, WIDTH):
+        mean, reach = load(sites.mean, t), sqrt(3.0 * minimum(load(sites.variance, t), _WIDEST))
+        slope = precision = error = error_slope = splat(0.0)
+        for node in range(-1, 2):
+            weight = (4.0 if node == 0 else 1.0) / 6.0
+            inverse_sd = exp(-0.5 * (mean + node * reach))
+            fit = load(seen.square, t) * inverse_sd * inverse_sd
+            discount = 1.0 / (1.0 + spare * fit)
+            tempering = (1.0 + 3.0 * spare) * discount
+            slope += 0.5 * weight * tempering * fit
+            precision += 0.5 * weight * tempering * fit * discount
+            part = weight * load(sites.link, t) * load(seen.residual, t) * inverse_sd * sqrt(tempering)
+            error, error_slope = error + part, error_slope - 0.5 * part * discount
+        store(sites.precision, t, precision)
+        store(sites.slope, t, slope - 0.5 * load(seen.count, t) + precision * mean)
+        store(sites.error_slope, t, error_slope)
+        store(sites.error, t, error - error_slope * mean)
+
+
+@kernel
+def improve_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian) -> float:
+    """Move the sites part of the way to the current factorisation's own moments, and refactorise.
+
+    Returns the largest distance that a mean had to go.
+    """
+    mean = variance = distance = 0.0
+    for t in range(seen.length - 1, -1, -1):
+        gain = at(gaussian.gain, t)
+        mean = at(gaussian.shift, t) + gain * mean
+        variance = at(gaussian.sd, t) ** 2 + gain * gain * variance
+        step = theta[MU] + mean - at(sites.mean, t)
+        distance = maximum(abs(step), distance)
+        put(sites.mean, t, at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP))
+        put(sites.variance, t, at(sites.variance, t) + _DAMPING * (variance - at(sites.variance, t)))
+    set_sites(seen, prior, theta, sites)
+    refactorise(seen.length, prior, theta, sites, gaussian)
+    return distance
+
+
+@kernel
+def rebuild(length: int, mu: float, gaussian: Gaussian, h: Floats) -> None:
+    """Overwrite h with the path that the current factorisation makes of `noise`."""
+    x = 0.0
+    for t in range(length - 1, -1, -1):
+        x = (at(gaussian.shift, t) + at(gaussian.sd, t) * at(gaussian.noise, t)) + at(gaussian.gain, t) * x
+        put(h, t, mu + x)
+
+
+@kernel
+def whiten(length: int, mu: float, gaussian: Gaussian, h: Floats) -> None:
+    """The inverse of `rebuild`: overwrite `noise`."""
+    for t in range(0, length, WIDTH):
+        expected = load(gaussian.shift, t) + load(gaussian.gain, t) * (load(h, t + 1) - mu)
+        store(gaussian.noise, t, (load(h, t) - mu - expected) / load(gaussian.sd, t))

@@ -1,0 +1,163 @@
+"""The update of (mu, phi, sigma, nu, rho), with the path carried along.
+
+Given the white noise u behind h, the target of the parameters is their prior, times the exact joint density of
+the data and the path that they make of u, times the Jacobian of that map. The recursions cost the same for
+eight parameter values as for one, so each step weighs seven candidates against the current value, picks one in
+proportion to its weight, and accepts it as in Liu, Liang and Wong's (2000) multiple-try Metropolis.
+
+Most steps draw the candidates from a Student t fitted in the warm-up. The others are random walks: a centre is
+drawn around the current value and the candidates around that centre (Tjelmeland 2004).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svlab.models.distributions import log_density
+from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.lanes import at, largest, load, ramp, splat, store, total, where
+from svlab.numerics.maths import exp, log, sqrt
+from svlab.numerics.random import Stream, normal, normal_lanes, uniform, uniform_lanes
+from svlab.samplers.sv.observations import Observations
+from svlab.samplers.transport.coordinates import SIZE, from_coordinates, to_coordinates
+from svlab.samplers.transport.density import deviance, law_of, linked_deviance, log_constant
+from svlab.samplers.transport.gaussian import Gaussian, Sites, adopt, factorise, rebuild, transition, whiten
+
+DEGREES = 6
+"""Of the Student t. It must be even."""
+
+
+class Proposal(NamedTuple):
+    """The fitted proposal, and scratch. Rows of `points`, `noise` and `values` are parameters; columns, lanes."""
+
+    level: Floats
+    centre: Floats
+    factor: Floats  # lower triangular; a fixed parameter has a row of the identity
+    moments: Floats  # weighted sums of products of (coordinates - centre, 1), for the warm-up
+    points: Floats
+    noise: Floats
+    values: Floats
+    weights: Floats
+
+
+def new_proposal() -> Proposal:
+    """A standard normal proposal."""
+    scratch = (np.zeros((SIZE + 1, WIDTH)) for _ in range(3))
+    return Proposal(np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1)), *scratch, np.zeros(WIDTH))
+
+
+@kernel
+def _draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: float) -> None:
+    """Overwrite all but the first lane of `points`, and `weights` with minus the log proposal density.
+
+    The candidates come from a random walk of this step, or from the Student t if the step is zero.
+    """
+    points, noise, factor = proposal.points, proposal.noise, proposal.factor
+    product = splat(1.0)
+    for _ in range(DEGREES // 2):
+        product *= uniform_lanes(stream)
+    stretch = sqrt(-0.5 * DEGREES / log(product))
+    distance, free = splat(0.0), 0
+    for index in range(SIZE):
+        if not is_free(prior, index):
+            continue
+        point = load(points, index * WIDTH)
+        mean = point if step else splat(proposal.centre[index])
+        for other in range(index):
+            mean += factor[index, other] * load(noise, other * WIDTH)
+        draw = normal_lanes(stream)[0]
+        draw = step * (draw + normal(stream)) if step else stretch * draw
+        white = where(ramp() > 0, draw, (point - mean) / factor[index, index])
+        store(noise, index * WIDTH, white)
+        store(points, index * WIDTH, mean + factor[index, index] * white)
+        distance, free = distance + white * white, free + 1
+    store(proposal.weights, 0, splat(0.0) if step else 0.5 * (DEGREES + free) * log(DEGREES + distance))
+
+
+@kernel
+def _weigh(seen: Observations, prior: Prior, sites: Sites, gaussian: Gaussian, values: Floats, weights: Floats) -> None:
+    """Add to `weights` the log joint density of the data and u at each lane of `values`."""
+    law = law_of(
+        prior, load(values, MU * WIDTH), load(values, PHI * WIDTH), load(values, SIGMA * WIDTH),
+        load(values, NU * WIDTH), load(values, RHO * WIDTH),
+    )  # fmt: skip
+    candidates, noise = gaussian.candidates, gaussian.noise
+    twice = factorise(law, sites, seen.length, candidates)
+    coupling = law.phi * law.inverse_sigma * law.inverse_sigma
+    later = inverse_sigma = splat(0.0)  # The last date has no shock after it.
+    for t in range(seen.length - 1, -1, -1):
+        if law.leverage:
+            _, factor, precision = transition(law, sites, t)
+            coupling = factor * precision
+        variance = load(candidates, 2 * WIDTH * t + WIDTH)
+        x = (load(candidates, 2 * WIDTH * t) + sqrt(variance) * at(noise, t)) + (coupling * variance) * later
+        shock, count = (later - law.phi * x) * inverse_sigma, at(seen.count, t)
+        if law.leverage:
+            residual, link, score = at(seen.residual, t), at(sites.link, t), at(gaussian.score, t)
+            twice += linked_deviance(law, law.mu + x, shock, count, residual, link, score)
+        else:
+            twice += deviance(law, law.mu + x, shock, count, at(seen.square, t))
+        later, inverse_sigma = x, law.inverse_sigma
+    first = (1.0 - law.phi) * (1.0 + law.phi) * law.inverse_sigma * law.inverse_sigma
+    store(weights, 0, load(weights, 0) - 0.5 * (twice + first * later * later - log(first)))
+
+
+@kernel
+def _choose(stream: Stream, weights: Floats) -> int:
+    """The lane to move to, given log weights. Overwrites them with weights that sum to one."""
+    logs = load(weights, 0)
+    logs = where((logs < math.inf) & (logs > -1e300), logs, -1e300)
+    scaled = exp(logs - largest(logs))
+    store(weights, 0, scaled / total(scaled))
+    if largest(logs) == -1e300:
+        return 0
+    others = total(where(ramp() > 0, load(weights, 0), 0.0))
+    lane, rest = 1, others * uniform(stream) - weights[1]
+    while rest > 0.0 and lane < WIDTH - 1:
+        lane += 1
+        rest -= weights[lane]
+    return lane if weights[lane] > 0.0 and uniform(stream) * (1.0 - weights[lane]) < others else 0
+
+
+@kernel
+def update_parameters(
+    stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats,
+    sites: Sites, gaussian: Gaussian, proposal: Proposal, step: float,
+) -> bool:  # fmt: skip
+    """One multiple-try step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
+    values, weights = proposal.values, proposal.weights
+    to_coordinates(prior, proposal.level, theta, proposal.points)
+    _draw_candidates(stream, prior, proposal, step)
+    from_coordinates(prior, proposal.level, theta, proposal.points, values)
+    for index in range(SIZE):
+        values[index, 0] = theta[index]
+    for lane in range(WIDTH):
+        nu = values[NU, lane]
+        weights[lane] += values[SIZE, lane] + log_density(prior.table, RHO, values[RHO, lane])
+        weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
+        if prior.heavy:
+            weights[lane] += log_density(prior.table, NU, nu) + seen.observed[0] * log_constant(prior.leverage, nu)
+    whiten(seen.length, theta[MU], gaussian, h)
+    _weigh(seen, prior, sites, gaussian, values, weights)
+    lane = _choose(stream, weights)
+    if lane:
+        for index in range(SIZE):
+            theta[index] = values[index, lane]
+        adopt(seen.length, theta, sites, gaussian, lane)
+        rebuild(seen.length, theta[MU], gaussian, h)
+    return lane > 0
+
+
+@kernel
+def add_moments(proposal: Proposal) -> None:
+    """Add the last step's candidates, by their weights, to `moments`."""
+    weights = load(proposal.weights, 0)
+    for row in range(SIZE + 1):
+        a = load(proposal.points, row * WIDTH) - proposal.centre[row] if row < SIZE else splat(1.0)
+        for column in range(min(row + 1, SIZE)):
+            b = load(proposal.points, column * WIDTH) - proposal.centre[column]
+            proposal.moments[row, column] += total(weights * a * b)
+    proposal.moments[SIZE, SIZE] += 1.0

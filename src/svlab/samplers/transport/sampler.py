@@ -1,0 +1,131 @@
+"""The transport sampler and its warm-up.
+
+The warm-up first searches: random-walk steps, with sites that follow the parameters. Then, at the end of each
+of a few windows, the sites and the proposal are fitted to the window's draws.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from svlab.models.base import Data, Model, Simulation
+from svlab.models.latent import MU, LatentAR1
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream, fill_normal
+from svlab.samplers.sv.base import ALL_MODELS, SVSampler
+from svlab.samplers.transport import sweep
+from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_of, to_coordinates
+from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
+from svlab.samplers.transport.parameters import new_proposal
+
+_WINDOWS = (0.1, 0.2, 0.3, 0.45, 0.65, 1.0)
+"""Where each window ends, as a share of the warm-up."""
+_LAST_SEARCH, _LAST_SITES = 2, 3
+_PRIOR_DRAWS = 5
+"""A new covariance is shrunk towards the old one as if that came from so many draws."""
+
+
+class Transport(SVSampler):
+    """The default sampler of the stochastic volatility models."""
+
+    name = "transport"
+    models = ALL_MODELS
+    moves = sweep.MOVES
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.sites, self.gaussian = allocate(self.seen, model.leverage)
+        self.proposal, self.tuning = new_proposal(), np.array([30.0, 0.7, 1.0])
+        self.free = np.array([not model.law(name)[0].is_fixed for name in model.layout[:SIZE]])
+        self.engine = sweep.Engine(
+            self.stream, self.seen, self.prior, self.theta, self.h,
+            self.sites, self.gaussian, self.proposal, self.tuning, self.counts,
+        )  # fmt: skip
+        self.state |= {"tuning": self.tuning} | {f"site_{name}": array for name, array in self.sites._asdict().items()}
+        self.state |= {name: getattr(self.gaussian, name) for name in ("shift", "gain", "sd")}
+        self.state |= {name: getattr(self.proposal, name) for name in ("level", "centre", "factor", "moments")}
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        factor = {"sv-t": 1.4, "sv-leverage": 1.5, "sv-t-leverage": 3.5, "common-sv": 1.5}.get(model.name, 1.0)
+        return 3e-6 + 1.2e-8 * factor * length
+
+    def start(self) -> None:
+        super().start()
+        self._begin()
+        fill_normal(self.stream, self.gaussian.noise)
+        rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
+
+    def place(self, simulation: Simulation) -> None:
+        self.move_to(self.model.guess(self.data, None))
+        self._begin()
+        self.tuning[sweep.BLOCK], self.tuning[sweep.WALK_SHARE] = self.seen.length / 3, 0.5
+        super().place(simulation)
+        refactorise(self.seen.length, self.prior, self.theta, self.sites, self.gaussian)
+
+    def advance(self, out: Floats) -> None:
+        sweep.sweep(self.engine, sweep.FROZEN, out)
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        ends = [math.ceil(share * total) for share in _WINDOWS]
+        for window, (begin, end) in enumerate(itertools.pairwise([0, *ends])):
+            count = min(end, sweeps.stop) - max(begin, sweeps.start)
+            if count > 0:
+                stage = sweep.SEARCHING if window <= _LAST_SEARCH else sweep.TUNING
+                sweep.sweep(self.engine, stage, np.empty((count, self.theta.size)))
+                if end <= sweeps.stop and self.free.any():
+                    self._close_window(window)
+
+    def _begin(self) -> None:
+        """Fit the sites at theta, and centre a proposal there whose spread suits the length of the data."""
+        length, proposal = self.seen.length, self.proposal
+        self.sites.mean[:] = np.log(np.maximum(self.seen.square / 4, math.exp(self.theta[MU])))
+        set_sites(self.seen, self.prior, self.theta, self.sites)
+        self._fit_sites(self.theta)
+        proposal.level[:] = level_of(length, self.sites)
+        to_coordinates(self.prior, proposal.level, self.theta, proposal.points)
+        proposal.centre[:] = proposal.points[:SIZE, 0]
+        spread = np.minimum(np.array([math.inf, 12, 5, 15, 8]) / math.sqrt(length), 1.0)
+        proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
+
+    def _fit_sites(self, theta: Floats) -> None:
+        refactorise(self.seen.length, self.prior, theta, self.sites, self.gaussian)
+        for _ in range(60):
+            if improve_sites(self.seen, self.prior, theta, self.sites, self.gaussian) < 0.01:
+                break
+
+    def _close_window(self, window: int) -> None:
+        proposal, moments = self.proposal, self.proposal.moments
+        draws = moments[SIZE, SIZE]
+        drift = moments[SIZE, :SIZE] / draws
+        proposal.centre[:] += drift
+        scatter = moments[:SIZE, :SIZE] + np.tril(moments[:SIZE, :SIZE], -1).T - draws * np.outer(drift, drift)
+        moments[:] = 0
+        if window > _LAST_SITES:  # The coordinates no longer change, so later windows add to this one.
+            moments[:SIZE, :SIZE], moments[SIZE, SIZE] = np.tril(scatter), draws
+        if window >= _LAST_SEARCH:
+            old = proposal.factor @ proposal.factor.T * min(1.0, self.tuning[sweep.STEP] / 0.7) ** 2
+            covariance = (scatter + _PRIOR_DRAWS * old) / (draws + _PRIOR_DRAWS)
+            proposal.factor[:] = np.linalg.cholesky(np.where(np.outer(self.free, self.free), covariance, np.eye(SIZE)))
+            self.tuning[sweep.STEP] = 0.9
+        if window <= _LAST_SITES:
+            self._move_sites(to_centre=window >= _LAST_SEARCH)
+        accepted, tried = self.counts[sweep.INDEPENDENT]
+        if window >= _LAST_SEARCH:
+            self.tuning[sweep.WALK_SHARE] = min(max((1 - (accepted + 1) / (tried + 4)) ** 2, 0.02), 0.5)
+        self.counts[:] = 0
+
+    def _move_sites(self, to_centre: bool) -> None:
+        """Bring the coordinate of mu up to date with the sites, after fitting them at the proposal's centre."""
+        proposal, centre = self.proposal, self.theta.copy()
+        proposal.points[:SIZE] = proposal.centre[:, None]
+        from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
+        centre[:SIZE] = proposal.values[:SIZE, 0]
+        if to_centre:
+            self._fit_sites(centre)
+            refactorise(self.seen.length, self.prior, self.theta, self.sites, self.gaussian)
+        proposal.level[:] = level_of(self.seen.length, self.sites)
+        to_coordinates(self.prior, proposal.level, centre, proposal.points)
+        proposal.centre[:] = proposal.points[:SIZE, 0]

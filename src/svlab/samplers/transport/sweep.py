@@ -1,0 +1,82 @@
+"""One sweep of the transport sampler, and the part of its tuning that happens between sweeps."""
+
+import math
+from typing import NamedTuple
+
+from svlab.models.latent import COEFFICIENTS, MU, Prior, is_free
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.random import Stream, uniform
+from svlab.samplers.base import tally
+from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.samplers.transport.coordinates import SIZE
+from svlab.samplers.transport.gaussian import Gaussian, Sites, improve_sites, refactorise
+from svlab.samplers.transport.parameters import Proposal, add_moments, update_parameters
+from svlab.samplers.transport.scales import draw_scales, score_scales, update_scores
+from svlab.samplers.transport.states import update_states
+
+MOVES = ("parameters", "random walk", "states")
+INDEPENDENT, WALK, STATES = range(3)
+
+BLOCK, STEP, WALK_SHARE = range(3)
+"""The entries of `tuning`: dates in a block, the random walk's step, and the share of steps that walk."""
+
+FROZEN, TUNING, SEARCHING = range(3)
+"""Stages. While tuning, the block and the step adapt. While searching, the sites follow theta as well."""
+
+_BLOCK_ACCEPTANCE = 0.85
+_WALK_ACCEPTANCE = 0.7
+
+
+class Engine(NamedTuple):
+    """All that a sweep reads and writes. A sampler of a larger model may hold one for each equation."""
+
+    stream: Stream
+    seen: Observations
+    prior: Prior
+    theta: Floats
+    h: Floats
+    sites: Sites
+    gaussian: Gaussian
+    proposal: Proposal
+    tuning: Floats
+    counts: Floats
+
+
+@kernel
+def sweep(engine: Engine, stage: int, out: Floats) -> None:
+    """For each row of `out`, update the states, the parameters, the scales and the coefficients."""
+    stream, seen, prior, theta, h, sites, gaussian, proposal, tuning, counts = engine
+    free = False
+    for index in range(SIZE):
+        free |= is_free(prior, index)
+    for row in range(len(out)):
+        if prior.heavy and prior.leverage:
+            score_scales(seen, prior, theta, h, sites, gaussian.score)
+        accepted, tried = update_states(stream, seen, prior, theta, h, sites, gaussian, tuning[BLOCK])
+        counts[STATES, 0] += accepted
+        counts[STATES, 1] += tried
+        if stage != FROZEN:
+            change = (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
+            tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * seen.length)
+
+        if free:
+            walk = uniform(stream) < tuning[WALK_SHARE]
+            moved = update_parameters(stream, seen, prior, theta, h, sites, gaussian, proposal, walk * tuning[STEP])
+            tally(counts, WALK if walk else INDEPENDENT, moved)
+            if stage != FROZEN:
+                add_moments(proposal)
+                change = walk * (moved - _WALK_ACCEPTANCE) * (0.6 if stage == SEARCHING else 0.1)
+                tuning[STEP] *= math.exp(change)
+
+        if prior.heavy and prior.leverage:
+            update_scores(stream, seen, prior, theta, h, sites, gaussian.score)
+        elif prior.heavy and theta.size > COEFFICIENTS:
+            draw_scales(stream, seen, theta, h)
+        mu = theta[MU]
+        update_coefficients(stream, seen, prior, theta, h)
+        if theta[MU] != mu:
+            refactorise(seen.length, prior, theta, sites, gaussian)
+        if stage == SEARCHING:
+            improve_sites(seen, prior, theta, sites, gaussian)
+        record(seen, theta, h, out[row])
