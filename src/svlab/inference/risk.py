@@ -1,0 +1,109 @@
+"""The predictive law of one return as a mixture over simulated futures, and the risk measures of that law.
+
+Given a simulated future, a return is normal or Student t. Averaging those laws, instead of counting simulated
+returns, removes the noise of the last draw (Rao-Blackwellisation), which is most of the noise in a tail.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from svlab.errors import InputError
+from svlab.numerics.arrays import Floats
+
+BATCHES = 20
+SMALLEST_LEVEL = 1e-6
+
+
+def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
+    """Levels as tail probabilities, each once. One above a half is a confidence: 0.99 means 0.01."""
+    given = list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    tails = []
+    for level in given or [given]:
+        if not (isinstance(level, Real) and SMALLEST_LEVEL <= float(level) <= 1 - SMALLEST_LEVEL):
+            raise InputError(f"a level is a probability between 0 and 1, like 0.01 or 0.99; got {level!r}")
+        tails.append(round(min(float(level), 1 - float(level)), 12))
+    return list(dict.fromkeys(tails))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Equal parts with these means and standard deviations: Student t where `nu` is finite, else normal."""
+
+    mean: Floats
+    sd: Floats
+    nu: Floats
+
+    @cached_property
+    def _heavy(self) -> bool:
+        return bool(np.isfinite(self.nu).any())
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        return np.minimum(self.nu, 1e8)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        return self.sd * np.sqrt(1 - 2 / self.nu)
+
+    @cached_property
+    def _log_constant(self) -> Floats:
+        return -special.betaln(0.5, self._degrees / 2) - 0.5 * np.log(self._degrees)
+
+    def _scores(self, value: float) -> Floats:
+        return (value - self.mean) / self._scale
+
+    def _below(self, z: Floats) -> Floats:
+        return special.stdtr(self._degrees, z) if self._heavy else special.ndtr(z)
+
+    def _log_densities(self, z: Floats) -> Floats:
+        """Of the scores `z`, not of the returns."""
+        if self._heavy:
+            return self._log_constant - (self._degrees + 1) / 2 * np.log1p(z * z / self._degrees)
+        return -0.5 * (z * z + math.log(2 * math.pi))
+
+    @property
+    def standard_deviation(self) -> float:
+        return math.sqrt(np.mean(self.sd**2) + np.var(self.mean))
+
+    def cdf(self, value: float) -> float:
+        return float(self._below(self._scores(value)).mean())
+
+    def log_density(self, value: float) -> float:
+        logs = self._log_densities(self._scores(value)) - np.log(self._scale)
+        return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
+
+    def quantile(self, probability: float) -> float:
+        """By Newton's method on the log of the distribution function, inside a bracket that shrinks."""
+        reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
+        low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
+        spread = float(np.median(self.sd))
+        value = float(np.median(self.mean)) + spread * special.ndtri(probability)
+        for _ in range(200):
+            below, density = self.cdf(value), math.exp(self.log_density(value))
+            low, high = (value, high) if below < probability else (low, value)
+            step = math.log(probability / below) * below / density if below and density else math.inf
+            if abs(step) < 1e-5 * spread:
+                return float(value + step)
+            value = value + step if low < value + step < high else (low + high) / 2
+        return float(value)
+
+    def quantile_error(self, quantile: float) -> float:
+        """The Monte Carlo standard error of a quantile, from batches of neighbouring parts."""
+        if len(self.mean) < BATCHES:
+            return math.nan
+        means = [batch.mean() for batch in np.array_split(self._below(self._scores(quantile)), BATCHES)]
+        return float(np.std(means, ddof=1) / math.sqrt(BATCHES) / math.exp(self.log_density(quantile)))
+
+    def mean_below(self, value: float) -> float:
+        """The mean of the return, given that it is below `value`."""
+        z = self._scores(value)
+        below, moment = self._below(z), np.exp(self._log_densities(z))
+        if self._heavy:
+            moment *= (self._degrees + z * z) / (self._degrees - 1)
+        return float((self.mean * below - self._scale * moment).sum() / below.sum())
