@@ -167,7 +167,11 @@ def improve_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites,
         variance = at(gaussian.sd, t) ** 2 + gain * gain * variance
         step = theta[MU] + mean - at(sites.mean, t)
         distance = maximum(abs(step), distance)
-        put(sites.mean, t, at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP))
+        put(
+            sites.mean,
+            t,
+            at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP),
+        )
         put(sites.variance, t, at(sites.variance, t) + _DAMPING * (variance - at(sites.variance, t)))
     set_sites(seen, prior, theta, sites)
     refactorise(seen.length, prior, theta, sites, gaussian)

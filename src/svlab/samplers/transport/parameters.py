@@ -46,7 +46,9 @@ class Proposal(NamedTuple):
 def new_proposal() -> Proposal:
     """A standard normal proposal."""
     scratch = (np.zeros((SIZE + 1, WIDTH)) for _ in range(3))
-    return Proposal(np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1)), *scratch, np.zeros(WIDTH))
+    return Proposal(
+        np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1)), *scratch, np.zeros(WIDTH)
+    )
 
 
 @kernel
@@ -78,7 +80,9 @@ def _draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: flo
 
 
 @kernel
-def _weigh(seen: Observations, prior: Prior, sites: Sites, gaussian: Gaussian, values: Floats, weights: Floats) -> None:
+def _weigh(
+    seen: Observations, prior: Prior, sites: Sites, gaussian: Gaussian, values: Floats, weights: Floats
+) -> None:
     """Add to `weights` the log joint density of the data and u at each lane of `values`."""
     law = law_of(
         prior, load(values, MU * WIDTH), load(values, PHI * WIDTH), load(values, SIGMA * WIDTH),
@@ -139,7 +143,9 @@ def update_parameters(
         weights[lane] += values[SIZE, lane] + log_density(prior.table, RHO, values[RHO, lane])
         weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
         if prior.heavy:
-            weights[lane] += log_density(prior.table, NU, nu) + seen.observed[0] * log_constant(prior.leverage, nu)
+            weights[lane] += log_density(prior.table, NU, nu) + seen.observed[0] * log_constant(
+                prior.leverage, nu
+            )
     whiten(seen.length, theta[MU], gaussian, h)
     _weigh(seen, prior, sites, gaussian, values, weights)
     lane = _choose(stream, weights)

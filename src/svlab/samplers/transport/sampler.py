@@ -43,13 +43,19 @@ class Transport(SVSampler):
             self.stream, self.seen, self.prior, self.theta, self.h,
             self.sites, self.gaussian, self.proposal, self.tuning, self.counts,
         )  # fmt: skip
-        self.state |= {"tuning": self.tuning} | {f"site_{name}": array for name, array in self.sites._asdict().items()}
+        self.state |= {"tuning": self.tuning} | {
+            f"site_{name}": array for name, array in self.sites._asdict().items()
+        }
         self.state |= {name: getattr(self.gaussian, name) for name in ("shift", "gain", "sd")}
-        self.state |= {name: getattr(self.proposal, name) for name in ("level", "centre", "factor", "moments")}
+        self.state |= {
+            name: getattr(self.proposal, name) for name in ("level", "centre", "factor", "moments")
+        }
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        factor = {"sv-t": 1.4, "sv-leverage": 1.5, "sv-t-leverage": 3.5, "common-sv": 1.5}.get(model.name, 1.0)
+        factor = {"sv-t": 1.4, "sv-leverage": 1.5, "sv-t-leverage": 3.5, "common-sv": 1.5}.get(
+            model.name, 1.0
+        )
         return 3e-6 + 1.2e-8 * factor * length
 
     def start(self) -> None:
@@ -101,14 +107,18 @@ class Transport(SVSampler):
         draws = moments[SIZE, SIZE]
         drift = moments[SIZE, :SIZE] / draws
         proposal.centre[:] += drift
-        scatter = moments[:SIZE, :SIZE] + np.tril(moments[:SIZE, :SIZE], -1).T - draws * np.outer(drift, drift)
+        scatter = (
+            moments[:SIZE, :SIZE] + np.tril(moments[:SIZE, :SIZE], -1).T - draws * np.outer(drift, drift)
+        )
         moments[:] = 0
         if window > _LAST_SITES:  # The coordinates no longer change, so later windows add to this one.
             moments[:SIZE, :SIZE], moments[SIZE, SIZE] = np.tril(scatter), draws
         if window >= _LAST_SEARCH:
             old = proposal.factor @ proposal.factor.T * min(1.0, self.tuning[sweep.STEP] / 0.7) ** 2
             covariance = (scatter + _PRIOR_DRAWS * old) / (draws + _PRIOR_DRAWS)
-            proposal.factor[:] = np.linalg.cholesky(np.where(np.outer(self.free, self.free), covariance, np.eye(SIZE)))
+            proposal.factor[:] = np.linalg.cholesky(
+                np.where(np.outer(self.free, self.free), covariance, np.eye(SIZE))
+            )
             self.tuning[sweep.STEP] = 0.9
         if window <= _LAST_SITES:
             self._move_sites(to_centre=window >= _LAST_SEARCH)

@@ -17,7 +17,9 @@ _PROPOSAL_SD = 1.2
 
 
 @kernel
-def score_scales(seen: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites, score: Floats) -> None:
+def score_scales(
+    seen: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites, score: Floats
+) -> None:
     """Overwrite `score` with the scores of the current scales."""
     law = current_law(prior, theta)
     for t in range(0, seen.length, WIDTH):
@@ -50,4 +52,6 @@ def draw_scales(stream: Stream, seen: Observations, theta: Floats, h: Floats) ->
     """Without leverage, overwrite the scales with a draw from their inverse gamma conditionals."""
     nu = theta[NU]
     for t in range(seen.length):
-        seen.scale[t] = math.sqrt(0.5 * (nu - 2.0 + seen.square[t] * exp(-h[t])) / gamma(stream, 0.5 * nu + 0.5))
+        seen.scale[t] = math.sqrt(
+            0.5 * (nu - 2.0 + seen.square[t] * exp(-h[t])) / gamma(stream, 0.5 * nu + 0.5)
+        )

@@ -19,7 +19,14 @@ def shock_at(law: Law, h: Floats, t: int, length: int) -> Lanes:
 
 @kernel
 def _missed(
-    seen: Observations, prior: Prior, theta: Floats, sites: Sites, score: Floats, h: Floats, first: int, stop: int
+    seen: Observations,
+    prior: Prior,
+    theta: Floats,
+    sites: Sites,
+    score: Floats,
+    h: Floats,
+    first: int,
+    stop: int,
 ) -> float:
     """The exact log density less the approximate one, over the dates from `first` up to `stop`."""
     law, result = current_law(prior, theta), splat(0.0)
@@ -81,7 +88,9 @@ def update_states(
         old = _missed(seen, prior, theta, sites, gaussian.score, h, before, stop)
         _propose(gaussian, theta[MU], h, first, stop)
         tried += 1
-        if accepts(stream, _missed(seen, prior, theta, sites, gaussian.score, gaussian.trial, before, stop) - old):
+        if accepts(
+            stream, _missed(seen, prior, theta, sites, gaussian.score, gaussian.trial, before, stop) - old
+        ):
             accepted += 1
             for t in range(first, stop):
                 put(h, t, at(gaussian.trial, t))

@@ -57,12 +57,16 @@ def sweep(engine: Engine, stage: int, out: Floats) -> None:
         counts[STATES, 0] += accepted
         counts[STATES, 1] += tried
         if stage != FROZEN:
-            change = (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
+            change = (
+                (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
+            )
             tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * seen.length)
 
         if free:
             walk = uniform(stream) < tuning[WALK_SHARE]
-            moved = update_parameters(stream, seen, prior, theta, h, sites, gaussian, proposal, walk * tuning[STEP])
+            moved = update_parameters(
+                stream, seen, prior, theta, h, sites, gaussian, proposal, walk * tuning[STEP]
+            )
             tally(counts, WALK if walk else INDEPENDENT, moved)
             if stage != FROZEN:
                 add_moments(proposal)
