@@ -1,24 +1,11 @@
-"""From what a user passes to labelled tables of numbers and checked counts."""
+"""From what a user passes to labelled tables of numbers."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError
-
-
-def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
-    """An integer in a range. A float such as `1e4` counts as one."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if least <= number and (most is None or number <= most):
-            return number
-    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-    raise InputError(f"{name} must be a whole number {span}, not {value!r}")
 
 
 def as_table(values: Any, name: str) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from svlab.errors import InputError, unknown
-from svlab.fitting.inputs import observations, regressors, whole_number
+from svlab.errors import InputError, unknown, whole_number
+from svlab.fitting.inputs import observations, regressors
 from svlab.inference.chain import Chain
 from svlab.models.base import Data, Model
 from svlab.models.registry import model_class

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from svlab.errors import whole_number
 from svlab.fitting.cautions import data_cautions
-from svlab.fitting.inputs import whole_number
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.progress import Progress

@@ -5,15 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from svlab.errors import InputError
-from svlab.fitting.inputs import whole_number
+from svlab.errors import InputError, whole_number
 from svlab.fitting.plan import choose_seed
 from svlab.models.base import MOST_VALUES
-from svlab.models.latent import LatentAR1
 from svlab.models.registry import model_class
 from svlab.numerics.random import generator, new_stream
-
-_TYPICAL = {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0, "rho": -0.5}
 
 
 def simulate(
@@ -28,25 +24,24 @@ def simulate(
 ) -> pd.DataFrame:
     """A data set from a model: a column for each series (`y` by default), regressor and latent path.
 
-    Give parameters as keywords or in `parameters`: `simulate(1000, mu=0, phi=0.95, sigma=0.2)`. Those of the
-    `sv` models default to values typical of daily percent returns. `attrs["parameters"]` holds the ones used.
+    Give parameters as keywords or in `parameters`: `simulate(1000, mu=0, phi=0.95, sigma=0.2)`. The others
+    get typical values, and `attrs["parameters"]` holds the ones used.
     A keyword that names an option of the model, such as `mean="ar1"`, sets it. Regressors are N(0, 1).
     """
     kind = model_class(model)
     options = {name: value for name, value in settings.items() if name in kind.Options.model_fields}
+    truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
-        options["mean"] = "constant"
-    else:
-        settings.pop("mean", None)
-    truth = {name: value for name, value in settings.items() if name not in options or name == "mean"}
+        truth["mean"] = options.pop("mean")
+    if "mean" in truth and "mean" in kind.Options.model_fields:
+        options.setdefault("mean", "constant")
     names = series or (("y1", "y2") if kind.multivariate else ("y",))
     built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MOST_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
-    typical = {
-        name: _TYPICAL[name] for name in built.parameters if name in _TYPICAL and isinstance(built, LatentAR1)
-    }
-    made = built.simulate(built.truth({**typical, **(parameters or {}), **truth}), length, rng)
+    replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
+    typical = {name: value for name, value in built.typical.items() if name not in replaced}
+    made = built.simulate(built.truth(typical | truth), length, rng)
     columns = [*built.series, *built.regressors, *made.paths]
     if len(set(columns)) < len(columns):
         raise InputError(f"the series and regressors need other names than {', '.join(made.paths)}")

@@ -128,6 +128,11 @@ class Model:
         slots = [slot for slot in self.slots if slot.name in self.prior and self.prior[slot.name].is_fixed]
         return frozenset(name for slot in slots for name in (slot.name, *slot.replaces))
 
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        """Plausible true parameters, for a simulation that does not give them all."""
+        return {}
+
     def spec(self) -> dict[str, Any]:
         """The model as plain data, defaults included: `build_model(**spec)` makes it again."""
         return {

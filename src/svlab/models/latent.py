@@ -100,6 +100,13 @@ class LatentAR1(Model):
     def carried(self) -> tuple[str, ...]:
         return ("h_last", "scale_last") if self.heavy and self.leverage else ("h_last",)
 
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        """Those of daily percent returns."""
+        values = dict.fromkeys(self.coefficients, 1.0 if self.multivariate else 0.0)
+        values |= {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0, "rho": -0.5}
+        return {name: values[name] for name in self.parameters if name in values}
+
     def law(self, name: str) -> tuple[Distribution, bool]:
         """The distribution of an entry of theta, and whether it is that of the entry's square."""
         if name in self.prior:
