@@ -1,0 +1,72 @@
+"""The non-centred update of (mu, sigma) in the approximate model (Kastner and Frühwirth-Schnatter 2014).
+
+Given the indicators and z = (h - mu) / sigma, the observations are a weighted regression on 1 and z. The
+proposal is its posterior under a normal auxiliary prior. The regression's likelihood cancels from the
+acceptance ratio, which leaves the prior over the auxiliary prior: a constant for a normal mu and a
+half-normal sigma.
+"""
+
+import math
+
+from svlab.models.distributions import FAMILY, FIRST, GAMMA, HALF_NORMAL, NORMAL, SECOND, SQUARED
+from svlab.models.latent import MU, PHI, SIGMA, Prior, is_free, log_prior
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import at, load, put, splat, total
+from svlab.numerics.random import Stream, accepts, normal
+from svlab.numerics.tridiagonal import Smoother
+
+
+@inline
+def _auxiliary_prior(prior: Prior, phi: float) -> tuple[float, float, float]:
+    """The mean and precision for mu, and the precision around zero for sigma. A precision of 0 is flat."""
+    table = prior.table
+    centre = mu_precision = sigma_precision = 0.0
+    if table[MU, FAMILY] == NORMAL:
+        factor = 1.0 - phi if prior.intercept else 1.0
+        centre, mu_precision = table[MU, FIRST] / factor, (factor / table[MU, SECOND]) ** 2
+    if table[SIGMA, FAMILY] == HALF_NORMAL and not table[SIGMA, SQUARED]:
+        sigma_precision = 1.0 / table[SIGMA, FIRST] ** 2
+    elif table[SIGMA, FAMILY] == GAMMA and table[SIGMA, SQUARED] and table[SIGMA, FIRST] <= 1.0:
+        sigma_precision = 2.0 * table[SIGMA, SECOND]
+    return centre, mu_precision, sigma_precision
+
+
+@kernel
+def regress_noncentered(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h: Floats) -> bool:
+    """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were.
+
+    A negative sigma changes sign together with z, which leaves h as it is.
+    """
+    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
+    n = z_sum = zz = miss_sum = z_miss = splat(0.0)
+    for t in range(0, smoother.length, WIDTH):
+        weight, state = load(smoother.precision, t), load(h, t)
+        z, miss = (state - mu) * (1.0 / sigma), weight * (load(smoother.value, t) - state)
+        n, z_sum, zz = n + weight, z_sum + weight * z, zz + weight * z * z
+        miss_sum, z_miss = miss_sum + miss, z_miss + miss * z
+
+    centre, mu_precision, sigma_precision = _auxiliary_prior(prior, phi)
+    mu_slope, sigma_slope = (
+        total(miss_sum) + mu_precision * (centre - mu),
+        total(z_miss) - sigma_precision * sigma,
+    )
+    mu_precision_given_sigma = total(n) + mu_precision
+    trade = is_free(prior, MU) * total(z_sum) / mu_precision_given_sigma
+    new_mu, new_sigma = mu, sigma
+    if is_free(prior, SIGMA):
+        precision = total(zz) + sigma_precision - trade * total(z_sum)
+        new_sigma += (sigma_slope - trade * mu_slope) / precision + normal(stream) / math.sqrt(precision)
+    if is_free(prior, MU):
+        new_mu += mu_slope / mu_precision_given_sigma - trade * (new_sigma - sigma)
+        new_mu += normal(stream) / math.sqrt(mu_precision_given_sigma)
+
+    ratio = log_prior(prior, theta, new_mu, phi, abs(new_sigma)) - log_prior(prior, theta, mu, phi, sigma)
+    ratio += 0.5 * mu_precision * ((new_mu - centre) ** 2 - (mu - centre) ** 2)
+    ratio += 0.5 * sigma_precision * (new_sigma**2 - sigma**2)
+    if not accepts(stream, ratio):
+        return False
+    for t in range(smoother.length):
+        put(h, t, new_mu + new_sigma / sigma * (at(h, t) - mu))
+    theta[MU], theta[SIGMA] = new_mu, abs(new_sigma)
+    return True

@@ -1,0 +1,163 @@
+"""The auxiliary mixture samplers. A sweep draws the mean, the indicators, the path and then the parameters.
+
+They differ in the last step. The centred update conditions on h, and is slow when sigma is small. The
+non-centred one conditions on (h - mu) / sigma, and is slow when phi is near 1. Interweaving does both.
+"""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from svlab.models.base import Data, Model
+from svlab.models.latent import COEFFICIENTS, MU, PHI, SIGMA, LatentAR1, Prior, is_free
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.random import Stream
+from svlab.numerics.tridiagonal import new_smoother
+from svlab.samplers.base import tally
+from svlab.samplers.mixture.components import draw_indicators, new_mixture, take_logs
+from svlab.samplers.mixture.extended import new_tangents
+from svlab.samplers.mixture.regression import regress_noncentered
+from svlab.samplers.mixture.states import (
+    CHOLESKY,
+    EXTENDED,
+    FFBS,
+    NONCENTERED,
+    Workspace,
+    draw_path,
+    update_path,
+)
+from svlab.samplers.sv.base import SVOptions, SVSampler
+from svlab.samplers.sv.centered import slice_parameter, summarise_path, update_centered
+from svlab.samplers.sv.noncentered import update_noncentered
+from svlab.samplers.sv.observations import Observations, record, update_coefficients
+
+
+@kernel
+def _advance(
+    stream: Stream,
+    seen: Observations,
+    prior: Prior,
+    theta: Floats,
+    h: Floats,
+    work: Workspace,
+    plan: tuple[bool, bool, bool],
+    counts: Floats,
+    out: Floats,
+) -> None:
+    centered, noncentered, correct = plan
+    for sweep in range(len(out)):
+        update_coefficients(stream, seen, prior, theta, h)
+        if sweep == 0 or theta.size > COEFFICIENTS:
+            take_logs(seen, work.mixture)
+        draw_indicators(stream, seen, work.mixture, work.smoother, h, correct)
+        if correct:
+            update_path(stream, seen, theta, work, h, counts)
+        else:
+            draw_path(stream, seen, theta, work, h)
+        if centered:
+            update_centered(stream, seen, prior, theta, h)
+        else:  # Given mu and sigma, phi has the same conditional in both forms.
+            slice_parameter(stream, prior, theta, summarise_path(seen, prior, h), PHI)
+        if noncentered and (is_free(prior, MU) or is_free(prior, SIGMA)):
+            if correct or prior.leverage:
+                accepted = update_noncentered(stream, seen, prior, theta, h)
+            else:
+                accepted = regress_noncentered(stream, prior, theta, work.smoother, h)
+            tally(counts, NONCENTERED, accepted)
+        record(seen, theta, h, out[sweep])
+
+
+class CorrectionOptions(SVOptions):
+    correct: bool = True
+    """Remove the approximation's error by Metropolis steps. Without it the sampler is approximate."""
+    components: Literal[7, 10] = 10
+    """The mixture of Kim, Shephard and Chib (7) or of Omori, Chib, Shephard and Nakajima (10)."""
+    block: int = Field(300, ge=1, le=10**9)
+    """The most dates that the correction accepts or refuses together."""
+
+
+class MixtureOptions(CorrectionOptions):
+    states: Literal["cholesky", "ffbs"] = "cholesky"
+    """How the path is drawn. The two give the same draws, up to rounding."""
+
+
+class ExtendedOptions(CorrectionOptions):
+    components: Literal[7, 10] = 7
+    block: int = Field(100, ge=1, le=10**9)
+    interweave: bool = False
+    """Follow the centred update of the parameters by the non-centred one."""
+
+
+class MixtureSampler(SVSampler):
+    """What the four samplers share."""
+
+    models: ClassVar[tuple[str, ...]] = ("sv",)
+    moves = ("states", "noncentered")
+    Options: Any = MixtureOptions
+    centered = noncentered = True
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        length = len(data)
+        self.work = Workspace(
+            new_mixture(self.options.components, length),
+            new_smoother(length),
+            new_tangents(length * model.leverage),
+            self._method(),
+            self.options.block,
+        )
+
+    def _method(self) -> int:
+        return FFBS if self.options.states == "ffbs" else CHOLESKY
+
+    @classmethod
+    def is_exact(cls, options: Any) -> bool:
+        return bool(options.correct)
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        per_date = (3.2e-8 if options.correct else 1.8e-8) + 2e-8 * (model.name == "sv-leverage")
+        return 3e-6 + per_date * length
+
+    def _run(self, out: Floats, correct: bool) -> None:
+        plan = self.centered, self.noncentered, correct
+        _advance(self.stream, self.seen, self.prior, self.theta, self.h, self.work, plan, self.counts, out)
+
+    def advance(self, out: Floats) -> None:
+        self._run(out, self.options.correct)
+
+
+class MixtureCentered(MixtureSampler):
+    """The mixture sampler with the parameters drawn given h (Kim, Shephard and Chib 1998)."""
+
+    name = "mixture-centered"
+    noncentered = False
+
+
+class MixtureNoncentered(MixtureSampler):
+    """The mixture sampler with the parameters drawn given the standardised path."""
+
+    name = "mixture-noncentered"
+    centered = False
+
+
+class ASIS(MixtureSampler):
+    """The mixture sampler with both updates interwoven (Kastner and Frühwirth-Schnatter 2014)."""
+
+    name = "asis"
+
+
+class ExtendedKalmanFFBS(MixtureSampler):
+    """The mixture sampler with leverage, through the extended Kalman filter (Tsay 2010, section 12.8)."""
+
+    name = "ekf-ffbs"
+    models = ("sv-leverage", "sv")
+    Options = ExtendedOptions
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.noncentered = self.options.interweave
+
+    def _method(self) -> int:
+        return EXTENDED if self.model.leverage else FFBS

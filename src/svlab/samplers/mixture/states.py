@@ -1,0 +1,135 @@
+"""The update of the path given the indicators, and its correction.
+
+With the indicators drawn from the mixture's own conditional, the exact posterior is the approximate one times
+f / g at every date. So the Gaussian draw is a proposal, accepted by the change in that product. Two things
+keep it from sticking:
+
+- The path is proposed in blocks with random edges, so the acceptance rate does not fall with its length.
+- A date whose x lies in a tail, where g is far from f, is held fixed as an edge, and no block may move
+  another date there. The dates in and near the tails then get random-walk steps under their exact
+  conditional.
+"""
+
+from typing import NamedTuple
+
+from svlab.models.latent import MU, PHI, SIGMA
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import at, put
+from svlab.numerics.maths import exp
+from svlab.numerics.random import Stream, accepts, normal, uniform
+from svlab.numerics.tridiagonal import (
+    Smoother,
+    factor_precision,
+    filter_forward,
+    predict_first,
+    sample_backward,
+)
+from svlab.samplers.base import tally
+from svlab.samplers.mixture.components import HIGHEST, LOWEST, Mixture, error_change
+from svlab.samplers.mixture.extended import Tangents, filter_extended, tangent_error, transition
+from svlab.samplers.sv.observations import Observations
+
+FFBS, CHOLESKY, EXTENDED = range(3)
+STATES, NONCENTERED = range(2)
+"""The rows of the samplers' acceptance counts."""
+
+_OVERLAP = 1.0
+"""How far inside the good range of x the random walk starts, so that a date can pass between the moves."""
+_WALKS = 3
+
+
+class Workspace(NamedTuple):
+    """What the update of the path needs besides the data."""
+
+    mixture: Mixture
+    smoother: Smoother
+    tangents: Tangents
+    method: int
+    block: int
+
+
+@kernel
+def _propose(
+    stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats, first: int, stop: int
+) -> None:
+    if work.method == EXTENDED:
+        filter_extended(seen, theta, work.smoother, work.tangents, h, first, stop)
+    elif work.method == FFBS:
+        filter_forward(work.smoother, theta[MU], theta[PHI], theta[SIGMA], h, first, stop)
+    else:
+        factor_precision(work.smoother, theta[MU], theta[PHI], theta[SIGMA], h, first, stop)
+    sample_backward(stream, work.smoother, h, first, stop)
+
+
+@inline
+def _keep(work: Workspace, h: Floats, first: int, stop: int) -> None:
+    for t in range(first, stop):
+        put(h, t, at(work.smoother.draw, t))
+
+
+@inline
+def _in_tail(seen: Observations, work: Workspace, t: int, state: float, margin: float) -> bool:
+    x = at(work.mixture.log_square, t) - state
+    return not LOWEST + margin < x < HIGHEST - margin and at(seen.count, t) > 0.0
+
+
+@kernel
+def _log_conditional(seen: Observations, theta: Floats, h: Floats, t: int, state: float) -> float:
+    """The exact log density of h[t] at an observed date given its neighbours, up to a constant."""
+    if t == 0:
+        mean, variance = predict_first(theta[MU], theta[PHI], theta[SIGMA], h, t)
+    else:
+        mean, variance = transition(seen, theta, t - 1, h[t - 1])
+    squares = state + seen.square[t] * exp(-state) + (state - mean) ** 2 / variance
+    if t < seen.length - 1:
+        mean, variance = transition(seen, theta, t, state)
+        squares += (h[t + 1] - mean) ** 2 / variance
+    return -0.5 * squares
+
+
+@kernel
+def _walk_tails(stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
+    """Random-walk steps of many sizes for the dates near a tail. A step that would leave it is refused."""
+    for t in range(seen.length):
+        if _in_tail(seen, work, t, at(h, t), _OVERLAP):
+            old = _log_conditional(seen, theta, h, t, h[t])
+            for _ in range(_WALKS):
+                state = h[t] + theta[SIGMA] * exp(4.0 * uniform(stream) - 2.0) * normal(stream)
+                if _in_tail(seen, work, t, state, _OVERLAP):
+                    new = _log_conditional(seen, theta, h, t, state)
+                    if accepts(stream, new - old):
+                        h[t], old = state, new
+
+
+@kernel
+def draw_path(stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
+    """Overwrite h with a draw from the approximate model, given the indicators."""
+    _propose(stream, seen, theta, work, h, 0, seen.length)
+    _keep(work, h, 0, seen.length)
+
+
+@kernel
+def update_path(
+    stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats, counts: Floats
+) -> None:
+    """Update h, keeping the exact posterior. The indicators must be drawn anew before their next use."""
+    first, edge = 0, 1 + int(work.block * uniform(stream))
+    while first < seen.length:
+        if edge <= first:
+            edge += work.block
+        stop, limit = first, min(edge, seen.length)
+        while stop < limit and not _in_tail(seen, work, stop, at(h, stop), 0.0):
+            stop += 1
+        if stop == first:
+            first += 1
+            continue
+        _propose(stream, seen, theta, work, h, first, stop)
+        ratio = error_change(seen, work.mixture, work.smoother.draw, first, stop)
+        if work.method == EXTENDED:
+            ratio += tangent_error(seen, theta, work.tangents, work.smoother.draw, first, stop)
+            ratio -= tangent_error(seen, theta, work.tangents, h, first, stop)
+        if tally(counts, STATES, accepts(stream, ratio)):
+            _keep(work, h, first, stop)
+        first = stop
+    _walk_tails(stream, seen, theta, work, h)

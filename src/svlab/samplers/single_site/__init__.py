@@ -1,0 +1,8 @@
+"""Samplers that update one date's log variance at a time, given its two neighbours."""
+
+SAMPLERS = {
+    "single-site-walk": "samplers:SingleSiteWalk",
+    "single-site-jpr": "samplers:SingleSiteJPR",
+    "single-site-reject": "samplers:SingleSiteReject",
+    "single-site-griddy": "samplers:SingleSiteGriddy",
+}

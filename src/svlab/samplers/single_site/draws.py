@@ -1,0 +1,202 @@
+"""Four exact updates of one state x, whose conditional density given its neighbours is
+
+    log p(x) = -count x / 2 - square exp(-x) / 2 - (x - mean)^2 / (2 variance).
+
+Each takes a batch of such sites that are independent of one another, overwrites their `state`, and returns
+how many proposals it accepted and how many it made.
+"""
+
+import math
+from typing import NamedTuple
+
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.griddy import midpoint, propose_from_grid
+from svlab.numerics.lanes import Lanes, at, count, load, maximum, put, ramp, splat, store, where
+from svlab.numerics.maths import exp, log, sqrt
+from svlab.numerics.random import Stream, accepts, exponential_lanes, normal_lanes
+
+_MOST_TRIES = 1000
+"""After so many refusals a site keeps its state. That is exact, since refusals do not depend on the state."""
+_GRID_SDS = 5.0
+_JPR_CONSTANT = 1.2
+_JPR_EXCESS = 5.0
+"""The log of p over its envelope, three sds below the mode, beyond which the inverse gamma would stick."""
+
+
+class Sites(NamedTuple):
+    """Padded arrays by site, and scratch for a grid."""
+
+    count: Floats
+    square: Floats
+    mean: Floats
+    variance: Floats
+    state: Floats
+    mode: Floats
+    sd: Floats
+    cells: int
+    grid: Floats
+
+
+def new_sites(length: int, cells: int = 32) -> Sites:
+    """Room to update a path of this length, with `cells` in the grid of `griddy`."""
+    return Sites(*(padded(length // 2 + 1, 1.0) for _ in range(7)), cells, padded(cells))
+
+
+@inline
+def _lanes(sites: Sites, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return load(sites.count, i), load(sites.square, i), load(sites.mean, i), load(sites.variance, i)
+
+
+@inline
+def _log_density(site: tuple[Lanes, Lanes, Lanes, Lanes], x: Lanes) -> Lanes:
+    observed, square, mean, variance = site
+    return -0.5 * (observed * x + square * exp(-x) + (x - mean) * (x - mean) * (1.0 / variance))
+
+
+@inline
+def _mode(site: tuple[Lanes, Lanes, Lanes, Lanes], live: Lanes) -> tuple[Lanes, Lanes]:
+    """A point within a tenth of a standard deviation of the mode, and variance square exp(-x) / 2 there.
+
+    With x = mean - count variance / 2 + d, the mode solves d exp(d) = a. Newton's method climbs to it from a
+    lower bound of that root.
+    """
+    observed, square, mean, variance = site
+    origin = mean - 0.5 * observed * variance
+    a = pull = 0.5 * variance * square * exp(-origin)
+    d = splat(0.0)
+    if count(live & (a > math.e)):
+        log_a = log(maximum(a, 1.0))
+        d = log_a - log(maximum(log_a, 1.0))
+        pull = a * exp(-d)
+    for _ in range(20):
+        if not count(live & ((pull - d) * (pull - d) > 0.01 * variance)):
+            break
+        d += (pull - d) / (1.0 + pull)
+        pull = a * exp(-d)
+    return origin + d, pull
+
+
+@inline
+def _draw_exactly(
+    stream: Stream,
+    site: tuple[Lanes, Lanes, Lanes, Lanes],
+    peak: tuple[Lanes, Lanes],
+    state: Lanes,
+    live: Lanes,
+) -> tuple[Lanes, int]:
+    """Rejection sampling for the live lanes, from the normal envelope that the tangent of exp(-x) gives."""
+    observed, _, mean, variance = site
+    mode, pull = peak
+    centre, sd, curvature = mean - 0.5 * observed * variance + pull, sqrt(variance), pull / variance
+    waiting, tries = where(live, 1.0, 0.0), 0
+    for _attempt in range(_MOST_TRIES):
+        x = centre + sd * normal_lanes(stream)[0]
+        taken = (waiting > 0) & (curvature * (exp(mode - x) - 1.0 + (x - mode)) < exponential_lanes(stream))
+        tries += count(waiting > 0)
+        state, waiting = where(taken, x, state), where(taken, 0.0, waiting)
+        if not count(waiting > 0):
+            break
+    return state, tries
+
+
+@kernel
+def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int]:
+    """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of a state given its neighbours."""
+    accepted = 0
+    for i in range(0, size, WIDTH):
+        site, state = _lanes(sites, i), load(sites.state, i)
+        x = state + (splat(step) if step else 2.4 * sqrt(site[3])) * normal_lanes(stream)[0]
+        ratio = _log_density(site, x) - _log_density(site, state)
+        taken = (ramp() + i < size) & (ratio > -exponential_lanes(stream))
+        store(sites.state, i, where(taken, x, state))
+        accepted += count(taken)
+    return accepted, size
+
+
+@kernel
+def reject(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
+    """Rejection sampling (Kim, Shephard and Chib 1998). With the tangent at the mode, outliers pass too."""
+    tries = 0
+    for i in range(0, size, WIDTH):
+        site, live = _lanes(sites, i), ramp() + i < size
+        state, made = _draw_exactly(stream, site, _mode(site, live), load(sites.state, i), live)
+        store(sites.state, i, state)
+        tries += made
+    return size, tries
+
+
+@inline
+def _log_ratio(terms: tuple[Lanes, Lanes, Lanes], u: Lanes) -> Lanes:
+    """log p - log q for the inverse gamma proposal q at x = mean + u, up to a constant."""
+    return terms[0] * u + terms[1] * exp(-u) - terms[2] * u * u
+
+
+@kernel
+def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
+    """Accept-reject Metropolis (Tierney 1994) with the inverse gamma of Jacquier, Polson and Rossi (1994).
+
+    Candidates for exp(x) come from q until one passes against c q, where c is 1.2 p / q at the mode of q. It
+    is then accepted with probability min(1, e(new) / e(old)), where e = max(1, p / (c q)). A site whose q
+    misses p, as at an outlier, is drawn as in `reject`. Every candidate counts as a proposal.
+    """
+    accepted = tries = 0
+    for i in range(0, size, WIDTH):
+        site, live, state = _lanes(sites, i), ramp() + i < size, load(sites.state, i)
+        observed, square, mean, variance = site
+        root = exp(0.5 * variance)
+        shape = 2.0 + 1.0 / (root * root - 1.0) + 0.5 * observed
+        terms = shape - 0.5 * observed, (shape - 1.0) * root, 0.5 / variance
+        scale = terms[1] + 0.5 * square * exp(-mean)
+        log_c = math.log(_JPR_CONSTANT) + _log_ratio(terms, log(scale / (shape + 1.0)))
+
+        peak = _mode(site, live)
+        excess = _log_ratio(terms, peak[0] - mean - 3.0 * sqrt(variance / (1.0 + peak[1]))) - log_c
+        suits = live & (excess < _JPR_EXCESS) & (variance > 1e-10)
+        waiting = where(suits, 1.0, 0.0)
+        if count(suits) < count(live):
+            others = live & (waiting == 0)
+            state, made = _draw_exactly(stream, site, peak, state, others)
+            accepted, tries = accepted + count(others), tries + made
+
+        centre = shape - 1.0 / 3.0  # Gamma draws by Marsaglia and Tsang's method.
+        step, top = 1.0 / sqrt(9.0 * centre), log(scale / centre)
+        candidate, new = state, splat(-math.inf)
+        for _ in range(_MOST_TRIES):
+            if not count(waiting > 0):
+                break
+            z = normal_lanes(stream)[0]
+            side = 1.0 + step * z
+            log_cube = 3.0 * log(side)
+            fit = 0.5 * z * z + centre * (1.0 - side * side * side + log_cube)
+            drawn = (waiting > 0) & (fit > -exponential_lanes(stream))
+            ratio = _log_ratio(terms, top - log_cube) - log_c
+            passed = drawn & (ratio > -exponential_lanes(stream))
+            candidate = where(passed, mean + top - log_cube, candidate)
+            new, waiting = where(passed, maximum(ratio, 0.0), new), where(passed, 0.0, waiting)
+            tries += count(drawn)
+        taken = new - maximum(_log_ratio(terms, state - mean) - log_c, 0.0) > -exponential_lanes(stream)
+        store(sites.state, i, where(taken, candidate, state))
+        accepted += count(taken)
+    return accepted, tries
+
+
+@kernel
+def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
+    """Griddy Gibbs as a Metropolis proposal, on a grid of five sds either side of the mode."""
+    for i in range(0, size, WIDTH):
+        mode, pull = _mode(_lanes(sites, i), ramp() + i < size)
+        store(sites.mode, i, mode)
+        store(sites.sd, i, sqrt(load(sites.variance, i) / (1.0 + pull)))
+    accepted = 0
+    for i in range(size):
+        site = at(sites.count, i), at(sites.square, i), at(sites.mean, i), at(sites.variance, i)
+        state, reach = at(sites.state, i), _GRID_SDS * at(sites.sd, i)
+        low, high = at(sites.mode, i) - reach, at(sites.mode, i) + reach
+        for cell in range(0, sites.cells, WIDTH):
+            store(sites.grid, cell, _log_density(site, midpoint(low, high, sites.cells, ramp() + cell)))
+        x, ratio = propose_from_grid(stream, sites.grid, sites.cells, low, high, state)
+        if accepts(stream, ratio + _log_density(site, x) - _log_density(site, state)):
+            put(sites.state, i, x)
+            accepted += 1
+    return accepted, size

@@ -1,0 +1,119 @@
+"""The single-site samplers. A sweep updates the mean, each state in turn, and then the parameters given h.
+
+All four are exact. They are cheap by the sweep and slow to mix, because neighbouring states pin each other.
+"""
+
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from svlab.models.base import Data, Model
+from svlab.models.latent import MU, SIGMA, LatentAR1, Prior, is_free
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import kernel
+from svlab.numerics.random import Stream
+from svlab.samplers.base import tally
+from svlab.samplers.single_site.draws import Sites, new_sites
+from svlab.samplers.single_site.states import GRIDDY, JPR, REJECT, WALK, update_states
+from svlab.samplers.sv.base import SVOptions, SVSampler
+from svlab.samplers.sv.centered import update_centered
+from svlab.samplers.sv.noncentered import update_noncentered
+from svlab.samplers.sv.observations import Observations, record, update_coefficients
+
+_SETTLING_PASSES = 20
+
+
+@kernel
+def _advance(
+    stream: Stream,
+    seen: Observations,
+    prior: Prior,
+    theta: Floats,
+    h: Floats,
+    sites: Sites,
+    plan: tuple[int, float, bool],
+    counts: Floats,
+    out: Floats,
+) -> None:
+    method, step, interweave = plan
+    for sweep in range(len(out)):
+        update_coefficients(stream, seen, prior, theta, h)
+        accepted, tried = update_states(stream, seen, theta, h, sites, method, step)
+        counts[0, 0] += accepted
+        counts[0, 1] += tried
+        update_centered(stream, seen, prior, theta, h)
+        if interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
+            tally(counts, 1, update_noncentered(stream, seen, prior, theta, h))
+        record(seen, theta, h, out[sweep])
+
+
+class SingleSiteOptions(SVOptions):
+    interweave: bool = False
+    """Follow the centred update of the parameters by the non-centred one."""
+
+
+class WalkOptions(SingleSiteOptions):
+    step: float | None = Field(None, gt=0)
+    """The sd of a proposal. By default 2.4 times that of a state given its neighbours."""
+
+
+class GriddyOptions(SingleSiteOptions):
+    points: int = Field(32, ge=4, le=10_000)
+    """The size of each date's grid. A finer one raises the acceptance rate; every size is exact."""
+
+
+class SingleSiteSampler(SVSampler):
+    """What the four samplers share."""
+
+    models = ("sv",)
+    moves = ("states", "noncentered")
+    Options: Any = SingleSiteOptions
+    method: ClassVar[int]
+    seconds_a_date: ClassVar[float]
+
+    def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.sites = new_sites(len(data), getattr(self.options, "points", 0))
+        self.plan = self.method, getattr(self.options, "step", None) or 0.0, self.options.interweave
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        grid = 1.7e-9 * getattr(options, "points", 0)
+        return 3e-6 + (cls.seconds_a_date + grid + 4e-9 * options.interweave) * length
+
+    def start(self) -> None:
+        """A few exact passes follow, since a Metropolis step can stick far from a state's conditional."""
+        super().start()
+        for _ in range(_SETTLING_PASSES):
+            update_states(self.stream, self.seen, self.theta, self.h, self.sites, REJECT, 0.0)
+
+    def advance(self, out: Floats) -> None:
+        _advance(
+            self.stream, self.seen, self.prior, self.theta, self.h, self.sites, self.plan, self.counts, out
+        )
+
+
+class SingleSiteWalk(SingleSiteSampler):
+    """Each state by random-walk Metropolis."""
+
+    name, method, seconds_a_date = "single-site-walk", WALK, 7e-9
+    Options = WalkOptions
+
+
+class SingleSiteJPR(SingleSiteSampler):
+    """Each state by accept-reject Metropolis from an inverse gamma (Jacquier, Polson and Rossi 1994)."""
+
+    name, method, seconds_a_date = "single-site-jpr", JPR, 3e-8
+
+
+class SingleSiteReject(SingleSiteSampler):
+    """Each state by rejection sampling from a normal envelope (Kim, Shephard and Chib 1998)."""
+
+    name, method, seconds_a_date = "single-site-reject", REJECT, 1.2e-8
+
+
+class SingleSiteGriddy(SingleSiteSampler):
+    """Each state by Griddy Gibbs (Tsay 2010, section 12.7.1), as a Metropolis proposal."""
+
+    name, method, seconds_a_date = "single-site-griddy", GRIDDY, 6e-8
+    Options = GriddyOptions
