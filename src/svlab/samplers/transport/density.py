@@ -1,7 +1,8 @@
 """The exact log density of one date, for eight parameter values or eight dates at once.
 
 t errors are integrated out. With leverage they cannot be, so there each date keeps its latent scale, written as
-a *score*: the distance of 1 / scale from its conditional mode, in rough standard deviations. A score is nearly
+a *score*. With e the standardised residual, g = (nu - 2 + e^2) / (2 scale^2) would without leverage be gamma with
+shape (nu + 1) / 2, and the score is g's normal score by Wilson and Hilferty's (1931) cube root. It is nearly
 independent of everything else, so it can be held while h and nu move.
 """
 
@@ -27,24 +28,33 @@ class Law(NamedTuple):
     inverse_sigma: Lanes
     inverse_spare: Lanes  # 1 / (nu - 2)
     boost: Lanes  # 1 / (1 - rho^2) - 1
-    offset: Lanes  # the mean of 1 / scale, as a multiple of its mode
-    spread: Lanes  # and its standard deviation
+    spread: Lanes  # the standard deviation of the cube root of g / shape
 
 
 @inline
 def law_of(prior: Prior, mu: Lanes, phi: Lanes, sigma: Lanes, nu: Lanes, rho: Lanes) -> Law:
     return Law(
         prior.heavy, prior.leverage, mu, phi, sigma, nu, rho,
-        1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), 1.0 + 0.25 / nu, sqrt(0.5 / nu),
+        1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), sqrt((2.0 / 9.0) / (nu + 1.0)),
     )  # fmt: skip
 
 
 @inline
-def modal_inverse_scale(law: Law, error: Lanes, shock: Lanes, link: Lanes) -> Lanes:
-    """The mode of w = 1 / scale, whose conditional density is proportional to w^nu exp(b w - a w^2 / 2)."""
-    weighted = error * (1.0 + link * law.boost)
-    a, b = law.nu - 2.0 + error * weighted, link * law.rho * shock * weighted
-    return (b + sqrt(b * b + 4.0 * a * law.nu)) / (2.0 * a)
+def cube_root(law: Law, score: Lanes) -> Lanes:
+    """The cube root of g / shape that has this score."""
+    return 1.0 + law.spread * (score - law.spread)
+
+
+@inline
+def inverse_scale(law: Law, error: Lanes, root: Lanes) -> Lanes:
+    """1 / scale, for a standardised residual and a `cube_root`."""
+    return sqrt((law.nu + 1.0) * (root * root * root) / (law.nu - 2.0 + error * error))
+
+
+@inline
+def error_factor(law: Law, score: Lanes) -> Lanes:
+    """Roughly what a score multiplies the normal part of the error by. It is 1 without t errors."""
+    return 1.0 + 1.5 * law.spread * score
 
 
 @inline
@@ -62,19 +72,19 @@ def linked_deviance(
 ) -> Lanes:
     """`deviance` with leverage. `link` is 1 where the date is observed and has a successor, else 0."""
     error = residual * exp(-0.5 * h)
-    result = count * h
+    fit = error * error
     if law.heavy:
-        mode, factor = modal_inverse_scale(law, error, shock, link), law.offset + score * law.spread
-        inverse = mode * factor
-        error *= inverse
-        result += count * ((law.nu - 2.0) * inverse * inverse - 2.0 * (law.nu * log(inverse) + log(mode)))
+        root = cube_root(law, score)
+        fit = (law.nu + 1.0) * (log(1.0 + fit * law.inverse_spare) + count * root * root * root)
+        fit -= count * (3.0 * law.nu + 1.0) * log(root)
+        error *= inverse_scale(law, error, root)
     surprise = shock - link * law.rho * error
-    return result + error * error + surprise * surprise * (1.0 + link * law.boost)
+    return count * h + fit + surprise * surprise * (1.0 + link * law.boost)
 
 
 @inline
 def log_constant(leverage: bool, nu: float) -> float:
     """What the deviances leave out of an observed date's log density under t errors."""
-    if leverage:
-        return 0.5 * nu * log(0.5 * nu - 1.0) - math.lgamma(0.5 * nu) - 0.5 * log(nu)
-    return math.lgamma(0.5 * nu + 0.5) - math.lgamma(0.5 * nu) - 0.5 * log(nu - 2.0)
+    shape = 0.5 * (nu + 1.0)
+    own = (shape - 0.5) * log(shape) if leverage else math.lgamma(shape)
+    return own - math.lgamma(0.5 * nu) - 0.5 * log(nu - 2.0)

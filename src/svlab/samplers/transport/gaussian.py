@@ -14,7 +14,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import Law, law_of
+from svlab.samplers.transport.density import Law, error_factor, law_of
 
 _RESCALE = 16
 _DAMPING = 0.6
@@ -32,6 +32,7 @@ class Sites(NamedTuple):
     error: Floats
     error_slope: Floats
     link: Floats  # 1 where leverage ties the date's error to the next h
+    score: Floats  # of the date's scale, with t errors and leverage: not fitted, but part of the chain
 
 
 class Gaussian(NamedTuple):
@@ -40,11 +41,10 @@ class Gaussian(NamedTuple):
     shift: Floats
     gain: Floats
     sd: Floats
-    candidates: Floats  # for each date, lanes of shifts and lanes of variances
+    candidates: Floats  # for each date, lanes of shifts and lanes of variances; between steps, scratch
     noise: Floats
     trial: Floats
     variance: Floats
-    score: Floats
 
 
 def allocate(seen: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
@@ -52,7 +52,9 @@ def allocate(seen: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
     length = seen.length
     sites = Sites(*(padded(length) for _ in Sites._fields))
     sites.link[: length - 1] = leverage * seen.count[: length - 1]
-    sizes = (2 * WIDTH * length if name == "candidates" else length + WIDTH for name in Gaussian._fields)
+    sizes = (
+        2 * WIDTH * (length + 2) if name == "candidates" else length + WIDTH for name in Gaussian._fields
+    )
     return sites, Gaussian(*map(padded, sizes))
 
 
@@ -66,7 +68,7 @@ def current_law(prior: Prior, theta: Floats) -> Law:
 @inline
 def transition(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
-    lean, slope = law.sigma * law.rho, at(sites.error_slope, t)
+    lean, slope = law.sigma * law.rho * error_factor(law, at(sites.score, t)), at(sites.error_slope, t)
     precision = law.inverse_sigma * law.inverse_sigma * (1.0 + at(sites.link, t) * law.boost)
     return lean * (at(sites.error, t) + slope * law.mu), law.phi + lean * slope, precision
 
@@ -105,18 +107,18 @@ def factorise(law: Law, sites: Sites, length: int, candidates: Floats) -> Lanes:
 
 
 @kernel
-def adopt(length: int, theta: Floats, sites: Sites, gaussian: Gaussian, lane: int) -> None:
+def adopt(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian, lane: int) -> None:
     """Make one lane of `candidates`, whose parameters are theta, the current factorisation."""
     for t in range(length):
         put(gaussian.shift, t, at(gaussian.candidates, 2 * WIDTH * t + lane))
         put(gaussian.gain, t, at(gaussian.candidates, 2 * WIDTH * t + WIDTH + lane))
-    phi, sigma, rho = theta[PHI], theta[SIGMA], theta[RHO]
-    precision, boost = 1.0 / (sigma * sigma), rho * rho / (1.0 - rho * rho)
+    law = current_law(prior, theta)
     for t in range(0, length, WIDTH):
         backward = load(gaussian.gain, t)
-        factor = phi + sigma * rho * load(sites.error_slope, t)
+        lean = law.sigma * law.rho * error_factor(law, load(sites.score, t))
+        precision = law.inverse_sigma * law.inverse_sigma * (1.0 + load(sites.link, t) * law.boost)
         store(gaussian.sd, t, sqrt(backward))
-        store(gaussian.gain, t, factor * precision * (1.0 + load(sites.link, t) * boost) * backward)
+        store(gaussian.gain, t, (law.phi + lean * load(sites.error_slope, t)) * precision * backward)
     for t in range(length - 1, length + WIDTH):
         gaussian.gain[t] = 0.0
 
@@ -125,7 +127,7 @@ def adopt(length: int, theta: Floats, sites: Sites, gaussian: Gaussian, lane: in
 def refactorise(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian) -> None:
     """Overwrite the current factorisation, after theta or the sites changed."""
     factorise(current_law(prior, theta), sites, length, gaussian.candidates)
-    adopt(length, theta, sites, gaussian, 0)
+    adopt(length, prior, theta, sites, gaussian, 0)
 
 
 @kernel

@@ -2,14 +2,13 @@
 
 Given the white noise u behind h, the target of the parameters is their prior, times the exact joint density of
 the data and the path that they make of u, times the Jacobian of that map. The recursions cost the same for
-eight parameter values as for one, so each step weighs seven candidates against the current value, picks one in
-proportion to its weight, and accepts it as in Liu, Liang and Wong's (2000) multiple-try Metropolis.
+eight parameter values as for one, so each step weighs seven candidates against the current value, and `choice`
+moves to one of them.
 
 Most steps draw the candidates from a Student t fitted in the warm-up. The others are random walks: a centre is
 drawn around the current value and the candidates around that centre (Tjelmeland 2004).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +17,11 @@ from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
-from svlab.numerics.lanes import at, largest, load, ramp, splat, store, total, where
-from svlab.numerics.maths import exp, log, sqrt
-from svlab.numerics.random import Stream, normal, normal_lanes, uniform, uniform_lanes
+from svlab.numerics.lanes import at, load, ramp, splat, store, total, where
+from svlab.numerics.maths import log, sqrt
+from svlab.numerics.random import Stream, normal, normal_lanes, uniform_lanes
 from svlab.samplers.sv.observations import Observations
+from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, to_coordinates
 from svlab.samplers.transport.density import deviance, law_of, linked_deviance, log_constant
 from svlab.samplers.transport.gaussian import Gaussian, Sites, adopt, factorise, rebuild, transition, whiten
@@ -41,14 +41,14 @@ class Proposal(NamedTuple):
     noise: Floats
     values: Floats
     weights: Floats
+    affinity: Floats
 
 
 def new_proposal() -> Proposal:
     """A standard normal proposal."""
-    scratch = (np.zeros((SIZE + 1, WIDTH)) for _ in range(3))
-    return Proposal(
-        np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1)), *scratch, np.zeros(WIDTH)
-    )
+    points, noise, values, affinity = (np.zeros((rows, WIDTH)) for rows in (SIZE, SIZE, SIZE + 1, WIDTH + 1))
+    fitted = np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1))
+    return Proposal(*fitted, points, noise, values, np.zeros(WIDTH), affinity)
 
 
 @kernel
@@ -100,7 +100,7 @@ def _weigh(
         x = (load(candidates, 2 * WIDTH * t) + sqrt(variance) * at(noise, t)) + (coupling * variance) * later
         shock, count = (later - law.phi * x) * inverse_sigma, at(seen.count, t)
         if law.leverage:
-            residual, link, score = at(seen.residual, t), at(sites.link, t), at(gaussian.score, t)
+            residual, link, score = at(seen.residual, t), at(sites.link, t), at(sites.score, t)
             twice += linked_deviance(law, law.mu + x, shock, count, residual, link, score)
         else:
             twice += deviance(law, law.mu + x, shock, count, at(seen.square, t))
@@ -110,28 +110,11 @@ def _weigh(
 
 
 @kernel
-def _choose(stream: Stream, weights: Floats) -> int:
-    """The lane to move to, given log weights. Overwrites them with weights that sum to one."""
-    logs = load(weights, 0)
-    logs = where((logs < math.inf) & (logs > -1e300), logs, -1e300)
-    scaled = exp(logs - largest(logs))
-    store(weights, 0, scaled / total(scaled))
-    if largest(logs) == -1e300:
-        return 0
-    others = total(where(ramp() > 0, load(weights, 0), 0.0))
-    lane, rest = 1, others * uniform(stream) - weights[1]
-    while rest > 0.0 and lane < WIDTH - 1:
-        lane += 1
-        rest -= weights[lane]
-    return lane if weights[lane] > 0.0 and uniform(stream) * (1.0 - weights[lane]) < others else 0
-
-
-@kernel
 def update_parameters(
     stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats,
     sites: Sites, gaussian: Gaussian, proposal: Proposal, step: float,
 ) -> bool:  # fmt: skip
-    """One multiple-try step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
+    """One step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
     values, weights = proposal.values, proposal.weights
     to_coordinates(prior, proposal.level, theta, proposal.points)
     _draw_candidates(stream, prior, proposal, step)
@@ -148,11 +131,11 @@ def update_parameters(
             )
     whiten(seen.length, theta[MU], gaussian, h)
     _weigh(seen, prior, sites, gaussian, values, weights)
-    lane = _choose(stream, weights)
+    lane = choose(stream, weights, proposal.noise, proposal.affinity)
     if lane:
         for index in range(SIZE):
             theta[index] = values[index, lane]
-        adopt(seen.length, theta, sites, gaussian, lane)
+        adopt(seen.length, prior, theta, sites, gaussian, lane)
         rebuild(seen.length, theta[MU], gaussian, h)
     return lane > 0
 

@@ -92,7 +92,7 @@ class Transport(SVSampler):
         self._fit_sites(self.theta)
         proposal.level[:] = level_of(length, self.sites)
         to_coordinates(self.prior, proposal.level, self.theta, proposal.points)
-        proposal.centre[:] = proposal.points[:SIZE, 0]
+        proposal.centre[:] = proposal.points[:, 0]
         spread = np.minimum(np.array([math.inf, 12, 5, 15, 8]) / math.sqrt(length), 1.0)
         proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
 
@@ -130,7 +130,7 @@ class Transport(SVSampler):
     def _move_sites(self, to_centre: bool) -> None:
         """Bring the coordinate of mu up to date with the sites, after fitting them at the proposal's centre."""
         proposal, centre = self.proposal, self.theta.copy()
-        proposal.points[:SIZE] = proposal.centre[:, None]
+        proposal.points[:] = proposal.centre[:, None]
         from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
         centre[:SIZE] = proposal.values[:SIZE, 0]
         if to_centre:
@@ -138,4 +138,4 @@ class Transport(SVSampler):
             refactorise(self.seen.length, self.prior, self.theta, self.sites, self.gaussian)
         proposal.level[:] = level_of(self.seen.length, self.sites)
         to_coordinates(self.prior, proposal.level, centre, proposal.points)
-        proposal.centre[:] = proposal.points[:SIZE, 0]
+        proposal.centre[:] = proposal.points[:, 0]

@@ -4,9 +4,9 @@ from svlab.models.latent import MU, Prior
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, put, ramp, splat, store, total, where
-from svlab.numerics.random import Stream, accepts, normal_lanes, uniform
+from svlab.numerics.random import Stream, exponential, normal_lanes, uniform
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import Law, deviance, linked_deviance
+from svlab.samplers.transport.density import Law, deviance, error_factor, linked_deviance
 from svlab.samplers.transport.gaussian import Gaussian, Sites, current_law
 
 
@@ -17,45 +17,33 @@ def shock_at(law: Law, h: Floats, t: int, length: int) -> Lanes:
     return where(ramp() + t < length - 1, shock, 0.0)
 
 
-@kernel
-def _missed(
-    seen: Observations,
-    prior: Prior,
-    theta: Floats,
-    sites: Sites,
-    score: Floats,
-    h: Floats,
-    first: int,
-    stop: int,
-) -> float:
-    """The exact log density less the approximate one, over the dates from `first` up to `stop`."""
-    law, result = current_law(prior, theta), splat(0.0)
-    for t in range(first, stop, WIDTH):
-        state, count = load(h, t), load(seen.count, t)
-        twice = state * (load(sites.precision, t) * state - 2.0 * load(sites.slope, t))
-        if law.leverage:
-            shock, link = shock_at(law, h, t, seen.length), load(sites.link, t)
-            surprise = shock - law.rho * (load(sites.error, t) + load(sites.error_slope, t) * state)
-            twice += surprise * surprise * (1.0 + link * law.boost)
-            twice -= linked_deviance(law, state, shock, count, load(seen.residual, t), link, load(score, t))
-        else:
-            twice -= deviance(law, state, splat(0.0), count, load(seen.square, t))
-        result += where(ramp() + t < stop, twice, 0.0)
-    return 0.5 * total(result)
+@inline
+def _missed(law: Law, seen: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
+    """Twice the exact log density less the approximate one, at the eight dates that begin at t."""
+    state, count = load(h, t), load(seen.count, t)
+    twice = state * (load(sites.precision, t) * state - 2.0 * load(sites.slope, t))
+    if not law.leverage:
+        return twice - deviance(law, state, splat(0.0), count, load(seen.square, t))
+    shock, link, score = shock_at(law, h, t, seen.length), load(sites.link, t), load(sites.score, t)
+    error = error_factor(law, score) * (load(sites.error, t) + load(sites.error_slope, t) * state)
+    surprise = shock - law.rho * error
+    twice += surprise * surprise * (1.0 + link * law.boost)
+    return twice - linked_deviance(law, state, shock, count, load(seen.residual, t), link, score)
 
 
 @inline
-def _propose(gaussian: Gaussian, mu: float, h: Floats, first: int, stop: int) -> None:
+def _propose(gaussian: Gaussian, mu: float, h: Floats, first: int, stop: int, offset: int) -> None:
     """Overwrite `trial` with a draw of the block, and with its neighbours.
 
     The block and the date before it are drawn backwards from the date after it. The draw is then corrected by
-    its regression on that earlier date, which conditions it on the value there.
+    its regression on that earlier date, which conditions it on the value there. Date t's noise is at
+    `candidates[t + offset]`.
     """
     trial, before = gaussian.trial, max(first - 1, 0)
     x, variance = at(h, stop) - mu, 0.0
     for t in range(stop - 1, before - 1, -1):
         gain, sd = at(gaussian.gain, t), at(gaussian.sd, t)
-        x = (at(gaussian.shift, t) + sd * at(gaussian.noise, t)) + gain * x
+        x = (at(gaussian.shift, t) + sd * at(gaussian.candidates, t + offset)) + gain * x
         variance = sd * sd + (gain * gain) * variance
         put(trial, t, mu + x)
         put(gaussian.variance, t, variance)
@@ -76,23 +64,25 @@ def update_states(
     sites: Sites, gaussian: Gaussian, block: float,
 ) -> tuple[int, int]:  # fmt: skip
     """Overwrite h, in blocks of about `block` dates with random edges. Returns the accepted and the tried."""
-    length, accepted, tried = seen.length, 0, 0
+    law, length, accepted, tried, filled = current_law(prior, theta), seen.length, 0, 0, 0
     first, stop = 0, 1 + int(block * uniform(stream))
     while first < length:
         stop = min(stop, length)
-        before = max(first - 1, 0)
-        for t in range(before, stop, 2 * WIDTH):
+        while filled < stop + tried + 2 * WIDTH:  # Drawn a little ahead, so that no block waits for it.
             a, b = normal_lanes(stream)
-            store(gaussian.noise, t, a)
-            store(gaussian.noise, t + WIDTH, b)
-        old = _missed(seen, prior, theta, sites, gaussian.score, h, before, stop)
-        _propose(gaussian, theta[MU], h, first, stop)
+            store(gaussian.candidates, filled, a)
+            store(gaussian.candidates, filled + WIDTH, b)
+            filled += 2 * WIDTH
+        threshold, following = -2.0 * exponential(stream), stop + 1 + int(block * (0.5 + uniform(stream)))
+        _propose(gaussian, theta[MU], h, first, stop, tried)
+        twice = splat(0.0)
+        for t in range(max(first - law.leverage, 0), stop, WIDTH):
+            change = _missed(law, seen, sites, gaussian.trial, t) - _missed(law, seen, sites, h, t)
+            twice += where(ramp() + t < stop, change, 0.0)
         tried += 1
-        if accepts(
-            stream, _missed(seen, prior, theta, sites, gaussian.score, gaussian.trial, before, stop) - old
-        ):
+        if total(twice) > threshold:
             accepted += 1
-            for t in range(first, stop):
-                put(h, t, at(gaussian.trial, t))
-        first, stop = stop, stop + 1 + int(block * (0.5 + uniform(stream)))
+            for t in range(first, stop, WIDTH):
+                store(h, t, where(ramp() + t < stop, load(gaussian.trial, t), load(h, t)))
+        first, stop = stop, following
     return accepted, tried

@@ -52,7 +52,8 @@ def sweep(engine: Engine, stage: int, out: Floats) -> None:
         free |= is_free(prior, index)
     for row in range(len(out)):
         if prior.heavy and prior.leverage:
-            score_scales(seen, prior, theta, h, sites, gaussian.score)
+            score_scales(seen, prior, theta, h, sites)
+            refactorise(seen.length, prior, theta, sites, gaussian)
         accepted, tried = update_states(stream, seen, prior, theta, h, sites, gaussian, tuning[BLOCK])
         counts[STATES, 0] += accepted
         counts[STATES, 1] += tried
@@ -74,7 +75,7 @@ def sweep(engine: Engine, stage: int, out: Floats) -> None:
                 tuning[STEP] *= math.exp(change)
 
         if prior.heavy and prior.leverage:
-            update_scores(stream, seen, prior, theta, h, sites, gaussian.score)
+            update_scores(stream, seen, prior, theta, h, sites)
         elif prior.heavy and theta.size > COEFFICIENTS:
             draw_scales(stream, seen, theta, h)
         mu = theta[MU]
