@@ -7,13 +7,12 @@ includes their uncertainty (Tsay 2010, section 12.10).
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from svlab.errors import InputError, SvlabWarning, unknown
+from svlab.errors import InputError, SvlabWarning, unknown, whole_number
 from svlab.inference.risk import Mixture, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
 from svlab.models.latent import LatentAR1
@@ -27,13 +26,6 @@ QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 UNITS = {"percent": 0.01, "fraction": 1.0}
 
 Position = float | Sequence[float] | Mapping[str, float] | pd.Series
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """A count that the user gave, checked."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}")
-    return int(value)
 
 
 class Forecast:
@@ -110,7 +102,7 @@ class Forecast:
         return pd.DataFrame(self._futures.covariance[:, step].mean(axis=0) + spread, self.series, self.series)
 
     def _step(self, horizon: int) -> int:
-        if whole_number("horizon", horizon) > self.horizon:
+        if (horizon := whole_number("horizon", horizon)) > self.horizon:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
         return horizon - 1
 
@@ -145,7 +137,7 @@ class Forecast:
     def _unit(self, unit: str | None) -> float:
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
             warnings.warn(
-                f"amounts of money take the returns as percent, but their standard deviation is only {sd:.2g}. "
+                f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
                 "Say which they are with unit='fraction' or unit='percent'.",
                 SvlabWarning,
                 stacklevel=3,
@@ -211,6 +203,12 @@ def _future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
     return values
 
 
+def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
+    """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
+    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}
+
+
 def forecast(
     model: Model,
     draws: Mapping[str, Any],
@@ -218,7 +216,7 @@ def forecast(
     horizon: int = 1,
     *,
     x: Any = None,
-    seed: int | Sequence[int] = 0,
+    seed: int = 0,
     simulations: int | None = None,
 ) -> Forecast:
     """Simulate `horizon` dates on from `data`, as the user gave them and not as `model.prepare` returns them.
@@ -227,19 +225,18 @@ def forecast(
     evenly to make `simulations` futures. `x` has the regressors of the future dates.
     """
     width = len(model.series) * (len(model.series) + 2)
-    room = MOST_VALUES // (whole_number("horizon", horizon) * width)
+    horizon = whole_number("horizon", horizon)
+    room = MOST_VALUES // (horizon * width)
     if room < FEWEST_SIMULATIONS:
         raise InputError(f"the horizon is at most {MOST_VALUES // (FEWEST_SIMULATIONS * width):,} dates")
     count = min(room, SIMULATIONS) if simulations is None else whole_number("simulations", simulations)
     if count > room:
         raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
-    for part in seed if isinstance(seed, list | tuple) else [seed]:
-        whole_number("seed", part, 0)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
     regressors = _future_regressors(model.regressors, x, horizon) if model.has_volatility else np.empty(0)
-    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
-    chosen = {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}
+    chosen = spread_evenly(model, draws, count)
     with np.errstate(over="ignore", invalid="ignore"):
-        futures = model.predict(chosen, data, regressors, np.random.default_rng(seed))
+        futures = model.predict(chosen, data, regressors, rng)
     if not np.isfinite(futures.returns).all():
         raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
     additive = isinstance(model, LatentAR1) and not (

@@ -31,6 +31,10 @@ def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
     return list(dict.fromkeys(tails))
 
 
+def log_mean_exp(logs: Floats) -> float:
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
+
+
 @dataclass(frozen=True)
 class Mixture:
     """Equal parts with these means and standard deviations: Student t where `nu` is finite, else normal."""
@@ -74,9 +78,12 @@ class Mixture:
     def cdf(self, value: float) -> float:
         return float(self._below(self._scores(value)).mean())
 
+    def log_densities(self, value: float) -> Floats:
+        """Of each part."""
+        return self._log_densities(self._scores(value)) - np.log(self._scale)
+
     def log_density(self, value: float) -> float:
-        logs = self._log_densities(self._scores(value)) - np.log(self._scale)
-        return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
+        return log_mean_exp(self.log_densities(value))
 
     def quantile(self, probability: float) -> float:
         """By Newton's method on the log of the distribution function, inside a bracket that shrinks."""

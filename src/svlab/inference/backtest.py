@@ -1,0 +1,175 @@
+"""One-step forecasts of dates that a model has not seen, and how each turned out.
+
+The model is fitted again every few dates, to the data before them alone. Between refits its posterior draws
+are particles: each moves on a date by the model, is weighted by the return that came, and is resampled. So
+every forecast is from the posterior given all earlier dates, with the uncertainty of the parameters.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, SvlabWarning, whole_number
+from svlab.inference.chain import Chain
+from svlab.inference.forecast import spread_evenly
+from svlab.inference.risk import Mixture, log_mean_exp, tail_probabilities
+from svlab.models.base import Data, Model, Predictive
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream, generator, new_stream
+from svlab.samplers.base import Sampler
+
+LEVELS = (0.01, 0.05)
+PARTICLES = 4000
+FEWEST_DATES = 30
+"""The shortest past that a model is fitted to."""
+
+Estimator = Callable[[Data, Stream], Mapping[str, Floats]]
+"""Fits a model to data as the user gave them, and returns draws of its parameters and carried columns."""
+
+
+class Refit(NamedTuple):
+    """A fit to the positions from `first` up to `start`, which forecasts those from `start` up to `stop`."""
+
+    first: int
+    start: int
+    stop: int
+
+
+def plan_refits(length: int, dates: int, every: int = 1, window: int | None = None) -> list[Refit]:
+    """The refits for the last `dates` of `length`: each on all the past, or on its last `window` dates."""
+    dates, every = whole_number("dates", dates), whole_number("refit_every", every)
+    needed = FEWEST_DATES if window is None else whole_number("window", window, FEWEST_DATES)
+    if dates + needed > length:
+        raise InputError(
+            f"forecasting {dates:,} dates from at least {needed:,} earlier ones needs {dates + needed:,} "
+            f"dates, but the data have {length:,}"
+        )
+    return [
+        Refit(0 if window is None else start - needed, start, min(start + every, length))
+        for start in range(length - dates, length, every)
+    ]
+
+
+def by_mcmc(
+    model: Model, sampler: type[Sampler], options: Mapping[str, Any], draws: int, burnin: int
+) -> Estimator:
+    """The estimator that runs one chain from a fresh start."""
+
+    def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
+        chain = Chain(sampler(model, model.prepare(data), stream, **options), draws, burnin)
+        chain.run()
+        return chain.draws()
+
+    return estimate
+
+
+def _between(data: Data, first: int, stop: int) -> Data:
+    return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
+
+
+def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
+    """Each future's log density of the returns that were observed on its first date."""
+    seen = np.flatnonzero(~np.isnan(y))
+    mean, covariance = futures.mean[:, 0, seen], futures.covariance[:, 0][:, seen[:, None], seen]
+    if len(seen) == 1:
+        return Mixture(mean[:, 0], np.sqrt(covariance[:, 0, 0]), futures.nu).log_densities(y[seen[0]])
+    errors = y[seen] - mean
+    misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
+    return -0.5 * (misfit + np.linalg.slogdet(2 * np.pi * covariance)[1])
+
+
+def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:
+    """The forecast of one date's return, or of the mean of several, beside the outcome."""
+    variance = futures.covariance[:, 0].mean(axis=(1, 2))
+    law, realised = Mixture(futures.mean[:, 0].mean(axis=1), np.sqrt(variance), futures.nu), float(y.mean())
+    row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
+    for level in levels:
+        quantile = law.quantile(level)
+        row[f"value_at_risk_{level:g}"] = -quantile
+        row[f"expected_shortfall_{level:g}"] = -law.mean_below(quantile)
+    return row | {"pit": law.cdf(realised)}
+
+
+def _move_on(
+    draws: Mapping[str, Floats], futures: Predictive, y: Floats, logs: Floats, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """The draws given one more date, by systematic resampling, which keeps them in order."""
+    moved = {**draws, **futures.carried}
+    if "scale_last" in moved and not np.isnan(y[0]):  # The weights integrate out the scale of a t error.
+        misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
+        moved["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
+    totals = np.exp(logs - logs.max()).cumsum()
+    parents = np.searchsorted(totals, (np.arange(len(logs)) + rng.random()) * (totals[-1] / len(logs)))
+    return {name: values[np.minimum(parents, len(logs) - 1)] for name, values in moved.items()}
+
+
+def forecast_onwards(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    start: int,
+    levels: float | Iterable[float],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A row for each position from `start` on, given `draws` that were fitted to the positions before it.
+
+    The columns are `realised`, the forecast's `mean` and `sd`, `value_at_risk_<level>` and
+    `expected_shortfall_<level>`, `pit` (the forecast probability of a return below the realised one) and
+    `log_score`. With several series the score is of all together, and the rest is of their mean.
+    """
+    tails = tail_probabilities(levels)
+    particles = spread_evenly(model, draws, PARTICLES if model.carried else 1)
+    rows = []
+    for t in range(start, len(data)):
+        if np.isnan(data.x[t]).any():
+            raise InputError(f"a backtest needs every regressor on the dates that it forecasts; see date {t}")
+        futures, y = model.predict(particles, _between(data, 0, t), data.x[t : t + 1], rng), data.y[t]
+        observed = not np.isnan(y).all()
+        logs = _log_likelihoods(futures, y) if observed else np.zeros(len(futures.nu))
+        rows.append(_assess(futures, y, tails) | {"log_score": log_mean_exp(logs) if observed else np.nan})
+        if t + 1 < len(data):
+            if not futures.carried.keys() >= set(model.carried):
+                raise InputError(f"{model.name} must be fitted again on every date: set refit_every to 1")
+            particles = _move_on(particles, futures, y, logs, rng)
+    return pd.DataFrame(rows, pd.RangeIndex(start, len(data), name="position"))
+
+
+def run_refit(
+    model: Model,
+    estimate: Estimator,
+    data: Data,
+    refit: Refit,
+    levels: float | Iterable[float] = LEVELS,
+    seed: object = 0,
+) -> pd.DataFrame:
+    """The rows of `forecast_onwards` for one refit. Its random numbers depend only on `seed` and `start`."""
+    if not model.has_volatility:
+        raise InputError(f"{model.name} is not a volatility model and has no forecasts")
+    first, start, stop = refit
+    draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
+    rng = generator(new_stream("onwards", seed, start))
+    table = forecast_onwards(model, draws, _between(data, first, stop), start - first, levels, rng)
+    return table.set_axis(table.index + first)
+
+
+def backtest(
+    model: Model,
+    estimate: Estimator,
+    data: Data,
+    dates: int,
+    *,
+    refit_every: int = 1,
+    window: int | None = None,
+    levels: float | Iterable[float] = LEVELS,
+    seed: object = 0,
+) -> pd.DataFrame:
+    """The rows of `forecast_onwards` for the last `dates`. Only the first refit may warn about the data."""
+    first, *later = plan_refits(len(data), dates, refit_every, window)
+    tails = tail_probabilities(levels)
+    tables = [run_refit(model, estimate, data, first, tails, seed)]
+    with warnings.catch_warnings(action="ignore", category=SvlabWarning):
+        tables += [run_refit(model, estimate, data, refit, tails, seed) for refit in later]
+    return pd.concat(tables)
