@@ -1,7 +1,7 @@
 """What every model offers, and the records that models exchange with the rest of svlab."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -60,6 +60,8 @@ class Predictive:
     mean: Floats
     covariance: Floats
     nu: Floats
+    carried: Mapping[str, Floats] = field(default_factory=dict)
+    """The model's carried columns on the last simulated date. With them a backtest need not refit daily."""
 
 
 class Model:

@@ -107,4 +107,4 @@ class CommonSV(LatentAR1):
             volatility[:, step] = betas * np.exp(h / 2)[:, None]
         covariance = volatility[..., None] ** 2 * np.eye(len(self.series))
         returns = volatility * rng.standard_normal(volatility.shape)
-        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf))
+        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf), {"h_last": h})

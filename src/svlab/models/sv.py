@@ -183,7 +183,9 @@ class SV(LatentAR1):
             scale = draw_scales(nu, rng) if self.heavy else 1.0
             returns[:, step] = means[:, step] + np.exp(h / 2) * scale * error
             history.append(returns[:, step])
-        return Predictive(returns[..., None], means[..., None], variances[..., None, None], nu)
+        carried = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
+        carried = {name: carried[name] for name in self.carried}
+        return Predictive(returns[..., None], means[..., None], variances[..., None, None], nu, carried)
 
 
 class StudentSV(SV):
