@@ -13,7 +13,7 @@ from svlab.errors import unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-_MODULES = ("packaged",)
+_MODULES = ("packaged", "tsay")
 
 
 @dataclass(frozen=True)
