@@ -17,7 +17,8 @@ from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, exponential, uniform
 from svlab.samplers.sv.observations import Observations
 
-_MOST_STEPS = 50
+_MOST_STEPS = 5000
+"""A slice is cut short about once in this many steps, which adds that much autocorrelation."""
 
 
 class Sums(NamedTuple):
