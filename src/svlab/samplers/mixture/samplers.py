@@ -9,27 +9,23 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from svlab.models.base import Data, Model
-from svlab.models.latent import COEFFICIENTS, MU, PHI, SIGMA, LatentAR1, Prior, is_free
+from svlab.models.latent import COEFFICIENTS, LatentAR1, Prior
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream
 from svlab.numerics.tridiagonal import new_smoother
-from svlab.samplers.base import tally
 from svlab.samplers.mixture.components import draw_indicators, new_mixture, take_logs
 from svlab.samplers.mixture.extended import new_tangents
-from svlab.samplers.mixture.regression import regress_noncentered
+from svlab.samplers.mixture.parameters import update_parameters
 from svlab.samplers.mixture.states import (
     CHOLESKY,
     EXTENDED,
     FFBS,
-    NONCENTERED,
     Workspace,
     draw_path,
     update_path,
 )
 from svlab.samplers.sv.base import SVOptions, SVSampler
-from svlab.samplers.sv.centered import slice_parameter, summarise_path, update_centered
-from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 
 
@@ -41,11 +37,11 @@ def _advance(
     theta: Floats,
     h: Floats,
     work: Workspace,
-    plan: tuple[bool, bool, bool],
+    plan: tuple[tuple[bool, bool], bool],
     counts: Floats,
     out: Floats,
 ) -> None:
-    centered, noncentered, correct = plan
+    forms, correct = plan
     for sweep in range(len(out)):
         update_coefficients(stream, seen, prior, theta, h)
         if sweep == 0 or theta.size > COEFFICIENTS:
@@ -55,16 +51,8 @@ def _advance(
             update_path(stream, seen, theta, work, h, counts)
         else:
             draw_path(stream, seen, theta, work, h)
-        if centered:
-            update_centered(stream, seen, prior, theta, h)
-        else:  # Given mu and sigma, phi has the same conditional in both forms.
-            slice_parameter(stream, prior, theta, summarise_path(seen, prior, h), PHI)
-        if noncentered and (is_free(prior, MU) or is_free(prior, SIGMA)):
-            if correct or prior.leverage:
-                accepted = update_noncentered(stream, seen, prior, theta, h)
-            else:
-                accepted = regress_noncentered(stream, prior, theta, work.smoother, h)
-            tally(counts, NONCENTERED, accepted)
+        gaussian = not (correct or prior.leverage)
+        update_parameters(stream, seen, prior, theta, h, work.smoother, forms, gaussian, counts)
         record(seen, theta, h, out[sweep])
 
 
@@ -95,7 +83,8 @@ class MixtureSampler(SVSampler):
     models: ClassVar[tuple[str, ...]] = ("sv",)
     moves = ("states", "noncentered")
     Options: Any = MixtureOptions
-    centered = noncentered = True
+    forms = True, True
+    """Whether the centred and the non-centred update are made."""
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -120,26 +109,23 @@ class MixtureSampler(SVSampler):
         per_date = (3.2e-8 if options.correct else 1.8e-8) + 2e-8 * (model.name == "sv-leverage")
         return 3e-6 + per_date * length
 
-    def _run(self, out: Floats, correct: bool) -> None:
-        plan = self.centered, self.noncentered, correct
-        _advance(self.stream, self.seen, self.prior, self.theta, self.h, self.work, plan, self.counts, out)
-
     def advance(self, out: Floats) -> None:
-        self._run(out, self.options.correct)
+        plan = self.forms, self.options.correct
+        _advance(self.stream, self.seen, self.prior, self.theta, self.h, self.work, plan, self.counts, out)
 
 
 class MixtureCentered(MixtureSampler):
     """The mixture sampler with the parameters drawn given h (Kim, Shephard and Chib 1998)."""
 
     name = "mixture-centered"
-    noncentered = False
+    forms = True, False
 
 
 class MixtureNoncentered(MixtureSampler):
     """The mixture sampler with the parameters drawn given the standardised path."""
 
     name = "mixture-noncentered"
-    centered = False
+    forms = False, True
 
 
 class ASIS(MixtureSampler):
@@ -157,7 +143,7 @@ class ExtendedKalmanFFBS(MixtureSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.noncentered = self.options.interweave
+        self.forms = True, self.options.interweave
 
     def _method(self) -> int:
         return EXTENDED if self.model.leverage else FFBS

@@ -31,8 +31,6 @@ from svlab.samplers.mixture.extended import Tangents, filter_extended, tangent_e
 from svlab.samplers.sv.observations import Observations
 
 FFBS, CHOLESKY, EXTENDED = range(3)
-STATES, NONCENTERED = range(2)
-"""The rows of the samplers' acceptance counts."""
 
 _OVERLAP = 1.0
 """How far inside the good range of x the random walk starts, so that a date can pass between the moves."""
@@ -129,7 +127,7 @@ def update_path(
         if work.method == EXTENDED:
             ratio += tangent_error(seen, theta, work.tangents, work.smoother.draw, first, stop)
             ratio -= tangent_error(seen, theta, work.tangents, h, first, stop)
-        if tally(counts, STATES, accepts(stream, ratio)):
+        if tally(counts, 0, accepts(stream, ratio)):
             _keep(work, h, first, stop)
         first = stop
     _walk_tails(stream, seen, theta, work, h)

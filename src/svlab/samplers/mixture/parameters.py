@@ -1,9 +1,9 @@
-"""The non-centred update of (mu, sigma) in the approximate model (Kastner and Frühwirth-Schnatter 2014).
+"""The update of the parameters in the centred form, the non-centred form, or both interwoven.
 
-Given the indicators and z = (h - mu) / sigma, the observations are a weighted regression on 1 and z. The
-proposal is its posterior under a normal auxiliary prior. The regression's likelihood cancels from the
-acceptance ratio, which leaves the prior over the auxiliary prior: a constant for a normal mu and a
-half-normal sigma.
+Given Gaussian observations of h and z = (h - mu) / sigma, mu and sigma are the coefficients of a weighted
+regression on 1 and z (Kastner and Frühwirth-Schnatter 2014). The proposal is its posterior under a normal
+auxiliary prior. The regression's likelihood cancels from the acceptance ratio, which leaves the prior over
+the auxiliary prior: a constant for a normal mu and a half-normal sigma.
 """
 
 import math
@@ -15,6 +15,10 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import at, load, put, splat, total
 from svlab.numerics.random import Stream, accepts, normal
 from svlab.numerics.tridiagonal import Smoother
+from svlab.samplers.base import tally
+from svlab.samplers.sv.centered import slice_parameter, summarise_path, update_centered
+from svlab.samplers.sv.noncentered import update_noncentered
+from svlab.samplers.sv.observations import Observations
 
 
 @inline
@@ -33,7 +37,7 @@ def _auxiliary_prior(prior: Prior, phi: float) -> tuple[float, float, float]:
 
 
 @kernel
-def regress_noncentered(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h: Floats) -> bool:
+def _regress(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h: Floats) -> bool:
     """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were.
 
     A negative sigma changes sign together with z, which leaves h as it is.
@@ -70,3 +74,33 @@ def regress_noncentered(stream: Stream, prior: Prior, theta: Floats, smoother: S
         put(h, t, new_mu + new_sigma / sigma * (at(h, t) - mu))
     theta[MU], theta[SIGMA] = new_mu, abs(new_sigma)
     return True
+
+
+@kernel
+def update_parameters(
+    stream: Stream,
+    seen: Observations,
+    prior: Prior,
+    theta: Floats,
+    h: Floats,
+    smoother: Smoother,
+    forms: tuple[bool, bool],
+    gaussian: bool,
+    counts: Floats,
+) -> None:
+    """Overwrite mu, phi, sigma and rho in the centred and the non-centred form, as `forms` says, and so h.
+
+    With `gaussian` the likelihood is that of the smoother's observations, else the exact one of the returns.
+    The last row of `counts` tallies the non-centred proposals.
+    """
+    centered, noncentered = forms
+    if centered:
+        update_centered(stream, seen, prior, theta, h)
+    else:  # Given mu and sigma, phi has the same conditional in both forms.
+        slice_parameter(stream, prior, theta, summarise_path(seen, prior, h), PHI)
+    if noncentered and (is_free(prior, MU) or is_free(prior, SIGMA)):
+        if gaussian:
+            accepted = _regress(stream, prior, theta, smoother, h)
+        else:
+            accepted = update_noncentered(stream, seen, prior, theta, h)
+        tally(counts, len(counts) - 1, accepted)
