@@ -8,7 +8,7 @@ import typer
 
 from svlab.cli.terminal import say
 
-_MODULES = ("workflow", "data")
+_MODULES = ("fit", "compare", "simulate", "catalogue", "starter", "workflow", "data")
 
 
 def _print_version(wanted: bool) -> None:

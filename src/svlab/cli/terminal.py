@@ -1,8 +1,13 @@
-"""Printing. Text is never read as markup, and control characters in it never reach the terminal."""
+"""Output. Text is never read as markup, and control characters in it never reach the terminal."""
 
 import re
+import shutil
 import sys
+import textwrap
+from pathlib import Path
 from typing import TextIO
+
+from svlab.errors import InputError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -20,6 +25,28 @@ def say(text: str = "") -> None:
 def note(text: str) -> None:
     """Print progress, a warning or an error, to standard error."""
     _write(text, sys.stderr)
+
+
+def paragraph(text: str, indent: int = 0) -> str:
+    """Text wrapped to the terminal. Lines after the first are indented."""
+    width = max(min(shutil.get_terminal_size((100, 24)).columns, 100), indent + 30)
+    return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def create(path: Path, content: bytes) -> None:
+    """Write a file that does not exist yet."""
+    path = path.expanduser()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        file = path.open("xb")
+    except FileExistsError:
+        raise InputError(f"{path} exists already; move it, or choose another name") from None
+    try:
+        with file:
+            file.write(content)
+    except BaseException:
+        path.unlink()
+        raise
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

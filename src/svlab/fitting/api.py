@@ -7,6 +7,7 @@ from typing import Any
 
 from svlab.errors import SvlabWarning
 from svlab.fitting.plan import make_plan
+from svlab.fitting.progress import Progress
 from svlab.fitting.result import Fit
 from svlab.fitting.running import sample
 from svlab.fitting.storage import read_posterior
@@ -55,7 +56,7 @@ def fit(
     plan = make_plan(
         y, x, model, prior, sampler, options, draws=draws, burnin=burnin, chains=chains, seed=seed
     )
-    result = Fit(sample(plan, cores, progress))
+    result = Fit(sample(plan, cores, Progress(progress)))
     for caution in result.warnings:
         warnings.warn(caution, SvlabWarning, stacklevel=2)
     return result

@@ -67,7 +67,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> dict[str, str]:
 
 @contextlib.contextmanager
 def publishing(folder: Path) -> Iterator[Path]:
-    """An empty folder to fill. If the block ends well, its files take the place of svlab's own in `folder`."""
+    """An empty folder to fill. If the block ends well, its files replace svlab's own in `folder`."""
     check_folder(folder, ())
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(UNFINISHED, ".", folder) as temporary:

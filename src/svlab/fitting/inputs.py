@@ -48,7 +48,7 @@ def observations(y: Any) -> pd.DataFrame:
 
 def regressors(x: Any, index: pd.Index) -> pd.DataFrame:
     """The regressors on the dates of y: matched by label if both have labels, and otherwise by position."""
-    if x is None:
+    if x is None or (isinstance(x, pd.DataFrame) and x.columns.empty):
         return pd.DataFrame(index=index)
     table = as_table(x, "x")
     if table.index.equals(index):

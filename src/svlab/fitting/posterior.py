@@ -1,7 +1,7 @@
 """What a fit consists of, and the tables that follow from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +36,9 @@ class Posterior:
     cautions: tuple[str, ...]
     """Warnings about the data."""
     unit: str | None = None
-    """`percent` if y is known to hold percent log returns."""
+    """`percent` or `fraction`, if y is known to hold log returns in that unit."""
+    source: tuple[str, ...] = ()
+    """How the data were read from a file."""
 
     @cached_property
     def data(self) -> Data:
@@ -53,8 +55,20 @@ class Posterior:
         return pd.DataFrame(rows, pd.Index(self.model.parameters, name="parameter"), list(COLUMNS))
 
     @property
+    def sampling_warnings(self) -> list[str]:
+        return sampling_cautions(self.summary.loc[self.free], self.model, self.run)
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.cautions, *sampling_cautions(self.summary.loc[self.free], self.model, self.run)]
+        return [*self.cautions, *self.sampling_warnings]
+
+    def in_unit(self, unit: str | None) -> "Posterior":
+        """The same fit, with y declared to be log returns in this unit, if one is given."""
+        from svlab.inference.forecast import UNITS
+
+        if unit is not None and unit not in UNITS:
+            raise unknown("unit", unit, UNITS)
+        return self if unit is None else replace(self, unit=unit)
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         """A row for each draw, with `chain`, `draw` and the named columns."""

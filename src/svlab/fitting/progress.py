@@ -2,6 +2,8 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _QUIET_SECONDS = 1.0
 _WIDTH = 24
@@ -18,9 +20,23 @@ class Progress:
         self.live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.shown = self.live if wanted is None else wanted
         self.notice_due = wanted is not False
-        self.began = self.logged = time.monotonic()
-        self.logged_share = 0.0
         self.drawn = 0
+        self.begin("Sampling")
+
+    def begin(self, label: str) -> None:
+        """Start a piece of work."""
+        self.label, self.logged_share = label, 0.0
+        self.began = self.logged = time.monotonic()
+
+    @contextmanager
+    def busy(self, label: str) -> Iterator[None]:
+        """Show the label in place of a bar while the block runs."""
+        if self.shown and self.live:
+            self._draw(f"{label}...")
+        try:
+            yield
+        finally:
+            self.close()
 
     def update(self, share: float, compiling: bool = False) -> None:
         """Show that this share of the work is done."""
@@ -33,18 +49,20 @@ class Progress:
             return
         status = f"{share:4.0%}  {now - self.began:.0f} s"
         if self.live:
-            line = f"Sampling [{'=' * round(share * _WIDTH):{_WIDTH}}] {status}"
-            self.drawn = len(line)
-            self._write(f"\r{line}")
+            self._draw(f"{self.label} [{'=' * round(share * _WIDTH):{_WIDTH}}] {status}")
         elif share >= self.logged_share + 0.1 and now - self.logged >= _QUIET_SECONDS:
             self.logged, self.logged_share = now, share
-            self._write(f"Sampling {status}\n")
+            self._write(f"{self.label} {status}\n")
 
     def close(self) -> None:
         """Wipe the bar."""
         if self.drawn:
             self._write(f"\r{' ' * self.drawn}\r")
             self.drawn = 0
+
+    def _draw(self, line: str) -> None:
+        self.drawn = len(line)
+        self._write(f"\r{line}")
 
     @staticmethod
     def _write(text: str) -> None:

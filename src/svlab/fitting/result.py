@@ -4,7 +4,7 @@ import dataclasses
 import html
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ import pandas as pd
 
 from svlab.errors import InputError, unknown
 from svlab.fitting import plots
+from svlab.fitting.analysis import Question, analyse, risk_by_series
 from svlab.fitting.folders import publishing
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.storage import write_posterior
@@ -111,9 +112,12 @@ class Fit:
 
         A level is a tail probability, or a confidence if above a half. `position` is the money held, negative
         if short, with an amount for each series if there are several. It adds the losses in money, taking y
-        as log returns in `unit`: `percent` by default, or `fraction`.
+        as log returns in `unit`: `percent` by default, or `fraction`. Without it, each series stands alone.
         """
-        return self.futures(horizon, x=x).risk(levels, position=position, unit=unit or self._posterior.unit)
+        futures = self.futures(horizon, x=x)
+        if position is None and self._posterior.model.multivariate:
+            return risk_by_series(futures, levels, {}, None)
+        return futures.risk(levels, position=position, unit=unit or self._posterior.unit)
 
     def futures(
         self, horizon: int = 1, *, x: Any = None, seed: int | None = None, simulations: int | None = None
@@ -179,6 +183,27 @@ class Fit:
         with publishing(target) as staging:
             write_posterior(self._posterior, staging)
         return target
+
+    def report(
+        self,
+        folder: str | os.PathLike[str],
+        horizon: int = 10,
+        *,
+        levels: Sequence[float] = (0.01, 0.05),
+        position: float | Mapping[str, float] | None = None,
+        unit: str | None = None,
+        x: Any = None,
+    ) -> Path:
+        """Write the folder that `svlab fit` writes, and return the path of its `report.html`.
+
+        The arguments are as in `risk`.
+        """
+        from svlab.fitting.export import write_folder
+
+        question = Question(horizon, levels, position, x)
+        question.check([self._posterior.model])
+        analysis = analyse(self._posterior.in_unit(unit), question)
+        return write_folder([analysis], Path(folder).expanduser())
 
     def _like_y(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
         return table if self._posterior.model.multivariate else table.iloc[:, 0]

@@ -33,15 +33,30 @@ def simulate(
     truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
         truth["mean"] = options.pop("mean")
+    return simulated_table(length, model, truth, seed, series, regressors, options)
+
+
+def simulated_table(
+    length: int,
+    model: str,
+    truth: Mapping[str, float],
+    seed: int | None,
+    series: Sequence[str] | None,
+    regressors: Sequence[str],
+    given: Mapping[str, Any],
+) -> pd.DataFrame:
+    """As `simulate`, with the parameters apart from the `given` options of the model."""
+    kind, options = model_class(model), dict(given)
     if "mean" in truth and "mean" in kind.Options.model_fields:
         options.setdefault("mean", "constant")
+    kind.Options.parse(options, model)
     names = series or (("y1", "y2") if kind.multivariate else ("y",))
     built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MOST_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
     replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
     typical = {name: value for name, value in built.typical.items() if name not in replaced}
-    made = built.simulate(built.truth(typical | truth), length, rng)
+    made = built.simulate(built.truth({**typical, **truth}), length, rng)
     columns = [*built.series, *built.regressors, *made.paths]
     if len(set(columns)) < len(columns):
         raise InputError(f"the series and regressors need other names than {', '.join(made.paths)}")

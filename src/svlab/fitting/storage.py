@@ -15,7 +15,12 @@ from svlab.fitting.posterior import Posterior
 from svlab.inference.files import DamagedFile, read_table, write_table
 from svlab.models.registry import build_model
 
-DRAWS, DATA, REGRESSORS, PATHS = "draws.parquet", "data.parquet", "regressors.parquet", "paths.parquet"
+FILES = DRAWS, DATA, REGRESSORS, PATHS = (
+    "draws.parquet",
+    "data.parquet",
+    "regressors.parquet",
+    "paths.parquet",
+)
 
 
 def _storable(index: pd.Index) -> pd.Index:
@@ -38,6 +43,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "acceptance": posterior.acceptance,
         "cautions": posterior.cautions,
         "unit": posterior.unit,
+        "source": posterior.source,
         "paths": list(posterior.paths),
     }
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
@@ -50,12 +56,18 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
             write_table(folder / name, table.set_axis(index), f"fit {Path(name).stem}", shared)
 
 
+def fits_in(folder: Path) -> list[Path]:
+    """The folder itself, or those of the fits that it holds side by side."""
+    inner = sorted(path.parent for path in folder.glob(f"[!.]*/{DRAWS}"))
+    return inner if inner and not (folder / DRAWS).is_file() else [folder]
+
+
 def read_posterior(place: str | os.PathLike[str]) -> Posterior:
     """The fit in a folder."""
     folder = Path(place).expanduser()
+    if (inner := fits_in(folder)) != [folder]:
+        raise InputError(f"{folder} holds several fits; choose one, such as {inner[0]}")
     if not (folder / DRAWS).is_file():
-        if inner := sorted(str(path.parent) for path in folder.glob(f"*/{DRAWS}")):
-            raise InputError(f"{folder} holds several fits; choose one, such as {inner[0]}")
         raise InputError(f"{folder} is not a saved fit; give a folder that `svlab fit` or Fit.save wrote")
     draws, description = read_table(folder / DRAWS, "fit draws")
     try:
@@ -93,4 +105,5 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         acceptance=description["acceptance"],
         cautions=tuple(description["cautions"]),
         unit=description["unit"],
+        source=tuple(description["source"]),
     )

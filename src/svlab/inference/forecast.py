@@ -183,7 +183,7 @@ class Forecast:
         return table
 
 
-def _future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
+def future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
     if not names:
         if x is not None and np.size(x):
             raise InputError("the model has no regressors, so the forecast takes none")
@@ -233,7 +233,7 @@ def forecast(
     if count > room:
         raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    regressors = _future_regressors(model.regressors, x, horizon) if model.has_volatility else np.empty(0)
+    regressors = future_regressors(model.regressors, x, horizon) if model.has_volatility else np.empty(0)
     chosen = spread_evenly(model, draws, count)
     with np.errstate(over="ignore", invalid="ignore"):
         futures = model.predict(chosen, data, regressors, rng)

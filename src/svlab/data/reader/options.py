@@ -1,8 +1,11 @@
 """What a user can say about a file when the file does not say it."""
 
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from svlab.errors import InputError
 
 Kind = Literal["prices", "log-prices", "returns", "log-returns", "simple-returns"]
 Unit = Literal["percent", "fraction", "basis-points"]
@@ -43,6 +46,16 @@ class ReadOptions(BaseModel):
     duplicates: Literal["first", "last"] | None = Field(
         default=None, description="Which of the rows that share a date to keep."
     )
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """The options, or an `InputError` that names the one at fault."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            cause = problem["msg"].removeprefix("Value error, ")
+            raise InputError(f"option {problem['loc'][0]}={problem['input']!r}: {cause}") from None
 
     @field_validator("kind", "unit", "date_order", "decimal", "separator", mode="before")
     @classmethod

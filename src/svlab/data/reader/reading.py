@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from svlab.data.reader.columns import MARKET_FACTOR, choose_columns, price_columns
 from svlab.data.reader.dates import Timeline, timeline
@@ -108,11 +107,7 @@ def read_returns(
     The options are those of `ReadOptions`. `attrs["reading"]` of the result says how the file was read,
     and anything that had to be assumed is a `SvlabWarning`.
     """
-    try:
-        settings = ReadOptions.model_validate({"kind": kind, **options})
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise InputError(f"option {problem['loc'][0]}={problem['input']!r}: {problem['msg']}") from None
+    settings = ReadOptions.of({"kind": kind, **options})
     reading = read_file(path, () if column is None else (str(column),), settings)
     _warn(path, reading.cautions)
     series = reading.series()

@@ -1,0 +1,182 @@
+"""Options that several commands share. A dataclass of them stands for its fields in a command's signature."""
+
+import dataclasses
+import functools
+import inspect
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from svlab.errors import InputError
+
+if TYPE_CHECKING:
+    from svlab.fitting.analysis import Question
+
+
+def options_in(panel: str) -> Callable[..., Any]:
+    """A maker of options that the help lists under one heading."""
+
+    def option(metavar: str | None, text: str, *names: str) -> Any:
+        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+    return option
+
+
+general, modelling, sampling = options_in("Options"), options_in("Model"), options_in("Sampling")
+_reading, _asking = options_in("Reading the file"), options_in("Forecast and risk")
+Text = str | None
+Texts = list[str] | None
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="Prices or returns: CSV, text, Excel or Parquet.", show_default=False
+    ),
+]
+ModelName = Annotated[str, modelling("NAME", "Default: sv. See `svlab list models`.", "--model", "-m")]
+Mean = Annotated[Text, modelling("FORM", "zero (the default for volatility), constant, or ar1, ar2, ...")]
+Priors = Annotated[
+    Texts, modelling("NAME=LAW", "Such as `'phi=beta(20,1.5)'`, or `mu=0` to fix a value. Repeatable.")
+]
+Settings = Annotated[
+    Texts, modelling("NAME=VALUE", "Any other option that `svlab list NAME` shows. Repeatable.", "--option")
+]
+Levels = Annotated[
+    list[float] | None,
+    _asking("P", "The confidence of the value at risk. Default: 0.99 and 0.95. Repeatable."),
+]
+Seed = Annotated[int, sampling("N", "Default: 1. The same seed gives the same numbers.")]
+Cores = Annotated[int | None, sampling("N", "Default: all.")]
+Quiet = Annotated[bool, general(None, "Show no progress.", "--quiet", "-q")]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Which data to take from the files, and how to read them."""
+
+    column: Annotated[
+        Texts, _reading("NAME", "A name, ticker or position. Repeatable.", "--column", "-c")
+    ] = None
+    kind: Annotated[Text, _reading("WHAT", "prices, log-prices, returns, simple-returns or log-returns.")] = (
+        None
+    )
+    unit: Annotated[Text, _reading("NAME", "Of returns: percent, fraction or basis-points.")] = None
+    raw: Annotated[bool, _reading(None, "Fit the numbers as they stand, in any unit.", "--raw")] = False
+    since: Annotated[Text, _reading("DATE", "The first date to use, such as 2020 or 2020-06-30.")] = None
+    until: Annotated[Text, _reading("DATE", "The last date to use.")] = None
+    date_column: Annotated[Text, _reading("NAME", "A name, a position, or none.")] = None
+    date_order: Annotated[Text, _reading("ORDER", "dmy, mdy or ymd.")] = None
+    decimal: Annotated[Text, _reading("MARK", "point or comma.")] = None
+    separator: Annotated[Text, _reading("MARK", "One character, tab or space.")] = None
+    encoding: Annotated[Text, _reading("NAME", "Such as cp1250.")] = None
+    sheet: Annotated[Text, _reading("NAME", "A workbook's sheet, by name or position.")] = None
+    missing: Annotated[Text, _reading("TEXT", "A further text that stands for no value.")] = None
+    duplicates: Annotated[Text, _reading("WHICH", "first or last: the row to keep of a repeated date.")] = (
+        None
+    )
+    regressor: Annotated[
+        Texts, modelling("COLUMN", "A regressor for the mean, as it stands. Repeatable.")
+    ] = None
+    factor: Annotated[Texts, modelling("COLUMN", "A regressor that is turned into returns. Repeatable.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What to forecast."""
+
+    horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
+    level: Levels = None
+    position: Annotated[
+        Texts, _asking("[SERIES=]MONEY", "The amount held, negative if short. Repeat it for a portfolio.")
+    ] = None
+    future: Annotated[
+        Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
+    ] = None
+
+    def question(self, seed: int | None = None) -> "Question":
+        from svlab.fitting.analysis import Question
+
+        given = self.position or []
+        position: Any = None
+        if len(given) == 1 and "=" not in given[0]:
+            position = numeric("--position", given[0])
+        elif given:
+            position = {
+                name: numeric("--position", text) for name, text in pairs("--position", given).items()
+            }
+        x = {}
+        for name, text in pairs("--future", self.future).items():
+            values = [numeric("--future", part) for part in text.split(",")]
+            x[name] = values * min(self.horizon, 10**6) if len(values) == 1 else values
+        return Question(self.horizon, self.level or Question.levels, position, x or None, seed)
+
+
+def numeric(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a plain number, such as 250000, 0.5 or 1e6; got {text!r}") from None
+
+
+def pairs(flag: str, given: Iterable[str] | None) -> dict[str, str]:
+    """Each NAME=VALUE. The last `=` parts them, since a name may come from a column."""
+    found = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value):
+            raise InputError(f"{flag} takes NAME=VALUE; got {text!r}")
+        if name in found:
+            raise InputError(f"{flag} gives {name} twice; keep one")
+        found[name] = value
+    return found
+
+
+def settings(given: Iterable[str] | None, **named: object) -> dict[str, Any]:
+    """Each `--option` with its number, truth value or text, and the `named` ones that were given.
+
+    `start.phi=0.9` sets one entry of a mapping.
+    """
+    found: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+    for key, text in pairs("--option", given).items():
+        value = _value(text)
+        name, dot, entry = key.partition(".")
+        if name in found and not (dot and isinstance(found[name], dict)):
+            raise InputError(f"the option {name} is given twice; keep one")
+        found[name] = {**found.get(name, {}), entry: value} if dot else value
+    return found
+
+
+def _value(text: str) -> Any:
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except (ValueError, RecursionError):
+            continue
+    return text
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with each parameter that is a dataclass replaced by the fields of that class."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(parameter.annotation).parameters
+        for name, parameter in own.items()
+        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+    }
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, fields in groups.items():
+            given[name] = own[name].annotation(**{field: given.pop(field) for field in fields})
+        command(**given)
+
+    flat = [each for name in own for each in (groups[name].values() if name in groups else [own[name]])]
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    run.__dict__["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    return run

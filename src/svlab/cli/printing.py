@@ -1,0 +1,50 @@
+"""Fits and forecasts as the terminal shows them."""
+
+import math
+from collections.abc import Sequence
+
+from svlab.cli.terminal import note, paragraph, say
+from svlab.fitting.analysis import Analysis
+from svlab.fitting.exhibits import forecast_table, risk_table
+from svlab.fitting.findings import latest_volatility
+from svlab.fitting.wording import aligned, description, frame_text, summary_text
+from svlab.report.table import Table
+
+_MOST_HORIZONS = 12
+
+
+def table_text(table: Table) -> str:
+    """A report's table in columns, with each group's name over its first column."""
+    rows = [
+        [cell.text.replace("\u2212", "-").replace("\u2013", "") for cell in row] for _, row in table.shown()
+    ]
+    groups = [text for group, span in table.groups() for text in (group, *[""] * (span - 1))]
+    heading = [groups] * bool(groups) + [[column.title for column in table.columns]]
+    return aligned([*heading, *rows], table.keys)
+
+
+def print_fit(analysis: Analysis) -> None:
+    posterior = analysis.posterior
+    say("\n".join(["", *description(posterior), "", frame_text(summary_text(posterior))]))
+    for series in posterior.model.series if posterior.model.has_volatility else ():
+        finding = latest_volatility(analysis, series)
+        say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+
+
+def print_forecast(analysis: Analysis) -> None:
+    """A long horizon is thinned."""
+    if (forecast := analysis.forecast) is not None:
+        last, horizons = analysis.question.horizon, forecast.index.get_level_values(1)
+        shown = (horizons % math.ceil(last / _MOST_HORIZONS) == 0) | horizons.isin([1, last])
+        say("\n" + table_text(forecast_table(analysis, forecast[shown])))
+
+
+def print_risk(analyses: Sequence[Analysis]) -> None:
+    if table := risk_table(analyses):
+        say("\n" + table_text(table))
+
+
+def print_warnings(analyses: Sequence[Analysis]) -> None:
+    for analysis in analyses:
+        for warning in analysis.warnings:
+            note(f"Warning: {f'{analysis.name}: ' if analyses[1:] else ''}{warning}")

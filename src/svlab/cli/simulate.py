@@ -1,0 +1,56 @@
+"""`svlab simulate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from svlab.cli import options
+from svlab.cli.options import Texts, general, modelling, numeric, pairs, settings
+from svlab.cli.terminal import create, note
+
+
+def simulate(
+    length: Annotated[
+        int, general("N", "The number of observations. Default: 1000.", "--length", "-n")
+    ] = 1000,
+    out: Annotated[
+        Path | None, general("FILE", "A new CSV file. Default: standard output.", "--out", "-o")
+    ] = None,
+    paths: Annotated[
+        bool, general(None, "Add the true volatility and other latent paths.", "--paths")
+    ] = False,
+    seed: Annotated[int, general("N", "Default: 1.")] = 1,
+    model: options.ModelName = "sv",
+    parameter: Annotated[
+        Texts,
+        modelling(
+            "NAME=VALUE",
+            "Such as `phi=0.95`. The others get typical values. Repeatable.",
+            "--parameter",
+            "-p",
+        ),
+    ] = None,
+    mean: options.Mean = None,
+    option: options.Settings = None,
+    series: Annotated[Texts, modelling("NAME", "A series' name. Repeat it for a model of several.")] = None,
+    regressor: Annotated[Texts, modelling("NAME", "A standard normal regressor. Repeatable.")] = None,
+) -> None:
+    """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
+    from svlab.fitting.csv import csv_text
+    from svlab.fitting.simulation import simulated_table
+
+    truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
+    table = simulated_table(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))
+    content = csv_text(table if paths else table.drop(columns=table.attrs["paths"])).encode(errors="replace")
+    if out:
+        create(out, content)
+    else:
+        sys.stdout.buffer.write(content)
+    values = ", ".join(f"{name}={value:g}" for name, value in table.attrs["parameters"].items())
+    note(f"Simulated {length:,} observations of {model} with {values}" + (f" to {out}" if out else ""))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)

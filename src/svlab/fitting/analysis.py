@@ -1,0 +1,131 @@
+"""A fit with the forecasts and risk figures that are printed, stored and reported with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from svlab.errors import InputError, unknown, whole_number
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.wording import Calendar, calendar_of
+from svlab.models.base import Model
+from svlab.report.text import listing, one_line
+
+if TYPE_CHECKING:
+    from svlab.inference.forecast import Forecast
+
+PORTFOLIO = "portfolio"
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to forecast. `position` is the money held in each series, or by name in some of them."""
+
+    horizon: int = 10
+    levels: Sequence[float] = (0.01, 0.05)
+    position: float | Mapping[str, float] | None = None
+    x: Any = None
+    seed: int | None = None
+
+    def check(self, models: Sequence[Model]) -> None:
+        """Refuse what would fail after sampling."""
+        from svlab.inference.forecast import future_regressors
+        from svlab.inference.risk import tail_probabilities
+
+        whole_number("horizon", self.horizon, 1, 5_000)
+        tail_probabilities(self.levels)
+        series, amounts = [name for model in models for name in model.series], self.position
+        for name, amount in (amounts if isinstance(amounts, Mapping) else {series[0]: amounts}).items():
+            if name not in series:
+                raise unknown("series in the position", name, series)
+            if amount is not None and not 0 < abs(amount) < float("inf"):
+                raise InputError(f"a position is the money held, negative if short; got {amount:g}")
+        for model in models if self.x is not None else ():
+            future_regressors(model.regressors, self.x, self.horizon)
+
+    def held(self, series: str) -> float | None:
+        return self.position.get(series) if isinstance(self.position, Mapping) else self.position
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`forecast` is indexed by series and horizon, and `risk` by level too. `gap` says why they are None."""
+
+    posterior: Posterior
+    question: Question
+    forecast: pd.DataFrame | None = None
+    risk: pd.DataFrame | None = None
+    gap: str = ""
+
+    @property
+    def name(self) -> str:
+        return one_line(listing(self.posterior.model.series, 4))
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.posterior.y.index)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*self.posterior.warnings, *filter(None, [self.gap])]
+        if self.posterior.model.name == "common-sv" and self.has_portfolio:
+            found.append(
+                "common-sv takes the series as uncorrelated, which understates the risk of a portfolio "
+                "whose parts move together. Use the model cholesky-sv."
+            )
+        return found
+
+    @property
+    def has_portfolio(self) -> bool:
+        return self.risk is not None and len(self.risk.index.unique(0)) > len(self.posterior.model.series)
+
+
+def risk_by_series(
+    futures: "Forecast", levels: Any, held: Mapping[str, float | None], unit: str | None
+) -> pd.DataFrame:
+    """The risk of each series alone, in money too where an amount is `held`."""
+    tables = {}
+    for name in futures.series:
+        amount = held.get(name)
+        table = futures.risk(levels, position={name: amount or 1.0}, unit=unit if amount else "percent")
+        tables[name] = table if amount else table.filter(regex="(?<!_money)$")
+    return pd.concat(tables, names=["series"])
+
+
+def all_risks(analyses: Sequence[Analysis]) -> pd.DataFrame | None:
+    """The risk tables of those that have one, end to end."""
+    risks = [each.risk for each in analyses if each.risk is not None]
+    return pd.concat(risks) if risks else None
+
+
+def forecast_for(posterior: Posterior, question: Question) -> Analysis:
+    """The answer to the question, or an `InputError`."""
+    series = posterior.model.series
+    if posterior.model.has_volatility and posterior.model.regressors and question.x is None:
+        raise InputError(
+            f"a forecast needs the future values of {listing(posterior.model.regressors)}; "
+            "give them with --future NAME=VALUES, or in Python as x"
+        )
+    futures = posterior.futures(question.horizon, question.x, question.seed)
+    held = {name: amount for name in series if (amount := question.held(name))}
+    risk = risk_by_series(futures, question.levels, held, posterior.unit)
+    if len(held) > 1:
+        label = PORTFOLIO
+        while label in series:
+            label = f"whole {label}"
+        whole = futures.risk(question.levels, position=held, unit=posterior.unit)
+        risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
+    forecast = pd.concat({name: futures.table(series=name) for name in series}, names=["series"])
+    return Analysis(posterior, question, forecast, risk)
+
+
+def analyse(posterior: Posterior, question: Question) -> Analysis:
+    """As `forecast_for`, but a fit that cannot be forecast is still worth reporting."""
+    if not posterior.model.has_volatility:
+        return Analysis(posterior, question)
+    try:
+        return forecast_for(posterior, question)
+    except InputError as error:
+        return Analysis(posterior, question, gap=f"No forecast was made: {error}.")

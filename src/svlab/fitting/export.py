@@ -1,0 +1,73 @@
+"""The folder that `svlab fit` writes: each fit, its tables as CSV, and one report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from svlab.fitting.analysis import Analysis, all_risks
+from svlab.fitting.csv import write_csv
+from svlab.fitting.document import other_paths, page_of
+from svlab.fitting.folders import check_folder, publishing
+from svlab.fitting.storage import FILES, write_posterior
+from svlab.fitting.wording import is_dated
+from svlab.report.page import write_page
+from svlab.report.text import file_names
+
+_TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
+_RESERVED = ("figures", "tables")
+
+
+def _places(names: Sequence[str]) -> list[Path]:
+    """Where each fit goes in the folder."""
+    return (
+        [Path()] if len(names) == 1 else list(map(Path, file_names([*_RESERVED, *names])[len(_RESERVED) :]))
+    )
+
+
+def check_room(folder: Path, names: Sequence[str]) -> bool:
+    """Refuse, before any sampling, a folder where fits of these names would clash. True if it has results."""
+    files = [(place / name).as_posix() for place in _places(names) for name in (*FILES, *_TABLES)]
+    return bool(check_folder(folder, ["report.html", "summary.csv", "risk.csv", *files]))
+
+
+def _write_fit(analysis: Analysis, folder: Path) -> None:
+    posterior = analysis.posterior
+    model = posterior.model
+    write_posterior(posterior, folder)
+    write_csv(folder / "summary.csv", posterior.summary)
+    rows = "date" if is_dated(posterior.y.index) else "observation"
+
+    def by_date(table: pd.DataFrame) -> pd.DataFrame:
+        return table if table.index.nlevels > 1 else table.rename_axis(rows)
+
+    if model.has_volatility:
+        residuals = posterior.residuals()
+        tables = {
+            name: by_date(posterior.volatility(name).assign(y=posterior.y[name], residual=residuals[name]))
+            for name in model.series
+        }
+        table = pd.concat(tables, names=["series"]) if model.multivariate else tables[model.series[0]]
+        write_csv(folder / "volatility.csv", table, 6)
+    if names := other_paths(posterior):
+        paths = [
+            posterior.path(name)[["mean", "sd", "q2.5", "q97.5"]].add_prefix(f"{name}_") for name in names
+        ]
+        write_csv(folder / "paths.csv", by_date(pd.concat(paths, axis=1)), 6)
+    if analysis.forecast is not None:
+        write_csv(folder / "forecast.csv", analysis.forecast, 6)
+        write_csv(folder / "risk.csv", analysis.risk)
+
+
+def write_folder(analyses: Sequence[Analysis], folder: Path) -> Path:
+    """Write everything, in place of svlab's earlier results there. Returns the report's path."""
+    with publishing(folder) as staging:
+        for analysis, place in zip(analyses, _places([each.name for each in analyses]), strict=True):
+            _write_fit(analysis, staging / place)
+        if len(analyses) > 1:
+            summaries = {each.posterior.model.series[0]: each.posterior.summary for each in analyses}
+            write_csv(staging / "summary.csv", pd.concat(summaries, names=["series"]))
+            if (risk := all_risks(analyses)) is not None:
+                write_csv(staging / "risk.csv", risk)
+        write_page(page_of(analyses), staging)
+    return folder / "report.html"
