@@ -1,0 +1,41 @@
+"""The checks that a linear mean equation must pass."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Data, Model
+from svlab.numerics.arrays import Floats
+
+
+def complete_design(model: Model, data: Data, constant: bool) -> Floats:
+    """The regressors, after a column of ones if there is a constant. Refuses a gap in them."""
+    if (gaps := np.argwhere(np.isnan(data.x))).size:
+        date, column = gaps[0]
+        raise InputError(
+            f"the regressor {model.regressors[column]} is missing at position {date}, but {model.name} "
+            "needs it on every date; fill it in, or start later"
+        )
+    return np.hstack([np.ones((len(data), int(constant))), data.x])
+
+
+def check_regression(
+    model: Model, names: Sequence[str], design: Floats, y: Floats, series: str, others: int = 0
+) -> None:
+    """Refuse too few values of y, a term that repeats earlier ones, and an exact fit.
+
+    `names` are the coefficients of the design's columns, and `others` counts any further ones.
+    """
+    seen = ~np.isnan(y)
+    if seen.sum() < len(names) + others + 2:
+        raise InputError(
+            f"{seen.sum()} value(s) of {series} are too few for {len(names) + others} coefficient(s) and a variance"
+        )
+    free = [name for name in names if name not in model.fixed]
+    columns = np.column_stack([design[:, [name in free for name in names]], y])[seen]
+    columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    if (weak := np.flatnonzero(abs(np.linalg.qr(columns, mode="r").diagonal()) < 1e-7)).size:
+        if weak[0] == len(free):
+            raise InputError(f"the other columns fit {series} exactly, so no variance is left; drop one")
+        raise InputError(f"{free[weak[0]]} repeats earlier terms of the mean; drop that regressor")
