@@ -15,7 +15,7 @@ import pandas as pd
 from svlab.errors import InputError, SvlabWarning, whole_number
 from svlab.inference.chain import Chain
 from svlab.inference.forecast import spread_evenly
-from svlab.inference.risk import Mixture, log_mean_exp, tail_probabilities
+from svlab.inference.risk import Mixture, log_densities, log_mean_exp, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
@@ -73,12 +73,8 @@ def _between(data: Data, first: int, stop: int) -> Data:
 def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
     """Each future's log density of the returns that were observed on its first date."""
     seen = np.flatnonzero(~np.isnan(y))
-    mean, covariance = futures.mean[:, 0, seen], futures.covariance[:, 0][:, seen[:, None], seen]
-    if len(seen) == 1:
-        return Mixture(mean[:, 0], np.sqrt(covariance[:, 0, 0]), futures.nu).log_densities(y[seen[0]])
-    errors = y[seen] - mean
-    misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
-    return -0.5 * (misfit + np.linalg.slogdet(2 * np.pi * covariance)[1])
+    covariance = futures.covariance[:, 0][:, seen[:, None], seen]
+    return log_densities(y[seen] - futures.mean[:, 0, seen], covariance, futures.nu)
 
 
 def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:

@@ -114,3 +114,11 @@ class Mixture:
         if self._heavy:
             moment *= (self._degrees + z * z) / (self._degrees - 1)
         return float((self.mean * below - self._scale * moment).sum() / below.sum())
+
+
+def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:
+    """Of each row of errors, with its own covariance. Several series are normal; one may be Student t."""
+    if errors.shape[1] == 1:
+        return Mixture(-errors[:, 0], np.sqrt(covariance[:, 0, 0]), nu).log_densities(0.0)
+    misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
+    return -0.5 * (misfit + np.linalg.slogdet(2 * np.pi * covariance)[1])

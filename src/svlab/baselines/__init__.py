@@ -1,0 +1,1 @@
+"""GARCH models fitted by maximum likelihood, to set beside the Bayesian ones."""

@@ -1,0 +1,185 @@
+"""What every baseline offers. It is a model with no prior, whose one draw is its estimate."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, SvlabWarning
+from svlab.inference.risk import log_densities
+from svlab.models.base import Data, Model, Predictive
+from svlab.models.priors import Slot
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream
+from svlab.settings import Settings
+
+DATES_A_PARAMETER = 4
+
+
+class BaselineOptions(Settings):
+    mean: Literal["constant", "sample", "zero"] = "constant"
+    """`constant` is estimated with the other parameters, and `sample` is the average, taken out first."""
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. The estimates' `covariance` costs as much again, so it is computed on request."""
+
+    values: dict[str, float]
+    converged: bool
+    covariance: Callable[[], Floats]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted baseline. `paths` and `residuals` are NaN on a date with a missing value."""
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    """Sandwich standard errors, which do not rely on the assumed law of the errors."""
+    log_likelihood: float
+    converged: bool
+    paths: dict[str, Floats]
+    """Given the dates before: volatility and variance, and by pair covariance, correlation and betas."""
+    residuals: Floats
+    """Standardised, dates by series."""
+
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame({"estimate": self.values, "se": self.errors}).rename_axis("parameter")
+
+
+def _complete(data: Data) -> tuple[Data, Any]:
+    kept = ~(np.isnan(data.y).any(axis=1) | np.isnan(data.x).any(axis=1))
+    return Data(data.y[kept], data.x[kept]), kept
+
+
+class Baseline(Model):
+    """A model in which the past decides the next covariance. It steps over dates with a missing value.
+
+    A subclass implements `dynamics`, `maximise`, `moments` and `run_on`, all for data without gaps.
+    """
+
+    Options: Any = BaselineOptions
+
+    def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
+        if prior:
+            raise InputError(f"{self.name} is fitted by maximum likelihood and takes no prior")
+        super().__init__(**settings)
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        return []
+
+    def _each(self, stem: str) -> list[str]:
+        return [f"{stem}_{name}" for name in self.series] if self.multivariate else [stem]
+
+    @cached_property
+    def means(self) -> list[str]:
+        """The names of the series' means, unless they are zero."""
+        return [] if self.options.mean == "zero" else self._each("mean")
+
+    @cached_property
+    def joint_means(self) -> list[str]:
+        """Those of them that `maximise` estimates."""
+        return self.means if self.options.mean == "constant" else []
+
+    @cached_property
+    def dynamics(self) -> list[str]:
+        """The names of the other parameters."""
+        raise NotImplementedError
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return (*self.means, *self.dynamics)
+
+    def centre(self, values: Mapping[str, float]) -> Floats:
+        """The series' means as a vector."""
+        return np.array([values[name] for name in self.means] or [0.0] * len(self.series))
+
+    def maximise(self, data: Data) -> Optimum:
+        """The estimates of `joint_means` and `dynamics`, in that order."""
+        raise NotImplementedError
+
+    def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
+        """Each date's mean and covariance, given the dates before."""
+        raise NotImplementedError
+
+    def run_on(
+        self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
+    ) -> Predictive:
+        """`count` simulated futures, with a step for each row of the future regressors."""
+        raise NotImplementedError
+
+    def prepare(self, data: Data) -> Data:
+        complete, _ = _complete(super().prepare(data))
+        if len(complete) < (fewest := DATES_A_PARAMETER * len(self.parameters)):
+            raise InputError(f"{self.name} needs at least {fewest} complete dates, not {len(complete)}")
+        columns = np.hstack([complete.y, complete.x])
+        columns = columns - columns.mean(axis=0) * bool(self.means)
+        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        if np.linalg.matrix_rank(columns, 1e-7) < columns.shape[1]:
+            names = ", ".join(self.series + self.regressors)
+            raise InputError(f"one of {names} follows exactly from the others; drop it")
+        return complete
+
+    def _search(self, data: Data) -> Optimum:
+        averages = dict(zip(self.means, data.y.mean(axis=0).tolist(), strict=False))
+        if self.options.mean == "sample":
+            data = Data(data.y - self.centre(averages), data.x)
+        with np.errstate(all="ignore"):
+            optimum = self.maximise(data)
+        if not optimum.converged:
+            warnings.warn(
+                f"the search for the maximum likelihood of {self.name} did not converge. "
+                "Use more dates or a simpler baseline.",
+                SvlabWarning,
+                stacklevel=3,
+            )
+        return optimum._replace(values=averages | optimum.values)
+
+    def draws(self, data: Data, stream: Stream | None = None) -> dict[str, Floats]:
+        """The estimates as a posterior of one draw, for forecasts and backtests. Nothing is random."""
+        return {name: np.array([value]) for name, value in self._search(self.prepare(data)).values.items()}
+
+    def estimate(self, data: Data) -> Estimate:
+        """Fit the data, as the user gave them."""
+        complete = self.prepare(data)
+        optimum = self._search(complete)
+        errors = dict(zip(self.means, complete.y.std(axis=0) / len(complete) ** 0.5, strict=False))
+        with np.errstate(all="ignore"):
+            try:
+                spreads = np.sqrt(optimum.covariance().diagonal())
+            except np.linalg.LinAlgError:
+                spreads = np.full(len(self.joint_means + self.dynamics), np.nan)
+        errors |= dict(zip(self.joint_means + self.dynamics, spreads.tolist(), strict=True))
+        mean, covariance = self.moments(optimum.values, complete)
+        nu = np.full(len(complete), optimum.values.get("nu", np.inf))
+        likelihood = float(log_densities(complete.y - mean, covariance, nu).sum())
+        rows = np.where(kept := _complete(data)[1], kept.cumsum() - 1, -1)
+        by_date = np.concatenate([covariance, np.full_like(covariance[:1], np.nan)])[rows]
+        residuals = (data.y - mean[rows]) / np.sqrt(by_date.diagonal(axis1=1, axis2=2))
+        return Estimate(
+            optimum.values, errors, likelihood, optimum.converged, self._paths(by_date), residuals
+        )
+
+    def _paths(self, covariance: Floats) -> dict[str, Floats]:
+        variances = covariance.diagonal(axis1=1, axis2=2).T
+        paths = dict(zip(self._each("volatility"), np.sqrt(variances), strict=True))
+        paths |= dict(zip(self._each("variance"), variances, strict=True))
+        for (i, first), (j, second) in itertools.combinations(enumerate(self.series), 2):
+            shared = covariance[:, i, j]
+            paths[f"covariance_{first}_{second}"] = shared
+            paths[f"correlation_{first}_{second}"] = shared / np.sqrt(variances[i] * variances[j])
+            paths[f"beta_{first}_on_{second}"] = shared / variances[j]
+            paths[f"beta_{second}_on_{first}"] = shared / variances[i]
+        return paths
+
+    def predict(
+        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
+    ) -> Predictive:
+        values = {name: float(draws[name][0]) for name in self.parameters}
+        return self.run_on(values, _complete(data)[0], x, len(draws[self.parameters[0]]), rng)

@@ -1,0 +1,149 @@
+"""The BEKK(1,1) model of Engle and Kroner (1995), with normal errors.
+
+    a[t] = y[t] - mean,    H[t] = C C' + A a[t-1] a[t-1]' A' + B H[t-1] B'
+
+C is lower triangular, and H starts at the sample covariance. H is linear in its own past, and so is the
+gradient of the likelihood by H, backwards in time: one routine serves both.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from svlab.baselines.base import Baseline, Optimum
+from svlab.errors import InputError
+from svlab.inference.risk import log_densities
+from svlab.models.base import Data, Predictive
+from svlab.numerics.arrays import Floats
+
+MOST_SERIES = 6
+_STARTS = ((0.05, 0.9), (0.1, 0.8), (0.02, 0.97), (0.2, 0.5))
+"""The weights of the last shock and the last covariance where searches begin. There are local maxima."""
+
+
+class Matrices(NamedTuple):
+    mean: Floats
+    c: Floats
+    a: Floats
+    b: Floats
+
+    @staticmethod
+    def of(theta: Floats, size: int) -> "Matrices":
+        """From the means, if any, and then C, A and B by rows."""
+        mean, lower, rest = np.split(theta, [-size * (size + 1) // 2 - 2 * size**2, -2 * size**2])
+        c = np.zeros((size, size))
+        c[np.tril_indices(size)] = lower
+        return Matrices(mean if mean.size else np.zeros(size), c, *rest.reshape(2, size, size))
+
+    def vector(self, with_mean: bool) -> Floats:
+        lower = self.c[np.tril_indices_from(self.c)]
+        return np.concatenate([self.mean[: len(self.c) * with_mean], lower, self.a.ravel(), self.b.ravel()])
+
+    def news(self, shocks: Floats) -> Floats:
+        """What the shocks in rows add to the next date's H."""
+        moved = shocks @ self.a.T
+        return self.c @ self.c.T + moved[:, :, None] * moved[:, None, :]
+
+    def covariances(self, y: Floats) -> Floats:
+        return _accumulate(self.b, np.concatenate([np.cov(y.T)[None], self.news(y[:-1] - self.mean)]))
+
+
+def _accumulate(b: Floats, terms: Floats) -> Floats:
+    """X[t] = terms[t] + b X[t-1] b', in passes that each double the number of past terms summed."""
+    sums, power, reach = terms.reshape(len(terms), -1).copy(), np.kron(b, b).T, 1
+    while reach < len(sums):
+        sums[reach:] += sums[:-reach] @ power
+        power, reach = power @ power, 2 * reach
+    return sums.reshape(terms.shape)
+
+
+def _log_likelihoods(theta: Floats, y: Floats) -> Floats:
+    at = Matrices.of(theta, y.shape[1])
+    return log_densities(y - at.mean, at.covariances(y), np.full(len(y), np.inf))
+
+
+def _loss(theta: Floats, y: Floats, with_mean: bool) -> tuple[float, Floats]:
+    """The mean negative log likelihood less its constant, and the gradient."""
+    at = Matrices.of(theta, y.shape[1])
+    shocks, covariances = y - at.mean, at.covariances(y)
+    signs, volumes = np.linalg.slogdet(covariances)
+    if not (np.isfinite(volumes).all() and (signs > 0).all()):
+        return 1e6, np.zeros_like(theta)
+    precisions = np.linalg.inv(covariances)
+    weighted = np.einsum("tij,tj->ti", precisions, shocks)
+    direct = precisions - weighted[:, :, None] * weighted[:, None, :]
+    total = _accumulate(at.b.T, direct[:0:-1])[::-1]  # twice the derivative by H[1], H[2], ...
+    pulls = np.einsum("tij,tj->ti", total, shocks[:-1] @ at.a.T)
+    gradient = Matrices(
+        -weighted.sum(axis=0) - pulls.sum(axis=0) @ at.a,
+        total.sum(axis=0) @ at.c,
+        pulls.T @ shocks[:-1],
+        np.einsum("ijkl,jk->il", np.tensordot(total, covariances[:-1], (0, 0)), at.b),
+    )
+    return 0.5 * float(volumes.sum() + (weighted * shocks).sum()) / len(y), gradient.vector(with_mean) / len(
+        y
+    )
+
+
+class BEKK(Baseline):
+    """BEKK(1,1): several series whose covariance matrix follows its own past and the last shocks."""
+
+    name = "bekk"
+    multivariate = True
+
+    @cached_property
+    def dynamics(self) -> list[str]:
+        if (size := len(self.series)) > MOST_SERIES:
+            raise InputError(f"bekk takes at most {MOST_SERIES} series, not {size}; use cholesky-garch")
+        places = [(i + 1, j + 1) for i, j in np.ndindex(size, size)]
+        return [f"{letter}{i}{j}" for letter in "cab" for i, j in places if letter != "c" or j <= i]
+
+    def _matrices(self, values: Mapping[str, float]) -> Matrices:
+        return Matrices.of(np.array([values[name] for name in self.parameters]), len(self.series))
+
+    def maximise(self, data: Data) -> Optimum:
+        """The search is on a unit scale. Signs are chosen to make a11, b11 and C's diagonal positive."""
+        from scipy.optimize import approx_fprime, minimize
+
+        units, with_mean = data.y.std(axis=0), bool(self.joint_means)
+        y, identity = data.y / units, np.eye(len(units))
+
+        def search(shock: float, memory: float) -> Any:
+            c = np.linalg.cholesky((1 - shock - memory) * np.cov(y.T))
+            start = Matrices(y.mean(axis=0), c, shock**0.5 * identity, memory**0.5 * identity)
+            return minimize(_loss, start.vector(with_mean), (y, with_mean), "BFGS", jac=True)
+
+        best = min((search(*weights) for weights in _STARTS), key=lambda result: result.fun)
+        mean, c, a, b = Matrices.of(best.x, len(units))
+        signs = [np.copysign(1, part) for part in (c.diagonal(), a[0, 0], b[0, 0])]
+        theta = Matrices(mean, c * signs[0], a * signs[1], b * signs[2]).vector(with_mean)
+        ratios = np.outer(units, 1 / units)
+        scale = Matrices(units, np.outer(units, np.ones(len(units))), ratios, ratios).vector(with_mean)
+
+        def covariance() -> Floats:
+            curvature = len(y) * approx_fprime(theta, lambda point: _loss(point, y, with_mean)[1])
+            influence = np.linalg.solve(curvature, approx_fprime(theta, _log_likelihoods, 1e-7, y).T)
+            return np.outer(scale, scale) * (influence @ influence.T)
+
+        values = dict(zip(self.joint_means + self.dynamics, (scale * theta).tolist(), strict=True))
+        return Optimum(values, bool(np.abs(best.jac).max() < 1e-3), covariance)
+
+    def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
+        at = self._matrices(values)
+        return np.broadcast_to(at.mean, data.y.shape), at.covariances(data.y)
+
+    def run_on(
+        self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
+    ) -> Predictive:
+        at, size = self._matrices(values), len(self.series)
+        shock, h = data.y[-1:] - at.mean, at.covariances(data.y)[-1:]
+        returns, covariance = np.empty((count, len(x), size)), np.empty((count, len(x), size, size))
+        for step in range(len(x)):
+            covariance[:, step] = h = at.news(shock) + at.b @ h @ at.b.T
+            shock = (np.linalg.cholesky(h) @ rng.standard_normal((count, size, 1)))[..., 0]
+            returns[:, step] = at.mean + shock
+        return Predictive(
+            returns, np.broadcast_to(at.mean, returns.shape), covariance, np.full(count, np.inf)
+        )

@@ -1,0 +1,152 @@
+"""GARCH for one series, estimated by the package `arch`.
+
+    y[t] = mean + coef x[t] + premium sqrt(h[t]) + a[t],    a[t] = sqrt(h[t]) e[t]
+    h[t] = omega + sum_i alpha_i a[t-i]^2 + gamma min(a[t-1], 0)^2 + sum_j beta_j h[t-j]
+
+e[t] has unit variance and is normal or Student t.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from svlab.baselines.base import Baseline, BaselineOptions, Optimum
+from svlab.models.base import Data, Predictive
+from svlab.models.sv import draw_scales
+from svlab.numerics.arrays import Floats
+
+MOST_LAGS = 12
+
+
+class GARCHOptions(BaselineOptions):
+    shock_lags: int = Field(1, ge=1, le=MOST_LAGS)
+    """The number of alphas."""
+    variance_lags: int = Field(1, ge=0, le=MOST_LAGS)
+    """The number of betas. With none, the model is ARCH."""
+    positive: bool = True
+    """If false, the betas after the first may be negative."""
+
+
+def _process(options: GARCHOptions, leverage: bool) -> Any:
+    from arch import univariate
+
+    loose = 0 if options.positive else max(0, options.variance_lags - 1)
+
+    class Signed(univariate.GARCH):
+        def bounds(self, resids: Any) -> list[tuple[float, float]]:
+            return [*super().bounds(resids)[: -loose - 1], (0.0, 2.0), *[(-1.0, 1.0)] * loose]
+
+        def constraints(self) -> tuple[Any, Any]:
+            rows, limits = super().constraints()  # The signs of the betas come last but for stationarity.
+            signs = slice(-1 - loose, -1)
+            return np.delete(rows, signs, axis=0), np.delete(limits, signs)
+
+    return (Signed if loose else univariate.GARCH)(options.shock_lags, int(leverage), options.variance_lags)
+
+
+class GARCH(Baseline):
+    """GARCH with normal errors."""
+
+    name = "garch"
+    takes_regressors = True
+    Options = GARCHOptions
+    heavy: ClassVar[bool] = False
+    leverage: ClassVar[bool] = False
+    in_mean: ClassVar[bool] = False
+
+    @cached_property
+    def coefficients(self) -> list[str]:
+        return [f"coef_{name}" for name in self.regressors]
+
+    @cached_property
+    def dynamics(self) -> list[str]:
+        return [
+            *self.coefficients,
+            *["premium"] * self.in_mean,
+            "omega",
+            *(f"alpha{lag + 1}" for lag in range(self.options.shock_lags)),
+            *["gamma"] * self.leverage,
+            *(f"beta{lag + 1}" for lag in range(self.options.variance_lags)),
+            *["nu"] * self.heavy,
+        ]
+
+    def _in_arch(self, y: Floats, x: Floats, constant: bool) -> Any:
+        from arch import univariate
+
+        return (univariate.ARCHInMean if self.in_mean else univariate.ARX)(
+            y,
+            x if x.size else None,
+            constant=constant,
+            volatility=_process(self.options, self.leverage),
+            distribution=univariate.StudentsT() if self.heavy else univariate.Normal(),
+            rescale=False,
+        )
+
+    def maximise(self, data: Data) -> Optimum:
+        """The search is on a unit scale, since its tolerances are absolute."""
+        unit, x_units = data.y.std(), np.sqrt(np.mean(data.x**2, axis=0))
+        model = self._in_arch(data.y[:, 0] / unit, data.x / x_units, bool(self.joint_means))
+        fitted = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
+        units = {"mean": unit, "omega": unit**2} | dict(zip(self.coefficients, unit / x_units, strict=True))
+        names = self.joint_means + self.dynamics
+        scale = np.array([units.get(name, 1.0) for name in names])
+        values = dict(zip(names, (scale * fitted.params).tolist(), strict=True))
+        return Optimum(
+            values, not fitted.convergence_flag, lambda: np.outer(scale, scale) * fitted.param_cov.to_numpy()
+        )
+
+    def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
+        model = self._in_arch(data.y[:, 0], data.x, bool(self.means))
+        fixed = model.fix([values[name] for name in self.parameters])
+        return data.y - fixed.resid[:, None], fixed.conditional_volatility[:, None, None] ** 2
+
+    def run_on(
+        self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
+    ) -> Predictive:
+        mean, covariance = self.moments(values, data)
+        shocks: list[Any] = (data.y - mean)[-MOST_LAGS:, 0].tolist()
+        past: list[Any] = covariance[-MOST_LAGS:, 0, 0].tolist()
+        level = self.centre(values) + x @ [values[name] for name in self.coefficients]
+        nu = np.full(count, values.get("nu", np.inf))
+        returns, means, variances = np.empty((3, count, len(x)))
+        for step in range(len(x)):
+            h = values["omega"] + values.get("gamma", 0.0) * np.minimum(shocks[-1], 0) ** 2
+            h += sum(values[f"alpha{i + 1}"] * shocks[-1 - i] ** 2 for i in range(self.options.shock_lags))
+            h += sum(values[f"beta{j + 1}"] * past[-1 - j] for j in range(self.options.variance_lags))
+            past.append(np.maximum(h, values["omega"]))  # Only a negative beta could take it lower.
+            sd = np.sqrt(past[-1])
+            shocks.append(sd * rng.standard_normal(count) * (draw_scales(nu, rng) if self.heavy else 1.0))
+            means[:, step], variances[:, step] = level[step] + values.get("premium", 0.0) * sd, past[-1]
+            returns[:, step] = means[:, step] + shocks[-1]
+        return Predictive(returns[..., None], means[..., None], variances[..., None, None], nu)
+
+
+class StudentGARCH(GARCH):
+    """GARCH with Student t errors."""
+
+    name = "garch-t"
+    heavy = True
+
+
+class GARCHInMean(GARCH):
+    """GARCH with a risk premium in proportion to the volatility."""
+
+    name = "garch-m"
+    in_mean = True
+
+
+class GJR(GARCH):
+    """GARCH in which a fall raises the variance more than a rise (Glosten, Jagannathan and Runkle)."""
+
+    name = "gjr-garch"
+    leverage = True
+
+
+class StudentGJR(GARCH):
+    """GJR-GARCH with Student t errors."""
+
+    name = "gjr-garch-t"
+    heavy = leverage = True
