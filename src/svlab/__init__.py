@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from svlab.data.datasets import load_dataset
     from svlab.data.reader.reading import read_returns
     from svlab.fitting.api import fit, load
+    from svlab.fitting.likelihood import log_likelihood
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
     from svlab.samplers.base import Sampler
@@ -32,6 +33,7 @@ __all__ = [
     "fit",
     "load",
     "load_dataset",
+    "log_likelihood",
     "read_returns",
     "simulate",
 ]
@@ -43,6 +45,7 @@ _HOMES = {
     "fit": "fitting.api",
     "load": "fitting.api",
     "load_dataset": "data.datasets",
+    "log_likelihood": "fitting.likelihood",
     "read_returns": "data.reader.reading",
     "simulate": "fitting.simulation",
 }

@@ -1,8 +1,8 @@
 """Multinomial resampling, eight draws at a time.
 
-A draw is the number of cumulative weights below a uniform target. Lanes of targets are compared with one
-cumulative weight after another, which needs no branch. If the targets are sorted, each set of lanes starts
-where the one before ended, so the whole costs a constant for each draw.
+A draw is the number of cumulative weights below a uniform target. Lanes of targets bisect a window of sixteen
+cumulative weights without a branch. With few weights every window is searched. With many the targets are drawn
+in order, so each set of lanes starts where the one before ended, and a draw costs the same for any number.
 
 Arrays come from `scratch`. The last cumulative weight and all after it are infinite, so a search ends inside
 the array whatever the weights are.
@@ -11,18 +11,23 @@ the array whatever the weights are.
 import math
 from typing import Any
 
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline
-from svlab.numerics.ir import INDEX, Value
-from svlab.numerics.lanes import LANES, Lanes, address, at, count, largest, load, ramp, splat, store, where
-from svlab.numerics.maths import exp
-from svlab.numerics.random import Stream, exponential_lanes, uniform
+from svlab.numerics.ir import INDEX, WORD, Value
+from svlab.numerics.lanes import LANES, VECTOR, Lanes, address, at, count, load, ramp, store, where
+from svlab.numerics.random import Stream, exponential_lanes, uniform, uniform_lanes
 
 WINDOW = 2 * WIDTH
 """How many cumulative weights are searched at once. Eight sorted targets seldom span more."""
+MOST_UNSORTED = 2 * WINDOW
+"""Up to this many draws, searching every window costs less than sorting the targets."""
+
+_WORDS = ir.VectorType(WORD, WIDTH)
 
 
 def scratch(size: int) -> Floats:
@@ -31,7 +36,7 @@ def scratch(size: int) -> Floats:
 
 
 @intrinsic
-def running_sum(context: Any, x: Any) -> Any:
+def _running_sum(context: Any, x: Any) -> Any:
     """Each lane plus all the lanes before it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -44,7 +49,7 @@ def running_sum(context: Any, x: Any) -> Any:
 
 
 @intrinsic
-def last(context: Any, x: Any) -> Any:
+def _last(context: Any, x: Any) -> Any:
     """The last of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -58,26 +63,56 @@ def store_indices(context: Any, array: Any, index: Any, x: Any) -> Any:
     """Write lanes of whole numbers to a contiguous array of 32-bit integers, from a flat index on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = builder.fptosi(arguments[2], type(arguments[2].type)(INDEX, WIDTH))
+        whole = builder.fptosi(arguments[2], ir.VectorType(INDEX, WIDTH))
         pointer = builder.bitcast(address(context, builder, signature, arguments), whole.type.as_pointer())
         builder.store(whole, pointer, align=4)
 
     return (types.none(array, types.intp, LANES), generate) if array.dtype == types.int32 else None
 
 
-@inline
-def cumulate(weights: Floats, size: int, peak: Lanes) -> tuple[float, float]:
-    """Overwrite log weights with cumulative weights, scaled so that the largest weight is 1.
+def _look_up(context: Any, window: Any, places: Value) -> Value:
+    """The doubles at these places of a window. AVX-512 has one instruction for it; other CPUs load each."""
+    builder = places.builder
+    if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+        halves = builder.bitcast(window, VECTOR.as_pointer())
+        low, high = (builder.load(builder.gep(halves, [WORD(k)]), align=8, typ=VECTOR) for k in (0, 1))
+        kind = ir.FunctionType(VECTOR, [VECTOR, _WORDS, VECTOR])
+        permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.vpermi2var.pd.512")
+        return Value(builder, builder.call(permute, [low, places.raw, high]))
+    found = ir.Constant(VECTOR, ir.Undefined)
+    for lane in map(INDEX, range(WIDTH)):
+        element = builder.load(builder.gep(window, [builder.extract_element(places.raw, lane)]))
+        found = builder.insert_element(found, element, lane)
+    return Value(builder, found)
 
-    `peak` has the largest log weight in one of its lanes. Log weights from `size` on must be minus infinity.
-    Returns the total, and the log of the scale.
-    """
-    shift, total = largest(peak), 0.0
-    for i in range(0, size, WIDTH):
-        sums = running_sum(exp(load(weights, i) - shift))
-        store(weights, i, where(ramp() + i < size - 1, sums + total, math.inf))
-        total += last(sums)
-    return total, shift
+
+@intrinsic
+def _bisect(context: Any, cumulative: Any, first: Any, values: Any, targets: Any) -> Any:
+    """Each target's place in the window from `first` on, at most its last, and the `values` at those places."""
+    result = types.UniTuple(LANES, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        window = address(context, builder, signature, arguments)
+        beside = address(context, builder, signature, [arguments[2], arguments[1]])
+        targets, step = Value(builder, arguments[3]), WINDOW // 2
+        probe = Value(builder, ir.Constant(_WORDS, [step - 1] * WIDTH))
+        pivot = Value(builder, builder.load(builder.gep(window, [WORD(step - 1)]))).spread(WIDTH)
+        while step := step // 2:
+            probe = pivot.compare("<", targets).choose(probe + step, probe - step)
+            pivot = _look_up(context, window, probe)
+        places = pivot.compare("<", targets).choose(probe + 1, probe)
+        found = [builder.sitofp(places.raw, VECTOR), _look_up(context, beside, places).raw]
+        return context.make_tuple(builder, result, found)
+
+    return (result(cumulative, types.intp, values, LANES), generate) if cumulative == values else None
+
+
+@inline
+def cumulate(cumulative: Floats, size: int, i: int, weights: Lanes, total: float) -> float:
+    """Store the cumulative weights from `i` on, after a `total` so far. Returns the new total."""
+    sums = _running_sum(where(ramp() + i < size, weights, 0.0))
+    store(cumulative, i, where(ramp() + i < size - 1, sums + total, math.inf))
+    return total + _last(sums)
 
 
 @inline
@@ -90,43 +125,43 @@ def draw_index(stream: Stream, cumulative: Floats, size: int, total: float) -> i
 
 
 @inline
-def sorted_targets(stream: Stream, targets: Floats, size: int) -> float:
-    """Overwrite `size` targets with sorted uniform draws between 0 and the number returned.
+def draw_targets(stream: Stream, targets: Floats, size: int) -> float:
+    """Overwrite `size` targets with uniform draws between 0 and the number returned.
 
-    They are cumulated exponential spacings. The rest of their last lanes are at least that number.
+    More than `MOST_UNSORTED` are cumulated exponential spacings, and so in order to the end of their lanes.
     """
+    if size <= MOST_UNSORTED:
+        for i in range(0, size + 1, WIDTH):
+            store(targets, i, uniform_lanes(stream))
+        return 1.0
+    for i in range(0, size + 1, WIDTH):
+        store(targets, i, exponential_lanes(stream))
     total = 0.0
     for i in range(0, size + 1, WIDTH):
-        sums = running_sum(exponential_lanes(stream))
+        sums = _running_sum(load(targets, i))
         store(targets, i, sums + total)
-        total += last(sums)
+        total += _last(sums)
     return at(targets, size)
 
 
 @inline
-def _scan(
-    cumulative: Floats, values: Floats, first: int, targets: Lanes, value: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Step past up to eight cumulative weights. Returns how many, and the values arrived at."""
-    steps = splat(0.0)
-    for k in range(WIDTH):
-        below = at(cumulative, first + k) < targets
-        steps, value = where(below, k + 1.0, steps), where(below, at(values, first + k + 1), value)
-    return steps, value
+def search(
+    cumulative: Floats, values: Floats, first: int, targets: Lanes, size: int
+) -> tuple[Lanes, Lanes, int]:
+    """The draws for the next lanes of `size` targets, once those are scaled to the total weight.
 
-
-@inline
-def search(cumulative: Floats, values: Floats, first: int, targets: Lanes) -> tuple[Lanes, Lanes, int]:
-    """The draws for lanes of sorted targets, none of which is before `first`.
-
-    Returns their indices, the `values` at those, and the last index: `first` for the next lanes.
+    Returns their indices, the `values` at those, and `first` for the next lanes. It starts at 0.
     """
-    index, value, highest = splat(first), splat(at(values, first)), last(targets)
-    while True:
-        near, value = _scan(cumulative, values, first, targets, value)
-        far, value = _scan(cumulative, values, first + WIDTH, targets, value)
-        index += near + far
-        passed = count(load(cumulative, first) < highest) + count(load(cumulative, first + WIDTH) < highest)
-        first += passed
-        if passed < WINDOW:
-            return index, value, first
+    ordered = size > MOST_UNSORTED
+    highest = _last(targets) if ordered else math.inf
+    index, value = _bisect(cumulative, first, values, targets)
+    index += first
+    while at(cumulative, first + WINDOW - 1) < highest:
+        beyond = at(cumulative, first + WINDOW - 1) < targets
+        first += WINDOW
+        place, further = _bisect(cumulative, first, values, targets)
+        index, value = where(beyond, place + first, index), where(beyond, further, value)
+    if not ordered:
+        return index, value, 0
+    passed = count(load(cumulative, first) < highest) + count(load(cumulative, first + WIDTH) < highest)
+    return index, value, first + passed

@@ -33,5 +33,5 @@ class ParticleSampler(SVSampler):
     def cost(cls, model: Model, options: Any, length: int) -> float:
         """Also refuses a run past the memory limit, so that a study does when it is planned."""
         check_size(options.particles, length)
-        filtering = (40 + 3.5 * options.particles) * (1.6 if getattr(options, "backward", False) else 1)
-        return 5e-6 + 1e-9 * length * (filtering + 40 * getattr(model, "heavy", False))
+        filtering = (50 + 7 * options.particles) * (1.5 if getattr(options, "backward", False) else 1)
+        return 5e-6 + 1e-9 * length * (filtering + 120 * getattr(model, "heavy", False))

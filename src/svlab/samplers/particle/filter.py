@@ -19,10 +19,10 @@ from svlab.errors import InputError
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline, kernel
-from svlab.numerics.lanes import Lanes, at, load, maximum, put, ramp, splat, store, where
+from svlab.numerics.lanes import Lanes, at, largest, load, maximum, put, ramp, splat, store, where
 from svlab.numerics.maths import exp, log, sqrt
-from svlab.numerics.random import Stream, gamma, normal_lanes
-from svlab.numerics.resampling import cumulate, draw_index, scratch, search, sorted_targets, store_indices
+from svlab.numerics.random import Stream, fill_normal, gamma
+from svlab.numerics.resampling import cumulate, draw_index, draw_targets, scratch, search, store_indices
 from svlab.samplers.sv.observations import Observations
 
 MOST_STATES = 100_000_000
@@ -32,6 +32,9 @@ ANCESTRY, ANCESTOR_SAMPLING, BACKWARD_SIMULATION = range(3)
 """The ways to trace a path."""
 
 _NEGLIGIBLE = -1e300
+_SAFE_TOTAL = 1e200
+"""While the total weight is within this factor of 1, no weight that matters has underflowed or overflowed."""
+_NOISE_BLOCK = 1024
 
 
 class Dynamics(NamedTuple):
@@ -54,10 +57,10 @@ class Cloud(NamedTuple):
     states: Floats
     ancestors: NDArray[np.int32]
     signal: Floats  # by date: the error that the observation implies where h is 0
-    weights: Floats
+    weights: Floats  # cumulative
     forecasts: Floats  # each particle's mean at the next date
     targets: Floats
-    noise: Floats
+    noise: Floats  # normal draws, for several dates if the particles are few
 
 
 def check_size(particles: int, length: int) -> None:
@@ -75,9 +78,16 @@ def new_cloud(particles: int, length: int, *, history: bool = True) -> Cloud:
     if history:
         check_size(particles, length)
     room = width * (length if history else 1)
-    by_particle = (scratch(particles) for _ in range(4))
+    by_particle = (scratch(particles) for _ in range(3))
+    noise = padded(max(particles, min(_NOISE_BLOCK, particles * length)) + 2 * WIDTH)
     return Cloud(
-        particles, width * history, padded(room), np.zeros(room, np.int32), padded(length), *by_particle
+        particles,
+        width * history,
+        padded(room),
+        np.zeros(room, np.int32),
+        padded(length),
+        *by_particle,
+        noise,
     )
 
 
@@ -118,12 +128,25 @@ def _assess(law: Dynamics, count: float, signal: float, state: Lanes) -> tuple[L
     return -0.5 * (count * state + misfit), forecast
 
 
-@inline
-def _keep(cloud: Cloud, i: int, log_weight: Lanes, peak: Lanes) -> Lanes:
-    """Store log weights, with none for spare lanes and next to none for an overflow. Returns the new peak."""
-    log_weight = where(ramp() + i < cloud.size, maximum(log_weight, _NEGLIGIBLE), -math.inf)
-    store(cloud.weights, i, log_weight)
-    return maximum(log_weight, peak)
+@kernel
+def _weigh_safely(
+    cloud: Cloud, law: Dynamics, count: float, t: int, following: float, stiffness: float
+) -> tuple[float, float]:
+    """Overwrite the weights of a date, scaled so that the largest is 1. Returns their total and log scale.
+
+    Each is multiplied by the normal density, with precision twice `stiffness`, of a move to `following`.
+    """
+    signal, peak = at(cloud.signal, t), splat(-math.inf)
+    for i in range(0, cloud.size, WIDTH):
+        log_weight, forecast = _assess(law, count, signal, load(cloud.states, t * cloud.stride + i))
+        move = following - forecast
+        log_weight = maximum(log_weight - stiffness * move * move, _NEGLIGIBLE)
+        store(cloud.weights, i, log_weight)
+        peak = maximum(where(ramp() + i < cloud.size, log_weight, -math.inf), peak)
+    shift, total = largest(peak), 0.0
+    for i in range(0, cloud.size, WIDTH):
+        total = cumulate(cloud.weights, cloud.size, i, exp(load(cloud.weights, i) - shift), total)
+    return total, shift
 
 
 @kernel
@@ -147,32 +170,33 @@ def run_filter(
     of the likelihood, less the constants of the errors' density.
     """
     size, states, weights, forecasts = cloud.size, cloud.states, cloud.weights, cloud.forecasts
-    free = size - conditional
-    sd, total, log_likelihood = law.first_sd, 1.0, 0.0
+    free, block = size - conditional, cloud.noise[: cloud.noise.size - WIDTH]
+    sd, total, used, log_likelihood = law.first_sd, 1.0, block.size, 0.0
+    weights[:] = math.inf  # The first date's particles all descend from one, at the first mean.
+    forecasts[0] = law.first_mean
     for t in range(seen.length):
+        if used + size > block.size:
+            fill_normal(stream, block)
+            used = 0
         row, pinned = t * cloud.stride, at(reference, t)
-        for i in range(0, size, 2 * WIDTH):
-            first_noise, second_noise = normal_lanes(stream)
-            store(cloud.noise, i, sd * first_noise)
-            store(cloud.noise, i + WIDTH, sd * second_noise)
-        if t == 0:
-            for i in range(0, size, WIDTH):
-                store(states, i, where(ramp() + i < free, law.first_mean + load(cloud.noise, i), pinned))
-        else:
-            stretch, first = total * (1.0 / sorted_targets(stream, cloud.targets, free)), 0
-            for i in range(0, size, WIDTH):
-                parent, mean, first = search(weights, forecasts, first, stretch * load(cloud.targets, i))
-                store_indices(cloud.ancestors, row + i, parent)
-                store(states, row + i, where(ramp() + i < free, mean + load(cloud.noise, i), pinned))
+        stretch, first = total * (1.0 / draw_targets(stream, cloud.targets, free)), 0
+        for i in range(0, size, WIDTH):
+            parent, mean, first = search(weights, forecasts, first, stretch * load(cloud.targets, i), free)
+            store_indices(cloud.ancestors, row + i, parent)
+            store(states, row + i, where(ramp() + i < free, mean + sd * load(block, used + i), pinned))
+        used += free
 
-        count, signal, peak = at(seen.count, t), at(cloud.signal, t), splat(-math.inf)
+        count, signal, total, shift = at(seen.count, t), at(cloud.signal, t), 0.0, 0.0
         for i in range(0, size, WIDTH):
             log_weight, forecast = _assess(law, count, signal, load(states, row + i))
             store(forecasts, i, forecast)
-            peak = _keep(cloud, i, log_weight, peak)
+            store(weights, i, log_weight)
+        for i in range(0, size, WIDTH):
+            total = cumulate(weights, size, i, exp(load(weights, i)), total)
+        if not 1.0 / _SAFE_TOTAL < total < _SAFE_TOTAL:
+            total, shift = _weigh_safely(cloud, law, count, t, 0.0, 0.0)
         if law.nu < math.inf and law.rho != 0.0:
             _rescale_leverage(stream, states[row : row + size], forecasts, law, signal)
-        total, shift = cumulate(weights, size, peak)
         sd = _step_sd(law, count)
         if not conditional:
             log_likelihood += shift + log(total / size)
@@ -189,13 +213,10 @@ def trace(stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, way: 
     for t in range(seen.length - 1, -1, -1):
         row, final = t * cloud.stride, t == seen.length - 1
         if final or way == BACKWARD_SIMULATION or (way == ANCESTOR_SAMPLING and index == size - 1):
-            count, signal, peak = at(seen.count, t), at(cloud.signal, t), splat(-math.inf)
+            count = at(seen.count, t)
             stiffness = 0.0 if final else 0.5 / _step_sd(law, count) ** 2
-            for i in range(0, size, WIDTH):
-                log_weight, forecast = _assess(law, count, signal, load(cloud.states, row + i))
-                move = at(h, t + 1) - forecast
-                peak = _keep(cloud, i, log_weight - stiffness * move * move, peak)
-            index = draw_index(stream, cloud.weights, size, cumulate(cloud.weights, size, peak)[0])
+            total, _ = _weigh_safely(cloud, law, count, t, at(h, t + 1), stiffness)
+            index = draw_index(stream, cloud.weights, size, total)
         elif way == ANCESTOR_SAMPLING or index < size - 1:
             index = at(cloud.ancestors, row + cloud.stride + index)
         put(h, t, at(cloud.states, row + index))

@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from svlab.models.base import Data
-from svlab.models.latent import MU, SIGMA, LatentAR1, Prior, is_free
+from svlab.models.distributions import FAMILY, FIXED
+from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream
@@ -31,6 +32,9 @@ from svlab.samplers.sv.centered import update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 from svlab.samplers.sv.scales import update_scales
+
+_SETTLING = 50
+"""The first sweeps of a warm-up, at most a quarter of it, during which phi is held."""
 
 
 class Plan(NamedTuple):
@@ -118,13 +122,27 @@ class AncestorSampling(ParticleSampler):
         """The sweep and the first walk that the options ask for."""
         return Plan(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
 
-    def follow(self, plan: Plan, out: Floats) -> None:
-        """Make one sweep of a plan for each row of `out`."""
-        unknowns = self.prior, self.theta, self.h
+    def _follow(self, plan: Plan, prior: Prior, out: Floats) -> None:
+        unknowns = prior, self.theta, self.h
         _advance(self.stream, self.cloud, self.seen, *unknowns, plan, self.walk, self.counts, out)
 
     def advance(self, out: Floats) -> None:
-        self.follow(self.plan, out)
+        self._follow(self.plan, self.prior, out)
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        """First the path settles, with phi held and by backward simulation.
+
+        A path that is still too smooth would take phi to 1, from where a vague prior on the level may never
+        let it return. And plain particle Gibbs would keep the early dates of a path that ignores the data.
+        """
+        out = np.empty((len(sweeps), self.theta.size))
+        settling = max(0, min(_SETTLING, total // 4, sweeps.stop) - sweeps.start)
+        if settling:
+            table = self.prior.table.copy()
+            table[PHI, FAMILY] = FIXED
+            self._follow(Plan(BACKWARD_SIMULATION, True), self.prior._replace(table=table), out[:settling])
+        target = getattr(self.options, "target_acceptance", 0.0)
+        self._follow(self.plan._replace(target=target), self.prior, out[settling:])
 
 
 class ParticleGibbs(AncestorSampling):
@@ -136,11 +154,6 @@ class ParticleGibbs(AncestorSampling):
     def design(self) -> tuple[Plan, Floats]:
         plan, walk = super().design()
         return plan._replace(way=BACKWARD_SIMULATION if self.options.backward else ANCESTRY), walk
-
-    def start(self) -> None:
-        """A first sweep simulates backwards, or else the early dates would keep a path that ignores the data."""
-        super().start()
-        self.follow(Plan(BACKWARD_SIMULATION, False), np.empty((1, self.theta.size)))
 
 
 class Joint(AncestorSampling):
@@ -161,7 +174,3 @@ class Adaptive(Joint):
 
     name = "pgas-adaptive"
     Options = AdaptiveOptions
-
-    def warm_up(self, sweeps: range, total: int) -> None:
-        plan = self.plan._replace(target=self.options.target_acceptance)
-        self.follow(plan, np.empty((len(sweeps), self.theta.size)))

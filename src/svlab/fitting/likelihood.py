@@ -1,0 +1,36 @@
+"""The likelihood of a volatility model at given parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from svlab.errors import InputError
+from svlab.fitting.inputs import observations, regressors
+from svlab.fitting.plan import choose_seed
+from svlab.models.base import Data
+from svlab.models.registry import model_class
+from svlab.samplers.particle.likelihood import estimate_log_likelihood
+
+
+def log_likelihood(
+    y: Any,
+    model: str = "sv",
+    *,
+    parameters: Mapping[str, float],
+    x: Any = None,
+    particles: int = 10_000,
+    seed: int | None = 1,
+    **options: Any,
+) -> float:
+    """The log of the particle filter's unbiased estimate of the likelihood.
+
+    `parameters` are by name, such as `{"mu": 0, "phi": 0.99, "sigma": 0.16}` or a fit's `summary()["mean"]`.
+    `y`, `x` and the model's options are as in `fit`. The estimate's variance falls as 1 / `particles`; compare
+    a few seeds to see it.
+    """
+    if not hasattr(parameters, "keys"):
+        raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")
+    series = observations(y)
+    terms = regressors(x, series.index)
+    built = model_class(model)(series=series.columns, regressors=terms.columns, **options)
+    data = Data.of(series, terms)
+    return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed))
