@@ -84,7 +84,9 @@ def fit(
     progress = Progress(not quiet)
     for place, (plan, each) in enumerate(zip(plans, samples, strict=True), 1):
         progress.begin(f"Sampling {place} of {len(plans)}" if plans[1:] else "Sampling")
-        posterior = dataclasses.replace(sample(plan, cores, progress), unit=each.unit, source=each.lines)
+        posterior = dataclasses.replace(
+            sample(plan, cores, progress), unit=each.unit, files=each.files, source=each.lines
+        )
         analyses.append(analyse(posterior, question))
     # Results are stored before they are printed, so that a closed pipe loses none.
     with progress.busy("Writing the report"):

@@ -21,7 +21,9 @@ def options_in(panel: str) -> Callable[..., Any]:
     """A maker of options that the help lists under one heading."""
 
     def option(metavar: str | None, text: str, *names: str) -> Any:
-        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+        return typer.Option(
+            *names, metavar=metavar or " ", help=text, rich_help_panel=panel, show_default=False
+        )
 
     return option
 

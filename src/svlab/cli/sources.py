@@ -23,6 +23,7 @@ class Sample:
 
     y: pd.DataFrame
     x: pd.DataFrame
+    files: tuple[str, ...]
     lines: tuple[str, ...]
     unit: str | None
 
@@ -84,7 +85,13 @@ def _read(path: Path, source: Source, raw: bool) -> list[Sample]:
         y = column.to_frame()
         x = pd.concat([y.iloc[:, :0], *(_on_rows_of(table, y.index) for table in regressors)], axis=1)
         samples.append(
-            Sample(_between(y, source), _between(x, source), tuple(lines), None if raw else "percent")
+            Sample(
+                _between(y, source),
+                _between(x, source),
+                (path.name,),
+                tuple(lines),
+                None if raw else "percent",
+            )
         )
     return samples
 
@@ -110,7 +117,8 @@ def _joined(samples: Sequence[Sample]) -> Sample:
         raise InputError(f"{names} have no date in common, so they cannot be fitted together")
     x = samples[0].x.reindex(y.index)
     lines = [line for group in dict.fromkeys(sample.lines for sample in samples) for line in group]
-    return Sample(y, x, tuple(lines), samples[0].unit)
+    files = dict.fromkeys(sample.files[0] for sample in samples)
+    return Sample(y, x, tuple(files), tuple(lines), samples[0].unit)
 
 
 def read_samples(files: Sequence[Path], source: Source, model: type[Model]) -> list[Sample]:

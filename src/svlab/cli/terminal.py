@@ -1,5 +1,6 @@
 """Output. Text is never read as markup, and control characters in it never reach the terminal."""
 
+import os
 import re
 import shutil
 import sys
@@ -33,14 +34,18 @@ def paragraph(text: str, indent: int = 0) -> str:
     return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
+def check_new(path: Path) -> None:
+    """Refuse a name that is taken."""
+    if os.path.lexists(path.expanduser()):
+        raise InputError(f"{path} exists already; move it, or choose another name")
+
+
 def create(path: Path, content: bytes) -> None:
     """Write a file that does not exist yet."""
+    check_new(path)
     path = path.expanduser()
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        file = path.open("xb")
-    except FileExistsError:
-        raise InputError(f"{path} exists already; move it, or choose another name") from None
+    file = path.open("xb")
     try:
         with file:
             file.write(content)

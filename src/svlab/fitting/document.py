@@ -89,10 +89,12 @@ def page_of(analyses: Sequence[Analysis]) -> Page:
     first = analyses[0]
     model = first.posterior.model
     names = listing([each.name for each in analyses], 4)
+    if len(files := {name for each in analyses for name in each.posterior.files}) == 1:
+        names += f" in {files.pop()}"
     title = f"Volatility of {names}" if model.has_volatility else f"A fit to {names}"
-    subtitle = f"{first_line(type(model)).removesuffix('.')} ({model.name})"
+    subtitle = first_line(type(model))
     if len(analyses) == 1:
-        subtitle += f", fitted to {span(first.posterior.y.index)}"
+        subtitle += f" {span(first.posterior.y.index)}."
         return Page(title, _sections(first), list(findings(first)), subtitle, _notices(first))
     sections = [_overview(analyses)]
     for each in analyses:

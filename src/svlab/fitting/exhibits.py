@@ -76,7 +76,7 @@ def forecast_table(analysis: Analysis, forecast: pd.DataFrame) -> Table:
     ]
     rows = [[*key, *(row[f"{group}_{name}"] for group, name in shown)] for key, row in forecast.iterrows()]
     caption = "The mean, and the limits of 95% intervals."
-    return Table("forecast", "Forecast by horizon", [Column("Series"), *columns], rows, caption, keys=2)
+    return Table("horizons", "Forecast by horizon", [Column("Series"), *columns], rows, caption, keys=2)
 
 
 def risk_table(analyses: Sequence[Analysis]) -> Table | None:
@@ -88,7 +88,10 @@ def risk_table(analyses: Sequence[Analysis]) -> Table | None:
     columns = {name: Column(in_units(title, unit)) for name, title in titles.items()}
     if "value_at_risk_money" in risk:
         digits = ",.0f" if risk["value_at_risk_money"].abs().min() >= 100 else ",.2f"
-        columns |= {f"{name}_money": Column(title, "In money", digits) for name, title in titles.items()}
+        columns = {}
+        for name, title in titles.items():
+            columns[name] = Column(in_units("return", unit), title)
+            columns[f"{name}_money"] = Column("money", title, digits)
     rows = [
         [
             series,
@@ -139,9 +142,7 @@ def prior_table(posterior: Posterior) -> Table:
 def chains_plot(posterior: Posterior) -> Plot:
     names = list(posterior.summary.loc[posterior.free, "ess"].sort_values().index[:_MOST_CHAINS_SHOWN])
     draws = {name: posterior.columns[name] for name in posterior.free if name in names}
-    caption = (
-        "Each chain has a colour. Sound chains overlap, and their autocorrelation dies out quickly."
-    )
+    caption = "Each chain has a colour. Sound chains overlap, and their autocorrelation dies out quickly."
     if len(draws) < len(posterior.free):
         caption += f" These are the {len(draws)} parameters with the fewest effective draws."
     return Plot(
@@ -173,17 +174,18 @@ def residual_tables(posterior: Posterior) -> list[Table]:
         "sd": Column("SD", format=".2f"),
         "skewness": Column("Skewness", format=".2f"),
         "excess_kurtosis": Column("Excess kurtosis", format=".2f"),
-        "ljung_box_p": Column("residuals", "Ljung-Box p-value", ".3f"),
-        "ljung_box_squares_p": Column("squares", "Ljung-Box p-value", ".3f"),
+        "ljung_box_p": Column("Ljung-Box p", format=".3f"),
+        "ljung_box_squares_p": Column("Ljung-Box p of squares", format=".3f"),
     }
-    rows = list(residual_diagnostics(residuals, _LAGS)[list(columns)].itertuples())
     caption = f"A small p-value points to autocorrelation within {_LAGS} lags that the model has missed."
     if posterior.model.has_volatility:
+        del columns["ljung_box_squares_p"]  # Smoothing alone would make it small.
         caption += (
-            " Each volatility has seen its own return, which thins the tails and can lower the p-value of the "
-            "squares by itself. `svlab compare` tests real forecasts."
+            " Each volatility has seen its own date's return, which thins the tails of the residuals. "
+            "The command svlab compare tests true forecasts."
         )
-    return [Table("residuals", "Residual checks", [Column("Series"), *columns.values()], rows, caption)]
+    rows = list(residual_diagnostics(residuals, _LAGS)[list(columns)].itertuples())
+    return [Table("residual-checks", "Residual checks", [Column("Series"), *columns.values()], rows, caption)]
 
 
 def side_by_side(analyses: Sequence[Analysis]) -> Table:

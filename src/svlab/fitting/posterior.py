@@ -37,8 +37,9 @@ class Posterior:
     """Warnings about the data."""
     unit: str | None = None
     """`percent` or `fraction`, if y is known to hold log returns in that unit."""
+    files: tuple[str, ...] = ()
     source: tuple[str, ...] = ()
-    """How the data were read from a file."""
+    """The names of the files that the data came from, and how they were read."""
 
     @cached_property
     def data(self) -> Data:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svlab.errors import InputError, unknown
+from svlab.errors import InputError, unknown, whole_number
 from svlab.fitting import plots
 from svlab.fitting.analysis import Question, analyse, risk_by_series
 from svlab.fitting.folders import publishing
@@ -91,6 +91,15 @@ class Fit:
     def residuals(self) -> pd.Series | pd.DataFrame:
         """By date: y less its fitted mean, over its posterior mean volatility."""
         return self._like_y(self._posterior.residuals())
+
+    def residual_diagnostics(self, lags: int = 12) -> pd.DataFrame:
+        """By series: the residuals' moments, Ljung-Box tests of them and their squares, and Jarque-Bera.
+
+        A smoothed volatility has seen its own date's return, so the last two can reject a right model.
+        """
+        from svlab.inference.residuals import residual_diagnostics
+
+        return residual_diagnostics(self._posterior.residuals(), whole_number("lags", lags))
 
     def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
         """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.

@@ -43,6 +43,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "acceptance": posterior.acceptance,
         "cautions": posterior.cautions,
         "unit": posterior.unit,
+        "files": posterior.files,
         "source": posterior.source,
         "paths": list(posterior.paths),
     }
@@ -105,5 +106,6 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         acceptance=description["acceptance"],
         cautions=tuple(description["cautions"]),
         unit=description["unit"],
+        files=tuple(description["files"]),
         source=tuple(description["source"]),
     )

@@ -1,0 +1,22 @@
+"""`svlab init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from svlab.cli.terminal import create, say
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The study file to create.")] = Path("study.yaml"),
+) -> None:
+    """Write a commented study to start from."""
+    target = file if file.suffix in (".yaml", ".yml") else Path(f"{file}.yaml")
+    create(target, Path(__file__).with_name("starter.yaml").read_bytes())
+    say(f"Wrote {target}. Edit it, then run: svlab run {shlex.quote(str(target))}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
