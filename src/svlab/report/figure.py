@@ -55,6 +55,8 @@ class Plot:
     caption: str = ""
     height: float = 2.6
     width: float = TEXT_WIDTH
+    warning: str = ""
+    """Written on the figure itself, so that it stays with the files."""
 
 
 @contextmanager
@@ -79,6 +81,8 @@ def render(plot: Plot) -> dict[str, bytes]:
         figure = Figure(figsize=(plot.width, plot.height), dpi=DOTS_PER_INCH, layout=layout)
         canvas = FigureCanvasAgg(figure)
         plot.draw(figure)
+        if plot.warning:
+            figure.supxlabel(plot.warning, color=COLOURS[1], size=9, weight="bold")
         canvas.draw()
         figure.set_layout_engine(None)
         png, pdf = io.BytesIO(), io.BytesIO()

@@ -6,11 +6,11 @@ import json
 import pickle
 import re
 import sys
-import uuid
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
+from svlab.inference.files import replacing
 from svlab.report.figure import Plot, render
 
 RECORD = ".report.json"
@@ -30,7 +30,7 @@ def _fingerprint(plot: Plot) -> str:
     if not isinstance(plot.draw, functools.partial):
         return ""
     try:
-        inputs = pickle.dumps((plot.draw, plot.width, plot.height))
+        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning))
         return hashlib.sha256(_code(plot.draw.func.__module__) + inputs).hexdigest()
     except (pickle.PicklingError, AttributeError, TypeError, KeyError, OSError):
         return ""
@@ -53,14 +53,8 @@ class Outputs:
         self._now: dict[str, str] = {}
 
     def write(self, name: str, content: bytes) -> None:
-        path = self._folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-        try:
+        with replacing(self._folder / name) as temporary:
             temporary.write_bytes(content)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
         self._now[name] = ""
 
     def draw(self, plot: Plot, files: Mapping[str, str]) -> bytes:

@@ -10,6 +10,7 @@ from svlab.report.figure import COLOURS, GREY
 from svlab.report.text import plot_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 Floats = NDArray[np.float64]
@@ -22,6 +23,15 @@ def label(axes: "Axes", title: str | None = None, x: str | None = None, y: str |
         if text is not None:
             write(plot_text(text))
     return axes
+
+
+def positions(index: "pd.Index") -> Any:
+    """Where the dates stand on an axis: at themselves if they are times or numbers, and else in order."""
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if index.dtype.kind == "M":
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
 
 
 def _legend_name(name: str) -> str | None:
@@ -80,18 +90,48 @@ def acf(axes: "Axes", correlations: ArrayLike, first_lag: int = 0, colour: str =
     return axes
 
 
-def histogram(axes: "Axes", draws: ArrayLike, truth: float | None = None, colour: str = COLOURS[0]) -> "Axes":
-    """The density of the draws, with their mean as a solid line and the truth as a dashed one."""
+def histogram(
+    axes: "Axes",
+    draws: ArrayLike,
+    truth: float | None = None,
+    colour: str = COLOURS[0],
+    same_height: bool = False,
+) -> "Axes":
+    """The density of the draws, with their mean as a solid line and the truth as a dashed one.
+
+    With `same_height` the peak is at 1, so that a wide and a narrow histogram can share the axes.
+    """
     values = np.asarray(draws, dtype=float).ravel()
     values = values[np.isfinite(values)]
     if values.size:
         if np.ptp(values) > 1e-12 * np.abs(values).max():
             heights, edges = np.histogram(values, int(np.clip(values.size**0.5, 5, 45)), density=True)
-            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
+            axes.stairs(
+                heights / heights.max() if same_height else heights,
+                edges,
+                fill=True,
+                color=colour,
+                alpha=0.55,
+            )
         axes.axvline(values.mean(), color=colour, linewidth=1.0)
     if truth is not None:
         axes.axvline(truth, color="black", linestyle="--", linewidth=0.8)
     return axes
+
+
+def density(draws: ArrayLike, grid: Floats) -> Floats:
+    """A Gaussian kernel estimate on the grid, mirrored at the extreme draws so that a bound stays sharp."""
+    values = np.ravel(np.asarray(draws, dtype=float))
+    values = values[:: -(-len(values) // 10_000)]
+    low, high = values.min(), values.max()
+    spread = min(values.std(), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34) or values.std()
+    if not spread > 0:
+        return np.zeros_like(grid)
+    width = 1.2 * spread * len(values) ** -0.2
+    mirrored = np.concatenate([values, 2 * low - values, 2 * high - values])
+    near = mirrored[(mirrored > max(low, grid[0]) - 5 * width) & (mirrored < min(high, grid[-1]) + 5 * width)]
+    heights = np.exp(-0.5 * ((grid[:, None] - near) / width) ** 2).sum(axis=1)
+    return np.where((low <= grid) & (grid <= high), heights / (len(values) * width * np.sqrt(2 * np.pi)), 0.0)
 
 
 def _shade(axes: "Axes", x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **style: Any) -> None:
@@ -159,17 +199,17 @@ def contour(
     centre, root = points.mean(axis=1, keepdims=True), np.linalg.cholesky(np.cov(points))
     edges = np.linspace(-6, 6, 161)
     counts = np.histogram2d(*np.linalg.solve(root, points - centre), bins=(edges, edges))[0]
-    density = gaussian_filter(counts, distinct ** (-1 / 6) / (edges[1] - edges[0]))
-    order = np.argsort(density, axis=None)[::-1]
+    smooth = gaussian_filter(counts, distinct ** (-1 / 6) / (edges[1] - edges[0]))
+    order = np.argsort(smooth, axis=None)[::-1]
     held = np.cumsum(counts.ravel()[order]) / counts.sum()
-    levels = np.unique(density.ravel()[order[np.searchsorted(held, masses)]])
+    levels = np.unique(smooth.ravel()[order[np.searchsorted(held, masses)]])
     middles = (edges[1:] + edges[:-1]) / 2
     grid = np.tensordot(root, np.meshgrid(middles, middles, indexing="ij"), axes=1) + centre[:, :, None]
     # matplotlib would widen the view to the whole grid, most of which is empty.
     seen = axes.dataLim.frozen()
-    lines = axes.contour(*grid, density, levels, colors=colour, linewidths=np.linspace(0.6, 1.2, len(levels)))
+    lines = axes.contour(*grid, smooth, levels, colors=colour, linewidths=np.linspace(0.6, 1.2, len(levels)))
     lines.sticky_edges.x[:] = lines.sticky_edges.y[:] = []
     axes.dataLim.set(seen)
-    axes.update_datalim(grid[:, density >= levels[0]].T)
+    axes.update_datalim(grid[:, smooth >= levels[0]].T)
     axes.autoscale_view()
     return axes

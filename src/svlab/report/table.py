@@ -107,6 +107,8 @@ class Table:
     rows: Sequence[Sequence[Any]]
     caption: str = ""
     keys: int = 1
+    warning: str = ""
+    """Shown after the title, and in CSV, which has no title, in a column of its own."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
@@ -130,6 +132,10 @@ class Table:
         parts = [frame.index.get_level_values(level).tolist() for level in keys]
         parts += [frame.iloc[:, place].tolist() for place in range(frame.shape[1])]
         return cls(name, title, columns, list(zip(*parts, strict=True)), caption, len(keys))
+
+    @property
+    def full_title(self) -> str:
+        return f"{self.title}. {self.warning}" if self.warning else self.title
 
     def cells(self) -> list[list[Cell]]:
         return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]

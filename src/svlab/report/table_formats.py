@@ -32,6 +32,8 @@ def to_csv(table: Table) -> str:
         columns.append([heading, *(row[place].value for row in cells)])
         if any(row[place].spread is not None for row in cells):
             columns.append([f"{heading} {column.spread}", *(row[place].spread for row in cells)])
+    if table.warning:
+        columns.append(["Note", *[table.warning] * len(cells)])
     text = io.StringIO()
     csv.writer(text).writerows(map(_field, row) for row in zip(*columns, strict=True))
     content = text.getvalue()
@@ -46,7 +48,7 @@ def to_markdown(table: Table) -> str:
     ]
     for _, row in table.shown():
         rows.append([("**{}**" if cell.strong else "{}").format(markdown_text(cell.text)) for cell in row])
-    caption = f"**{markdown_text(table.title)}.** {markdown_text(table.caption)}".strip()
+    caption = f"**{markdown_text(table.full_title)}.** {markdown_text(table.caption)}".strip()
     return "\n".join([caption, "", *(f"| {' | '.join(row)} |" for row in rows), ""])
 
 
@@ -65,7 +67,7 @@ def _latex_head(table: Table) -> list[str]:
 def to_latex(table: Table) -> str:
     """A float to `\\input`, shrunk if wider than the text, or a `longtable` if it would not fit on a page."""
     layout = "".join("r" if right else "l" for right in table.numeric())
-    title = latex_text(table.title)
+    title = latex_text(table.full_title)
     caption = (
         rf"\caption[{{{title}}}]{{{title}. {latex_text(table.caption)}}}\label{{tab:{file_name(table.name)}}}"
     )

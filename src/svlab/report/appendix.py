@@ -1,0 +1,84 @@
+"""The sections that close every report: the verdicts, the runs that failed, and how it all was made."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from svlab.report.page import Block, Fold, Section
+from svlab.report.runs import Run, heading
+from svlab.report.selection import Selection
+from svlab.report.statistics import verdict_cell
+from svlab.report.table import Column, Table
+from svlab.report.text import counted, listing, one_line
+
+RULE = (
+    "An inefficiency says how fast a chain moves, not where it goes. So each posterior also gets a long "
+    "reference run of an exact sampler, and every run's means and tail quantiles are held against it, with "
+    "the Monte Carlo errors of both counted. A run agrees if they match, disagrees if they clearly do not, "
+    "and is too short if its draws cannot tell. Only a run that agrees is ever ranked best."
+)
+
+
+def _run_table(name: str, title: str, runs: Selection, columns: Mapping[str, Callable[[Run], Any]]) -> Table:
+    axes = list(dict.fromkeys([*runs.distinguishing(), "sampler", "seed"]))
+    rows = [
+        ["" if run.labels[axis] is None else run.labels[axis] for axis in axes]
+        + [cell(run) for cell in columns.values()]
+        for run in runs.runs
+    ]
+    return Table(
+        name, title, [*(Column(heading(axis)) for axis in axes), *map(Column, columns)], rows, keys=len(axes)
+    )
+
+
+def _seeds(seeds: Sequence[int]) -> str:
+    if len(seeds) > 3 and list(seeds) == list(range(seeds[0], seeds[-1] + 1)):
+        return f"{seeds[0]} to {seeds[-1]}"
+    return listing(map(str, seeds), 50)
+
+
+def _provenance(study: Selection) -> Section:
+    facts = study.results.provenance
+    seconds = sum({run.id: run.seconds for run in study.done}.values())
+    rows = [
+        ["Scale", study.results.scale],
+        ["Runs", f"{counted(len({run.id for run in study.runs}), 'run')}, reference runs included"],
+        ["Sampling time", f"{seconds:,.1f} CPU seconds"],
+        ["Seeds", _seeds(facts["seeds"])],
+        *(["Hardware", hardware] for hardware in facts["hardware"]),
+        *([package, listing(versions)] for package, versions in facts["versions"].items()),
+    ]
+    data = [[each[key] for key in ("data", "source", "length", "sha256")] for each in facts["data"]]
+    caption = "A run's draws depend on its data, model, prior, sampler, settings and seed alone."
+    return Section(
+        "How this report was made",
+        [
+            Table(
+                "provenance", "Software, hardware and seeds", [Column("Item"), Column("Value")], rows, caption
+            ),
+            Table(
+                "data-checksums",
+                "Data and their checksums",
+                [*map(Column, ("Data", "Source", "Length", "SHA-256"))],
+                data,
+            ),
+        ],
+    )
+
+
+def closing_sections(study: Selection) -> Iterator[Section]:
+    verdict = {"Verdict": lambda run: verdict_cell([run])}
+    if holes := study.holes:
+        columns = verdict | {"Error": lambda run: one_line(run.error)[-300:], "Run": lambda run: run.id}
+        yield Section(
+            "Unfinished runs",
+            [_run_table("unfinished", "Runs that did not finish", study.only(holes), columns)],
+        )
+    if judged := [run for run in study.done if run.verdict]:
+        columns = verdict | {"Why": lambda run: run.reason, "Run": lambda run: run.id}
+        table = _run_table("verdicts", "The verdict on each run", study.only(judged), columns)
+        blocks: list[Block] = [
+            RULE,
+            Fold(f"The verdict on {counted(len(judged), 'run')}, with reasons", [table]),
+        ]
+        yield Section("Verdicts", blocks)
+    yield _provenance(study)

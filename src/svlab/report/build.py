@@ -1,0 +1,93 @@
+"""From a study's results to its tables, figures and page."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from svlab.report.appendix import closing_sections
+from svlab.report.default import default_report
+from svlab.report.figure import Plot
+from svlab.report.findings import findings
+from svlab.report.kind import Made
+from svlab.report.page import Block, Finding, Fold, Page, Section, write_page
+from svlab.report.runs import Store, read_runs
+from svlab.report.selection import Selection
+from svlab.report.spec import Entry, located, read_sections
+from svlab.report.table import Table
+from svlab.report.text import listing
+
+if TYPE_CHECKING:
+    from svlab.study.results import Results
+
+SHORTENED = (
+    "This is the quick scale: chains are shortened and the grid may be narrower, so the numbers are rough. "
+    "For the study's own settings, run it with scale=full."
+)
+STAND_IN = "Simulated stand-in data"
+
+
+def _finished(
+    exhibit: Table | Plot, entry: Entry, runs: Selection, number: int, shortened: bool
+) -> Table | Plot:
+    """The exhibit with what the entry says of it, and the notes that must travel with its files."""
+    kind = entry.kind
+    which = runs.runs[0].label(kind.each) if kind.each and runs.runs else ""
+    own = not number  # The entry's words are for the first exhibit that it makes.
+    title = (own and kind.title) or exhibit.title
+    name = f"{kind.name} {'' if own else exhibit.name or number + 1}" if kind.name else exhibit.name or title
+    notes = [kind.caption if own else "", exhibit.caption]
+    if shortened and kind.shows_chains:
+        notes.append("Quick scale: the chains are shortened.")
+    if runs.stand_ins:
+        notes.append("The real data were absent, so nothing here is compared with print.")
+    title = f"{title.removesuffix('.')}{f' ({which})' if which else ''}"
+    exhibit = replace(exhibit, name=f"{name} {which}", title=title, caption=" ".join(filter(None, notes)))
+    return replace(exhibit, warning=STAND_IN) if runs.stand_ins else exhibit
+
+
+def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
+    with located(entry.place):
+        for runs in entry.parts:
+            number = 0
+            for made in entry.kind.build(runs):
+                if isinstance(made, Table | Plot):
+                    made, number = _finished(made, entry, runs, number, shortened), number + 1
+                yield made
+
+
+def _blocks(entries: Sequence[Entry], found: list[Finding], shortened: bool) -> Iterator[Block]:
+    """The entries' findings go to `found`."""
+    for fold, together in groupby(entries, lambda entry: entry.kind.fold):
+        made = [item for entry in together for item in _made(entry, shortened)]
+        found += [item for item in made if isinstance(item, Finding)]
+        blocks = [item for item in made if not isinstance(item, Finding)]
+        yield from [Fold(fold, blocks)] if fold else blocks
+
+
+def _notices(study: Selection) -> Iterator[str]:
+    if study.results.shortened:
+        yield SHORTENED
+    for how in study.stand_ins:
+        data = listing(dict.fromkeys(str(run.labels["data"]) for run in study.runs if run.stand_in == how))
+        yield f"A simulated series stands in for {data}. {how[0].upper()}{how[1:].removesuffix('.')}."
+
+
+def build_report(results: "Results") -> Path:
+    """Write `tables/`, `figures/` and `report.html` in the study's folder. Returns the page's path."""
+    study = Selection(read_runs(results.runs, results.axes, Store(results.model, results)), results.axes)
+    found = list(findings(study))
+    chosen = default_report(study) if results.report is None else read_sections(results.report, study)
+    sections = [
+        Section(title, [*text, *_blocks(entries, found, results.shortened)])
+        for title, text, entries in chosen
+    ]
+    page = Page(
+        results.title or results.name,
+        [*sections, *closing_sections(study)],
+        found,
+        results.description,
+        list(_notices(study)),
+    )
+    return write_page(page, results.folder)

@@ -1,0 +1,99 @@
+"""What every kind of table or figure offers, and the kinds by name."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import BeforeValidator
+
+from svlab.errors import InputError, unknown
+from svlab.report import kinds
+from svlab.report.figure import Plot
+from svlab.report.page import Finding
+from svlab.report.selection import Selection
+from svlab.report.table import Table
+from svlab.settings import Settings
+
+_Item = TypeVar("_Item")
+Several = Annotated[list[_Item], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
+"""A list, for which a study file may give a single item."""
+Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
+"""Text, even if YAML took it for a number."""
+Where = dict[str, Several[str | bool | int | float | None]]
+Made = Table | Plot | Finding | str
+"""A string is a paragraph, and a finding goes to the top of the page."""
+
+
+class Kind(Settings):
+    """An entry under `show`. A subclass adds its options as fields, and implements `build`.
+
+    The name, title and caption that `build` gives are defaults: the entry's own replace the first two and go
+    before the third. The note on stand-in data is added afterwards, as is that on shortened chains.
+    """
+
+    name: Text = ""
+    """The stem of the files. By default it comes from the title."""
+    title: Text = ""
+    caption: Text = ""
+    where: Where = {}  # noqa: RUF012 - pydantic copies defaults
+    """The runs to use: for each axis, the value or values that they have."""
+    each: Several[str] = []  # noqa: RUF012
+    """Make one exhibit for each combination of these axes."""
+    reference: bool = False
+    """Add the reference run of each posterior."""
+    fold: Text = ""
+    """Keep the exhibits closed under this title. Neighbours with the same one share it."""
+
+    runs_of: ClassVar[str] = "chain"
+    """The runs that it can show: chains, those of a task by its name, or with "" any."""
+    shows_chains: ClassVar[bool] = True
+    """False for a kind that uses no draws, so that the length of the chains does not concern it."""
+
+    @property
+    def needs_runs(self) -> bool:
+        """If not, the kind is given no runs unless it has a `where` of its own."""
+        return True
+
+    def check(self, runs: Selection) -> None:
+        """Raise InputError if the options do not suit these runs, which have not been made yet."""
+
+    def build(self, runs: Selection) -> Iterable[Made]:
+        """The exhibits. Some or all of the runs may have failed: those are `runs.holes`."""
+        raise NotImplementedError
+
+
+def kind_names() -> list[str]:
+    """Every kind's name."""
+    return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(kinds.__path__))
+
+
+def kind_class(name: Any) -> type[Kind]:
+    """The class of a kind."""
+    if name not in kind_names():
+        raise unknown("kind", name, kind_names())
+    return importlib.import_module(f"{kinds.__name__}.{name.replace('-', '_')}").KIND
+
+
+def require_known(option: str, noun: str, given: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse a name under `option` that is not among the known ones, or that stands there twice."""
+    seen = set()
+    for name in given:
+        if name not in known:
+            raise InputError(f"{option}: {unknown(noun, name, known)}")
+        if name in seen:
+            raise InputError(f"{option}: {name} is listed twice")
+        seen.add(name)
+
+
+class OfParameters(Kind):
+    """A kind that shows parameters."""
+
+    parameters: Several[str] = []  # noqa: RUF012
+    """By default the free ones. Functions of them that the model derives, such as `sigma2`, may be named."""
+
+    def chosen(self, runs: Selection) -> list[str]:
+        return self.parameters or list(dict.fromkeys(name for run in runs.runs for name in run.among(())))
+
+    def check(self, runs: Selection) -> None:
+        require_known("parameters", "parameter", self.parameters, runs.parameters())

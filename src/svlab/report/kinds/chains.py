@@ -1,0 +1,84 @@
+"""Traces, autocorrelations and histograms of parameters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report import plots
+from svlab.report.figure import Plot
+from svlab.report.kind import Made, OfParameters, Several
+from svlab.report.overlay import Overlay, Panel, sampled, true_values
+from svlab.report.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
+from svlab.report.selection import Selection
+from svlab.report.text import symbol
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Cell(NamedTuple):
+    title: str
+    layers: list[Layer]
+    truth: float | None
+
+
+def _draw(
+    figure: "Figure",
+    cells: Sequence[_Cell],
+    views: Sequence[View],
+    across: int,
+    lags: int | None,
+    legend: Mapping[str, str],
+) -> None:
+    truth = {cell.title: cell.truth for cell in cells if cell.truth is not None}
+    if len(views) > 1:
+        chain_grid(figure, {cell.title: cell.layers for cell in cells}, truth, views, lags)
+    else:
+        for place, (axes, cell) in enumerate(zip(grid(figure, len(cells), across), cells, strict=True)):
+            chain_view(axes, views[0], cell.layers, cell.truth, lags)
+            plots.label(axes, cell.title, VIEWS[views[0]][1] if place >= len(cells) - across else None)
+    key(figure, legend, "true value" if truth and list(views) != ["acf"] else "")
+
+
+class Chains(Overlay, OfParameters):
+    """Several views give a row for each parameter. One view gives a grid, `across` wide."""
+
+    views: Several[View] = Field(list(VIEWS), min_length=1)
+    lags: int | None = Field(None, ge=1)
+    across: int = Field(3, ge=1, le=6)
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        if self.panels and len(self.views) > 1:
+            raise InputError("panels: needs a single view, such as views: acf; or use each instead")
+
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+        cells = []
+        for panel in panels:
+            for name in sampled([panel], self.parameters):
+                layers = [
+                    Layer(run.draws(name), colour if len(legend) > 1 else None)
+                    for run, colour in panel.runs
+                    if run.has(name)
+                ]
+                title = ", ".join(filter(None, [symbol(name), panel.title]))
+                cells.append(_Cell(title, layers, true_values(panel).get(name)))
+        if not cells:
+            return
+        caption = ""
+        if "histogram" in self.views:
+            caption = "A solid vertical line is a mean." + " Histograms are scaled to one height." * (
+                len(legend) > 1
+            )
+        rows = len(self.views) > 1
+        height = 0.3 + grid_height(len(cells), 1, 1.05) if rows else grid_height(len(cells), self.across, 1.6)
+        draw = partial(
+            _draw, cells=cells, views=self.views, across=self.across, lags=self.lags, legend=legend
+        )
+        yield Plot("", "Draws of the parameters", draw, caption, height)
+
+
+KIND = Chains

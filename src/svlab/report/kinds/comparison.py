@@ -1,0 +1,218 @@
+"""Runs side by side in a table, with their verdicts, and with the values that a publication prints."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report import statistics as figures
+from svlab.report.kind import Made, OfParameters, Several, require_known
+from svlab.report.printed import Quoted, quoted_cell
+from svlab.report.runs import Run, heading
+from svlab.report.selection import Selection
+from svlab.report.statistics import MEANINGS, OF_A_PARAMETER, OF_A_RUN
+from svlab.report.table import Cell, Column, Table
+from svlab.report.text import counted, listing, symbol
+
+PARAMETER = "parameter"
+Key = tuple[Any, ...]
+Measure = tuple[str, str]
+"""A statistic, after the parameter it is of if that heads the column."""
+_BEST = {
+    "average_inefficiency": min,
+    "worst_inefficiency": min,
+    "worst_ess_per_second": max,
+    "speed_up": max,
+}
+
+
+@dataclass
+class _Row:
+    key: Key
+    parameter: str
+    runs: list[Run]
+    cells: list[Cell]
+
+
+class Comparison(OfParameters):
+    """A row for each combination of `rows`. Runs that differ only in their seed are averaged."""
+
+    rows: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """Axes, and `parameter` unless the parameters are to head the columns. By default the axes that vary."""
+    statistics: Several[str] = Field(["mean", "sd", "q2.5", "q97.5", "inefficiency"], min_length=1)
+    printed: list[list[Quoted]] = []  # noqa: RUF012
+    """Rows laid out like the table's own. The last label of each is free, and names the source."""
+
+    def keys(self, runs: Selection) -> list[str]:
+        return self.rows or [PARAMETER, *(runs.distinguishing() or ["sampler"])]
+
+    def measures(self, runs: Selection) -> list[Measure]:
+        across = [""] if PARAMETER in self.keys(runs) else self.chosen(runs)
+        own = [(name, each) for name in across for each in self.statistics if each in OF_A_PARAMETER]
+        return own + [("", each) for each in self.statistics if each in OF_A_RUN]
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("rows", "axis", self.rows, [*runs.axes, PARAMETER])
+        require_known("statistics", "statistic", self.statistics, [*OF_A_PARAMETER, *OF_A_RUN])
+        keys = self.keys(runs)
+        for part in runs.split([key for key in keys if key != PARAMETER]).values():
+            if mixed := part.distinguishing():
+                raise InputError(
+                    f"rows: runs that differ in {listing(mixed)} would share a row; "
+                    "add that to rows or each, or choose one value under where"
+                )
+        if self.printed and keys[-1] == PARAMETER:
+            raise InputError(
+                "rows: end it with an axis such as sampler, where printed rows name their source"
+            )
+        for place, row in enumerate(self.printed):
+            self._check_printed(f"printed[{place}]", row, runs)
+
+    def _check_printed(self, place: str, row: Sequence[Quoted], runs: Selection) -> None:
+        keys, measures = self.keys(runs), self.measures(runs)
+        if not len(keys) < len(row) <= len(keys) + len(measures):
+            layout = ", ".join([*keys, *(" ".join(filter(None, measure)) for measure in measures)])
+            raise InputError(f"{place}: has {len(row)} entries, but the table's are: {layout}")
+        for key, label in zip(keys[:-1], row, strict=False):
+            if key == PARAMETER:
+                require_known(place, PARAMETER, [str(label)], self.chosen(runs))
+            else:
+                runs.require_labels(place, key, [label])
+
+    def _cell(self, runs: Sequence[Run], parameter: str, statistic: str) -> Cell:
+        done = [run for run in runs if run.done]
+        if statistic in OF_A_RUN:
+            values = [figures.of_run(run, self.parameters, statistic) for run in done]
+        elif runs[0].has(parameter):
+            values = [figures.of_parameter(run, parameter, statistic) for run in done]
+        else:
+            return Cell("")
+        mean, error = figures.average(values)
+        if statistic == "estimate":
+            return Cell(
+                mean, figures.average([figures.of_parameter(run, parameter, "sd") for run in done])[0]
+            )
+        if done and math.isnan(mean) and statistic in ("truth", "acceptance"):
+            return Cell("")
+        return Cell(mean, None if statistic in ("truth", "draws") else error)
+
+    def _own_rows(self, runs: Selection) -> list[_Row]:
+        keys, measures, rows = self.keys(runs), self.measures(runs), []
+        axes = [key for key in keys if key != PARAMETER]
+        for labels, part in runs.split(axes).items():
+            for parameter in part.runs[0].among(self.parameters) if PARAMETER in keys else [""]:
+                named = dict(zip(axes, labels, strict=True)) | {PARAMETER: parameter}
+                cells = [self._cell(part.runs, name or parameter, each) for name, each in measures]
+                rows.append(_Row(tuple(named[key] for key in keys), parameter, part.runs, cells))
+        for column, (name, statistic) in enumerate(measures):
+            if statistic in _BEST:
+                _rank(rows, column, statistic)
+            elif statistic in OF_A_PARAMETER and (scale := OF_A_PARAMETER[statistic].scale):
+                _align(rows, column, name, scale)
+        return rows
+
+    def _printed_rows(self, runs: Selection, own: Sequence[_Row]) -> list[_Row]:
+        """Those beside which we have a row."""
+        keys, width = len(self.keys(runs)), len(self.measures(runs))
+        ours = {row.key[:-1] for row in own}
+        return [
+            _Row(
+                tuple(row[:keys]),
+                "",
+                [],
+                [quoted_cell(v, "quiet") for v in [*row[keys:], *[None] * width][:width]],
+            )
+            for row in self.printed
+            if tuple(row[: keys - 1]) in ours and not runs.stand_ins
+        ]
+
+    def _columns(self, runs: Selection) -> list[Column]:
+        error = "standard error" if "seed" in runs.varying() and "seed" not in self.keys(runs) else "sd"
+        alone = [each for each in self.statistics if each in OF_A_PARAMETER]
+        columns = [Column(heading(key)) for key in self.keys(runs)]
+        for name, each in self.measures(runs):
+            title, format, _ = (OF_A_PARAMETER | OF_A_RUN)[each]
+            group = symbol(name)
+            if name and len(alone) == 1:
+                title, group = group, title
+            if each == "average_inefficiency":
+                under = alone == ["inefficiency"] and PARAMETER not in self.keys(runs)
+                title, group = (title, "Inefficiency") if under else ("Average inefficiency", "")
+            columns.append(Column(title, group, format, "sd" if each == "estimate" else error))
+        return [*columns, Column("Verdict")]
+
+    def _caption(self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection) -> str:
+        notes = [MEANINGS[each] for each in self.statistics if each in MEANINGS]
+        if (most := max(len(row.runs) for row in own)) > 1:
+            notes.append(f"A row averages {most} seeds, with standard errors over them in brackets.")
+        if any(cell.strong for row in own for cell in row.cells):
+            notes.append("Bold is best among the runs that agree with the same reference.")
+        if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:
+            notes.append(f"Left out for want of a run beside them: {counted(spare, 'printed row')}.")
+        if runs.holes:
+            notes.append(f"A dash marks a hole: {counted(len(runs.holes), 'run')} did not finish.")
+        return " ".join(notes)
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        keys, own = self.keys(runs), self._own_rows(runs)
+        if not own:
+            yield "Every parameter is fixed, so there is nothing to tabulate."
+            return
+        printed = self._printed_rows(runs, own)
+        rows = []
+        for row in _nested(own, printed):
+            labels = [
+                symbol(label) if key == PARAMETER else "" if label is None else label
+                for key, label in zip(keys, row.key, strict=True)
+            ]
+            source = Cell(labels[-1], tone="" if row.runs else "quiet")
+            verdict = figures.verdict_cell(row.runs) if row.runs else Cell("printed", tone="quiet")
+            rows.append([*labels[:-1], source, *row.cells, verdict])
+        caption = self._caption(own, printed, runs)
+        yield Table("", "Comparison of the runs", self._columns(runs), rows, caption, len(keys))
+
+
+def _nested(own: Sequence[_Row], printed: Sequence[_Row]) -> list[_Row]:
+    """The rows gathered under their leading labels, in the order of the runs, each printed row first."""
+    first: dict[Key, int] = {}
+    for row in own:
+        for depth in range(1, len(row.key)):
+            first.setdefault(row.key[:depth], len(first))
+    return sorted([*printed, *own], key=lambda row: [first[row.key[:at]] for at in range(1, len(row.key))])
+
+
+def _rank(rows: Sequence[_Row], column: int, statistic: str) -> None:
+    """Among the rows of each posterior, put the best in bold, and turn speeds into speed-ups."""
+    rivals: dict[Key, list[_Row]] = defaultdict(list)
+    for row in rows:
+        if not math.isnan(row.cells[column].value):
+            rivals[row.parameter, row.runs[0].problem].append(row)
+    for group in rivals.values():
+        if statistic == "speed_up":
+            base = next((row.cells[column].value for row in group if row.runs[0].exact), math.nan)
+            for row in group:
+                cell = row.cells[column]
+                row.cells[column] = Cell(cell.value / base, cell.spread and cell.spread / base)
+        if len(group) > 1 and (fit := [row for row in group if figures.may_rank(row.runs)]):
+            best = _BEST[statistic](fit, key=lambda row: row.cells[column].value)
+            best.cells[column] = replace(best.cells[column], strong=True)
+
+
+def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
+    """Give a parameter's numbers the decimals that show two digits of its smallest `scale`."""
+    least: dict[str, float] = defaultdict(lambda: math.inf)
+    for row in rows:
+        for run in row.runs:
+            if (size := figures.of_parameter(run, name or row.parameter, scale)) > 0:
+                least[row.parameter] = min(least[row.parameter], size)
+    for row in rows:
+        if 1e-8 < (size := least[row.parameter]) < math.inf:
+            row.cells[column] = replace(row.cells[column], digits=max(0, 1 - math.floor(math.log10(size))))
+
+
+KIND = Comparison

@@ -1,0 +1,176 @@
+"""Data over time, their histograms and their autocorrelations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.inference.diagnostics import autocorrelation
+from svlab.models.registry import build_model
+from svlab.report import plots
+from svlab.report.figure import COLOURS, GREY, Plot
+from svlab.report.kind import Kind, Made, Several, Text, require_known
+from svlab.report.overlay import MOST_PANELS
+from svlab.report.panels import grid, grid_height, key
+from svlab.report.plots import Floats
+from svlab.report.selection import Selection
+from svlab.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+View = Literal["values", "level", "squares", "absolute", "histogram", "acf", "acf-squares", "acf-absolute"]
+_AXIS_NAMES = {
+    "values": "", "level": "Level", "squares": "Square", "absolute": "Absolute value", "histogram": "Density",
+    "acf": "Autocorrelation", "acf-squares": "Autocorrelation of squares",
+    "acf-absolute": "Autocorrelation of absolute values",
+}  # fmt: skip
+
+
+class Simulated(Settings):
+    """A series from the model `sv`."""
+
+    label: Text
+    mu: float = 0.0
+    phi: float = Field(gt=-1, lt=1)
+    sigma: float = Field(gt=0, le=10)
+    length: int = Field(1000, ge=10, le=1_000_000)
+    seed: int = Field(1, ge=0)
+
+    def values(self) -> Floats:
+        truth = {"mu": self.mu, "phi": self.phi, "sigma": self.sigma}
+        return build_model("sv").simulate(truth, self.length, np.random.default_rng(self.seed)).data.y[:, 0]
+
+    def square_correlations(self, lags: int) -> Floats:
+        """The autocorrelations of squares from lag 1: (exp(v phi^k) - 1) / (3 exp(v) - 1), v = var h."""
+        v = self.sigma**2 / (1 - self.phi**2)
+        return (np.exp(v * (self.phi ** np.arange(1, lags + 1) - 1)) - np.exp(-v)) / (3 - np.exp(-v))
+
+
+class _Cell(NamedTuple):
+    title: str
+    view: View
+    dates: Any
+    values: Floats
+    colour: str
+
+
+def _correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
+    """A missing value counts as the mean."""
+    filled = np.where(np.isnan(values), np.nanmean(values), values)
+    if np.ptp(filled) > 0:
+        plots.acf(axes, autocorrelation(filled[None])[1 : lags + 1], 1, colour)
+    for sign in (-1, 1):
+        axes.axhline(
+            sign * 1.96 / np.sqrt(np.isfinite(values).sum()), color=GREY, linestyle=":", linewidth=0.7
+        )
+    plots.label(axes, x="Lag")
+
+
+def _against_normal(axes: "Axes", values: Floats, colour: str) -> None:
+    seen = values[np.isfinite(values)]
+    axes.stairs(
+        *np.histogram(seen, int(np.clip(2 * seen.size**0.5, 5, 120)), density=True),
+        fill=True,
+        color=colour,
+        alpha=0.55,
+    )
+    points = np.linspace(seen.min(), seen.max(), 300)
+    normal = np.exp(-0.5 * ((points - seen.mean()) / seen.std()) ** 2) / (seen.std() * np.sqrt(2 * np.pi))
+    axes.plot(points, normal, color="black", linewidth=0.8)
+
+
+def _draw(
+    figure: "Figure", cells: Sequence[_Cell], across: int, lags: int, unit: str, theory: Mapping[str, Floats]
+) -> None:
+    first: dict[str, Axes] = {}
+    for axes, cell in zip(grid(figure, len(cells), across), cells, strict=True):
+        if cell.view.startswith("acf"):
+            _correlogram(axes, cell.values, lags, cell.colour)
+        elif cell.view == "histogram":
+            _against_normal(axes, cell.values, cell.colour)
+        else:
+            plots.series(axes, cell.dates, cell.values, cell.colour)
+        if cell.view == "acf-squares":
+            for correlations, colour in zip(theory.values(), COLOURS, strict=False):
+                axes.plot(np.arange(1, lags + 1), correlations, color=colour)
+        if (cell.view.startswith("acf") or unit) and first.setdefault(cell.view, axes) is not axes:
+            axes.sharey(first[cell.view])
+            axes.autoscale(axis="y")
+        plots.label(axes, cell.title, y=_AXIS_NAMES[cell.view] or unit)
+    key(figure, {f"Theory, {name}": colour for name, colour in zip(theory, COLOURS, strict=False)})
+
+
+class Series(Kind):
+    """The data of the selected runs, or else the series under `simulate`."""
+
+    simulate: list[Simulated] = Field([], max_length=len(COLOURS))
+    columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """By default the series that the models fit."""
+    views: Several[View] = Field(["values"], min_length=1)
+    unit: Text = ""
+    """The name on the axis of the values. With one, the series share their scale."""
+    first_level: float = Field(100.0, gt=0)
+    """Where `level` starts. It takes the values for percent log returns."""
+    lags: int = Field(30, ge=1, le=5000)
+    across: int = Field(1, ge=1, le=4)
+
+    runs_of = ""
+    shows_chains = False
+
+    @property
+    def needs_runs(self) -> bool:
+        return not self.simulate
+
+    def check(self, runs: Selection) -> None:
+        known = dict.fromkeys(name for run in runs.runs for name in run.model.series + run.model.regressors)
+        require_known("columns", "column", self.columns, list(known))
+        if (count := len(runs.data_sets())) > MOST_PANELS:
+            raise InputError(f"{count} data sets are more than the {MOST_PANELS} that fit; use where or each")
+
+    def _series(self, runs: Selection) -> Iterator[tuple[str, Any, Floats]]:
+        for simulated in self.simulate:
+            yield simulated.label, np.arange(1, simulated.length + 1), simulated.values()
+        sets = runs.only(runs.data_sets())
+        for run in [] if self.simulate else sets.runs:
+            data = run.data()
+            names = [name for name in self.columns or run.model.series if name in data]
+            source = run.label([axis for axis in sets.naming() if axis not in ("model", "sampler")])
+            for name in names:
+                title = ", ".join(filter(None, [source, name if len(names) > 1 else ""]))
+                yield title, plots.positions(data.index), data[name].to_numpy()
+
+    def _shown(self, view: View, values: Floats) -> Floats:
+        if view == "level":
+            return self.first_level * np.exp(np.nancumsum(values) / 100)
+        return (
+            values**2 if view.endswith("squares") else np.abs(values) if view.endswith("absolute") else values
+        )
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        cells = [
+            _Cell(title, view, dates, self._shown(view, values), COLOURS[place if self.simulate else 0])
+            for place, (title, dates, values) in enumerate(self._series(runs))
+            for view in self.views
+        ]
+        theory = {
+            each.label: each.square_correlations(self.lags)
+            for each in self.simulate
+            if "acf-squares" in self.views
+        }
+        notes = ["Dotted lines bound 95% of the autocorrelations of white noise."] * any(
+            "acf" in view for view in self.views
+        )
+        notes += ["The curve is the normal density of the same mean and variance."] * (
+            "histogram" in self.views
+        )
+        draw = partial(_draw, cells=cells, across=self.across, lags=self.lags, unit=self.unit, theory=theory)
+        height = grid_height(len(cells), self.across, 1.4 if len(cells) > self.across else 2.1)
+        yield Plot("", "The data", draw, " ".join(notes), height)
+
+
+KIND = Series

@@ -1,0 +1,40 @@
+"""A table written out in the study file."""
+
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report.kind import Kind, Made, Text
+from svlab.report.printed import Quoted, quoted_cell
+from svlab.report.selection import Selection
+from svlab.report.table import Column, Table
+
+
+class Literal(Kind):
+    """With a `where` of its own it quotes results on those runs' data, and is left out for stand-ins."""
+
+    columns: list[Text] = Field(min_length=1)
+    rows: list[list[Quoted]] = Field(min_length=1)
+
+    runs_of = ""
+    shows_chains = False
+
+    @property
+    def needs_runs(self) -> bool:
+        return False
+
+    def check(self, runs: Selection) -> None:
+        for place, row in enumerate(self.rows):
+            if len(row) != len(self.columns):
+                raise InputError(f"rows[{place}]: has {len(row)} values for {len(self.columns)} columns")
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        if runs.stand_ins:
+            yield f"{self.title or 'A printed table'} is left out, since the data here are stand-ins."
+            return
+        rows = [[row[0], *map(quoted_cell, row[1:])] for row in self.rows]
+        yield Table("", "Table", [Column(title) for title in self.columns], rows)
+
+
+KIND = Literal

@@ -1,0 +1,182 @@
+"""A study's runs as tables and figures see them."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from svlab.inference.diagnostics import COLUMNS, summarise
+from svlab.report.plots import Floats
+from svlab.report.table import is_missing, plain
+from svlab.report.text import symbol
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from svlab.models.base import Model
+    from svlab.study.results import Results
+
+NAMED_AXES = ("data", "model", "sampler")
+"""The axes whose values speak for themselves."""
+_NUMBERS = (*COLUMNS, "ess_per_second", "truth")
+
+
+def heading(axis: str) -> str:
+    """An axis as a column's title: `true_phi` is True φ."""
+    words = " ".join(map(symbol, axis.split("_")))
+    return words[0].upper() + words[1:] if words[0].isascii() else words
+
+
+class Store:
+    """What runs read of their study. Before any has been made there are models, but no `results`."""
+
+    def __init__(self, model: Callable[[str], "Model"], results: "Results | None" = None) -> None:
+        self.model, self._results = functools.cache(model), results
+        self.read = functools.lru_cache(48)(lambda part, run: getattr(self.results, part)(run))
+
+    @property
+    def results(self) -> "Results":
+        assert self._results, "a kind's check comes before the runs, and cannot read them"
+        return self._results
+
+    @functools.cached_property
+    def statistics(self) -> dict[tuple[str, str], dict[str, float]]:
+        """The summary's numbers by run and parameter."""
+        summary = self.results.summary
+        numbers = summary[list(_NUMBERS)].astype(float).to_dict("records")
+        return dict(zip(zip(summary["run"], summary["parameter"], strict=True), numbers, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A row of `Results.runs`. `labels` has its value on every axis, or None. `length` is a chain's."""
+
+    store: Store
+    id: str
+    labels: dict[str, Any]
+    kind: str
+    exact: bool
+    posterior: str
+    stand_in: str
+    chains: int
+    length: int
+    status: str = "pending"
+    error: str = ""
+    verdict: str = ""
+    reason: str = ""
+    seconds: float = math.nan
+    acceptance: float = math.nan
+
+    @property
+    def done(self) -> bool:
+        return self.status == "done"
+
+    @property
+    def outcome(self) -> str:
+        """The verdict, or why there is none."""
+        if not self.done:
+            return self.status
+        return "reference" if self.kind == "reference" else self.verdict or "not judged"
+
+    @property
+    def draws_kept(self) -> int:
+        return self.chains * self.length
+
+    @property
+    def problem(self) -> Any:
+        """The same for runs that aim at the same posterior."""
+        return self.posterior or (self.data_set, self.labels["model"], self.labels["prior"])
+
+    @property
+    def data_set(self) -> tuple[Any, ...]:
+        """The same for runs on the same data, as far as their labels tell."""
+        labels = self.labels
+        drawn = labels.get("length") is not None and labels.get("data_seed") is None
+        axes = [
+            axis for axis in labels if axis in ("data", "length", "data_seed") or axis.startswith("true_")
+        ]
+        return (*(labels[axis] for axis in axes), labels["seed"] if drawn else None)
+
+    def label(self, axes: Iterable[str]) -> str:
+        """The run in words, by these axes: `pgas, 20 particles, seed 2`."""
+
+        def words(axis: str, value: str) -> str:
+            if axis in (*NAMED_AXES, "experiment"):
+                return value
+            return f"{value} particles" if axis == "particles" else f"{heading(axis).lower()} {value}"
+
+        return ", ".join(
+            words(axis, plain(self.labels[axis])) for axis in axes if self.labels[axis] is not None
+        )
+
+    @property
+    def model(self) -> "Model":
+        return self.store.model(self.id)
+
+    def parameters(self) -> list[str]:
+        """The model's parameters, and the functions of them that it derives."""
+        return _parameters(self.model)
+
+    def has(self, parameter: str) -> bool:
+        return parameter in self.parameters()
+
+    def among(self, parameters: Sequence[str]) -> list[str]:
+        """Those of the parameters that the run has. If none is given, its free ones."""
+        free = [name for name in self.model.parameters if name not in self.model.fixed]
+        return [name for name in parameters if self.has(name)] if parameters else free
+
+    def statistics(self, parameter: str) -> dict[str, float]:
+        """The summary's numbers on a parameter, computed now for a derived one that it lacks."""
+        known = self.store.statistics
+        if (self.id, parameter) not in known and self.done and self.has(parameter):
+            numbers = summarise(self.draws(parameter))
+            rate = numbers["ess"] / self.seconds if self.seconds else math.nan
+            truth = self.true_values().get(parameter, math.nan)
+            known[self.id, parameter] = numbers | {"ess_per_second": rate, "truth": truth}
+        return known.get((self.id, parameter), {})
+
+    def draws(self, parameter: str) -> Floats:
+        """Chains by draws."""
+        return self.store.read("draws", self.id)[parameter]
+
+    def paths(self) -> "dict[str, pd.DataFrame]":
+        return self.store.read("paths", self.id)
+
+    def data(self) -> "pd.DataFrame":
+        """The series and then the regressors, by date."""
+        return self.store.read("data", self.id).assign(**self.store.read("regressors", self.id))
+
+    def same_data(self, other: "Run") -> bool:
+        return self.data().equals(other.data())
+
+    def true_values(self) -> dict[str, float]:
+        """The parameters behind simulated data, derived ones included."""
+        truth = self.store.read("truth", self.id)
+        values = dict(truth.parameters) if truth else {}
+        return values | self.model.derived(values) if values.keys() >= set(self.model.parameters) else values
+
+    def true_paths(self) -> dict[str, Floats]:
+        truth = self.store.read("truth", self.id)
+        return truth.paths if truth else {}
+
+
+@functools.lru_cache(256)
+def _parameters(model: "Model") -> list[str]:
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        derived = model.derived(dict.fromkeys(model.parameters + model.carried, np.full(1, 0.5)))
+    return list(dict.fromkeys([*model.parameters, *derived]))
+
+
+def read_runs(frame: "pd.DataFrame", axes: Sequence[str], store: Store) -> list[Run]:
+    """The rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
+    facts = ("kind", "exact", "posterior", "stand_in", "chains", "status", "error", "verdict", "reason")
+    columns = {name: frame[name].tolist() for name in frame.columns}
+    runs = []
+    for place, name in enumerate(columns["run"]):
+        labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
+        given = {fact: columns[fact][place] for fact in (*facts, "seconds", "acceptance") if fact in columns}
+        runs.append(Run(store, name, labels, length=columns["draws"][place], **given))
+    return runs

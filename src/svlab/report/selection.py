@@ -1,0 +1,116 @@
+"""Choosing runs by their place in the grid."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from svlab.errors import InputError, unknown
+from svlab.report.runs import NAMED_AXES, Run
+from svlab.report.table import is_number, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from svlab.study.results import Results
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some of a study's runs, in the grid's order, whether they have finished or not."""
+
+    runs: Sequence[Run]
+    axes: Sequence[str]
+
+    def only(self, runs: Iterable[Run]) -> "Selection":
+        return replace(self, runs=list(runs))
+
+    @property
+    def done(self) -> list[Run]:
+        return [run for run in self.runs if run.done]
+
+    @property
+    def holes(self) -> list[Run]:
+        return [run for run in self.runs if not run.done]
+
+    @property
+    def stand_ins(self) -> list[str]:
+        """For each data set that a simulated series stands in for, how to get it."""
+        return list(dict.fromkeys(run.stand_in for run in self.runs if run.stand_in))
+
+    @property
+    def results(self) -> "Results":
+        """The whole study, for what a `Run` does not offer."""
+        return self.runs[0].store.results
+
+    def summary(self) -> "pd.DataFrame":
+        """These runs' rows of `Results.summary`."""
+        summary = self.results.summary
+        chosen = {(run.labels["experiment"], run.id) for run in self.runs}
+        return summary[[pair in chosen for pair in zip(summary["experiment"], summary["run"], strict=True)]]
+
+    def parameters(self) -> list[str]:
+        """Every parameter that some run has, derived ones included."""
+        models = self.split(["experiment", "data", "model", "prior"]).values()
+        return list(dict.fromkeys(name for part in models for name in part.runs[0].parameters()))
+
+    def data_sets(self) -> list[Run]:
+        """The first run on each data set."""
+        first: dict[Any, Run] = {}
+        for run in self.runs:
+            first.setdefault((run.data_set, run.model.series), run)
+        return list(first.values())
+
+    def split(self, axes: Sequence[str]) -> dict[tuple[Any, ...], "Selection"]:
+        """The runs by their values on these axes."""
+        parts = defaultdict(list)
+        for run in self.runs:
+            parts[tuple(run.labels[axis] for axis in axes)].append(run)
+        return {labels: Selection(runs, self.axes) for labels, runs in parts.items()}
+
+    def _count(self, axes: Sequence[str]) -> int:
+        return len({tuple(run.labels[axis] for axis in axes) for run in self.runs})
+
+    def varying(self) -> list[str]:
+        return [axis for axis in self.axes if self._count([axis]) > 1]
+
+    def distinguishing(self) -> list[str]:
+        """Few axes that tell the runs apart, but for their seeds: a label spares the options behind it."""
+        chosen: list[str] = []
+        late = ("prior", "experiment")
+        for axis in sorted(
+            self.varying(), key=lambda axis: (axis not in NAMED_AXES, axis in late, axis == late[1])
+        ):
+            given = chosen if axis in NAMED_AXES else [*chosen, "seed"]
+            if axis != "seed" and self._count([*given, axis]) > self._count(given):
+                chosen.append(axis)
+        return sorted(chosen, key=self.axes.index)
+
+    def naming(self) -> list[str]:
+        """Few axes that tell all the runs apart."""
+        axes = self.distinguishing()
+        return [*axes, "seed"] if self._count([*axes, "seed"]) > self._count(axes) else axes
+
+    def require_labels(self, place: str, axis: str, wanted: Iterable[Any]) -> None:
+        """Refuse a label that no run has. A number may be absent, since a quick grid is often narrower."""
+        known = dict.fromkeys(run.labels[axis] for run in self.runs)
+        for label in wanted:
+            if label not in known and not (is_number(label) and any(map(is_number, known))):
+                raise InputError(f"{place}: {unknown(axis, label, _choices(known))}")
+
+    def where(self, conditions: Mapping[str, Sequence[Any]]) -> "Selection":
+        """The runs that have one of the listed values on each axis. None stands for the lack of an axis."""
+        chosen = self
+        for axis, wanted in conditions.items():
+            if axis not in self.axes:
+                raise InputError(f"where: {unknown('axis', axis, self.axes)}")
+            self.require_labels(f"where.{axis}", axis, wanted)
+            left = _choices(run.labels[axis] for run in chosen.runs)
+            chosen = chosen.only(run for run in chosen.runs if run.labels[axis] in wanted)
+            if not chosen.runs:
+                raise InputError(f"where.{axis}: no run is left; choose from: {', '.join(left)}")
+        return chosen
+
+
+def _choices(labels: Iterable[Any]) -> list[str]:
+    return ["null" if label is None else plain(label) for label in dict.fromkeys(labels)]

@@ -1,0 +1,143 @@
+"""The `report` of a study file: sections of exhibits, each bound to the runs it shows."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from pydantic import ValidationError
+
+from svlab.errors import InputError, unknown
+from svlab.report.kind import Kind, Several, Text, Where, kind_class, kind_names, require_known
+from svlab.report.runs import Store, read_runs
+from svlab.report.selection import Selection
+from svlab.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from svlab.models.base import Model
+
+MOST_EXHIBITS = 200
+"""Of one entry."""
+_Options = TypeVar("_Options", bound=Settings)
+
+
+class SectionOptions(Settings):
+    title: Text
+    text: Several[Text] = []  # noqa: RUF012 - pydantic copies defaults
+    """Paragraphs of plain text."""
+    where: Where = {}  # noqa: RUF012
+    show: list[Any] = []  # noqa: RUF012
+
+
+class Entry(NamedTuple):
+    """A kind with its options, where it stands in the file, and the runs of each exhibit that it makes."""
+
+    place: str
+    kind: Kind
+    parts: list[Selection]
+
+
+class Planned(NamedTuple):
+    """A section that is ready to be made."""
+
+    title: str
+    text: list[str]
+    entries: list[Entry]
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in the study file before an error, which may start with one of the options there."""
+    try:
+        yield
+    except InputError as error:
+        option, colon, _ = str(error).partition(": ")
+        raise InputError(f"{place}{'.' if colon and ' ' not in option else ': '}{error}") from None
+
+
+def _mapping(given: Any, example: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected keys and values, such as {example}")
+    return dict(given)
+
+
+def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
+    for key in given:
+        if key not in options.model_fields:
+            raise InputError(f"{key}: {unknown('key', key, options.model_fields)}")
+    try:
+        return options.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place, inside = "", given
+        # The steps that are not in the file are pydantic's: a union's members, or a list made of one item.
+        for step in first["loc"]:
+            if isinstance(inside, list) and isinstance(step, int):
+                place, inside = f"{place}[{step}]", inside[step]
+            elif isinstance(inside, Mapping):
+                place, inside = f"{place}.{step}", inside.get(step, ())  # type: ignore[call-overload]
+        cause = first["msg"].removeprefix("Value error, ")
+        got = "" if first["type"] == "missing" else f" (got {first['input']!r:.80})"
+        raise InputError(f"{place[1:] or 'options'}: {cause}{got}") from None
+
+
+def _with_references(chosen: Selection, study: Selection) -> Selection:
+    mine = {(run.labels["experiment"], run.posterior) for run in chosen.runs}
+    references = {
+        run.id: run
+        for run in study.runs
+        if run.kind == "reference" and (run.labels["experiment"], run.id) in mine
+    }
+    return chosen.only([*chosen.runs, *references.values()])
+
+
+def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entry:
+    options = _mapping(given, "{kind: comparison}")
+    if "kind" not in options:
+        raise InputError(f"needs a kind; choose from: {', '.join(kind_names())}")
+    with located("kind"):
+        chosen_class = kind_class(name := options.pop("kind"))
+    kind = _parse(chosen_class, options)
+    require_known("each", "axis", kind.each, study.axes)
+    if kind.needs_runs or kind.where:
+        suitable = section.only(run for run in section.runs if kind.runs_of in (run.kind, ""))
+        if not suitable.runs:
+            raise InputError(f"{name} shows runs of the kind {kind.runs_of}, and this section has none")
+        parts = list(suitable.where(kind.where).split(kind.each).values())
+    else:
+        parts = [section.only([])]
+    if len(parts) > MOST_EXHIBITS:
+        raise InputError(f"each: gives {len(parts):,} exhibits; the limit is {MOST_EXHIBITS}")
+    if kind.reference:
+        parts = [_with_references(part, study) for part in parts]
+    for part in parts:
+        kind.check(part)
+    return Entry(place, kind, parts)
+
+
+def read_sections(report: Any, study: Selection) -> list[Planned]:
+    """Every section with its entries, all checked against the study's runs."""
+    if not isinstance(report, list):
+        raise InputError(
+            "report: expected a list of sections, such as [{title: Results, show: [{kind: comparison}]}]"
+        )
+    sections = []
+    for index, given in enumerate(report):
+        with located(f"report[{index}]"):
+            section = _parse(SectionOptions, _mapping(given, "{title: Results, show: [{kind: comparison}]}"))
+            runs = study.only(run for run in study.runs if run.kind != "reference").where(section.where)
+        entries = []
+        for place, entry in ((f"report[{index}].show[{at}]", entry) for at, entry in enumerate(section.show)):
+            with located(place):
+                entries.append(_entry(place, entry, runs, study))
+        sections.append(Planned(section.title, section.text, entries))
+    return sections
+
+
+def check_report(
+    report: Any, runs: "pd.DataFrame", axes: Sequence[str], model: Callable[[str], "Model"]
+) -> None:
+    """Refuse a mistake in a study's `report`, given its planned runs and the model of each by its name."""
+    if report is not None:
+        read_sections(report, Selection(read_runs(runs, axes, Store(model)), axes))

@@ -1,0 +1,104 @@
+"""The numbers that a table can show about a run, and how runs are ranked."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from svlab.report.runs import Run
+from svlab.report.table import Cell, Tone
+
+TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
+
+
+class Statistic(NamedTuple):
+    """A column's title, and its format or else the statistic whose size sets its decimals."""
+
+    title: str
+    format: str = ""
+    scale: str = ""
+
+
+OF_A_PARAMETER = {
+    "truth": Statistic("True", scale="sd"),
+    "estimate": Statistic("Mean (SD)", scale="sd"),
+    "mean": Statistic("Mean", scale="sd"),
+    "sd": Statistic("SD", scale="sd"),
+    "mcse": Statistic("MC error", scale="mcse"),
+    "naive_se": Statistic("Naive SE", scale="naive_se"),
+    "q2.5": Statistic("2.5%", scale="sd"),
+    "q50": Statistic("Median", scale="sd"),
+    "q97.5": Statistic("97.5%", scale="sd"),
+    "inefficiency": Statistic("Inefficiency", ",.1f"),
+    "ess": Statistic("ESS", ",.0f"),
+    "ess_per_second": Statistic("ESS/s"),
+    "rhat": Statistic("R-hat", ".3f"),
+}
+OF_A_RUN = {
+    "average_inefficiency": Statistic("Average", ",.1f"),
+    "worst_inefficiency": Statistic("Worst inefficiency", ",.1f"),
+    "worst_ess_per_second": Statistic("Worst ESS/s"),
+    "speed_up": Statistic("Speed-up"),
+    "acceptance": Statistic("Acceptance", ".1%"),
+    "draws": Statistic("Draws", ",.0f"),
+    "seconds": Statistic("CPU seconds"),
+}
+MEANINGS = {
+    "mcse": "The MC error is the Monte Carlo standard error of the mean.",
+    "naive_se": "The naive SE is SD/√draws, which ignores autocorrelation.",
+    "inefficiency": "The inefficiency is the number of draws that are worth one independent draw.",
+    "worst_ess_per_second": "Worst ESS/s is the effective draws a CPU second of the slowest parameter.",
+    "speed_up": "The speed-up is that rate over the first exact sampler's on the same posterior.",
+}
+
+
+def of_parameter(run: Run, parameter: str, statistic: str) -> float:
+    """One of `OF_A_PARAMETER`, or NaN."""
+    numbers = run.statistics(parameter)
+    if statistic == "naive_se":
+        return numbers.get("sd", math.nan) / math.sqrt(run.draws_kept)
+    return numbers.get("mean" if statistic == "estimate" else statistic, math.nan)
+
+
+def _over(run: Run, names: Sequence[str], statistic: str, reduce: Callable[[list[float]], float]) -> float:
+    """NaN if a free parameter has no value, as when it never moved."""
+    values = [of_parameter(run, name, statistic) for name in run.among(names)]
+    return reduce(values) if values and not any(map(math.isnan, values)) else math.nan
+
+
+def speed(run: Run, parameters: Sequence[str] = ()) -> float:
+    """The effective draws a second of the slowest of these parameters, by default of all the free ones."""
+    return _over(run, parameters, "ess_per_second", min)
+
+
+def of_run(run: Run, parameters: Sequence[str], statistic: str) -> float:
+    """One of `OF_A_RUN`, or NaN. The speed-up is left for the table to divide."""
+    if statistic in ("worst_ess_per_second", "speed_up"):
+        return speed(run, parameters)
+    if statistic.endswith("inefficiency"):
+        return _over(run, parameters, "inefficiency", max if statistic.startswith("worst") else fmean)
+    return {"acceptance": run.acceptance, "seconds": run.seconds, "draws": run.draws_kept}[statistic]
+
+
+def average(values: Sequence[float]) -> tuple[float, float | None]:
+    """The mean of the values that exist, and its standard error if there are several."""
+    known = [value for value in values if not math.isnan(value)]
+    if len(known) < 2:
+        return (known[0] if known else math.nan), None
+    mean = fmean(known)
+    return mean, math.sqrt(sum((value - mean) ** 2 for value in known) / (len(known) - 1) / len(known))
+
+
+def may_rank(runs: Sequence[Run]) -> bool:
+    """Whether runs that share a row can be called best: one must agree, and none may disagree."""
+    outcomes = {run.outcome for run in runs}
+    return "agrees" in outcomes and "disagrees" not in outcomes
+
+
+def verdict_cell(runs: Sequence[Run]) -> Cell:
+    """The verdict of the runs that share a row, or their counts if they differ. A hole says why it is one."""
+    counts = Counter(run.outcome for run in runs)
+    gravest = next((word for word in ("disagrees", "failed", "too short", "agrees") if word in counts), "")
+    text = ", ".join(word if len(counts) == 1 else f"{word}: {count}" for word, count in counts.items())
+    return Cell(text, tone=TONES.get(gravest, "quiet"))
