@@ -85,7 +85,7 @@ def _text(cell: Cell, format: str, is_key: bool) -> str:
     if not is_number(cell.value) or (is_key and not format):
         return plain(cell.value)
     if cell.digits is not None:
-        format = f",.{cell.digits}{'%' if format.endswith('%') else 'f'}"
+        format = f",.{max(0, cell.digits - 2)}%" if format.endswith("%") else f",.{cell.digits}f"
     if cell.spread is None or is_missing(cell.spread):
         return number(cell.value, format)
     if not format and 1e-5 < cell.spread < math.inf:
