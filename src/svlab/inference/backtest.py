@@ -14,6 +14,7 @@ import pandas as pd
 
 from svlab.errors import InputError, SvlabWarning, whole_number
 from svlab.inference.chain import Chain
+from svlab.inference.diagnostics import inefficiency
 from svlab.inference.forecast import spread_evenly
 from svlab.inference.risk import Mixture, log_densities, log_mean_exp, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
@@ -27,7 +28,7 @@ FEWEST_DATES = 30
 """The shortest past that a model is fitted to."""
 
 Estimator = Callable[[Data, Stream], Mapping[str, Floats]]
-"""Fits a model to data as the user gave them, and returns draws of its parameters and carried columns."""
+"""Fits a model to data as the user gave them, and returns chains by draws of each of its columns."""
 
 
 class Refit(NamedTuple):
@@ -54,14 +55,18 @@ def plan_refits(length: int, dates: int, every: int = 1, window: int | None = No
 
 
 def by_mcmc(
-    model: Model, sampler: type[Sampler], options: Mapping[str, Any], draws: int, burnin: int
+    model: Model, sampler: type[Sampler], options: Mapping[str, Any], draws: int, burnin: int, chains: int = 1
 ) -> Estimator:
-    """The estimator that runs one chain from a fresh start."""
+    """The estimator that runs its chains from fresh starts."""
 
     def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
-        chain = Chain(sampler(model, model.prepare(data), stream, **options), draws, burnin)
-        chain.run()
-        return chain.draws()
+        prepared, made = model.prepare(data), []
+        for number in range(chains):
+            own = new_stream(*stream.tolist(), number)
+            chain = Chain(sampler(model, prepared, own, **options), draws, burnin)
+            chain.run()
+            made.append(chain.draws())
+        return {name: np.stack([each[name] for each in made]) for name in made[0]}
 
     return estimate
 
@@ -141,14 +146,19 @@ def run_refit(
     levels: float | Iterable[float] = LEVELS,
     seed: object = 0,
 ) -> pd.DataFrame:
-    """The rows of `forecast_onwards` for one refit. Its random numbers depend only on `seed` and `start`."""
+    """The rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
+
+    Its random numbers depend only on `seed` and on where it starts.
+    """
     if not model.has_volatility:
         raise InputError(f"{model.name} is not a volatility model and has no forecasts")
     first, start, stop = refit
     draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
     rng = generator(new_stream("onwards", seed, start))
     table = forecast_onwards(model, draws, _between(data, first, stop), start - first, levels, rng)
-    return table.set_axis(table.index + first)
+    chains = (np.atleast_2d(draws[name]) for name in model.parameters)
+    ess = pd.Series([values.size / inefficiency(values) for values in chains]).min()
+    return table.set_axis(table.index + first).assign(ess=ess)
 
 
 def backtest(
@@ -162,7 +172,7 @@ def backtest(
     levels: float | Iterable[float] = LEVELS,
     seed: object = 0,
 ) -> pd.DataFrame:
-    """The rows of `forecast_onwards` for the last `dates`. Only the first refit may warn about the data."""
+    """The rows of `run_refit` for the last `dates`. Only the first refit may warn about the data."""
     first, *later = plan_refits(len(data), dates, refit_every, window)
     tails = tail_probabilities(levels)
     tables = [run_refit(model, estimate, data, first, tails, seed)]

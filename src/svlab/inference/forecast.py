@@ -28,6 +28,28 @@ UNITS = {"percent": 0.01, "fraction": 1.0}
 Position = float | Sequence[float] | Mapping[str, float] | pd.Series
 
 
+def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
+    """The money in each series. With no position, one unit of a single series."""
+    if position is None and len(series) == 1:
+        return np.ones(1)
+    amounts: Any = position
+    if isinstance(position, Mapping | pd.Series):
+        named = {str(name): amount for name, amount in position.items()}
+        if strangers := [name for name in named if name not in series]:
+            raise unknown("series", strangers[0], series)
+        amounts = [named.get(name, 0.0) for name in series]
+    try:
+        holdings = np.array(amounts, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        holdings = np.empty(0)
+    if holdings.shape != (len(series),) or not np.isfinite(holdings).all() or not holdings.any():
+        raise InputError(
+            f"a position is the money held in each of {', '.join(series)}, negative if short and "
+            f"not all zero; got {position!r}"
+        )
+    return holdings
+
+
 class Forecast:
     """Simulated futures of the `series`, for 1 to `horizon` dates after the last one.
 
@@ -114,26 +136,6 @@ class Forecast:
         variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
         return Mixture(mean @ weights, np.sqrt(variance), futures.nu)
 
-    def _holdings(self, position: Position | None) -> Floats:
-        if position is None and len(self.series) == 1:
-            return np.ones(1)
-        amounts: Any = position
-        if isinstance(position, Mapping | pd.Series):
-            named = {str(name): amount for name, amount in position.items()}
-            for name in named:
-                self._column(name)
-            amounts = [named.get(name, 0.0) for name in self.series]
-        try:
-            holdings = np.array(amounts, dtype=np.float64, ndmin=1)
-        except (TypeError, ValueError):
-            holdings = np.empty(0)
-        if holdings.shape != (len(self.series),) or not np.isfinite(holdings).all() or not holdings.any():
-            raise InputError(
-                f"a position is the money held in each of {', '.join(self.series)}, negative if short and "
-                f"not all zero; got {position!r}"
-            )
-        return holdings
-
     def _unit(self, unit: str | None) -> float:
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
             warnings.warn(
@@ -162,7 +164,7 @@ class Forecast:
         adds them in money, taking the returns as log returns in `unit`: `percent` (default) or `fraction`.
         One holding is revalued exactly at those returns, and several to first order.
         """
-        holdings = self._holdings(position)
+        holdings = holdings_of(position, self.series)
         gross = np.abs(holdings).sum()
         if horizons is None:
             horizons = (1, self.horizon)

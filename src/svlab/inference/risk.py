@@ -90,12 +90,18 @@ class Mixture:
         reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
         low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
         spread = float(np.median(self.sd))
-        value = float(np.median(self.mean)) + spread * special.ndtri(probability)
+        if self._heavy and len(self.mean) > 1000:  # The t distribution function is slow: start from a sample.
+            value, precision = (
+                Mixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
+                1e-2,
+            )
+        else:
+            value, precision = float(np.median(self.mean)) + spread * special.ndtri(probability), 1e-5
         for _ in range(200):
             below, density = self.cdf(value), math.exp(self.log_density(value))
             low, high = (value, high) if below < probability else (low, value)
             step = math.log(probability / below) * below / density if below and density else math.inf
-            if abs(step) < 1e-5 * spread:
+            if abs(step) < precision * spread:  # The error after a step is about its square.
                 return float(value + step)
             value = value + step if low < value + step < high else (low + high) / 2
         return float(value)

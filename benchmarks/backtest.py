@@ -1,0 +1,57 @@
+"""Time a backtest of the S&P 500's last days, with a fresh fit for each, on one core.
+
+    python benchmarks/backtest.py [--dates 500] [--refit-every 1] [MODEL ...]
+
+Prints the table of docs/forecasting.md. Fails if 500 daily refits of `sv` take more than five minutes.
+"""
+
+import argparse
+import os
+import sys
+import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from svlab.baselines.registry import BASELINES, build_baseline
+from svlab.data.datasets import load_dataset
+from svlab.inference.backtest import backtest, by_mcmc
+from svlab.models.base import Data
+from svlab.models.registry import build_model
+from svlab.samplers.registry import choose_sampler
+
+DRAWS, BURNIN = 2000, 500
+MOST_SECONDS_A_DATE = 300 / 500
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("models", nargs="*", default=["sv", "garch"])
+    parser.add_argument("--dates", type=int, default=500)
+    parser.add_argument("--refit-every", type=int, default=1)
+    arguments = parser.parse_args()
+    data, slow = Data.of(load_dataset("sp500")), False
+    print("| Model | Refit every | CPU seconds | Wall seconds | Median effective draws | Log score |")
+    print("|---|---:|---:|---:|---:|---:|")
+    for name in arguments.models:
+        if name in BASELINES:
+            model = build_baseline(name)
+            estimate = model.draws
+        else:
+            model = build_model(name, mean="constant")
+            estimate = by_mcmc(model, choose_sampler("auto", model), {}, DRAWS, BURNIN)
+        backtest(model, estimate, data, 1)  # Compilation and imports are not timed.
+        cpu, wall = time.process_time(), time.perf_counter()
+        table = backtest(model, estimate, data, arguments.dates, refit_every=arguments.refit_every)
+        cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+        ess = "" if name in BASELINES else f"{table['ess'].median():,.0f}"
+        score = table["log_score"].sum()
+        print(
+            f"| `{name}` | {arguments.refit_every} | {cpu:.1f} | {wall:.1f} | {ess} | {score:.1f} |",
+            flush=True,
+        )
+        slow |= name == "sv" and cpu > MOST_SECONDS_A_DATE * arguments.dates
+    return int(slow)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,211 @@
+"""A backtest's log scores and tests of value at risk, and its forecasts date by date."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import ndtri
+
+from svlab.inference.coverage import compare_scores, coverage, levels_of
+from svlab.report import plots
+from svlab.report.figure import COLOURS, GREY, Plot
+from svlab.report.fitted import against_normal
+from svlab.report.kind import Kind, Made, Several, Text, require_known
+from svlab.report.page import Finding
+from svlab.report.panels import grid, grid_height, key
+from svlab.report.plots import Floats
+from svlab.report.runs import Run
+from svlab.report.selection import Selection
+from svlab.report.table import Cell, Column, Table, number, plain
+from svlab.report.text import counted, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+View = Literal["scores", "coverage", "gains", "hits", "calibration"]
+SIZE = 0.05
+"""Of the tests."""
+FEWEST_EFFECTIVE_DRAWS = 50
+_TESTS = {"kupiec_p": "Kupiec", "independence_p": "Independence", "christoffersen_p": "Both"}
+
+
+class _Line(NamedTuple):
+    label: str
+    colour: str
+    values: Floats
+
+
+def _draw_gains(figure: "Figure", dates: Any, lines: Sequence[_Line]) -> None:
+    axes = figure.add_subplot()
+    for line in lines:
+        plots.series(axes, dates, line.values, line.colour, linewidth=0.9)
+    plots.label(axes, y="cumulative gain in log score")
+    key(figure, {line.label: line.colour for line in lines})
+
+
+def _draw_hits(figure: "Figure", dates: Any, returns: Floats, lines: Sequence[_Line]) -> None:
+    panels = grid(figure, len(lines), 2)
+    for axes, line in zip(panels, lines, strict=True):
+        plots.series(axes, dates, returns, GREY, linewidth=0.4)
+        plots.series(axes, dates, -line.values, line.colour, linewidth=0.8)
+        hit = returns < -line.values
+        axes.plot(dates[hit], returns[hit], "o", color="black", markersize=2.5)
+        axes.sharey(panels[0])
+        axes.autoscale(axis="y")
+        plots.label(axes, f"{line.label}: {counted(hit.sum(), 'hit')}", y="return")
+
+
+def _draw_calibration(figure: "Figure", lines: Sequence[_Line]) -> None:
+    panels = grid(figure, len(lines), 3)
+    for axes, line in zip(panels, lines, strict=True):
+        against_normal(axes, ndtri(line.values.clip(1e-16, 1 - 1e-16)), line.colour).sharey(panels[0])
+        axes.autoscale(axis="y")
+        plots.label(axes, line.label, "normal quantile", "outcome")
+
+
+def _forecasters(runs: Selection) -> list[dict[str, list[Run]]]:
+    """For each data set, the parts of each backtest by its label."""
+    sets: dict[Any, list[Run]] = {}
+    for run in runs.runs:
+        sets.setdefault((run.data_set, run.model.series), []).append(run)
+    found = []
+    for together in sets.values():
+        rivals = Selection(together, [axis for axis in runs.axes if axis != "part"])
+        axes = rivals.naming() or ["model"]
+        found.append({part.runs[0].label(axes): list(part.runs) for part in rivals.split(axes).values()})
+    return found
+
+
+def _scores(scores: pd.DataFrame, base: str) -> Table:
+    rows = [
+        [name, Cell(row["log_score"], strong=row["log_score"] == scores["log_score"].max())]
+        + (["", ""] if name == base else [Cell(row["difference"], row["se"]), row["p_value"]])
+        for name, row in scores.iterrows()
+    ]
+    columns = [Column("Model"), Column("Log score", format=",.1f"), Column("Gain", format=".1f", spread="se")]
+    caption = (
+        f"Summed one-step log predictive densities of {counted(scores['dates'].iloc[0], 'date')}; higher is "
+        f"better. Gains are over {base}, with Newey-West standard errors and the p-value of no gain."
+    )
+    return Table("", "Log predictive scores", [*columns, Column("p", format=".3f")], rows, caption)
+
+
+def _coverage(tests: Mapping[str, pd.DataFrame]) -> Table:
+    rows = [
+        [f"{100 * level:g}%", name, int(row["hits"]), row["expected"], row["hit_rate"]]
+        + [Cell(row[test], tone="bad" if row[test] < SIZE else "") for test in _TESTS]
+        + [row["quantile_loss"], row["shortfall_ratio"]]
+        for (name, level), row in pd.concat(tests).sort_index(level=1, sort_remaining=False).iterrows()
+    ]
+    columns = [Column("Level"), Column("Model"), Column("Seen", "Hits"), Column("Expected", "Hits", ".1f")]
+    columns += [Column("Rate", "Hits", ".1%"), *(Column(test, "p-value", ".3f") for test in _TESTS.values())]
+    columns += [Column("Quantile loss"), Column("Shortfall ratio", format=".2f")]
+    caption = (
+        "A hit is a loss beyond the value at risk. Kupiec's test is of their rate; Christoffersen's are of "
+        "their independence and of both. A lower quantile loss is better. The shortfall ratio is the hits' "
+        "loss over their expected shortfall, and should be near 1."
+    )
+    return Table("", "Value at risk", columns, rows, caption, keys=2)
+
+
+def _findings(
+    tables: Mapping[str, pd.DataFrame], tests: Mapping[str, pd.DataFrame], on: str
+) -> Iterator[Finding]:
+    scores = compare_scores(tables)
+    if len(scores) > 1 and scores["dates"].iloc[0] > 1:
+        best = scores["log_score"].idxmax()
+        beaten = [name for name, p_value in scores["p_value"].items() if p_value < SIZE]
+        close = [name for name in scores.index if name != best and name not in beaten]
+        detail = [f"It beats {listing(beaten)} at the {SIZE:.0%} level."] * bool(beaten)
+        detail += [f"Its lead over {listing(close)} could be chance."] * bool(close)
+        yield Finding(f"On {on}, {best} has the best log score.", " ".join(detail))
+    if failed := [
+        f"{name} at {listing(f'{100 * level:g}%' for level in levels)}"
+        for name, table in tests.items()
+        if (levels := list(table.index[table["christoffersen_p"] < SIZE]))
+    ]:
+        headline = (
+            f"On {on}, the value at risk of {counted(len(failed), 'model')} fails Christoffersen's test."
+        )
+        yield Finding(
+            headline, f"The hits are too many, too few or clustered: {'; '.join(failed)}.", "caution"
+        )
+    least = {name: table["ess"].median() for name, table in tables.items()}
+    if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < FEWEST_EFFECTIVE_DRAWS]:
+        advice = f"Ask for more. Effective draws in the typical refit: {listing(short)}."
+        yield Finding(f"On {on}, some forecasts rest on few draws.", advice, "caution")
+
+
+class Backtest(Kind):
+    views: Several[View] = Field(["scores", "coverage", "gains", "hits", "calibration"], min_length=1)
+    against: Text = ""
+    """The model, by its label in the table, over which gains are counted. By default the last."""
+
+    runs_of = "backtest"
+
+    def check(self, runs: Selection) -> None:
+        for rivals in _forecasters(runs) if self.against else ():
+            require_known("against", "model", [self.against], list(rivals))
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        if runs.holes:
+            yield f"{counted(len(runs.holes), 'part')} did not finish. Scores are of the dates that all have."
+        sets = _forecasters(runs)
+        firsts = runs.only(next(iter(rivals.values()))[0] for rivals in sets)
+        axes = [axis for axis in firsts.naming() if axis not in ("data", "model", "sampler")]
+        for first, rivals in zip(firsts.runs, sets, strict=True):
+            tables = {
+                name: pd.concat(done).set_index("position")
+                for name, parts in rivals.items()
+                if (done := [runs.results.table(run.id) for run in parts if run.done])
+            }
+            data = first.label(["data", *axes])
+            for made in self._exhibits(tables, first.data().index, data) if tables else ():
+                if isinstance(made, Table | Plot) and len(sets) > 1:
+                    made = replace(made, title=f"{made.title}, {data}")
+                yield made
+
+    def _exhibits(self, parts: Mapping[str, pd.DataFrame], index: pd.Index, data: str) -> Iterator[Made]:
+        every = pd.concat(parts.values())
+        span = range(every.index.min(), every.index.max() + 1)
+        tables = {name: table.reindex(span) for name, table in parts.items()}
+        tests = {name: coverage(table) for name, table in tables.items()}
+        base = self.against if self.against in tables else list(tables)[-1]
+        dates, level = plots.positions(index)[span], min(levels_of(every))
+
+        def lines(values: Callable[[pd.DataFrame], Any]) -> list[_Line]:
+            coloured = zip(tables.items(), cycle(COLOURS), strict=False)
+            return [_Line(name, colour, np.asarray(values(table))) for (name, table), colour in coloured]
+
+        if "scores" in self.views:
+            yield from _findings(
+                tables, tests, f"{data} from {plain(index[span[0]])} to {plain(index[span[-1]])}"
+            )
+            yield _scores(compare_scores(tables, base), base)
+        if "coverage" in self.views:
+            yield _coverage(tests)
+        if "gains" in self.views and len(tables) > 1:
+            gains = lines(lambda table: (table["log_score"] - tables[base]["log_score"]).cumsum())
+            caption = f"The running sum of each model's log score less that of {base}."
+            yield Plot("", "When the gains came", partial(_draw_gains, dates=dates, lines=gains), caption)
+        if "hits" in self.views:
+            limits = lines(lambda table: table.get(f"value_at_risk_{level:g}", np.full(len(span), np.nan)))
+            returns = every["realised"].groupby(level=0).first().reindex(span).to_numpy()
+            draw = partial(_draw_hits, dates=dates, returns=returns, lines=limits)
+            caption = f"Returns in grey, over each model's {100 * level:g}% value at risk. Dots are the hits."
+            yield Plot("", "Hits", draw, caption, grid_height(len(tables), 2, 1.5))
+        if "calibration" in self.views:
+            draw = partial(_draw_calibration, lines=lines(lambda table: table["pit"]))
+            caption = (
+                "Each outcome's place in its forecast distribution, as a normal score. Good forecasts follow "
+                "the diagonal; points below it on the left are losses that a model thought too unlikely."
+            )
+            yield Plot("", "Calibration", draw, caption, grid_height(len(tables), 3, 1.8))
+
+
+KIND = Backtest

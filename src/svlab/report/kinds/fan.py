@@ -1,0 +1,97 @@
+"""Fan charts: the recent past, and the predictive distribution after it."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report import plots
+from svlab.report.figure import GREY, Plot
+from svlab.report.fitted import Ahead, Fitted, origin
+from svlab.report.kind import Made, Several, require_known
+from svlab.report.overlay import MOST_PANELS
+from svlab.report.panels import grid, grid_height
+from svlab.report.plots import Floats
+from svlab.report.selection import Selection
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_NAMES = {"volatility": "volatility", "return": "return", "cumulative": "cumulative return"}
+_QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+
+
+class _Cell(NamedTuple):
+    title: str
+    name: str
+    colour: str
+    past: Floats
+    quantiles: Floats
+    """A row for each of `_QUANTILES`, from the last date on."""
+
+
+def _draw(figure: "Figure", cells: Sequence[_Cell], across: int) -> None:
+    first: dict[str, Axes] = {}
+    for place, (axes, cell) in enumerate(zip(grid(figure, len(cells), across), cells, strict=True)):
+        plots.series(axes, np.arange(1 - len(cell.past), 1), cell.past, GREY, linewidth=0.8)
+        bands = [("", cell.quantiles[edge], cell.quantiles[-1 - edge]) for edge in range(3)]
+        plots.fan(axes, np.arange(cell.quantiles.shape[1]), cell.quantiles[3], bands, cell.colour)
+        if first.setdefault(cell.name, axes) is not axes:
+            axes.sharey(first[cell.name])
+            axes.autoscale(axis="y")
+        axes.locator_params(axis="x", integer=True, nbins=6)
+        plots.label(axes, cell.title, "steps ahead" if place >= len(cells) - across else None, cell.name)
+
+
+def _past(fit: Fitted, series: str, quantity: str) -> Floats:
+    returns = fit.frame[series].to_numpy()
+    if quantity == "volatility":
+        return fit.paths.get(f"volatility_{series}" if fit.model.multivariate else quantity, np.nan * returns)
+    return returns if quantity == "return" else np.nancumsum(returns) - np.nansum(returns)
+
+
+class Fan(Ahead):
+    horizon: int = Field(20, ge=1, le=1000)
+    quantities: Several[Literal["volatility", "return", "cumulative"]] = Field(
+        ["volatility", "cumulative"], min_length=1
+    )
+    series: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """By default all."""
+
+    @property
+    def steps(self) -> int:
+        return self.horizon
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        known = runs.runs[0].model.series
+        require_known("series", "series", self.series, known)
+        count = (len(runs.runs) + len(self.baselines)) * len(self.series or known) * len(self.quantities)
+        if count > MOST_PANELS:
+            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+
+    def _cell(self, fit: Fitted, series: str, quantity: str, table: pd.DataFrame) -> _Cell:
+        past = _past(fit, series, quantity)[-max(20, 2 * self.horizon) :]
+        ahead = table[[f"{quantity}_q{100 * level:g}" for level in _QUANTILES]].to_numpy().T
+        name = f"{series} {_NAMES[quantity]}" if fit.model.multivariate else _NAMES[quantity]
+        return _Cell(fit.label, name, fit.colour, past, np.insert(ahead, 0, past[-1], axis=1))
+
+    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
+        cells = []
+        for fit in fits:
+            futures = fit.forecast(self.horizon, self.x)
+            for series in self.series or fit.model.series:
+                table = futures.table(_QUANTILES, series)
+                cells += [self._cell(fit, series, quantity, table) for quantity in self.quantities]
+        across = len(self.quantities)
+        caption = f"From {origin(fits[0])}: the median in its 50%, 80% and 95% bands, after the past in grey."
+        draw = partial(_draw, cells=cells, across=across)
+        yield Plot("", "Predictive distributions", draw, caption, grid_height(len(cells), across, 1.6))
+
+
+KIND = Fan

@@ -1,0 +1,65 @@
+"""Point forecasts by horizon."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report.fitted import Ahead, Fitted, origin
+from svlab.report.kind import Made, Several, require_known
+from svlab.report.printed import Quoted, quoted_cell
+from svlab.report.selection import Selection
+from svlab.report.table import Cell, Column, Table
+
+Quantity = Literal["return", "cumulative", "volatility", "variance"]
+
+
+class Forecasts(Ahead):
+    horizon: int = Field(5, ge=1, le=24)
+    quantities: Several[Quantity] = Field(["return", "volatility"], min_length=1)
+    series: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """By default all."""
+    printed: list[list[Quoted]] = []  # noqa: RUF012
+    """Rows of a quantity, the name of the source, and a value for each horizon."""
+
+    @property
+    def steps(self) -> int:
+        return self.horizon
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        known = runs.runs[0].model.series
+        require_known("series", "series", self.series, known)
+        if self.printed and len(self.series or known) > 1:
+            raise InputError("printed: needs a single series; choose one under series")
+        for place, row in enumerate(self.printed):
+            if len(row) != self.horizon + 2:
+                raise InputError(f"printed[{place}]: needs a quantity, a source and {self.horizon} values")
+            require_known(f"printed[{place}]", "quantity", [str(row[0])], self.quantities)
+
+    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
+        names = self.series or fits[0].model.series
+        tables = {}
+        for fit in fits:
+            futures = fit.forecast(self.horizon, self.x)
+            tables |= {(fit, name): futures.table([0.5], name) for name in names}
+        rows = []
+        for name in names:
+            for quantity in self.quantities:
+                label = f"{name} {quantity}" if len(names) > 1 else quantity
+                rows += [[label, fit.label, *tables[fit, name][f"{quantity}_mean"]] for fit in fits]
+                rows += [
+                    [label, Cell(row[1], tone="quiet"), *(quoted_cell(value, "quiet") for value in row[2:])]
+                    for row in self.printed
+                    if row[0] == quantity and not runs.stand_ins
+                ]
+        steps = [Column(str(step + 1), "Horizon", "#.4g") for step in range(self.horizon)]
+        caption = (
+            f"Means of the predictive distribution at {origin(fits[0])}. A run's includes the uncertainty of "
+            "its parameters, and a baseline's does not."
+        )
+        yield Table("", "Forecasts", [Column("Quantity"), Column("Model"), *steps], rows, caption, keys=2)
+
+
+KIND = Forecasts

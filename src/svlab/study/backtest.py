@@ -1,0 +1,76 @@
+"""The task `backtest`: a model's refits in parts, each a run that stores its one-step forecasts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from pydantic import Field, field_validator
+
+from svlab.baselines.base import Baseline
+from svlab.baselines.registry import BASELINES, baseline_class
+from svlab.errors import InputError, unknown
+from svlab.inference.backtest import FEWEST_DATES, LEVELS, Estimator, Refit, by_mcmc, plan_refits, run_refit
+from svlab.inference.risk import tail_probabilities
+from svlab.models.base import Model
+from svlab.models.registry import MODELS
+from svlab.samplers.base import Sampler
+from svlab.study.tasks import Case, Task
+
+REFITS_A_PART = 25
+_SECONDS_A_DATE, _SECONDS_A_BASELINE = 0.004, 0.04
+
+
+class Backtest(Task):
+    dates: int = Field(250, ge=1)
+    """How many of the last dates to forecast."""
+    refit_every: int = Field(1, ge=1)
+    window: int | None = Field(None, ge=FEWEST_DATES)
+    """The dates that each refit uses. By default all before it."""
+    levels: tuple[float, ...] = LEVELS
+
+    takes_demeaned = False
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _tails(cls, levels: Any) -> list[float]:
+        return sorted(tail_probabilities(levels))
+
+    @classmethod
+    def model_class(cls, name: str) -> type[Model]:
+        if name not in MODELS | BASELINES:
+            raise unknown("model", name, MODELS | BASELINES)
+        model = baseline_class(name) if name in BASELINES else super().model_class(name)
+        if not model.has_volatility:
+            raise InputError(f"{name} is not a volatility model and has no forecasts")
+        return model
+
+    @classmethod
+    def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
+        return None if issubclass(model, Baseline) else super().sampler_class(name, model)
+
+    def _shares(self, length: int) -> list[list[Refit]]:
+        refits = plan_refits(length, self.dates, self.refit_every, self.window)
+        return [refits[first : first + REFITS_A_PART] for first in range(0, len(refits), REFITS_A_PART)]
+
+    def parts(self, model: Model, length: int) -> list[dict[str, int]]:
+        return [{"part": number + 1} for number in range(len(self._shares(length)))]
+
+    def seconds(self, part: Mapping[str, int], length: int, fit_seconds: float) -> float:
+        return sum(
+            max(fit_seconds, _SECONDS_A_BASELINE) * (start - first) / length
+            + _SECONDS_A_DATE * (stop - start)
+            for first, start, stop in self._shares(length)[part["part"] - 1]
+        )
+
+    def run(self, part: Mapping[str, int], case: Case) -> Mapping[str, Any]:
+        model = case.model
+        if isinstance(model, Baseline):
+            estimate: Estimator = model.draws
+        else:
+            assert case.sampler
+            estimate = by_mcmc(model, case.sampler, case.options, case.draws, case.burnin, case.chains)
+        refits = self._shares(len(case.data))[part["part"] - 1]
+        table = pd.concat(
+            run_refit(model, estimate, case.data, refit, self.levels, case.seed) for refit in refits
+        )
+        return {name: column.to_numpy() for name, column in table.reset_index().items()}
