@@ -38,8 +38,8 @@ class Simulated(Settings):
     mu: float = 0.0
     phi: float = Field(gt=-1, lt=1)
     sigma: float = Field(gt=0, le=10)
-    length: int = Field(1000, ge=10, le=1_000_000)
-    seed: int = Field(1, ge=0)
+    length: int = Field(default=1000, ge=10, le=1_000_000)
+    seed: int = Field(default=1, ge=0)
 
     def values(self) -> Floats:
         truth = {"mu": self.mu, "phi": self.phi, "sigma": self.sigma}
@@ -59,7 +59,7 @@ class _Cell(NamedTuple):
     colour: str
 
 
-def _correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
+def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
     """A missing value counts as the mean."""
     filled = np.where(np.isnan(values), np.nanmean(values), values)
     if np.ptp(filled) > 0:
@@ -90,7 +90,7 @@ def _draw(
     first: dict[str, Axes] = {}
     for axes, cell in zip(grid(figure, len(cells), across), cells, strict=True):
         if cell.view.startswith("acf"):
-            _correlogram(axes, cell.values, lags, cell.colour)
+            correlogram(axes, cell.values, lags, cell.colour)
         elif cell.view == "histogram":
             _against_normal(axes, cell.values, cell.colour)
         else:
@@ -108,16 +108,16 @@ def _draw(
 class Series(Kind):
     """The data of the selected runs, or else the series under `simulate`."""
 
-    simulate: list[Simulated] = Field([], max_length=len(COLOURS))
+    simulate: list[Simulated] = Field(default=[], max_length=len(COLOURS))
     columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """By default the series that the models fit."""
-    views: Several[View] = Field(["values"], min_length=1)
+    views: Several[View] = Field(default=["values"], min_length=1)
     unit: Text = ""
     """The name on the axis of the values. With one, the series share their scale."""
-    first_level: float = Field(100.0, gt=0)
+    first_level: float = Field(default=100.0, gt=0)
     """Where `level` starts. It takes the values for percent log returns."""
-    lags: int = Field(30, ge=1, le=5000)
-    across: int = Field(1, ge=1, le=4)
+    lags: int = Field(default=30, ge=1, le=5000)
+    across: int = Field(default=1, ge=1, le=4)
 
     runs_of = ""
     shows_chains = False
