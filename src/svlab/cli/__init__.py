@@ -1,5 +1,7 @@
 """The `svlab` command. Its modules import heavy libraries inside the commands, so that it starts quickly."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -15,13 +17,16 @@ _THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-FAILED, MISUSED, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+FAILED, INTERRUPTED, BROKEN_PIPE = 1, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. With `SVLAB_TRACEBACK=1`, an error is raised instead."""
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+    # Imports and the compiler make many objects that never die. Searching them for cycles wastes a second.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning

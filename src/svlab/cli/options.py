@@ -61,7 +61,7 @@ class Source:
     """Which data to take from the files, and how to read them."""
 
     column: Annotated[
-        Texts, _reading("NAME", "A name, ticker or position. Repeatable.", "--column", "-c")
+        Texts, _reading("NAME", "A name, ticker or position, or `'*'` for all. Repeatable.", "--column", "-c")
     ] = None
     kind: Annotated[Text, _reading("WHAT", "prices, log-prices, returns, simple-returns or log-returns.")] = (
         None

@@ -80,6 +80,9 @@ def _read(path: Path, source: Source, raw: bool) -> list[Sample]:
         reading = read_file(path, source.factor, options)
         regressors.append(reading.returns)
         lines += [line for line in reading.describe() if line not in lines and not line.startswith("Result")]
+    columns = [column for column in columns if not any(column.name in table for table in regressors)]
+    if not columns:
+        raise InputError(f"{path}: a regressor cannot be the series itself; choose another --column")
     samples = []
     for column in columns:
         y = column.to_frame()

@@ -19,9 +19,12 @@ _MOST_PATHS_SHOWN = 9
 
 
 def other_paths(posterior: Posterior) -> list[str]:
-    """The latent paths that say more than the volatility does."""
+    """The latent paths that say more than the volatility does, the most telling first."""
     same = ("h", "variance", "volatility") if posterior.model.has_volatility else ()
-    return [name for name in posterior.paths if name.partition("_")[0] not in same]
+    names = [name for name in posterior.paths if name.partition("_")[0] not in same]
+    return sorted(
+        names, key=lambda name: not (name.endswith("probability") or name.startswith("correlation"))
+    )
 
 
 def _method(posterior: Posterior) -> list[Block]:
@@ -43,16 +46,22 @@ def _sections(analysis: Analysis) -> list[Section]:
             Fold("The forecast in numbers", [exhibits.forecast_table(analysis, analysis.forecast)]),
         ]
         sections.append(Section("Risk and forecast", blocks))
-    if names := other_paths(posterior):
-        blocks = [exhibits.paths_plot(posterior, names[:_MOST_PATHS_SHOWN])]
-        if rest := names[_MOST_PATHS_SHOWN:]:
+    names = other_paths(posterior)
+    if shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MOST_PATHS_SHOWN]:
+        blocks = [exhibits.paths_plot(posterior, shown)]
+        if rest := [name for name in names if name not in shown]:
             blocks.append(f"paths.csv also holds {listing(rest)}.")
         sections.append(Section("Estimates by date", blocks))
     checks: list[Block] = [exhibits.residual_plot(posterior), *exhibits.residual_tables(posterior)]
     checks += [exhibits.chains_plot(posterior)] if posterior.free else []
+    estimates: list[Block] = [exhibits.parameter_table(posterior)]
+    if len(posterior.derived):
+        estimates.append(
+            Fold("Functions of the parameters", [exhibits.parameter_table(posterior, derived=True)])
+        )
     return [
         *sections,
-        Section("Parameters", [exhibits.parameter_table(posterior)]),
+        Section("Parameters", estimates),
         Section("Checks", checks),
         Section("Data and method", _method(posterior)),
     ]
@@ -72,7 +81,7 @@ def _overview(analyses: Sequence[Analysis]) -> Section:
     if posteriors[0].model.has_volatility and alike and len(analyses) <= len(COLOURS):
         panel = partial(plots.volatilities, posteriors=posteriors)
         blocks.insert(
-            0, exhibits.grid("volatility", "Volatility by date", "Posterior means.", [panel], height=2.8)
+            0, exhibits.figure_of("volatility", "Volatility by date", "Posterior means.", [panel], height=2.8)
         )
     if risk := exhibits.risk_table(analyses):
         blocks.append(risk)

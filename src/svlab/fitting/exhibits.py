@@ -1,6 +1,8 @@
 """The tables and figures of a fit's report."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +13,7 @@ from svlab.fitting.analysis import Analysis, all_risks
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.wording import confidence, decimals, in_units, meaning
 from svlab.report.figure import Plot
-from svlab.report.panels import chain_panels, chain_panels_height
+from svlab.report.panels import chain_panels, chain_panels_height, grid
 from svlab.report.table import Cell, Column, Table
 from svlab.report.text import counted
 
@@ -23,21 +25,30 @@ _MOST_CHAINS_SHOWN = 12
 _LAGS = 12
 
 
-def grid(
+def figure_of(
     name: str, title: str, caption: str, panels: Sequence[Panel], across: int = 1, height: float = 2.3
 ) -> Plot:
     """A figure with rows of panels, each `height` inches high."""
 
     def draw(figure: "Figure") -> None:
-        for axes, panel in zip(plots.panels(figure, len(panels), across), panels, strict=True):
+        for axes, panel in zip(grid(figure, len(panels), across), panels, strict=True):
             panel(axes)
 
-    return Plot(name, title, draw, caption, height * -(-len(panels) // across))
+    return Plot(name, title, draw, caption, height * math.ceil(len(panels) / across))
+
+
+def _without_lone_series(table: Table) -> Table:
+    """The table without its first column, if that names only one series."""
+    if len({row[0] for row in table.rows}) > 1:
+        return table
+    return replace(
+        table, columns=table.columns[1:], rows=[row[1:] for row in table.rows], keys=table.keys - 1
+    )
 
 
 def volatility_plot(analysis: Analysis) -> Plot:
     posterior = analysis.posterior
-    return grid(
+    return figure_of(
         "volatility",
         "Volatility by date",
         f"The standard deviation of one {analysis.calendar.step}'s return, over the sizes of the "
@@ -49,7 +60,7 @@ def volatility_plot(analysis: Analysis) -> Plot:
 
 def paths_plot(posterior: Posterior, names: Sequence[str]) -> Plot:
     panels = [partial(plots.path, posterior=posterior, name=name) for name in names]
-    return grid("paths", "Estimates by date", "Posterior means, given all the data.", panels, height=1.8)
+    return figure_of("paths", "Estimates by date", "Posterior means, given all the data.", panels, height=1.8)
 
 
 def forecast_plot(analysis: Analysis, forecast: pd.DataFrame) -> Plot:
@@ -62,7 +73,7 @@ def forecast_plot(analysis: Analysis, forecast: pd.DataFrame) -> Plot:
         "Left: the recent volatility and its forecast. Right: the total return from the last date on. "
         "The bands hold 50%, 90% and 95% of the simulated futures, each with its own draw of the parameters."
     )
-    return grid("forecast", "Forecast", caption, panels, across=2)
+    return figure_of("forecast", "Forecast", caption, panels, across=2)
 
 
 def forecast_table(analysis: Analysis, forecast: pd.DataFrame) -> Table:
@@ -76,7 +87,8 @@ def forecast_table(analysis: Analysis, forecast: pd.DataFrame) -> Table:
     ]
     rows = [[*key, *(row[f"{group}_{name}"] for group, name in shown)] for key, row in forecast.iterrows()]
     caption = "The mean, and the limits of 95% intervals."
-    return Table("horizons", "Forecast by horizon", [Column("Series"), *columns], rows, caption, keys=2)
+    table = Table("horizons", "Forecast by horizon", [Column("Series"), *columns], rows, caption, keys=2)
+    return _without_lone_series(table)
 
 
 def risk_table(analyses: Sequence[Analysis]) -> Table | None:
@@ -107,18 +119,19 @@ def risk_table(analyses: Sequence[Analysis]) -> Table | None:
         + ("Both are log returns, sign reversed." if unit else "Both are in the units of the data.")
     )
     keys = [Column("Series"), Column("Held for"), Column("Confidence")]
-    return Table("risk", "Value at risk", [*keys, *columns.values()], rows, caption, keys=3)
+    table = Table("risk", "Value at risk", [*keys, *columns.values()], rows, caption, keys=3)
+    return table if analyses[1:] else _without_lone_series(table)
 
 
-def parameter_table(posterior: Posterior) -> Table:
+def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
     model, rows = posterior.model, []
-    for name, row in posterior.summary.iterrows():
+    for name, row in (posterior.derived if derived else posterior.summary).iterrows():
         if name in model.fixed:
             values: list[Any] = [row["mean"], "fixed", "", "", "", ""]
         else:
             values = [Cell(row[key], digits=decimals(row["sd"])) for key in ("mean", "sd", "q2.5", "q97.5")]
             values += [row["ess"], row["rhat"]]
-        rows.append([name, *values, meaning(model, name)])
+        rows.append([name, *values, "" if derived else meaning(model, name)])
     columns = [Column("Parameter"), Column("Mean"), Column("SD")]
     columns += [Column("from", "95% interval"), Column("to", "95% interval")]
     columns += [Column("ESS", format=",.0f"), Column("R-hat", format=".3f"), Column("Meaning")]
@@ -127,7 +140,8 @@ def parameter_table(posterior: Posterior) -> Table:
         "ESS is the number of independent draws that the chains are worth, and should be 400 or more. "
         "R-hat compares the chains, and should be at most 1.01."
     )
-    return Table("parameters", "Posterior", columns[:kept], [row[:kept] for row in rows], caption)
+    table = Table("parameters", "Posterior", columns[:kept], [row[:kept] for row in rows], caption)
+    return replace(table, name="derived", caption="Computed from each draw.") if derived else table
 
 
 def prior_table(posterior: Posterior) -> Table:
@@ -160,7 +174,7 @@ def residual_plot(posterior: Posterior) -> Plot:
         "Each observation less its fitted mean, over its fitted standard deviation. Left: the spread should "
         "look even, with about 5% outside the dashed lines. Right: normal errors follow the line."
     )
-    return grid("residuals", "Standardised residuals", caption, panels, across=2, height=2.1)
+    return figure_of("residuals", "Standardised residuals", caption, panels, across=2, height=2.1)
 
 
 def residual_tables(posterior: Posterior) -> list[Table]:

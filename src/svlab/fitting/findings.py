@@ -15,8 +15,10 @@ from svlab.report.table import number, plain
 from svlab.report.text import counted, listing
 
 
-def when(index: pd.Index, label: object) -> str:
-    return f"on {plain(label)}" if is_dated(index) else f"at observation {plain(label)}"
+def _when(index: pd.Index, label: object) -> str:
+    if is_dated(index):
+        return f"on {plain(label)}"
+    return "at the last observation" if label == index[-1] else f"at observation {plain(label)}"
 
 
 def latest_volatility(analysis: Analysis, series: str) -> Finding:
@@ -24,7 +26,7 @@ def latest_volatility(analysis: Analysis, series: str) -> Finding:
     table, unit = posterior.volatility(series), posterior.unit
     path, last = table["mean"], table.iloc[-1]
     headline = (
-        f"The volatility of {series} {when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
+        f"The volatility of {series} {_when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
     )
     if calendar.per_year > 1:
         headline += f" a {calendar.step}, or {sized(last['mean'] * calendar.per_year**0.5, unit)} a year"
@@ -33,11 +35,11 @@ def latest_volatility(analysis: Analysis, series: str) -> Finding:
         f"Its 95% interval is {sized(last['q2.5'], unit)} to {sized(last['q97.5'], unit)}. It was lower on "
         f"{(path < last['mean']).mean():.0%} of the {calendar.step}s, with a median of "
         f"{sized(path.median(), unit)} and a peak of {sized(path.max(), unit)} "
-        f"{when(path.index, path.idxmax())}.",
+        f"{_when(path.index, path.idxmax())}.",
     )
 
 
-def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
+def _next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
     """At the most extreme level."""
     unit, step = analysis.posterior.unit, analysis.calendar.step
     rows = risk.loc[series].loc[1]
@@ -115,7 +117,19 @@ def _outliers(posterior: Posterior) -> Finding:
     )
 
 
-def convergence(posterior: Posterior) -> Iterator[Finding]:
+def _states(analysis: Analysis) -> Finding:
+    posterior = analysis.posterior
+    chance = posterior.path("state2_probability")["mean"]
+    first, second = posterior.derived.loc[["duration1", "duration2"], "q50"]
+    return Finding(
+        f"The chance of state 2, which has the higher risk premium, was {chance.iloc[-1]:.0%} "
+        f"{_when(chance.index, chance.index[-1])}.",
+        f"A spell lasts about {number(first)} {analysis.calendar.step}s in state 1, "
+        f"and {number(second)} in state 2.",
+    )
+
+
+def _convergence(posterior: Posterior) -> Iterator[Finding]:
     """Said only if there is nothing to warn of, since warnings stand above the findings."""
     free = posterior.summary.loc[posterior.free]
     if len(free) and not posterior.sampling_warnings:
@@ -133,12 +147,12 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
     if posterior.model.has_volatility:
         yield from (latest_volatility(analysis, series) for series in posterior.model.series)
     elif posterior.free:
-        estimates = (f"{name} is {_interval(posterior, name)}" for name in posterior.free)
-        yield Finding(f"The estimates for {analysis.name}:", f"{listing(estimates)}.")
+        estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())
+        yield Finding(f"The posterior means for {analysis.name} are {listing(estimates, 8)}.")
     if (risk := analysis.risk) is not None:
         names = list(risk.index.unique(0))
         yield from (
-            next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
+            _next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
         )
     if "outlier_probability" in posterior.paths:
         yield _outliers(posterior)
@@ -149,4 +163,6 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
     yield from headlines(analysis)
     if isinstance(analysis.posterior.model, LatentAR1):
         yield from _dynamics(analysis)
-    yield from convergence(analysis.posterior)
+    if "state2_probability" in analysis.posterior.paths:
+        yield _states(analysis)
+    yield from _convergence(analysis.posterior)

@@ -24,8 +24,8 @@ def log_likelihood(
     """The log of the particle filter's unbiased estimate of the likelihood.
 
     `parameters` are by name, such as `{"mu": 0, "phi": 0.99, "sigma": 0.16}` or a fit's `summary()["mean"]`.
-    `y`, `x` and the model's options are as in `fit`. The estimate's variance falls as 1 / `particles`; compare
-    a few seeds to see it.
+    `y`, `x` and the model's options are as in `fit`. The estimate's variance falls as 1 / `particles`;
+    compare a few seeds to see it.
     """
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")

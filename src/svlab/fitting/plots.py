@@ -7,29 +7,14 @@ import numpy as np
 import pandas as pd
 
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.wording import calendar_of, in_units, is_dated
+from svlab.fitting.wording import calendar_of, in_units
 from svlab.report import plots
 from svlab.report.figure import COLOURS, GREY
+from svlab.report.plots import positions
 from svlab.report.text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
-def panels(figure: "Figure", count: int, across: int) -> list["Axes"]:
-    """`count` axes in rows of `across`."""
-    across = min(across, count)
-    return [figure.add_subplot(-(-count // across), across, place + 1) for place in range(count)]
-
-
-def positions(index: pd.Index) -> Any:
-    """Where the dates stand on an axis: at themselves if they are times or numbers, and else in order."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp().to_numpy()
-    if is_dated(index):
-        return index.tz_localize(None).to_numpy()
-    return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
 
 
 def _band(axes: "Axes", table: pd.DataFrame, data: Any = None, data_name: str = "") -> "Axes":
@@ -62,7 +47,7 @@ def volatilities(axes: "Axes", posteriors: Sequence[Posterior]) -> "Axes":
 
 def path(axes: "Axes", posterior: Posterior, name: str) -> "Axes":
     table = posterior.path(name)
-    if name.endswith("probability"):  # The draws are zeros and ones, whose quantiles say nothing.
+    if name.endswith("probability"):  # Its mean is the whole answer.
         plots.series(axes, positions(table.index), table["mean"], linewidth=0.8).set_ylim(-0.02, 1.02)
     else:
         _band(axes, table)

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from svlab.inference.forecast import Forecast
 
 
+def _summary(columns: dict[str, Floats]) -> pd.DataFrame:
+    index = pd.Index(list(columns), name="parameter")
+    return pd.DataFrame(list(map(summarise, columns.values())), index, list(COLUMNS), float)
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """The data, the model and the sampler's output. `Fit` is its public face."""
@@ -52,8 +57,13 @@ class Posterior:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        rows = [summarise(self.columns[name]) for name in self.model.parameters]
-        return pd.DataFrame(rows, pd.Index(self.model.parameters, name="parameter"), list(COLUMNS))
+        return _summary({name: self.columns[name] for name in self.model.parameters})
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """The summary of the model's functions of its parameters."""
+        columns = self.model.derived(self.columns)
+        return _summary({name: draws for name, draws in columns.items() if name not in self.model.parameters})
 
     @property
     def sampling_warnings(self) -> list[str]:

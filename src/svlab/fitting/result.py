@@ -19,6 +19,8 @@ from svlab.fitting.folders import publishing
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.storage import write_posterior
 from svlab.fitting.wording import description, frame_text, summary_text
+from svlab.report.panels import grid
+from svlab.report.plots import positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,9 +78,12 @@ class Fit:
         """The latent paths that `path` offers."""
         return list(self._posterior.paths)
 
-    def summary(self) -> pd.DataFrame:
-        """By parameter: mean, sd, mcse, q2.5, q50, q97.5, inefficiency, ess and rhat."""
-        return self._posterior.summary.copy()
+    def summary(self, derived: bool = False) -> pd.DataFrame:
+        """By parameter: mean, sd, mcse, q2.5, q50, q97.5, inefficiency, ess and rhat.
+
+        `derived` adds functions of the parameters, such as `sigma2` or the durations of states.
+        """
+        return pd.concat([self._posterior.summary, *([self._posterior.derived] if derived else [])])
 
     def volatility(self, series: str | None = None) -> pd.DataFrame:
         """By date: the posterior mean, sd and quantiles of the standard deviation, in the units of y."""
@@ -179,7 +184,7 @@ class Fit:
             for name in posterior.model.parameters
         }
         counts = {"chain": range(posterior.run.chains), "draw": range(posterior.run.draws)}
-        labels = {"date": plots.positions(y.index)} | ({"series": list(y.columns)} if y.ndim > 1 else {})
+        labels = {"date": positions(y.index)} | ({"series": list(y.columns)} if y.ndim > 1 else {})
         groups = {
             "posterior": Dataset(variables, counts, {"inference_library": "svlab"}),
             "observed_data": Dataset({"y": (tuple(labels), y.to_numpy())}, labels),
@@ -238,7 +243,7 @@ class Fit:
             import matplotlib.pyplot as plt
 
             figure = plt.figure(figsize=(9, 0.6 + 2.6 * math.ceil(len(names) / across)), layout="constrained")
-            ax = plots.panels(figure, len(names), across)
+            ax = grid(figure, len(names), across)
         panels = np.array(ax, dtype=object).ravel()
         if len(panels) != len(names):
             raise InputError(f"{len(names)} axes are needed, for {', '.join(names)}; got {len(panels)}")

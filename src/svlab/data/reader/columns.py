@@ -13,6 +13,8 @@ MARKET_FACTOR = ["mkt", "rf"]
 
 def choose_columns(table: Table, wanted: Sequence[str], kind: str | None) -> list[int]:
     """The columns that were asked for, or else the one that the file is about."""
+    if list(wanted) == ["*"] and "*" not in table.names:
+        return list(table.values)
     if wanted:
         return list(dict.fromkeys(_named(table, name, kind) for name in wanted))
     series = [j for j in table.values if not says(table.names[j], VOLUME)] or table.values

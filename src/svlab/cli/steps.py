@@ -1,0 +1,121 @@
+"""`svlab step ...`: what the workflow's rules call. These commands are not for users, and may change."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from svlab.cli.terminal import note
+from svlab.errors import InputError
+from svlab.wording import counted
+
+if TYPE_CHECKING:
+    from svlab.study.grid import Grid
+    from svlab.study.planning import Plan
+    from svlab.study.schema import Study
+
+_MOST_DAMAGE_NAMED = 5
+steps = typer.Typer(hidden=True)
+
+
+def checked_study(file: Path, scale: str) -> "tuple[Study, Grid]":
+    """A study and its runs, with its `report` checked against them."""
+    from svlab.study.cases import model_of
+    from svlab.study.grid import expand
+    from svlab.study.runs import frame_of
+    from svlab.study.schema import read_study
+
+    study = read_study(file, scale)
+    grid = expand(study)
+    if study.report is not None:
+        from svlab.report.spec import check_report
+
+        by_id = {run.id: run for run in grid.runs}
+        try:
+            check_report(study.report, *frame_of(grid.runs), lambda name: model_of(by_id[name]))
+        except InputError as error:
+            node = study.root.find(str(error).partition(": ")[0])
+            raise InputError(f"{file}, line {node.line}: {error}") from None
+    return study, grid
+
+
+def _describe(name: str, study: "Study", grid: "Grid", plan: "Plan") -> Sequence[str]:
+    from svlab.study.progress import duration, size
+    from svlab.study.runs import REFERENCE
+
+    references = sum(run.kind == REFERENCE for run in plan.runs)
+    line = f"{name}: {counted(len(plan.runs) - references, 'run')}"
+    line += f" and {counted(references, 'reference run')}" if references else ""
+    if plan.missing:
+        seconds, disk = sum(run.seconds for run in plan.missing), sum(run.disk for run in plan.missing)
+        line += (
+            f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: about {seconds / 3600:,.{2 if seconds > 360 else 4}f} "
+            f"core-hours ({duration(seconds)} on one core) and {size(disk)} of disk."
+        )
+    else:
+        line += ", all done."
+    lines = [line]
+    if study.shortened:
+        lines.append(
+            "Quick scale: chains and grids are shortened. The scale `full` runs the study as written."
+        )
+    lines += [f"Simulated data stand in: {reason}" for reason in grid.stand_ins]
+    lines += [f"To be run again: {reason}." for reason in plan.damage[:_MOST_DAMAGE_NAMED]]
+    if (more := len(plan.damage) - _MOST_DAMAGE_NAMED) > 0:
+        lines.append(f"To be run again: {counted(more, 'more damaged file')}.")
+    return lines
+
+
+@steps.command()
+def plan(
+    files: list[Path],
+    out: Annotated[Path, typer.Option()],
+    scale: Annotated[str, typer.Option()],
+    slots: Annotated[int, typer.Option()],
+    job_seconds: Annotated[float, typer.Option()],
+    checkpoint_seconds: Annotated[float, typer.Option()],
+) -> None:
+    """Check every study, then write the jobs for the runs that are missing."""
+    from svlab.study.layout import study_name
+    from svlab.study.planning import Packing, plan_study
+    from svlab.study.store import Store
+
+    packing = Packing(slots, job_seconds, checkpoint_seconds)
+    for study, grid in [checked_study(file, scale) for file in files]:
+        name = study_name(study.root.file)
+        note("\n  ".join(_describe(name, study, grid, plan_study(study, grid, Store(out / name), packing))))
+
+
+@steps.command("compile")
+def compile_kernels(folder: Path) -> None:
+    """Compile the kernels of a study's samplers."""
+    from svlab.study import supervisor, worker
+
+    supervisor.Watch().supervise(lambda watch: worker.compile_kernels(folder, "compile", watch))
+
+
+@steps.command()
+def sample(folder: Path, job: str) -> None:
+    """Carry out one job."""
+    from svlab.study import supervisor, worker
+
+    supervisor.Watch().supervise(lambda watch: worker.run_job(folder, job, watch))
+
+
+@steps.command()
+def summarise(folder: Path) -> None:
+    """Write the summary."""
+    from svlab.study.store import Store
+    from svlab.study.summary import summarise_study
+
+    summarise_study(Store(folder))
+
+
+@steps.command()
+def report(folder: Path) -> None:
+    """Write the tables, the figures and the page."""
+    from svlab.report.build import build_report
+    from svlab.study.results import Results
+
+    build_report(Results(folder))
