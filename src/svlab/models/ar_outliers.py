@@ -2,8 +2,9 @@
 
     y[t] = clean[t] + size[t],    clean as in `ar-regression`
 
-On each date, independently, size is zero with probability 1 - epsilon and otherwise normal with mean zero. Its
-standard deviation is `outlier_ratio` times sigma, which suits any unit, or `outlier_sd` if the prior names that.
+On each date, independently, size is zero with probability 1 - epsilon and otherwise normal with mean zero.
+Its standard deviation is `outlier_ratio` times sigma, which suits any unit, or `outlier_sd` if the prior
+names that.
 """
 
 import math

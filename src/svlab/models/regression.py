@@ -30,7 +30,8 @@ def check_regression(
     seen = ~np.isnan(y)
     if seen.sum() < len(names) + others + 2:
         raise InputError(
-            f"{seen.sum()} value(s) of {series} are too few for {len(names) + others} coefficient(s) and a variance"
+            f"{seen.sum()} value(s) of {series} are too few for "
+            f"{len(names) + others} coefficient(s) and a variance"
         )
     free = [name for name in names if name not in model.fixed]
     columns = np.column_stack([design[:, [name in free for name in names]], y])[seen]

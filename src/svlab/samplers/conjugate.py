@@ -1,7 +1,7 @@
 """The conditional draws of a regression's coefficients, a standard deviation and a probability.
 
-Each takes its prior as rows of a table of distributions, and leaves a fixed parameter alone. Under a conjugate
-prior the draw is direct (Tsay 2010, results 12.1a, 12.3 and 12.8). Under any other it is a slice step.
+Each takes its prior as rows of a table of distributions, and leaves a fixed parameter alone. Under a
+conjugate prior the draw is direct (Tsay 2010, results 12.1a, 12.3 and 12.8), otherwise a slice step.
 """
 
 import math
@@ -73,7 +73,7 @@ def draw_coefficients(
 
 @kernel
 def _log_target(table: Floats, row: int, u: float, a: float, b: float, unit: float) -> float:
-    """With a unit, the density of u for the deviation unit u / (1 - u). Without, that of the probability u."""
+    """With a unit, the density of u for the deviation unit u / (1 - u). Without, of the probability u."""
     if unit == 0.0:
         return log_density(table, row, u) + a * log(u) + b * log(1.0 - u)
     sd = unit * u / (1.0 - u)

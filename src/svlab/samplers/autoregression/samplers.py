@@ -119,8 +119,9 @@ class ARGibbs(Sampler):
 
         outliers = isinstance(model, AROutliers)
         self.parts = _Parts(
-            model.table, y, x, error, np.zeros((order + 1, order + 1)), np.zeros((3, order)), regression(terms),
-            regression(order), int(self.missing.sum()), outliers, getattr(model, "relative", False), self.collapsed,
+            model.table, y, x, error, np.zeros((order + 1, order + 1)), np.zeros((3, order)),
+            regression(terms), regression(order), int(self.missing.sum()), outliers,
+            getattr(model, "relative", False), self.collapsed,
         )  # fmt: skip
         room = length if outliers else self.parts.gaps
         scratch = np.zeros(room, dtype=np.int64), np.zeros((room, order + 1)), np.zeros(room)

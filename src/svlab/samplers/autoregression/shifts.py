@@ -1,7 +1,7 @@
 """The updates of outliers and missing values.
 
-Both are a shift, y[t] less the clean value. An outlier's has a normal prior. A missing value is an arbitrary y
-whose shift has a flat prior. Raising one shift lowers the next p + 1 innovations by a column of the whitener.
+Both are a shift, y[t] less the clean value. An outlier's has a normal prior. A missing value is an arbitrary
+y whose shift has a flat prior. Raising a shift lowers the next p + 1 innovations by a column of the whitener.
 """
 
 import math

@@ -1,0 +1,222 @@
+"""The sweep of `cholesky-sv`: missing values and means, the loadings, then each equation's log variance.
+
+Given the rest, an equation's residuals follow the model `sv`. So each equation has a sampler of that model,
+whose data are replaced in every sweep.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from svlab.models.base import Data, Model, Simulation
+from svlab.models.cholesky_sv import CholeskySV
+from svlab.models.distributions import FIRST, SECOND
+from svlab.models.latent import CORE, MU, PHI, SIGMA
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.random import Stream, generator, new_stream
+from svlab.numerics.tridiagonal import new_smoother
+from svlab.samplers.base import Sampler
+from svlab.samplers.cholesky.equations import new_equations, update_shocks
+from svlab.samplers.cholesky.loadings import update_levels, update_parameters, update_path
+from svlab.samplers.single_site.samplers import SingleSiteGriddy
+from svlab.samplers.sv.base import SVSampler
+from svlab.samplers.sv.centered import update_centered
+from svlab.samplers.sv.observations import refresh
+from svlab.samplers.transport.gaussian import refactorise, set_sites
+from svlab.samplers.transport.sampler import Transport
+from svlab.settings import Settings
+
+
+def _scratch(size: int) -> tuple[Floats, Floats]:
+    """The products and the work space of a regression with this many coefficients."""
+    return np.zeros((size + 1, size + 1)), np.zeros((size + 1, size))
+
+
+class CholeskySampler(Sampler):
+    """What the two samplers share. A subclass names the equations' sampler and updates the loadings."""
+
+    models = ("cholesky-sv",)
+    equation_sampler: ClassVar[type[SVSampler]]
+    model: CholeskySV
+
+    def __init__(self, model: CholeskySV, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        size, count = len(model.series), len(model.coefficients)
+        self.equations, self.smoother = new_equations(data.y, data.x), new_smoother(len(data))
+        self.coefficients = self.theta[:count]
+        table = np.array([model.prior[name].row() for name in model.coefficients], dtype=np.float64, ndmin=2)
+        self.regression = table, *_scratch(count), _scratch(size)[1]
+        self.laws = [model.processes[name] for name in model.loadings]
+        self.thetas = np.zeros((len(self.laws), len(CORE)))
+        self.volatilities = [
+            self.equation_sampler(
+                model.processes[name], Data.of(self._least_squares(i)[2]), new_stream(*stream.tolist(), i),
+                **self.options.model_dump(),
+            )
+            for i, name in enumerate(model.series)
+        ]  # fmt: skip
+        self._row = np.empty((1, len(CORE)))
+        self.state |= {"y": self.equations.y, "loading": self.equations.loading, "thetas": self.thetas}
+        for i, sampler in enumerate(self.volatilities):
+            self.state |= {f"{i}.{key}": array for key, array in sampler.state.items()}
+
+    def _least_squares(self, i: int) -> tuple[Floats, Floats, Floats]:
+        """A series' mean coefficients, constant loadings, and residuals: NaN where they do not count."""
+        length, x = len(self.data), self.data.x
+        y, seen = self.equations.y[: i + 1, :length].T, ~np.isnan(self.data.y[:, i])
+        means = np.linalg.lstsq(x[seen], y[seen])[0]
+        shocks = y - x @ means
+        loadings = np.linalg.lstsq(shocks[seen, :i], shocks[seen, i])[0]
+        residuals = shocks[:, i] - shocks[:, :i] @ loadings
+        residuals[~seen] = np.std(residuals[seen]) or 1.0
+        return means[:, i], loadings, np.where(self.equations.count[i, :length], residuals, np.nan)
+
+    def _move_to(
+        self, means: Mapping[str, float], values: list[dict[str, float]], paths: list[Floats]
+    ) -> None:
+        self.coefficients[:] = [
+            self.model.prior[name].inside(means[name]) for name in self.model.coefficients
+        ]
+        for index, (i, j) in enumerate(self.model.pairs):
+            self.thetas[index] = self.laws[index].vector(values[index])
+            self.equations.loading[i, j, : len(self.data)] = paths[index]
+
+    def start(self) -> None:
+        """Each loading is a draw of an AR(1) around its least-squares value."""
+        rng, fits = generator(self.stream), list(map(self._least_squares, range(len(self.volatilities))))
+        values, paths = [], []
+        for law, (i, j) in zip(self.laws, self.model.pairs, strict=True):
+            unit = float(np.nanstd(fits[i][2]) / np.nanstd(self.data.y[:, j]))
+            sigma = 0.1 * unit * math.exp(rng.uniform(-1, 1))
+            values.append({"mu": float(fits[i][1][j]), "phi": rng.uniform(0.5, 0.95), "sigma": sigma})
+            paths.append(law.simulate_state(values[-1], rng.standard_normal(len(self.data))))
+        means = np.concatenate([fit[0] for fit in fits]).tolist()
+        self._move_to(dict(zip(self.model.coefficients, means, strict=True)), values, paths)
+        for sampler in self.volatilities:
+            sampler.start()
+
+    def place(self, simulation: Simulation) -> None:
+        model, truth, paths = self.model, simulation.parameters, simulation.paths
+        values = [model.values_of(name, truth) for name in model.loadings]
+        self._move_to(truth, values, [paths[f"loading_{name}"] for name in model.loadings])
+        for name, sampler in zip(model.series, self.volatilities, strict=True):
+            sampler.place(Simulation(sampler.data, model.values_of(name, truth), {"h": paths[f"h_{name}"]}))
+
+    def update_loadings(self) -> None:
+        """Overwrite the loadings' paths and parameters, and the residuals."""
+        raise NotImplementedError
+
+    def observe(self, sampler: Any, residuals: Floats) -> None:
+        """Give an equation's sampler new data."""
+        sampler.seen.y[0] = residuals
+        refresh(sampler.seen, sampler.prior, sampler.theta)
+
+    def _update_equations(self) -> None:
+        """All of a sweep but the log variances, whose samplers get their new data."""
+        equations, length = self.equations, len(self.data)
+        for h, sampler in zip(equations.h, self.volatilities, strict=True):
+            h[:length] = sampler.h[:length]
+        update_shocks(self.stream, equations, *self.regression, self.coefficients)
+        self.update_loadings()
+        for i, sampler in enumerate(self.volatilities):
+            if i or self.coefficients.size or equations.gaps.size:
+                self.observe(sampler, equations.residual[i])
+
+    def advance(self, out: Floats) -> None:
+        size, last = len(self.volatilities), len(self.data) - 1
+        processes = self.theta[self.coefficients.size :].reshape(-1, 4)
+        lasts = (*np.array(self.model.pairs).T, last)
+        for row in out:
+            self._update_equations()
+            for own, sampler in zip(processes, self.volatilities, strict=False):
+                sampler.advance(self._row)
+                own[:3], own[3] = sampler.theta[MU : SIGMA + 1], sampler.h[last]
+            processes[size:, :3], processes[size:, 3] = (
+                self.thetas[:, MU : SIGMA + 1],
+                self.equations.loading[lasts],
+            )
+            row[:] = self.theta
+        for sampler in self.volatilities:
+            self.counts[: len(sampler.counts)] += sampler.counts
+            sampler.counts[:] = 0
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        for sweep in sweeps:
+            self._update_equations()
+            for sampler in self.volatilities:
+                sampler.warm_up(range(sweep, sweep + 1), total)
+                if sweep + 1 == total:
+                    sampler.counts[:] = 0
+
+    def paths(self) -> dict[str, Floats]:
+        length = len(self.data)
+        loadings = [self.equations.loading[i, j, :length] for i, j in self.model.pairs]
+        return self.model.named_paths(np.array([each.h[:length] for each in self.volatilities] + loadings))
+
+
+class CholeskyTransport(CholeskySampler):
+    """The transport sampler for each variance, and each loading's parameters with its path integrated out."""
+
+    name = "cholesky-transport"
+    equation_sampler = Transport
+    moves = (*Transport.moves, "loadings")
+
+    def __init__(self, model: CholeskySV, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self._work = np.zeros((4, WIDTH))
+        self._tables = np.array([law.kernel_prior.table[MU] for law in self.laws])
+        self._intercepts = np.array([law.kernel_prior.intercept for law in self.laws])
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        size = len(model.series)
+        return size * (2e-5 + 2e-8 * length) + size * (size - 1) / 2 * (1e-5 + 6e-8 * length)
+
+    def update_loadings(self) -> None:
+        stream, equations, smoother = self.stream, self.equations, self.smoother
+        for index, (i, j) in enumerate(self.model.pairs):
+            theta, prior = self.thetas[index], self.laws[index].kernel_prior
+            update_parameters(stream, equations, i, j, smoother, prior, theta, self._work, self.counts)
+            update_path(stream, equations, i, j, smoother, theta, equations.length)
+            if j and j == i - 1:
+                self._update_levels(i, slice(index - j, index + 1))
+
+    def observe(self, sampler: Any, residuals: Floats) -> None:
+        """The sites are fitted to the new residuals around the same frozen path, so the chain stays exact."""
+        super().observe(sampler, residuals)
+        set_sites(sampler.seen, sampler.prior, sampler.theta, sampler.sites)
+        refactorise(sampler.seen.length, sampler.prior, sampler.theta, sampler.sites, sampler.gaussian)
+
+    def _update_levels(self, i: int, own: slice) -> None:
+        table, levels = self._tables[own].copy(), self.thetas[own, MU].copy()
+        table[:, FIRST : SECOND + 1] /= 1 - (self._intercepts[own] * self.thetas[own, PHI])[:, None]
+        update_levels(self.stream, self.equations, i, table, *_scratch(i), levels)
+        self.thetas[own, MU] = levels
+
+
+class GridOptions(Settings):
+    points: int = Field(32, ge=4, le=10_000)
+    """The size of each log variance's grid. Every size is exact."""
+
+
+class CholeskySingleSite(CholeskySampler):
+    """Each log variance by Griddy Gibbs and each loading by its normal conditional (Tsay 2010, 12.7.2)."""
+
+    name = "cholesky-single-site"
+    equation_sampler = SingleSiteGriddy
+    moves = SingleSiteGriddy.moves
+    Options = GridOptions
+
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        size = len(model.series)
+        return size * (2e-5 + (6e-8 + 1.7e-9 * options.points + 3e-8 * (size - 1)) * length)
+
+    def update_loadings(self) -> None:
+        for (i, j), law, theta in zip(self.model.pairs, self.laws, self.thetas, strict=True):
+            update_path(self.stream, self.equations, i, j, self.smoother, theta, 1)
+            path = self.equations.loading[i, j]
+            update_centered(self.stream, self.volatilities[i].seen, law.kernel_prior, theta, path)

@@ -1,0 +1,53 @@
+"""What the samplers of the switching model share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from svlab.models.base import Data, Simulation
+from svlab.models.switching_garch import SIZE, SwitchingGARCH
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.random import Stream, generator
+from svlab.samplers.base import Sampler
+from svlab.samplers.switching.likelihood import Switching, refresh_variance
+
+
+def lanes_by(rows: int) -> Floats:
+    """Scratch with a row of lanes for each of `rows`."""
+    return padded(rows * WIDTH)[: rows * WIDTH].reshape(rows, WIDTH)
+
+
+class SwitchingSampler(Sampler):
+    """A sampler whose unknowns are `theta` and `chain.states`."""
+
+    models = ("switching-garch",)
+    model: SwitchingGARCH
+
+    def __init__(self, model: SwitchingGARCH, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        length, first = len(data), model.first_variance(data)
+        laws = model.laws(first)
+        table, units = np.array([law.row() for law, _ in laws]), np.array([unit for _, unit in laws])
+        scratch = lanes_by(SIZE), lanes_by(length), lanes_by(length), np.zeros(WIDTH)
+        y = np.ascontiguousarray(data.y[:, 0])
+        self.chain = Switching(y, table, units, np.zeros(length), np.full(length, first), *scratch)
+        self.state |= {"states": self.chain.states, "variance": self.chain.variance}
+
+    def _move_to(self, values: Mapping[str, float], states: Floats) -> None:
+        self.theta[:SIZE] = [values[name] for name in self.model.parameters]
+        self.chain.states[:] = states
+        refresh_variance(self.chain, self.theta)
+
+    def start(self) -> None:
+        """The states are a draw from their Markov chain."""
+        rng = generator(self.stream)
+        values = self.model.guess(self.data, rng)
+        self._move_to(values, self.model.simulate(values, len(self.data), rng).paths["state2_probability"])
+
+    def place(self, simulation: Simulation) -> None:
+        self._move_to(simulation.parameters, simulation.paths["state2_probability"])
+
+    def paths(self) -> dict[str, Floats]:
+        values = dict(zip(self.model.layout, self.theta.tolist(), strict=True))
+        return self.model.named_paths(values, self.chain.states, self.chain.variance)
