@@ -2,6 +2,7 @@
 
 A stored table is plain Parquet with a checksum on each page. Under the key `svlab` its metadata hold one JSON
 object: the file's `kind`, its `format` version, the `versions` of the software, and what its writer added.
+The key `svlab.crc32` holds a checksum of that object, the names of the columns and the number of rows.
 """
 
 import functools
@@ -9,6 +10,7 @@ import json
 import os
 import platform
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 """Raise it when an earlier release would misread the files."""
 UNFINISHED = ".unfinished"
-_KEY = b"svlab"
+_KEY, _CHECK = b"svlab", b"svlab.crc32"
 
 
 class DamagedFile(InputError):
@@ -82,6 +84,10 @@ def parse_header(path: Path, text: str | bytes, kind: str) -> dict[str, Any]:
     return metadata
 
 
+def _checksum(described: bytes, columns: Sequence[str], rows: int) -> bytes:
+    return b"%08x" % zlib.crc32(described + json.dumps([columns, rows]).encode())
+
+
 def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]) -> None:
     """Store a DataFrame with its index, or a mapping of arrays, with metadata that JSON can hold."""
     import pyarrow as pa
@@ -89,7 +95,13 @@ def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]
 
     table = pa.table(columns)
     described = json.dumps({**metadata, **header(kind)}, allow_nan=False)
-    table = table.replace_schema_metadata({**(table.schema.metadata or {}), _KEY: described})
+    table = table.replace_schema_metadata(
+        {
+            **(table.schema.metadata or {}),
+            _KEY: described,
+            _CHECK: _checksum(described.encode(), table.schema.names, len(table)),
+        }
+    )
     texts = [field.name for field in table.schema if not pa.types.is_primitive(field.type)]
     with replacing(path) as temporary, temporary.open("wb") as file:
         pq.write_table(table, file, use_dictionary=texts, write_statistics=False, write_page_checksum=True)
@@ -103,7 +115,11 @@ def _opened(path: Path, kind: str) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
         with pa.OSFile(os.fspath(path)) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
-            yield file, parse_header(path, (file.metadata.metadata or {}).get(_KEY, b""), kind)
+            stored = file.metadata.metadata or {}
+            metadata = parse_header(path, stored.get(_KEY, b""), kind)
+            if stored.get(_CHECK) != _checksum(stored[_KEY], file.schema_arrow.names, file.metadata.num_rows):
+                raise DamagedFile(f"{path} has been altered since svlab wrote it")
+            yield file, metadata
     except FileNotFoundError:
         raise DamagedFile(f"{path} does not exist") from None
     except PermissionError:

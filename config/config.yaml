@@ -1,0 +1,7 @@
+# Override any of these with `snakemake --config key=value`. README.md beside this file explains them.
+studies: [gong]
+scale: quick
+results: results
+data: null
+job_seconds: 45
+checkpoint_seconds: 60

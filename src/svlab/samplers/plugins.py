@@ -1,0 +1,63 @@
+"""Samplers that are not svlab's own: those in a researcher's file, and those of other distributions."""
+
+import functools
+import hashlib
+import inspect
+import sys
+import traceback
+import types
+from pathlib import Path
+
+from svlab.errors import InputError
+from svlab.samplers.base import Sampler
+from svlab.samplers.registry import built_in
+
+
+def _read(path: Path) -> tuple[bytes, str]:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return source, hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+@functools.cache
+def source_digest(sampler: type[Sampler]) -> str | None:
+    """A digest of the file that defines a plug-in. None for svlab's own, which have revision numbers."""
+    if sampler.__module__.startswith("svlab."):
+        return None
+    module = sys.modules[sampler.__module__]
+    return getattr(module, "__digest__", None) or _read(Path(inspect.getfile(module)))[1]
+
+
+@functools.cache
+def samplers_in(path: Path) -> dict[str, type[Sampler]]:
+    """Run a Python file, and return by name the samplers that it defines."""
+    source, digest = _read(path)
+    module = types.ModuleType(f"svlab_plugin_{digest}")
+    vars(module).update(__file__=str(path), __digest__=digest)
+    sys.modules[module.__name__] = module  # numba's cache and pydantic look classes up there.
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+    found = {
+        value.name: value
+        for value in vars(module).values()
+        if inspect.isclass(value)
+        and issubclass(value, Sampler)
+        and value.__module__ == module.__name__
+        and "name" in vars(value)
+    }
+    if not found:
+        raise InputError(f"{path} defines no sampler: a subclass of svlab.Sampler with a `name` of its own")
+    for name, sampler in found.items():
+        if name == "auto" or name in built_in():
+            raise InputError(f"{path}: {name} is the name of one of svlab's samplers; choose another")
+        if not isinstance(getattr(sampler, "models", None), tuple | list):
+            raise InputError(f'{path}: {name} must list the models that it fits, like models = ("sv",)')
+    return found

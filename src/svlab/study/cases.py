@@ -1,0 +1,68 @@
+"""From a run's texts back to its data, model and sampler."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.inference.files import read_table
+from svlab.models.base import Data, Model, Simulation
+from svlab.numerics.random import generator, new_stream
+from svlab.samplers.base import Sampler
+from svlab.samplers.plugins import samplers_in, source_digest
+from svlab.samplers.registry import sampler_class
+from svlab.study.layout import Layout
+from svlab.study.runs import CHAIN, REFERENCE, Run, canonical, parsed
+from svlab.study.tasks import Case, Task, task_class
+
+
+@functools.lru_cache(maxsize=1024)
+def _model(text: str, kind: str) -> Model:
+    spec = dict(parsed(text))
+    del spec["revision"]
+    hooks = Task if kind in (CHAIN, REFERENCE) else task_class(kind)
+    return hooks.model_class(spec.pop("name"))(**spec)
+
+
+def model_of(run: Run) -> Model:
+    return _model(run.model, run.kind)
+
+
+def simulation_of(run: Run) -> Simulation | None:
+    """The run's data with their truth, if they are simulated. They depend on their settings and seed alone."""
+    spec = parsed(run.data)
+    if "simulate" not in spec:
+        return None
+    model = _model(canonical(spec["simulate"]), CHAIN)
+    rng = generator(new_stream("data", run.data, run.data_seed))
+    return model.simulate(spec["truth"] or model.draw_prior(rng), spec["length"], rng)
+
+
+@functools.lru_cache(maxsize=16)
+def _observed(path: Path, series: int) -> Data:
+    table, metadata = read_table(path, "data")
+    values = np.column_stack([table[name].to_numpy() for name in metadata["names"]])
+    return Data.of(values[:, :series], values[:, series:])
+
+
+def _sampler(run: Run) -> type[Sampler] | None:
+    spec, file = parsed(run.sampler), parsed(run.notes)["file"]
+    if not spec["name"]:
+        return None
+    found = samplers_in(Path(file)).get(spec["name"]) if file else sampler_class(spec["name"])
+    if found is None or (source_digest(found), found.revision) != (spec["source"], spec["revision"]):
+        raise InputError(f"{file or spec['name']} has changed since the study was planned; run it again")
+    return found
+
+
+def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
+    """What a run fits, and the truth if there is one."""
+    model, simulation, spec = model_of(run), simulation_of(run), parsed(run.sampler)
+    data = (
+        simulation.data
+        if simulation
+        else _observed(layout.data(parsed(run.data)["sha256"]), len(model.series))
+    )
+    lengths = spec["chains"], spec["draws"], spec["burnin"]
+    return Case(model, data, _sampler(run), spec["options"], *lengths, run.seed or 0), simulation

@@ -1,0 +1,221 @@
+"""YAML as a tree that remembers where each value stands, so that an error can name the place.
+
+Plain scalars follow YAML 1.2: `1e-4` is a number, and `no` and dates are text.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from svlab.data.reader.encoding import decode
+from svlab.errors import InputError, unknown, whole_number
+
+MOST_BYTES = 2_000_000
+MOST_DEPTH = 50
+MOST_VALUES = 1_000_000
+"""The limit on the values of a file once its aliases are written out."""
+
+_INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,99}")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WIDE_INDENT = re.compile("^[ \xa0]+", re.MULTILINE)
+
+
+class StudyError(InputError):
+    """A mistake in a study file. The message starts with its place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A scalar, a list of nodes, or a mapping from text to nodes. `written` is a scalar's own spelling."""
+
+    value: Any
+    file: Path
+    line: int
+    path: str = ""
+    written: str = ""
+
+    def error(self, problem: object) -> StudyError:
+        return StudyError(f"{self.file}, line {self.line}: {self.path}{': ' * bool(self.path)}{problem}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this place to an error that has none."""
+        try:
+            yield
+        except StudyError:
+            raise
+        except InputError as error:
+            raise self.error(error) from None
+
+    def plain(self) -> Any:
+        """The value as Python's own lists and dictionaries."""
+        if isinstance(self.value, dict):
+            return {key: node.plain() for key, node in self.value.items()}
+        return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
+
+    def mapping(self, keys: Collection[str] | None = None) -> dict[str, "Node"]:
+        """A copy of a mapping, which may only have these keys."""
+        if not isinstance(self.value, dict):
+            choices = f", from: {', '.join(keys)}" if keys else ""
+            raise self.error(f"expected `key: value` pairs{choices}")
+        for key, node in self.value.items():
+            if keys is not None and key not in keys:
+                raise node.error(unknown("key", key, keys))
+        return dict(self.value)
+
+    def items(self) -> list["Node"]:
+        """The items of a list that is not empty. Any other value counts as a list of one."""
+        if self.value == []:
+            raise self.error("the list is empty, so the grid would have no runs")
+        return self.value if isinstance(self.value, list) else [self]
+
+    def text(self) -> str:
+        if self.value is None or isinstance(self.value, dict | list):
+            raise self.error("expected one word or line of text")
+        return self.written
+
+    def integer(self, least: int = 1, most: int = 10**18) -> int:
+        with self.blamed():
+            return whole_number("this", self.plain(), least, most)
+
+    def boolean(self) -> bool:
+        if (word := self.written.lower()) not in ("true", "false", "yes", "no", "on", "off"):
+            raise self.error(f"expected true or false, not {self.plain()!r}")
+        return word in ("true", "yes", "on")
+
+    def file_path(self) -> Path:
+        """A file named relative to the study file, with either kind of slash."""
+        paths = [
+            self.file.parent / Path(name).expanduser()
+            for name in (self.text(), self.text().replace("\\", "/"))
+        ]
+        return paths[0 if paths[0].exists() else 1].absolute()
+
+    def find(self, path: str) -> "Node":
+        """The deepest node on the way to a path such as `report[2].show`."""
+        node = self
+        for key, index in re.findall(r"([^.\[\]]+)|\[(\d+)\]", path):
+            try:
+                node = node.value[key or int(index)]
+            except (LookupError, TypeError):
+                break
+            if not isinstance(node, Node):
+                return self
+        return node
+
+
+def _scalar(event: yaml.ScalarEvent) -> Any:
+    text = event.value
+    if event.style or event.tag:
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text.replace("_", ""))
+    return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+class _Composer:
+    """Builds nodes from the parser's events, within the limits."""
+
+    def __init__(self, file: Path, events: Iterator[Any]) -> None:
+        self.file, self.events = file, events
+        self.anchors: dict[str, tuple[Node, int, int]] = {}
+        self.values = self.deepest = 0
+
+    def compose(self, event: Any, path: str, depth: int, line: int | None = None) -> Node:
+        place = Node(None, self.file, line or event.start_mark.line + 1, path)
+        alias = isinstance(event, yaml.AliasEvent)
+        if alias and event.anchor not in self.anchors:
+            raise place.error(f"the alias *{event.anchor} has no finished &{event.anchor} before it")
+        node, size, height = self.anchors[event.anchor] if alias else (place, 1, 0)
+        before, outer = self.values, self.deepest
+        self.values, self.deepest = before + size, depth + height
+        if self.deepest > MOST_DEPTH:
+            raise Node(None, self.file, place.line).error(f"nested more than {MOST_DEPTH} levels deep")
+        if self.values > MOST_VALUES:
+            raise place.error(f"the file holds more than {MOST_VALUES:,} values, counting those of aliases")
+        if not alias:
+            node = self._build(event, place, depth)
+            if event.anchor:
+                self.anchors[event.anchor] = node, self.values - before, self.deepest - depth
+        self.deepest = max(outer, self.deepest)
+        return node
+
+    def _build(self, event: Any, place: Node, depth: int) -> Node:
+        if event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise place.error(f"study files take no tags such as {event.tag}; put text in quotes")
+        if isinstance(event, yaml.ScalarEvent):
+            return Node(_scalar(event), self.file, place.line, place.path, event.value)
+        if isinstance(event, yaml.MappingStartEvent):
+            return Node(self._mapping(place, depth), self.file, place.line, place.path)
+        items: list[Node] = []
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.append(self.compose(event, f"{place.path}[{len(items)}]", depth + 1))
+        return Node(items, self.file, place.line, place.path)
+
+    def _mapping(self, place: Node, depth: int) -> dict[str, Node]:
+        own: dict[str, Node] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            key = self.compose(event, place.path, depth + 1)
+            if (name := key.text()) in own:
+                raise key.error(f"the key {name!r} is already on line {own[name].line}")
+            path = f"{place.path}.{name}".lstrip(".")
+            own[name] = self.compose(next(self.events), path, depth + 1, key.line)
+        merged: dict[str, Node] = {}
+        for other in reversed(own.pop("<<").items() if "<<" in own else []):
+            merged |= other.mapping()
+        return merged | own
+
+
+def _read_text(file: Path) -> str:
+    try:
+        with file.open("rb") as opened:
+            data = opened.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise StudyError(f"cannot read the study file {file}: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise StudyError(f"{file} is larger than {MOST_BYTES // 10**6} MB, the limit of a study file")
+    try:
+        text = decode(data, None)[0]
+    except InputError:
+        raise StudyError(f"{file} is not a text file; save it as UTF-8") from None
+    return _WIDE_INDENT.sub(lambda spaces: " " * len(spaces[0]), text)
+
+
+def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
+    mark = getattr(error, "problem_mark", None)
+    lines = text.split("\n")
+    line = mark.line if mark else text.encode()[: getattr(error, "position", 0)].count(b"\n")
+    problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
+    if begun := getattr(error, "context_mark", None):
+        problem += f" {getattr(error, 'context', '')} that starts on line {begun.line + 1}"
+    source = lines[min(line, len(lines) - 1)]
+    if source.lstrip(" ").startswith("\t"):
+        problem = "indent with spaces, not tabs"
+    elif "\\" in source:
+        problem += "; write a Windows path without double quotes"
+    return Node(None, file, line + 1).error(f"not valid YAML: {problem}")
+
+
+def read_document(file: Path) -> Node:
+    """The one YAML document in a file."""
+    text = _read_text(file)
+    events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    try:
+        next(events)
+        if isinstance(next(events), yaml.StreamEndEvent):
+            raise StudyError(f"{file} is empty; `svlab init` writes a study to start from")
+        root = _Composer(file, events).compose(next(events), "", 0)
+        next(events)
+        if not isinstance(event := next(events), yaml.StreamEndEvent):
+            raise Node(None, file, event.start_mark.line + 1).error(
+                "a file holds one study; remove this `---`"
+            )
+    except yaml.YAMLError as error:
+        raise _syntax_error(file, text, error) from None
+    return root

@@ -1,0 +1,102 @@
+"""Where a study keeps its files. Snakemake imports this, so it needs the standard library alone."""
+
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from svlab.inference.files import DamagedFile, header, parse_header, write_text
+
+_FOLDERS = {"chain": "chains", "reference": "references"}
+
+
+def study_name(file: Path) -> str:
+    """The name of a study's folder: that of its file, less what a shell or Snakemake would misread."""
+    return re.sub(r"[^\w.-]+", "-", file.stem).strip(".-") or "study"
+
+
+def read_record(path: Path, kind: str) -> dict[str, Any]:
+    """A JSON file of this kind, or nothing if it is absent or damaged."""
+    try:
+        return parse_header(path, path.read_bytes(), kind)
+    except (OSError, DamagedFile):
+        return {}
+
+
+def write_record(path: Path, kind: str, content: dict[str, Any]) -> None:
+    """Write a JSON file that says what it is. If it holds that already, its time stays as it is."""
+    record = json.dumps(header(kind) | content, indent=1)
+    if read_record(path, kind) != json.loads(record):
+        write_text(path, record + "\n")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The paths in one study's folder. Those under `work` are svlab's own, and are made again when lost."""
+
+    folder: Path
+
+    @cached_property
+    def work(self) -> Path:
+        return self.folder / ".svlab"
+
+    def result(self, kind: str, run: str) -> Path:
+        return self.folder / f"{_FOLDERS.get(kind, kind)}/{run}.parquet"
+
+    def paths(self, run: str) -> Path:
+        return self.result("paths", run)
+
+    def data(self, digest: str) -> Path:
+        return self.result("data", digest[:20])
+
+    def checkpoint(self, run: str) -> Path:
+        return self.folder / f"checkpoints/{run}.npz"
+
+    def failure(self, run: str) -> Path:
+        return self.folder / f"failures/{run}.json"
+
+    def job(self, name: str, suffix: str) -> Path:
+        """A job's runs (`parquet`), how far it is (`progress`), or the mark of its end (`done`)."""
+        return self.work / f"jobs/{name}.{suffix}"
+
+    def log(self, name: str) -> Path:
+        return self.folder / f"logs/{name}.log"
+
+    @property
+    def study(self) -> Path:
+        """The title, the scale and the `report` section."""
+        return self.work / "study.json"
+
+    @property
+    def runs(self) -> Path:
+        return self.work / "runs.parquet"
+
+    @property
+    def schedule(self) -> Path:
+        """The jobs, with what each asks of a scheduler."""
+        return self.work / "schedule.json"
+
+    @property
+    def outcomes(self) -> Path:
+        """What became of each run, as of the last summary."""
+        return self.work / "outcomes.parquet"
+
+    @property
+    def statistics(self) -> Path:
+        """The summary's numbers by run and parameter."""
+        return self.work / "statistics.parquet"
+
+    @property
+    def holes(self) -> Path:
+        """The runs that the last summary lacks."""
+        return self.work / "holes.json"
+
+    @property
+    def summary(self) -> Path:
+        return self.folder / "summary.csv"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"

@@ -1,0 +1,66 @@
+"""Locks that end with their process, even after `kill -9`: single bytes of one file in a study's folder.
+
+They only prevent wasted work. Every file is written whole under another name first, so a file system that
+has no locks is safe too.
+"""
+
+import errno
+import fcntl
+import os
+
+from svlab.errors import InputError
+from svlab.study.layout import Layout
+
+_WORKFLOW = "0"
+"""The name that the workflow locks. A worker locks the id of its run."""
+
+
+class Locks:
+    """Keep one for each study and process: closing any handle on the file frees all the process's locks."""
+
+    def __init__(self, layout: Layout) -> None:
+        layout.work.mkdir(parents=True, exist_ok=True)
+        self._file = os.open(layout.work / "locks", os.O_RDWR | os.O_CREAT, 0o666)
+
+    def _lock(self, name: str, command: int) -> bool:
+        try:
+            fcntl.lockf(self._file, command, 1, int(name[:15], 16))
+        except OSError as error:
+            return error.errno not in (errno.EACCES, errno.EAGAIN)
+        return True
+
+    def take(self, name: str, wait: bool = False) -> bool:
+        """False if another process holds the lock."""
+        return self._lock(name, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+
+    def release(self, name: str) -> None:
+        self._lock(name, fcntl.LOCK_UN)
+
+    def held(self, name: str) -> bool:
+        """Whether another process holds the lock."""
+        if not self._lock(name, fcntl.LOCK_SH | fcntl.LOCK_NB):
+            return True
+        self.release(name)
+        return False
+
+    def close(self) -> None:
+        os.close(self._file)
+
+
+def lock_study(layout: Layout) -> Locks:
+    """Take a study's folder for one workflow. Refuses one that is in use, or that holds other results."""
+    if (
+        not layout.work.exists()
+        and (layout.summary.exists() or layout.report.exists())
+        and not layout.result("chain", "any").parent.exists()
+    ):
+        raise InputError(
+            f"{layout.folder} holds results that are not a study's; move them, or choose another folder"
+        )
+    locks = Locks(layout)
+    if not locks.take(_WORKFLOW):
+        locks.close()
+        raise InputError(
+            f"another workflow is running in {layout.folder}; `svlab status` shows how far it is"
+        )
+    return locks

@@ -1,0 +1,51 @@
+"""How far a workflow is, from the small files that its jobs keep up to date."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from svlab.study.layout import Layout
+from svlab.wording import counted
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time."""
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
+
+
+def size(count: float) -> str:
+    """A rough number of bytes."""
+    return f"{max(count / 1e6, 1):.0f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
+
+
+class Progress:
+    """Time left is the estimated work that remains, at the pace at which such estimates have been met."""
+
+    def __init__(self, jobs: Mapping[Layout, Mapping[str, Mapping[str, Any]]]) -> None:
+        self.planned = {
+            layout.job(name, "progress"): job for layout, own in jobs.items() for name, job in own.items()
+        }
+        self.seen = {path: {"finished": 0, "failed": 0, "seconds": 0.0} for path in self.planned}
+        self.first: tuple[float, float] | None = None
+
+    def line(self) -> str:
+        """The state of the runs, or nothing before the first starts and after the last ends."""
+        for path, job in self.planned.items():
+            if self.seen[path]["finished"] < job["runs"]:
+                with suppress(OSError, ValueError):
+                    self.seen[path] = json.loads(path.read_bytes())
+        finished, failed, done = (
+            sum(job[key] for job in self.seen.values()) for key in ("finished", "failed", "seconds")
+        )
+        runs, total = (sum(job[key] for job in self.planned.values()) for key in ("runs", "seconds"))
+        if not done or finished == runs:
+            return ""
+        began, before = self.first = self.first or (time.monotonic(), done)
+        line = f"{finished:,} of {counted(runs, 'run')}{f' ({failed:,} failed)' if failed else ''}, {done / total:.0%} of the work"
+        if done > before:
+            line += f", about {duration((total - done) * (time.monotonic() - began) / (done - before))} left"
+        return line

@@ -1,0 +1,136 @@
+"""A planned run: plain text and numbers, named by a hash of everything that decides its draws."""
+
+import functools
+import hashlib
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from svlab.inference.files import read_table, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CHAIN, REFERENCE = "chain", "reference"
+LEADING_AXES = ("experiment", "data", "model", "prior", "sampler", "particles", "seed")
+
+
+def canonical(value: Any) -> str:
+    """JSON whose spelling depends on the value alone."""
+    return json.dumps(value, sort_keys=True, separators=(",", ":"))
+
+
+@functools.lru_cache(maxsize=4096)
+def parsed(text: str) -> Any:
+    """The value of a JSON text. It is shared, so leave it unchanged."""
+    return json.loads(text)
+
+
+def name_of(*parts: object) -> str:
+    """A name of 80 bits for these parts."""
+    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]
+
+
+class Run(NamedTuple):
+    """`data`, `model`, `sampler`, `task` and `notes` are JSON, which the runs of a grid share in memory."""
+
+    id: str
+    kind: str
+    """`chain`, `reference`, or the name of a task."""
+    data: str
+    data_seed: int
+    model: str
+    sampler: str
+    task: str
+    seed: int | None
+    """None for a reference run on data that no seed changes."""
+    # What follows has no part in the id.
+    reference: str
+    paths: bool
+    notes: str
+    """The `axes`, the `derived` parameters, the data's `origin` and `stand_in`, and the sampler's `file`."""
+    seconds: float
+    memory: float
+    disk: float
+
+    def spec(self) -> dict[str, Any]:
+        """All that decides the result."""
+        data = parsed(self.data)
+        return {
+            "data": data | ({"seed": self.data_seed} if "simulate" in data else {}),
+            "model": parsed(self.model),
+            "sampler": parsed(self.sampler),
+            "task": parsed(self.task),
+            "seed": self.seed,
+        }
+
+    def __str__(self) -> str:
+        axes = parsed(self.notes)["axes"] | {"seed": self.seed}
+        shown = [
+            key for key in ("data", "model", "sampler", "particles", "seed") if axes.get(key) is not None
+        ]
+        return f"{self.id} ({', '.join(f'{key} {axes[key]}' for key in shown)})"
+
+
+def distinct(runs: Iterable[Run]) -> list[Run]:
+    """Each run once, though several experiments may hold it. It keeps its paths if any of them does."""
+    chosen: dict[str, Run] = {}
+    for run in runs:
+        if run.id not in chosen or run.paths > chosen[run.id].paths:
+            chosen[run.id] = run
+    return list(chosen.values())
+
+
+def write_runs(path: Path, runs: Sequence[Run], metadata: Mapping[str, Any]) -> None:
+    write_table(
+        path, dict(zip(Run._fields, map(list, zip(*runs, strict=True)), strict=True)), "runs", metadata
+    )
+
+
+def read_runs(path: Path) -> tuple[list[Run], dict[str, Any]]:
+    table, metadata = read_table(path, "runs")
+    columns = [
+        list(map(sys.intern, column.to_pylist())) if column.type == "string" else column.to_pylist()
+        for column in table.columns
+    ]
+    return list(map(Run._make, zip(*columns, strict=True))), metadata
+
+
+def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
+    """A row for each run with its axes and settings, and the names of the axes."""
+    import pandas as pd
+
+    places: dict[tuple[str, ...], int] = {}
+    rows = [places.setdefault((run.notes, run.model, run.sampler, run.kind), len(places)) for run in runs]
+    axes, cells = dict.fromkeys(LEADING_AXES), []
+    for notes, model, sampler, kind in places:
+        axes |= parsed(notes)["axes"]
+        cells.append(
+            parsed(notes)["axes"]
+            | {"model_name": parsed(model)["name"], "sampler_name": parsed(sampler)["name"]}
+            | {"kind": kind, "is_reference": kind == REFERENCE, "stand_in": parsed(notes)["stand_in"]}
+            | {key: parsed(sampler)[key] for key in ("exact", "chains", "draws", "burnin")}
+        )
+    names = [*axes, *(key for key in cells[0] if key not in axes)]
+    frame = pd.DataFrame({name: _column([cell.get(name) for cell in cells]) for name in names})
+    frame = frame.iloc[rows].reset_index(drop=True)
+    frame.insert(0, "run", [run.id for run in runs])
+    seeds = pd.array([run.seed for run in runs], dtype="Int64")
+    return frame.assign(seed=seeds, posterior=[run.reference for run in runs]), list(axes)
+
+
+def _column(values: list[Any]) -> Any:
+    """Values in the narrowest type that holds them all. Whole numbers stay whole beside a gap."""
+    import pandas as pd
+
+    kinds = set(map(type, values))
+    gaps, kinds = type(None) in kinds, kinds - {type(None)}
+    if kinds <= {int}:
+        return pd.array(values, dtype="Int64" if gaps else "int64")
+    if kinds == {bool}:
+        return pd.array(values, dtype="boolean" if gaps else "bool")
+    if kinds <= {int, float}:
+        return pd.Series(values, dtype=float)
+    return pd.Series([None if value is None else str(value) for value in values])

@@ -1,0 +1,140 @@
+"""The stored results of runs: writing them, and telling a whole one from any other file."""
+
+import functools
+import platform
+import re
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from svlab.inference.files import DamagedFile, read_table, write_table
+from svlab.study.layout import Layout, read_record, write_record
+from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+DONE, FAILED, RUNNING, PENDING = "done", "failed", "running", "pending"
+
+
+@functools.cache
+def hardware() -> str:
+    """The processor and the system."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"^model name\s*: (.*)", info.read_text() if info.exists() else "", re.MULTILINE)
+    return f"{named[1] if named else platform.processor()} ({platform.system()} {platform.machine()})".strip()
+
+
+class Survey(NamedTuple):
+    """What a folder holds of some runs."""
+
+    missing: list[Run]
+    damage: list[str]
+    """Why each file that is there cannot be used."""
+    summarised: bool
+    """Whether the last summary read every run's files as they are now."""
+
+
+class Store(Layout):
+    """A study's folder."""
+
+    def _files(self, run: Run) -> list[tuple[Path, str]]:
+        result = self.result(run.kind, run.id), CHAIN if run.kind == REFERENCE else run.kind
+        return [result, (self.paths(run.id), "paths")] if run.paths else [result]
+
+    def write(self, run: Run, columns: Any, metadata: Mapping[str, Any], paths: Any = None) -> None:
+        """Store a run. Its result comes last, so that a run with a result has its paths too."""
+        own = {"run": run.id, "spec": run.spec(), "axes": parsed(run.notes)["axes"], "hardware": hardware()}
+        (result, kind), *others = self._files(run)
+        for path, other in others:
+            write_table(path, paths, other, {"run": run.id})
+        write_table(result, columns, kind, {**own, **metadata})
+        self.checkpoint(run.id).unlink(missing_ok=True)
+        self.failure(run.id).unlink(missing_ok=True)
+
+    @staticmethod
+    def _read(path: Path, kind: str, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
+        table, metadata = read_table(path, kind)
+        if metadata.get("run") != run.id:
+            raise DamagedFile(f"{path} holds another run")
+        return table, metadata
+
+    def read(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
+        """A run's result and its metadata."""
+        return self._read(*self._files(run)[0], run)
+
+    def read_paths(self, run: Run) -> "pa.Table":
+        return self._read(self.paths(run.id), "paths", run)[0]
+
+    def read_whole(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
+        """The same as `read`, once all the run's files have been checked."""
+        if run.paths:
+            self.read_paths(run)
+        return self.read(run)
+
+    def stamp(self, run: Run) -> str:
+        """A text that changes whenever one of the run's files does. It is empty if one is missing."""
+        try:
+            files = [path.stat() for path, _ in self._files(run)]
+        except FileNotFoundError:
+            return ""
+        return " ".join(f"{file.st_size}:{file.st_mtime_ns}:{file.st_ctime_ns}" for file in files)
+
+    def is_whole(self, run: Run) -> bool:
+        """Whether a run needs no more work. A file that is in its way is moved to `set-aside`."""
+        whole = True
+        for path, kind in self._files(run):
+            try:
+                whole &= path.exists() and bool(self._read(path, kind, run))
+            except DamagedFile:
+                aside = self.folder / "set-aside" / f"{kind}-{run.id}-{uuid.uuid4().hex[:8]}"
+                aside.parent.mkdir(exist_ok=True)
+                path.rename(aside)
+                whole = False
+        return whole
+
+    def survey(self, runs: Sequence[Run]) -> Survey:
+        """Find the runs that lack a whole result. Files that the last summary checked are not read again."""
+        try:
+            table, _ = read_table(self.outcomes, "outcomes", ["run", "stamp"])
+            checked = dict(zip(table["run"].to_pylist(), table["stamp"].to_pylist(), strict=True))
+        except DamagedFile:
+            checked = {}
+        missing, damage, summarised = [], [], True
+        for run in runs:
+            if (stamp := self.stamp(run)) and stamp == checked.get(run.id):
+                continue
+            summarised = False
+            try:
+                if stamp:
+                    self.read_whole(run)
+                else:
+                    missing.append(run)
+            except DamagedFile as error:
+                missing.append(run)
+                damage.append(str(error))
+        return Survey(missing, damage, summarised)
+
+    def states(self, runs: Sequence[Run]) -> list[str]:
+        """Whether each run is done, running, failed or pending."""
+        from svlab.study.locks import Locks
+
+        states = dict.fromkeys((run.id for run in runs), DONE)
+        missing = self.survey(runs).missing
+        states |= {run.id: FAILED if self.error(run) else PENDING for run in missing}
+        if self.work.exists():
+            with suppress(PermissionError), closing(Locks(self)) as locks:
+                states |= {run.id: RUNNING for run in missing if locks.held(run.id)}
+        return list(states.values())
+
+    def record_failure(self, run: Run, error: str, traceback: str = "") -> None:
+        described = {"run": run.id, "seed": run.seed, "error": error, "traceback": traceback}
+        write_record(
+            self.failure(run.id), "failure", described | {"spec": run.spec(), "hardware": hardware()}
+        )
+
+    def error(self, run: Run) -> str:
+        """Why a run failed the last time, if it did."""
+        return read_record(self.failure(run.id), "failure").get("error", "")

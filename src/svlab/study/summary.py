@@ -1,0 +1,141 @@
+"""From the stored runs to one tidy summary with verdicts. It holds one run's draws at a time."""
+
+import math
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from svlab.inference.diagnostics import COLUMNS
+from svlab.inference.files import DamagedFile, replacing, write_table
+from svlab.numerics.arrays import Floats
+from svlab.study.layout import write_record
+from svlab.study.results import Results, columns_of
+from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
+from svlab.study.store import DONE, FAILED, PENDING, Store
+from svlab.study.verdict import Statistics, Verdict, describe, judge
+from svlab.wording import spreadsheet_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OUTCOME = ("run", "posterior", "stamp", "status", "error", "verdict", "reason", "seconds", "acceptance")
+_STATISTICS = (
+    *("run", "posterior", "parameter", "derived", "fixed"),
+    *COLUMNS,
+    *("ess_per_second", "truth", "reference_mean", "discrepancy"),
+)
+_MOST_HOLES_NAMED = 5
+
+
+def _statistics(
+    run: Run, draws: dict[str, Floats], metadata: dict[str, Any], derived: list[str]
+) -> Statistics:
+    """Those that the worker stored, and those of parameters that were asked for later."""
+    stored = {
+        name: {key: math.nan if value is None else value for key, value in numbers.items()}
+        for name, numbers in metadata["statistics"].items()
+    }
+    if not stored.keys() >= set(derived):
+        from svlab.study.cases import model_of
+
+        draws = model_of(run).derived(draws)
+    return {name: stored.get(name) or describe(draws[name]) for name in (*metadata["parameters"], *derived)}
+
+
+class _Summary:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.outcomes: list[tuple[Any, ...]] = []
+        self.rows: list[tuple[Any, ...]] = []
+        self.holes: dict[str, str] = {}
+        self.seen: dict[str, set[str]] = defaultdict(set)
+        self.checksums: dict[str, str] = {}
+
+    def add(self, run: Run, derived: list[str], reference: Statistics | None) -> Statistics | None:
+        """Add a run's rows, and return its statistics if it has any."""
+        key, stamp = (run.id, run.reference), self.store.stamp(run)
+        try:
+            table, metadata = self.store.read_whole(run)
+        except DamagedFile:
+            error = self.store.error(run)
+            self.outcomes.append((*key, "", FAILED if error else PENDING, error, "", "", math.nan, math.nan))
+            self.holes[run.id] = f"{run}: {error or 'not finished'}"
+            return None
+        for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
+            self.seen[name].add(value)
+        self.checksums.setdefault(run.data, metadata["data_sha256"])
+        verdict, own = Verdict("", "", {}), None
+        if run.kind in (CHAIN, REFERENCE):
+            draws = columns_of(run, table)
+            own = _statistics(run, draws, metadata, derived)
+            if reference:
+                verdict = judge(draws, own, reference, metadata["free"])
+            elif run.reference and run.kind == CHAIN:
+                verdict = Verdict("", "The reference run is missing.", {})
+            self._add_rows(key, metadata, own, reference or {}, verdict)
+        acceptance = next(iter(metadata.get("acceptance", {}).values()), math.nan)
+        self.outcomes.append((*key, stamp, DONE, "", *verdict[:2], metadata["seconds"], acceptance))
+        return own
+
+    def _add_rows(
+        self,
+        key: tuple[str, str],
+        metadata: dict[str, Any],
+        own: Statistics,
+        reference: Statistics,
+        verdict: Verdict,
+    ) -> None:
+        for name, numbers in own.items():
+            derived = name not in metadata["parameters"]
+            fixed = numbers["sd"] == 0 if derived else name not in metadata["free"]
+            truth = metadata["truth"].get(name)
+            self.rows.append(
+                (
+                    *(*key, name, derived, fixed),
+                    *(numbers[column] for column in COLUMNS),
+                    numbers["ess"] / max(metadata["seconds"], 1e-9),
+                    math.nan if truth is None else truth,
+                    reference.get(name, {}).get("mean", math.nan),
+                    verdict.discrepancies.get(name, math.nan),
+                )
+            )
+
+    def write(self) -> None:
+        import pandas as pd
+
+        seen = {name: sorted(values) for name, values in self.seen.items()}
+        provenance = {"hardware": seen.pop("", []), "software": seen, "checksums": self.checksums}
+        write_table(self.store.statistics, pd.DataFrame(self.rows, columns=_STATISTICS), "statistics", {})
+        write_table(
+            self.store.outcomes, pd.DataFrame(self.outcomes, columns=_OUTCOME), "outcomes", provenance
+        )
+        named = list(self.holes.values())[:_MOST_HOLES_NAMED]
+        write_record(self.store.holes, "holes", {"count": len(self.holes), "first": named})
+
+
+def _for_spreadsheets(table: "pd.DataFrame") -> "pd.DataFrame":
+    texts = [name for name, column in table.items() if column.dtype.kind == "O"]
+    return table.assign(**{name: table[name].map(spreadsheet_text, na_action="ignore") for name in texts})
+
+
+def summarise_study(store: Store) -> None:
+    """Write `summary.csv` and what `Results` reads. A run without a whole result is a marked hole."""
+    runs, _ = read_runs(store.runs)
+    by_posterior: dict[str, list[Run]] = defaultdict(list)
+    derived: dict[str, dict[str, None]] = defaultdict(dict)
+    for run in runs:
+        by_posterior[run.reference].append(run)
+        derived[run.model] |= dict.fromkeys(parsed(run.notes)["derived"])
+    merged = {run.id: run.paths for run in distinct(runs)}
+    summary = _Summary(store)
+    for group in by_posterior.values():
+        reference = None
+        for run in sorted(distinct(group), key=lambda run: run.kind != REFERENCE):
+            own = summary.add(run._replace(paths=merged[run.id]), list(derived[run.model]), reference)
+            if run.kind == REFERENCE:
+                reference = own
+    summary.write()
+    del summary, runs, by_posterior
+    table = Results(store.folder).summary
+    table = table[~table["is_reference"]].drop(columns="is_reference")
+    with replacing(store.summary) as temporary:
+        _for_spreadsheets(table).to_csv(temporary, index=False, lineterminator="\n")

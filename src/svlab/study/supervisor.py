@@ -1,0 +1,87 @@
+"""A job's work is done in a child process, so that a run that crashes the interpreter costs only itself."""
+
+import mmap
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from svlab.errors import InputError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_ROOM = 4096
+
+
+class Watch:
+    """What a child shares with its supervisor: the run that it is on, or else why it gave up."""
+
+    def __init__(self) -> None:
+        self._run, self._error = mmap.mmap(-1, _ROOM), mmap.mmap(-1, _ROOM)
+        self._supervisor = os.getpid()
+        self.crashes: dict[str, str] = {}
+        """How each run ended that took an earlier child with it."""
+
+    @staticmethod
+    def _put(memory: mmap.mmap, text: str) -> None:
+        memory[:] = text.encode(errors="replace")[:_ROOM].ljust(_ROOM, b"\0")
+
+    @staticmethod
+    def _take(memory: mmap.mmap) -> str:
+        text = memory[:].rstrip(b"\0").decode(errors="replace")
+        Watch._put(memory, "")
+        return text
+
+    @contextmanager
+    def running(self, run: str) -> Iterator[None]:
+        self._put(self._run, run)
+        try:
+            yield
+        finally:
+            self._put(self._run, "")
+
+    @property
+    def orphaned(self) -> bool:
+        """Whether the supervisor has been killed."""
+        return os.getppid() != self._supervisor
+
+    def _child(self, work: Callable[["Watch"], None]) -> None:
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        try:
+            work(self)
+        except (InputError, OSError) as error:
+            self._put(self._error, str(error))
+            sys.exit(1)
+
+    def supervise(self, work: Callable[["Watch"], None]) -> None:
+        """Call `work` in a child, and in another after each crash. Signals to stop are passed on to it."""
+        stopped = []
+
+        def stop(number: int, _: object) -> None:
+            stopped.append(number)
+            for running in multiprocessing.active_children():
+                with suppress(ProcessLookupError):
+                    running.terminate()
+
+        for number in STOP_SIGNALS:
+            signal.signal(number, stop)
+        while not stopped:
+            child = multiprocessing.get_context("fork").Process(target=self._child, args=(work,))
+            child.start()
+            child.join()
+            status, run, error = child.exitcode or 0, self._take(self._run), self._take(self._error)
+            if stopped or -status in STOP_SIGNALS:
+                break
+            if status == -signal.SIGKILL:
+                raise InputError(
+                    "the worker was killed, perhaps for lack of memory; run the study again to go on"
+                )
+            cause = f"{signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
+            if not run:
+                if status:
+                    raise InputError(error or f"the worker ended between two runs ({cause})")
+                return
+            self.crashes[run] = f"the process crashed ({cause})"
+        raise KeyboardInterrupt

@@ -1,0 +1,71 @@
+"""Runs that are not one chain, such as the refits of a backtest.
+
+An experiment's `task` turns each point of its grid into several runs. Each stores one table, and gets the
+same identity, batching, failure records and checks as a chain.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any, ClassVar, cast
+
+from svlab.errors import unknown
+from svlab.models.base import Data, Model
+from svlab.models.registry import model_class
+from svlab.samplers.base import Sampler
+from svlab.samplers.registry import choose_sampler
+from svlab.settings import Settings
+
+TASKS = {"backtest": "svlab.study.backtest:Backtest"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A point of the grid, ready to fit. `data` are not yet prepared."""
+
+    model: Model
+    data: Data
+    sampler: type[Sampler] | None
+    options: Mapping[str, Any]
+    chains: int
+    draws: int
+    burnin: int
+    seed: int
+
+
+class Task(Settings):
+    """A kind of run. Its fields are the options that a study file may give it."""
+
+    revision: ClassVar[int] = 1
+    """Raise it when the results change, so that stored runs are made again."""
+    takes_demeaned: ClassVar[bool] = True
+    """False if no date's value may depend on later ones."""
+    takes_demeaned: ClassVar[bool] = True
+    """False if a mean of all the dates would tell it something that it must not know."""
+
+    @classmethod
+    def model_class(cls, name: str) -> type[Model]:
+        return model_class(name)
+
+    @classmethod
+    def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
+        """The sampler of this name for a class of models, or None if those need no sampler."""
+        return choose_sampler(name, cast(Model, model))
+
+    def parts(self, model: Model, length: int) -> list[dict[str, int]]:
+        """What tells the runs of one case apart. The keys become axes."""
+        raise NotImplementedError
+
+    def seconds(self, part: Mapping[str, int], length: int, fit_seconds: float) -> float:
+        """Roughly how long a part takes, if one fit to all the data takes `fit_seconds`."""
+        raise NotImplementedError
+
+    def run(self, part: Mapping[str, int], case: Case) -> Mapping[str, Any]:
+        """The columns of the part's table."""
+        raise NotImplementedError
+
+
+def task_class(name: str) -> type[Task]:
+    if name not in TASKS:
+        raise unknown("task", name, TASKS)
+    return resolve_name(TASKS[name])

@@ -1,0 +1,47 @@
+# Chains and checkpoints are not declared as outputs, since Snakemake deletes those of a job that fails.
+# The planner checks them instead, and makes jobs only for the runs that are missing.
+
+
+wildcard_constraints:
+    study=r"[\w.-]+",
+    job="[0-9a-f]{12}",
+
+
+rule compile:
+    input:
+        driver.earlier_compilation,
+    output:
+        driver.layout.job("compile", "done"),
+    log:
+        driver.layout.log("compile"),
+    priority: 2
+    conda:
+        "../../environment.yml"
+    resources:
+        runtime=driver.fixed(20),
+        mem_mb=driver.compiling_megabytes,
+    params:
+        python=driver.python,
+        folder=driver.folder,
+    shell:
+        "{params.python:q} -m svlab.cli step compile {params.folder:q} 2> {log:q}"
+
+
+rule sample:
+    input:
+        driver.layout.job("{job}", "parquet"),
+        driver.compilation,
+    output:
+        driver.layout.job("{job}", "done"),
+    log:
+        driver.layout.log("{job}"),
+    conda:
+        "../../environment.yml"
+    resources:
+        runtime=driver.sampling_minutes,
+        mem_mb=driver.sampling_megabytes,
+    params:
+        python=driver.python,
+        folder=driver.folder,
+    shell:
+        "{params.python:q} -m svlab.cli step sample {params.folder:q} {wildcards.job} 2> {log:q}"
