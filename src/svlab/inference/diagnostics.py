@@ -39,16 +39,30 @@ def inefficiency(draws: Floats) -> float:
     return max(float(total), 1 / math.log10(draws.size))
 
 
-def rhat(draws: Floats) -> float:
-    """The rank-normalised split R-hat of Vehtari et al. (2021). One chain is compared with its own halves."""
-    from arviz_stats.base import array_stats
+def _rank_ratio(halves: Floats) -> float:
+    """The potential scale reduction of the normal scores of the pooled ranks. Ties share their mean rank."""
+    from scipy.special import ndtri
 
+    _, group, sizes = np.unique(halves.ravel(), return_inverse=True, return_counts=True)
+    ranks = sizes.cumsum() - (sizes - 1) / 2
+    scores = ndtri((ranks - 3 / 8) / (halves.size + 1 / 4))[group].reshape(halves.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        between = scores.mean(axis=1).var(ddof=1) / scores.var(axis=1, ddof=1).mean()
+    return math.sqrt(1 - 1 / halves.shape[1] + between)
+
+
+def rhat(draws: Floats) -> float:
+    """The rank-normalised split R-hat of Vehtari et al. (2021). One chain is compared with its own quarters.
+
+    It equals ArviZ's, whose import would add a second to every process.
+    """
     if not _varies(draws) or draws.size < 2 * FEWEST_DRAWS:
         return math.nan
     if len(draws) == 1:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(array_stats.rhat(draws))
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    return float(np.fmax(_rank_ratio(halves), _rank_ratio(np.abs(halves - np.median(halves)))))
 
 
 def summarise(draws: Floats) -> dict[str, float]:

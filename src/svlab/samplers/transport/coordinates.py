@@ -6,11 +6,12 @@ A fixed parameter has coordinate 0.
 """
 
 from svlab.models.distributions import FAMILY, FIRST, LOWER, NORMAL, SECOND, SQUARED, UPPER
-from svlab.models.latent import MU, PHI, SIGMA, Prior, is_free
+from svlab.models.latent import MU, NU, PHI, SIGMA, Prior, is_free
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, load, splat, store
 from svlab.numerics.maths import exp, log, sqrt
+from svlab.samplers.transport.density import lift_of
 from svlab.samplers.transport.gaussian import Sites
 
 SIZE = 5
@@ -30,12 +31,12 @@ def _bounds(prior: Prior, index: int) -> tuple[float, float]:
 
 
 @inline
-def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes) -> tuple[Lanes, Lanes]:
+def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes, nu: Lanes) -> tuple[Lanes, Lanes]:
     """Generalised least squares on the sites' means, combined with a normal prior if there is one."""
     length, average, ends, noise = level[0], level[1], level[2], level[3]
     pull = 1.0 - phi
     weight = length * pull + 2.0 * phi
-    mean = average + phi * ends / weight
+    mean = average + phi * ends / weight - lift_of(nu)
     variance = sigma * sigma / (pull * weight) + noise
     if prior.table[MU, FAMILY] == NORMAL:
         stretch = 1.0 / pull if prior.intercept else splat(1.0)
@@ -51,7 +52,7 @@ def to_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats) -
     for index in range(SIZE):
         value = splat(0.0)
         if is_free(prior, index) and index == MU:
-            mean, sd = _mu_moments(prior, level, splat(theta[PHI]), splat(theta[SIGMA]))
+            mean, sd = _mu_moments(prior, level, splat(theta[PHI]), splat(theta[SIGMA]), splat(theta[NU]))
             value = (theta[MU] - mean) / sd
         elif is_free(prior, index):
             lower, upper = _bounds(prior, index)
@@ -66,7 +67,9 @@ def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats,
     for index in range(SIZE - 1, -1, -1):
         point, value = load(points, index * WIDTH), splat(theta[index])
         if is_free(prior, index) and index == MU:
-            mean, sd = _mu_moments(prior, level, load(values, PHI * WIDTH), load(values, SIGMA * WIDTH))
+            mean, sd = _mu_moments(
+                prior, level, load(values, PHI * WIDTH), load(values, SIGMA * WIDTH), load(values, NU * WIDTH)
+            )
             value = mean + sd * point
             log_jacobian += log(sd)
         elif is_free(prior, index):

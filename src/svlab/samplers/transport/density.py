@@ -29,6 +29,18 @@ class Law(NamedTuple):
     inverse_spare: Lanes  # 1 / (nu - 2)
     boost: Lanes  # 1 / (1 - rho^2) - 1
     spread: Lanes  # the standard deviation of the cube root of g / shape
+    lift: Lanes
+
+
+@inline
+def lift_of(nu: Lanes) -> Lanes:
+    """What to add to h so that the data's view of it does not change with nu. It is 0 for normal errors.
+
+    h is a log variance, and as nu nears 2 the same data mean an ever larger variance. The t's scale times
+    (nu + 1) / nu is orthogonal to nu in Fisher's information, and h + lift is the log of its square.
+    """
+    inverse = 1.0 / nu
+    return log((1.0 - 2.0 * inverse) * (1.0 + inverse) * (1.0 + inverse))
 
 
 @inline
@@ -36,6 +48,7 @@ def law_of(prior: Prior, mu: Lanes, phi: Lanes, sigma: Lanes, nu: Lanes, rho: La
     return Law(
         prior.heavy, prior.leverage, mu, phi, sigma, nu, rho,
         1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), sqrt((2.0 / 9.0) / (nu + 1.0)),
+        lift_of(nu),
     )  # fmt: skip
 
 

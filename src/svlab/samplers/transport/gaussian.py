@@ -1,7 +1,8 @@
 """The Gaussian approximation to the posterior of h: its sites and its factorisation.
 
 A date's log likelihood is replaced by `slope h - precision h^2 / 2`, and with leverage its normal error by
-`error + error_slope h`. In terms of x = h - mu, the result runs backwards in time as
+`error + error_slope h`. Under t errors, h there stands for h + `density.lift_of(nu)`. In terms of x = h - mu, the
+result runs backwards in time as
 
     x[t] = shift[t] + gain[t] x[t+1] + sd[t] u[t],    u standard normal.
 """
@@ -14,7 +15,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import Law, error_factor, law_of
+from svlab.samplers.transport.density import Law, error_factor, law_of, lift_of
 
 _RESCALE = 16
 _DAMPING = 0.6
@@ -70,7 +71,7 @@ def transition(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
     lean, slope = law.sigma * law.rho * error_factor(law, at(sites.score, t)), at(sites.error_slope, t)
     precision = law.inverse_sigma * law.inverse_sigma * (1.0 + at(sites.link, t) * law.boost)
-    return lean * (at(sites.error, t) + slope * law.mu), law.phi + lean * slope, precision
+    return lean * (at(sites.error, t) + slope * (law.mu + law.lift)), law.phi + lean * slope, precision
 
 
 @inline
@@ -95,7 +96,7 @@ def factorise(law: Law, sites: Sites, length: int, candidates: Floats) -> Lanes:
         grown = variance * top + (factor * factor) * bottom
         backward = variance * bottom / grown
         coupling = factor * precision
-        pull += at(sites.slope, t) - site * law.mu - coupling * constant
+        pull += at(sites.slope, t) - site * (law.mu + law.lift) - coupling * constant
         store(candidates, 2 * WIDTH * t, pull * backward)
         store(candidates, 2 * WIDTH * t + WIDTH, backward)
         pull = (coupling * backward) * pull + constant * precision
@@ -136,13 +137,13 @@ def set_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites) -> 
 
     The expectation is over a normal h with the site's `mean` and `variance`, by three-point quadrature.
     """
-    spare = 1.0 / (theta[NU] - 2.0)
+    spare, lift = 1.0 / (theta[NU] - 2.0), lift_of(theta[NU])
     for t in range(0, seen.length, WIDTH):
         mean, reach = load(sites.mean, t), sqrt(3.0 * minimum(load(sites.variance, t), _WIDEST))
         slope = precision = error = error_slope = splat(0.0)
         for node in range(-1, 2):
             weight = (4.0 if node == 0 else 1.0) / 6.0
-            inverse_sd = exp(-0.5 * (mean + node * reach))
+            inverse_sd = exp(-0.5 * (mean - lift + node * reach))
             fit = load(seen.square, t) * inverse_sd * inverse_sd
             discount = 1.0 / (1.0 + spare * fit)
             tempering = (1.0 + 3.0 * spare) * discount
@@ -163,11 +164,12 @@ def improve_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites,
     Returns the largest distance that a mean had to go.
     """
     mean = variance = distance = 0.0
+    level = theta[MU] + lift_of(theta[NU])
     for t in range(seen.length - 1, -1, -1):
         gain = at(gaussian.gain, t)
         mean = at(gaussian.shift, t) + gain * mean
         variance = at(gaussian.sd, t) ** 2 + gain * gain * variance
-        step = theta[MU] + mean - at(sites.mean, t)
+        step = level + mean - at(sites.mean, t)
         distance = maximum(abs(step), distance)
         put(
             sites.mean,

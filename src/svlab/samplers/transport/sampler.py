@@ -20,9 +20,9 @@ from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_o
 from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
 from svlab.samplers.transport.parameters import new_proposal
 
-_WINDOWS = (0.1, 0.2, 0.3, 0.45, 0.65, 1.0)
+_WINDOWS = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 1.0)
 """Where each window ends, as a share of the warm-up."""
-_LAST_SEARCH, _LAST_SITES = 2, 3
+_LAST_SEARCH, _LAST_SITES = 4, 5
 _PRIOR_DRAWS = 5
 """A new covariance is shrunk towards the old one as if that came from so many draws."""
 
@@ -61,8 +61,7 @@ class Transport(SVSampler):
     def start(self) -> None:
         super().start()
         self._begin()
-        fill_normal(self.stream, self.gaussian.noise)
-        rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
+        self._redraw_path()
 
     def place(self, simulation: Simulation) -> None:
         self.move_to(self.model.guess(self.data, None))
@@ -96,6 +95,11 @@ class Transport(SVSampler):
         spread = np.minimum(np.array([math.inf, 12, 5, 15, 8]) / math.sqrt(length), 1.0)
         proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
 
+    def _redraw_path(self) -> None:
+        """Take h from the approximation, untested. A path left far out in a tail could stay there for good."""
+        fill_normal(self.stream, self.gaussian.noise)
+        rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
+
     def _fit_sites(self, theta: Floats) -> None:
         refactorise(self.seen.length, self.prior, theta, self.sites, self.gaussian)
         for _ in range(60):
@@ -122,6 +126,8 @@ class Transport(SVSampler):
             self.tuning[sweep.STEP] = 0.9
         if window <= _LAST_SITES:
             self._move_sites(to_centre=window >= _LAST_SEARCH)
+        if window < _LAST_SEARCH:
+            self._redraw_path()
         accepted, tried = self.counts[sweep.INDEPENDENT]
         if window >= _LAST_SEARCH:
             self.tuning[sweep.WALK_SHARE] = min(max((1 - (accepted + 1) / (tried + 4)) ** 2, 0.02), 0.5)

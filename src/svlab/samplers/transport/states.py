@@ -21,11 +21,12 @@ def shock_at(law: Law, h: Floats, t: int, length: int) -> Lanes:
 def _missed(law: Law, seen: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
     """Twice the exact log density less the approximate one, at the eight dates that begin at t."""
     state, count = load(h, t), load(seen.count, t)
-    twice = state * (load(sites.precision, t) * state - 2.0 * load(sites.slope, t))
+    lifted = state + law.lift
+    twice = lifted * (load(sites.precision, t) * lifted - 2.0 * load(sites.slope, t))
     if not law.leverage:
         return twice - deviance(law, state, splat(0.0), count, load(seen.square, t))
     shock, link, score = shock_at(law, h, t, seen.length), load(sites.link, t), load(sites.score, t)
-    error = error_factor(law, score) * (load(sites.error, t) + load(sites.error_slope, t) * state)
+    error = error_factor(law, score) * (load(sites.error, t) + load(sites.error_slope, t) * lifted)
     surprise = shock - law.rho * error
     twice += surprise * surprise * (1.0 + link * law.boost)
     return twice - linked_deviance(law, state, shock, count, load(seen.residual, t), link, score)
