@@ -29,6 +29,20 @@ def _density(weights: Floats, cells: int, mass: float, place: float) -> float:
     return (1.0 - _TAILS) * inside * cells / mass + _TAILS * 2.0 / math.pi / (1.0 + (2.0 * place - 1.0) ** 2)
 
 
+@inline
+def _choose(weights: Floats, cells: int, rest: float) -> int:
+    """The cell at which the weights' running sum passes `rest`: first its group of lanes, then the cell."""
+    first, before, passed = 0, 0.0, 0.0
+    for cell in range(WIDTH, cells, WIDTH):
+        passed += total(load(weights, cell - WIDTH))
+        first, before = (cell, passed) if passed < rest else (first, before)
+    chosen = first
+    for cell in range(first, first + WIDTH - 1):
+        before += at(weights, cell)
+        chosen += before < rest
+    return min(chosen, cells - 1)
+
+
 @kernel
 def propose_from_grid(
     stream: Stream, weights: Floats, cells: int, low: float, high: float, current: float
@@ -55,10 +69,6 @@ def propose_from_grid(
     if uniform(stream) < _TAILS:
         place = 0.5 + 0.5 * math.tan(math.pi * (uniform(stream) - 0.5))
     else:
-        rest, chosen = mass * uniform(stream), 0
-        for cell in range(cells - 1):
-            rest -= at(weights, cell)
-            chosen += rest > 0.0
-        place = (chosen + uniform(stream)) / cells
+        place = (_choose(weights, cells, mass * uniform(stream)) + uniform(stream)) / cells
     old = _density(weights, cells, mass, (current - low) / (high - low))
     return low + (high - low) * place, log(old / _density(weights, cells, mass, place))

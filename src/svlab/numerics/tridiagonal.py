@@ -18,6 +18,9 @@ from svlab.numerics.lanes import at, load, put, store
 from svlab.numerics.maths import sqrt
 from svlab.numerics.random import Stream, normal_lanes
 
+_RESCALE = 6
+"""The minors are rescaled after this many dates. They stay finite if sigma is below 1e25 noise sds."""
+
 
 class Smoother(NamedTuple):
     """Padded arrays by date. The caller fills the first two."""
@@ -88,22 +91,25 @@ def factor_precision(
 ) -> None:
     """Overwrite the backward law of a block by the Cholesky factor L D L' of the precision of h - mu.
 
-    `variance` is then 1 / D, `gain` is minus the subdiagonal of L, and `base` holds the forward solve.
+    `variance` is then 1 / D, `gain` is minus the subdiagonal of L, and `base` holds the forward solve. Each
+    entry of D is a ratio of two leading minors. Their recurrence has no division, so few steps wait for one.
     """
     mean, variance = predict_first(mu, phi, sigma, h, first)
-    innovation = 1.0 / (sigma * sigma)
-    link = phi * innovation
-    diagonal, shift = 1.0 / variance + phi * link, (mean - mu) / variance
-    for t in range(first, stop):
-        last = t == smoother.length - 1
-        precision = at(smoother.precision, t)
-        variance = 1.0 / (diagonal + (precision - phi * link if last else precision))
-        solved = (shift + precision * (at(smoother.value, t) - mu)) * variance
-        gain = 0.0 if last else link * variance
-        put(smoother.gain, t, gain)
-        put(smoother.base, t, mu + solved - gain * mu)
-        put(smoother.variance, t, variance)
-        diagonal, shift = (innovation + phi * link) - link * link * variance, link * solved
+    noise = sigma * sigma  # The precision is taken times this, so that the minors never shrink.
+    diagonal, solved, link = noise / variance + phi * phi, (mean - mu) * noise / variance, 1.0
+    share = 0.0
+    for start in range(first, stop, _RESCALE):
+        before, minor = share, 1.0
+        for t in range(start, min(start + _RESCALE, stop)):
+            onward = 0.0 if t == smoother.length - 1 else phi
+            weight = noise * at(smoother.precision, t)
+            before, minor = minor, (diagonal + weight - phi * (phi - onward)) * minor - phi * phi * before
+            share = before / minor
+            solved = link * share * solved + share * weight * (at(smoother.value, t) - mu)
+            put(smoother.gain, t, onward * share)
+            put(smoother.base, t, mu + solved - onward * share * mu)
+            put(smoother.variance, t, noise * share)
+            diagonal, link = 1.0 + phi * phi, phi
 
 
 @kernel

@@ -53,7 +53,7 @@ class Mixture(NamedTuple):
 
     mean: Floats
     precision: Floats
-    height: Floats  # the probability over the standard deviation
+    log_height: Floats  # the log of the probability over the standard deviation
     running: Floats  # scratch: lanes of cumulative densities for each component
     log_square: Floats  # by date: log residual^2
     error: Floats  # by date: log f - log g at the path that the indicators were drawn for
@@ -62,8 +62,8 @@ class Mixture(NamedTuple):
 def new_mixture(components: int, length: int) -> Mixture:
     """The mixture with 7 or 10 components, for a series of this length."""
     probability, mean, variance = np.array(COMPONENTS[components]).T.copy()
-    height = probability / np.sqrt(variance)
-    return Mixture(mean, 1 / variance, height, padded(WIDTH * components), padded(length), padded(length))
+    log_height = np.log(probability / np.sqrt(variance))
+    return Mixture(mean, 1 / variance, log_height, padded(WIDTH * components), padded(length), padded(length))
 
 
 @kernel
@@ -80,7 +80,7 @@ def _density(mixture: Mixture, x: Lanes) -> Lanes:
     density = splat(0.0)
     for k in range(mixture.mean.size):
         gap = x - at(mixture.mean, k)
-        density += at(mixture.height, k) * exp(-0.5 * at(mixture.precision, k) * gap * gap)
+        density += exp(at(mixture.log_height, k) - 0.5 * at(mixture.precision, k) * gap * gap)
         store(mixture.running, k * WIDTH, density)
     return density
 

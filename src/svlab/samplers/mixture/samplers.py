@@ -6,6 +6,7 @@ non-centred one conditions on (h - mu) / sigma, and is slow when phi is near 1. 
 
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from svlab.models.base import Data, Model
@@ -110,7 +111,10 @@ class MixtureSampler(SVSampler):
         return 3e-6 + per_date * length
 
     def advance(self, out: Floats) -> None:
-        plan = self.forms, self.options.correct
+        self._run(out, self.forms)
+
+    def _run(self, out: Floats, forms: tuple[bool, bool]) -> None:
+        plan = forms, self.options.correct
         _advance(self.stream, self.seen, self.prior, self.theta, self.h, self.work, plan, self.counts, out)
 
 
@@ -126,6 +130,10 @@ class MixtureNoncentered(MixtureSampler):
 
     name = "mixture-noncentered"
     forms = False, True
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        """The first quarter interweaves. From a bad start, an outlier can block every non-centred step."""
+        self._run(np.empty((len(sweeps), self.theta.size)), (4 * sweeps.start < total, True))
 
 
 class ASIS(MixtureSampler):

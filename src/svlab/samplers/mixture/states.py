@@ -10,12 +10,12 @@ keep it from sticking:
   conditional.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from svlab.models.latent import MU, PHI, SIGMA
-from svlab.numerics.arrays import Floats
+from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
-from svlab.numerics.lanes import at, put
+from svlab.numerics.lanes import Lanes, at, count, largest, load, put, ramp, where
 from svlab.numerics.maths import exp
 from svlab.numerics.random import Stream, accepts, normal, uniform
 from svlab.numerics.tridiagonal import (
@@ -32,7 +32,7 @@ from svlab.samplers.sv.observations import Observations
 
 FFBS, CHOLESKY, EXTENDED = range(3)
 
-_OVERLAP = 1.0
+_OVERLAP = 0.5
 """How far inside the good range of x the random walk starts, so that a date can pass between the moves."""
 _WALKS = 3
 
@@ -67,9 +67,20 @@ def _keep(work: Workspace, h: Floats, first: int, stop: int) -> None:
 
 
 @inline
-def _in_tail(seen: Observations, work: Workspace, t: int, state: float, margin: float) -> bool:
-    x = at(work.mixture.log_square, t) - state
-    return not LOWEST + margin < x < HIGHEST - margin and at(seen.count, t) > 0.0
+def _in_tail(x: Lanes, margin: float) -> Any:
+    return (x <= LOWEST + margin) | (x >= HIGHEST - margin)
+
+
+@kernel
+def _next_in_tail(
+    seen: Observations, work: Workspace, h: Floats, first: int, stop: int, margin: float
+) -> int:
+    """The first observed date of a block whose x is within `margin` of a tail, or `stop` if there is none."""
+    for t in range(first, stop, WIDTH):
+        found = _in_tail(load(work.mixture.log_square, t) - load(h, t), margin) & (load(seen.count, t) > 0.0)
+        if count(found):
+            return min(t - int(largest(where(found, -ramp(), -WIDTH))), stop)
+    return stop
 
 
 @kernel
@@ -89,15 +100,16 @@ def _log_conditional(seen: Observations, theta: Floats, h: Floats, t: int, state
 @kernel
 def _walk_tails(stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
     """Random-walk steps of many sizes for the dates near a tail. A step that would leave it is refused."""
-    for t in range(seen.length):
-        if _in_tail(seen, work, t, at(h, t), _OVERLAP):
-            old = _log_conditional(seen, theta, h, t, h[t])
-            for _ in range(_WALKS):
-                state = h[t] + theta[SIGMA] * exp(4.0 * uniform(stream) - 2.0) * normal(stream)
-                if _in_tail(seen, work, t, state, _OVERLAP):
-                    new = _log_conditional(seen, theta, h, t, state)
-                    if accepts(stream, new - old):
-                        h[t], old = state, new
+    t = _next_in_tail(seen, work, h, 0, seen.length, _OVERLAP)
+    while t < seen.length:
+        old = _log_conditional(seen, theta, h, t, h[t])
+        for _ in range(_WALKS):
+            state = h[t] + theta[SIGMA] * exp(4.0 * uniform(stream) - 2.0) * normal(stream)
+            if _in_tail(work.mixture.log_square[t] - state, _OVERLAP):
+                new = _log_conditional(seen, theta, h, t, state)
+                if accepts(stream, new - old):
+                    h[t], old = state, new
+        t = _next_in_tail(seen, work, h, t + 1, seen.length, _OVERLAP)
 
 
 @kernel
@@ -116,9 +128,7 @@ def update_path(
     while first < seen.length:
         if edge <= first:
             edge += work.block
-        stop, limit = first, min(edge, seen.length)
-        while stop < limit and not _in_tail(seen, work, stop, at(h, stop), 0.0):
-            stop += 1
+        stop = _next_in_tail(seen, work, h, first, min(edge, seen.length), 0.0)
         if stop == first:
             first += 1
             continue

@@ -14,7 +14,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.griddy import midpoint, propose_from_grid
 from svlab.numerics.lanes import Lanes, at, count, load, maximum, put, ramp, splat, store, where
 from svlab.numerics.maths import exp, log, sqrt
-from svlab.numerics.random import Stream, accepts, exponential_lanes, normal_lanes
+from svlab.numerics.random import Stream, exponential_lanes, normal_lanes
 
 _MOST_TRIES = 1000
 """After so many refusals a site keeps its state. That is exact, since refusals do not depend on the state."""
@@ -32,15 +32,14 @@ class Sites(NamedTuple):
     mean: Floats
     variance: Floats
     state: Floats
-    mode: Floats
-    sd: Floats
     cells: int
     grid: Floats
+    batch: Floats  # two sets of lanes: the grids' ends, then the proposals and their corrections
 
 
 def new_sites(length: int, cells: int = 32) -> Sites:
     """Room to update a path of this length, with `cells` in the grid of `griddy`."""
-    return Sites(*(padded(length // 2 + 1, 1.0) for _ in range(7)), cells, padded(cells))
+    return Sites(*(padded(length // 2 + 1, 1.0) for _ in range(5)), cells, padded(cells), padded(2 * WIDTH))
 
 
 @inline
@@ -100,17 +99,24 @@ def _draw_exactly(
     return state, tries
 
 
+@inline
+def _metropolis(stream: Stream, sites: Sites, size: int, i: int, x: Lanes, correction: Lanes) -> int:
+    """Accept or refuse proposals for the lanes of sites from i on. Returns how many were accepted."""
+    site, state = _lanes(sites, i), load(sites.state, i)
+    ratio = _log_density(site, x) - _log_density(site, state) + correction
+    taken = (ramp() + i < size) & (ratio > -exponential_lanes(stream))
+    store(sites.state, i, where(taken, x, state))
+    return count(taken)
+
+
 @kernel
 def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int]:
     """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of a state given its neighbours."""
     accepted = 0
     for i in range(0, size, WIDTH):
-        site, state = _lanes(sites, i), load(sites.state, i)
-        x = state + (splat(step) if step else 2.4 * sqrt(site[3])) * normal_lanes(stream)[0]
-        ratio = _log_density(site, x) - _log_density(site, state)
-        taken = (ramp() + i < size) & (ratio > -exponential_lanes(stream))
-        store(sites.state, i, where(taken, x, state))
-        accepted += count(taken)
+        sd = splat(step) if step else 2.4 * sqrt(load(sites.variance, i))
+        x = load(sites.state, i) + sd * normal_lanes(stream)[0]
+        accepted += _metropolis(stream, sites, size, i, x, splat(0.0))
     return accepted, size
 
 
@@ -184,19 +190,19 @@ def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
 @kernel
 def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
     """Griddy Gibbs as a Metropolis proposal, on a grid of five sds either side of the mode."""
+    accepted, batch = 0, sites.batch
     for i in range(0, size, WIDTH):
         mode, pull = _mode(_lanes(sites, i), ramp() + i < size)
-        store(sites.mode, i, mode)
-        store(sites.sd, i, sqrt(load(sites.variance, i) / (1.0 + pull)))
-    accepted = 0
-    for i in range(size):
-        site = at(sites.count, i), at(sites.square, i), at(sites.mean, i), at(sites.variance, i)
-        state, reach = at(sites.state, i), _GRID_SDS * at(sites.sd, i)
-        low, high = at(sites.mode, i) - reach, at(sites.mode, i) + reach
-        for cell in range(0, sites.cells, WIDTH):
-            store(sites.grid, cell, _log_density(site, midpoint(low, high, sites.cells, ramp() + cell)))
-        x, ratio = propose_from_grid(stream, sites.grid, sites.cells, low, high, state)
-        if accepts(stream, ratio + _log_density(site, x) - _log_density(site, state)):
-            put(sites.state, i, x)
-            accepted += 1
+        reach = _GRID_SDS * sqrt(load(sites.variance, i) / (1.0 + pull))
+        store(batch, 0, mode - reach)
+        store(batch, WIDTH, mode + reach)
+        for j in range(i, min(i + WIDTH, size)):
+            site = at(sites.count, j), at(sites.square, j), at(sites.mean, j), at(sites.variance, j)
+            low, high = at(batch, j - i), at(batch, j - i + WIDTH)
+            for cell in range(0, sites.cells, WIDTH):
+                store(sites.grid, cell, _log_density(site, midpoint(low, high, sites.cells, ramp() + cell)))
+            x, correction = propose_from_grid(stream, sites.grid, sites.cells, low, high, at(sites.state, j))
+            put(batch, j - i, x)
+            put(batch, j - i + WIDTH, correction)
+        accepted += _metropolis(stream, sites, size, i, load(batch, 0), load(batch, WIDTH))
     return accepted, size
