@@ -31,7 +31,7 @@ def _resample(stream, weights, values, size, cumulative, targets, indices, found
 
 
 def resample(stream, weights):
-    """The indices drawn, their targets, the values looked up (the squares of the indices), and one more draw."""
+    """The indices drawn, their targets, the values looked up (the indices squared), and one more draw."""
     size = len(weights)
     stored, cumulative, targets, found = (scratch(size) for _ in range(4))
     stored[:size], indices = weights, np.zeros(stored.size, np.int32)

@@ -18,7 +18,7 @@ PRINTED_DRAWS = 30_000
 
 
 def regenerate(dataset, name, prior, sampler, draws, printed):
-    """The chain and its summaries. Each printed mean and sd must agree, with the errors of both runs counted."""
+    """The chain and its summaries. Each printed mean and sd must agree, with both runs' errors counted."""
     frame = series(dataset)
     model = build_model(name, prior=prior, series=frame.columns)
     chain = run_chain(model, Data.of(frame), sampler, draws, 300)

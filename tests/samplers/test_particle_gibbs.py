@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support.joint import LIMIT, assert_joint, worst_score
 from support.priors import COMMON_PRIORS, GAPS, SV_PRIORS, USUAL
 from support.reference import CASES, assert_matches_reference, run_chain, series
@@ -11,7 +12,9 @@ from svlab.inference.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.latent import MU, NU
 from svlab.models.registry import build_model
+from svlab.numerics.random import new_stream
 from svlab.samplers.particle.gibbs import AncestorSampling, Joint, ParticleGibbs
+from svlab.samplers.particle.outliers import outlying_dates
 from svlab.samplers.registry import sampler_class
 from svlab.samplers.sv.base import ALL_MODELS, SVSampler
 from svlab.samplers.sv.scales import update_scales
@@ -44,7 +47,8 @@ def test_every_model_with_a_mean(name, sampler, options):
 
 
 @pytest.mark.parametrize(
-    ("prior", "sampler"), zip(COMMON_PRIORS, [Joint, AncestorSampling, ParticleGibbs], strict=True)
+    ("prior", "sampler"),
+    [("inverse gamma", Joint), ("normal", AncestorSampling), ("one fixed", ParticleGibbs)],
 )
 def test_common_sv(prior, sampler):
     model = build_model("common-sv", prior=COMMON_PRIORS[prior], series="abc")
@@ -60,6 +64,23 @@ def test_the_joint_test_catches_a_filter_that_forgets_its_reference():
     assert worst_score(build_model("sv", prior=USUAL), Forgetful, **SHORT)[0] > LIMIT
 
 
+@pytest.mark.parametrize("name", ["sv-t", "sv-t-leverage"])
+def test_the_steps_around_outliers_keep_the_posterior(name):
+    class EveryDateOutlying(AncestorSampling):
+        def place(self, simulation):
+            super().place(simulation)
+            self.outlying = np.arange(self.seen.length)
+
+    assert_joint(build_model(name, prior=USUAL), EveryDateOutlying, missing=GAPS[1:-1], **SHORT)
+
+
+def test_only_the_dates_around_extreme_values_are_outlying():
+    y = series("sp500").to_numpy(copy=True)
+    assert not outlying_dates(y).size
+    y[[1, 900, 901, 902], 0] = 60, -70, 70, np.nan
+    assert outlying_dates(y).tolist() == [*range(5), *range(897, 905)]
+
+
 class ScalesOnly(SVSampler):
     name, models = "scales-only", ALL_MODELS
 
@@ -69,12 +90,10 @@ class ScalesOnly(SVSampler):
 
 @pytest.mark.parametrize("leverage", [{}, {"rho": -0.9}])
 def test_nu_follows_its_conditional_density(leverage):
-    from scipy import stats
-
     truth, rng = {"mu": 0.0, "phi": 0.5, "sigma": 0.5} | leverage, np.random.default_rng(0)
     model = build_model("sv-t-leverage" if leverage else "sv-t", prior=truth | {"nu": "exponential(0.3)"})
     simulation = model.simulate(truth | {"nu": 4.0}, 40, rng)
-    sampler = ScalesOnly(model, model.prepare(simulation.data), np.array([1, 2], np.uint64))
+    sampler = ScalesOnly(model, model.prepare(simulation.data), new_stream(0))
     sampler.place(simulation)
     sampler.advance(out := np.empty((20_000, sampler.theta.size)))
 

@@ -1,7 +1,7 @@
 """Multinomial resampling, eight draws at a time.
 
 A draw is the number of cumulative weights below a uniform target. Lanes of targets bisect a window of sixteen
-cumulative weights without a branch. With few weights every window is searched. With many the targets are drawn
+cumulative weights without a branch. With few, every window is searched. With many, the targets are drawn
 in order, so each set of lanes starts where the one before ended, and a draw costs the same for any number.
 
 Arrays come from `scratch`. The last cumulative weight and all after it are infinite, so a search ends inside
@@ -88,7 +88,7 @@ def _look_up(context: Any, window: Any, places: Value) -> Value:
 
 @intrinsic
 def _bisect(context: Any, cumulative: Any, first: Any, values: Any, targets: Any) -> Any:
-    """Each target's place in the window from `first` on, at most its last, and the `values` at those places."""
+    """Each target's place in the window from `first` on, at most its last, and the `values` there."""
     result = types.UniTuple(LANES, 2)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -4,9 +4,9 @@ At each date the particles are resampled, moved by the state equation and weight
 conditional filter (Andrieu, Doucet and Holenstein 2010) the last particle is the current path, the reference.
 A new path is traced backwards from a particle drawn at the last date.
 
-Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. Nothing in
-the forward pass depends on that draw, so it is made in the trace, and only at dates where the trace is on the
-reference. Backward simulation (Whiteley 2010) makes the same draw at every date.
+Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. Nothing
+in the forward pass depends on that draw, so it is made in the trace, and only at dates where the trace is on
+the reference. Backward simulation (Whiteley 2010) makes the same draw at every date.
 """
 
 import math
@@ -110,13 +110,13 @@ def observe(cloud: Cloud, seen: Observations, law: Dynamics, level: float) -> No
 
 
 @inline
-def _step_sd(law: Dynamics, count: float) -> float:
+def step_sd(law: Dynamics, count: float) -> float:
     """The sd of the move from a date. Leverage explains part of it if the date was observed."""
     return law.sigma * math.sqrt(1.0 - law.rho * law.rho) if count > 0.0 else law.sigma
 
 
 @inline
-def _assess(law: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
+def assess(law: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
     """The log weights of states, up to a constant, and their means at the next date."""
     error = signal * exp(-0.5 * state)
     misfit = error * error
@@ -138,7 +138,7 @@ def _weigh_safely(
     """
     signal, peak = at(cloud.signal, t), splat(-math.inf)
     for i in range(0, cloud.size, WIDTH):
-        log_weight, forecast = _assess(law, count, signal, load(cloud.states, t * cloud.stride + i))
+        log_weight, forecast = assess(law, count, signal, load(cloud.states, t * cloud.stride + i))
         move = following - forecast
         log_weight = maximum(log_weight - stiffness * move * move, _NEGLIGIBLE)
         store(cloud.weights, i, log_weight)
@@ -153,7 +153,7 @@ def _weigh_safely(
 def _rescale_leverage(
     stream: Stream, states: Floats, forecasts: Floats, law: Dynamics, signal: float
 ) -> None:
-    """Leverage acts through the normal part of a t error: draw each particle's scale, and correct its mean."""
+    """Leverage acts through a t error's normal part: draw each particle's scale, and correct its mean."""
     for i in range(states.size):
         error = signal * exp(-0.5 * states[i])
         inverse_scale = math.sqrt(2.0 * gamma(stream, 0.5 * (law.nu + 1.0)) / (law.nu - 2.0 + error * error))
@@ -188,7 +188,7 @@ def run_filter(
 
         count, signal, total, shift = at(seen.count, t), at(cloud.signal, t), 0.0, 0.0
         for i in range(0, size, WIDTH):
-            log_weight, forecast = _assess(law, count, signal, load(states, row + i))
+            log_weight, forecast = assess(law, count, signal, load(states, row + i))
             store(forecasts, i, forecast)
             store(weights, i, log_weight)
         for i in range(0, size, WIDTH):
@@ -197,7 +197,7 @@ def run_filter(
             total, shift = _weigh_safely(cloud, law, count, t, 0.0, 0.0)
         if law.nu < math.inf and law.rho != 0.0:
             _rescale_leverage(stream, states[row : row + size], forecasts, law, signal)
-        sd = _step_sd(law, count)
+        sd = step_sd(law, count)
         if not conditional:
             log_likelihood += shift + log(total / size)
     return log_likelihood
@@ -214,7 +214,7 @@ def trace(stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, way: 
         row, final = t * cloud.stride, t == seen.length - 1
         if final or way == BACKWARD_SIMULATION or (way == ANCESTOR_SAMPLING and index == size - 1):
             count = at(seen.count, t)
-            stiffness = 0.0 if final else 0.5 / _step_sd(law, count) ** 2
+            stiffness = 0.0 if final else 0.5 / step_sd(law, count) ** 2
             total, _ = _weigh_safely(cloud, law, count, t, at(h, t + 1), stiffness)
             index = draw_index(stream, cloud.weights, size, total)
         elif way == ANCESTOR_SAMPLING or index < size - 1:

@@ -1,8 +1,8 @@
 """The exact particle Gibbs samplers: `pg`, and Methods A, B and C of Gong (2019).
 
-A sweep draws h by a conditional particle filter, then nu and the scales, the coefficients, and the parameters of
-h: one at a time, or phi and sigma together by a random walk. Interweaving then draws mu and sigma again, given
-the standardised path.
+A sweep draws h by a conditional particle filter, then nu and the scales, the coefficients, and the parameters
+of h: one at a time, or phi and sigma together by a random walk. Interweaving then draws mu and sigma again,
+given the standardised path.
 """
 
 from typing import Any, NamedTuple, Self
@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from svlab.models.base import Data
 from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
-from svlab.numerics.arrays import Floats
+from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream
 from svlab.samplers.base import tally
@@ -26,6 +26,7 @@ from svlab.samplers.particle.filter import (
     stationary,
     update_path,
 )
+from svlab.samplers.particle.outliers import outlying_dates, update_outlying
 from svlab.samplers.particle.walk import new_walk, update_jointly
 from svlab.samplers.sv.base import ALL_MODELS
 from svlab.samplers.sv.centered import update_centered
@@ -54,6 +55,7 @@ def _advance(
     prior: Prior,
     theta: Floats,
     h: Floats,
+    outlying: Integers,
     plan: Plan,
     walk: Floats,
     counts: Floats,
@@ -61,7 +63,9 @@ def _advance(
 ) -> None:
     for row in out:
         # Without leverage the filter integrates the scales out, so they must be drawn straight after it.
-        update_path(stream, cloud, seen, stationary(theta, not prior.leverage), 0.0, plan.way, h)
+        law = stationary(theta, not prior.leverage)
+        update_path(stream, cloud, seen, law, 0.0, plan.way, h)
+        update_outlying(stream, cloud, seen, law, outlying, h)
         update_scales(stream, seen, prior, theta, h)
         update_coefficients(stream, seen, prior, theta, h)
         if plan.proposals:
@@ -115,6 +119,7 @@ class AncestorSampling(ParticleSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
+        self.outlying = outlying_dates(data.y)
         self.plan, self.walk = self.design()
         self.state["walk"] = self.walk
 
@@ -123,8 +128,8 @@ class AncestorSampling(ParticleSampler):
         return Plan(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
 
     def _follow(self, plan: Plan, prior: Prior, out: Floats) -> None:
-        unknowns = prior, self.theta, self.h
-        _advance(self.stream, self.cloud, self.seen, *unknowns, plan, self.walk, self.counts, out)
+        inputs = self.cloud, self.seen, prior, self.theta, self.h, self.outlying
+        _advance(self.stream, *inputs, plan, self.walk, self.counts, out)
 
     def advance(self, out: Floats) -> None:
         self._follow(self.plan, self.prior, out)

@@ -20,9 +20,9 @@ def estimate_log_likelihood(
 ) -> float:
     """The log of an unbiased estimate of the likelihood, with h and the scales of t errors integrated out.
 
-    `data` are not yet prepared. `parameters` may leave out those that the prior fixes, and mu, which is then 0.
+    `data` are not yet prepared. `parameters` may leave out those that the prior fixes, and mu if it is 0.
     """
-    if not isinstance(model, LatentAR1):
+    if not isinstance(model, LatentAR1) or model.name not in ALL_MODELS:
         raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(ALL_MODELS)}")
     particles = whole_number("particles", particles, 1, MOST_PARTICLES)
     values = {"mu": 0.0, "nu": math.inf, "rho": 0.0} | model.truth(parameters)

@@ -20,7 +20,7 @@ from svlab.samplers.sv.observations import Observations
 PHI_VARIANCE, COVARIANCE, SIGMA_VARIANCE, LOG_SCALE, PHI_MEAN, SIGMA_MEAN, UPDATES = range(7)
 
 _STRETCH = 2.38**2 / 2
-"""The best ratio of a step's variance to a normal target's in two dimensions (Gelman, Roberts and Gilks 1996)."""
+"""The best ratio of a step's variance to a bivariate normal target's (Gelman, Roberts and Gilks 1996)."""
 
 
 def new_walk(variance: float | None, correlation: float, scale: float = 1.0) -> Floats:
@@ -61,7 +61,7 @@ def _variance(prior: Prior, index: int, information: float, bend: float) -> floa
 
 @kernel
 def _fit_to_path(walk: Floats, prior: Prior, theta: Floats, path: tuple[float, Sums, Sums]) -> None:
-    """Overwrite the covariance, from least squares on h. It ignores phi and sigma, so the walk is symmetric."""
+    """Overwrite the covariance by least squares on h. It ignores phi and sigma, so steps are symmetric."""
     first, plain, linked = path
     mu, n, rest = theta[MU], plain.n + linked.n, 1.0 - theta[RHO] ** 2
     offset, moves = first - mu, plain.dd + linked.dd

@@ -1,9 +1,9 @@
 """The update of nu and the latent scales of t errors, given h and the other parameters.
 
-With u = residual exp(-h / 2) and no leverage, g = (nu - 2 + u^2) / (2 scale^2) is gamma with shape (nu + 1) / 2,
-and nu is updated with the scales integrated out. Leverage adds a factor that does not integrate. There nu moves
-with each g's normal score held fixed (Wilson and Hilferty 1931), which says almost nothing about nu, and the gamma
-law is a proposal.
+With u = residual exp(-h / 2) and no leverage, g = (nu - 2 + u^2) / (2 scale^2) is gamma with shape
+(nu + 1) / 2, and nu is updated with the scales integrated out. Leverage adds a factor that prevents this.
+There nu moves with each g's normal score held fixed (Wilson and Hilferty 1931), which says almost nothing
+about nu, and the gamma law is a proposal.
 """
 
 import math
@@ -36,7 +36,7 @@ def _leverage_term(theta: Floats, state: Lanes, following: Lanes, error: Lanes) 
 
 @kernel
 def log_target(seen: Observations, prior: Prior, theta: Floats, h: Floats, nu: float) -> float:
-    """The log density of log(nu - 2), given u in `seen.target` and with leverage the scores in `seen.weight`."""
+    """The log density of log(nu - 2), given u in `seen.target` and any scores in `seen.weight`."""
     shape, result = 0.5 * (nu + 1.0), splat(0.0)
     for t in range(0, seen.length, WIDTH):
         u = load(seen.target, t)
