@@ -66,8 +66,8 @@ def missing_runs(layout: Layout) -> str:
         return ""
     return "\n  ".join(
         [
-            f"{counted(holes['count'], 'run')} of {layout.folder.name} failed or did not finish. The tables mark "
-            "the holes, `svlab status` lists them, and running the study again retries them.",
+            f"{counted(holes['count'], 'run')} of {layout.folder.name} failed or did not finish. "
+            "The tables mark the holes, `svlab status` lists them, and the same command tries them again.",
             *holes["first"],
         ]
     )
@@ -184,8 +184,8 @@ class Driver:
     def abandon(self) -> None:
         self._end()
         note(
-            "The workflow stopped early. Finished runs and checkpoints are kept: the same command carries on, "
-            "and `svlab report STUDY` builds the tables from what there is."
+            "The workflow stopped early. Finished runs and checkpoints are kept: the same command "
+            "carries on, and `svlab report STUDY` builds the tables from what there is."
         )
 
     def finish(self) -> None:

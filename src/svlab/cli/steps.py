@@ -50,8 +50,9 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Plan") -> Sequence
     if plan.missing:
         seconds, disk = sum(run.seconds for run in plan.missing), sum(run.disk for run in plan.missing)
         line += (
-            f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: about {seconds / 3600:,.{2 if seconds > 360 else 4}f} "
-            f"core-hours ({duration(seconds)} on one core) and {size(disk)} of disk."
+            f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: "
+            f"about {seconds / 3600:,.{2 if seconds > 360 else 4}f} core-hours "
+            f"({duration(seconds)} on one core) and {size(disk)} of disk."
         )
     else:
         line += ", all done."

@@ -1,6 +1,7 @@
 """`svlab run`, `svlab status` and `svlab report`: studies, from any folder."""
 
 import json
+import logging
 import os
 from collections import Counter
 from contextlib import closing
@@ -19,9 +20,27 @@ if TYPE_CHECKING:
     from svlab.study.store import Store
 
 _MOST_LISTED = 10
+_COMMENTARY = (
+    "Using ",
+    "Config file",
+    "Assuming",
+    "Building DAG",
+    "Conda env",
+    "Select jobs",
+    "host:",
+    "Reasons:",
+    "Complete log",
+    "    ",
+)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
 Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
 _RESULTS = Path("results")
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """False for Snakemake's running commentary. Its own --quiet would hide the errors of jobs too."""
+    commentary = hasattr(record, "event") or str(record.msg).startswith(_COMMENTARY)
+    return record.levelno > logging.INFO or not commentary
 
 
 def _profile(name: str, shipped: Path) -> Path:
@@ -82,8 +101,10 @@ def run(
 
     from snakemake.cli import main
 
+    if "--verbose" not in passed:
+        logging.getLogger("snakemake.logging").addFilter(_is_news)
     try:
-        main([*options, f"--directory={out}", "--quiet", "rules", "host", "progress", *passed])
+        main([*options, f"--directory={out}", *passed])
     except SystemExit as end:
         raise typer.Exit(end.code if isinstance(end.code, int) else int(bool(end.code))) from None
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from svlab.errors import InputError, unknown, whole_number
+from svlab.errors import unknown, whole_number
 from svlab.fitting.inputs import observations, regressors
 from svlab.inference.chain import Chain
+from svlab.inference.runs import MOST_CHAINS, check_storage
 from svlab.models.base import Data, Model
 from svlab.models.registry import model_class
 from svlab.numerics.random import new_stream
@@ -18,9 +19,6 @@ from svlab.report.text import counted
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import choose_sampler
 
-MOST_CHAINS = 256
-MOST_STORED = 250_000_000
-"""The limit on chains times draws times parameters: 2 GB."""
 _DEFAULT_SECONDS = 30.0
 _FEWEST_DEFAULT_DRAWS = 500
 
@@ -107,9 +105,7 @@ def make_plan(
         burnin=whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
         seed=choose_seed(seed),
     )
-    if run.chains * run.draws * len(built.layout) > MOST_STORED:
-        most = MOST_STORED // (run.chains * len(built.layout))
-        raise InputError(f"{run.draws:,} draws would not fit in memory; ask for at most {most:,}")
+    check_storage(built, run.chains, run.draws)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         prepared = built.prepare(Data.of(table, design))

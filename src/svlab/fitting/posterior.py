@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown
 from svlab.fitting.cautions import sampling_cautions
 from svlab.fitting.plan import Run
 from svlab.inference.diagnostics import COLUMNS, summarise
+from svlab.inference.runs import by_draw
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
 
@@ -83,10 +83,7 @@ class Posterior:
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         """A row for each draw, with `chain`, `draw` and the named columns."""
-        chain, draw = np.divmod(np.arange(self.run.chains * self.run.draws), self.run.draws)
-        return pd.DataFrame(
-            {"chain": chain, "draw": draw} | {name: self.columns[name].ravel() for name in names}
-        )
+        return pd.DataFrame(by_draw({name: self.columns[name] for name in names}))
 
     def series(self, name: str | None) -> str:
         """The name of a series, which may be left out if there is only one."""

@@ -13,6 +13,7 @@ from svlab.errors import InputError
 from svlab.fitting.plan import Run
 from svlab.fitting.posterior import Posterior
 from svlab.inference.files import DamagedFile, read_table, write_table
+from svlab.inference.runs import path_columns, paths_from
 from svlab.models.registry import build_model
 
 FILES = DRAWS, DATA, REGRESSORS, PATHS = (
@@ -48,9 +49,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "paths": list(posterior.paths),
     }
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
-    paths = {
-        f"{path}_{name}": values for path, parts in posterior.paths.items() for name, values in parts.items()
-    }
+    paths = path_columns(posterior.paths)
     index = _storable(posterior.y.index)
     for name, table in {DATA: posterior.y, REGRESSORS: posterior.x, PATHS: pd.DataFrame(paths)}.items():
         if table.shape[1]:
@@ -87,11 +86,8 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         return table.to_pandas()
 
     model, run, y = build_model(**description["model"]), Run(**description["run"]), companion(DATA)
-    paths: dict[str, dict[str, Any]] = {}
-    if description["paths"]:
-        for column, values in companion(PATHS).items():
-            path, _, statistic = column.rpartition("_")
-            paths.setdefault(path, {})[statistic] = values.to_numpy()
+    stored = companion(PATHS) if description["paths"] else pd.DataFrame()
+    paths = paths_from({column: values.to_numpy() for column, values in stored.items()})
     return Posterior(
         y=y,
         x=companion(REGRESSORS) if model.regressors else pd.DataFrame(index=y.index),

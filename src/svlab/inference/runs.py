@@ -1,6 +1,6 @@
 """A run is one or more chains of the same sampler on the same data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,3 +46,17 @@ def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
     chains, draws = next(iter(columns.values())).shape
     chain, draw = np.divmod(np.arange(chains * draws), draws)
     return {"chain": chain, "draw": draw} | {name: values.ravel() for name, values in columns.items()}
+
+
+def path_columns(paths: Mapping[str, Mapping[str, Floats]]) -> dict[str, Floats]:
+    """The summaries of paths as columns named like `h_mean`."""
+    return {f"{path}_{name}": values for path, parts in paths.items() for name, values in parts.items()}
+
+
+def paths_from(columns: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
+    """The inverse of `path_columns`."""
+    paths: dict[str, dict[str, Floats]] = {}
+    for column, values in columns.items():
+        path, _, statistic = column.rpartition("_")
+        paths.setdefault(path, {})[statistic] = values
+    return paths

@@ -30,7 +30,7 @@ def model_of(run: Run) -> Model:
 
 
 def simulation_of(run: Run) -> Simulation | None:
-    """The run's data with their truth, if they are simulated. They depend on their settings and seed alone."""
+    """The run's data with their truth, if simulated. They depend on their settings and seed alone."""
     spec = parsed(run.data)
     if "simulate" not in spec:
         return None

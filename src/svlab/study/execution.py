@@ -14,7 +14,7 @@ from svlab.inference.chain import Chain
 from svlab.inference.clock import sampling_clock
 from svlab.inference.files import DamagedFile
 from svlab.inference.paths import summarise_paths
-from svlab.inference.runs import by_draw, pool
+from svlab.inference.runs import by_draw, path_columns, pool
 from svlab.models.base import Data
 from svlab.numerics.random import new_stream
 from svlab.study.cases import case_of
@@ -26,7 +26,7 @@ from svlab.study.verdict import describe
 
 TICK = 0.25
 Watcher = Callable[[float, Callable[[], None]], None]
-"""Called every `TICK` seconds with the share of the run that is done, and a function that saves a checkpoint."""
+"""Called every `TICK` seconds with the share that is done, and a function that saves a checkpoint."""
 
 
 def _start(run: Run, case: Case, prepared: Data, number: int) -> Chain:
@@ -69,11 +69,7 @@ def _sample(run: Run, case: Case, store: Store, watch: Watcher) -> tuple[list[Ch
 
 def _path_columns(chains: Sequence[Chain]) -> dict[str, Any]:
     summary = summarise_paths([chain.record for chain in chains])
-    return {
-        f"{path}_{statistic}": values.astype(np.float32)
-        for path, parts in summary.items()
-        for statistic, values in parts.items()
-    }
+    return {name: values.astype(np.float32) for name, values in path_columns(summary).items()}
 
 
 def _storable(numbers: dict[str, float]) -> dict[str, float | None]:

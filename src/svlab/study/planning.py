@@ -43,7 +43,7 @@ class Plan:
 
 
 def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
-    """Jobs of nearly equal length. Each gets its share of every sampler, so errors in the estimates cancel."""
+    """Jobs of nearly equal length. Each gets its share of every sampler, so errors of estimate cancel."""
     length = sum(run.seconds for run in runs) / packing.job_seconds
     count = min(packing.slots, math.ceil(length / _SHORTEST_SHARE))
     if length > packing.slots:

@@ -45,7 +45,8 @@ class Progress:
         if not done or finished == runs:
             return ""
         began, before = self.first = self.first or (time.monotonic(), done)
-        line = f"{finished:,} of {counted(runs, 'run')}{f' ({failed:,} failed)' if failed else ''}, {done / total:.0%} of the work"
+        failures = f" ({failed:,} failed)" if failed else ""
+        line = f"{finished:,} of {counted(runs, 'run')}{failures}, {done / total:.0%} of the work"
         if done > before:
             line += f", about {duration((total - done) * (time.monotonic() - began) / (done - before))} left"
         return line

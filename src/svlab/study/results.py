@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError
 from svlab.inference.files import read_table
+from svlab.inference.runs import paths_from
 from svlab.numerics.arrays import Floats
 from svlab.study.layout import read_record
 from svlab.study.runs import Run, distinct, frame_of, parsed, read_runs
@@ -85,7 +86,7 @@ class Results:
         }
 
     def metadata(self, run: str) -> dict[str, Any]:
-        """What the run's file says of it: its `spec`, timings, `acceptance` by move, versions and hardware."""
+        """What the run's file says: its `spec`, timings, `acceptance` by move, versions and hardware."""
         return self._store.read(self._by_id[run])[1]
 
     def table(self, run: str) -> "pd.DataFrame":
@@ -109,10 +110,7 @@ class Results:
         if not self._by_id[run].paths:
             return {}
         table, index = self._store.read_paths(self._by_id[run]), self.data(run).index
-        paths: dict[str, dict[str, Floats]] = {}
-        for column in table.column_names:
-            path, _, statistic = column.rpartition("_")
-            paths.setdefault(path, {})[statistic] = table[column].to_numpy().astype(float)
+        paths = paths_from({name: table[name].to_numpy().astype(float) for name in table.column_names})
         return {path: pd.DataFrame(parts, index) for path, parts in paths.items()}
 
     def truth(self, run: str) -> "Simulation | None":

@@ -123,7 +123,8 @@ def run_job(folder: Path, name: str, watch: Watch) -> None:
         if error.errno not in _NO_ROOM:
             raise
         raise InputError(
-            f"cannot write in {folder}: {error.strerror}. Make room and run the study again; finished runs are kept."
+            f"cannot write in {folder}: {error.strerror}. "
+            "Make room and run the study again; finished runs are kept."
         ) from None
 
 
