@@ -1,0 +1,93 @@
+"""Simulation-based calibration (Talts et al. 2018).
+
+If the truth is drawn from the prior and the data from the model, then the truth is one more draw from the
+posterior. Its rank among a right sampler's independent draws is therefore uniform.
+"""
+
+import bisect
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from svlab.numerics.arrays import Floats, Integers
+
+MOST_DRAWS = 100
+POINTS = np.arange(1, 40) / 40
+"""Where the distribution function of the ranks is looked at."""
+
+
+def thinned(draws: int, ess: float) -> Integers:
+    """The places of nearly independent draws: two inefficiencies apart or more, and at least the last one."""
+    kept = 1 if math.isnan(ess) else int(min(max(min(ess, draws) / 2, 1), MOST_DRAWS))
+    return draws - 1 - np.arange(kept) * (draws // kept)
+
+
+def fractional_rank(truth: float, draws: Floats, rng: np.random.Generator) -> float:
+    """The truth's rank, spread at random over its share of (0, 1): uniform for any number of draws."""
+    below, tied = np.count_nonzero(draws < truth), np.count_nonzero(draws == truth)
+    return float((below + rng.random() * (tied + 1)) / (draws.size + 1))
+
+
+def quasi_likelihood(y: Floats, values: Mapping[str, Floats]) -> Floats:
+    """Whittle's log likelihood of log y^2 under stochastic volatility, for arrays of phi, sigma and any mu.
+
+    A sampler that ignores the data and returns the prior has uniform ranks for every parameter, but not for a
+    function of parameters and data like this one (Modrák et al. 2023). It need not be accurate to be valid.
+    """
+    logs = np.log(np.nanmean(y**2, axis=1) + np.finfo(float).tiny)
+    angles = 2 * np.pi * np.fft.rfftfreq(logs.size)
+    phi, sigma = values["phi"][:, None], values["sigma"][:, None]
+    spectrum = sigma**2 / (1 - 2 * phi * np.cos(angles) + phi**2) + np.pi**2 / 2
+    power = np.tile(abs(np.fft.rfft(logs)) ** 2 / logs.size, (len(phi), 1))
+    power[:, 0] = logs.size * (logs.mean() + 1.27 - values["mu"]) ** 2 if "mu" in values else 0.0
+    return -(np.log(spectrum) + power / spectrum).sum(axis=1)
+
+
+def counts_below(ranks: Floats) -> Integers:
+    """How many of the ranks lie below each of the `POINTS`."""
+    return np.searchsorted(np.sort(ranks), POINTS)
+
+
+@functools.lru_cache(4)
+def _tails(size: int) -> Floats:
+    """For each point and count, the smaller of the count's two binomial tails."""
+    from scipy.special import bdtr
+
+    counts = np.arange(size + 1)
+    return np.minimum(bdtr(counts, size, POINTS[:, None]), bdtr(size - counts, size, 1 - POINTS[:, None]))
+
+
+def _chance(size: int, tail: float) -> float:
+    """The probability that uniform ranks have, at some point, a count whose tail is at most this.
+
+    The counts are a Poisson process, given its total.
+    """
+    from scipy.special import gammaln
+
+    counts = np.arange(size + 1)
+
+    def poisson(share: float) -> Floats:
+        return np.exp(counts * math.log(size * share) - size * share - gammaln(counts + 1))
+
+    step, inside, left = np.trim_zeros(poisson(POINTS[0]), "b"), 1.0 * (counts == 0), 0.0
+    for point, tails in zip(POINTS, _tails(size), strict=True):
+        inside = np.convolve(inside, step)[: size + 1]
+        left += np.where(tails <= tail, inside, 0.0) @ poisson(1 - point)[::-1]
+        inside[tails <= tail] = 0.0
+    return min(1.0, float(left / poisson(1.0)[size]))
+
+
+def uniformity(ranks: Floats) -> float:
+    """The exact p-value of the test of Säilynoja, Bürkner and Vehtari (2022): the most extreme count's."""
+    return _chance(ranks.size, _tails(ranks.size)[np.arange(POINTS.size), counts_below(ranks)].min())
+
+
+@functools.lru_cache(16)
+def band(size: int, level: float) -> tuple[Integers, Integers]:
+    """The least and greatest `counts_below`, which ranks leave when `uniformity` is below the level."""
+    tails = _tails(size)
+    candidates = np.unique(tails).tolist()
+    inside = tails >= candidates[bisect.bisect_left(candidates, level, key=lambda tail: _chance(size, tail))]
+    return inside.argmax(axis=1), size - inside[:, ::-1].argmax(axis=1)

@@ -1,0 +1,168 @@
+"""Simulation-based calibration: a test of each method's ranks, and their plot within its band."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.inference import calibration
+from svlab.inference.calibration import POINTS
+from svlab.models.latent import LatentAR1
+from svlab.numerics.random import generator, new_stream
+from svlab.report import plots
+from svlab.report.figure import COLOURS, Plot
+from svlab.report.kind import Made, OfParameters
+from svlab.report.overlay import MOST_PANELS
+from svlab.report.page import Finding
+from svlab.report.panels import grid, grid_height, key
+from svlab.report.performance import require_truth
+from svlab.report.plots import Floats
+from svlab.report.runs import Run, heading
+from svlab.report.selection import Selection
+from svlab.report.statistics import of_parameter
+from svlab.report.table import Cell, Column, Table, Tone
+from svlab.report.text import counted, listing, symbol
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIT = "quasi-likelihood"
+FEWEST_SERIES, FEWEST_DRAWS = 20, 5
+"""With fewer series, or fewer independent draws in the median run, a pass says too little."""
+_TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "caution"}
+_ACROSS = 4
+
+
+def ranks_of(run: Run, parameters: Sequence[str]) -> tuple[dict[str, float], int]:
+    """The truth's rank for each quantity, and among how many draws. The slowest parameter thins them."""
+    free, truth, rng = run.among(()), run.true_values(), generator(new_stream(run.id, "ranks"))
+    ess = np.min([of_parameter(run, name, "ess") for name in free], initial=np.inf)
+    places = calibration.thinned(run.draws_kept, float(ess))
+
+    def truth_then_draws(names: Sequence[str]) -> dict[str, Floats]:
+        return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
+
+    values = truth_then_draws(run.among(parameters))
+    if isinstance(run.model, LatentAR1) and run.model.has_volatility:
+        y = run.data()[list(run.model.series)].to_numpy()
+        values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
+    return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}, places.size
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """One method's ranks by quantity. `level` is each quantity's share of the test's."""
+
+    by_quantity: dict[str, Floats]
+    series: int
+    draws: float
+    complete: bool
+    level: float
+
+    @cached_property
+    def p_values(self) -> dict[str, float]:
+        return {name: calibration.uniformity(ranks) for name, ranks in self.by_quantity.items()}
+
+    @property
+    def outcome(self) -> str:
+        if any(p < self.level for p in self.p_values.values()):
+            return "fails"
+        if not self.complete:  # The runs that are missing may be the hard ones.
+            return "incomplete"
+        enough = self.by_quantity and self.series >= FEWEST_SERIES and self.draws >= FEWEST_DRAWS
+        return "passes" if enough else "too short"
+
+
+def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[str]) -> None:
+    colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(quantities)}
+    across, x = min(_ACROSS, len(methods)), np.concatenate([[0], POINTS, [1]])
+    panels = grid(figure, len(methods), across)
+    for place, (axes, (title, ranks)) in enumerate(zip(panels, methods.items(), strict=True)):
+        low, high = (
+            np.pad(n / ranks.series - POINTS, 1) for n in calibration.band(ranks.series, ranks.level)
+        )
+        axes.fill_between(x, low, high, color="#E2E2E2", linewidth=0)
+        for name, values in ranks.by_quantity.items():
+            excess = calibration.counts_below(values) / ranks.series - POINTS
+            axes.plot(x, np.pad(excess, 1), color=colours[name], linewidth=0.9)
+        axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+        axes.locator_params("y", nbins=4)
+        lowest, leftmost = place + across >= len(methods), place % across == 0
+        plots.label(axes, f"{title}\n{ranks.outcome}".strip(), "Rank" * lowest, "Excess share" * leftmost)
+        axes.title.set(size=8.5, color=COLOURS[1] if ranks.outcome == "fails" else "black")
+    key(figure, {symbol(name): colour for name, colour in colours.items()})
+
+
+class Calibration(OfParameters):
+    """For runs on series whose truths are drawn from the prior, one for each seed."""
+
+    level: float = Field(0.01, ge=1e-6, le=0.5)
+    """The chance that a right sampler fails, over all its quantities together."""
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_truth(runs, "calibration")
+        for run in runs.runs:
+            if run.labels.get("data_seed") is not None or any(
+                label is not None for axis, label in run.labels.items() if axis.startswith("true_")
+            ):
+                raise InputError("calibration needs a new truth for each seed: simulate with `truth: prior`")
+        if (count := len(runs.split(runs.distinguishing()))) > MOST_PANELS:
+            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+
+    def _ranks(self, runs: Selection) -> Ranks:
+        found = [ranks_of(run, self.parameters) for run in runs.done]
+        names = found[0][0] if found else {}
+        by_quantity = {name: np.array([ranks[name] for ranks, _ in found]) for name in names}
+        draws = float(np.median([count for _, count in found] or [np.nan]))
+        return Ranks(by_quantity, len(found), draws, not runs.holes, self.level / max(1, len(names)))
+
+    def _table(self, keys: Sequence[str], rows: Sequence[tuple[Run, Ranks]], names: Sequence[str]) -> Table:
+        def p_value(ranks: Ranks, name: str) -> Cell:
+            if (p := ranks.p_values.get(name)) is None:
+                return Cell("")
+            return Cell(p, tone="bad" if p < ranks.level else "", strong=p < ranks.level)
+
+        columns = [Column(heading(axis)) for axis in keys]
+        columns += [Column("Series"), Column("Draws ranked", format=".0f")]
+        columns += [*(Column(symbol(name), "p-value", ".2g") for name in names), Column("Calibration")]
+        cells = [
+            [
+                *("" if run.labels[axis] is None else run.labels[axis] for axis in keys),
+                ranks.series,
+                ranks.draws,
+                *(p_value(ranks, name) for name in names),
+                Cell(ranks.outcome, tone=_TONES.get(ranks.outcome, "caution")),
+            ]
+            for run, ranks in rows
+        ]
+        caption = (
+            "Each chain is thinned by its own inefficiency, and the median number of draws left is shown. "
+            "A p-value tests whether the truth's ranks among them are uniform. A sampler fails if one is "
+            f"below {self.level:g} divided by their number."
+        )
+        return Table("", "Test of calibration", columns, cells, caption, len(keys))
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        keys = runs.distinguishing() or ["sampler"]
+        rows = [(part.runs[0], self._ranks(part)) for part in runs.split(keys).values()]
+        names = list(dict.fromkeys(name for _, ranks in rows for name in ranks.by_quantity))
+        yield self._table(keys, rows, names)
+        if methods := {run.label(keys): ranks for run, ranks in rows if ranks.by_quantity}:
+            caption = (
+                "The share of ranks below each value, less that value. A sampler fails if a line leaves the "
+                "grey band. A hump means draws that are too high, a dip too low, and a wave the wrong spread."
+            )
+            draw = partial(_draw, methods=methods, quantities=names)
+            yield Plot("ranks", "Ranks of the truth", draw, caption, grid_height(len(methods), _ACROSS, 1.5))
+        for outcome, verb in (("fails", "Calibration fails"), ("passes", "Calibration passes")):
+            if those := [run.label(keys) for run, ranks in rows if ranks.outcome == outcome]:
+                headline = f"{verb} for {len(those)} of {counted(len(rows), 'sampler')}."
+                yield Finding(headline, f"{listing(those, 16)}.", _TONES[outcome])
+
+
+KIND = Calibration

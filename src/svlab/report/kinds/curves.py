@@ -1,0 +1,112 @@
+"""A measure along one numeric axis of the grid, such as the number of particles."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.report import plots
+from svlab.report.figure import COLOURS, Plot
+from svlab.report.kind import Made, Several, require_known
+from svlab.report.overlay import MOST_PANELS
+from svlab.report.panels import grid, grid_height, key
+from svlab.report.performance import MEANINGS, OF_MIXING, OfOneMeasure, estimate, methods
+from svlab.report.plots import Floats
+from svlab.report.runs import heading
+from svlab.report.selection import Selection
+from svlab.report.table import is_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ACROSS = 3
+
+
+class Curve(NamedTuple):
+    x: Floats
+    values: Floats
+    errors: Floats
+    outcomes: list[str]
+
+
+def _draw(figure: "Figure", panels: Mapping[str, Mapping[str, Curve]], x: str, y: str, ratio: bool) -> None:
+    colours = dict(
+        zip(dict.fromkeys(name for each in panels.values() for name in each), COLOURS, strict=False)
+    )
+    ticks = np.unique(np.concatenate([curve.x for each in panels.values() for curve in each.values()]))
+    drawn = grid(figure, len(panels), _ACROSS)
+    for place, (axes, (title, curves)) in enumerate(zip(drawn, panels.items(), strict=True)):
+        for name, (at, values, errors, outcomes) in curves.items():
+            low, high = values - errors, values + errors
+            if ratio:
+                low, high = values * np.exp(-errors / values), values * np.exp(errors / values)
+            axes.plot(at, values, color=colours[name])
+            axes.vlines(at, low, high, color=colours[name], linewidth=0.7)
+            for point, value, outcome in zip(at, values, outcomes, strict=True):
+                face = "white" if outcome == "too short" else colours[name]
+                axes.plot(point, value, "x" if outcome == "disagrees" else "o", color=colours[name], mfc=face)
+        if ticks[0] > 0 and ticks[-1] > 8 * ticks[0]:
+            axes.set_xscale("log")
+        if ratio and any(np.isfinite(curve.values).any() for curve in curves.values()):
+            axes.set_yscale("log")
+            axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5))  # type: ignore[call-arg]
+            axes.yaxis.set_major_formatter("{x:,g}")
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.minorticks_off()
+        plots.label(axes, title, x, None if place % _ACROSS else y)
+    key(figure, colours)
+
+
+class Curves(OfOneMeasure):
+    """A line for each method, pooled over the seeds and over the series that `panels` does not keep apart."""
+
+    x: str = "particles"
+    panels: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+
+    def _placed(self, runs: Selection) -> Selection:
+        return runs.only(run for run in runs.runs if is_number(run.labels[self.x]))
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("x and panels", "axis", [self.x, *self.panels], runs.axes)
+        if not (placed := self._placed(runs)).runs:
+            raise InputError(f"x: no run has a number for {self.x}")
+        for noun, axes, most in (
+            ("panels", self.panels, MOST_PANELS),
+            ("lines", methods(placed, [self.x, *self.panels]), len(COLOURS)),
+        ):
+            if (count := len(placed.split(axes))) > most:
+                raise InputError(f"{count} {noun} are more than the {most} that fit; use where or each")
+
+    def _curve(self, runs: Selection) -> Curve:
+        points = dict(sorted(runs.split([self.x]).items()))
+        values, errors = np.array(
+            [estimate(part, self.measure, self.parameters) for part in points.values()]
+        ).T
+        verdicts = ({run.verdict for run in part.runs} for part in points.values())
+        outcomes = [
+            next((word for word in ("disagrees", "too short") if word in own), "") for own in verdicts
+        ]
+        return Curve(np.array(list(points), dtype=float)[:, 0], values, errors, outcomes)
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        runs = self._placed(runs)
+        axes = methods(runs, [self.x, *self.panels])
+        panels = {
+            panel.runs[0].label(self.panels): {
+                line.runs[0].label(axes): self._curve(line) for line in panel.split(axes).values()
+            }
+            for panel in runs.split(self.panels).values()
+        }
+        draw = partial(_draw, panels=panels, x=heading(self.x), y=self.words, ratio=self.measure in OF_MIXING)
+        caption = (
+            f"{MEANINGS[self.measure]} Bars are one Monte Carlo error each way. A point is a cross if one "
+            "of its runs disagrees with the reference, and hollow if one is too short to judge."
+        )
+        title = f"{self.words} by {heading(self.x).lower()}"
+        yield Plot("", title, draw, caption, grid_height(len(panels), _ACROSS, 2.3))
+
+
+KIND = Curves

@@ -1,0 +1,125 @@
+"""A measure over two axes of the grid, with a panel for each method: where each one breaks down."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.report import plots
+from svlab.report.figure import Plot
+from svlab.report.kind import Made, require_known
+from svlab.report.overlay import MOST_PANELS
+from svlab.report.panels import grid, grid_height
+from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
+from svlab.report.plots import Floats
+from svlab.report.runs import heading
+from svlab.report.selection import Selection
+from svlab.report.table import HOLE, number, plain
+from svlab.report.text import plot_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_VALUES = 12
+_MARKS = {"disagrees": "†", "failed": "!", "too short": "*"}
+_SHADES = {"ess_per_second": "YlOrRd_r", "coverage": "YlOrRd_r", "bias": "RdBu_r"}
+
+
+class Map(NamedTuple):
+    """Values and their labels, with a row for each value of y."""
+
+    values: Floats
+    texts: list[list[str]]
+
+
+class Side(NamedTuple):
+    title: str
+    ticks: list[str]
+
+
+def _text(value: float, measure: Measure, runs: Selection) -> str:
+    outcomes = {run.outcome for run in runs.runs}
+    mark = next((sign for outcome, sign in _MARKS.items() if outcome in outcomes), "")
+    if math.isnan(value):
+        return HOLE + mark
+    if measure == "coverage":
+        return f"{value:.0%}{mark}"
+    rounded = float(f"{value:.2g}")
+    return (f"{rounded / 1000:g}k" if rounded >= 1000 else number(rounded, "g")) + mark
+
+
+def _norm(measure: Measure, values: Floats) -> Any:
+    from matplotlib.colors import LogNorm, Normalize
+
+    if measure == "coverage" or not values.size:
+        return Normalize(0, 1)
+    if measure in OF_MIXING:
+        return LogNorm(values.min() / 1.1, values.max() * 1.1)
+    most = abs(values).max() or 1.0
+    return Normalize(-most if measure == "bias" else 0, most)
+
+
+def _draw(
+    figure: "Figure", maps: Mapping[str, Map], x: Side, y: Side, measure: Measure, title: str, across: int
+) -> None:
+    values = np.array([each.values for each in maps.values()])
+    norm, panels = _norm(measure, values[np.isfinite(values)]), grid(figure, len(maps), across)
+    for place, (axes, (name, each)) in enumerate(zip(panels, maps.items(), strict=True)):
+        mesh = axes.pcolormesh(each.values, norm=norm, cmap=_SHADES.get(measure, "YlOrRd"), edgecolor="white")
+        for (row, column), value in np.ndenumerate(each.values):
+            dark = not math.isnan(value) and np.dot(mesh.cmap(norm(value))[:3], [0.3, 0.6, 0.1]) < 0.45
+            style = {"ha": "center", "va": "center", "size": 7.5, "color": "white" if dark else "black"}
+            axes.text(column + 0.5, row + 0.5, each.texts[row][column], style).set_in_layout(False)
+        lowest, leftmost = place + across >= len(maps), place % across == 0
+        axes.set_xticks(np.arange(len(x.ticks)) + 0.5, map(plot_text, x.ticks))
+        axes.set_yticks(np.arange(len(y.ticks)) + 0.5, map(plot_text, y.ticks))
+        axes.tick_params(length=0, labelbottom=lowest, labelleft=leftmost)
+        axes.spines[:].set_visible(False)
+        plots.label(axes, name, x.title if lowest else None, y.title if leftmost else None)
+    bar = figure.colorbar(mesh, ax=panels, location="top", shrink=0.5, aspect=40, pad=0.02)
+    bar.set_label(plot_text(title))
+
+
+class HeatMap(OfOneMeasure):
+    """Each cell pools its seeds. The panels share one colour scale, on which darker is worse."""
+
+    x: str = "true_phi"
+    y: str = "true_sigma"
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("x and y", "axis", [self.x, self.y], runs.axes)
+        for axis in (self.x, self.y):
+            if (count := len(runs.split([axis]))) > MOST_VALUES:
+                raise InputError(f"{axis} has {count} values, and at most {MOST_VALUES} fit; use where")
+        if (count := len(runs.split(methods(runs, [self.x, self.y])))) > MOST_PANELS:
+            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+
+    def _map(self, runs: Selection, xs: Sequence[Any], ys: Sequence[Any]) -> Map:
+        result = Map(np.full((len(ys), len(xs)), np.nan), [[""] * len(xs) for _ in ys])
+        for (x, y), cell in runs.split([self.x, self.y]).items():
+            value, row, column = estimate(cell, self.measure, self.parameters).value, ys.index(y), xs.index(x)
+            result.values[row, column], result.texts[row][column] = value, _text(value, self.measure, cell)
+        return result
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        xs, ys = ([label for (label,) in runs.split([axis])] for axis in (self.x, self.y))
+        axes = methods(runs, [self.x, self.y])
+        maps = {part.runs[0].label(axes): self._map(part, xs, ys) for part in runs.split(axes).values()}
+        x, y = (
+            Side(heading(axis), ["none" if label is None else plain(label) for label in labels])
+            for axis, labels in ((self.x, xs), (self.y, ys))
+        )
+        across = min(len(maps), 4, max(1, 16 // len(xs)))
+        draw = partial(_draw, maps=maps, x=x, y=y, measure=self.measure, title=self.words, across=across)
+        caption = (
+            f"{MEANINGS[self.measure]} Darker is worse. A cell is marked † if one of its runs disagrees "
+            "with the reference, ! if one failed, and * if one is too short to judge."
+        )
+        yield Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
+
+
+KIND = HeatMap

@@ -1,0 +1,115 @@
+"""Figures of merit over repeated runs, each with its Monte Carlo error (Morris, White and Crowther 2019).
+
+The seeds are the replications. Where runs of several grid points are pooled, the points are fixed by design,
+so only the variation between the seeds of a point counts as error.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.report.kind import OfParameters
+from svlab.report.runs import Run
+from svlab.report.selection import Selection
+from svlab.report.statistics import of_parameter, of_run, speed
+from svlab.report.text import listing, symbol
+
+Measure = Literal["inefficiency", "ess_per_second", "bias", "rmse", "coverage"]
+TITLES: dict[Measure, str] = {
+    "inefficiency": "Inefficiency",
+    "ess_per_second": "ESS/s",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "coverage": "Coverage",
+}
+OF_MIXING = ("inefficiency", "ess_per_second")
+"""These are of the slowest parameter, and are averaged geometrically. The others need true values."""
+MEANINGS: dict[Measure, str] = {
+    "inefficiency": "Inefficiency is draws per effective draw, as a geometric mean over runs.",
+    "ess_per_second": "ESS/s is effective draws a CPU second, warm-up included, as a geometric mean.",
+    "bias": "Bias is the posterior mean less the truth, on average.",
+    "rmse": "RMSE is the root mean square of the posterior mean less the truth.",
+    "coverage": "Coverage is the share of 95% intervals that hold the truth.",
+}
+_SERIES_AXES = ("data", "length", "data_seed", "experiment")
+
+
+class Estimate(NamedTuple):
+    """The error is NaN where a grid point has a single seed."""
+
+    value: float
+    error: float
+
+
+def _of_one_run(run: Run, measure: Measure, parameters: Sequence[str]) -> float:
+    """The number that is averaged."""
+    if measure in OF_MIXING:
+        rate = measure == "ess_per_second"
+        return math.log(speed(run, parameters) if rate else of_run(run, parameters, "worst_inefficiency"))
+    truth, mean, low, high = (of_parameter(run, parameters[0], n) for n in ("truth", "mean", "q2.5", "q97.5"))
+    if measure == "coverage":
+        return math.nan if math.isnan(truth) else float(low <= truth <= high)
+    return mean - truth if measure == "bias" else (mean - truth) ** 2
+
+
+def estimate(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Estimate:
+    """A measure over the finished runs. It is NaN if any of them has none, as when a chain never moved."""
+    done = runs.only(runs.done)
+    if not done.runs:
+        return Estimate(math.nan, math.nan)
+    points = [
+        np.array([_of_one_run(run, measure, parameters) for run in point.runs])
+        for point in done.split(done.distinguishing()).values()
+    ]
+    count, mean = len(done.runs), float(np.concatenate(points).mean())
+    if measure == "coverage":  # One success and one failure more, so that a few hits do not look certain.
+        share = (count * mean + 1) / (count + 2)
+        return Estimate(mean, math.sqrt(share * (1 - share) / count))
+    variances = [values.size * values.var(ddof=1) if values.size > 1 else math.nan for values in points]
+    error = math.sqrt(sum(variances)) / count
+    if measure in OF_MIXING:
+        return Estimate(math.exp(mean), math.exp(mean) * error)
+    if measure == "rmse" and mean > 0:
+        return Estimate(math.sqrt(mean), error / (2 * math.sqrt(mean)))
+    return Estimate(mean, error)
+
+
+def is_of_series(axis: str) -> bool:
+    """Whether an axis changes the data and not the method, so that runs may be pooled over it."""
+    return axis in _SERIES_AXES or axis.startswith("true_")
+
+
+def methods(runs: Selection, apart: Sequence[str]) -> list[str]:
+    """Few axes that tell the methods apart, among runs that are the same on the axes in `apart`."""
+    needed = {axis for part in runs.split(apart).values() for axis in part.distinguishing()}
+    return [axis for axis in runs.axes if axis in needed and not is_of_series(axis)]
+
+
+def require_truth(runs: Selection, option: str) -> None:
+    """Refuse runs on real data."""
+    if real := dict.fromkeys(
+        str(run.labels["data"]) for run in runs.runs if run.labels.get("length") is None
+    ):
+        raise InputError(f"{option} needs true values, so leave out {listing(real)} under where")
+
+
+class OfOneMeasure(OfParameters):
+    """A figure of one measure over a grid."""
+
+    measure: Measure = "inefficiency"
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        if self.measure not in OF_MIXING:
+            require_truth(runs, f"measure: {self.measure}")
+            if len(self.parameters) != 1:
+                raise InputError(f"parameters: name the one parameter whose {self.measure} is to be shown")
+
+    @property
+    def words(self) -> str:
+        """`Inefficiency of sigma`."""
+        which = symbol(self.parameters[0]) if len(self.parameters) == 1 else "the slowest parameter"
+        return f"{TITLES[self.measure]} of {which}"
