@@ -57,7 +57,7 @@ def _between(table: pd.DataFrame, source: Source) -> pd.DataFrame:
     for text in filter(None, (source.since, source.until)):
         if not re.fullmatch(r"\d{4}(-\d\d){0,2}", text) or pd.isna(pd.to_datetime(text, errors="coerce")):
             raise InputError(f"write a date as 2020, 2020-06 or 2020-06-30; got {text!r}")
-    if (part := table.loc[source.since : source.until]).empty:
+    if not len(part := table.loc[source.since : source.until]):
         raise InputError(f"--since and --until leave none of the {span(table.index)}")
     return part
 

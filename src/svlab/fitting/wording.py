@@ -54,7 +54,7 @@ def calendar_of(index: pd.Index) -> Calendar:
         days = np.median(np.diff(times.to_numpy()) / np.timedelta64(1, "D"))
         for step, least, most, per_year in _STEPS:
             if least <= days <= most:
-                return Calendar(step, 365 if step == "day" and times.dayofweek.nunique() == 7 else per_year)
+                return Calendar(step, 365 if step == "day" and times.day_of_week.nunique() == 7 else per_year)
     return Calendar("step", 0)
 
 
