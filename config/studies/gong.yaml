@@ -7,7 +7,7 @@ description: >-
 draws: 30000
 burnin: 3000
 derived: [sigma2]
-quick: {draws: 4000, burnin: 400, verdict: {draws: 5000}}
+quick: {draws: 5000, burnin: 400, verdict: {draws: 2500}}
 
 anchors:
   data:
@@ -20,7 +20,7 @@ anchors:
     - &pair-b "bivariate-normal(0.95, 0.5, 0.075, 0.1, -0.25)"
     - &pair-c "bivariate-normal(0.9, 0.25, 0.25, 0.25, -0.25)"
   samplers:
-    - &counts {particles: [10, 20, 50, 100, 200, 500], quick: {particles: [10, 20, 50]}}
+    - &counts {particles: [10, 20, 50, 100, 200, 500], quick: {particles: [10, 20]}}
     - &a-printed {name: pgas-as-printed, label: A as printed}
     - &b-printed {name: pgas-joint-as-printed, label: B as printed}
     - &c-printed {name: pgas-adaptive-as-printed, label: C as printed}
@@ -85,6 +85,9 @@ experiments:
     data: [{label: Three banks, dataset: banks}]
     models: [{name: common-sv, label: Prior B, prior: {phi_sigma: *pair-b, beta2: flat}}]
     samplers: [{<<: [*b-printed, *twenty], start: {sigma2: 0.15}}, {<<: [*b, *twenty]}]
+    # Flat priors leave the posterior improper as phi nears 1, so the reference starts in its main mode.
+    verdict: {sampler: &main-mode {name: transport, start: {phi: 0.8, sigma: 0.8}}}
+    quick: {verdict: {sampler: *main-mode, draws: 2500}}
   mixing:
     data: [*sp500, *simulated]
     models: [*prior-a]

@@ -12,7 +12,7 @@ from svlab.report.figure import Plot
 from svlab.report.findings import findings
 from svlab.report.kind import Made
 from svlab.report.page import Block, Finding, Fold, Page, Section, write_page
-from svlab.report.runs import Store, read_runs
+from svlab.report.runs import Reader, read_runs
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
 from svlab.report.table import Table
@@ -76,7 +76,7 @@ def _notices(study: Selection) -> Iterator[str]:
 
 def build_report(results: "Results") -> Path:
     """Write `tables/`, `figures/` and `report.html` in the study's folder. Returns the page's path."""
-    study = Selection(read_runs(results.runs, results.axes, Store(results.model, results)), results.axes)
+    study = Selection(read_runs(results.runs, results.axes, Reader(results.model, results)), results.axes)
     found = list(findings(study))
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)
     sections = [

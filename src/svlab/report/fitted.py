@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, model_validator
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtr
 
 from svlab.baselines.base import Baseline, Estimate
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
 from svlab.inference.forecast import Forecast, forecast, future_regressors
-from svlab.inference.residuals import standardised_residuals
+from svlab.inference.residuals import normal_scores, predictive_residuals, standardised_residuals
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
 from svlab.report.figure import COLOURS
@@ -68,8 +68,13 @@ class Fitted:
     printed: Mapping[str, Quoted]
 
     def residuals(self) -> pd.DataFrame:
+        """Standard normal and independent if the model is right."""
         if isinstance(self.source, Estimate):
             values = self.source.residuals
+            if nu := self.source.values.get("nu"):
+                values = normal_scores(stdtr(nu, values / np.sqrt(1 - 2 / nu)))
+        elif self.model.has_volatility:
+            values = predictive_residuals(self.model, self.draws, _data(self.frame, self.model))
         elif not self.paths:
             raise InputError("residuals need the runs' paths, so the study must not set paths to false")
         else:

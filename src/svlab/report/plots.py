@@ -198,7 +198,8 @@ def contour(
         return axes
     centre, root = points.mean(axis=1, keepdims=True), np.linalg.cholesky(np.cov(points))
     edges = np.linspace(-6, 6, 161)
-    counts = np.histogram2d(*np.linalg.solve(root, points - centre), bins=(edges, edges))[0]
+    whitened = np.linalg.solve(root, points - centre)
+    counts = np.histogram2d(whitened[0], whitened[1], bins=edges)[0]
     smooth = gaussian_filter(counts, distinct ** (-1 / 6) / (edges[1] - edges[0]))
     order = np.argsort(smooth, axis=None)[::-1]
     held = np.cumsum(counts.ravel()[order]) / counts.sum()

@@ -28,7 +28,7 @@ def heading(axis: str) -> str:
     return words[0].upper() + words[1:] if words[0].isascii() else words
 
 
-class Store:
+class Reader:
     """What runs read of their study. Before any has been made there are models, but no `results`."""
 
     def __init__(self, model: Callable[[str], "Model"], results: "Results | None" = None) -> None:
@@ -52,7 +52,7 @@ class Store:
 class Run:
     """A row of `Results.runs`. `labels` has its value on every axis, or None. `length` is a chain's."""
 
-    store: Store
+    reader: Reader
     id: str
     labels: dict[str, Any]
     kind: str
@@ -112,7 +112,7 @@ class Run:
 
     @property
     def model(self) -> "Model":
-        return self.store.model(self.id)
+        return self.reader.model(self.id)
 
     def parameters(self) -> list[str]:
         """The model's parameters, and the functions of them that it derives."""
@@ -128,7 +128,7 @@ class Run:
 
     def statistics(self, parameter: str) -> dict[str, float]:
         """The summary's numbers on a parameter, computed now for a derived one that it lacks."""
-        known = self.store.statistics
+        known = self.reader.statistics
         if (self.id, parameter) not in known and self.done and self.has(parameter):
             numbers = summarise(self.draws(parameter))
             rate = numbers["ess"] / self.seconds if self.seconds else math.nan
@@ -138,26 +138,26 @@ class Run:
 
     def draws(self, parameter: str) -> Floats:
         """Chains by draws."""
-        return self.store.read("draws", self.id)[parameter]
+        return self.reader.read("draws", self.id)[parameter]
 
     def paths(self) -> "dict[str, pd.DataFrame]":
-        return self.store.read("paths", self.id)
+        return self.reader.read("paths", self.id)
 
     def data(self) -> "pd.DataFrame":
         """The series and then the regressors, by date."""
-        return self.store.read("data", self.id).assign(**self.store.read("regressors", self.id))
+        return self.reader.read("data", self.id).assign(**self.reader.read("regressors", self.id))
 
     def same_data(self, other: "Run") -> bool:
         return self.data().equals(other.data())
 
     def true_values(self) -> dict[str, float]:
         """The parameters behind simulated data, derived ones included."""
-        truth = self.store.read("truth", self.id)
+        truth = self.reader.read("truth", self.id)
         values = dict(truth.parameters) if truth else {}
         return values | self.model.derived(values) if values.keys() >= set(self.model.parameters) else values
 
     def true_paths(self) -> dict[str, Floats]:
-        truth = self.store.read("truth", self.id)
+        truth = self.reader.read("truth", self.id)
         return truth.paths if truth else {}
 
 
@@ -170,7 +170,7 @@ def _parameters(model: "Model") -> list[str]:
     return list(dict.fromkeys([*model.parameters, *derived]))
 
 
-def read_runs(frame: "pd.DataFrame", axes: Sequence[str], store: Store) -> list[Run]:
+def read_runs(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> list[Run]:
     """The rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
     facts = ("kind", "exact", "posterior", "stand_in", "chains", "status", "error", "verdict", "reason")
     columns = {name: frame[name].tolist() for name in frame.columns}
@@ -178,5 +178,5 @@ def read_runs(frame: "pd.DataFrame", axes: Sequence[str], store: Store) -> list[
     for place, name in enumerate(columns["run"]):
         labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
         given = {fact: columns[fact][place] for fact in (*facts, "seconds", "acceptance") if fact in columns}
-        runs.append(Run(store, name, labels, length=columns["draws"][place], **given))
+        runs.append(Run(reader, name, labels, length=columns["draws"][place], **given))
     return runs

@@ -41,7 +41,7 @@ class Selection:
     @property
     def results(self) -> "Results":
         """The whole study, for what a `Run` does not offer."""
-        return self.runs[0].store.results
+        return self.runs[0].reader.results
 
     def summary(self) -> "pd.DataFrame":
         """These runs' rows of `Results.summary`."""

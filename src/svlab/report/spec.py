@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from svlab.errors import InputError, unknown
 from svlab.report.kind import Kind, Several, Text, Where, kind_class, kind_names, require_known
-from svlab.report.runs import Store, read_runs
+from svlab.report.runs import Reader, read_runs
 from svlab.report.selection import Selection
 from svlab.settings import Settings
 
@@ -70,13 +70,14 @@ def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
         return options.model_validate(given)
     except ValidationError as error:
         first = error.errors()[0]
-        place, inside = "", given
+        place = ""
+        inside: Any = given
         # The steps that are not in the file are pydantic's: a union's members, or a list made of one item.
         for step in first["loc"]:
             if isinstance(inside, list) and isinstance(step, int):
                 place, inside = f"{place}[{step}]", inside[step]
             elif isinstance(inside, Mapping):
-                place, inside = f"{place}.{step}", inside.get(step, ())  # type: ignore[call-overload]
+                place, inside = f"{place}.{step}", inside.get(step, ())
         cause = first["msg"].removeprefix("Value error, ")
         got = "" if first["type"] == "missing" else f" (got {first['input']!r:.80})"
         raise InputError(f"{place[1:] or 'options'}: {cause}{got}") from None
@@ -140,4 +141,4 @@ def check_report(
 ) -> None:
     """Refuse a mistake in a study's `report`, given its planned runs and the model of each by its name."""
     if report is not None:
-        read_sections(report, Selection(read_runs(runs, axes, Store(model)), axes))
+        read_sections(report, Selection(read_runs(runs, axes, Reader(model)), axes))

@@ -46,9 +46,9 @@ def _draw(
 class Chains(Overlay, OfParameters):
     """Several views give a row for each parameter. One view gives a grid, `across` wide."""
 
-    views: Several[View] = Field(list(VIEWS), min_length=1)
-    lags: int | None = Field(None, ge=1)
-    across: int = Field(3, ge=1, le=6)
+    views: Several[View] = Field(default=list(VIEWS), min_length=1)
+    lags: int | None = Field(default=None, ge=1)
+    across: int = Field(default=3, ge=1, le=6)
 
     def check(self, runs: Selection) -> None:
         super().check(runs)

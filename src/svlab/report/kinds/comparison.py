@@ -34,7 +34,7 @@ _BEST = {
 class _Row:
     key: Key
     parameter: str
-    runs: list[Run]
+    runs: Sequence[Run]
     cells: list[Cell]
 
 
@@ -43,7 +43,7 @@ class Comparison(OfParameters):
 
     rows: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """Axes, and `parameter` unless the parameters are to head the columns. By default the axes that vary."""
-    statistics: Several[str] = Field(["mean", "sd", "q2.5", "q97.5", "inefficiency"], min_length=1)
+    statistics: Several[str] = Field(default=["mean", "sd", "q2.5", "q97.5", "inefficiency"], min_length=1)
     printed: list[list[Quoted]] = []  # noqa: RUF012
     """Rows laid out like the table's own. The last label of each is free, and names the source."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -31,7 +31,7 @@ def _draw(
             plots.contour(axes, x, y, colour=colour)
             if np.ptp(x) > 0 and np.ptp(y) > 0:
                 text = f"r = {number(np.corrcoef(x.ravel(), y.ravel())[0, 1], '.2f')}"
-                spot = {
+                spot: dict[str, Any] = {
                     "xycoords": "axes fraction",
                     "textcoords": "offset points",
                     "ha": "right",
@@ -49,8 +49,8 @@ def _draw(
 
 
 class Contours(Overlay, OfParameters):
-    parameters: list[str] = Field(["phi", "sigma2"], min_length=2, max_length=2)
-    across: int = Field(3, ge=1, le=6)
+    parameters: list[str] = Field(default=["phi", "sigma2"], min_length=2, max_length=2)
+    across: int = Field(default=3, ge=1, le=6)
 
     def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
         x, y = self.parameters

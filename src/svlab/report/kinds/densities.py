@@ -66,7 +66,7 @@ def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping
 class Densities(Overlay, OfParameters):
     """The prior is drawn where a panel's runs share one, and it is proper."""
 
-    across: int = Field(3, ge=1, le=6)
+    across: int = Field(default=3, ge=1, le=6)
 
     def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
         cells: list[_Cell] = []

@@ -67,7 +67,7 @@ class Paths(Overlay):
     band: Literal[0, 90, 95, 99] = 95
     data: bool = True
     """Draw absolute returns under a volatility. If no path is one, the data get panels of their own."""
-    across: int = Field(1, ge=1, le=4)
+    across: int = Field(default=1, ge=1, le=4)
 
     def _cell(self, panel: Panel, path: str) -> _Cell:
         columns = ["mean", *_EDGES[0 if "probability" in path else self.band]]
