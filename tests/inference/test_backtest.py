@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from svlab.errors import InputError
-from svlab.inference import backtest as module
 from svlab.inference.backtest import backtest, by_mcmc, forecast_onwards, plan_refits
 from svlab.models.base import Data
 from svlab.models.registry import build_model
@@ -47,8 +46,7 @@ def onwards(model, draws, y, start=1):
 
 
 @pytest.mark.parametrize("name", ["sv", "sv-t", "sv-leverage", "sv-t-leverage"])
-def test_scores_match_a_grid_filter(name, monkeypatch):
-    monkeypatch.setattr(module, "PARTICLES", 20_000)
+def test_scores_match_a_grid_filter(name):
     model = build_model(name)
     values = {key: TRUTH[key] for key in model.parameters}
     y = np.array([-1.0, 0.3, -3.5, 0.1, np.nan, 2.0, 0.05])
@@ -72,6 +70,13 @@ def test_several_series_are_scored_together_and_risked_as_their_mean():
     assert table["log_score"].tolist() == pytest.approx(scores)
     row = table.loc[1, ["realised", "sd", "pit", "value_at_risk_0.05", "expected_shortfall_0.05"]]
     assert row.tolist() == pytest.approx([-2.5, 2.5, stats.norm.cdf(-1), 2.5 * 1.644854, 2.5 * 2.062713])
+
+
+def test_a_missing_lag_is_replaced_by_the_average_before_it():
+    draws = {"mu": 0.0, "phi": 0.5, "sigma": 0.1, "mean": 0.0, "ar1": 0.5, "h_last": 0.0}
+    table = onwards(build_model("sv", mean="ar1"), draws, [1, 3, np.nan, 9, 1], start=2)
+    assert table["mean"].tolist() == pytest.approx([1.5, 1, 4.5])
+    assert table["log_score"].isna().tolist() == [True, False, False]
 
 
 def test_refits_cover_each_date_once():

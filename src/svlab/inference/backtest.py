@@ -1,8 +1,7 @@
 """One-step forecasts of dates that a model has not seen, and how each turned out.
 
 The model is fitted again every few dates, to the data before them alone. Between refits its posterior draws
-are particles: each moves on a date by the model, is weighted by the return that came, and is resampled. So
-every forecast is from the posterior given all earlier dates, with the uncertainty of the parameters.
+are filtered, so every forecast is given all earlier dates and includes the uncertainty of the parameters.
 """
 
 import warnings
@@ -15,15 +14,18 @@ import pandas as pd
 from svlab.errors import InputError, SvlabWarning, whole_number
 from svlab.inference.chain import Chain
 from svlab.inference.diagnostics import inefficiency
+from svlab.inference.filtering import filter_onwards
 from svlab.inference.forecast import spread_evenly
-from svlab.inference.risk import Mixture, log_densities, log_mean_exp, tail_probabilities
+from svlab.inference.risk import Mixture, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
 from svlab.samplers.base import Sampler
 
 LEVELS = (0.01, 0.05)
-PARTICLES = 4000
+PARTICLES = 16_000
+_THINNING = 4
+"""A score on a wild date rests on few particles. Quantiles cost more and need only a share of them."""
 FEWEST_DATES = 30
 """The shortest past that a model is fitted to."""
 
@@ -75,36 +77,17 @@ def _between(data: Data, first: int, stop: int) -> Data:
     return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
 
 
-def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
-    """Each future's log density of the returns that were observed on its first date."""
-    seen = np.flatnonzero(~np.isnan(y))
-    covariance = futures.covariance[:, 0][:, seen[:, None], seen]
-    return log_densities(y[seen] - futures.mean[:, 0, seen], covariance, futures.nu)
-
-
 def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:
     """The forecast of one date's return, or of the mean of several, beside the outcome."""
-    variance = futures.covariance[:, 0].mean(axis=(1, 2))
-    law, realised = Mixture(futures.mean[:, 0].mean(axis=1), np.sqrt(variance), futures.nu), float(y.mean())
+    mean, covariance = futures.mean[::_THINNING, 0], futures.covariance[::_THINNING, 0]
+    law = Mixture(mean.mean(axis=1), np.sqrt(covariance.mean(axis=(1, 2))), futures.nu[::_THINNING])
+    realised = float(y.mean())
     row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
     for level in levels:
         quantile = law.quantile(level)
         row[f"value_at_risk_{level:g}"] = -quantile
         row[f"expected_shortfall_{level:g}"] = -law.mean_below(quantile)
     return row | {"pit": law.cdf(realised)}
-
-
-def _move_on(
-    draws: Mapping[str, Floats], futures: Predictive, y: Floats, logs: Floats, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """The draws given one more date, by systematic resampling, which keeps them in order."""
-    moved = {**draws, **futures.carried}
-    if "scale_last" in moved and not np.isnan(y[0]):  # The weights integrate out the scale of a t error.
-        misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
-        moved["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
-    totals = np.exp(logs - logs.max()).cumsum()
-    parents = np.searchsorted(totals, (np.arange(len(logs)) + rng.random()) * (totals[-1] / len(logs)))
-    return {name: values[np.minimum(parents, len(logs) - 1)] for name, values in moved.items()}
 
 
 def forecast_onwards(
@@ -123,18 +106,14 @@ def forecast_onwards(
     """
     tails = tail_probabilities(levels)
     particles = spread_evenly(model, draws, PARTICLES if model.carried else 1)
-    rows = []
-    for t in range(start, len(data)):
-        if np.isnan(data.x[t]).any():
-            raise InputError(f"a backtest needs every regressor on the dates that it forecasts; see date {t}")
-        futures, y = model.predict(particles, _between(data, 0, t), data.x[t : t + 1], rng), data.y[t]
-        observed = not np.isnan(y).all()
-        logs = _log_likelihoods(futures, y) if observed else np.zeros(len(futures.nu))
-        rows.append(_assess(futures, y, tails) | {"log_score": log_mean_exp(logs) if observed else np.nan})
-        if t + 1 < len(data):
-            if not futures.carried.keys() >= set(model.carried):
-                raise InputError(f"{model.name} must be fitted again on every date: set refit_every to 1")
-            particles = _move_on(particles, futures, y, logs, rng)
+    if np.isnan(data.x[start:]).any():
+        raise InputError("a backtest needs every regressor on the dates that it forecasts")
+    rows = [
+        _assess(futures, y, tails) | {"log_score": score}
+        for (futures, score), y in zip(
+            filter_onwards(model, particles, data, start, rng), data.y[start:], strict=True
+        )
+    ]
     return pd.DataFrame(rows, pd.RangeIndex(start, len(data), name="position"))
 
 

@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from svlab.errors import InputError
+from svlab.inference.filtering import filter_onwards
+from svlab.inference.forecast import spread_evenly
+from svlab.inference.risk import Mixture
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
+
+_PARTICLES = 1000
+_SETTLING = 200
+"""The simulated dates that turn the last state into a draw of the first."""
 
 
 def standardised_residuals(
@@ -25,6 +33,34 @@ def standardised_residuals(
         return errors / np.sqrt(np.nanmean(errors**2, axis=0))
     names = [f"volatility_{name}" for name in model.series] if model.multivariate else ["volatility"]
     return errors / np.column_stack([paths[name] for name in names])
+
+
+def normal_scores(probabilities: Floats) -> Floats:
+    """Standard normal quantiles, at most about 8 in size."""
+    return ndtri(np.clip(probabilities, 1e-16, 1 - 1e-16))
+
+
+def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:
+    """By date and series: the return's place in its forecast from the dates before, as a normal score.
+
+    If a volatility model is right they are independent and standard normal, whatever its errors, so tests
+    on them have their stated size. The parameters are held at their posterior means.
+    """
+    rng, lead = np.random.default_rng(0), max(1, getattr(model, "lags", 0))
+    y = np.where(np.isnan(data.x).any(axis=1, keepdims=True), np.nan, data.y)
+    before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.zeros((lead, data.x.shape[1])))
+    particles = spread_evenly(model, draws, _PARTICLES)
+    particles |= {name: np.full(_PARTICLES, np.mean(draws[name])) for name in model.parameters}
+    particles |= model.predict(particles, before, np.zeros((_SETTLING, data.x.shape[1])), rng).carried
+    padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.nan_to_num(data.x)]))
+    places = [
+        [
+            Mixture(futures.mean[:, 0, i], np.sqrt(futures.covariance[:, 0, i, i]), futures.nu).cdf(value)
+            for i, value in enumerate(row)
+        ]
+        for (futures, _), row in zip(filter_onwards(model, particles, padded, lead, rng), y, strict=True)
+    ]
+    return normal_scores(np.array(places))
 
 
 def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:

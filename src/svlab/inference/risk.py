@@ -57,7 +57,10 @@ class Mixture:
 
     @cached_property
     def _log_constant(self) -> Floats:
-        return -special.betaln(0.5, self._degrees / 2) - 0.5 * np.log(self._degrees)
+        changes = np.flatnonzero(np.diff(self._degrees, prepend=0))  # Neighbours often share a draw.
+        degrees = self._degrees[changes]
+        constants = -special.betaln(0.5, degrees / 2) - 0.5 * np.log(degrees)
+        return np.repeat(constants, np.diff(changes, append=len(self.nu)))
 
     def _scores(self, value: float) -> Floats:
         return (value - self.mean) / self._scale

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import ndtri
 
 from svlab.inference.coverage import compare_scores, coverage, levels_of
+from svlab.inference.residuals import normal_scores
 from svlab.report import plots
 from svlab.report.figure import COLOURS, GREY, Plot
 from svlab.report.fitted import against_normal
@@ -63,7 +63,7 @@ def _draw_hits(figure: "Figure", dates: Any, returns: Floats, lines: Sequence[_L
 def _draw_calibration(figure: "Figure", lines: Sequence[_Line]) -> None:
     panels = grid(figure, len(lines), 3)
     for axes, line in zip(panels, lines, strict=True):
-        against_normal(axes, ndtri(line.values.clip(1e-16, 1 - 1e-16)), line.colour).sharey(panels[0])
+        against_normal(axes, normal_scores(line.values), line.colour).sharey(panels[0])
         axes.autoscale(axis="y")
         plots.label(axes, line.label, "normal quantile", "outcome")
 

@@ -78,8 +78,9 @@ class Fan(Ahead):
     def _cell(self, fit: Fitted, series: str, quantity: str, table: pd.DataFrame) -> _Cell:
         past = _past(fit, series, quantity)[-max(20, 2 * self.horizon) :]
         ahead = table[[f"{quantity}_q{100 * level:g}" for level in _QUANTILES]].to_numpy().T
+        start = 0.0 if quantity == "cumulative" else ahead[:, 0]
         name = f"{series} {_NAMES[quantity]}" if fit.model.multivariate else _NAMES[quantity]
-        return _Cell(fit.label, name, fit.colour, past, np.insert(ahead, 0, past[-1], axis=1))
+        return _Cell(fit.label, name, fit.colour, past, np.insert(ahead, 0, start, axis=1))
 
     def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
         cells = []

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def _draw(figure: "Figure", dates: Any, rows: Sequence[tuple[str, Floats, str]], lags: int) -> None:
     panels = figure.subplots(
-        len(rows), 3, squeeze=False, sharex="col", sharey="col", width_ratios=(2, 1.1, 1)
+        len(rows), 3, squeeze=False, sharex="col", sharey="col", width_ratios=(2.7, 1.1, 1)
     )
     for (by_date, by_lag, by_rank), (title, values, colour) in zip(panels, rows, strict=True):
         plots.label(plots.series(by_date, dates, values, colour, linewidth=0.35), title, y="residual")

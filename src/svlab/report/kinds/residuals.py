@@ -34,8 +34,8 @@ class Residuals(SideBySide):
             for series, row in residual_diagnostics(fit.residuals(), self.lags).iterrows()
         ]
         caption = (
-            f"The Ljung-Box tests have {self.lags} lags; p-values are in brackets. A run's volatility has "
-            "seen the date's own return, so its residuals have thinner tails than the model's errors."
+            f"The Ljung-Box tests have {self.lags} lags; p-values are in brackets. A volatility model's "
+            "residual is the return's place in its one-step forecast, as a normal score."
         )
         yield Table("", "Standardised residuals", columns, rows, caption, len(keys))
 
