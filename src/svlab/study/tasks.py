@@ -40,8 +40,6 @@ class Task(Settings):
     """Raise it when the results change, so that stored runs are made again."""
     takes_demeaned: ClassVar[bool] = True
     """False if no date's value may depend on later ones."""
-    takes_demeaned: ClassVar[bool] = True
-    """False if a mean of all the dates would tell it something that it must not know."""
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
