@@ -111,10 +111,11 @@ def _metropolis(stream: Stream, sites: Sites, size: int, i: int, x: Lanes, corre
 
 @kernel
 def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int]:
-    """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of a state given its neighbours."""
+    """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of the conditional, by its information."""
     accepted = 0
     for i in range(0, size, WIDTH):
-        sd = splat(step) if step else 2.4 * sqrt(load(sites.variance, i))
+        information = 1.0 / load(sites.variance, i) + 0.5 * load(sites.count, i)
+        sd = splat(step) if step else 2.4 / sqrt(information)
         x = load(sites.state, i) + sd * normal_lanes(stream)[0]
         accepted += _metropolis(stream, sites, size, i, x, splat(0.0))
     return accepted, size

@@ -54,7 +54,7 @@ class SingleSiteOptions(SVOptions):
 
 class WalkOptions(SingleSiteOptions):
     step: float | None = Field(None, gt=0)
-    """The sd of a proposal. By default 2.4 times that of a state given its neighbours."""
+    """The sd of a proposal. By default about 2.4 times that of a state's conditional, which follows sigma."""
 
 
 class GriddyOptions(SingleSiteOptions):

@@ -1,0 +1,106 @@
+# docs/albrecht.md explains the results.
+title: Single-site samplers, and stochastic volatility against GARCH
+description: >-
+  Three ways to draw one date's log variance given its two neighbours, compared on simulated and real returns.
+  Then the model that they fit is compared with GARCH.
+
+anchors:
+  - &model
+    name: sv
+    label: SV
+    prior: {alpha: "normal(0, 1)", phi: "normal(0, 1)", sigma2: "inverse-gamma(2.5, 0.025)"}
+  - &rough {label: "Simulated, φ = 0.9", simulate: {length: 500, alpha: 0.1, phi: 0.9, sigma: 0.36}}
+  - &smooth {label: "Simulated, φ = 0.98", simulate: {length: 500, alpha: 0.02, phi: 0.98, sigma: 0.17}}
+  - &sp500 {label: S&P 500, dataset: sp500}
+  - &garch {name: garch, label: GARCH, mean: zero}
+  - &three [Random walk, Inverse gamma, Rejection]
+  - &against-garch {where: {experiment: methods, data: S&P 500, sampler: Rejection}, baselines: [*garch]}
+
+models: [*model]
+draws: 300000
+burnin: 10000
+quick: {draws: 40000, burnin: 3000, verdict: {draws: 2500}}
+
+experiments:
+  methods:
+    data: [*rough, *smooth, *sp500]
+    samplers:
+      - {name: single-site-walk, label: Random walk, draws: 600000, quick: {draws: 80000}}
+      - {name: single-site-jpr, label: Inverse gamma}
+      - {name: single-site-reject, label: Rejection}
+      - {name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
+      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000, quick: {draws: 20000}}
+      - {name: asis, label: ASIS, draws: 50000, quick: {draws: 8000}}
+      - {name: transport, label: Transport, draws: 20000, burnin: 1000, quick: {draws: 3000}}
+  steps:
+    data: [*rough]
+    samplers: [{name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5]}]
+    paths: false
+  forecasts:
+    data: [*sp500]
+    models: [*model, *garch]
+    draws: 2000
+    burnin: 500
+    task: {name: backtest, dates: 500, refit_every: 20}
+    quick:
+      task: {name: backtest, dates: 500, refit_every: 250}
+
+report:
+  - title: The three methods
+    text:
+      - >-
+        A return is exp(h/2) times normal noise, and h follows an autoregression with intercept α, persistence φ and
+        shock size σ. Its level is μ = α/(1 − φ). The prior is standard normal on α and φ, and inverse gamma on σ².
+      - >-
+        The first method moves each h by a random walk. The second proposes its exponential from an inverse gamma,
+        and accepts by an accept-reject Metropolis step. The third draws it exactly, by rejection from a normal
+        envelope. For scale, the tables add interweaving and two samplers that move the whole path.
+    where: {experiment: methods}
+    show:
+      - {kind: series, name: returns, title: The returns}
+      - kind: comparison
+        name: posterior
+        title: Posterior means and standard deviations
+        caption: The simulated series have α = 0.1 and σ = 0.36, and α = 0.02 and σ = 0.17.
+        rows: [data, sampler]
+        statistics: estimate
+      - kind: comparison
+        name: efficiency
+        title: Acceptance, inefficiency and time
+        caption: >-
+          Acceptance is that of the states, but for transport, where it is that of the parameters. Every candidate of
+          a rejection loop counts as a proposal.
+        rows: [data, sampler]
+        parameters: [alpha, phi, sigma]
+        statistics: [inefficiency, acceptance, draws, seconds, worst_ess_per_second]
+      - {kind: ranking, name: speed, title: Speed on the S&P 500, where: {data: S&P 500}}
+      - {kind: chains, name: draws, title: The three methods' draws on the S&P 500, parameters: [alpha, phi, sigma],
+         where: {data: S&P 500, sampler: *three}}
+      - {kind: paths, name: volatility, title: Volatility by the three methods, panels: data,
+         where: {data: ["Simulated, φ = 0.9", "Simulated, φ = 0.98"], sampler: *three}}
+
+  - title: The step of the random walk
+    text: >-
+      A small step is nearly always accepted and goes nowhere, and a large one is nearly always refused. By default
+      svlab sets the step from the current σ. Here it is fixed, on the series with φ = 0.9.
+    where: {experiment: steps}
+    show:
+      - kind: comparison
+        name: steps
+        title: Acceptance and inefficiency by step
+        rows: [step]
+        parameters: [alpha, phi, sigma]
+        statistics: [inefficiency, acceptance, worst_ess_per_second]
+
+  - title: Against GARCH
+    text:
+      - >-
+        GARCH(1, 1) makes the variance a function of past returns, and is fitted by maximum likelihood. The volatility
+        of SV is smoothed: it has seen the day's own return and all later ones, which flatters its residuals. Only the
+        forecasts compare the two on the same information.
+      - Each of the last 500 days is forecast from the days before it alone.
+    show:
+      - {<<: *against-garch, kind: estimates, name: estimates, title: SV and GARCH on the S&P 500}
+      - {<<: *against-garch, kind: baseline-paths, name: volatilities, title: Their volatilities}
+      - {<<: *against-garch, kind: residuals, name: residuals, title: Their standardised residuals}
+      - {kind: backtest, where: {experiment: forecasts}, against: GARCH, views: [scores, coverage, gains]}

@@ -1,0 +1,56 @@
+"""The draws of a teaching model's level beside what algebra says they should be."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from svlab.errors import InputError
+from svlab.inference.diagnostics import autocorrelation
+from svlab.models.base import Data
+from svlab.report.kind import Kind, Made
+from svlab.report.runs import Run, heading
+from svlab.report.selection import Selection
+from svlab.report.table import Column, Table
+
+_MEASURES = {"Mean of μ": ".3f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".3f", "Inefficiency": ",.1f"}
+
+
+def _cells(run: Run) -> list[float]:
+    """The exact and the found value of each measure."""
+    if not run.done:
+        return [math.nan] * 2 * len(_MEASURES)
+    model: Any = run.model
+    exact, found = model.exact_answers(Data.of(run.data())), run.statistics("mu")
+    rate = exact.autocorrelation.get(run.reader.read("metadata", run.id)["spec"]["sampler"]["name"], math.nan)
+    lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
+    return [
+        *(exact.mean, found["mean"]),
+        *(exact.sd, found["sd"]),
+        *(round(rate, 12) + 0.0, lag_one),
+        *((1 + rate) / (1 - rate), found["inefficiency"]),
+    ]
+
+
+class ExactAnswers(Kind):
+    """For runs of `gaussian-ar1` or `normal-hierarchy` in which only mu is unknown."""
+
+    def check(self, runs: Selection) -> None:
+        for run in runs.runs:
+            if not hasattr(run.model, "exact_answers"):
+                raise InputError(
+                    f"{run.model.name} has no exact answers; choose a teaching model under where"
+                )
+            run.model.exact_answers(Data.of([0.0]))
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        axes = runs.naming() or ["sampler"]
+        columns = [Column(heading(axis)) for axis in axes]
+        columns += [
+            Column(side, name, format) for name, format in _MEASURES.items() for side in ("Exact", "Found")
+        ]
+        rows = [[*(run.labels[axis] for axis in axes), *_cells(run)] for run in runs.runs]
+        caption = "The draws of μ form a Gaussian autoregression, whose coefficient is known exactly."
+        yield Table("", "The draws against the exact answers", columns, rows, caption, len(axes))
+
+
+KIND = ExactAnswers
