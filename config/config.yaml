@@ -1,5 +1,5 @@
 # Override any of these with `snakemake --config key=value`. README.md beside this file explains them.
-studies: [gong]
+studies: [gong, albrecht, single-site]
 scale: quick
 results: results
 data: null

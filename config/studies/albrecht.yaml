@@ -50,13 +50,13 @@ experiments:
       - {name: normal-hierarchy, label: V = 0.1, prior: {mu: flat, sigma2: 0.1}}
       - {name: normal-hierarchy, label: V = 1, prior: {mu: flat, sigma2: 1}}
       - {name: normal-hierarchy, label: V = 10, prior: {mu: flat, sigma2: 10}}
-  short:
+  thesis-settings:
     data: [*example]
     models: [*thesis]
     samplers: [{<<: [*centred, *uncorrected]}, {<<: [*noncentred, *uncorrected]}, {<<: [*asis, *uncorrected]}]
     draws: 5000
     burnin: 100
-  long:
+  exact:
     <<: *forms
     data: [*example]
     models: [*thesis]
@@ -140,14 +140,14 @@ report:
         neither its series nor the length. We take 200 dates, since its posterior is about as wide as the prior. So the
         printed rows show the size of the answer, and are no target.
       - >-
-        The short runs have the thesis's settings: 5,000 draws after 100, with the mixture uncorrected. The long runs
-        are exact. The thesis's own program divides by the wrong density in its Metropolis steps, which is why its
-        three methods disagree with one another and with stochvol.
+        The thesis's settings are 5,000 draws after 100, with the mixture uncorrected. The exact runs are corrected,
+        and longer. The thesis's own program divides by the wrong density in its Metropolis steps, and its three
+        methods disagree with one another and with stochvol.
     show:
       - kind: comparison
         name: table-2
         title: "Table 2: posterior means and standard deviations"
-        where: {experiment: [short, long]}
+        where: {experiment: [thesis-settings, exact]}
         rows: [sampler, experiment]
         statistics: estimate
         printed:
@@ -157,7 +157,7 @@ report:
           - [Non-centred, stochvol, [-9.533, "0.6170"], ["0.970", "0.0390"], [0.0527, 0.0562]]
           - [ASIS, thesis's program, [-8.95, 1.256], [0.9774, 0.0174], [0.1335, 0.0437]]
           - [ASIS, stochvol, [-9.5574, 0.7167], [0.9726, "0.0340"], [0.0516, 0.0508]]
-      - {<<: *acf, name: figure-12, where: {experiment: long}, lags: 200,
+      - {<<: *acf, name: figure-12, where: {experiment: exact}, lags: 200,
          title: "Figure 12: autocorrelations under the three methods"}
       - {<<: *mixing, name: mixing, title: Mixing and speed of the exact samplers, where: {correct: true},
          caption: The S&P 500 has svlab's default prior.}

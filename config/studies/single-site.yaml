@@ -25,16 +25,18 @@ experiments:
   methods:
     data: [*rough, *smooth, *sp500]
     samplers:
-      - {name: single-site-walk, label: Random walk, draws: 600000, quick: {draws: 80000}}
+      - {name: single-site-walk, label: Random walk}
       - {name: single-site-jpr, label: Inverse gamma}
       - {name: single-site-reject, label: Rejection}
       - {name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
-      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000, quick: {draws: 20000}}
+      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000,
+         quick: {draws: 15000}}
       - {name: asis, label: ASIS, draws: 50000, quick: {draws: 8000}}
       - {name: transport, label: Transport, draws: 20000, burnin: 1000, quick: {draws: 3000}}
   steps:
     data: [*rough]
     samplers: [{name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5]}]
+    quick: {draws: 60000}
     paths: false
   forecasts:
     data: [*sp500]
@@ -96,9 +98,9 @@ report:
     text:
       - >-
         GARCH(1, 1) makes the variance a function of past returns, and is fitted by maximum likelihood. The volatility
-        of SV is smoothed: it has seen the day's own return and all later ones, which flatters its residuals. Only the
-        forecasts compare the two on the same information.
-      - Each of the last 500 days is forecast from the days before it alone.
+        of SV is smoothed: it has seen the day's own return and all later ones, so it turns earlier. The residuals of
+        both models come from one-step forecasts at estimates from the whole series.
+      - Out of sample, each of the last 500 days is forecast from the days before it alone.
     show:
       - {<<: *against-garch, kind: estimates, name: estimates, title: SV and GARCH on the S&P 500}
       - {<<: *against-garch, kind: baseline-paths, name: volatilities, title: Their volatilities}

@@ -10,12 +10,12 @@ from svlab.models.base import Data
 from svlab.report.kind import Kind, Made
 from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
-from svlab.report.table import Column, Table
+from svlab.report.table import Cell, Column, Table
 
 _MEASURES = {"Mean of μ": ".3f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".3f", "Inefficiency": ",.1f"}
 
 
-def _cells(run: Run) -> list[float]:
+def _cells(run: Run) -> list[float | Cell]:
     """The exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
@@ -24,9 +24,9 @@ def _cells(run: Run) -> list[float]:
     rate = exact.autocorrelation.get(run.reader.read("metadata", run.id)["spec"]["sampler"]["name"], math.nan)
     lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
     return [
-        *(exact.mean, found["mean"]),
+        *(exact.mean, Cell(found["mean"], found["mcse"])),
         *(exact.sd, found["sd"]),
-        *(round(rate, 12) + 0.0, lag_one),
+        *(round(rate, 12) + 0.0, Cell(lag_one, math.sqrt((1 - lag_one**2) / run.draws_kept))),
         *((1 + rate) / (1 - rate), found["inefficiency"]),
     ]
 
@@ -46,10 +46,15 @@ class ExactAnswers(Kind):
         axes = runs.naming() or ["sampler"]
         columns = [Column(heading(axis)) for axis in axes]
         columns += [
-            Column(side, name, format) for name, format in _MEASURES.items() for side in ("Exact", "Found")
+            Column(side, name, format, "standard error")
+            for name, format in _MEASURES.items()
+            for side in ("Exact", "Found")
         ]
         rows = [[*(run.labels[axis] for axis in axes), *_cells(run)] for run in runs.runs]
-        caption = "The draws of μ form a Gaussian autoregression, whose coefficient is known exactly."
+        caption = (
+            "The draws of μ form a Gaussian autoregression, whose coefficient is known exactly. "
+            "Monte Carlo standard errors are in brackets."
+        )
         yield Table("", "The draws against the exact answers", columns, rows, caption, len(axes))
 
 
