@@ -6,7 +6,7 @@ from svlab.report.kinds.chains import Chains
 from svlab.report.kinds.comparison import Comparison
 from svlab.report.kinds.densities import Densities
 from svlab.report.kinds.paths import Paths
-from svlab.report.kinds.ranking import MOST_BARS, Ranking
+from svlab.report.kinds.ranking import MOST_ROWS, Ranking
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, Planned
 
@@ -25,7 +25,7 @@ def _figures(runs: Selection, title: str) -> Planned:
     if len(first.runs) > len(COLOURS):
         first = first.only(part.runs[0] for part in list(first.split(["sampler"]).values())[: len(COLOURS)])
     entries = []
-    if 1 < len(runs.split(runs.distinguishing())) <= MOST_BARS:
+    if 1 < len(runs.split(runs.distinguishing())) <= MOST_ROWS:
         entries.append(_entry(Ranking(name=f"speed {title}"), runs))
     if parameters := first.runs[0].among(())[:MOST_PARAMETERS]:
         entries.append(_entry(Chains(name=f"chains {title}", parameters=parameters), first))

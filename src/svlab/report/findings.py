@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from svlab.report.page import Finding
 from svlab.report.runs import Run
@@ -45,31 +46,54 @@ def _verdicts(judged: Sequence[Run]) -> Iterator[Finding]:
         yield Finding(f"{share(short, 'is', 'are')} too short to judge.", detail, "caution")
 
 
-def _fastest(runs: Selection) -> Iterator[Finding]:
-    axes = [axis for axis in runs.distinguishing() if axis != "experiment"]
-    contests: dict[str, list[tuple[float, Run]]] = defaultdict(list)
-    for part in runs.split(axes).values():
-        rate = average([speed(run) for run in part.done])[0]
-        if may_rank(part.runs) and not math.isnan(rate):
-            contests[part.runs[0].problem].append((rate, part.runs[0]))
-    ranked = [sorted(rivals, key=lambda rival: -rival[0]) for rivals in contests.values() if len(rivals) > 1]
-    if not ranked:
-        return
-    if len(ranked) == 1:
-        own = runs.only(run for _, run in ranked[0]).distinguishing()
-        (rate, best), (second_rate, second) = ranked[0][:2]
-        headline = f"The fastest run that agrees is {best.label(own)}."
+class _Rival(NamedTuple):
+    rate: float
+    run: Run
+    fit: bool
+    wrong: bool
+
+
+def _contests(runs: Selection) -> list[list[_Rival]]:
+    """For each posterior its samplers, seeds averaged, the fastest first."""
+    contests = defaultdict(list)
+    for part in runs.split(runs.distinguishing()).values():
+        if not math.isnan(rate := average([speed(run) for run in part.done])[0]):
+            wrong = any(run.verdict == "disagrees" for run in part.runs)
+            contests[part.runs[0].problem].append(_Rival(rate, part.runs[0], may_rank(part.runs), wrong))
+    return [sorted(rivals, key=lambda rival: -rival.rate) for rivals in contests.values() if len(rivals) > 1]
+
+
+def _misleading(contests: Sequence[Sequence[_Rival]]) -> Iterator[Finding]:
+    if winners := [rivals[0].run.labels["sampler"] for rivals in contests if rivals[0].wrong]:
+        where = f" on {len(winners):,} of {len(contests):,} posteriors" * (len(contests) > 1)
+        detail = f"The most effective draws a second come from {listing(dict.fromkeys(winners))} there."
+        yield Finding(f"Speed alone would pick a wrong sampler{where}.", detail, "bad")
+
+
+def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[Finding]:
+    duels = []
+    for best, *others in filter(None, ([rival for rival in rivals if rival.fit] for rivals in contests)):
+        other_samplers = [
+            rival for rival in others if rival.run.labels["sampler"] != best.run.labels["sampler"]
+        ]
+        duels += [(best, second) for second in (others if len(contests) == 1 else other_samplers)[:1]]
+    if len(duels) == 1:
+        ((best, second),) = duels
+        axes = runs.distinguishing()
         detail = (
-            f"Its slowest parameter gets {number(rate)} effective draws a CPU second, "
-            f"against {number(second_rate)} for {second.label(own)}."
+            f"Its slowest parameter gets {number(best.rate)} effective draws a CPU second, "
+            f"against {number(second.rate)} for {second.run.label(axes)}."
         )
-    else:
-        name, count = Counter(rivals[0][1].labels["sampler"] for rivals in ranked).most_common(1)[0]
-        rates = [rivals[0][0] for rivals in ranked if rivals[0][1].labels["sampler"] == name]
-        span = " to ".join(dict.fromkeys([number(min(rates)), number(max(rates))]))
-        headline = f"The fastest sampler that agrees is {name}, on {count:,} of {len(ranked):,} posteriors."
-        detail = f"There its slowest parameter gets {span} effective draws a CPU second."
-    yield Finding(headline, detail)
+        yield Finding(f"The fastest run that agrees is {best.run.label(axes)}.", detail)
+    elif duels:
+        name, count = Counter(best.run.labels["sampler"] for best, _ in duels).most_common(1)[0]
+        leads = [best.rate / second.rate for best, second in duels if best.run.labels["sampler"] == name]
+        span = " to ".join(dict.fromkeys([number(min(leads)), number(max(leads))]))
+        detail = (
+            f"It leads on {count:,} of the {len(duels):,} posteriors where several samplers agree, "
+            f"with {span} times the effective draws a second of the next."
+        )
+        yield Finding(f"The fastest sampler that agrees is {name}.", detail)
 
 
 def findings(study: Selection) -> Iterator[Finding]:
@@ -84,4 +108,6 @@ def findings(study: Selection) -> Iterator[Finding]:
         yield Finding(f"{len(holes):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad")
     chains = unique.only(run for run in unique.runs if run.kind == "chain")
     yield from _verdicts([run for run in chains.done if run.verdict])
-    yield from _fastest(chains)
+    contests = _contests(chains)
+    yield from _misleading(contests)
+    yield from _fastest(contests, chains)

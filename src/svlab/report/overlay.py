@@ -1,10 +1,11 @@
 """What the figures that draw several runs over one another share."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from svlab.errors import InputError
-from svlab.report.figure import COLOURS
+from svlab.report.figure import COLOURS, Plot
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
@@ -17,6 +18,10 @@ class Panel(NamedTuple):
     title: str
     runs: list[tuple[Run, str]]
     """Each finished run with its colour."""
+
+
+def _judged(name: str, runs: Sequence[Run]) -> str:
+    return f"{name} (disagrees)" if name and all(run.verdict == "disagrees" for run in runs) else name
 
 
 class Overlay(Kind):
@@ -37,29 +42,36 @@ class Overlay(Kind):
                     f"list {listing(part.naming())} under each, or choose fewer under where"
                 )
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         """The figure of one or more panels, none empty. `legend` has the colour of each name."""
         raise NotImplementedError
 
     def build(self, runs: Selection) -> Iterator[Made]:
         parts = runs.split(self.panels).values()
         axes = list(dict.fromkeys(axis for part in parts for axis in part.naming()))
-        names = list(dict.fromkeys(run.label(axes) for run in runs.runs))
+        coloured = axes or ["sampler"]
+        names = dict.fromkeys(run.label(coloured) for run in runs.runs)
         colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(names)}
         panels = [
-            Panel(part.runs[0].label(self.panels), [(run, colours[run.label(axes)]) for run in part.done])
+            Panel(
+                _judged(part.runs[0].label(self.panels), part.done),
+                [(run, colours[run.label(coloured)]) for run in part.done],
+            )
             for part in parts
             if part.done
         ]
-        legend = {run.label(axes): colour for panel in panels for run, colour in panel.runs}
-        for name in list(legend):
-            wrong = all(run.verdict == "disagrees" for run in runs.done if run.label(axes) == name)
-            legend[f"{name} (disagrees)" if wrong and name else name] = legend.pop(name)
+        legend = {
+            _judged(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
+            for part in runs.only(runs.done).split(axes).values()
+        }
         if runs.holes:
             missing = listing(run.label(runs.naming()) or run.id for run in runs.holes)
             yield f"{counted(len(runs.holes), 'run')} did not finish, and cannot be drawn: {missing}."
         if panels:
-            yield from self.draw(panels, legend)
+            for made in self.draw(panels, legend):
+                unmarked = len(runs.done) == 1 and runs.done[0].verdict == "disagrees"
+                note = "This run disagrees with the reference posterior."
+                yield replace(made, caption=f"{note} {made.caption}") if unmarked else made
 
 
 def true_values(panel: Panel) -> dict[str, float]:

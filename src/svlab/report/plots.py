@@ -90,6 +90,13 @@ def acf(axes: "Axes", correlations: ArrayLike, first_lag: int = 0, colour: str =
     return axes
 
 
+def _bulk(values: Floats) -> tuple[float, float]:
+    """The range of the values, less any that are so far out that the rest would fill only a few bins."""
+    low, high = np.quantile(values, [0.01, 0.99])
+    reach = 0.5 * (high - low) or np.inf
+    return max(values.min(), low - reach), min(values.max(), high + reach)
+
+
 def histogram(
     axes: "Axes",
     draws: ArrayLike,
@@ -105,7 +112,8 @@ def histogram(
     values = values[np.isfinite(values)]
     if values.size:
         if np.ptp(values) > 1e-12 * np.abs(values).max():
-            heights, edges = np.histogram(values, int(np.clip(values.size**0.5, 5, 45)), density=True)
+            bins = int(np.clip(values.size**0.5, 5, 45))
+            heights, edges = np.histogram(values, bins, _bulk(values), density=True)
             axes.stairs(
                 heights / heights.max() if same_height else heights,
                 edges,
@@ -200,7 +208,7 @@ def contour(
     edges = np.linspace(-6, 6, 161)
     whitened = np.linalg.solve(root, points - centre)
     counts = np.histogram2d(whitened[0], whitened[1], bins=edges)[0]
-    smooth = gaussian_filter(counts, distinct ** (-1 / 6) / (edges[1] - edges[0]))
+    smooth = gaussian_filter(counts, 1.3 * distinct ** (-1 / 6) / (edges[1] - edges[0]))
     order = np.argsort(smooth, axis=None)[::-1]
     held = np.cumsum(counts.ravel()[order]) / counts.sum()
     levels = np.unique(smooth.ravel()[order[np.searchsorted(held, masses)]])
@@ -211,6 +219,6 @@ def contour(
     lines = axes.contour(*grid, smooth, levels, colors=colour, linewidths=np.linspace(0.6, 1.2, len(levels)))
     lines.sticky_edges.x[:] = lines.sticky_edges.y[:] = []
     axes.dataLim.set(seen)
-    axes.update_datalim(grid[:, smooth >= levels[0]].T)
+    axes.update_datalim(grid[:, smooth >= levels[0]].T.clip(points.min(axis=1), points.max(axis=1)))
     axes.autoscale_view()
     return axes

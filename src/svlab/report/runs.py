@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from svlab.inference.diagnostics import COLUMNS, summarise
 from svlab.report.plots import Floats
 from svlab.report.table import is_missing, plain
@@ -145,7 +147,9 @@ class Run:
 
     def data(self) -> "pd.DataFrame":
         """The series and then the regressors, by date."""
-        return self.reader.read("data", self.id).assign(**self.reader.read("regressors", self.id))
+        import pandas as pd
+
+        return pd.concat([self.reader.read(part, self.id) for part in ("data", "regressors")], axis=1)
 
     def same_data(self, other: "Run") -> bool:
         return self.data().equals(other.data())
@@ -163,8 +167,6 @@ class Run:
 
 @functools.lru_cache(256)
 def _parameters(model: "Model") -> list[str]:
-    import numpy as np
-
     with np.errstate(all="ignore"):
         derived = model.derived(dict.fromkeys(model.parameters + model.carried, np.full(1, 0.5)))
     return list(dict.fromkeys([*model.parameters, *derived]))

@@ -69,7 +69,8 @@ def number(value: float, format: str = "") -> str:
             format = ",.0f"
         else:
             format = "#.3g" if 1e-4 <= size < 1e9 else ".2e"
-    return f"{value:{format}}".replace("-", "−")
+    text = f"{value:{format}}"
+    return (text if text.strip("-0.%") else text.removeprefix("-")).replace("-", "−")
 
 
 def plain(value: Any) -> str:

@@ -9,7 +9,7 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.report import plots
 from svlab.report.figure import Plot
-from svlab.report.kind import Made, OfParameters, Several
+from svlab.report.kind import OfParameters, Several
 from svlab.report.overlay import Overlay, Panel, sampled, true_values
 from svlab.report.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
 from svlab.report.selection import Selection
@@ -55,12 +55,12 @@ class Chains(Overlay, OfParameters):
         if self.panels and len(self.views) > 1:
             raise InputError("panels: needs a single view, such as views: acf; or use each instead")
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         cells = []
         for panel in panels:
             for name in sampled([panel], self.parameters):
                 layers = [
-                    Layer(run.draws(name), colour if len(legend) > 1 else None)
+                    Layer(run.draws(name), colour if len(legend) > 1 or self.panels else None)
                     for run, colour in panel.runs
                     if run.has(name)
                 ]
@@ -74,7 +74,11 @@ class Chains(Overlay, OfParameters):
                 len(legend) > 1
             )
         rows = len(self.views) > 1
-        height = 0.3 + grid_height(len(cells), 1, 1.05) if rows else grid_height(len(cells), self.across, 1.6)
+        height = (
+            0.3 + grid_height(len(cells), 1, 1.05)
+            if rows
+            else grid_height(len(cells), self.across, min(2.1, 4.8 / self.across))
+        )
         draw = partial(
             _draw, cells=cells, views=self.views, across=self.across, lags=self.lags, legend=legend
         )

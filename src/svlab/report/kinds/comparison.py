@@ -153,7 +153,7 @@ class Comparison(OfParameters):
         if any(cell.strong for row in own for cell in row.cells):
             notes.append("Bold is best among the runs that agree with the same reference.")
         if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:
-            notes.append(f"Left out for want of a run beside them: {counted(spare, 'printed row')}.")
+            notes.append(f"Not shown, since no run of ours matches: {counted(spare, 'printed row')}.")
         if runs.holes:
             notes.append(f"A dash marks a hole: {counted(len(runs.holes), 'run')} did not finish.")
         return " ".join(notes)
@@ -212,7 +212,8 @@ def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
                 least[row.parameter] = min(least[row.parameter], size)
     for row in rows:
         if 1e-8 < (size := least[row.parameter]) < math.inf:
-            row.cells[column] = replace(row.cells[column], digits=max(0, 1 - math.floor(math.log10(size))))
+            digits = max(3 if size < 1 else 0, 1 - math.floor(math.log10(size)))
+            row.cells[column] = replace(row.cells[column], digits=digits)
 
 
 KIND = Comparison

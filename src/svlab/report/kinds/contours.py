@@ -9,7 +9,7 @@ from pydantic import Field
 
 from svlab.report import plots
 from svlab.report.figure import TEXT_WIDTH, Plot
-from svlab.report.kind import Made, OfParameters
+from svlab.report.kind import OfParameters
 from svlab.report.overlay import Overlay, Panel, true_values
 from svlab.report.panels import few_ticks, grid, grid_height, key
 from svlab.report.plots import Floats
@@ -52,7 +52,7 @@ class Contours(Overlay, OfParameters):
     parameters: list[str] = Field(default=["phi", "sigma2"], min_length=2, max_length=2)
     across: int = Field(default=3, ge=1, le=6)
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         x, y = self.parameters
         cells: list[_Cell] = []
         for panel in panels:

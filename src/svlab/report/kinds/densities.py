@@ -12,7 +12,7 @@ from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.report import plots
 from svlab.report.figure import Plot
-from svlab.report.kind import Made, OfParameters
+from svlab.report.kind import OfParameters
 from svlab.report.overlay import Overlay, Panel, sampled
 from svlab.report.panels import few_ticks, grid, grid_height, key
 from svlab.report.plots import Floats
@@ -59,7 +59,8 @@ def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping
         axes.set_ylim(bottom=0)
         few_ticks(axes)
         plots.label(axes, title)
-    names = {name or "posterior": colour for name, colour in legend.items()}
+    colours = {colour for _, layers, _ in cells for _, colour in layers}
+    names = {"posterior": colours.pop()} if len(colours) == 1 and "" in legend else legend
     key(figure, names, "prior" if any(cell[2] is not None for cell in cells) else "")
 
 
@@ -68,7 +69,7 @@ class Densities(Overlay, OfParameters):
 
     across: int = Field(default=3, ge=1, le=6)
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         cells: list[_Cell] = []
         for panel in panels:
             model = panel.runs[0][0].model
@@ -80,7 +81,11 @@ class Densities(Overlay, OfParameters):
             draw = partial(_draw, cells=cells, across=self.across, legend=legend)
             caption = "Kernel estimates from draws."
             yield Plot(
-                "", "Prior and posterior densities", draw, caption, grid_height(len(cells), self.across, 1.7)
+                "",
+                "Prior and posterior densities",
+                draw,
+                caption,
+                grid_height(len(cells), self.across, min(2.1, 4.8 / self.across)),
             )
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from svlab.report import plots
 from svlab.report.figure import GREY, Plot
-from svlab.report.kind import Made, Several, require_known
+from svlab.report.kind import Several, require_known
 from svlab.report.overlay import Overlay, Panel
 from svlab.report.panels import grid, grid_height, key
 from svlab.report.plots import Floats
@@ -82,7 +82,7 @@ class Paths(Overlay):
             under = _absolute_returns(first, path) if self.data else None
         return _Cell(panel.title, _axis_name(path), layers, under, truth)
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Made]:
+    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         runs = [run for panel in panels for run, _ in panel.runs]
         known = list(dict.fromkeys(path for run in runs for path in run.paths()))
         require_known("paths", "path", self.paths, known)

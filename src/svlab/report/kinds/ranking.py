@@ -17,51 +17,51 @@ from svlab.report.text import plot_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_BARS = 60
+MOST_ROWS = 60
 _COLOURS = {"good": COLOURS[0], "bad": COLOURS[1]}
-_Bar = tuple[str, float, str, Tone]
+_Row = tuple[str, float, str, Tone]
 
 
-def _draw(figure: "Figure", bars: Sequence[_Bar]) -> None:
+def _draw(figure: "Figure", rows: Sequence[_Row]) -> None:
     axes = figure.subplots()
-    rates = [bar[1] for bar in bars if bar[1] > 0] or [1.0]
+    rates = [row[1] for row in rows if row[1] > 0] or [1.0]
     axes.set(xscale="log", xlim=(min(rates) / 2, max(rates) * 2 * (max(rates) / min(rates) * 4) ** 0.25))
     left = axes.get_xlim()[0]
-    for place, (_, rate, verdict, tone) in enumerate(bars):
+    for place, (_, rate, verdict, tone) in enumerate(rows):
         colour = _COLOURS.get(tone, GREY)
         end = rate if rate > 0 else left
-        axes.barh(
-            place, end - left, 0.62, left, color=colour, edgecolor=colour, fill=tone != "bad", linewidth=0.7
-        )
+        axes.plot([left, end], [place, place], color="#DDDDDD", linewidth=0.7)
+        if rate > 0:
+            axes.plot(end, place, "o", color=colour, markersize=5, mfc="white" if tone == "bad" else colour)
         text = f"{number(rate)}, {verdict}" if rate > 0 else verdict
-        axes.annotate(text, (end, place), (3, 0), textcoords="offset points", va="center", fontsize=8)
-    axes.set_yticks(range(len(bars)), [plot_text(bar[0]) for bar in bars])
-    axes.set_ylim(len(bars) - 0.4, -0.6)
+        axes.annotate(text, (end, place), (6, 0), textcoords="offset points", va="center", fontsize=8)
+    axes.set_yticks(range(len(rows)), [plot_text(row[0]) for row in rows])
+    axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.minorticks_off()
     axes.xaxis.set_major_formatter("{x:,g}")
     plots.label(axes, x="Effective draws a CPU second of the slowest parameter")
 
 
 class Ranking(OfParameters):
-    """A bar for each run, seeds averaged. Those that agree come first, and those that disagree last."""
+    """A dot for each run, seeds averaged. Those that agree come first, and those that disagree last."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if (count := len(runs.split(runs.distinguishing()))) > MOST_BARS:
-            raise InputError(f"{count} bars are more than the {MOST_BARS} that fit; use where or each")
+        if (count := len(runs.split(runs.distinguishing()))) > MOST_ROWS:
+            raise InputError(f"{count} rows are more than the {MOST_ROWS} that fit; use where or each")
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        bars: list[_Bar] = []
+        rows: list[_Row] = []
         axes = runs.distinguishing() or ["sampler"]
         for part in runs.split(axes).values():
             verdict = verdict_cell(part.runs)
             rate = average([speed(run, self.parameters) for run in part.done])[0]
-            bars.append(
+            rows.append(
                 (part.runs[0].label(axes), 0.0 if math.isnan(rate) else rate, verdict.value, verdict.tone)
             )
-        bars.sort(key=lambda bar: ({"good": 0, "bad": 2}.get(bar[3], 1), -bar[1]))
+        rows.sort(key=lambda row: ({"good": 0, "bad": 2}.get(row[3], 1), -row[1]))
         caption = "The scale is logarithmic. A run that disagrees is hollow and comes last, however fast."
-        yield Plot("", "Speed of the samplers", partial(_draw, bars=bars), caption, 0.6 + 0.21 * len(bars))
+        yield Plot("", "Speed of the samplers", partial(_draw, rows=rows), caption, 0.6 + 0.21 * len(rows))
 
 
 KIND = Ranking
