@@ -27,7 +27,7 @@ from svlab.study.sources import Source, data_entries
 from svlab.study.tasks import Task, task_class
 
 MOST_RUNS = 1_000_000
-_REFERENCE_RUN = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}
+REFERENCE_RUN: dict[str, Any] = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}
 _TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
     *COLUMNS,
     *LENGTH_KEYS,
@@ -74,9 +74,6 @@ class _Block:
         kinds = dict.fromkeys(sweep.kind for sweep in self.models)
         self.samplers = {kind: sampler_sweeps(settings["samplers"], settings, kind, hooks) for kind in kinds}
         self.data = data_entries(settings["data"], hooks)
-        for node in [] if hooks.takes_demeaned else settings["data"].items():
-            if (demean := entry_of(node).get("demean")) and demean.boolean():
-                raise demean.error("the mean of all dates is not known in advance; use `mean: constant`")
         methods = sum(model.size * each.size for model in self.models for each in self.samplers[model.kind])
         self.size = sum(entry.size for entry in self.data) * methods * len(self.seeds)
 
@@ -93,8 +90,8 @@ class _Block:
         detailed = isinstance(node.value, dict)
         if self.task or not (detailed or node.boolean()):
             return None
-        settings = {key: constant(value, node) for key, value in _REFERENCE_RUN.items()}
-        settings |= node.mapping(_REFERENCE_RUN) if detailed else {}
+        settings = {key: constant(value, node) for key, value in REFERENCE_RUN.items()}
+        settings |= node.mapping(REFERENCE_RUN) if detailed else {}
         sweeps = sampler_sweeps(settings["sampler"], settings, kind, Task)
         if sum(sweep.size for sweep in sweeps) > 1:
             raise settings["sampler"].error("the reference is one sampler, so nothing in it may sweep")

@@ -232,7 +232,7 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
             entries.append(Simulations(entry[kind], entry["label"].text() if "label" in entry else "", {}))
             continue
         if not task.takes_demeaned and "demean" in entry and entry["demean"].boolean():
-            raise entry["demean"].error("this would use the future; give the model `mean: constant` instead")
+            raise entry["demean"].error("the mean of all dates is not known in advance; use `mean: constant`")
         for name in entry[kind].items():
             with name.blamed():
                 entries.append(_observed(kind, name, entry))

@@ -16,12 +16,12 @@ from svlab.numerics.arrays import Floats
 
 AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
 TAIL = 0.05
-LEVEL = 0.001
+LEVEL = 0.0005
 """The chance that any of a run's tests fails, if its effective draws were known exactly."""
 ENOUGH = 50
 """The effective draws that a run needs to agree."""
-DOUBTED = 12
-"""The effective draws that a chain can seem to have without having mixed at all. They are not counted."""
+MOST_DOUBTED, LEAST_DOUBTED = 30, 7
+"""Effective draws that are not counted: a stuck chain can seem to have the first, a drifting one the last."""
 
 Statistics = Mapping[str, Mapping[str, float]]
 """What `describe` gives, by parameter."""
@@ -45,6 +45,12 @@ def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
     """The fewest of any parameter's, in the bulk or a tail: a slow direction drags on every parameter."""
     sizes = [statistics[name][key] for name in free for key in ("ess", "tail_ess")]
     return 0.0 if any(map(math.isnan, sizes)) else min(sizes)
+
+
+def _doubted(own: Statistics, reference: Statistics, free: Sequence[str]) -> float:
+    """A stuck chain is narrow, so the wider a run is than the reference, the fewer draws are doubted."""
+    widths = [[each[name]["upper"] - each[name]["lower"] for each in (own, reference)] for name in free]
+    return max(LEAST_DOUBTED, MOST_DOUBTED / max(1, *(run / known for run, known in widths)))
 
 
 def _share_score(share: float, size: float) -> float:
@@ -77,9 +83,9 @@ def judge(
         remedy = "lengthen it, as in `verdict: {draws: 100000}`"
         return Verdict(TOO_SHORT, f"The reference run has only {known:.0f} effective draws; {remedy}.", {})
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
-    if size <= DOUBTED:
+    if size <= (doubted := _doubted(own, reference, free)):
         return Verdict(TOO_SHORT, short, {})
-    joint = 0.5 / (1 / (size - DOUBTED) + 1 / (known - DOUBTED))
+    joint = 1 / (1 / (size - doubted) + 1 / (known - MOST_DOUBTED))
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
     scores = {name: score for name, (score, _) in worst.items()}
     name = max(free, key=scores.__getitem__)
