@@ -1,7 +1,7 @@
 """The draws of a teaching model's level beside what algebra says they should be."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from svlab.errors import InputError
@@ -15,7 +15,7 @@ from svlab.report.table import Cell, Column, Table
 _MEASURES = {"Mean of μ": ".3f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".3f", "Inefficiency": ",.1f"}
 
 
-def _cells(run: Run) -> list[float | Cell]:
+def _cells(run: Run) -> Sequence[float | Cell]:
     """The exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
