@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support.reference import run_chain
+from support.reference import CASES, run_chain
 
 from svlab.data.datasets import load_dataset
 from svlab.errors import SvlabWarning
@@ -86,3 +86,10 @@ def test_with_every_parameter_fixed_the_path_is_still_sampled():
     record = run_chain(model, simulation.data, "transport", 400, 100).record
     scores = (simulation.paths["h"] - record.mean[0]) / np.sqrt(record.squares[0] / record.seen[0])
     assert scores.std() == pytest.approx(1, abs=0.15)
+
+
+def test_a_flat_prior_on_the_betas_does_not_draw_the_warm_up_to_its_improper_tail():
+    banks = load_dataset("banks")
+    model = build_model("common-sv", prior=CASES["banks"][2], series=banks.columns)
+    for seed in range(20):
+        assert run_chain(model, Data.of(banks), "transport", 1, 200, seed).draws()["phi"] < 0.9

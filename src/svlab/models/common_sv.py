@@ -83,7 +83,9 @@ class CommonSV(LatentAR1):
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         shift = rng.uniform(-1, 1) if rng else 0.0
-        return super().guess(data, rng) | {
+        values = super().guess(data, rng)
+        values["phi"] *= 0.9  # Away from 1, where a flat prior on the betas makes the posterior improper.
+        return values | {
             name: math.exp(0.5 * (typical_log_square(column) + shift))
             for name, column in zip(self.coefficients, data.y.T, strict=True)
         }

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from svlab.models.base import Data, Model, Simulation
-from svlab.models.latent import MU, LatentAR1
+from svlab.models.latent import MU, PHI, LatentAR1
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, fill_normal
 from svlab.samplers.sv.base import ALL_MODELS, SVSampler
@@ -79,7 +79,12 @@ class Transport(SVSampler):
             count = min(end, sweeps.stop) - max(begin, sweeps.start)
             if count > 0:
                 stage = sweep.SEARCHING if window <= _LAST_SEARCH else sweep.TUNING
+                # With a flat prior on the betas of `common-sv`, a search from too high a level is drawn to
+                # the improper mass at phi = 1. So there phi waits until the level has settled.
+                slowing = 2.0**-20 if self.prior.common and window < _LAST_SEARCH - 1 else 1.0
+                self.proposal.factor[PHI, PHI] *= slowing
                 sweep.sweep(self.engine, stage, np.empty((count, self.theta.size)))
+                self.proposal.factor[PHI, PHI] /= slowing
                 if end <= sweeps.stop and self.free.any():
                     self._close_window(window)
 
