@@ -38,6 +38,8 @@ class Task(Settings):
 
     revision: ClassVar[int] = 1
     """Raise it when the results change, so that stored runs are made again."""
+    takes_demeaned: ClassVar[bool] = True
+    """False if no date's value may depend on later ones."""
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
