@@ -1,0 +1,82 @@
+"""What every sampler promises, whatever its model."""
+
+import numpy as np
+import pytest
+
+from svlab.errors import InputError
+from svlab.inference.chain import Chain
+from svlab.models.base import Data
+from svlab.models.registry import MODELS, build_model, model_class
+from svlab.numerics.random import new_stream
+from svlab.samplers.registry import built_in, sampler_class
+
+PAIRS = [(sampler, model) for sampler in built_in() for model in sampler_class(sampler).models]
+DRAWS, BURNIN = 330, 61
+
+
+def problem(name, missing=()):
+    model = build_model(name, series=["a", "b"][: 1 + model_class(name).multivariate])
+    data = model.simulate(model.truth(model.typical), 67, np.random.default_rng(0)).data
+    data.y[list(missing)] = np.nan
+    return model, model.prepare(Data(data.y, data.x))
+
+
+def new_chain(sampler, model, data, seed=0, draws=DRAWS, burnin=BURNIN):
+    return Chain(sampler_class(sampler)(model, data, new_stream(seed)), draws, burnin)
+
+
+def outcome(chain):
+    chain.run()
+    return chain.draws() | chain.record.state | chain.acceptance()
+
+
+@pytest.mark.parametrize(("sampler", "name"), PAIRS)
+def test_a_chain_moves_and_depends_on_its_stream_alone(sampler, name):
+    model, data = problem(name)
+    before = data.y.copy()
+    chain = new_chain(sampler, model, data)
+    first, again, other = map(outcome, [chain, *(new_chain(sampler, model, data, seed) for seed in (0, 1))])
+    np.testing.assert_equal(first, again)
+    np.testing.assert_equal(data.y, before)
+    assert all(np.isfinite(values).all() for values in first.values())
+    assert all(0 <= rate <= 1 for rate in chain.acceptance().values())
+    for parameter in set(model.parameters) - model.fixed:
+        assert np.ptp(first[parameter]) > 0
+        assert (first[parameter] != other[parameter]).any()
+    assert chain.sampler.cost(model, chain.sampler.options, len(data)) > 0
+
+
+@pytest.mark.parametrize(("sampler", "name"), PAIRS)
+def test_a_checkpoint_resumes_to_the_same_draws(sampler, name):
+    model, data = problem(name)
+    chain = new_chain(sampler, model, data)
+    for stop in (2, 10, 36, BURNIN, BURNIN + 100):
+        while chain.done < stop:
+            chain.run(seconds=0)
+        saved = {key: array.copy() for key, array in chain.state.items()}
+        chain = new_chain(sampler, model, data)
+        chain.restore(saved)
+    np.testing.assert_equal(outcome(chain), outcome(new_chain(sampler, model, data)))
+
+
+@pytest.mark.parametrize(("sampler", "name"), PAIRS)
+def test_one_draw_without_a_warm_up_and_with_gaps(sampler, name):
+    model, data = problem(name, missing=(0, 30, 31, 66) if model_class(name).takes_missing else ())
+    found = outcome(new_chain(sampler, model, data, draws=1, burnin=0))
+    assert all(found[name].shape == (1,) and np.isfinite(found[name]).all() for name in model.parameters)
+
+
+@pytest.mark.parametrize("sampler", built_in())
+def test_an_unknown_option_and_an_unsuitable_model_are_refused(sampler):
+    kind = sampler_class(sampler)
+    assert kind.name == sampler
+    with pytest.raises(InputError, match="no_such_option"):
+        kind.configure(problem(kind.models[0])[0], {"no_such_option": 1})
+    with pytest.raises(InputError, match="does not suit"):
+        kind.configure(problem(next(name for name in MODELS if name not in kind.models))[0], {})
+
+
+def test_a_checkpoint_of_another_run_is_refused():
+    model, data = problem("sv")
+    with pytest.raises(ValueError, match="another run"):
+        new_chain("transport", model, data).restore(new_chain("transport", model, data, draws=50).state)
