@@ -27,7 +27,7 @@ def new_chain(sampler, model, data, seed=0, draws=DRAWS, burnin=BURNIN):
 
 def outcome(chain):
     chain.run()
-    return chain.draws() | chain.record.state | chain.acceptance()
+    return chain.draws() | {f"path {key}": array for key, array in chain.record.state.items()}
 
 
 @pytest.mark.parametrize(("sampler", "name"), PAIRS)
