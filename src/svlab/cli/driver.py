@@ -112,7 +112,7 @@ class Driver:
         settings = {
             "out": root,
             "scale": config.scale,
-            "slots": resources.nodes if (resources.nodes or 0) > 1 else resources.cores or 1,
+            "slots": resources.nodes if 1 < (resources.nodes or 0) < sys.maxsize else resources.cores or 1,
             "job-seconds": config.job_seconds,
             "checkpoint-seconds": config.checkpoint_seconds,
         }

@@ -1,0 +1,173 @@
+"""The three ways to a dask cluster: start one here, join the user's, or start workers as batch jobs.
+
+A scheduler runs the code of whoever can reach it, so those started here admit only a key made for the run.
+"""
+
+import json
+import logging
+import math
+import shlex
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Adaptive, Client, LocalCluster, Security
+from snakemake_interface_common.exceptions import WorkflowError
+
+from snakemake_executor_plugin_dask.settings import ExecutorSettings
+
+WORKER_LOGS = Path(".snakemake/dask_logs")
+_LOOPBACK = "127.0.0.1"
+_WORKER_MEGABYTES = 300
+_LEAST_MEGABYTES = 1000
+# These workers only wait for subprocesses, so dask's own sampling of them would take cores from the jobs.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.work-stealing-interval": "500ms",
+}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a workflow may use at once, its largest job, and the cores that its unfinished jobs want now."""
+
+    cores: int
+    threads: int
+    megabytes: int
+    wanted: Callable[[], int]
+
+
+def connect(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Client:
+    """A client of the cluster that the settings describe. Closing `stack` ends whatever was started."""
+    if settings.address or settings.scheduler_file:
+        return stack.enter_context(_join(settings))
+    stack.enter_context(dask.config.set(_QUIET))
+    cluster = _batch_cluster(settings, needs, stack) if settings.jobqueue else _local_cluster(needs, stack)
+    return stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _dashboard() -> str:
+    """dask's usual port if that is free, since users forward it, and else any."""
+    with socket.socket() as probe:
+        try:
+            probe.bind((_LOOPBACK, 8787))
+        except OSError:
+            return f"{_LOOPBACK}:0"
+    return f"{_LOOPBACK}:8787"
+
+
+def _local_cluster(needs: Needs, stack: ExitStack) -> LocalCluster:
+    cluster = LocalCluster(
+        n_workers=max(1, needs.cores // needs.threads),
+        threads_per_worker=needs.threads,
+        host=_LOOPBACK,
+        dashboard_address=_dashboard(),
+        security=True,
+        memory_limit=None,
+        silence_logs=logging.CRITICAL,
+        # Ctrl-C is then the workflow's alone, which ends the jobs before the workers.
+        preload=["import os; os.setpgrp()"],
+    )
+    return stack.enter_context(cluster)
+
+
+def _read_address(file: Path, seconds: float) -> str:
+    """The address in a scheduler file, which a scheduler that is just starting may not have written yet."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return str(json.loads(file.read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            if time.monotonic() > deadline:
+                cause = error.strerror if isinstance(error, OSError) else "it holds no scheduler's address"
+                raise WorkflowError(f"cannot read the dask scheduler file {file}: {cause}") from None
+        time.sleep(0.2)
+
+
+def _join(settings: ExecutorSettings) -> Client:
+    file = settings.scheduler_file
+    address = _read_address(file, settings.timeout) if file else str(settings.address)
+    files = {
+        "tls_ca_file": settings.tls_ca_file,
+        "tls_client_cert": settings.tls_cert,
+        "tls_client_key": settings.tls_key,
+    }
+    given: dict[str, Any] = {name: str(path) for name, path in files.items() if path}
+    security = Security(require_encryption=True, **given) if given else Security()
+    if "://" not in address:
+        address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
+    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+        raise WorkflowError(
+            f"the dask scheduler at {address} uses TLS: give --dask-tls-ca-file, --dask-tls-cert "
+            "and --dask-tls-key"
+        )
+    try:
+        return Client(address, security=security, timeout=settings.timeout, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise WorkflowError(
+            f"cannot reach the dask scheduler at {address}: {_root_cause(error)}. Check that it is running, "
+            "and that the address and the TLS settings are its own."
+        ) from None
+
+
+def _root_cause(error: BaseException) -> str:
+    while error.__cause__ and str(error.__cause__):
+        error = error.__cause__
+    return str(error).strip().rstrip(".") or "no answer"
+
+
+class _OnDemand(Adaptive):
+    """As many workers as the jobs can use. dask's own rule guesses from tasks that have finished."""
+
+    def __init__(self, cluster: Any, workers: Callable[[], int], **options: Any) -> None:
+        self._workers = workers
+        super().__init__(cluster, **options)
+
+    async def target(self) -> int:
+        return self._workers()
+
+    async def workers_to_close(self, target: int) -> list[str]:
+        idle = await self.scheduler.workers_to_close(attribute="name")
+        return [name for name in await super().workers_to_close(target) if name in idle]
+
+
+def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Any:
+    import dask_jobqueue
+
+    options = settings.cluster_arguments()
+
+    def choose(name: str, default: Any) -> Any:
+        configured = dask.config.get(f"jobqueue.{settings.jobqueue}.{name}", None)
+        return options.setdefault(name, configured or default)
+
+    async def submitted() -> None:
+        await cluster
+
+    kind = dask_jobqueue.SLURMCluster if settings.jobqueue == "slurm" else dask_jobqueue.PBSCluster
+    try:
+        cores = int(choose("cores", needs.threads))
+        if cores < needs.threads:
+            raise ValueError(f"a job needs {needs.threads} cores, and a worker would have {cores}")
+        choose("memory", f"{_WORKER_MEGABYTES + cores * max(needs.megabytes, _LEAST_MEGABYTES)}MB")
+        choose("python", shlex.quote(sys.executable))
+        choose("log_directory", str(WORKER_LOGS))
+        choose("shared_temp_directory", str(Path.home()))
+        options["scheduler_options"] = {"dashboard_address": _dashboard()} | choose("scheduler_options", {})
+        defaults = {"security": True, "silence_logs": logging.CRITICAL}
+        cluster = stack.enter_context(kind(**defaults | options | {"processes": 1}))
+        cluster.scale(1)
+        cluster.sync(submitted)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise WorkflowError(f"cannot start dask workers on {settings.jobqueue}: {error}") from None
+    cluster.adapt(_OnDemand, minimum=1, wait_count=10, workers=lambda: math.ceil(needs.wanted() / cores))
+    return cluster

@@ -1,0 +1,63 @@
+"""A Snakemake job as a task for a worker."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from snakemake_executor_plugin_dask.task import Task
+
+_THREAD_LIMITS = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+_HARMLESS_FLAGS = {"report", "temp", "ancient", "protected", "touch"}
+
+
+def _is_plain(job: Any, workflow: Any) -> bool:
+    """Whether a job is just a bash command on local files, which needs no second Snakemake around it."""
+    from snakemake.shell import shell
+
+    if job.is_group() or not job.is_shell:
+        return False
+    flags = {flag for file in job.output for flag in file.flags}
+    return flags <= _HARMLESS_FLAGS and not (
+        workflow.deployment_settings.deployment_method
+        or workflow.workflow_settings.cache is not None
+        or workflow.remote_execution_settings.precommand
+        or any(file.is_storage for file in (*job.input, *job.log))
+        or job.is_shadow
+        or job.benchmark
+        or job.resources.get("shell_exec")
+        or shell.get_executable() != shutil.which("bash")
+        or getattr(shell, "_process_prefix", True) is not None
+        or getattr(shell, "_process_suffix", True)
+    )
+
+
+def task_of(job: Any, executor: Any, marker: str) -> Task:
+    """`marker` is a new folder, which a worker can see only if it shares the workflow's files."""
+    workflow = executor.workflow
+    environment = dict(executor.envvars())
+    folders, outputs = [marker, sys.executable], []
+    if _is_plain(job, workflow):
+        workflow.async_run(job.prepare())
+        command = ["bash", "-euo", "pipefail", "-c", job.shellcmd]
+        limits = ["VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_THREADS" for name in _THREAD_LIMITS)]
+        environment |= dict.fromkeys(limits, str(job.threads))
+        outputs = _absolute(job.output)
+        folders += [str(Path(path).parent) for path in outputs]
+    else:
+        command = ["/bin/sh", "-c", executor.format_job_exec(job)]
+    return Task(
+        command=command,
+        directory=str(Path.cwd()),
+        environment=environment,
+        threads=job.threads,
+        folders=folders,
+        inputs=_absolute(job.get_wait_for_files()),
+        outputs=outputs,
+        patience=executor.executor_settings.timeout,
+        latency=workflow.execution_settings.latency_wait,
+    )
+
+
+def _absolute(files: Any) -> list[str]:
+    return [str(Path(str(file)).absolute()) for file in files]

@@ -1,0 +1,143 @@
+"""Snakemake's side: submit each job as a task, and report its end the moment that dask does."""
+
+import asyncio
+import shlex
+import sys
+import tempfile
+import threading
+import uuid
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from snakemake_interface_common.exceptions import WorkflowError
+from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
+from snakemake_interface_executor_plugins.executors.real import RealExecutor
+from snakemake_interface_executor_plugins.settings import ExecMode
+
+from snakemake_executor_plugin_dask import task
+from snakemake_executor_plugin_dask.commands import task_of
+
+
+class Executor(RealExecutor):
+    def __post_init__(self) -> None:
+        self._client: Any = None
+        self._stack = ExitStack()
+        self._run = uuid.uuid4().hex[:12]
+        self._active: dict[Any, int] = {}
+        """The threads of each unfinished job, by its future."""
+        self._over = threading.Event()
+
+    @property
+    def cores(self) -> int | str:
+        return self.workflow.resource_settings.cores or "all"
+
+    def get_exec_mode(self) -> ExecMode:
+        return ExecMode.REMOTE
+
+    def get_python_executable(self) -> str:
+        return shlex.quote(sys.executable)
+
+    def additional_general_args(self) -> str:
+        return "--quiet progress rules host"
+
+    def _start(self) -> None:
+        try:
+            import cloudpickle
+
+            from snakemake_executor_plugin_dask import clusters
+
+            cloudpickle.register_pickle_by_value(task)
+            needs = clusters.Needs(*self._sizes(), wanted=lambda: sum(self._active.copy().values()))
+            self._client = clusters.connect(self.executor_settings, needs, self._stack)
+        except ImportError as error:
+            raise WorkflowError(f"the dask executor needs `pip install 'svlab[dask]'`: {error}") from None
+        self._marker = self._stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="tmp.", dir=Path(".snakemake").absolute())
+        )
+        self._address = self._client.scheduler.address
+        self.logger.info(f"dask scheduler: {self._address}")
+        self.logger.info(f"dask dashboard: {self._client.dashboard_link}")
+        hint = f" Their logs are in {clusters.WORKER_LOGS.absolute()}." * bool(
+            self.executor_settings.jobqueue
+        )
+        threading.Thread(target=self._watch_workers, args=(hint,), daemon=True).start()
+
+    def _sizes(self) -> tuple[int, int, int]:
+        """The cores to use here, and the threads and megabytes of the largest job."""
+        limits = self.workflow.resource_settings
+        if self.executor_settings.jobqueue and limits.nodes == sys.maxsize:
+            raise WorkflowError("--dask-jobqueue needs --jobs N: the most jobs to run at once")
+        jobs = [job for job in self.dag.needrun_jobs() if not job.is_local]
+        threads = max(1, *((self.dag.get_job_group(job) or job).threads for job in jobs))
+        megabytes = [size for job in jobs if isinstance(size := job.resources.get("mem_mb"), int)]
+        cores = min(limits.cores or limits.local_cores, threads * min(limits.nodes, len(jobs)))
+        return cores, threads, max(megabytes, default=0)
+
+    def _watch_workers(self, hint: str) -> None:
+        """Say so when jobs wait for lack of workers. Some may yet come, so that is no error."""
+        told = False
+        while not self._over.wait(self.executor_settings.timeout):
+            with suppress(Exception):  # The jobs' futures report a scheduler that is gone.
+                none = not self._client.nthreads()
+                if none and not told:
+                    self.logger.warning(f"The dask scheduler has no workers; waiting for some.{hint}")
+                told = none
+
+    def run_job(self, job: Any) -> None:
+        if self._client is None:
+            self._start()
+        future = self._client.submit(
+            task.run,
+            task_of(job, self, self._marker),
+            key=f"{job.name}-{self._run}{job.jobid}-{job.attempt}",
+            priority=job.priority,
+        )
+        self._active[future] = max(job.threads, 1)
+        info = SubmittedJobInfo(job)
+        self.report_job_submission(info)
+        future.add_done_callback(partial(self._report, info))
+
+    def _report(self, info: SubmittedJobInfo, future: Any) -> None:
+        if self._over.is_set():
+            return
+        del self._active[future]
+        if future.cancelled():
+            return self._abort(f"the dask scheduler at {self._address} has gone, or has cancelled the jobs")
+        try:
+            result = future.result()
+        except Exception as error:
+            return self.report_job_error(info, f"dask could not run it: {type(error).__name__}: {error}")
+        worker = f"dask worker {result['worker']}"
+        if "unfit" in result:
+            self._abort(f"the {worker} {result['unfit']}.")
+        elif status := result["status"]:
+            end = f"exit status {status}" if status > 0 else f"signal {-status}"
+            self.report_job_error(info, f"It ended with {end} on the {worker}.\n{result['output']}".strip())
+        else:
+            if result["output"]:
+                self.logger.info(result["output"])
+            self.report_job_success(info)
+
+    def _abort(self, reason: str) -> None:
+        """End the workflow, since trying the job again would not help."""
+        self._over.set()
+        self.workflow.scheduler.executor_error_callback(WorkflowError(reason))
+
+    async def _end_jobs(self) -> None:
+        await self._client.cancel(list(self._active))
+        while any((await self._client.run(task.running, self._run, on_error="ignore")).values()):
+            await asyncio.sleep(0.1)
+
+    def shutdown(self) -> None:
+        """End the jobs that still run and wait for their processes, then close what was started here."""
+        self._over.set()
+        with self._stack:
+            if self._active and self._client.status == "running":
+                with suppress(OSError):
+                    self._client.sync(self._end_jobs, callback_timeout=task.GRACE_SECONDS + 5)
+            self._active.clear()
+
+    def cancel(self) -> None:
+        self.shutdown()
