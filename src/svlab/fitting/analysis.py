@@ -16,7 +16,8 @@ from svlab.report.text import listing, one_line
 if TYPE_CHECKING:
     from svlab.inference.forecast import Forecast
 
-PORTFOLIO = "portfolio"
+LAGS = 12
+_CHECKED_DATES = 500
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,16 @@ class Analysis:
     def calendar(self) -> Calendar:
         return calendar_of(self.posterior.y.index)
 
+    @cached_property
+    def checks(self) -> pd.DataFrame | None:
+        """The tests of the recent residuals, unless there are too few."""
+        if self.posterior.y.tail(_CHECKED_DATES).count().min() <= 4 * LAGS:
+            return None
+        try:
+            return self.posterior.residual_diagnostics(LAGS, _CHECKED_DATES)
+        except InputError:  # Gaps in lags or regressors have left too few.
+            return None
+
     @property
     def warnings(self) -> list[str]:
         found = [*self.posterior.warnings, *filter(None, [self.gap])]
@@ -112,7 +123,7 @@ def forecast_for(posterior: Posterior, question: Question) -> Analysis:
     held = {name: amount for name in series if (amount := question.held(name))}
     risk = risk_by_series(futures, question.levels, held, posterior.unit)
     if len(held) > 1:
-        label = PORTFOLIO
+        label = "portfolio"
         while label in series:
             label = f"whole {label}"
         whole = futures.risk(question.levels, position=held, unit=posterior.unit)

@@ -52,7 +52,8 @@ def _sections(analysis: Analysis) -> list[Section]:
         if rest := [name for name in names if name not in shown]:
             blocks.append(f"paths.csv also holds {listing(rest)}.")
         sections.append(Section("Estimates by date", blocks))
-    checks: list[Block] = [exhibits.residual_plot(posterior), *exhibits.residual_tables(posterior)]
+    checks: list[Block] = [exhibits.residual_plot(posterior)]
+    checks += [] if analysis.checks is None else [exhibits.residual_table(analysis, analysis.checks)]
     checks += [exhibits.chains_plot(posterior)] if posterior.free else []
     estimates: list[Block] = [exhibits.parameter_table(posterior)]
     if len(posterior.derived):

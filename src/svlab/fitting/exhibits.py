@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from svlab.fitting import plots
-from svlab.fitting.analysis import Analysis, all_risks
+from svlab.fitting.analysis import LAGS, Analysis, all_risks
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.wording import confidence, decimals, in_units, meaning
 from svlab.report.figure import Plot
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 Panel = Callable[[Any], object]
 _MOST_CHAINS_SHOWN = 12
-_LAGS = 12
 
 
 def figure_of(
@@ -34,7 +33,7 @@ def figure_of(
         for axes, panel in zip(grid(figure, len(panels), across), panels, strict=True):
             panel(axes)
 
-    return Plot(name, title, draw, caption, height * math.ceil(len(panels) / across))
+    return Plot(name, title, draw, caption, height * math.ceil(len(panels) / across), pdf=False)
 
 
 def _without_lone_series(table: Table) -> Table:
@@ -160,7 +159,12 @@ def chains_plot(posterior: Posterior) -> Plot:
     if len(draws) < len(posterior.free):
         caption += f" These are the {len(draws)} parameters with the fewest effective draws."
     return Plot(
-        "chains", "The draws", partial(chain_panels, draws=draws), caption, chain_panels_height(len(draws))
+        "chains",
+        "The draws",
+        partial(chain_panels, draws=draws),
+        caption,
+        chain_panels_height(len(draws)),
+        pdf=False,
     )
 
 
@@ -177,29 +181,23 @@ def residual_plot(posterior: Posterior) -> Plot:
     return figure_of("residuals", "Standardised residuals", caption, panels, across=2, height=2.1)
 
 
-def residual_tables(posterior: Posterior) -> list[Table]:
-    """One table, or none if there are too few residuals to test."""
-    from svlab.inference.residuals import residual_diagnostics
-
-    residuals = posterior.residuals()
-    if residuals.count().min() <= 2 * _LAGS:
-        return []
+def residual_table(analysis: Analysis, checks: pd.DataFrame) -> Table:
     columns = {
         "sd": Column("SD", format=".2f"),
         "skewness": Column("Skewness", format=".2f"),
         "excess_kurtosis": Column("Excess kurtosis", format=".2f"),
-        "ljung_box_p": Column("Ljung-Box p", format=".3f"),
-        "ljung_box_squares_p": Column("Ljung-Box p of squares", format=".3f"),
+        "jarque_bera_p": Column("normal", "p-value", ".3f"),
+        "ljung_box_p": Column("uncorrelated", "p-value", ".3f"),
+        "ljung_box_squares_p": Column("no clustering", "p-value", ".3f"),
     }
-    caption = f"A small p-value points to autocorrelation within {_LAGS} lags that the model has missed."
-    if posterior.model.has_volatility:
-        del columns["ljung_box_squares_p"]  # Smoothing alone would make it small.
-        caption += (
-            " Each volatility has seen its own date's return, which thins the tails of the residuals. "
-            "The command svlab compare tests true forecasts."
-        )
-    rows = list(residual_diagnostics(residuals, _LAGS)[list(columns)].itertuples())
-    return [Table("residual-checks", "Residual checks", [Column("Series"), *columns.values()], rows, caption)]
+    tested = "forecast errors, as normal scores" if analysis.posterior.model.has_volatility else "residuals"
+    caption = (
+        f"The last {checks['count'].max():,} one-step {tested}. A small p-value points to something that the "
+        f"model has missed. The tests are Jarque-Bera, and Ljung-Box at {LAGS} lags on them and their squares."
+    )
+    rows = list(checks[list(columns)].itertuples())
+    table = Table("residual-checks", "Residual checks", [Column("Series"), *columns.values()], rows, caption)
+    return _without_lone_series(table)
 
 
 def side_by_side(analyses: Sequence[Analysis]) -> Table:

@@ -129,6 +129,23 @@ def _states(analysis: Analysis) -> Finding:
     )
 
 
+def _misfit(analysis: Analysis) -> Iterator[Finding]:
+    faults = {
+        "jarque_bera_p": "a skew or tails",
+        "ljung_box_p": "autocorrelation",
+        "ljung_box_squares_p": "clustering of large moves",
+    }
+    if (checks := analysis.checks) is None:
+        return
+    if found := [fault for test, fault in faults.items() if checks[test].min() < 0.01 / len(checks)]:
+        advice = " The command svlab compare shows whether another model forecasts better."
+        yield Finding(
+            f"The recent residuals show {listing(found)} that the model does not explain.",
+            "See the checks below." + advice * analysis.posterior.model.has_volatility,
+            "caution",
+        )
+
+
 def _convergence(posterior: Posterior) -> Iterator[Finding]:
     """Said only if there is nothing to warn of, since warnings stand above the findings."""
     free = posterior.summary.loc[posterior.free]
@@ -165,4 +182,5 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
         yield from _dynamics(analysis)
     if "state2_probability" in analysis.posterior.paths:
         yield _states(analysis)
+    yield from _misfit(analysis)
     yield from _convergence(analysis.posterior)

@@ -116,6 +116,17 @@ class Posterior:
         values = standardised_residuals(self.model, means, paths, self.data)
         return pd.DataFrame(values, self.y.index, self.y.columns)
 
+    def residual_diagnostics(self, lags: int, dates: int) -> pd.DataFrame:
+        """Tests of the last dates' one-step residuals. Smoothed ones would reject a right model."""
+        from svlab.inference.residuals import predictive_residuals, residual_diagnostics
+
+        if not self.model.has_volatility:
+            return residual_diagnostics(self.residuals().tail(dates), lags)
+        scores = predictive_residuals(
+            self.model, self.columns, Data.of(self.y.tail(dates), self.x.tail(dates))
+        )
+        return residual_diagnostics(pd.DataFrame(scores, columns=self.y.columns), lags)
+
     def futures(
         self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":

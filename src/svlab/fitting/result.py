@@ -97,14 +97,12 @@ class Fit:
         """By date: y less its fitted mean, over its posterior mean volatility."""
         return self._like_y(self._posterior.residuals())
 
-    def residual_diagnostics(self, lags: int = 12) -> pd.DataFrame:
-        """By series: the residuals' moments, Ljung-Box tests of them and their squares, and Jarque-Bera.
+    def residual_diagnostics(self, lags: int = 12, dates: int = 5000) -> pd.DataFrame:
+        """By series: moments, Ljung-Box tests of the residuals and their squares, and Jarque-Bera.
 
-        A smoothed volatility has seen its own date's return, so the last two can reject a right model.
+        For a volatility model they are of the last `dates` one-step forecast errors, as normal scores.
         """
-        from svlab.inference.residuals import residual_diagnostics
-
-        return residual_diagnostics(self._posterior.residuals(), whole_number("lags", lags))
+        return self._posterior.residual_diagnostics(whole_number("lags", lags), whole_number("dates", dates))
 
     def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
         """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.

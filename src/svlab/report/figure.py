@@ -57,6 +57,8 @@ class Plot:
     width: float = TEXT_WIDTH
     warning: str = ""
     """Written on the figure itself, so that it stays with the files."""
+    pdf: bool = True
+    """Whether to make a PDF beside the PNG. It takes half as long again."""
 
 
 @contextmanager
@@ -88,6 +90,8 @@ def render(plot: Plot) -> dict[str, bytes]:
         png, pdf = io.BytesIO(), io.BytesIO()
         image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
         image.convert("RGB").save(png, "png", compress_level=3, dpi=(DOTS_PER_INCH, DOTS_PER_INCH))
+        if not plot.pdf:
+            return {"png": png.getvalue()}
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 

@@ -68,7 +68,7 @@ def _write_exhibit(exhibit: Table | Plot, stem: str, outputs: Outputs) -> dict[s
         for suffix, name in files.items():
             outputs.write(name, FORMATS[suffix](exhibit).encode(errors="replace"))
         return {"anchor": stem, "files": files}
-    files = {suffix: f"figures/{stem}.{suffix}" for suffix in ("pdf", "png")}
+    files = {suffix: f"figures/{stem}.{suffix}" for suffix in ["pdf"] * exhibit.pdf + ["png"]}
     image, width, height = for_screen(outputs.draw(exhibit, files))
     source = "data:image/webp;base64," + base64.b64encode(image).decode()
     return {"anchor": stem, "files": files, "source": source, "width": width, "height": height}
