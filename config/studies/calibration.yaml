@@ -5,31 +5,31 @@ description: >-
 
 data:
   - simulate: {length: 50, truth: prior}
-seeds: 500
-draws: 2000
+seeds: 200
+draws: 1500
 burnin: 500
 paths: false
 verdict: false
-quick: {seeds: 50, draws: 600, burnin: 200}
+quick: {seeds: 40, draws: 600, burnin: 200}
 
 experiments:
   exact:
     models:
       - {name: sv, label: Three parameters, prior: {mu: "normal(0, 1)", phi: "beta(10, 2)", sigma: "gamma(4, 6)"}}
     samplers:
-      - name: [transport, asis, mixture-centered, mixture-noncentered, ekf-ffbs, pg, pgas, pgas-joint, pgas-adaptive]
-      - name: [single-site-walk, single-site-jpr, single-site-reject, single-site-griddy]
-        draws: 5000
+      - name: [transport, asis, pg, pgas, pgas-joint, pgas-adaptive, single-site-griddy]
+      - name: [mixture-centered, mixture-noncentered, ekf-ffbs, single-site-walk, single-site-jpr, single-site-reject]
+        draws: 3000
         burnin: 1000
-        quick: {draws: 1500, burnin: 400}
+        quick: {draws: 2000, burnin: 400}
 
   as-printed:
     data:
-      - simulate: {length: 100, truth: prior}
+      - simulate: {length: 300, truth: prior}
     models:
       - {name: sv, label: Joint prior, prior: {mu: 0, phi_sigma: "bivariate-normal(0.9, 0.25, 0.25, 0.25, -0.25)"}}
     samplers: [pgas-joint, pgas-joint-as-printed]
-    quick: {seeds: 100}
+    quick: {seeds: 60}
 
 report:
   - title: The exact samplers
@@ -38,7 +38,7 @@ report:
       exposes a sampler that ignores them.
     where: {experiment: exact}
     show:
-      - {kind: calibration, name: exact}
+      - {kind: calibration, name: exact, level: 0.001}  # With 13 samplers, about 1% for the whole table.
 
   - title: A sampler that is wrong
     text: >-

@@ -1,7 +1,7 @@
 title: A league of stochastic volatility samplers
 description: >-
   Every sampler of the basic model runs on the same simulated series, over a grid of true persistence φ and
-  volatility of volatility σ. Each is given about the same CPU time, and is ranked only if it finds the posterior.
+  volatility of volatility σ. A sampler is ranked only if it finds the posterior.
 
 anchors:
   series: &series {length: 500, mu: 0}

@@ -18,10 +18,19 @@ POINTS = np.arange(1, 40) / 40
 """Where the distribution function of the ranks is looked at."""
 
 
-def thinned(draws: int, ess: float) -> Integers:
-    """The places of nearly independent draws: two inefficiencies apart or more, and at least the last one."""
-    kept = 1 if math.isnan(ess) else int(min(max(min(ess, draws) / 2, 1), MOST_DRAWS))
-    return draws - 1 - np.arange(kept) * (draws // kept)
+def draws_to_rank(ess: Floats) -> Integers:
+    """How many nearly independent draws each of a sampler's runs yields: half its effective draws, or one.
+
+    A short chain that missed part of the posterior overstates its effective draws, and is just the one whose
+    draws must not be trusted. So no run is believed beyond the lower quartile of them all.
+    """
+    ess = np.nan_to_num(ess, posinf=2 * MOST_DRAWS)
+    return (np.minimum(ess, np.quantile(ess, 0.25)) / 2).clip(1, MOST_DRAWS).astype(np.int64)
+
+
+def thinned(draws: int, kept: int) -> Integers:
+    """The places of `kept` draws, as far apart as can be, from the last one back."""
+    return np.arange(draws - 1, -1, -max(1, draws // kept))[:kept]
 
 
 def fractional_rank(truth: float, draws: Floats, rng: np.random.Generator) -> float:

@@ -37,11 +37,10 @@ _TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "cauti
 _ACROSS = 4
 
 
-def ranks_of(run: Run, parameters: Sequence[str]) -> tuple[dict[str, float], int]:
-    """The truth's rank for each quantity, and among how many draws. The slowest parameter thins them."""
-    free, truth, rng = run.among(()), run.true_values(), generator(new_stream(run.id, "ranks"))
-    ess = np.min([of_parameter(run, name, "ess") for name in free], initial=np.inf)
-    places = calibration.thinned(run.draws_kept, float(ess))
+def ranks_of(run: Run, parameters: Sequence[str], kept: int) -> dict[str, float]:
+    """The truth's rank among `kept` of the draws, for each quantity."""
+    truth, rng = run.true_values(), generator(new_stream(run.id, "ranks"))
+    places = calibration.thinned(run.draws_kept, kept)
 
     def truth_then_draws(names: Sequence[str]) -> dict[str, Floats]:
         return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
@@ -50,7 +49,7 @@ def ranks_of(run: Run, parameters: Sequence[str]) -> tuple[dict[str, float], int
     if isinstance(run.model, LatentAR1) and run.model.has_volatility:
         y = run.data()[list(run.model.series)].to_numpy()
         values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
-    return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}, places.size
+    return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}
 
 
 @dataclass(frozen=True)
@@ -115,11 +114,14 @@ class Calibration(OfParameters):
             raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
 
     def _ranks(self, runs: Selection) -> Ranks:
-        found = [ranks_of(run, self.parameters) for run in runs.done]
-        names = found[0][0] if found else {}
-        by_quantity = {name: np.array([ranks[name] for ranks, _ in found]) for name in names}
-        draws = float(np.median([count for _, count in found] or [np.nan]))
-        return Ranks(by_quantity, len(found), draws, not runs.holes, self.level / max(1, len(names)))
+        if not (done := runs.done):
+            return Ranks({}, 0, np.nan, False, self.level)
+        ess = np.array([[of_parameter(run, name, "ess") for name in run.among(())] for run in done], float)
+        kept = calibration.draws_to_rank(ess.min(axis=1, initial=np.inf))
+        found = [ranks_of(run, self.parameters, count) for run, count in zip(done, kept, strict=True)]
+        by_quantity = {name: np.array([ranks[name] for ranks in found]) for name in found[0]}
+        level = self.level / max(1, len(by_quantity))
+        return Ranks(by_quantity, len(done), float(np.median(kept)), not runs.holes, level)
 
     def _table(self, keys: Sequence[str], rows: Sequence[tuple[Run, Ranks]], names: Sequence[str]) -> Table:
         def p_value(ranks: Ranks, name: str) -> Cell:
@@ -141,9 +143,9 @@ class Calibration(OfParameters):
             for run, ranks in rows
         ]
         caption = (
-            "Each chain is thinned by its own inefficiency, and the median number of draws left is shown. "
-            "A p-value tests whether the truth's ranks among them are uniform. A sampler fails if one is "
-            f"below {self.level:g} divided by their number."
+            "Chains are thinned by their sampler's inefficiency, and the median number of draws left is "
+            "shown. A p-value tests whether the truth's ranks among them are uniform. A sampler fails "
+            f"if one is below {self.level:g} divided by their number."
         )
         return Table("", "Test of calibration", columns, cells, caption, len(keys))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.report import plots
-from svlab.report.figure import COLOURS, Plot
+from svlab.report.figure import COLOURS, TEXT_WIDTH, Plot
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.overlay import MOST_PANELS
 from svlab.report.panels import grid, grid_height, key
@@ -106,7 +106,8 @@ class Curves(OfOneMeasure):
             "of its runs disagrees with the reference, and hollow if one is too short to judge."
         )
         title = f"{self.words} by {heading(self.x).lower()}"
-        yield Plot("", title, draw, caption, grid_height(len(panels), _ACROSS, 2.3))
+        width = TEXT_WIDTH if len(panels) > 1 else 4.2
+        yield Plot("", title, draw, caption, grid_height(len(panels), _ACROSS, 2.3), width)
 
 
 KIND = Curves

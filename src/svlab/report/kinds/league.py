@@ -15,6 +15,9 @@ from svlab.report.statistics import may_rank, verdict_cell
 from svlab.report.table import Cell, Column, Table
 from svlab.report.text import counted, symbol
 
+_Measured = tuple[Column, Measure, list[str]]
+"""A column with its measure, and the parameters that it is of."""
+
 
 def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | None]:
     """Each part's place by speed among those on the same posteriors, or None if it cannot be trusted."""
@@ -42,53 +45,50 @@ class League(OfParameters):
             if measure not in OF_MIXING:
                 require_truth(runs, f"measures: {measure}")
 
-    def _columns(self, runs: Selection) -> list[tuple[Column, Measure, list[str]]]:
-        """Each with its measure and the parameters that it is of. Speed is that of the slowest."""
-        columns: list[tuple[Column, Measure, list[str]]] = []
+    def _measured(self, runs: Selection) -> Iterator[_Measured]:
         for measure in self.measures:
             if measure == "ess_per_second":
-                columns.append((Column("Worst ESS/s", spread="standard error"), measure, self.parameters))
-                continue
-            for name in self.chosen(runs):
+                yield Column("Worst ESS/s", spread="standard error"), measure, self.parameters
+            else:
                 format = ".0%" if measure == "coverage" else ""
-                columns.append(
-                    (Column(symbol(name), TITLES[measure], format, "standard error"), measure, [name])
-                )
-        return columns
+                for name in self.chosen(runs):
+                    yield Column(symbol(name), TITLES[measure], format, "standard error"), measure, [name]
 
-    def _caption(self, runs: Selection, parts: Sequence[Selection]) -> str:
+    @property
+    def _ranked(self) -> bool:
+        return "ess_per_second" in self.measures
+
+    def _caption(self, runs: Selection, keys: Sequence[str]) -> str:
         notes = [MEANINGS[measure] for measure in self.measures]
-        most = counted(max(len(part.runs) for part in parts), "run")
+        most = counted(max(len(part.runs) for part in runs.split(keys).values()), "run")
         notes.append(f"A row pools {most}; Monte Carlo errors over the seeds are in brackets.")
-        notes.append(
-            "Ranks are by speed. A row has one only if some run agrees and none disagrees or is missing."
-        )
-        if any(run.verdict == "too short" for run in runs.runs):
+        if self._ranked:
+            notes.append("A row is ranked, by speed, if some run agrees and none disagrees or is missing.")
+        if "inefficiency" in self.measures and any(run.verdict == "too short" for run in runs.runs):
             notes.append("A run that is too short tends to understate its inefficiency.")
         return " ".join(notes)
 
+    def _rows(
+        self, block: Selection, keys: Sequence[str], measured: Sequence[_Measured]
+    ) -> Iterator[list[Any]]:
+        parts = list(block.split(keys).values())
+        places = ranks(parts, self.parameters) if self._ranked else [None] * len(parts)
+        for part, place in sorted(zip(parts, places, strict=True), key=lambda pair: pair[1] or math.inf):
+            first = part.runs[0]
+            cells = [
+                Cell(*estimate(part, measure, names)) if first.among(names) else Cell("")
+                for _, measure, names in measured
+            ]
+            labels = ["" if first.labels[key] is None else first.labels[key] for key in keys]
+            yield [*labels, *[Cell(place, strong=place == 1)] * self._ranked, *cells, verdict_cell(part.runs)]
+
     def build(self, runs: Selection) -> Iterator[Made]:
         keys = [*self.by, *(methods(runs, self.by) or ["sampler"] * ("sampler" not in self.by))]
-        parts, columns, blocks = runs.split(keys), self._columns(runs), list(runs.split(self.by))
-        rows = []
-        for (labels, part), rank in zip(
-            parts.items(), ranks(list(parts.values()), self.parameters), strict=True
-        ):
-            cells = [
-                Cell(*estimate(part, measure, names)) if part.runs[0].among(names) else Cell("")
-                for _, measure, names in columns
-            ]
-            row = [
-                *("" if label is None else label for label in labels),
-                Cell(rank, strong=rank == 1),
-                *cells,
-            ]
-            order = blocks.index(labels[: len(self.by)]), rank or math.inf
-            rows.append((order, [*row, verdict_cell(part.runs)]))
-        titles = [*(Column(heading(key)) for key in keys), Column("Rank"), *(column[0] for column in columns)]
-        ordered = [row for _, row in sorted(rows, key=lambda pair: pair[0])]
-        caption = self._caption(runs, list(parts.values()))
-        yield Table("", "League table", [*titles, Column("Verdict")], ordered, caption, len(keys))
+        measured = list(self._measured(runs))
+        rows = [row for block in runs.split(self.by).values() for row in self._rows(block, keys, measured)]
+        columns = [*(Column(heading(key)) for key in keys), *[Column("Rank")] * self._ranked]
+        columns += [*(column for column, _, _ in measured), Column("Verdict")]
+        yield Table("", "League table", columns, rows, self._caption(runs, keys), len(keys))
 
 
 KIND = League
