@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ class Baseline(Model):
     A subclass implements `dynamics`, `maximise`, `moments` and `run_on`, all for data without gaps.
     """
 
-    Options: Any = BaselineOptions
+    Options: ClassVar[type[Settings]] = BaselineOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         if prior:

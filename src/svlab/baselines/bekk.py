@@ -111,7 +111,7 @@ class BEKK(Baseline):
         y, identity = data.y / units, np.eye(len(units))
 
         def search(shock: float, memory: float) -> Any:
-            c = np.linalg.cholesky((1 - shock - memory) * np.cov(y.T))
+            c: Any = np.linalg.cholesky((1 - shock - memory) * np.cov(y.T))
             start = Matrices(y.mean(axis=0), c, shock**0.5 * identity, memory**0.5 * identity)
             return minimize(_loss, start.vector(with_mean), (y, with_mean), "BFGS", jac=True)
 

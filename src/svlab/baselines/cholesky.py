@@ -57,7 +57,7 @@ class CholeskyGARCH(Baseline):
         """The matrix that turns b into a."""
         matrix = np.eye(len(self.series))
         matrix[np.tril_indices_from(matrix, -1)] = [-values[name] for row in self._loadings for name in row]
-        return np.linalg.inv(matrix)
+        return np.linalg.inv(matrix).astype(np.float64)
 
     def maximise(self, data: Data) -> Optimum:
         mean = "constant" if self.joint_means else "zero"

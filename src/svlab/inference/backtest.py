@@ -24,8 +24,8 @@ from svlab.samplers.base import Sampler
 
 LEVELS = (0.01, 0.05)
 PARTICLES = 16_000
-_THINNING = 4
-"""A score on a wild date rests on few particles. Quantiles cost more and need only a share of them."""
+_STRATUM = 16
+"""A score on a wild date rests on few particles. Quantiles cost more, and use one of so many by variance."""
 FEWEST_DATES = 30
 """The shortest past that a model is fitted to."""
 
@@ -79,8 +79,9 @@ def _between(data: Data, first: int, stop: int) -> Data:
 
 def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:
     """The forecast of one date's return, or of the mean of several, beside the outcome."""
-    mean, covariance = futures.mean[::_THINNING, 0], futures.covariance[::_THINNING, 0]
-    law = Mixture(mean.mean(axis=1), np.sqrt(covariance.mean(axis=(1, 2))), futures.nu[::_THINNING])
+    variance = futures.covariance[:, 0].mean(axis=(1, 2))
+    kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
+    law = Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
     realised = float(y.mean())
     row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
     for level in levels:

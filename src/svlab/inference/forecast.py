@@ -7,7 +7,7 @@ includes their uncertainty (Tsay 2010, section 12.10).
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from svlab.errors import InputError, SvlabWarning, unknown, whole_number
 from svlab.inference.risk import Mixture, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
 from svlab.models.latent import LatentAR1
+from svlab.models.sv import SV
 from svlab.numerics.arrays import Floats
 
 SIMULATIONS = 40_000
@@ -25,7 +26,7 @@ MOST_VALUES = 24_000_000
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 UNITS = {"percent": 0.01, "fraction": 1.0}
 
-Position = float | Sequence[float] | Mapping[str, float] | pd.Series
+Position: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
 
 
 def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
@@ -110,7 +111,7 @@ class Forecast:
             "return": {"mean": mean.mean(axis=0), "sd": np.sqrt(variance + mean.var(axis=0))},
             "cumulative": {"mean": mean.mean(axis=0).cumsum()},
         }
-        columns = {}
+        columns: dict[str, Floats] = {}
         for quantity, values in moments.items():
             points = np.quantile(self.draws(quantity, series).to_numpy(), quantiles, axis=0)
             values |= {f"q{100 * level:g}": row for level, row in zip(quantiles, points, strict=True)}
@@ -205,6 +206,11 @@ def future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
     return values
 
 
+def lags_of(model: Model) -> int:
+    """How many past returns the forecast's mean needs."""
+    return model.lags if isinstance(model, SV) else 0
+
+
 def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
     """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
@@ -241,7 +247,5 @@ def forecast(
         futures = model.predict(chosen, data, regressors, rng)
     if not np.isfinite(futures.returns).all():
         raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
-    additive = isinstance(model, LatentAR1) and not (
-        model.heavy or model.leverage or getattr(model, "lags", 0)
-    )
-    return Forecast(futures, model.series, additive)
+    mixed = not isinstance(model, LatentAR1) or model.heavy or model.leverage or lags_of(model) > 0
+    return Forecast(futures, model.series, additive=not mixed)

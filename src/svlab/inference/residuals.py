@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtri
 
 from svlab.errors import InputError
 from svlab.inference.filtering import filter_onwards
-from svlab.inference.forecast import spread_evenly
+from svlab.inference.forecast import lags_of, spread_evenly
 from svlab.inference.risk import Mixture
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
@@ -46,7 +46,7 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> 
     If a volatility model is right they are independent and standard normal, whatever its errors, so tests
     on them have their stated size. The parameters are held at their posterior means.
     """
-    rng, lead = np.random.default_rng(0), max(1, getattr(model, "lags", 0))
+    rng, lead = np.random.default_rng(0), max(1, lags_of(model))
     y = np.where(np.isnan(data.x).any(axis=1, keepdims=True), np.nan, data.y)
     before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.zeros((lead, data.x.shape[1])))
     particles = spread_evenly(model, draws, _PARTICLES)

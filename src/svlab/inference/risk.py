@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -22,8 +23,10 @@ SMALLEST_LEVEL = 1e-6
 
 def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
     """Levels as tail probabilities, each once. One above a half is a confidence: 0.99 means 0.01."""
-    given = list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    tails = []
+    given: list[Any] = (
+        list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    )
+    tails: list[float] = []
     for level in given or [given]:
         if not (isinstance(level, Real) and SMALLEST_LEVEL <= float(level) <= 1 - SMALLEST_LEVEL):
             raise InputError(f"a level is a probability between 0 and 1, like 0.01 or 0.99; got {level!r}")

@@ -156,6 +156,25 @@ class Ahead(SideBySide):
             future_regressors(run.model.regressors, self.x or None, self.steps)
 
 
+class AheadBySeries(Ahead):
+    """A kind that shows the forecasts of some series at every step up to a horizon."""
+
+    horizon: int
+    series: Several[str] = []  # noqa: RUF012
+    """By default all."""
+
+    @property
+    def steps(self) -> int:
+        return self.horizon
+
+    def chosen(self, runs: Selection) -> Sequence[str]:
+        return self.series or runs.runs[0].model.series
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("series", "series", self.series, runs.runs[0].model.series)
+
+
 def origin(fit: Fitted) -> str:
     """The last date, for a caption."""
     last = fit.frame.index[-1]

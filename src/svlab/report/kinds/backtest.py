@@ -16,6 +16,7 @@ from svlab.report import plots
 from svlab.report.figure import COLOURS, GREY, Plot
 from svlab.report.fitted import against_normal
 from svlab.report.kind import Kind, Made, Several, Text, require_known
+from svlab.report.overlay import MOST_PANELS
 from svlab.report.page import Finding
 from svlab.report.panels import grid, grid_height, key
 from svlab.report.plots import Floats
@@ -189,6 +190,9 @@ class Backtest(Kind):
             yield _scores(compare_scores(tables, base), base)
         if "coverage" in self.views:
             yield _coverage(tests)
+        if len(tables) > MOST_PANELS:
+            yield f"{len(tables)} backtests are too many for a figure; use where or each."
+            return
         if "gains" in self.views and len(tables) > 1:
             gains = lines(lambda table: (table["log_score"] - tables[base]["log_score"]).cumsum())
             caption = f"The running sum of each model's log score less that of {base}."

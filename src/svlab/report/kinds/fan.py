@@ -11,8 +11,8 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.report import plots
 from svlab.report.figure import GREY, Plot
-from svlab.report.fitted import Ahead, Fitted, origin
-from svlab.report.kind import Made, Several, require_known
+from svlab.report.fitted import AheadBySeries, Fitted, origin
+from svlab.report.kind import Made, Several
 from svlab.report.overlay import MOST_PANELS
 from svlab.report.panels import grid, grid_height
 from svlab.report.plots import Floats
@@ -55,23 +55,15 @@ def _past(fit: Fitted, series: str, quantity: str) -> Floats:
     return returns if quantity == "return" else np.nancumsum(returns) - np.nansum(returns)
 
 
-class Fan(Ahead):
+class Fan(AheadBySeries):
     horizon: int = Field(20, ge=1, le=1000)
     quantities: Several[Literal["volatility", "return", "cumulative"]] = Field(
         ["volatility", "cumulative"], min_length=1
     )
-    series: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """By default all."""
-
-    @property
-    def steps(self) -> int:
-        return self.horizon
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        known = runs.runs[0].model.series
-        require_known("series", "series", self.series, known)
-        count = (len(runs.runs) + len(self.baselines)) * len(self.series or known) * len(self.quantities)
+        count = (len(runs.runs) + len(self.baselines)) * len(self.chosen(runs)) * len(self.quantities)
         if count > MOST_PANELS:
             raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
 
@@ -86,7 +78,7 @@ class Fan(Ahead):
         cells = []
         for fit in fits:
             futures = fit.forecast(self.horizon, self.x)
-            for series in self.series or fit.model.series:
+            for series in self.chosen(runs):
                 table = futures.table(_QUANTILES, series)
                 cells += [self._cell(fit, series, quantity, table) for quantity in self.quantities]
         across = len(self.quantities)

@@ -1,12 +1,12 @@
 """Point forecasts by horizon."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.report.fitted import Ahead, Fitted, origin
+from svlab.report.fitted import AheadBySeries, Fitted, origin
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.selection import Selection
@@ -15,23 +15,15 @@ from svlab.report.table import Cell, Column, Table
 Quantity = Literal["return", "cumulative", "volatility", "variance"]
 
 
-class Forecasts(Ahead):
+class Forecasts(AheadBySeries):
     horizon: int = Field(5, ge=1, le=24)
     quantities: Several[Quantity] = Field(["return", "volatility"], min_length=1)
-    series: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """By default all."""
     printed: list[list[Quoted]] = []  # noqa: RUF012
     """Rows of a quantity, the name of the source, and a value for each horizon."""
 
-    @property
-    def steps(self) -> int:
-        return self.horizon
-
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        known = runs.runs[0].model.series
-        require_known("series", "series", self.series, known)
-        if self.printed and len(self.series or known) > 1:
+        if self.printed and len(self.chosen(runs)) > 1:
             raise InputError("printed: needs a single series; choose one under series")
         for place, row in enumerate(self.printed):
             if len(row) != self.horizon + 2:
@@ -39,8 +31,8 @@ class Forecasts(Ahead):
             require_known(f"printed[{place}]", "quantity", [str(row[0])], self.quantities)
 
     def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
-        names = self.series or fits[0].model.series
-        tables = {}
+        names = self.chosen(runs)
+        tables: dict[tuple[Fitted, str], Any] = {}
         for fit in fits:
             futures = fit.forecast(self.horizon, self.x)
             tables |= {(fit, name): futures.table([0.5], name) for name in names}
