@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 from support.reference import outside_file
 
 from svlab.baselines import bekk
@@ -51,6 +51,9 @@ def case(name, length, seed=0):
         truth = {f"{key}_{series}": value for key, value in PLAIN.items() for series in "abc"} | LOADINGS
         y = np.column_stack([a + 1, b - 2, c - 0.4 * a + 1.5 * b + 3])
         return build_baseline(name, series="abc"), truth | {"mean_a": 1, "mean_b": -2, "mean_c": 3}, y
+    if name == "ar-errors":
+        y = 0.3 + signal.lfilter([0.7], [1, -0.5, 0.2], rng.standard_normal((length, 1)), axis=0)
+        return build_baseline(name, order=2), {"mean": 0.3, "ar1": 0.5, "ar2": -0.2, "sigma": 0.7}, y
     model = build_baseline(name)
     truth = {key: (PLAIN | EXTRAS)[key] for key in model.parameters}
     return model, truth, garch_series(truth, length, rng)[:, None]

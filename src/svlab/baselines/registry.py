@@ -16,6 +16,7 @@ BASELINES = {
     "gjr-garch-t": "garch:StudentGJR",
     "cholesky-garch": "cholesky:CholeskyGARCH",
     "bekk": "bekk:BEKK",
+    "ar-errors": "autoregression:ARErrors",
 }
 
 

@@ -7,7 +7,7 @@ the ar coefficients is cut to the region where that holds.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -22,9 +22,11 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.settings import Settings
 
+MOST_LAGS = 50
+
 
 class AROptions(Settings):
-    order: int = Field(1, ge=1, le=50, strict=True)
+    order: int = Field(1, ge=1, le=MOST_LAGS, strict=True)
     """The number of lags."""
     mean: Literal["zero", "constant"] = "constant"
     """Whether the regression has a constant."""
@@ -47,6 +49,12 @@ def fill_whitener(ar: Floats, whitener: Floats) -> bool:
         for j in range(m):
             whitener[m - 1, j] = (whitener[m, j] + partial * whitener[m, m - j]) / math.sqrt(1.0 - partial**2)
     return True
+
+
+def whitener_of(ar: Sequence[float] | Floats) -> Floats | None:
+    """The result of `fill_whitener`, or None if the coefficients are not stationary."""
+    whitener = np.zeros((len(ar) + 1,) * 2)
+    return whitener if fill_whitener(np.array(ar, dtype=np.float64), whitener) else None
 
 
 @kernel
@@ -116,10 +124,8 @@ class ARRegression(Model):
         return extra | ({"intercept": values["mean"] * (1 - persistence)} if "mean" in values else {})
 
     def whitener(self, values: Mapping[str, float]) -> Floats | None:
-        """The result of `fill_whitener`, or None if these coefficients are not stationary."""
-        whitener = np.zeros((len(self.lags) + 1,) * 2)
-        ar = np.array([values[name] for name in self.lags], dtype=np.float64)
-        return whitener if fill_whitener(ar, whitener) else None
+        """`whitener_of` the ar coefficients among the values."""
+        return whitener_of([values[name] for name in self.lags])
 
     def design(self, data: Data) -> Floats:
         """The matrix that the coefficients multiply."""

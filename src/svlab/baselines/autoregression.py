@@ -1,0 +1,94 @@
+"""The model `ar-regression`, by exact maximum likelihood."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+from scipy.linalg import block_diag
+from scipy.optimize import least_squares
+
+from svlab.baselines.base import Baseline, BaselineOptions, Optimum
+from svlab.models.ar_regression import MOST_LAGS, whitener_of
+from svlab.models.base import Data, Predictive
+from svlab.numerics.arrays import Floats
+
+
+class ARErrorsOptions(BaselineOptions):
+    order: int = Field(1, ge=1, le=MOST_LAGS, strict=True)
+    """The number of lags."""
+
+
+def _innovations(whitener: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The white noise behind stationary errors, and the factor by which each error enters its own."""
+    order = len(whitener) - 1
+    noise = np.convolve(errors, whitener[order])[: len(errors)]
+    noise[:order] = [whitener[t, : t + 1] @ errors[t::-1] for t in range(order)]
+    return noise, whitener[np.minimum(np.arange(len(errors)), order), 0]
+
+
+class ARErrors(Baseline):
+    """Linear regression with autoregressive errors of constant variance."""
+
+    name = "ar-errors"
+    takes_regressors = True
+    Options = ARErrorsOptions
+
+    @cached_property
+    def coefficients(self) -> list[str]:
+        return [f"coef_{name}" for name in self.regressors]
+
+    @cached_property
+    def ar(self) -> list[str]:
+        return [f"ar{lag + 1}" for lag in range(self.options.order)]
+
+    @cached_property
+    def dynamics(self) -> list[str]:
+        return [*self.coefficients, *self.ar, "sigma"]
+
+    def _regression(self, values: Mapping[str, float], x: Floats) -> Floats:
+        return self.centre(values) + x @ [values[name] for name in self.coefficients]
+
+    def maximise(self, data: Data) -> Optimum:
+        """With sigma concentrated out, the likelihood is a sum of squares of rescaled innovations."""
+        design = np.hstack([np.ones((len(data), len(self.joint_means))), data.x])
+        unit, terms = data.y.std(), design.shape[1]
+        scale = np.append(unit / np.sqrt(np.mean(design**2, axis=0)), np.ones(len(self.ar)))
+        y, design = data.y[:, 0] / unit, design * scale[:terms] / unit
+
+        def misfit(point: Floats, rescaled: bool = True) -> Floats:
+            if (whitener := whitener_of(point[terms:])) is None:
+                return np.full(len(y), 1e3)
+            noise, factors = _innovations(whitener, y - design @ point[:terms])
+            return noise / np.exp(np.log(factors).mean()) if rescaled else noise
+
+        found = least_squares(
+            misfit, np.append(np.linalg.lstsq(design, y)[0], np.zeros(len(self.ar))), ftol=1e-12
+        )
+        squares = (unit * misfit(found.x, rescaled=False)) ** 2
+
+        def covariance() -> Floats:
+            influence = scale[:, None] * np.linalg.pinv(found.jac) * found.fun
+            return block_diag(influence @ influence.T, squares.var() / (4 * squares.sum()))
+
+        values = [*(scale * found.x).tolist(), float(np.sqrt(squares.mean()))]
+        return Optimum(
+            dict(zip(self.joint_means + self.dynamics, values, strict=True)), found.success, covariance
+        )
+
+    def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
+        whitener = whitener_of([values[name] for name in self.ar])
+        assert whitener is not None
+        noise, factors = _innovations(whitener, data.y[:, 0] - self._regression(values, data.x))
+        return data.y - (noise / factors)[:, None], (values["sigma"] / factors)[:, None, None] ** 2
+
+    def run_on(
+        self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
+    ) -> Predictive:
+        errors = list(data.y[:, 0] - self._regression(values, data.x))
+        noise = values["sigma"] * rng.standard_normal((len(x), count))
+        for shock in noise:
+            errors.append(shock + sum(values[name] * errors[-lag] for lag, name in enumerate(self.ar, 1)))
+        returns = (np.array(errors[len(data) :]).T + self._regression(values, x))[..., None]
+        variance = np.full((count, len(x), 1, 1), values["sigma"] ** 2)
+        return Predictive(returns, returns - noise.T[..., None], variance, np.full(count, np.inf))

@@ -1,0 +1,68 @@
+"""The dates on which a latent path is highest, such as the likeliest outliers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.report.kind import Kind, Made, Several, require_known
+from svlab.report.printed import Quoted, quoted_cell
+from svlab.report.runs import heading
+from svlab.report.selection import Selection
+from svlab.report.statistics import verdict_cell
+from svlab.report.table import Cell, Column, Table, plain
+
+
+class Peaks(Kind):
+    """A table of posterior means on those dates. The first run's first path ranks them."""
+
+    paths: Several[str] = Field(min_length=1)
+    count: int = Field(5, ge=1, le=1000)
+    printed: list[list[Quoted]] = []  # noqa: RUF012 - pydantic copies defaults
+    """Rows of a position, counted from 1, the name of the source, and a value for each path."""
+
+    def check(self, runs: Selection) -> None:
+        if (count := len(runs.data_sets())) > 1:
+            raise InputError(f"the runs are on {count} data sets; choose one under where, or add each: data")
+        for place, row in enumerate(self.printed):
+            if len(row) != len(self.paths) + 2 or not isinstance(row[0], int) or row[0] < 1:
+                raise InputError(
+                    f"printed[{place}]: needs a position, a source and {len(self.paths)} value(s)"
+                )
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        if not runs.done:
+            yield "No run finished, so there are no paths."
+            return
+        for run in runs.done:
+            require_known("paths", "path", self.paths, list(run.paths()))
+        ranked = runs.done[0].paths()[self.paths[0]]["mean"]
+        printed = [] if runs.stand_ins else self.printed
+        order = np.argsort(-ranked.to_numpy(), kind="stable").tolist()
+        places = order[: self.count] + [
+            at for at in order[self.count :] if at + 1 in [row[0] for row in printed]
+        ]
+        axes, rows = runs.naming() or ["sampler"], []
+        for at in places:
+            date = (
+                f"{plain(ranked.index[at])} (t = {at + 1})"
+                if ranked.index.dtype.kind not in "iu"
+                else f"t = {at + 1}"
+            )
+            for _, source, *values in (row for row in printed if row[0] == at + 1):
+                cells = [quoted_cell(value, "quiet") for value in values]
+                rows.append([date, Cell(source, tone="quiet"), *cells, Cell("printed", tone="quiet")])
+            for run in runs.runs:
+                means = [run.paths()[path]["mean"].iloc[at] if run.done else np.nan for path in self.paths]
+                rows.append([date, run.label(axes), *means, verdict_cell([run])])
+        columns = [
+            Column("Date"),
+            Column("Run"),
+            *(Column(heading(path), format="#.3g") for path in self.paths),
+        ]
+        caption = "Posterior means. The position t counts from 1."
+        yield Table("", "Highest values", [*columns, Column("Verdict")], rows, caption, keys=2)
+
+
+KIND = Peaks

@@ -1,0 +1,94 @@
+"""Tsay's study file, and the two kinds of exhibit that it brings."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from support.in_process import report_table, run_here
+from support.reference import outside_file
+
+from svlab.cli.steps import checked_study
+from svlab.errors import InputError
+from svlab.report.build import build_report
+from svlab.report.kinds.agreement import Agreement
+from svlab.study.runs import frame_of
+
+FILE = Path(__file__).parents[2] / "config/studies/tsay.yaml"
+STUDY = yaml.safe_load(FILE.read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def without_the_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("SVLAB_DATA", str(tmp_path))
+
+
+@pytest.fixture
+def with_the_files(monkeypatch):
+    monkeypatch.setenv("SVLAB_DATA", str(outside_file("tsay/w-gs3c.txt").parent))
+
+
+def example_2(*show):
+    """The outlier example alone, at the book's length."""
+    samplers = [{"name": "ar-single-site", "label": "Book's"}, {"name": "auto", "label": "Default"}]
+    experiment = STUDY["experiments"]["example-2"] | {"samplers": samplers, "draws": 1000, "burnin": 50}
+    return experiment | {"verdict": False, "report": [{"title": "Outliers", "show": list(show)}]}
+
+
+PEAKS = STUDY["report"][1]["show"][1]
+
+
+def test_every_table_figure_and_exercise_has_an_exhibit():
+    names = {entry["name"].rstrip("ab") for section in STUDY["report"] for entry in section["show"]}
+    wanted = {"table": range(1, 7), "figure": range(1, 19), "exercise": range(4, 9)}
+    assert names >= {f"{noun}-12-{number}" for noun, numbers in wanted.items() for number in numbers}
+
+
+@pytest.mark.parametrize("scale", ["quick", "full"])
+def test_it_plans_on_stand_ins(without_the_files, scale):
+    runs = frame_of(checked_study(FILE, scale)[1].runs)[0]
+    assert runs["experiment"].nunique() == 12
+    assert runs["stand_in"].str.contains("svlab data fetch").all()
+
+
+def test_it_plans_on_the_files(with_the_files):
+    assert not frame_of(checked_study(FILE, "full")[1].runs)[0]["stand_in"].any()
+
+
+def test_peaks_and_agreement_show_the_runs_paths(without_the_files, tmp_path, monkeypatch):
+    plots, build = [], Agreement.build
+    monkeypatch.setattr(Agreement, "build", lambda *arguments: plots.extend(build(*arguments)) or plots)
+    results = run_here(tmp_path, example_2(PEAKS, {"kind": "agreement", "name": "both", "paths": "clean"}))
+    build_report(results)
+    table, paths = report_table(results, PEAKS["name"]), [results.paths(run) for run in results.runs["run"]]
+    top = paths[0]["outlier_probability"]["mean"].to_numpy().argsort()[:-4:-1]
+    assert table["Run"].tolist() == ["Book's", "Default"] * 3
+    assert table["Date"][::2].tolist() == [f"t = {at + 1}" for at in top]
+    assert table["Outlier size"][1::2].tolist() == pytest.approx(
+        paths[1]["outlier_size"]["mean"].iloc[top].tolist()
+    )
+    assert plots[0].draw.keywords["cells"]["clean"].tolist() == [
+        each["clean"]["mean"].tolist() for each in paths
+    ]
+    assert (results.folder / "figures/both.png").is_file()
+
+
+def test_a_printed_peak_is_shown_even_if_it_is_not_among_ours(with_the_files, tmp_path):
+    results = run_here(tmp_path, example_2(PEAKS | {"count": 1}))
+    build_report(results)
+    table = report_table(results, PEAKS["name"])
+    assert table[table["Run"] == "Tsay"]["Date"].tolist() == ["1994-05-20 (t = 323)", "1992-01-17 (t = 201)"]
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (PEAKS | {"printed": [[323, "Tsay", 0.83]]}, "needs a position, a source and 2"),
+        (
+            {"kind": "agreement", "paths": "clean", "where": {"sampler": "Default"}},
+            "two runs on one data set",
+        ),
+    ],
+)
+def test_refusals(without_the_files, tmp_path, entry, message):
+    with pytest.raises(InputError, match=message):
+        run_here(tmp_path, example_2(entry))
