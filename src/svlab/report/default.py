@@ -13,6 +13,8 @@ from svlab.report.spec import Entry, Planned
 MOST_POSTERIORS = 4
 """Those that get figures. The tables hold them all."""
 MOST_PARAMETERS = 8
+MOST_RUNS_LISTED = 100
+"""With more, the posterior table averages over seeds."""
 
 
 def _entry(kind: Kind, runs: Selection) -> Entry:
@@ -40,11 +42,16 @@ def _tables(runs: Selection, outer: list[str]) -> list[Entry]:
     outer = [axis for axis in outer if axis not in inner]
     truth = ["truth"] * any(run.labels.get("length") is not None for run in runs.runs)
     speed = ["worst_inefficiency", "worst_ess_per_second", "acceptance", "draws", "seconds"]
-    posterior = [*truth, "mean", "sd", "mcse", "q2.5", "q97.5", "inefficiency", "rhat"]
-    return [
-        _entry(Comparison(title="Efficiency", rows=[*outer, *inner], statistics=speed), runs),
-        _entry(Comparison(title="Posterior", rows=[*outer, "parameter", *inner], statistics=posterior), runs),
-    ]
+    few = len(runs.runs) <= MOST_RUNS_LISTED
+    seed = ["seed"] * (few and "seed" in runs.varying())
+    detail = ["mcse", "q2.5", "q97.5", "rhat"] if few or "seed" not in runs.varying() else []
+    posterior = Comparison(
+        title="Posterior",
+        rows=[*outer, *seed, "parameter", *inner],
+        statistics=[*truth, "mean", "sd", *detail, "inefficiency"],
+    )
+    efficiency = Comparison(title="Efficiency", rows=[*outer, *inner], statistics=speed)
+    return [_entry(efficiency, runs), _entry(posterior, runs)]
 
 
 def _sets_the_posterior(runs: Selection, axis: str) -> bool:

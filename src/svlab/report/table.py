@@ -3,8 +3,9 @@
 # ruff: noqa: RUF001
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -139,12 +140,15 @@ class Table:
         return f"{self.title}. {self.warning}" if self.warning else self.title
 
     def cells(self) -> list[list[Cell]]:
+        return self._cells
+
+    @cached_property
+    def _cells(self) -> list[list[Cell]]:
         return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]
 
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers and so is aligned right."""
-        cells = self.cells()
-        return [any(is_number(row[place].value) for row in cells) for place in range(len(self.columns))]
+        return [any(is_number(row[place].value) for row in self._cells) for place in range(len(self.columns))]
 
     def groups(self) -> list[tuple[str, int]]:
         """The upper headings with the number of columns under each, or nothing if no column has one."""
@@ -153,10 +157,15 @@ class Table:
         ]
         return spans if any(group for group, _ in spans) else []
 
-    def shown(self) -> Iterator[tuple[bool, list[Shown]]]:
+    def shown(self) -> list[tuple[bool, list[Shown]]]:
         """Each row as it is read, after whether a rule goes above it."""
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> list[tuple[bool, list[Shown]]]:
         above: list[str] = []
-        for row in self.cells():
+        rows = []
+        for row in self._cells:
             texts = [
                 _text(cell, column.format, place < self.keys)
                 for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
@@ -167,7 +176,6 @@ class Table:
             ruled = bool(above) and self.keys > 1 and not repeated
             above = texts
             visible = [""] * repeated + texts[repeated:]
-            yield (
-                ruled,
-                [Shown(text, cell.tone, cell.strong) for text, cell in zip(visible, row, strict=True)],
-            )
+            cells = [Shown(text, cell.tone, cell.strong) for text, cell in zip(visible, row, strict=True)]
+            rows.append((ruled, cells))
+        return rows

@@ -1,6 +1,7 @@
 """Keeping text as text wherever it is written. Everything in a report is plain Unicode until it gets here."""
 
 # ruff: noqa: RUF001
+import functools
 import hashlib
 import re
 import unicodedata
@@ -31,6 +32,7 @@ _LATEX = (
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~.\"rHvc", strict=True)
 )
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
 LONGEST_FILE_NAME = 100
 
@@ -50,9 +52,7 @@ def symbol(parameter: str) -> str:
 
 def one_line(text: str) -> str:
     """The text with line breaks and other control characters turned into spaces."""
-    return " ".join(
-        "".join(" " if unicodedata.category(sign) in ("Cc", "Cs") else sign for sign in text).split()
-    )
+    return " ".join(_CONTROLS.sub(" ", text).split())
 
 
 def _latex_sign(sign: str) -> str:
@@ -64,6 +64,7 @@ def _latex_sign(sign: str) -> str:
     return rf"\ifdefined\Umathchar {sign}\else{{[}}U+{ord(sign):04X}{{]}}\fi{{}}"
 
 
+@functools.lru_cache(4096)
 def latex_text(text: str) -> str:
     """LaTeX that prints the text. A character that pdflatex lacks is shown there by its code point."""
     signs = unicodedata.normalize("NFC", one_line(text))
@@ -71,6 +72,7 @@ def latex_text(text: str) -> str:
     return re.sub(r"(?<!\\)\$\$", "${}$", merged)
 
 
+@functools.lru_cache(4096)
 def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$~&#])", r"\\\1", one_line(text))
 

@@ -204,7 +204,7 @@ def _rank(rows: Sequence[_Row], column: int, statistic: str) -> None:
 
 
 def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
-    """Give a parameter's numbers the decimals that show two digits of its smallest `scale`."""
+    """Give a parameter's numbers the decimals that show two or three digits of its smallest `scale`."""
     least: dict[str, float] = defaultdict(lambda: math.inf)
     for row in rows:
         for run in row.runs:
@@ -212,7 +212,7 @@ def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
                 least[row.parameter] = min(least[row.parameter], size)
     for row in rows:
         if 1e-8 < (size := least[row.parameter]) < math.inf:
-            digits = max(3 if size < 1 else 0, 1 - math.floor(math.log10(size)))
+            digits = max(0, (1 if size < 0.1 else 2) - math.floor(math.log10(size)))
             row.cells[column] = replace(row.cells[column], digits=digits)
 
 
