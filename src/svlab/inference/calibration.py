@@ -80,7 +80,7 @@ def _chance(size: int, tail: float) -> float:
     def poisson(share: float) -> Floats:
         return np.exp(counts * math.log(size * share) - size * share - gammaln(counts + 1))
 
-    step, inside, left = np.trim_zeros(poisson(POINTS[0]), "b"), 1.0 * (counts == 0), 0.0
+    step, inside, left = np.trim_zeros(poisson(POINTS[0]), "b"), np.where(counts, 0.0, 1.0), 0.0
     for point, tails in zip(POINTS, _tails(size), strict=True):
         inside = np.convolve(inside, step)[: size + 1]
         left += np.where(tails <= tail, inside, 0.0) @ poisson(1 - point)[::-1]

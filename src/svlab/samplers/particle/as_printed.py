@@ -161,9 +161,9 @@ class PrintedIndividual(ParticleSampler):
     """Method A as its listing runs it."""
 
     name = "pgas-as-printed"
-    models: Any = ("sv",)
+    models: ClassVar[tuple[str, ...]] = ("sv",)
     exact = False
-    Options = ParticleOptions
+    Options: ClassVar[type[Settings]] = ParticleOptions
     priors: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("fixed(0)",),
         "phi": ("normal",),
@@ -220,9 +220,9 @@ class PrintedJoint(PrintedIndividual):
     """Method B as its listing runs it, and on `common-sv` the multivariate listing."""
 
     name = "pgas-joint-as-printed"
-    models = ("sv", "common-sv")
+    models: ClassVar[tuple[str, ...]] = ("sv", "common-sv")
     moves = ("joint",)
-    Options = PrintedJointOptions
+    Options: ClassVar[type[Settings]] = PrintedJointOptions
     priors: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("fixed(0)", "flat", "normal(0, 100)"),
         "phi_sigma": ("bivariate-normal",),

@@ -78,7 +78,7 @@ def new_cloud(particles: int, length: int, *, history: bool = True) -> Cloud:
     if history:
         check_size(particles, length)
     room = width * (length if history else 1)
-    by_particle = (scratch(particles) for _ in range(3))
+    by_particle = scratch(particles), scratch(particles), scratch(particles)
     noise = padded(max(particles, min(_NOISE_BLOCK, particles * length)) + 2 * WIDTH)
     return Cloud(
         particles,

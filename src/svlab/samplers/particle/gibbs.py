@@ -5,7 +5,7 @@ of h: one at a time, or phi and sigma together by a random walk. Interweaving th
 given the standardised path.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -33,6 +33,7 @@ from svlab.samplers.sv.centered import update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 from svlab.samplers.sv.scales import update_scales
+from svlab.settings import Settings
 
 _SETTLING = 50
 """The first sweeps of a warm-up, at most a quarter of it, during which phi is held."""
@@ -114,8 +115,8 @@ class AncestorSampling(ParticleSampler):
 
     name = "pgas"
     models = ALL_MODELS
-    moves: Any = ("interweave",)
-    Options = GibbsOptions
+    moves: ClassVar[tuple[str, ...]] = ("interweave",)
+    Options: ClassVar[type[Settings]] = GibbsOptions
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -166,7 +167,7 @@ class Joint(AncestorSampling):
 
     name = "pgas-joint"
     moves = ("joint", "interweave")
-    Options = JointOptions
+    Options: ClassVar[type[Settings]] = JointOptions
 
     def design(self) -> tuple[Plan, Floats]:
         options = self.options
