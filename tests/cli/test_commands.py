@@ -14,6 +14,8 @@ from svlab.data.reader import ReadOptions
 from svlab.fitting import export, running
 from svlab.models.registry import MODELS
 from svlab.samplers.registry import sampler_names
+from svlab.study.grid import expand
+from svlab.study.schema import read_study
 
 SHORT = ("--draws", 200, "--burnin", 200, "--chains", 2)
 
@@ -172,6 +174,14 @@ def test_list_names_and_describes_everything():
     assert "inverse-gamma(shape, scale)" in everything
     assert "  sp500 " in everything
     assert re.search(r"particles +The number of particles", succeed("list", "pgas").out)
+
+
+def test_init_writes_a_study_whose_suggestions_work_too():
+    assert "svlab run 'my study.yaml'" in succeed("init", "my study").out
+    file = Path("my study.yaml")
+    runs = len(expand(read_study(file, "full")).runs)
+    file.write_text(re.sub(r"(?m)^  # - ", "  - ", file.read_text()))
+    assert len(expand(read_study(file, "full")).runs) == 4 * runs
 
 
 REFUSED = [

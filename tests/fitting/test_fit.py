@@ -143,6 +143,7 @@ REFUSED = [
     ({"y": ["a", "b"]}, "real numbers"),
     ({"y": np.ones((9, 2))}, "one series"),
     ({"y": pd.Series(RAMP, pd.date_range("2020", periods=50)[::-1])}, "sort_index"),
+    ({"y": pd.Series([1.0, -2.0], ["2020-01-02", "2020-01-01"])}, "oldest first"),
     ({"model": "svt"}, "did you mean 'sv-t'"),
     ({"sampler": "asis", "model": "sv-t"}, "does not suit"),
     ({"particles": 20}, "unknown option"),

@@ -117,6 +117,8 @@ def risk_table(analyses: Sequence[Analysis]) -> Table | None:
         "shortfall is the average loss when it does not. "
         + ("Both are log returns, sign reversed." if unit else "Both are in the units of the data.")
     )
+    if analyses[0].has_portfolio:
+        caption += " The portfolio's return is on its long and short amounts added together."
     keys = [Column("Series"), Column("Held for"), Column("Confidence")]
     table = Table("risk", "Value at risk", [*keys, *columns.values()], rows, caption, keys=3)
     return table if analyses[1:] else _without_lone_series(table)
@@ -193,7 +195,7 @@ def residual_table(analysis: Analysis, checks: pd.DataFrame) -> Table:
     tested = "forecast errors, as normal scores" if analysis.posterior.model.has_volatility else "residuals"
     caption = (
         f"The last {checks['count'].max():,} one-step {tested}. A small p-value points to something that the "
-        f"model has missed. The tests are Jarque-Bera, and Ljung-Box at {LAGS} lags on them and their squares."
+        f"model has missed. The tests are Jarque-Bera, and Ljung-Box ({LAGS} lags) of values and squares."
     )
     rows = list(checks[list(columns)].itertuples())
     table = Table("residual-checks", "Residual checks", [Column("Series"), *columns.values()], rows, caption)

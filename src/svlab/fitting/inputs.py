@@ -1,5 +1,6 @@
 """From what a user passes to labelled tables of numbers."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,10 @@ def observations(y: Any) -> pd.DataFrame:
     """The series to fit, in columns. Refuses dates that run backwards."""
     table = as_table(y, "y")
     index = table.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+    spelt = index.inferred_type == "string" and re.fullmatch(r"\d{4}-\d\d-\d\d", str(index[0]))
+    if (
+        spelt or index.inferred_type in ("datetime64", "datetime", "date", "period")
+    ) and not index.is_monotonic_increasing:
         raise InputError("the dates of y must all be known and run oldest first; use y.sort_index()")
     return table
 

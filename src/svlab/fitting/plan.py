@@ -115,4 +115,4 @@ def make_plan(
 def _default_draws(sampler: str, sweep_seconds: float) -> int:
     """Few for `transport`, whose draws are nearly independent, and fewer where a sweep is slow."""
     affordable = max(_FEWEST_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
-    return min(2_500 if sampler == "transport" else 10_000, affordable)
+    return min(2_500 if sampler.endswith("transport") else 10_000, affordable)

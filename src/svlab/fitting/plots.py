@@ -17,12 +17,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _legend(axes: "Axes", bottom: float | None = None) -> None:
+    """One row in room made at the top. It never squeezes the axes, however narrow they are."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(bottom, high + 0.15 * (high - low))
+    spacing = {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1.0, "borderaxespad": 0.1}
+    axes.legend(loc="upper left", ncols=4, frameon=False, fontsize=8, **spacing).set_in_layout(False)
+
+
 def _band(axes: "Axes", table: pd.DataFrame, data: Any = None, data_name: str = "") -> "Axes":
     names = ("posterior mean", "95% interval", data_name)
     plots.band(axes, positions(table.index), table["mean"], table["q2.5"], table["q97.5"], data, names=names)
-    axes.legend(loc="upper left", ncols=3)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, high + 0.1 * (high - low))
+    _legend(axes)
     return axes
 
 
@@ -40,8 +46,7 @@ def volatilities(axes: "Axes", posteriors: Sequence[Posterior]) -> "Axes":
     for posterior, colour in zip(posteriors, COLOURS, strict=False):
         mean = posterior.volatility()["mean"]
         plots.series(axes, positions(mean.index), mean, colour, posterior.model.series[0], linewidth=0.8)
-    axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
-    axes.legend(loc="upper left", ncols=4)
+    _legend(axes, 0)
     return plots.label(axes, y=in_units("Volatility", posteriors[0].unit))
 
 
@@ -78,8 +83,7 @@ def forecast(axes: "Axes", posterior: Posterior, series: str, table: pd.DataFram
     plots.band(axes, np.arange(1 - len(past), 1), past["mean"], past["q2.5"], past["q97.5"])
     last = past.iloc[-1]  # It has no quartiles, so the inner band opens from the median.
     _fan(axes, table, "volatility", lambda statistic: last.get(statistic, last["q50"]))
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    axes.legend(loc="upper left", ncols=3)
+    _legend(axes, 0)
     return _ahead(axes, posterior, series, "Volatility")
 
 

@@ -31,9 +31,9 @@ class Progress:
     @contextmanager
     def busy(self, label: str) -> Iterator[None]:
         """Show the label in place of a bar while the block runs."""
-        if self.shown and self.live:
-            self._draw(f"{label}...")
         try:
+            if self.shown and self.live:
+                self._draw(f"{label}...")
             yield
         finally:
             self.close()
