@@ -86,8 +86,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share", type=float, default=1.0, help="the share of the chains to run")
     share = parser.parse_args().share
-    print(
-        "| Sampler | Data | Inefficiency | Draws | agrees | too short | disagrees |\n|---|---|--:|--:|--:|--:|--:|"
-    )
+    print("| Sampler | Data | Inefficiency | Draws | agrees | too short | disagrees |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     for sampler, name, prior, chains, lengths in CASES:
         measure(sampler, name, prior, max(1, round(share * chains)), lengths)

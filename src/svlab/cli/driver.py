@@ -19,12 +19,14 @@ from pydantic import Field, field_validator
 from svlab.cli.terminal import note
 from svlab.errors import InputError, unknown
 from svlab.settings import Settings
-from svlab.study.layout import Layout, read_record, study_name
+from svlab.study.layout import COMPILE, Layout, read_record, study_name
 from svlab.study.locks import Locks, lock_study
 from svlab.study.progress import Progress
 from svlab.wording import counted
 
 _POLL_SECONDS = 2.0
+_PATIENCE = 3
+"""Loading kernels from the cache takes fewer polls than this."""
 
 
 class Config(Settings):
@@ -136,12 +138,12 @@ class Driver:
 
     def compilation(self, wildcards: Any) -> list[Path]:
         """Kernels are compiled before the fan-out. A lone job compiles its own."""
-        return [self._layouts[wildcards.study].job("compile", "done")] if self._compiled else []
+        return [self._layouts[wildcards.study].job(COMPILE, "done")] if self._compiled else []
 
     def earlier_compilation(self, wildcards: Any) -> list[Path]:
         """Studies compile one at a time, while those before them sample."""
         earlier = self._compiled[: self._compiled.index(wildcards.study)]
-        return [self._layouts[name].job("compile", "done") for name in earlier[-1:]]
+        return [self._layouts[name].job(COMPILE, "done") for name in earlier[-1:]]
 
     @staticmethod
     def fixed(amount: float) -> Callable[..., int]:
@@ -171,7 +173,12 @@ class Driver:
         """A line every 6 seconds at first, and more rarely as the workflow goes on."""
         progress = Progress({layout: self._jobs(name) for name, layout in self._layouts.items()})
         began = shown = time.monotonic()
+        compiling = 0
         while not self._over.wait(max(_POLL_SECONDS, min((shown - began) / 20, 120))):
+            if compiling < _PATIENCE:
+                compiling = compiling + 1 if progress.compiling() else 0
+                if compiling == _PATIENCE:
+                    note("Compiling samplers for this machine. It happens once, and may take some minutes.")
             if (line := progress.line()) and time.monotonic() - shown >= 3 * _POLL_SECONDS:
                 note(f"Progress: {line}")
                 shown = time.monotonic()

@@ -88,17 +88,9 @@ def plan(
         note("\n  ".join(_describe(name, study, grid, plan_study(study, grid, Store(out / name), packing))))
 
 
-@steps.command("compile")
-def compile_kernels(folder: Path) -> None:
-    """Compile the kernels of a study's samplers."""
-    from svlab.study import supervisor, worker
-
-    supervisor.Watch().supervise(lambda watch: worker.compile_kernels(folder, "compile", watch))
-
-
 @steps.command()
-def sample(folder: Path, job: str) -> None:
-    """Carry out one job."""
+def work(folder: Path, job: str) -> None:
+    """Carry out one job: the compilation, or a batch of runs."""
     from svlab.study import supervisor, worker
 
     supervisor.Watch().supervise(lambda watch: worker.run_job(folder, job, watch))

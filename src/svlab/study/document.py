@@ -20,6 +20,7 @@ MOST_DEPTH = 50
 MOST_VALUES = 1_000_000
 """The limit on the values of a file once its aliases are written out."""
 
+_TOO_DEEP = f"nested more than {MOST_DEPTH} levels deep"
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,99}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -136,7 +137,7 @@ class _Composer:
         before, outer = self.values, self.deepest
         self.values, self.deepest = before + size, depth + height
         if self.deepest > MOST_DEPTH:
-            raise Node(None, self.file, place.line).error(f"nested more than {MOST_DEPTH} levels deep")
+            raise Node(None, self.file, place.line).error(_TOO_DEEP)
         if self.values > MOST_VALUES:
             raise place.error(f"the file holds more than {MOST_VALUES:,} values, counting those of aliases")
         if not alias:
@@ -197,6 +198,8 @@ def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
     source = lines[min(line, len(lines) - 1)]
     if source.lstrip(" ").startswith("\t"):
         problem = "indent with spaces, not tabs"
+    elif "nesting depth" in problem:  # The parser looks ahead, and has a higher limit of its own.
+        problem = _TOO_DEEP
     elif "\\" in source:
         problem += "; write a Windows path without double quotes"
     return Node(None, file, line + 1).error(f"not valid YAML: {problem}")

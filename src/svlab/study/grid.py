@@ -21,8 +21,8 @@ from svlab.study.methods import (
     sampler_sweeps,
     shown,
 )
-from svlab.study.runs import CHAIN, LEADING_AXES, REFERENCE, Run, canonical, name_of
-from svlab.study.schema import LENGTH_KEYS, Experiment, Study, constant, plain
+from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of
+from svlab.study.schema import Experiment, Study, constant, plain
 from svlab.study.sources import Source, data_entries
 from svlab.study.tasks import Task, task_class
 

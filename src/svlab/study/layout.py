@@ -9,6 +9,8 @@ from typing import Any
 
 from svlab.inference.files import DamagedFile, header, parse_header, write_text
 
+COMPILE = "compile"
+"""The name of the job that comes before a study's others."""
 _FOLDERS = {"chain": "chains", "reference": "references"}
 
 

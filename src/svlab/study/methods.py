@@ -12,8 +12,8 @@ from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
 from svlab.settings import Settings
 from svlab.study.document import Node
-from svlab.study.runs import canonical
-from svlab.study.schema import LENGTH_KEYS, Sweep, constant, plain
+from svlab.study.runs import LENGTH_KEYS, canonical
+from svlab.study.schema import Sweep, constant, plain
 from svlab.study.tasks import Task
 
 MODEL_KEYS = ("name", "label", "prior")
@@ -154,13 +154,14 @@ class SamplerSweep:
         entry = {key: shared[key] for key in ("particles", *LENGTH_KEYS) if key in shared} | entry_of(node)
         self.node, self.kind = node, kind
         self.label = "" if kind is None else entry["label"].text() if "label" in entry else kind.name
-        self.options = Sweep({key: entry[key] for key in entry if kind and key in kind.Options.model_fields})
-        self.lengths = {key: entry[key].integer(*_RANGES[key]) for key in LENGTH_KEYS}
-        self.size = self.options.size
+        own = [*LENGTH_KEYS, *(kind.Options.model_fields if kind else ())]
+        self.settings = Sweep({key: value for key, value in entry.items() if key in own})
+        self.size = self.settings.size
 
     def __iter__(self) -> Iterator[SamplerPoint]:
-        for options in self.options:
-            yield SamplerPoint(self.node, self.kind, self.label, plain(options), self.lengths)
+        for options in self.settings:
+            lengths = {key: options.pop(key).integer(*_RANGES[key]) for key in LENGTH_KEYS}
+            yield SamplerPoint(self.node, self.kind, self.label, plain(options), lengths)
 
 
 def _from_file(entry: Mapping[str, Node]) -> list[type[Sampler] | None]:

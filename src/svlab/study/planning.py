@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from svlab.inference.files import UNFINISHED, DamagedFile, read_metadata, read_table, write_table
 from svlab.study.checkpoints import started_chains
 from svlab.study.grid import Grid
-from svlab.study.layout import write_record
+from svlab.study.layout import COMPILE, write_record
 from svlab.study.runs import Run, canonical, distinct, name_of, parsed, write_runs
 from svlab.study.schema import Study
 from svlab.study.store import Store
@@ -93,8 +93,11 @@ def _write_data(store: Store, grid: Grid) -> None:
 
 
 def _tidy(store: Store) -> None:
-    """Remove the last workflow's jobs, and the halves of files that killed processes left."""
+    """Remove the last workflow's jobs and empty logs, and the halves of files that killed processes left."""
     shutil.rmtree(store.job("any", "done").parent, ignore_errors=True)
+    for path in store.log("any").parent.glob("*.log"):
+        if not path.stat().st_size:
+            path.unlink()
     for path in (*store.folder.glob(f".*{UNFINISHED}"), *store.folder.glob(f"*/.*{UNFINISHED}")):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
@@ -127,7 +130,7 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Plan
     record_study(study, grid, store, stale=not summarised)
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
     if missing:
-        _write_job(store, "compile", _rehearsals(missing), packing)
+        _write_job(store, COMPILE, _rehearsals(missing), packing)
     described = {name: _write_job(store, name, job, packing) for name, job in jobs.items()}
     write_record(store.schedule, "schedule", {"runs": len(runs), "jobs": described})
     return Plan(runs, missing, damage, len(jobs))

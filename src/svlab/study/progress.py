@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from svlab.study.layout import Layout
+from svlab.study.layout import COMPILE, Layout
 from svlab.wording import counted
 
 
@@ -30,7 +30,14 @@ class Progress:
             layout.job(name, "progress"): job for layout, own in jobs.items() for name, job in own.items()
         }
         self.seen = {path: {"finished": 0, "failed": 0, "seconds": 0.0} for path in self.planned}
+        self.layouts = list(jobs)
         self.first: tuple[float, float] | None = None
+
+    def compiling(self) -> bool:
+        return any(
+            layout.job(COMPILE, "progress").exists() and not layout.job(COMPILE, "done").exists()
+            for layout in self.layouts
+        )
 
     def line(self) -> str:
         """The state of the runs, or nothing before the first starts and after the last ends."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CHAIN, REFERENCE = "chain", "reference"
+LENGTH_KEYS = ("chains", "draws", "burnin")
 LEADING_AXES = ("experiment", "data", "model", "prior", "sampler", "particles", "seed")
 
 
@@ -99,7 +100,10 @@ def read_runs(path: Path) -> tuple[list[Run], dict[str, Any]]:
 
 
 def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
-    """A row for each run with its axes and settings, and the names of the axes."""
+    """A row for each run with its axes and settings, and the names of the axes.
+
+    The lengths of chains are axes only where nothing else tells two runs apart.
+    """
     import pandas as pd
 
     places: dict[tuple[str, ...], int] = {}
@@ -111,10 +115,12 @@ def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
             parsed(notes)["axes"]
             | {"model_name": parsed(model)["name"], "sampler_name": parsed(sampler)["name"]}
             | {"kind": kind, "is_reference": kind == REFERENCE, "stand_in": parsed(notes)["stand_in"]}
-            | {key: parsed(sampler)[key] for key in ("exact", "chains", "draws", "burnin")}
+            | {key: parsed(sampler)[key] for key in ("exact", *LENGTH_KEYS)}
         )
     names = [*axes, *(key for key in cells[0] if key not in axes)]
     frame = pd.DataFrame({name: _column([cell.get(name) for cell in cells]) for name in names})
+    alike = frame[~frame["is_reference"]].groupby(list(axes), dropna=False)
+    axes |= dict.fromkeys(key for key in LENGTH_KEYS if alike[key].nunique().max() > 1)
     frame = frame.iloc[rows].reset_index(drop=True)
     frame.insert(0, "run", [run.id for run in runs])
     seeds = pd.array([run.seed for run in runs], dtype="Int64")

@@ -14,9 +14,9 @@ from typing import Any
 
 from svlab.errors import unknown
 from svlab.study.document import Node, read_document
+from svlab.study.runs import LENGTH_KEYS
 
 SCALES = ("quick", "full")
-LENGTH_KEYS = ("chains", "draws", "burnin")
 GRID_KEYS = (
     *("data", "models", "samplers", "particles", "seeds"),
     *LENGTH_KEYS,

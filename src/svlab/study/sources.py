@@ -76,6 +76,8 @@ class Simulations:
             raise node.error("a simulation needs a `length`")
         self.sweep = Sweep(settings)
         self.size = self.sweep.size
+        self.named = self.sweep.swept
+        """The settings that stand in the name of a point that has no label."""
 
     def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Simulated"]:
         """Without a `model`, the simulator is the first fitted one that the true values suit, or else sv."""
@@ -88,7 +90,7 @@ class Simulated:
 
     def __init__(self, entry: Simulations, point: dict[str, Node], simulators: Sequence[ModelPoint]) -> None:
         self.entry, self.simulators = entry, simulators
-        swept = "".join(f" {key}={point[key].plain()}" for key in entry.sweep.swept)
+        swept = "".join(f" {key}={point[key].plain()}" for key in entry.named)
         self.label = entry.label or f"simulated{swept}"
         self.length = point.pop("length")
         self.seed = point.pop("seed").integer(0) if "seed" in point else None
@@ -236,4 +238,7 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
         for name in entry[kind].items():
             with name.blamed():
                 entries.append(_observed(kind, name, entry))
+    unlabelled = [entry for entry in entries if isinstance(entry, Simulations) and not entry.label]
+    for each in unlabelled if len(unlabelled) > 1 else []:
+        each.named = list(each.sweep.settings)
     return entries

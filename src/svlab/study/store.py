@@ -70,9 +70,10 @@ class Store(Layout):
 
     def read_whole(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
         """The same as `read`, once all the run's files have been checked."""
+        result = self.read(run)
         if run.paths:
             self.read_paths(run)
-        return self.read(run)
+        return result
 
     def stamp(self, run: Run) -> str:
         """A text that changes whenever one of the run's files does. It is empty if one is missing."""
@@ -108,7 +109,7 @@ class Store(Layout):
                 continue
             summarised = False
             try:
-                if stamp:
+                if stamp or self.result(run.kind, run.id).exists():
                     self.read_whole(run)
                 else:
                     missing.append(run)

@@ -3,6 +3,7 @@
 import errno
 import json
 import math
+import os
 import signal
 import time
 import traceback
@@ -14,7 +15,7 @@ from pathlib import Path
 from svlab.errors import InputError
 from svlab.inference.files import NewerFormat, write_text
 from svlab.study.execution import execute, rehearse
-from svlab.study.layout import write_record
+from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
 from svlab.study.runs import Run, read_runs
 from svlab.study.store import Store
@@ -61,6 +62,7 @@ class _Job:
 
     def _execute(self, run: Run) -> None:
         began = saved = time.monotonic()
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
 
         def watch(share: float, save: Callable[[], None]) -> None:
             nonlocal saved
@@ -72,7 +74,8 @@ class _Job:
                 save()
                 saved = time.monotonic()
             if now - began > _WORTH_SAVING:
-                self._on_signals(self._stop)
+                for number in handlers:
+                    signal.signal(number, self._stop)
             self._report(share * run.seconds)
 
         try:
@@ -88,7 +91,8 @@ class _Job:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             self._fail(run, cause.strip().partition("\n")[0], traceback.format_exc())
         finally:
-            self._on_signals(signal.SIG_DFL)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
 
     def _fail(self, run: Run, cause: str, trace: str = "") -> None:
         self.failed.append(run.id)
@@ -97,11 +101,6 @@ class _Job:
 
     def _stop(self, *_: object) -> None:
         self.stopping = True
-
-    @staticmethod
-    def _on_signals(handler: Callable[..., None] | signal.Handlers) -> None:
-        for number in STOP_SIGNALS:
-            signal.signal(number, handler)
 
     def _report(self, partial: float, every: float = 1.0) -> None:
         """Say how many runs are over, and how many of their estimated seconds."""
@@ -112,27 +111,32 @@ class _Job:
                 "failed": len(self.failed),
                 "seconds": self.seconds + partial,
             }
-            write_text(self.store.job(self.name, "progress"), json.dumps(progress))
+            with suppress(FileNotFoundError):  # A new workflow is clearing the folder of jobs.
+                write_text(self.store.job(self.name, "progress"), json.dumps(progress))
+
+
+def _compile(store: Store, watch: Watch) -> None:
+    """Compile what a study's jobs need. A run that fails here is left for its own job to record."""
+    write_text(store.job(COMPILE, "progress"), "")
+    for run in read_runs(store.job(COMPILE, "parquet"))[0]:
+        if run.id not in watch.crashes and not watch.orphaned:
+            with watch.running(run.id), suppress(Exception, SystemExit):
+                rehearse(run, store)
+    write_record(store.job(COMPILE, "done"), "job", {})
 
 
 def run_job(folder: Path, name: str, watch: Watch) -> None:
-    """Carry out the runs of a job that have no result yet."""
+    """Compile the study's kernels unless that has been done, and make the job's missing runs."""
+    store = Store(folder)
     try:
-        _Job(Store(folder), name, watch).work()
+        if not store.job(COMPILE, "done").exists():
+            _compile(store, watch)
+        if name != COMPILE:
+            _Job(store, name, watch).work()
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
         raise InputError(
-            f"cannot write in {folder}: {error.strerror}. "
+            f"cannot write in {folder}: {os.strerror(error.errno)}. "
             "Make room and run the study again; finished runs are kept."
         ) from None
-
-
-def compile_kernels(folder: Path, name: str, watch: Watch) -> None:
-    """Compile what a study's jobs need. A run that fails here is left for its own job to record."""
-    store = Store(folder)
-    for run in read_runs(store.job(name, "parquet"))[0]:
-        if run.id not in watch.crashes and not watch.orphaned:
-            with watch.running(run.id), suppress(Exception, SystemExit):
-                rehearse(run, store)
-    write_record(store.job(name, "done"), "job", {})
