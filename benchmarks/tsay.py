@@ -53,10 +53,9 @@ def main(share: float = 1.0) -> None:
             worst = max(
                 inefficiency(columns[key][None]) for key in model.parameters if key not in model.fixed
             )
+            figures = f"{1e6 * seconds:,.0f} | {worst:.1f} | {1 / seconds / worst:,.0f}"
             label = f"`{name}`" + "".join(f", {value} {key}" for key, value in options.items())
-            print(
-                f"| 12.{example} | {label} | {1e6 * seconds:,.0f} | {worst:.1f} | {1 / seconds / worst:,.0f} |"
-            )
+            print(f"| 12.{example} | {label} | {figures} |")
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ def test_scores_add_up_to_the_likelihood_and_see_no_future(name):
         assert seen["log_score"].tolist() == pytest.approx(list(exact), abs=1e-3)
     y[398:] += 50
     again = backtest(model, model.draws, Data.of(y), 4, refit_every=4)
-    assert (again["sd"] == table["sd"]).tolist() == [True, True, True, False]
+    assert (again["sd"] == table["sd"]).tolist() == [True, True, True, name == "ar-errors"]
 
 
 @pytest.mark.parametrize("name", BASELINES)

@@ -122,6 +122,10 @@ NOISE = np.random.default_rng(1).normal(size=(30, 2))
         (lambda: CholeskySV(series=PAIR).truth({"phi": 0.9, "sigmas": 1}), "sigmas"),
         (lambda: CholeskySV(series=TRIPLE).prepare(Data.of(NOISE @ [[1, 0, 1], [0, 1, 2]])), "fit c exactly"),
         (lambda: CholeskySV(series=PAIR).prepare(Data.of(NOISE[:2])), "too few"),
+        (
+            lambda: CholeskySV(series=PAIR).prepare(Data.of(np.where(NOISE[:, ::-1] < NOISE, NOISE, np.nan))),
+            "share 0",
+        ),
     ],
 )
 def test_refusals(act, message):

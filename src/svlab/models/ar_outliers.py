@@ -38,21 +38,21 @@ class AROutliers(ARRegression):
     @cached_property
     def slots(self) -> list[Slot]:
         return [
-            *ARRegression.slots.func(self),
+            *super().slots,
             Slot("epsilon", "beta(1, 49)", 0, 1),
             Slot(self.spread, "inverse-gamma(4, 16)", 0, families=_PROPER),
         ]
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return (*self.coefficients, *self.lags, "sigma", "epsilon", self.spread)
+        return (*self.coefficients, *self.ar, "sigma", "epsilon", self.spread)
 
     @cached_property
     def typical(self) -> dict[str, float]:
-        return ARRegression.typical.func(self) | {"epsilon": 0.02, self.spread: 6.0}
+        return super().typical | {"epsilon": 0.02, self.spread: 6.0}
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        if self.relative:
+        if "outlier_ratio" in values:
             return super().derived(values) | {"outlier_sd": values["outlier_ratio"] * values["sigma"]}
         return super().derived(values) | {"outlier_ratio": values["outlier_sd"] / values["sigma"]}
 

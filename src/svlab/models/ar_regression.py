@@ -82,7 +82,7 @@ class ARRegression(Model):
         return (*constant, *(f"coef_{name}" for name in self.regressors))
 
     @cached_property
-    def lags(self) -> tuple[str, ...]:
+    def ar(self) -> tuple[str, ...]:
         """The names of the autoregressive coefficients."""
         return tuple(f"ar{lag}" for lag in range(1, self.options.order + 1))
 
@@ -93,8 +93,8 @@ class ARRegression(Model):
             slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
         return [
             *slots,
-            *(Slot(name, "normal(0, 1)", families=GAUSSIAN) for name in self.lags),
-            Slot("ar", families=GAUSSIAN, shared=self.lags),
+            *(Slot(name, "normal(0, 1)", families=GAUSSIAN) for name in self.ar),
+            Slot("ar", families=GAUSSIAN, shared=self.ar),
             Slot("sigma", lower=0),
             # The default is close to flat on log sigma, so it suits any unit.
             Slot("sigma2", "inverse-gamma(0.001, 1e-120)", 0, replaces=("sigma",)),
@@ -102,12 +102,12 @@ class ARRegression(Model):
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return (*self.coefficients, *self.lags, "sigma")
+        return (*self.coefficients, *self.ar, "sigma")
 
     @cached_property
     def typical(self) -> dict[str, float]:
         slopes = {name: float(name != "mean") for name in self.coefficients}
-        return slopes | dict.fromkeys(self.lags, 0.0) | {"ar1": 0.6, "sigma": 1.0}
+        return slopes | dict.fromkeys(self.ar, 0.0) | {"ar1": 0.6, "sigma": 1.0}
 
     @cached_property
     def table(self) -> Floats:
@@ -119,13 +119,13 @@ class ARRegression(Model):
         return np.array(list(laws), dtype=np.float64)
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        persistence = sum(values[name] for name in self.lags)
+        persistence = sum(values[name] for name in self.ar)
         extra = {"sigma2": values["sigma"] ** 2, "persistence": persistence}
         return extra | ({"intercept": values["mean"] * (1 - persistence)} if "mean" in values else {})
 
     def whitener(self, values: Mapping[str, float]) -> Floats | None:
         """`whitener_of` the ar coefficients among the values."""
-        return whitener_of([values[name] for name in self.lags])
+        return whitener_of([values[name] for name in self.ar])
 
     def design(self, data: Data) -> Floats:
         """The matrix that the coefficients multiply."""
@@ -134,7 +134,7 @@ class ARRegression(Model):
     def prepare(self, data: Data) -> Data:
         """Here `x` becomes the design matrix."""
         design = self.design(super().prepare(data))
-        check_regression(self, self.coefficients, design, data.y[:, 0], self.series[0], len(self.lags))
+        check_regression(self, self.coefficients, design, data.y[:, 0], self.series[0], len(self.ar))
         self.stationary_start(np.random.default_rng(0))
         return Data(data.y, design)
 
@@ -152,7 +152,7 @@ class ARRegression(Model):
         values = super().truth(level | self._with_sigma(fixed) | self._with_sigma(given))
         if self.whitener(values) is None:
             raise InputError(
-                f"{', '.join(self.lags)} = {[values[name] for name in self.lags]} is not stationary; "
+                f"{', '.join(self.ar)} = {[values[name] for name in self.ar]} is not stationary; "
                 "choose smaller coefficients"
             )
         return values
@@ -166,10 +166,8 @@ class ARRegression(Model):
     def stationary_start(self, rng: np.random.Generator) -> dict[str, float]:
         """Random stationary ar coefficients that the prior allows."""
         for attempt in range(2000):
-            draws = rng.uniform(-1, 1, len(self.lags)) * (2 if attempt % 2 else 0.9 / len(self.lags))
-            values = {
-                name: self.prior[name].inside(draw) for name, draw in zip(self.lags, draws, strict=True)
-            }
+            draws = rng.uniform(-1, 1, len(self.ar)) * (2 if attempt % 2 else 0.9 / len(self.ar))
+            values = {name: self.prior[name].inside(draw) for name, draw in zip(self.ar, draws, strict=True)}
             if self.whitener(values) is not None:
                 return values
         raise InputError(
@@ -197,6 +195,6 @@ class ARRegression(Model):
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         """Given the past, so that the residuals estimate the white noise."""
-        carried_over = np.convolve(paths["error"], [0.0, *(means[name] for name in self.lags)])[: len(data)]
+        carried_over = np.convolve(paths["error"], [0.0, *(means[name] for name in self.ar)])[: len(data)]
         regression = self.design(data) @ [means[name] for name in self.coefficients]
         return (regression + carried_over + paths.get("outlier_size", 0.0))[:, None]

@@ -178,6 +178,11 @@ class CholeskySV(Model):
                 f"{len(self.series)} series on {len(data):,} dates make more than {MOST_VALUES:,} "
                 "covariances; use fewer series or dates"
             )
+        for i, j in self.pairs:
+            if (common := np.count_nonzero(~np.isnan(data.y[:, i] + data.y[:, j]))) < 2:
+                raise InputError(
+                    f"{self.series[j]} and {self.series[i]} share {common} date(s), too few to relate them"
+                )
         terms, filled = design.shape[1], np.nan_to_num(data.y)
         for i, series in enumerate(self.series):
             names = [*self.coefficients[i * terms : (i + 1) * terms], *self.series[:i]]
@@ -190,11 +195,11 @@ class CholeskySV(Model):
         fixed = {key: law.arguments[0] for key, law in self.prior.items() if law.is_fixed}
         shared = {member: given[key] for key in given if key in slots for member in slots[key].shared}
         own = {key: value for key, value in given.items() if key not in slots or not slots[key].shared}
-        values = dict.fromkeys(self.coefficients, 0.0) | {f"mu_{name}": 0.0 for name in self.series}
+        values: dict[str, Any] = dict.fromkeys([*self.coefficients, *(f"mu_{s}" for s in self.series)], 0.0)
         for layer in (fixed, shared, own):
             values |= {
                 key: value for key, value in layer.items() if key not in slots or not slots[key].replaces
-            }  # type: ignore[misc]
+            }
             for name, process in self.processes.items():
                 phi = {key: value for key, value in self.values_of(name, values).items() if key == "phi"}
                 values |= self._named({name: process.own_names(phi | self._part(name, layer))})

@@ -36,7 +36,7 @@ def check_regression(
     free = [name for name in names if name not in model.fixed]
     columns = np.column_stack([design[:, [name in free for name in names]], y])[seen]
     columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    if (weak := np.flatnonzero(abs(np.linalg.qr(columns, mode="r").diagonal()) < 1e-7)).size:
+    if (weak := np.flatnonzero(abs(np.diagonal(np.linalg.qr(columns, mode="r"))) < 1e-7)).size:
         if weak[0] == len(free):
             raise InputError(f"the other columns fit {series} exactly, so no variance is left; drop one")
         raise InputError(f"{free[weak[0]]} repeats earlier terms of the mean; drop that regressor")

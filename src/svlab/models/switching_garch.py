@@ -19,6 +19,7 @@ from svlab.errors import InputError
 from svlab.models.base import Data, Model, Predictive, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.priors import UNIVARIATE, Slot
+from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.settings import Settings
@@ -131,7 +132,7 @@ class SwitchingGARCH(Model):
         if len(super().prepare(data)) < _FEWEST_DATES:
             raise InputError(f"{self.name} needs at least {_FEWEST_DATES} dates, not {len(data)}")
         self.guess(data, np.random.default_rng(0))
-        return data
+        return Data.of(unround_zeros(data.y[:, 0], self.series[0]))
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
         values = super().truth(given)

@@ -107,10 +107,13 @@ class ARGibbs(Sampler):
 
     def __init__(self, model: ARRegression, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        length, terms, order = len(data), len(model.coefficients), len(model.lags)
+        length, terms, order = len(data), len(model.coefficients), len(model.ar)
         self.missing = np.isnan(data.y[:, 0])
         y, missing, shift, probability, innovation, error = (padded(length) for _ in range(6))
-        y[:length], missing[:length] = np.nan_to_num(data.y[:, 0], nan=np.nanmean(data.y)), self.missing
+        y[:length], missing[:length] = (
+            np.nan_to_num(data.y[:, 0], nan=float(np.nanmean(data.y))),
+            self.missing,
+        )
         x = np.zeros((terms, y.size))
         x[:, :length] = data.x.T
 

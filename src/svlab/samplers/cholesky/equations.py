@@ -23,7 +23,7 @@ class Equations(NamedTuple):
     length: int
     y: Floats  # by series
     x: Floats  # by term
-    count: Floats  # by series: 1 where the equation counts, else 0
+    counted: Floats  # by series: 1 where the equation counts, else 0
     hidden: Floats  # by series: 1 or 0
     gaps: Integers  # the dates with a hidden value
     h: Floats  # by series
@@ -62,7 +62,7 @@ def refresh_residual(equations: Equations, i: int) -> None:
         residual = load(shock[i], t)
         for j in range(i):
             residual -= load(loading[j], t) * load(shock[j], t)
-        store(equations.residual[i], t, residual * load(equations.count[i], t))
+        store(equations.residual[i], t, residual * load(equations.counted[i], t))
 
 
 @kernel
@@ -75,7 +75,7 @@ def refresh(equations: Equations, coefficients: Floats) -> None:
             for term in range(terms):
                 shock -= coefficients[i * terms + term] * load(equations.x[term], t)
             store(equations.shock[i], t, shock)
-            store(equations.weight[i], t, load(equations.count[i], t) * exp(-0.5 * load(equations.h[i], t)))
+            store(equations.weight[i], t, load(equations.counted[i], t) * exp(-0.5 * load(equations.h[i], t)))
         refresh_residual(equations, i)
 
 

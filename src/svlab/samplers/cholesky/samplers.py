@@ -67,12 +67,12 @@ class CholeskySampler(Sampler):
         """A series' mean coefficients, constant loadings, and residuals: NaN where they do not count."""
         length, x = len(self.data), self.data.x
         y, seen = self.equations.y[: i + 1, :length].T, ~np.isnan(self.data.y[:, i])
-        means = np.linalg.lstsq(x[seen], y[seen])[0]
+        means: Any = np.linalg.lstsq(x[seen], y[seen])[0]
         shocks = y - x @ means
         loadings = np.linalg.lstsq(shocks[seen, :i], shocks[seen, i])[0]
         residuals = shocks[:, i] - shocks[:, :i] @ loadings
         residuals[~seen] = np.std(residuals[seen]) or 1.0
-        return means[:, i], loadings, np.where(self.equations.count[i, :length], residuals, np.nan)
+        return means[:, i], loadings, np.where(self.equations.counted[i, :length], residuals, np.nan)
 
     def _move_to(
         self, means: Mapping[str, float], values: list[dict[str, float]], paths: list[Floats]
@@ -185,8 +185,13 @@ class CholeskyTransport(CholeskySampler):
                 self._update_levels(i, slice(index - j, index + 1))
 
     def observe(self, sampler: Any, residuals: Floats) -> None:
-        """The sites are fitted to the new residuals around the same frozen path, so the chain stays exact."""
+        """The sites are fitted to the new residuals around the same frozen path, so the chain stays exact.
+
+        A centred update comes first. It frees the parameters where the residuals have led them far from the
+        proposal that was fitted in the warm-up.
+        """
         super().observe(sampler, residuals)
+        update_centered(self.stream, sampler.seen, sampler.prior, sampler.theta, sampler.h)
         set_sites(sampler.seen, sampler.prior, sampler.theta, sampler.sites)
         refactorise(sampler.seen.length, sampler.prior, sampler.theta, sampler.sites, sampler.gaussian)
 
