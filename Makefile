@@ -21,7 +21,7 @@ test: $(READY)
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8 --dist loadfile -m "not slurm"
 
 test-slurm: $(READY)
-	$(BIN)/pytest --quiet -m slurm
+	tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m slurm tests/executors
 
 lint: $(READY)
 	$(BIN)/ruff check .

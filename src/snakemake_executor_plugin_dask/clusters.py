@@ -10,10 +10,11 @@ import shlex
 import socket
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import dask
@@ -24,6 +25,7 @@ from snakemake_executor_plugin_dask.settings import ExecutorSettings
 
 WORKER_LOGS = Path(".snakemake/dask_logs")
 _LOOPBACK = "127.0.0.1"
+_MOST_LOCAL_WORKERS = 8
 _WORKER_MEGABYTES = 300
 _LEAST_MEGABYTES = 1000
 # These workers only wait for subprocesses, so dask's own sampling of them would take cores from the jobs.
@@ -49,6 +51,8 @@ class Needs:
 
 def connect(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Client:
     """A client of the cluster that the settings describe. Closing `stack` ends whatever was started."""
+    # The executor reports a lost scheduler in a line. dask would add a traceback for each try to reach it.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     if settings.address or settings.scheduler_file:
         return stack.enter_context(_join(settings))
     stack.enter_context(dask.config.set(_QUIET))
@@ -66,18 +70,31 @@ def _dashboard() -> str:
     return f"{_LOOPBACK}:8787"
 
 
+@contextmanager
+def _without_main_module() -> Iterator[None]:
+    """A spawned process first imports its parent's script, and so all of Snakemake, which no worker needs."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
 def _local_cluster(needs: Needs, stack: ExitStack) -> LocalCluster:
-    cluster = LocalCluster(
-        n_workers=max(1, needs.cores // needs.threads),
-        threads_per_worker=needs.threads,
-        host=_LOOPBACK,
-        dashboard_address=_dashboard(),
-        security=True,
-        memory_limit=None,
-        silence_logs=logging.CRITICAL,
-        # Ctrl-C is then the workflow's alone, which ends the jobs before the workers.
-        preload=["import os; os.setpgrp()"],
-    )
+    slots = max(1, needs.cores // needs.threads)
+    workers = max(count for count in range(1, _MOST_LOCAL_WORKERS + 1) if slots % count == 0)
+    with _without_main_module():
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=slots // workers * needs.threads,
+            host=_LOOPBACK,
+            dashboard_address=_dashboard(),
+            security=True,
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+            # Ctrl-C is then the workflow's alone, which ends the jobs before the workers.
+            preload=["import os; os.setpgrp()"],
+        )
     return stack.enter_context(cluster)
 
 
@@ -111,6 +128,11 @@ def _join(settings: ExecutorSettings) -> Client:
             f"the dask scheduler at {address} uses TLS: give --dask-tls-ca-file, --dask-tls-cert "
             "and --dask-tls-key"
         )
+    try:
+        security.get_connection_args("client")
+    except OSError as error:
+        named = ", ".join(dict.fromkeys(given.values())) or "in dask's configuration"
+        raise WorkflowError(f"cannot use the TLS files {named}: {error}") from None
     try:
         return Client(address, security=security, timeout=settings.timeout, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

@@ -1,0 +1,73 @@
+"""Studies on dask give the draws of a local run, whatever happens to the workers."""
+
+import re
+import subprocess
+import urllib.request
+
+import psutil
+import pytest
+from support.executors import ROOT, STUDY, alive, draws, resumed_sweeps, until
+
+
+def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run, local_draws):
+    workflow = run.study("my results", "--profile=dask", "--cores=2", "--", "--config", "job_seconds=2")
+    link = until(
+        lambda: re.search(r"dashboard: (http://127\.0\.0\.1:\d+/status)\n", workflow.output), workflow
+    )
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(link[1]) as page:
+        assert b"Dask" in page.read()
+    cluster = [psutil.Process(workflow.pid), *psutil.Process(workflow.pid).children()]
+    sockets = [
+        [s for s in each.net_connections() if s.status == "LISTEN"] for each in cluster if alive(each.pid)
+    ]
+    assert sum(map(bool, sockets)) == 3, "the scheduler and two workers"
+    assert {socket.laddr.ip for own in sockets for socket in own} == {"127.0.0.1"}
+
+    output = workflow.succeeds()
+    assert "scheduler: tls://127.0.0.1:" in output
+    assert "in 2 jobs" in output
+    assert draws(run.folder / "my results") == local_draws
+    assert (run.folder / "my results/small-study/report.html").exists()
+    until(lambda: not any(alive(each.pid) for each in cluster))
+
+
+def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
+    scheduler = run.scheduler()
+    workers = [run.worker(scheduler, "--nthreads=1") for _ in range(2)]
+    (run.folder / "study.yaml").write_text(STUDY)
+    workflow = run.python(
+        *("snakemake", "--snakefile", ROOT / "Snakefile", "--profile", ROOT / "profiles/dask"),
+        *("--dask-address", scheduler.address, "--retries=0", "--until=sample"),
+        *("--config", "studies=study.yaml", "checkpoint_seconds=0"),
+    )
+    results = run.folder / "results"
+    until(lambda: any(results.glob("*/checkpoints/*.npz")), workflow)
+    (busy,) = [worker for worker in workers if worker.family()]
+    job = busy.family()
+    busy.kill()
+
+    workflow.succeeds()
+    assert resumed_sweeps(results) > 0
+    assert draws(results) == local_draws
+    until(lambda: not any(alive(process.pid) for process in job))
+
+
+def test_a_worker_that_cannot_see_the_results_folder_stops_the_workflow(run):
+    (results := run.folder / "results").mkdir()
+    hidden = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        'mount -t tmpfs none "$0" && exec "$@"',
+        results,
+    ]
+    if subprocess.call(["env", *hidden, "true"]):
+        pytest.skip("this machine allows no mount namespaces")
+    scheduler = run.scheduler()
+    run.worker(scheduler, inside=hidden)
+    options = "--dask-scheduler-file", scheduler.file.name, "--dask-timeout=3"
+    output = run.study(results, "--profile=dask", "--", *options).fails()
+    assert re.search(rf"the dask worker tcp://127.0.0.1:\d+ cannot see {re.escape(str(results))}/", output)
+    assert "Trying to restart" not in output

@@ -1,0 +1,124 @@
+"""The profiles on a real Slurm, which `make test-slurm` starts."""
+
+import os
+import subprocess
+
+import pytest
+from support.executors import STUDY_RUNS, chains, draws, resumed_sweeps, until
+
+pytestmark = [
+    pytest.mark.slurm,
+    pytest.mark.skipif("SVLAB_TEST_SLURM" not in os.environ, reason="only on the Slurm of `make test-slurm`"),
+]
+HASTY = ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
+CHECKPOINTS = ["--config", "checkpoint_seconds=0"]
+ENDLESS = """
+rule endless:
+    output: "never"
+    resources: mem_mb=100, runtime=10
+    shell: "touch started; sleep 600"
+"""
+
+
+def queue(*options, fields="%i"):
+    command = ["squeue", "--noheader", "--sort=i", f"--format={fields}", *options]
+    return subprocess.check_output(command, text=True).splitlines()
+
+
+def cancel_running_job():
+    (job,) = queue("--states=running")
+    subprocess.check_call(["scancel", job])
+    return job
+
+
+def asked(job):
+    """The minutes and megabytes of a job."""
+    (line,) = queue("--states=all", f"--jobs={job}", fields="%l %m")
+    limit, memory = line.split()
+    return int(limit.split(":")[0]), int(memory.removesuffix("M"))
+
+
+def checkpoint_written(out):
+    return lambda: any(out.glob("*/checkpoints/*.npz"))
+
+
+@pytest.fixture(autouse=True)
+def empty_queue():
+    yield
+    if jobs := queue():
+        subprocess.check_call(["scancel", *jobs])
+    until(lambda: not queue())
+
+
+def test_after_scancel_the_same_command_carries_on_and_repeats_no_run(run, local_draws):
+    out = run.folder / "my results"
+    command = out, "--profile=slurm", "--", *HASTY, "--retries=0", *CHECKPOINTS
+    workflow = run.study(*command)
+    until(checkpoint_written(out), workflow)
+    cancel_running_job()
+    assert "CANCELLED" in workflow.fails()
+    until(lambda: not queue())
+    finished = {path: path.stat().st_mtime_ns for path in chains(out).values()}
+    assert 0 < len(finished) < STUDY_RUNS
+
+    run.study(*command).succeeds()
+    assert {path: path.stat().st_mtime_ns for path in finished} == finished
+    assert resumed_sweeps(out) > 0
+    assert draws(out) == local_draws
+    assert (out / "small-study/report.html").exists()
+
+
+@pytest.mark.parametrize("profile", ["slurm", "cluster"])
+def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, profile):
+    out = run.folder / "my results"
+    workflow = run.study(out, f"--profile={profile}", "--", *HASTY, "--until=summarise", *CHECKPOINTS)
+    until(checkpoint_written(out), workflow)
+    lost = cancel_running_job()
+    workflow.succeeds()
+    for first, second in zip(asked(lost), asked(int(lost) + 1), strict=True):
+        assert second in (2 * first - 1, 2 * first), "twice as much, but for rounding"
+    assert draws(out) == local_draws
+
+
+@pytest.mark.parametrize("profile", ["slurm", "cluster"])
+def test_ctrl_c_cancels_the_jobs(run, profile):
+    workflow = run.snakemake(ENDLESS, profile, *HASTY)
+    until((run.folder / "started").exists, workflow)
+    (job,) = queue()
+    workflow.interrupt()
+    workflow.fails()
+    assert queue("--states=all", f"--jobs={job}", fields="%T") in (["CANCELLED"], ["COMPLETING"])
+
+
+def jobqueue(options=""):
+    on_loopback = f"{{interface: lo, {options}}}"
+    return "--jobs=2", "--dask-jobqueue=slurm", "--dask-jobqueue-options", on_loopback
+
+
+def test_jobqueue_replaces_a_cancelled_worker_and_leaves_none_behind(run, local_draws):
+    out = run.folder / "my results"
+    workflow = run.study(out, "--profile=dask", "--", *jobqueue(), "--until=summarise", *CHECKPOINTS)
+    until(checkpoint_written(out), workflow)
+    cancel_running_job()
+    workflow.succeeds()
+    assert resumed_sweeps(out) > 0
+    assert draws(out) == local_draws
+    assert not queue("--states=pending,running")
+
+
+def test_jobqueue_starts_a_worker_for_each_job(run):
+    rules = """
+rule all:
+    input: "a", "b"
+rule wait_for_the_other:
+    output: "{name,[ab]}"
+    shell: "echo $SLURM_JOB_ID >{output}; until test -e a -a -e b; do sleep 0.1; done"
+"""
+    run.snakemake(rules, "dask", *jobqueue()).succeeds()
+    assert len({int((run.folder / name).read_text()) for name in "ab"}) == 2
+
+
+def test_jobqueue_passes_on_slurms_refusal(run):
+    output = run.snakemake(ENDLESS, "dask", *jobqueue("queue: nowhere")).fails()
+    assert "cannot start dask workers on slurm" in output
+    assert "invalid partition" in output

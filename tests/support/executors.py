@@ -1,0 +1,157 @@
+"""Workflows and dask clusters as real processes, and a small study to run on them."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from svlab.inference.files import read_table
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 200
+"""Only a broken test waits this long."""
+STUDY = """
+data: [{simulate: {length: 1000, mu: 0, phi: 0.9, sigma: 0.3}}]
+models: [sv]
+paths: false
+verdict: false
+burnin: 20
+experiments:
+  short: {samplers: [single-site-walk], draws: 100, seeds: 3}
+  long: {samplers: [single-site-walk], draws: 100000}
+report: [{title: Results, show: [{kind: comparison, name: means}]}]
+"""
+STUDY_RUNS = 4
+
+
+def until(condition, *processes):
+    """Wait for a condition and return its value. Fails if one of the processes ends first."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        for process in processes:
+            assert process.poll() is None or condition(), process.output
+        assert time.monotonic() < deadline, "\n".join(process.output for process in processes)
+        time.sleep(0.05)
+    return value
+
+
+def alive(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def chains(results):
+    """The file of each finished run, by its name."""
+    return {path.name: path for path in results.glob("*/chains/*.parquet")}
+
+
+def draws(results):
+    return {name: read_table(path, "chain")[0] for name, path in chains(results).items()}
+
+
+def resumed_sweeps(results):
+    return sum(read_table(path, "chain")[1]["resumed_sweeps"] for path in chains(results).values())
+
+
+class Process(subprocess.Popen):
+    """A command in a process group of its own, as a terminal would start it."""
+
+    def __init__(self, command, log, folder, environment):
+        self.log = log
+        with log.open("wb") as output:
+            super().__init__(
+                list(map(str, command)),
+                cwd=folder,
+                # An unconfigured Slurm would look for its controller on the network.
+                env=os.environ
+                | ({} if "SVLAB_TEST_SLURM" in os.environ else {"SLURM_CONF": os.devnull})
+                | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def family(self):
+        with suppress(psutil.NoSuchProcess):
+            return psutil.Process(self.pid).children(recursive=True)
+        return []
+
+    def interrupt(self):
+        os.killpg(self.pid, signal.SIGINT)
+
+    def succeeds(self):
+        assert self.wait(PATIENCE) == 0, self.output
+        return self.output
+
+    def fails(self):
+        assert self.wait(PATIENCE) != 0, self.output
+        assert "Traceback" not in self.output, self.output
+        return self.output
+
+
+class Processes:
+    """Starts commands in one folder, and ends on leaving those that are still running."""
+
+    def __init__(self, folder):
+        self.folder, self.environment, self._started = folder, {}, []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            if process.poll() is None:
+                for member in [*process.family(), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+                process.wait()
+
+    def python(self, *arguments, inside=()):
+        log = self.folder / f"process-{len(self._started)}.log"
+        command = [*inside, sys.executable, "-m", *arguments]
+        self._started.append(Process(command, log, self.folder, self.environment))
+        return self._started[-1]
+
+    def snakemake(self, rules, profile, *options):
+        (self.folder / "Snakefile").write_text(rules)
+        return self.python("snakemake", "--profile", ROOT / "profiles" / profile, *options)
+
+    def study(self, out, *options):
+        """`svlab run` on the small study."""
+        (self.folder / "small study.yaml").write_text(STUDY)
+        return self.python("svlab.cli", "run", "small study.yaml", "--out", out, *options)
+
+    def scheduler(self, *options):
+        """A dask scheduler on loopback, with its `file` and `address`."""
+        file = self.folder / "scheduler.json"
+        scheduler = self.python(
+            "distributed.cli.dask_scheduler",
+            *("--host=127.0.0.1", "--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
+            *("--scheduler-file", file, *options),
+        )
+        until(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
+        scheduler.file, scheduler.address = file, json.loads(file.read_text())["address"]
+        return scheduler
+
+    def worker(self, scheduler, *options, inside=()):
+        worker = self.python(
+            "distributed.cli.dask_worker",
+            *(scheduler.address, "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
+            *("--no-nanny", "--local-directory", self.folder, *options),
+            inside=inside,
+        )
+        until(lambda: "Registered to" in worker.output, worker)
+        return worker
