@@ -267,8 +267,8 @@ report:
       Gibbs puts the grid around the conditional mode, and does.
     where: {experiment: example-3}
     show:
-      - {kind: series, name: figure-12-4, title: "Figure 12.4: the index and its percent log returns",
-         views: [level, values], first_level: 68.84}
+      - {kind: series, name: figure-12-4, title: "Figure 12.4: the log of the index and its percent log returns",
+         views: [log-level, values], first_level: 68.84}
       - <<: *posterior
         name: example-12-3
         title: The parameters

@@ -49,7 +49,7 @@ def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping
 
 
 def _axis_name(path: str) -> str:
-    return "log variance h" if path == "h" else symbol(path).replace("_", " ", 1)
+    return "log variance h" if path == "h" else symbol(path).replace("_", " ")
 
 
 def _absolute_returns(run: Run, path: str) -> tuple[Any, Floats] | None:

@@ -23,9 +23,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-View = Literal["values", "level", "squares", "absolute", "histogram", "acf", "acf-squares", "acf-absolute"]
+View = Literal[
+    "values", "level", "log-level", "squares", "absolute", "histogram", "acf", "acf-squares", "acf-absolute"
+]
 _AXIS_NAMES = {
-    "values": "", "level": "Level", "squares": "Square", "absolute": "Absolute value", "histogram": "Density",
+    "values": "", "level": "Level", "log-level": "Log level", "squares": "Square",
+    "absolute": "Absolute value", "histogram": "Density",
     "acf": "Autocorrelation", "acf-squares": "Autocorrelation of squares",
     "acf-absolute": "Autocorrelation of absolute values",
 }  # fmt: skip
@@ -145,8 +148,9 @@ class Series(Kind):
                 yield title, plots.positions(data.index), data[name].to_numpy()
 
     def _shown(self, view: View, values: Floats) -> Floats:
-        if view == "level":
-            return self.first_level * np.exp(np.nancumsum(values) / 100)
+        if view.endswith("level"):
+            logs = np.log(self.first_level) + np.nancumsum(values) / 100
+            return np.exp(logs) if view == "level" else logs
         return (
             values**2 if view.endswith("squares") else np.abs(values) if view.endswith("absolute") else values
         )
