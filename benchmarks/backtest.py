@@ -2,7 +2,7 @@
 
     python benchmarks/backtest.py [--dates 500] [--refit-every 1] [MODEL ...]
 
-Prints the table of docs/forecasting.md. Fails if 500 daily refits of `sv` take more than five minutes.
+Prints the table of docs/forecasting.md. Fails if 500 daily refits of `sv` take more than five CPU minutes.
 """
 
 import argparse
@@ -30,8 +30,8 @@ def main() -> int:
     parser.add_argument("--refit-every", type=int, default=1)
     arguments = parser.parse_args()
     data, slow = Data.of(load_dataset("sp500")), False
-    print("| Model | Refit every | CPU seconds | Wall seconds | Median effective draws | Log score |")
-    print("|---|---:|---:|---:|---:|---:|")
+    print("| Model | Refit every | CPU seconds | Median effective draws | Log score |")
+    print("|---|---:|---:|---:|---:|")
     for name in arguments.models:
         if name in BASELINES:
             model = build_baseline(name)
@@ -40,13 +40,13 @@ def main() -> int:
             model = build_model(name, mean="constant")
             estimate = by_mcmc(model, choose_sampler("auto", model), {}, DRAWS, BURNIN)
         backtest(model, estimate, data, 1)  # Compilation and imports are not timed.
-        cpu, wall = time.process_time(), time.perf_counter()
+        began = time.process_time()
         table = backtest(model, estimate, data, arguments.dates, refit_every=arguments.refit_every)
-        cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+        cpu = time.process_time() - began
         ess = "" if name in BASELINES else f"{table['ess'].median():,.0f}"
         score = table["log_score"].sum()
         print(
-            f"| `{name}` | {arguments.refit_every} | {cpu:.1f} | {wall:.1f} | {ess} | {score:.1f} |",
+            f"| `{name}` | {arguments.refit_every} | {cpu:.1f} | {ess} | {score:.1f} |",
             flush=True,
         )
         slow |= name == "sv" and cpu > MOST_SECONDS_A_DATE * arguments.dates

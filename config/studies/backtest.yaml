@@ -1,8 +1,8 @@
 title: Stochastic volatility against GARCH, out of sample
 description: >-
-  Six models forecast each of 500 trading days of the S&P 500, from November 2009 to November 2011, from the
-  days before it alone. The span holds the falls of May 2010 and August 2011. Each stochastic volatility model
-  has a GARCH counterpart: plain, with t errors, and with leverage.
+  Six models forecast each of the S&P 500's trading days up to November 2011 from the days before it alone:
+  the last 500 at full scale, and 250 at quick scale. Both spans hold the fall of August 2011. Each stochastic
+  volatility model has a GARCH counterpart: plain, with t errors, and with leverage.
 
 data:
   - dataset: sp500
@@ -22,7 +22,7 @@ experiments:
   expanding:
     task: {name: backtest, dates: 500, refit_every: 1}
     quick:
-      task: {name: backtest, dates: 500, refit_every: 125}
+      task: {name: backtest, dates: 250, refit_every: 125}
   rolling:
     task: {name: backtest, dates: 500, refit_every: 5, window: 750}
     quick: skip
