@@ -1,7 +1,7 @@
 """The base of the samplers for the five stochastic volatility models."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from svlab.errors import unknown
 from svlab.models.base import Data, Model, Simulation
@@ -26,7 +26,7 @@ class SVSampler(Sampler):
     `h` is padded: its first `seen.length` entries count, and the rest must stay finite.
     """
 
-    Options: Any = SVOptions
+    Options: ClassVar[type[Settings]] = SVOptions
     model: LatentAR1
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
