@@ -84,10 +84,10 @@ def test_only_a_sampler_that_can_be_trusted_is_ranked():
     rows += [{"sampler": name, "seed": 2, "ess_per_second": 1000} | row for name, row in second.items()]
     rows += [{"sampler": "short", "seed": k, "ess_per_second": 1e6, "verdict": "too short"} for k in (1, 2)]
     (table,) = build(League(), selection(*rows))
-    shown = [(row[0].value, row[1].value, row[1].strong) for row in table.cells]
+    shown = [(row[0].value, row[1].value, row[1].strong) for row in table.cells()]
     assert shown[:2] == [("fast", 1, True), ("slow", 2, False)]
     assert [row[1:] for row in shown[2:]] == [(None, False)] * 4
-    assert table.cells[2][-1].value == "agrees: 1, disagrees: 1"
+    assert table.cells()[2][-1].value == "agrees: 1, disagrees: 1"
 
 
 def grid_of_two_samplers():
@@ -106,7 +106,7 @@ def grid_of_two_samplers():
 
 def test_each_block_has_its_own_ranks():
     (table,) = build(League(by=["true_phi", "true_sigma"]), grid_of_two_samplers())
-    assert [row[2].value for row in table.cells if row[3].value == 1] == ["a", "$b_", "a", "a"]
+    assert [row[2].value for row in table.cells() if row[3].value == 1] == ["a", "$b_", "a", "a"]
 
 
 def test_the_heat_map_puts_each_value_in_its_cell():
@@ -128,7 +128,7 @@ def test_curves_run_in_order_and_leave_out_samplers_without_the_axis():
 @pytest.mark.parametrize("kind", [League(), HeatMap(), Curves(), Calibration()])
 def test_runs_that_all_failed_still_give_an_exhibit(kind):
     first, *_ = build(kind, selection({"status": "failed", "verdict": "", "particles": 5}))
-    assert render(first) if hasattr(first, "draw") else first.cells[0][-1].value in ("failed", "incomplete")
+    assert render(first) if hasattr(first, "draw") else first.cells()[0][-1].value in ("failed", "incomplete")
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_calibration_passes_the_posterior_and_fails_the_prior():
             rows.append({"sampler": name, "seed": seed, "simulation": simulation, "draws": draws, "ess": ess})
 
     table, plot, failure, _ = build(Calibration(), selection(*rows))
-    right, prior, slow = ([cell.value for cell in row] for row in table.cells)
+    right, prior, slow = ([cell.value for cell in row] for row in table.cells())
     assert (right[-1], prior[-1], slow[-1]) == ("passes", "fails", "too short")
     assert right[1:3] == [100, 50]
     assert min(prior[3:5]) > 0.01 / 3 > prior[5]  # Only the quasi-likelihood shows it.

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from support.joint import LIMIT, worst_score
+from support.priors import SV_PRIORS
 from support.reference import run_chain, series
 
-from svlab.errors import InputError
 from svlab.inference.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
@@ -66,6 +66,12 @@ def test_the_joint_test_catches_each(sampler, prior):
     assert worst_score(build_model("sv", prior=prior), kind, replicates=400)[0] > LIMIT
 
 
-def test_a_prior_that_the_listing_cannot_express_is_refused():
-    with pytest.raises(InputError, match=r"no place for phi ~ beta.*use pgas-joint"):
-        sampler_class("pgas-joint-as-printed").configure(build_model("sv"), {})
+@pytest.mark.parametrize("prior", SV_PRIORS)
+@pytest.mark.parametrize("sampler", ["pgas-as-printed", "pgas-joint-as-printed", "pgas-adaptive-as-printed"])
+def test_every_prior_and_a_mean_are_taken(sampler, prior):
+    model = build_model("sv", prior=SV_PRIORS[prior], mean="constant")
+    columns = run_chain(model, Data.of(series("sp500")[:100] + 3), sampler, 300, 50).draws()
+    for name in model.parameters:
+        assert np.isfinite(columns[name]).all()
+        assert (np.ptp(columns[name]) == 0) == (name in model.fixed), name
+    assert columns["mean"].mean() == pytest.approx(3, abs=0.2)

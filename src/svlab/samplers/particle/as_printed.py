@@ -8,6 +8,8 @@ Methods B and C, and B's multivariate form, also:
 - count mu twice, as the mean of the state and again in the variance, and redraw it until |mu| <= 2.
 
 Method C adapts for ever, on an acceptance ratio that is not capped at 1.
+
+A prior or a mean that the listings lack is drawn by the usual updates, with these errors left in place.
 """
 
 import math
@@ -16,20 +18,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from svlab.errors import InputError
-from svlab.models.base import Data, Model
-from svlab.models.distributions import FAMILY, FIRST, FLAT, SECOND
-from svlab.models.latent import COEFFICIENTS, MU, PHI, SIGMA, LatentAR1, Prior, is_free
-from svlab.numerics.arrays import WIDTH, Floats
-from svlab.numerics.compile import kernel
-from svlab.numerics.lanes import load, splat, total
+from svlab.models.base import Data
+from svlab.models.distributions import FAMILY, FIRST, INVERSE_GAMMA, NORMAL, SECOND, SQUARED, log_density
+from svlab.models.latent import COEFFICIENTS, MU, PHI, SIGMA, LatentAR1, Prior, is_free, log_prior
+from svlab.numerics.arrays import Floats
+from svlab.numerics.compile import inline, kernel
 from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, accepts, gamma, normal
 from svlab.samplers.base import tally
 from svlab.samplers.particle.base import Correlation, ParticleOptions, ParticleSampler, Positive, Rate
 from svlab.samplers.particle.filter import ANCESTOR_SAMPLING, Cloud, Dynamics, update_path
 from svlab.samplers.particle.walk import UPDATES, adapt, draw_step, new_walk
-from svlab.samplers.sv.observations import Observations, record, refresh
+from svlab.samplers.sv.centered import slice_parameter, summarise_path
+from svlab.samplers.sv.observations import Observations, record, refresh, update_coefficients
 from svlab.settings import Settings
 
 _MOST_REDRAWS = 10_000
@@ -47,8 +48,16 @@ def _draw_path(stream: Stream, cloud: Cloud, seen: Observations, theta: Floats, 
         h[t] -= mean / seen.length
 
 
+@inline
+def _is_conjugate(prior: Prior, theta: Floats) -> bool:
+    """Whether the prior is of the form that Method A's listing has."""
+    table = prior.table
+    on_variance = table[SIGMA, FAMILY] == INVERSE_GAMMA and table[SIGMA, SQUARED] != 0.0
+    return on_variance and table[PHI, FAMILY] == NORMAL and not is_free(prior, MU) and theta[MU] == 0.0
+
+
 @kernel
-def _draw_individually(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
+def _draw_conjugately(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
     """sigma^2 from an inverse gamma, then phi from a normal that is not cut at 1."""
     table, phi, lagged, cross = prior.table, theta[PHI], 0.0, 0.0
     for t in range(h.size - 1):
@@ -61,10 +70,14 @@ def _draw_individually(stream: Stream, prior: Prior, theta: Floats, h: Floats) -
 
 
 @kernel
-def log_target(pair: Floats, phi: float, sigma: float, first: float, second: float) -> float:
-    """What the listings take for the density of (phi, sigma), given the first two states less mu."""
-    a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
-    result = -0.5 * (a * a - 2.0 * pair[4] * a * b + b * b) / (1.0 - pair[4] ** 2)
+def _log_target(prior: Prior, theta: Floats, phi: float, sigma: float, h: Floats) -> float:
+    """What the listings take for the density of (phi, sigma). Their bivariate normal prior is not cut."""
+    pair, first, second = prior.pair, h[0] - theta[MU], h[1] - theta[MU]
+    if pair.size:
+        a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
+        result = -0.5 * (a * a - 2.0 * pair[4] * a * b + b * b) / (1.0 - pair[4] ** 2)
+    else:
+        result = log_prior(prior, theta, theta[MU], phi, sigma)
     squares = (1.0 - phi * phi) * first**2 + (second - phi * first) ** 2 + (first - phi * first) ** 2
     return result + 0.5 * log(abs(1.0 - phi * phi)) - log(abs(sigma)) - 0.5 * squares / (sigma * sigma)
 
@@ -73,14 +86,13 @@ def log_target(pair: Floats, phi: float, sigma: float, first: float, second: flo
 def _draw_jointly(
     stream: Stream, prior: Prior, theta: Floats, h: Floats, walk: Floats, target: float, counts: Floats
 ) -> None:
-    first, second, ratio = h[0] - theta[MU], h[1] - theta[MU], -math.inf
-    phi, sigma = theta[PHI], theta[SIGMA]
-    old = log_target(prior.pair, phi, sigma, first, second)
+    phi, sigma, ratio = theta[PHI], theta[SIGMA], -math.inf
+    old, moves_sigma = _log_target(prior, theta, phi, sigma, h), is_free(prior, SIGMA)
     for _ in range(_MOST_REDRAWS):
         phi_step, sigma_step = draw_step(stream, walk)
-        phi, sigma = theta[PHI] + phi_step, theta[SIGMA] + sigma_step
-        if sigma * sigma >= (0.02 if prior.common else 0.01) and phi <= 2.0:
-            ratio = log_target(prior.pair, phi, sigma, first, second) - old
+        phi, sigma = theta[PHI] + is_free(prior, PHI) * phi_step, theta[SIGMA] + moves_sigma * sigma_step
+        if sigma * sigma >= moves_sigma * (0.02 if prior.common else 0.01) and phi <= 2.0:
+            ratio = _log_target(prior, theta, phi, sigma, h) - old
             break
     if tally(counts, 0, accepts(stream, ratio)):
         theta[PHI], theta[SIGMA] = phi, abs(sigma)
@@ -91,29 +103,29 @@ def _draw_jointly(
 
 
 @kernel
-def _draw_mu(stream: Stream, theta: Floats, h: Floats) -> None:
-    """The path sums to 0, so only its ends remain in the conditional mean."""
+def _draw_mu(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
+    """The path sums to 0, so only its ends remain in the mean. The listing's draw proposes, for any prior."""
     phi = theta[PHI]
     weight = (h.size - 1) * (1.0 - phi) ** 2 + 1.0 - phi * phi
     mean = phi * (1.0 - phi) * (h[0] + h[-1]) / weight
     for _ in range(_MOST_REDRAWS):
         mu = mean + theta[SIGMA] / math.sqrt(abs(weight)) * normal(stream)
         if abs(mu) <= 2.0:
-            theta[MU] = mu
+            factor = 1.0 - phi if prior.intercept else 1.0
+            old = log_density(prior.table, MU, factor * theta[MU])
+            if accepts(stream, log_density(prior.table, MU, factor * mu) - old):
+                theta[MU] = mu
             return
 
 
 @kernel
-def _draw_betas(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
-    """Each beta^2 from its inverse gamma. mu stays 0, so a coefficient is log beta^2."""
-    for i in range(len(seen.y)):
-        index, squares = COEFFICIENTS + i, splat(0.0)
-        for t in range(0, seen.length, WIDTH):
-            y = load(seen.y[i], t)
-            squares += y * y * exp(-load(h, t))
-        shape = -1.0 if prior.table[index, FAMILY] == FLAT else prior.table[index, FIRST]
-        scale = 0.5 * total(squares) + prior.table[index, SECOND]
-        theta[index] = log(scale / gamma(stream, 0.5 * seen.observed[i] + shape))
+def _level_betas(seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Move the level of `common-sv` out of mu and h, and into the betas, where the listing keeps it."""
+    for t in range(seen.length):
+        h[t] -= theta[MU]
+    for index in range(COEFFICIENTS, theta.size):
+        theta[index] += theta[MU]
+    theta[MU] = 0.0
     refresh(seen, prior, theta)
 
 
@@ -131,14 +143,19 @@ def _advance(
     out: Floats,
 ) -> None:
     for row in out:
-        if prior.pair.size:
+        if counts.size:  # Only the joint methods have a move to count.
             _draw_jointly(stream, prior, theta, h, walk, target, counts)
+        elif _is_conjugate(prior, theta):
+            _draw_conjugately(stream, prior, theta, h[: seen.length])
         else:
-            _draw_individually(stream, prior, theta, h[: seen.length])
+            path = summarise_path(seen, prior, h)
+            for index in (SIGMA, PHI):
+                slice_parameter(stream, prior, theta, path, index)
+        update_coefficients(stream, seen, prior, theta, h)
         if prior.common:
-            _draw_betas(stream, seen, prior, theta, h)
+            _level_betas(seen, prior, theta, h)
         elif is_free(prior, MU):
-            _draw_mu(stream, theta, h[: seen.length])
+            _draw_mu(stream, prior, theta, h[: seen.length])
         _draw_path(stream, cloud, seen, theta, h)
         record(seen, theta, h, row)
 
@@ -164,52 +181,28 @@ class PrintedIndividual(ParticleSampler):
     models: ClassVar[tuple[str, ...]] = ("sv",)
     exact = False
     Options: ClassVar[type[Settings]] = ParticleOptions
-    priors: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "mu": ("fixed(0)",),
-        "phi": ("normal",),
-        "sigma2": ("inverse-gamma",),
-    }
-    """The families or distributions that the listing can express, by key of the prior."""
-    example: ClassVar[str] = 'mu: 0, phi: "normal(0, 1)", sigma2: "inverse-gamma(5, 0.02)"'
     first_variance: ClassVar[float] = 0.25
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        if model.multivariate and self.seen.observed.min() < 3:
-            raise InputError(f"{self.name} needs at least 3 values of each series")
         given = dict(self.options)
         self.target = given.get("target_acceptance", 0.0)
         self.walk = self.state["walk"] = new_walk(
             given.get("step_variance"), given.get("step_correlation", 0.0), given.get("step_scale", 1.0)
         )
 
-    @classmethod
-    def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
-        checked = super().configure(model, options)
-        for key, law in model.prior.items():
-            allowed = cls.priors.get("beta2" if key.startswith("beta2_") else key, ())
-            if law.family not in allowed and str(law) not in allowed:
-                example = cls.example.replace("mu: 0", "beta2: flat") if model.multivariate else cls.example
-                raise InputError(
-                    f"the listing behind {cls.name} has no place for {key} ~ {law}; use "
-                    f"{cls.name.removesuffix('-as-printed')}, or no mean and a prior like {{{example}}}"
-                )
-        return checked
-
     def start(self) -> None:
         """Start where the listing does, with a filter whose reference path is 0."""
         values = {"mu": 0.15, "phi": 0.95, "sigma": math.sqrt(self.first_variance)}
-        values |= dict.fromkeys(self.model.coefficients, 1.5) | self.model.own_names(self.options.start)
+        values |= dict.fromkeys(self.model.coefficients, 1.5 * self.prior.common)
+        values |= self.model.own_names(self.options.start)
         self.move_to(values, np.zeros(self.seen.length))
         _draw_path(self.stream, self.cloud, self.seen, self.theta, self.h)
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
         super().move_to(values, h)
-        if self.prior.common:  # The listing keeps the level in the betas.
-            self.h[: self.seen.length] -= self.theta[MU]
-            self.theta[COEFFICIENTS:] += self.theta[MU]
-            self.theta[MU] = 0.0
-            refresh(self.seen, self.prior, self.theta)
+        if self.prior.common:
+            _level_betas(self.seen, self.prior, self.theta, self.h)
 
     def advance(self, out: Floats) -> None:
         unknowns = self.prior, self.theta, self.h
@@ -223,12 +216,6 @@ class PrintedJoint(PrintedIndividual):
     models: ClassVar[tuple[str, ...]] = ("sv", "common-sv")
     moves = ("joint",)
     Options: ClassVar[type[Settings]] = PrintedJointOptions
-    priors: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "mu": ("fixed(0)", "flat", "normal(0, 100)"),
-        "phi_sigma": ("bivariate-normal",),
-        "beta2": ("flat", "inverse-gamma"),
-    }
-    example = 'mu: 0, phi_sigma: "bivariate-normal(0.95, 0.5, 0.075, 0.1, -0.25)"'
     first_variance = 0.2
 
 
