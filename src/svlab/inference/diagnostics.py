@@ -22,7 +22,7 @@ def autocorrelation(draws: Floats) -> Floats:
 
 
 def _varies(draws: Floats) -> bool:
-    return draws.shape[1] >= FEWEST_DRAWS and 0 < np.ptp(draws) < math.inf
+    return draws.shape[1] >= FEWEST_DRAWS and 0 < float(np.ptp(draws)) < math.inf
 
 
 def inefficiency(draws: Floats) -> float:

@@ -9,6 +9,7 @@ variance; otherwise it is 1. With leverage e[t] has correlation rho with the sho
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pydantic import field_validator
@@ -117,7 +118,7 @@ class SV(LatentAR1):
         columns = np.column_stack([design[:, free], y])
         columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         names = [name for name in self.coefficients if name not in self.fixed]
-        if (weak := np.flatnonzero(abs(np.linalg.qr(columns, mode="r").diagonal()) < 1e-7)).size:
+        if (weak := np.flatnonzero(abs(np.linalg.qr(columns).R.diagonal()) < 1e-7)).size:
             if weak[0] == len(names):
                 raise InputError(f"the mean equation fits {self.series[0]} exactly, so no variance is left")
             raise InputError(f"{names[weak[0]]} repeats earlier terms of the mean; drop that regressor")
@@ -174,7 +175,7 @@ class SV(LatentAR1):
         for step, regressors in enumerate(x):
             shock = rho * error + np.sqrt(1 - rho**2) * rng.standard_normal(size)
             h = mu + phi * (h - mu) + sigma * shock
-            terms = [*[1.0] * self.has_constant, *history[: -1 - self.lags : -1], *regressors]
+            terms: list[Any] = [*[1.0] * self.has_constant, *history[: -1 - self.lags : -1], *regressors]
             means[:, step] = sum(
                 draws[name] * term for name, term in zip(self.coefficients, terms, strict=True)
             )

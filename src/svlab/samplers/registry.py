@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @functools.cache
 def built_in() -> dict[str, str]:
     """The import path of each of svlab's own samplers."""
-    paths = {}
+    paths: dict[str, str] = {}
     for module in pkgutil.iter_modules([str(Path(__file__).parent)], "svlab.samplers."):
         if module.ispkg:
             listed = getattr(importlib.import_module(module.name), "SAMPLERS", {})
