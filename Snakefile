@@ -3,7 +3,7 @@
 from svlab.cli.driver import Driver
 
 
-configfile: workflow.basedir + "/config/config.yaml"
+configfile: f"{workflow.basedir}/config/config.yaml"
 
 
 driver = Driver(config, workflow)

@@ -34,7 +34,7 @@ def test_the_smallest_study_has_one_reference_for_each_series(expand):
     study, grid = expand(
         DATA.replace("0.9", "[0.85, 0.98]")
         + "models: [sv]\nsamplers: [asis, {name: pgas, particles: [10, 20]}]\n"
- + "seeds: 4\ndraws: 5e3\nburnin: 500"
+        + "seeds: 4\ndraws: 5e3\nburnin: 500"
     )
     table, axes = frame_of(grid.runs)
     runs, references = table[~table["is_reference"]], table[table["is_reference"]]
@@ -63,10 +63,8 @@ def test_priors_options_and_lengths_sweep(expand):
 
 def test_a_run_is_named_by_its_content_alone(frame):
     (name,) = frame(DATA + "samplers: [pgas]")["run"]
-    respelt = (
-        "data: {label: A, simulate: {sigma: 3e-1, phi: .90, length: 50.0}}\n"
+    respelt = "data: {label: A, simulate: {sigma: 3e-1, phi: .90, length: 50.0}}\n"
     respelt += "seeds: [2, 1]\npaths: false\n"
-    )
     assert name in set(frame(respelt + "samplers: [asis, {name: pgas, particles: 20, label: B}]")["run"])
     for change in (
         "particles: 21",
@@ -88,8 +86,8 @@ def test_samplers_and_models_share_a_series_and_seeds_do_not_unless_it_is_pinned
 
 
 def test_truths_come_from_each_models_own_prior(expand):
-    text = "data: {simulate: {length: 9, truth: prior}}\nseeds: 5\nverdict: false\n" 
- "models:\n  name: sv\n  prior:\n"
+    text = "data: {simulate: {length: 9, truth: prior}}\nseeds: 5\nverdict: false\n"
+    text += "models:\n  name: sv\n  prior:\n"
     runs = expand(text + "    phi: ['uniform(0, 0.1)', 'uniform(0.8, 0.9)']")[1].runs
     phi = np.array([simulation_of(run).parameters["phi"] for run in runs])
     assert len(set(phi)) == 10
@@ -99,8 +97,8 @@ def test_truths_come_from_each_models_own_prior(expand):
 
 def test_quick_settings_layer_and_full_scale_ignores_them(expand, frame):
     text = DATA + (
-        "draws: 900\nquick: {draws: 90}\nexperiments:\n"
-        "  a: {samplers: [{name: pgas, particles: [5, 6], quick: {particles: 5}}, {name: asis, quick: skip}]}\n"
+        "draws: 900\nquick: {draws: 90}\nexperiments:\n  a:\n"
+        "    samplers: [{name: pgas, particles: [5, 6], quick: {particles: 5}}, {name: asis, quick: skip}]\n"
         "  b: {draws: 800, quick: {draws: 80}}\n  c: {quick: skip}"
     )
     assert frame(text)[["experiment", "draws"]].to_numpy().tolist() == [["a", 90], ["b", 80]]
