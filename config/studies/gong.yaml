@@ -1,8 +1,9 @@
 # Gong (2019), chapters 3 to 5 and appendices A and B. docs/gong.md explains the results.
 title: Particle Gibbs for stochastic volatility, after Gong (2019)
 description: >-
-  The thesis's three particle Gibbs methods on simulated returns, the S&P 500 and three banks. Each table sets the
-  printed value beside our run of the method as its program listing has it, and beside the exact sampler.
+  The thesis compares the usual particle Gibbs sampler (Method A) with two that it proposes (B and C). We run each
+  twice, as its program listing has it (“as printed”) and corrected (“exact”), on simulated returns, the S&P 500 and
+  three banks, and set the results beside the printed tables.
 
 draws: 30000
 burnin: 3000
@@ -112,9 +113,9 @@ report:
         random walk, with a fixed step (Method B) or an adaptive one (Method C), and reports far lower inefficiencies.
       - >-
         Its program listings for B and C, however, update φ and σ² from the first two values of h alone, so they draw
-        nearly the prior. Rows marked “as printed” run the listings' algorithms, and rows marked “exact” run the
-        methods as the text describes them. Tables and figures keep the thesis's numbers. Our simulated series have
-        its parameters but not its random numbers.
+        nearly the prior. The exact forms use the whole path, and therefore need a much shorter step, which they fit
+        to it. Tables and figures keep the thesis's numbering. Our simulated series have its parameters but not its
+        random numbers.
     show:
       - {kind: series, name: figure-3-1, where: {experiment: sp500-a}, views: [level, values], first_level: 1186.19,
          unit: Return (%), title: "Figure 3.1: the S&P 500 and its daily log returns, 2005 to 2011"}
@@ -159,20 +160,21 @@ report:
       - <<: *inefficiencies
         name: table-5-1
         title: "Table 5.1: inefficiencies of Methods A and B, simulated series"
+        rows: [particles, model, sampler]
         parameters: [phi, sigma2]
         printed:
-          - [10, A in the thesis, 33.484, 61.244, 47.364]
-          - [10, B in the thesis, 7.526, 17.159, 12.342]
-          - [20, A in the thesis, 31.986, 56.802, 44.394]
-          - [20, B in the thesis, 7.514, "17.820", 12.667, 0.2527]
-          - [50, A in the thesis, 45.742, 77.387, 61.564]
-          - [50, B in the thesis, 7.463, "17.180", 12.322]
-          - [100, A in the thesis, 32.154, 57.931, 45.043]
-          - [100, B in the thesis, 7.615, "17.510", 12.562]
-          - [200, A in the thesis, 30.963, 52.564, 41.763]
-          - [200, B in the thesis, 7.012, 17.008, "12.010"]
-          - [500, A in the thesis, 40.881, 114.791, 77.836]
-          - [500, B in the thesis, 7.363, 15.298, "11.330"]
+          - [10, Prior A, A in the thesis, 33.484, 61.244, 47.364]
+          - [10, Prior B, B in the thesis, 7.526, 17.159, 12.342]
+          - [20, Prior A, A in the thesis, 31.986, 56.802, 44.394]
+          - [20, Prior B, B in the thesis, 7.514, "17.820", 12.667, 0.2527]
+          - [50, Prior A, A in the thesis, 45.742, 77.387, 61.564]
+          - [50, Prior B, B in the thesis, 7.463, "17.180", 12.322]
+          - [100, Prior A, A in the thesis, 32.154, 57.931, 45.043]
+          - [100, Prior B, B in the thesis, 7.615, "17.510", 12.562]
+          - [200, Prior A, A in the thesis, 30.963, 52.564, 41.763]
+          - [200, Prior B, B in the thesis, 7.012, 17.008, "12.010"]
+          - [500, Prior A, A in the thesis, 40.881, 114.791, 77.836]
+          - [500, Prior B, B in the thesis, 7.363, 15.298, "11.330"]
       - <<: *summary
         name: table-5-2
         title: "Table 5.2: φ, two parameters, simulated series"
@@ -284,20 +286,21 @@ report:
       - <<: *inefficiencies
         name: table-5-9
         title: "Table 5.9: inefficiencies of Methods A and B, S&P 500"
+        rows: [particles, model, sampler]
         parameters: [phi, sigma2]
         printed:
-          - [10, A in the thesis, 27.848, 100.028, 63.938]
-          - [10, B in the thesis, 7.656, 10.048, 8.852]
-          - [20, A in the thesis, 32.918, 131.958, 82.438]
-          - [20, B in the thesis, 6.857, 9.367, 8.112, 0.3977]
-          - [50, A in the thesis, 26.595, 106.743, 66.669]
-          - [50, B in the thesis, 7.123, 10.174, 8.648]
-          - [100, A in the thesis, 29.606, 117.346, 73.476]
-          - [100, B in the thesis, 7.943, 10.542, 9.242]
-          - [200, A in the thesis, 18.982, 101.597, 60.289]
-          - [200, B in the thesis, 7.148, 9.818, 8.483]
-          - [500, A in the thesis, 22.622, 84.119, 53.371]
-          - [500, B in the thesis, 7.369, 9.624, 8.496]
+          - [10, Prior A, A in the thesis, 27.848, 100.028, 63.938]
+          - [10, Prior B, B in the thesis, 7.656, 10.048, 8.852]
+          - [20, Prior A, A in the thesis, 32.918, 131.958, 82.438]
+          - [20, Prior B, B in the thesis, 6.857, 9.367, 8.112, 0.3977]
+          - [50, Prior A, A in the thesis, 26.595, 106.743, 66.669]
+          - [50, Prior B, B in the thesis, 7.123, 10.174, 8.648]
+          - [100, Prior A, A in the thesis, 29.606, 117.346, 73.476]
+          - [100, Prior B, B in the thesis, 7.943, 10.542, 9.242]
+          - [200, Prior A, A in the thesis, 18.982, 101.597, 60.289]
+          - [200, Prior B, B in the thesis, 7.148, 9.818, 8.483]
+          - [500, Prior A, A in the thesis, 22.622, 84.119, 53.371]
+          - [500, Prior B, B in the thesis, 7.369, 9.624, 8.496]
       - <<: *summary
         name: table-5-10
         title: "Table 5.10: φ, two parameters, S&P 500"

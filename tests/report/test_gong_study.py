@@ -37,7 +37,7 @@ def test_printed_values_stand_in_the_right_columns(tables):
     """The naive SE follows from the SD, and the average from the inefficiencies."""
     for entry in tables.values():
         for row in entry.kind.printed:
-            values = [float(value) for value in row[2:] if value is not None]
+            values = [float(value) for value in row[len(entry.kind.rows) :] if value is not None]
             if "naive_se" in entry.kind.statistics:
                 mean, sd, naive, low, high = values[:5]
                 assert naive == pytest.approx(sd / math.sqrt(30_000), abs=1e-5) and low < mean < high

@@ -74,7 +74,7 @@ def closing_sections(study: Selection) -> Iterator[Section]:
             [_run_table("unfinished", "Runs that did not finish", study.only(holes), columns)],
         )
     if judged := [run for run in study.done if run.verdict]:
-        columns = verdict | {"Why": lambda run: run.reason, "Run": lambda run: run.id}
+        columns = verdict | {"Why": lambda run: run.reason}
         table = _run_table("verdicts", "The verdict on each run", study.only(judged), columns)
         blocks: list[Block] = [
             RULE,

@@ -10,6 +10,7 @@ from svlab.report.table import Table, is_missing, is_number, plain
 from svlab.report.text import file_name, latex_text, markdown_text, spreadsheet_text
 
 MOST_ROWS_IN_A_FLOAT = 45
+MOST_WORDS_ON_A_LINE = 9
 
 
 def _headings(table: Table) -> list[str]:
@@ -64,9 +65,18 @@ def _latex_head(table: Table) -> list[str]:
     return [*lines, " & ".join(latex_text(column.title) for column in table.columns) + r" \\", r"\midrule"]
 
 
+def _latex_layout(table: Table) -> str:
+    """Numbers go right, and sentences wrap."""
+    layout = ""
+    for place, right in enumerate(table.numeric()):
+        wordy = any(row[place].text.count(" ") > MOST_WORDS_ON_A_LINE for _, row in table.shown())
+        layout += "r" if right else r"p{0.33\linewidth}" if wordy else "l"
+    return layout
+
+
 def to_latex(table: Table) -> str:
     """A float to `\\input`, shrunk if wider than the text, or a `longtable` if it would not fit on a page."""
-    layout = "".join("r" if right else "l" for right in table.numeric())
+    layout = _latex_layout(table)
     title = latex_text(table.full_title)
     caption = (
         rf"\caption[{{{title}}}]{{{title}. {latex_text(table.caption)}}}\label{{tab:{file_name(table.name)}}}"

@@ -170,8 +170,9 @@ class Comparison(OfParameters):
                 symbol(label) if key == PARAMETER else "" if label is None else label
                 for key, label in zip(keys, row.key, strict=True)
             ]
-            source = Cell(labels[-1], tone="" if row.runs else "quiet")
             verdict = figures.verdict_cell(row.runs) if row.runs else Cell("printed", tone="quiet")
+            # On a narrow screen the verdict is out of sight, so the label shares a warning's colour.
+            source = Cell(labels[-1], tone=verdict.tone if verdict.tone in ("bad", "quiet") else "")
             rows.append([*labels[:-1], source, *row.cells, verdict])
         caption = self._caption(own, printed, runs)
         yield Table("", "Comparison of the runs", self._columns(runs), rows, caption, len(keys))
