@@ -9,7 +9,7 @@ from svlab.samplers.single_site.draws import griddy, jpr, new_sites, reject, wal
 
 SIZE = 20_003
 UPDATES = {"walk": lambda *given: walk(*given, 0.0), "jpr": jpr, "reject": reject, "griddy": griddy}
-SITES = {  # count, square, mean, variance
+SITES = {  # observed, square, mean, variance
     "daily": (1, 2.0, 0.3, 0.02),
     "rough": (1, 0.5, -1.0, 1.5),
     "missing": (0, 0.0, 0.5, 0.3),

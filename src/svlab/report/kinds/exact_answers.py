@@ -12,7 +12,7 @@ from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
 from svlab.report.table import Cell, Column, Table
 
-_MEASURES = {"Mean of μ": ".3f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".3f", "Inefficiency": ",.1f"}
+_MEASURES = {"Mean of μ": ".4f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".4f", "Inefficiency": ",.1f"}
 
 
 def _cells(run: Run) -> Sequence[float | Cell]:

@@ -28,6 +28,7 @@ from svlab.samplers.mixture.states import (
 )
 from svlab.samplers.sv.base import SVOptions, SVSampler
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.settings import Settings
 
 
 @kernel
@@ -83,7 +84,7 @@ class MixtureSampler(SVSampler):
 
     models: ClassVar[tuple[str, ...]] = ("sv",)
     moves = ("states", "noncentered")
-    Options: Any = MixtureOptions
+    Options: ClassVar[type[Settings]] = MixtureOptions
     forms = True, True
     """Whether the centred and the non-centred update are made."""
 

@@ -1,6 +1,6 @@
 """Four exact updates of one state x, whose conditional density given its neighbours is
 
-    log p(x) = -count x / 2 - square exp(-x) / 2 - (x - mean)^2 / (2 variance).
+    log p(x) = -observed x / 2 - square exp(-x) / 2 - (x - mean)^2 / (2 variance).
 
 Each takes a batch of such sites that are independent of one another, overwrites their `state`, and returns
 how many proposals it accepted and how many it made.
@@ -27,7 +27,7 @@ _JPR_EXCESS = 5.0
 class Sites(NamedTuple):
     """Padded arrays by site, and scratch for a grid."""
 
-    count: Floats
+    observed: Floats  # 1, or 0 at a missing value
     square: Floats
     mean: Floats
     variance: Floats
@@ -39,12 +39,13 @@ class Sites(NamedTuple):
 
 def new_sites(length: int, cells: int = 32) -> Sites:
     """Room to update a path of this length, with `cells` in the grid of `griddy`."""
-    return Sites(*(padded(length // 2 + 1, 1.0) for _ in range(5)), cells, padded(cells), padded(2 * WIDTH))
+    observed, square, mean, variance, state = (padded(length // 2 + 1, 1.0) for _ in range(5))
+    return Sites(observed, square, mean, variance, state, cells, padded(cells), padded(2 * WIDTH))
 
 
 @inline
 def _lanes(sites: Sites, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    return load(sites.count, i), load(sites.square, i), load(sites.mean, i), load(sites.variance, i)
+    return load(sites.observed, i), load(sites.square, i), load(sites.mean, i), load(sites.variance, i)
 
 
 @inline
@@ -57,8 +58,8 @@ def _log_density(site: tuple[Lanes, Lanes, Lanes, Lanes], x: Lanes) -> Lanes:
 def _mode(site: tuple[Lanes, Lanes, Lanes, Lanes], live: Lanes) -> tuple[Lanes, Lanes]:
     """A point within a tenth of a standard deviation of the mode, and variance square exp(-x) / 2 there.
 
-    With x = mean - count variance / 2 + d, the mode solves d exp(d) = a. Newton's method climbs to it from a
-    lower bound of that root.
+    With x = mean - observed variance / 2 + d, the mode solves d exp(d) = a. Newton's method climbs to it from
+    a lower bound of that root.
     """
     observed, square, mean, variance = site
     origin = mean - 0.5 * observed * variance
@@ -114,7 +115,7 @@ def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int
     """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of the conditional, by its information."""
     accepted = 0
     for i in range(0, size, WIDTH):
-        information = 1.0 / load(sites.variance, i) + 0.5 * load(sites.count, i)
+        information = 1.0 / load(sites.variance, i) + 0.5 * load(sites.observed, i)
         sd = splat(step) if step else 2.4 / sqrt(information)
         x = load(sites.state, i) + sd * normal_lanes(stream)[0]
         accepted += _metropolis(stream, sites, size, i, x, splat(0.0))
@@ -198,7 +199,7 @@ def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
         store(batch, 0, mode - reach)
         store(batch, WIDTH, mode + reach)
         for j in range(i, min(i + WIDTH, size)):
-            site = at(sites.count, j), at(sites.square, j), at(sites.mean, j), at(sites.variance, j)
+            site = at(sites.observed, j), at(sites.square, j), at(sites.mean, j), at(sites.variance, j)
             low, high = at(batch, j - i), at(batch, j - i + WIDTH)
             for cell in range(0, sites.cells, WIDTH):
                 store(sites.grid, cell, _log_density(site, midpoint(low, high, sites.cells, ramp() + cell)))

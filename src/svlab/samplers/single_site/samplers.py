@@ -19,6 +19,7 @@ from svlab.samplers.sv.base import SVOptions, SVSampler
 from svlab.samplers.sv.centered import update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.settings import Settings
 
 _SETTLING_PASSES = 20
 
@@ -67,7 +68,7 @@ class SingleSiteSampler(SVSampler):
 
     models = ("sv",)
     moves = ("states", "noncentered")
-    Options: Any = SingleSiteOptions
+    Options: ClassVar[type[Settings]] = SingleSiteOptions
     method: ClassVar[int]
     seconds_a_date: ClassVar[float]
 

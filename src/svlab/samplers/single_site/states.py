@@ -31,7 +31,7 @@ def _gather(seen: Observations, theta: Floats, h: Floats, sites: Sites, parity: 
             gap, variance = 0.0, noise / (1.0 - phi * phi)
         put(sites.mean, i, mu + phi * gap)
         put(sites.variance, i, variance)
-        put(sites.count, i, at(seen.count, t))
+        put(sites.observed, i, at(seen.count, t))
         put(sites.square, i, at(seen.square, t))
         put(sites.state, i, at(h, t))
     return size
