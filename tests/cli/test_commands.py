@@ -179,9 +179,9 @@ def test_list_names_and_describes_everything():
 def test_init_writes_a_study_whose_suggestions_work_too():
     assert "svlab run 'my study.yaml'" in succeed("init", "my study").out
     file = Path("my study.yaml")
-    runs = len(expand(read_study(file, "full")).runs)
+    assert not expand(read_study(file, "full")).observed
     file.write_text(re.sub(r"(?m)^  # - ", "  - ", file.read_text()))
-    assert len(expand(read_study(file, "full")).runs) == 4 * runs
+    assert len(expand(read_study(file, "full")).observed) == 2
 
 
 REFUSED = [

@@ -70,7 +70,7 @@ def enter(
     entrants, taken = [], set[str]()
     for name in dict.fromkeys(names):
         kind = forecaster_class(name)
-        options = {"mean": mean or ("constant" if x.shape[1] else "zero")}
+        options: dict[str, Any] = {"mean": mean or ("constant" if x.shape[1] else "zero")}
         options = options if mean or "mean" in kind.Options.model_fields else {}
         model = kind(series=list(y), regressors=list(x), **options)
         taken |= (keys := {slot.name for slot in model.slots})
