@@ -22,6 +22,7 @@ anchors:
     - &pair-c "bivariate-normal(0.9, 0.25, 0.25, 0.25, -0.25)"
   samplers:
     - &counts {particles: [10, 20, 50, 100, 200, 500], quick: {particles: [10, 20]}}
+    - &fast-counts {<<: *counts, quick: {particles: [10, 20], draws: 2000}}
     - &a-printed {name: pgas-as-printed, label: A as printed}
     - &b-printed {name: pgas-joint-as-printed, label: B as printed}
     - &c-printed {name: pgas-adaptive-as-printed, label: C as printed}
@@ -45,7 +46,7 @@ anchors:
     - &others [10, 50, 100, 200, 500]
     - &each-count {kind: chains, each: particles}
     - &all-states {<<: *states, panels: particles}
-    - &all-contours {kind: contours, panels: [sampler, particles]}
+    - &all-contours {kind: contours, panels: [particles, sampler], across: 4}
 
 experiments:
   simulated-a:
@@ -55,11 +56,11 @@ experiments:
   simulated-b2:
     data: [*simulated]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: "bivariate-normal(0.9, 0.27, 0.05, 0.1, -0.25)"}}]
-    samplers: [{<<: [*b-printed, *counts], start: {sigma2: 0.15}}, {<<: [*b, *counts]}]
+    samplers: [{<<: [*b-printed, *fast-counts], start: {sigma2: 0.15}}, {<<: [*b, *counts]}]
   simulated-b3:
     data: [*simulated-mu]
     models: [{name: sv, label: Prior B, prior: {phi_sigma: "bivariate-normal(0.875, 0.45, 0.075, 0.1, -0.25)"}}]
-    samplers: [{<<: [*b-printed, *counts], start: {sigma2: 0.25}}, {<<: [*b, *counts]}]
+    samplers: [{<<: [*b-printed, *fast-counts], start: {sigma2: 0.25}}, {<<: [*b, *counts]}]
   simulated-c:
     data: [*simulated-mu]
     models: [{name: sv, label: Prior C, prior: {phi_sigma: *pair-c}}]
@@ -73,7 +74,7 @@ experiments:
   sp500-b2:
     data: [*sp500]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: *pair-b}}]
-    samplers: &method-b [{<<: [*b-printed, *counts]}, {<<: [*b, *counts]}]
+    samplers: &method-b [{<<: [*b-printed, *fast-counts]}, {<<: [*b, *counts]}]
   sp500-b3:
     data: [*sp500]
     models: [{name: sv, label: Prior B with a level, prior: {phi_sigma: *pair-b}}]
@@ -96,7 +97,7 @@ experiments:
       - {<<: [*a, *twenty]}
       - {<<: [*b, *twenty]}
       - {<<: [*b, *twenty], label: B exact with the thesis's step, proposals: 1, step_variance: 0.017,
-         step_correlation: -0.25}
+         step_correlation: -0.25, quick: {draws: 2000}}
       - {<<: [*a, *twenty], label: A interwoven, interweave: true}
       - {<<: [*b, *twenty], label: B interwoven, interweave: true}
       - transport

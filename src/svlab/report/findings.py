@@ -90,7 +90,7 @@ def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[
         leads = [best.rate / second.rate for best, second in duels if best.run.labels["sampler"] == name]
         span = " to ".join(dict.fromkeys([number(min(leads)), number(max(leads))]))
         detail = (
-            f"It leads on {count:,} of the {len(duels):,} posteriors where several samplers agree, "
+            f"Of the {len(duels):,} posteriors where several samplers agree it leads on {count:,}, "
             f"with {span} times the effective draws a second of the next."
         )
         yield Finding(f"The fastest sampler that agrees is {name}.", detail)

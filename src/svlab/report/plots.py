@@ -1,5 +1,6 @@
 """Plot primitives. Each draws plain arrays on the given axes, returns them, and treats labels as text."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,10 @@ MOST_POINTS = 3000
 
 
 def label(axes: "Axes", title: str | None = None, x: str | None = None, y: str | None = None) -> "Axes":
+    """A title is wrapped to the width of its panel."""
+    if title:
+        letters = int(19 * axes.bbox.width / axes.figure.dpi)
+        title = "\n".join(textwrap.fill(line, max(letters, 20)) for line in title.split("\n"))
     for text, write in ((title, axes.set_title), (x, axes.set_xlabel), (y, axes.set_ylabel)):
         if text is not None:
             write(plot_text(text))

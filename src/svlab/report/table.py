@@ -3,15 +3,12 @@
 # ruff: noqa: RUF001
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
-
-if TYPE_CHECKING:
-    import pandas as pd
+from typing import Any, Literal, NamedTuple
 
 Tone = Literal["", "good", "bad", "caution", "quiet"]
 HOLE = "–"
@@ -115,25 +112,6 @@ class Table:
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
             raise ValueError(f"every row of the table {self.name!r} needs {len(self.columns)} cells")
-
-    @classmethod
-    def from_frame(
-        cls,
-        frame: "pd.DataFrame",
-        name: str,
-        title: str,
-        caption: str = "",
-        formats: Mapping[str, str] | None = None,
-    ) -> Self:
-        """The frame with the named levels of its index as keys. Two levels of columns give groups."""
-        keys = [level for level, label in enumerate(frame.index.names) if label is not None]
-        columns = [Column(str(frame.index.names[level])) for level in keys]
-        for label in frame.columns:
-            group, heading = map(str, label if isinstance(label, tuple) else ("", label))
-            columns.append(Column(heading, group, (formats or {}).get(heading, "")))
-        parts = [frame.index.get_level_values(level).tolist() for level in keys]
-        parts += [frame.iloc[:, place].tolist() for place in range(frame.shape[1])]
-        return cls(name, title, columns, list(zip(*parts, strict=True)), caption, len(keys))
 
     @property
     def full_title(self) -> str:
