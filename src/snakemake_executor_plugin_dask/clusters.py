@@ -123,7 +123,8 @@ def _join(settings: ExecutorSettings) -> Client:
     security = Security(require_encryption=True, **given) if given else Security()
     if "://" not in address:
         address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
-    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+    tls = security.get_tls_config_for_role("client")
+    if address.startswith("tls://") and not (tls["ca_file"] and tls["cert"]):
         raise WorkflowError(
             f"the dask scheduler at {address} uses TLS: give --dask-tls-ca-file, --dask-tls-cert "
             "and --dask-tls-key"
@@ -175,7 +176,7 @@ def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -
     async def submitted() -> None:
         await cluster
 
-    kind = dask_jobqueue.SLURMCluster if settings.jobqueue == "slurm" else dask_jobqueue.PBSCluster
+    kind: Any = dask_jobqueue.SLURMCluster if settings.jobqueue == "slurm" else dask_jobqueue.PBSCluster
     try:
         cores = int(choose("cores", needs.threads))
         if cores < needs.threads:
