@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ def _is_plain(job: Any, workflow: Any) -> bool:
     if job.is_group() or not job.is_shell:
         return False
     flags = {flag for file in job.output for flag in file.flags}
+    resources = job.rule.expand_resources(job.wildcards_dict, job.input, job.attempt)
     return flags <= _HARMLESS_FLAGS and not (
         workflow.deployment_settings.deployment_method
         or workflow.workflow_settings.cache is not None
@@ -25,7 +27,9 @@ def _is_plain(job: Any, workflow: Any) -> bool:
         or any(file.is_storage for file in (*job.input, *job.log))
         or job.is_shadow
         or job.benchmark
-        or job.resources.get("shell_exec")
+        or resources.get("shell_exec")
+        or resources.get("tmpdir") != tempfile.gettempdir()
+        or "tmpdir" in job.rule.shellcmd
         or shell.get_executable() != shutil.which("bash")
         or getattr(shell, "_process_prefix", True) is not None
         or getattr(shell, "_process_suffix", True)

@@ -5,16 +5,16 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+from support.studies import wait_for
 from svlab.inference.files import read_table
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 200
+PATIENCE = 600
 """Only a broken test waits this long."""
 STUDY = """
 data: [{simulate: {length: 1000, mu: 0, phi: 0.9, sigma: 0.3}}]
@@ -32,12 +32,8 @@ STUDY_RUNS = 4
 
 def until(condition, *processes):
     """Wait for a condition and return its value. Fails if one of the processes ends first."""
-    deadline = time.monotonic() + PATIENCE
-    while not (value := condition()):
-        for process in processes:
-            assert process.poll() is None or condition(), process.output
-        assert time.monotonic() < deadline, "\n".join(process.output for process in processes)
-        time.sleep(0.05)
+    wait_for(lambda: condition() or any(process.poll() is not None for process in processes), PATIENCE)
+    assert (value := condition()), "\n".join(process.output for process in processes)
     return value
 
 

@@ -3,8 +3,10 @@
 import json
 import logging
 import os
+import shutil
 from collections import Counter
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -35,6 +37,11 @@ _COMMENTARY = (
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
 Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
 _RESULTS = Path("results")
+_EXTRAS = {
+    "dask": ("dask", "distributed"),
+    "slurm": ("cluster", "snakemake_executor_plugin_slurm"),
+    "cluster": ("cluster", "snakemake_executor_plugin_cluster_generic"),
+}
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -46,6 +53,10 @@ def _is_news(record: logging.LogRecord) -> bool:
 def _profile(name: str, shipped: Path) -> Path:
     names = sorted(path.name for path in shipped.iterdir() if path.is_dir())
     if name in names:
+        if name in _EXTRAS and not find_spec(_EXTRAS[name][1]):
+            raise InputError(f"the {name} profile needs `pip install 'svlab[{_EXTRAS[name][0]}]'`")
+        if name == "slurm" and not shutil.which("sbatch"):
+            raise InputError("the slurm profile needs sbatch; start the study on the cluster's login node")
         return shipped / name
     if not (path := Path(name).expanduser()).exists():
         raise InputError(f"{unknown('profile', name, names)}; or give the folder of a Snakemake profile")
