@@ -166,7 +166,8 @@ class Backtest(Kind):
                 if (done := [runs.results.table(run.id) for run in parts if run.done])
             }
             data = first.label(["data", *axes])
-            for made in self._exhibits(tables, first.data().index, data) if tables else ():
+            about = first.label(dict.fromkeys(["data", *axes, *self.each]))
+            for made in self._exhibits(tables, first.data().index, about) if tables else ():
                 if isinstance(made, Table | Plot) and len(sets) > 1:
                     made = replace(made, title=f"{made.title}, {data}")
                 yield made
@@ -185,7 +186,7 @@ class Backtest(Kind):
 
         if "scores" in self.views:
             yield from _findings(
-                tables, tests, f"{data} from {plain(index[span[0]])} to {plain(index[span[-1]])}"
+                tables, tests, f"{data} ({plain(index[span[0]])} to {plain(index[span[-1]])})"
             )
             yield _scores(compare_scores(tables, base), base)
         if "coverage" in self.views:
