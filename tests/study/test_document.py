@@ -1,6 +1,6 @@
 import pytest
 
-from svlab.errors import InputError
+from svlab.errors import InputError, SvlabWarning
 from svlab.study.document import MOST_BYTES, MOST_DEPTH, read_document
 
 TEXT = "title: Zürich\ndata:\n  - {step: 1e-4, draws: 2E3, on: no, when: 2007-01-31}\n"
@@ -12,10 +12,15 @@ def read(tmp_path, content):
     return read_document(tmp_path / "s.yaml")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_files_from_any_editor_read_alike(tmp_path, encoding, newline):
     assert read(tmp_path, TEXT.replace("\n", newline).encode(encoding)).plain() == VALUE
+
+
+def test_a_guessed_code_page_is_announced(tmp_path):
+    with pytest.warns(SvlabWarning, match="read as cp1252"):
+        assert read(tmp_path, TEXT.encode("cp1252")).plain() == VALUE
 
 
 def test_indentation_pasted_from_a_page_is_spaces(tmp_path):

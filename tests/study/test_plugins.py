@@ -19,7 +19,7 @@ def new_process():
     """Forget what a process learns only once."""
 
     def forget():
-        for cached in (plugins.samplers_in, plugins.source_digest, registry.installed):
+        for cached in (plugins.samplers_in, plugins._module_digest, registry.installed):
             cached.cache_clear()
 
     forget()

@@ -120,7 +120,7 @@ class Driver:
         }
         options = [f"--{key}={value}" for key, value in settings.items()]
         data = {"SVLAB_DATA": str(Path(config.data).expanduser())} if config.data else {}
-        command = [self.python, "-m", "svlab.cli", "step", "plan", *options, "--", *files]
+        command = [self.python, "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
         if status := subprocess.call(command, env=os.environ | data):
             raise SystemExit(status)
 

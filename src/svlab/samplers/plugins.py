@@ -22,12 +22,14 @@ def _read(path: Path) -> tuple[bytes, str]:
 
 
 @functools.cache
+def _module_digest(name: str) -> str:
+    module = sys.modules[name]
+    return getattr(module, "__digest__", None) or _read(Path(inspect.getfile(module)))[1]
+
+
 def source_digest(sampler: type[Sampler]) -> str | None:
     """A digest of the file that defines a plug-in. None for svlab's own, which have revision numbers."""
-    if sampler.__module__.startswith("svlab."):
-        return None
-    module = sys.modules[sampler.__module__]
-    return getattr(module, "__digest__", None) or _read(Path(inspect.getfile(module)))[1]
+    return None if sampler.__module__.startswith("svlab.") else _module_digest(sampler.__module__)
 
 
 @functools.cache

@@ -4,6 +4,7 @@ Plain scalars follow YAML 1.2: `1e-4` is a number, and `no` and dates are text.
 """
 
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 import yaml
 
 from svlab.data.reader.encoding import decode
-from svlab.errors import InputError, unknown, whole_number
+from svlab.errors import InputError, SvlabWarning, unknown, whole_number
 
 MOST_BYTES = 2_000_000
 MOST_DEPTH = 50
@@ -24,7 +25,6 @@ _TOO_DEEP = f"nested more than {MOST_DEPTH} levels deep"
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,99}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WIDE_INDENT = re.compile("^[ \xa0]+", re.MULTILINE)
 
 
 class StudyError(InputError):
@@ -182,10 +182,17 @@ def _read_text(file: Path) -> str:
     if len(data) > MOST_BYTES:
         raise StudyError(f"{file} is larger than {MOST_BYTES // 10**6} MB, the limit of a study file")
     try:
-        text = decode(data, None)[0]
+        text, encoding = decode(data, None)
     except InputError:
         raise StudyError(f"{file} is not a text file; save it as UTF-8") from None
-    return _WIDE_INDENT.sub(lambda spaces: " " * len(spaces[0]), text)
+    if not encoding.startswith("utf"):
+        guess = encoding.split()[0]
+        warnings.warn(
+            f"{file} is not UTF-8, and is read as {guess}; if a label looks wrong, save it as UTF-8",
+            SvlabWarning,
+            stacklevel=1,
+        )
+    return text.replace("\xa0", " ")
 
 
 def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
@@ -198,6 +205,8 @@ def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
     source = lines[min(line, len(lines) - 1)]
     if source.lstrip(" ").startswith("\t"):
         problem = "indent with spaces, not tabs"
+    elif source.startswith("```"):
+        problem = "remove the ``` lines around the study"
     elif "nesting depth" in problem:  # The parser looks ahead, and has a higher limit of its own.
         problem = _TOO_DEEP
     elif "\\" in source:
@@ -215,7 +224,8 @@ def read_document(file: Path) -> Node:
             raise StudyError(f"{file} is empty; `svlab init` writes a study to start from")
         root = _Composer(file, events).compose(next(events), "", 0)
         next(events)
-        if not isinstance(event := next(events), yaml.StreamEndEvent):
+        event: Any = next(events)
+        if not isinstance(event, yaml.StreamEndEvent):
             raise Node(None, file, event.start_mark.line + 1).error(
                 "a file holds one study; remove this `---`"
             )

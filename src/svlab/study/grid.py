@@ -21,7 +21,7 @@ from svlab.study.methods import (
     sampler_sweeps,
     shown,
 )
-from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of
+from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
 from svlab.study.schema import Experiment, Study, constant, plain
 from svlab.study.sources import Source, data_entries
 from svlab.study.tasks import Task, task_class
@@ -32,6 +32,7 @@ _TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
     *COLUMNS,
     *LENGTH_KEYS,
     *("run", "length", "kind", "exact", "posterior", "status", "error", "verdict", "reason", "seconds"),
+    *("is_reference", "stand_in", "reference_mean", "ess_per_second", "model_name", "sampler_name"),
     *("acceptance", "parameter", "derived", "fixed", "truth", "discrepancy"),
 }
 """Columns of the summary. An option with such a name gets `model_` or `sampler_` before it."""
@@ -110,18 +111,49 @@ class _Block:
                     yield data.for_model(model), model, samplers[model.kind], references[model.kind]
 
 
+@dataclass(frozen=True)
+class _Cell:
+    """One data set and model of an experiment. `text` specifies the model."""
+
+    source: Source
+    model: Model
+    text: str
+    notes: dict[str, Any]
+    paths: bool
+
+    def template(self, point: SamplerPoint, axes: dict[str, Any]) -> Run:
+        """A sampler's run, still without its id and seeds."""
+        notes = json.dumps(self.notes | {"axes": self.notes["axes"] | axes, "file": point.file})
+        demands = _demands(point, self.model, self.source.length, self.paths)
+        sampler = point.configure(self.model).text
+        return Run(
+            "", CHAIN, self.source.text, 0, self.text, sampler, "null", None, "", self.paths, notes, *demands
+        )
+
+    def references(self, point: SamplerPoint, seeds: Sequence[int]) -> dict[int, Run]:
+        """The reference runs, by the seed of their data."""
+        if not (spec := point.configure(self.model).spec)["exact"]:
+            raise point.node.error(f"the reference must be exact, and {spec['name']} is not")
+        run, pinned = self.template(point, {"sampler": REFERENCE}), self.source.seed
+        runs = {}
+        for seed in seeds if pinned is None else [pinned]:
+            name = name_of(REFERENCE, run.data, run.model, run.sampler, seed)
+            own = seed if pinned is None else None
+            runs[seed] = run._replace(id=name, kind=REFERENCE, data_seed=seed, seed=own, reference=name)
+        return runs
+
+
 class _Expansion:
+    """Gathers the runs of the experiments."""
+
     def __init__(self, study: Study) -> None:
         self.grid = Grid([], {}, {})
         self.size = 0
-        self.places: dict[str, tuple[str, Node]] = {}
+        self.places: dict[str, str] = {}
         self.rows: set[tuple[str, str]] = set()
-        self.columns = {
-            "model": self._option_columns(study, "model", MODEL_KEYS, frozenset()),
-        }
-        self.columns["sampler"] = {"particles": "particles"} | self._option_columns(
-            study, "sampler", SAMPLER_KEYS, frozenset(self.columns["model"].values())
-        )
+        models = self._option_columns(study, "model", MODEL_KEYS, _TAKEN)
+        samplers = self._option_columns(study, "sampler", SAMPLER_KEYS, _TAKEN.union(models.values()))
+        self.columns = {"model": models, "sampler": {"particles": "particles"} | samplers}
 
     @staticmethod
     def _option_columns(
@@ -132,7 +164,7 @@ class _Expansion:
             entry_of(node) for each in study.experiments for node in each.settings[f"{owner}s"].items()
         )
         options = (key for entry in entries for key in entry if key not in own)
-        return {key: f"{owner}_{key}" if key in _TAKEN | taken else key for key in options}
+        return {key: f"{owner}_{key}" if key in taken else key for key in options}
 
     def _option_axes(self, owner: str, values: Mapping[str, Any]) -> dict[str, Any]:
         return {column: shown(values[key]) for key, column in self.columns[owner].items() if key in values}
@@ -148,80 +180,52 @@ class _Expansion:
         offered: dict[str, None] = {}
         for source, point, samplers, reference in block.cells():
             model, text = point.build(source.series, source.regressors)
-            if source.stand_in:
-                self.grid.stand_ins[source.stand_in] = None
-            if source.table is not None:
-                self.grid.observed[source.text] = source
-                with source.node.blamed():
-                    model.prepare(
-                        Data.of(source.table[list(source.series)], source.table[list(source.regressors)])
-                    )
+            self._add_source(source, model)
             own = list(model.derived(dict.fromkeys(model.parameters, 0.5))) if asked else []
             offered |= dict.fromkeys([*own, *model.parameters])
-            axes = {"experiment": block.experiment.name, **source.axes, "model": point.label}
-            axes |= {"prior": shown(point.prior)} | self._option_axes(
-                "model", model.options.model_dump(mode="json")
-            )
+            names = {"experiment": block.experiment.name, "model": point.label, "prior": shown(point.prior)}
             notes = {
-                "axes": axes,
+                "axes": names | source.axes | self._option_axes("model", parsed(text)),
                 "derived": [name for name in asked if name in own and name not in model.parameters],
                 "origin": source.origin,
                 "stand_in": source.stand_in,
             }
-            self._add_cell(block, source, model, text, notes, samplers, reference)
+            cell = _Cell(source, model, text, notes, block.paths)
+            references = cell.references(reference, block.seeds) if reference else {}
+            for sampler in samplers:
+                self._add_sampler(block, cell, sampler, references)
+            for run in references.values():
+                self._keep(run)
         for name, node in asked.items():
             if name not in offered:
                 raise node.error(unknown("derived parameter", name, offered))
 
-    def _add_cell(
-        self,
-        block: _Block,
-        source: Source,
-        model: Model,
-        text: str,
-        notes: dict[str, Any],
-        samplers: Sequence[SamplerPoint],
-        reference: SamplerPoint | None,
+    def _add_source(self, source: Source, model: Model) -> None:
+        if source.stand_in:
+            self.grid.stand_ins[source.stand_in] = None
+        if (table := source.table) is not None:
+            self.grid.observed[source.text] = source
+            with source.node.blamed():
+                model.prepare(Data.of(table[list(source.series)], table[list(source.regressors)]))
+
+    def _add_sampler(
+        self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
     ) -> None:
-        """Add the runs of one data set and model: those of each sampler, then the reference runs."""
-        posteriors: dict[int, str] = {}
-        if reference:
-            if not (method := reference.configure(model)).spec["exact"]:
-                raise reference.node.error(f"the reference must be exact, and {method.spec['name']} is not")
-            seeds = block.seeds if source.seed is None else [source.seed]
-            posteriors = {seed: name_of(REFERENCE, source.text, text, method.text, seed) for seed in seeds}
-        for point in [*samplers, *filter(None, [reference])]:
-            method = point.configure(model)
-            seconds, memory, disk = _demands(point, model, source.length, block.paths)
-            own = {"sampler": point.label} | self._option_axes("sampler", method.spec["options"])
-            if point is reference:
-                described = json.dumps(
-                    notes | {"axes": notes["axes"] | {"sampler": REFERENCE}, "file": point.file}
-                )
-                for seed, name in posteriors.items():
-                    identity = name, REFERENCE, source.text, seed, text, method.text, "null"
-                    own_seed = seed if source.seed is None else None
-                    self._keep(Run(*identity, own_seed, name, block.paths, described, seconds, memory, disk))
-                continue
-            for kind, task, part, cost in self._parts(block, model, source.length, seconds):
-                axes = notes["axes"] | own | part
-                cell = name_of(kind, source.text, text, method.text, task)
-                self._claim([axes, point.lengths], cell, point.node)
-                described = json.dumps(notes | {"axes": axes, "file": point.file})
-                keeps_paths = block.paths and kind == CHAIN
-                for seed in block.seeds:
-                    data_seed = seed if source.seed is None else source.seed
-                    identity = (
-                        name_of(cell, data_seed, seed),
-                        kind,
-                        source.text,
-                        data_seed,
-                        text,
-                        method.text,
-                        task,
-                    )
-                    posterior = posteriors.get(data_seed, "")
-                    self._keep(Run(*identity, seed, posterior, keeps_paths, described, cost, memory, disk))
+        options = point.configure(cell.model).spec["options"]
+        own = {"sampler": point.label} | self._option_axes("sampler", options)
+        whole = cell.template(point, own)
+        for kind, task, part, seconds in self._parts(block, cell.model, cell.source.length, whole.seconds):
+            template = cell.template(point, own | part) if part else whole
+            template = template._replace(
+                kind=kind, task=task, seconds=seconds, paths=block.paths and kind == CHAIN
+            )
+            content = name_of(kind, template.data, template.model, template.sampler, task)
+            self._claim([cell.notes["axes"], own, part, point.lengths], content, point.node)
+            for seed in block.seeds:
+                data_seed = seed if cell.source.seed is None else cell.source.seed
+                reference = references[data_seed].id if references else ""
+                name = name_of(content, data_seed, seed)
+                self._keep(template._replace(id=name, seed=seed, data_seed=data_seed, reference=reference))
 
     def _parts(
         self, block: _Block, model: Model, length: int, seconds: float
@@ -239,9 +243,9 @@ class _Expansion:
             for part in parts
         ]
 
-    def _claim(self, description: object, cell: str, node: Node) -> None:
+    def _claim(self, description: object, content: str, node: Node) -> None:
         """Refuse two different runs that no table could tell apart."""
-        if self.places.setdefault(name_of(description), (cell, node))[0] != cell:
+        if self.places.setdefault(name_of(description), content) != content:
             raise node.error(
                 "two entries of data, models or samplers look alike; give them different `label`s"
             )

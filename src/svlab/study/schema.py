@@ -145,6 +145,7 @@ def read_study(file: Path, scale: str) -> Study:
         experiments.append(Experiment(name, node, settings))
     if not experiments:
         raise top.get("experiments", root).error(f"there is no experiment to run at {scale} scale")
-    title, description = (top[key].text() if key in top else "" for key in ("title", "description"))
+    texts = {key: node for key, node in top.items() if node.value is not None}
+    title, description = (texts[key].text() if key in texts else "" for key in ("title", "description"))
     report = top["report"].plain() if "report" in top else None
     return Study(root, title or file.stem, description, scale, scaler.shortened, experiments, report)

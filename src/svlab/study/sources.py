@@ -125,7 +125,9 @@ class Simulated:
 
     def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
         length = self.length.integer(2, MOST_VALUES // len(model.series))
-        simulator = model.spec() | {"revision": model.revision} | ({} if truth is None else {"prior": {}})
+        simulator = model.spec() | {"revision": model.revision}
+        if truth is not None:
+            simulator["prior"] = {}
         axes = {"data": self.label, "length": length} | {f"true_{k}": v for k, v in (truth or {}).items()}
         values = ", ".join(f"{name} = {value:g}" for name, value in (truth or {}).items())
         return Source(
