@@ -53,6 +53,7 @@ experiments:
     data: [*simulated]
     models: [*prior-a]
     samplers: &method-a [{<<: [*a-printed, *counts]}, {<<: [*a, *counts]}]
+    quick: {draws: 2500}
   simulated-b2:
     data: [*simulated]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: "bivariate-normal(0.9, 0.27, 0.05, 0.1, -0.25)"}}]
@@ -71,10 +72,12 @@ experiments:
     data: [*sp500]
     models: [*prior-a]
     samplers: *method-a
+    quick: &main-result {draws: 9000}  # Enough for a verdict on the slow samplers.
   sp500-b2:
     data: [*sp500]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: *pair-b}}]
     samplers: &method-b [{<<: [*b-printed, *fast-counts]}, {<<: [*b, *counts]}]
+    quick: *main-result
   sp500-b3:
     data: [*sp500]
     models: [{name: sv, label: Prior B with a level, prior: {phi_sigma: *pair-b}}]
