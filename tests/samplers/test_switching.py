@@ -7,13 +7,15 @@ import pytest
 from scipy.stats import norm
 from support.joint import LIMIT, assert_joint, worst_score
 from support.recovery import assert_recovered, assert_resumes
-from support.reference import run_chain
+from support.reference import outside_file, run_chain
 
 import svlab
 from svlab.errors import InputError
 from svlab.inference.paths import summarise_paths
 from svlab.models.base import Data
 from svlab.models.switching_garch import SwitchingGARCH
+from svlab.numerics.random import new_stream
+from svlab.samplers.switching import griddy
 from svlab.samplers.switching.blocks import SwitchingBlocks
 from svlab.samplers.switching.griddy import SwitchingGriddy
 
@@ -100,6 +102,30 @@ def test_the_unit_does_not_matter():
         run_chain(SwitchingGARCH(), Data.of(y * unit), "switching-blocks", 5, 5) for unit in (1e-6, 1e6)
     )
     np.testing.assert_allclose(small.draws()["alpha10"] * 1e24, large.draws()["alpha10"], rtol=1e-6)
+
+
+def test_table_12_5_resembles_a_chain_whose_states_never_left_their_start():
+    prior = {"beta1": "normal(0.3, 0.3)", "beta2": "normal(1.3, 0.3)", "e": "beta(5, 95)"}
+    prior |= {"alpha_i0": "uniform(0, 6)", "alpha_i1": "uniform(0, 1)", "alpha_i2": "uniform(0, 0.5)"}
+    model, data = SwitchingGARCH(prior), Data.of(np.loadtxt(outside_file("tsay/m-geln.txt")))
+    printed = {"beta1": (0.111, 0.043), "e1": (0.089, 0.012), "beta2": (0.247, 0.050), "e2": (0.112, 0.014)}
+    sampler, draws = SwitchingGriddy(model, data, new_stream(0), points=32), np.empty((400, 12))
+    start = model.typical | {"e1": 0.1, "e2": 0.1}
+    simulation = model.simulate(start, len(data), np.random.default_rng(0))
+    sampler.place(simulation)
+    stream, chain, theta = sampler.stream, sampler.chain, sampler.theta
+    for row in draws:
+        for state in range(2):
+            griddy._update_beta(stream, chain, theta, state)
+            for index in range(5 * state + 2, 5 * state + 5):
+                griddy._update_alpha(stream, chain, theta, index, sampler.grid, 32)
+        griddy.update_transitions(stream, chain, theta)
+        row[:] = theta
+    frozen, exact = model.report(draws[100:]), run_chain(model, data, "switching-blocks", 2000, 500).draws()
+    for name, (_, sd) in printed.items():
+        assert frozen[name].std() == pytest.approx(sd, rel=0.3)
+    assert frozen["e1"].mean() + frozen["e2"].mean() == pytest.approx(0.089 + 0.112, abs=0.05)
+    assert exact["e2"].mean() < 0.05 and exact["beta1"].std() > 1.5 * printed["beta1"][1]
 
 
 def test_durations_and_differences():
