@@ -12,12 +12,14 @@ jobs: 100
 retries: 2
 latency-wait: 60
 configfile: workflow.yaml
-seconds-between-status-checks: 10
+# The plugin cannot cancel jobs while it is asking about them, so it asks seldom and quickly.
+seconds-between-status-checks: 20
+max-status-checks-per-second: 100
 
 ?if shutil.which("sbatch"):
   cluster-generic-submit-cmd: >-
     mkdir -p .snakemake/cluster_logs &&
-    sbatch --parsable --job-name=svlab-{rule} --output=.snakemake/cluster_logs/%j.log
+    sbatch --parsable --job-name=svlab --output=.snakemake/cluster_logs/%j.log
     --cpus-per-task={threads} --mem={resources.mem_mb}M --time={resources.runtime}
   cluster-generic-status-cmd: |-
     status() {
@@ -33,7 +35,7 @@ seconds-between-status-checks: 10
 ?else:
   cluster-generic-submit-cmd: >-
     mkdir -p .snakemake/cluster_logs &&
-    qsub -V -N svlab-{rule} -j oe -o .snakemake/cluster_logs/
+    qsub -V -N svlab -j oe -o .snakemake/cluster_logs/
     -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime=$(({resources.runtime} * 60))
   cluster-generic-status-cmd: |-
     status() {

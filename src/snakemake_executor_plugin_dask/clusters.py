@@ -18,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 import dask
-from distributed import Adaptive, Client, LocalCluster, Security
+from distributed import Adaptive, Client, LocalCluster, Security, Status
 from snakemake_interface_common.exceptions import WorkflowError
 
 from snakemake_executor_plugin_dask.settings import ExecutorSettings
@@ -40,12 +40,15 @@ _QUIET = {
 
 @dataclass(frozen=True)
 class Needs:
-    """What a workflow may use at once, its largest job, and the cores that its unfinished jobs want now."""
+    """What a workflow asks of a cluster that is started for it."""
 
     cores: int
     threads: int
+    """Those of its largest job, as are the `megabytes`."""
     megabytes: int
     wanted: Callable[[], int]
+    """The cores that its unfinished jobs could use now."""
+    abort: Callable[[str], None]
 
 
 def connect(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Client:
@@ -172,10 +175,18 @@ def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -
         configured = dask.config.get(f"jobqueue.{settings.jobqueue}.{name}", None)
         return options.setdefault(name, configured or default)
 
-    async def submitted() -> None:
-        await cluster
-
     kind: Any = dask_jobqueue.SLURMCluster if settings.jobqueue == "slurm" else dask_jobqueue.PBSCluster
+    failure = f"cannot start dask workers on {settings.jobqueue}"
+
+    class Job(kind.job_cls):
+        async def start(self) -> None:
+            """dask would log a refusal and go on waiting."""
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:
+                self.status = Status.running
+                needs.abort(f"{failure}: {str(error).rpartition('stderr:')[2].strip()}")
+
     try:
         cores = int(choose("cores", needs.threads))
         if cores < needs.threads:
@@ -186,10 +197,8 @@ def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -
         choose("shared_temp_directory", str(Path.home()))
         options["scheduler_options"] = {"dashboard_address": _dashboard()} | choose("scheduler_options", {})
         defaults = {"security": True, "silence_logs": logging.CRITICAL}
-        cluster = stack.enter_context(kind(**defaults | options | {"processes": 1}))
-        cluster.scale(1)
-        cluster.sync(submitted)
+        cluster = stack.enter_context(kind(**defaults | options | {"processes": 1, "job_cls": Job}))
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise WorkflowError(f"cannot start dask workers on {settings.jobqueue}: {error}") from None
+        raise WorkflowError(f"{failure}: {error}") from None
     cluster.adapt(_OnDemand, minimum=1, wait_count=10, workers=lambda: math.ceil(needs.wanted() / cores))
     return cluster

@@ -49,7 +49,7 @@ class Executor(RealExecutor):
             from snakemake_executor_plugin_dask import clusters
 
             cloudpickle.register_pickle_by_value(task)
-            needs = clusters.Needs(*self._sizes(), wanted=lambda: sum(self._active.copy().values()))
+            needs = clusters.Needs(*self._sizes(), lambda: sum(self._active.copy().values()), self._abort)
             self._client = clusters.connect(self.executor_settings, needs, self._stack)
         except ImportError as error:
             raise WorkflowError(f"the dask executor needs `pip install 'svlab[dask]'`: {error}") from None
@@ -122,8 +122,9 @@ class Executor(RealExecutor):
 
     def _abort(self, reason: str) -> None:
         """End the workflow, since trying the job again would not help."""
-        self._over.set()
-        self.workflow.scheduler.executor_error_callback(WorkflowError(reason))
+        if not self._over.is_set():
+            self._over.set()
+            self.workflow.scheduler.executor_error_callback(WorkflowError(reason))
 
     async def _end_jobs(self) -> None:
         await self._client.cancel(list(self._active))

@@ -82,12 +82,14 @@ def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, 
 
 @pytest.mark.parametrize("profile", ["slurm", "cluster"])
 def test_ctrl_c_cancels_the_jobs(run, profile):
-    workflow = run.snakemake(ENDLESS, profile, *HASTY)
+    # Snakemake's plugins miss the jobs that they are just asking about.
+    seldom = "--slurm-init-seconds-before-status-checks=600", "--seconds-between-status-checks=600"
+    workflow = run.snakemake(ENDLESS, profile, *seldom)
     until((run.folder / "started").exists, workflow)
     (job,) = queue()
     workflow.interrupt()
-    workflow.fails()
-    assert queue("--states=all", f"--jobs={job}", fields="%T") in (["CANCELLED"], ["COMPLETING"])
+    until(lambda: not queue())
+    assert queue("--states=all", f"--jobs={job}", fields="%T") == ["CANCELLED"]
 
 
 def jobqueue(options=""):

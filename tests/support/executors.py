@@ -33,7 +33,8 @@ STUDY_RUNS = 4
 def until(condition, *processes):
     """Wait for a condition and return its value. Fails if one of the processes ends first."""
     wait_for(lambda: condition() or any(process.poll() is not None for process in processes), PATIENCE)
-    assert (value := condition()), "\n".join(process.output for process in processes)
+    value = condition()
+    assert value, "\n".join(process.output for process in processes)
     return value
 
 
