@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import pytest
 import yaml
 from support.commands import svlab_command
-from support.studies import Lab, wait_for
+from support.executors import ROOT, Processes, until
+from support.studies import Lab
 
 from svlab.cli.driver import Driver
 from svlab.study.results import Results
 
-ROOT = Path(__file__).parents[2]
 CONFIG = yaml.safe_load((ROOT / "config/config.yaml").read_text())
 
 
@@ -23,95 +23,72 @@ def notes(text):
     return [{"title": "Notes", "text": text, "show": [{"kind": "table", "columns": ["a"], "rows": [[1]]}]}]
 
 
-def start(lab, *command, pause=0):
-    # Snakemake's Slurm plugin asks for the cluster's settings as soon as it is imported.
-    environment = os.environ | {"TOY_PAUSE": str(pause), "SLURM_CONF": os.devnull}
-    return subprocess.Popen(
-        [sys.executable, "-m", *map(str, command)],
-        cwd=lab.file.parent,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path / "it's my $HOME & ü", report=notes("First words."))
 
 
-def finish(process):
-    output = process.communicate()[0]
-    return process.returncode, output
+@pytest.fixture
+def commands(lab):
+    with Processes(lab.file.parent) as processes:
+        yield processes
 
 
-def svlab_run(lab, *options, pause=0):
-    return start(lab, "svlab.cli", "run", lab.file.name, "--cores", 2, *options, pause=pause)
+def svlab_run(commands, *options, pause=0):
+    commands.environment["TOY_PAUSE"] = str(pause)
+    return commands.python("svlab.cli", "run", "study.yaml", "--cores", 2, *options)
 
 
-def snakemake(lab, *options):
-    where = ("--snakefile", ROOT / "Snakefile", "--config", f"studies={lab.file.name}")
-    return finish(start(lab, "snakemake", *options, *where))
+def snakemake(commands, *options):
+    where = ("--snakefile", ROOT / "Snakefile", "--config", "studies=study.yaml")
+    return commands.python("snakemake", *options, *where).succeeds()
 
 
-def test_a_study_runs_once_and_an_edit_of_its_report_runs_no_sampler(tmp_path):
-    lab = Lab(tmp_path / "it's my $HOME & ü", seeds=2, quick={"draws": 50}, report=notes("First words."))
-    status, output = finish(svlab_run(lab, "--", "--config", "job_seconds=0.001"))
-    assert status == 0, output
+def test_a_study_runs_once_and_an_edit_of_its_report_runs_no_sampler(lab, commands):
+    lab.edit(seeds=2, quick={"draws": 50})
+    output = svlab_run(commands, "--", "--config", "job_seconds=0.001").succeeds()
     assert "2 runs; 2 to do in 2 jobs: about" in output
     assert all(words in output for words in ("core-hours", "of disk", "Quick scale"))
     assert "First words." in lab.store.report.read_text()
     stamps, summarised = lab.stamps(), lab.store.summary.stat().st_mtime_ns
 
     lab.edit(report=notes("Second words."))
-    assert snakemake(lab, "--cores", 1)[0] == 0
+    snakemake(commands, "--cores", 1)
     assert "Second words." in lab.store.report.read_text()
     assert (lab.stamps(), lab.store.summary.stat().st_mtime_ns) == (stamps, summarised)
-    assert "Nothing to be done" in snakemake(lab, "--cores", 1)[1]
-    status, output = snakemake(lab, "--report", "workflow.html")
-    assert status == 0, output
+    assert "Nothing to be done" in snakemake(commands, "--cores", 1)
+    snakemake(commands, "--report", "workflow.html")
     assert "summary.csv" in (lab.file.parent / "workflow.html").read_text()
 
 
-def test_one_command_carries_on_after_ctrl_c_and_kill_and_a_second_workflow_is_refused(tmp_path):
-    lab, whole = (Lab(tmp_path / name, report=notes("Words.")) for name in "ab")
+def test_one_command_carries_on_after_ctrl_c_and_kill_and_a_second_workflow_is_refused(
+    lab, commands, tmp_path
+):
     lab.run()
     before = lab.stamps()
     lab.edit(draws=[100, 5000])
     (run,) = lab.plan().missing
-
-    def interrupt(number, also=lambda: None):
-        for stale in lab.store.work.glob("jobs/*.progress"):
-            stale.unlink()
-        workflow = svlab_run(lab, pause=0.02)
-        wait_for(lambda: workflow.poll() is not None or lab.store.job(lab.jobs[0], "progress").exists())
-        also()
+    progress = lab.store.job(lab.jobs[0], "progress")
+    for number in (signal.SIGINT, signal.SIGKILL):
+        progress.unlink(missing_ok=True)
+        workflow = svlab_run(commands, pause=0.05)
+        until(progress.exists, workflow)
+        if number == signal.SIGINT:
+            assert "another workflow is running" in svlab_run(commands).fails()
         os.killpg(workflow.pid, number)
-        status, output = finish(workflow)
-        assert status != 0
-        assert "Traceback" not in output
-        wait_for(lambda: lab.store.states([run]) == ["pending"])
-
-    def second_workflow():
-        status, output = finish(svlab_run(lab))
-        assert status == 1
-        assert "another workflow is running" in output
-
-    interrupt(signal.SIGINT, second_workflow)
-    interrupt(signal.SIGKILL)
-    status, output = finish(svlab_run(lab))
-    assert status == 0, output
+        workflow.fails()
+        until(lambda: lab.store.states([run]) == ["pending"])
+    svlab_run(commands).succeeds()
     assert Results(lab.store.folder).metadata(run.id)["resumed_sweeps"] > 0
     assert before.items() < lab.stamps().items()
-    whole.edit(draws=[100, 5000])
+    whole = Lab(tmp_path / "whole", draws=[100, 5000])
     whole.run()
     assert lab.chains() == whole.chains()
 
 
-def test_failed_runs_leave_marked_holes_and_set_the_exit_status(tmp_path):
-    lab = Lab(tmp_path, samplers={"file": "toy.py", "fault": ["none", "raise"]}, report=notes("Words."))
-    status, output = finish(svlab_run(lab))
-    assert status == 1
-    assert "seed 1): ZeroDivisionError: the toy broke" in output
-    assert "Traceback" not in output
+def test_failed_runs_leave_marked_holes_and_set_the_exit_status(lab, commands):
+    lab.edit(samplers={"file": "toy.py", "fault": ["none", "raise"]})
+    assert "seed 1): ZeroDivisionError: the toy broke" in svlab_run(commands).fails()
     assert "the toy broke" in lab.store.summary.read_text()
     assert "the toy broke" in lab.store.report.read_text()
 
@@ -128,9 +105,8 @@ def test_a_report_is_built_from_what_has_finished(tmp_path):
     assert lab.store.report.exists()
 
 
-def test_the_workflow_passes_lint(tmp_path):
-    status, output = snakemake(Lab(tmp_path), "--lint")
-    assert status == 0, output
+def test_the_workflow_passes_lint(commands):
+    assert "good condition" in snakemake(commands, "--lint")
 
 
 def test_resources_follow_the_runs_and_grow_with_the_attempt(tmp_path):
