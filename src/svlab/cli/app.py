@@ -1,7 +1,6 @@
 """The commands, gathered from the modules that `register` them."""
 
 import importlib
-import importlib.util
 from typing import Annotated
 
 import typer
@@ -37,6 +36,5 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     for module in _MODULES:
-        if importlib.util.find_spec(f"svlab.cli.{module}"):
-            importlib.import_module(f"svlab.cli.{module}").register(app)
+        importlib.import_module(f"svlab.cli.{module}").register(app)
     return app
