@@ -73,7 +73,6 @@ report:
           Acceptance is that of the states, but for transport, where it is that of the parameters. Every candidate of
           a rejection loop counts as a proposal.
         rows: [data, sampler]
-        parameters: [alpha, phi, sigma]
         statistics: [inefficiency, acceptance, draws, seconds, worst_ess_per_second]
       - {kind: ranking, name: speed, title: Speed on the S&P 500, where: {data: S&P 500}}
       - {kind: chains, name: draws, title: The three methods' draws on the S&P 500, parameters: [alpha, phi, sigma],

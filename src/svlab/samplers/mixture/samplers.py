@@ -108,7 +108,7 @@ class MixtureSampler(SVSampler):
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        per_date = (3.2e-8 if options.correct else 1.8e-8) + 2e-8 * (model.name == "sv-leverage")
+        per_date = (3.6e-8 if options.correct else 2e-8) + 3e-8 * (model.name == "sv-leverage")
         return 3e-6 + per_date * length
 
     def advance(self, out: Floats) -> None:

@@ -97,24 +97,24 @@ class SingleSiteSampler(SVSampler):
 class SingleSiteWalk(SingleSiteSampler):
     """Each state by random-walk Metropolis."""
 
-    name, method, seconds_a_date = "single-site-walk", WALK, 7e-9
+    name, method, seconds_a_date = "single-site-walk", WALK, 1.3e-8
     Options = WalkOptions
 
 
 class SingleSiteJPR(SingleSiteSampler):
     """Each state by accept-reject Metropolis from an inverse gamma (Jacquier, Polson and Rossi 1994)."""
 
-    name, method, seconds_a_date = "single-site-jpr", JPR, 3e-8
+    name, method, seconds_a_date = "single-site-jpr", JPR, 4.5e-8
 
 
 class SingleSiteReject(SingleSiteSampler):
     """Each state by rejection sampling from a normal envelope (Kim, Shephard and Chib 1998)."""
 
-    name, method, seconds_a_date = "single-site-reject", REJECT, 1.2e-8
+    name, method, seconds_a_date = "single-site-reject", REJECT, 1.7e-8
 
 
 class SingleSiteGriddy(SingleSiteSampler):
     """Each state by Griddy Gibbs (Tsay 2010, section 12.7.1), as a Metropolis proposal."""
 
-    name, method, seconds_a_date = "single-site-griddy", GRIDDY, 6e-8
+    name, method, seconds_a_date = "single-site-griddy", GRIDDY, 1.4e-7
     Options = GriddyOptions
