@@ -49,11 +49,8 @@ class Locks:
 
 def lock_study(layout: Layout) -> Locks:
     """Take a study's folder for one workflow. Refuses one that is in use, or that holds other results."""
-    if (
-        not layout.work.exists()
-        and (layout.summary.exists() or layout.report.exists())
-        and not layout.result("chain", "any").parent.exists()
-    ):
+    own = layout.work, layout.log("any").parent, layout.result("chain", "any").parent
+    if (layout.summary.exists() or layout.report.exists()) and not any(path.exists() for path in own):
         raise InputError(
             f"{layout.folder} holds results that are not a study's; move them, or choose another folder"
         )
