@@ -1,5 +1,5 @@
 import pytest
-from support.executors import STUDY_RUNS, Processes, draws
+from support.executors import Processes, draws
 
 
 @pytest.fixture
@@ -15,5 +15,5 @@ def local_draws(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("local")) as processes:
         processes.study("out", "--cores=1", "--", "--until=sample").succeeds()
     found = draws(processes.folder / "out")
-    assert len(found) == STUDY_RUNS
+    assert len(found) == 2
     return found

@@ -6,7 +6,7 @@ import urllib.request
 
 import psutil
 import pytest
-from support.executors import ROOT, STUDY, alive, draws, resumed_sweeps, until
+from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until
 
 
 def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run, local_draws):
@@ -37,11 +37,11 @@ def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
     (run.folder / "study.yaml").write_text(STUDY)
     workflow = run.python(
         *("snakemake", "--snakefile", ROOT / "Snakefile", "--profile", ROOT / "profiles/dask"),
-        *("--dask-address", scheduler.address, "--retries=0", "--until=sample"),
+        *("--dask-address", scheduler.address, "--cores=1", "--retries=0", "--until=sample"),
         *("--config", "studies=study.yaml", "checkpoint_seconds=0"),
     )
     results = run.folder / "results"
-    until(lambda: any(results.glob("*/checkpoints/*.npz")), workflow)
+    until(lambda: half_done(results), workflow)
     (busy,) = [worker for worker in workers if worker.family()]
     job = busy.family()
     busy.kill()

@@ -4,7 +4,7 @@ import os
 import subprocess
 
 import pytest
-from support.executors import STUDY_RUNS, chains, draws, resumed_sweeps, until
+from support.executors import chains, draws, half_done, resumed_sweeps, until
 
 pytestmark = [
     pytest.mark.slurm,
@@ -38,10 +38,6 @@ def asked(job):
     return int(limit.split(":")[0]), int(memory.removesuffix("M"))
 
 
-def checkpoint_written(out):
-    return lambda: any(out.glob("*/checkpoints/*.npz"))
-
-
 @pytest.fixture(autouse=True)
 def empty_queue():
     yield
@@ -54,12 +50,12 @@ def test_after_scancel_the_same_command_carries_on_and_repeats_no_run(run, local
     out = run.folder / "my results"
     command = out, "--profile=slurm", "--", *HASTY, "--retries=0", *CHECKPOINTS
     workflow = run.study(*command)
-    until(checkpoint_written(out), workflow)
+    until(lambda: half_done(out), workflow)
     cancel_running_job()
     assert "CANCELLED" in workflow.fails()
     until(lambda: not queue())
     finished = {path: path.stat().st_mtime_ns for path in chains(out).values()}
-    assert 0 < len(finished) < STUDY_RUNS
+    assert len(finished) == 1
 
     run.study(*command).succeeds()
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
@@ -72,7 +68,7 @@ def test_after_scancel_the_same_command_carries_on_and_repeats_no_run(run, local
 def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, profile):
     out = run.folder / "my results"
     workflow = run.study(out, f"--profile={profile}", "--", *HASTY, "--until=summarise", *CHECKPOINTS)
-    until(checkpoint_written(out), workflow)
+    until(lambda: half_done(out), workflow)
     lost = cancel_running_job()
     workflow.succeeds()
     for first, second in zip(asked(lost), asked(int(lost) + 1), strict=True):
@@ -99,8 +95,9 @@ def jobqueue(options=""):
 
 def test_jobqueue_replaces_a_cancelled_worker_and_leaves_none_behind(run, local_draws):
     out = run.folder / "my results"
-    workflow = run.study(out, "--profile=dask", "--", *jobqueue(), "--until=summarise", *CHECKPOINTS)
-    until(checkpoint_written(out), workflow)
+    one_job = *CHECKPOINTS, "job_seconds=300"
+    workflow = run.study(out, "--profile=dask", "--", *jobqueue(), "--until=summarise", *one_job)
+    until(lambda: half_done(out), workflow)
     cancel_running_job()
     workflow.succeeds()
     assert resumed_sweeps(out) > 0

@@ -22,12 +22,12 @@ models: [sv]
 paths: false
 verdict: false
 burnin: 20
-experiments:
-  short: {samplers: [single-site-walk], draws: 100, seeds: 3}
-  long: {samplers: [single-site-walk], draws: 100000}
+draws: 100000
+samplers: [single-site-walk]
+seeds: 2
 report: [{title: Results, show: [{kind: comparison, name: means}]}]
 """
-STUDY_RUNS = 4
+"""Two runs, each long enough to be caught between its first checkpoint and its end."""
 
 
 def until(condition, *processes):
@@ -47,6 +47,13 @@ def alive(pid):
 def chains(results):
     """The file of each finished run, by its name."""
     return {path.name: path for path in results.glob("*/chains/*.parquet")}
+
+
+def half_done(results):
+    """Whether one run has finished and the other has a checkpoint."""
+    saved = {path.stem for path in results.glob("*/checkpoints/*.npz")}
+    finished = {path.stem for path in chains(results).values()}
+    return bool(finished and saved - finished)
 
 
 def draws(results):

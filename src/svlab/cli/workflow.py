@@ -3,18 +3,17 @@
 import json
 import logging
 import os
-import shutil
 from collections import Counter
 from contextlib import closing
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from svlab.cli import steps
+from svlab.cli.profiles import find_profile
 from svlab.cli.terminal import say
-from svlab.errors import InputError, unknown
+from svlab.errors import InputError
 from svlab.wording import counted
 
 if TYPE_CHECKING:
@@ -37,30 +36,12 @@ _COMMENTARY = (
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
 Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
 _RESULTS = Path("results")
-_EXTRAS = {
-    "dask": ("dask", "distributed"),
-    "slurm": ("cluster", "snakemake_executor_plugin_slurm"),
-    "cluster": ("cluster", "snakemake_executor_plugin_cluster_generic"),
-}
 
 
 def _is_news(record: logging.LogRecord) -> bool:
     """False for Snakemake's running commentary. Its own --quiet would hide the errors of jobs too."""
     commentary = hasattr(record, "event") or str(record.msg).startswith(_COMMENTARY)
     return record.levelno > logging.INFO or not commentary
-
-
-def _profile(name: str, shipped: Path) -> Path:
-    names = sorted(path.name for path in shipped.iterdir() if path.is_dir())
-    if name in names:
-        if name in _EXTRAS and not find_spec(_EXTRAS[name][1]):
-            raise InputError(f"the {name} profile needs `pip install 'svlab[{_EXTRAS[name][0]}]'`")
-        if name == "slurm" and not shutil.which("sbatch"):
-            raise InputError("the slurm profile needs sbatch; start the study on the cluster's login node")
-        return shipped / name
-    if not (path := Path(name).expanduser()).exists():
-        raise InputError(f"{unknown('profile', name, names)}; or give the folder of a Snakemake profile")
-    return path.absolute()
 
 
 def run(
@@ -103,7 +84,7 @@ def run(
     else:
         passed += ["--config", *config]
     options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={home / 'profiles/default'}"]
-    options += [f"--profile={_profile(profile, home / 'profiles')}"] if profile else []
+    options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
     options += [f"--cores={cores or 'all'}"] if cores or not profile else []
     options += ["--dry-run"] * dry_run
     if data := os.environ.get("SVLAB_DATA"):

@@ -1,0 +1,45 @@
+"""Finding the Snakemake profile of `svlab run`, and refusing one of svlab's own that cannot work here."""
+
+import re
+import shutil
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from svlab.errors import InputError, unknown
+
+_EXTRAS = {
+    "dask": ("dask", "distributed"),
+    "slurm": ("cluster", "snakemake_executor_plugin_slurm"),
+    "cluster": ("cluster", "snakemake_executor_plugin_cluster_generic"),
+}
+
+
+def find_profile(name: str, shipped: Path, paths: Sequence[Path]) -> Path:
+    """The folder of a profile, given by its name or its path. `paths` are those that jobs will be given."""
+    names = sorted(path.name for path in shipped.iterdir() if path.is_dir())
+    if name not in names:
+        if not (path := Path(name).expanduser()).exists():
+            raise InputError(f"{unknown('profile', name, names)}; or give the folder of a Snakemake profile")
+        return path.absolute()
+    if name in _EXTRAS and not find_spec(_EXTRAS[name][1]):
+        raise InputError(f"the {name} profile needs `pip install 'svlab[{_EXTRAS[name][0]}]'`")
+    if name in ("slurm", "cluster"):
+        _check_for_shell(paths)
+    if name == "slurm" and not shutil.which("sbatch"):
+        raise InputError("the slurm profile needs sbatch; start the study on the cluster's login node")
+    return shipped / name
+
+
+def _check_for_shell(paths: Sequence[Path]) -> None:
+    """Snakemake's batch plugins pass paths to a shell with little quoting, and Python's with none."""
+    misread = [(path, r"""['"$`\\\n]""") for path in paths] + [
+        (Path(sys.executable), r"""[\s'"$`\\;&|()<>]""")
+    ]
+    for path, characters in misread:
+        if found := re.search(characters, str(path)):
+            raise InputError(
+                f"Snakemake cannot pass the {found[0]!r} in {path} to a batch scheduler; "
+                "use a path without it, or the dask profile"
+            )
