@@ -29,7 +29,7 @@ experiments:
     models:
       - {name: sv, label: Joint prior, prior: {mu: 0, phi_sigma: "bivariate-normal(0.9, 0.25, 0.25, 0.25, -0.25)"}}
     samplers: [pgas-joint, pgas-joint-as-printed]
-    quick: {seeds: 60}
+    quick: {seeds: 150}
 
 report:
   - title: The exact samplers

@@ -36,7 +36,7 @@ experiments:
     burnin: 500
     quick: {draws: 2000, burnin: 300}
 
-  # The as-printed samplers take only the priors of Gong's listings, so they have their own posteriors.
+  # The as-printed samplers run under the priors of Gong's listings.
   joint-prior:
     data: &persistent
       - simulate: {<<: *series, phi: 0.98, sigma: 0.2}
