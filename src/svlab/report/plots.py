@@ -22,8 +22,10 @@ MOST_POINTS = 3000
 def label(axes: "Axes", title: str | None = None, x: str | None = None, y: str | None = None) -> "Axes":
     """A title is wrapped to the width of its panel."""
     if title:
-        letters = int(19 * axes.bbox.width / axes.figure.dpi)
-        title = "\n".join(textwrap.fill(line, max(letters, 20)) for line in title.split("\n"))
+        letters = max(24, int(19 * axes.bbox.width / axes.figure.dpi))
+        if len(title) > letters:
+            title = title.replace(", ", ",\n", 1)
+        title = "\n".join(textwrap.fill(line, letters) for line in title.split("\n"))
     for text, write in ((title, axes.set_title), (x, axes.set_xlabel), (y, axes.set_ylabel)):
         if text is not None:
             write(plot_text(text))
