@@ -19,24 +19,22 @@ anchors:
 models: [*model]
 draws: 300000
 burnin: 10000
-quick: {draws: 40000, burnin: 3000, verdict: {draws: 2500}}
+quick: {draws: 40000, burnin: 2000, verdict: {draws: 1500, burnin: 500}}
 
 experiments:
   methods:
-    data: [*rough, *smooth, *sp500]
+    data: [*rough, {<<: *smooth, quick: skip}, *sp500]
     samplers:
-      - {name: single-site-walk, label: Random walk}
-      - {name: single-site-jpr, label: Inverse gamma}
-      - {name: single-site-reject, label: Rejection}
+      - {name: single-site-walk, label: Random walk, quick: {draws: 70000}}
+      - {name: single-site-jpr, label: Inverse gamma, quick: {draws: 20000}}
+      - {name: single-site-reject, label: Rejection, quick: {draws: 30000}}
       - {name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
-      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000,
-         quick: {draws: 15000}}
-      - {name: asis, label: ASIS, draws: 50000, quick: {draws: 8000}}
+      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000, quick: skip}
+      - {name: asis, label: ASIS, draws: 50000, quick: {draws: 6000, burnin: 500}}
       - {name: transport, label: Transport, draws: 20000, burnin: 1000, quick: {draws: 3000}}
   steps:
     data: [*rough]
-    samplers: [{name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5]}]
-    quick: {draws: 60000}
+    samplers: [{name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5], quick: {step: [0.2, 0.6, 2]}}]
     paths: false
   forecasts:
     data: [*sp500]
@@ -45,7 +43,8 @@ experiments:
     burnin: 500
     task: {name: backtest, dates: 500, refit_every: 20}
     quick:
-      task: {name: backtest, dates: 500, refit_every: 250}
+      draws: 1000
+      task: {name: backtest, dates: 500, refit_every: 500}
 
 report:
   - title: The three methods
@@ -56,14 +55,15 @@ report:
       - >-
         The first method moves each h by a random walk. The second proposes its exponential from an inverse gamma,
         and accepts by an accept-reject Metropolis step. The third draws it exactly, by rejection from a normal
-        envelope. For scale, the tables add interweaving and two samplers that move the whole path.
+        envelope. For scale, the tables add two samplers that move the whole path, and at full scale Griddy
+        Gibbs and interweaving.
     where: {experiment: methods}
     show:
       - {kind: series, name: returns, title: The returns}
       - kind: comparison
         name: posterior
         title: Posterior means and standard deviations
-        caption: The simulated series have α = 0.1 and σ = 0.36, and α = 0.02 and σ = 0.17.
+        caption: The simulated series have μ = 1, and σ = 0.36 at φ = 0.9 or σ = 0.17 at φ = 0.98.
         rows: [data, sampler]
         statistics: estimate
       - kind: comparison
@@ -77,8 +77,8 @@ report:
       - {kind: ranking, name: speed, title: Speed on the S&P 500, where: {data: S&P 500}}
       - {kind: chains, name: draws, title: The three methods' draws on the S&P 500, parameters: [alpha, phi, sigma],
          where: {data: S&P 500, sampler: *three}}
-      - {kind: paths, name: volatility, title: Volatility by the three methods, panels: data,
-         where: {data: ["Simulated, φ = 0.9", "Simulated, φ = 0.98"], sampler: *three}}
+      - {kind: paths, name: volatility, title: "Volatility by the three methods, φ = 0.9",
+         where: {data: "Simulated, φ = 0.9", sampler: *three}}
 
   - title: The step of the random walk
     text: >-
