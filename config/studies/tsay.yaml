@@ -110,7 +110,7 @@ experiments:
       - {name: sv-leverage, label: With leverage, mean: constant}
       - {name: sv, label: Without leverage, mean: constant}
     samplers:
-      - {name: ekf-ffbs, label: Book's, correct: false}
+      - {name: ekf-ffbs, label: "Book's, approximate", correct: false}
       - {<<: *long, name: ekf-ffbs, label: "Corrected, long"}
       - *default
     draws: 8000
@@ -160,7 +160,7 @@ experiments:
       - dataset: tsay-ford-sp500
         label: Ford
         columns: [ford]
-        fallback: {simulate: {length: 528, mean: 0.6, mu: 4.2, phi: 0.96, sigma: 0.2}}
+        fallback: {simulate: {length: 528, mean: 0.7, mu: 4.25, phi: 0.94, sigma: 0.24}}
     models: [*plain-sv]
     <<: &exercise
       samplers: [*default, {name: asis, draws: 40000, quick: skip}]
@@ -174,19 +174,19 @@ experiments:
       - dataset: tsay-cisco
         label: Cisco
         columns: [cisco]
-        fallback: {simulate: {length: 2011, mean: 0.02, mu: 1.8, phi: 0.99, sigma: 0.13}}
+        fallback: {simulate: {length: 2011, mean: 0.05, mu: 1.6, phi: 0.98, sigma: 0.21}}
     models: [*plain-sv]
 
   exercise-6:
     <<: *exercise
     data:
       - dataset: tsay-ford-sp500
-        label: S&P 500 and Ford
+        label: Ford with the index
         columns: [sp500, ford]
         fallback:
           simulate:
-            {length: 528, mean_sp500: 0.7, mean_ford: 0.6, mu_sp500: 2.7, mu_ford: 3.9, phi: 0.93, sigma: 0.25,
-             loading_mu: 1.1, loading_phi: 0.8, loading_sigma: 0.15}
+            {length: 528, mean_sp500: 0.64, mu_sp500: 2.7, phi_sp500: 0.9, sigma_sp500: 0.3, mean_ford: 0.9, mu_ford: 3.8,
+             phi_ford: 0.97, sigma_ford: 0.23, loading_mu: 1.14, loading_phi: 0.56, loading_sigma: 0.36}
     models: [{name: cholesky-sv, label: Cholesky SV, mean: constant}]
     samplers: [*default]
 
@@ -210,7 +210,7 @@ experiments:
         label: Mortgage rate
         columns: [mortgage]
         regressors: [bill]
-        fallback: {simulate: {length: 462, mean: 7, coef_bill: 0.25, ar1: 1.4, ar2: -0.65, ar3: 0.24, sigma: 0.23}}
+        fallback: {simulate: {length: 462, mean: 6.5, coef_bill: 0.22, ar1: 1.44, ar2: -0.71, ar3: 0.26, sigma: 0.24}}
     models: [{name: ar-regression, label: Posterior, order: 3, prior: {mean: "normal(0, 10)"}}]
     samplers: [*default]
 

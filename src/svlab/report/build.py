@@ -69,9 +69,13 @@ def _blocks(entries: Sequence[Entry], found: list[Finding], shortened: bool) -> 
 def _notices(study: Selection) -> Iterator[str]:
     if study.results.shortened:
         yield SHORTENED
+    by_remedy: dict[str, list[str]] = {}
     for how in study.stand_ins:
-        data = listing(dict.fromkeys(str(run.labels["data"]) for run in study.runs if run.stand_in == how))
-        yield f"A simulated series stands in for {data}. {how[0].upper()}{how[1:].removesuffix('.')}."
+        by_remedy.setdefault(how.rpartition(". ")[2], []).append(how)
+    for hows in by_remedy.values():
+        data = listing(dict.fromkeys(str(run.labels["data"]) for run in study.runs if run.stand_in in hows))
+        others = f" The same goes for {len(hows) - 1} more." * (len(hows) > 1)
+        yield f"A simulated series stands in for {data}: {hows[0].removesuffix('.')}.{others}"
 
 
 def build_report(results: "Results") -> Path:
