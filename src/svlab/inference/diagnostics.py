@@ -8,15 +8,23 @@ from svlab.numerics.arrays import Floats
 
 COLUMNS = ("mean", "sd", "mcse", "q2.5", "q50", "q97.5", "inefficiency", "ess", "rhat")
 FEWEST_DRAWS = 4
+_FIRST_LAGS = 32
+"""Enough for a chain that mixes quickly, and cheaper to sum directly than a Fourier transform."""
 
 
-def autocorrelation(draws: Floats) -> Floats:
-    """The autocorrelation at every lag. Differences between chains count as correlation that never decays."""
+def autocorrelation(draws: Floats, lags: int | None = None) -> Floats:
+    """At every lag, or the first few. Differences between chains count as correlation that never decays."""
     chains, length = draws.shape
     means = draws.mean(axis=1, keepdims=True)
-    size = 1 << (2 * length - 1).bit_length()
-    spectrum = np.fft.rfft(draws - means, size)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=0), size)[:length] / length
+    if lags:
+        joined = np.zeros(chains * (length + lags) + lags - 1)  # Zeros keep the chains apart.
+        spaced = joined[: chains * (length + lags)]
+        spaced.reshape(chains, -1)[:, :length] = draws - means
+        covariance = np.correlate(joined, spaced)[:length] / draws.size
+    else:
+        size = 1 << (2 * length - 1).bit_length()
+        spectrum = np.fft.rfft(draws - means, size)
+        covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=0), size)[:length] / length
     covariance += means.var(ddof=1) if chains > 1 else 0.0
     return covariance / covariance[0]
 
@@ -33,8 +41,11 @@ def inefficiency(draws: Floats) -> float:
     """
     if not _varies(draws):
         return math.nan
-    correlation = autocorrelation(draws / np.abs(draws).max())
-    pairs = correlation[: len(correlation) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    for lags in (_FIRST_LAGS, None):
+        correlation = autocorrelation(draws / np.abs(draws).max(), lags)
+        pairs = correlation[:-1:2] + correlation[1::2]
+        if pairs.min() <= 0:
+            break
     total = 2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1
     return max(float(total), 1 / math.log10(draws.size))
 
