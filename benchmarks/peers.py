@@ -30,7 +30,8 @@ given <- commandArgs(trailingOnly = TRUE)
 y <- scan("y.txt", quiet = TRUE)
 sampler <- getExportedValue("stochvol", given[1])
 set.seed(as.integer(given[4]))
-fit <- sampler(y, draws = as.integer(given[2]), burnin = as.integer(given[3]), keeptime = "last", quiet = TRUE)
+fit <- sampler(y, draws = as.integer(given[2]), burnin = as.integer(given[3]),
+               keeptime = "last", quiet = TRUE)
 write.csv(as.matrix(fit$para[[1]]), "draws.csv", row.names = FALSE)
 cat(sum(fit$runtime[1:2]))
 """
@@ -88,7 +89,7 @@ def _noncentred_sv(y: Any) -> None:
 
 
 def run_nuts(y: Floats, model: str, draws: int, burnin: int, seed: int) -> tuple[dict[str, Floats], float]:
-    """NumPyro's NUTS with its default settings, in double precision, for `sv` only. Compilation is not timed."""
+    """NumPyro's NUTS with its defaults, in double precision, for `sv` only. Compilation is not timed."""
     assert model == "sv"
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     import jax

@@ -2,9 +2,9 @@
 
     python benchmarks/transport.py [--draws 50000] [--seeds 10] [--peer-seeds 3] [--dkk FILE] [CASE ...]
 
-Every sampler gets the same data, prior and estimator of the effective sample size, and one core. CPU time counts
-the warm-up and leaves out compilation. A rate is the median over the seeds. The last column is the inefficiency
-of the 2.5% and 97.5% quantiles, which over-relaxation cannot flatter.
+Every sampler gets the same data, prior and estimator of the effective sample size, and one core. CPU time
+counts the warm-up and leaves out compilation. A rate is the median over the seeds. The last column is the
+inefficiency of the 2.5% and 97.5% quantiles, which over-relaxation cannot flatter.
 """
 
 import argparse
@@ -91,7 +91,8 @@ def main() -> None:
             middle = table.median()
             ratio = found["transport"]["rate"].median() / middle["rate"]
             print(
-                f"| {case} | {sampler} | {middle['sweep']:,.0f} | {middle['worst']:.1f} ({table['worst'].max():.1f}) "
+                f"| {case} | {sampler} | {middle['sweep']:,.0f} "
+                f"| {middle['worst']:.1f} ({table['worst'].max():.1f}) "
                 f"| {middle['rate']:,.1f} | {ratio:,.0f} | {middle['tail']:.1f} |",
                 flush=True,
             )

@@ -58,7 +58,7 @@ def test_chains_agree_and_mix(name, series):
 
 @pytest.mark.parametrize("name", ["sv", "sv-t"])
 def test_zeros_on_random_days(name):
-    """No model here expects them. They make the posterior a long ridge, and with leverage give it two modes."""
+    """No model here expects them. They make the posterior a ridge, and with leverage give it two modes."""
     y = changed(SP500[:1000], abs(NOISE) < 0.385, 0)
     for parameter, summary in summaries(y, name, chains=4, draws=2500).items():
         assert summary["rhat"] < 1.03, (parameter, summary)

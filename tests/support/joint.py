@@ -33,7 +33,7 @@ def _features(parameters, paths, data):
 
 
 def joint_scores(model, sampler, *, length=20, replicates=2000, sweeps=20, missing=(), **options):
-    """The z score of each statistic: the features' ranks, their squares, and products of the parameters' ranks.
+    """The z score of each statistic: the features' ranks, their squares, and some of their products.
 
     `sampler` is a class. The model's prior must be proper. `missing` lists dates whose data are hidden.
     """

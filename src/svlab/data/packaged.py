@@ -56,7 +56,8 @@ DATASETS = {
         "West Texas Intermediate oil, daily percent log returns, 1986 to 2019", partial(_returns, "wti")
     ),
     "banks": Dataset(
-        "Bank of America, Citigroup and JPMorgan, daily percent returns, January 2007 to April 2013, as in Gong (2019)",
+        "Bank of America, Citigroup and JPMorgan, daily percent returns, "
+        "January 2007 to April 2013, as in Gong (2019)",
         _banks,
     ),
 }

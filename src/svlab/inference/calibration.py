@@ -83,7 +83,7 @@ def _chance(size: int, tail: float) -> float:
     step, inside, left = np.trim_zeros(poisson(POINTS[0]), "b"), np.where(counts, 0.0, 1.0), 0.0
     for point, tails in zip(POINTS, _tails(size), strict=True):
         inside = np.convolve(inside, step)[: size + 1]
-        left += np.where(tails <= tail, inside, 0.0) @ poisson(1 - point)[::-1]
+        left += float(np.where(tails <= tail, inside, 0.0) @ poisson(1 - point)[::-1])
         inside[tails <= tail] = 0.0
     return min(1.0, float(left / poisson(1.0)[size]))
 

@@ -59,7 +59,7 @@ class Chain:
         }
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
-        """Carry on from a copy of the `state` of the same run. Any other raises ValueError, changing nothing."""
+        """Carry on from a copy of this run's `state`. Any other raises ValueError, changing nothing."""
         state = self.state
         if {key: array.shape for key, array in state.items()} != {key: saved[key].shape for key in saved}:
             raise ValueError("the checkpoint belongs to another run")
@@ -67,7 +67,7 @@ class Chain:
             array[...] = saved[key]
 
     def run(self, seconds: float = math.inf) -> bool:
-        """Go on for one stride or more, until about `seconds` have passed. True once the chain is finished."""
+        """Go on for one stride or more, until about `seconds` have passed. True once it is finished."""
         deadline = time.monotonic() + seconds
         sampler, done = self.sampler, self.done
         before = sampling_clock()

@@ -159,13 +159,14 @@ class Model:
             raise InputError(f"the data have {data.y.size:,} values; the limit is {MOST_VALUES:,}")
         if data.y.shape[1:] != (len(self.series),) or data.x.shape != (len(data), len(self.regressors)):
             raise InputError(
-                f"expected {len(self.series)} series and {len(self.regressors)} regressor(s) on the same dates, "
-                f"but their shapes are {data.y.shape} and {data.x.shape}"
+                f"expected {len(self.series)} series and {len(self.regressors)} regressor(s) "
+                f"on the same dates, but their shapes are {data.y.shape} and {data.x.shape}"
             )
         for name, column in zip(self.series + self.regressors, (*data.y.T, *data.x.T), strict=True):
             if (huge := np.flatnonzero(np.abs(column) > LARGEST_VALUE)).size:
                 raise InputError(
-                    f"{name} is {column[huge[0]]:g} at position {huge[0]}; correct it, or mark it missing with NaN"
+                    f"{name} is {column[huge[0]]:g} at position {huge[0]}; "
+                    "correct it, or mark it missing with NaN"
                 )
             if not self.takes_missing and (gaps := np.flatnonzero(np.isnan(column))).size:
                 raise InputError(

@@ -3,8 +3,8 @@
     y[t, i] = beta[i] exp(h[t] / 2) e[t, i],    e independent standard normal, h with mean zero
 
 The betas and the level of h are confounded, so samplers move them together: in theta, mu is the mean of the
-log beta^2, the coefficients are their differences from it, and a sampler's h is the model's plus mu. If a beta
-is fixed, it pins the level and mu stays 0.
+log beta^2, the coefficients are their differences from it, and a sampler's h is the model's plus mu. If a
+beta is fixed, it pins the level and mu stays 0.
 """
 
 import math

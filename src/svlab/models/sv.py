@@ -3,7 +3,8 @@
     y[t] = mean[t] + exp(h[t] / 2) scale[t] e[t]
 
 e[t] is standard normal. With t errors scale[t]^2 is inverse gamma(nu / 2, nu / 2 - 1), so the error has unit
-variance; otherwise it is 1. With leverage e[t] has correlation rho with the shock that moves h from t to t + 1.
+variance; otherwise it is 1. With leverage e[t] has correlation rho with the shock that moves h from t to t +
+1.
 """
 
 import math
@@ -18,6 +19,7 @@ from svlab.errors import InputError
 from svlab.models.base import Data, Predictive, Simulation
 from svlab.models.latent import STATE_SLOTS, LatentAR1, typical_log_square
 from svlab.models.priors import GAUSSIAN, UNIVARIATE, Slot
+from svlab.models.regression import check_regression
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
@@ -27,7 +29,7 @@ MOST_LAGS = 50
 
 class MeanOptions(Settings):
     mean: str | None = None
-    """`zero`, `constant`, or `ar1`, `ar2`, ... with a constant. By default zero, or constant with regressors."""
+    """`zero`, `constant`, or `ar1`, `ar2`, ... with a constant. Default: zero; with regressors, constant."""
 
     @field_validator("mean")
     @classmethod
@@ -106,22 +108,12 @@ class SV(LatentAR1):
         seen = ~np.isnan(y)
         if np.count_nonzero(y[seen]) <= len(self.coefficients):
             raise InputError(
-                f"{seen.sum()} complete date(s) are too few for a mean with {len(self.coefficients)} coefficient(s)"
+                f"{seen.sum()} complete date(s) are too few for {len(self.coefficients)} coefficient(s)"
             )
         if self.coefficients:
-            self._check_design(design[seen], y[seen])
+            check_regression(self, self.coefficients, design, y, self.series[0])
         design[~seen] = 0.0
         return Data(unround_zeros(y, self.series[0])[:, None], design)
-
-    def _check_design(self, design: Floats, y: Floats) -> None:
-        free = [name not in self.fixed for name in self.coefficients]
-        columns = np.column_stack([design[:, free], y])
-        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-        names = [name for name in self.coefficients if name not in self.fixed]
-        if (weak := np.flatnonzero(abs(np.linalg.qr(columns).R.diagonal()) < 1e-7)).size:
-            if weak[0] == len(names):
-                raise InputError(f"the mean equation fits {self.series[0]} exactly, so no variance is left")
-            raise InputError(f"{names[weak[0]]} repeats earlier terms of the mean; drop that regressor")
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         seen = ~np.isnan(data.y[:, 0])

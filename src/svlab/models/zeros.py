@@ -30,8 +30,9 @@ def unround_zeros(y: Floats, name: str) -> Floats:
         share = zeros.size / (zeros.size + moves.size)
         if share > MANY and zeros.size > 3:
             warnings.warn(
-                f"{share:.0%} of {name} is exactly zero. Zeros are taken as moves below {resolution:.2g} that "
-                "were rounded away. If they are days without trade, mark them missing, or use weekly returns.",
+                f"{share:.0%} of {name} is exactly zero. Zeros are taken as moves below {resolution:.2g} "
+                "that were rounded away. If they are days without trade, mark them missing, "
+                "or use weekly returns.",
                 SvlabWarning,
                 stacklevel=2,
             )

@@ -50,10 +50,11 @@ def _fingerprint(path: Path) -> str:
     return hashlib.sha256("".join(sorted(_read(file)[0] for file in seen)).encode()).hexdigest()[:16]
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that releases the GIL and cannot allocate: an attempt is a compile error."""
     # "contract" allows fused multiply-adds. The other fast-math flags would break NaN and infinity.
     compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
+        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
     )(function)
     folder = cache_folder() / "kernels" / _fingerprint(Path(function.__code__.co_filename))
     previous = numba.config.CACHE_DIR
@@ -65,16 +66,6 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     finally:
         numba.config.CACHE_DIR = previous
     return compiled
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that releases the GIL and cannot allocate: an attempt is a compile error."""
-    return _compile(function, _nrt=False)
-
-
-def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that may create arrays. For set-up and simulation, not for sweeps."""
-    return _compile(function, _nrt=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -1,7 +1,8 @@
 """Counter-based random numbers for kernels.
 
 A stream is two 64-bit words: a position, which each draw advances, and a key. A draw is SplitMix64's hash of
-the position with the key added half-way, so eight draws can be made at once and a checkpoint is the two words.
+the position with the key added half-way, so eight draws can be made at once and a checkpoint is the two
+words.
 """
 
 import hashlib

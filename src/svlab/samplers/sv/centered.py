@@ -1,8 +1,8 @@
 """The update of (mu, phi, sigma, rho) given the path h, under any prior.
 
 Given h the state equation is a regression, so one pass reduces the path to a few sums, after which the
-conditional density costs almost nothing. Each parameter then gets a slice step (Neal 2003). That is as good as
-a conjugate draw where one exists, and needs neither conjugacy nor tuning.
+conditional density costs almost nothing. Each parameter then gets a slice step (Neal 2003). That is as good
+as a conjugate draw where one exists, and needs neither conjugacy nor tuning.
 """
 
 import math

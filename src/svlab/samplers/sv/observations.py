@@ -30,7 +30,7 @@ class Observations(NamedTuple):
     y: Floats  # series by dates
     x: Floats  # the mean's terms by dates
     observed: Floats  # the number of values of each series
-    count: Floats  # the number of series observed
+    count: Floats  # type: ignore[assignment]  # the number of series observed
     residual: Floats  # y less its mean, for one series
     square: Floats  # residual^2, or the sum over series of y^2 / exp(coefficient)
     scale: Floats  # the latent scale of a t error
@@ -48,8 +48,10 @@ def observations_of(data: Data) -> Observations:
     y, x = np.zeros((data.y.shape[1], count.size)), np.zeros((terms, count.size))
     y[:, :length], x[:, :length] = np.nan_to_num(data.y.T), data.x.T
     observed = (~np.isnan(data.y)).sum(axis=0).astype(np.float64)
-    by_date = [padded(length, fill) for fill in (0, 0, 1, 0, 0)]
-    return Observations(length, y, x, observed, count, *by_date, np.zeros((terms, terms)), np.zeros(terms))
+    scratch = padded(length), padded(length), np.zeros((terms, terms)), np.zeros(terms)
+    return Observations(
+        length, y, x, observed, count, padded(length), padded(length), padded(length, 1), *scratch
+    )
 
 
 @kernel
@@ -114,9 +116,10 @@ def _update_mean(stream: Stream, seen: Observations, prior: Prior, theta: Floats
 
 @kernel
 def _update_betas(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
-    """Draw each beta^2 of `common-sv` given the model's h, then move mu and the sampler's h to their new level.
+    """Draw each beta^2 of `common-sv` given the model's h, then move mu and the sampler's h to match.
 
-    The proposal is the conditional under the inverse gamma prior, or under 1 / beta^2 if the prior is another.
+    The proposal is the conditional under the inverse gamma prior, or under 1 / beta^2 if the prior is
+    another.
     """
     table, mu = prior.table, theta[MU]
     for t in range(0, seen.length, WIDTH):

@@ -1,9 +1,10 @@
 """The choice among eight weighted points, of which the first is the current one.
 
 Any rule that is reversible for the weights, and treats the points alike, keeps the posterior. This one moves
-from i to j with probability b[i] K[i, j] b[j] w[j]. K is symmetric, zero on its diagonal, and larger for points on
-opposite sides of the eight, as in over-relaxation (Neal 1998). A few of Sinkhorn's iterations choose b so that
-the probabilities from each point sum to about one: the chain then stays only if its weight leaves it no choice.
+from i to j with probability b[i] K[i, j] b[j] w[j]. K is symmetric, zero on its diagonal, and larger for
+points on opposite sides of the eight, as in over-relaxation (Neal 1998). A few of Sinkhorn's iterations
+choose b so that the probabilities from each point sum to about one: the chain then stays only if its weight
+leaves it no choice.
 """
 
 import math

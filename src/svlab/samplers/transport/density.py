@@ -1,9 +1,9 @@
 """The exact log density of one date, for eight parameter values or eight dates at once.
 
-t errors are integrated out. With leverage they cannot be, so there each date keeps its latent scale, written as
-a *score*. With e the standardised residual, g = (nu - 2 + e^2) / (2 scale^2) would without leverage be gamma with
-shape (nu + 1) / 2, and the score is g's normal score by Wilson and Hilferty's (1931) cube root. It is nearly
-independent of everything else, so it can be held while h and nu move.
+t errors are integrated out. With leverage they cannot be, so there each date keeps its latent scale, written
+as a *score*. With e the standardised residual, g = (nu - 2 + e^2) / (2 scale^2) would without leverage be
+gamma with shape (nu + 1) / 2, and the score is g's normal score by Wilson and Hilferty's (1931) cube root. It
+is nearly independent of everything else, so it can be held while h and nu move.
 """
 
 import math

@@ -1,8 +1,8 @@
 """The Gaussian approximation to the posterior of h: its sites and its factorisation.
 
 A date's log likelihood is replaced by `slope h - precision h^2 / 2`, and with leverage its normal error by
-`error + error_slope h`. Under t errors, h there stands for h + `density.lift_of(nu)`. In terms of x = h - mu, the
-result runs backwards in time as
+`error + error_slope h`. Under t errors, h there stands for h + `density.lift_of(nu)`. In terms of x = h - mu,
+the result runs backwards in time as
 
     x[t] = shift[t] + gain[t] x[t+1] + sd[t] u[t],    u standard normal.
 """

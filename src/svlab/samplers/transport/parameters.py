@@ -1,12 +1,12 @@
 """The update of (mu, phi, sigma, nu, rho), with the path carried along.
 
-Given the white noise u behind h, the target of the parameters is their prior, times the exact joint density of
-the data and the path that they make of u, times the Jacobian of that map. The recursions cost the same for
-eight parameter values as for one, so each step weighs seven candidates against the current value, and `choice`
-moves to one of them.
+Given the white noise u behind h, the target of the parameters is their prior, times the exact joint density
+of the data and the path that they make of u, times the Jacobian of that map. The recursions cost the same for
+eight parameter values as for one, so each step weighs seven candidates against the current value, and
+`choice` moves to one of them.
 
-Most steps draw the candidates from a Student t fitted in the warm-up. The others are random walks: a centre is
-drawn around the current value and the candidates around that centre (Tjelmeland 2004).
+Most steps draw the candidates from a Student t fitted in the warm-up. The others are random walks: a centre
+is drawn around the current value and the candidates around that centre (Tjelmeland 2004).
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ DEGREES = 6
 
 
 class Proposal(NamedTuple):
-    """The fitted proposal, and scratch. Rows of `points`, `noise` and `values` are parameters; columns, lanes."""
+    """The fitted proposal, and scratch. `points`, `noise` and `values` are parameters by lanes."""
 
     level: Floats
     centre: Floats

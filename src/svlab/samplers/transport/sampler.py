@@ -101,7 +101,7 @@ class Transport(SVSampler):
         proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
 
     def _redraw_path(self) -> None:
-        """Take h from the approximation, untested. A path left far out in a tail could stay there for good."""
+        """Take h from the approximation, untested. A path left far in a tail could stay there for good."""
         fill_normal(self.stream, self.gaussian.noise)
         rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
 
@@ -139,7 +139,7 @@ class Transport(SVSampler):
         self.counts[:] = 0
 
     def _move_sites(self, to_centre: bool) -> None:
-        """Bring the coordinate of mu up to date with the sites, after fitting them at the proposal's centre."""
+        """Bring the coordinate of mu up to date with the sites, after fitting them at the centre."""
         proposal, centre = self.proposal, self.theta.copy()
         proposal.points[:] = proposal.centre[:, None]
         from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
