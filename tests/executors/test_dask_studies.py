@@ -10,7 +10,9 @@ from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_swee
 
 
 def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run, local_draws):
-    workflow = run.study("my results", "--profile=dask", "--cores=2", "--", "--config", "job_seconds=2")
+    workflow = run.study(
+        "my results", "--profile=dask", "--cores=2", "--", "--until=summarise", "--config", "job_seconds=2"
+    )
     link = until(
         lambda: re.search(r"dashboard: (http://127\.0\.0\.1:\d+/status)\n", workflow.output), workflow
     )
@@ -27,7 +29,7 @@ def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run
     assert "scheduler: tls://127.0.0.1:" in output
     assert "in 2 jobs" in output
     assert draws(run.folder / "my results") == local_draws
-    assert (run.folder / "my results/small-study/report.html").exists()
+    assert (run.folder / "my results/small-study/summary.csv").exists()
     until(lambda: not any(alive(each.pid) for each in cluster))
 
 

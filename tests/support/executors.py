@@ -16,6 +16,15 @@ from svlab.inference.files import read_table
 ROOT = Path(__file__).parents[2]
 PATIENCE = 600
 """Only a broken test waits this long."""
+# An idle dask process spends its time on measuring itself.
+ENVIRONMENT = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
+if "SVLAB_TEST_SLURM" not in os.environ:
+    # An unconfigured Slurm would look for its controller on the network.
+    ENVIRONMENT["SLURM_CONF"] = os.devnull
 STUDY = """
 data: [{simulate: {length: 1000, mu: 0, phi: 0.9, sigma: 0.3}}]
 models: [sv]
@@ -73,10 +82,7 @@ class Process(subprocess.Popen):
             super().__init__(
                 list(map(str, command)),
                 cwd=folder,
-                # An unconfigured Slurm would look for its controller on the network.
-                env=os.environ
-                | ({} if "SVLAB_TEST_SLURM" in os.environ else {"SLURM_CONF": os.devnull})
-                | environment,
+                env=os.environ | ENVIRONMENT | environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
