@@ -22,9 +22,6 @@ ENVIRONMENT = {
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
 }
-if "SVLAB_TEST_SLURM" not in os.environ:
-    # An unconfigured Slurm would look for its controller on the network.
-    ENVIRONMENT["SLURM_CONF"] = os.devnull
 STUDY = """
 data: [{simulate: {length: 1000, mu: 0, phi: 0.9, sigma: 0.3}}]
 models: [sv]
