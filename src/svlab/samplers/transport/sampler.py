@@ -56,7 +56,7 @@ class Transport(SVSampler):
         factor = {"sv-t": 1.4, "sv-leverage": 1.5, "sv-t-leverage": 3.5, "common-sv": 1.5}.get(
             model.name, 1.0
         )
-        return 3e-6 + 1.2e-8 * factor * length
+        return 5e-6 + 2.7e-8 * factor * length
 
     def start(self) -> None:
         super().start()
