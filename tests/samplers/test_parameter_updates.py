@@ -51,7 +51,7 @@ def test_the_joint_test_catches_a_small_error():
             super().sweep()
             self.theta[SIGMA] *= 1.05
 
-    assert worst_score(build_model("sv", prior=USUAL), Broken, sweeps=4)[0] > LIMIT
+    assert worst_score(build_model("sv", prior=USUAL), Broken, sweeps=4, replicates=8000)[0] > LIMIT
 
 
 def test_the_conditional_is_the_density_of_the_state_equation_times_the_prior():
