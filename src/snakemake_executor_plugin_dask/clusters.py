@@ -19,12 +19,14 @@ from typing import Any
 
 import dask
 from distributed import Adaptive, Client, LocalCluster, Security, Status
+from distributed.comm import get_address_host_port
 from snakemake_interface_common.exceptions import WorkflowError
 
 from snakemake_executor_plugin_dask.settings import ExecutorSettings
 
 WORKER_LOGS = Path(".snakemake/dask_logs")
 _LOOPBACK = "127.0.0.1"
+_PROBE_SECONDS = 1.0
 _MOST_LOCAL_WORKERS = 8
 _WORKER_MEGABYTES = 300
 _LEAST_MEGABYTES = 1000
@@ -139,10 +141,22 @@ def _join(settings: ExecutorSettings) -> Client:
     try:
         return Client(address, security=security, timeout=settings.timeout, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
+        cause = _refusal(address) or _root_cause(error)
         raise WorkflowError(
-            f"cannot reach the dask scheduler at {address}: {_root_cause(error)}. Check that it is running, "
+            f"cannot reach the dask scheduler at {address}: {cause}. Check that it is running, "
             "and that the address and the TLS settings are its own."
         ) from None
+
+
+def _refusal(address: str) -> str:
+    """Why the system cannot connect. dask tells of its last try only, which its deadline may have cut off."""
+    try:
+        socket.create_connection(get_address_host_port(address), _PROBE_SECONDS).close()
+    except OSError as error:
+        return error.strerror or ""
+    except ValueError:
+        pass
+    return ""
 
 
 def _root_cause(error: BaseException) -> str:

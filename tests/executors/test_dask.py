@@ -142,8 +142,10 @@ def test_an_unreachable_scheduler_is_named(run):
         reserved.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{reserved.getsockname()[1]}"
         output = run.snakemake(ENDLESS, "dask", "--dask-address", address, "--dask-timeout=1").fails()
+        cut_off = refusal(address=address, timeout=1e-4)
     assert f"cannot reach the dask scheduler at tcp://{address}" in output
     assert "Connection refused" in output
+    assert "Connection refused" in cut_off
 
 
 def test_missing_or_wrong_certificates_are_named(cluster, tmp_path):
