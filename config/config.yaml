@@ -1,5 +1,5 @@
 # Override any of these with `snakemake --config key=value`. README.md beside this file explains them.
-studies: [gong, albrecht, single-site, tsay, league, calibration, tsay, backtest]
+studies: [gong, albrecht, single-site, tsay, league, calibration, backtest]
 scale: quick
 results: results
 data: null
