@@ -1,14 +1,16 @@
 """A run is one or more chains of the same sampler on the same data."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.inference.chain import Chain
-from svlab.models.base import Model
 from svlab.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from svlab.inference.chain import Chain
+    from svlab.models.base import Model
 
 MOST_CHAINS = 256
 MOST_STORED = 250_000_000
@@ -23,14 +25,14 @@ class Pooled(NamedTuple):
     acceptance: dict[str, float]
 
 
-def check_storage(model: Model, chains: int, draws: int) -> None:
+def check_storage(model: "Model", chains: int, draws: int) -> None:
     """Refuse a run whose draws would not fit in memory."""
     most = MOST_STORED // (chains * len(model.layout))
     if draws > most:
         raise InputError(f"{draws:,} draws would not fit in memory; ask for at most {most:,}")
 
 
-def pool(chains: Sequence[Chain]) -> Pooled:
+def pool(chains: "Sequence[Chain]") -> Pooled:
     """Put finished chains together."""
     draws = [chain.draws() for chain in chains]
     rates = [chain.acceptance() for chain in chains]
