@@ -141,6 +141,21 @@ def test_a_mistake_stops_the_workflow_before_any_job(tmp_path, monkeypatch, capf
     assert not list(tmp_path.rglob("*.parquet"))
 
 
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [((), False), (("--max-jobs-per-timespan=1/1s",), True), (("--max-jobs-per-timespan=100/2s",), True)],
+)
+def test_only_a_rate_limit_that_can_be_reached_is_kept(lab, commands, options, kept):
+    (lab.file.parent / "Snakefile").write_text(
+        f"include: {str(ROOT / 'Snakefile')!r}\n"
+        "rule limit:\n"
+        "    run: print('limited:', bool(workflow.scheduler.job_rate_limiter))\n"
+    )
+    (lab.file.parent / "config").symlink_to(ROOT / "config")
+    arguments = ("limit", "--force-use-threads", "--cores", 2, *options, "--config", "studies=study.yaml")
+    assert f"limited: {kept}" in commands.python("snakemake", *arguments).succeeds()
+
+
 def test_reading_the_snakefile_imports_nothing_heavy():
     code = "import sys, svlab.cli.driver; print(*{'numpy', 'numba', 'pandas', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""

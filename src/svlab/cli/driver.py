@@ -81,7 +81,7 @@ class Driver:
     python = sys.executable
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
-        self._main = workflow.is_main_process
+        self._workflow = workflow
         self._locks: list[Locks] = []
         self._over = threading.Event()
         try:
@@ -94,18 +94,24 @@ class Driver:
                 raise InputError(
                     "two study files have the same name, so they would share a folder; rename one"
                 )
-            if self._main:
-                self._plan(files, root, workflow.resource_settings)
+            if workflow.is_main_process:
+                self._plan(files, root)
         except (InputError, OSError) as error:
             note(f"Error: {error}")
             raise SystemExit(1) from None
         self._schedules = {
             name: read_record(layout.schedule, "schedule") for name, layout in self._layouts.items()
         }
-        busy = [name for name in self._layouts if self._jobs(name)]
-        self._compiled = busy if sum(len(self._jobs(name)) for name in busy) > 1 else []
+        several = sum(len(self._jobs(name)) for name in self._layouts) > 1
+        self._compiled = [name for name, own in self._schedules.items() if several and own.get("compile")]
 
-    def _plan(self, files: list[Path], root: Path, resources: Any) -> None:
+    @property
+    def _slots(self) -> int:
+        """How many jobs can run at once."""
+        resources = self._workflow.resource_settings
+        return int(resources.nodes if 1 < (resources.nodes or 0) < sys.maxsize else resources.cores or 1)
+
+    def _plan(self, files: list[Path], root: Path) -> None:
         config = self._config
         for file, layout in zip(files, self._layouts.values(), strict=True):
             if not file.is_file():
@@ -114,7 +120,7 @@ class Driver:
         settings = {
             "out": root,
             "scale": config.scale,
-            "slots": resources.nodes if 1 < (resources.nodes or 0) < sys.maxsize else resources.cores or 1,
+            "slots": self._slots,
             "job-seconds": config.job_seconds,
             "checkpoint-seconds": config.checkpoint_seconds,
         }
@@ -138,7 +144,8 @@ class Driver:
 
     def compilation(self, wildcards: Any) -> list[Path]:
         """Kernels are compiled before the fan-out. A lone job compiles its own."""
-        return [self._layouts[wildcards.study].job(COMPILE, "done")] if self._compiled else []
+        study = wildcards.study
+        return [self._layouts[study].job(COMPILE, "done")] if study in self._compiled else []
 
     def earlier_compilation(self, wildcards: Any) -> list[Path]:
         """Studies compile one at a time, while those before them sample."""
@@ -167,7 +174,19 @@ class Driver:
         return _grown(1500 + self._schedules[wildcards.study]["runs"] / 50, attempt)
 
     def start(self) -> None:
+        self._drop_idle_rate_limit()
         threading.Thread(target=self._show_progress, daemon=True).start()
+
+    def _drop_idle_rate_limit(self) -> None:
+        """Remove a limit on jobs a second that cannot be reached, since no job is shorter than a second.
+
+        Under any limit Snakemake adds a repeating timer for each finished job. A few hundred fill a core, and
+        the last delays the exit. No option turns the limit off.
+        """
+        scheduler = self._workflow.scheduler
+        limit = getattr(scheduler, "job_rate_limiter", None)
+        if limit and limit.timespan <= 1 and limit.max_jobs >= self._slots:
+            scheduler.job_rate_limiter = None
 
     def _show_progress(self) -> None:
         """A line every 6 seconds at first, and more rarely as the workflow goes on."""

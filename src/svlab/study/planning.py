@@ -12,7 +12,8 @@ from svlab.inference.files import UNFINISHED, DamagedFile, read_metadata, read_t
 from svlab.study.checkpoints import started_chains
 from svlab.study.grid import Grid
 from svlab.study.layout import COMPILE, write_record
-from svlab.study.runs import Run, canonical, distinct, name_of, parsed, write_runs
+from svlab.study.rehearsals import due_rehearsals
+from svlab.study.runs import Run, distinct, name_of, parsed, write_runs
 from svlab.study.schema import Study
 from svlab.study.store import Store
 
@@ -56,18 +57,6 @@ def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
         heapq.heapreplace(loads, (load + run.seconds, number))
     # Ids are in random order, so a job's pace so far predicts the rest.
     return [sorted(job) for job in jobs]
-
-
-def _rehearsals(runs: Sequence[Run]) -> list[Run]:
-    """The cheapest run of each sort that may need kernels of its own."""
-    chosen: dict[str, Run] = {}
-    for run in sorted(
-        {(run.data, run.model, run.sampler): run for run in runs}.values(), key=lambda r: r.seconds
-    ):
-        sampler, simulator = parsed(run.sampler), parsed(run.data).get("simulate", {}).get("name")
-        switches = [value for value in sampler["options"].values() if isinstance(value, bool | str | None)]
-        chosen.setdefault(canonical([simulator, parsed(run.model)["name"], sampler["name"], switches]), run)
-    return list(chosen.values())
 
 
 def _write_job(store: Store, name: str, runs: Sequence[Run], packing: Packing) -> dict[str, float]:
@@ -129,8 +118,10 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Plan
     _tidy(store)
     record_study(study, grid, store, stale=not summarised)
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
-    if missing:
-        _write_job(store, COMPILE, _rehearsals(missing), packing)
+    if rehearsals := due_rehearsals(missing):
+        _write_job(store, COMPILE, rehearsals, packing)
     described = {name: _write_job(store, name, job, packing) for name, job in jobs.items()}
-    write_record(store.schedule, "schedule", {"runs": len(runs), "jobs": described})
+    write_record(
+        store.schedule, "schedule", {"runs": len(runs), "compile": bool(rehearsals), "jobs": described}
+    )
     return Plan(runs, missing, damage, len(jobs))

@@ -17,6 +17,7 @@ from svlab.inference.files import NewerFormat, write_text
 from svlab.study.execution import execute, rehearse
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
+from svlab.study.rehearsals import mark_rehearsed
 from svlab.study.runs import Run, read_runs
 from svlab.study.store import Store
 from svlab.study.supervisor import STOP_SIGNALS, Watch
@@ -122,6 +123,7 @@ def _compile(store: Store, watch: Watch) -> None:
         if run.id not in watch.crashes and not watch.orphaned:
             with watch.running(run.id), suppress(Exception, SystemExit):
                 rehearse(run, store)
+                mark_rehearsed(run)
     write_record(store.job(COMPILE, "done"), "job", {})
 
 
@@ -129,7 +131,7 @@ def run_job(folder: Path, name: str, watch: Watch) -> None:
     """Compile the study's kernels unless that has been done, and make the job's missing runs."""
     store = Store(folder)
     try:
-        if not store.job(COMPILE, "done").exists():
+        if store.job(COMPILE, "parquet").exists() and not store.job(COMPILE, "done").exists():
             _compile(store, watch)
         if name != COMPILE:
             _Job(store, name, watch).work()

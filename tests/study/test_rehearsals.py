@@ -1,0 +1,76 @@
+"""Kernels are compiled before a study's jobs start, unless the cache has them."""
+
+from types import SimpleNamespace
+
+import pytest
+import yaml
+from support.executors import ROOT
+from support.studies import Lab
+
+from svlab.cli.driver import Driver
+from svlab.samplers.plugins import samplers_in
+from svlab.study import rehearsals
+from svlab.study.layout import COMPILE
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    monkeypatch.setattr(rehearsals, "cache_folder", lambda: tmp_path / "cache")
+    return Lab(tmp_path, seeds=2)
+
+
+def compiles_first(lab, seeds):
+    """Whether the jobs for some new seeds wait for a compilation."""
+    lab.edit(seeds=seeds)
+    lab.plan(slots=2, job_seconds=1e-6)
+    config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    config |= {"studies": [str(lab.file)], "results": str(lab.store.folder.parent)}
+    waited = Driver(config, SimpleNamespace(is_main_process=False)).compilation(
+        SimpleNamespace(study="study")
+    )
+    assert bool(waited) == lab.store.job(COMPILE, "parquet").exists()
+    return bool(waited)
+
+
+def test_a_sort_of_run_is_rehearsed_once(lab):
+    assert compiles_first(lab, 2)
+    lab.run()
+    assert not compiles_first(lab, 4)
+    assert set(lab.run().runs["status"]) == {"done"}
+
+
+@pytest.mark.parametrize(
+    "change", [{"samplers": ["toy.py", "pgas"]}, {"models": [{"name": "sv", "prior": {"mu": 0}}]}]
+)
+def test_another_sampler_or_prior_is_rehearsed(lab, change):
+    lab.run()
+    lab.edit(**change)
+    assert compiles_first(lab, 2)
+
+
+def test_an_edited_sampler_is_rehearsed_again(lab):
+    lab.run()
+    toy = lab.file.with_name("toy.py")
+    toy.write_text(toy.read_text().replace("1024", "2048"))
+    samplers_in.cache_clear()
+    assert compiles_first(lab, 2)
+
+
+def test_another_installation_rehearses_again(lab, monkeypatch):
+    lab.run()
+    monkeypatch.setattr(rehearsals, "hardware", lambda: "another processor")
+    monkeypatch.setattr(rehearsals, "_installation", rehearsals._installation.__wrapped__)
+    assert compiles_first(lab, 4)
+
+
+def test_a_failed_rehearsal_does_not_count(lab):
+    lab.edit(samplers={"file": "toy.py", "fault": "raise"})
+    with pytest.warns(UserWarning, match="the toy broke"):
+        lab.run()
+    assert compiles_first(lab, 2)
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(lab, tmp_path):
+    (tmp_path / "cache").write_text("not a folder")
+    assert set(lab.run().runs["status"]) == {"done"}
+    assert compiles_first(lab, 4)
