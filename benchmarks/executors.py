@@ -1,21 +1,27 @@
-"""Two cores against one, and dask against none: python benchmarks/executors.py [--seconds 105]
+"""Two cores against one, and dask against none: python benchmarks/executors.py [--seconds 105] [--rounds 3]
 
-One study is run three times, from the command to the finished report, with its kernels already compiled. It
-has 48 `transport` runs on simulated series of 2,500 dates, with draws enough for `--seconds` of sampling.
-The benchmark takes a little over twice that long, and needs two idle cores.
+One study is run on each executor in turn, from the command to the finished report, with its kernels already
+compiled. It has 48 `transport` runs on simulated series of 2,500 dates, with draws enough for `--seconds` of
+sampling. A round takes about 2.5 times `--seconds`, and needs two idle cores.
+
+Ratios are taken within a round. A shared machine's pace drifts, so they are also given with each time divided
+by the CPU time of its sampling, which is the same work everywhere.
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import yaml
-from scale import row, svlab
+from scale import svlab
 
 from svlab.study.results import Results
 
 RUNS, BURNIN, TRIAL_DRAWS = 48, 500, 10_000
+EXECUTORS = ("--cores 1", "--cores 2", "--cores 2 --profile dask")
 
 
 def write_study(file: Path, seeds: int, draws: int) -> Path:
@@ -33,27 +39,41 @@ def write_study(file: Path, seeds: int, draws: int) -> Path:
     return file
 
 
-def main(folder: Path, seconds: float) -> None:
+def one_round(study: Path, folder: Path, first: int) -> np.ndarray:
+    """The whole time and the time of sampling on each executor, beginning with the `first`."""
+    times, draws = np.zeros((len(EXECUTORS), 2)), set()
+    for place in np.roll(range(len(EXECUTORS)), -first):
+        wall = svlab("run", study, "--out", folder, *EXECUTORS[place].split()).wall
+        results = Results(folder / study.stem)
+        times[place] = wall, results.runs["seconds"].sum()
+        draws.add(b"".join(results.table(run).to_numpy().tobytes() for run in results.runs["run"]))
+        shutil.rmtree(folder)
+    if len(draws) > 1:
+        sys.exit("The executors gave different draws.")
+    return times
+
+
+def spread(values: np.ndarray, digits: int) -> str:
+    return f"{np.median(values):.{digits}f} ({values.min():.{digits}f} to {values.max():.{digits}f})"
+
+
+def main(folder: Path, seconds: float, rounds: int) -> None:
     svlab("run", write_study(folder / "trial.yaml", 2, TRIAL_DRAWS), "--out", folder)
     pace = Results(folder / "trial").runs["seconds"].min() / TRIAL_DRAWS
     study = write_study(folder / "study.yaml", RUNS, max(100, round(seconds / RUNS / pace)))
-
-    def wall(name: str, *options: object) -> float:
-        return svlab("run", study, "--out", folder / name, *options).wall
-
-    one, two = wall("one", "--cores", 1), wall("two", "--cores", 2)
-    dask = wall("dask", "--cores", 2, "--profile", "dask")
-    first, *others = (Results(folder / name / "study") for name in ("one", "two", "dask"))
-    if not all(first.table(run).equals(other.table(run)) for other in others for run in first.runs["run"]):
-        sys.exit("The executors gave different draws.")
-    print("| Executor | Result | Target |\n|---|---|---|")
-    row("`--cores 1`", f"{one:.1f} s", "")
-    row("`--cores 2`", f"{two:.1f} s, {one / two:.2f} times as fast", "1.8 times")
-    row("`--cores 2 --profile dask`", f"{dask:.1f} s, {dask / two - 1:+.0%} against `--cores 2`", "+15%")
+    walls, sampling = np.transpose([one_round(study, folder / "out", first) for first in range(rounds)])
+    print("| Executor | Seconds | CPU seconds of sampling | Speed against the row above | At equal pace |")
+    print("|---|--:|--:|--:|--:|")
+    for place, options in enumerate(EXECUTORS):
+        ratios = [spread(of[place - 1] / of[place], 2) if place else "" for of in (walls, walls / sampling)]
+        cells = spread(walls[place], 1), spread(sampling[place], 1), *ratios
+        print(f"| `{options}` | {' | '.join(cells)} |")
+    print("\nMedians, with the range over the rounds. The targets are 1.8 for two cores and 0.87 for dask.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=105)
+    parser.add_argument("--rounds", type=int, default=3)
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary), parser.parse_args().seconds)
+        main(Path(temporary), **vars(parser.parse_args()))

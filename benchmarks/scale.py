@@ -2,7 +2,7 @@
 
 The study has 100 simulated series of 500 dates, a reference run for each, and `transport` runs of 2,000 draws
 after 500, with paths and verdicts. Every figure is of whole commands, with the start of each process counted.
-`--scaling` runs it again on one core. The 10,000 runs take about ten minutes of CPU time and 1.3 GB of disk.
+`--scaling` runs it again on one core. The 10,000 runs take about 15 minutes of CPU time and 1.3 GB of disk.
 """
 
 import argparse
@@ -89,7 +89,10 @@ def main(folder: Path, runs: int, cores: int, scaling: bool) -> None:
     row("Aggregating", svlab("step", "summarise", out / "many"), "1,000 MB")
     if scaling:
         alone = svlab("run", study, "--out", folder / "alone", "--cores", 1)
-        row(f"{cores} cores against one", f"{alone.wall / whole.wall:.2f} times as fast", "1.8 with two")
+        row("The whole study with `--cores 1`", alone, "")
+        ratio, pace = alone.wall / whole.wall, sampling / Results(folder / "alone/many").runs["seconds"].sum()
+        gain = f"{ratio:.2f} times as fast, {ratio * pace:.2f} at an equal pace of sampling"
+        row(f"{cores} cores against one", gain, "1.8 with two")
 
 
 if __name__ == "__main__":
