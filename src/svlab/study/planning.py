@@ -20,7 +20,8 @@ from svlab.study.store import Store
 MOST_JOBS = 1000
 _SHORTEST_SHARE = 1 / 15
 """To fill idle cores, a job may be this much shorter than asked for."""
-_PROCESS_MEGABYTES = 700
+_PROCESS_MEGABYTES = 1200
+"""On Slurm a job that has to compile takes about 800, with the two Snakemake processes that start it."""
 _ABANDONED_SECONDS = 3600
 
 
