@@ -38,10 +38,14 @@ report: [{title: Results, show: [{kind: comparison, name: means}]}]
 
 def until(condition, *processes):
     """Wait for a condition and return its value. Fails if one of the processes ends first."""
-    wait_for(lambda: condition() or any(process.poll() is not None for process in processes), PATIENCE)
-    value = condition()
-    assert value, "\n".join(process.output for process in processes)
-    return value
+
+    def look():
+        ended = any(process.poll() is not None for process in processes)
+        value = condition()
+        assert value or not ended, "\n".join(process.output for process in processes)
+        return value
+
+    return wait_for(look, PATIENCE)
 
 
 def alive(pid):
