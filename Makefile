@@ -22,6 +22,7 @@ test: $(READY)
 
 test-slurm: $(READY)
 	tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m slurm tests/executors
+	ACCOUNTING=1 tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m accounting tests/executors
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,17 +5,19 @@ import subprocess
 
 import pytest
 from support.executors import chains, draws, half_done, resumed_sweeps, until
+from support.studies import Lab
 
 pytestmark = [
     pytest.mark.slurm,
     pytest.mark.skipif("SVLAB_TEST_SLURM" not in os.environ, reason="only on the Slurm of `make test-slurm`"),
 ]
 HASTY = ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
+PROFILES = [pytest.param("slurm", marks=pytest.mark.accounting), "cluster"]
 CHECKPOINTS = ["--config", "checkpoint_seconds=0"]
 ENDLESS = """
 rule endless:
     output: "never"
-    resources: mem_mb=100, runtime=10
+    resources: mem_mb=1000, runtime=10
     shell: "touch started; sleep 600"
 """
 
@@ -64,7 +66,7 @@ def test_after_scancel_the_same_command_carries_on_and_repeats_no_run(run, local
     assert (out / "small-study/report.html").exists()
 
 
-@pytest.mark.parametrize("profile", ["slurm", "cluster"])
+@pytest.mark.parametrize("profile", PROFILES)
 def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, profile):
     out = run.folder / "my results"
     workflow = run.study(out, f"--profile={profile}", "--", *HASTY, "--until=summarise", *CHECKPOINTS)
@@ -76,7 +78,31 @@ def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, 
     assert draws(out) == local_draws
 
 
-@pytest.mark.parametrize("profile", ["slurm", "cluster"])
+def test_a_job_that_runs_out_of_time_saves_its_chain(run):
+    lab = Lab(run.folder, draws=100_000)
+    (planned,) = lab.plan().runs
+    run.environment["TOY_PAUSE"] = "0.01"
+    workflow = run.python("svlab.cli", "run", lab.file.name, "--profile=slurm", "--", *HASTY, "--retries=0")
+    until(lab.store.job(lab.jobs[0], "progress").exists, workflow)
+    (job,) = queue("--states=running")
+    subprocess.check_call(["scontrol", "update", f"JobId={job}", "EndTime=now+2"])
+    assert "TIMEOUT" in workflow.fails()
+    until(lambda: not queue())
+    assert lab.run().metadata(planned.id)["resumed_sweeps"] > 0
+
+
+@pytest.mark.accounting
+def test_a_job_that_runs_out_of_memory_is_retried_with_enough(run):
+    lab = Lab(run.folder, draws=500)
+    run.environment |= {"TOY_PAUSE": "0.01", "TOY_MEGABYTES": "1300"}
+    options = *HASTY, "--until=summarise"
+    before = len(queue("--states=all"))
+    run.python("svlab.cli", "run", lab.file.name, "--profile=slurm", "--", *options).succeeds()
+    assert queue("--states=all", fields="%T")[before:] == ["FAILED", "COMPLETED", "COMPLETED"]
+    assert len(lab.stamps()) == 1
+
+
+@pytest.mark.parametrize("profile", PROFILES)
 def test_ctrl_c_cancels_the_jobs(run, profile):
     # Snakemake's plugins miss the jobs that they are just asking about.
     seldom = "--slurm-init-seconds-before-status-checks=600", "--seconds-between-status-checks=600"

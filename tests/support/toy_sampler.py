@@ -1,6 +1,6 @@
 """A plug-in for tests of the workflow. It fits nothing, but adapts, is quick, and misbehaves on request.
 
-`TOY_PAUSE` slows each sweep down without changing a run's name.
+Without changing a run's name, `TOY_PAUSE` slows each sweep down and `TOY_MEGABYTES` wastes memory.
 """
 
 import os
@@ -25,6 +25,7 @@ class Toy(svlab.Sampler):
         super().__init__(*arguments, **options)
         self.step = self.state["step"] = np.ones(1)
         self.pause = float(os.environ.get("TOY_PAUSE", 0))
+        self.ballast = b"x" * (int(os.environ.get("TOY_MEGABYTES", 0)) << 20)
 
     def start(self):
         if self.options.fault == "raise":

@@ -17,6 +17,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from svlab.cli.terminal import note
+from svlab.cli.workarounds import drop_idle_rate_limit, notice_cancelled_slurm_jobs
 from svlab.errors import InputError, unknown
 from svlab.settings import Settings
 from svlab.study.layout import COMPILE, Layout, read_record, study_name
@@ -174,19 +175,9 @@ class Driver:
         return _grown(1500 + self._schedules[wildcards.study]["runs"] / 50, attempt)
 
     def start(self) -> None:
-        self._drop_idle_rate_limit()
+        drop_idle_rate_limit(self._workflow.scheduler, self._slots)
+        notice_cancelled_slurm_jobs()
         threading.Thread(target=self._show_progress, daemon=True).start()
-
-    def _drop_idle_rate_limit(self) -> None:
-        """Remove a limit on jobs a second that cannot be reached, since no job is shorter than a second.
-
-        Under any limit Snakemake adds a repeating timer for each finished job. A few hundred fill a core, and
-        the last delays the exit. No option turns the limit off.
-        """
-        scheduler = self._workflow.scheduler
-        limit = getattr(scheduler, "job_rate_limiter", None)
-        if limit and limit.timespan <= 1 and limit.max_jobs >= self._slots:
-            scheduler.job_rate_limiter = None
 
     def _show_progress(self) -> None:
         """A line every 6 seconds at first, and more rarely as the workflow goes on."""
