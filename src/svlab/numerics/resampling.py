@@ -1,8 +1,9 @@
 """Multinomial resampling, eight draws at a time.
 
-A draw is the number of cumulative weights below a uniform target. Lanes of targets bisect a window of sixteen
-cumulative weights without a branch. With few, every window is searched. With many, the targets are drawn
-in order, so each set of lanes starts where the one before ended, and a draw costs the same for any number.
+A draw is the number of cumulative weights below a uniform target. Lanes of targets search a window of sixteen
+cumulative weights without a branch: by bisection with AVX-512, and by comparing with each on other CPUs.
+With few weights, every window is searched. With many, the targets are drawn in order, so each set of lanes
+starts where the one before ended, and a draw costs the same for any number.
 
 Arrays come from `scratch`. The last cumulative weight and all after it are infinite, so a search ends inside
 the array whatever the weights are.
@@ -70,20 +71,24 @@ def store_indices(context: Any, array: Any, index: Any, x: Any) -> Any:
     return (types.none(array, types.intp, LANES), generate) if array.dtype == types.int32 else None
 
 
-def _look_up(context: Any, window: Any, places: Value) -> Value:
-    """The doubles at these places of a window. AVX-512 has one instruction for it; other CPUs load each."""
+def _has_permute(context: Any) -> bool:
+    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+
+
+@intrinsic
+def _can_bisect(context: Any) -> Any:
+    """Whether the CPU can look lanes up in a window with one instruction. It is known when compiling."""
+    return types.boolean(), lambda context, *_: ir.IntType(1)(_has_permute(context))
+
+
+def _look_up(window: Any, places: Value) -> Value:
+    """The doubles at these places of a window."""
     builder = places.builder
-    if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
-        halves = builder.bitcast(window, VECTOR.as_pointer())
-        low, high = (builder.load(builder.gep(halves, [WORD(k)]), align=8, typ=VECTOR) for k in (0, 1))
-        kind = ir.FunctionType(VECTOR, [VECTOR, _WORDS, VECTOR])
-        permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.vpermi2var.pd.512")
-        return Value(builder, builder.call(permute, [low, places.raw, high]))
-    found = ir.Constant(VECTOR, ir.Undefined)
-    for lane in map(INDEX, range(WIDTH)):
-        element = builder.load(builder.gep(window, [builder.extract_element(places.raw, lane)]))
-        found = builder.insert_element(found, element, lane)
-    return Value(builder, found)
+    halves = builder.bitcast(window, VECTOR.as_pointer())
+    low, high = (builder.load(builder.gep(halves, [WORD(k)]), align=8, typ=VECTOR) for k in (0, 1))
+    kind = ir.FunctionType(VECTOR, [VECTOR, _WORDS, VECTOR])
+    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.vpermi2var.pd.512")
+    return Value(builder, builder.call(permute, [low, places.raw, high]))
 
 
 @intrinsic
@@ -92,6 +97,8 @@ def _bisect(context: Any, cumulative: Any, first: Any, values: Any, targets: Any
     result = types.UniTuple(LANES, 2)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not _has_permute(context):
+            return context.get_constant_undef(result)  # The call is in a branch that is never taken.
         window = address(context, builder, signature, arguments)
         beside = address(context, builder, signature, [arguments[2], arguments[1]])
         targets, step = Value(builder, arguments[3]), WINDOW // 2
@@ -99,12 +106,43 @@ def _bisect(context: Any, cumulative: Any, first: Any, values: Any, targets: Any
         pivot = Value(builder, builder.load(builder.gep(window, [WORD(step - 1)]))).spread(WIDTH)
         while step := step // 2:
             probe = pivot.compare("<", targets).choose(probe + step, probe - step)
-            pivot = _look_up(context, window, probe)
+            pivot = _look_up(window, probe)
         places = pivot.compare("<", targets).choose(probe + 1, probe)
-        found = [builder.sitofp(places.raw, VECTOR), _look_up(context, beside, places).raw]
+        found = [builder.sitofp(places.raw, VECTOR), _look_up(beside, places).raw]
         return context.make_tuple(builder, result, found)
 
     return (result(cumulative, types.intp, values, LANES), generate) if cumulative == values else None
+
+
+@intrinsic
+def _count_below(context: Any, cumulative: Any, first: Any, targets: Any) -> Any:
+    """For each target, how many of the eight weights from `first` on are below it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        window, targets = address(context, builder, signature, arguments), Value(builder, arguments[2])
+        bits = targets.constant(2.0**52).recast()  # Adding 1 to these bits adds 1 to the number.
+        for k in range(WIDTH):
+            weight = Value(builder, builder.load(builder.gep(window, [WORD(k)]))).spread(WIDTH)
+            bits -= Value(builder, builder.sext(weight.compare("<", targets).raw, _WORDS))
+        return (bits.recast() - 2.0**52).raw
+
+    return LANES(cumulative, types.intp, LANES), generate
+
+
+@intrinsic
+def _gather(context: Any, values: Any, index: Any) -> Any:
+    """The values at lanes of whole numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = builder.fptosi(arguments[1], ir.VectorType(INDEX, WIDTH))
+        found = ir.Constant(VECTOR, ir.Undefined)
+        for lane in map(INDEX, range(WIDTH)):
+            place = builder.zext(builder.extract_element(places, lane), WORD)
+            element = builder.load(address(context, builder, signature, [arguments[0], place]))
+            found = builder.insert_element(found, element, lane)
+        return found
+
+    return LANES(values, LANES), generate
 
 
 @inline
@@ -154,13 +192,21 @@ def search(
     """
     ordered = size > MOST_UNSORTED
     highest = _last(targets) if ordered else math.inf
-    index, value = _bisect(cumulative, first, values, targets)
-    index += first
-    while at(cumulative, first + WINDOW - 1) < highest:
-        beyond = at(cumulative, first + WINDOW - 1) < targets
-        first += WINDOW
-        place, further = _bisect(cumulative, first, values, targets)
-        index, value = where(beyond, place + first, index), where(beyond, further, value)
+    if _can_bisect():
+        index, value = _bisect(cumulative, first, values, targets)
+        index += first
+        while at(cumulative, first + WINDOW - 1) < highest:
+            beyond = at(cumulative, first + WINDOW - 1) < targets
+            first += WINDOW
+            place, further = _bisect(cumulative, first, values, targets)
+            index, value = where(beyond, place + first, index), where(beyond, further, value)
+    else:
+        index = first + _count_below(cumulative, first, targets)
+        index += _count_below(cumulative, first + WIDTH, targets)
+        while at(cumulative, first + WINDOW - 1) < highest:
+            first += WIDTH
+            index += _count_below(cumulative, first + WIDTH, targets)
+        value = _gather(values, index)
     if not ordered:
         return index, value, 0
     passed = count(load(cumulative, first) < highest) + count(load(cumulative, first + WIDTH) < highest)
