@@ -12,9 +12,11 @@ import time
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from svlab.baselines.registry import BASELINES, build_baseline
+import pandas as pd
+
+from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
-from svlab.inference.backtest import backtest, by_mcmc
+from svlab.inference.backtest import by_mcmc, plan_refits, run_refit
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
@@ -30,18 +32,19 @@ def main() -> int:
     parser.add_argument("--refit-every", type=int, default=1)
     arguments = parser.parse_args()
     data, slow = Data.of(load_dataset("sp500")), False
+    refits = plan_refits(len(data), arguments.dates, arguments.refit_every, None)
     print("| Model | Refit every | CPU seconds | Median effective draws | Log score |")
     print("|---|---:|---:|---:|---:|")
     for name in arguments.models:
         if name in BASELINES:
-            model = build_baseline(name)
+            model = baseline_class(name)()
             estimate = model.draws
         else:
             model = build_model(name, mean="constant")
             estimate = by_mcmc(model, choose_sampler("auto", model), {}, DRAWS, BURNIN)
-        backtest(model, estimate, data, 1)  # Compilation and imports are not timed.
+        run_refit(model, estimate, data, refits[0])  # Compilation and imports are not timed.
         began = time.process_time()
-        table = backtest(model, estimate, data, arguments.dates, refit_every=arguments.refit_every)
+        table = pd.concat([run_refit(model, estimate, data, refit) for refit in refits])
         cpu = time.process_time() - began
         ess = "" if name in BASELINES else f"{table['ess'].median():,.0f}"
         score = table["log_score"].sum()

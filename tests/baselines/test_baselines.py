@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, signal, stats
+from support.backtests import backtest
 from support.reference import outside_file
 
 from svlab.baselines import bekk
-from svlab.baselines.registry import BASELINES, baseline_class, build_baseline
+from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError
-from svlab.inference.backtest import backtest
 from svlab.inference.forecast import forecast
 from svlab.inference.residuals import ljung_box
 from svlab.models.base import Data
@@ -39,7 +39,7 @@ def case(name, length, seed=0):
     """A baseline, true values, and data from them."""
     rng = np.random.default_rng(seed)
     if name == "bekk":
-        model, h, y = build_baseline(name, series="ab"), np.eye(2), []
+        model, h, y = baseline_class(name)(series="ab"), np.eye(2), []
         for error in rng.standard_normal((length, 2)):
             y.append(np.linalg.cholesky(h) @ error)
             h = C @ C.T + np.outer(A @ y[-1], A @ y[-1]) + B @ h @ B.T
@@ -50,11 +50,11 @@ def case(name, length, seed=0):
         b += 0.7 * a
         truth = {f"{key}_{series}": value for key, value in PLAIN.items() for series in "abc"} | LOADINGS
         y = np.column_stack([a + 1, b - 2, c - 0.4 * a + 1.5 * b + 3])
-        return build_baseline(name, series="abc"), truth | {"mean_a": 1, "mean_b": -2, "mean_c": 3}, y
+        return baseline_class(name)(series="abc"), truth | {"mean_a": 1, "mean_b": -2, "mean_c": 3}, y
     if name == "ar-errors":
         y = 0.3 + signal.lfilter([0.7], [1, -0.5, 0.2], rng.standard_normal((length, 1)), axis=0)
-        return build_baseline(name, order=2), {"mean": 0.3, "ar1": 0.5, "ar2": -0.2, "sigma": 0.7}, y
-    model = build_baseline(name)
+        return baseline_class(name)(order=2), {"mean": 0.3, "ar1": 0.5, "ar2": -0.2, "sigma": 0.7}, y
+    model = baseline_class(name)()
     truth = {key: (PLAIN | EXTRAS)[key] for key in model.parameters}
     return model, truth, garch_series(truth, length, rng)[:, None]
 
@@ -143,11 +143,11 @@ def test_bad_input_is_named():
     y = np.random.default_rng(0).standard_normal(200)
     for call, message in [
         (lambda: baseline_class("garhc"), "did you mean 'garch'"),
-        (lambda: build_baseline("garch", prior={"omega": 1}), "takes no prior"),
-        (lambda: build_baseline("garch", shock_lags=0), "shock_lags of garch"),
-        (lambda: build_baseline("garch").estimate(Data.of(y[:9])), "at least 16 complete dates"),
-        (lambda: build_baseline("bekk", series="ab").estimate(Data.of(np.c_[y, 1 - y])), "follows exactly"),
-        (lambda: build_baseline("bekk", series="abcdefg").parameters, "at most 6 series"),
+        (lambda: baseline_class("garch")(prior={"omega": 1}), "takes no prior"),
+        (lambda: baseline_class("garch")(shock_lags=0), "shock_lags of garch"),
+        (lambda: baseline_class("garch")().estimate(Data.of(y[:9])), "at least 16 complete dates"),
+        (lambda: baseline_class("bekk")(series="ab").estimate(Data.of(np.c_[y, 1 - y])), "follows exactly"),
+        (lambda: baseline_class("bekk")(series="abcdefg").parameters, "at most 6 series"),
     ]:
         with pytest.raises(InputError, match=message):
             call()
@@ -159,7 +159,7 @@ def fit_book(monkeypatch):
 
     def fit(name, dataset, to=None, **options):
         frame = load_dataset(dataset).loc[:to]
-        model = build_baseline(name, series=frame.columns, **options)
+        model = baseline_class(name)(series=frame.columns, **options)
         return model, model.estimate(Data.of(frame)), Data.of(frame)
 
     return fit

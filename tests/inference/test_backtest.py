@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.backtests import backtest
 
 from svlab.errors import InputError
-from svlab.inference.backtest import backtest, by_mcmc, forecast_onwards, plan_refits
+from svlab.inference.backtest import by_mcmc, forecast_onwards, plan_refits
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler

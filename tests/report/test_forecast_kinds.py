@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.in_process import report_table, run_here
 
-from svlab.baselines.registry import build_baseline
+from svlab.baselines.registry import baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError
 from svlab.inference.forecast import forecast
@@ -42,7 +42,7 @@ def results(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def garch():
-    return build_baseline("garch").estimate(DATA)
+    return baseline_class("garch")().estimate(DATA)
 
 
 def test_estimates_stand_beside_posterior_means_and_print(results, garch):

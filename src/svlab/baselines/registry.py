@@ -1,7 +1,7 @@
 """The baselines by name. A baseline's module is imported when it is asked for."""
 
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from svlab.errors import unknown
 
@@ -25,8 +25,3 @@ def baseline_class(name: str) -> "type[Baseline]":
     if not isinstance(name, str) or name not in BASELINES:
         raise unknown("baseline", name, BASELINES)
     return resolve_name(f"svlab.baselines.{BASELINES[name]}")
-
-
-def build_baseline(name: str, **settings: Any) -> "Baseline":
-    """A baseline from its name, `series`, `regressors` and options."""
-    return baseline_class(name)(**settings)

@@ -4,14 +4,13 @@ The model is fitted again every few dates, to the data before them alone. Betwee
 are filtered, so every forecast is given all earlier dates and includes the uncertainty of the parameters.
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from svlab.errors import InputError, SvlabWarning, whole_number
+from svlab.errors import InputError, whole_number
 from svlab.inference.chain import Chain
 from svlab.inference.diagnostics import inefficiency
 from svlab.inference.filtering import filter_onwards
@@ -139,23 +138,3 @@ def run_refit(
     chains = (np.atleast_2d(draws[name]) for name in model.parameters)
     ess = pd.Series([values.size / inefficiency(values) for values in chains]).min()
     return table.set_axis(table.index + first).assign(ess=ess)
-
-
-def backtest(
-    model: Model,
-    estimate: Estimator,
-    data: Data,
-    dates: int,
-    *,
-    refit_every: int = 1,
-    window: int | None = None,
-    levels: float | Iterable[float] = LEVELS,
-    seed: object = 0,
-) -> pd.DataFrame:
-    """The rows of `run_refit` for the last `dates`. Only the first refit may warn about the data."""
-    first, *later = plan_refits(len(data), dates, refit_every, window)
-    tails = tail_probabilities(levels)
-    tables = [run_refit(model, estimate, data, first, tails, seed)]
-    with warnings.catch_warnings(action="ignore", category=SvlabWarning):
-        tables += [run_refit(model, estimate, data, refit, tails, seed) for refit in later]
-    return pd.concat(tables)
