@@ -1,6 +1,6 @@
 # Runs the studies that config/config.yaml names: snakemake --cores N [--config studies=gong scale=full]
 
-from svlab.cli.driver import Driver
+from svlab.study.jobs.driver import Driver
 
 
 configfile: f"{workflow.basedir}/config/config.yaml"

@@ -16,7 +16,7 @@ import pandas as pd
 
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
-from svlab.inference.backtest import by_mcmc, plan_refits, run_refit
+from svlab.forecasting.backtest import by_mcmc, plan_refits, run_refit
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler

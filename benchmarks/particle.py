@@ -15,8 +15,8 @@ import numba
 import numpy as np
 
 from svlab.data.datasets import load_dataset
-from svlab.inference.chain import Chain
-from svlab.inference.clock import sampling_clock
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.clock import sampling_clock
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats

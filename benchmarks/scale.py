@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
-from svlab.inference.files import read_table, write_table
+from svlab.storage.files import read_table, write_table
 from svlab.study.results import Results
 
 

@@ -15,8 +15,8 @@ import pandas as pd
 from peers import nuts_missing, run_nuts, run_stochvol, stochvol_missing
 
 from svlab.data.datasets import load_dataset
-from svlab.inference.chain import Chain
-from svlab.inference.diagnostics import inefficiency
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats

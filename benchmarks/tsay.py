@@ -12,8 +12,8 @@ from pathlib import Path
 import yaml
 
 from svlab.data.datasets import load_dataset
-from svlab.inference.chain import Chain
-from svlab.inference.diagnostics import inefficiency
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream

@@ -11,15 +11,15 @@ from collections import Counter
 import numpy as np
 
 from svlab.data.datasets import load_dataset
-from svlab.inference.chain import Chain
-from svlab.inference.runs import pool
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.runs import pool
+from svlab.mcmc.verdict import AGREES, DISAGREES, TOO_SHORT, describe, judge
 from svlab.models.base import Data, Model
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.registry import sampler_class
-from svlab.study.grid import REFERENCE_RUN
-from svlab.study.verdict import AGREES, DISAGREES, TOO_SHORT, describe, judge
+from svlab.study.config.grid import REFERENCE_RUN
 
 TRUTHS = [(0.97, 0.15), (0.9, 0.4), (0.5, 1.0), (0.0, 0.2), (0.99, 0.3)]
 PRIOR_B = {"mu": 0, "phi_sigma": "bivariate-normal(0.95, 0.5, 0.075, 0.1, -0.25)"}

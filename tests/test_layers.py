@@ -6,8 +6,8 @@ from pathlib import Path
 import svlab
 
 LAYERS = [
-    *("errors", "wording", "settings", "numerics", "models", "samplers", "inference", "baselines"),
-    *("data", "study", "report", "fitting", "cli"),
+    *("errors", "wording", "settings", "cores", "numerics", "storage", "data", "models", "samplers", "mcmc"),
+    *("forecasting", "baselines", "render", "fitting", "study", "report", "cli"),
 ]
 PACKAGE = Path(svlab.__file__).parent
 

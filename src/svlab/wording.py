@@ -1,5 +1,10 @@
 """Small pieces of text that every layer may need."""
 
+import re
+from collections.abc import Iterable
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -9,3 +14,16 @@ def spreadsheet_text(text: str) -> str:
     """The text with an apostrophe in front if a spreadsheet would take it for a formula."""
     formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if formula else text
+
+
+def one_line(text: str) -> str:
+    """The text with line breaks and other control characters turned into spaces."""
+    return " ".join(_CONTROLS.sub(" ", text).split())
+
+
+def listing(items: Iterable[str], most: int = 6) -> str:
+    """`a, b and c`, ending with a count of the rest if there are more than `most`."""
+    words = list(items)
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -11,8 +11,8 @@ from svlab.baselines import bekk
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError
-from svlab.inference.forecast import forecast
-from svlab.inference.residuals import ljung_box
+from svlab.forecasting.forecast import forecast
+from svlab.forecasting.residuals import ljung_box
 from svlab.models.base import Data
 
 PLAIN = {"omega": 0.2, "alpha1": 0.1, "beta1": 0.8}

@@ -14,8 +14,8 @@ from svlab.data.reader import ReadOptions
 from svlab.fitting import export, running
 from svlab.models.registry import MODELS
 from svlab.samplers.registry import sampler_names
-from svlab.study.grid import expand
-from svlab.study.schema import read_study
+from svlab.study.config.grid import expand
+from svlab.study.config.schema import read_study
 
 SHORT = ("--draws", 200, "--burnin", 200, "--chains", 2)
 

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
 
 @pytest.mark.parametrize("model", MODELS)
 def test_simulate_fit_report_and_load(model, tmp_path, monkeypatch):
-    monkeypatch.setattr("svlab.report.figure.DOTS_PER_INCH", 40)
+    monkeypatch.setattr("svlab.render.figure.DOTS_PER_INCH", 40)
     made = svlab.simulate(150, model).set_axis(pd.bdate_range("2020", periods=150))
     fit = svlab.fit(made.drop(columns=made.attrs["paths"]), model, draws=300, burnin=300, chains=2)
     summary = fit.summary(derived=True)

@@ -9,7 +9,7 @@ import pytest
 import svlab
 from svlab import InputError
 from svlab.fitting import storage
-from svlab.inference.files import FORMAT
+from svlab.storage.files import FORMAT
 
 pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
 FIRST_FORMAT = Path(__file__).with_name("format-1")

@@ -8,8 +8,8 @@ from support.in_process import report_table, run_here
 from svlab.baselines.registry import baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError
-from svlab.inference.forecast import forecast
-from svlab.inference.residuals import ljung_box
+from svlab.forecasting.forecast import forecast
+from svlab.forecasting.residuals import ljung_box
 from svlab.models.base import Data
 from svlab.report.build import build_report
 

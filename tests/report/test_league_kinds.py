@@ -9,7 +9,7 @@ import pytest
 
 from svlab.errors import InputError
 from svlab.models.registry import build_model
-from svlab.report.figure import render
+from svlab.render.figure import render
 from svlab.report.kinds.calibration import Calibration
 from svlab.report.kinds.curves import Curves
 from svlab.report.kinds.heat_map import HeatMap

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from svlab.report import outputs, plots
-from svlab.report.figure import Plot
-from svlab.report.page import Page, Section, write_page
+from svlab.render import outputs, plots
+from svlab.render.figure import Plot
+from svlab.render.page import Page, Section, write_page
+from svlab.render.table import HOLE, Cell, Column, Table
 from svlab.report.printed import quoted_cell
-from svlab.report.table import HOLE, Cell, Column, Table
 
 
 def texts(table):

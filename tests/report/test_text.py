@@ -13,13 +13,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from svlab.report import plots
-from svlab.report.figure import Plot, render
-from svlab.report.page import Finding, Fold, Page, Section, write_page
-from svlab.report.panels import key
-from svlab.report.table import Cell, Column, Table
-from svlab.report.table_formats import MOST_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
-from svlab.report.text import file_name, file_names, latex_text, symbol
+from svlab.render import plots
+from svlab.render.figure import Plot, render
+from svlab.render.page import Finding, Fold, Page, Section, write_page
+from svlab.render.panels import key
+from svlab.render.table import Cell, Column, Table
+from svlab.render.table_formats import MOST_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
+from svlab.render.text import file_name, file_names, latex_text, symbol
 
 AWKWARD = [
     "S&P 500",

@@ -11,7 +11,7 @@ from support.reference import outside_file, run_chain
 
 import svlab
 from svlab.errors import InputError
-from svlab.inference.paths import summarise_paths
+from svlab.mcmc.paths import summarise_paths
 from svlab.models.ar_outliers import AROutliers
 from svlab.models.ar_regression import ARRegression
 from svlab.models.base import Data

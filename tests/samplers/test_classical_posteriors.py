@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.reference import assert_matches_reference, run_chain, series
 
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 

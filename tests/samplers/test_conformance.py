@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from svlab.errors import InputError
-from svlab.inference.chain import Chain
+from svlab.mcmc.chain import Chain
 from svlab.models.base import Data
 from svlab.models.registry import MODELS, build_model, model_class
 from svlab.numerics.random import new_stream

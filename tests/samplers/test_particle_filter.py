@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import svlab
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream

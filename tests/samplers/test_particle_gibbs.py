@@ -8,7 +8,7 @@ from support.priors import COMMON_PRIORS, GAPS, SV_PRIORS, USUAL
 from support.reference import CASES, assert_matches_reference, run_chain, series
 
 from svlab.errors import InputError
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.latent import MU, NU
 from svlab.models.registry import build_model

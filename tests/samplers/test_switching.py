@@ -11,7 +11,7 @@ from support.reference import outside_file, run_chain
 
 import svlab
 from svlab.errors import InputError
-from svlab.inference.paths import summarise_paths
+from svlab.mcmc.paths import summarise_paths
 from svlab.models.base import Data
 from svlab.models.switching_garch import SwitchingGARCH
 from svlab.numerics.random import new_stream

@@ -7,7 +7,7 @@ from support.priors import GAPS, SV_PRIORS
 from support.reference import run_chain
 
 from svlab.errors import InputError
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import sampler_class

@@ -8,7 +8,7 @@ from support.reference import CASES, run_chain
 
 from svlab.data.datasets import load_dataset
 from svlab.errors import SvlabWarning
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 

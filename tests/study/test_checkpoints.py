@@ -7,14 +7,14 @@ import pytest
 from support.studies import TOY_FILE, Lab
 
 from svlab.errors import SvlabWarning
-from svlab.inference.chain import Chain
-from svlab.inference.files import NewerFormat, read_table
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.checkpoints import restore_checkpoint
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.plugins import samplers_in
-from svlab.study import execution
-from svlab.study.checkpoints import restore_checkpoint
+from svlab.storage.files import NewerFormat, read_table
+from svlab.study.jobs import execution
 from svlab.study.runs import write_runs
 
 FIXTURES = Path(__file__).with_name("format-1")

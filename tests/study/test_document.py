@@ -1,7 +1,7 @@
 import pytest
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.study.document import MOST_BYTES, MOST_DEPTH, read_document
+from svlab.study.config.nodes import MOST_BYTES, MOST_DEPTH, read_document
 
 TEXT = "title: Zürich\ndata:\n  - {step: 1e-4, draws: 2E3, on: no, when: 2007-01-31}\n"
 VALUE = {"title": "Zürich", "data": [{"step": 1e-4, "draws": 2000, "on": "no", "when": "2007-01-31"}]}

@@ -14,9 +14,9 @@ import pytest
 from support.commands import svlab_command
 from support.studies import Lab, wait_for
 
-from svlab.inference import files
+from svlab.storage import files
+from svlab.study.jobs.progress import Progress
 from svlab.study.layout import COMPILE
-from svlab.study.progress import Progress
 
 
 def start_job(lab, pause=0, **keywords):

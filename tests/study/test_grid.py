@@ -4,9 +4,9 @@ from support.commands import write_prices
 
 from svlab.cli.steps import checked_study
 from svlab.errors import DataUnavailable, InputError
-from svlab.study import sources
 from svlab.study.cases import simulation_of
-from svlab.study.planning import MOST_JOBS, Packing, pack
+from svlab.study.config import sources
+from svlab.study.jobs.planning import MOST_JOBS, Packing, pack
 from svlab.study.runs import distinct, frame_of
 
 DATA = "data:\n  - simulate: {length: 50, mu: 0, phi: 0.9, sigma: 0.3}\n"

@@ -7,9 +7,9 @@ import yaml
 from support.executors import ROOT
 from support.studies import Lab
 
-from svlab.cli.driver import Driver
 from svlab.samplers.plugins import samplers_in
-from svlab.study import rehearsals
+from svlab.study.jobs import precompile as rehearsals
+from svlab.study.jobs.driver import Driver
 from svlab.study.layout import COMPILE
 
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from support.studies import Lab
 
-from svlab.inference.diagnostics import COLUMNS, summarise
+from svlab.mcmc.diagnostics import COLUMNS, summarise
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 from support.studies import Lab
 
-from svlab.study.verdict import describe, judge
+from svlab.mcmc.verdict import describe, judge
 
 
 def chain(rng, draws, inefficiency, chains=1):

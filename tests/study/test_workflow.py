@@ -13,7 +13,7 @@ from support.commands import svlab_command
 from support.executors import ROOT, Processes, until
 from support.studies import Lab
 
-from svlab.cli.driver import Driver
+from svlab.study.jobs.driver import Driver
 from svlab.study.results import Results
 
 CONFIG = yaml.safe_load((ROOT / "config/config.yaml").read_text())
@@ -157,5 +157,6 @@ def test_only_a_rate_limit_that_can_be_reached_is_kept(lab, commands, options, k
 
 
 def test_reading_the_snakefile_imports_nothing_heavy():
-    code = "import sys, svlab.cli.driver; print(*{'numpy', 'numba', 'pandas', 'pyarrow'} & set(sys.modules))"
+    code = "import sys, svlab.study.jobs.driver; "
+    code += "print(*{'numpy', 'numba', 'pandas', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""

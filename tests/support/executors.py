@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from support.studies import wait_for
-from svlab.inference.files import read_table
+from svlab.storage.files import read_table
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 600

@@ -4,8 +4,8 @@ import pandas as pd
 import yaml
 
 from svlab.cli.steps import checked_study
-from svlab.study.execution import execute
-from svlab.study.planning import Packing, plan_study
+from svlab.study.jobs.execution import execute
+from svlab.study.jobs.planning import Packing, plan_study
 from svlab.study.results import Results
 from svlab.study.store import Store
 from svlab.study.summary import summarise_study

@@ -3,8 +3,8 @@
 import numpy as np
 
 from support.reference import run_chain
-from svlab.inference.chain import Chain
-from svlab.inference.paths import summarise_paths
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.paths import summarise_paths
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import sampler_class
 

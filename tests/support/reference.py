@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from svlab.data.datasets import load_dataset
-from svlab.inference.chain import Chain
-from svlab.inference.diagnostics import summarise
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.diagnostics import summarise
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream

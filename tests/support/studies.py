@@ -7,13 +7,13 @@ from pathlib import Path
 import yaml
 
 from svlab.cli.steps import checked_study
+from svlab.study.jobs.planning import Packing, plan_study
+from svlab.study.jobs.supervisor import Watch
+from svlab.study.jobs.worker import run_job
 from svlab.study.layout import read_record
-from svlab.study.planning import Packing, plan_study
 from svlab.study.results import Results
 from svlab.study.store import Store
 from svlab.study.summary import summarise_study
-from svlab.study.supervisor import Watch
-from svlab.study.worker import run_job
 
 TOY_FILE = Path(__file__).with_name("toy_sampler.py")
 TOY_STUDY = {

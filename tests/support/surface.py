@@ -10,7 +10,6 @@ import typer
 import svlab
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.cli.app import build_app
-from svlab.cli.driver import Config
 from svlab.data.datasets import datasets
 from svlab.data.reader import ReadOptions
 from svlab.models.distributions import ARGUMENTS
@@ -18,7 +17,8 @@ from svlab.models.registry import MODELS, model_class
 from svlab.report.kind import kind_class, kind_names
 from svlab.report.spec import SectionOptions
 from svlab.samplers.registry import built_in, sampler_class
-from svlab.study import grid, methods, schema, sources
+from svlab.study.config import grid, methods, schema, sources
+from svlab.study.jobs.driver import Config
 from svlab.study.tasks import TASKS, task_class
 
 NAMED = {
@@ -37,7 +37,7 @@ NAMED = {
     "svlab.samplers.sv.scales": ["update_scales"],
 }
 """What the manual and the example sampler take from modules below `svlab`."""
-RETURNED = {"futures": "svlab.inference.forecast:Forecast"}
+RETURNED = {"futures": "svlab.forecasting.forecast:Forecast"}
 """Classes that users are handed but never import."""
 
 

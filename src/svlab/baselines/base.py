@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.inference.risk import log_densities
+from svlab.forecasting.risk import log_densities
 from svlab.models.base import Data, Model, Predictive
 from svlab.models.priors import Slot
 from svlab.numerics.arrays import Floats

@@ -14,7 +14,7 @@ import numpy as np
 
 from svlab.baselines.base import Baseline, Optimum
 from svlab.errors import InputError
-from svlab.inference.risk import log_densities
+from svlab.forecasting.risk import log_densities
 from svlab.models.base import Data, Predictive
 from svlab.numerics.arrays import Floats
 

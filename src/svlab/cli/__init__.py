@@ -7,8 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from svlab.cli.terminal import note, show_warning
 from svlab.errors import InputError, SvlabWarning
+from svlab.render.terminal import note, show_warning
 
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from svlab.cli.terminal import say
+from svlab.render.terminal import say
 
-_MODULES = ("fit", "compare", "simulate", "catalogue", "starter", "workflow", "data")
+_MODULES = ("fit", "compare", "simulate", "catalogue", "starter", "workflow", "results", "data")
 
 
 def _print_version(wanted: bool) -> None:

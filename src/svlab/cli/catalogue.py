@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args, get_origin
 
 import typer
 
-from svlab.cli.terminal import paragraph, say
 from svlab.errors import unknown
+from svlab.render.terminal import paragraph, say
 
 if TYPE_CHECKING:
     from svlab.settings import Settings
@@ -30,7 +30,7 @@ def _entries(title: str, entries: Mapping[str, str]) -> str:
 
 def _models() -> str:
     from svlab.baselines.registry import BASELINES, baseline_class
-    from svlab.fitting.wording import first_line
+    from svlab.fitting.views.wording import first_line
     from svlab.models.registry import MODELS, model_class
 
     models = _entries("Models", {name: first_line(model_class(name)) for name in MODELS})
@@ -39,7 +39,7 @@ def _models() -> str:
 
 
 def _samplers() -> str:
-    from svlab.fitting.wording import first_line
+    from svlab.fitting.views.wording import first_line
     from svlab.samplers.registry import sampler_class, sampler_names
 
     groups: dict[tuple[str, ...], dict[str, str]] = {}
@@ -93,7 +93,7 @@ def _options(options: "type[Settings]") -> list[str]:
 
 
 def _model(name: str) -> list[str]:
-    from svlab.fitting.wording import first_line, meaning
+    from svlab.fitting.views.wording import first_line, meaning
     from svlab.models.registry import model_class
     from svlab.samplers.registry import samplers_for
 

@@ -9,8 +9,9 @@ import typer
 
 from svlab.cli import options
 from svlab.cli.options import Source, Texts, flattened, general, modelling, options_in, pairs, sampling
-from svlab.cli.terminal import check_new, create, note, paragraph, say
 from svlab.errors import InputError, whole_number
+from svlab.render.terminal import note, paragraph, say
+from svlab.storage.folders import check_new, create
 
 _testing = options_in("Forecast and risk")
 _USUAL_DATES = 500
@@ -43,13 +44,13 @@ def compare(
     from svlab.cli.printing import table_text
     from svlab.cli.sources import describe, read_samples
     from svlab.fitting import comparison
-    from svlab.fitting.csv import csv_text
-    from svlab.fitting.progress import Progress
-    from svlab.fitting.wording import span
-    from svlab.inference.backtest import LEVELS, plan_refits
-    from svlab.inference.risk import tail_probabilities
+    from svlab.fitting.views.wording import span
+    from svlab.forecasting.backtest import LEVELS, plan_refits
+    from svlab.forecasting.risk import tail_probabilities
     from svlab.models.base import Data
-    from svlab.report.text import listing, one_line
+    from svlab.render.progress import Progress
+    from svlab.storage.csv import csv_text
+    from svlab.wording import listing, one_line
 
     names = list(dict.fromkeys(model or comparison.USUAL))
     kinds = list(map(comparison.forecaster_class, names))

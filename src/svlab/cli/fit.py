@@ -9,12 +9,12 @@ import typer
 
 from svlab.cli import options
 from svlab.cli.options import Outlook, Source, flattened, general, pairs, sampling, settings
-from svlab.cli.terminal import say
 from svlab.errors import InputError
+from svlab.render.terminal import say
 
 
 def _default_folder(files: Sequence[Path], columns: Sequence[str], model: str) -> Path:
-    from svlab.report.text import file_name
+    from svlab.render.text import file_name
 
     return Path(file_name(" ".join([*(path.stem for path in files), *columns, model])))
 
@@ -53,9 +53,9 @@ def fit(
     from svlab.fitting.analysis import analyse
     from svlab.fitting.export import check_room, write_folder
     from svlab.fitting.plan import make_plan
-    from svlab.fitting.progress import Progress
     from svlab.fitting.running import sample
     from svlab.models.registry import model_class
+    from svlab.render.progress import Progress
 
     priors, others = pairs("--prior", prior), settings(option, mean=mean, particles=particles)
     question = outlook.question()
@@ -121,7 +121,7 @@ def forecast(
     from svlab.fitting.analysis import forecast_for
     from svlab.fitting.export import check_room, write_folder
     from svlab.fitting.storage import fits_in, read_posterior
-    from svlab.fitting.wording import description
+    from svlab.fitting.views.wording import description
 
     question = outlook.question(seed)
     posteriors = [read_posterior(place).in_unit(unit) for place in fits_in(folder.expanduser())]

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from svlab.cli.terminal import note, paragraph, say
 from svlab.fitting.analysis import Analysis
-from svlab.fitting.exhibits import forecast_table, risk_table
-from svlab.fitting.findings import latest_volatility
-from svlab.fitting.wording import aligned, description, frame_text, summary_text
-from svlab.report.table import Table
+from svlab.fitting.views.exhibits import forecast_table, risk_table
+from svlab.fitting.views.findings import latest_volatility
+from svlab.fitting.views.wording import aligned, description, frame_text, summary_text
+from svlab.render.table import Table
+from svlab.render.terminal import note, paragraph, say
 
 _MOST_HORIZONS = 12
 

@@ -8,7 +8,8 @@ import typer
 
 from svlab.cli import options
 from svlab.cli.options import Texts, general, modelling, numeric, pairs, settings
-from svlab.cli.terminal import create, note
+from svlab.render.terminal import note
+from svlab.storage.folders import create
 
 
 def simulate(
@@ -38,8 +39,8 @@ def simulate(
     regressor: Annotated[Texts, modelling("NAME", "A standard normal regressor. Repeatable.")] = None,
 ) -> None:
     """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
-    from svlab.fitting.csv import csv_text
     from svlab.fitting.simulation import simulated_table
+    from svlab.storage.csv import csv_text
 
     truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
     table = simulated_table(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))

@@ -12,9 +12,9 @@ import pandas as pd
 from svlab.cli.options import Source
 from svlab.data.reader import ReadOptions, read_file, read_values
 from svlab.errors import InputError
-from svlab.fitting.wording import is_dated, span
+from svlab.fitting.views.wording import is_dated, span
 from svlab.models.base import Model
-from svlab.report.text import listing
+from svlab.wording import listing
 
 
 @dataclass(frozen=True, eq=False)

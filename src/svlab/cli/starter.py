@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from svlab.cli.terminal import create, say
+from svlab.render.terminal import say
+from svlab.storage.folders import create
 
 
 def init(

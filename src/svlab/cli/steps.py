@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from svlab.cli.terminal import note
 from svlab.errors import InputError
+from svlab.render.terminal import note
 from svlab.wording import counted
 
 if TYPE_CHECKING:
-    from svlab.study.grid import Grid
-    from svlab.study.planning import Plan
-    from svlab.study.schema import Study
+    from svlab.study.config.grid import Grid
+    from svlab.study.config.schema import Study
+    from svlab.study.jobs.planning import Plan
 
 _MOST_DAMAGE_NAMED = 5
 steps = typer.Typer(hidden=True)
@@ -22,9 +22,9 @@ steps = typer.Typer(hidden=True)
 def checked_study(file: Path, scale: str) -> "tuple[Study, Grid]":
     """A study and its runs, with its `report` checked against them."""
     from svlab.study.cases import model_of
-    from svlab.study.grid import expand
+    from svlab.study.config.grid import expand
+    from svlab.study.config.schema import read_study
     from svlab.study.runs import frame_of
-    from svlab.study.schema import read_study
 
     study = read_study(file, scale)
     grid = expand(study)
@@ -41,7 +41,7 @@ def checked_study(file: Path, scale: str) -> "tuple[Study, Grid]":
 
 
 def _describe(name: str, study: "Study", grid: "Grid", plan: "Plan") -> Sequence[str]:
-    from svlab.study.progress import duration, size
+    from svlab.study.jobs.progress import duration, size
     from svlab.study.runs import REFERENCE
 
     references = sum(run.kind == REFERENCE for run in plan.runs)
@@ -78,8 +78,8 @@ def plan(
     checkpoint_seconds: Annotated[float, typer.Option()],
 ) -> None:
     """Check every study, then write the jobs for the runs that are missing."""
+    from svlab.study.jobs.planning import Packing, plan_study
     from svlab.study.layout import study_name
-    from svlab.study.planning import Packing, plan_study
     from svlab.study.store import Store
 
     packing = Packing(slots, job_seconds, checkpoint_seconds)
@@ -91,7 +91,7 @@ def plan(
 @steps.command()
 def work(folder: Path, job: str) -> None:
     """Carry out one job: the compilation, or a batch of runs."""
-    from svlab.study import supervisor, worker
+    from svlab.study.jobs import supervisor, worker
 
     supervisor.Watch().supervise(lambda watch: worker.run_job(folder, job, watch))
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from svlab.errors import InputError, unknown, whole_number
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.wording import Calendar, calendar_of
+from svlab.fitting.views.wording import Calendar, calendar_of
 from svlab.models.base import Model
-from svlab.report.text import listing, one_line
+from svlab.wording import listing, one_line
 
 if TYPE_CHECKING:
-    from svlab.inference.forecast import Forecast
+    from svlab.forecasting.forecast import Forecast
 
 LAGS = 12
 _CHECKED_DATES = 500
@@ -32,8 +32,8 @@ class Question:
 
     def check(self, models: Sequence[Model]) -> None:
         """Refuse what would fail after sampling."""
-        from svlab.inference.forecast import future_regressors
-        from svlab.inference.risk import tail_probabilities
+        from svlab.forecasting.forecast import future_regressors
+        from svlab.forecasting.risk import tail_probabilities
 
         whole_number("horizon", self.horizon, 1, 5_000)
         tail_probabilities(self.levels)

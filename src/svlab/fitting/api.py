@@ -7,10 +7,10 @@ from typing import Any
 
 from svlab.errors import SvlabWarning
 from svlab.fitting.plan import make_plan
-from svlab.fitting.progress import Progress
 from svlab.fitting.result import Fit
 from svlab.fitting.running import sample
 from svlab.fitting.storage import read_posterior
+from svlab.render.progress import Progress
 
 
 def fit(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from svlab.fitting.plan import Run
 from svlab.models.base import Model
-from svlab.report.text import counted
+from svlab.wording import counted
 
 HIGHEST_RHAT = 1.01
 FEWEST_EFFECTIVE = 400

@@ -10,18 +10,18 @@ import pandas as pd
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.errors import InputError, unknown
 from svlab.fitting.plan import Plan, make_plan
-from svlab.fitting.progress import Progress
-from svlab.fitting.wording import confidence
+from svlab.fitting.views.wording import confidence
 from svlab.fitting.workers import Watch, finish, run_jobs
-from svlab.inference.backtest import Estimator, Refit, run_refit
-from svlab.inference.chain import Chain
-from svlab.inference.coverage import compare_scores, coverage
+from svlab.forecasting.backtest import Estimator, Refit, run_refit
+from svlab.forecasting.coverage import compare_scores, coverage
+from svlab.mcmc.chain import Chain
 from svlab.models.base import Data, Model
 from svlab.models.registry import MODELS, model_class
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
-from svlab.report.table import Cell, Column, Table
-from svlab.report.text import listing
+from svlab.render.progress import Progress
+from svlab.render.table import Cell, Column, Table
+from svlab.wording import listing
 
 USUAL = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
 _SIGNIFICANT = 0.05

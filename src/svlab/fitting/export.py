@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis, all_risks
-from svlab.fitting.csv import write_csv
-from svlab.fitting.document import other_paths, page_of
-from svlab.fitting.folders import check_folder, publishing
 from svlab.fitting.storage import FILES, write_posterior
-from svlab.fitting.wording import is_dated
-from svlab.report.page import write_page
-from svlab.report.text import file_names
+from svlab.fitting.views.page import other_paths, page_of
+from svlab.fitting.views.wording import is_dated
+from svlab.render.page import write_page
+from svlab.render.text import file_names
+from svlab.storage.csv import write_csv
+from svlab.storage.folders import check_folder, publishing
 
 _TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
 _RESERVED = ("figures", "tables")

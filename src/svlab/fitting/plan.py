@@ -10,14 +10,14 @@ import pandas as pd
 
 from svlab.errors import unknown, whole_number
 from svlab.fitting.inputs import observations, regressors
-from svlab.inference.chain import Chain
-from svlab.inference.runs import MOST_CHAINS, check_storage
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.runs import MOST_CHAINS, check_storage
 from svlab.models.base import Data, Model
 from svlab.models.registry import model_class
 from svlab.numerics.random import new_stream
-from svlab.report.text import counted
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import choose_sampler
+from svlab.wording import counted
 
 _DEFAULT_SECONDS = 30.0
 _FEWEST_DEFAULT_DRAWS = 500

@@ -10,13 +10,13 @@ import pandas as pd
 from svlab.errors import InputError, unknown
 from svlab.fitting.cautions import sampling_cautions
 from svlab.fitting.plan import Run
-from svlab.inference.diagnostics import COLUMNS, summarise
-from svlab.inference.runs import by_draw
+from svlab.mcmc.diagnostics import COLUMNS, summarise
+from svlab.mcmc.runs import by_draw
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from svlab.inference.forecast import Forecast
+    from svlab.forecasting.forecast import Forecast
 
 
 def _summary(columns: dict[str, Floats]) -> pd.DataFrame:
@@ -75,7 +75,7 @@ class Posterior:
 
     def in_unit(self, unit: str | None) -> "Posterior":
         """The same fit, with y declared to be log returns in this unit, if one is given."""
-        from svlab.inference.forecast import UNITS
+        from svlab.forecasting.forecast import UNITS
 
         if unit is not None and unit not in UNITS:
             raise unknown("unit", unit, UNITS)
@@ -109,7 +109,7 @@ class Posterior:
         return self.path(f"volatility_{name}" if model.multivariate else "volatility")
 
     def residuals(self) -> pd.DataFrame:
-        from svlab.inference.residuals import standardised_residuals
+        from svlab.forecasting.residuals import standardised_residuals
 
         means = {name: float(values.mean()) for name, values in self.columns.items()}
         paths = {name: parts["mean"] for name, parts in self.paths.items()}
@@ -118,7 +118,7 @@ class Posterior:
 
     def residual_diagnostics(self, lags: int, dates: int) -> pd.DataFrame:
         """Tests of the last dates' one-step residuals. Smoothed ones would reject a right model."""
-        from svlab.inference.residuals import predictive_residuals, residual_diagnostics
+        from svlab.forecasting.residuals import predictive_residuals, residual_diagnostics
 
         if not self.model.has_volatility:
             return residual_diagnostics(self.residuals().tail(dates), lags)
@@ -130,7 +130,7 @@ class Posterior:
     def futures(
         self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":
-        from svlab.inference.forecast import forecast
+        from svlab.forecasting.forecast import forecast
 
         seed = self.run.seed if seed is None else seed
         return forecast(self.model, self.columns, self.data, horizon, x=x, seed=seed, simulations=simulations)

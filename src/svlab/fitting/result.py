@@ -13,20 +13,20 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, whole_number
-from svlab.fitting import plots
 from svlab.fitting.analysis import Question, analyse, risk_by_series
-from svlab.fitting.folders import publishing
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.storage import write_posterior
-from svlab.fitting.wording import description, frame_text, summary_text
-from svlab.report.panels import grid
-from svlab.report.plots import positions
+from svlab.fitting.views import plots
+from svlab.fitting.views.wording import description, frame_text, summary_text
+from svlab.render.panels import grid
+from svlab.render.plots import positions
+from svlab.storage.folders import publishing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import DataTree
 
-    from svlab.inference.forecast import Forecast, Position
+    from svlab.forecasting.forecast import Forecast, Position
 
 
 class Fit:

@@ -5,11 +5,11 @@ from functools import partial
 from svlab.fitting.cautions import data_cautions
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.progress import Progress
 from svlab.fitting.workers import Watch, finish, run_jobs
-from svlab.inference.chain import Chain
-from svlab.inference.paths import summarise_paths
-from svlab.inference.runs import pool
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.paths import summarise_paths
+from svlab.mcmc.runs import pool
+from svlab.render.progress import Progress
 
 
 def sample(plan: Plan, cores: int | None, progress: Progress) -> Posterior:

@@ -12,9 +12,9 @@ import pyarrow as pa
 from svlab.errors import InputError
 from svlab.fitting.plan import Run
 from svlab.fitting.posterior import Posterior
-from svlab.inference.files import DamagedFile, read_table, write_table
-from svlab.inference.runs import path_columns, paths_from
+from svlab.mcmc.runs import path_columns, paths_from
 from svlab.models.registry import build_model
+from svlab.storage.files import DamagedFile, read_table, write_table
 
 FILES = DRAWS, DATA, REGRESSORS, PATHS = (
     "draws.parquet",

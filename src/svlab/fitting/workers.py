@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from numba.core import event
 
 from svlab.errors import whole_number
-from svlab.fitting.progress import Progress
-from svlab.inference.chain import Chain
+from svlab.mcmc.chain import Chain
+from svlab.render.progress import Progress
 
 Result = TypeVar("Result")
 Watch = Callable[[float], None]

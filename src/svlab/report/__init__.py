@@ -1,1 +1,1 @@
-"""Tables, figures and HTML pages."""
+"""A study's report: kinds of table and figure, which choose runs and call the views."""

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from svlab.report.page import Block, Fold, Section
+from svlab.render.page import Block, Fold, Section
+from svlab.render.table import Column, Table
 from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
-from svlab.report.table import Column, Table
-from svlab.report.text import counted, listing, one_line
+from svlab.wording import counted, listing, one_line
 
 RULE = (
     "An inefficiency says how fast a chain moves, not where it goes. So each posterior also gets a long "

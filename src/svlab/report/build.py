@@ -6,17 +6,17 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from svlab.render.figure import Plot
+from svlab.render.page import Block, Finding, Fold, Page, Section, write_page
+from svlab.render.table import Table
 from svlab.report.appendix import closing_sections
 from svlab.report.default import default_report
-from svlab.report.figure import Plot
 from svlab.report.findings import findings
 from svlab.report.kind import Made
-from svlab.report.page import Block, Finding, Fold, Page, Section, write_page
 from svlab.report.runs import Reader, read_runs
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
-from svlab.report.table import Table
-from svlab.report.text import listing
+from svlab.wording import listing
 
 if TYPE_CHECKING:
     from svlab.study.results import Results

@@ -1,6 +1,6 @@
 """The `report` of a study file that has none."""
 
-from svlab.report.figure import COLOURS
+from svlab.render.figure import COLOURS
 from svlab.report.kind import Kind, kind_class, kind_names
 from svlab.report.kinds.chains import Chains
 from svlab.report.kinds.comparison import Comparison

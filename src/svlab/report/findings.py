@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from svlab.report.page import Finding
+from svlab.render.page import Finding
+from svlab.render.table import number
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
 from svlab.report.statistics import average, may_rank, speed
-from svlab.report.table import number
-from svlab.report.text import counted, listing
+from svlab.wording import counted, listing
 
 
 def _by_sampler(runs: Sequence[Run], everything: Sequence[Run]) -> str:

@@ -13,19 +13,19 @@ from scipy.special import ndtri, stdtr
 from svlab.baselines.base import Baseline, Estimate
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
-from svlab.inference.forecast import Forecast, forecast, future_regressors
-from svlab.inference.residuals import normal_scores, predictive_residuals, standardised_residuals
+from svlab.forecasting.forecast import Forecast, forecast, future_regressors
+from svlab.forecasting.residuals import normal_scores, predictive_residuals, standardised_residuals
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
-from svlab.report.figure import COLOURS
+from svlab.render.figure import COLOURS
+from svlab.render.table import is_number, plain
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.printed import Quoted
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
 from svlab.report.spec import located
-from svlab.report.table import is_number, plain
-from svlab.report.text import counted, listing
 from svlab.settings import Settings
+from svlab.wording import counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,11 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import BeforeValidator
 
 from svlab.errors import InputError, unknown
+from svlab.render.figure import Plot
+from svlab.render.page import Finding
+from svlab.render.table import Table
 from svlab.report import kinds
-from svlab.report.figure import Plot
-from svlab.report.page import Finding
 from svlab.report.selection import Selection
-from svlab.report.table import Table
 from svlab.settings import Settings
 
 _Item = TypeVar("_Item")

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from svlab.errors import InputError
-from svlab.report.figure import COLOURS, Plot
+from svlab.render.figure import COLOURS, Plot
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
-from svlab.report.text import counted, listing
+from svlab.wording import counted, listing
 
 MOST_PANELS = 36
 

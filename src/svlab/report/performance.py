@@ -11,11 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
+from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter, of_run, speed
-from svlab.report.text import listing, symbol
+from svlab.wording import listing
 
 Measure = Literal["inefficiency", "ess_per_second", "bias", "rmse", "coverage"]
 TITLES: dict[Measure, str] = {

@@ -3,7 +3,7 @@
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from svlab.report.table import Cell, Tone
+from svlab.render.table import Cell, Tone
 
 Scalar = str | int | float | None
 Quoted = Scalar | tuple[Scalar, Scalar]

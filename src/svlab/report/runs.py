@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from svlab.inference.diagnostics import COLUMNS, summarise
-from svlab.report.plots import Floats
-from svlab.report.table import is_missing, plain
-from svlab.report.text import symbol
+from svlab.mcmc.diagnostics import COLUMNS, summarise
+from svlab.render.plots import Floats
+from svlab.render.table import is_missing, plain
+from svlab.render.text import symbol
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError, unknown
+from svlab.render.table import is_number, plain
 from svlab.report.runs import NAMED_AXES, Run
-from svlab.report.table import is_number, plain
 
 if TYPE_CHECKING:
     import pandas as pd

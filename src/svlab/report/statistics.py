@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from svlab.render.table import Cell, Tone
 from svlab.report.runs import Run
-from svlab.report.table import Cell, Tone
 
 TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
 

@@ -9,8 +9,8 @@ from pydantic import Field, field_validator
 from svlab.baselines.base import Baseline
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.errors import InputError, unknown
-from svlab.inference.backtest import FEWEST_DATES, LEVELS, Estimator, Refit, by_mcmc, plan_refits, run_refit
-from svlab.inference.risk import tail_probabilities
+from svlab.forecasting.backtest import FEWEST_DATES, LEVELS, Estimator, Refit, by_mcmc, plan_refits, run_refit
+from svlab.forecasting.risk import tail_probabilities
 from svlab.models.base import Model
 from svlab.models.registry import MODELS
 from svlab.samplers.base import Sampler

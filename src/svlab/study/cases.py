@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.inference.files import read_table
 from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
 from svlab.samplers.registry import sampler_class
+from svlab.storage.files import read_table
 from svlab.study.layout import Layout
 from svlab.study.runs import CHAIN, REFERENCE, Run, canonical, parsed
 from svlab.study.tasks import Case, Task, task_class

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from svlab.inference.files import DamagedFile, header, parse_header, write_text
+from svlab.storage.files import DamagedFile, header, parse_header, write_text
 
 COMPILE = "compile"
 """The name of the job that comes before a study's others."""

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError
-from svlab.inference.files import read_table
-from svlab.inference.runs import paths_from
+from svlab.mcmc.runs import paths_from
 from svlab.numerics.arrays import Floats
+from svlab.storage.files import read_table
 from svlab.study.layout import read_record
 from svlab.study.runs import Run, distinct, frame_of, parsed, read_runs
 from svlab.study.store import PENDING, Store

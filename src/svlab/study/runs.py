@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from svlab.inference.files import read_table, write_table
+from svlab.storage.files import read_table, write_table
 
 if TYPE_CHECKING:
     import pandas as pd

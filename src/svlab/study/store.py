@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from svlab.inference.files import DamagedFile, read_table, write_table
+from svlab.storage.files import DamagedFile, read_table, write_table
 from svlab.study.layout import Layout, read_record, write_record
 from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
 

@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
-from svlab.inference.diagnostics import COLUMNS
-from svlab.inference.files import DamagedFile, replacing, write_table
+from svlab.mcmc.diagnostics import COLUMNS
+from svlab.mcmc.verdict import Statistics, Verdict, describe, judge
 from svlab.numerics.arrays import Floats
+from svlab.storage.files import DamagedFile, replacing, write_table
 from svlab.study.layout import write_record
 from svlab.study.results import Results, columns_of
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
 from svlab.study.store import DONE, FAILED, PENDING, Store
-from svlab.study.verdict import Statistics, Verdict, describe, judge
 from svlab.wording import spreadsheet_text
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import COLOURS, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, Plot
+from svlab.render.panels import few_ticks, grid, grid_height
+from svlab.render.plots import Floats
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import few_ticks, grid, grid_height
-from svlab.report.plots import Floats
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:

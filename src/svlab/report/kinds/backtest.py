@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from svlab.inference.coverage import compare_scores, coverage, levels_of
-from svlab.inference.residuals import normal_scores
-from svlab.report import plots
-from svlab.report.figure import COLOURS, GREY, Plot
+from svlab.forecasting.coverage import compare_scores, coverage, levels_of
+from svlab.forecasting.residuals import normal_scores
+from svlab.render import plots
+from svlab.render.figure import COLOURS, GREY, Plot
+from svlab.render.page import Finding
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.table import Cell, Column, Table, number, plain
 from svlab.report.fitted import against_normal
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.page import Finding
-from svlab.report.panels import grid, grid_height, key
-from svlab.report.plots import Floats
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
-from svlab.report.table import Cell, Column, Table, number, plain
-from svlab.report.text import counted, listing
+from svlab.wording import counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

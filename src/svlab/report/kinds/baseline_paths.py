@@ -5,13 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import GREY, Plot
+from svlab.render import plots
+from svlab.render.figure import GREY, Plot
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
 from svlab.report.fitted import Fitted, SideBySide
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid, grid_height, key
-from svlab.report.plots import Floats
 from svlab.report.runs import Run
 from svlab.report.selection import Selection
 

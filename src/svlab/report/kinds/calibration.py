@@ -9,23 +9,24 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.inference import calibration
-from svlab.inference.calibration import POINTS
+from svlab.mcmc import calibration
+from svlab.mcmc.calibration import POINTS
 from svlab.models.latent import LatentAR1
 from svlab.numerics.random import generator, new_stream
-from svlab.report import plots
-from svlab.report.figure import COLOURS, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, Plot
+from svlab.render.page import Finding
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.table import Cell, Column, Table, Tone
+from svlab.render.text import symbol
 from svlab.report.kind import Made, OfParameters
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.page import Finding
-from svlab.report.panels import grid, grid_height, key
 from svlab.report.performance import require_truth
-from svlab.report.plots import Floats
 from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter
-from svlab.report.table import Cell, Column, Table, Tone
-from svlab.report.text import counted, listing, symbol
+from svlab.wording import counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import Plot
+from svlab.render import plots
+from svlab.render.figure import Plot
+from svlab.render.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
+from svlab.render.text import symbol
 from svlab.report.kind import OfParameters, Several
 from svlab.report.overlay import Overlay, Panel, sampled, true_values
-from svlab.report.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
 from svlab.report.selection import Selection
-from svlab.report.text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

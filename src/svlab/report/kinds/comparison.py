@@ -9,14 +9,15 @@ from typing import Any
 from pydantic import Field
 
 from svlab.errors import InputError
+from svlab.render.table import Cell, Column, Table
+from svlab.render.text import symbol
 from svlab.report import statistics as figures
 from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import MEANINGS, OF_A_PARAMETER, OF_A_RUN
-from svlab.report.table import Cell, Column, Table
-from svlab.report.text import counted, listing, symbol
+from svlab.wording import counted, listing
 
 PARAMETER = "parameter"
 Key = tuple[Any, ...]

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from svlab.report import plots
-from svlab.report.figure import TEXT_WIDTH, Plot
+from svlab.render import plots
+from svlab.render.figure import TEXT_WIDTH, Plot
+from svlab.render.panels import few_ticks, grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.table import number
+from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
 from svlab.report.overlay import Overlay, Panel, true_values
-from svlab.report.panels import few_ticks, grid, grid_height, key
-from svlab.report.plots import Floats
-from svlab.report.table import number
-from svlab.report.text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

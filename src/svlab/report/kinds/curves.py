@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import COLOURS, TEXT_WIDTH, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, TEXT_WIDTH, Plot
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.table import is_number
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid, grid_height, key
 from svlab.report.performance import MEANINGS, OF_MIXING, OfOneMeasure, estimate, methods
-from svlab.report.plots import Floats
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
-from svlab.report.table import is_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

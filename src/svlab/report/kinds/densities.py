@@ -10,13 +10,13 @@ from pydantic import Field
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.report import plots
-from svlab.report.figure import Plot
+from svlab.render import plots
+from svlab.render.figure import Plot
+from svlab.render.panels import few_ticks, grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
 from svlab.report.overlay import Overlay, Panel, sampled
-from svlab.report.panels import few_ticks, grid, grid_height, key
-from svlab.report.plots import Floats
-from svlab.report.text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from svlab.baselines.base import Estimate
+from svlab.render.table import Cell, Column, Table, number
+from svlab.render.text import symbol
 from svlab.report.fitted import Fitted, SideBySide
 from svlab.report.kind import Made, OfParameters
 from svlab.report.printed import quoted_cell
 from svlab.report.selection import Selection
-from svlab.report.table import Cell, Column, Table, number
-from svlab.report.text import symbol
 
 
 class Estimates(SideBySide, OfParameters):

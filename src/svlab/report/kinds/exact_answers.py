@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from svlab.errors import InputError
-from svlab.inference.diagnostics import autocorrelation
+from svlab.mcmc.diagnostics import autocorrelation
 from svlab.models.base import Data
+from svlab.render.table import Cell, Column, Table
 from svlab.report.kind import Kind, Made
 from svlab.report.runs import Run, heading
 from svlab.report.selection import Selection
-from svlab.report.table import Cell, Column, Table
 
 _MEASURES = {"Mean of μ": ".4f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".4f", "Inefficiency": ",.1f"}
 

@@ -9,13 +9,13 @@ import pandas as pd
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import GREY, Plot
+from svlab.render import plots
+from svlab.render.figure import GREY, Plot
+from svlab.render.panels import grid, grid_height
+from svlab.render.plots import Floats
 from svlab.report.fitted import AheadBySeries, Fitted, origin
 from svlab.report.kind import Made, Several
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid, grid_height
-from svlab.report.plots import Floats
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:

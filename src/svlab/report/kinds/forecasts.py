@@ -6,11 +6,11 @@ from typing import Any, Literal
 from pydantic import Field
 
 from svlab.errors import InputError
+from svlab.render.table import Cell, Column, Table
 from svlab.report.fitted import AheadBySeries, Fitted, origin
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.selection import Selection
-from svlab.report.table import Cell, Column, Table
 
 Quantity = Literal["return", "cumulative", "volatility", "variance"]
 

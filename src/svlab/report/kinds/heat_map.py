@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import Plot
+from svlab.render import plots
+from svlab.render.figure import Plot
+from svlab.render.panels import grid, grid_height
+from svlab.render.plots import Floats
+from svlab.render.table import HOLE, number, plain
+from svlab.render.text import plot_text
 from svlab.report.kind import Made, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid, grid_height
 from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
-from svlab.report.plots import Floats
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
-from svlab.report.table import HOLE, number, plain
-from svlab.report.text import plot_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,14 @@ from typing import Any
 
 from pydantic import Field
 
+from svlab.render.table import Cell, Column, Table
+from svlab.render.text import symbol
 from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.performance import MEANINGS, OF_MIXING, TITLES, Measure, estimate, methods, require_truth
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import may_rank, verdict_cell
-from svlab.report.table import Cell, Column, Table
-from svlab.report.text import counted, symbol
+from svlab.wording import counted
 
 _Measured = tuple[Column, Measure, list[str]]
 """A column with its measure, and the parameters that it is of."""

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from svlab.report import plots
-from svlab.report.figure import COLOURS, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, Plot
+from svlab.render.panels import key
+from svlab.render.plots import Floats
+from svlab.render.table import Column, Table
 from svlab.report.kind import Kind, Made, Several
-from svlab.report.panels import key
-from svlab.report.plots import Floats
 from svlab.report.selection import Selection
-from svlab.report.table import Column, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

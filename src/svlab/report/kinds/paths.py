@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from svlab.report import plots
-from svlab.report.figure import GREY, Plot
+from svlab.render import plots
+from svlab.render.figure import GREY, Plot
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
+from svlab.render.text import symbol
 from svlab.report.kind import Several, require_known
 from svlab.report.overlay import Overlay, Panel
-from svlab.report.panels import grid, grid_height, key
-from svlab.report.plots import Floats
 from svlab.report.runs import Run
-from svlab.report.text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

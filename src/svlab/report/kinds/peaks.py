@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
+from svlab.render.table import Cell, Column, Table, plain
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
-from svlab.report.table import Cell, Column, Table, plain
 
 
 class Peaks(Kind):

@@ -6,13 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import COLOURS, GREY, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, GREY, Plot
+from svlab.render.table import Tone, number
+from svlab.render.text import plot_text
 from svlab.report.kind import Made, OfParameters
 from svlab.report.selection import Selection
 from svlab.report.statistics import average, speed, verdict_cell
-from svlab.report.table import Tone, number
-from svlab.report.text import plot_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

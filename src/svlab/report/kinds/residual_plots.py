@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.report import plots
-from svlab.report.figure import Plot
+from svlab.render import plots
+from svlab.render.figure import Plot
+from svlab.render.panels import grid_height
+from svlab.render.plots import Floats
 from svlab.report.fitted import Fitted, SideBySide, against_normal
 from svlab.report.kind import Made
 from svlab.report.kinds.series import correlogram
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid_height
-from svlab.report.plots import Floats
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:

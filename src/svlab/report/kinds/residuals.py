@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from svlab.inference.residuals import residual_diagnostics
+from svlab.forecasting.residuals import residual_diagnostics
+from svlab.render.table import Cell, Column, Table
 from svlab.report.fitted import Fitted, SideBySide
 from svlab.report.kind import Made
 from svlab.report.selection import Selection
-from svlab.report.table import Cell, Column, Table
 
 _MOMENTS = {"mean": "Mean", "sd": "SD", "skewness": "Skewness", "excess_kurtosis": "Excess kurtosis"}
 _TESTS = {"ljung_box": "Ljung-Box", "ljung_box_squares": "Of squares", "jarque_bera": "Jarque-Bera"}

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from svlab.inference.forecast import holdings_of
-from svlab.inference.risk import tail_probabilities
+from svlab.forecasting.forecast import holdings_of
+from svlab.forecasting.risk import tail_probabilities
+from svlab.render.table import Cell, Column, Table, number
 from svlab.report.fitted import Ahead, Fitted, origin
 from svlab.report.kind import Made, Several
 from svlab.report.selection import Selection
 from svlab.report.spec import located
-from svlab.report.table import Cell, Column, Table, number
-from svlab.report.text import listing
+from svlab.wording import listing
 
 
 class Risk(Ahead):

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.inference.diagnostics import autocorrelation
+from svlab.mcmc.diagnostics import autocorrelation
 from svlab.models.registry import build_model
-from svlab.report import plots
-from svlab.report.figure import COLOURS, GREY, Plot
+from svlab.render import plots
+from svlab.render.figure import COLOURS, GREY, Plot
+from svlab.render.panels import grid, grid_height, key
+from svlab.render.plots import Floats
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import MOST_PANELS
-from svlab.report.panels import grid, grid_height, key
-from svlab.report.plots import Floats
 from svlab.report.selection import Selection
 from svlab.settings import Settings
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pydantic import Field
 
 from svlab.errors import InputError
+from svlab.render.table import Column, Table
 from svlab.report.kind import Kind, Made, Text
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.selection import Selection
-from svlab.report.table import Column, Table
 
 
 class Literal(Kind):

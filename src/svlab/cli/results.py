@@ -1,0 +1,99 @@
+"""`svlab status` and `svlab report`: what a study's folder holds so far."""
+
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from svlab.cli import steps
+from svlab.cli.workflow import RESULTS, Out
+from svlab.errors import InputError
+from svlab.render.terminal import say
+from svlab.wording import counted
+
+if TYPE_CHECKING:
+    from svlab.study.runs import Run
+    from svlab.study.store import Store
+
+_MOST_LISTED = 10
+
+
+def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
+    """A study's folder and runs: those of its file if that is named, and else those of its last workflow."""
+    from svlab.study.jobs.driver import study_file
+    from svlab.study.layout import read_record, study_name
+    from svlab.study.runs import read_runs
+    from svlab.study.store import Store
+
+    for store in (Store(Path(name)), Store(out / name)):
+        if store.runs.exists():
+            return store, read_runs(store.runs)[0]
+    file = study_file(name)
+    store = Store(out / study_name(file))
+    return store, steps.checked_study(file, read_record(store.study, "study").get("scale", "quick"))[1].runs
+
+
+def status(
+    studies: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[STUDY]...", help="Study files or folders. By default all in --out."),
+    ] = None,
+    out: Out = RESULTS,
+    every: Annotated[bool, typer.Option("--all", help="List every run.")] = False,
+) -> None:
+    """List the runs that are done, running, failed and pending. The exit status is 1 if any failed."""
+    from svlab.study.runs import distinct
+    from svlab.study.store import DONE, FAILED, PENDING, RUNNING, Store
+
+    names = studies or [str(path) for path in sorted(out.glob("*")) if Store(path).runs.exists()]
+    if not names:
+        raise InputError(f"{out} holds no study; name a study file, or another folder with --out")
+    failures = 0
+    for name in names:
+        store, planned = _planned(name, out)
+        runs = distinct(planned)
+        states = store.states(runs)
+        counts = Counter(states)
+        failures += counts[FAILED]
+        totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, RUNNING, FAILED, PENDING))
+        say(f"{store.folder}: {counted(len(runs), 'run')}: {totals}")
+        for state in (RUNNING, FAILED, PENDING, *[DONE] * every):
+            listed = [each for each, own in zip(runs, states, strict=True) if own == state]
+            for each in listed if every else listed[:_MOST_LISTED]:
+                say(f"  {state:8}{each}{f': {store.error(each)}' if state == FAILED else ''}")
+            if not every and len(listed) > _MOST_LISTED:
+                say(f"  {state:8}{len(listed) - _MOST_LISTED:,} more, which --all lists")
+    raise typer.Exit(int(failures > 0))
+
+
+def report(
+    study: Annotated[str, typer.Argument(help="A study file, or the name of a study that svlab ships.")],
+    out: Out = RESULTS,
+) -> None:
+    """Build a study's summary, tables and figures from the runs that have finished. No sampler runs."""
+    from svlab.study.jobs.driver import missing_runs, study_file
+    from svlab.study.jobs.planning import record_study
+    from svlab.study.layout import read_record, study_name
+    from svlab.study.locks import lock_study
+    from svlab.study.store import Store
+
+    file = study_file(study)
+    store = Store(out / study_name(file))
+    if not (last := read_record(store.study, "study")):
+        raise InputError(
+            f"{store.folder} holds no runs; start with `svlab run`, or name its folder with --out"
+        )
+    with closing(lock_study(store)):
+        record_study(*steps.checked_study(file, last["scale"]), store, stale=False)
+        steps.summarise(store.folder)
+        steps.report(store.folder)
+    say(f"Report: {store.report}")
+    if problem := missing_runs(store):
+        raise InputError(problem)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (status, report):
+        app.command(rich_help_panel="Studies")(command)

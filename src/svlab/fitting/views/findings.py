@@ -1,0 +1,186 @@
+"""What a fit says, in sentences for a reader who does not know the model."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from svlab.fitting.analysis import Analysis
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.wording import confidence, is_dated, money, sized
+from svlab.models.latent import LatentAR1
+from svlab.render.page import Finding
+from svlab.render.table import number, plain
+from svlab.wording import counted, listing
+
+
+def _when(index: pd.Index, label: object) -> str:
+    if is_dated(index):
+        return f"on {plain(label)}"
+    return "at the last observation" if label == index[-1] else f"at observation {plain(label)}"
+
+
+def latest_volatility(analysis: Analysis, series: str) -> Finding:
+    posterior, calendar = analysis.posterior, analysis.calendar
+    table, unit = posterior.volatility(series), posterior.unit
+    path, last = table["mean"], table.iloc[-1]
+    headline = (
+        f"The volatility of {series} {_when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
+    )
+    if calendar.per_year > 1:
+        headline += f" a {calendar.step}, or {sized(last['mean'] * calendar.per_year**0.5, unit)} a year"
+    return Finding(
+        f"{headline}.",
+        f"Its 95% interval is {sized(last['q2.5'], unit)} to {sized(last['q97.5'], unit)}. It was lower on "
+        f"{(path < last['mean']).mean():.0%} of the {calendar.step}s, with a median of "
+        f"{sized(path.median(), unit)} and a peak of {sized(path.max(), unit)} "
+        f"{_when(path.index, path.idxmax())}.",
+    )
+
+
+def _next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
+    """At the most extreme level."""
+    unit, step = analysis.posterior.unit, analysis.calendar.step
+    rows = risk.loc[series].loc[1]
+    level = rows.index.min()
+    row = rows.loc[level]
+
+    def loss(name: str) -> str:
+        amount = row.get(f"{name}_money", math.nan)
+        return sized(row[name], unit) + ("" if math.isnan(amount) else f" ({money(amount)} in money)")
+
+    held = analysis.question.held(series) if series in analysis.posterior.model.series else None
+    subject = f"{money(abs(held))} held {'short ' * (held < 0)}in {series}" if held else series
+    if series not in analysis.posterior.model.series:
+        subject = f"the {series}"
+    return Finding(
+        f"For the next {step}, the {confidence(level)} value at risk of {subject} "
+        f"is {loss('value_at_risk')}.",
+        f"The chance of a greater loss is 1 in {1 / level:,.0f}. If one comes, it averages "
+        f"{loss('expected_shortfall')}: the expected shortfall.",
+    )
+
+
+def _interval(posterior: Posterior, parameter: str) -> str:
+    row = posterior.summary.loc[parameter]
+    return f"{number(row['q50'])} (95% interval {number(row['q2.5'])} to {number(row['q97.5'])})"
+
+
+def _dynamics(analysis: Analysis) -> Iterator[Finding]:
+    posterior = analysis.posterior
+    summary, free = posterior.summary, posterior.free
+    if "phi" in free and summary.loc["phi", "q2.5"] <= 0:
+        yield Finding(
+            "The data do not show that volatility persists.",
+            f"The persistence phi is {_interval(posterior, 'phi')}.",
+        )
+    elif "phi" in free:
+        low, middle, high = math.log(0.5) / np.log(
+            summary.loc["phi", ["q2.5", "q50", "q97.5"]].to_numpy(float)
+        )
+        yield Finding(
+            f"A shock to volatility halves in about {middle:,.{int(middle < 10)}f} "
+            f"{analysis.calendar.step}s.",
+            f"The 95% interval of this half-life is {number(low)} to {number(high)}.",
+        )
+    if "nu" in free:
+        heavy = summary.loc["nu", "q97.5"] < 30
+        yield Finding(
+            "Returns have heavy tails even after allowing for volatility."
+            if heavy
+            else "After allowing for volatility, the tails could be close to normal.",
+            f"The degrees of freedom are {_interval(posterior, 'nu')}. Above 30 is nearly normal.",
+        )
+    if "rho" in free:
+        low, high = summary.loc["rho", ["q2.5", "q97.5"]]
+        more = (
+            "Falls raise volatility more than rises do"
+            if high < 0
+            else "Rises raise volatility more than falls do"
+        )
+        yield Finding(
+            "The data do not show that falls and rises move volatility differently."
+            if low < 0 < high
+            else f"{more}.",
+            f"A return's correlation with the next change in volatility is {_interval(posterior, 'rho')}.",
+        )
+
+
+def _outliers(posterior: Posterior) -> Finding:
+    probability = posterior.path("outlier_probability")["mean"]
+    likely = probability[probability > 0.5].sort_values(ascending=False)
+    return Finding(
+        f"{counted(len(likely), 'observation')} {'is' if len(likely) == 1 else 'are'} more likely than not "
+        "to be off by an outlier.",
+        listing(f"{plain(date)} ({chance:.0%})" for date, chance in likely.items()) + "." * bool(len(likely)),
+    )
+
+
+def _states(analysis: Analysis) -> Finding:
+    posterior = analysis.posterior
+    chance = posterior.path("state2_probability")["mean"]
+    first, second = posterior.derived.loc[["duration1", "duration2"], "q50"]
+    return Finding(
+        f"The chance of state 2, which has the higher risk premium, was {chance.iloc[-1]:.0%} "
+        f"{_when(chance.index, chance.index[-1])}.",
+        f"A spell lasts about {number(first)} {analysis.calendar.step}s in state 1, "
+        f"and {number(second)} in state 2.",
+    )
+
+
+def _misfit(analysis: Analysis) -> Iterator[Finding]:
+    faults = {
+        "jarque_bera_p": "a skew or tails",
+        "ljung_box_p": "autocorrelation",
+        "ljung_box_squares_p": "clustering of large moves",
+    }
+    if (checks := analysis.checks) is None:
+        return
+    if found := [fault for test, fault in faults.items() if checks[test].min() < 0.01 / len(checks)]:
+        advice = " The command svlab compare shows whether another model forecasts better."
+        yield Finding(
+            f"The recent residuals show {listing(found)} that the model does not explain.",
+            "See the checks below." + advice * analysis.posterior.model.has_volatility,
+            "caution",
+        )
+
+
+def _convergence(posterior: Posterior) -> Iterator[Finding]:
+    """Said only if there is nothing to warn of, since warnings stand above the findings."""
+    free = posterior.summary.loc[posterior.free]
+    if len(free) and not posterior.sampling_warnings:
+        yield Finding(
+            "The sampler converged.",
+            f"R-hat is at most {free['rhat'].max():.3f}, and every parameter has at least "
+            f"{free['ess'].min():,.0f} effective draws.",
+            "good",
+        )
+
+
+def headlines(analysis: Analysis) -> Iterator[Finding]:
+    """The latest volatility and the next loss, or else the estimates."""
+    posterior = analysis.posterior
+    if posterior.model.has_volatility:
+        yield from (latest_volatility(analysis, series) for series in posterior.model.series)
+    elif posterior.free:
+        estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())
+        yield Finding(f"The posterior means for {analysis.name} are {listing(estimates, 8)}.")
+    if (risk := analysis.risk) is not None:
+        names = list(risk.index.unique(0))
+        yield from (
+            _next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
+        )
+    if "outlier_probability" in posterior.paths:
+        yield _outliers(posterior)
+
+
+def findings(analysis: Analysis) -> Iterator[Finding]:
+    """All that there is to say of one fit."""
+    yield from headlines(analysis)
+    if isinstance(analysis.posterior.model, LatentAR1):
+        yield from _dynamics(analysis)
+    if "state2_probability" in analysis.posterior.paths:
+        yield _states(analysis)
+    yield from _misfit(analysis)
+    yield from _convergence(analysis.posterior)

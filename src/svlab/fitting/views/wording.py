@@ -1,0 +1,156 @@
+"""A fit in words and plain-text tables, for its repr, the terminal and the report."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from svlab.fitting.posterior import Posterior
+from svlab.models.base import Model
+from svlab.models.latent import LatentAR1
+from svlab.render.table import number, plain
+from svlab.wording import counted, listing, one_line
+
+_STEPS = (
+    ("day", 1, 4, 252),
+    ("week", 5, 9, 52),
+    ("month", 27, 33, 12),
+    ("quarter", 85, 95, 4),
+    ("year", 360, 370, 1),
+)
+"""A name, the least and most days between rows, and the rows in a year."""
+_MEANINGS = {
+    "mu": "long-run level of the log variance",
+    "alpha": "intercept of the log variance",
+    "phi": "persistence of the log variance",
+    "sigma": "size of shocks to the log variance",
+    "nu": "degrees of freedom: fewer give heavier tails",
+    "rho": "correlation of a return with the next shock",
+    "mean": "constant in the mean return",
+    "ar": "weight of an earlier return in the mean",
+    "coef_": "weight of a regressor in the mean",
+    "beta_": "scale of one series",
+}
+
+
+class Calendar(NamedTuple):
+    """What one row is called, and how many a year has: 0 if that is not known."""
+
+    step: str
+    per_year: int
+
+
+def is_dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def calendar_of(index: pd.Index) -> Calendar:
+    """Daily rows make a year of 252 days, or of 365 if they go on through the weekends."""
+    if is_dated(index) and len(index) > 1:
+        times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+        days = np.median(np.diff(times.to_numpy()) / np.timedelta64(1, "D"))
+        for step, least, most, per_year in _STEPS:
+            if least <= days <= most:
+                return Calendar(step, 365 if step == "day" and times.day_of_week.nunique() == 7 else per_year)
+    return Calendar("step", 0)
+
+
+def first_line(documented: type) -> str:
+    return (documented.__doc__ or "").strip().partition("\n")[0]
+
+
+def meaning(model: Model, parameter: str) -> str:
+    """A few words on a parameter of a stochastic volatility model."""
+    starts = (words for start, words in _MEANINGS.items() if parameter.startswith(start))
+    return next(starts, "") if isinstance(model, LatentAR1) else ""
+
+
+def in_units(quantity: str, unit: str | None) -> str:
+    return f"{quantity} (%)" if unit == "percent" else quantity
+
+
+def sized(value: float, unit: str | None) -> str:
+    return number(value) + "%" * (unit == "percent")
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.{0 if abs(amount) >= 100 else 2}f}"
+
+
+def confidence(tail: float) -> str:
+    return f"{100 * (1 - tail):.8g}%"
+
+
+def span(index: pd.Index) -> str:
+    dates = f" from {plain(index[0])} to {plain(index[-1])}" if is_dated(index) else ""
+    return counted(len(index), "observation") + dates
+
+
+def description(posterior: Posterior) -> list[str]:
+    """The model, the data and the sampler, a line each."""
+    model, index = posterior.model, posterior.y.index
+    options = [f"{name} {value}" for name, value in model.options.model_dump(exclude_defaults=True).items()]
+    options += [f"regressors {listing(model.regressors)}"] * bool(model.regressors)
+    data = [listing(model.series), span(index)]
+    if missing := int(posterior.y.isna().to_numpy().sum()):
+        data.append(f"{missing:,} missing")
+    lines = [
+        f"Model: {', '.join([model.name, *options])}",
+        f"Data: {', '.join(data)}",
+        f"Sampler: {posterior.run}",
+    ]
+    return list(map(one_line, lines))
+
+
+def decimals(sd: float) -> int | None:
+    """The decimals that an uncertainty supports, and one more. None if an exponent would suit better."""
+    return max(0, 2 - math.floor(math.log10(sd))) if 1e-6 < sd < 1e6 else None
+
+
+def _estimate(value: float, sd: float) -> str:
+    if math.isnan(value):
+        return ""
+    return f"{value:.4g}" if (digits := decimals(sd)) is None or abs(value) > 1e9 else f"{value:.{digits}f}"
+
+
+def summary_text(posterior: Posterior) -> pd.DataFrame:
+    """The summary rounded for reading. A fixed parameter shows its value alone."""
+    formats = {"inefficiency": ".1f", "ess": ".0f", "rhat": ".3f"}
+
+    def cell(column: str, row: pd.Series) -> str:
+        if row.name in posterior.model.fixed and column != "mean":
+            return "fixed" if column == "sd" else ""
+        if column in formats:
+            return "" if math.isnan(row[column]) else format(row[column], formats[column])
+        return _estimate(row[column], row["sd"])
+
+    summary = posterior.summary
+    rows = [[cell(column, row) for column in summary] for _, row in summary.iterrows()]
+    return pd.DataFrame(rows, summary.index, summary.columns)
+
+
+def _width(text: str) -> int:
+    """The cells that the text takes in a terminal."""
+    return sum(
+        1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text if not unicodedata.combining(sign)
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Rows of text in columns. The first `left` are aligned left, and the others right."""
+    cells = [list(map(one_line, row)) for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        room = " " * (widths[place] - _width(cell))
+        return cell + room if place < left else room + cell
+
+    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)
+
+
+def frame_text(frame: pd.DataFrame) -> str:
+    """A frame of text with its labels, in columns."""
+    return aligned([["", *frame.columns], *frame.itertuples()])

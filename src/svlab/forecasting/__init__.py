@@ -1,0 +1,1 @@
+"""Filters, forecasts, risk, residuals and backtests."""

@@ -1,0 +1,140 @@
+"""One-step forecasts of dates that a model has not seen, and how each turned out.
+
+The model is fitted again every few dates, to the data before them alone. Between refits its posterior draws
+are filtered, so every forecast is given all earlier dates and includes the uncertainty of the parameters.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, whole_number
+from svlab.forecasting.filtering import filter_onwards
+from svlab.forecasting.forecast import spread_evenly
+from svlab.forecasting.risk import Mixture, tail_probabilities
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.diagnostics import inefficiency
+from svlab.models.base import Data, Model, Predictive
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream, generator, new_stream
+from svlab.samplers.base import Sampler
+
+LEVELS = (0.01, 0.05)
+PARTICLES = 16_000
+_STRATUM = 16
+"""A score on a wild date rests on few particles. Quantiles cost more, and use one of so many by variance."""
+FEWEST_DATES = 30
+"""The shortest past that a model is fitted to."""
+
+Estimator = Callable[[Data, Stream], Mapping[str, Floats]]
+"""Fits a model to data as the user gave them, and returns chains by draws of each of its columns."""
+
+
+class Refit(NamedTuple):
+    """A fit to the positions from `first` up to `start`, which forecasts those from `start` up to `stop`."""
+
+    first: int
+    start: int
+    stop: int
+
+
+def plan_refits(length: int, dates: int, every: int = 1, window: int | None = None) -> list[Refit]:
+    """The refits for the last `dates` of `length`: each on all the past, or on its last `window` dates."""
+    dates, every = whole_number("dates", dates), whole_number("refit_every", every)
+    needed = FEWEST_DATES if window is None else whole_number("window", window, FEWEST_DATES)
+    if dates + needed > length:
+        raise InputError(
+            f"forecasting {dates:,} dates from at least {needed:,} earlier ones needs {dates + needed:,} "
+            f"dates, but the data have {length:,}"
+        )
+    return [
+        Refit(0 if window is None else start - needed, start, min(start + every, length))
+        for start in range(length - dates, length, every)
+    ]
+
+
+def by_mcmc(
+    model: Model, sampler: type[Sampler], options: Mapping[str, Any], draws: int, burnin: int, chains: int = 1
+) -> Estimator:
+    """The estimator that runs its chains from fresh starts."""
+
+    def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
+        prepared, made = model.prepare(data), []
+        for number in range(chains):
+            own = new_stream(*stream.tolist(), number)
+            chain = Chain(sampler(model, prepared, own, **options), draws, burnin)
+            chain.run()
+            made.append(chain.draws())
+        return {name: np.stack([each[name] for each in made]) for name in made[0]}
+
+    return estimate
+
+
+def _between(data: Data, first: int, stop: int) -> Data:
+    return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
+
+
+def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:
+    """The forecast of one date's return, or of the mean of several, beside the outcome."""
+    variance = futures.covariance[:, 0].mean(axis=(1, 2))
+    kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
+    law = Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
+    realised = float(y.mean())
+    row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
+    for level in levels:
+        quantile = law.quantile(level)
+        row[f"value_at_risk_{level:g}"] = -quantile
+        row[f"expected_shortfall_{level:g}"] = -law.mean_below(quantile)
+    return row | {"pit": law.cdf(realised)}
+
+
+def forecast_onwards(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    start: int,
+    levels: float | Iterable[float],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A row for each position from `start` on, given `draws` that were fitted to the positions before it.
+
+    The columns are `realised`, the forecast's `mean` and `sd`, `value_at_risk_<level>` and
+    `expected_shortfall_<level>`, `pit` (the forecast probability of a return below the realised one) and
+    `log_score`. With several series the score is of all together, and the rest is of their mean.
+    """
+    tails = tail_probabilities(levels)
+    particles = spread_evenly(model, draws, PARTICLES if model.carried else 1)
+    if np.isnan(data.x[start:]).any():
+        raise InputError("a backtest needs every regressor on the dates that it forecasts")
+    rows = [
+        _assess(futures, y, tails) | {"log_score": score}
+        for (futures, score), y in zip(
+            filter_onwards(model, particles, data, start, rng), data.y[start:], strict=True
+        )
+    ]
+    return pd.DataFrame(rows, pd.RangeIndex(start, len(data), name="position"))
+
+
+def run_refit(
+    model: Model,
+    estimate: Estimator,
+    data: Data,
+    refit: Refit,
+    levels: float | Iterable[float] = LEVELS,
+    seed: object = 0,
+) -> pd.DataFrame:
+    """The rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
+
+    Its random numbers depend only on `seed` and on where it starts.
+    """
+    if not model.has_volatility:
+        raise InputError(f"{model.name} is not a volatility model and has no forecasts")
+    first, start, stop = refit
+    draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
+    rng = generator(new_stream("onwards", seed, start))
+    table = forecast_onwards(model, draws, _between(data, first, stop), start - first, levels, rng)
+    chains = (np.atleast_2d(draws[name]) for name in model.parameters)
+    ess = pd.Series([values.size / inefficiency(values) for values in chains]).min()
+    return table.set_axis(table.index + first).assign(ess=ess)

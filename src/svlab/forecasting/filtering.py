@@ -1,0 +1,59 @@
+"""Carrying posterior draws forward through later dates: a bootstrap particle filter for any volatility model.
+
+Each draw moves on a date by the model's own `predict`, is weighted by the return that came, and is resampled.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from svlab.forecasting.forecast import lags_of
+from svlab.forecasting.risk import log_densities, log_mean_exp
+from svlab.models.base import Data, Model, Predictive
+from svlab.numerics.arrays import Floats
+
+
+def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
+    """Each future's log density of the returns that were observed on its first date."""
+    if not (seen := np.flatnonzero(~np.isnan(y))).size:
+        return np.zeros(len(futures.nu))
+    covariance = futures.covariance[:, 0][:, seen[:, None], seen]
+    return log_densities(y[seen] - futures.mean[:, 0, seen], covariance, futures.nu)
+
+
+def _move_on(
+    model: Model,
+    draws: Mapping[str, Floats],
+    futures: Predictive,
+    y: Floats,
+    logs: Floats,
+    rng: np.random.Generator,
+) -> dict[str, Floats]:
+    """The draws given one more date, by systematic resampling, which keeps them in order."""
+    moved = {**draws} | {name: futures.carried[name] for name in model.carried}
+    if "scale_last" in moved and not np.isnan(y[0]):  # The weights integrate out the scale of a t error.
+        misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
+        moved["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
+    totals, count = np.exp(logs - logs.max()).cumsum(), len(logs)
+    passed = np.minimum(totals * (count / totals[-1]) + rng.random(), count).astype(np.intp)
+    passed[-1] = count
+    parents = np.repeat(np.arange(count), np.diff(passed, prepend=0))
+    return {name: values[parents] for name, values in moved.items()}
+
+
+def filter_onwards(
+    model: Model, draws: Mapping[str, Floats], data: Data, start: int, rng: np.random.Generator
+) -> Iterator[tuple[Predictive, float]]:
+    """For each position from `start` on: its forecast from the dates before, and then the log score.
+
+    The `draws` are given the dates before `start`. A missing return has the score NaN. Where an
+    autoregressive mean needs it as a lag, the average of the dates before it stands in.
+    """
+    history, lags = data.y.copy(), lags_of(model)
+    for t in range(start, len(data)):
+        if np.isnan(recent := history[t - lags : t]).any():
+            recent[np.isnan(recent)] = np.nanmean(history[:t])
+        futures, y = model.predict(draws, Data(history[:t], data.x[:t]), data.x[t : t + 1], rng), data.y[t]
+        logs = _log_likelihoods(futures, y)
+        yield futures, np.nan if np.isnan(y).all() else log_mean_exp(logs)
+        draws = _move_on(model, draws, futures, y, logs, rng)

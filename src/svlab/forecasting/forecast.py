@@ -1,0 +1,251 @@
+"""Forecasts of a volatility model: simulated futures, their summaries, value at risk and expected shortfall.
+
+Each future starts from its own posterior draw of the parameters and of the last state, so every figure
+includes their uncertainty (Tsay 2010, section 12.10).
+"""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError, SvlabWarning, unknown, whole_number
+from svlab.forecasting.risk import Mixture, tail_probabilities
+from svlab.models.base import Data, Model, Predictive
+from svlab.models.latent import LatentAR1
+from svlab.models.sv import SV
+from svlab.numerics.arrays import Floats
+
+SIMULATIONS = 40_000
+FEWEST_SIMULATIONS = 500
+MOST_VALUES = 24_000_000
+"""The numbers that a forecast may hold. A long horizon gets fewer futures."""
+QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+UNITS = {"percent": 0.01, "fraction": 1.0}
+
+Position: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
+
+
+def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
+    """The money in each series. With no position, one unit of a single series."""
+    if position is None and len(series) == 1:
+        return np.ones(1)
+    amounts: Any = position
+    if isinstance(position, Mapping | pd.Series):
+        named = {str(name): amount for name, amount in position.items()}
+        if strangers := [name for name in named if name not in series]:
+            raise unknown("series", strangers[0], series)
+        amounts = [named.get(name, 0.0) for name in series]
+    try:
+        holdings = np.array(amounts, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        holdings = np.empty(0)
+    if holdings.shape != (len(series),) or not np.isfinite(holdings).all() or not holdings.any():
+        raise InputError(
+            f"a position is the money held in each of {', '.join(series)}, negative if short and "
+            f"not all zero; got {position!r}"
+        )
+    return holdings
+
+
+class Forecast:
+    """Simulated futures of the `series`, for 1 to `horizon` dates after the last one.
+
+    With `additive`, a sum of returns is normal given the path of their covariances.
+    """
+
+    def __init__(self, futures: Predictive, series: Sequence[str], additive: bool = False) -> None:
+        self._futures, self._additive = futures, additive
+        self.series = tuple(series)
+        self.simulations, self.horizon = futures.returns.shape[:2]
+
+    def __repr__(self) -> str:
+        return self._brief().to_string(float_format="{:.4g}".format, max_rows=30)
+
+    def _repr_html_(self) -> str:
+        return self._brief().to_html(float_format="{:.4g}".format, max_rows=30)
+
+    def _brief(self) -> pd.DataFrame:
+        return self.table((0.05, 0.95)).filter(regex="^(volatility|return_[mq]|cumulative_q)")
+
+    def _column(self, series: str | None) -> int:
+        if series is None and len(self.series) == 1:
+            return 0
+        if series not in self.series:
+            raise unknown("series", series, self.series)
+        return self.series.index(series)
+
+    def draws(self, quantity: str = "return", series: str | None = None) -> pd.DataFrame:
+        """A row for each future and a column for each horizon, of `return`, `cumulative` or `volatility`."""
+        column = self._column(series)
+        if quantity == "volatility":
+            values = np.sqrt(self._futures.covariance[:, :, column, column])
+        elif quantity == "cumulative":
+            values = self._futures.returns[:, :, column].cumsum(axis=1)
+        elif quantity == "return":
+            values = self._futures.returns[:, :, column].copy()
+        else:
+            raise unknown("quantity", quantity, ("return", "cumulative", "volatility"))
+        return pd.DataFrame(values, columns=self._horizons(), copy=False).rename_axis("draw")
+
+    def _horizons(self) -> pd.Index:
+        return pd.RangeIndex(1, self.horizon + 1, name="horizon")
+
+    def table(self, quantiles: Sequence[float] = QUANTILES, series: str | None = None) -> pd.DataFrame:
+        """By horizon: the mean and quantiles of the volatility, the return and the cumulative return.
+
+        With several series and none chosen, the rows are indexed by series and horizon.
+        """
+        if series is None and len(self.series) > 1:
+            return pd.concat({name: self.table(quantiles, name) for name in self.series}, names=["series"])
+        if not all(0 < level < 1 for level in quantiles):
+            raise InputError(f"quantiles lie between 0 and 1, like 0.05; got {list(quantiles)}")
+        column = self._column(series)
+        mean = self._futures.mean[:, :, column]
+        variance = self._futures.covariance[:, :, column, column].mean(axis=0)
+        moments = {
+            "volatility": {"mean": self.draws("volatility", series).to_numpy().mean(axis=0)},
+            "return": {"mean": mean.mean(axis=0), "sd": np.sqrt(variance + mean.var(axis=0))},
+            "cumulative": {"mean": mean.mean(axis=0).cumsum()},
+        }
+        columns: dict[str, Floats] = {}
+        for quantity, values in moments.items():
+            points = np.quantile(self.draws(quantity, series).to_numpy(), quantiles, axis=0)
+            values |= {f"q{100 * level:g}": row for level, row in zip(quantiles, points, strict=True)}
+            columns |= {f"{quantity}_{name}": row for name, row in values.items()}
+        return pd.DataFrame(columns | {"variance_mean": variance}, self._horizons())
+
+    def covariance(self, horizon: int = 1) -> pd.DataFrame:
+        """The predictive covariance matrix of the returns on one future date."""
+        step = self._step(horizon)
+        spread = np.atleast_2d(np.cov(self._futures.mean[:, step].T, ddof=0))
+        return pd.DataFrame(self._futures.covariance[:, step].mean(axis=0) + spread, self.series, self.series)
+
+    def _step(self, horizon: int) -> int:
+        if (horizon := whole_number("horizon", horizon)) > self.horizon:
+            raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
+        return horizon - 1
+
+    def _law(self, weights: Floats, horizon: int) -> Mixture:
+        """The law of the weighted returns, summed over the first `horizon` dates."""
+        futures, last = self._futures, self._step(horizon)
+        first = 0 if self._additive else last
+        mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
+        variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
+        return Mixture(mean @ weights, np.sqrt(variance), futures.nu)
+
+    def _unit(self, unit: str | None) -> float:
+        if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
+            warnings.warn(
+                f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
+                "Say which they are with unit='fraction' or unit='percent'.",
+                SvlabWarning,
+                stacklevel=3,
+            )
+        if unit is not None and unit not in UNITS:
+            raise unknown("unit", unit, UNITS)
+        return UNITS[unit or "percent"]
+
+    def risk(
+        self,
+        levels: float | Iterable[float] = (0.01, 0.05),
+        *,
+        position: Position | None = None,
+        horizons: int | Iterable[int] | None = None,
+        unit: str | None = None,
+    ) -> pd.DataFrame:
+        """Value at risk and expected shortfall, as positive losses, by holding period and tail probability.
+
+        `horizons` are the holding periods: by default 1 and the whole forecast. `position` is the money held,
+        negative if short; a portfolio gives an amount for each series. `value_at_risk`, its Monte Carlo error
+        `mcse` and `expected_shortfall` are in the units of the returns, on the gross amount held. A position
+        adds them in money, taking the returns as log returns in `unit`: `percent` (default) or `fraction`.
+        One holding is revalued exactly at those returns, and several to first order.
+        """
+        holdings = holdings_of(position, self.series)
+        gross = np.abs(holdings).sum()
+        if horizons is None:
+            horizons = (1, self.horizon)
+        rows = {}
+        for horizon in list(dict.fromkeys(horizons if isinstance(horizons, Iterable) else [horizons])) or [0]:
+            law = self._law(holdings / gross, horizon)
+            for level in tail_probabilities(levels):
+                quantile = law.quantile(level)
+                rows[horizon, level] = (-quantile, law.quantile_error(quantile), -law.mean_below(quantile))
+        index = pd.MultiIndex.from_tuples(rows, names=["horizon", "level"])
+        table = pd.DataFrame(rows.values(), index, ["value_at_risk", "mcse", "expected_shortfall"])
+        if position is not None:
+            scale, side = self._unit(unit), np.sign(holdings.sum())
+            for name in ("value_at_risk", "expected_shortfall"):
+                loss = scale * table[name]
+                single = np.count_nonzero(holdings) == 1
+                table[f"{name}_money"] = gross * (-side * np.expm1(-side * loss) if single else loss)
+        return table
+
+
+def future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
+    if not names:
+        if x is not None and np.size(x):
+            raise InputError("the model has no regressors, so the forecast takes none")
+        return np.empty((horizon, 0))
+    needed = f"the forecast needs x: {horizon} future value(s) of {', '.join(names)}, none missing"
+    try:
+        if isinstance(x, Mapping | pd.DataFrame):
+            columns = {str(name): values for name, values in x.items()}
+            x = np.column_stack([columns[name] for name in names])
+        values = np.array(x, dtype=np.float64, ndmin=1)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(needed) from None
+    if values.ndim == 1:
+        values = values[:, None] if len(names) == 1 else values[None]
+    if values.shape != (horizon, len(names)) or not np.isfinite(values).all():
+        raise InputError(needed)
+    return values
+
+
+def lags_of(model: Model) -> int:
+    """How many past returns the forecast's mean needs."""
+    return model.lags if isinstance(model, SV) else 0
+
+
+def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
+    """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
+    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}
+
+
+def forecast(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    horizon: int = 1,
+    *,
+    x: Any = None,
+    seed: int = 0,
+    simulations: int | None = None,
+) -> Forecast:
+    """Simulate `horizon` dates on from `data`, as the user gave them and not as `model.prepare` returns them.
+
+    `draws` holds the model's parameters and carried columns, chain after chain. They are thinned or repeated
+    evenly to make `simulations` futures. `x` has the regressors of the future dates.
+    """
+    width = len(model.series) * (len(model.series) + 2)
+    horizon = whole_number("horizon", horizon)
+    room = MOST_VALUES // (horizon * width)
+    if room < FEWEST_SIMULATIONS:
+        raise InputError(f"the horizon is at most {MOST_VALUES // (FEWEST_SIMULATIONS * width):,} dates")
+    count = min(room, SIMULATIONS) if simulations is None else whole_number("simulations", simulations)
+    if count > room:
+        raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    regressors = future_regressors(model.regressors, x, horizon) if model.has_volatility else np.empty(0)
+    chosen = spread_evenly(model, draws, count)
+    with np.errstate(over="ignore", invalid="ignore"):
+        futures = model.predict(chosen, data, regressors, rng)
+    if not np.isfinite(futures.returns).all():
+        raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
+    mixed = not isinstance(model, LatentAR1) or model.heavy or model.leverage or lags_of(model) > 0
+    return Forecast(futures, model.series, additive=not mixed)

@@ -1,0 +1,105 @@
+"""Standardised residuals, and tests of what a good model leaves in them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtri
+
+from svlab.errors import InputError
+from svlab.forecasting.filtering import filter_onwards
+from svlab.forecasting.forecast import lags_of, spread_evenly
+from svlab.forecasting.risk import Mixture
+from svlab.models.base import Data, Model
+from svlab.numerics.arrays import Floats
+
+_PARTICLES = 1000
+_SETTLING = 200
+"""The simulated dates that turn the last state into a draw of the first."""
+
+
+def standardised_residuals(
+    model: Model, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data
+) -> Floats:
+    """(y - mean) / volatility by date and series, at the posterior `means` of the parameters and `paths`.
+
+    `data` are as the user gave them. A model without a volatility path is scaled by its residuals' root mean
+    square. A smoothed volatility has seen its own date's return, so these have thinner tails than the errors.
+    """
+    errors = data.y - model.fitted_mean(means, paths, data)
+    if not model.has_volatility:
+        return errors / np.sqrt(np.nanmean(errors**2, axis=0))
+    names = [f"volatility_{name}" for name in model.series] if model.multivariate else ["volatility"]
+    return errors / np.column_stack([paths[name] for name in names])
+
+
+def normal_scores(probabilities: Floats) -> Floats:
+    """Standard normal quantiles, at most about 8 in size."""
+    return ndtri(np.clip(probabilities, 1e-16, 1 - 1e-16))
+
+
+def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:
+    """By date and series: the return's place in its forecast from the dates before, as a normal score.
+
+    If a volatility model is right they are independent and standard normal, whatever its errors, so tests
+    on them have their stated size. The parameters are held at their posterior means.
+    """
+    rng, lead = np.random.default_rng(0), max(1, lags_of(model))
+    y = np.where(np.isnan(data.x).any(axis=1, keepdims=True), np.nan, data.y)
+    before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.zeros((lead, data.x.shape[1])))
+    particles = spread_evenly(model, draws, _PARTICLES)
+    particles |= {name: np.full(_PARTICLES, np.mean(draws[name])) for name in model.parameters}
+    particles |= model.predict(particles, before, np.zeros((_SETTLING, data.x.shape[1])), rng).carried
+    padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.nan_to_num(data.x)]))
+    places = [
+        [
+            Mixture(futures.mean[:, 0, i], np.sqrt(futures.covariance[:, 0, i, i]), futures.nu).cdf(value)
+            for i, value in enumerate(row)
+        ]
+        for (futures, _), row in zip(filter_onwards(model, particles, padded, lead, rng), y, strict=True)
+    ]
+    return normal_scores(np.array(places))
+
+
+def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:
+    """At lags 1 to `lags`: the autocorrelations, and their variances under independence. NaN is a gap."""
+    seen = ~np.isnan(values)
+    count = int(seen.sum())
+    centred = np.where(seen, values - values[seen].mean(), 0.0)
+    products = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)])
+    pairs = np.array([(seen[lag:] & seen[:-lag]).sum() for lag in range(1, lags + 1)])
+    with np.errstate(invalid="ignore"):
+        return products / (centred @ centred), pairs / (count * (count + 2))
+
+
+def ljung_box(values: Floats, lags: int) -> tuple[float, float]:
+    """Ljung and Box's Q and its p-value. A lag with no observed pair does not count."""
+    correlation, variance = autocorrelations(values, lags)
+    used = variance > 0
+    statistic = float((correlation[used] ** 2 / variance[used]).sum())
+    return statistic, float(chdtrc(used.sum(), statistic))
+
+
+def residual_diagnostics(residuals: pd.DataFrame | pd.Series, lags: int = 12) -> pd.DataFrame:
+    """A row for each series: moments, Ljung-Box tests of the residuals and their squares, and Jarque-Bera."""
+    rows = {}
+    for name, column in pd.DataFrame(residuals).items():
+        values = column.to_numpy(dtype=np.float64)
+        seen = values[~np.isnan(values)]
+        if not 1 <= lags < len(seen):
+            raise InputError(f"lags must be at least 1 and fewer than the {len(seen)} residuals; got {lags}")
+        scores = (seen - seen.mean()) / seen.std()
+        skewness, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3
+        normality = len(seen) / 6 * (skewness**2 + kurtosis**2 / 4)
+        row = {"count": len(seen), "mean": seen.mean(), "sd": seen.std(ddof=1)}
+        row |= {"skewness": skewness, "excess_kurtosis": kurtosis}
+        for test, (statistic, p_value) in {
+            "ljung_box": ljung_box(values, lags),
+            "ljung_box_squares": ljung_box(values**2, lags),
+            "jarque_bera": (normality, math.exp(-normality / 2)),
+        }.items():
+            row |= {test: statistic, f"{test}_p": p_value}
+        rows[name] = row
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")

@@ -1,1 +1,0 @@
-"""Running a chain, and what is computed from its draws."""

@@ -1,0 +1,101 @@
+"""Running one chain, in steps that can be watched, interrupted and resumed."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svlab.mcmc.clock import sampling_clock
+from svlab.mcmc.paths import PathRecord
+from svlab.numerics.arrays import Floats
+from svlab.samplers.base import Sampler
+
+
+class Chain:
+    """A sampler's run of `burnin` sweeps that are dropped and `draws` that are kept.
+
+    The sampler is called for `stride` sweeps at a time, and its paths are recorded after each call. The calls
+    depend on `draws` and `burnin` alone, so the draws do not depend on where the chain was interrupted.
+    """
+
+    def __init__(self, sampler: Sampler, draws: int, burnin: int) -> None:
+        began = sampling_clock()
+        self.sampler, self.kept, self.burnin = sampler, draws, burnin
+        self.stride = max(1, round(math.sqrt(draws) / 12))
+        sampler.start()
+        self.record = PathRecord(list(sampler.paths()), len(sampler.data), math.ceil(draws / self.stride))
+        self._vectors = np.zeros((draws, sampler.theta.size))
+        self._done = np.zeros(1, dtype=np.int64)
+        self._seconds = np.array([sampling_clock() - began, 0.0])
+
+    @property
+    def done(self) -> int:
+        """The sweeps made so far, of `total`."""
+        return int(self._done[0])
+
+    @property
+    def total(self) -> int:
+        return self.burnin + self.kept
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time so far, with the warm-up and without compilation."""
+        return float(self._seconds.sum())
+
+    @property
+    def warm_up_seconds(self) -> float:
+        return float(self._seconds[0])
+
+    @property
+    def state(self) -> dict[str, NDArray[Any]]:
+        """The live arrays that make a checkpoint between two calls of `run`."""
+        parts = {"sampler": self.sampler.state, "paths": self.record.state}
+        own = {"vectors": self._vectors, "done": self._done, "seconds": self._seconds}
+        return own | {
+            f"{part}.{key}": array for part, arrays in parts.items() for key, array in arrays.items()
+        }
+
+    def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
+        """Carry on from a copy of this run's `state`. Any other raises ValueError, changing nothing."""
+        state = self.state
+        if {key: array.shape for key, array in state.items()} != {key: saved[key].shape for key in saved}:
+            raise ValueError("the checkpoint belongs to another run")
+        for key, array in state.items():
+            array[...] = saved[key]
+
+    def run(self, seconds: float = math.inf) -> bool:
+        """Go on for one stride or more, until about `seconds` have passed. True once it is finished."""
+        deadline = time.monotonic() + seconds
+        sampler, done = self.sampler, self.done
+        before = sampling_clock()
+        while done < self.total:
+            warming = done < self.burnin
+            stop = min(done + self.stride, self.burnin if warming else self.total)
+            if warming:
+                sampler.warm_up(range(done, stop), self.burnin)
+                if stop == self.burnin:
+                    sampler.counts[:] = 0
+            else:
+                sampler.advance(self._vectors[done - self.burnin : stop - self.burnin])
+                self.record.add(sampler.paths())
+            self._done[0] = done = stop
+            late = time.monotonic() >= deadline
+            if late or done in (self.burnin, self.total):
+                now = sampling_clock()
+                self._seconds[0 if warming else 1] += now - before
+                before = now
+            if late:
+                break
+        return done == self.total
+
+    def draws(self) -> dict[str, Floats]:
+        """The columns of the finished chain: the model's `parameters`, then its `carried` ones."""
+        return self.sampler.model.report(self._vectors)
+
+    def acceptance(self) -> dict[str, float]:
+        """The share of proposals accepted after the warm-up, for each move that made any."""
+        counts = zip(self.sampler.moves, self.sampler.counts.tolist(), strict=True)
+        return {move: accepted / tried for move, (accepted, tried) in counts if tried}

@@ -1,0 +1,58 @@
+"""Checkpoints: the arrays of a run's chains in a NumPy archive, without pickles.
+
+The entry `svlab` holds a JSON header in UTF-8. The others are named `<chain>/<array>`.
+"""
+
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from svlab.mcmc.chain import Chain
+from svlab.storage.files import DamagedFile, NewerFormat, header, parse_header, replacing
+
+_KIND = "checkpoint"
+
+
+def save_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
+    """Store the chains that have been started."""
+    described = json.dumps(header(_KIND) | {"run": run, "chains": len(chains)}).encode()
+    arrays: dict[str, Any] = {
+        f"{number}/{key}": array for number, chain in enumerate(chains) for key, array in chain.state.items()
+    }
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, allow_pickle=False, svlab=np.frombuffer(described, np.uint8), **arrays)
+
+
+@contextmanager
+def _opened(path: Path, run: str) -> Iterator[tuple[Any, int]]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            described = parse_header(path, archive["svlab"].tobytes(), _KIND)
+            if described["run"] != run:
+                raise ValueError
+            yield archive, described["chains"]
+    except NewerFormat:
+        raise
+    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        raise DamagedFile(f"{path} is damaged, or is not this run's checkpoint") from None
+
+
+def started_chains(path: Path, run: str) -> int:
+    """How many chains a checkpoint holds."""
+    with _opened(path, run) as (_, chains):
+        return chains
+
+
+def restore_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
+    """Bring as many fresh chains as were started to where they stood. After an error they are unusable."""
+    with _opened(path, run) as (archive, _):
+        for number, chain in enumerate(chains):
+            prefix = f"{number}/"
+            chain.restore(
+                {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
+            )

@@ -1,0 +1,64 @@
+"""A run is one or more chains of the same sampler on the same data."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from svlab.mcmc.chain import Chain
+    from svlab.models.base import Model
+
+MOST_CHAINS = 256
+MOST_STORED = 250_000_000
+"""The limit on chains times draws times parameters: 2 GB."""
+
+
+class Pooled(NamedTuple):
+    """The output of a run. `columns` are chains by draws."""
+
+    columns: dict[str, Floats]
+    seconds: float
+    acceptance: dict[str, float]
+
+
+def check_storage(model: "Model", chains: int, draws: int) -> None:
+    """Refuse a run whose draws would not fit in memory."""
+    most = MOST_STORED // (chains * len(model.layout))
+    if draws > most:
+        raise InputError(f"{draws:,} draws would not fit in memory; ask for at most {most:,}")
+
+
+def pool(chains: "Sequence[Chain]") -> Pooled:
+    """Put finished chains together."""
+    draws = [chain.draws() for chain in chains]
+    rates = [chain.acceptance() for chain in chains]
+    return Pooled(
+        {name: np.stack([each[name] for each in draws]) for name in draws[0]},
+        sum(chain.seconds for chain in chains),
+        {move: float(np.mean([each[move] for each in rates if move in each])) for move in rates[0]},
+    )
+
+
+def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
+    """A row for each draw: `chain` and `draw`, counted from 0, then the columns."""
+    chains, draws = next(iter(columns.values())).shape
+    chain, draw = np.divmod(np.arange(chains * draws), draws)
+    return {"chain": chain, "draw": draw} | {name: values.ravel() for name, values in columns.items()}
+
+
+def path_columns(paths: Mapping[str, Mapping[str, Floats]]) -> dict[str, Floats]:
+    """The summaries of paths as columns named like `h_mean`."""
+    return {f"{path}_{name}": values for path, parts in paths.items() for name, values in parts.items()}
+
+
+def paths_from(columns: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
+    """The inverse of `path_columns`."""
+    paths: dict[str, dict[str, Floats]] = {}
+    for column, values in columns.items():
+        path, _, statistic = column.rpartition("_")
+        paths.setdefault(path, {})[statistic] = values
+    return paths

@@ -1,0 +1,100 @@
+"""Whether a run found the posterior that a long reference run of an exact sampler found.
+
+Each free parameter is tested three times: its mean, and the shares of its draws below the reference's 5% and
+above its 95% quantile. Every test counts the Monte Carlo errors of both runs. docs/verdict.md gives the rule.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from svlab.mcmc.diagnostics import inefficiency, summarise
+from svlab.numerics.arrays import Floats
+
+AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
+TAIL = 0.05
+LEVEL = 0.0005
+"""The chance that any of a run's tests fails, if its effective draws were known exactly."""
+ENOUGH = 50
+"""The effective draws that a run needs to agree."""
+MOST_DOUBTED, LEAST_DOUBTED = 30, 7
+"""Effective draws that are not counted: a stuck chain can seem to have the first, a drifting one the last."""
+
+Statistics = Mapping[str, Mapping[str, float]]
+"""What `describe` gives, by parameter."""
+
+
+class Verdict(NamedTuple):
+    word: str
+    reason: str
+    discrepancies: dict[str, float]
+    """For each parameter, the worst of its tests, in standard errors."""
+
+
+def describe(draws: Floats) -> dict[str, float]:
+    """The summary of one parameter's chains by draws, with what a verdict needs of its tails."""
+    lower, upper = np.quantile(draws, [TAIL, 1 - TAIL]).tolist()
+    slowest = np.fmax(inefficiency(1.0 * (draws <= lower)), inefficiency(1.0 * (draws >= upper)))
+    return summarise(draws) | {"lower": lower, "upper": upper, "tail_ess": draws.size / float(slowest)}
+
+
+def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
+    """The fewest of any parameter's, in the bulk or a tail: a slow direction drags on every parameter."""
+    sizes = [statistics[name][key] for name in free for key in ("ess", "tail_ess")]
+    return 0.0 if any(map(math.isnan, sizes)) else min(sizes)
+
+
+def _doubted(own: Statistics, reference: Statistics, free: Sequence[str]) -> float:
+    """A stuck chain is narrow, so the wider a run is than the reference, the fewer draws are doubted."""
+    widths = [[each[name]["upper"] - each[name]["lower"] for each in (own, reference)] for name in free]
+    return max(LEAST_DOUBTED, MOST_DOUBTED / max(1, *(run / known for run, known in widths)))
+
+
+def _share_score(share: float, size: float) -> float:
+    """How far a binomial share lies from `TAIL`, as the root of its deviance."""
+    parts = ((share, TAIL), (1 - share, 1 - TAIL))
+    return math.sqrt(max(0.0, 2 * size * sum(seen * math.log(seen / due) for seen, due in parts if seen)))
+
+
+def _tests(
+    draws: Floats, own: Mapping[str, float], reference: Mapping[str, float], size: float
+) -> list[tuple[float, str]]:
+    """The score of each test of one parameter, and what it saw."""
+    gap = abs(own["mean"] - reference["mean"]) / max(own["sd"], reference["sd"])
+    tests = [(gap * math.sqrt(size), f"a mean of {own['mean']:.4g}, against {reference['mean']:.4g}")]
+    for beyond, side in ((draws < reference["lower"], "below"), (draws > reference["upper"], "above")):
+        share = np.count_nonzero(beyond) / draws.size
+        seen = f"{share:.1%} of its draws {side} the central 90% interval, against {TAIL:.0%}"
+        tests.append((_share_score(share, size), seen))
+    return tests
+
+
+def judge(
+    draws: Mapping[str, Floats], own: Statistics, reference: Statistics, free: Sequence[str]
+) -> Verdict:
+    """Hold a run's draws of the free parameters against the reference run."""
+    if not free:
+        return Verdict("", "Every parameter is fixed.", {})
+    size, known = effective_draws(own, free), effective_draws(reference, free)
+    if known < ENOUGH:
+        remedy = "lengthen it, as in `verdict: {draws: 100000}`"
+        return Verdict(TOO_SHORT, f"The reference run has only {known:.0f} effective draws; {remedy}.", {})
+    short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
+    if size <= (doubted := _doubted(own, reference, free)):
+        return Verdict(TOO_SHORT, short, {})
+    joint = 1 / (1 / (size - doubted) + 1 / (known - MOST_DOUBTED))
+    worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
+    scores = {name: score for name, (score, _) in worst.items()}
+    name = max(free, key=scores.__getitem__)
+    limit = -NormalDist().inv_cdf(LEVEL / (2 * 3 * len(free)))
+    if scores[name] > limit:
+        reason = f"{name} has {worst[name][1]} in the reference run: {scores[name]:.1f} standard errors."
+        return Verdict(DISAGREES, reason, scores)
+    if size < ENOUGH:
+        return Verdict(TOO_SHORT, short, scores)
+    return Verdict(
+        AGREES, f"Means and tails are within {scores[name]:.1f} standard errors of the reference run.", scores
+    )

@@ -1,0 +1,1 @@
+"""Tables, figures, pages and the terminal. Nothing here knows a model."""

@@ -1,0 +1,128 @@
+"""Arrangements of several plots that both a fit's report and a study's use."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from svlab.mcmc.diagnostics import autocorrelation, inefficiency
+from svlab.render import plots
+from svlab.render.figure import COLOURS
+from svlab.render.plots import Floats
+from svlab.render.text import plot_text, symbol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+View = Literal["trace", "acf", "histogram"]
+VIEWS: dict[View, tuple[str, str]] = {
+    "trace": ("Trace", "Draw"),
+    "acf": ("Autocorrelation", "Lag"),
+    "histogram": ("Histogram", "Value"),
+}
+
+
+class Layer(NamedTuple):
+    """One run's chains by draws. Without a colour, each chain has its own."""
+
+    draws: Floats
+    colour: str | None = None
+
+
+def grid(figure: "Figure", count: int, across: int) -> list["Axes"]:
+    """`count` axes in rows of `across`."""
+    across = min(across, count)
+    return [figure.add_subplot(-(-count // across), across, place + 1) for place in range(count)]
+
+
+def grid_height(count: int, across: int, each: float) -> float:
+    """The inches for a `grid` whose rows are `each` high, with a legend."""
+    return 0.45 + each * -(-count // across)
+
+
+def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "") -> None:
+    """A legend above the panels: a line for each name's colour, and a name for black dashes."""
+    from matplotlib.lines import Line2D
+
+    lines = {name: Line2D([], [], color=colour, linewidth=2) for name, colour in colours.items() if name}
+    if dashed:
+        lines[dashed] = Line2D([], [], color="black", linestyle="--", linewidth=0.8)
+    if lines:
+        fitting = max(1, int(figure.get_figwidth() * 19 / (max(map(len, lines)) + 8)))
+        rows = -(-len(lines) // fitting)
+        names = [plot_text(name) for name in lines]
+        figure.legend(lines.values(), names, loc="outside upper center", ncols=-(-len(lines) // rows))
+
+
+def few_ticks(axes: "Axes", most: int = 4) -> None:
+    """Fewer numbers on the axes of a small panel."""
+    axes.locator_params(nbins=most, steps=[1, 2, 2.5, 5, 10])
+
+
+def without_heights(axes: "Axes") -> None:
+    """Drop the vertical axis, where only shapes matter."""
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+
+
+def _autocorrelations(axes: "Axes", layers: Sequence[Layer], lags: int | None) -> None:
+    """By default the lags cover the slowest decay."""
+    moving = [(layer, factor) for layer in layers if np.isfinite(factor := inefficiency(layer.draws))]
+    lags = lags or int(np.clip(3 * max((factor for _, factor in moving), default=0), 40, 2000))
+    for (draws, colour), _ in moving:
+        correlations = autocorrelation(draws)[: lags + 1]
+        if len(layers) == 1:
+            plots.acf(axes, correlations, 0, colour or COLOURS[0])
+        else:
+            axes.plot(correlations, color=colour)
+    axes.axhline(0, color="black", linewidth=0.5)
+    axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
+
+
+def chain_view(
+    axes: "Axes", view: View, layers: Sequence[Layer], truth: float | None = None, lags: int | None = None
+) -> None:
+    """A view of one parameter in one or more runs, the widest at the back."""
+    few_ticks(axes)
+    layers = sorted(layers, key=lambda layer: -layer.draws.std())
+    if view == "acf":
+        _autocorrelations(axes, layers, lags)
+    elif view == "trace":
+        for draws, colour in layers:
+            plots.trace(axes, draws, truth, colour)
+    else:
+        for draws, colour in layers:
+            plots.histogram(axes, draws, truth, colour or COLOURS[0], same_height=len(layers) > 1)
+        without_heights(axes)
+
+
+def chain_grid(
+    figure: "Figure",
+    parameters: Mapping[str, Sequence[Layer]],
+    truth: Mapping[str, float],
+    views: Sequence[View] = tuple(VIEWS),
+    lags: int | None = None,
+) -> None:
+    """A row for each parameter, and a column for each view."""
+    widths = [1.5 if view == "trace" else 1 for view in views]
+    rows = figure.subplots(len(parameters), len(views), squeeze=False, width_ratios=widths)
+    for row, (name, layers) in zip(rows, parameters.items(), strict=True):
+        for axes, view in zip(row, views, strict=True):
+            chain_view(axes, view, layers, truth.get(name), lags)
+        plots.label(row[0], y=symbol(name))
+    for top, bottom, view in zip(rows[0], rows[-1], views, strict=True):
+        plots.label(top, VIEWS[view][0])
+        plots.label(bottom, x=VIEWS[view][1])
+
+
+def chain_panels_height(parameters: int) -> float:
+    """The height in inches that suits `chain_panels`."""
+    return 0.55 + 1.05 * parameters
+
+
+def chain_panels(
+    figure: "Figure", draws: Mapping[str, Floats], truth: Mapping[str, float] | None = None
+) -> None:
+    """The trace, autocorrelation and histogram of each parameter's chains by draws."""
+    chain_grid(figure, {name: [Layer(np.atleast_2d(chains))] for name, chains in draws.items()}, truth or {})

@@ -1,0 +1,159 @@
+"""A captioned table as a value, and what its cells show. `table_formats` writes it out."""
+
+# ruff: noqa: RUF001
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
+
+Tone = Literal["", "good", "bad", "caution", "quiet"]
+HOLE = "–"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
+
+    `digits` fixes the decimals of this cell, as for a number quoted from print.
+    """
+
+    value: Any
+    spread: float | None = None
+    tone: Tone = ""
+    strong: bool = False
+    digits: int | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
+
+    `spread` names the numbers in brackets, which get a column of their own in CSV.
+    """
+
+    title: str
+    group: str = ""
+    format: str = ""
+    spread: str = "sd"
+
+
+class Shown(NamedTuple):
+    """A cell as a reader sees it."""
+
+    text: str
+    tone: Tone
+    strong: bool
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or type(value).__name__ in ("NAType", "NaTType") or value != value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def number(value: float, format: str = "") -> str:
+    """A number for reading: by the format spec, or else with three significant digits and every whole one."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if not format:
+        size = abs(value)
+        if isinstance(value, Integral) or size == 0 or 99.95 <= size < 1e9:
+            format = ",.0f"
+        else:
+            format = "#.3g" if 1e-4 <= size < 1e9 else ".2e"
+    text = f"{value:{format}}"
+    return (text if text.strip("-0.%") else text.removeprefix("-")).replace("-", "−")
+
+
+def plain(value: Any) -> str:
+    """A value that is not a measurement, as text. Midnight is left off a date."""
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _text(cell: Cell, format: str, is_key: bool) -> str:
+    if is_missing(cell.value):
+        return HOLE
+    if not is_number(cell.value) or (is_key and not format):
+        return plain(cell.value)
+    if cell.digits is not None:
+        format = f",.{max(0, cell.digits - 2)}%" if format.endswith("%") else f",.{cell.digits}f"
+    if cell.spread is None or is_missing(cell.spread):
+        return number(cell.value, format)
+    if not format and 1e-5 < cell.spread < math.inf:
+        format = f",.{max(0, 1 - math.floor(math.log10(cell.spread)))}f"
+    return f"{number(cell.value, format)} ({number(cell.spread, format)})"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text, numbers, dates or `Cell`s. None and NaN are holes, and "" is a cell that does not apply.
+
+    The first `keys` columns label the rows. Where there are several, a label is not repeated down its column,
+    and a rule parts the values of the first. `name` becomes the stem of the files.
+    """
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    keys: int = 1
+    warning: str = ""
+    """Shown after the title, and in CSV, which has no title, in a column of its own."""
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise ValueError(f"every row of the table {self.name!r} needs {len(self.columns)} cells")
+
+    @property
+    def full_title(self) -> str:
+        return f"{self.title}. {self.warning}" if self.warning else self.title
+
+    def cells(self) -> list[list[Cell]]:
+        return self._cells
+
+    @cached_property
+    def _cells(self) -> list[list[Cell]]:
+        return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]
+
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers and so is aligned right."""
+        return [any(is_number(row[place].value) for row in self._cells) for place in range(len(self.columns))]
+
+    def groups(self) -> list[tuple[str, int]]:
+        """The upper headings with the number of columns under each, or nothing if no column has one."""
+        spans = [
+            (group, len(list(under))) for group, under in groupby(column.group for column in self.columns)
+        ]
+        return spans if any(group for group, _ in spans) else []
+
+    def shown(self) -> list[tuple[bool, list[Shown]]]:
+        """Each row as it is read, after whether a rule goes above it."""
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> list[tuple[bool, list[Shown]]]:
+        above: list[str] = []
+        rows = []
+        for row in self._cells:
+            texts = [
+                _text(cell, column.format, place < self.keys)
+                for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
+            ]
+            repeated = 0
+            while above and repeated < self.keys - 1 and texts[repeated] == above[repeated]:
+                repeated += 1
+            ruled = bool(above) and self.keys > 1 and not repeated
+            above = texts
+            visible = [""] * repeated + texts[repeated:]
+            cells = [Shown(text, cell.tone, cell.strong) for text, cell in zip(visible, row, strict=True)]
+            rows.append((ruled, cells))
+        return rows

@@ -1,0 +1,35 @@
+"""Output. Text is never read as markup, and control characters in it never reach the terminal."""
+
+import re
+import shutil
+import sys
+import textwrap
+from typing import TextIO
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def _write(text: str, stream: TextIO) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def say(text: str = "") -> None:
+    """Print a result, to standard output."""
+    _write(text, sys.stdout)
+
+
+def note(text: str) -> None:
+    """Print progress, a warning or an error, to standard error."""
+    _write(text, sys.stderr)
+
+
+def paragraph(text: str, indent: int = 0) -> str:
+    """Text wrapped to the terminal. Lines after the first are indented."""
+    width = max(min(shutil.get_terminal_size((100, 24)).columns, 100), indent + 30)
+    return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """A replacement for `warnings.showwarning` that leaves out the source line."""
+    note(f"Warning: {message}")

@@ -1,0 +1,102 @@
+"""Keeping text as text wherever it is written. Everything in a report is plain Unicode until it gets here."""
+
+# ruff: noqa: RUF001
+import functools
+import hashlib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from svlab.wording import one_line
+
+_GREEK = {
+    "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "eta": "η", "theta": "θ",
+    "kappa": "κ", "lambda": "λ", "mu": "μ", "nu": "ν", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ",
+    "chi": "χ", "psi": "ψ", "omega": "ω",
+}  # fmt: skip
+_MATHS = {letter: rf"\{name}" for name, letter in _GREEK.items()} | {
+    "²": "^2", "−": "-", "×": r"\times", "±": r"\pm", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx",
+    "∞": r"\infty", "→": r"\to", "·": r"\cdot", "<": "<", ">": ">", "|": "|", "\\": r"\backslash",
+}  # fmt: skip
+_LATEX = (
+    {sign: f"${command}$" for sign, command in _MATHS.items()}
+    | {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {
+        "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}", "*": "{*}",
+        "`": r"\textasciigrave{}", '"': "''", "–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''",
+        "…": r"\ldots{}", "£": r"\pounds{}", "€": r"\texteuro{}", "¥": r"\textyen{}", "ß": r"\ss{}",
+        "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}", "Æ": r"\AE{}",
+    }
+)  # fmt: skip
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~.\"rHvc", strict=True)
+)
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
+LONGEST_FILE_NAME = 100
+
+
+def symbol(parameter: str) -> str:
+    """A parameter's name as a paper prints it: `sigma2` is σ² and `beta_jpm` is β[jpm]."""
+    found = re.fullmatch(r"([a-z]+)(\d*)(?:_(.+))?", parameter, flags=re.DOTALL)
+    if not found or found[1] not in _GREEK:
+        return parameter
+    name, digits, index = found.groups("")
+    return (
+        _GREEK[name]
+        + ("²" if digits == "2" and name in ("sigma", "tau") else digits)
+        + (index and f"[{index}]")
+    )
+
+
+def _latex_sign(sign: str) -> str:
+    if sign in _LATEX or sign.isascii():
+        return _LATEX.get(sign, sign)
+    letter, *marks = list(unicodedata.normalize("NFD", sign))
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return rf"\ifdefined\Umathchar {sign}\else{{[}}U+{ord(sign):04X}{{]}}\fi{{}}"
+
+
+@functools.lru_cache(4096)
+def latex_text(text: str) -> str:
+    """LaTeX that prints the text. A character that pdflatex lacks is shown there by its code point."""
+    signs = unicodedata.normalize("NFC", one_line(text))
+    merged = re.sub(r"(?<=[a-z])\$\$\^2", "^2", "".join(map(_latex_sign, signs)))
+    return re.sub(r"(?<!\\)\$\$", "${}$", merged)
+
+
+@functools.lru_cache(4096)
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$~&#])", r"\\\1", one_line(text))
+
+
+def plot_text(text: str) -> str:
+    """A label that matplotlib neither reads as mathematics nor leaves out of a legend."""
+    escaped = "\n".join(map(one_line, text.split("\n"))).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def file_name(text: str) -> str:
+    """A lower-case stem of letters, digits and hyphens that is safe on every file system and in LaTeX."""
+    spelt = "".join({letter: name for name, letter in _GREEK.items()}.get(sign, sign) for sign in text)
+    letters = "".join(
+        sign for sign in unicodedata.normalize("NFKD", spelt) if not unicodedata.combining(sign)
+    )
+    stem = "-".join(re.findall(r"[a-z0-9]+", letters.lower()))
+    if not stem or len(stem) > LONGEST_FILE_NAME or _RESERVED_ON_WINDOWS.fullmatch(stem):
+        digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
+        return f"{stem[: LONGEST_FILE_NAME - 9]}-{digest}".lstrip("-")
+    return stem
+
+
+def file_names(texts: Iterable[str]) -> list[str]:
+    """The `file_name` of each text, with a number after any that repeats an earlier one."""
+    taken: dict[str, None] = {}
+    for text in texts:
+        stem = name = file_name(text)
+        copy = 1
+        while name in taken:
+            copy += 1
+            name = f"{stem}-{copy}"
+        taken[name] = None
+    return list(taken)

@@ -1,0 +1,267 @@
+"""From a study's entries to its runs. Every mistake in the entries is found here, before any job starts."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from svlab.errors import unknown
+from svlab.mcmc import paths
+from svlab.mcmc.diagnostics import COLUMNS
+from svlab.models.base import Data, Model
+from svlab.study.config.methods import (
+    MODEL_KEYS,
+    SAMPLER_KEYS,
+    ModelPoint,
+    SamplerPoint,
+    entry_of,
+    model_sweeps,
+    sampler_sweeps,
+    shown,
+)
+from svlab.study.config.nodes import Node
+from svlab.study.config.schema import Experiment, Study, constant, plain
+from svlab.study.config.sources import Source, data_entries
+from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
+from svlab.study.tasks import Task, task_class
+
+MOST_RUNS = 1_000_000
+REFERENCE_RUN: dict[str, Any] = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}
+_TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
+    *COLUMNS,
+    *LENGTH_KEYS,
+    *("run", "length", "kind", "exact", "posterior", "status", "error", "verdict", "reason", "seconds"),
+    *("is_reference", "stand_in", "reference_mean", "ess_per_second", "model_name", "sampler_name"),
+    *("acceptance", "parameter", "derived", "fixed", "truth", "discrepancy"),
+}
+"""Columns of the summary. An option with such a name gets `model_` or `sampler_` before it."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A row for each experiment and run, references included, and the real data sets by their text."""
+
+    runs: list[Run]
+    observed: dict[str, Source]
+    stand_ins: dict[str, None]
+    """How to get each data set that a simulation replaces."""
+
+
+def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) -> tuple[float, float, float]:
+    """Roughly the seconds, the bytes of memory and the bytes of disk that a run takes."""
+    chains, draws = point.lengths["chains"], point.lengths["draws"]
+    values = (1 + len(model.series)) * length
+    particles = getattr(point.configure(model).settings, "particles", 0)
+    sample = min(paths.MOST_VALUES, values * min(paths.MOST_PATHS, draws))
+    stored = 8 * chains * draws * (len(model.parameters) + len(model.carried))
+    calls = chains * 12 * math.sqrt(draws)
+    return (
+        point.seconds(model, length) + 0.005 + 5e-8 * stored + calls * (2e-5 + 8e-9 * values),
+        chains * (10 * sample + length * (400 + 24 * particles)) + 20 * stored,
+        5000 + stored + keeps_paths * 4 * values * (2 + len(paths.QUANTILES)),
+    )
+
+
+class _Block:
+    """One experiment, with its entries checked and counted but not yet multiplied out."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        settings = experiment.settings
+        self.experiment, self.seeds, self.paths = experiment, experiment.seeds, settings["paths"].boolean()
+        self.task = self._task(settings["task"]) if "task" in settings else None
+        hooks = type(self.task[1]) if self.task else Task
+        self.models = model_sweeps(settings["models"], hooks)
+        kinds = dict.fromkeys(sweep.kind for sweep in self.models)
+        self.samplers = {kind: sampler_sweeps(settings["samplers"], settings, kind, hooks) for kind in kinds}
+        self.data = data_entries(settings["data"], hooks)
+        methods = sum(model.size * each.size for model in self.models for each in self.samplers[model.kind])
+        self.size = sum(entry.size for entry in self.data) * methods * len(self.seeds)
+
+    @staticmethod
+    def _task(node: Node) -> tuple[str, Task]:
+        options = entry_of(node)
+        with node.blamed():
+            name = options.pop("name", constant("", node)).text()
+            return name, task_class(name).parse(plain(options), name)
+
+    def reference(self, kind: type[Model]) -> SamplerPoint | None:
+        """The sampler that this experiment's runs of a model are held against."""
+        node = self.experiment.settings["verdict"]
+        detailed = isinstance(node.value, dict)
+        if self.task or not (detailed or node.boolean()):
+            return None
+        settings = {key: constant(value, node) for key, value in REFERENCE_RUN.items()}
+        settings |= node.mapping(REFERENCE_RUN) if detailed else {}
+        sweeps = sampler_sweeps(settings["sampler"], settings, kind, Task)
+        if sum(sweep.size for sweep in sweeps) > 1:
+            raise settings["sampler"].error("the reference is one sampler, so nothing in it may sweep")
+        return next(iter(sweeps[0]))
+
+    def cells(self) -> Iterator[tuple[Source, ModelPoint, Sequence[SamplerPoint], SamplerPoint | None]]:
+        """Each data set and model, with its samplers and its reference."""
+        models = [point for sweep in self.models for point in sweep]
+        samplers = {
+            kind: [point for each in sweeps for point in each] for kind, sweeps in self.samplers.items()
+        }
+        references = {kind: self.reference(kind) for kind in self.samplers}
+        for entry in self.data:
+            for data in entry.points(models):
+                for model in models:
+                    yield data.for_model(model), model, samplers[model.kind], references[model.kind]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One data set and model of an experiment. `text` specifies the model."""
+
+    source: Source
+    model: Model
+    text: str
+    notes: dict[str, Any]
+    paths: bool
+
+    def template(self, point: SamplerPoint, axes: dict[str, Any]) -> Run:
+        """A sampler's run, still without its id and seeds."""
+        notes = json.dumps(self.notes | {"axes": self.notes["axes"] | axes, "file": point.file})
+        demands = _demands(point, self.model, self.source.length, self.paths)
+        sampler = point.configure(self.model).text
+        return Run(
+            "", CHAIN, self.source.text, 0, self.text, sampler, "null", None, "", self.paths, notes, *demands
+        )
+
+    def references(self, point: SamplerPoint, seeds: Sequence[int]) -> dict[int, Run]:
+        """The reference runs, by the seed of their data."""
+        if not (spec := point.configure(self.model).spec)["exact"]:
+            raise point.node.error(f"the reference must be exact, and {spec['name']} is not")
+        run, pinned = self.template(point, {"sampler": REFERENCE}), self.source.seed
+        runs = {}
+        for seed in seeds if pinned is None else [pinned]:
+            name = name_of(REFERENCE, run.data, run.model, run.sampler, seed)
+            own = seed if pinned is None else None
+            runs[seed] = run._replace(id=name, kind=REFERENCE, data_seed=seed, seed=own, reference=name)
+        return runs
+
+
+class _Expansion:
+    """Gathers the runs of the experiments."""
+
+    def __init__(self, study: Study) -> None:
+        self.grid = Grid([], {}, {})
+        self.size = 0
+        self.places: dict[str, str] = {}
+        self.rows: set[tuple[str, str]] = set()
+        models = self._option_columns(study, "model", MODEL_KEYS, _TAKEN)
+        samplers = self._option_columns(study, "sampler", SAMPLER_KEYS, _TAKEN.union(models.values()))
+        self.columns = {"model": models, "sampler": {"particles": "particles"} | samplers}
+
+    @staticmethod
+    def _option_columns(
+        study: Study, owner: str, own: Sequence[str], taken: frozenset[str]
+    ) -> dict[str, str]:
+        """The column of each option that some entry names."""
+        entries = (
+            entry_of(node) for each in study.experiments for node in each.settings[f"{owner}s"].items()
+        )
+        options = (key for entry in entries for key in entry if key not in own)
+        return {key: f"{owner}_{key}" if key in taken else key for key in options}
+
+    def _option_axes(self, owner: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {column: shown(values[key]) for key, column in self.columns[owner].items() if key in values}
+
+    def count(self, more: int, node: Node) -> None:
+        self.size += more
+        if self.size > MOST_RUNS:
+            raise node.error(f"the grid has {self.size:,} runs or more; the limit is {MOST_RUNS:,}")
+
+    def add(self, block: _Block) -> None:
+        derived = block.experiment.settings.get("derived")
+        asked = {node.text(): node for node in derived.items()} if derived and derived.value else {}
+        offered: dict[str, None] = {}
+        for source, point, samplers, reference in block.cells():
+            model, text = point.build(source.series, source.regressors)
+            self._add_source(source, model)
+            own = list(model.derived(dict.fromkeys(model.parameters, 0.5))) if asked else []
+            offered |= dict.fromkeys([*own, *model.parameters])
+            names = {"experiment": block.experiment.name, "model": point.label, "prior": shown(point.prior)}
+            notes = {
+                "axes": names | source.axes | self._option_axes("model", parsed(text)),
+                "derived": [name for name in asked if name in own and name not in model.parameters],
+                "origin": source.origin,
+                "stand_in": source.stand_in,
+            }
+            cell = _Cell(source, model, text, notes, block.paths)
+            references = cell.references(reference, block.seeds) if reference else {}
+            for sampler in samplers:
+                self._add_sampler(block, cell, sampler, references)
+            for run in references.values():
+                self._keep(run)
+        for name, node in asked.items():
+            if name not in offered:
+                raise node.error(unknown("derived parameter", name, offered))
+
+    def _add_source(self, source: Source, model: Model) -> None:
+        if source.stand_in:
+            self.grid.stand_ins[source.stand_in] = None
+        if (table := source.table) is not None:
+            self.grid.observed[source.text] = source
+            with source.node.blamed():
+                model.prepare(Data.of(table[list(source.series)], table[list(source.regressors)]))
+
+    def _add_sampler(
+        self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
+    ) -> None:
+        options = point.configure(cell.model).spec["options"]
+        own = {"sampler": point.label} | self._option_axes("sampler", options)
+        whole = cell.template(point, own)
+        for kind, task, part, seconds in self._parts(block, cell.model, cell.source.length, whole.seconds):
+            template = cell.template(point, own | part) if part else whole
+            template = template._replace(
+                kind=kind, task=task, seconds=seconds, paths=block.paths and kind == CHAIN
+            )
+            content = name_of(kind, template.data, template.model, template.sampler, task)
+            self._claim([cell.notes["axes"], own, part, point.lengths], content, point.node)
+            for seed in block.seeds:
+                data_seed = seed if cell.source.seed is None else cell.source.seed
+                reference = references[data_seed].id if references else ""
+                name = name_of(content, data_seed, seed)
+                self._keep(template._replace(id=name, seed=seed, data_seed=data_seed, reference=reference))
+
+    def _parts(
+        self, block: _Block, model: Model, length: int, seconds: float
+    ) -> list[tuple[str, str, dict[str, int], float]]:
+        """The kind, task, further axes and seconds of each run that one seed makes."""
+        if not block.task:
+            return [(CHAIN, "null", {}, seconds)]
+        (name, task), node = block.task, block.experiment.settings["task"]
+        with node.blamed():
+            parts = task.parts(model, length)
+        self.count((len(parts) - 1) * len(block.seeds), node)
+        spec = {"options": task.model_dump(mode="json"), "revision": task.revision}
+        return [
+            (name, canonical(spec | {"part": part}), part, task.seconds(part, length, seconds))
+            for part in parts
+        ]
+
+    def _claim(self, description: object, content: str, node: Node) -> None:
+        """Refuse two different runs that no table could tell apart."""
+        if self.places.setdefault(name_of(description), content) != content:
+            raise node.error(
+                "two entries of data, models or samplers look alike; give them different `label`s"
+            )
+
+    def _keep(self, run: Run) -> None:
+        if (run.id, run.notes) not in self.rows:
+            self.rows.add((run.id, run.notes))
+            self.grid.runs.append(run)
+
+
+def expand(study: Study) -> Grid:
+    """Every run of a study, in the order of its entries."""
+    expansion = _Expansion(study)
+    blocks = [_Block(experiment) for experiment in study.experiments]
+    for block in blocks:
+        expansion.count(block.size, block.experiment.node)
+    for block in blocks:
+        expansion.add(block)
+    return expansion.grid

@@ -1,0 +1,201 @@
+"""The entries under `models` and `samplers`, as points of the grid."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from svlab.errors import InputError, unknown
+from svlab.mcmc.runs import MOST_CHAINS, check_storage
+from svlab.models.base import Model
+from svlab.samplers.base import Sampler
+from svlab.samplers.plugins import samplers_in, source_digest
+from svlab.settings import Settings
+from svlab.study.config.nodes import Node
+from svlab.study.config.schema import Sweep, constant, plain
+from svlab.study.runs import LENGTH_KEYS, canonical
+from svlab.study.tasks import Task
+
+MODEL_KEYS = ("name", "label", "prior")
+SAMPLER_KEYS = ("name", "label", "file", *LENGTH_KEYS)
+_RANGES = {"chains": (1, MOST_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
+
+
+def entry_of(node: Node) -> dict[str, Node]:
+    """An entry's keys. A bare word is its name, or its file."""
+    if isinstance(node.value, dict):
+        return node.mapping()
+    return {"file" if node.text().endswith(".py") else "name": node}
+
+
+def shown(value: Any) -> Any:
+    """A setting as a cell of a table."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {shown(inner)}" for key, inner in value.items()) or "default"
+    return json.dumps(value) if isinstance(value, list) else value
+
+
+def _check_options(entry: Mapping[str, Node], own: tuple[str, ...], owner: str, options: list[str]) -> None:
+    for key, node in entry.items():
+        if key not in own and key not in options:
+            raise node.error(unknown(f"option of {owner}", key, dict.fromkeys([*options, *own])))
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPoint:
+    """A model with its prior and options, for series whose names the data will give."""
+
+    node: Node
+    kind: type[Model]
+    label: str
+    prior: Any
+    options: dict[str, Any]
+    _built: dict[Any, tuple[Model, str]] = field(default_factory=dict)
+
+    def build(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> tuple[Model, str]:
+        """The model, and the text that specifies it."""
+        if (series, regressors) not in self._built:
+            with self.node.blamed():
+                model = self.kind(self.prior, series=series, regressors=regressors, **self.options)
+            self._built[series, regressors] = model, canonical(model.spec() | {"revision": model.revision})
+        return self._built[series, regressors]
+
+
+class ModelSweep:
+    """One model of an entry, with every prior and value of its options."""
+
+    def __init__(self, node: Node, name: Node, task: type[Task]) -> None:
+        entry = entry_of(node)
+        with name.blamed():
+            self.kind = task.model_class(name.text())
+        _check_options(entry, MODEL_KEYS, name.text(), list(self.kind.Options.model_fields))
+        self.node, self.label = node, entry.get("label", name).text()
+        priors = entry["prior"].items() if "prior" in entry else [constant({}, node)]
+        self.priors = [Sweep({} if prior.value == "default" else prior.mapping()) for prior in priors]
+        self.options = Sweep({key: value for key, value in entry.items() if key not in MODEL_KEYS})
+        self.size = sum(prior.size for prior in self.priors) * self.options.size
+
+    def __iter__(self) -> Iterator[ModelPoint]:
+        for priors in self.priors:
+            for prior in priors:
+                for options in self.options:
+                    yield ModelPoint(self.node, self.kind, self.label, plain(prior), plain(options))
+
+
+def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
+    sweeps = []
+    for node in models.items():
+        if "name" not in (entry := entry_of(node)):
+            raise node.error("a model needs a `name`, such as sv")
+        sweeps += [ModelSweep(node, name, task) for name in entry["name"].items()]
+    return sweeps
+
+
+@dataclass(frozen=True)
+class Method:
+    """A sampler set up for one model. `text` specifies it."""
+
+    settings: Settings
+    spec: dict[str, Any]
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class SamplerPoint:
+    """A sampler with its options and the lengths of its chains. `kind` is None if the model needs none."""
+
+    node: Node
+    kind: type[Sampler] | None
+    label: str
+    options: dict[str, Any]
+    lengths: dict[str, int]
+    _methods: dict[Model, Method] = field(default_factory=dict)
+
+    def configure(self, model: Model) -> Method:
+        if model not in self._methods:
+            self._methods[model] = self._configure(model)
+        return self._methods[model]
+
+    def _configure(self, model: Model) -> Method:
+        if self.kind is None:
+            spec = {"name": "", "options": {}, "exact": True} | dict.fromkeys(LENGTH_KEYS, 0)
+            return Method(Settings(), spec, canonical(spec))
+        with self.node.blamed():
+            settings = self.kind.configure(model, self.options)
+            check_storage(model, self.lengths["chains"], self.lengths["draws"])
+        spec = {
+            "name": self.kind.name,
+            "revision": self.kind.revision,
+            "source": source_digest(self.kind),
+            "options": settings.model_dump(mode="json"),
+            "exact": self.kind.is_exact(settings),
+        } | self.lengths
+        return Method(settings, spec, canonical(spec))
+
+    def seconds(self, model: Model, length: int) -> float:
+        """Roughly how long a run takes."""
+        if self.kind is None:
+            return 0.0
+        with self.node.blamed():
+            sweep = self.kind.cost(model, self.configure(model).settings, length)
+        return self.lengths["chains"] * (self.lengths["draws"] + self.lengths["burnin"]) * sweep
+
+    @property
+    def file(self) -> str:
+        """The researcher's file that holds the sampler, if one does."""
+        entry = entry_of(self.node)
+        return str(entry["file"].file_path()) if "file" in entry else ""
+
+
+class SamplerSweep:
+    """One sampler of an entry, with every value of the options that it has."""
+
+    def __init__(self, node: Node, kind: type[Sampler] | None, shared: Mapping[str, Node]) -> None:
+        entry = {key: shared[key] for key in ("particles", *LENGTH_KEYS) if key in shared} | entry_of(node)
+        self.node, self.kind = node, kind
+        self.label = "" if kind is None else entry["label"].text() if "label" in entry else kind.name
+        own = [*LENGTH_KEYS, *(kind.Options.model_fields if kind else ())]
+        self.settings = Sweep({key: value for key, value in entry.items() if key in own})
+        self.size = self.settings.size
+
+    def __iter__(self) -> Iterator[SamplerPoint]:
+        for options in self.settings:
+            lengths = {key: options.pop(key).integer(*_RANGES[key]) for key in LENGTH_KEYS}
+            yield SamplerPoint(self.node, self.kind, self.label, plain(options), lengths)
+
+
+def _from_file(entry: Mapping[str, Node]) -> list[type[Sampler] | None]:
+    with entry["file"].blamed():
+        found = samplers_in(entry["file"].file_path())
+    for name in entry["name"].items() if "name" in entry else []:
+        if name.text() not in found:
+            raise name.error(unknown(f"sampler of {entry['file'].text()}", name.text(), found))
+    return [found[name.text()] for name in entry["name"].items()] if "name" in entry else [*found.values()]
+
+
+def _named(name: Node, model: type[Model], task: type[Task]) -> type[Sampler] | None:
+    with name.blamed():
+        try:
+            return task.sampler_class(name.text(), model)
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"the sampler {name.text()} cannot be imported: {error}") from None
+
+
+def sampler_sweeps(
+    samplers: Node, shared: Mapping[str, Node], model: type[Model], task: type[Task]
+) -> list[SamplerSweep]:
+    """The samplers for one class of models. `shared` has the defaults of the lengths and of `particles`."""
+    sweeps = []
+    for node in samplers.items():
+        entry = entry_of(node)
+        if "file" in entry:
+            kinds = _from_file(entry)
+        elif "name" in entry:
+            kinds = [_named(name, model, task) for name in entry["name"].items()]
+        else:
+            raise node.error("a sampler needs a `name`, such as auto, or a `file`")
+        if present := [kind for kind in kinds if kind]:
+            options = [key for kind in present for key in kind.Options.model_fields]
+            _check_options(entry, SAMPLER_KEYS, " or ".join(kind.name for kind in present), options)
+        sweeps += [SamplerSweep(node, kind, shared) for kind in kinds]
+    return sweeps

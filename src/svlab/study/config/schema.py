@@ -1,0 +1,151 @@
+"""The keys of a study file, and which value holds where.
+
+Later wins: the top level, its `quick`, an experiment, its `quick`. Any mapping inside `data`, `models` and
+`samplers` may have a `quick` too. At full scale every `quick` is ignored.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from svlab.errors import unknown
+from svlab.study.config.nodes import Node, read_document
+from svlab.study.runs import LENGTH_KEYS
+
+SCALES = ("quick", "full")
+GRID_KEYS = (
+    *("data", "models", "samplers", "particles", "seeds"),
+    *LENGTH_KEYS,
+    *("derived", "paths", "verdict", "task"),
+)
+_STUDY_KEYS = ("title", "description", *GRID_KEYS, "quick", "experiments", "report", "anchors")
+_DEFAULTS = {
+    "models": "sv",
+    "samplers": "auto",
+    "seeds": 1,
+    "chains": 1,
+    "draws": 5000,
+    "burnin": 500,
+    "paths": True,
+    "verdict": True,
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One grid. `settings` has every key that has a default, and `data`."""
+
+    name: str
+    node: Node
+    settings: Mapping[str, Node]
+
+    @property
+    def seeds(self) -> Sequence[int]:
+        node = self.settings["seeds"]
+        if isinstance(node.value, list):
+            return list(dict.fromkeys(item.integer(0) for item in node.items()))
+        return range(1, node.integer() + 1)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study file at one scale. It is `shortened` if a `quick` took effect."""
+
+    root: Node
+    title: str
+    description: str
+    scale: str
+    shortened: bool
+    experiments: Sequence[Experiment]
+    report: Any
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Settings of which each list is an axis."""
+
+    settings: Mapping[str, Node]
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(node.items()) for node in self.settings.values())
+
+    @property
+    def swept(self) -> list[str]:
+        return [key for key, node in self.settings.items() if isinstance(node.value, list)]
+
+    def __iter__(self) -> Iterator[dict[str, Node]]:
+        for values in itertools.product(*(node.items() for node in self.settings.values())):
+            yield dict(zip(self.settings, values, strict=True))
+
+
+def plain(settings: Mapping[str, Node]) -> dict[str, Any]:
+    return {key: node.plain() for key, node in settings.items()}
+
+
+def constant(value: Any, near: Node) -> Node:
+    """A value that the file does not spell out, blamed on a node that it does."""
+    return dataclasses.replace(near, value=value, written=str(value))
+
+
+class _Scaler:
+    """Applies or drops each `quick`."""
+
+    def __init__(self, scale: str) -> None:
+        self.quick, self.shortened = scale == "quick", False
+
+    def mapping(self, node: Node, keys: Collection[str] | None = None) -> dict[str, Node] | None:
+        """The mapping at this scale, or None if it is skipped."""
+        own = node.mapping(keys and (*keys, "quick"))
+        if quick := own.pop("quick", None):
+            if quick.value != "skip" and not isinstance(quick.value, dict):
+                raise quick.error("expected `skip`, or the settings to change, like {draws: 1000}")
+            changes = None if quick.value == "skip" else quick.mapping(keys)
+            if self.quick:
+                self.shortened = True
+                return None if changes is None else own | changes
+        return own
+
+    def within(self, node: Node) -> Node | None:
+        """The node with everything in it at this scale."""
+        if isinstance(node.value, list):
+            return dataclasses.replace(node, value=list(filter(None, map(self.within, node.value))))
+        if not isinstance(node.value, dict):
+            return node
+        if (own := self.mapping(node)) is None:
+            return None
+        inner = {key: self.within(value) for key, value in own.items()}
+        return None if None in inner.values() else dataclasses.replace(node, value=inner)
+
+
+def read_study(file: Path, scale: str) -> Study:
+    """Read a study file and check its outline. `grid.expand` checks the entries."""
+    if scale not in SCALES:
+        raise unknown("scale", scale, SCALES)
+    root = read_document(file)
+    top = root.mapping(_STUDY_KEYS)
+    scaler = _Scaler(scale)
+    outline = {key: node for key, node in top.items() if key in (*GRID_KEYS, "quick")}
+    shared = scaler.mapping(constant(outline, root), GRID_KEYS)
+    named = top["experiments"].mapping() if "experiments" in top else {"main": constant({}, root)}
+    experiments = []
+    for name, node in named.items():
+        own = scaler.mapping(constant({}, node) if node.value is None else node, GRID_KEYS)
+        if shared is None or own is None:
+            continue
+        settings = {key: constant(value, node) for key, value in _DEFAULTS.items()} | shared | own
+        if "data" not in settings:
+            raise node.error("the key `data` is missing; give one such as `data: [{dataset: sp500}]`")
+        for key in ("data", "models", "samplers"):
+            settings[key] = scaler.within(settings[key]) or constant([], settings[key])
+        experiments.append(Experiment(name, node, settings))
+    if not experiments:
+        raise top.get("experiments", root).error(f"there is no experiment to run at {scale} scale")
+    texts = {key: node for key, node in top.items() if node.value is not None}
+    title, description = (texts[key].text() if key in texts else "" for key in ("title", "description"))
+    report = top["report"].plain() if "report" in top else None
+    return Study(root, title or file.stem, description, scale, scaler.shortened, experiments, report)

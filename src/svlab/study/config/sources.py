@@ -1,0 +1,246 @@
+"""The entries under `data`, as points of the grid: simulations, named data sets and users' files."""
+
+import hashlib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from svlab.data.datasets import load_dataset
+from svlab.data.reader.options import ReadOptions
+from svlab.errors import DataUnavailable, InputError, SvlabWarning, unknown
+from svlab.models.base import MOST_VALUES, Model
+from svlab.study.config.methods import ModelPoint, model_sweeps
+from svlab.study.config.nodes import Node
+from svlab.study.config.schema import Sweep, constant, plain
+from svlab.study.runs import canonical
+from svlab.study.tasks import Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SELECTION = ("label", "columns", "column", "regressors", "from", "to", "demean")
+_KEYS = {
+    "simulate": ("label",),
+    "dataset": (*_SELECTION, "fallback"),
+    "file": (*_SELECTION, "raw", *ReadOptions.model_fields),
+}
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One data set, or one for each seed. `text` specifies it."""
+
+    node: Node
+    text: str
+    axes: dict[str, Any]
+    series: Names
+    regressors: Names
+    length: int
+    origin: str
+    stand_in: str = ""
+    table: "pd.DataFrame | None" = field(default=None, compare=False)
+    seed: int | None = None
+    """The seed of every run's series. None if each run has its own."""
+
+    def for_model(self, _: ModelPoint) -> "Source":
+        return self
+
+
+def _names(node: Node | None) -> Names:
+    return () if node is None or node.value == [] else tuple(item.text() for item in node.items())
+
+
+class Simulations:
+    """A `simulate` entry. Each of its points is a `Simulated`."""
+
+    def __init__(self, node: Node, label: str, names: Mapping[str, Names], stand_in: str = "") -> None:
+        settings = node.mapping()
+        self.node, self.label, self.stand_in = node, label, stand_in
+        self.series, self.regressors = (
+            _names(settings.pop(key, None)) or names.get(key, ()) for key in ("series", "regressors")
+        )
+        self.models: list[ModelPoint] = []
+        if model := settings.pop("model", None):
+            sweeps = model_sweeps(model, Task)
+            if sum(sweep.size for sweep in sweeps) > 1:
+                raise model.error("give one model; another needs a `simulate` entry of its own")
+            self.models = [*sweeps[0]]
+        self.from_prior = "truth" in settings
+        if self.from_prior and (truth := settings.pop("truth")).value != "prior":
+            raise truth.error("the only choice is `truth: prior`; give fixed values beside `length` instead")
+        if "length" not in settings:
+            raise node.error("a simulation needs a `length`")
+        self.sweep = Sweep(settings)
+        self.size = self.sweep.size
+        self.named = self.sweep.swept
+        """The settings that stand in the name of a point that has no label."""
+
+    def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Simulated"]:
+        """Without a `model`, the simulator is the first fitted one that the true values suit, or else sv."""
+        simulators = self.models or [*fitted, *model_sweeps(constant("sv", self.node), Task)[0]]
+        return (Simulated(self, point, simulators) for point in self.sweep)
+
+
+class Simulated:
+    """Simulated data at one length and truth, or with truths from each fitted model's prior."""
+
+    def __init__(self, entry: Simulations, point: dict[str, Node], simulators: Sequence[ModelPoint]) -> None:
+        self.entry, self.simulators = entry, simulators
+        swept = "".join(f" {key}={point[key].plain()}" for key in entry.named)
+        self.label = entry.label or f"simulated{swept}"
+        self.length = point.pop("length")
+        self.seed = point.pop("seed").integer(0) if "seed" in point else None
+        self.given = point
+        if entry.from_prior and point:
+            raise next(iter(point.values())).error("with `truth: prior`, fix a value in the model's prior")
+        self.fixed = None if entry.from_prior else self._source(*self._truth())
+
+    def for_model(self, fitted: ModelPoint) -> Source:
+        if self.fixed:
+            return self.fixed
+        model = self._build(self.entry.models[0] if self.entry.models else fitted)
+        with self.entry.node.blamed():
+            model.draw_prior(np.random.default_rng(0))
+        return self._source(model, None)
+
+    def _build(self, point: ModelPoint) -> Model:
+        usual = ("y1", "y2") if point.kind.multivariate else ("y",)
+        return point.build(self.entry.series or usual, self.entry.regressors)[0]
+
+    def _truth(self) -> tuple[Model, dict[str, float]]:
+        errors = []
+        for point in self.simulators:
+            try:
+                model = self._build(point)
+                return model, model.truth(plain(self.given))
+            except InputError as error:
+                errors.append(error)
+        named = (node for key, node in self.given.items() if str(errors[0]).startswith(f"{key} "))
+        with next(named, self.entry.node).blamed():
+            raise errors[0]
+
+    def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
+        length = self.length.integer(2, MOST_VALUES // len(model.series))
+        simulator = model.spec() | {"revision": model.revision}
+        if truth is not None:
+            simulator["prior"] = {}
+        axes = {"data": self.label, "length": length} | {f"true_{k}": v for k, v in (truth or {}).items()}
+        values = ", ".join(f"{name} = {value:g}" for name, value in (truth or {}).items())
+        return Source(
+            self.entry.node,
+            canonical({"simulate": simulator, "truth": truth, "length": length}),
+            axes | ({} if self.seed is None else {"data_seed": self.seed}),
+            model.series,
+            model.regressors,
+            length,
+            f"simulated from {model.name} with {values or 'truths drawn from the prior'}",
+            self.entry.stand_in,
+            seed=self.seed,
+        )
+
+
+@dataclass(frozen=True)
+class Observed:
+    """An entry with one real data set."""
+
+    source: Source
+    size: int = 1
+
+    def points(self, _: Sequence[ModelPoint]) -> Iterator[Source]:
+        yield self.source
+
+
+def _read(file: Node, entry: Mapping[str, Node], columns: Names, regressors: Names) -> "pd.DataFrame":
+    from svlab.data.reader.reading import read_file, read_values
+
+    options = ReadOptions.of(
+        {key: node.text() for key, node in entry.items() if key in ReadOptions.model_fields}
+    )
+    if regressors and not columns:
+        raise InputError("with `regressors`, name the series too, under `columns`")
+    if "raw" in entry and entry["raw"].boolean():
+        return read_values(file.file_path(), columns + regressors, options)
+    reading = read_file(file.file_path(), columns + regressors, options)
+    for caution in reading.cautions:
+        warnings.warn(f"{file.text()}: {caution}", SvlabWarning, stacklevel=1)
+    return reading.returns
+
+
+def _between(table: "pd.DataFrame", entry: Mapping[str, Node]) -> "pd.DataFrame":
+    import pandas as pd
+
+    for key in sorted(entry.keys() & {"from", "to"}):
+        date = entry[key].text()
+        if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
+            raise entry[key].error("these data have no dates")
+        try:
+            if not date[:4].isdigit():
+                raise ValueError
+            first, last = table.index[[0, -1]].astype(str)
+            table = table.loc[slice(date, None) if key == "from" else slice(None, date)]
+        except (TypeError, ValueError, KeyError):
+            raise entry[key].error(f"write a date like 2007, 2007-03 or 2007-03-15, not {date!r}") from None
+        if table.empty:
+            raise entry[key].error(f"no dates are left; the data run from {first} to {last}")
+    return table
+
+
+def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Simulations:
+    series, regressors = _names(entry.get("columns") or entry.get("column")), _names(entry.get("regressors"))
+    stem = name.file_path().stem if kind == "file" else name.text()
+    label = entry["label"].text() if "label" in entry else ""
+    try:
+        table = _read(name, entry, series, regressors) if kind == "file" else load_dataset(name.text())
+    except DataUnavailable as absent:
+        if "fallback" not in entry:
+            raise
+        if "simulate" not in (fallback := entry["fallback"].mapping(["simulate"])):
+            raise entry["fallback"].error("expected {simulate: {...}}") from None
+        names = {"series": series, "regressors": regressors}
+        return Simulations(fallback["simulate"], label or stem, names, str(absent))
+    label = label or " ".join(
+        [stem, *series, *(f"{k} {entry[k].text()}" for k in ("from", "to") if k in entry)]
+    )
+    if kind == "file":  # The reader also takes positions and other spellings.
+        split = len(series) or table.shape[1]
+        series, regressors = tuple(table.columns[:split]), tuple(table.columns[split:])
+    for column in series + regressors:
+        if column not in table:
+            raise unknown(f"column of {stem}", column, table.columns)
+    series = series or tuple(column for column in table.columns if column not in regressors)
+    table = _between(table[[*series, *regressors]].astype(float), entry)
+    if "demean" in entry and entry["demean"].boolean():
+        table = table - table[list(series)].mean().reindex(table.columns, fill_value=0.0)
+    digest = hashlib.sha256(canonical([*table.columns, *table.index.astype(str)]).encode())
+    digest.update(table.fillna(np.inf).to_numpy().astype("<f8").tobytes())
+    text = canonical({"sha256": digest.hexdigest(), "length": len(table)})
+    origin = f"the {'file' if kind == 'file' else 'data set'} {name.text()}"
+    return Observed(Source(name, text, {"data": label}, series, regressors, len(table), origin, "", table, 0))
+
+
+def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
+    """Check the entries under `data`, and read the real series."""
+    entries: list[Observed | Simulations] = []
+    for node in data.items():
+        given = node.mapping() if isinstance(node.value, dict) else {"dataset": node}
+        if len(kinds := [kind for kind in _KEYS if kind in given]) != 1:
+            stray = [unknown("key", key, _KEYS) for key in given if not kinds and key not in _SELECTION]
+            raise node.error(stray[0] if stray else f"give exactly one of: {', '.join(_KEYS)}")
+        (kind,) = kinds
+        entry = constant(given, node).mapping((kind, *_KEYS[kind]))
+        if kind == "simulate":
+            entries.append(Simulations(entry[kind], entry["label"].text() if "label" in entry else "", {}))
+            continue
+        if not task.takes_demeaned and "demean" in entry and entry["demean"].boolean():
+            raise entry["demean"].error("the mean of all dates is not known in advance; use `mean: constant`")
+        for name in entry[kind].items():
+            with name.blamed():
+                entries.append(_observed(kind, name, entry))
+    unlabelled = [entry for entry in entries if isinstance(entry, Simulations) and not entry.label]
+    for each in unlabelled if len(unlabelled) > 1 else []:
+        each.named = list(each.sweep.settings)
+    return entries

@@ -1,0 +1,5 @@
+"""From a grid to Snakemake.
+
+The `driver` answers the Snakefile. `planning` packs the runs that the store lacks into jobs, and a `worker`
+carries out each.
+"""

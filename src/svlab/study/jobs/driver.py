@@ -1,0 +1,220 @@
+"""What the Snakefile asks of svlab: its jobs, their resources, and progress.
+
+Every job on a cluster reads the Snakefile again, so this imports nothing heavy. The workflow's own process
+locks each study and has it planned in another process; jobs only read the plan.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from svlab.errors import InputError, unknown
+from svlab.render.terminal import note
+from svlab.settings import Settings
+from svlab.study.jobs.progress import Progress
+from svlab.study.jobs.workarounds import drop_idle_rate_limit, notice_cancelled_slurm_jobs
+from svlab.study.layout import COMPILE, Layout, read_record, study_name
+from svlab.study.locks import Locks, lock_study
+from svlab.wording import counted
+
+_POLL_SECONDS = 2.0
+_PATIENCE = 3
+"""Loading kernels from the cache takes fewer polls than this."""
+
+
+class Config(Settings):
+    """The keys of config/config.yaml."""
+
+    studies: list[str] = Field(min_length=1)
+    scale: Literal["quick", "full"]
+    results: str
+    data: str | None
+    job_seconds: float = Field(gt=0)
+    checkpoint_seconds: float = Field(ge=0)
+
+    @field_validator("studies", mode="before")
+    @classmethod
+    def _split(cls, given: Any) -> Any:
+        return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+
+
+def workflow_folder() -> Path:
+    """The folder of the Snakefile: in the installed package, or else the checkout."""
+    package = Path(__file__).parents[2]
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+
+
+def study_file(name: str) -> Path:
+    """A study file by its path, or one of those that svlab ships by its name."""
+    if (given := Path(name).expanduser()).is_file() or given.suffix or given.name != name:
+        return given
+    shipped = {file.stem: file for file in sorted((workflow_folder() / "config/studies").glob("*.yaml"))}
+    if name not in shipped:
+        raise InputError(f"{unknown('study', name, shipped)}; or give the path of a study file")
+    return shipped[name]
+
+
+def missing_runs(layout: Layout) -> str:
+    """What the last summary of a study lacks, in words."""
+    holes = read_record(layout.holes, "holes")
+    if not holes.get("count"):
+        return ""
+    return "\n  ".join(
+        [
+            f"{counted(holes['count'], 'run')} of {layout.folder.name} failed or did not finish. "
+            "The tables mark the holes, `svlab status` lists them, and the same command tries them again.",
+            *holes["first"],
+        ]
+    )
+
+
+class Driver:
+    """The Snakefile's view of the studies. Methods that take `wildcards` are for its rules."""
+
+    python = sys.executable
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._workflow = workflow
+        self._locks: list[Locks] = []
+        self._over = threading.Event()
+        try:
+            self._config = Config.parse(config, "the workflow's configuration")
+            root = Path(self._config.results).expanduser()
+            self.layout = Layout(root / "{study}")
+            files = list(dict.fromkeys(map(study_file, self._config.studies)))
+            self._layouts = {study_name(file): Layout(root / study_name(file)) for file in files}
+            if len(self._layouts) < len(files):
+                raise InputError(
+                    "two study files have the same name, so they would share a folder; rename one"
+                )
+            if workflow.is_main_process:
+                self._plan(files, root)
+        except (InputError, OSError) as error:
+            note(f"Error: {error}")
+            raise SystemExit(1) from None
+        self._schedules = {
+            name: read_record(layout.schedule, "schedule") for name, layout in self._layouts.items()
+        }
+        several = sum(len(self._jobs(name)) for name in self._layouts) > 1
+        self._compiled = [name for name, own in self._schedules.items() if several and own.get("compile")]
+
+    @property
+    def _slots(self) -> int:
+        """How many jobs can run at once."""
+        resources = self._workflow.resource_settings
+        return int(resources.nodes if 1 < (resources.nodes or 0) < sys.maxsize else resources.cores or 1)
+
+    def _plan(self, files: list[Path], root: Path) -> None:
+        config = self._config
+        for file, layout in zip(files, self._layouts.values(), strict=True):
+            if not file.is_file():
+                raise InputError(f"the study file {file} does not exist")
+            self._locks.append(lock_study(layout))
+        settings = {
+            "out": root,
+            "scale": config.scale,
+            "slots": self._slots,
+            "job-seconds": config.job_seconds,
+            "checkpoint-seconds": config.checkpoint_seconds,
+        }
+        options = [f"--{key}={value}" for key, value in settings.items()]
+        data = {"SVLAB_DATA": str(Path(config.data).expanduser())} if config.data else {}
+        command = [self.python, "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
+        if status := subprocess.call(command, env=os.environ | data):
+            raise SystemExit(status)
+
+    def _jobs(self, study: str) -> dict[str, dict[str, float]]:
+        return self._schedules[study].get("jobs", {})
+
+    def reports(self) -> list[Path]:
+        return [layout.report for layout in self._layouts.values()]
+
+    def folder(self, wildcards: Any) -> str:
+        return str(self._layouts[wildcards.study].folder.absolute())
+
+    def jobs(self, wildcards: Any) -> list[Path]:
+        return [self._layouts[wildcards.study].job(name, "done") for name in self._jobs(wildcards.study)]
+
+    def compilation(self, wildcards: Any) -> list[Path]:
+        """Kernels are compiled before the fan-out. A lone job compiles its own."""
+        study = wildcards.study
+        return [self._layouts[study].job(COMPILE, "done")] if study in self._compiled else []
+
+    def earlier_compilation(self, wildcards: Any) -> list[Path]:
+        """Studies compile one at a time, while those before them sample."""
+        earlier = self._compiled[: self._compiled.index(wildcards.study)]
+        return [self._layouts[name].job(COMPILE, "done") for name in earlier[-1:]]
+
+    @staticmethod
+    def fixed(amount: float) -> Callable[..., int]:
+        """A resource that doubles with each attempt, as all do."""
+        return lambda wildcards, attempt: _grown(amount, attempt)
+
+    def compiling_megabytes(self, wildcards: Any, attempt: int) -> int:
+        return _grown(500 + max(job["megabytes"] for job in self._jobs(wildcards.study).values()), attempt)
+
+    def sampling_minutes(self, wildcards: Any, attempt: int) -> int:
+        """Three times the estimate, and time to compile on a node with another kind of processor."""
+        return _grown(5 + self._jobs(wildcards.study)[wildcards.job]["seconds"] / 20, attempt)
+
+    def sampling_megabytes(self, wildcards: Any, attempt: int) -> int:
+        return _grown(self._jobs(wildcards.study)[wildcards.job]["megabytes"], attempt)
+
+    def summary_minutes(self, wildcards: Any, attempt: int) -> int:
+        return _grown(20 + self._schedules[wildcards.study]["runs"] / 1000, attempt)
+
+    def summary_megabytes(self, wildcards: Any, attempt: int) -> int:
+        return _grown(1500 + self._schedules[wildcards.study]["runs"] / 50, attempt)
+
+    def start(self) -> None:
+        drop_idle_rate_limit(self._workflow.scheduler, self._slots)
+        notice_cancelled_slurm_jobs()
+        threading.Thread(target=self._show_progress, daemon=True).start()
+
+    def _show_progress(self) -> None:
+        """A line every 6 seconds at first, and more rarely as the workflow goes on."""
+        progress = Progress({layout: self._jobs(name) for name, layout in self._layouts.items()})
+        began = shown = time.monotonic()
+        compiling = 0
+        while not self._over.wait(max(_POLL_SECONDS, min((shown - began) / 20, 120))):
+            if compiling < _PATIENCE:
+                compiling = compiling + 1 if progress.compiling() else 0
+                if compiling == _PATIENCE:
+                    note("Compiling samplers for this machine. It happens once, and may take some minutes.")
+            if (line := progress.line()) and time.monotonic() - shown >= 3 * _POLL_SECONDS:
+                note(f"Progress: {line}")
+                shown = time.monotonic()
+
+    def _end(self) -> None:
+        self._over.set()
+        for locks in self._locks:
+            locks.close()
+
+    def abandon(self) -> None:
+        self._end()
+        note(
+            "The workflow stopped early. Finished runs and checkpoints are kept: the same command "
+            "carries on, and `svlab report STUDY` builds the tables from what there is."
+        )
+
+    def finish(self) -> None:
+        """Say where the results are. The exit status is 1 if they have holes."""
+        self._end()
+        for layout in self._layouts.values():
+            if layout.report.exists():
+                note(f"Report: {layout.report.absolute()}")
+        if problems := list(filter(None, map(missing_runs, self._layouts.values()))):
+            note("Error: " + "\n".join(problems))
+            raise SystemExit(1)
+
+
+def _grown(amount: float, attempt: int) -> int:
+    return math.ceil(amount * 2 ** (attempt - 1))

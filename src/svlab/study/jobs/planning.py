@@ -1,0 +1,128 @@
+"""Comparing a study's grid with its folder, and packing the runs that are missing into jobs."""
+
+import heapq
+import math
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from svlab.mcmc.checkpoints import started_chains
+from svlab.storage.files import UNFINISHED, DamagedFile, read_metadata, read_table, write_table
+from svlab.study.config.grid import Grid
+from svlab.study.config.schema import Study
+from svlab.study.jobs.precompile import due_rehearsals
+from svlab.study.layout import COMPILE, write_record
+from svlab.study.runs import Run, distinct, name_of, parsed, write_runs
+from svlab.study.store import Store
+
+MOST_JOBS = 1000
+_SHORTEST_SHARE = 1 / 15
+"""To fill idle cores, a job may be this much shorter than asked for."""
+_PROCESS_MEGABYTES = 1200
+"""On Slurm a job that has to compile takes about 800, with the two Snakemake processes that start it."""
+_ABANDONED_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Packing:
+    """`slots` jobs can run at once, and each should take about `job_seconds`."""
+
+    slots: int
+    job_seconds: float
+    checkpoint_seconds: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The distinct runs of a study, those of them that are still to do, and the number of their jobs."""
+
+    runs: list[Run]
+    missing: list[Run]
+    damage: list[str]
+    jobs: int
+
+
+def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
+    """Jobs of nearly equal length. Each gets its share of every sampler, so errors of estimate cancel."""
+    length = sum(run.seconds for run in runs) / packing.job_seconds
+    count = min(packing.slots, math.ceil(length / _SHORTEST_SHARE))
+    if length > packing.slots:
+        count = packing.slots * math.ceil(length / packing.slots)
+    jobs: list[list[Run]] = [[] for _ in range(min(max(count, 1), len(runs), MOST_JOBS))]
+    loads = [(0.0, number) for number in range(len(jobs))]
+    for run in sorted(runs, key=lambda run: -run.seconds):
+        load, number = loads[0]
+        jobs[number].append(run)
+        heapq.heapreplace(loads, (load + run.seconds, number))
+    # Ids are in random order, so a job's pace so far predicts the rest.
+    return [sorted(job) for job in jobs]
+
+
+def _write_job(store: Store, name: str, runs: Sequence[Run], packing: Packing) -> dict[str, float]:
+    """Write a job's runs, and return what the workflow needs to know of it."""
+    write_runs(store.job(name, "parquet"), runs, {"checkpoint_seconds": packing.checkpoint_seconds})
+    return {
+        "runs": len(runs),
+        "seconds": sum(run.seconds for run in runs),
+        "megabytes": _PROCESS_MEGABYTES + max(run.memory for run in runs) / 1e6,
+    }
+
+
+def _write_data(store: Store, grid: Grid) -> None:
+    """Keep a copy of each real data set, so that jobs and reports need nothing but the folder."""
+    for text, source in grid.observed.items():
+        path = store.data(digest := parsed(text)["sha256"])
+        with suppress(DamagedFile):
+            if read_table(path, "data")[1].get("sha256") == digest:
+                continue
+        write_table(
+            path, source.table, "data", {"sha256": digest, "names": source.series + source.regressors}
+        )
+
+
+def _tidy(store: Store) -> None:
+    """Remove the last workflow's jobs and empty logs, and the halves of files that killed processes left."""
+    shutil.rmtree(store.job("any", "done").parent, ignore_errors=True)
+    for path in store.log("any").parent.glob("*.log"):
+        if not path.stat().st_size:
+            path.unlink()
+    for path in (*store.folder.glob(f".*{UNFINISHED}"), *store.folder.glob(f"*/.*{UNFINISHED}")):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                path.unlink()
+
+
+def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
+    """Write what the summary and the report are made from. Snakemake remakes them if a file is touched."""
+    _write_data(store, grid)
+    described = {key: getattr(study, key) for key in ("title", "description", "scale", "shortened", "report")}
+    write_record(store.study, "study", described | {"file": str(study.root.file.absolute())})
+    texts = {text: name_of(text) for text in {run.notes for run in grid.runs}}
+    digest = name_of(*(f"{run.id}{run.reference}{run.paths}{texts[run.notes]}" for run in grid.runs))
+    with suppress(DamagedFile):
+        if not stale and read_metadata(store.runs, "runs").get("digest") == digest:
+            return
+    write_runs(store.runs, grid.runs, {"digest": digest})
+
+
+def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Plan:
+    """Write the jobs for the runs that the folder lacks. Refuses files from a later release."""
+    runs = distinct(grid.runs)
+    missing, damage, summarised = store.survey(runs)
+    saved = {path.stem for path in store.checkpoint("any").parent.glob("*.npz")}
+    for run in missing:
+        if run.id in saved:
+            with suppress(DamagedFile):
+                started_chains(store.checkpoint(run.id), run.id)
+    _tidy(store)
+    record_study(study, grid, store, stale=not summarised)
+    jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
+    if rehearsals := due_rehearsals(missing):
+        _write_job(store, COMPILE, rehearsals, packing)
+    described = {name: _write_job(store, name, job, packing) for name, job in jobs.items()}
+    write_record(
+        store.schedule, "schedule", {"runs": len(runs), "compile": bool(rehearsals), "jobs": described}
+    )
+    return Plan(runs, missing, damage, len(jobs))

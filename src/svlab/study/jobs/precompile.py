@@ -1,0 +1,56 @@
+"""Which runs to try for a few sweeps before the fan-out, so that many jobs do not compile at once.
+
+A rehearsal leaves a mark beside the compiled kernels, and is not repeated while that holds. A wrong mark
+changes no result: jobs compile what they lack.
+"""
+
+import functools
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from svlab.numerics.compile import cache_folder
+from svlab.storage.files import versions, write_text
+from svlab.study.runs import Run, canonical, name_of, parsed
+from svlab.study.store import hardware
+
+
+@functools.cache
+def _installation() -> str:
+    """All that makes numba compile again: the sources' places and times, the versions and the processor."""
+    files = {path: path.stat() for path in sorted(Path(__file__).parents[2].rglob("*.py"))}
+    sources = (f"{path} {file.st_size} {file.st_mtime_ns}" for path, file in files.items())
+    return name_of(hardware(), canonical(versions()), *sources)
+
+
+def _sort(run: Run) -> str:
+    """The same for runs that need the same kernels."""
+    sampler, simulator = parsed(run.sampler), parsed(run.data).get("simulate", {}).get("name")
+    switches = [value for value in sampler["options"].values() if isinstance(value, bool | str | None)]
+    return canonical([simulator, parsed(run.model)["name"], sampler["name"], switches])
+
+
+def _mark(run: Run) -> Path:
+    """Another prior or mean may call other kernels, so a mark holds for one model's settings alone."""
+    name = name_of(_installation(), _sort(run), run.model, parsed(run.sampler).get("source"))
+    return cache_folder() / "kernels/rehearsed" / name
+
+
+def _rehearsed(run: Run) -> bool:
+    with suppress(OSError):
+        return _mark(run).exists()
+    return False
+
+
+def due_rehearsals(runs: Sequence[Run]) -> list[Run]:
+    """The cheapest run of each sort that has not been rehearsed with this cache."""
+    chosen: dict[str, Run] = {}
+    unlike = {(run.data, run.model, run.sampler): run for run in runs}
+    for run in sorted(unlike.values(), key=lambda run: run.seconds):
+        chosen.setdefault(_sort(run), run)
+    return [run for run in chosen.values() if not _rehearsed(run)]
+
+
+def mark_rehearsed(run: Run) -> None:
+    with suppress(OSError):  # Where the cache cannot be written, every study rehearses.
+        write_text(_mark(run), "")

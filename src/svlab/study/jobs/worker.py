@@ -1,0 +1,144 @@
+"""A job: its runs one after another, each stored or recorded as failed."""
+
+import errno
+import json
+import math
+import os
+import signal
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from svlab.errors import InputError
+from svlab.storage.files import NewerFormat, write_text
+from svlab.study.jobs.execution import execute, rehearse
+from svlab.study.jobs.precompile import mark_rehearsed
+from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
+from svlab.study.layout import COMPILE, write_record
+from svlab.study.locks import Locks
+from svlab.study.runs import Run, read_runs
+from svlab.study.store import Store
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+_WORTH_SAVING = 0.2
+"""A signal ends a younger run at once. An older one first gets to the next point where it can be saved."""
+
+
+class _Job:
+    def __init__(self, store: Store, name: str, watch: Watch) -> None:
+        self.store, self.name, self.watch = store, name, watch
+        self.runs, settings = read_runs(store.job(name, "parquet"))
+        self.checkpoint_seconds = settings["checkpoint_seconds"]
+        self.locks = Locks(store)
+        self.failed: list[str] = []
+        self.finished, self.seconds, self.reported = 0, 0.0, -math.inf
+        self.stopping = False
+
+    def work(self) -> None:
+        """Runs that a job of a killed workflow is still on come last, and are then waited for."""
+        busy = [run for run in self.runs if not self._attempt(run, wait=False)]
+        for run in busy:
+            self._attempt(run, wait=True)
+        self._report(0.0, every=0.0)
+        finished = {"runs": [run.id for run in self.runs], "failed": self.failed}
+        write_record(self.store.job(self.name, "done"), "job", finished)
+
+    def _attempt(self, run: Run, wait: bool) -> bool:
+        if not self.locks.take(run.id, wait):
+            return False
+        if run.id in self.watch.crashes:
+            self._fail(run, self.watch.crashes[run.id])
+        elif not self.store.is_whole(run):
+            self._execute(run)
+        self.locks.release(run.id)
+        self.finished += 1
+        self.seconds += run.seconds
+        self._report(0.0)
+        if self.stopping or self.watch.orphaned:
+            raise SystemExit(1)
+        return True
+
+    def _execute(self, run: Run) -> None:
+        began = saved = time.monotonic()
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+
+        def watch(share: float, save: Callable[[], None]) -> None:
+            nonlocal saved
+            now = time.monotonic()
+            if self.stopping or self.watch.orphaned:
+                save()
+                raise KeyboardInterrupt
+            if now - saved > self.checkpoint_seconds and share < 1:
+                save()
+                saved = time.monotonic()
+            if now - began > _WORTH_SAVING:
+                for number in handlers:
+                    signal.signal(number, self._stop)
+            self._report(share * run.seconds)
+
+        try:
+            with self.watch.running(run.id):
+                execute(run, self.store, watch)
+        except KeyboardInterrupt:
+            raise SystemExit(1) from None
+        except NewerFormat:
+            raise
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+                raise
+            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            self._fail(run, cause.strip().partition("\n")[0], traceback.format_exc())
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+
+    def _fail(self, run: Run, cause: str, trace: str = "") -> None:
+        self.failed.append(run.id)
+        self.store.record_failure(run, cause, trace)
+        warnings.warn(f"run {run} failed: {cause}", stacklevel=1)
+
+    def _stop(self, *_: object) -> None:
+        self.stopping = True
+
+    def _report(self, partial: float, every: float = 1.0) -> None:
+        """Say how many runs are over, and how many of their estimated seconds."""
+        if (now := time.monotonic()) - self.reported >= every:
+            self.reported = now
+            progress = {
+                "finished": self.finished,
+                "failed": len(self.failed),
+                "seconds": self.seconds + partial,
+            }
+            with suppress(FileNotFoundError):  # A new workflow is clearing the folder of jobs.
+                write_text(self.store.job(self.name, "progress"), json.dumps(progress))
+
+
+def _compile(store: Store, watch: Watch) -> None:
+    """Compile what a study's jobs need. A run that fails here is left for its own job to record."""
+    write_text(store.job(COMPILE, "progress"), "")
+    for run in read_runs(store.job(COMPILE, "parquet"))[0]:
+        if run.id not in watch.crashes and not watch.orphaned:
+            with watch.running(run.id), suppress(Exception, SystemExit):
+                rehearse(run, store)
+                mark_rehearsed(run)
+    write_record(store.job(COMPILE, "done"), "job", {})
+
+
+def run_job(folder: Path, name: str, watch: Watch) -> None:
+    """Compile the study's kernels unless that has been done, and make the job's missing runs."""
+    store = Store(folder)
+    try:
+        if store.job(COMPILE, "parquet").exists() and not store.job(COMPILE, "done").exists():
+            _compile(store, watch)
+        if name != COMPILE:
+            _Job(store, name, watch).work()
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(
+            f"cannot write in {folder}: {os.strerror(error.errno)}. "
+            "Make room and run the study again; finished runs are kept."
+        ) from None

@@ -1,0 +1,64 @@
+import math
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scipy.signal import lfilter
+
+from svlab.mcmc.diagnostics import COLUMNS, inefficiency, rhat, summarise
+
+
+def autoregression(phi, shape, seed=0):
+    noise = np.random.default_rng(seed).normal(size=shape)
+    noise[..., 0] /= math.sqrt(1 - phi**2)
+    return lfilter([1], [1, -phi], noise)
+
+
+@pytest.mark.parametrize("phi", [-0.3, 0.0, 0.5, 0.95])
+def test_the_inefficiency_of_an_autoregression(phi):
+    assert inefficiency(autoregression(phi, (4, 100_000))) == pytest.approx((1 + phi) / (1 - phi), rel=0.08)
+
+
+def test_the_inefficiency_follows_geyers_definition():
+    x = autoregression(0.8, 400)
+    x -= x.mean()
+    correlation = np.correlate(x, x, "full")[len(x) - 1 :] / (x @ x)
+    total, cap = 0.0, math.inf
+    for lag in range(0, len(x), 2):
+        cap = min(cap, correlation[lag] + correlation[lag + 1])
+        if cap <= 0:
+            break
+        total += cap
+    assert inefficiency(x[None]) == pytest.approx(2 * total - 1)
+
+
+def test_chains_that_disagree_have_few_effective_draws():
+    draws = autoregression(0, (4, 1000)) + np.array([[0], [0], [0], [3]])
+    summary = summarise(draws)
+    assert summary["ess"] < 10
+    assert summary["rhat"] > 1.3
+
+
+def test_the_monte_carlo_error_covers_the_truth():
+    summaries = [summarise(chain[None]) for chain in autoregression(0.8, (400, 2000))]
+    assert np.std([summary["mean"] / summary["mcse"] for summary in summaries]) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("shape", [(4, 500), (2, 101), (3, 9)])
+@pytest.mark.parametrize("decimals", [0, 10])
+def test_rhat_equals_that_of_arviz(shape, decimals):
+    draws = autoregression(0.9, shape) * np.arange(1, shape[0] + 1)[:, None]
+    draws = draws.round(decimals)
+    assert rhat(draws) == pytest.approx(float(array_stats.rhat(draws)), rel=1e-10)
+
+
+def test_rhat_sees_a_trend_in_one_chain():
+    assert rhat(autoregression(0, (1, 1000)) + np.linspace(0, 2, 1000)) > 1.05
+
+
+@pytest.mark.parametrize("draws", [np.full((2, 50), 0.1), np.array([[0.1]])])
+def test_a_constant_has_a_mean_and_no_mixing(draws):
+    summary = summarise(draws)
+    assert tuple(summary) == COLUMNS
+    assert summary["mean"] == summary["q97.5"] == 0.1
+    assert all(math.isnan(summary[column]) for column in ("inefficiency", "ess", "rhat"))
