@@ -22,7 +22,7 @@ from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
 
 DRAWS, BURNIN = 2000, 500
-MOST_SECONDS_A_DATE = 300 / 500
+MAX_SECONDS_A_DATE = 300 / 500
 
 
 def main() -> int:
@@ -52,7 +52,7 @@ def main() -> int:
             f"| `{name}` | {arguments.refit_every} | {cpu:.1f} | {ess} | {score:.1f} |",
             flush=True,
         )
-        slow |= name == "sv" and cpu > MOST_SECONDS_A_DATE * arguments.dates
+        slow |= name == "sv" and cpu > MAX_SECONDS_A_DATE * arguments.dates
     return int(slow)
 
 

@@ -34,13 +34,14 @@ class Checkerboard(SVSampler):
             self.update_states(slice(0, None, 2), rng)
             self.update_states(slice(1, None, 2), rng)
         for update in (update_coefficients, update_centered, update_noncentered):
-            update(self.stream, self.seen, self.prior, self.theta, self.h)
-        self.theta[H_LAST] = self.h[self.seen.length - 1]
+            update(self.stream, self.observations, self.prior, self.theta, self.h)
+        self.theta[H_LAST] = self.h[self.observations.length - 1]
 
     def update_states(self, dates: slice, rng: np.random.Generator) -> None:
         mu, phi, sigma = self.theta[[MU, PHI, SIGMA]]
         h, count, square = (
-            array[: self.seen.length] for array in (self.h, self.seen.count, self.seen.square)
+            array[: self.observations.length]
+            for array in (self.h, self.observations.count, self.observations.square)
         )
         around = np.concatenate([[0.0], h - mu, [0.0]])
         weight = np.full(len(h), 1 + phi**2)

@@ -27,7 +27,7 @@ from snakemake_executor_plugin_dask.settings import ExecutorSettings
 WORKER_LOGS = Path(".snakemake/dask_logs")
 _LOOPBACK = "127.0.0.1"
 _PROBE_SECONDS = 1.0
-_MOST_LOCAL_WORKERS = 8
+_MAX_LOCAL_WORKERS = 8
 _WORKER_MEGABYTES = 300
 _LEAST_MEGABYTES = 1000
 # These workers only wait for subprocesses, so dask's own sampling of them would take cores from the jobs.
@@ -86,7 +86,7 @@ def _without_main_module() -> Iterator[None]:
 
 def _local_cluster(needs: Needs, stack: ExitStack) -> LocalCluster:
     slots = max(1, needs.cores // needs.threads)
-    workers = max(count for count in range(1, _MOST_LOCAL_WORKERS + 1) if slots % count == 0)
+    workers = max(count for count in range(1, _MAX_LOCAL_WORKERS + 1) if slots % count == 0)
     with _without_main_module():
         cluster = LocalCluster(
             n_workers=workers,

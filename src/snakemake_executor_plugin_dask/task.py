@@ -20,7 +20,7 @@ import psutil
 GRACE_SECONDS = 10
 """How long a job has to save its work, between SIGTERM and SIGKILL."""
 _POLL_SECONDS = 0.2
-_MOST_OUTPUT = 8000
+_MAX_OUTPUT = 8000
 # Ends a job's process group when its input closes, which happens even if the worker is killed.
 _WATCHER = f"read -r _; kill -TERM -$1 && sleep {GRACE_SECONDS} && kill -KILL -$1"
 
@@ -63,7 +63,7 @@ def run(task: Task) -> dict[str, Any]:
             return {"worker": worker.address, "unfit": unfit}
         with _cores(worker, task.threads, until), tempfile.TemporaryFile() as output:
             status = _execute(task, output, until)
-            output.seek(max(0, output.seek(0, os.SEEK_END) - _MOST_OUTPUT))
+            output.seek(max(0, output.seek(0, os.SEEK_END) - _MAX_OUTPUT))
             text = output.read().decode(errors="replace").strip()
     except _Unwanted:
         raise Reschedule from None

@@ -155,7 +155,7 @@ def test_the_seed_decides_the_draws():
 
 
 def test_a_long_horizon_gets_fewer_futures(monkeypatch):
-    monkeypatch.setattr(module, "MOST_VALUES", 300_000)
+    monkeypatch.setattr(module, "MAX_VALUES", 300_000)
     assert at_point(horizon=100).draws().shape == (1000, 100)
     with pytest.raises(InputError, match="at most 200 dates"):
         at_point(horizon=201)

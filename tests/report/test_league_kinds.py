@@ -15,7 +15,7 @@ from svlab.report.kinds.curves import Curves
 from svlab.report.kinds.heat_map import HeatMap
 from svlab.report.kinds.league import League
 from svlab.report.performance import estimate
-from svlab.report.runs import Reader, Run
+from svlab.report.runs import Reader, RunRecord
 from svlab.report.selection import Selection
 
 MODEL = build_model("sv", prior={"mu": 0, "phi": "uniform(0, 0.95)", "sigma": "uniform(0.2, 2)"})
@@ -37,7 +37,7 @@ def selection(*rows):
     for number, row in enumerate(rows):
         labels = {axis: row.get(axis, usual) for axis, usual in LABELS.items()}
         outcome = {"status": row.get("status", "done"), "verdict": row.get("verdict", "agrees")}
-        runs.append(Run(reader, str(number), labels, "chain", True, "", "", 1, 100, **outcome))
+        runs.append(RunRecord(reader, str(number), labels, "chain", True, "", "", 1, 100, **outcome))
         for place, name in enumerate(("phi", "sigma")):
             given = {key: np.broadcast_to(row.get(key, usual), 2)[place] for key, usual in NUMBERS.items()}
             reader.statistics[str(number), name] = given

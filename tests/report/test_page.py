@@ -79,7 +79,7 @@ def test_a_long_line_keeps_its_extremes():
 
     values = np.random.default_rng(1).normal(size=100_000)
     drawn = plots.series(Figure().subplots(), np.arange(values.size), values).lines[0].get_ydata()
-    assert len(drawn) <= plots.MOST_POINTS + 2
+    assert len(drawn) <= plots.MAX_POINTS + 2
     assert (drawn.min(), drawn.max()) == (values.min(), values.max())
 
 

@@ -18,7 +18,7 @@ from svlab.render.figure import Plot, render
 from svlab.render.page import Finding, Fold, Page, Section, write_page
 from svlab.render.panels import key
 from svlab.render.table import Cell, Column, Table
-from svlab.render.table_formats import MOST_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
+from svlab.render.table_formats import MAX_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
 from svlab.render.text import file_name, file_names, latex_text, symbol
 
 AWKWARD = [
@@ -94,7 +94,7 @@ def test_latex_has_no_live_special_character(text):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(tmp_path):
-    tables = to_latex(awkward_table()) + to_latex(awkward_table(MOST_ROWS_IN_A_FLOAT // len(AWKWARD) + 1))
+    tables = to_latex(awkward_table()) + to_latex(awkward_table(MAX_ROWS_IN_A_FLOAT // len(AWKWARD) + 1))
     assert "longtable}" in tables and "tabular}" in tables
     head = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}\begin{document}\listoftables"
     (tmp_path / "paper.tex").write_text(f"{head}\n{tables}\\end{{document}}", encoding="utf-8")

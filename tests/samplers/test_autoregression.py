@@ -77,7 +77,7 @@ def test_imputed_values_have_their_exact_law(sampler):
     covariance = np.linalg.inv(precision[np.ix_(gap, gap)])
     mean, sd = 2 - covariance @ precision[np.ix_(gap, ~gap)] @ (y[~gap] - 2), np.sqrt(covariance.diagonal())
     record = run_chain(model, Data.of(y), sampler, 40_000, 100).record
-    imputed, error = summarise_paths([record])["imputed"], 4 / np.sqrt(record.seen[0])
+    imputed, error = summarise_paths([record])["imputed"], 4 / np.sqrt(record.count[0])
     assert (abs(imputed["mean"][gap] - mean) < error * sd).all()
     np.testing.assert_allclose(imputed["sd"][gap], sd, rtol=error / 2**0.5)
     np.testing.assert_array_equal(imputed["mean"][~gap], y[~gap])

@@ -32,8 +32,8 @@ def test_indicators_follow_their_conditional(components, x):
     sampler = sampler_class("asis")(build_model("sv"), Data.of(y), new_stream(x), components=components)
     sampler.move_to({"mu": 0.0, "phi": 0.5, "sigma": 1.0})
     mixture, smoother = sampler.work.mixture, sampler.work.smoother
-    take_logs(sampler.seen, mixture)
-    draw_indicators(sampler.stream, sampler.seen, mixture, smoother, sampler.h, True)
+    take_logs(sampler.observations, mixture)
+    draw_indicators(sampler.stream, sampler.observations, mixture, smoother, sampler.h, True)
 
     probability, mean, variance = np.array(COMPONENTS[components]).T
     densities = probability * stats.norm.pdf(x, mean, np.sqrt(variance))

@@ -20,7 +20,7 @@ class ParametersOnly(SVSampler):
 
     def sweep(self):
         for update in (update_coefficients, update_centered, update_noncentered):
-            update(self.stream, self.seen, self.prior, self.theta, self.h)
+            update(self.stream, self.observations, self.prior, self.theta, self.h)
 
 
 @pytest.mark.parametrize("prior", [name for name in SV_PRIORS if name != "all fixed"])
@@ -71,6 +71,6 @@ def test_the_conditional_is_the_density_of_the_state_equation_times_the_prior():
             + stats.norm.logpdf([mu, sigma], 0, [1, 0.7]).sum()
             + stats.beta.logpdf([(phi + 1) / 2, (rho + 1) / 2], [5, 4], [1.5, 4]).sum()
         )
-        path = summarise_path(sampler.seen, sampler.prior, sampler.h)
+        path = summarise_path(sampler.observations, sampler.prior, sampler.h)
         gaps.append(log_conditional(sampler.prior, model.vector(values), path) - expected)
     assert np.ptp(gaps) < 1e-7

@@ -58,7 +58,7 @@ def test_common_sv(prior, sampler):
 def test_the_joint_test_catches_a_filter_that_forgets_its_reference():
     class Forgetful(AncestorSampling):
         def advance(self, out):
-            self.h[: self.seen.length] = self.theta[MU]
+            self.h[: self.observations.length] = self.theta[MU]
             super().advance(out[-1:])
 
     assert worst_score(build_model("sv", prior=USUAL), Forgetful, **SHORT)[0] > LIMIT
@@ -69,7 +69,7 @@ def test_the_steps_around_outliers_keep_the_posterior(name):
     class EveryDateOutlying(AncestorSampling):
         def place(self, simulation):
             super().place(simulation)
-            self.outlying = np.arange(self.seen.length)
+            self.outlying = np.arange(self.observations.length)
 
     assert_joint(build_model(name, prior=USUAL), EveryDateOutlying, missing=GAPS[1:-1], **SHORT)
 
@@ -85,7 +85,7 @@ class ScalesOnly(SVSampler):
     name, models = "scales-only", ALL_MODELS
 
     def sweep(self):
-        update_scales(self.stream, self.seen, self.prior, self.theta, self.h)
+        update_scales(self.stream, self.observations, self.prior, self.theta, self.h)
 
 
 @pytest.mark.parametrize("leverage", [{}, {"rho": -0.9}])

@@ -70,7 +70,7 @@ def test_state_probabilities_and_the_forecast_match_an_enumeration(sampler):
     paths, weight, h = enumerate_states(data.y[:, 0], 1.0)
     chain = run_chain(model, data, sampler, 40_000, 100, **SAMPLERS[sampler])
     found = summarise_paths([chain.record])["state2_probability"]["mean"]
-    np.testing.assert_allclose(found, weight @ paths, atol=4 * 0.5 / np.sqrt(chain.record.seen[0]))
+    np.testing.assert_allclose(found, weight @ paths, atol=4 * 0.5 / np.sqrt(chain.record.count[0]))
 
     beta, leave, floor, memory, reaction = np.reshape(list(TRUTH.values()), (2, 5)).T
     now = paths[:, -1]

@@ -104,7 +104,7 @@ class Uncorrected(Transport):
     def advance(self, out):
         super().advance(out)
         self.gaussian.noise[:] = np.random.default_rng(self.stream).normal(size=self.gaussian.noise.size)
-        rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
+        rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
 
 def test_the_joint_test_catches_a_missing_correction():

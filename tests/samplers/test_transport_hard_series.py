@@ -84,7 +84,7 @@ def test_with_every_parameter_fixed_the_path_is_still_sampled():
     model = build_model("sv", prior={"mu": 0, "phi": 0.95, "sigma": 0.25})
     simulation = model.simulate(model.truth({}), 3000, np.random.default_rng(0))
     record = run_chain(model, simulation.data, "transport", 400, 100).record
-    scores = (simulation.paths["h"] - record.mean[0]) / np.sqrt(record.squares[0] / record.seen[0])
+    scores = (simulation.paths["h"] - record.mean[0]) / np.sqrt(record.squares[0] / record.count[0])
     assert scores.std() == pytest.approx(1, abs=0.15)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.study.config.nodes import MOST_BYTES, MOST_DEPTH, read_document
+from svlab.study.config.nodes import MAX_BYTES, MAX_DEPTH, read_document
 
 TEXT = "title: Zürich\ndata:\n  - {step: 1e-4, draws: 2E3, on: no, when: 2007-01-31}\n"
 VALUE = {"title": "Zürich", "data": [{"step": 1e-4, "draws": 2000, "on": "no", "when": "2007-01-31"}]}
@@ -55,10 +55,10 @@ ALIAS_TOWER = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n i
         ("a: &a [*a]", "no finished &a"),
         ("a: 1\nb: \x01", "line 2: not valid YAML"),
         (b"\x89PNG\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
-        ("[" * 500_000, f"more than {MOST_DEPTH} levels"),
-        (ALIAS_TOWER, f"more than {MOST_DEPTH} levels"),
+        ("[" * 500_000, f"more than {MAX_DEPTH} levels"),
+        (ALIAS_TOWER, f"more than {MAX_DEPTH} levels"),
         (ALIAS_BOMB, "more than 1,000,000 values"),
-        ("#" * (MOST_BYTES + 1), "larger than 2 MB"),
+        ("#" * (MAX_BYTES + 1), "larger than 2 MB"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -6,7 +6,7 @@ from svlab.cli.steps import checked_study
 from svlab.errors import DataUnavailable, InputError
 from svlab.study.cases import simulation_of
 from svlab.study.config import sources
-from svlab.study.jobs.planning import MOST_JOBS, Packing, pack
+from svlab.study.jobs.planning import MAX_JOBS, Packing, pack
 from svlab.study.runs import distinct, frame_of
 
 DATA = "data:\n  - simulate: {length: 50, mu: 0, phi: 0.9, sigma: 0.3}\n"
@@ -190,4 +190,4 @@ def test_jobs_are_even_fill_the_cores_and_are_bounded(expand):
     assert len(jobs) % 4 == 0
     assert 40 < min(lengths) <= max(lengths) < 45
     assert [len(pack(runs[:count], Packing(4, 45, 60))) for count in (0, 2, 40)] == [0, 1, 4]
-    assert len(pack(runs, Packing(4, 0.01, 60))) == MOST_JOBS
+    assert len(pack(runs, Packing(4, 0.01, 60))) == MAX_JOBS

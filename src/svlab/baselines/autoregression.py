@@ -9,13 +9,13 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
-from svlab.models.ar_regression import MOST_LAGS, whitener_of
+from svlab.models.ar_regression import MAX_LAGS, whitener_of
 from svlab.models.base import Data, Predictive
 from svlab.numerics.arrays import Floats
 
 
 class ARErrorsOptions(BaselineOptions):
-    order: int = Field(1, ge=1, le=MOST_LAGS, strict=True)
+    order: int = Field(1, ge=1, le=MAX_LAGS, strict=True)
     """The number of lags."""
 
 

@@ -18,7 +18,7 @@ from svlab.forecasting.risk import log_densities
 from svlab.models.base import Data, Predictive
 from svlab.numerics.arrays import Floats
 
-MOST_SERIES = 6
+MAX_SERIES = 6
 _STARTS = ((0.05, 0.9), (0.1, 0.8), (0.02, 0.97), (0.2, 0.5))
 """The weights of the last shock and the last covariance where searches begin. There are local maxima."""
 
@@ -95,8 +95,8 @@ class BEKK(Baseline):
 
     @cached_property
     def dynamics(self) -> list[str]:
-        if (size := len(self.series)) > MOST_SERIES:
-            raise InputError(f"bekk takes at most {MOST_SERIES} series, not {size}; use cholesky-garch")
+        if (size := len(self.series)) > MAX_SERIES:
+            raise InputError(f"bekk takes at most {MAX_SERIES} series, not {size}; use cholesky-garch")
         places = [(i + 1, j + 1) for i, j in np.ndindex(size, size)]
         return [f"{letter}{i}{j}" for letter in "cab" for i, j in places if letter != "c" or j <= i]
 

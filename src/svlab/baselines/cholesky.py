@@ -14,13 +14,13 @@ from pydantic import Field
 from scipy.linalg import block_diag
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
-from svlab.baselines.garch import GARCH, MOST_LAGS
+from svlab.baselines.garch import GARCH, MAX_LAGS
 from svlab.models.base import Data, Predictive
 from svlab.numerics.arrays import Floats
 
 
 class CholeskyOptions(BaselineOptions):
-    later_variance_lags: int = Field(1, ge=0, le=MOST_LAGS)
+    later_variance_lags: int = Field(1, ge=0, le=MAX_LAGS)
     """The number of betas of each series after the first. With none, they are ARCH(1)."""
 
 

@@ -18,13 +18,13 @@ from svlab.models.base import Data, Predictive
 from svlab.models.sv import draw_scales
 from svlab.numerics.arrays import Floats
 
-MOST_LAGS = 12
+MAX_LAGS = 12
 
 
 class GARCHOptions(BaselineOptions):
-    shock_lags: int = Field(1, ge=1, le=MOST_LAGS)
+    shock_lags: int = Field(1, ge=1, le=MAX_LAGS)
     """The number of alphas."""
-    variance_lags: int = Field(1, ge=0, le=MOST_LAGS)
+    variance_lags: int = Field(1, ge=0, le=MAX_LAGS)
     """The number of betas. With none, the model is ARCH."""
     positive: bool = True
     """If false, the betas after the first may be negative."""
@@ -53,7 +53,7 @@ class GARCH(Baseline):
     name = "garch"
     takes_regressors = True
     Options = GARCHOptions
-    heavy: ClassVar[bool] = False
+    student_t: ClassVar[bool] = False
     leverage: ClassVar[bool] = False
     in_mean: ClassVar[bool] = False
 
@@ -70,7 +70,7 @@ class GARCH(Baseline):
             *(f"alpha{lag + 1}" for lag in range(self.options.shock_lags)),
             *["gamma"] * self.leverage,
             *(f"beta{lag + 1}" for lag in range(self.options.variance_lags)),
-            *["nu"] * self.heavy,
+            *["nu"] * self.student_t,
         ]
 
     def _in_arch(self, y: Floats, x: Floats, constant: bool) -> Any:
@@ -81,7 +81,7 @@ class GARCH(Baseline):
             x if x.size else None,
             constant=constant,
             volatility=_process(self.options, self.leverage),
-            distribution=univariate.StudentsT() if self.heavy else univariate.Normal(),
+            distribution=univariate.StudentsT() if self.student_t else univariate.Normal(),
             rescale=False,
         )
 
@@ -107,8 +107,8 @@ class GARCH(Baseline):
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         mean, covariance = self.moments(values, data)
-        shocks: list[Any] = (data.y - mean)[-MOST_LAGS:, 0].tolist()
-        past: list[Any] = covariance[-MOST_LAGS:, 0, 0].tolist()
+        shocks: list[Any] = (data.y - mean)[-MAX_LAGS:, 0].tolist()
+        past: list[Any] = covariance[-MAX_LAGS:, 0, 0].tolist()
         level = self.centre(values) + x @ [values[name] for name in self.coefficients]
         nu = np.full(count, values.get("nu", np.inf))
         returns, means, variances = np.empty((3, count, len(x)))
@@ -118,7 +118,7 @@ class GARCH(Baseline):
             h += sum(values[f"beta{j + 1}"] * past[-1 - j] for j in range(self.options.variance_lags))
             past.append(np.maximum(h, values["omega"]))  # Only a negative beta could take it lower.
             sd = np.sqrt(past[-1])
-            shocks.append(sd * rng.standard_normal(count) * (draw_scales(nu, rng) if self.heavy else 1.0))
+            shocks.append(sd * rng.standard_normal(count) * (draw_scales(nu, rng) if self.student_t else 1.0))
             means[:, step], variances[:, step] = level[step] + values.get("premium", 0.0) * sd, past[-1]
             returns[:, step] = means[:, step] + shocks[-1]
         return Predictive(returns[..., None], means[..., None], variances[..., None, None], nu)
@@ -128,7 +128,7 @@ class StudentGARCH(GARCH):
     """GARCH with Student t errors."""
 
     name = "garch-t"
-    heavy = True
+    student_t = True
 
 
 class GARCHInMean(GARCH):
@@ -149,4 +149,4 @@ class StudentGJR(GARCH):
     """GJR-GARCH with Student t errors."""
 
     name = "gjr-garch-t"
-    heavy = leverage = True
+    student_t = leverage = True

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from svlab.cli import options
-from svlab.cli.options import Outlook, Source, flattened, general, pairs, sampling, settings
+from svlab.cli.options import ForecastOptions, Source, flattened, general, pairs, sampling, settings
 from svlab.errors import InputError
 from svlab.render.terminal import say
 
@@ -35,7 +35,7 @@ def fit(
     prior: options.Priors = None,
     option: options.Settings = None,
     source: Source,
-    outlook: Outlook,
+    forecast_options: ForecastOptions,
     sampler: Annotated[str, sampling("NAME", "Default: auto. See `svlab list samplers`.")] = "auto",
     draws: Annotated[int | None, sampling("N", "The draws that each chain keeps.")] = None,
     burnin: Annotated[int | None, sampling("N", "The sweeps of warm-up before them.")] = None,
@@ -58,7 +58,7 @@ def fit(
     from svlab.render.progress import Progress
 
     priors, others = pairs("--prior", prior), settings(option, mean=mean, particles=particles)
-    question = outlook.question()
+    request = forecast_options.request()
     samples = read_samples(files, source, model_class(model))
     say(describe(samples))
     plans = [
@@ -76,7 +76,7 @@ def fit(
         )
         for each in samples
     ]
-    question.check([plan.model for plan in plans])
+    request.check([plan.model for plan in plans])
     folder = (out or _default_folder(files, source.column or (), model)).expanduser()
     replaced = check_room(folder, [plan.model.series[0] for plan in plans])
 
@@ -87,7 +87,7 @@ def fit(
         posterior = dataclasses.replace(
             sample(plan, cores, progress), unit=each.unit, files=each.files, source=each.lines
         )
-        analyses.append(analyse(posterior, question))
+        analyses.append(analyse(posterior, request))
     # Results are stored before they are printed, so that a closed pipe loses none.
     with progress.busy("Writing the report"):
         report = write_folder(analyses, folder)
@@ -101,7 +101,7 @@ def fit(
 def forecast(
     folder: Annotated[Path, typer.Argument(help="What `svlab fit` or `Fit.save` wrote.", show_default=False)],
     *,
-    outlook: Outlook,
+    forecast_options: ForecastOptions,
     unit: Annotated[
         str | None, general("NAME", "percent or fraction, for log returns fitted as they stood.")
     ] = None,
@@ -123,12 +123,12 @@ def forecast(
     from svlab.fitting.storage import fits_in, read_posterior
     from svlab.fitting.views.wording import description
 
-    question = outlook.question(seed)
+    request = forecast_options.request(seed)
     posteriors = [read_posterior(place).in_unit(unit) for place in fits_in(folder.expanduser())]
-    question.check([each.model for each in posteriors])
+    request.check([each.model for each in posteriors])
     if out and len({each.model.name for each in posteriors}) > 1:
         raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
-    analyses = [forecast_for(each, question) for each in posteriors]
+    analyses = [forecast_for(each, request) for each in posteriors]
     if out:
         replaced = check_room(out.expanduser(), [each.name for each in analyses])
         report = write_folder(analyses, out.expanduser())

@@ -14,7 +14,7 @@ import typer
 from svlab.errors import InputError
 
 if TYPE_CHECKING:
-    from svlab.fitting.analysis import Question
+    pass
 
 
 def options_in(panel: str) -> Callable[..., Any]:
@@ -89,7 +89,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ForecastOptions:
     """What to forecast."""
 
     horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
@@ -101,8 +101,8 @@ class Outlook:
         Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
     ] = None
 
-    def question(self, seed: int | None = None) -> "Question":
-        from svlab.fitting.analysis import Question
+    def request(self, seed: int | None = None) -> "ForecastRequest":
+        from svlab.fitting.analysis import ForecastRequest
 
         given = self.position or []
         position: Any = None
@@ -116,7 +116,7 @@ class Outlook:
         for name, text in pairs("--future", self.future).items():
             values = [numeric("--future", part) for part in text.split(",")]
             x[name] = values * min(self.horizon, 10**6) if len(values) == 1 else values
-        return Question(self.horizon, self.level or Question.levels, position, x or None, seed)
+        return ForecastRequest(self.horizon, self.level or ForecastRequest.levels, position, x or None, seed)
 
 
 def numeric(flag: str, text: str) -> float:

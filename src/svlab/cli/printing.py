@@ -10,7 +10,7 @@ from svlab.fitting.views.wording import aligned, description, frame_text, summar
 from svlab.render.table import Table
 from svlab.render.terminal import note, paragraph, say
 
-_MOST_HORIZONS = 12
+_MAX_HORIZONS = 12
 
 
 def table_text(table: Table) -> str:
@@ -34,8 +34,8 @@ def print_fit(analysis: Analysis) -> None:
 def print_forecast(analysis: Analysis) -> None:
     """A long horizon is thinned."""
     if (forecast := analysis.forecast) is not None:
-        last, horizons = analysis.question.horizon, forecast.index.get_level_values(1)
-        shown = (horizons % math.ceil(last / _MOST_HORIZONS) == 0) | horizons.isin([1, last])
+        last, horizons = analysis.request.horizon, forecast.index.get_level_values(1)
+        shown = (horizons % math.ceil(last / _MAX_HORIZONS) == 0) | horizons.isin([1, last])
         say("\n" + table_text(forecast_table(analysis, forecast[shown])))
 
 

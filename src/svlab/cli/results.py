@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from svlab.study.runs import Run
     from svlab.study.store import Store
 
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
 def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
@@ -61,10 +61,10 @@ def status(
         say(f"{store.folder}: {counted(len(runs), 'run')}: {totals}")
         for state in (RUNNING, FAILED, PENDING, *[DONE] * every):
             listed = [each for each, own in zip(runs, states, strict=True) if own == state]
-            for each in listed if every else listed[:_MOST_LISTED]:
+            for each in listed if every else listed[:_MAX_LISTED]:
                 say(f"  {state:8}{each}{f': {store.error(each)}' if state == FAILED else ''}")
-            if not every and len(listed) > _MOST_LISTED:
-                say(f"  {state:8}{len(listed) - _MOST_LISTED:,} more, which --all lists")
+            if not every and len(listed) > _MAX_LISTED:
+                say(f"  {state:8}{len(listed) - _MAX_LISTED:,} more, which --all lists")
     raise typer.Exit(int(failures > 0))
 
 

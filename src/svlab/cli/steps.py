@@ -13,9 +13,8 @@ from svlab.wording import counted
 if TYPE_CHECKING:
     from svlab.study.config.grid import Grid
     from svlab.study.config.schema import Study
-    from svlab.study.jobs.planning import Plan
 
-_MOST_DAMAGE_NAMED = 5
+_MAX_DAMAGE_NAMED = 5
 steps = typer.Typer(hidden=True)
 
 
@@ -40,7 +39,7 @@ def checked_study(file: Path, scale: str) -> "tuple[Study, Grid]":
     return study, grid
 
 
-def _describe(name: str, study: "Study", grid: "Grid", plan: "Plan") -> Sequence[str]:
+def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequence[str]:
     from svlab.study.jobs.progress import duration, size
     from svlab.study.runs import REFERENCE
 
@@ -62,8 +61,8 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Plan") -> Sequence
             "Quick scale: chains and grids are shortened. The scale `full` runs the study as written."
         )
     lines += [f"Simulated data stand in: {reason}" for reason in grid.stand_ins]
-    lines += [f"To be run again: {reason}." for reason in plan.damage[:_MOST_DAMAGE_NAMED]]
-    if (more := len(plan.damage) - _MOST_DAMAGE_NAMED) > 0:
+    lines += [f"To be run again: {reason}." for reason in plan.damage[:_MAX_DAMAGE_NAMED]]
+    if (more := len(plan.damage) - _MAX_DAMAGE_NAMED) > 0:
         lines.append(f"To be run again: {counted(more, 'more damaged file')}.")
     return lines
 

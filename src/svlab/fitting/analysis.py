@@ -21,7 +21,7 @@ _CHECKED_DATES = 500
 
 
 @dataclass(frozen=True)
-class Question:
+class ForecastRequest:
     """What to forecast. `position` is the money held in each series, or by name in some of them."""
 
     horizon: int = 10
@@ -55,7 +55,7 @@ class Analysis:
     """`forecast` is indexed by series and horizon, and `risk` by level too. `gap` says why they are None."""
 
     posterior: Posterior
-    question: Question
+    request: ForecastRequest
     forecast: pd.DataFrame | None = None
     risk: pd.DataFrame | None = None
     gap: str = ""
@@ -111,32 +111,32 @@ def all_risks(analyses: Sequence[Analysis]) -> pd.DataFrame | None:
     return pd.concat(risks) if risks else None
 
 
-def forecast_for(posterior: Posterior, question: Question) -> Analysis:
+def forecast_for(posterior: Posterior, request: ForecastRequest) -> Analysis:
     """The answer to the question, or an `InputError`."""
     series = posterior.model.series
-    if posterior.model.has_volatility and posterior.model.regressors and question.x is None:
+    if posterior.model.has_volatility and posterior.model.regressors and request.x is None:
         raise InputError(
             f"a forecast needs the future values of {listing(posterior.model.regressors)}; "
             "give them with --future NAME=VALUES, or in Python as x"
         )
-    futures = posterior.futures(question.horizon, question.x, question.seed)
-    held = {name: amount for name in series if (amount := question.held(name))}
-    risk = risk_by_series(futures, question.levels, held, posterior.unit)
+    futures = posterior.futures(request.horizon, request.x, request.seed)
+    held = {name: amount for name in series if (amount := request.held(name))}
+    risk = risk_by_series(futures, request.levels, held, posterior.unit)
     if len(held) > 1:
         label = "portfolio"
         while label in series:
             label = f"whole {label}"
-        whole = futures.risk(question.levels, position=held, unit=posterior.unit)
+        whole = futures.risk(request.levels, position=held, unit=posterior.unit)
         risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
     forecast = pd.concat({name: futures.table(series=name) for name in series}, names=["series"])
-    return Analysis(posterior, question, forecast, risk)
+    return Analysis(posterior, request, forecast, risk)
 
 
-def analyse(posterior: Posterior, question: Question) -> Analysis:
+def analyse(posterior: Posterior, request: ForecastRequest) -> Analysis:
     """As `forecast_for`, but a fit that cannot be forecast is still worth reporting."""
     if not posterior.model.has_volatility:
-        return Analysis(posterior, question)
+        return Analysis(posterior, request)
     try:
-        return forecast_for(posterior, question)
+        return forecast_for(posterior, request)
     except InputError as error:
-        return Analysis(posterior, question, gap=f"No forecast was made: {error}.")
+        return Analysis(posterior, request, gap=f"No forecast was made: {error}.")

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from svlab.fitting.plan import Run
+from svlab.fitting.plan import Sampling
 from svlab.models.base import Model
 from svlab.wording import counted
 
 HIGHEST_RHAT = 1.01
-FEWEST_EFFECTIVE = 400
+MIN_EFFECTIVE = 400
 """The thresholds of Vehtari et al. (2021)."""
 
 
@@ -28,7 +28,7 @@ def data_cautions(y: pd.DataFrame, model: Model) -> list[str]:
     return found
 
 
-def sampling_cautions(free: pd.DataFrame, model: Model, run: Run) -> list[str]:
+def sampling_cautions(free: pd.DataFrame, model: Model, run: Sampling) -> list[str]:
     """An inexact sampler, and the rows of a summary whose chains are stuck, disagree or are too short."""
     found = []
     if not run.exact:
@@ -48,10 +48,10 @@ def sampling_cautions(free: pd.DataFrame, model: Model, run: Run) -> list[str]:
     faults = []
     if (rhat := free["rhat"].max()) > HIGHEST_RHAT:
         faults.append(f"R-hat is {rhat:.3f} for {free['rhat'].idxmax()} (want at most {HIGHEST_RHAT})")
-    if (ess := free["ess"].min()) < FEWEST_EFFECTIVE:
-        faults.append(f"the ESS is {ess:.0f} for {free['ess'].idxmin()} (want at least {FEWEST_EFFECTIVE})")
+    if (ess := free["ess"].min()) < MIN_EFFECTIVE:
+        faults.append(f"the ESS is {ess:.0f} for {free['ess'].idxmin()} (want at least {MIN_EFFECTIVE})")
     if faults:
-        needed = run.draws * max(2.0, 2.5 * FEWEST_EFFECTIVE / ess)
+        needed = run.draws * max(2.0, 2.5 * MIN_EFFECTIVE / ess)
         draws = int(round(needed, 1 - math.floor(math.log10(needed))))
         burnin = f" and burnin to {draws // 5}" if draws // 5 > run.burnin else ""
         found.append(

@@ -78,7 +78,7 @@ def enter(
             model.prepare(Data.of(y, x))
             entrants.append(Entrant(model, None))
         else:
-            own = {key: law for key, law in prior.items() if key in keys}
+            own = {key: distribution for key, distribution in prior.items() if key in keys}
             plan = make_plan(y, x, name, own, "auto", options, chains=1, **run)
             entrants.append(Entrant(plan.model, plan))
     for key in prior.keys() - taken:

@@ -11,7 +11,7 @@ import pandas as pd
 from svlab.errors import unknown, whole_number
 from svlab.fitting.inputs import observations, regressors
 from svlab.mcmc.chain import Chain
-from svlab.mcmc.runs import MOST_CHAINS, check_storage
+from svlab.mcmc.runs import MAX_CHAINS, check_storage
 from svlab.models.base import Data, Model
 from svlab.models.registry import model_class
 from svlab.numerics.random import new_stream
@@ -20,11 +20,11 @@ from svlab.samplers.registry import choose_sampler
 from svlab.wording import counted
 
 _DEFAULT_SECONDS = 30.0
-_FEWEST_DEFAULT_DRAWS = 500
+_MIN_DEFAULT_DRAWS = 500
 
 
 @dataclass(frozen=True)
-class Run:
+class Sampling:
     """How a model is sampled, as plain data."""
 
     sampler: str
@@ -53,7 +53,7 @@ class Plan:
     model: Model
     prepared: Data
     sampler: type[Sampler]
-    run: Run
+    run: Sampling
     cautions: tuple[str, ...]
 
     def start(self, number: int) -> Chain:
@@ -95,12 +95,12 @@ def make_plan(
     settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
 
     usual = _default_draws(chosen.name, chosen.cost(built, settings, len(table)))
-    run = Run(
+    run = Sampling(
         sampler=chosen.name,
         options=settings.model_dump(mode="json"),
         revision=chosen.revision,
         exact=chosen.is_exact(settings),
-        chains=whole_number("chains", chains, 1, MOST_CHAINS),
+        chains=whole_number("chains", chains, 1, MAX_CHAINS),
         draws=whole_number("draws", usual if draws is None else draws, 1),
         burnin=whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
         seed=choose_seed(seed),
@@ -114,5 +114,5 @@ def make_plan(
 
 def _default_draws(sampler: str, sweep_seconds: float) -> int:
     """Few for `transport`, whose draws are nearly independent, and fewer where a sweep is slow."""
-    affordable = max(_FEWEST_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
+    affordable = max(_MIN_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
     return min(2_500 if sampler.endswith("transport") else 10_000, affordable)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from svlab.errors import InputError, unknown
 from svlab.fitting.cautions import sampling_cautions
-from svlab.fitting.plan import Run
+from svlab.fitting.plan import Sampling
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.runs import by_draw
 from svlab.models.base import Data, Model
@@ -31,7 +31,7 @@ class Posterior:
     y: pd.DataFrame
     x: pd.DataFrame
     model: Model
-    run: Run
+    run: Sampling
     columns: dict[str, Floats]
     """Chains by draws, for each of the model's `parameters` and `carried`."""
     paths: dict[str, dict[str, Floats]]

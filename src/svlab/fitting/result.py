@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, whole_number
-from svlab.fitting.analysis import Question, analyse, risk_by_series
+from svlab.fitting.analysis import ForecastRequest, analyse, risk_by_series
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.storage import write_posterior
 from svlab.fitting.views import plots
@@ -212,9 +212,9 @@ class Fit:
         """
         from svlab.fitting.export import write_folder
 
-        question = Question(horizon, levels, position, x)
-        question.check([self._posterior.model])
-        analysis = analyse(self._posterior.in_unit(unit), question)
+        request = ForecastRequest(horizon, levels, position, x)
+        request.check([self._posterior.model])
+        analysis = analyse(self._posterior.in_unit(unit), request)
         return write_folder([analysis], Path(folder).expanduser())
 
     def _like_y(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:

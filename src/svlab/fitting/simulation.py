@@ -7,7 +7,7 @@ import pandas as pd
 
 from svlab.errors import InputError, whole_number
 from svlab.fitting.plan import choose_seed
-from svlab.models.base import MOST_VALUES
+from svlab.models.base import MAX_DATA_VALUES
 from svlab.models.registry import model_class
 from svlab.numerics.random import generator, new_stream
 
@@ -52,7 +52,7 @@ def simulated_table(
     kind.Options.parse(options, model)
     names = series or (("y1", "y2") if kind.multivariate else ("y",))
     built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
-    length = whole_number("length", length, 1, MOST_VALUES // len(built.series))
+    length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
     replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
     typical = {name: value for name, value in built.typical.items() if name not in replaced}

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from svlab.errors import InputError
-from svlab.fitting.plan import Run
+from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
 from svlab.mcmc.runs import path_columns, paths_from
 from svlab.models.registry import build_model
@@ -85,7 +85,7 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
             raise DamagedFile(f"{folder / name} belongs to another fit than {DRAWS}; fit the data again")
         return table.to_pandas()
 
-    model, run, y = build_model(**description["model"]), Run(**description["run"]), companion(DATA)
+    model, run, y = build_model(**description["model"]), Sampling(**description["run"]), companion(DATA)
     stored = companion(PATHS) if description["paths"] else pd.DataFrame()
     paths = paths_from({column: values.to_numpy() for column, values in stored.items()})
     return Posterior(

@@ -25,7 +25,7 @@ LEVELS = (0.01, 0.05)
 PARTICLES = 16_000
 _STRATUM = 16
 """A score on a wild date rests on few particles. Quantiles cost more, and use one of so many by variance."""
-FEWEST_DATES = 30
+MIN_DATES = 30
 """The shortest past that a model is fitted to."""
 
 Estimator = Callable[[Data, Stream], Mapping[str, Floats]]
@@ -43,7 +43,7 @@ class Refit(NamedTuple):
 def plan_refits(length: int, dates: int, every: int = 1, window: int | None = None) -> list[Refit]:
     """The refits for the last `dates` of `length`: each on all the past, or on its last `window` dates."""
     dates, every = whole_number("dates", dates), whole_number("refit_every", every)
-    needed = FEWEST_DATES if window is None else whole_number("window", window, FEWEST_DATES)
+    needed = MIN_DATES if window is None else whole_number("window", window, MIN_DATES)
     if dates + needed > length:
         raise InputError(
             f"forecasting {dates:,} dates from at least {needed:,} earlier ones needs {dates + needed:,} "
@@ -80,14 +80,14 @@ def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, fl
     """The forecast of one date's return, or of the mean of several, beside the outcome."""
     variance = futures.covariance[:, 0].mean(axis=(1, 2))
     kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
-    law = Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
+    mixture = Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
     realised = float(y.mean())
-    row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
+    row = {"realised": realised, "mean": float(mixture.mean.mean()), "sd": mixture.standard_deviation}
     for level in levels:
-        quantile = law.quantile(level)
+        quantile = mixture.quantile(level)
         row[f"value_at_risk_{level:g}"] = -quantile
-        row[f"expected_shortfall_{level:g}"] = -law.mean_below(quantile)
-    return row | {"pit": law.cdf(realised)}
+        row[f"expected_shortfall_{level:g}"] = -mixture.mean_below(quantile)
+    return row | {"pit": mixture.cdf(realised)}
 
 
 def forecast_onwards(

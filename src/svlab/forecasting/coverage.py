@@ -47,20 +47,20 @@ def coverage(forecasts: pd.DataFrame) -> pd.DataFrame:
     losses = -forecasts["realised"].to_numpy()
     for level in levels_of(forecasts):
         excess = losses - forecasts[f"{_VALUE_AT_RISK}{level:g}"].to_numpy()
-        hit, seen = excess > 0, ~np.isnan(excess)
-        hits = np.where(seen, hit, np.nan)
+        hit, observed = excess > 0, ~np.isnan(excess)
+        hits = np.where(observed, hit, np.nan)
         rate, clustering = kupiec(hits, level), independence(hits)
         shortfall = forecasts[f"expected_shortfall_{level:g}"].to_numpy()
         with np.errstate(invalid="ignore"):
             rows[level] = {
-                "dates": seen.sum(),
+                "dates": observed.sum(),
                 "hits": hit.sum(),
-                "expected": level * seen.sum(),
-                "hit_rate": hit.sum() / seen.sum(),
-                "kupiec_p": chdtrc(1, rate) if seen.any() else math.nan,
+                "expected": level * observed.sum(),
+                "hit_rate": hit.sum() / observed.sum(),
+                "kupiec_p": chdtrc(1, rate) if observed.any() else math.nan,
                 "independence_p": chdtrc(1, clustering) if hit.any() else math.nan,
-                "christoffersen_p": chdtrc(2, rate + clustering) if seen.any() else math.nan,
-                "quantile_loss": (excess * (hit - level))[seen].sum() / seen.sum(),
+                "christoffersen_p": chdtrc(2, rate + clustering) if observed.any() else math.nan,
+                "quantile_loss": (excess * (hit - level))[observed].sum() / observed.sum(),
                 "shortfall_ratio": losses[hit].sum() / shortfall[hit].sum(),
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("level")

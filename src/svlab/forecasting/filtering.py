@@ -15,10 +15,10 @@ from svlab.numerics.arrays import Floats
 
 def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
     """Each future's log density of the returns that were observed on its first date."""
-    if not (seen := np.flatnonzero(~np.isnan(y))).size:
+    if not (observed := np.flatnonzero(~np.isnan(y))).size:
         return np.zeros(len(futures.nu))
-    covariance = futures.covariance[:, 0][:, seen[:, None], seen]
-    return log_densities(y[seen] - futures.mean[:, 0, seen], covariance, futures.nu)
+    covariance = futures.covariance[:, 0][:, observed[:, None], observed]
+    return log_densities(y[observed] - futures.mean[:, 0, observed], covariance, futures.nu)
 
 
 def _move_on(

@@ -20,8 +20,8 @@ from svlab.models.sv import SV
 from svlab.numerics.arrays import Floats
 
 SIMULATIONS = 40_000
-FEWEST_SIMULATIONS = 500
-MOST_VALUES = 24_000_000
+MIN_SIMULATIONS = 500
+MAX_FORECAST_VALUES = 24_000_000
 """The numbers that a forecast may hold. A long horizon gets fewer futures."""
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 UNITS = {"percent": 0.01, "fraction": 1.0}
@@ -129,7 +129,7 @@ class Forecast:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
         return horizon - 1
 
-    def _law(self, weights: Floats, horizon: int) -> Mixture:
+    def _mixture(self, weights: Floats, horizon: int) -> Mixture:
         """The law of the weighted returns, summed over the first `horizon` dates."""
         futures, last = self._futures, self._step(horizon)
         first = 0 if self._additive else last
@@ -171,10 +171,14 @@ class Forecast:
             horizons = (1, self.horizon)
         rows = {}
         for horizon in list(dict.fromkeys(horizons if isinstance(horizons, Iterable) else [horizons])) or [0]:
-            law = self._law(holdings / gross, horizon)
+            mixture = self._mixture(holdings / gross, horizon)
             for level in tail_probabilities(levels):
-                quantile = law.quantile(level)
-                rows[horizon, level] = (-quantile, law.quantile_error(quantile), -law.mean_below(quantile))
+                quantile = mixture.quantile(level)
+                rows[horizon, level] = (
+                    -quantile,
+                    mixture.quantile_error(quantile),
+                    -mixture.mean_below(quantile),
+                )
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "level"])
         table = pd.DataFrame(rows.values(), index, ["value_at_risk", "mcse", "expected_shortfall"])
         if position is not None:
@@ -234,9 +238,9 @@ def forecast(
     """
     width = len(model.series) * (len(model.series) + 2)
     horizon = whole_number("horizon", horizon)
-    room = MOST_VALUES // (horizon * width)
-    if room < FEWEST_SIMULATIONS:
-        raise InputError(f"the horizon is at most {MOST_VALUES // (FEWEST_SIMULATIONS * width):,} dates")
+    room = MAX_FORECAST_VALUES // (horizon * width)
+    if room < MIN_SIMULATIONS:
+        raise InputError(f"the horizon is at most {MAX_FORECAST_VALUES // (MIN_SIMULATIONS * width):,} dates")
     count = min(room, SIMULATIONS) if simulations is None else whole_number("simulations", simulations)
     if count > room:
         raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
@@ -247,5 +251,5 @@ def forecast(
         futures = model.predict(chosen, data, regressors, rng)
     if not np.isfinite(futures.returns).all():
         raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
-    mixed = not isinstance(model, LatentAR1) or model.heavy or model.leverage or lags_of(model) > 0
+    mixed = not isinstance(model, LatentAR1) or model.student_t or model.leverage or lags_of(model) > 0
     return Forecast(futures, model.series, additive=not mixed)

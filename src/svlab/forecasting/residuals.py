@@ -65,11 +65,11 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> 
 
 def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:
     """At lags 1 to `lags`: the autocorrelations, and their variances under independence. NaN is a gap."""
-    seen = ~np.isnan(values)
-    count = int(seen.sum())
-    centred = np.where(seen, values - values[seen].mean(), 0.0)
+    observed = ~np.isnan(values)
+    count = int(observed.sum())
+    centred = np.where(observed, values - values[observed].mean(), 0.0)
     products = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)])
-    pairs = np.array([(seen[lag:] & seen[:-lag]).sum() for lag in range(1, lags + 1)])
+    pairs = np.array([(observed[lag:] & observed[:-lag]).sum() for lag in range(1, lags + 1)])
     with np.errstate(invalid="ignore"):
         return products / (centred @ centred), pairs / (count * (count + 2))
 
@@ -87,13 +87,15 @@ def residual_diagnostics(residuals: pd.DataFrame | pd.Series, lags: int = 12) ->
     rows = {}
     for name, column in pd.DataFrame(residuals).items():
         values = column.to_numpy(dtype=np.float64)
-        seen = values[~np.isnan(values)]
-        if not 1 <= lags < len(seen):
-            raise InputError(f"lags must be at least 1 and fewer than the {len(seen)} residuals; got {lags}")
-        scores = (seen - seen.mean()) / seen.std()
+        observed = values[~np.isnan(values)]
+        if not 1 <= lags < len(observed):
+            raise InputError(
+                f"lags must be at least 1 and fewer than the {len(observed)} residuals; got {lags}"
+            )
+        scores = (observed - observed.mean()) / observed.std()
         skewness, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3
-        normality = len(seen) / 6 * (skewness**2 + kurtosis**2 / 4)
-        row = {"count": len(seen), "mean": seen.mean(), "sd": seen.std(ddof=1)}
+        normality = len(observed) / 6 * (skewness**2 + kurtosis**2 / 4)
+        row = {"count": len(observed), "mean": observed.mean(), "sd": observed.std(ddof=1)}
         row |= {"skewness": skewness, "excess_kurtosis": kurtosis}
         for test, (statistic, p_value) in {
             "ljung_box": ljung_box(values, lags),

@@ -47,7 +47,7 @@ class Mixture:
     nu: Floats
 
     @cached_property
-    def _heavy(self) -> bool:
+    def _student_t(self) -> bool:
         return bool(np.isfinite(self.nu).any())
 
     @cached_property
@@ -69,11 +69,11 @@ class Mixture:
         return (value - self.mean) / self._scale
 
     def _below(self, z: Floats) -> Floats:
-        return special.stdtr(self._degrees, z) if self._heavy else special.ndtr(z)
+        return special.stdtr(self._degrees, z) if self._student_t else special.ndtr(z)
 
     def _log_densities(self, z: Floats) -> Floats:
         """Of the scores `z`, not of the returns."""
-        if self._heavy:
+        if self._student_t:
             return self._log_constant - (self._degrees + 1) / 2 * np.log1p(z * z / self._degrees)
         return -0.5 * (z * z + math.log(2 * math.pi))
 
@@ -96,7 +96,9 @@ class Mixture:
         reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
         low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
         spread = float(np.median(self.sd))
-        if self._heavy and len(self.mean) > 1000:  # The t distribution function is slow: start from a sample.
+        if (
+            self._student_t and len(self.mean) > 1000
+        ):  # The t distribution function is slow: start from a sample.
             value, precision = (
                 Mixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
                 1e-2,
@@ -123,7 +125,7 @@ class Mixture:
         """The mean of the return, given that it is below `value`."""
         z = self._scores(value)
         below, moment = self._below(z), np.exp(self._log_densities(z))
-        if self._heavy:
+        if self._student_t:
             moment *= (self._degrees + z * z) / (self._degrees - 1)
         return float((self.mean * below - self._scale * moment).sum() / below.sum())
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from svlab.numerics.arrays import Floats, Integers
 
-MOST_DRAWS = 100
+MAX_DRAWS = 100
 POINTS = np.arange(1, 40) / 40
 """Where the distribution function of the ranks is looked at."""
 
@@ -24,8 +24,8 @@ def draws_to_rank(ess: Floats) -> Integers:
     A short chain that missed part of the posterior overstates its effective draws, and is just the one whose
     draws must not be trusted. So no run is believed beyond the lower quartile of them all.
     """
-    ess = np.nan_to_num(ess, posinf=2 * MOST_DRAWS)
-    return (np.minimum(ess, np.quantile(ess, 0.25)) / 2).clip(1, MOST_DRAWS).astype(np.int64)
+    ess = np.nan_to_num(ess, posinf=2 * MAX_DRAWS)
+    return (np.minimum(ess, np.quantile(ess, 0.25)) / 2).clip(1, MAX_DRAWS).astype(np.int64)
 
 
 def thinned(draws: int, kept: int) -> Integers:

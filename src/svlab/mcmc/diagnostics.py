@@ -7,7 +7,7 @@ import numpy as np
 from svlab.numerics.arrays import Floats
 
 COLUMNS = ("mean", "sd", "mcse", "q2.5", "q50", "q97.5", "inefficiency", "ess", "rhat")
-FEWEST_DRAWS = 4
+MIN_DRAWS = 4
 _FIRST_LAGS = 32
 """Enough for a chain that mixes quickly, and cheaper to sum directly than a Fourier transform."""
 
@@ -30,7 +30,7 @@ def autocorrelation(draws: Floats, lags: int | None = None) -> Floats:
 
 
 def _varies(draws: Floats) -> bool:
-    return draws.shape[1] >= FEWEST_DRAWS and 0 < float(np.ptp(draws)) < math.inf
+    return draws.shape[1] >= MIN_DRAWS and 0 < float(np.ptp(draws)) < math.inf
 
 
 def inefficiency(draws: Floats) -> float:
@@ -67,7 +67,7 @@ def rhat(draws: Floats) -> float:
 
     It equals ArviZ's, whose import would add a second to every process.
     """
-    if not _varies(draws) or draws.size < 2 * FEWEST_DRAWS:
+    if not _varies(draws) or draws.size < 2 * MIN_DRAWS:
         return math.nan
     if len(draws) == 1:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)

@@ -20,16 +20,16 @@ QUANTILES = {
     "q97.5": 0.975,
     "q99.5": 0.995,
 }
-MOST_PATHS = 2000
-MOST_VALUES = 12_000_000
-FEWEST_PATHS = 100
+MAX_PATHS = 2000
+MAX_PATH_VALUES = 12_000_000
+MIN_PATHS = 100
 """With a smaller sample, as on a very long series, quantiles come from the moments."""
 
 
 @kernel
-def _accumulate(path: Floats, seen: int, mean: Floats, squares: Floats) -> None:
-    """Welford's update with the `seen`-th path."""
-    weight = 1.0 / seen
+def _accumulate(path: Floats, count: int, mean: Floats, squares: Floats) -> None:
+    """Welford's update with the `count`-th path."""
+    weight = 1.0 / count
     for t in range(path.size):
         step = path[t] - mean[t]
         mean[t] += step * weight
@@ -41,32 +41,32 @@ class PathRecord:
 
     def __init__(self, names: Sequence[str], length: int, expected: int) -> None:
         self.names = tuple(names)
-        room = min(MOST_PATHS, max(1, MOST_VALUES // max(1, len(names) * length)))
+        room = min(MAX_PATHS, max(1, MAX_PATH_VALUES // max(1, len(names) * length)))
         self.thinning = math.ceil(expected / room)
-        self.seen = np.zeros(1, dtype=np.int64)
+        self.count = np.zeros(1, dtype=np.int64)
         self.mean, self.squares = np.zeros((2, len(names), length))
         self.sample = np.zeros((len(names), math.ceil(expected / self.thinning), length), dtype=np.float32)
 
     @property
     def state(self) -> dict[str, NDArray[Any]]:
         """The arrays that a checkpoint must hold."""
-        return {"seen": self.seen, "mean": self.mean, "squares": self.squares, "sample": self.sample}
+        return {"seen": self.count, "mean": self.mean, "squares": self.squares, "sample": self.sample}
 
     def add(self, paths: Mapping[str, Floats]) -> None:
-        seen = int(self.seen[0])
-        place, skipped = divmod(seen, self.thinning)
+        count = int(self.count[0])
+        place, skipped = divmod(count, self.thinning)
         for row, name in enumerate(self.names):
             path = np.ascontiguousarray(paths[name], dtype=np.float64)
             if path.shape != self.mean.shape[1:]:
                 raise ValueError(f"the path {name} has shape {path.shape}, not one value for every date")
-            _accumulate(path, seen + 1, self.mean[row], self.squares[row])
+            _accumulate(path, count + 1, self.mean[row], self.squares[row])
             if not skipped:
                 self.sample[row, place] = path
-        self.seen[0] = seen + 1
+        self.count[0] = count + 1
 
 
 def _quantiles(sample: NDArray[np.float32], mean: Floats, sd: Floats) -> list[Floats]:
-    if len(sample) >= FEWEST_PATHS:
+    if len(sample) >= MIN_PATHS:
         sample.sort(axis=0)
         places = [divmod(level * (len(sample) - 1), 1) for level in QUANTILES.values()]
         return [
@@ -82,12 +82,12 @@ def _quantiles(sample: NDArray[np.float32], mean: Floats, sd: Floats) -> list[Fl
 
 def summarise_paths(records: Sequence[PathRecord]) -> dict[str, dict[str, Floats]]:
     """For each path its `mean`, `sd` and `QUANTILES` by date, over finished chains of equal length."""
-    seen = int(records[0].seen[0])
+    count = int(records[0].count[0])
     summary = {}
     for row, name in enumerate(records[0].names):
         mean = np.mean([record.mean[row] for record in records], axis=0)
-        squares = sum(record.squares[row] + seen * (record.mean[row] - mean) ** 2 for record in records)
-        sd = np.sqrt(squares / max(1, seen * len(records) - 1))
+        squares = sum(record.squares[row] + count * (record.mean[row] - mean) ** 2 for record in records)
+        sd = np.sqrt(squares / max(1, count * len(records) - 1))
         quantiles = _quantiles(np.concatenate([record.sample[row] for record in records]), mean, sd)
         summary[name] = {"mean": mean, "sd": sd} | dict(zip(QUANTILES, quantiles, strict=True))
     return summary

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from svlab.mcmc.chain import Chain
     from svlab.models.base import Model
 
-MOST_CHAINS = 256
-MOST_STORED = 250_000_000
+MAX_CHAINS = 256
+MAX_STORED = 250_000_000
 """The limit on chains times draws times parameters: 2 GB."""
 
 
@@ -27,7 +27,7 @@ class Pooled(NamedTuple):
 
 def check_storage(model: "Model", chains: int, draws: int) -> None:
     """Refuse a run whose draws would not fit in memory."""
-    most = MOST_STORED // (chains * len(model.layout))
+    most = MAX_STORED // (chains * len(model.layout))
     if draws > most:
         raise InputError(f"{draws:,} draws would not fit in memory; ask for at most {most:,}")
 

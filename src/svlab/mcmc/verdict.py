@@ -20,7 +20,7 @@ LEVEL = 0.0005
 """The chance that any of a run's tests fails, if its effective draws were known exactly."""
 ENOUGH = 50
 """The effective draws that a run needs to agree."""
-MOST_DOUBTED, LEAST_DOUBTED = 30, 7
+MAX_DOUBTED, MIN_DOUBTED = 30, 7
 """Effective draws that are not counted: a stuck chain can seem to have the first, a drifting one the last."""
 
 Statistics = Mapping[str, Mapping[str, float]]
@@ -50,13 +50,13 @@ def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
 def _doubted(own: Statistics, reference: Statistics, free: Sequence[str]) -> float:
     """A stuck chain is narrow, so the wider a run is than the reference, the fewer draws are doubted."""
     widths = [[each[name]["upper"] - each[name]["lower"] for each in (own, reference)] for name in free]
-    return max(LEAST_DOUBTED, MOST_DOUBTED / max(1, *(run / known for run, known in widths)))
+    return max(MIN_DOUBTED, MAX_DOUBTED / max(1, *(run / known for run, known in widths)))
 
 
 def _share_score(share: float, size: float) -> float:
     """How far a binomial share lies from `TAIL`, as the root of its deviance."""
     parts = ((share, TAIL), (1 - share, 1 - TAIL))
-    return math.sqrt(max(0.0, 2 * size * sum(seen * math.log(seen / due) for seen, due in parts if seen)))
+    return math.sqrt(max(0.0, 2 * size * sum(found * math.log(found / due) for found, due in parts if found)))
 
 
 def _tests(
@@ -67,8 +67,8 @@ def _tests(
     tests = [(gap * math.sqrt(size), f"a mean of {own['mean']:.4g}, against {reference['mean']:.4g}")]
     for beyond, side in ((draws < reference["lower"], "below"), (draws > reference["upper"], "above")):
         share = np.count_nonzero(beyond) / draws.size
-        seen = f"{share:.1%} of its draws {side} the central 90% interval, against {TAIL:.0%}"
-        tests.append((_share_score(share, size), seen))
+        found = f"{share:.1%} of its draws {side} the central 90% interval, against {TAIL:.0%}"
+        tests.append((_share_score(share, size), found))
     return tests
 
 
@@ -85,7 +85,7 @@ def judge(
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
     if size <= (doubted := _doubted(own, reference, free)):
         return Verdict(TOO_SHORT, short, {})
-    joint = 1 / (1 / (size - doubted) + 1 / (known - MOST_DOUBTED))
+    joint = 1 / (1 / (size - doubted) + 1 / (known - MAX_DOUBTED))
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
     scores = {name: score for name, (score, _) in worst.items()}
     name = max(free, key=scores.__getitem__)

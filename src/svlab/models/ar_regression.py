@@ -22,11 +22,11 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.settings import Settings
 
-MOST_LAGS = 50
+MAX_LAGS = 50
 
 
 class AROptions(Settings):
-    order: int = Field(1, ge=1, le=MOST_LAGS, strict=True)
+    order: int = Field(1, ge=1, le=MAX_LAGS, strict=True)
     """The number of lags."""
     mean: Literal["zero", "constant"] = "constant"
     """Whether the regression has a constant."""
@@ -112,11 +112,11 @@ class ARRegression(Model):
     @cached_property
     def table(self) -> Floats:
         """The prior as kernels take it: a row for each entry of `layout`."""
-        laws = (
+        rows = (
             self.prior[name].row() if name in self.prior else self.prior["sigma2"].row(squared=True)
             for name in self.layout
         )
-        return np.array(list(laws), dtype=np.float64)
+        return np.array(list(rows), dtype=np.float64)
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         persistence = sum(values[name] for name in self.ar)
@@ -147,7 +147,11 @@ class ARRegression(Model):
         return values
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
-        fixed = {key: law.arguments[0] for key, law in self.prior.items() if law.is_fixed}
+        fixed = {
+            key: distribution.arguments[0]
+            for key, distribution in self.prior.items()
+            if distribution.is_fixed
+        }
         level = {"mean": 0.0} if "mean" in self.coefficients else {}
         values = super().truth(level | self._with_sigma(fixed) | self._with_sigma(given))
         if self.whitener(values) is None:
@@ -177,8 +181,8 @@ class ARRegression(Model):
 
     def guess(self, data: Data, rng: np.random.Generator) -> dict[str, float]:
         """Dispersed starting values for prepared data, where the prior allows them."""
-        seen = ~np.isnan(data.y[:, 0])
-        y, design = data.y[seen, 0], data.x[seen]
+        observed = ~np.isnan(data.y[:, 0])
+        y, design = data.y[observed, 0], data.x[observed]
         fitted = np.linalg.lstsq(design, y)[0]
         sigma = float(np.std(y - design @ fitted) or np.std(y)) * math.exp(rng.uniform(-1, 1))
         spread = {"sigma": sigma} if "sigma" in self.prior else {"sigma2": sigma**2}

@@ -12,7 +12,7 @@ from svlab.models.priors import Slot, resolve
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
-MOST_VALUES = 5_000_000
+MAX_DATA_VALUES = 5_000_000
 """The size limit of a data set: dates times series."""
 LARGEST_VALUE = 1e50
 
@@ -155,8 +155,8 @@ class Model:
 
     def prepare(self, data: Data) -> Data:
         """The data as samplers take them. Refuses what cannot be fitted, and warns of what is doubtful."""
-        if data.y.size > MOST_VALUES:
-            raise InputError(f"the data have {data.y.size:,} values; the limit is {MOST_VALUES:,}")
+        if data.y.size > MAX_DATA_VALUES:
+            raise InputError(f"the data have {data.y.size:,} values; the limit is {MAX_DATA_VALUES:,}")
         if data.y.shape[1:] != (len(self.series),) or data.x.shape != (len(data), len(self.regressors)):
             raise InputError(
                 f"expected {len(self.series)} series and {len(self.regressors)} regressor(s) "

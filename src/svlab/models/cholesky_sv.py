@@ -17,7 +17,7 @@ from typing import Any, Literal
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import MOST_VALUES, Data, Model, Predictive, Simulation
+from svlab.models.base import MAX_DATA_VALUES, Data, Model, Predictive, Simulation
 from svlab.models.priors import GAUSSIAN, Slot
 from svlab.models.regression import check_regression, complete_design
 from svlab.models.sv import SV
@@ -25,7 +25,7 @@ from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
-MOST_SERIES = 25
+MAX_SERIES = 25
 _KEYS = ("mu", "alpha", "phi", "sigma", "sigma2")
 
 
@@ -82,9 +82,9 @@ class CholeskySV(Model):
 
     @cached_property
     def slots(self) -> list[Slot]:
-        if len(self.series) > MOST_SERIES:
+        if len(self.series) > MAX_SERIES:
             raise InputError(
-                f"{self.name} takes at most {MOST_SERIES} series, not {len(self.series)}; try common-sv"
+                f"{self.name} takes at most {MAX_SERIES} series, not {len(self.series)}; try common-sv"
             )
         slots = [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
         if self.coefficients:
@@ -116,7 +116,9 @@ class CholeskySV(Model):
         """Each log variance and then each loading, as the model `sv` with that process's prior."""
         still = {"phi": 0} if self.options.loadings == "white-noise" else {}
         return {
-            name: SV(self._part(name, {key: str(law) for key, law in self.prior.items()}) | extra)
+            name: SV(
+                self._part(name, {key: str(distribution) for key, distribution in self.prior.items()}) | extra
+            )
             for names, extra in ((self.series, {}), (self.loadings, still))
             for name in names
         }
@@ -173,9 +175,9 @@ class CholeskySV(Model):
     def prepare(self, data: Data) -> Data:
         """Here `x` becomes the design matrix."""
         design = self.design(super().prepare(data))
-        if len(data) * len(self.series) ** 2 > MOST_VALUES:
+        if len(data) * len(self.series) ** 2 > MAX_DATA_VALUES:
             raise InputError(
-                f"{len(self.series)} series on {len(data):,} dates make more than {MOST_VALUES:,} "
+                f"{len(self.series)} series on {len(data):,} dates make more than {MAX_DATA_VALUES:,} "
                 "covariances; use fewer series or dates"
             )
         for i, j in self.pairs:
@@ -192,7 +194,11 @@ class CholeskySV(Model):
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
         """A key that the prior shares, such as `phi` or `loading_mu`, may be given here too."""
         slots = {slot.name: slot for slot in self.slots}
-        fixed = {key: law.arguments[0] for key, law in self.prior.items() if law.is_fixed}
+        fixed = {
+            key: distribution.arguments[0]
+            for key, distribution in self.prior.items()
+            if distribution.is_fixed
+        }
         shared = {member: given[key] for key in given if key in slots for member in slots[key].shared}
         own = {key: value for key, value in given.items() if key not in slots or not slots[key].shared}
         values: dict[str, Any] = dict.fromkeys([*self.coefficients, *(f"mu_{s}" for s in self.series)], 0.0)

@@ -53,8 +53,10 @@ class CommonSV(LatentAR1):
         """Whether a fixed beta pins the level."""
         return not self.fixed.isdisjoint(self.coefficients)
 
-    def law(self, name: str) -> tuple[Distribution, bool]:
-        return (Distribution("fixed", (0.0,)), False) if name == "mu" and self.pinned else super().law(name)
+    def prior_of(self, name: str) -> tuple[Distribution, bool]:
+        return (
+            (Distribution("fixed", (0.0,)), False) if name == "mu" and self.pinned else super().prior_of(name)
+        )
 
     def vector(self, values: Mapping[str, float]) -> Floats:
         theta = super().vector(values)

@@ -39,7 +39,7 @@ class Prior(NamedTuple):
     table: Floats  # a distribution's row for each entry of theta
     pair: Floats  # the arguments of a bivariate normal on (phi, sigma), or nothing
     intercept: bool  # the row of mu is the law of alpha = mu (1 - phi)
-    heavy: bool  # t errors
+    student_t: bool  # t errors
     leverage: bool
     common: bool  # the coefficients' rows are the laws of the betas
 
@@ -84,7 +84,7 @@ class LatentAR1(Model):
     """The base of the five models whose log variance is one AR(1)."""
 
     default_sampler = "transport"
-    heavy: ClassVar[bool] = False
+    student_t: ClassVar[bool] = False
     leverage: ClassVar[bool] = False
 
     @cached_property
@@ -98,7 +98,7 @@ class LatentAR1(Model):
 
     @cached_property
     def carried(self) -> tuple[str, ...]:
-        return ("h_last", "scale_last") if self.heavy and self.leverage else ("h_last",)
+        return ("h_last", "scale_last") if self.student_t and self.leverage else ("h_last",)
 
     @cached_property
     def typical(self) -> dict[str, float]:
@@ -107,7 +107,7 @@ class LatentAR1(Model):
         values |= {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0, "rho": -0.5}
         return {name: values[name] for name in self.parameters if name in values}
 
-    def law(self, name: str) -> tuple[Distribution, bool]:
+    def prior_of(self, name: str) -> tuple[Distribution, bool]:
         """The distribution of an entry of theta, and whether it is that of the entry's square."""
         if name in self.prior:
             return self.prior[name], False
@@ -125,9 +125,12 @@ class LatentAR1(Model):
     @cached_property
     def kernel_prior(self) -> Prior:
         """The prior as kernels take it."""
-        table = np.array([law.row(squared) for law, squared in map(self.law, self.layout)], dtype=np.float64)
+        table = np.array(
+            [distribution.row(squared) for distribution, squared in map(self.prior_of, self.layout)],
+            dtype=np.float64,
+        )
         pair = np.array(self.prior["phi_sigma"].arguments if "phi_sigma" in self.prior else ())
-        return Prior(table, pair, "alpha" in self.prior, self.heavy, self.leverage, self.multivariate)
+        return Prior(table, pair, "alpha" in self.prior, self.student_t, self.leverage, self.multivariate)
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         extra = {"sigma2": values["sigma"] ** 2}
@@ -153,12 +156,18 @@ class LatentAR1(Model):
         return values
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
-        fixed = {key: law.arguments[0] for key, law in self.prior.items() if law.is_fixed}
+        fixed = {
+            key: distribution.arguments[0]
+            for key, distribution in self.prior.items()
+            if distribution.is_fixed
+        }
         level = {"mu": 0.0} if "mu" in self.parameters else {}
         return super().truth(level | self.own_names(fixed) | self.own_names(given))
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
-        values = {key: law.draw(rng) for key, law in self.prior.items() if key != "phi_sigma"}
+        values = {
+            key: distribution.draw(rng) for key, distribution in self.prior.items() if key != "phi_sigma"
+        }
         if "phi_sigma" in self.prior:
             phi, sigma, phi_sd, sigma_sd, correlation = self.prior["phi_sigma"].arguments
             a, b = rng.normal(size=(2, 1000))
@@ -173,7 +182,7 @@ class LatentAR1(Model):
         """Plausible parameters for the data: dispersed ones if there is a generator, else central ones."""
         z = np.zeros(4) if rng is None else rng.uniform(-1, 1, 4)
         values = {"phi": math.tanh(1.5 + 0.8 * z[0]), "sigma": 0.3 * math.exp(0.8 * z[1])}
-        if self.heavy:
+        if self.student_t:
             values["nu"] = 2 + 10 * math.exp(z[2])
         if self.leverage:
             values["rho"] = 0.4 * z[3]
@@ -183,11 +192,11 @@ class LatentAR1(Model):
         """Theta for the given parameters, moved to where the prior allows if need be."""
         theta = np.zeros(len(self.layout))
         for index, name in enumerate(self.layout):
-            law, squared = self.law(name)
+            distribution, squared = self.prior_of(name)
             value = values.get(name, 0.0)
             if name == "mu" and "alpha" in self.prior:
                 continue
-            theta[index] = math.sqrt(law.inside(value**2)) if squared else law.inside(value)
+            theta[index] = math.sqrt(distribution.inside(value**2)) if squared else distribution.inside(value)
         if "alpha" in self.prior:
             theta[MU] = self.prior["alpha"].inside(values["mu"] * (1 - theta[PHI])) / (1 - theta[PHI])
         theta[SCALE_LAST] = 1.0

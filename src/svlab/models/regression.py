@@ -27,14 +27,14 @@ def check_regression(
 
     `names` are the coefficients of the design's columns, and `others` counts any further ones.
     """
-    seen = ~np.isnan(y)
-    if seen.sum() < len(names) + others + 2:
+    observed = ~np.isnan(y)
+    if observed.sum() < len(names) + others + 2:
         raise InputError(
-            f"{seen.sum()} value(s) of {series} are too few for "
+            f"{observed.sum()} value(s) of {series} are too few for "
             f"{len(names) + others} coefficient(s) and a variance"
         )
     free = [name for name in names if name not in model.fixed]
-    columns = np.column_stack([design[:, [name in free for name in names]], y])[seen]
+    columns = np.column_stack([design[:, [name in free for name in names]], y])[observed]
     columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     if (weak := np.flatnonzero(abs(np.diagonal(np.linalg.qr(columns, mode="r"))) < 1e-7)).size:
         if weak[0] == len(free):

@@ -24,7 +24,7 @@ from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
-MOST_LAGS = 50
+MAX_LAGS = 50
 
 
 class MeanOptions(Settings):
@@ -34,8 +34,8 @@ class MeanOptions(Settings):
     @field_validator("mean")
     @classmethod
     def _known(cls, mean: str | None) -> str | None:
-        if mean not in (None, "zero", "constant", *(f"ar{lags}" for lags in range(1, MOST_LAGS + 1))):
-            raise ValueError(f"choose zero, constant, or ar1 to ar{MOST_LAGS}")
+        if mean not in (None, "zero", "constant", *(f"ar{lags}" for lags in range(1, MAX_LAGS + 1))):
+            raise ValueError(f"choose zero, constant, or ar1 to ar{MAX_LAGS}")
         return mean
 
 
@@ -72,7 +72,7 @@ class SV(LatentAR1):
 
         slots = [Slot("mu", "normal(0, 100)"), Slot("alpha", families=without("fixed"), replaces=("mu",))]
         slots += STATE_SLOTS
-        if self.heavy:  # The likelihood levels off as nu grows, so a flat prior would leave it improper.
+        if self.student_t:  # The likelihood levels off as nu grows, so a flat prior would leave it improper.
             slots.append(Slot("nu", "exponential(0.1)", 2, families=without("flat")))
         if self.leverage:
             slots.append(Slot("rho", "beta(4, 4)", -1, 1))
@@ -105,19 +105,19 @@ class SV(LatentAR1):
         """Here `x` becomes the design matrix, and a date with a gap in its row counts as missing."""
         design = self.design(super().prepare(data))
         y = np.where(np.isnan(design).any(axis=1), np.nan, data.y[:, 0])
-        seen = ~np.isnan(y)
-        if np.count_nonzero(y[seen]) <= len(self.coefficients):
+        observed = ~np.isnan(y)
+        if np.count_nonzero(y[observed]) <= len(self.coefficients):
             raise InputError(
-                f"{seen.sum()} complete date(s) are too few for {len(self.coefficients)} coefficient(s)"
+                f"{observed.sum()} complete date(s) are too few for {len(self.coefficients)} coefficient(s)"
             )
         if self.coefficients:
             check_regression(self, self.coefficients, design, y, self.series[0])
-        design[~seen] = 0.0
+        design[~observed] = 0.0
         return Data(unround_zeros(y, self.series[0])[:, None], design)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
-        seen = ~np.isnan(data.y[:, 0])
-        y, design = data.y[seen, 0], data.x[seen]
+        observed = ~np.isnan(data.y[:, 0])
+        y, design = data.y[observed, 0], data.x[observed]
         fitted = np.linalg.lstsq(design, y)[0] if self.coefficients else np.empty(0)
         values = {
             name: self.prior[name].inside(float(value))
@@ -131,7 +131,7 @@ class SV(LatentAR1):
         shocks, errors = rng.standard_normal((2, length + 1))
         h = self.simulate_state(truth, shocks[:-1])
         rho = truth.get("rho", 0.0)
-        scale = draw_scales(np.full(length, truth["nu"]), rng) if self.heavy else np.ones(length)
+        scale = draw_scales(np.full(length, truth["nu"]), rng) if self.student_t else np.ones(length)
         y = np.exp(h / 2) * scale * (rho * shocks[1:] + math.sqrt(1 - rho**2) * errors[1:])
         x = rng.standard_normal((length, len(self.regressors)))
         y += truth.get("mean", 0.0) + x @ [truth[f"coef_{name}"] for name in self.regressors]
@@ -173,7 +173,7 @@ class SV(LatentAR1):
             )
             variances[:, step] = np.exp(h)
             error = rng.standard_normal(size)
-            scale = draw_scales(nu, rng) if self.heavy else 1.0
+            scale = draw_scales(nu, rng) if self.student_t else 1.0
             returns[:, step] = means[:, step] + np.exp(h / 2) * scale * error
             history.append(returns[:, step])
         carried = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
@@ -185,7 +185,7 @@ class StudentSV(SV):
     """Stochastic volatility with Student t errors."""
 
     name = "sv-t"
-    heavy = True
+    student_t = True
 
 
 class LeverageSV(SV):
@@ -199,4 +199,4 @@ class StudentLeverageSV(SV):
     """Stochastic volatility with Student t errors and leverage."""
 
     name = "sv-t-leverage"
-    heavy = leverage = True
+    student_t = leverage = True

@@ -32,7 +32,7 @@ STATE_LAST, VARIANCE_LAST = SIZE, SIZE + 1
 _PATTERNS = ("beta{}", "e{}", "alpha{}0", "alpha{}1", "alpha{}2")
 # A state may be empty, and its parameters are then drawn from their prior, which must be proper.
 _PROPER = tuple(family for family in UNIVARIATE if family != "flat")
-_FEWEST_DATES = 5
+_MIN_DATES = 5
 
 
 class SwitchingOptions(Settings):
@@ -97,7 +97,7 @@ class SwitchingGARCH(Model):
         values = (-0.1, 0.02, 0.5, 0.7, 0.15, 0.2, 0.01, 0.05, 0.8, 0.05)
         return dict(zip(self.parameters, values, strict=True))
 
-    def laws(self, first_variance: float) -> list[tuple[Distribution, float]]:
+    def scaled_priors(self, first_variance: float) -> list[tuple[Distribution, float]]:
         """Each parameter's distribution, and the unit in which that measures it."""
         return [
             (self.prior[name], 1.0)
@@ -129,8 +129,8 @@ class SwitchingGARCH(Model):
         return None
 
     def prepare(self, data: Data) -> Data:
-        if len(super().prepare(data)) < _FEWEST_DATES:
-            raise InputError(f"{self.name} needs at least {_FEWEST_DATES} dates, not {len(data)}")
+        if len(super().prepare(data)) < _MIN_DATES:
+            raise InputError(f"{self.name} needs at least {_MIN_DATES} dates, not {len(data)}")
         self.guess(data, np.random.default_rng(0))
         return Data.of(unround_zeros(data.y[:, 0], self.series[0]))
 
@@ -142,7 +142,7 @@ class SwitchingGARCH(Model):
 
     def _draw_allowed(self, rng: np.random.Generator, unit: float) -> dict[str, float]:
         for _ in range(10_000):
-            draws = (law.draw(rng) * scale for law, scale in self.laws(unit))
+            draws = (distribution.draw(rng) * scale for distribution, scale in self.scaled_priors(unit))
             values = dict(zip(self.parameters, draws, strict=True))
             if not (objection := self._objection(values)):
                 return values
@@ -163,8 +163,10 @@ class SwitchingGARCH(Model):
             beta = float(data.y.mean() / data.y.std()) + side * rng.uniform(0, 0.2)
             guesses += [beta, rng.uniform(0.02, 0.1), floor, memory, reaction]
         values = {
-            name: law.inside(guess / scale) * scale
-            for name, guess, (law, scale) in zip(self.parameters, guesses, self.laws(unit), strict=True)
+            name: distribution.inside(guess / scale) * scale
+            for name, guess, (distribution, scale) in zip(
+                self.parameters, guesses, self.scaled_priors(unit), strict=True
+            )
         }
         return self._draw_allowed(rng, unit) if self._objection(values) else values
 

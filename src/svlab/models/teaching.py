@@ -62,9 +62,11 @@ class GaussianAR1(LatentAR1):
         values = {"mu": 3.0, "phi": 0.9, "sigma": 0.5, "noise": 0.5}
         return {name: values[name] for name in self.parameters}
 
-    def law(self, name: str) -> tuple[Distribution, bool]:
+    def prior_of(self, name: str) -> tuple[Distribution, bool]:
         return (
-            (Distribution("fixed", (self.known[name],)), False) if name in self.known else super().law(name)
+            (Distribution("fixed", (self.known[name],)), False)
+            if name in self.known
+            else super().prior_of(name)
         )
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,7 +75,7 @@ class GaussianAR1(LatentAR1):
     def prepare(self, data: Data) -> Data:
         """With a known noise even a single observation has a posterior, as in Yu and Meng's example."""
         alone = data.y.shape == (1, 1) and np.isfinite(data.y).all() and not data.x.size
-        return data if alone and self.law("noise")[0].is_fixed else super().prepare(data)
+        return data if alone and self.prior_of("noise")[0].is_fixed else super().prepare(data)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         z = np.zeros(4) if rng is None else rng.uniform(-1, 1, 4)
@@ -104,21 +106,25 @@ class GaussianAR1(LatentAR1):
         """
         from scipy.linalg import solve_banded
 
-        law = self.prior["mu"]
-        if set(self.parameters) - self.fixed != {"mu"} or law.family not in ("normal", "flat"):
+        distribution = self.prior["mu"]
+        if set(self.parameters) - self.fixed != {"mu"} or distribution.family not in ("normal", "flat"):
             raise InputError(
                 "exact answers need a normal or flat prior on mu, and every other parameter fixed"
             )
-        centre, precision = (law.arguments[0], law.arguments[1] ** -2) if law.arguments else (0.0, 0.0)
+        centre, precision = (
+            (distribution.arguments[0], distribution.arguments[1] ** -2)
+            if distribution.arguments
+            else (0.0, 0.0)
+        )
         phi, sigma, noise = self.vector({})[[PHI, SIGMA, NOISE]]
         y = data.y[:, 0]
         weights = ~np.isnan(y) / noise**2
         neighbours = 2 - np.bincount([0, len(y) - 1])
         diagonal, link = (1 + (neighbours - 1) * phi**2) / sigma**2, np.full(len(y), -phi / sigma**2)
-        pull = diagonal + neighbours * link  # the rows' sums of the precision of h
-        follows = solve_banded((1, 1), [link, diagonal + weights, link], pull)  # the slope of E[h] in mu
+        row_sums = diagonal + neighbours * link  # the rows' sums of the precision of h
+        follows = solve_banded((1, 1), [link, diagonal + weights, link], row_sums)  # the slope of E[h] in mu
         information = weights @ follows
-        centered = pull @ follows / (pull.sum() + precision)
+        centered = row_sums @ follows / (row_sums.sum() + precision)
         correlations = {
             "gibbs-centered": centered,
             "gibbs-noncentered": (weights.sum() - information) / (weights.sum() + precision),

@@ -123,9 +123,9 @@ def gamma(stream: Stream, shape: float) -> float:
     """A gamma draw with unit scale, by Marsaglia and Tsang's (2000) rejection method."""
     if not 0.0 < shape < math.inf:
         return math.nan
-    boost = 1.0
+    factor = 1.0
     if shape < 1.0:
-        boost = math.exp(-exponential(stream) / shape)
+        factor = math.exp(-exponential(stream) / shape)
         shape += 1.0
     centre = shape - 1.0 / 3.0
     step = 1.0 / math.sqrt(9.0 * centre)
@@ -133,4 +133,4 @@ def gamma(stream: Stream, shape: float) -> float:
         z = normal(stream)
         cube = (1.0 + step * z) ** 3
         if cube > 0.0 and accepts(stream, 0.5 * z * z + centre * (1.0 - cube + log(cube))):
-            return boost * centre * cube
+            return factor * centre * cube

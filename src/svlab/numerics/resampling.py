@@ -25,7 +25,7 @@ from svlab.numerics.random import Stream, exponential_lanes, uniform, uniform_la
 
 WINDOW = 2 * WIDTH
 """How many cumulative weights are searched at once. Eight sorted targets seldom span more."""
-MOST_UNSORTED = 2 * WINDOW
+MAX_UNSORTED = 2 * WINDOW
 """Up to this many draws, searching every window costs less than sorting the targets."""
 
 _WORDS = ir.VectorType(WORD, WIDTH)
@@ -166,9 +166,9 @@ def draw_index(stream: Stream, cumulative: Floats, size: int, total: float) -> i
 def draw_targets(stream: Stream, targets: Floats, size: int) -> float:
     """Overwrite `size` targets with uniform draws between 0 and the number returned.
 
-    More than `MOST_UNSORTED` are cumulated exponential spacings, and so in order to the end of their lanes.
+    More than `MAX_UNSORTED` are cumulated exponential spacings, and so in order to the end of their lanes.
     """
-    if size <= MOST_UNSORTED:
+    if size <= MAX_UNSORTED:
         for i in range(0, size + 1, WIDTH):
             store(targets, i, uniform_lanes(stream))
         return 1.0
@@ -190,7 +190,7 @@ def search(
 
     Returns their indices, the `values` at those, and `first` for the next lanes. It starts at 0.
     """
-    ordered = size > MOST_UNSORTED
+    ordered = size > MAX_UNSORTED
     highest = _last(targets) if ordered else math.inf
     if _can_bisect():
         index, value = _bisect(cumulative, first, values, targets)

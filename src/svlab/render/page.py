@@ -12,7 +12,7 @@ from svlab.render.table import Table, Tone
 from svlab.render.table_formats import FORMATS
 from svlab.render.text import file_names
 
-MOST_ROWS_ON_A_PAGE = 200
+MAX_ROWS_ON_A_PAGE = 200
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def write_page(page: Page, folder: Path) -> Path:
         anchors=file_names(section.title for section in page.sections),
         written=lambda exhibit: written[id(exhibit)],
         kind=lambda block: type(block).__name__,
-        most_rows=MOST_ROWS_ON_A_PAGE,
+        most_rows=MAX_ROWS_ON_A_PAGE,
     )
     outputs.write("report.html", html.encode(errors="replace"))
     outputs.finish()

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Floats = NDArray[np.float64]
-MOST_POINTS = 3000
+MAX_POINTS = 3000
 """A longer line is drawn through its local extremes, which looks the same and keeps a PDF small."""
 
 
@@ -47,9 +47,9 @@ def _legend_name(name: str) -> str | None:
 
 def _extremes(values: Floats) -> NDArray[np.intp]:
     """The places of the ends, and of the least and greatest value in each short stretch."""
-    if len(values) <= MOST_POINTS:
+    if len(values) <= MAX_POINTS:
         return np.arange(len(values))
-    stretch = -(-2 * len(values) // MOST_POINTS)
+    stretch = -(-2 * len(values) // MAX_POINTS)
     rows = np.pad(values, (0, -len(values) % stretch), mode="edge").reshape(-1, stretch)
     starts = np.arange(len(rows)) * stretch
     lows = starts + np.where(np.isnan(rows), np.inf, rows).argmin(axis=1)
@@ -209,7 +209,7 @@ def contour(
     axes.plot([], [], color=colour, label=_legend_name(name))
     distinct = min(len(np.unique(row)) for row in points)
     if distinct < 20 or abs(np.corrcoef(points)[0, 1]) > 1 - 1e-9:
-        axes.plot(*np.unique(points, axis=1)[:, :MOST_POINTS], ".", color=colour)
+        axes.plot(*np.unique(points, axis=1)[:, :MAX_POINTS], ".", color=colour)
         return axes
     centre, root = points.mean(axis=1, keepdims=True), np.linalg.cholesky(np.cov(points))
     edges = np.linspace(-6, 6, 161)
@@ -222,10 +222,10 @@ def contour(
     middles = (edges[1:] + edges[:-1]) / 2
     grid = np.tensordot(root, np.meshgrid(middles, middles, indexing="ij"), axes=1) + centre[:, :, None]
     # matplotlib would widen the view to the whole grid, most of which is empty.
-    seen = axes.dataLim.frozen()
+    limits = axes.dataLim.frozen()
     lines = axes.contour(*grid, smooth, levels, colors=colour, linewidths=np.linspace(0.6, 1.2, len(levels)))
     lines.sticky_edges.x[:] = lines.sticky_edges.y[:] = []
-    axes.dataLim.set(seen)
+    axes.dataLim.set(limits)
     axes.update_datalim(grid[:, smooth >= levels[0]].T.clip(points.min(axis=1), points.max(axis=1)))
     axes.autoscale_view()
     return axes

@@ -10,8 +10,8 @@ from svlab.render.table import Table, is_missing, is_number, plain
 from svlab.render.text import file_name, latex_text, markdown_text
 from svlab.wording import spreadsheet_text
 
-MOST_ROWS_IN_A_FLOAT = 45
-MOST_WORDS_ON_A_LINE = 9
+MAX_ROWS_IN_A_FLOAT = 45
+MAX_WORDS_ON_A_LINE = 9
 
 
 def _headings(table: Table) -> list[str]:
@@ -70,7 +70,7 @@ def _latex_layout(table: Table) -> str:
     """Numbers go right, and sentences wrap."""
     layout = ""
     for place, right in enumerate(table.numeric()):
-        wordy = any(row[place].text.count(" ") > MOST_WORDS_ON_A_LINE for _, row in table.shown())
+        wordy = any(row[place].text.count(" ") > MAX_WORDS_ON_A_LINE for _, row in table.shown())
         layout += "r" if right else r"p{0.33\linewidth}" if wordy else "l"
     return layout
 
@@ -89,7 +89,7 @@ def to_latex(table: Table) -> str:
         )
         body += [r"\addlinespace"] * ruled + [" & ".join(texts) + r" \\"]
     head = _latex_head(table)
-    if len(table.rows) > MOST_ROWS_IN_A_FLOAT:
+    if len(table.rows) > MAX_ROWS_IN_A_FLOAT:
         lines = [
             r"% Needs \usepackage{booktabs,longtable}.",
             r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}",

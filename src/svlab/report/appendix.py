@@ -5,7 +5,7 @@ from typing import Any
 
 from svlab.render.page import Block, Fold, Section
 from svlab.render.table import Column, Table
-from svlab.report.runs import Run, heading
+from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
 from svlab.wording import counted, listing, one_line
@@ -18,7 +18,9 @@ RULE = (
 )
 
 
-def _run_table(name: str, title: str, runs: Selection, columns: Mapping[str, Callable[[Run], Any]]) -> Table:
+def _run_table(
+    name: str, title: str, runs: Selection, columns: Mapping[str, Callable[[RunRecord], Any]]
+) -> Table:
     axes = list(dict.fromkeys([*runs.distinguishing(), "sampler", "seed"]))
     rows = [
         ["" if run.labels[axis] is None else run.labels[axis] for axis in axes]
@@ -67,11 +69,11 @@ def _provenance(study: Selection) -> Section:
 
 def closing_sections(study: Selection) -> Iterator[Section]:
     verdict = {"Verdict": lambda run: verdict_cell([run])}
-    if holes := study.holes:
+    if missing_runs := study.missing_runs:
         columns = verdict | {"Error": lambda run: one_line(run.error)[-300:], "Run": lambda run: run.id}
         yield Section(
             "Unfinished runs",
-            [_run_table("unfinished", "Runs that did not finish", study.only(holes), columns)],
+            [_run_table("unfinished", "Runs that did not finish", study.only(missing_runs), columns)],
         )
     if judged := [run for run in study.done if run.verdict]:
         columns = verdict | {"Why": lambda run: run.reason}

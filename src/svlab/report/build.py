@@ -13,7 +13,7 @@ from svlab.report.appendix import closing_sections
 from svlab.report.default import default_report
 from svlab.report.findings import findings
 from svlab.report.kind import Made
-from svlab.report.runs import Reader, read_runs
+from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
 from svlab.wording import listing
@@ -80,7 +80,7 @@ def _notices(study: Selection) -> Iterator[str]:
 
 def build_report(results: "Results") -> Path:
     """Write `tables/`, `figures/` and `report.html` in the study's folder. Returns the page's path."""
-    study = Selection(read_runs(results.runs, results.axes, Reader(results.model, results)), results.axes)
+    study = Selection(records_of(results.runs, results.axes, Reader(results.model, results)), results.axes)
     found = list(findings(study))
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)
     sections = [

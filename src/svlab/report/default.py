@@ -6,14 +6,14 @@ from svlab.report.kinds.chains import Chains
 from svlab.report.kinds.comparison import Comparison
 from svlab.report.kinds.densities import Densities
 from svlab.report.kinds.paths import Paths
-from svlab.report.kinds.ranking import MOST_ROWS, Ranking
+from svlab.report.kinds.ranking import MAX_ROWS, Ranking
 from svlab.report.selection import Selection
-from svlab.report.spec import Entry, Planned
+from svlab.report.spec import Entry, PlannedSection
 
-MOST_POSTERIORS = 4
+MAX_POSTERIORS = 4
 """Those that get figures. The tables hold them all."""
-MOST_PARAMETERS = 8
-MOST_RUNS_LISTED = 100
+MAX_PARAMETERS = 8
+MAX_RUNS_LISTED = 100
 """With more, the posterior table averages over seeds."""
 
 
@@ -21,20 +21,20 @@ def _entry(kind: Kind, runs: Selection) -> Entry:
     return Entry("report", kind, [runs])
 
 
-def _figures(runs: Selection, title: str) -> Planned:
+def _figures(runs: Selection, title: str) -> PlannedSection:
     """Those of one posterior, mostly of its first seed."""
     first = next(iter(runs.split(["seed"]).values()))
     if len(first.runs) > len(COLOURS):
         first = first.only(part.runs[0] for part in list(first.split(["sampler"]).values())[: len(COLOURS)])
     entries = []
-    if 1 < len(runs.split(runs.distinguishing())) <= MOST_ROWS:
+    if 1 < len(runs.split(runs.distinguishing())) <= MAX_ROWS:
         entries.append(_entry(Ranking(name=f"speed {title}"), runs))
-    if parameters := first.runs[0].among(())[:MOST_PARAMETERS]:
+    if parameters := first.runs[0].among(())[:MAX_PARAMETERS]:
         entries.append(_entry(Chains(name=f"chains {title}", parameters=parameters), first))
         entries.append(_entry(Densities(name=f"densities {title}", parameters=parameters), first))
     best = min(first.runs, key=lambda run: (not run.done, run.verdict != "agrees", not run.exact))
     paths = Paths(name=f"paths {title}", caption=f"From {best.label(['sampler', 'particles'])}.")
-    return Planned(title or "Figures", [], [*entries, _entry(paths, first.only([best]))])
+    return PlannedSection(title or "Figures", [], [*entries, _entry(paths, first.only([best]))])
 
 
 def _tables(runs: Selection, outer: list[str]) -> list[Entry]:
@@ -42,7 +42,7 @@ def _tables(runs: Selection, outer: list[str]) -> list[Entry]:
     outer = [axis for axis in outer if axis not in inner]
     truth = ["truth"] * any(run.labels.get("length") is not None for run in runs.runs)
     speed = ["worst_inefficiency", "worst_ess_per_second", "acceptance", "draws", "seconds"]
-    few = len(runs.runs) <= MOST_RUNS_LISTED
+    few = len(runs.runs) <= MAX_RUNS_LISTED
     seed = ["seed"] * (few and "seed" in runs.varying())
     detail = ["mcse", "q2.5", "q97.5", "rhat"] if few or "seed" not in runs.varying() else []
     posterior = Comparison(
@@ -60,14 +60,14 @@ def _sets_the_posterior(runs: Selection, axis: str) -> bool:
     )
 
 
-def default_report(study: Selection) -> list[Planned]:
+def default_report(study: Selection) -> list[PlannedSection]:
     """Tables of all the runs, figures of the first few posteriors, and for a task the kind of its name."""
     by_kind = {
         kind: study.only(run for run in study.runs if run.kind == kind)
         for kind in sorted({run.kind for run in study.runs})
     }
     tasks = [
-        Planned(task.capitalize(), [], [_entry(kind_class(task)(), runs)])
+        PlannedSection(task.capitalize(), [], [_entry(kind_class(task)(), runs)])
         for task, runs in by_kind.items()
         if task in kind_names()
     ]
@@ -76,12 +76,12 @@ def default_report(study: Selection) -> list[Planned]:
     axes = [axis for axis in chains.distinguishing() if _sets_the_posterior(chains, axis)]
     posteriors = list(chains.split(axes).values())
     note = (
-        f"Figures follow for the first {MOST_POSTERIORS} of {len(posteriors):,} combinations of data and "
+        f"Figures follow for the first {MAX_POSTERIORS} of {len(posteriors):,} combinations of data and "
         "model. A report section in the study file can choose others."
     )
-    tables = Planned("Results", [note] * (len(posteriors) > MOST_POSTERIORS), _tables(chains, axes))
+    tables = PlannedSection("Results", [note] * (len(posteriors) > MAX_POSTERIORS), _tables(chains, axes))
     return [
         tables,
-        *(_figures(part, part.runs[0].label(axes)) for part in posteriors[:MOST_POSTERIORS]),
+        *(_figures(part, part.runs[0].label(axes)) for part in posteriors[:MAX_POSTERIORS]),
         *tasks,
     ]

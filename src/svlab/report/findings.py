@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from svlab.render.page import Finding
 from svlab.render.table import number
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.report.statistics import average, may_rank, speed
 from svlab.wording import counted, listing
 
 
-def _by_sampler(runs: Sequence[Run], everything: Sequence[Run]) -> str:
+def _by_sampler(runs: Sequence[RunRecord], everything: Sequence[RunRecord]) -> str:
     """`pgas (2 of 6 runs) and asis (1 of 4 runs)`."""
     totals = Counter(run.labels["sampler"] for run in everything)
     counts = Counter(run.labels["sampler"] for run in runs)
@@ -22,12 +22,12 @@ def _by_sampler(runs: Sequence[Run], everything: Sequence[Run]) -> str:
     )
 
 
-def _verdicts(judged: Sequence[Run]) -> Iterator[Finding]:
+def _verdicts(judged: Sequence[RunRecord]) -> Iterator[Finding]:
     right, wrong, short = (
         [run for run in judged if run.verdict == word] for word in ("agrees", "disagrees", "too short")
     )
 
-    def share(runs: Sequence[Run], one: str, several: str) -> str:
+    def share(runs: Sequence[RunRecord], one: str, several: str) -> str:
         return f"{len(runs):,} of {counted(len(judged), 'run')} {one if len(runs) == 1 else several}"
 
     if wrong:
@@ -48,7 +48,7 @@ def _verdicts(judged: Sequence[Run]) -> Iterator[Finding]:
 
 class _Rival(NamedTuple):
     rate: float
-    run: Run
+    run: RunRecord
     fit: bool
     wrong: bool
 
@@ -99,13 +99,15 @@ def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[
 def findings(study: Selection) -> Iterator[Finding]:
     """A run that several experiments share counts once."""
     unique = study.only({run.id: run for run in study.runs}.values())
-    if holes := unique.holes:
+    if missing_runs := unique.missing_runs:
         states = listing(
-            f"{count:,} {status}" for status, count in Counter(run.status for run in holes).items()
+            f"{count:,} {status}" for status, count in Counter(run.status for run in missing_runs).items()
         )
-        detail = f"{states}: {_by_sampler(holes, unique.runs)}. "
+        detail = f"{states}: {_by_sampler(missing_runs, unique.runs)}. "
         detail += "Tables mark the holes. Run the study again to fill them."
-        yield Finding(f"{len(holes):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad")
+        yield Finding(
+            f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad"
+        )
     chains = unique.only(run for run in unique.runs if run.kind == "chain")
     yield from _verdicts([run for run in chains.done if run.verdict])
     contests = _contests(chains)

@@ -21,7 +21,7 @@ from svlab.render.figure import COLOURS
 from svlab.render.table import is_number, plain
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.printed import Quoted
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.report.spec import located
 from svlab.settings import Settings
@@ -64,7 +64,7 @@ class Fitted:
     draws: Mapping[str, Any]
     paths: Mapping[str, Floats]
     """Posterior means, or a baseline's paths at its estimates."""
-    source: Run | Estimate
+    source: RunRecord | Estimate
     printed: Mapping[str, Quoted]
 
     def residuals(self) -> pd.DataFrame:
@@ -114,9 +114,9 @@ class SideBySide(Kind):
     def build(self, runs: Selection) -> Iterator[Made]:
         axes = runs.naming()
         axes = axes if axes and ("model" in axes or not self.baselines) else ["model", *axes]
-        if runs.holes:
-            missing = listing(run.label(axes) for run in runs.holes)
-            yield f"{counted(len(runs.holes), 'run')} did not finish, and cannot be shown: {missing}."
+        if runs.missing_runs:
+            missing = listing(run.label(axes) for run in runs.missing_runs)
+            yield f"{counted(len(runs.missing_runs), 'run')} did not finish, and cannot be shown: {missing}."
         if not runs.done:
             return
         frame, fits, colours = runs.done[0].data(), [], cycle(COLOURS)

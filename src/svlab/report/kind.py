@@ -77,13 +77,13 @@ def kind_class(name: Any) -> type[Kind]:
 
 def require_known(option: str, noun: str, given: Iterable[str], known: Sequence[str]) -> None:
     """Refuse a name under `option` that is not among the known ones, or that stands there twice."""
-    seen = set()
+    visited = set()
     for name in given:
         if name not in known:
             raise InputError(f"{option}: {unknown(noun, name, known)}")
-        if name in seen:
+        if name in visited:
             raise InputError(f"{option}: {name} is listed twice")
-        seen.add(name)
+        visited.add(name)
 
 
 class OfParameters(Kind):

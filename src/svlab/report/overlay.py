@@ -7,20 +7,20 @@ from typing import NamedTuple
 from svlab.errors import InputError
 from svlab.render.figure import COLOURS, Plot
 from svlab.report.kind import Kind, Made, Several, require_known
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.wording import counted, listing
 
-MOST_PANELS = 36
+MAX_PANELS = 36
 
 
 class Panel(NamedTuple):
     title: str
-    runs: list[tuple[Run, str]]
+    runs: list[tuple[RunRecord, str]]
     """Each finished run with its colour."""
 
 
-def _judged(name: str, runs: Sequence[Run]) -> str:
+def _judged(name: str, runs: Sequence[RunRecord]) -> str:
     return f"{name} (disagrees)" if name and all(run.verdict == "disagrees" for run in runs) else name
 
 
@@ -33,8 +33,8 @@ class Overlay(Kind):
         super().check(runs)
         require_known("panels", "axis", self.panels, runs.axes)
         parts = runs.split(self.panels).values()
-        if len(parts) > MOST_PANELS:
-            raise InputError(f"panels: gives {len(parts)} panels, and at most {MOST_PANELS} fit; use each")
+        if len(parts) > MAX_PANELS:
+            raise InputError(f"panels: gives {len(parts)} panels, and at most {MAX_PANELS} fit; use each")
         for part in parts:
             if len(part.runs) > len(COLOURS):
                 raise InputError(
@@ -64,9 +64,9 @@ class Overlay(Kind):
             _judged(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
             for part in runs.only(runs.done).split(axes).values()
         }
-        if runs.holes:
-            missing = listing(run.label(runs.naming()) or run.id for run in runs.holes)
-            yield f"{counted(len(runs.holes), 'run')} did not finish, and cannot be drawn: {missing}."
+        if runs.missing_runs:
+            missing = listing(run.label(runs.naming()) or run.id for run in runs.missing_runs)
+            yield f"{counted(len(runs.missing_runs), 'run')} did not finish, and cannot be drawn: {missing}."
         if panels:
             for made in self.draw(panels, legend):
                 unmarked = len(runs.done) == 1 and runs.done[0].verdict == "disagrees"

@@ -13,7 +13,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter, of_run, speed
 from svlab.wording import listing
@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
     error: float
 
 
-def _of_one_run(run: Run, measure: Measure, parameters: Sequence[str]) -> float:
+def _of_one_run(run: RunRecord, measure: Measure, parameters: Sequence[str]) -> float:
     """The number that is averaged."""
     if measure in OF_MIXING:
         rate = measure == "ess_per_second"

@@ -51,7 +51,7 @@ class Reader:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class RunRecord:
     """A row of `Results.runs`. `labels` has its value on every axis, or None. `length` is a chain's."""
 
     reader: Reader
@@ -151,7 +151,7 @@ class Run:
 
         return pd.concat([self.reader.read(part, self.id) for part in ("data", "regressors")], axis=1)
 
-    def same_data(self, other: "Run") -> bool:
+    def same_data(self, other: "RunRecord") -> bool:
         return self.data().equals(other.data())
 
     def true_values(self) -> dict[str, float]:
@@ -172,7 +172,7 @@ def _parameters(model: "Model") -> list[str]:
     return list(dict.fromkeys([*model.parameters, *derived]))
 
 
-def read_runs(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> list[Run]:
+def records_of(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> list[RunRecord]:
     """The rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
     facts = ("kind", "exact", "posterior", "stand_in", "chains", "status", "error", "verdict", "reason")
     columns = {name: frame[name].tolist() for name in frame.columns}
@@ -180,5 +180,5 @@ def read_runs(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> lis
     for place, name in enumerate(columns["run"]):
         labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
         given = {fact: columns[fact][place] for fact in (*facts, "seconds", "acceptance") if fact in columns}
-        runs.append(Run(reader, name, labels, length=columns["draws"][place], **given))
+        runs.append(RunRecord(reader, name, labels, length=columns["draws"][place], **given))
     return runs

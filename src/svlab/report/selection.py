@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError, unknown
 from svlab.render.table import is_number, plain
-from svlab.report.runs import NAMED_AXES, Run
+from svlab.report.runs import NAMED_AXES, RunRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,18 +19,18 @@ if TYPE_CHECKING:
 class Selection:
     """Some of a study's runs, in the grid's order, whether they have finished or not."""
 
-    runs: Sequence[Run]
+    runs: Sequence[RunRecord]
     axes: Sequence[str]
 
-    def only(self, runs: Iterable[Run]) -> "Selection":
+    def only(self, runs: Iterable[RunRecord]) -> "Selection":
         return replace(self, runs=list(runs))
 
     @property
-    def done(self) -> list[Run]:
+    def done(self) -> list[RunRecord]:
         return [run for run in self.runs if run.done]
 
     @property
-    def holes(self) -> list[Run]:
+    def missing_runs(self) -> list[RunRecord]:
         return [run for run in self.runs if not run.done]
 
     @property
@@ -40,7 +40,7 @@ class Selection:
 
     @property
     def results(self) -> "Results":
-        """The whole study, for what a `Run` does not offer."""
+        """The whole study, for what a `RunRecord` does not offer."""
         return self.runs[0].reader.results
 
     def summary(self) -> "pd.DataFrame":
@@ -54,9 +54,9 @@ class Selection:
         models = self.split(["experiment", "data", "model", "prior"]).values()
         return list(dict.fromkeys(name for part in models for name in part.runs[0].parameters()))
 
-    def data_sets(self) -> list[Run]:
+    def data_sets(self) -> list[RunRecord]:
         """The first run on each data set."""
-        first: dict[Any, Run] = {}
+        first: dict[Any, RunRecord] = {}
         for run in self.runs:
             first.setdefault((run.data_set, run.model.series), run)
         return list(first.values())

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from svlab.errors import InputError, unknown
 from svlab.report.kind import Kind, Several, Text, Where, kind_class, kind_names, require_known
-from svlab.report.runs import Reader, read_runs
+from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.settings import Settings
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from svlab.models.base import Model
 
-MOST_EXHIBITS = 200
+MAX_EXHIBITS = 200
 """Of one entry."""
 _Options = TypeVar("_Options", bound=Settings)
 
@@ -38,7 +38,7 @@ class Entry(NamedTuple):
     parts: list[Selection]
 
 
-class Planned(NamedTuple):
+class PlannedSection(NamedTuple):
     """A section that is ready to be made."""
 
     title: str
@@ -108,8 +108,8 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
         parts = list(suitable.where(kind.where).split(kind.each).values())
     else:
         parts = [section.only([])]
-    if len(parts) > MOST_EXHIBITS:
-        raise InputError(f"each: gives {len(parts):,} exhibits; the limit is {MOST_EXHIBITS}")
+    if len(parts) > MAX_EXHIBITS:
+        raise InputError(f"each: gives {len(parts):,} exhibits; the limit is {MAX_EXHIBITS}")
     if kind.reference:
         parts = [_with_references(part, study) for part in parts]
     for part in parts:
@@ -117,7 +117,7 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
     return Entry(place, kind, parts)
 
 
-def read_sections(report: Any, study: Selection) -> list[Planned]:
+def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
     """Every section with its entries, all checked against the study's runs."""
     if not isinstance(report, list):
         raise InputError(
@@ -132,7 +132,7 @@ def read_sections(report: Any, study: Selection) -> list[Planned]:
         for place, entry in ((f"report[{index}].show[{at}]", entry) for at, entry in enumerate(section.show)):
             with located(place):
                 entries.append(_entry(place, entry, runs, study))
-        sections.append(Planned(section.title, section.text, entries))
+        sections.append(PlannedSection(section.title, section.text, entries))
     return sections
 
 
@@ -141,4 +141,4 @@ def check_report(
 ) -> None:
     """Refuse a mistake in a study's `report`, given its planned runs and the model of each by its name."""
     if report is not None:
-        read_sections(report, Selection(read_runs(runs, axes, Reader(model)), axes))
+        read_sections(report, Selection(records_of(runs, axes, Reader(model)), axes))

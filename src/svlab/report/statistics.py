@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from svlab.render.table import Cell, Tone
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 
 TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
 
@@ -53,7 +53,7 @@ MEANINGS = {
 }
 
 
-def of_parameter(run: Run, parameter: str, statistic: str) -> float:
+def of_parameter(run: RunRecord, parameter: str, statistic: str) -> float:
     """One of `OF_A_PARAMETER`, or NaN."""
     numbers = run.statistics(parameter)
     if statistic == "naive_se":
@@ -61,18 +61,20 @@ def of_parameter(run: Run, parameter: str, statistic: str) -> float:
     return numbers.get("mean" if statistic == "estimate" else statistic, math.nan)
 
 
-def _over(run: Run, names: Sequence[str], statistic: str, reduce: Callable[[list[float]], float]) -> float:
+def _over(
+    run: RunRecord, names: Sequence[str], statistic: str, reduce: Callable[[list[float]], float]
+) -> float:
     """NaN if a free parameter has no value, as when it never moved."""
     values = [of_parameter(run, name, statistic) for name in run.among(names)]
     return reduce(values) if values and not any(map(math.isnan, values)) else math.nan
 
 
-def speed(run: Run, parameters: Sequence[str] = ()) -> float:
+def speed(run: RunRecord, parameters: Sequence[str] = ()) -> float:
     """The effective draws a second of the slowest of these parameters, by default of all the free ones."""
     return _over(run, parameters, "ess_per_second", min)
 
 
-def of_run(run: Run, parameters: Sequence[str], statistic: str) -> float:
+def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
     """One of `OF_A_RUN`, or NaN. The speed-up is left for the table to divide."""
     if statistic in ("worst_ess_per_second", "speed_up"):
         return speed(run, parameters)
@@ -90,13 +92,13 @@ def average(values: Sequence[float]) -> tuple[float, float | None]:
     return mean, math.sqrt(sum((value - mean) ** 2 for value in known) / (len(known) - 1) / len(known))
 
 
-def may_rank(runs: Sequence[Run]) -> bool:
+def may_rank(runs: Sequence[RunRecord]) -> bool:
     """Whether runs that share a row can be called best: one must agree, and none may disagree."""
     outcomes = {run.outcome for run in runs}
     return "agrees" in outcomes and "disagrees" not in outcomes
 
 
-def verdict_cell(runs: Sequence[Run]) -> Cell:
+def verdict_cell(runs: Sequence[RunRecord]) -> Cell:
     """The verdict of the runs that share a row, or their counts if they differ. A hole says why it is one."""
     counts = Counter(run.outcome for run in runs)
     gravest = next((word for word in ("disagrees", "failed", "too short", "agrees") if word in counts), "")

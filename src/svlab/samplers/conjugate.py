@@ -24,7 +24,7 @@ from svlab.numerics.linear import draw_gaussian
 from svlab.numerics.maths import log
 from svlab.numerics.random import Stream, exponential, gamma, uniform
 
-_MOST_SHRINKS = 200
+_MAX_SHRINKS = 200
 
 
 @kernel
@@ -85,7 +85,7 @@ def _slice(stream: Stream, table: Floats, row: int, u: float, a: float, b: float
     """A slice step on `_log_target` that shrinks from the whole unit interval (Neal 2003)."""
     height = _log_target(table, row, u, a, b, unit) - exponential(stream)
     low, high = 0.0, 1.0
-    for _ in range(_MOST_SHRINKS):
+    for _ in range(_MAX_SHRINKS):
         new = low + (high - low) * uniform(stream)
         if _log_target(table, row, new, a, b, unit) > height:
             return new

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from svlab.baselines.base import Baseline
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.errors import InputError, unknown
-from svlab.forecasting.backtest import FEWEST_DATES, LEVELS, Estimator, Refit, by_mcmc, plan_refits, run_refit
+from svlab.forecasting.backtest import LEVELS, MIN_DATES, Estimator, Refit, by_mcmc, plan_refits, run_refit
 from svlab.forecasting.risk import tail_probabilities
 from svlab.models.base import Model
 from svlab.models.registry import MODELS
@@ -24,7 +24,7 @@ class Backtest(Task):
     dates: int = Field(250, ge=1)
     """How many of the last dates to forecast."""
     refit_every: int = Field(1, ge=1)
-    window: int | None = Field(None, ge=FEWEST_DATES)
+    window: int | None = Field(None, ge=MIN_DATES)
     """The dates that each refit uses. By default all before it."""
     levels: tuple[float, ...] = LEVELS
 

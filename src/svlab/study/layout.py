@@ -91,7 +91,7 @@ class Layout:
         return self.work / "statistics.parquet"
 
     @property
-    def holes(self) -> Path:
+    def missing_runs(self) -> Path:
         """The runs that the last summary lacks."""
         return self.work / "holes.json"
 

@@ -23,7 +23,7 @@ _STATISTICS = (
     *COLUMNS,
     *("ess_per_second", "truth", "reference_mean", "discrepancy"),
 )
-_MOST_HOLES_NAMED = 5
+_MAX_HOLES_NAMED = 5
 
 
 def _statistics(
@@ -46,8 +46,8 @@ class _Summary:
         self.store = store
         self.outcomes: list[tuple[Any, ...]] = []
         self.rows: list[tuple[Any, ...]] = []
-        self.holes: dict[str, str] = {}
-        self.seen: dict[str, set[str]] = defaultdict(set)
+        self.missing_runs: dict[str, str] = {}
+        self.software: dict[str, set[str]] = defaultdict(set)
         self.checksums: dict[str, str] = {}
 
     def add(self, run: Run, derived: list[str], reference: Statistics | None) -> Statistics | None:
@@ -58,10 +58,10 @@ class _Summary:
         except DamagedFile:
             error = self.store.error(run)
             self.outcomes.append((*key, "", FAILED if error else PENDING, error, "", "", math.nan, math.nan))
-            self.holes[run.id] = f"{run}: {error or 'not finished'}"
+            self.missing_runs[run.id] = f"{run}: {error or 'not finished'}"
             return None
         for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
-            self.seen[name].add(value)
+            self.software[name].add(value)
         self.checksums.setdefault(run.data, metadata["data_sha256"])
         verdict, own = Verdict("", "", {}), None
         if run.kind in (CHAIN, REFERENCE):
@@ -102,14 +102,14 @@ class _Summary:
     def write(self) -> None:
         import pandas as pd
 
-        seen = {name: sorted(values) for name, values in self.seen.items()}
-        provenance = {"hardware": seen.pop("", []), "software": seen, "checksums": self.checksums}
+        software = {name: sorted(values) for name, values in self.software.items()}
+        provenance = {"hardware": software.pop("", []), "software": software, "checksums": self.checksums}
         write_table(self.store.statistics, pd.DataFrame(self.rows, columns=_STATISTICS), "statistics", {})
         write_table(
             self.store.outcomes, pd.DataFrame(self.outcomes, columns=_OUTCOME), "outcomes", provenance
         )
-        named = list(self.holes.values())[:_MOST_HOLES_NAMED]
-        write_record(self.store.holes, "holes", {"count": len(self.holes), "first": named})
+        named = list(self.missing_runs.values())[:_MAX_HOLES_NAMED]
+        write_record(self.store.missing_runs, "holes", {"count": len(self.missing_runs), "first": named})
 
 
 def _for_spreadsheets(table: "pd.DataFrame") -> "pd.DataFrame":

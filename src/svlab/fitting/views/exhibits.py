@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Panel = Callable[[Any], object]
-_MOST_CHAINS_SHOWN = 12
+_MAX_CHAINS_SHOWN = 12
 
 
 def figure_of(
@@ -146,7 +146,7 @@ def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
 
 
 def prior_table(posterior: Posterior) -> Table:
-    rows = [[name, str(law)] for name, law in posterior.model.prior.items()]
+    rows = [[name, str(distribution)] for name, distribution in posterior.model.prior.items()]
     caption = (
         "What was assumed before seeing the data. A beta is stretched over the parameter's range, and a "
         "one-sided distribution starts at its lower end."
@@ -155,7 +155,7 @@ def prior_table(posterior: Posterior) -> Table:
 
 
 def chains_plot(posterior: Posterior) -> Plot:
-    names = list(posterior.summary.loc[posterior.free, "ess"].sort_values().index[:_MOST_CHAINS_SHOWN])
+    names = list(posterior.summary.loc[posterior.free, "ess"].sort_values().index[:_MAX_CHAINS_SHOWN])
     draws = {name: posterior.columns[name] for name in posterior.free if name in names}
     caption = "Each chain has a colour. Sound chains overlap, and their autocorrelation dies out quickly."
     if len(draws) < len(posterior.free):

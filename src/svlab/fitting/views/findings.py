@@ -50,7 +50,7 @@ def _next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
         amount = row.get(f"{name}_money", math.nan)
         return sized(row[name], unit) + ("" if math.isnan(amount) else f" ({money(amount)} in money)")
 
-    held = analysis.question.held(series) if series in analysis.posterior.model.series else None
+    held = analysis.request.held(series) if series in analysis.posterior.model.series else None
     subject = f"{money(abs(held))} held {'short ' * (held < 0)}in {series}" if held else series
     if series not in analysis.posterior.model.series:
         subject = f"the {series}"
@@ -85,10 +85,10 @@ def _dynamics(analysis: Analysis) -> Iterator[Finding]:
             f"The 95% interval of this half-life is {number(low)} to {number(high)}.",
         )
     if "nu" in free:
-        heavy = summary.loc["nu", "q97.5"] < 30
+        heavy_tailed = summary.loc["nu", "q97.5"] < 30
         yield Finding(
             "Returns have heavy tails even after allowing for volatility."
-            if heavy
+            if heavy_tailed
             else "After allowing for volatility, the tails could be close to normal.",
             f"The degrees of freedom are {_interval(posterior, 'nu')}. Above 30 is nearly normal.",
         )

@@ -15,7 +15,7 @@ from svlab.render.table import Column, Table
 from svlab.storage.files import versions
 from svlab.wording import listing
 
-_MOST_PATHS_SHOWN = 9
+_MAX_PATHS_SHOWN = 9
 
 
 def other_paths(posterior: Posterior) -> list[str]:
@@ -47,7 +47,7 @@ def _sections(analysis: Analysis) -> list[Section]:
         ]
         sections.append(Section("Risk and forecast", blocks))
     names = other_paths(posterior)
-    if shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MOST_PATHS_SHOWN]:
+    if shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MAX_PATHS_SHOWN]:
         blocks = [exhibits.paths_plot(posterior, shown)]
         if rest := [name for name in names if name not in shown]:
             blocks.append(f"paths.csv also holds {listing(rest)}.")

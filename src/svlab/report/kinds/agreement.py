@@ -13,7 +13,7 @@ from svlab.render.figure import COLOURS, Plot
 from svlab.render.panels import few_ticks, grid, grid_height
 from svlab.render.plots import Floats
 from svlab.report.kind import Kind, Made, Several, require_known
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def _draw(figure: "Figure", cells: Mapping[str, Floats], names: Sequence[str], a
 class Agreement(Kind):
     """A scatter plot of two runs' posterior means for each path."""
 
-    paths: Several[str] = Field(min_length=1, max_length=MOST_PANELS)
+    paths: Several[str] = Field(min_length=1, max_length=MAX_PANELS)
     across: int = Field(3, ge=1, le=4)
 
     def check(self, runs: Selection) -> None:
@@ -41,7 +41,7 @@ class Agreement(Kind):
             raise InputError(f"needs two runs on one data set, not {len(runs.runs)}; choose them under where")
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        if runs.holes:
+        if runs.missing_runs:
             yield "The two runs cannot be compared, since they did not both finish."
             return
         first, second = (run.paths() for run in runs.done)

@@ -20,8 +20,8 @@ from svlab.render.plots import Floats
 from svlab.render.table import Cell, Column, Table, number, plain
 from svlab.report.fitted import against_normal
 from svlab.report.kind import Kind, Made, Several, Text, require_known
-from svlab.report.overlay import MOST_PANELS
-from svlab.report.runs import Run
+from svlab.report.overlay import MAX_PANELS
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.wording import counted, listing
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 View = Literal["scores", "coverage", "gains", "hits", "calibration"]
 SIZE = 0.05
 """Of the tests."""
-FEWEST_EFFECTIVE_DRAWS = 50
+MIN_EFFECTIVE_DRAWS = 50
 _TESTS = {"kupiec_p": "Kupiec", "independence_p": "Independence", "christoffersen_p": "Both"}
 
 
@@ -69,9 +69,9 @@ def _draw_calibration(figure: "Figure", lines: Sequence[_Line]) -> None:
         plots.label(axes, line.label, "normal quantile", "outcome")
 
 
-def _forecasters(runs: Selection) -> list[dict[str, list[Run]]]:
+def _forecasters(runs: Selection) -> list[dict[str, list[RunRecord]]]:
     """For each data set, the parts of each backtest by its label."""
-    sets: dict[Any, list[Run]] = {}
+    sets: dict[Any, list[RunRecord]] = {}
     for run in runs.runs:
         sets.setdefault((run.data_set, run.model.series), []).append(run)
     found = []
@@ -137,7 +137,7 @@ def _findings(
             headline, f"The hits are too many, too few or clustered: {'; '.join(failed)}.", "caution"
         )
     least = {name: table["ess"].median() for name, table in tables.items()}
-    if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < FEWEST_EFFECTIVE_DRAWS]:
+    if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]:
         advice = f"Ask for more. Effective draws in the typical refit: {listing(short)}."
         yield Finding(f"On {on}, some forecasts rest on few draws.", advice, "caution")
 
@@ -154,8 +154,9 @@ class Backtest(Kind):
             require_known("against", "model", [self.against], list(rivals))
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        if runs.holes:
-            yield f"{counted(len(runs.holes), 'part')} did not finish. Scores are of the dates that all have."
+        if runs.missing_runs:
+            lacking = counted(len(runs.missing_runs), "part")
+            yield f"{lacking} did not finish. Scores are of the dates that all have."
         sets = _forecasters(runs)
         firsts = runs.only(next(iter(rivals.values()))[0] for rivals in sets)
         axes = [axis for axis in firsts.naming() if axis not in ("data", "model", "sampler")]
@@ -191,7 +192,7 @@ class Backtest(Kind):
             yield _scores(compare_scores(tables, base), base)
         if "coverage" in self.views:
             yield _coverage(tests)
-        if len(tables) > MOST_PANELS:
+        if len(tables) > MAX_PANELS:
             yield f"{len(tables)} backtests are too many for a figure; use where or each."
             return
         if "gains" in self.views and len(tables) > 1:

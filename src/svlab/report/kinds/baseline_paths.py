@@ -11,8 +11,8 @@ from svlab.render.panels import grid, grid_height, key
 from svlab.render.plots import Floats
 from svlab.report.fitted import Fitted, SideBySide
 from svlab.report.kind import Made, Several, require_known
-from svlab.report.overlay import MOST_PANELS
-from svlab.report.runs import Run
+from svlab.report.overlay import MAX_PANELS
+from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def _draw(figure: "Figure", dates: Any, cells: Sequence[_Cell], legend: Mapping[
 def _path(fit: Fitted, name: str) -> Floats | None:
     """A variance that was not recorded follows from the posterior mean and sd of its volatility."""
     root = name.replace("variance", "volatility", 1)
-    if name not in fit.paths and root in fit.paths and isinstance(fit.source, Run):
+    if name not in fit.paths and root in fit.paths and isinstance(fit.source, RunRecord):
         return fit.paths[root] ** 2 + fit.source.paths()[root]["sd"].to_numpy() ** 2
     return fit.paths.get(name)
 
@@ -68,8 +68,8 @@ class BaselinePaths(SideBySide):
             lines = {fit.label: (path, fit.colour) for fit in fits if (path := _path(fit, name)) is not None}
             apart = [_Cell(label, name, [line]) for label, line in lines.items()]
             cells += [_Cell("", name, list(lines.values()))] if self.overlay else apart
-        if not 0 < len(cells) <= MOST_PANELS:
-            raise InputError(f"paths: gives {len(cells)} panels, and a figure holds 1 to {MOST_PANELS}")
+        if not 0 < len(cells) <= MAX_PANELS:
+            raise InputError(f"paths: gives {len(cells)} panels, and a figure holds 1 to {MAX_PANELS}")
         legend = {fit.label: fit.colour for fit in fits if self.overlay}
         caption = (
             "A run's path is its posterior mean given all the data. A baseline's uses earlier dates only."

@@ -21,9 +21,9 @@ from svlab.render.plots import Floats
 from svlab.render.table import Cell, Column, Table, Tone
 from svlab.render.text import symbol
 from svlab.report.kind import Made, OfParameters
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import require_truth
-from svlab.report.runs import Run, heading
+from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter
 from svlab.wording import counted, listing
@@ -32,13 +32,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIT = "quasi-likelihood"
-FEWEST_SERIES, FEWEST_DRAWS = 20, 5
+MIN_SERIES, MIN_DRAWS = 20, 5
 """With fewer series, or fewer independent draws in the median run, a pass says too little."""
 _TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "caution"}
 _ACROSS = 4
 
 
-def ranks_of(run: Run, parameters: Sequence[str], kept: int) -> dict[str, float]:
+def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, float]:
     """The truth's rank among `kept` of the draws, for each quantity."""
     truth, rng = run.true_values(), generator(new_stream(run.id, "ranks"))
     places = calibration.thinned(run.draws_kept, kept)
@@ -73,7 +73,7 @@ class Ranks:
             return "fails"
         if not self.complete:  # The runs that are missing may be the hard ones.
             return "incomplete"
-        enough = self.by_quantity and self.series >= FEWEST_SERIES and self.draws >= FEWEST_DRAWS
+        enough = self.by_quantity and self.series >= MIN_SERIES and self.draws >= MIN_DRAWS
         return "passes" if enough else "too short"
 
 
@@ -111,8 +111,8 @@ class Calibration(OfParameters):
                 label is not None for axis, label in run.labels.items() if axis.startswith("true_")
             ):
                 raise InputError("calibration needs a new truth for each seed: simulate with `truth: prior`")
-        if (count := len(runs.split(runs.distinguishing()))) > MOST_PANELS:
-            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+        if (count := len(runs.split(runs.distinguishing()))) > MAX_PANELS:
+            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
 
     def _ranks(self, runs: Selection) -> Ranks:
         if not (done := runs.done):
@@ -122,9 +122,11 @@ class Calibration(OfParameters):
         found = [ranks_of(run, self.parameters, count) for run, count in zip(done, kept, strict=True)]
         by_quantity = {name: np.array([ranks[name] for ranks in found]) for name in found[0]}
         level = self.level / max(1, len(by_quantity))
-        return Ranks(by_quantity, len(done), float(np.median(kept)), not runs.holes, level)
+        return Ranks(by_quantity, len(done), float(np.median(kept)), not runs.missing_runs, level)
 
-    def _table(self, keys: Sequence[str], rows: Sequence[tuple[Run, Ranks]], names: Sequence[str]) -> Table:
+    def _table(
+        self, keys: Sequence[str], rows: Sequence[tuple[RunRecord, Ranks]], names: Sequence[str]
+    ) -> Table:
         def p_value(ranks: Ranks, name: str) -> Cell:
             if (p := ranks.p_values.get(name)) is None:
                 return Cell("")

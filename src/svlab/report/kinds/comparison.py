@@ -14,7 +14,7 @@ from svlab.render.text import symbol
 from svlab.report import statistics as figures
 from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
-from svlab.report.runs import Run, heading
+from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import MEANINGS, OF_A_PARAMETER, OF_A_RUN
 from svlab.wording import counted, listing
@@ -35,7 +35,7 @@ _BEST = {
 class _Row:
     key: Key
     parameter: str
-    runs: Sequence[Run]
+    runs: Sequence[RunRecord]
     cells: list[Cell]
 
 
@@ -85,7 +85,7 @@ class Comparison(OfParameters):
             else:
                 runs.require_labels(place, key, [label])
 
-    def _cell(self, runs: Sequence[Run], parameter: str, statistic: str) -> Cell:
+    def _cell(self, runs: Sequence[RunRecord], parameter: str, statistic: str) -> Cell:
         done = [run for run in runs if run.done]
         if statistic in OF_A_RUN:
             values = [figures.of_run(run, self.parameters, statistic) for run in done]
@@ -155,8 +155,8 @@ class Comparison(OfParameters):
             notes.append("Bold is best among the runs that agree with the same reference.")
         if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:
             notes.append(f"Not shown, since no run of ours matches: {counted(spare, 'printed row')}.")
-        if runs.holes:
-            notes.append(f"A dash marks a hole: {counted(len(runs.holes), 'run')} did not finish.")
+        if runs.missing_runs:
+            notes.append(f"A dash marks a hole: {counted(len(runs.missing_runs), 'run')} did not finish.")
         return " ".join(notes)
 
     def build(self, runs: Selection) -> Iterator[Made]:

@@ -13,7 +13,7 @@ from svlab.render.panels import grid, grid_height, key
 from svlab.render.plots import Floats
 from svlab.render.table import is_number
 from svlab.report.kind import Made, Several, require_known
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, OfOneMeasure, estimate, methods
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
@@ -74,7 +74,7 @@ class Curves(OfOneMeasure):
         if not (placed := self._placed(runs)).runs:
             raise InputError(f"x: no run has a number for {self.x}")
         for noun, axes, most in (
-            ("panels", self.panels, MOST_PANELS),
+            ("panels", self.panels, MAX_PANELS),
             ("lines", methods(placed, [self.x, *self.panels]), len(COLOURS)),
         ):
             if (count := len(placed.split(axes))) > most:

@@ -9,13 +9,13 @@ from svlab.mcmc.diagnostics import autocorrelation
 from svlab.models.base import Data
 from svlab.render.table import Cell, Column, Table
 from svlab.report.kind import Kind, Made
-from svlab.report.runs import Run, heading
+from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 
 _MEASURES = {"Mean of μ": ".4f", "SD of μ": ".3f", "Autocorrelation at lag 1": ".4f", "Inefficiency": ",.1f"}
 
 
-def _cells(run: Run) -> Sequence[float | Cell]:
+def _cells(run: RunRecord) -> Sequence[float | Cell]:
     """The exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)

@@ -15,7 +15,7 @@ from svlab.render.panels import grid, grid_height
 from svlab.render.plots import Floats
 from svlab.report.fitted import AheadBySeries, Fitted, origin
 from svlab.report.kind import Made, Several
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:
@@ -64,8 +64,8 @@ class Fan(AheadBySeries):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         count = (len(runs.runs) + len(self.baselines)) * len(self.chosen(runs)) * len(self.quantities)
-        if count > MOST_PANELS:
-            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+        if count > MAX_PANELS:
+            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
 
     def _cell(self, fit: Fitted, series: str, quantity: str, table: pd.DataFrame) -> _Cell:
         past = _past(fit, series, quantity)[-max(20, 2 * self.horizon) :]

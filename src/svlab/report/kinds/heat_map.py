@@ -15,7 +15,7 @@ from svlab.render.plots import Floats
 from svlab.render.table import HOLE, number, plain
 from svlab.render.text import plot_text
 from svlab.report.kind import Made, require_known
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
@@ -23,7 +23,7 @@ from svlab.report.selection import Selection
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_VALUES = 12
+MAX_AXIS_VALUES = 12
 _MARKS = {"disagrees": "†", "failed": "!", "too short": "*"}
 _SHADES = {"ess_per_second": "YlOrRd_r", "coverage": "YlOrRd_r", "bias": "RdBu_r"}
 
@@ -93,10 +93,10 @@ class HeatMap(OfOneMeasure):
         super().check(runs)
         require_known("x and y", "axis", [self.x, self.y], runs.axes)
         for axis in (self.x, self.y):
-            if (count := len(runs.split([axis]))) > MOST_VALUES:
-                raise InputError(f"{axis} has {count} values, and at most {MOST_VALUES} fit; use where")
-        if (count := len(runs.split(methods(runs, [self.x, self.y])))) > MOST_PANELS:
-            raise InputError(f"{count} panels are more than the {MOST_PANELS} that fit; use where or each")
+            if (count := len(runs.split([axis]))) > MAX_AXIS_VALUES:
+                raise InputError(f"{axis} has {count} values, and at most {MAX_AXIS_VALUES} fit; use where")
+        if (count := len(runs.split(methods(runs, [self.x, self.y])))) > MAX_PANELS:
+            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
 
     def _map(self, runs: Selection, xs: Sequence[Any], ys: Sequence[Any]) -> Map:
         result = Map(np.full((len(ys), len(xs)), np.nan), [[""] * len(xs) for _ in ys])

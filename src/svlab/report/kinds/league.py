@@ -25,7 +25,7 @@ def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | N
     rivals: dict[frozenset[Any], list[tuple[float, int]]] = defaultdict(list)
     for index, part in enumerate(parts):
         rate = estimate(part, "ess_per_second", parameters).value
-        if may_rank(part.runs) and not part.holes and not math.isnan(rate):
+        if may_rank(part.runs) and not part.missing_runs and not math.isnan(rate):
             rivals[frozenset(run.problem for run in part.runs)].append((-rate, index))
     places = {index: place for group in rivals.values() for place, (_, index) in enumerate(sorted(group), 1)}
     return [places.get(index) for index in range(len(parts))]

@@ -13,7 +13,7 @@ from svlab.render.plots import Floats
 from svlab.render.text import symbol
 from svlab.report.kind import Several, require_known
 from svlab.report.overlay import Overlay, Panel
-from svlab.report.runs import Run
+from svlab.report.runs import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ def _axis_name(path: str) -> str:
     return "log variance h" if path == "h" else symbol(path).replace("_", " ")
 
 
-def _absolute_returns(run: Run, path: str) -> tuple[Any, Floats] | None:
+def _absolute_returns(run: RunRecord, path: str) -> tuple[Any, Floats] | None:
     """Those of the series whose volatility the path is."""
     data = run.data()
     for series in run.model.series:

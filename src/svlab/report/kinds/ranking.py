@@ -17,7 +17,7 @@ from svlab.report.statistics import average, speed, verdict_cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_ROWS = 60
+MAX_ROWS = 60
 _COLOURS = {"good": COLOURS[0], "bad": COLOURS[1]}
 _Row = tuple[str, float, str, Tone]
 
@@ -47,8 +47,8 @@ class Ranking(OfParameters):
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if (count := len(runs.split(runs.distinguishing()))) > MOST_ROWS:
-            raise InputError(f"{count} rows are more than the {MOST_ROWS} that fit; use where or each")
+        if (count := len(runs.split(runs.distinguishing()))) > MAX_ROWS:
+            raise InputError(f"{count} rows are more than the {MAX_ROWS} that fit; use where or each")
 
     def build(self, runs: Selection) -> Iterator[Made]:
         rows: list[_Row] = []

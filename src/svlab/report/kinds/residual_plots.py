@@ -14,7 +14,7 @@ from svlab.render.plots import Floats
 from svlab.report.fitted import Fitted, SideBySide, against_normal
 from svlab.report.kind import Made
 from svlab.report.kinds.series import correlogram
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ class ResidualPlots(SideBySide):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         count = (len(runs.runs) + len(self.baselines)) * len(runs.runs[0].model.series)
-        if 3 * count > MOST_PANELS:
-            raise InputError(f"{count} rows are more than the {MOST_PANELS // 3} that fit; use where or each")
+        if 3 * count > MAX_PANELS:
+            raise InputError(f"{count} rows are more than the {MAX_PANELS // 3} that fit; use where or each")
 
     def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
         rows = [

@@ -15,7 +15,7 @@ from svlab.render.figure import COLOURS, GREY, Plot
 from svlab.render.panels import grid, grid_height, key
 from svlab.render.plots import Floats
 from svlab.report.kind import Kind, Made, Several, Text, require_known
-from svlab.report.overlay import MOST_PANELS
+from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 from svlab.settings import Settings
 
@@ -75,15 +75,17 @@ def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
 
 
 def _against_normal(axes: "Axes", values: Floats, colour: str) -> None:
-    seen = values[np.isfinite(values)]
+    observed = values[np.isfinite(values)]
     axes.stairs(
-        *np.histogram(seen, int(np.clip(2 * seen.size**0.5, 5, 120)), density=True),
+        *np.histogram(observed, int(np.clip(2 * observed.size**0.5, 5, 120)), density=True),
         fill=True,
         color=colour,
         alpha=0.55,
     )
-    points = np.linspace(seen.min(), seen.max(), 300)
-    normal = np.exp(-0.5 * ((points - seen.mean()) / seen.std()) ** 2) / (seen.std() * np.sqrt(2 * np.pi))
+    points = np.linspace(observed.min(), observed.max(), 300)
+    normal = np.exp(-0.5 * ((points - observed.mean()) / observed.std()) ** 2) / (
+        observed.std() * np.sqrt(2 * np.pi)
+    )
     axes.plot(points, normal, color="black", linewidth=0.8)
 
 
@@ -132,8 +134,8 @@ class Series(Kind):
     def check(self, runs: Selection) -> None:
         known = dict.fromkeys(name for run in runs.runs for name in run.model.series + run.model.regressors)
         require_known("columns", "column", self.columns, list(known))
-        if (count := len(runs.data_sets())) > MOST_PANELS:
-            raise InputError(f"{count} data sets are more than the {MOST_PANELS} that fit; use where or each")
+        if (count := len(runs.data_sets())) > MAX_PANELS:
+            raise InputError(f"{count} data sets are more than the {MAX_PANELS} that fit; use where or each")
 
     def _series(self, runs: Selection) -> Iterator[tuple[str, Any, Floats]]:
         for simulated in self.simulate:

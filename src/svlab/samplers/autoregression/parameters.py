@@ -11,7 +11,7 @@ from svlab.numerics.maths import log
 from svlab.numerics.random import Stream, accepts, exponential, uniform
 from svlab.samplers.conjugate import add_products, draw_coefficients
 
-_MOST_SHRINKS = 100
+_MAX_SHRINKS = 100
 
 
 class Regression(NamedTuple):
@@ -100,7 +100,7 @@ def update_autoregression(
 
     height, angle = here - exponential(stream), 2.0 * math.pi * uniform(stream)
     low, high = angle - 2.0 * math.pi, angle
-    for _ in range(_MOST_SHRINKS):
+    for _ in range(_MAX_SHRINKS):
         inwards, sideways = (1.0 - math.cos(angle)) / 3.0, math.sin(angle) / math.sqrt(3.0)
         for lag in range(order):
             a, b = first[lag] - ar[lag], second[lag] - ar[lag]

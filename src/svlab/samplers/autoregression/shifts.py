@@ -59,20 +59,23 @@ def update_dates(
     for date in range(length):
         old = shifts.shift[date]
         weight = inner if order <= date < length - order else _overlap(whitener, length, date, date)
-        pull, precision = (_evidence(whitener, shifts, date) + weight * old) * inverse, weight * inverse
+        information, precision = (
+            (_evidence(whitener, shifts, date) + weight * old) * inverse,
+            weight * inverse,
+        )
         new, shifted = 0.0, True
         if not shifts.missing[date]:
             if collapsed:
                 widening = 1.0 + precision * sd * sd
-                odds = against * math.sqrt(widening) * exp(-0.5 * (pull * sd) ** 2 / widening)
+                odds = against * math.sqrt(widening) * exp(-0.5 * (information * sd) ** 2 / widening)
             else:
                 size = old if old != 0.0 else sd * normal(stream)
-                odds = exp(log(against) + size * (0.5 * precision * size - pull))
+                odds = exp(log(against) + size * (0.5 * precision * size - information))
             shifts.probability[date] = 1.0 / (1.0 + odds)
             shifted = uniform(stream) < shifts.probability[date]
             precision += 1.0 / (sd * sd)
         if shifted:
-            new = pull / precision + normal(stream) / math.sqrt(precision)
+            new = information / precision + normal(stream) / math.sqrt(precision)
         if new != old:
             shifts.shift[date] = new
             for t in range(date, min(date + order + 1, length)):

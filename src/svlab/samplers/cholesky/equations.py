@@ -88,10 +88,10 @@ def _draw_hidden(stream: Stream, equations: Equations, t: int, work: Floats) -> 
     for j in range(size):
         precision[j, j] = 1.0 - hidden[j, t]
         for i in range(j, size):
-            pull = hidden[j, t] * loading[i, j, t] * equations.weight[i, t] ** 2
-            shift[j] += pull * equations.residual[i, t]
+            weighted_loading = hidden[j, t] * loading[i, j, t] * equations.weight[i, t] ** 2
+            shift[j] += weighted_loading * equations.residual[i, t]
             for other in range(j + 1):
-                precision[j, other] += pull * hidden[other, t] * loading[i, other, t]
+                precision[j, other] += weighted_loading * hidden[other, t] * loading[i, other, t]
     if draw_gaussian(stream, precision, shift):
         for j in range(size):
             equations.y[j, t] += hidden[j, t] * shift[j]

@@ -44,29 +44,33 @@ def _move_along(
     length, current = smoother.length, int(WIDTH * uniform(stream))
     offset = (ramp() - current) * exp(-uniform(stream) * math.log(2.0 + math.sqrt(length)))
     mu, phi, sigma = splat(theta[MU]), splat(theta[PHI]), splat(theta[SIGMA])
-    pull, push = 1.0 - theta[PHI], 1.0 + theta[PHI]
+    one_minus_phi, one_plus_phi = 1.0 - theta[PHI], 1.0 + theta[PHI]
     if line == _ALONG_MU:
         information = 0.0
         for t in range(length):
             information += at(smoother.precision, t)
-        variance = 1.0 / information + theta[SIGMA] ** 2 / (pull * (push + length * pull))
+        variance = 1.0 / information + theta[SIGMA] ** 2 / (
+            one_minus_phi * (one_plus_phi + length * one_minus_phi)
+        )
         mu += (ramp() - current) * math.sqrt(variance) * exp(-3.0 * uniform(stream) ** 2)
     elif line == _ALONG_SIGMA:
         sigma *= exp(offset)
     else:
-        phi = where(ramp() == current, phi, 1.0 - 2.0 / (1.0 + push / pull * exp(2.0 * offset)))
+        phi = where(
+            ramp() == current, phi, 1.0 - 2.0 / (1.0 + one_plus_phi / one_minus_phi * exp(2.0 * offset))
+        )
         if is_free(prior, SIGMA):
-            closer = (1.0 - phi) / pull
-            sigma *= sqrt(closer * (1.0 + phi) / push) if line == _SAME_VARIANCE else closer
+            closer = (1.0 - phi) / one_minus_phi
+            sigma *= sqrt(closer * (1.0 + phi) / one_plus_phi) if line == _SAME_VARIANCE else closer
 
     stationary, noise = (1.0 - phi) * (1.0 + phi), sigma * sigma
     mean, spread, deviance = mu, noise / stationary, splat(0.0)
     for t in range(length):
-        precision, surprise = at(smoother.precision, t), at(smoother.value, t) - mean
+        precision, innovation = at(smoother.precision, t), at(smoother.value, t) - mean
         widening = 1.0 + precision * spread
         kept = 1.0 / widening
-        deviance += log(widening) + precision * surprise * surprise * kept
-        mean = mu + phi * (mean - mu + precision * spread * kept * surprise)
+        deviance += log(widening) + precision * innovation * innovation * kept
+        mean = mu + phi * (mean - mu + precision * spread * kept * innovation)
         spread = noise + phi * phi * spread * kept
     for row, values in enumerate((mu, phi, sigma, log(stationary * sigma) - 0.5 * deviance)):
         store(work, row * WIDTH, values)

@@ -49,8 +49,8 @@ class CholeskySampler(Sampler):
         self.coefficients = self.theta[:count]
         table = np.array([model.prior[name].row() for name in model.coefficients], dtype=np.float64, ndmin=2)
         self.regression = table, *_scratch(count), _scratch(size)[1]
-        self.laws = [model.processes[name] for name in model.loadings]
-        self.thetas = np.zeros((len(self.laws), len(CORE)))
+        self.processes = [model.processes[name] for name in model.loadings]
+        self.thetas = np.zeros((len(self.processes), len(CORE)))
         self.volatilities = [
             self.equation_sampler(
                 model.processes[name], Data.of(self._least_squares(i)[2]), new_stream(*stream.tolist(), i),
@@ -66,12 +66,12 @@ class CholeskySampler(Sampler):
     def _least_squares(self, i: int) -> tuple[Floats, Floats, Floats]:
         """A series' mean coefficients, constant loadings, and residuals: NaN where they do not count."""
         length, x = len(self.data), self.data.x
-        y, seen = self.equations.y[: i + 1, :length].T, ~np.isnan(self.data.y[:, i])
-        means: Any = np.linalg.lstsq(x[seen], y[seen])[0]
+        y, observations = self.equations.y[: i + 1, :length].T, ~np.isnan(self.data.y[:, i])
+        means: Any = np.linalg.lstsq(x[observations], y[observations])[0]
         shocks = y - x @ means
-        loadings = np.linalg.lstsq(shocks[seen, :i], shocks[seen, i])[0]
+        loadings = np.linalg.lstsq(shocks[observations, :i], shocks[observations, i])[0]
         residuals = shocks[:, i] - shocks[:, :i] @ loadings
-        residuals[~seen] = np.std(residuals[seen]) or 1.0
+        residuals[~observations] = np.std(residuals[observations]) or 1.0
         return means[:, i], loadings, np.where(self.equations.counted[i, :length], residuals, np.nan)
 
     def _move_to(
@@ -81,18 +81,18 @@ class CholeskySampler(Sampler):
             self.model.prior[name].inside(means[name]) for name in self.model.coefficients
         ]
         for index, (i, j) in enumerate(self.model.pairs):
-            self.thetas[index] = self.laws[index].vector(values[index])
+            self.thetas[index] = self.processes[index].vector(values[index])
             self.equations.loading[i, j, : len(self.data)] = paths[index]
 
     def start(self) -> None:
         """Each loading is a draw of an AR(1) around its least-squares value."""
         rng, fits = generator(self.stream), list(map(self._least_squares, range(len(self.volatilities))))
         values, paths = [], []
-        for law, (i, j) in zip(self.laws, self.model.pairs, strict=True):
+        for process, (i, j) in zip(self.processes, self.model.pairs, strict=True):
             unit = float(np.nanstd(fits[i][2]) / np.nanstd(self.data.y[:, j]))
             sigma = 0.1 * unit * math.exp(rng.uniform(-1, 1))
             values.append({"mu": float(fits[i][1][j]), "phi": rng.uniform(0.5, 0.95), "sigma": sigma})
-            paths.append(law.simulate_state(values[-1], rng.standard_normal(len(self.data))))
+            paths.append(process.simulate_state(values[-1], rng.standard_normal(len(self.data))))
         means = np.concatenate([fit[0] for fit in fits]).tolist()
         self._move_to(dict(zip(self.model.coefficients, means, strict=True)), values, paths)
         for sampler in self.volatilities:
@@ -111,8 +111,8 @@ class CholeskySampler(Sampler):
 
     def observe(self, sampler: Any, residuals: Floats) -> None:
         """Give an equation's sampler new data."""
-        sampler.seen.y[0] = residuals
-        refresh(sampler.seen, sampler.prior, sampler.theta)
+        sampler.observations.y[0] = residuals
+        refresh(sampler.observations, sampler.prior, sampler.theta)
 
     def _update_equations(self) -> None:
         """All of a sweep but the log variances, whose samplers get their new data."""
@@ -167,8 +167,8 @@ class CholeskyTransport(CholeskySampler):
     def __init__(self, model: CholeskySV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self._work = np.zeros((4, WIDTH))
-        self._tables = np.array([law.kernel_prior.table[MU] for law in self.laws])
-        self._intercepts = np.array([law.kernel_prior.intercept for law in self.laws])
+        self._tables = np.array([process.kernel_prior.table[MU] for process in self.processes])
+        self._intercepts = np.array([process.kernel_prior.intercept for process in self.processes])
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
@@ -178,7 +178,7 @@ class CholeskyTransport(CholeskySampler):
     def update_loadings(self) -> None:
         stream, equations, smoother = self.stream, self.equations, self.smoother
         for index, (i, j) in enumerate(self.model.pairs):
-            theta, prior = self.thetas[index], self.laws[index].kernel_prior
+            theta, prior = self.thetas[index], self.processes[index].kernel_prior
             update_parameters(stream, equations, i, j, smoother, prior, theta, self._work, self.counts)
             update_path(stream, equations, i, j, smoother, theta, equations.length)
             if j and j == i - 1:
@@ -191,9 +191,11 @@ class CholeskyTransport(CholeskySampler):
         proposal that was fitted in the warm-up.
         """
         super().observe(sampler, residuals)
-        update_centered(self.stream, sampler.seen, sampler.prior, sampler.theta, sampler.h)
-        set_sites(sampler.seen, sampler.prior, sampler.theta, sampler.sites)
-        refactorise(sampler.seen.length, sampler.prior, sampler.theta, sampler.sites, sampler.gaussian)
+        update_centered(self.stream, sampler.observations, sampler.prior, sampler.theta, sampler.h)
+        set_sites(sampler.observations, sampler.prior, sampler.theta, sampler.sites)
+        refactorise(
+            sampler.observations.length, sampler.prior, sampler.theta, sampler.sites, sampler.gaussian
+        )
 
     def _update_levels(self, i: int, own: slice) -> None:
         table, levels = self._tables[own].copy(), self.thetas[own, MU].copy()
@@ -221,7 +223,7 @@ class CholeskySingleSite(CholeskySampler):
         return size * (2e-5 + (6e-8 + 1.7e-9 * options.points + 3e-8 * (size - 1)) * length)
 
     def update_loadings(self) -> None:
-        for (i, j), law, theta in zip(self.model.pairs, self.laws, self.thetas, strict=True):
+        for (i, j), process, theta in zip(self.model.pairs, self.processes, self.thetas, strict=True):
             update_path(self.stream, self.equations, i, j, self.smoother, theta, 1)
             path = self.equations.loading[i, j]
-            update_centered(self.stream, self.volatilities[i].seen, law.kernel_prior, theta, path)
+            update_centered(self.stream, self.volatilities[i].observations, process.kernel_prior, theta, path)

@@ -67,10 +67,10 @@ def new_mixture(components: int, length: int) -> Mixture:
 
 
 @kernel
-def take_logs(seen: Observations, mixture: Mixture) -> None:
+def take_logs(observations: Observations, mixture: Mixture) -> None:
     """Overwrite `log_square` from the current residuals."""
-    for t in range(0, seen.length, WIDTH):
-        store(mixture.log_square, t, log(maximum(load(seen.square, t), 1e-300)))
+    for t in range(0, observations.length, WIDTH):
+        store(mixture.log_square, t, log(maximum(load(observations.square, t), 1e-300)))
 
 
 @inline
@@ -92,14 +92,14 @@ def _error(x: Lanes, density: Lanes) -> Lanes:
 
 @kernel
 def draw_indicators(
-    stream: Stream, seen: Observations, mixture: Mixture, smoother: Smoother, h: Floats, correct: bool
+    stream: Stream, observations: Observations, mixture: Mixture, smoother: Smoother, h: Floats, correct: bool
 ) -> None:
     """Draw each date's component given h, and overwrite the smoother's observations with what it implies.
 
     With `correct`, also overwrite the mixture's `error`.
     """
-    for t in range(0, seen.length, WIDTH):
-        count, log_square = load(seen.count, t), load(mixture.log_square, t)
+    for t in range(0, observations.length, WIDTH):
+        count, log_square = load(observations.count, t), load(mixture.log_square, t)
         x = log_square - load(h, t)
         density = _density(mixture, x)
         threshold = density * uniform_lanes(stream)
@@ -115,11 +115,13 @@ def draw_indicators(
 
 
 @kernel
-def error_change(seen: Observations, mixture: Mixture, draw: Floats, first: int, stop: int) -> float:
+def error_change(observations: Observations, mixture: Mixture, draw: Floats, first: int, stop: int) -> float:
     """The rise of log f - log g over a block if h became `draw`; minus infinity if an x enters a tail."""
     change = splat(0.0)
     for t in range(first, stop, WIDTH):
         x = load(mixture.log_square, t) - load(draw, t)
         new = where((x > LOWEST) & (x < HIGHEST), _error(x, _density(mixture, x)), -math.inf)
-        change += where((ramp() + t < stop) & (load(seen.count, t) > 0), new - load(mixture.error, t), 0.0)
+        change += where(
+            (ramp() + t < stop) & (load(observations.count, t) > 0), new - load(mixture.error, t), 0.0
+        )
     return total(change)

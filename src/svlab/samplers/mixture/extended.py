@@ -31,16 +31,16 @@ def new_tangents(length: int) -> Tangents:
 
 
 @inline
-def transition(seen: Observations, theta: Floats, t: int, state: float) -> tuple[float, float]:
+def transition(observations: Observations, theta: Floats, t: int, state: float) -> tuple[float, float]:
     """The exact mean and variance of h[t+1], given h[t] = `state` and the return at t."""
-    rho = theta[RHO] * at(seen.count, t)
-    push = rho * theta[SIGMA] * at(seen.residual, t) * exp(-0.5 * state)
+    rho = theta[RHO] * at(observations.count, t)
+    push = rho * theta[SIGMA] * at(observations.residual, t) * exp(-0.5 * state)
     return theta[MU] + theta[PHI] * (state - theta[MU]) + push, theta[SIGMA] ** 2 * (1.0 - rho * rho)
 
 
 @kernel
 def filter_extended(
-    seen: Observations,
+    observations: Observations,
     theta: Floats,
     smoother: Smoother,
     tangents: Tangents,
@@ -53,29 +53,32 @@ def filter_extended(
     if first == 0:
         mean, variance = predict_first(mu, phi, sigma, h, first)
     else:
-        mean, variance = transition(seen, theta, first - 1, at(h, first - 1))
+        mean, variance = transition(observations, theta, first - 1, at(h, first - 1))
     for t in range(first, stop):
         mean, variance = observe(smoother, t, mean, variance)
-        error = at(seen.residual, t) * exp(-0.5 * mean)
+        error = at(observations.residual, t) * exp(-0.5 * mean)
         push = rho * sigma * min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
         put(tangents.level, t, push * (1.0 + 0.5 * mean))
         put(tangents.slope, t, -0.5 * push)
-        forecast, noise = mu + phi * (mean - mu) + push, sigma * sigma * (1.0 - rho * rho * at(seen.count, t))
+        forecast, noise = (
+            mu + phi * (mean - mu) + push,
+            sigma * sigma * (1.0 - rho * rho * at(observations.count, t)),
+        )
         mean, variance = transit(smoother, t, mean, variance, forecast, phi - 0.5 * push, noise)
 
 
 @kernel
 def tangent_error(
-    seen: Observations, theta: Floats, tangents: Tangents, path: Floats, first: int, stop: int
+    observations: Observations, theta: Floats, tangents: Tangents, path: Floats, first: int, stop: int
 ) -> float:
     """The log density of the transitions out of a block's dates, less what the tangents make of it."""
     mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
-    stop = min(stop, seen.length - 1)
+    stop = min(stop, observations.length - 1)
     error = splat(0.0)
     for t in range(first, stop, WIDTH):
         state = load(path, t)
         shock = load(path, t + 1) - mu - phi * (state - mu)
-        exact = shock - rho * sigma * load(seen.residual, t) * exp(-0.5 * state)
+        exact = shock - rho * sigma * load(observations.residual, t) * exp(-0.5 * state)
         linear = shock - load(tangents.level, t) - load(tangents.slope, t) * state
         error += where(ramp() + t < stop, linear * linear - exact * exact, 0.0)
     return 0.5 * total(error) / (sigma * sigma * (1.0 - rho * rho))

@@ -79,7 +79,7 @@ def _regress(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h:
 @kernel
 def update_parameters(
     stream: Stream,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -95,12 +95,12 @@ def update_parameters(
     """
     centered, noncentered = forms
     if centered:
-        update_centered(stream, seen, prior, theta, h)
+        update_centered(stream, observations, prior, theta, h)
     else:  # Given mu and sigma, phi has the same conditional in both forms.
-        slice_parameter(stream, prior, theta, summarise_path(seen, prior, h), PHI)
+        slice_parameter(stream, prior, theta, summarise_path(observations, prior, h), PHI)
     if noncentered and (is_free(prior, MU) or is_free(prior, SIGMA)):
         if gaussian:
             accepted = _regress(stream, prior, theta, smoother, h)
         else:
-            accepted = update_noncentered(stream, seen, prior, theta, h)
+            accepted = update_noncentered(stream, observations, prior, theta, h)
         tally(counts, len(counts) - 1, accepted)

@@ -34,7 +34,7 @@ from svlab.settings import Settings
 @kernel
 def _advance(
     stream: Stream,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -45,17 +45,17 @@ def _advance(
 ) -> None:
     forms, correct = plan
     for sweep in range(len(out)):
-        update_coefficients(stream, seen, prior, theta, h)
+        update_coefficients(stream, observations, prior, theta, h)
         if sweep == 0 or theta.size > COEFFICIENTS:
-            take_logs(seen, work.mixture)
-        draw_indicators(stream, seen, work.mixture, work.smoother, h, correct)
+            take_logs(observations, work.mixture)
+        draw_indicators(stream, observations, work.mixture, work.smoother, h, correct)
         if correct:
-            update_path(stream, seen, theta, work, h, counts)
+            update_path(stream, observations, theta, work, h, counts)
         else:
-            draw_path(stream, seen, theta, work, h)
+            draw_path(stream, observations, theta, work, h)
         gaussian = not (correct or prior.leverage)
-        update_parameters(stream, seen, prior, theta, h, work.smoother, forms, gaussian, counts)
-        record(seen, theta, h, out[sweep])
+        update_parameters(stream, observations, prior, theta, h, work.smoother, forms, gaussian, counts)
+        record(observations, theta, h, out[sweep])
 
 
 class CorrectionOptions(SVOptions):
@@ -116,7 +116,9 @@ class MixtureSampler(SVSampler):
 
     def _run(self, out: Floats, forms: tuple[bool, bool]) -> None:
         plan = forms, self.options.correct
-        _advance(self.stream, self.seen, self.prior, self.theta, self.h, self.work, plan, self.counts, out)
+        _advance(
+            self.stream, self.observations, self.prior, self.theta, self.h, self.work, plan, self.counts, out
+        )
 
 
 class MixtureCentered(MixtureSampler):

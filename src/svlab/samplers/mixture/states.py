@@ -49,10 +49,16 @@ class Workspace(NamedTuple):
 
 @kernel
 def _propose(
-    stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats, first: int, stop: int
+    stream: Stream,
+    observations: Observations,
+    theta: Floats,
+    work: Workspace,
+    h: Floats,
+    first: int,
+    stop: int,
 ) -> None:
     if work.method == EXTENDED:
-        filter_extended(seen, theta, work.smoother, work.tangents, h, first, stop)
+        filter_extended(observations, theta, work.smoother, work.tangents, h, first, stop)
     elif work.method == FFBS:
         filter_forward(work.smoother, theta[MU], theta[PHI], theta[SIGMA], h, first, stop)
     else:
@@ -73,71 +79,75 @@ def _in_tail(x: Lanes, margin: float) -> Any:
 
 @kernel
 def _next_in_tail(
-    seen: Observations, work: Workspace, h: Floats, first: int, stop: int, margin: float
+    observations: Observations, work: Workspace, h: Floats, first: int, stop: int, margin: float
 ) -> int:
     """The first observed date of a block whose x is within `margin` of a tail, or `stop` if there is none."""
     for t in range(first, stop, WIDTH):
-        found = _in_tail(load(work.mixture.log_square, t) - load(h, t), margin) & (load(seen.count, t) > 0.0)
+        found = _in_tail(load(work.mixture.log_square, t) - load(h, t), margin) & (
+            load(observations.count, t) > 0.0
+        )
         if count(found):
             return min(t - int(largest(where(found, -ramp(), -WIDTH))), stop)
     return stop
 
 
 @kernel
-def _log_conditional(seen: Observations, theta: Floats, h: Floats, t: int, state: float) -> float:
+def _log_conditional(observations: Observations, theta: Floats, h: Floats, t: int, state: float) -> float:
     """The exact log density of h[t] at an observed date given its neighbours, up to a constant."""
     if t == 0:
         mean, variance = predict_first(theta[MU], theta[PHI], theta[SIGMA], h, t)
     else:
-        mean, variance = transition(seen, theta, t - 1, h[t - 1])
-    squares = state + seen.square[t] * exp(-state) + (state - mean) ** 2 / variance
-    if t < seen.length - 1:
-        mean, variance = transition(seen, theta, t, state)
+        mean, variance = transition(observations, theta, t - 1, h[t - 1])
+    squares = state + observations.square[t] * exp(-state) + (state - mean) ** 2 / variance
+    if t < observations.length - 1:
+        mean, variance = transition(observations, theta, t, state)
         squares += (h[t + 1] - mean) ** 2 / variance
     return -0.5 * squares
 
 
 @kernel
-def _walk_tails(stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
+def _walk_tails(
+    stream: Stream, observations: Observations, theta: Floats, work: Workspace, h: Floats
+) -> None:
     """Random-walk steps of many sizes for the dates near a tail. A step that would leave it is refused."""
-    t = _next_in_tail(seen, work, h, 0, seen.length, _OVERLAP)
-    while t < seen.length:
-        old = _log_conditional(seen, theta, h, t, h[t])
+    t = _next_in_tail(observations, work, h, 0, observations.length, _OVERLAP)
+    while t < observations.length:
+        old = _log_conditional(observations, theta, h, t, h[t])
         for _ in range(_WALKS):
             state = h[t] + theta[SIGMA] * exp(4.0 * uniform(stream) - 2.0) * normal(stream)
             if _in_tail(work.mixture.log_square[t] - state, _OVERLAP):
-                new = _log_conditional(seen, theta, h, t, state)
+                new = _log_conditional(observations, theta, h, t, state)
                 if accepts(stream, new - old):
                     h[t], old = state, new
-        t = _next_in_tail(seen, work, h, t + 1, seen.length, _OVERLAP)
+        t = _next_in_tail(observations, work, h, t + 1, observations.length, _OVERLAP)
 
 
 @kernel
-def draw_path(stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
+def draw_path(stream: Stream, observations: Observations, theta: Floats, work: Workspace, h: Floats) -> None:
     """Overwrite h with a draw from the approximate model, given the indicators."""
-    _propose(stream, seen, theta, work, h, 0, seen.length)
-    _keep(work, h, 0, seen.length)
+    _propose(stream, observations, theta, work, h, 0, observations.length)
+    _keep(work, h, 0, observations.length)
 
 
 @kernel
 def update_path(
-    stream: Stream, seen: Observations, theta: Floats, work: Workspace, h: Floats, counts: Floats
+    stream: Stream, observations: Observations, theta: Floats, work: Workspace, h: Floats, counts: Floats
 ) -> None:
     """Update h, keeping the exact posterior. The indicators must be drawn anew before their next use."""
     first, edge = 0, 1 + int(work.block * uniform(stream))
-    while first < seen.length:
+    while first < observations.length:
         if edge <= first:
             edge += work.block
-        stop = _next_in_tail(seen, work, h, first, min(edge, seen.length), 0.0)
+        stop = _next_in_tail(observations, work, h, first, min(edge, observations.length), 0.0)
         if stop == first:
             first += 1
             continue
-        _propose(stream, seen, theta, work, h, first, stop)
-        ratio = error_change(seen, work.mixture, work.smoother.draw, first, stop)
+        _propose(stream, observations, theta, work, h, first, stop)
+        ratio = error_change(observations, work.mixture, work.smoother.draw, first, stop)
         if work.method == EXTENDED:
-            ratio += tangent_error(seen, theta, work.tangents, work.smoother.draw, first, stop)
-            ratio -= tangent_error(seen, theta, work.tangents, h, first, stop)
+            ratio += tangent_error(observations, theta, work.tangents, work.smoother.draw, first, stop)
+            ratio -= tangent_error(observations, theta, work.tangents, h, first, stop)
         if tally(counts, 0, accepts(stream, ratio)):
             _keep(work, h, first, stop)
         first = stop
-    _walk_tails(stream, seen, theta, work, h)
+    _walk_tails(stream, observations, theta, work, h)

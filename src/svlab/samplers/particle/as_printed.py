@@ -33,19 +33,19 @@ from svlab.samplers.sv.centered import slice_parameter, summarise_path
 from svlab.samplers.sv.observations import Observations, record, refresh, update_coefficients
 from svlab.settings import Settings
 
-_MOST_REDRAWS = 10_000
+_MAX_REDRAWS = 10_000
 """The listings would loop for ever where no draw is allowed. Here the parameter then stays as it is."""
 
 
 @kernel
-def _draw_path(stream: Stream, cloud: Cloud, seen: Observations, theta: Floats, h: Floats) -> None:
-    law = Dynamics(theta[MU], theta[PHI], theta[SIGMA], 0.0, math.inf, 0.0, 0.0)
-    update_path(stream, cloud, seen, law, theta[MU], np.int64(ANCESTOR_SAMPLING), h)
+def _draw_path(stream: Stream, cloud: Cloud, observations: Observations, theta: Floats, h: Floats) -> None:
+    dynamics = Dynamics(theta[MU], theta[PHI], theta[SIGMA], 0.0, math.inf, 0.0, 0.0)
+    update_path(stream, cloud, observations, dynamics, theta[MU], np.int64(ANCESTOR_SAMPLING), h)
     mean = 0.0
-    for t in range(seen.length):
+    for t in range(observations.length):
         mean += h[t]
-    for t in range(seen.length):
-        h[t] -= mean / seen.length
+    for t in range(observations.length):
+        h[t] -= mean / observations.length
 
 
 @inline
@@ -88,7 +88,7 @@ def _draw_jointly(
 ) -> None:
     phi, sigma, ratio = theta[PHI], theta[SIGMA], -math.inf
     old, moves_sigma = _log_target(prior, theta, phi, sigma, h), is_free(prior, SIGMA)
-    for _ in range(_MOST_REDRAWS):
+    for _ in range(_MAX_REDRAWS):
         phi_step, sigma_step = draw_step(stream, walk)
         phi, sigma = theta[PHI] + is_free(prior, PHI) * phi_step, theta[SIGMA] + moves_sigma * sigma_step
         if sigma * sigma >= moves_sigma * (0.02 if prior.common else 0.01) and phi <= 2.0:
@@ -108,7 +108,7 @@ def _draw_mu(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
     phi = theta[PHI]
     weight = (h.size - 1) * (1.0 - phi) ** 2 + 1.0 - phi * phi
     mean = phi * (1.0 - phi) * (h[0] + h[-1]) / weight
-    for _ in range(_MOST_REDRAWS):
+    for _ in range(_MAX_REDRAWS):
         mu = mean + theta[SIGMA] / math.sqrt(abs(weight)) * normal(stream)
         if abs(mu) <= 2.0:
             factor = 1.0 - phi if prior.intercept else 1.0
@@ -119,21 +119,21 @@ def _draw_mu(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
 
 
 @kernel
-def _level_betas(seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def _level_betas(observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
     """Move the level of `common-sv` out of mu and h, and into the betas, where the listing keeps it."""
-    for t in range(seen.length):
+    for t in range(observations.length):
         h[t] -= theta[MU]
     for index in range(COEFFICIENTS, theta.size):
         theta[index] += theta[MU]
     theta[MU] = 0.0
-    refresh(seen, prior, theta)
+    refresh(observations, prior, theta)
 
 
 @kernel
 def _advance(
     stream: Stream,
     cloud: Cloud,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -146,18 +146,18 @@ def _advance(
         if counts.size:  # Only the joint methods have a move to count.
             _draw_jointly(stream, prior, theta, h, walk, target, counts)
         elif _is_conjugate(prior, theta):
-            _draw_conjugately(stream, prior, theta, h[: seen.length])
+            _draw_conjugately(stream, prior, theta, h[: observations.length])
         else:
-            path = summarise_path(seen, prior, h)
+            path = summarise_path(observations, prior, h)
             for index in (SIGMA, PHI):
                 slice_parameter(stream, prior, theta, path, index)
-        update_coefficients(stream, seen, prior, theta, h)
+        update_coefficients(stream, observations, prior, theta, h)
         if prior.common:
-            _level_betas(seen, prior, theta, h)
+            _level_betas(observations, prior, theta, h)
         elif is_free(prior, MU):
-            _draw_mu(stream, prior, theta, h[: seen.length])
-        _draw_path(stream, cloud, seen, theta, h)
-        record(seen, theta, h, row)
+            _draw_mu(stream, prior, theta, h[: observations.length])
+        _draw_path(stream, cloud, observations, theta, h)
+        record(observations, theta, h, row)
 
 
 class PrintedJointOptions(ParticleOptions):
@@ -196,17 +196,19 @@ class PrintedIndividual(ParticleSampler):
         values = {"mu": 0.15, "phi": 0.95, "sigma": math.sqrt(self.first_variance)}
         values |= dict.fromkeys(self.model.coefficients, 1.5 * self.prior.common)
         values |= self.model.own_names(self.options.start)
-        self.move_to(values, np.zeros(self.seen.length))
-        _draw_path(self.stream, self.cloud, self.seen, self.theta, self.h)
+        self.move_to(values, np.zeros(self.observations.length))
+        _draw_path(self.stream, self.cloud, self.observations, self.theta, self.h)
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
         super().move_to(values, h)
         if self.prior.common:
-            _level_betas(self.seen, self.prior, self.theta, self.h)
+            _level_betas(self.observations, self.prior, self.theta, self.h)
 
     def advance(self, out: Floats) -> None:
         unknowns = self.prior, self.theta, self.h
-        _advance(self.stream, self.cloud, self.seen, *unknowns, self.walk, self.target, self.counts, out)
+        _advance(
+            self.stream, self.cloud, self.observations, *unknowns, self.walk, self.target, self.counts, out
+        )
 
 
 class PrintedJoint(PrintedIndividual):

@@ -10,7 +10,7 @@ from svlab.numerics.random import Stream
 from svlab.samplers.particle.filter import check_size, new_cloud
 from svlab.samplers.sv.base import SVOptions, SVSampler
 
-MOST_PARTICLES = 1_000_000
+MAX_PARTICLES = 1_000_000
 
 Positive = Annotated[float, Field(ge=1e-12, le=1e6)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
@@ -18,7 +18,7 @@ Rate = Annotated[float, Field(gt=0, lt=1)]
 
 
 class ParticleOptions(SVOptions):
-    particles: int = Field(20, ge=2, le=MOST_PARTICLES)
+    particles: int = Field(20, ge=2, le=MAX_PARTICLES)
     """The number of particles, the reference included."""
 
 

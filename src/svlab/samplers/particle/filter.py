@@ -25,7 +25,7 @@ from svlab.numerics.random import Stream, fill_normal, gamma
 from svlab.numerics.resampling import cumulate, draw_index, draw_targets, scratch, search, store_indices
 from svlab.samplers.sv.observations import Observations
 
-MOST_STATES = 100_000_000
+MAX_STATES = 100_000_000
 """The limit on particles times dates. Each takes 12 bytes."""
 
 ANCESTRY, ANCESTOR_SAMPLING, BACKWARD_SIMULATION = range(3)
@@ -65,10 +65,10 @@ class Cloud(NamedTuple):
 
 def check_size(particles: int, length: int) -> None:
     """Refuse a cloud that would take too much memory."""
-    if particles * length > MOST_STATES:
+    if particles * length > MAX_STATES:
         raise InputError(
-            f"{particles:,} particles on {length:,} dates pass the limit of {MOST_STATES:,} stored states "
-            f"(1.2 GB); use at most {MOST_STATES // length:,} particles"
+            f"{particles:,} particles on {length:,} dates pass the limit of {MAX_STATES:,} stored states "
+            f"(1.2 GB); use at most {MAX_STATES // length:,} particles"
         )
 
 
@@ -100,37 +100,37 @@ def stationary(theta: Floats, integrated: bool) -> Dynamics:
 
 
 @kernel
-def observe(cloud: Cloud, seen: Observations, law: Dynamics, level: float) -> None:
+def observe(cloud: Cloud, observations: Observations, dynamics: Dynamics, level: float) -> None:
     """Overwrite the cloud's signal, for observations whose log variance is h + `level`."""
-    for t in range(0, seen.length, WIDTH):
-        size = sqrt(load(seen.square, t)) * exp(-0.5 * level)
-        if law.nu == math.inf:
-            size /= load(seen.scale, t)
-        store(cloud.signal, t, where(load(seen.residual, t) < 0.0, -size, size))
+    for t in range(0, observations.length, WIDTH):
+        size = sqrt(load(observations.square, t)) * exp(-0.5 * level)
+        if dynamics.nu == math.inf:
+            size /= load(observations.scale, t)
+        store(cloud.signal, t, where(load(observations.residual, t) < 0.0, -size, size))
 
 
 @inline
-def step_sd(law: Dynamics, count: float) -> float:
+def step_sd(dynamics: Dynamics, count: float) -> float:
     """The sd of the move from a date. Leverage explains part of it if the date was observed."""
-    return law.sigma * math.sqrt(1.0 - law.rho * law.rho) if count > 0.0 else law.sigma
+    return dynamics.sigma * math.sqrt(1.0 - dynamics.rho * dynamics.rho) if count > 0.0 else dynamics.sigma
 
 
 @inline
-def assess(law: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
+def assess(dynamics: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
     """The log weights of states, up to a constant, and their means at the next date."""
     error = signal * exp(-0.5 * state)
     misfit = error * error
-    if law.nu < math.inf:
-        misfit = (law.nu + 1.0) * log(1.0 + misfit * (1.0 / (law.nu - 2.0)))
-    forecast = law.mu * (1.0 - law.phi) + law.phi * state
-    if law.rho != 0.0:
-        forecast += law.sigma * law.rho * error
+    if dynamics.nu < math.inf:
+        misfit = (dynamics.nu + 1.0) * log(1.0 + misfit * (1.0 / (dynamics.nu - 2.0)))
+    forecast = dynamics.mu * (1.0 - dynamics.phi) + dynamics.phi * state
+    if dynamics.rho != 0.0:
+        forecast += dynamics.sigma * dynamics.rho * error
     return -0.5 * (count * state + misfit), forecast
 
 
 @kernel
 def _weigh_safely(
-    cloud: Cloud, law: Dynamics, count: float, t: int, following: float, stiffness: float
+    cloud: Cloud, dynamics: Dynamics, count: float, t: int, following: float, stiffness: float
 ) -> tuple[float, float]:
     """Overwrite the weights of a date, scaled so that the largest is 1. Returns their total and log scale.
 
@@ -138,7 +138,7 @@ def _weigh_safely(
     """
     signal, peak = at(cloud.signal, t), splat(-math.inf)
     for i in range(0, cloud.size, WIDTH):
-        log_weight, forecast = assess(law, count, signal, load(cloud.states, t * cloud.stride + i))
+        log_weight, forecast = assess(dynamics, count, signal, load(cloud.states, t * cloud.stride + i))
         move = following - forecast
         log_weight = maximum(log_weight - stiffness * move * move, _NEGLIGIBLE)
         store(cloud.weights, i, log_weight)
@@ -151,18 +151,25 @@ def _weigh_safely(
 
 @kernel
 def _rescale_leverage(
-    stream: Stream, states: Floats, forecasts: Floats, law: Dynamics, signal: float
+    stream: Stream, states: Floats, forecasts: Floats, dynamics: Dynamics, signal: float
 ) -> None:
     """Leverage acts through a t error's normal part: draw each particle's scale, and correct its mean."""
     for i in range(states.size):
         error = signal * exp(-0.5 * states[i])
-        inverse_scale = math.sqrt(2.0 * gamma(stream, 0.5 * (law.nu + 1.0)) / (law.nu - 2.0 + error * error))
-        forecasts[i] += law.sigma * law.rho * error * (inverse_scale - 1.0)
+        inverse_scale = math.sqrt(
+            2.0 * gamma(stream, 0.5 * (dynamics.nu + 1.0)) / (dynamics.nu - 2.0 + error * error)
+        )
+        forecasts[i] += dynamics.sigma * dynamics.rho * error * (inverse_scale - 1.0)
 
 
 @kernel
 def run_filter(
-    stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, reference: Floats, conditional: bool
+    stream: Stream,
+    cloud: Cloud,
+    observations: Observations,
+    dynamics: Dynamics,
+    reference: Floats,
+    conditional: bool,
 ) -> float:
     """Overwrite the cloud, given its signal.
 
@@ -171,10 +178,10 @@ def run_filter(
     """
     size, states, weights, forecasts = cloud.size, cloud.states, cloud.weights, cloud.forecasts
     free, block = size - conditional, cloud.noise[: cloud.noise.size - WIDTH]
-    sd, total, used, log_likelihood = law.first_sd, 1.0, block.size, 0.0
+    sd, total, used, log_likelihood = dynamics.first_sd, 1.0, block.size, 0.0
     weights[:] = math.inf  # The first date's particles all descend from one, at the first mean.
-    forecasts[0] = law.first_mean
-    for t in range(seen.length):
+    forecasts[0] = dynamics.first_mean
+    for t in range(observations.length):
         if used + size > block.size:
             fill_normal(stream, block)
             used = 0
@@ -186,36 +193,38 @@ def run_filter(
             store(states, row + i, where(ramp() + i < free, mean + sd * load(block, used + i), pinned))
         used += free
 
-        count, signal, total, shift = at(seen.count, t), at(cloud.signal, t), 0.0, 0.0
+        count, signal, total, shift = at(observations.count, t), at(cloud.signal, t), 0.0, 0.0
         for i in range(0, size, WIDTH):
-            log_weight, forecast = assess(law, count, signal, load(states, row + i))
+            log_weight, forecast = assess(dynamics, count, signal, load(states, row + i))
             store(forecasts, i, forecast)
             store(weights, i, log_weight)
         for i in range(0, size, WIDTH):
             total = cumulate(weights, size, i, exp(load(weights, i)), total)
         if not 1.0 / _SAFE_TOTAL < total < _SAFE_TOTAL:
-            total, shift = _weigh_safely(cloud, law, count, t, 0.0, 0.0)
-        if law.nu < math.inf and law.rho != 0.0:
-            _rescale_leverage(stream, states[row : row + size], forecasts, law, signal)
-        sd = step_sd(law, count)
+            total, shift = _weigh_safely(cloud, dynamics, count, t, 0.0, 0.0)
+        if dynamics.nu < math.inf and dynamics.rho != 0.0:
+            _rescale_leverage(stream, states[row : row + size], forecasts, dynamics, signal)
+        sd = step_sd(dynamics, count)
         if not conditional:
             log_likelihood += shift + log(total / size)
     return log_likelihood
 
 
 @kernel
-def trace(stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, way: int, h: Floats) -> None:
+def trace(
+    stream: Stream, cloud: Cloud, observations: Observations, dynamics: Dynamics, way: int, h: Floats
+) -> None:
     """Overwrite h with a path through the cloud. With leverage, the scales of t errors must be given.
 
     A parent that is drawn afresh has probability proportional to its weight times the density of its move.
     """
     size, index = cloud.size, 0
-    for t in range(seen.length - 1, -1, -1):
-        row, final = t * cloud.stride, t == seen.length - 1
+    for t in range(observations.length - 1, -1, -1):
+        row, final = t * cloud.stride, t == observations.length - 1
         if final or way == BACKWARD_SIMULATION or (way == ANCESTOR_SAMPLING and index == size - 1):
-            count = at(seen.count, t)
-            stiffness = 0.0 if final else 0.5 / step_sd(law, count) ** 2
-            total, _ = _weigh_safely(cloud, law, count, t, at(h, t + 1), stiffness)
+            count = at(observations.count, t)
+            stiffness = 0.0 if final else 0.5 / step_sd(dynamics, count) ** 2
+            total, _ = _weigh_safely(cloud, dynamics, count, t, at(h, t + 1), stiffness)
             index = draw_index(stream, cloud.weights, size, total)
         elif way == ANCESTOR_SAMPLING or index < size - 1:
             index = at(cloud.ancestors, row + cloud.stride + index)
@@ -224,9 +233,15 @@ def trace(stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, way: 
 
 @kernel
 def update_path(
-    stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, level: float, way: int, h: Floats
+    stream: Stream,
+    cloud: Cloud,
+    observations: Observations,
+    dynamics: Dynamics,
+    level: float,
+    way: int,
+    h: Floats,
 ) -> None:
-    """Overwrite h by one step of particle Gibbs, which keeps its posterior under `law`."""
-    observe(cloud, seen, law, level)
-    run_filter(stream, cloud, seen, law, h, np.bool_(True))
-    trace(stream, cloud, seen, law, way, h)
+    """Overwrite h by one step of particle Gibbs, which keeps its posterior under `dynamics`."""
+    observe(cloud, observations, dynamics, level)
+    run_filter(stream, cloud, observations, dynamics, h, np.bool_(True))
+    trace(stream, cloud, observations, dynamics, way, h)

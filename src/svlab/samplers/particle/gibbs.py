@@ -39,7 +39,7 @@ _SETTLING = 50
 """The first sweeps of a warm-up, at most a quarter of it, during which phi is held."""
 
 
-class Plan(NamedTuple):
+class Scheme(NamedTuple):
     """What a sweep does."""
 
     way: int  # of tracing the path
@@ -52,30 +52,32 @@ class Plan(NamedTuple):
 def _advance(
     stream: Stream,
     cloud: Cloud,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
     outlying: Integers,
-    plan: Plan,
+    scheme: Scheme,
     walk: Floats,
     counts: Floats,
     out: Floats,
 ) -> None:
     for row in out:
         # Without leverage the filter integrates the scales out, so they must be drawn straight after it.
-        law = stationary(theta, not prior.leverage)
-        update_path(stream, cloud, seen, law, 0.0, plan.way, h)
-        update_outlying(stream, cloud, seen, law, outlying, h)
-        update_scales(stream, seen, prior, theta, h)
-        update_coefficients(stream, seen, prior, theta, h)
-        if plan.proposals:
-            update_jointly(stream, seen, prior, theta, h, walk, plan.proposals, plan.target, counts)
+        dynamics = stationary(theta, not prior.leverage)
+        update_path(stream, cloud, observations, dynamics, 0.0, scheme.way, h)
+        update_outlying(stream, cloud, observations, dynamics, outlying, h)
+        update_scales(stream, observations, prior, theta, h)
+        update_coefficients(stream, observations, prior, theta, h)
+        if scheme.proposals:
+            update_jointly(
+                stream, observations, prior, theta, h, walk, scheme.proposals, scheme.target, counts
+            )
         else:
-            update_centered(stream, seen, prior, theta, h)
-        if plan.interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
-            tally(counts, len(counts) - 1, update_noncentered(stream, seen, prior, theta, h))
-        record(seen, theta, h, row)
+            update_centered(stream, observations, prior, theta, h)
+        if scheme.interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
+            tally(counts, len(counts) - 1, update_noncentered(stream, observations, prior, theta, h))
+        record(observations, theta, h, row)
 
 
 class GibbsOptions(ParticleOptions):
@@ -121,19 +123,19 @@ class AncestorSampling(ParticleSampler):
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self.outlying = outlying_dates(data.y)
-        self.plan, self.walk = self.design()
+        self.scheme, self.walk = self.design()
         self.state["walk"] = self.walk
 
-    def design(self) -> tuple[Plan, Floats]:
+    def design(self) -> tuple[Scheme, Floats]:
         """The sweep and the first walk that the options ask for."""
-        return Plan(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
+        return Scheme(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
 
-    def _follow(self, plan: Plan, prior: Prior, out: Floats) -> None:
-        inputs = self.cloud, self.seen, prior, self.theta, self.h, self.outlying
-        _advance(self.stream, *inputs, plan, self.walk, self.counts, out)
+    def _follow(self, scheme: Scheme, prior: Prior, out: Floats) -> None:
+        inputs = self.cloud, self.observations, prior, self.theta, self.h, self.outlying
+        _advance(self.stream, *inputs, scheme, self.walk, self.counts, out)
 
     def advance(self, out: Floats) -> None:
-        self._follow(self.plan, self.prior, out)
+        self._follow(self.scheme, self.prior, out)
 
     def warm_up(self, sweeps: range, total: int) -> None:
         """First the path settles, with phi held and by backward simulation.
@@ -146,9 +148,9 @@ class AncestorSampling(ParticleSampler):
         if settling:
             table = self.prior.table.copy()
             table[PHI, FAMILY] = FIXED
-            self._follow(Plan(BACKWARD_SIMULATION, True), self.prior._replace(table=table), out[:settling])
+            self._follow(Scheme(BACKWARD_SIMULATION, True), self.prior._replace(table=table), out[:settling])
         target = getattr(self.options, "target_acceptance", 0.0)
-        self._follow(self.plan._replace(target=target), self.prior, out[settling:])
+        self._follow(self.scheme._replace(target=target), self.prior, out[settling:])
 
 
 class ParticleGibbs(AncestorSampling):
@@ -157,9 +159,9 @@ class ParticleGibbs(AncestorSampling):
     name = "pg"
     Options = BackwardOptions
 
-    def design(self) -> tuple[Plan, Floats]:
-        plan, walk = super().design()
-        return plan._replace(way=BACKWARD_SIMULATION if self.options.backward else ANCESTRY), walk
+    def design(self) -> tuple[Scheme, Floats]:
+        scheme, walk = super().design()
+        return scheme._replace(way=BACKWARD_SIMULATION if self.options.backward else ANCESTRY), walk
 
 
 class Joint(AncestorSampling):
@@ -169,10 +171,10 @@ class Joint(AncestorSampling):
     moves = ("joint", "interweave")
     Options: ClassVar[type[Settings]] = JointOptions
 
-    def design(self) -> tuple[Plan, Floats]:
+    def design(self) -> tuple[Scheme, Floats]:
         options = self.options
         walk = new_walk(options.step_variance, options.step_correlation, getattr(options, "step_scale", 1.0))
-        return Plan(ANCESTOR_SAMPLING, options.interweave, options.proposals), walk
+        return Scheme(ANCESTOR_SAMPLING, options.interweave, options.proposals), walk
 
 
 class Adaptive(Joint):

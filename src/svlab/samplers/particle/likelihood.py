@@ -9,7 +9,7 @@ from svlab.errors import InputError, whole_number
 from svlab.models.base import Data, Model
 from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
 from svlab.numerics.random import new_stream
-from svlab.samplers.particle.base import MOST_PARTICLES
+from svlab.samplers.particle.base import MAX_PARTICLES
 from svlab.samplers.particle.filter import Dynamics, new_cloud, observe, run_filter
 from svlab.samplers.sv.base import ALL_MODELS
 from svlab.samplers.sv.observations import observations_of, refresh
@@ -24,25 +24,25 @@ def estimate_log_likelihood(
     """
     if not isinstance(model, LatentAR1) or model.name not in ALL_MODELS:
         raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(ALL_MODELS)}")
-    particles = whole_number("particles", particles, 1, MOST_PARTICLES)
+    particles = whole_number("particles", particles, 1, MAX_PARTICLES)
     values = {"mu": 0.0, "nu": math.inf, "rho": 0.0} | model.truth(parameters)
     theta = np.array([values.get(name, 0.0) for name in model.layout])
-    seen = observations_of(model.prepare(data))
+    observations = observations_of(model.prepare(data))
     mu, phi, sigma, nu, rho = theta[[MU, PHI, SIGMA, NU, RHO]].tolist()
 
     constant = -0.5 * math.log(2 * math.pi)
-    if model.heavy:
+    if model.student_t:
         from scipy.special import betaln
 
         constant = -betaln(0.5, nu / 2) - 0.5 * math.log(nu - 2)
-    result = constant * seen.observed.sum()
+    result = constant * observations.observed.sum()
     if model.multivariate:
         theta[COEFFICIENTS:] = 2 * np.log(theta[COEFFICIENTS:])
-        result -= 0.5 * seen.observed @ theta[COEFFICIENTS:]
+        result -= 0.5 * observations.observed @ theta[COEFFICIENTS:]
 
-    refresh(seen, model.kernel_prior, theta)
-    law = Dynamics(mu, phi, sigma, rho, nu, mu, sigma / math.sqrt(1 - phi**2))
-    cloud = new_cloud(particles, seen.length, history=False)
-    observe(cloud, seen, law, 0.0)
+    refresh(observations, model.kernel_prior, theta)
+    dynamics = Dynamics(mu, phi, sigma, rho, nu, mu, sigma / math.sqrt(1 - phi**2))
+    cloud = new_cloud(particles, observations.length, history=False)
+    observe(cloud, observations, dynamics, 0.0)
     stream = new_stream("log-likelihood", seed)
-    return float(result + run_filter(stream, cloud, seen, law, seen.weight, False))
+    return float(result + run_filter(stream, cloud, observations, dynamics, observations.weight, False))

@@ -34,26 +34,28 @@ def outlying_dates(y: Floats) -> Integers:
 
 
 @kernel
-def _log_conditional(cloud: Cloud, seen: Observations, law: Dynamics, h: Floats, t: int) -> float:
+def _log_conditional(
+    cloud: Cloud, observations: Observations, dynamics: Dynamics, h: Floats, t: int
+) -> float:
     """The terms of the path's log density that involve h[t]."""
-    result = -0.5 * ((h[0] - law.first_mean) / law.first_sd) ** 2 if t == 0 else 0.0
+    result = -0.5 * ((h[0] - dynamics.first_mean) / dynamics.first_sd) ** 2 if t == 0 else 0.0
     for date in range(max(t - 1, 0), t + 1):
-        log_weight, forecast = assess(law, seen.count[date], cloud.signal[date], h[date])
+        log_weight, forecast = assess(dynamics, observations.count[date], cloud.signal[date], h[date])
         if date == t:
             result += log_weight
-        if date < seen.length - 1:
-            result -= 0.5 * ((h[date + 1] - forecast) / step_sd(law, seen.count[date])) ** 2
+        if date < observations.length - 1:
+            result -= 0.5 * ((h[date + 1] - forecast) / step_sd(dynamics, observations.count[date])) ** 2
     return result
 
 
 @kernel
 def update_outlying(
-    stream: Stream, cloud: Cloud, seen: Observations, law: Dynamics, dates: Integers, h: Floats
+    stream: Stream, cloud: Cloud, observations: Observations, dynamics: Dynamics, dates: Integers, h: Floats
 ) -> None:
     """Overwrite h at these dates by random-walk steps, given the cloud's signal."""
     for _ in range(_PASSES):
         for t in dates:
-            state, old = h[t], _log_conditional(cloud, seen, law, h, t)
-            h[t] += 1.5 * min(law.sigma, 1.0) * normal(stream)
-            if not accepts(stream, _log_conditional(cloud, seen, law, h, t) - old):
+            state, old = h[t], _log_conditional(cloud, observations, dynamics, h, t)
+            h[t] += 1.5 * min(dynamics.sigma, 1.0) * normal(stream)
+            if not accepts(stream, _log_conditional(cloud, observations, dynamics, h, t) - old):
                 h[t] = state

@@ -66,9 +66,9 @@ def _fit_to_path(walk: Floats, prior: Prior, theta: Floats, path: tuple[float, S
     mu, n, rest = theta[MU], plain.n + linked.n, 1.0 - theta[RHO] ** 2
     offset, moves = first - mu, plain.dd + linked.dd
     levels = plain.aa + linked.aa + 2.0 * offset * (plain.a + linked.a) + (n + 1.0) * offset * offset
-    pull = -(plain.ad + linked.ad + offset * (plain.d + linked.d)) / levels
-    phi = min(max(1.0 - pull, -0.999), 0.999)
-    variance = max(moves - pull * pull * levels, 0.1 * moves, 1e-24) / n
+    one_minus_phi = -(plain.ad + linked.ad + offset * (plain.d + linked.d)) / levels
+    phi = min(max(1.0 - one_minus_phi, -0.999), 0.999)
+    variance = max(moves - one_minus_phi * one_minus_phi * levels, 0.1 * moves, 1e-24) / n
     sigma = math.sqrt(variance)
     twice, step = 2.0 * log_prior(prior, theta, mu, phi, sigma), 1e-4
     phi_bend = sigma_bend = twice
@@ -84,7 +84,7 @@ def _fit_to_path(walk: Floats, prior: Prior, theta: Floats, path: tuple[float, S
 @kernel
 def update_jointly(
     stream: Stream,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -97,7 +97,7 @@ def update_jointly(
 
     A positive `target` adapts the walk towards that acceptance rate, with a gain that decays from 1/4.
     """
-    path = summarise_path(seen, prior, h)
+    path = summarise_path(observations, prior, h)
     moves_phi, moves_sigma = is_free(prior, PHI), is_free(prior, SIGMA)
     if moves_phi or moves_sigma:
         follows_path = walk[PHI_VARIANCE] == 0.0 and walk[UPDATES] == 0.0

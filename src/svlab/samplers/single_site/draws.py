@@ -16,7 +16,7 @@ from svlab.numerics.lanes import Lanes, at, count, load, maximum, put, ramp, spl
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, exponential_lanes, normal_lanes
 
-_MOST_TRIES = 1000
+_MAX_TRIES = 1000
 """After so many refusals a site keeps its state. That is exact, since refusals do not depend on the state."""
 _GRID_SDS = 5.0
 _JPR_CONSTANT = 1.2
@@ -63,18 +63,18 @@ def _mode(site: tuple[Lanes, Lanes, Lanes, Lanes], live: Lanes) -> tuple[Lanes, 
     """
     observed, square, mean, variance = site
     origin = mean - 0.5 * observed * variance
-    a = pull = 0.5 * variance * square * exp(-origin)
+    a = stiffness = 0.5 * variance * square * exp(-origin)
     d = splat(0.0)
     if count(live & (a > math.e)):
         log_a = log(maximum(a, 1.0))
         d = log_a - log(maximum(log_a, 1.0))
-        pull = a * exp(-d)
+        stiffness = a * exp(-d)
     for _ in range(20):
-        if not count(live & ((pull - d) * (pull - d) > 0.01 * variance)):
+        if not count(live & ((stiffness - d) * (stiffness - d) > 0.01 * variance)):
             break
-        d += (pull - d) / (1.0 + pull)
-        pull = a * exp(-d)
-    return origin + d, pull
+        d += (stiffness - d) / (1.0 + stiffness)
+        stiffness = a * exp(-d)
+    return origin + d, stiffness
 
 
 @inline
@@ -87,10 +87,10 @@ def _draw_exactly(
 ) -> tuple[Lanes, int]:
     """Rejection sampling for the live lanes, from the normal envelope that the tangent of exp(-x) gives."""
     observed, _, mean, variance = site
-    mode, pull = peak
-    centre, sd, curvature = mean - 0.5 * observed * variance + pull, sqrt(variance), pull / variance
+    mode, stiffness = peak
+    centre, sd, curvature = mean - 0.5 * observed * variance + stiffness, sqrt(variance), stiffness / variance
     waiting, tries = where(live, 1.0, 0.0), 0
-    for _attempt in range(_MOST_TRIES):
+    for _attempt in range(_MAX_TRIES):
         x = centre + sd * normal_lanes(stream)[0]
         taken = (waiting > 0) & (curvature * (exp(mode - x) - 1.0 + (x - mode)) < exponential_lanes(stream))
         tries += count(waiting > 0)
@@ -170,7 +170,7 @@ def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
         centre = shape - 1.0 / 3.0  # Gamma draws by Marsaglia and Tsang's method.
         step, top = 1.0 / sqrt(9.0 * centre), log(scale / centre)
         candidate, new = state, splat(-math.inf)
-        for _ in range(_MOST_TRIES):
+        for _ in range(_MAX_TRIES):
             if not count(waiting > 0):
                 break
             z = normal_lanes(stream)[0]
@@ -194,8 +194,8 @@ def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
     """Griddy Gibbs as a Metropolis proposal, on a grid of five sds either side of the mode."""
     accepted, batch = 0, sites.batch
     for i in range(0, size, WIDTH):
-        mode, pull = _mode(_lanes(sites, i), ramp() + i < size)
-        reach = _GRID_SDS * sqrt(load(sites.variance, i) / (1.0 + pull))
+        mode, stiffness = _mode(_lanes(sites, i), ramp() + i < size)
+        reach = _GRID_SDS * sqrt(load(sites.variance, i) / (1.0 + stiffness))
         store(batch, 0, mode - reach)
         store(batch, WIDTH, mode + reach)
         for j in range(i, min(i + WIDTH, size)):

@@ -27,7 +27,7 @@ _SETTLING_PASSES = 20
 @kernel
 def _advance(
     stream: Stream,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -38,14 +38,14 @@ def _advance(
 ) -> None:
     method, step, interweave = plan
     for sweep in range(len(out)):
-        update_coefficients(stream, seen, prior, theta, h)
-        accepted, tried = update_states(stream, seen, theta, h, sites, method, step)
+        update_coefficients(stream, observations, prior, theta, h)
+        accepted, tried = update_states(stream, observations, theta, h, sites, method, step)
         counts[0, 0] += accepted
         counts[0, 1] += tried
-        update_centered(stream, seen, prior, theta, h)
+        update_centered(stream, observations, prior, theta, h)
         if interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
-            tally(counts, 1, update_noncentered(stream, seen, prior, theta, h))
-        record(seen, theta, h, out[sweep])
+            tally(counts, 1, update_noncentered(stream, observations, prior, theta, h))
+        record(observations, theta, h, out[sweep])
 
 
 class SingleSiteOptions(SVOptions):
@@ -86,11 +86,19 @@ class SingleSiteSampler(SVSampler):
         """A few exact passes follow, since a Metropolis step can stick far from a state's conditional."""
         super().start()
         for _ in range(_SETTLING_PASSES):
-            update_states(self.stream, self.seen, self.theta, self.h, self.sites, REJECT, 0.0)
+            update_states(self.stream, self.observations, self.theta, self.h, self.sites, REJECT, 0.0)
 
     def advance(self, out: Floats) -> None:
         _advance(
-            self.stream, self.seen, self.prior, self.theta, self.h, self.sites, self.plan, self.counts, out
+            self.stream,
+            self.observations,
+            self.prior,
+            self.theta,
+            self.h,
+            self.sites,
+            self.plan,
+            self.counts,
+            out,
         )
 
 

@@ -16,11 +16,11 @@ WALK, JPR, REJECT, GRIDDY = range(4)
 
 
 @kernel
-def _gather(seen: Observations, theta: Floats, h: Floats, sites: Sites, parity: int) -> int:
+def _gather(observations: Observations, theta: Floats, h: Floats, sites: Sites, parity: int) -> int:
     """Overwrite the sites with the conditionals of the even or the odd dates. Returns their number."""
-    mu, phi, noise, last = theta[MU], theta[PHI], theta[SIGMA] ** 2, seen.length - 1
+    mu, phi, noise, last = theta[MU], theta[PHI], theta[SIGMA] ** 2, observations.length - 1
     share = 1.0 / (1.0 + phi * phi)
-    size = (seen.length + 1 - parity) // 2
+    size = (observations.length + 1 - parity) // 2
     for i in range(size):
         t = 2 * i + parity
         if 0 < t < last:
@@ -31,24 +31,30 @@ def _gather(seen: Observations, theta: Floats, h: Floats, sites: Sites, parity: 
             gap, variance = 0.0, noise / (1.0 - phi * phi)
         put(sites.mean, i, mu + phi * gap)
         put(sites.variance, i, variance)
-        put(sites.observed, i, at(seen.count, t))
-        put(sites.square, i, at(seen.square, t))
+        put(sites.observed, i, at(observations.count, t))
+        put(sites.square, i, at(observations.square, t))
         put(sites.state, i, at(h, t))
     return size
 
 
 @kernel
 def update_states(
-    stream: Stream, seen: Observations, theta: Floats, h: Floats, sites: Sites, method: int, step: float
+    stream: Stream,
+    observations: Observations,
+    theta: Floats,
+    h: Floats,
+    sites: Sites,
+    method: int,
+    step: float,
 ) -> tuple[int, int]:
     """Update every h[t] once, for normal errors without leverage. Returns proposals accepted and made.
 
-    Of `seen` it reads `length`, `count` and `square`, and of theta mu, phi and sigma. `step` is that of
+    Of the data it reads `length`, `count` and `square`, and of theta mu, phi and sigma. `step` is that of
     `walk`.
     """
     accepted = tried = 0
     for parity in range(2):
-        size = _gather(seen, theta, h, sites, parity)
+        size = _gather(observations, theta, h, sites, parity)
         if method == WALK:
             taken, made = walk(stream, sites, size, step)
         elif method == JPR:

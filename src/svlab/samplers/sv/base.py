@@ -21,9 +21,9 @@ class SVOptions(Settings):
 
 
 class SVSampler(Sampler):
-    """A sampler whose unknowns are `theta`, the path `h`, and with t errors `seen.scale`.
+    """A sampler whose unknowns are `theta`, the path `h`, and with t errors `observations.scale`.
 
-    `h` is padded: its first `seen.length` entries count, and the rest must stay finite.
+    `h` is padded: its first `observations.length` entries count, and the rest must stay finite.
     """
 
     Options: ClassVar[type[Settings]] = SVOptions
@@ -32,10 +32,11 @@ class SVSampler(Sampler):
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self.prior = model.kernel_prior
-        self.seen = observations_of(data)
+        self.observations = observations_of(data)
+        self.seen = self.observations  # The name that samplers of the first release use.
         self.h = padded(len(data))
         self.state |= {"h": self.h} | {
-            name: getattr(self.seen, name) for name in ("residual", "square", "scale")
+            name: getattr(self.observations, name) for name in ("residual", "square", "scale")
         }
 
     @classmethod
@@ -51,11 +52,11 @@ class SVSampler(Sampler):
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
         """Set the parameters, and the model's path of h; without one, the path is level at its mean."""
-        length = self.seen.length
+        length = self.observations.length
         self.theta[:] = self.model.vector(values)
         self.h[:length] = self.theta[MU] if h is None else h + self.prior.common * self.theta[MU]
-        self.theta[H_LAST], self.theta[SCALE_LAST] = self.h[length - 1], self.seen.scale[length - 1]
-        refresh(self.seen, self.prior, self.theta)
+        self.theta[H_LAST], self.theta[SCALE_LAST] = self.h[length - 1], self.observations.scale[length - 1]
+        refresh(self.observations, self.prior, self.theta)
 
     def start(self) -> None:
         """The path is a draw from the AR(1) around mu, since a level one would pull sigma to zero."""
@@ -63,11 +64,13 @@ class SVSampler(Sampler):
         self.move_to(self.model.guess(self.data, rng) | self.model.own_names(self.options.start))
         current = dict(zip(self.model.layout, self.theta.tolist(), strict=True))
         current["phi"] = min(max(current["phi"], -0.9), 0.9)
-        self.h[: self.seen.length] = self.model.simulate_state(current, rng.standard_normal(self.seen.length))
+        self.h[: self.observations.length] = self.model.simulate_state(
+            current, rng.standard_normal(self.observations.length)
+        )
 
     def place(self, simulation: Simulation) -> None:
-        self.seen.scale[: self.seen.length] = simulation.paths.get("scale", 1.0)
+        self.observations.scale[: self.observations.length] = simulation.paths.get("scale", 1.0)
         self.move_to(simulation.parameters, simulation.paths["h"])
 
     def paths(self) -> dict[str, Floats]:
-        return self.model.named_paths(self.theta, self.h[: self.seen.length])
+        return self.model.named_paths(self.theta, self.h[: self.observations.length])

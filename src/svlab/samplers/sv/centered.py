@@ -17,7 +17,7 @@ from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, exponential, uniform
 from svlab.samplers.sv.observations import Observations
 
-_MOST_STEPS = 5000
+_MAX_STEPS = 5000
 """A slice is cut short about once in this many steps, which adds that much autocorrelation."""
 
 
@@ -40,17 +40,21 @@ class Sums(NamedTuple):
 
 
 @kernel
-def _sums(seen: Observations, h: Floats, leverage: bool, linked: bool) -> Sums:
+def _sums(observations: Observations, h: Floats, leverage: bool, linked: bool) -> Sums:
     """Over the transitions that leverage links to an observed error, or over the others."""
     n = a_sum = d_sum = e_sum = aa = ad = ae = dd = de = ee = splat(0.0)
-    for t in range(0, seen.length - 1 if leverage or not linked else 0, WIDTH):
+    for t in range(0, observations.length - 1 if leverage or not linked else 0, WIDTH):
         state = load(h, t)
-        inside = (ramp() + t < seen.length - 1) & (load(seen.count, t) * (1.0 * leverage) == 1.0 * linked)
+        inside = (ramp() + t < observations.length - 1) & (
+            load(observations.count, t) * (1.0 * leverage) == 1.0 * linked
+        )
         a, d = where(inside, state - h[0], 0.0), where(inside, load(h, t + 1) - state, 0.0)
         n, a_sum, d_sum = n + where(inside, 1.0, 0.0), a_sum + a, d_sum + d
         aa, ad, dd = aa + a * a, ad + a * d, dd + d * d
         if linked:
-            e = where(inside, load(seen.residual, t) * exp(-0.5 * state) / load(seen.scale, t), 0.0)
+            e = where(
+                inside, load(observations.residual, t) * exp(-0.5 * state) / load(observations.scale, t), 0.0
+            )
             e_sum, ae, de, ee = e_sum + e, ae + a * e, de + d * e, ee + e * e
     return Sums(
         total(n), total(a_sum), total(d_sum), total(e_sum), total(aa),
@@ -59,9 +63,9 @@ def _sums(seen: Observations, h: Floats, leverage: bool, linked: bool) -> Sums:
 
 
 @kernel
-def summarise_path(seen: Observations, prior: Prior, h: Floats) -> tuple[float, Sums, Sums]:
+def summarise_path(observations: Observations, prior: Prior, h: Floats) -> tuple[float, Sums, Sums]:
     """All that `log_conditional` needs to know of h."""
-    return h[0], _sums(seen, h, prior.leverage, False), _sums(seen, h, prior.leverage, True)
+    return h[0], _sums(observations, h, prior.leverage, False), _sums(observations, h, prior.leverage, True)
 
 
 @inline
@@ -78,11 +82,15 @@ def log_conditional(prior: Prior, theta: Floats, path: tuple[float, Sums, Sums])
     if not (abs(phi) < 1.0 and sigma > 0.0 and abs(rho) < 1.0):
         return -math.inf
     first, plain, linked = path
-    pull, stationary = 1.0 - phi, (1.0 - phi) * (1.0 + phi)
+    one_minus_phi, stationary = 1.0 - phi, (1.0 - phi) * (1.0 + phi)
     result = log_prior(prior, theta, mu, phi, sigma) + 0.5 * log(stationary)
-    squares = stationary * (first - mu) ** 2 + _squares(plain, pull, pull * (first - mu), 0.0)
+    squares = stationary * (first - mu) ** 2 + _squares(
+        plain, one_minus_phi, one_minus_phi * (first - mu), 0.0
+    )
     if prior.leverage:
-        squares += _squares(linked, pull, pull * (first - mu), -sigma * rho) / (1.0 - rho * rho)
+        squares += _squares(linked, one_minus_phi, one_minus_phi * (first - mu), -sigma * rho) / (
+            1.0 - rho * rho
+        )
         result += log_density(prior.table, RHO, rho) - 0.5 * linked.n * log(1.0 - rho * rho)
     return result - (1.0 + plain.n + linked.n) * log(sigma) - 0.5 * squares / (sigma * sigma)
 
@@ -104,18 +112,18 @@ def slice_parameter(
     height = log_conditional(prior, theta, path) - exponential(stream)
     low = current - width * uniform(stream)
     high = low + width
-    left = int(_MOST_STEPS * uniform(stream))
+    left = int(_MAX_STEPS * uniform(stream))
     for _ in range(left):
         theta[index] = low
         if not log_conditional(prior, theta, path) > height:
             break
         low -= width
-    for _ in range(_MOST_STEPS - 1 - left):
+    for _ in range(_MAX_STEPS - 1 - left):
         theta[index] = high
         if not log_conditional(prior, theta, path) > height:
             break
         high += width
-    for _ in range(4 * _MOST_STEPS):
+    for _ in range(4 * _MAX_STEPS):
         theta[index] = low + (high - low) * uniform(stream)
         if log_conditional(prior, theta, path) > height:
             return
@@ -124,8 +132,10 @@ def slice_parameter(
 
 
 @kernel
-def update_centered(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def update_centered(
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
+) -> None:
     """Overwrite sigma, phi, mu and rho in turn, each given h, the scales and the others."""
-    path = summarise_path(seen, prior, h)
+    path = summarise_path(observations, prior, h)
     for index in (SIGMA, PHI, MU, RHO):
         slice_parameter(stream, prior, theta, path, index)

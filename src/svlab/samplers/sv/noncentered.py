@@ -18,23 +18,23 @@ from svlab.samplers.sv.observations import Observations
 
 @kernel
 def _expand(
-    seen: Observations, prior: Prior, theta: Floats, h: Floats, mu: float, sigma: float
+    observations: Observations, prior: Prior, theta: Floats, h: Floats, mu: float, sigma: float
 ) -> tuple[float, float, float, float, float, float]:
     """The log target at (mu, sigma), the proposal's mean from there, and its precision's Cholesky factor."""
     phi, rho, level, inverse = theta[PHI], theta[RHO], theta[MU], 1.0 / theta[SIGMA]
     value = by_mu = by_sigma = n = z_sum = zz = splat(0.0)
-    for t in range(0, seen.length, WIDTH):
-        count, scale = load(seen.count, t), load(seen.scale, t)
+    for t in range(0, observations.length, WIDTH):
+        count, scale = load(observations.count, t), load(observations.scale, t)
         z = where(count > 0, (load(h, t) - level) * inverse, 0.0)
         state = mu + sigma * z
         if prior.leverage:
-            linked = where((ramp() + t < seen.length - 1) & (count > 0), rho, 0.0)
-            error = load(seen.residual, t) * exp(-0.5 * state) / scale
-            surprise = error - linked * ((load(h, t + 1) - level) * inverse - phi * z)
-            weighted = surprise / (1.0 - linked * linked)
-            square, slope = surprise * weighted, error * weighted
+            linked = where((ramp() + t < observations.length - 1) & (count > 0), rho, 0.0)
+            error = load(observations.residual, t) * exp(-0.5 * state) / scale
+            conditional_shock = error - linked * ((load(h, t + 1) - level) * inverse - phi * z)
+            weighted = conditional_shock / (1.0 - linked * linked)
+            square, slope = conditional_shock * weighted, error * weighted
         else:
-            square = slope = load(seen.square, t) * exp(-state) / (scale * scale)
+            square = slope = load(observations.square, t) * exp(-state) / (scale * scale)
         value -= count * state + square
         by_mu, by_sigma = by_mu + (slope - count), by_sigma + (slope - count) * z
         n, z_sum, zz = n + count, z_sum + count * z, zz + count * z * z
@@ -71,23 +71,25 @@ def _differences(before: float, here: float, after: float, step: float) -> tuple
 
 
 @kernel
-def update_noncentered(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> bool:
+def update_noncentered(
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
+) -> bool:
     """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were."""
     moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
     mu, sigma = theta[MU], theta[SIGMA]
-    old, mu_mean, sigma_mean, first, cross, second = _expand(seen, prior, theta, h, mu, sigma)
+    old, mu_mean, sigma_mean, first, cross, second = _expand(observations, prior, theta, h, mu, sigma)
     a, b = moves_mu * normal(stream), moves_sigma * normal(stream)
     new_mu, new_sigma = mu_mean + (a - cross * b / second) / first, sigma_mean + b / second
     if not ((moves_mu or moves_sigma) and new_sigma > 0.0):
         return False
     ratio = 0.5 * (a * a + b * b) - moves_mu * log(first) - moves_sigma * log(second) - old
 
-    new, mu_mean, sigma_mean, first, cross, second = _expand(seen, prior, theta, h, new_mu, new_sigma)
+    new, mu_mean, sigma_mean, first, cross, second = _expand(observations, prior, theta, h, new_mu, new_sigma)
     a, b = first * (mu - mu_mean) + cross * (sigma - sigma_mean), second * (sigma - sigma_mean)
     ratio += new - 0.5 * (a * a + b * b) + moves_mu * log(first) + moves_sigma * log(second)
     if not accepts(stream, ratio):
         return False
-    for t in range(seen.length):
+    for t in range(observations.length):
         h[t] = new_mu + new_sigma / sigma * (h[t] - mu)
     theta[MU], theta[SIGMA] = new_mu, new_sigma
     return True

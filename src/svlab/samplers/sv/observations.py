@@ -55,22 +55,22 @@ def observations_of(data: Data) -> Observations:
 
 
 @kernel
-def refresh(seen: Observations, prior: Prior, theta: Floats) -> None:
+def refresh(observations: Observations, prior: Prior, theta: Floats) -> None:
     """Overwrite `residual` and `square` for the coefficients in theta."""
-    row = seen.count.size
-    for t in range(0, seen.length, WIDTH):
+    row = observations.count.size
+    for t in range(0, observations.length, WIDTH):
         if prior.common:
             square = splat(0.0)
-            for i in range(len(seen.y)):
-                y = load(seen.y, i * row + t)
+            for i in range(len(observations.y)):
+                y = load(observations.y, i * row + t)
                 square += y * y * exp(-theta[COEFFICIENTS + i])
         else:
-            residual = load(seen.y, t)
-            for i in range(len(seen.x)):
-                residual -= theta[COEFFICIENTS + i] * load(seen.x, i * row + t)
-            store(seen.residual, t, residual)
+            residual = load(observations.y, t)
+            for i in range(len(observations.x)):
+                residual -= theta[COEFFICIENTS + i] * load(observations.x, i * row + t)
+            store(observations.residual, t, residual)
             square = residual * residual
-        store(seen.square, t, square)
+        store(observations.square, t, square)
 
 
 @kernel
@@ -82,55 +82,61 @@ def _product_sum(length: int, a: Floats, b: Floats, c: Floats) -> float:
 
 
 @kernel
-def _update_mean(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def _update_mean(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
     """Draw the change in the mean's coefficients by weighted least squares on the residuals.
 
     With leverage, an error given the next state's shock eta has mean rho eta and variance 1 - rho^2.
     """
-    length, weight, target = seen.length, seen.weight, seen.target
+    length, weight, target = observations.length, observations.weight, observations.target
     mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
     for t in range(0, length, WIDTH):
         state = load(h, t)
-        sd = exp(0.5 * state) * load(seen.scale, t)
+        sd = exp(0.5 * state) * load(observations.scale, t)
         linked = where(ramp() + t < length - 1, rho, 0.0)
         shock = (load(h, t + 1) - mu - phi * (state - mu)) / sigma
-        store(weight, t, where(load(seen.count, t) > 0, 1.0 / (sd * sd * (1.0 - linked * linked)), 0.0))
-        store(target, t, load(seen.residual, t) - linked * shock * sd)
-    for i in range(len(seen.x)):
+        store(
+            weight, t, where(load(observations.count, t) > 0, 1.0 / (sd * sd * (1.0 - linked * linked)), 0.0)
+        )
+        store(target, t, load(observations.residual, t) - linked * shock * sd)
+    for i in range(len(observations.x)):
         index = COEFFICIENTS + i
         free = is_free(prior, index)
         for j in range(i + 1):
             both = free and is_free(prior, COEFFICIENTS + j)
-            seen.precision[i, j] = (
-                _product_sum(length, seen.x[i], seen.x[j], weight) if both else 1.0 * (i == j)
+            observations.precision[i, j] = (
+                _product_sum(length, observations.x[i], observations.x[j], weight) if both else 1.0 * (i == j)
             )
-        seen.shift[i] = _product_sum(length, seen.x[i], target, weight)
+        observations.shift[i] = _product_sum(length, observations.x[i], target, weight)
         if prior.table[index, FAMILY] == NORMAL:
-            seen.precision[i, i] += 1.0 / prior.table[index, SECOND] ** 2
-            seen.shift[i] += (prior.table[index, FIRST] - theta[index]) / prior.table[index, SECOND] ** 2
-    if draw_gaussian(stream, seen.precision, seen.shift):
-        for i in range(len(seen.x)):
+            observations.precision[i, i] += 1.0 / prior.table[index, SECOND] ** 2
+            observations.shift[i] += (prior.table[index, FIRST] - theta[index]) / prior.table[
+                index, SECOND
+            ] ** 2
+    if draw_gaussian(stream, observations.precision, observations.shift):
+        for i in range(len(observations.x)):
             if is_free(prior, COEFFICIENTS + i):
-                theta[COEFFICIENTS + i] += seen.shift[i]
+                theta[COEFFICIENTS + i] += observations.shift[i]
 
 
 @kernel
-def _update_betas(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def _update_betas(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
     """Draw each beta^2 of `common-sv` given the model's h, then move mu and the sampler's h to match.
 
     The proposal is the conditional under the inverse gamma prior, or under 1 / beta^2 if the prior is
     another.
     """
     table, mu = prior.table, theta[MU]
-    for t in range(0, seen.length, WIDTH):
-        store(seen.weight, t, exp(mu - load(h, t)))
+    for t in range(0, observations.length, WIDTH):
+        store(observations.weight, t, exp(mu - load(h, t)))
     level = 0.0
-    for i in range(len(seen.y)):
+    for i in range(len(observations.y)):
         index = COEFFICIENTS + i
         if is_free(prior, index):
             conjugate = table[index, FAMILY] == INVERSE_GAMMA and table[index, SQUARED] != 0.0
-            shape = 0.5 * seen.observed[i] + conjugate * table[index, FIRST]
-            scale = 0.5 * _product_sum(seen.length, seen.y[i], seen.y[i], seen.weight)
+            shape = 0.5 * observations.observed[i] + conjugate * table[index, FIRST]
+            scale = 0.5 * _product_sum(
+                observations.length, observations.y[i], observations.y[i], observations.weight
+            )
             new, old = (
                 0.5 * log((scale + conjugate * table[index, SECOND]) / gamma(stream, shape)),
                 0.5 * (mu + theta[index]),
@@ -138,30 +144,32 @@ def _update_betas(stream: Stream, seen: Observations, prior: Prior, theta: Float
             ratio = log_density(table, index, exp(new)) + new - log_density(table, index, exp(old)) - old
             if conjugate or accepts(stream, ratio):
                 theta[index] = 2.0 * new - mu
-        level += theta[index] / len(seen.y)
+        level += theta[index] / len(observations.y)
     if is_free(prior, MU):
         theta[MU] += level
-        for i in range(len(seen.y)):
+        for i in range(len(observations.y)):
             theta[COEFFICIENTS + i] -= level
-        for t in range(seen.length):
+        for t in range(observations.length):
             h[t] += level
 
 
 @kernel
-def update_coefficients(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def update_coefficients(
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
+) -> None:
     """Update the mean's coefficients or the betas, if there are any, given h and the scales. Then refresh."""
     if theta.size == COEFFICIENTS:
         return
     if prior.common:
-        _update_betas(stream, seen, prior, theta, h)
+        _update_betas(stream, observations, prior, theta, h)
     else:
-        _update_mean(stream, seen, prior, theta, h)
-    refresh(seen, prior, theta)
+        _update_mean(stream, observations, prior, theta, h)
+    refresh(observations, prior, theta)
 
 
 @kernel
-def record(seen: Observations, theta: Floats, h: Floats, row: Floats) -> None:
+def record(observations: Observations, theta: Floats, h: Floats, row: Floats) -> None:
     """Complete theta with the last state and scale, and copy it to a row of draws."""
-    theta[H_LAST], theta[SCALE_LAST] = h[seen.length - 1], seen.scale[seen.length - 1]
+    theta[H_LAST], theta[SCALE_LAST] = h[observations.length - 1], observations.scale[observations.length - 1]
     for index in range(theta.size):
         row[index] = theta[index]

@@ -30,68 +30,75 @@ def _cube_root(shape: float, score: Lanes) -> Lanes:
 def _leverage_term(theta: Floats, state: Lanes, following: Lanes, error: Lanes) -> Lanes:
     """The log density of the move of h, given the normal part of the error."""
     shock = (following - theta[MU] - theta[PHI] * (state - theta[MU])) * (1.0 / theta[SIGMA])
-    surprise = shock - theta[RHO] * error
-    return surprise * surprise * (-0.5 / (1.0 - theta[RHO] ** 2))
+    conditional_shock = shock - theta[RHO] * error
+    return conditional_shock * conditional_shock * (-0.5 / (1.0 - theta[RHO] ** 2))
 
 
 @kernel
-def log_target(seen: Observations, prior: Prior, theta: Floats, h: Floats, nu: float) -> float:
-    """The log density of log(nu - 2), given u in `seen.target` and any scores in `seen.weight`."""
+def log_target(observations: Observations, prior: Prior, theta: Floats, h: Floats, nu: float) -> float:
+    """The log density of log(nu - 2), given u in the scratch `target` and any scores in `weight`."""
     shape, result = 0.5 * (nu + 1.0), splat(0.0)
-    for t in range(0, seen.length, WIDTH):
-        u = load(seen.target, t)
+    for t in range(0, observations.length, WIDTH):
+        u = load(observations.target, t)
         term = -shape * log(1.0 + u * u * (1.0 / (nu - 2.0)))
         if prior.leverage:
-            root = _cube_root(shape, load(seen.weight, t))
+            root = _cube_root(shape, load(observations.weight, t))
             g = shape * root * root * root
             error = u * sqrt(2.0 * g / (nu - 2.0 + u * u))
             linked = _leverage_term(theta, load(h, t), load(h, t + 1), error)
-            term += (3.0 * shape - 1.0) * log(root) - g + where(ramp() + t < seen.length - 1, linked, 0.0)
-        result += where(load(seen.count, t) > 0.0, term, 0.0)
+            term += (
+                (3.0 * shape - 1.0) * log(root) - g + where(ramp() + t < observations.length - 1, linked, 0.0)
+            )
+        result += where(load(observations.count, t) > 0.0, term, 0.0)
     constant = (shape - 0.5) * log(shape) if prior.leverage else math.lgamma(shape)
     constant -= math.lgamma(0.5 * nu) + 0.5 * log(nu - 2.0)
-    return total(result) + seen.observed[0] * constant + log_density(prior.table, NU, nu) + log(nu - 2.0)
+    return (
+        total(result) + observations.observed[0] * constant + log_density(prior.table, NU, nu) + log(nu - 2.0)
+    )
 
 
 @kernel
-def _update_nu(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+def _update_nu(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
     """Random-walk steps on log(nu - 2). Their sizes are random, and span what the data can call for."""
     nu, shape = theta[NU], 0.5 * (theta[NU] + 1.0)
     if prior.leverage:
-        for t in range(0, seen.length, WIDTH):
-            u, scale = load(seen.target, t), load(seen.scale, t)
+        for t in range(0, observations.length, WIDTH):
+            u, scale = load(observations.target, t), load(observations.scale, t)
             root = exp(log((nu - 2.0 + u * u) / (2.0 * shape * scale * scale)) * (1.0 / 3.0))
-            store(seen.weight, t, (root - _cube_root(shape, 0.0)) * (3.0 * math.sqrt(shape)))
-    current, smallest = log_target(seen, prior, theta, h, nu), min(0.5, 3.0 / math.sqrt(seen.observed[0]))
+            store(observations.weight, t, (root - _cube_root(shape, 0.0)) * (3.0 * math.sqrt(shape)))
+    current, smallest = (
+        log_target(observations, prior, theta, h, nu),
+        min(0.5, 3.0 / math.sqrt(observations.observed[0])),
+    )
     for _ in range(_PROPOSALS):
         step = 2.0 * (0.5 * smallest) ** uniform(stream)
         proposal = 2.0 + (nu - 2.0) * exp(step * normal(stream))
-        candidate = log_target(seen, prior, theta, h, proposal)
+        candidate = log_target(observations, prior, theta, h, proposal)
         if accepts(stream, candidate - current):
             nu, current = proposal, candidate
     theta[NU], shape = nu, 0.5 * (nu + 1.0)
     if prior.leverage:
-        for t in range(0, seen.length, WIDTH):
-            u, root = load(seen.target, t), _cube_root(shape, load(seen.weight, t))
+        for t in range(0, observations.length, WIDTH):
+            u, root = load(observations.target, t), _cube_root(shape, load(observations.weight, t))
             scale = sqrt((nu - 2.0 + u * u) / (2.0 * shape * root * root * root))
-            store(seen.scale, t, where(load(seen.count, t) > 0.0, scale, 1.0))
+            store(observations.scale, t, where(load(observations.count, t) > 0.0, scale, 1.0))
 
 
 @kernel
-def update_scales(stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
-    """Overwrite nu and `seen.scale`, if the errors are t. Without leverage the old scales are not read."""
-    if not prior.heavy:
+def update_scales(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
+    """Overwrite nu and the scales, if the errors are t. Without leverage the old scales are not read."""
+    if not prior.student_t:
         return
-    for t in range(0, seen.length, WIDTH):
-        store(seen.target, t, load(seen.residual, t) * exp(-0.5 * load(h, t)))
+    for t in range(0, observations.length, WIDTH):
+        store(observations.target, t, load(observations.residual, t) * exp(-0.5 * load(h, t)))
     if is_free(prior, NU):
-        _update_nu(stream, seen, prior, theta, h)
+        _update_nu(stream, observations, prior, theta, h)
     nu = theta[NU]
-    for t in range(seen.length):
-        u, count = seen.target[t], seen.count[t]
+    for t in range(observations.length):
+        u, count = observations.target[t], observations.count[t]
         scale = math.sqrt((nu - 2.0 + u * u) / (2.0 * gamma(stream, 0.5 * (nu + count))))
-        if prior.leverage and count > 0.0 and t < seen.length - 1:
-            old = _leverage_term(theta, h[t], h[t + 1], u / seen.scale[t])
+        if prior.leverage and count > 0.0 and t < observations.length - 1:
+            old = _leverage_term(theta, h[t], h[t + 1], u / observations.scale[t])
             if not accepts(stream, _leverage_term(theta, h[t], h[t + 1], u / scale) - old):
                 continue
-        seen.scale[t] = scale
+        observations.scale[t] = scale

@@ -27,8 +27,11 @@ class SwitchingSampler(Sampler):
     def __init__(self, model: SwitchingGARCH, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         length, first = len(data), model.first_variance(data)
-        laws = model.laws(first)
-        table, units = np.array([law.row() for law, _ in laws]), np.array([unit for _, unit in laws])
+        scaled_priors = model.scaled_priors(first)
+        table, units = (
+            np.array([distribution.row() for distribution, _ in scaled_priors]),
+            np.array([unit for _, unit in scaled_priors]),
+        )
         scratch = lanes_by(SIZE), lanes_by(length), lanes_by(length), np.zeros(WIDTH)
         y = np.ascontiguousarray(data.y[:, 0])
         self.chain = Switching(y, table, units, np.zeros(length), np.full(length, first), *scratch)

@@ -51,19 +51,19 @@ def new_ellipses(free: list[bool], first_variance: float) -> Ellipses:
     )  # fmt: skip
 
 
-def fit(ellipses: Ellipses, theta: Floats, seen: int) -> None:
-    """Overwrite the t, after adding theta's nearer image to the `seen` points before it.
+def fit(ellipses: Ellipses, theta: Floats, count: int) -> None:
+    """Overwrite the t, after adding theta's nearer image to the `count` points before it.
 
     Later points weigh more, so that the start is forgotten.
     """
     images = theta[ellipses.places]
     distances = np.square(np.linalg.solve(ellipses.factor, (images - ellipses.centre).T)).sum(axis=0)
-    row = np.append(images[distances.argmin() if seen else 0], 1.0)
-    ellipses.moments[:] += (seen + 1) ** 2 * np.outer(row, row)
+    row = np.append(images[distances.argmin() if count else 0], 1.0)
+    ellipses.moments[:] += (count + 1) ** 2 * np.outer(row, row)
     means = ellipses.moments / ellipses.moments[-1, -1]
     ellipses.centre[:] = means[-1, :-1]
     covariance = means[:-1, :-1] - np.outer(ellipses.centre, ellipses.centre)
-    floor = np.diag((ellipses.spread / (1 + seen / 20)) ** 2 + 1e-9 * means.diagonal()[:-1])
+    floor = np.diag((ellipses.spread / (1 + count / 20)) ** 2 + 1e-9 * means.diagonal()[:-1])
     ellipses.factor[:] = np.linalg.cholesky(covariance + floor)
 
 

@@ -54,13 +54,16 @@ def _decide(
 @inline
 def _beta_moments(chain: Switching, state: int, variances: Floats, stride: int) -> tuple[float, float]:
     """The mean and precision of a beta if the variances, at every `stride`-th place, did not depend on it."""
-    law = chain.table[PER_STATE * state + BETA]
-    precision = 1.0 / law[SECOND] ** 2 if law[FAMILY] == NORMAL else 1.0
-    pull = precision * law[FIRST]
+    prior_row = chain.table[PER_STATE * state + BETA]
+    precision = 1.0 / prior_row[SECOND] ** 2 if prior_row[FAMILY] == NORMAL else 1.0
+    information = precision * prior_row[FIRST]
     for t in range(chain.y.size):
         if chain.states[t] == state:
-            precision, pull = precision + 1.0, pull + chain.y[t] / math.sqrt(at(variances, stride * t))
-    return pull / precision, precision
+            precision, information = (
+                precision + 1.0,
+                information + chain.y[t] / math.sqrt(at(variances, stride * t)),
+            )
+    return information / precision, precision
 
 
 @kernel

@@ -23,7 +23,7 @@ from svlab.samplers.sv.observations import Observations, record
 @kernel
 def _advance(
     stream: Stream,
-    seen: Observations,
+    observations: Observations,
     prior: Prior,
     theta: Floats,
     h: Floats,
@@ -32,20 +32,20 @@ def _advance(
     counts: Floats,
     out: Floats,
 ) -> None:
-    length = seen.length
+    length = observations.length
     for sweep in range(len(out)):
         for t in range(length):
-            smoother.precision[t] = seen.count[t] / theta[NOISE] ** 2
+            smoother.precision[t] = observations.count[t] / theta[NOISE] ** 2
         factor_precision(smoother, theta[MU], theta[PHI], theta[SIGMA], h, 0, length)
         sample_backward(stream, smoother, h, 0, length)
         for t in range(length):
             h[t] = smoother.draw[t]
-        update_parameters(stream, seen, prior, theta, h, smoother, forms, True, counts)
+        update_parameters(stream, observations, prior, theta, h, smoother, forms, True, counts)
         squares = 0.0
         for t in range(length):
-            squares += seen.count[t] * (smoother.value[t] - h[t]) ** 2
-        draw_deviation(stream, prior.table, theta, NOISE, seen.observed[0], squares)
-        record(seen, theta, h, out[sweep])
+            squares += observations.count[t] * (smoother.value[t] - h[t]) ** 2
+        draw_deviation(stream, prior.table, theta, NOISE, observations.observed[0], squares)
+        record(observations, theta, h, out[sweep])
 
 
 class GibbsInterwoven(SVSampler):
@@ -69,7 +69,7 @@ class GibbsInterwoven(SVSampler):
     def advance(self, out: Floats) -> None:
         _advance(
             self.stream,
-            self.seen,
+            self.observations,
             self.prior,
             self.theta,
             self.h,

@@ -48,10 +48,10 @@ def choose(stream: Stream, weights: Floats, points: Floats, affinity: Floats) ->
     for row in range(len(points)):
         point = load(points, row * WIDTH)
         centre = total(point) / WIDTH
-        pull = _OPPOSITION * WIDTH / (total((point - centre) * (point - centre)) + 1e-30)
+        repulsion = _OPPOSITION * WIDTH / (total((point - centre) * (point - centre)) + 1e-30)
         for lane in range(WIDTH):
             product = (point - centre) * (points[row, lane] - centre)
-            store(affinity, lane * WIDTH, load(affinity, lane * WIDTH) - pull * product)
+            store(affinity, lane * WIDTH, load(affinity, lane * WIDTH) - repulsion * product)
     for lane in range(WIDTH):
         closeness = exp(minimum(load(affinity, lane * WIDTH), 3.0))
         store(affinity, lane * WIDTH, where(ramp() == lane, 0.0, closeness))

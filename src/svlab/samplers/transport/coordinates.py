@@ -34,12 +34,12 @@ def _bounds(prior: Prior, index: int) -> tuple[float, float]:
 def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes, nu: Lanes) -> tuple[Lanes, Lanes]:
     """Generalised least squares on the sites' means, combined with a normal prior if there is one."""
     length, average, ends, noise = level[0], level[1], level[2], level[3]
-    pull = 1.0 - phi
-    weight = length * pull + 2.0 * phi
+    one_minus_phi = 1.0 - phi
+    weight = length * one_minus_phi + 2.0 * phi
     mean = average + phi * ends / weight - lift_of(nu)
-    variance = sigma * sigma / (pull * weight) + noise
+    variance = sigma * sigma / (one_minus_phi * weight) + noise
     if prior.table[MU, FAMILY] == NORMAL:
-        stretch = 1.0 / pull if prior.intercept else splat(1.0)
+        stretch = 1.0 / one_minus_phi if prior.intercept else splat(1.0)
         prior_sd = prior.table[MU, SECOND] * stretch
         share = prior_sd * prior_sd / (variance + prior_sd * prior_sd)
         mean, variance = share * mean + (1.0 - share) * prior.table[MU, FIRST] * stretch, share * variance

@@ -15,10 +15,10 @@ from svlab.numerics.lanes import Lanes
 from svlab.numerics.maths import exp, log, sqrt
 
 
-class Law(NamedTuple):
+class LaneParameters(NamedTuple):
     """Parameters, and the functions of them that every date needs."""
 
-    heavy: bool
+    student_t: bool
     leverage: bool
     mu: Lanes
     phi: Lanes
@@ -26,8 +26,8 @@ class Law(NamedTuple):
     nu: Lanes
     rho: Lanes
     inverse_sigma: Lanes
-    inverse_spare: Lanes  # 1 / (nu - 2)
-    boost: Lanes  # 1 / (1 - rho^2) - 1
+    inverse_nu_minus_2: Lanes  # 1 / (nu - 2)
+    excess_precision: Lanes  # 1 / (1 - rho^2) - 1
     spread: Lanes  # the standard deviation of the cube root of g / shape
     lift: Lanes
 
@@ -44,55 +44,67 @@ def lift_of(nu: Lanes) -> Lanes:
 
 
 @inline
-def law_of(prior: Prior, mu: Lanes, phi: Lanes, sigma: Lanes, nu: Lanes, rho: Lanes) -> Law:
-    return Law(
-        prior.heavy, prior.leverage, mu, phi, sigma, nu, rho,
+def lane_parameters(
+    prior: Prior, mu: Lanes, phi: Lanes, sigma: Lanes, nu: Lanes, rho: Lanes
+) -> LaneParameters:
+    return LaneParameters(
+        prior.student_t, prior.leverage, mu, phi, sigma, nu, rho,
         1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), sqrt((2.0 / 9.0) / (nu + 1.0)),
         lift_of(nu),
     )  # fmt: skip
 
 
 @inline
-def cube_root(law: Law, score: Lanes) -> Lanes:
+def cube_root(parameters: LaneParameters, score: Lanes) -> Lanes:
     """The cube root of g / shape that has this score."""
-    return 1.0 + law.spread * (score - law.spread)
+    return 1.0 + parameters.spread * (score - parameters.spread)
 
 
 @inline
-def inverse_scale(law: Law, error: Lanes, root: Lanes) -> Lanes:
+def inverse_scale(parameters: LaneParameters, error: Lanes, root: Lanes) -> Lanes:
     """1 / scale, for a standardised residual and a `cube_root`."""
-    return sqrt((law.nu + 1.0) * (root * root * root) / (law.nu - 2.0 + error * error))
+    return sqrt((parameters.nu + 1.0) * (root * root * root) / (parameters.nu - 2.0 + error * error))
 
 
 @inline
-def error_factor(law: Law, score: Lanes) -> Lanes:
+def error_factor(parameters: LaneParameters, score: Lanes) -> Lanes:
     """Roughly what a score multiplies the normal part of the error by. It is 1 without t errors."""
-    return 1.0 + 1.5 * law.spread * score
+    return 1.0 + 1.5 * parameters.spread * score
 
 
 @inline
-def deviance(law: Law, h: Lanes, shock: Lanes, count: Lanes, square: Lanes) -> Lanes:
+def deviance(parameters: LaneParameters, h: Lanes, shock: Lanes, count: Lanes, square: Lanes) -> Lanes:
     """Minus twice the log density of a date's data and of the shock to the next h, without leverage."""
     fit = square * exp(-h)
-    if law.heavy:
-        fit = (law.nu + 1.0) * log(1.0 + fit * law.inverse_spare)
+    if parameters.student_t:
+        fit = (parameters.nu + 1.0) * log(1.0 + fit * parameters.inverse_nu_minus_2)
     return count * h + fit + shock * shock
 
 
 @inline
 def linked_deviance(
-    law: Law, h: Lanes, shock: Lanes, count: Lanes, residual: Lanes, link: Lanes, score: Lanes
+    parameters: LaneParameters,
+    h: Lanes,
+    shock: Lanes,
+    count: Lanes,
+    residual: Lanes,
+    link: Lanes,
+    score: Lanes,
 ) -> Lanes:
     """`deviance` with leverage. `link` is 1 where the date is observed and has a successor, else 0."""
     error = residual * exp(-0.5 * h)
     fit = error * error
-    if law.heavy:
-        root = cube_root(law, score)
-        fit = (law.nu + 1.0) * (log(1.0 + fit * law.inverse_spare) + count * root * root * root)
-        fit -= count * (3.0 * law.nu + 1.0) * log(root)
-        error *= inverse_scale(law, error, root)
-    surprise = shock - link * law.rho * error
-    return count * h + fit + surprise * surprise * (1.0 + link * law.boost)
+    if parameters.student_t:
+        root = cube_root(parameters, score)
+        fit = (parameters.nu + 1.0) * (
+            log(1.0 + fit * parameters.inverse_nu_minus_2) + count * root * root * root
+        )
+        fit -= count * (3.0 * parameters.nu + 1.0) * log(root)
+        error *= inverse_scale(parameters, error, root)
+    conditional_shock = shock - link * parameters.rho * error
+    return (
+        count * h + fit + conditional_shock * conditional_shock * (1.0 + link * parameters.excess_precision)
+    )
 
 
 @inline

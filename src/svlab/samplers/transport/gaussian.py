@@ -15,7 +15,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import Law, error_factor, law_of, lift_of
+from svlab.samplers.transport.density import LaneParameters, error_factor, lane_parameters, lift_of
 
 _RESCALE = 16
 _DAMPING = 0.6
@@ -48,11 +48,11 @@ class Gaussian(NamedTuple):
     variance: Floats
 
 
-def allocate(seen: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
+def allocate(observations: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
     """Empty sites and an empty factorisation for the data."""
-    length = seen.length
+    length = observations.length
     sites = Sites(*(padded(length) for _ in Sites._fields))
-    sites.link[: length - 1] = leverage * seen.count[: length - 1]
+    sites.link[: length - 1] = leverage * observations.count[: length - 1]
     sizes = (
         2 * WIDTH * (length + 2) if name == "candidates" else length + WIDTH for name in Gaussian._fields
     )
@@ -60,43 +60,62 @@ def allocate(seen: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
 
 
 @inline
-def current_law(prior: Prior, theta: Floats) -> Law:
-    """The law with theta in every lane."""
+def current_parameters(prior: Prior, theta: Floats) -> LaneParameters:
+    """Theta in every lane."""
     mu, phi, sigma = splat(theta[MU]), splat(theta[PHI]), splat(theta[SIGMA])
-    return law_of(prior, mu, phi, sigma, splat(theta[NU]), splat(theta[RHO]))
+    return lane_parameters(prior, mu, phi, sigma, splat(theta[NU]), splat(theta[RHO]))
 
 
 @inline
-def transition(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
+def transition(parameters: LaneParameters, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
-    lean, slope = law.sigma * law.rho * error_factor(law, at(sites.score, t)), at(sites.error_slope, t)
-    precision = law.inverse_sigma * law.inverse_sigma * (1.0 + at(sites.link, t) * law.boost)
-    return lean * (at(sites.error, t) + slope * (law.mu + law.lift)), law.phi + lean * slope, precision
+    leverage_gain, slope = (
+        parameters.sigma * parameters.rho * error_factor(parameters, at(sites.score, t)),
+        at(sites.error_slope, t),
+    )
+    precision = (
+        parameters.inverse_sigma
+        * parameters.inverse_sigma
+        * (1.0 + at(sites.link, t) * parameters.excess_precision)
+    )
+    return (
+        leverage_gain * (at(sites.error, t) + slope * (parameters.mu + parameters.lift)),
+        parameters.phi + leverage_gain * slope,
+        precision,
+    )
 
 
 @inline
-def factorise(law: Law, sites: Sites, length: int, candidates: Floats) -> Lanes:
+def factorise(parameters: LaneParameters, sites: Sites, length: int, candidates: Floats) -> Lanes:
     """Overwrite `candidates` with each lane's factorisation, by a forward information filter.
 
     Returns the log of the product of the backward precisions and the transitions' variances. The filter's
     precision is carried as a fraction, top / bottom, so that no step waits for a division.
     """
-    constant, factor, precision = splat(0.0), law.phi, law.inverse_sigma * law.inverse_sigma
-    variance = law.sigma * law.sigma
-    top, bottom = (1.0 - law.phi) * (1.0 + law.phi) * precision, splat(1.0)
+    constant, factor, precision = (
+        splat(0.0),
+        parameters.phi,
+        parameters.inverse_sigma * parameters.inverse_sigma,
+    )
+    variance = parameters.sigma * parameters.sigma
+    top, bottom = (1.0 - parameters.phi) * (1.0 + parameters.phi) * precision, splat(1.0)
     pull = log_product = splat(0.0)
     for t in range(length):
         if t == length - 1:
             constant, factor, variance = splat(0.0), splat(0.0), splat(1.0)
-        elif law.leverage:
-            constant, factor, precision = transition(law, sites, t)
-            variance = law.sigma * law.sigma * (1.0 - at(sites.link, t) * (law.rho * law.rho))
+        elif parameters.leverage:
+            constant, factor, precision = transition(parameters, sites, t)
+            variance = (
+                parameters.sigma
+                * parameters.sigma
+                * (1.0 - at(sites.link, t) * (parameters.rho * parameters.rho))
+            )
         site = at(sites.precision, t)
         top += site * bottom
         grown = variance * top + (factor * factor) * bottom
         backward = variance * bottom / grown
         coupling = factor * precision
-        pull += at(sites.slope, t) - site * (law.mu + law.lift) - coupling * constant
+        pull += at(sites.slope, t) - site * (parameters.mu + parameters.lift) - coupling * constant
         store(candidates, 2 * WIDTH * t, pull * backward)
         store(candidates, 2 * WIDTH * t + WIDTH, backward)
         pull = (coupling * backward) * pull + constant * precision
@@ -113,13 +132,21 @@ def adopt(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaus
     for t in range(length):
         put(gaussian.shift, t, at(gaussian.candidates, 2 * WIDTH * t + lane))
         put(gaussian.gain, t, at(gaussian.candidates, 2 * WIDTH * t + WIDTH + lane))
-    law = current_law(prior, theta)
+    parameters = current_parameters(prior, theta)
     for t in range(0, length, WIDTH):
         backward = load(gaussian.gain, t)
-        lean = law.sigma * law.rho * error_factor(law, load(sites.score, t))
-        precision = law.inverse_sigma * law.inverse_sigma * (1.0 + load(sites.link, t) * law.boost)
+        leverage_gain = parameters.sigma * parameters.rho * error_factor(parameters, load(sites.score, t))
+        precision = (
+            parameters.inverse_sigma
+            * parameters.inverse_sigma
+            * (1.0 + load(sites.link, t) * parameters.excess_precision)
+        )
         store(gaussian.sd, t, sqrt(backward))
-        store(gaussian.gain, t, (law.phi + lean * load(sites.error_slope, t)) * precision * backward)
+        store(
+            gaussian.gain,
+            t,
+            (parameters.phi + leverage_gain * load(sites.error_slope, t)) * precision * backward,
+        )
     for t in range(length - 1, length + WIDTH):
         gaussian.gain[t] = 0.0
 
@@ -127,45 +154,49 @@ def adopt(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaus
 @kernel
 def refactorise(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian) -> None:
     """Overwrite the current factorisation, after theta or the sites changed."""
-    factorise(current_law(prior, theta), sites, length, gaussian.candidates)
+    factorise(current_parameters(prior, theta), sites, length, gaussian.candidates)
     adopt(length, prior, theta, sites, gaussian, 0)
 
 
 @kernel
-def set_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites) -> None:
+def set_sites(observations: Observations, prior: Prior, theta: Floats, sites: Sites) -> None:
     """Overwrite each site with the expected slope and curvature of its log likelihood.
 
     The expectation is over a normal h with the site's `mean` and `variance`, by three-point quadrature.
     """
-    spare, lift = 1.0 / (theta[NU] - 2.0), lift_of(theta[NU])
-    for t in range(0, seen.length, WIDTH):
+    inverse_nu_minus_2, lift = 1.0 / (theta[NU] - 2.0), lift_of(theta[NU])
+    for t in range(0, observations.length, WIDTH):
         mean, reach = load(sites.mean, t), sqrt(3.0 * minimum(load(sites.variance, t), _WIDEST))
         slope = precision = error = error_slope = splat(0.0)
         for node in range(-1, 2):
             weight = (4.0 if node == 0 else 1.0) / 6.0
             inverse_sd = exp(-0.5 * (mean - lift + node * reach))
-            fit = load(seen.square, t) * inverse_sd * inverse_sd
-            discount = 1.0 / (1.0 + spare * fit)
-            tempering = (1.0 + 3.0 * spare) * discount
+            fit = load(observations.square, t) * inverse_sd * inverse_sd
+            discount = 1.0 / (1.0 + inverse_nu_minus_2 * fit)
+            tempering = (1.0 + 3.0 * inverse_nu_minus_2) * discount
             slope += 0.5 * weight * tempering * fit
             precision += 0.5 * weight * tempering * fit * discount
-            part = weight * load(sites.link, t) * load(seen.residual, t) * inverse_sd * sqrt(tempering)
+            part = (
+                weight * load(sites.link, t) * load(observations.residual, t) * inverse_sd * sqrt(tempering)
+            )
             error, error_slope = error + part, error_slope - 0.5 * part * discount
         store(sites.precision, t, precision)
-        store(sites.slope, t, slope - 0.5 * load(seen.count, t) + precision * mean)
+        store(sites.slope, t, slope - 0.5 * load(observations.count, t) + precision * mean)
         store(sites.error_slope, t, error_slope)
         store(sites.error, t, error - error_slope * mean)
 
 
 @kernel
-def improve_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian) -> float:
+def improve_sites(
+    observations: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian
+) -> float:
     """Move the sites part of the way to the current factorisation's own moments, and refactorise.
 
     Returns the largest distance that a mean had to go.
     """
     mean = variance = distance = 0.0
     level = theta[MU] + lift_of(theta[NU])
-    for t in range(seen.length - 1, -1, -1):
+    for t in range(observations.length - 1, -1, -1):
         gain = at(gaussian.gain, t)
         mean = at(gaussian.shift, t) + gain * mean
         variance = at(gaussian.sd, t) ** 2 + gain * gain * variance
@@ -177,8 +208,8 @@ def improve_sites(seen: Observations, prior: Prior, theta: Floats, sites: Sites,
             at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP),
         )
         put(sites.variance, t, at(sites.variance, t) + _DAMPING * (variance - at(sites.variance, t)))
-    set_sites(seen, prior, theta, sites)
-    refactorise(seen.length, prior, theta, sites, gaussian)
+    set_sites(observations, prior, theta, sites)
+    refactorise(observations.length, prior, theta, sites, gaussian)
     return distance
 
 

@@ -23,7 +23,7 @@ from svlab.numerics.random import Stream, normal, normal_lanes, uniform_lanes
 from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, to_coordinates
-from svlab.samplers.transport.density import deviance, law_of, linked_deviance, log_constant
+from svlab.samplers.transport.density import deviance, lane_parameters, linked_deviance, log_constant
 from svlab.samplers.transport.gaussian import Gaussian, Sites, adopt, factorise, rebuild, transition, whiten
 
 DEGREES = 6
@@ -81,37 +81,44 @@ def _draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: flo
 
 @kernel
 def _weigh(
-    seen: Observations, prior: Prior, sites: Sites, gaussian: Gaussian, values: Floats, weights: Floats
+    observations: Observations,
+    prior: Prior,
+    sites: Sites,
+    gaussian: Gaussian,
+    values: Floats,
+    weights: Floats,
 ) -> None:
     """Add to `weights` the log joint density of the data and u at each lane of `values`."""
-    law = law_of(
+    parameters = lane_parameters(
         prior, load(values, MU * WIDTH), load(values, PHI * WIDTH), load(values, SIGMA * WIDTH),
         load(values, NU * WIDTH), load(values, RHO * WIDTH),
     )  # fmt: skip
     candidates, noise = gaussian.candidates, gaussian.noise
-    twice = factorise(law, sites, seen.length, candidates)
-    coupling = law.phi * law.inverse_sigma * law.inverse_sigma
+    twice = factorise(parameters, sites, observations.length, candidates)
+    coupling = parameters.phi * parameters.inverse_sigma * parameters.inverse_sigma
     later = inverse_sigma = splat(0.0)  # The last date has no shock after it.
-    for t in range(seen.length - 1, -1, -1):
-        if law.leverage:
-            _, factor, precision = transition(law, sites, t)
+    for t in range(observations.length - 1, -1, -1):
+        if parameters.leverage:
+            _, factor, precision = transition(parameters, sites, t)
             coupling = factor * precision
         variance = load(candidates, 2 * WIDTH * t + WIDTH)
         x = (load(candidates, 2 * WIDTH * t) + sqrt(variance) * at(noise, t)) + (coupling * variance) * later
-        shock, count = (later - law.phi * x) * inverse_sigma, at(seen.count, t)
-        if law.leverage:
-            residual, link, score = at(seen.residual, t), at(sites.link, t), at(sites.score, t)
-            twice += linked_deviance(law, law.mu + x, shock, count, residual, link, score)
+        shock, count = (later - parameters.phi * x) * inverse_sigma, at(observations.count, t)
+        if parameters.leverage:
+            residual, link, score = at(observations.residual, t), at(sites.link, t), at(sites.score, t)
+            twice += linked_deviance(parameters, parameters.mu + x, shock, count, residual, link, score)
         else:
-            twice += deviance(law, law.mu + x, shock, count, at(seen.square, t))
-        later, inverse_sigma = x, law.inverse_sigma
-    first = (1.0 - law.phi) * (1.0 + law.phi) * law.inverse_sigma * law.inverse_sigma
+            twice += deviance(parameters, parameters.mu + x, shock, count, at(observations.square, t))
+        later, inverse_sigma = x, parameters.inverse_sigma
+    first = (
+        (1.0 - parameters.phi) * (1.0 + parameters.phi) * parameters.inverse_sigma * parameters.inverse_sigma
+    )
     store(weights, 0, load(weights, 0) - 0.5 * (twice + first * later * later - log(first)))
 
 
 @kernel
 def update_parameters(
-    stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats,
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats,
     sites: Sites, gaussian: Gaussian, proposal: Proposal, step: float,
 ) -> bool:  # fmt: skip
     """One step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
@@ -125,18 +132,18 @@ def update_parameters(
         nu = values[NU, lane]
         weights[lane] += values[SIZE, lane] + log_density(prior.table, RHO, values[RHO, lane])
         weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
-        if prior.heavy:
-            weights[lane] += log_density(prior.table, NU, nu) + seen.observed[0] * log_constant(
+        if prior.student_t:
+            weights[lane] += log_density(prior.table, NU, nu) + observations.observed[0] * log_constant(
                 prior.leverage, nu
             )
-    whiten(seen.length, theta[MU], gaussian, h)
-    _weigh(seen, prior, sites, gaussian, values, weights)
+    whiten(observations.length, theta[MU], gaussian, h)
+    _weigh(observations, prior, sites, gaussian, values, weights)
     lane = choose(stream, weights, proposal.noise, proposal.affinity)
     if lane:
         for index in range(SIZE):
             theta[index] = values[index, lane]
-        adopt(seen.length, prior, theta, sites, gaussian, lane)
-        rebuild(seen.length, theta[MU], gaussian, h)
+        adopt(observations.length, prior, theta, sites, gaussian, lane)
+        rebuild(observations.length, theta[MU], gaussian, h)
     return lane > 0
 
 

@@ -36,11 +36,11 @@ class Transport(SVSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.sites, self.gaussian = allocate(self.seen, model.leverage)
+        self.sites, self.gaussian = allocate(self.observations, model.leverage)
         self.proposal, self.tuning = new_proposal(), np.array([30.0, 0.7, 1.0])
-        self.free = np.array([not model.law(name)[0].is_fixed for name in model.layout[:SIZE]])
+        self.free = np.array([not model.prior_of(name)[0].is_fixed for name in model.layout[:SIZE]])
         self.engine = sweep.Engine(
-            self.stream, self.seen, self.prior, self.theta, self.h,
+            self.stream, self.observations, self.prior, self.theta, self.h,
             self.sites, self.gaussian, self.proposal, self.tuning, self.counts,
         )  # fmt: skip
         self.state |= {"tuning": self.tuning} | {
@@ -66,9 +66,9 @@ class Transport(SVSampler):
     def place(self, simulation: Simulation) -> None:
         self.move_to(self.model.guess(self.data, None))
         self._begin()
-        self.tuning[sweep.BLOCK], self.tuning[sweep.WALK_SHARE] = self.seen.length / 3, 0.5
+        self.tuning[sweep.BLOCK], self.tuning[sweep.WALK_SHARE] = self.observations.length / 3, 0.5
         super().place(simulation)
-        refactorise(self.seen.length, self.prior, self.theta, self.sites, self.gaussian)
+        refactorise(self.observations.length, self.prior, self.theta, self.sites, self.gaussian)
 
     def advance(self, out: Floats) -> None:
         sweep.sweep(self.engine, sweep.FROZEN, out)
@@ -90,9 +90,9 @@ class Transport(SVSampler):
 
     def _begin(self) -> None:
         """Fit the sites at theta, and centre a proposal there whose spread suits the length of the data."""
-        length, proposal = self.seen.length, self.proposal
-        self.sites.mean[:] = np.log(np.maximum(self.seen.square / 4, math.exp(self.theta[MU])))
-        set_sites(self.seen, self.prior, self.theta, self.sites)
+        length, proposal = self.observations.length, self.proposal
+        self.sites.mean[:] = np.log(np.maximum(self.observations.square / 4, math.exp(self.theta[MU])))
+        set_sites(self.observations, self.prior, self.theta, self.sites)
         self._fit_sites(self.theta)
         proposal.level[:] = level_of(length, self.sites)
         to_coordinates(self.prior, proposal.level, self.theta, proposal.points)
@@ -103,12 +103,12 @@ class Transport(SVSampler):
     def _redraw_path(self) -> None:
         """Take h from the approximation, untested. A path left far in a tail could stay there for good."""
         fill_normal(self.stream, self.gaussian.noise)
-        rebuild(self.seen.length, self.theta[MU], self.gaussian, self.h)
+        rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
     def _fit_sites(self, theta: Floats) -> None:
-        refactorise(self.seen.length, self.prior, theta, self.sites, self.gaussian)
+        refactorise(self.observations.length, self.prior, theta, self.sites, self.gaussian)
         for _ in range(60):
-            if improve_sites(self.seen, self.prior, theta, self.sites, self.gaussian) < 0.01:
+            if improve_sites(self.observations, self.prior, theta, self.sites, self.gaussian) < 0.01:
                 break
 
     def _close_window(self, window: int) -> None:
@@ -146,7 +146,7 @@ class Transport(SVSampler):
         centre[:SIZE] = proposal.values[:SIZE, 0]
         if to_centre:
             self._fit_sites(centre)
-            refactorise(self.seen.length, self.prior, self.theta, self.sites, self.gaussian)
-        proposal.level[:] = level_of(self.seen.length, self.sites)
+            refactorise(self.observations.length, self.prior, self.theta, self.sites, self.gaussian)
+        proposal.level[:] = level_of(self.observations.length, self.sites)
         to_coordinates(self.prior, proposal.level, centre, proposal.points)
         proposal.centre[:] = proposal.points[:, 0]

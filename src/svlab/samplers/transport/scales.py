@@ -10,44 +10,50 @@ from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, exponential_lanes, gamma, normal_lanes
 from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport.density import cube_root, inverse_scale, linked_deviance
-from svlab.samplers.transport.gaussian import Sites, current_law
+from svlab.samplers.transport.gaussian import Sites, current_parameters
 from svlab.samplers.transport.states import shock_at
 
 _PROPOSAL_SD = 1.05
 
 
 @kernel
-def score_scales(seen: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites) -> None:
+def score_scales(observations: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites) -> None:
     """Overwrite `sites.score` with the scores of the current scales."""
-    law = current_law(prior, theta)
-    for t in range(0, seen.length, WIDTH):
-        error = load(seen.residual, t) * exp(-0.5 * load(h, t))
-        root = exp(log(load(seen.scale, t) * inverse_scale(law, error, splat(1.0))) * (-2.0 / 3.0))
-        store(sites.score, t, where(load(seen.count, t) > 0, (root - 1.0) / law.spread + law.spread, 0.0))
+    parameters = current_parameters(prior, theta)
+    for t in range(0, observations.length, WIDTH):
+        error = load(observations.residual, t) * exp(-0.5 * load(h, t))
+        root = exp(
+            log(load(observations.scale, t) * inverse_scale(parameters, error, splat(1.0))) * (-2.0 / 3.0)
+        )
+        store(
+            sites.score,
+            t,
+            where(load(observations.count, t) > 0, (root - 1.0) / parameters.spread + parameters.spread, 0.0),
+        )
 
 
 @kernel
 def update_scores(
-    stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats, sites: Sites
 ) -> None:
     """Give each score an independence Metropolis step, and overwrite the scales to match the outcome."""
-    law = current_law(prior, theta)
-    for t in range(0, seen.length, WIDTH):
-        state, count, residual = load(h, t), load(seen.count, t), load(seen.residual, t)
-        shock, link = shock_at(law, h, t, seen.length), load(sites.link, t)
+    parameters = current_parameters(prior, theta)
+    for t in range(0, observations.length, WIDTH):
+        state, count, residual = load(h, t), load(observations.count, t), load(observations.residual, t)
+        shock, link = shock_at(parameters, h, t, observations.length), load(sites.link, t)
         old, new = load(sites.score, t), _PROPOSAL_SD * normal_lanes(stream)[0]
         twice = (new * new - old * old) / _PROPOSAL_SD**2
-        twice += linked_deviance(law, state, shock, count, residual, link, old)
-        twice -= linked_deviance(law, state, shock, count, residual, link, new)
-        root = cube_root(law, where(twice > -2.0 * exponential_lanes(stream), new, old))
-        inverse = inverse_scale(law, residual * exp(-0.5 * state), root)
-        store(seen.scale, t, where(count > 0, 1.0 / inverse, 1.0))
+        twice += linked_deviance(parameters, state, shock, count, residual, link, old)
+        twice -= linked_deviance(parameters, state, shock, count, residual, link, new)
+        root = cube_root(parameters, where(twice > -2.0 * exponential_lanes(stream), new, old))
+        inverse = inverse_scale(parameters, residual * exp(-0.5 * state), root)
+        store(observations.scale, t, where(count > 0, 1.0 / inverse, 1.0))
 
 
 @kernel
-def draw_scales(stream: Stream, seen: Observations, theta: Floats, h: Floats) -> None:
+def draw_scales(stream: Stream, observations: Observations, theta: Floats, h: Floats) -> None:
     """Without leverage, overwrite the scales with a draw from their inverse gamma conditionals."""
     nu = theta[NU]
-    for t in range(seen.length):
-        rate = 0.5 * (nu - 2.0 + seen.square[t] * exp(-h[t]))
-        seen.scale[t] = math.sqrt(rate / gamma(stream, 0.5 * nu + 0.5))
+    for t in range(observations.length):
+        rate = 0.5 * (nu - 2.0 + observations.square[t] * exp(-h[t]))
+        observations.scale[t] = math.sqrt(rate / gamma(stream, 0.5 * nu + 0.5))

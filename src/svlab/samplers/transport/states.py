@@ -6,30 +6,38 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, put, ramp, splat, store, total, where
 from svlab.numerics.random import Stream, exponential, normal_lanes, uniform
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import Law, deviance, error_factor, linked_deviance
-from svlab.samplers.transport.gaussian import Gaussian, Sites, current_law
+from svlab.samplers.transport.density import LaneParameters, deviance, error_factor, linked_deviance
+from svlab.samplers.transport.gaussian import Gaussian, Sites, current_parameters
 
 
 @inline
-def shock_at(law: Law, h: Floats, t: int, length: int) -> Lanes:
+def shock_at(parameters: LaneParameters, h: Floats, t: int, length: int) -> Lanes:
     """The shocks that move h on from the eight dates that begin at t; zero from the last date on."""
-    shock = (load(h, t + 1) - law.mu - law.phi * (load(h, t) - law.mu)) * law.inverse_sigma
+    shock = (
+        load(h, t + 1) - parameters.mu - parameters.phi * (load(h, t) - parameters.mu)
+    ) * parameters.inverse_sigma
     return where(ramp() + t < length - 1, shock, 0.0)
 
 
 @inline
-def _missed(law: Law, seen: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
+def _missed(parameters: LaneParameters, observations: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
     """Twice the exact log density less the approximate one, at the eight dates that begin at t."""
-    state, count = load(h, t), load(seen.count, t)
-    lifted = state + law.lift
+    state, count = load(h, t), load(observations.count, t)
+    lifted = state + parameters.lift
     twice = lifted * (load(sites.precision, t) * lifted - 2.0 * load(sites.slope, t))
-    if not law.leverage:
-        return twice - deviance(law, state, splat(0.0), count, load(seen.square, t))
-    shock, link, score = shock_at(law, h, t, seen.length), load(sites.link, t), load(sites.score, t)
-    error = error_factor(law, score) * (load(sites.error, t) + load(sites.error_slope, t) * lifted)
-    surprise = shock - law.rho * error
-    twice += surprise * surprise * (1.0 + link * law.boost)
-    return twice - linked_deviance(law, state, shock, count, load(seen.residual, t), link, score)
+    if not parameters.leverage:
+        return twice - deviance(parameters, state, splat(0.0), count, load(observations.square, t))
+    shock, link, score = (
+        shock_at(parameters, h, t, observations.length),
+        load(sites.link, t),
+        load(sites.score, t),
+    )
+    error = error_factor(parameters, score) * (load(sites.error, t) + load(sites.error_slope, t) * lifted)
+    conditional_shock = shock - parameters.rho * error
+    twice += conditional_shock * conditional_shock * (1.0 + link * parameters.excess_precision)
+    return twice - linked_deviance(
+        parameters, state, shock, count, load(observations.residual, t), link, score
+    )
 
 
 @inline
@@ -61,11 +69,17 @@ def _propose(gaussian: Gaussian, mu: float, h: Floats, first: int, stop: int, of
 
 @kernel
 def update_states(
-    stream: Stream, seen: Observations, prior: Prior, theta: Floats, h: Floats,
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats,
     sites: Sites, gaussian: Gaussian, block: float,
 ) -> tuple[int, int]:  # fmt: skip
     """Overwrite h, in blocks of about `block` dates with random edges. Returns the accepted and the tried."""
-    law, length, accepted, tried, filled = current_law(prior, theta), seen.length, 0, 0, 0
+    parameters, length, accepted, tried, filled = (
+        current_parameters(prior, theta),
+        observations.length,
+        0,
+        0,
+        0,
+    )
     first, stop = 0, 1 + int(block * uniform(stream))
     while first < length:
         stop = min(stop, length)
@@ -77,8 +91,10 @@ def update_states(
         threshold, following = -2.0 * exponential(stream), stop + 1 + int(block * (0.5 + uniform(stream)))
         _propose(gaussian, theta[MU], h, first, stop, tried)
         twice = splat(0.0)
-        for t in range(max(first - law.leverage, 0), stop, WIDTH):
-            change = _missed(law, seen, sites, gaussian.trial, t) - _missed(law, seen, sites, h, t)
+        for t in range(max(first - parameters.leverage, 0), stop, WIDTH):
+            change = _missed(parameters, observations, sites, gaussian.trial, t) - _missed(
+                parameters, observations, sites, h, t
+            )
             twice += where(ramp() + t < stop, change, 0.0)
         tried += 1
         if total(twice) > threshold:

@@ -32,7 +32,7 @@ class Engine(NamedTuple):
     """All that a sweep reads and writes. A sampler of a larger model may hold one for each equation."""
 
     stream: Stream
-    seen: Observations
+    observations: Observations
     prior: Prior
     theta: Floats
     h: Floats
@@ -46,42 +46,51 @@ class Engine(NamedTuple):
 @kernel
 def sweep(engine: Engine, stage: int, out: Floats) -> None:
     """For each row of `out`, update the states, the parameters, the scales and the coefficients."""
-    stream, seen, prior, theta, h, sites, gaussian, proposal, tuning, counts = engine
+    stream, observations, prior, theta, h, sites, gaussian, proposal, tuning, counts = engine
     free = False
     for index in range(SIZE):
         free |= is_free(prior, index)
     for row in range(len(out)):
-        if prior.heavy and prior.leverage:
-            score_scales(seen, prior, theta, h, sites)
-            refactorise(seen.length, prior, theta, sites, gaussian)
-        accepted, tried = update_states(stream, seen, prior, theta, h, sites, gaussian, tuning[BLOCK])
+        if prior.student_t and prior.leverage:
+            score_scales(observations, prior, theta, h, sites)
+            refactorise(observations.length, prior, theta, sites, gaussian)
+        accepted, tried = update_states(stream, observations, prior, theta, h, sites, gaussian, tuning[BLOCK])
         counts[STATES, 0] += accepted
         counts[STATES, 1] += tried
         if stage != FROZEN:
             change = (
                 (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
             )
-            tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * seen.length)
+            tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * observations.length)
 
         if free:
             walk = uniform(stream) < tuning[WALK_SHARE]
             moved = update_parameters(
-                stream, seen, prior, theta, h, sites, gaussian, proposal, walk * tuning[STEP]
+                stream,
+                observations,
+                prior,
+                theta,
+                h,
+                sites,
+                gaussian,
+                proposal,
+                tuning[STEP] if walk else 0.0,
             )
             tally(counts, WALK if walk else INDEPENDENT, moved)
             if stage != FROZEN:
                 add_moments(proposal)
-                change = walk * (moved - _WALK_ACCEPTANCE) * (0.6 if stage == SEARCHING else 0.1)
+            if stage != FROZEN and walk:
+                change = (moved - _WALK_ACCEPTANCE) * (0.6 if stage == SEARCHING else 0.1)
                 tuning[STEP] *= math.exp(change)
 
-        if prior.heavy and prior.leverage:
-            update_scores(stream, seen, prior, theta, h, sites)
-        elif prior.heavy and theta.size > COEFFICIENTS:
-            draw_scales(stream, seen, theta, h)
+        if prior.student_t and prior.leverage:
+            update_scores(stream, observations, prior, theta, h, sites)
+        elif prior.student_t and theta.size > COEFFICIENTS:
+            draw_scales(stream, observations, theta, h)
         mu = theta[MU]
-        update_coefficients(stream, seen, prior, theta, h)
+        update_coefficients(stream, observations, prior, theta, h)
         if theta[MU] != mu:
-            refactorise(seen.length, prior, theta, sites, gaussian)
+            refactorise(observations.length, prior, theta, sites, gaussian)
         if stage == SEARCHING:
-            improve_sites(seen, prior, theta, sites, gaussian)
-        record(seen, theta, h, out[row])
+            improve_sites(observations, prior, theta, sites, gaussian)
+        record(observations, theta, h, out[row])

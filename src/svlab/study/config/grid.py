@@ -26,7 +26,7 @@ from svlab.study.config.sources import Source, data_entries
 from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
 from svlab.study.tasks import Task, task_class
 
-MOST_RUNS = 1_000_000
+MAX_RUNS = 1_000_000
 REFERENCE_RUN: dict[str, Any] = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}
 _TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
     *COLUMNS,
@@ -53,7 +53,7 @@ def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) 
     chains, draws = point.lengths["chains"], point.lengths["draws"]
     values = (1 + len(model.series)) * length
     particles = getattr(point.configure(model).settings, "particles", 0)
-    sample = min(paths.MOST_VALUES, values * min(paths.MOST_PATHS, draws))
+    sample = min(paths.MAX_PATH_VALUES, values * min(paths.MAX_PATHS, draws))
     stored = 8 * chains * draws * (len(model.parameters) + len(model.carried))
     calls = chains * 12 * math.sqrt(draws)
     return (
@@ -171,8 +171,8 @@ class _Expansion:
 
     def count(self, more: int, node: Node) -> None:
         self.size += more
-        if self.size > MOST_RUNS:
-            raise node.error(f"the grid has {self.size:,} runs or more; the limit is {MOST_RUNS:,}")
+        if self.size > MAX_RUNS:
+            raise node.error(f"the grid has {self.size:,} runs or more; the limit is {MAX_RUNS:,}")
 
     def add(self, block: _Block) -> None:
         derived = block.experiment.settings.get("derived")

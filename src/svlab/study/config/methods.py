@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from svlab.errors import InputError, unknown
-from svlab.mcmc.runs import MOST_CHAINS, check_storage
+from svlab.mcmc.runs import MAX_CHAINS, check_storage
 from svlab.models.base import Model
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
@@ -18,7 +18,7 @@ from svlab.study.tasks import Task
 
 MODEL_KEYS = ("name", "label", "prior")
 SAMPLER_KEYS = ("name", "label", "file", *LENGTH_KEYS)
-_RANGES = {"chains": (1, MOST_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
+_RANGES = {"chains": (1, MAX_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
 
 
 def entry_of(node: Node) -> dict[str, Node]:

@@ -16,12 +16,12 @@ import yaml
 from svlab.data.reader.encoding import decode
 from svlab.errors import InputError, SvlabWarning, unknown, whole_number
 
-MOST_BYTES = 2_000_000
-MOST_DEPTH = 50
-MOST_VALUES = 1_000_000
+MAX_BYTES = 2_000_000
+MAX_DEPTH = 50
+MAX_NODES = 1_000_000
 """The limit on the values of a file once its aliases are written out."""
 
-_TOO_DEEP = f"nested more than {MOST_DEPTH} levels deep"
+_TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep"
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,99}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -136,10 +136,10 @@ class _Composer:
         node, size, height = self.anchors[event.anchor] if alias else (place, 1, 0)
         before, outer = self.values, self.deepest
         self.values, self.deepest = before + size, depth + height
-        if self.deepest > MOST_DEPTH:
+        if self.deepest > MAX_DEPTH:
             raise Node(None, self.file, place.line).error(_TOO_DEEP)
-        if self.values > MOST_VALUES:
-            raise place.error(f"the file holds more than {MOST_VALUES:,} values, counting those of aliases")
+        if self.values > MAX_NODES:
+            raise place.error(f"the file holds more than {MAX_NODES:,} values, counting those of aliases")
         if not alias:
             node = self._build(event, place, depth)
             if event.anchor:
@@ -176,11 +176,11 @@ class _Composer:
 def _read_text(file: Path) -> str:
     try:
         with file.open("rb") as opened:
-            data = opened.read(MOST_BYTES + 1)
+            data = opened.read(MAX_BYTES + 1)
     except OSError as error:
         raise StudyError(f"cannot read the study file {file}: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise StudyError(f"{file} is larger than {MOST_BYTES // 10**6} MB, the limit of a study file")
+    if len(data) > MAX_BYTES:
+        raise StudyError(f"{file} is larger than {MAX_BYTES // 10**6} MB, the limit of a study file")
     try:
         text, encoding = decode(data, None)
     except InputError:

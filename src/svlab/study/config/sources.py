@@ -11,7 +11,7 @@ import numpy as np
 from svlab.data.datasets import load_dataset
 from svlab.data.reader.options import ReadOptions
 from svlab.errors import DataUnavailable, InputError, SvlabWarning, unknown
-from svlab.models.base import MOST_VALUES, Model
+from svlab.models.base import MAX_DATA_VALUES, Model
 from svlab.study.config.methods import ModelPoint, model_sweeps
 from svlab.study.config.nodes import Node
 from svlab.study.config.schema import Sweep, constant, plain
@@ -124,7 +124,7 @@ class Simulated:
             raise errors[0]
 
     def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
-        length = self.length.integer(2, MOST_VALUES // len(model.series))
+        length = self.length.integer(2, MAX_DATA_VALUES // len(model.series))
         simulator = model.spec() | {"revision": model.revision}
         if truth is not None:
             simulator["prior"] = {}

@@ -64,14 +64,14 @@ def study_file(name: str) -> Path:
 
 def missing_runs(layout: Layout) -> str:
     """What the last summary of a study lacks, in words."""
-    holes = read_record(layout.holes, "holes")
-    if not holes.get("count"):
+    missing_runs = read_record(layout.missing_runs, "holes")
+    if not missing_runs.get("count"):
         return ""
     return "\n  ".join(
         [
-            f"{counted(holes['count'], 'run')} of {layout.folder.name} failed or did not finish. "
+            f"{counted(missing_runs['count'], 'run')} of {layout.folder.name} failed or did not finish. "
             "The tables mark the holes, `svlab status` lists them, and the same command tries them again.",
-            *holes["first"],
+            *missing_runs["first"],
         ]
     )
 

@@ -112,7 +112,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
     store.write(run, by_draw(pooled.columns), metadata, _path_columns(chains) if run.paths else None)
 
 
-def rehearse(run: Run, store: Store) -> None:
+def precompile(run: Run, store: Store) -> None:
     """Make a few sweeps of a run and store nothing, so that its kernels are compiled."""
     case = replace(case_of(run, store)[0], draws=2, burnin=20)
     if case.sampler:

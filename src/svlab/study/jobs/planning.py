@@ -12,12 +12,12 @@ from svlab.mcmc.checkpoints import started_chains
 from svlab.storage.files import UNFINISHED, DamagedFile, read_metadata, read_table, write_table
 from svlab.study.config.grid import Grid
 from svlab.study.config.schema import Study
-from svlab.study.jobs.precompile import due_rehearsals
+from svlab.study.jobs.precompile import runs_to_precompile
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.runs import Run, distinct, name_of, parsed, write_runs
 from svlab.study.store import Store
 
-MOST_JOBS = 1000
+MAX_JOBS = 1000
 _SHORTEST_SHARE = 1 / 15
 """To fill idle cores, a job may be this much shorter than asked for."""
 _PROCESS_MEGABYTES = 1200
@@ -35,7 +35,7 @@ class Packing:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     """The distinct runs of a study, those of them that are still to do, and the number of their jobs."""
 
     runs: list[Run]
@@ -50,7 +50,7 @@ def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
     count = min(packing.slots, math.ceil(length / _SHORTEST_SHARE))
     if length > packing.slots:
         count = packing.slots * math.ceil(length / packing.slots)
-    jobs: list[list[Run]] = [[] for _ in range(min(max(count, 1), len(runs), MOST_JOBS))]
+    jobs: list[list[Run]] = [[] for _ in range(min(max(count, 1), len(runs), MAX_JOBS))]
     loads = [(0.0, number) for number in range(len(jobs))]
     for run in sorted(runs, key=lambda run: -run.seconds):
         load, number = loads[0]
@@ -107,7 +107,7 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
     write_runs(store.runs, grid.runs, {"digest": digest})
 
 
-def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Plan:
+def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Schedule:
     """Write the jobs for the runs that the folder lacks. Refuses files from a later release."""
     runs = distinct(grid.runs)
     missing, damage, summarised = store.survey(runs)
@@ -119,10 +119,10 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Plan
     _tidy(store)
     record_study(study, grid, store, stale=not summarised)
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
-    if rehearsals := due_rehearsals(missing):
-        _write_job(store, COMPILE, rehearsals, packing)
+    if uncompiled := runs_to_precompile(missing):
+        _write_job(store, COMPILE, uncompiled, packing)
     described = {name: _write_job(store, name, job, packing) for name, job in jobs.items()}
     write_record(
-        store.schedule, "schedule", {"runs": len(runs), "compile": bool(rehearsals), "jobs": described}
+        store.schedule, "schedule", {"runs": len(runs), "compile": bool(uncompiled), "jobs": described}
     )
-    return Plan(runs, missing, damage, len(jobs))
+    return Schedule(runs, missing, damage, len(jobs))

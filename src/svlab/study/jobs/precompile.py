@@ -1,6 +1,6 @@
 """Which runs to try for a few sweeps before the fan-out, so that many jobs do not compile at once.
 
-A rehearsal leaves a mark beside the compiled kernels, and is not repeated while that holds. A wrong mark
+A trial leaves a mark beside the compiled kernels, and is not repeated while that holds. A wrong mark
 changes no result: jobs compile what they lack.
 """
 
@@ -33,24 +33,24 @@ def _sort(run: Run) -> str:
 def _mark(run: Run) -> Path:
     """Another prior or mean may call other kernels, so a mark holds for one model's settings alone."""
     name = name_of(_installation(), _sort(run), run.model, parsed(run.sampler).get("source"))
-    return cache_folder() / "kernels/rehearsed" / name
+    return cache_folder() / "kernels/precompiled" / name
 
 
-def _rehearsed(run: Run) -> bool:
+def _precompiled(run: Run) -> bool:
     with suppress(OSError):
         return _mark(run).exists()
     return False
 
 
-def due_rehearsals(runs: Sequence[Run]) -> list[Run]:
-    """The cheapest run of each sort that has not been rehearsed with this cache."""
+def runs_to_precompile(runs: Sequence[Run]) -> list[Run]:
+    """The cheapest run of each sort that has not been tried with this cache."""
     chosen: dict[str, Run] = {}
     unlike = {(run.data, run.model, run.sampler): run for run in runs}
     for run in sorted(unlike.values(), key=lambda run: run.seconds):
         chosen.setdefault(_sort(run), run)
-    return [run for run in chosen.values() if not _rehearsed(run)]
+    return [run for run in chosen.values() if not _precompiled(run)]
 
 
-def mark_rehearsed(run: Run) -> None:
-    with suppress(OSError):  # Where the cache cannot be written, every study rehearses.
+def mark_precompiled(run: Run) -> None:
+    with suppress(OSError):  # Where the cache cannot be written, every study precompiles.
         write_text(_mark(run), "")

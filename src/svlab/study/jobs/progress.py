@@ -29,7 +29,7 @@ class Progress:
         self.planned = {
             layout.job(name, "progress"): job for layout, own in jobs.items() for name, job in own.items()
         }
-        self.seen = {path: {"finished": 0, "failed": 0, "seconds": 0.0} for path in self.planned}
+        self.reported = {path: {"finished": 0, "failed": 0, "seconds": 0.0} for path in self.planned}
         self.layouts = list(jobs)
         self.first: tuple[float, float] | None = None
 
@@ -42,11 +42,11 @@ class Progress:
     def line(self) -> str:
         """The state of the runs, or nothing before the first starts and after the last ends."""
         for path, job in self.planned.items():
-            if self.seen[path]["finished"] < job["runs"]:
+            if self.reported[path]["finished"] < job["runs"]:
                 with suppress(OSError, ValueError):
-                    self.seen[path] = json.loads(path.read_bytes())
+                    self.reported[path] = json.loads(path.read_bytes())
         finished, failed, done = (
-            sum(job[key] for job in self.seen.values()) for key in ("finished", "failed", "seconds")
+            sum(job[key] for job in self.reported.values()) for key in ("finished", "failed", "seconds")
         )
         runs, total = (sum(job[key] for job in self.planned.values()) for key in ("runs", "seconds"))
         if not done or finished == runs:

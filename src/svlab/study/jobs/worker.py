@@ -14,8 +14,8 @@ from pathlib import Path
 
 from svlab.errors import InputError
 from svlab.storage.files import NewerFormat, write_text
-from svlab.study.jobs.execution import execute, rehearse
-from svlab.study.jobs.precompile import mark_rehearsed
+from svlab.study.jobs.execution import execute, precompile
+from svlab.study.jobs.precompile import mark_precompiled
 from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
@@ -122,8 +122,8 @@ def _compile(store: Store, watch: Watch) -> None:
     for run in read_runs(store.job(COMPILE, "parquet"))[0]:
         if run.id not in watch.crashes and not watch.orphaned:
             with watch.running(run.id), suppress(Exception, SystemExit):
-                rehearse(run, store)
-                mark_rehearsed(run)
+                precompile(run, store)
+                mark_precompiled(run)
     write_record(store.job(COMPILE, "done"), "job", {})
 
 

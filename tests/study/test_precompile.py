@@ -8,14 +8,14 @@ from support.executors import ROOT
 from support.studies import Lab
 
 from svlab.samplers.plugins import samplers_in
-from svlab.study.jobs import precompile as rehearsals
+from svlab.study.jobs import precompile
 from svlab.study.jobs.driver import Driver
 from svlab.study.layout import COMPILE
 
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    monkeypatch.setattr(rehearsals, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(precompile, "cache_folder", lambda: tmp_path / "cache")
     return Lab(tmp_path, seeds=2)
 
 
@@ -32,7 +32,7 @@ def compiles_first(lab, seeds):
     return bool(waited)
 
 
-def test_a_sort_of_run_is_rehearsed_once(lab):
+def test_a_sort_of_run_is_precompiled_once(lab):
     assert compiles_first(lab, 2)
     lab.run()
     assert not compiles_first(lab, 4)
@@ -42,13 +42,13 @@ def test_a_sort_of_run_is_rehearsed_once(lab):
 @pytest.mark.parametrize(
     "change", [{"samplers": ["toy.py", "pgas"]}, {"models": [{"name": "sv", "prior": {"mu": 0}}]}]
 )
-def test_another_sampler_or_prior_is_rehearsed(lab, change):
+def test_another_sampler_or_prior_is_precompiled(lab, change):
     lab.run()
     lab.edit(**change)
     assert compiles_first(lab, 2)
 
 
-def test_an_edited_sampler_is_rehearsed_again(lab):
+def test_an_edited_sampler_is_precompiled_again(lab):
     lab.run()
     toy = lab.file.with_name("toy.py")
     toy.write_text(toy.read_text().replace("1024", "2048"))
@@ -56,14 +56,14 @@ def test_an_edited_sampler_is_rehearsed_again(lab):
     assert compiles_first(lab, 2)
 
 
-def test_another_installation_rehearses_again(lab, monkeypatch):
+def test_another_installation_precompiles_again(lab, monkeypatch):
     lab.run()
-    monkeypatch.setattr(rehearsals, "hardware", lambda: "another processor")
-    monkeypatch.setattr(rehearsals, "_installation", rehearsals._installation.__wrapped__)
+    monkeypatch.setattr(precompile, "hardware", lambda: "another processor")
+    monkeypatch.setattr(precompile, "_installation", precompile._installation.__wrapped__)
     assert compiles_first(lab, 4)
 
 
-def test_a_failed_rehearsal_does_not_count(lab):
+def test_a_failed_trial_does_not_count(lab):
     lab.edit(samplers={"file": "toy.py", "fault": "raise"})
     with pytest.warns(UserWarning, match="the toy broke"):
         lab.run()
