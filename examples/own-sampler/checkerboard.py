@@ -7,7 +7,7 @@ is proposed from the AR(1) given its neighbours, which leaves the likelihood rat
 import numpy as np
 from pydantic import Field
 
-from svlab.models.latent import H_LAST, MU, PHI, SIGMA
+from svlab.models.latent import MU, PHI, SIGMA
 from svlab.numerics.random import generator
 from svlab.samplers.sv.base import SVOptions, SVSampler
 from svlab.samplers.sv.centered import update_centered
@@ -35,7 +35,6 @@ class Checkerboard(SVSampler):
             self.update_states(slice(1, None, 2), rng)
         for update in (update_coefficients, update_centered, update_noncentered):
             update(self.stream, self.observations, self.prior, self.theta, self.h)
-        self.theta[H_LAST] = self.h[self.observations.length - 1]
 
     def update_states(self, dates: slice, rng: np.random.Generator) -> None:
         mu, phi, sigma = self.theta[[MU, PHI, SIGMA]]

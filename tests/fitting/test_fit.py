@@ -11,7 +11,7 @@ from support.reference import POSTERIORS
 
 import svlab
 from svlab import InputError, SvlabWarning
-from svlab.models.base import MAX_VALUES
+from svlab.models.base import MAX_DATA_VALUES
 from svlab.samplers.transport.sampler import Transport
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short", "ignore:.*cannot describe")
@@ -138,7 +138,7 @@ REFUSED = [
     ({"y": [np.nan] * 9}, "empty"),
     ({"y": [0.3] * 50}, "constant"),
     ({"y": [*RAMP, np.inf]}, "inf at position 50"),
-    ({"y": np.broadcast_to(1.0, MAX_VALUES + 1)}, "limit is 5,000,000"),
+    ({"y": np.broadcast_to(1.0, MAX_DATA_VALUES + 1)}, "limit is 5,000,000"),
     ({"y": "prices.csv"}, "read_returns"),
     ({"y": ["a", "b"]}, "real numbers"),
     ({"y": np.ones((9, 2))}, "one series"),

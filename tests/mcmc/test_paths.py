@@ -23,7 +23,7 @@ def test_the_summary_pools_the_chains():
 
 
 def test_a_long_series_keeps_a_bounded_sample_and_takes_quantiles_from_moments(monkeypatch):
-    monkeypatch.setattr(paths, "MAX_VALUES", 100)
+    monkeypatch.setattr(paths, "MAX_PATH_VALUES", 100)
     record = recorded(np.exp(0.3 * np.random.default_rng(0).normal(size=(20_000, 5))))
     assert record.sample.size <= 100
     for name, level in QUANTILES.items():

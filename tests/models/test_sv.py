@@ -41,7 +41,7 @@ def test_a_truth_may_use_the_square_and_the_intercept():
     ],
 )
 def test_a_series_that_cannot_be_fitted_is_refused(y, message, monkeypatch):
-    monkeypatch.setattr(base, "MAX_VALUES", 1000)
+    monkeypatch.setattr(base, "MAX_DATA_VALUES", 1000)
     with pytest.raises(InputError, match=message):
         build_model("sv").prepare(Data.of(y))
 

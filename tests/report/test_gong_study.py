@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from svlab.cli.steps import checked_study
-from svlab.report.runs import Reader, read_runs
+from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.report.spec import read_sections
 from svlab.study.cases import model_of
@@ -20,7 +20,7 @@ def tables(request):
     study, grid = checked_study(FILE, request.param)
     frame, axes = frame_of(grid.runs)
     models = {run.id: model_of(run) for run in grid.runs}
-    sections = read_sections(study.report, Selection(read_runs(frame, axes, Reader(models.get)), axes))
+    sections = read_sections(study.report, Selection(records_of(frame, axes, Reader(models.get)), axes))
     entries = [entry for section in sections for entry in section.entries]
     return {entry.kind.name: entry for entry in entries if entry.kind.name.startswith("table")}
 

@@ -63,6 +63,7 @@ class Baseline(Model):
     A subclass implements `dynamics`, `maximise`, `moments` and `run_on`, all for data without gaps.
     """
 
+    needs_sampler = False
     Options: ClassVar[type[Settings]] = BaselineOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:

@@ -40,15 +40,20 @@ def _models() -> str:
 
 def _samplers() -> str:
     from svlab.fitting.views.wording import first_line
+    from svlab.models.registry import MODELS, model_class
     from svlab.samplers.registry import sampler_class, sampler_names
 
+    defaults = [model_class(name).default_sampler for name in MODELS]
     groups: dict[tuple[str, ...], dict[str, str]] = {}
-    for name in sorted(sampler_names(), key=lambda name: name != "transport"):
+    for name in sorted(sampler_names(), key=lambda name: name not in defaults):
         sampler = sampler_class(name)
-        groups.setdefault(sampler.models, {})[name] = first_line(sampler) + " Not exact." * (
-            not sampler.exact
+        groups.setdefault(sampler.models, {})[name] = first_line(sampler) + (
+            "" if sampler.exact else " Not exact."
         )
-    ordered = sorted(groups, key=lambda models: ("transport" not in groups[models], "sv" not in models))
+    places = {name: place for place, name in enumerate(MODELS)}
+    ordered = sorted(
+        groups, key=lambda models: (min(places.get(name, len(places)) for name in models), -len(models))
+    )
     return "\n\n".join(_entries(f"Samplers for {', '.join(models)}", groups[models]) for models in ordered)
 
 
@@ -93,7 +98,7 @@ def _options(options: "type[Settings]") -> list[str]:
 
 
 def _model(name: str) -> list[str]:
-    from svlab.fitting.views.wording import first_line, meaning
+    from svlab.fitting.views.wording import first_line
     from svlab.models.registry import model_class
     from svlab.samplers.registry import samplers_for
 
@@ -101,7 +106,7 @@ def _model(name: str) -> list[str]:
     model = kind(series=("A", "B") if kind.multivariate else ("y",))
     priors = {}
     for slot in model.slots:
-        parts = [meaning(model, slot.name) if slot.default else ""]
+        parts = [model.meaning(slot.name) if slot.default else ""]
         parts += [f"default {slot.default}"] * bool(slot.default)
         parts += [f"in place of {' and '.join(slot.replaces)}"] * bool(slot.replaces)
         parts += [

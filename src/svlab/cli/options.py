@@ -14,7 +14,7 @@ import typer
 from svlab.errors import InputError
 
 if TYPE_CHECKING:
-    pass
+    from svlab.fitting.analysis import ForecastRequest
 
 
 def options_in(panel: str) -> Callable[..., Any]:

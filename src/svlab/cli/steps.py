@@ -13,6 +13,7 @@ from svlab.wording import counted
 if TYPE_CHECKING:
     from svlab.study.config.grid import Grid
     from svlab.study.config.schema import Study
+    from svlab.study.jobs.planning import Schedule
 
 _MAX_DAMAGE_NAMED = 5
 steps = typer.Typer(hidden=True)

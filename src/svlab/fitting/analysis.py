@@ -81,11 +81,8 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         found = [*self.posterior.warnings, *filter(None, [self.gap])]
-        if self.posterior.model.name == "common-sv" and self.has_portfolio:
-            found.append(
-                "common-sv takes the series as uncorrelated, which understates the risk of a portfolio "
-                "whose parts move together. Use the model cholesky-sv."
-            )
+        if self.posterior.model.portfolio_warning and self.has_portfolio:
+            found.append(self.posterior.model.portfolio_warning)
         return found
 
     @property

@@ -17,7 +17,7 @@ MIN_EFFECTIVE = 400
 def data_cautions(y: pd.DataFrame, model: Model) -> list[str]:
     """Series that look like levels, given to a model of returns."""
     found = []
-    if model.has_volatility and not model.regressors and not getattr(model, "lags", 0):
+    if model.has_volatility and not model.regressors and not model.lags:
         for name, column in y.items():
             values = column.dropna().to_numpy()
             if len(values) >= 20 and values.min() > 0 and np.diff(values).std() < 0.5 * values.std():

@@ -94,7 +94,7 @@ def make_plan(
             raise unknown(f"option of {model} with the sampler {chosen.name}:", name, known)
     settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
 
-    usual = _default_draws(chosen.name, chosen.cost(built, settings, len(table)))
+    usual = _default_draws(chosen, chosen.cost(built, settings, len(table)))
     run = Sampling(
         sampler=chosen.name,
         options=settings.model_dump(mode="json"),
@@ -112,7 +112,7 @@ def make_plan(
     return Plan(table, design, built, prepared, chosen, run, tuple(str(each.message) for each in caught))
 
 
-def _default_draws(sampler: str, sweep_seconds: float) -> int:
-    """Few for `transport`, whose draws are nearly independent, and fewer where a sweep is slow."""
+def _default_draws(sampler: type[Sampler], sweep_seconds: float) -> int:
+    """The sampler's own, or fewer where a sweep is slow."""
     affordable = max(_MIN_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
-    return min(2_500 if sampler.endswith("transport") else 10_000, affordable)
+    return min(sampler.default_draws, affordable)

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from svlab.forecasting.forecast import lags_of
 from svlab.forecasting.risk import log_densities, log_mean_exp
 from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
@@ -49,7 +48,7 @@ def filter_onwards(
     The `draws` are given the dates before `start`. A missing return has the score NaN. Where an
     autoregressive mean needs it as a lag, the average of the dates before it stands in.
     """
-    history, lags = data.y.copy(), lags_of(model)
+    history, lags = data.y.copy(), model.lags
     for t in range(start, len(data)):
         if np.isnan(recent := history[t - lags : t]).any():
             recent[np.isnan(recent)] = np.nanmean(history[:t])

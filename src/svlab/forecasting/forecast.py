@@ -15,8 +15,6 @@ import pandas as pd
 from svlab.errors import InputError, SvlabWarning, unknown, whole_number
 from svlab.forecasting.risk import Mixture, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
-from svlab.models.latent import LatentAR1
-from svlab.models.sv import SV
 from svlab.numerics.arrays import Floats
 
 SIMULATIONS = 40_000
@@ -210,14 +208,23 @@ def future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
     return values
 
 
-def lags_of(model: Model) -> int:
-    """How many past returns the forecast's mean needs."""
-    return model.lags if isinstance(model, SV) else 0
+def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
+    """Whether the parameters moved and the last state never did."""
+
+    def moved(names: Sequence[str]) -> bool:
+        return any(np.ptp(draws[name]) > 0 for name in names)
+
+    return bool(model.carried) and moved(model.parameters) and not moved(model.carried)
 
 
 def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
     """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    if lacks_last_state(model, columns):
+        raise InputError(
+            f"the sampler did not record {' and '.join(model.carried)}, which forecasts start from; sample "
+            "again, and if this comes back have the sampler write the last state into theta"
+        )
     return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}
 
 
@@ -251,5 +258,4 @@ def forecast(
         futures = model.predict(chosen, data, regressors, rng)
     if not np.isfinite(futures.returns).all():
         raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
-    mixed = not isinstance(model, LatentAR1) or model.student_t or model.leverage or lags_of(model) > 0
-    return Forecast(futures, model.series, additive=not mixed)
+    return Forecast(futures, model.series, additive=model.has_normal_sums)

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtri
 
 from svlab.errors import InputError
 from svlab.forecasting.filtering import filter_onwards
-from svlab.forecasting.forecast import lags_of, spread_evenly
+from svlab.forecasting.forecast import spread_evenly
 from svlab.forecasting.risk import Mixture
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
@@ -31,8 +31,7 @@ def standardised_residuals(
     errors = data.y - model.fitted_mean(means, paths, data)
     if not model.has_volatility:
         return errors / np.sqrt(np.nanmean(errors**2, axis=0))
-    names = [f"volatility_{name}" for name in model.series] if model.multivariate else ["volatility"]
-    return errors / np.column_stack([paths[name] for name in names])
+    return errors / np.column_stack([paths[model.volatility_path(name)] for name in model.series])
 
 
 def normal_scores(probabilities: Floats) -> Floats:
@@ -46,7 +45,7 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> 
     If a volatility model is right they are independent and standard normal, whatever its errors, so tests
     on them have their stated size. The parameters are held at their posterior means.
     """
-    rng, lead = np.random.default_rng(0), max(1, lags_of(model))
+    rng, lead = np.random.default_rng(0), max(1, model.lags)
     y = np.where(np.isnan(data.x).any(axis=1, keepdims=True), np.nan, data.y)
     before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.zeros((lead, data.x.shape[1])))
     particles = spread_evenly(model, draws, _PARTICLES)

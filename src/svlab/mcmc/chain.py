@@ -14,6 +14,21 @@ from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
 
 
+def _leaves_out_last_state(sampler: Sampler) -> bool:
+    """Whether a researcher's own `advance` writes rows without the last state. Its trial sweep is undone."""
+    model = sampler.model
+    if not model.has_ar1_log_variance or type(sampler).advance.__module__.startswith("svlab."):
+        return False
+    places = [model.layout.index(name) for name in model.carried]
+    saved = {key: array.copy() for key, array in sampler.state.items()}
+    row = np.full((1, sampler.theta.size), np.nan)
+    sampler.theta[places] = np.nan
+    sampler.advance(row)
+    for key, array in saved.items():
+        sampler.state[key][...] = array
+    return bool(np.isnan(row[0, places]).any())
+
+
 class Chain:
     """A sampler's run of `burnin` sweeps that are dropped and `draws` that are kept.
 
@@ -26,6 +41,7 @@ class Chain:
         self.sampler, self.kept, self.burnin = sampler, draws, burnin
         self.stride = max(1, round(math.sqrt(draws) / 12))
         sampler.start()
+        self._row_by_row = _leaves_out_last_state(sampler)
         self.record = PathRecord(list(sampler.paths()), len(sampler.data), math.ceil(draws / self.stride))
         self._vectors = np.zeros((draws, sampler.theta.size))
         self._done = np.zeros(1, dtype=np.int64)
@@ -79,7 +95,7 @@ class Chain:
                 if stop == self.burnin:
                     sampler.counts[:] = 0
             else:
-                sampler.advance(self._vectors[done - self.burnin : stop - self.burnin])
+                self._advance(self._vectors[done - self.burnin : stop - self.burnin])
                 self.record.add(sampler.paths())
             self._done[0] = done = stop
             late = time.monotonic() >= deadline
@@ -90,6 +106,14 @@ class Chain:
             if late:
                 break
         return done == self.total
+
+    def _advance(self, rows: Floats) -> None:
+        if not self._row_by_row:
+            self.sampler.advance(rows)
+            return
+        for row in rows:
+            self.sampler.advance(row[None])
+            self.sampler.record_last_state(row)
 
     def draws(self) -> dict[str, Floats]:
         """The columns of the finished chain: the model's `parameters`, then its `carried` ones."""

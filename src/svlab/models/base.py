@@ -10,6 +10,7 @@ import numpy as np
 from svlab.errors import InputError, unknown
 from svlab.models.priors import Slot, resolve
 from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream
 from svlab.settings import Settings
 
 MAX_DATA_VALUES = 5_000_000
@@ -82,6 +83,10 @@ class Model:
     takes_regressors: ClassVar[bool] = False
     takes_missing: ClassVar[bool] = True
     has_volatility: ClassVar[bool] = True
+    needs_sampler: ClassVar[bool] = True
+    """False for a baseline, which finds its own `draws`."""
+    portfolio_warning: ClassVar[str] = ""
+    """Why the risk of several series together should not be trusted, if so."""
     Options: ClassVar[type[Settings]] = Settings
 
     def __init__(
@@ -134,6 +139,36 @@ class Model:
     def typical(self) -> dict[str, float]:
         """Plausible true parameters, for a simulation that does not give them all."""
         return {}
+
+    @cached_property
+    def lags(self) -> int:
+        """How many past values of y a forecast's mean is computed from."""
+        return 0
+
+    @property
+    def has_ar1_log_variance(self) -> bool:
+        """Whether the log variance is one AR(1) with the parameters `phi` and `sigma`."""
+        return False
+
+    @property
+    def has_normal_sums(self) -> bool:
+        """Whether a sum of future returns is normal, given the path of their covariances."""
+        return False
+
+    def meaning(self, parameter: str) -> str:
+        """A few words on a parameter, if its name does not speak for itself."""
+        return ""
+
+    def volatility_path(self, series: str) -> str:
+        """The name of the path that holds a series' volatility."""
+        return f"volatility_{series}" if self.multivariate else "volatility"
+
+    def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
+        """Write into a parameter vector those of the `carried` entries that follow from these paths."""
+
+    def draws(self, data: Data, stream: Stream | None = None) -> dict[str, Floats]:
+        """The estimates of a model that needs no sampler, as a posterior of one draw."""
+        raise NotImplementedError
 
     def spec(self) -> dict[str, Any]:
         """The model as plain data, defaults included: `build_model(**spec)` makes it again."""

@@ -31,6 +31,18 @@ STATE_SLOTS = [
     Slot("sigma2", lower=0, replaces=("sigma",)),
     Slot("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
 ]
+_MEANINGS = {
+    "mu": "long-run level of the log variance",
+    "alpha": "intercept of the log variance",
+    "phi": "persistence of the log variance",
+    "sigma": "size of shocks to the log variance",
+    "nu": "degrees of freedom: fewer give heavier tails",
+    "rho": "correlation of a return with the next shock",
+    "mean": "constant in the mean return",
+    "ar": "weight of an earlier return in the mean",
+    "coef_": "weight of a regressor in the mean",
+    "beta_": "scale of one series",
+}
 
 
 class Prior(NamedTuple):
@@ -106,6 +118,24 @@ class LatentAR1(Model):
         values = dict.fromkeys(self.coefficients, 1.0 if self.multivariate else 0.0)
         values |= {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0, "rho": -0.5}
         return {name: values[name] for name in self.parameters if name in values}
+
+    @property
+    def has_ar1_log_variance(self) -> bool:
+        return self.has_volatility
+
+    @property
+    def has_normal_sums(self) -> bool:
+        return not (self.student_t or self.leverage or self.lags)
+
+    def meaning(self, parameter: str) -> str:
+        starts = (words for start, words in _MEANINGS.items() if parameter.startswith(start))
+        return next(starts, "") if self.has_volatility else ""
+
+    def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
+        if "h" in paths:
+            vector[H_LAST] = paths["h"][-1] + (vector[MU] if self.multivariate else 0.0)
+        elif "volatility" in paths:
+            vector[H_LAST] = 2 * np.log(paths["volatility"][-1])
 
     def prior_of(self, name: str) -> tuple[Distribution, bool]:
         """The distribution of an entry of theta, and whether it is that of the entry's square."""

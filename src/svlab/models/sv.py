@@ -161,7 +161,10 @@ class SV(LatentAR1):
         last = data.y[-1, 0] - sum(
             draws[name] * value for name, value in zip(self.coefficients, self.design(tail)[-1], strict=True)
         )
-        error = last * np.exp(-h / 2) / draws.get("scale_last", 1.0)
+        error, last_scale = last * np.exp(-h / 2), draws.get("scale_last", 1.0)
+        if "scale_last" in draws and np.isin(last_scale, (0, 1)).all():  # The sampler drew no scales.
+            last_scale = np.sqrt((nu - 2 + error**2) / rng.chisquare(nu + 1))
+        error = error / last_scale
         error = np.where(np.isnan(error), rng.standard_normal(size), error)
         returns, means, variances = np.empty((3, size, len(x)))
         for step, regressors in enumerate(x):

@@ -59,7 +59,7 @@ class Kind(Settings):
         """Raise InputError if the options do not suit these runs, which have not been made yet."""
 
     def build(self, runs: Selection) -> Iterable[Made]:
-        """The exhibits. Some or all of the runs may have failed: those are `runs.holes`."""
+        """The exhibits. Any runs that failed are `runs.missing_runs`."""
         raise NotImplementedError
 
 

@@ -39,6 +39,8 @@ class Sampler:
     """Raise it when the draws change, so that stored runs are made again."""
     moves: ClassVar[tuple[str, ...]] = ()
     """The Metropolis steps whose acceptance is counted, the main one first: the rows of `counts`."""
+    default_draws: ClassVar[int] = 10_000
+    """The draws of each chain in a fit that does not say."""
     Options: ClassVar[type[Settings]] = Settings
 
     def __init__(self, model: Model, data: Data, stream: Stream, **options: Any) -> None:
@@ -92,7 +94,13 @@ class Sampler:
         """Make one sweep for each row of `out`, and write theta there. Nothing adapts."""
         for row in out:
             self.sweep()
+            self.record_last_state(self.theta)
             row[:] = self.theta
+
+    def record_last_state(self, vector: Floats) -> None:
+        """Complete a parameter vector with the current last state, which forecasts start from."""
+        if self.model.carried:
+            self.model.record_last_state(vector, self.paths())
 
     def warm_up(self, sweeps: range, total: int) -> None:
         """Make these sweeps of a warm-up that has `total` in all. The sampler may adapt."""

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 from pydantic import Field, field_validator
 
-from svlab.baselines.base import Baseline
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.errors import InputError, unknown
 from svlab.forecasting.backtest import LEVELS, MIN_DATES, Estimator, Refit, by_mcmc, plan_refits, run_refit
@@ -46,7 +45,7 @@ class Backtest(Task):
 
     @classmethod
     def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
-        return None if issubclass(model, Baseline) else super().sampler_class(name, model)
+        return super().sampler_class(name, model) if model.needs_sampler else None
 
     def _shares(self, length: int) -> list[list[Refit]]:
         refits = plan_refits(length, self.dates, self.refit_every, self.window)
@@ -64,7 +63,7 @@ class Backtest(Task):
 
     def run(self, part: Mapping[str, int], case: Case) -> Mapping[str, Any]:
         model = case.model
-        if isinstance(model, Baseline):
+        if not model.needs_sampler:
             estimate: Estimator = model.draws
         else:
             assert case.sampler

@@ -11,7 +11,7 @@ import pandas as pd
 from svlab.fitting.analysis import LAGS, Analysis, all_risks
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views import plots
-from svlab.fitting.views.wording import confidence, decimals, in_units, meaning
+from svlab.fitting.views.wording import confidence, decimals, in_units
 from svlab.render.figure import Plot
 from svlab.render.panels import chain_panels, chain_panels_height, grid
 from svlab.render.table import Cell, Column, Table
@@ -132,7 +132,7 @@ def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
         else:
             values = [Cell(row[key], digits=decimals(row["sd"])) for key in ("mean", "sd", "q2.5", "q97.5")]
             values += [row["ess"], row["rhat"]]
-        rows.append([name, *values, "" if derived else meaning(model, name)])
+        rows.append([name, *values, "" if derived else model.meaning(name)])
     columns = [Column("Parameter"), Column("Mean"), Column("SD")]
     columns += [Column("from", "95% interval"), Column("to", "95% interval")]
     columns += [Column("ESS", format=",.0f"), Column("R-hat", format=".3f"), Column("Meaning")]

@@ -9,7 +9,6 @@ import pandas as pd
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.wording import confidence, is_dated, money, sized
-from svlab.models.latent import LatentAR1
 from svlab.render.page import Finding
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing
@@ -178,7 +177,7 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
 def findings(analysis: Analysis) -> Iterator[Finding]:
     """All that there is to say of one fit."""
     yield from headlines(analysis)
-    if isinstance(analysis.posterior.model, LatentAR1):
+    if analysis.posterior.model.has_ar1_log_variance:
         yield from _dynamics(analysis)
     if "state2_probability" in analysis.posterior.paths:
         yield _states(analysis)

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from svlab.fitting.posterior import Posterior
-from svlab.models.base import Model
-from svlab.models.latent import LatentAR1
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing, one_line
 
@@ -22,18 +20,6 @@ _STEPS = (
     ("year", 360, 370, 1),
 )
 """A name, the least and most days between rows, and the rows in a year."""
-_MEANINGS = {
-    "mu": "long-run level of the log variance",
-    "alpha": "intercept of the log variance",
-    "phi": "persistence of the log variance",
-    "sigma": "size of shocks to the log variance",
-    "nu": "degrees of freedom: fewer give heavier tails",
-    "rho": "correlation of a return with the next shock",
-    "mean": "constant in the mean return",
-    "ar": "weight of an earlier return in the mean",
-    "coef_": "weight of a regressor in the mean",
-    "beta_": "scale of one series",
-}
 
 
 class Calendar(NamedTuple):
@@ -60,12 +46,6 @@ def calendar_of(index: pd.Index) -> Calendar:
 
 def first_line(documented: type) -> str:
     return (documented.__doc__ or "").strip().partition("\n")[0]
-
-
-def meaning(model: Model, parameter: str) -> str:
-    """A few words on a parameter of a stochastic volatility model."""
-    starts = (words for start, words in _MEANINGS.items() if parameter.startswith(start))
-    return next(starts, "") if isinstance(model, LatentAR1) else ""
 
 
 def in_units(quantity: str, unit: str | None) -> str:

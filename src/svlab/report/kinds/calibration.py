@@ -11,7 +11,6 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.mcmc import calibration
 from svlab.mcmc.calibration import POINTS
-from svlab.models.latent import LatentAR1
 from svlab.numerics.random import generator, new_stream
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
@@ -47,7 +46,7 @@ def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, 
         return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
 
     values = truth_then_draws(run.among(parameters))
-    if isinstance(run.model, LatentAR1) and run.model.has_volatility:
+    if run.model.has_ar1_log_variance:
         y = run.data()[list(run.model.series)].to_numpy()
         values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
     return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}

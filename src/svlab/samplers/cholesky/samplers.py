@@ -161,6 +161,7 @@ class CholeskyTransport(CholeskySampler):
     """The transport sampler for each variance, and each loading's parameters with its path integrated out."""
 
     name = "cholesky-transport"
+    default_draws = Transport.default_draws
     equation_sampler = Transport
     moves = (*Transport.moves, "loadings")
 

@@ -55,7 +55,7 @@ class SVSampler(Sampler):
         length = self.observations.length
         self.theta[:] = self.model.vector(values)
         self.h[:length] = self.theta[MU] if h is None else h + self.prior.common * self.theta[MU]
-        self.theta[H_LAST], self.theta[SCALE_LAST] = self.h[length - 1], self.observations.scale[length - 1]
+        self.record_last_state(self.theta)
         refresh(self.observations, self.prior, self.theta)
 
     def start(self) -> None:
@@ -71,6 +71,10 @@ class SVSampler(Sampler):
     def place(self, simulation: Simulation) -> None:
         self.observations.scale[: self.observations.length] = simulation.paths.get("scale", 1.0)
         self.move_to(simulation.parameters, simulation.paths["h"])
+
+    def record_last_state(self, vector: Floats) -> None:
+        last = self.observations.length - 1
+        vector[H_LAST], vector[SCALE_LAST] = self.h[last], self.observations.scale[last]
 
     def paths(self) -> dict[str, Floats]:
         return self.model.named_paths(self.theta, self.h[: self.observations.length])

@@ -31,6 +31,7 @@ class Transport(SVSampler):
     """The default sampler of the stochastic volatility models."""
 
     name = "transport"
+    default_draws = 2_500  # They are nearly independent.
     models = ALL_MODELS
     moves = sweep.MOVES
 
