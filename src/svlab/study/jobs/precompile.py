@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from svlab.numerics.compile import cache_folder
+from svlab.numerics.cache import cache_folder
 from svlab.storage.files import versions, write_text
 from svlab.study.runs import Run, canonical, name_of, parsed
 from svlab.study.store import hardware
