@@ -8,7 +8,7 @@ from svlab.mcmc.chain import Chain
 from svlab.models.base import Data
 from svlab.models.registry import MODELS, build_model, model_class
 from svlab.numerics.random import new_stream
-from svlab.samplers.registry import built_in, sampler_class
+from svlab.samplers.registry import built_in, sampler_class, samplers_for
 
 PAIRS = [(sampler, model) for sampler in built_in() for model in sampler_class(sampler).models]
 DRAWS, BURNIN = 330, 61
@@ -80,3 +80,13 @@ def test_a_checkpoint_of_another_run_is_refused():
     model, data = problem("sv")
     with pytest.raises(ValueError, match="another run"):
         new_chain("transport", model, data).restore(new_chain("transport", model, data, draws=50).state)
+
+
+def test_a_sampler_is_matched_by_what_a_model_is_made_of_and_a_list_of_names_still_holds():
+    renamed = type("Renamed", (model_class("sv-leverage"),), {"name": "mine"})
+    assert model_class(renamed) is renamed
+    assert samplers_for(renamed) == samplers_for("sv-leverage")
+    assert sampler_class("ekf-ffbs").models == ("sv", "sv-leverage")
+    assert sampler_class("ar-single-site").models == ("ar-outliers",)
+    listed = type("Listed", (sampler_class("pgas"),), {"models": ("sv", "mine")})
+    assert [listed.suits(model_class(each)) for each in ("sv", renamed, "sv-t")] == [True, True, False]

@@ -9,14 +9,14 @@ from support.priors import COMMON_PRIORS, GAPS, SV_PRIORS, USUAL
 from svlab.models.latent import SIGMA
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
-from svlab.samplers.sv.base import ALL_MODELS, SVSampler
+from svlab.samplers.sv.base import VOLATILITY_PARTS, SVSampler
 from svlab.samplers.sv.centered import log_conditional, summarise_path, update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import update_coefficients
 
 
 class ParametersOnly(SVSampler):
-    name, models = "parameters-only", ALL_MODELS
+    name, handles = "parameters-only", VOLATILITY_PARTS
 
     def sweep(self):
         for update in (update_coefficients, update_centered, update_noncentered):

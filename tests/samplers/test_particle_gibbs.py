@@ -16,7 +16,7 @@ from svlab.numerics.random import new_stream
 from svlab.samplers.particle.gibbs import AncestorSampling, Joint, ParticleGibbs
 from svlab.samplers.particle.outliers import outlying_dates
 from svlab.samplers.registry import sampler_class
-from svlab.samplers.sv.base import ALL_MODELS, SVSampler
+from svlab.samplers.sv.base import VOLATILITY_PARTS, SVSampler
 from svlab.samplers.sv.scales import update_scales
 
 SHORT = {"sweeps": 8, "replicates": 1500, "particles": 4}
@@ -82,7 +82,7 @@ def test_only_the_dates_around_extreme_values_are_outlying():
 
 
 class ScalesOnly(SVSampler):
-    name, models = "scales-only", ALL_MODELS
+    name, handles = "scales-only", VOLATILITY_PARTS
 
     def sweep(self):
         update_scales(self.stream, self.observations, self.prior, self.theta, self.h)

@@ -27,6 +27,7 @@ class AROutliers(ARRegression):
     """An autoregression with missing values and additive outliers."""
 
     name = "ar-outliers"
+    structure = frozenset({"AR errors", "outliers"})
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         self.relative = not (isinstance(prior, Mapping) and "outlier_sd" in prior)

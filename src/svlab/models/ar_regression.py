@@ -71,6 +71,7 @@ class ARRegression(Model):
     """Linear regression with autoregressive errors."""
 
     name = "ar-regression"
+    structure = frozenset({"AR errors"})
     default_sampler = "ar-gibbs"
     takes_regressors = True
     has_volatility = False

@@ -77,6 +77,8 @@ class Model:
 
     name: ClassVar[str]
     default_sampler: ClassVar[str]
+    structure: frozenset[str] = frozenset()
+    """What the model is made of, such as `leverage`. A sampler suits it if it `handles` every part."""
     revision: ClassVar[int] = 1
     """Raise it when the simulator or `prepare` changes its results."""
     multivariate: ClassVar[bool] = False

@@ -49,6 +49,7 @@ class CholeskySV(Model):
     """Several series whose variances and correlations all change."""
 
     name = "cholesky-sv"
+    structure = frozenset({"Cholesky factor"})
     default_sampler = "cholesky-transport"
     multivariate = True
     takes_regressors = True

@@ -25,6 +25,7 @@ class CommonSV(LatentAR1):
     """Several series with one common stochastic volatility."""
 
     name = "common-sv"
+    structure = frozenset({"log variance", "common volatility"})
     portfolio_warning = (
         "common-sv takes the series as uncorrelated, which understates the risk of a portfolio "
         "whose parts move together. Use the model cholesky-sv."

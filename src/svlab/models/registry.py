@@ -23,13 +23,15 @@ MODELS = {
 }
 
 
-def model_class(name: str) -> "type[Model]":
-    """The class of a model."""
+def model_class(name: "str | type[Model]") -> "type[Model]":
+    """The class of a model. One that is not svlab's own is given as its class."""
+    if isinstance(name, type) and issubclass(name, resolve_name("svlab.models.base:Model")):
+        return name
     if not isinstance(name, str) or name not in MODELS:
         raise unknown("model", name, MODELS)
     return resolve_name(f"svlab.models.{MODELS[name]}")
 
 
-def build_model(name: str, **settings: Any) -> "Model":
+def build_model(name: "str | type[Model]", **settings: Any) -> "Model":
     """A model from its name, `prior`, `series`, `regressors` and options."""
     return model_class(name)(**settings)

@@ -48,6 +48,7 @@ class SV(LatentAR1):
     """Stochastic volatility with normal errors."""
 
     name = "sv"
+    structure = frozenset({"log variance"})
     takes_regressors = True
     Options = MeanOptions
 
@@ -188,6 +189,7 @@ class StudentSV(SV):
     """Stochastic volatility with Student t errors."""
 
     name = "sv-t"
+    structure = SV.structure | {"t errors"}
     student_t = True
 
 
@@ -195,6 +197,7 @@ class LeverageSV(SV):
     """Stochastic volatility in which a return moves the next day's variance."""
 
     name = "sv-leverage"
+    structure = SV.structure | {"leverage"}
     leverage = True
 
 
@@ -202,4 +205,5 @@ class StudentLeverageSV(SV):
     """Stochastic volatility with Student t errors and leverage."""
 
     name = "sv-t-leverage"
+    structure = SV.structure | {"t errors", "leverage"}
     student_t = leverage = True

@@ -60,6 +60,7 @@ class SwitchingGARCH(Model):
     """GARCH-in-mean with two Markov states."""
 
     name = "switching-garch"
+    structure = frozenset({"switching variance"})
     default_sampler = "switching-blocks"
     takes_missing = False
     Options = SwitchingOptions

@@ -38,6 +38,7 @@ class GaussianAR1(LatentAR1):
     """A stationary AR(1) observed with normal noise, for teaching."""
 
     name = "gaussian-ar1"
+    structure = frozenset({"Gaussian state space"})
     default_sampler = "gibbs-interwoven"
     has_volatility = False
     known: ClassVar[dict[str, float]] = {}

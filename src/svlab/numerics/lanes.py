@@ -66,13 +66,15 @@ def _typed(formula: Callable[..., Value], *kinds: Any) -> Any:
 
 
 def elementwise(formula: Callable[[Value], Value]) -> Any:
-    """Make a formula of one argument callable in kernels, on a number or on lanes."""
+    """Make a formula of one argument callable in kernels, on a number or on lanes. It keeps its `formula`."""
 
     def function(context: Any, x: Any) -> Any:
         return _typed(formula, x)
 
     function.__name__, function.__doc__ = formula.__name__, formula.__doc__
-    return intrinsic(function)
+    compiled = intrinsic(function)
+    compiled.formula = formula
+    return compiled
 
 
 def _define(operation: Any, formula: Callable[..., Value], result: Any, *operands: tuple[Any, ...]) -> None:

@@ -1,5 +1,6 @@
 """What every sampler offers."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from svlab.errors import InputError
 from svlab.models.base import Data, Model, Simulation
+from svlab.models.registry import MODELS, model_class
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline
 from svlab.numerics.random import Stream
@@ -22,6 +24,19 @@ def tally(counts: Floats, move: int, accepted: bool) -> bool:
     return accepted
 
 
+def described(model: Model | type[Model]) -> str:
+    """A model's name, with the parts that its options add."""
+    added = frozenset() if isinstance(model, type) else model.structure - type(model).structure
+    return f"{model.name} with {' and '.join(sorted(added))}" if added else model.name
+
+
+class _SuitedModels:
+    """The names of svlab's own models that a sampler suits."""
+
+    def __get__(self, instance: object, owner: "type[Sampler]") -> tuple[str, ...]:
+        return tuple(name for name in MODELS if owner.suits(model_class(name)))
+
+
 class Sampler:
     """A Markov chain for one model and data set.
 
@@ -32,7 +47,12 @@ class Sampler:
     """
 
     name: ClassVar[str]
-    models: ClassVar[tuple[str, ...]]
+    handles: ClassVar[frozenset[str]] = frozenset()
+    """The parts of a model's `structure` that the sampler can deal with."""
+    needs: ClassVar[frozenset[str]] = frozenset()
+    """Those of them that a model must have."""
+    models: ClassVar[Any] = _SuitedModels()
+    """The names of the models that it suits. They follow from `handles`, unless a subclass lists them."""
     exact: ClassVar[bool] = True
     """False for a sampler that is approximate or wrong on purpose. See also `is_exact`."""
     revision: ClassVar[int] = 1
@@ -57,11 +77,19 @@ class Sampler:
         }
 
     @classmethod
+    def suits(cls, model: Model | type[Model]) -> bool:
+        """Whether it can fit a model. A listed name does not cover the parts that options add to a model."""
+        if isinstance(inspect.getattr_static(cls, "models"), _SuitedModels):
+            return bool(model.structure) and cls.needs <= model.structure <= cls.handles
+        plain = model if isinstance(model, type) else type(model)
+        return model.name in cls.models and model.structure - plain.structure <= cls.handles
+
+    @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
         """The validated options. Refuses a model that the sampler does not suit."""
-        if model.name not in cls.models:
+        if not cls.suits(model):
             raise InputError(
-                f"the sampler {cls.name} does not suit {model.name}; it fits: {', '.join(cls.models)}"
+                f"the sampler {cls.name} does not suit {described(model)}; it fits: {', '.join(cls.models)}"
             )
         return cls.Options.parse(options, cls.name)
 

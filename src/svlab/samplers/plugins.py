@@ -60,6 +60,6 @@ def samplers_in(path: Path) -> dict[str, type[Sampler]]:
     for name, sampler in found.items():
         if name == "auto" or name in built_in():
             raise InputError(f"{path}: {name} is the name of one of svlab's samplers; choose another")
-        if not isinstance(getattr(sampler, "models", None), tuple | list):
+        if not isinstance(sampler.models, tuple | list) or not (sampler.models or sampler.handles):
             raise InputError(f'{path}: {name} must list the models that it fits, like models = ("sv",)')
     return found

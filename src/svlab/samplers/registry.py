@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from svlab.errors import InputError, unknown
+from svlab.models.registry import model_class
 
 if TYPE_CHECKING:
     from svlab.models.base import Model
@@ -48,15 +49,20 @@ def sampler_class(name: str) -> "type[Sampler]":
     return pkgutil.resolve_name(path)
 
 
-def samplers_for(model: str) -> list[str]:
+def samplers_for(model: "str | Model | type[Model]") -> list[str]:
     """The names of the samplers that suit a model."""
-    return [name for name in sampler_names() if model in sampler_class(name).models]
+    kind = model_class(model) if isinstance(model, str) else model
+    return [name for name in sampler_names() if sampler_class(name).suits(kind)]
 
 
 def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
     """The class of a sampler that must suit the model. `auto` is the model's default."""
     chosen = sampler_class(model.default_sampler if name == "auto" else name)
-    if model.name not in chosen.models:
-        choices = ", ".join(["auto", *samplers_for(model.name)])
-        raise InputError(f"the sampler {name} does not suit the model {model.name}; choose from: {choices}")
+    if not chosen.suits(model):
+        from svlab.samplers.base import described
+
+        choices = ", ".join(["auto", *samplers_for(model)])
+        raise InputError(
+            f"the sampler {name} does not suit the model {described(model)}; choose from: {choices}"
+        )
     return chosen

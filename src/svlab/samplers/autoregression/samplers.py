@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from svlab.models.ar_outliers import AROutliers
 from svlab.models.ar_regression import ARRegression, fill_whitener
 from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.arrays import WIDTH, Floats, padded
@@ -100,7 +99,7 @@ class ARGibbs(Sampler):
     """Gibbs sampling that integrates out each outlier's size, and draws all gaps and sizes jointly."""
 
     name = "ar-gibbs"
-    models: ClassVar[tuple[str, ...]] = ("ar-regression", "ar-outliers")
+    handles = frozenset({"AR errors", "outliers"})
     moves = ("ar",)
     collapsed: ClassVar[bool] = True
     model: ARRegression
@@ -120,7 +119,7 @@ class ARGibbs(Sampler):
         def regression(size: int) -> Regression:
             return Regression(*(np.zeros((size + 1, columns)) for columns in (y.size, size + 1, size)))
 
-        outliers = isinstance(model, AROutliers)
+        outliers = "outliers" in model.structure
         self.parts = _Parts(
             model.table, y, x, error, np.zeros((order + 1, order + 1)), np.zeros((3, order)),
             regression(terms), regression(order), int(self.missing.sum()), outliers,
@@ -134,7 +133,7 @@ class ARGibbs(Sampler):
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
         columns = len(model.parameters)
-        return 2e-6 + length * (1e-10 * columns**2 + 1e-9 + 2.5e-8 * isinstance(model, AROutliers))
+        return 2e-6 + length * (1e-10 * columns**2 + 1e-9 + 2.5e-8 * ("outliers" in model.structure))
 
     def _move_to(self, values: Mapping[str, float], clean: Floats) -> None:
         self.theta[:] = [values[name] for name in self.model.layout]
@@ -177,5 +176,5 @@ class ARSingleSite(ARGibbs):
     """The sampler of McCulloch and Tsay (1994): one indicator, size or missing value at a time."""
 
     name = "ar-single-site"
-    models = ("ar-outliers",)
+    needs = frozenset({"outliers"})
     collapsed = False

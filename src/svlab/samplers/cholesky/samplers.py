@@ -38,7 +38,7 @@ def _scratch(size: int) -> tuple[Floats, Floats]:
 class CholeskySampler(Sampler):
     """What the two samplers share. A subclass names the equations' sampler and updates the loadings."""
 
-    models = ("cholesky-sv",)
+    handles = frozenset({"Cholesky factor"})
     equation_sampler: ClassVar[type[SVSampler]]
     model: CholeskySV
 

@@ -82,7 +82,7 @@ class ExtendedOptions(CorrectionOptions):
 class MixtureSampler(SVSampler):
     """What the four samplers share."""
 
-    models: ClassVar[tuple[str, ...]] = ("sv",)
+    handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
     Options: ClassVar[type[Settings]] = MixtureOptions
     forms = True, True
@@ -108,7 +108,7 @@ class MixtureSampler(SVSampler):
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        per_date = (3.6e-8 if options.correct else 2e-8) + 3e-8 * (model.name == "sv-leverage")
+        per_date = (3.6e-8 if options.correct else 2e-8) + 3e-8 * ("leverage" in model.structure)
         return 3e-6 + per_date * length
 
     def advance(self, out: Floats) -> None:
@@ -149,7 +149,7 @@ class ExtendedKalmanFFBS(MixtureSampler):
     """The mixture sampler with leverage, through the extended Kalman filter (Tsay 2010, section 12.8)."""
 
     name = "ekf-ffbs"
-    models = ("sv-leverage", "sv")
+    handles = frozenset({"log variance", "leverage"})
     Options = ExtendedOptions
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:

@@ -178,7 +178,7 @@ class PrintedIndividual(ParticleSampler):
     """Method A as its listing runs it."""
 
     name = "pgas-as-printed"
-    models: ClassVar[tuple[str, ...]] = ("sv",)
+    handles = frozenset({"log variance"})
     exact = False
     Options: ClassVar[type[Settings]] = ParticleOptions
     first_variance: ClassVar[float] = 0.25
@@ -215,7 +215,7 @@ class PrintedJoint(PrintedIndividual):
     """Method B as its listing runs it, and on `common-sv` the multivariate listing."""
 
     name = "pgas-joint-as-printed"
-    models: ClassVar[tuple[str, ...]] = ("sv", "common-sv")
+    handles = frozenset({"log variance", "common volatility"})
     moves = ("joint",)
     Options: ClassVar[type[Settings]] = PrintedJointOptions
     first_variance = 0.2
@@ -225,6 +225,6 @@ class PrintedAdaptive(PrintedJoint):
     """Method C as its listing runs it."""
 
     name = "pgas-adaptive-as-printed"
-    models = ("sv",)
+    handles = frozenset({"log variance"})
     Options = PrintedAdaptiveOptions
     first_variance = 0.25

@@ -28,7 +28,7 @@ from svlab.samplers.particle.filter import (
 )
 from svlab.samplers.particle.outliers import outlying_dates, update_outlying
 from svlab.samplers.particle.walk import new_walk, update_jointly
-from svlab.samplers.sv.base import ALL_MODELS
+from svlab.samplers.sv.base import VOLATILITY_PARTS
 from svlab.samplers.sv.centered import update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
@@ -116,7 +116,7 @@ class AncestorSampling(ParticleSampler):
     """Particle Gibbs with ancestor sampling, and parameters drawn one at a time: Method A."""
 
     name = "pgas"
-    models = ALL_MODELS
+    handles = VOLATILITY_PARTS
     moves: ClassVar[tuple[str, ...]] = ("interweave",)
     Options: ClassVar[type[Settings]] = GibbsOptions
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
 from svlab.numerics.random import new_stream
 from svlab.samplers.particle.base import MAX_PARTICLES
 from svlab.samplers.particle.filter import Dynamics, new_cloud, observe, run_filter
-from svlab.samplers.sv.base import ALL_MODELS
+from svlab.samplers.registry import sampler_class
 from svlab.samplers.sv.observations import observations_of, refresh
 
 
@@ -22,8 +23,9 @@ def estimate_log_likelihood(
 
     `data` are not yet prepared. `parameters` may leave out those that the prior fixes, and mu if it is 0.
     """
-    if not isinstance(model, LatentAR1) or model.name not in ALL_MODELS:
-        raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(ALL_MODELS)}")
+    if not (pgas := sampler_class("pgas")).suits(model):
+        raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(pgas.models)}")
+    model = cast(LatentAR1, model)
     particles = whole_number("particles", particles, 1, MAX_PARTICLES)
     values = {"mu": 0.0, "nu": math.inf, "rho": 0.0} | model.truth(parameters)
     theta = np.array([values.get(name, 0.0) for name in model.layout])

@@ -66,7 +66,7 @@ class GriddyOptions(SingleSiteOptions):
 class SingleSiteSampler(SVSampler):
     """What the four samplers share."""
 
-    models = ("sv",)
+    handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
     Options: ClassVar[type[Settings]] = SingleSiteOptions
     method: ClassVar[int]

@@ -1,7 +1,7 @@
 """The base of the samplers for the five stochastic volatility models."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from svlab.errors import unknown
 from svlab.models.base import Data, Model, Simulation
@@ -12,7 +12,8 @@ from svlab.samplers.base import Sampler
 from svlab.samplers.sv.observations import observations_of, refresh
 from svlab.settings import Settings
 
-ALL_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "common-sv")
+VOLATILITY_PARTS = frozenset({"log variance", "t errors", "leverage", "common volatility"})
+"""All that the five models are made of."""
 
 
 class SVOptions(Settings):
@@ -42,7 +43,7 @@ class SVSampler(Sampler):
     @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
         checked: Any = super().configure(model, options)
-        assert isinstance(model, LatentAR1)
+        model = cast(LatentAR1, model)
         slots = {slot.name: slot for slot in model.slots if slot.name in model.parameters}
         for name, value in model.own_names(checked.start).items():
             if name not in slots:

@@ -21,7 +21,7 @@ def lanes_by(rows: int) -> Floats:
 class SwitchingSampler(Sampler):
     """A sampler whose unknowns are `theta` and `chain.states`."""
 
-    models = ("switching-garch",)
+    handles = frozenset({"switching variance"})
     model: SwitchingGARCH
 
     def __init__(self, model: SwitchingGARCH, data: Data, stream: Stream, **options: Any) -> None:

@@ -52,7 +52,7 @@ class GibbsInterwoven(SVSampler):
     """The centred update followed by the non-centred one (Yu and Meng 2011)."""
 
     name = "gibbs-interwoven"
-    models = ("gaussian-ar1", "normal-hierarchy")
+    handles = frozenset({"Gaussian state space"})
     moves = ("noncentered",)
     forms = True, True
     """Whether the centred and the non-centred update are made."""

@@ -14,7 +14,7 @@ from svlab.models.base import Data, Model, Simulation
 from svlab.models.latent import MU, PHI, LatentAR1
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, fill_normal
-from svlab.samplers.sv.base import ALL_MODELS, SVSampler
+from svlab.samplers.sv.base import VOLATILITY_PARTS, SVSampler
 from svlab.samplers.transport import sweep
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_of, to_coordinates
 from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
@@ -32,7 +32,7 @@ class Transport(SVSampler):
 
     name = "transport"
     default_draws = 2_500  # They are nearly independent.
-    models = ALL_MODELS
+    handles = VOLATILITY_PARTS
     moves = sweep.MOVES
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
@@ -54,9 +54,8 @@ class Transport(SVSampler):
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        factor = {"sv-t": 1.4, "sv-leverage": 1.5, "sv-t-leverage": 3.5, "common-sv": 1.5}.get(
-            model.name, 1.0
-        )
+        extras = len(model.structure & {"t errors", "leverage", "common volatility"})
+        factor = (1.0, 1.5, 3.5)[extras]
         return 5e-6 + 2.7e-8 * factor * length
 
     def start(self) -> None:
