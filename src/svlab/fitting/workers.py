@@ -1,6 +1,5 @@
 """Jobs on threads, with progress and a prompt stop. Kernels release the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from svlab.errors import whole_number
+from svlab.cores import core_count
 from svlab.mcmc.chain import Chain
 from svlab.render.progress import Progress
 
@@ -17,13 +16,6 @@ Watch = Callable[[float], None]
 """A job calls it with the share that it has done. It raises if the job should stop."""
 
 _TICK = 0.1
-
-
-def thread_count(cores: int | None) -> int:
-    """The number asked for, or else the cores that this process may use."""
-    if cores is not None:
-        return whole_number("cores", cores)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Workers(event.Listener):
@@ -71,7 +63,7 @@ def run_jobs(
         shares[number] = 1.0
         return result
 
-    with event.install_listener("numba:run_pass", workers), ThreadPoolExecutor(thread_count(cores)) as pool:
+    with event.install_listener("numba:run_pass", workers), ThreadPoolExecutor(core_count(cores)) as pool:
         try:
             futures = [pool.submit(run, number) for number in range(len(jobs))]
             while True:

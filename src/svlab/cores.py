@@ -1,0 +1,44 @@
+"""How many cores a fit or a study takes unless it is told."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from svlab.errors import whole_number
+
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def _quotas() -> Iterator[float]:
+    """The CPU quotas, in cores, of this process's control groups and of all those above them."""
+    try:
+        lines = _MEMBERSHIP.read_text(errors="surrogateescape").splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers:
+            root, files = _CGROUPS, ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            root, files = _CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        # A container may be told its name on the host, and yet see its own group as the root.
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # Without a quota, version 2 says "max" and version 1 "-1".
+                words = " ".join((root / folder / file).read_text() for file in files).split()
+                quota, period = map(int, words)
+                if quota > 0:
+                    yield quota / period
+
+
+def core_count(cores: int | None = None) -> int:
+    """The number asked for, or else the cores that this process may run on and has the quota for."""
+    if cores is not None:
+        return whole_number("cores", cores)
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min([allowed, *_quotas()]))
