@@ -5,20 +5,33 @@ has no locks is safe too.
 """
 
 import errno
-import fcntl
 import os
+from contextlib import suppress
+from importlib.util import find_spec
 
 from svlab.errors import InputError
 from svlab.study.layout import Layout
 
+with suppress(ImportError):  # Windows has none: see `require_posix`.
+    import fcntl
+
 _WORKFLOW = "0"
 """The name that the workflow locks. A worker locks the id of its run."""
+
+
+def require_posix() -> None:
+    """Refuse a system that lacks what studies need: these locks, and the forks and signals of their jobs."""
+    if not find_spec("fcntl"):
+        raise InputError(
+            "studies need Linux or macOS; on Windows, run svlab inside WSL. `svlab fit` works without it"
+        )
 
 
 class Locks:
     """Keep one for each study and process: closing any handle on the file frees all the process's locks."""
 
     def __init__(self, layout: Layout) -> None:
+        require_posix()
         layout.work.mkdir(parents=True, exist_ok=True)
         self._file = os.open(layout.work / "locks", os.O_RDWR | os.O_CREAT, 0o666)
 
