@@ -14,6 +14,7 @@ import numpy as np
 
 from svlab.mcmc.chain import Chain
 from svlab.storage.files import DamagedFile, NewerFormat, header, parse_header, replacing
+from svlab.storage.retry import UnreadableFile, may_pass, retrying
 
 _KIND = "checkpoint"
 
@@ -38,21 +39,34 @@ def _opened(path: Path, run: str) -> Iterator[tuple[Any, int]]:
             yield archive, described["chains"]
     except NewerFormat:
         raise
-    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+    except PermissionError:
+        raise UnreadableFile(f"{path} cannot be read: permission denied") from None
+    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
+        for cause in (error, error.__context__):  # zipfile calls a file that it cannot read "not a zip file".
+            if cause and may_pass(cause):
+                raise cause from None
         raise DamagedFile(f"{path} is damaged, or is not this run's checkpoint") from None
 
 
 def started_chains(path: Path, run: str) -> int:
     """How many chains a checkpoint holds."""
-    with _opened(path, run) as (_, chains):
-        return chains
+
+    def read() -> int:
+        with _opened(path, run) as (_, chains):
+            return chains
+
+    return retrying(path, read)
 
 
 def restore_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
     """Bring as many fresh chains as were started to where they stood. After an error they are unusable."""
-    with _opened(path, run) as (archive, _):
-        for number, chain in enumerate(chains):
-            prefix = f"{number}/"
-            chain.restore(
-                {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
-            )
+
+    def read() -> None:
+        with _opened(path, run) as (archive, _):
+            for number, chain in enumerate(chains):
+                prefix = f"{number}/"
+                chain.restore(
+                    {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
+                )
+
+    retrying(path, read)

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError
+from svlab.storage.retry import UnreadableFile, may_pass, retrying
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -123,20 +124,30 @@ def _opened(path: Path, kind: str) -> Iterator[tuple[Any, dict[str, Any]]]:
     except FileNotFoundError:
         raise DamagedFile(f"{path} does not exist") from None
     except PermissionError:
-        raise InputError(f"{path} cannot be read: permission denied") from None
-    except (OSError, pa.ArrowException, UnicodeDecodeError):
+        raise UnreadableFile(f"{path} cannot be read: permission denied") from None
+    except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
+        if may_pass(error) or isinstance(error, MemoryError):
+            raise
         raise DamagedFile(f"{path} is damaged, cut short or not a Parquet file") from None
 
 
 def read_metadata(path: Path, kind: str) -> dict[str, Any]:
     """A stored table's metadata, without reading its columns."""
-    with _opened(path, kind) as (_, metadata):
-        return metadata
+
+    def read() -> dict[str, Any]:
+        with _opened(path, kind) as (_, metadata):
+            return metadata
+
+    return retrying(path, read)
 
 
 def read_table(
     path: Path, kind: str, columns: Sequence[str] | None = None
 ) -> tuple["pa.Table", dict[str, Any]]:
     """A stored table, checked against its checksums, and its metadata. `to_pandas()` restores an index."""
-    with _opened(path, kind) as (file, metadata):
-        return file.read(columns, use_threads=False), metadata
+
+    def read() -> tuple["pa.Table", dict[str, Any]]:
+        with _opened(path, kind) as (file, metadata):
+            return file.read(columns, use_threads=False), metadata
+
+    return retrying(path, read)

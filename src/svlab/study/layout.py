@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from svlab.storage.files import DamagedFile, header, parse_header, write_text
+from svlab.storage.retry import retrying
 
 COMPILE = "compile"
 """The name of the job that comes before a study's others."""
@@ -22,7 +23,7 @@ def study_name(file: Path) -> str:
 def read_record(path: Path, kind: str) -> dict[str, Any]:
     """A JSON file of this kind, or nothing if it is absent or damaged."""
     try:
-        return parse_header(path, path.read_bytes(), kind)
+        return parse_header(path, retrying(path, path.read_bytes), kind)
     except (OSError, DamagedFile):
         return {}
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from svlab.storage.files import DamagedFile, read_table, write_table
+from svlab.storage.retry import retrying
 from svlab.study.layout import Layout, read_record, write_record
 from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
 
@@ -78,7 +79,7 @@ class Store(Layout):
     def stamp(self, run: Run) -> str:
         """A text that changes whenever one of the run's files does. It is empty if one is missing."""
         try:
-            files = [path.stat() for path, _ in self._files(run)]
+            files = [retrying(path, path.stat) for path, _ in self._files(run)]
         except FileNotFoundError:
             return ""
         return " ".join(f"{file.st_size}:{file.st_mtime_ns}:{file.st_ctime_ns}" for file in files)
@@ -88,7 +89,7 @@ class Store(Layout):
         whole = True
         for path, kind in self._files(run):
             try:
-                whole &= path.exists() and bool(self._read(path, kind, run))
+                whole &= retrying(path, path.exists) and bool(self._read(path, kind, run))
             except DamagedFile:
                 aside = self.folder / "set-aside" / f"{kind}-{run.id}-{uuid.uuid4().hex[:8]}"
                 aside.parent.mkdir(exist_ok=True)

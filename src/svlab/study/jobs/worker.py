@@ -14,6 +14,7 @@ from pathlib import Path
 
 from svlab.errors import InputError
 from svlab.storage.files import NewerFormat, write_text
+from svlab.storage.retry import UnreadableFile
 from svlab.study.jobs.execution import execute, precompile
 from svlab.study.jobs.precompile import mark_precompiled
 from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
@@ -84,7 +85,7 @@ class _Job:
                 execute(run, self.store, watch)
         except KeyboardInterrupt:
             raise SystemExit(1) from None
-        except NewerFormat:
+        except (NewerFormat, UnreadableFile):
             raise
         except (Exception, SystemExit) as error:
             if isinstance(error, OSError) and error.errno in _NO_ROOM:
@@ -112,7 +113,7 @@ class _Job:
                 "failed": len(self.failed),
                 "seconds": self.seconds + partial,
             }
-            with suppress(FileNotFoundError):  # A new workflow is clearing the folder of jobs.
+            with suppress(OSError):  # No result depends on it, and a new workflow clears its folder.
                 write_text(self.store.job(self.name, "progress"), json.dumps(progress))
 
 
