@@ -17,6 +17,8 @@ LAWS = [
     ("inverse-gamma(3, 0.6)", 0, math.inf, stats.invgamma(3, scale=0.6)),
     ("exponential(0.1)", 2, math.inf, stats.expon(2, 10)),
     ("uniform(0.2, 0.7)", -1, 1, stats.uniform(0.2, 0.5)),
+    ("cauchy(-1, 5)", -math.inf, math.inf, stats.cauchy(-1, 5)),
+    ("half-cauchy(2)", 2, math.inf, stats.halfcauchy(2, 2)),
     ("flat", -1, 1, stats.uniform(-1, 2)),
 ]
 
@@ -47,6 +49,9 @@ def test_spellings_agree():
     ("prior", "message"),
     [
         ({"phi": 1.2}, "prior of phi: 1.2 is out of range"),
+        ({"phi": -1}, "strictly between -1 and 1, or be 1"),
+        ({"phi": 1, "alpha": "normal(0, 1)"}, "a random walk .* has no intercept"),
+        ({"mu": "half-cauchy(1)"}, "bounded below only"),
         ({"fi": 0.5}, "fi"),
         ({"mu": "normal(0, -1)"}, "sd of normal.* must be positive"),
         ({"mu": "normal(0"}, "put it in quotes"),

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from svlab.settings import Settings
 
 _PRIOR_NOTE = (
-    "Write a prior as --prior 'phi=beta(20,1.5)', or fix a value with --prior mu=0. A normal is cut to the "
-    "parameter's range, a beta is stretched over it, and a one-sided family starts at its lower end. "
+    "Write a prior as --prior 'phi=beta(20,1.5)', or fix a value with --prior mu=0. A normal or a Cauchy is "
+    "cut to the parameter's range, a beta is stretched over it, and a one-sided family starts at its lower "
+    "end. "
     "`svlab list MODEL` gives a model's parameters and their defaults."
 )
 

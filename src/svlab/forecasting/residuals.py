@@ -51,6 +51,8 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> 
     particles = spread_evenly(model, draws, _PARTICLES)
     particles |= {name: np.full(_PARTICLES, np.mean(draws[name])) for name in model.parameters}
     particles |= model.predict(particles, before, np.zeros((_SETTLING, data.x.shape[1])), rng).carried
+    if model.has_random_walk:  # It never settles, but starts from mu.
+        particles["h_last"] = particles.get("mu", np.zeros(_PARTICLES))
     padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.nan_to_num(data.x)]))
     places = [
         [

@@ -48,7 +48,9 @@ def quasi_likelihood(y: Floats, values: Mapping[str, Floats]) -> Floats:
     logs = np.log(np.nanmean(y**2, axis=1) + np.finfo(float).tiny)
     angles = 2 * np.pi * np.fft.rfftfreq(logs.size)
     phi, sigma = values["phi"][:, None], values["sigma"][:, None]
-    spectrum = sigma**2 / (1 - 2 * phi * np.cos(angles) + phi**2) + np.pi**2 / 2
+    response = 1 - 2 * phi * np.cos(angles) + phi**2
+    # A random walk's spectrum has a pole at 0, where the variance of its average stands in.
+    spectrum = sigma**2 / np.where(response > 0, response, 3 / logs.size**2) + np.pi**2 / 2
     power = np.tile(abs(np.fft.rfft(logs)) ** 2 / logs.size, (len(phi), 1))
     power[:, 0] = logs.size * (logs.mean() + 1.27 - values["mu"]) ** 2 if "mu" in values else 0.0
     return -(np.log(spectrum) + power / spectrum).sum(axis=1)

@@ -65,6 +65,23 @@ class Predictive:
     """The model's carried columns on the last simulated date. With them a backtest need not refit daily."""
 
 
+@dataclass(frozen=True)
+class DateDensities:
+    """What the data of each date say of its log variance h. Axes are date, and value of h.
+
+    With leverage, the standard shock that moves h on from a date is rho `error` times a random factor, plus
+    normal noise of variance 1 - rho^2. The factor is one of `factors`, with the probabilities `weights`: a
+    quadrature over the latent scale of a t error.
+    """
+
+    log_density: Floats
+    """Of all that was observed on the date, with its constants. It is 0 where nothing was."""
+    error: Floats | None = None
+    """None without leverage. It is NaN on a date with no return, whose shock is standard normal."""
+    factors: tuple[float, ...] = (1.0,)
+    weights: tuple[float, ...] = (1.0,)
+
+
 class Model:
     """A likelihood and a prior, for series and regressors with given names.
 
@@ -150,6 +167,11 @@ class Model:
     @property
     def has_ar1_log_variance(self) -> bool:
         """Whether the log variance is one AR(1) with the parameters `phi` and `sigma`."""
+        return False
+
+    @property
+    def has_random_walk(self) -> bool:
+        """Whether the prior fixes that AR(1)'s phi at 1."""
         return False
 
     @property
@@ -239,6 +261,13 @@ class Model:
     def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
         """A data set at parameters from `truth` or `draw_prior`. Regressors are standard normal."""
         raise NotImplementedError
+
+    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
+        """For the grid filter. `data` are any rows of the prepared data, and `h` has a row for each."""
+        raise InputError(
+            f"{self.name} has no single log variance to integrate out on a grid; "
+            "that needs a model of the sv family, or one made by latent_model"
+        )
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         """The conditional mean of `data.y`, at the posterior means of the parameters and paths."""

@@ -90,7 +90,7 @@ class CholeskySV(Model):
         slots = [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
         if self.coefficients:
             slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
-        variance = [slot for slot in SV().slots if slot.name in _KEYS]
+        variance = [replace(slot, closed=False) for slot in SV().slots if slot.name in _KEYS]
         loading = [
             replace(slot, families=tuple(family for family in slot.families if family in GAUSSIAN))
             if slot.name in ("mu", "alpha")

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from svlab.models.base import Data, Predictive, Simulation
+from svlab.models.base import Data, DateDensities, Predictive, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.latent import COEFFICIENTS, MU, STATE_SLOTS, LatentAR1, typical_log_square
 from svlab.models.priors import Slot
@@ -103,6 +103,15 @@ class CommonSV(LatentAR1):
         paths = {f"volatility_{name}": path for name, path in zip(self.series, volatility.T, strict=True)}
         return Simulation(
             Data.of(volatility * rng.standard_normal(volatility.shape)), dict(truth), {"h": h} | paths
+        )
+
+    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
+        variances = np.array([parameters[name] for name in self.coefficients]) ** 2
+        observed = ~np.isnan(data.y)
+        square = np.nansum(data.y**2 / variances, axis=1, keepdims=True)
+        constant = (observed @ np.log(2 * np.pi * variances))[:, None]
+        return DateDensities(
+            -0.5 * (constant + observed.sum(axis=1, keepdims=True) * h + square * np.exp(-h))
         )
 
     def predict(

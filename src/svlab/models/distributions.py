@@ -23,13 +23,16 @@ ARGUMENTS = {
     "inverse-gamma": ("shape", "scale"),
     "exponential": ("rate",),
     "uniform": ("low", "high"),
+    "cauchy": ("location", "scale"),
+    "half-cauchy": ("scale",),
     "bivariate-normal": ("mean1", "mean2", "sd1", "sd2", "correlation"),
 }
 _POSITIVE = {"sd", "a", "b", "shape", "rate", "scale", "sd1", "sd2"}
-_ONE_SIDED = ("half-normal", "gamma", "inverse-gamma", "exponential")
+_ONE_SIDED = ("half-normal", "gamma", "inverse-gamma", "exponential", "half-cauchy")
 
 # A distribution reaches kernels as one row of a table: a family code, and these columns.
 FIXED, FLAT, NORMAL, HALF_NORMAL, BETA, GAMMA, INVERSE_GAMMA, EXPONENTIAL, UNIFORM = range(9)
+CAUCHY, HALF_CAUCHY = range(9, 11)
 FAMILY, FIRST, SECOND, LOWER, UPPER, SQUARED = range(6)
 
 
@@ -37,8 +40,9 @@ FAMILY, FIRST, SECOND, LOWER, UPPER, SQUARED = range(6)
 class Distribution:
     """A family on a parameter's range.
 
-    A normal is cut to the range, a beta is stretched over it, and the one-sided families start at its lower
-    end. So `beta(5, 1.5)` on phi is the law of (phi + 1)/2, and `exponential(0.1)` on nu that of nu - 2.
+    A normal or a Cauchy is cut to the range, a beta is stretched over it, and the one-sided families start at
+    its lower end. So `beta(5, 1.5)` on phi is the law of (phi + 1)/2, and `exponential(0.1)` on nu that of
+    nu - 2.
     """
 
     family: str
@@ -53,6 +57,10 @@ class Distribution:
     @property
     def is_fixed(self) -> bool:
         return self.family == "fixed"
+
+    @property
+    def is_proper(self) -> bool:
+        return self.family != "flat" or math.isfinite(self.upper - self.lower)
 
     def row(self, squared: bool = False) -> list[float]:
         """The row for `log_density`. With `squared`, this is the law of the parameter's square."""
@@ -73,7 +81,7 @@ class Distribution:
         """One draw. An improper distribution has none."""
         if self.is_fixed:
             return self.arguments[0]
-        if self.family == "flat" and not math.isfinite(self.upper - self.lower):
+        if not self.is_proper:
             raise InputError("a flat prior on an unbounded range cannot be drawn from; choose a proper one")
         for _ in range(100_000):
             if self.lower < (value := self._draw_uncut(rng)) < self.upper:
@@ -95,6 +103,10 @@ class Distribution:
                 return self.lower + second / max(rng.gamma(first), 1e-300)
             case "exponential":
                 return self.lower + rng.exponential(1 / first)
+            case "cauchy":
+                return first + second * rng.standard_cauchy()
+            case "half-cauchy":
+                return self.lower + first * abs(rng.standard_cauchy())
         return rng.uniform(self.lower, self.upper)
 
 
@@ -121,8 +133,13 @@ def _split(given: object) -> tuple[str, Sequence[object]]:
     )
 
 
-def parse(given: object, lower: float = -math.inf, upper: float = math.inf) -> Distribution:
-    """Read `"normal(0, 1)"`, `{"normal": [0, 1]}` or a number, for a parameter with the given range."""
+def parse(
+    given: object, lower: float = -math.inf, upper: float = math.inf, *, closed: bool = False
+) -> Distribution:
+    """Read `"normal(0, 1)"`, `{"normal": [0, 1]}` or a number, for a parameter with the given range.
+
+    If the range is `closed`, the number may be its upper end.
+    """
     family, raw = _split(given)
     family = re.sub(r"[_ ]", "-", family.lower())
     if family not in ARGUMENTS:
@@ -139,8 +156,9 @@ def parse(given: object, lower: float = -math.inf, upper: float = math.inf) -> D
     span = f"strictly between {lower:g} and {upper:g}"
     if abs(values.get("correlation", 0)) >= 1:
         raise InputError(f"the correlation of {usage} must lie strictly between -1 and 1")
-    if family == "fixed" and not lower < values["value"] < upper:
-        raise InputError(f"{values['value']:g} is out of range: it must lie {span}")
+    if family == "fixed" and not (lower < values["value"] < upper or (closed and values["value"] == upper)):
+        end = f", or be {upper:g}" if closed else ""
+        raise InputError(f"{values['value']:g} is out of range: it must lie {span}{end}")
     if family == "beta" and not math.isfinite(upper - lower):
         raise InputError(f"beta needs a bounded parameter, and this one lies {span}")
     if family in _ONE_SIDED and (math.isinf(lower) or math.isfinite(upper)):
@@ -177,4 +195,8 @@ def log_density(table: Floats, row: int, x: float) -> float:
         result -= (first + 1.0) * log(above) + second / above
     elif family == EXPONENTIAL:
         result -= first * above
+    elif family == CAUCHY:
+        result -= log(1.0 + ((x - first) / second) ** 2)
+    elif family == HALF_CAUCHY:
+        result -= log(1.0 + (above / first) ** 2)
     return result

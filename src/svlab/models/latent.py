@@ -1,6 +1,9 @@
-"""What the stochastic volatility models share: a stationary AR(1) log variance h, and its prior.
+"""What the stochastic volatility models share: an AR(1) log variance h, and its prior.
 
     h[t+1] = mu + phi (h[t] - mu) + sigma eta[t],    h[0] ~ normal(mu, sigma^2 / (1 - phi^2))
+
+With phi fixed at 1, h is a random walk and has no stationary law. It then starts from mu on the date before
+the first: h[0] ~ normal(mu, sigma^2).
 
 Their samplers all use one parameter vector, `theta`, indexed by the constants below. A model without t errors
 has an infinite nu there, and one without leverage a zero rho.
@@ -26,7 +29,7 @@ MU, PHI, SIGMA, NU, RHO, H_LAST, SCALE_LAST, COEFFICIENTS = range(8)
 """From `COEFFICIENTS` on stand the mean's coefficients, or in `common-sv` each log beta^2 less mu."""
 
 STATE_SLOTS = [
-    Slot("phi", "beta(5, 1.5)", -1, 1),
+    Slot("phi", "beta(5, 1.5)", -1, 1, closed=True),
     Slot("sigma", "half-normal(1)", 0),
     Slot("sigma2", lower=0, replaces=("sigma",)),
     Slot("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
@@ -43,6 +46,8 @@ _MEANINGS = {
     "coef_": "weight of a regressor in the mean",
     "beta_": "scale of one series",
 }
+
+_NO_INTERCEPT = "a random walk (phi = 1) has no intercept alpha; use mu, the level that it starts from"
 
 
 class Prior(NamedTuple):
@@ -99,6 +104,11 @@ class LatentAR1(Model):
     student_t: ClassVar[bool] = False
     leverage: ClassVar[bool] = False
 
+    def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
+        super().__init__(prior, **settings)
+        if self.has_random_walk and "alpha" in self.prior:
+            raise InputError(_NO_INTERCEPT)
+
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
         """The names of theta's entries from `COEFFICIENTS` on."""
@@ -124,10 +134,16 @@ class LatentAR1(Model):
         return self.has_volatility
 
     @property
+    def has_random_walk(self) -> bool:
+        return "phi" in self.prior and self.prior["phi"].is_fixed and self.prior["phi"].arguments == (1.0,)
+
+    @property
     def has_normal_sums(self) -> bool:
         return not (self.student_t or self.leverage or self.lags)
 
     def meaning(self, parameter: str) -> str:
+        if parameter == "mu" and self.has_random_walk:
+            return "level that the log variance starts from"
         starts = (words for start, words in _MEANINGS.items() if parameter.startswith(start))
         return next(starts, "") if self.has_volatility else ""
 
@@ -179,6 +195,8 @@ class LatentAR1(Model):
                 value = slot.number(values.pop(slot.name))
                 if own != "mu":
                     values[own] = math.sqrt(value)
+                elif values.get("phi") == 1:
+                    raise InputError(_NO_INTERCEPT)
                 elif "phi" in values:
                     values[own] = value / (1 - STATE_SLOTS[0].number(values["phi"]))
                 else:
@@ -239,6 +257,7 @@ class LatentAR1(Model):
     def simulate_state(self, truth: Mapping[str, float], shocks: Floats) -> Floats:
         """The path of h, where `shocks[0]` draws the start and `shocks[t + 1]` moves h from t to t + 1."""
         path = truth["sigma"] * shocks
-        path[0] /= math.sqrt(1 - truth["phi"] ** 2)
+        if truth["phi"] != 1:
+            path[0] /= math.sqrt(1 - truth["phi"] ** 2)
         autoregress(truth["phi"], path)
         return path + truth.get("mu", 0.0)

@@ -18,7 +18,7 @@ class Slot:
 
     A parameter's own slot has a `default`. Another slot is an alternative that `replaces` some of those:
     `sigma2` replaces `sigma`. A slot that is `shared` gives its distribution to each slot it names instead,
-    unless that has its own.
+    unless that has its own. If its range is `closed`, the parameter may be fixed at the upper end.
     """
 
     name: str
@@ -28,10 +28,11 @@ class Slot:
     families: tuple[str, ...] = UNIVARIATE
     replaces: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
+    closed: bool = False
 
     def parse(self, given: object) -> Distribution:
         try:
-            distribution = parse(given, self.lower, self.upper)
+            distribution = parse(given, self.lower, self.upper, closed=self.closed)
             if distribution.family not in self.families:
                 raise InputError(
                     f"{distribution.family} does not suit it; choose from: {', '.join(self.families)}"
@@ -42,10 +43,12 @@ class Slot:
 
     def number(self, value: object) -> float:
         """A value of this parameter, checked against its range."""
-        if isinstance(value, Real) and not isinstance(value, bool) and self.lower < float(value) < self.upper:
-            return float(value)
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        if self.lower < number < self.upper or (self.closed and number == self.upper):
+            return number
         span = f" strictly between {self.lower:g} and {self.upper:g}" if self.lower > -math.inf else ""
-        raise InputError(f"{self.name} must be a finite number{span}, not {value!r}")
+        end = f", or {self.upper:g}" if self.closed else ""
+        raise InputError(f"{self.name} must be a finite number{span}{end}, not {value!r}")
 
 
 def resolve(given: Mapping[str, object] | None, slots: Sequence[Slot]) -> dict[str, Distribution]:

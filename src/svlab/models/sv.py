@@ -16,7 +16,8 @@ import numpy as np
 from pydantic import field_validator
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Predictive, Simulation
+from svlab.models.base import Data, DateDensities, Predictive, Simulation
+from svlab.models.densities import return_densities
 from svlab.models.latent import STATE_SLOTS, LatentAR1, typical_log_square
 from svlab.models.priors import GAUSSIAN, UNIVARIATE, Slot
 from svlab.models.regression import check_regression
@@ -142,6 +143,10 @@ class SV(LatentAR1):
             y[: self.lags] = 0.0
             y = lfilter([1.0], [1.0, *(-truth[f"ar{lag + 1}"] for lag in range(self.lags))], y)
         return Simulation(Data.of(y, x), dict(truth), {"h": h, "volatility": np.exp(h / 2), "scale": scale})
+
+    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
+        residual = data.y - (data.x @ [parameters[name] for name in self.coefficients])[:, None]
+        return return_densities(residual, h, parameters.get("nu", math.inf), parameters.get("rho", 0.0))
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         return (self.design(data) @ [means[name] for name in self.coefficients])[:, None]

@@ -8,7 +8,7 @@ the posterior and each Gibbs sampler's autocorrelation are known exactly: see `e
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -55,7 +55,7 @@ class GaussianAR1(LatentAR1):
     @cached_property
     def slots(self) -> list[Slot]:
         noise = Slot("noise", "half-normal(1)", 0), Slot("noise2", lower=0, replaces=("noise",))
-        slots = Slot("mu", "normal(0, 100)"), *STATE_SLOTS, *noise
+        slots = Slot("mu", "normal(0, 100)"), *(replace(slot, closed=False) for slot in STATE_SLOTS), *noise
         return [slot for slot in slots if self.known.keys().isdisjoint({slot.name, *slot.replaces})]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Joint draws of a stationary AR(1) path that is observed with Gaussian noise.
+"""Joint draws of an AR(1) path that is observed with Gaussian noise.
 
 Given the observations the path is a Markov chain, also when read backwards:
 
@@ -40,10 +40,16 @@ def new_smoother(length: int) -> Smoother:
 
 
 @inline
+def first_precision(phi: float) -> float:
+    """The first state's precision, in units of a shock's. A random walk starts one shock away from mu."""
+    return 1.0 if phi == 1.0 else (1.0 - phi) * (1.0 + phi)
+
+
+@inline
 def predict_first(mu: float, phi: float, sigma: float, h: Floats, first: int) -> tuple[float, float]:
     """The mean and variance of a block's first state, given the state before it if there is one."""
     if first == 0:
-        return mu, sigma * sigma / ((1.0 - phi) * (1.0 + phi))
+        return mu, sigma * sigma / first_precision(phi)
     return mu + phi * (at(h, first - 1) - mu), sigma * sigma
 
 

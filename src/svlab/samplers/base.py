@@ -55,6 +55,8 @@ class Sampler:
     """The names of the models that it suits. They follow from `handles`, unless a subclass lists them."""
     exact: ClassVar[bool] = True
     """False for a sampler that is approximate or wrong on purpose. See also `is_exact`."""
+    takes_random_walk: ClassVar[bool] = False
+    """Whether it is right for a log variance whose phi is fixed at 1."""
     revision: ClassVar[int] = 1
     """Raise it when the draws change, so that stored runs are made again."""
     moves: ClassVar[tuple[str, ...]] = ()
@@ -90,6 +92,11 @@ class Sampler:
         if not cls.suits(model):
             raise InputError(
                 f"the sampler {cls.name} does not suit {described(model)}; it fits: {', '.join(cls.models)}"
+            )
+        if model.has_random_walk and not cls.takes_random_walk:
+            raise InputError(
+                f"the sampler {cls.name} does not suit a random-walk log variance (phi = 1); "
+                f"use {model.default_sampler}"
             )
         return cls.Options.parse(options, cls.name)
 

@@ -69,7 +69,12 @@ def _interval(posterior: Posterior, parameter: str) -> str:
 def _dynamics(analysis: Analysis) -> Iterator[Finding]:
     posterior = analysis.posterior
     summary, free = posterior.summary, posterior.free
-    if "phi" in free and summary.loc["phi", "q2.5"] <= 0:
+    if posterior.model.has_random_walk:
+        yield Finding(
+            "A shock to volatility never fades.",
+            "The prior fixes phi at 1, so the log variance is a random walk, with no level to return to.",
+        )
+    elif "phi" in free and summary.loc["phi", "q2.5"] <= 0:
         yield Finding(
             "The data do not show that volatility persists.",
             f"The persistence phi is {_interval(posterior, 'phi')}.",

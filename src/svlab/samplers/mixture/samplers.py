@@ -84,6 +84,7 @@ class MixtureSampler(SVSampler):
 
     handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
+    takes_random_walk = True
     Options: ClassVar[type[Settings]] = MixtureOptions
     forms = True, True
     """Whether the centred and the non-centred update are made."""

@@ -23,6 +23,7 @@ from svlab.numerics.lanes import Lanes, at, largest, load, maximum, put, ramp, s
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, fill_normal, gamma
 from svlab.numerics.resampling import cumulate, draw_index, draw_targets, scratch, search, store_indices
+from svlab.numerics.tridiagonal import first_precision
 from svlab.samplers.sv.observations import Observations
 
 MAX_STATES = 100_000_000
@@ -96,7 +97,7 @@ def stationary(theta: Floats, integrated: bool) -> Dynamics:
     """The dynamics of a model, with the scales of t errors `integrated` out or given."""
     mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
     nu = theta[NU] if integrated else math.inf
-    return Dynamics(mu, phi, sigma, theta[RHO], nu, mu, sigma / math.sqrt((1.0 - phi) * (1.0 + phi)))
+    return Dynamics(mu, phi, sigma, theta[RHO], nu, mu, sigma / math.sqrt(first_precision(phi)))
 
 
 @kernel

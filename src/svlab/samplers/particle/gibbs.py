@@ -118,6 +118,7 @@ class AncestorSampling(ParticleSampler):
     name = "pgas"
     handles = VOLATILITY_PARTS
     moves: ClassVar[tuple[str, ...]] = ("interweave",)
+    takes_random_walk = True
     Options: ClassVar[type[Settings]] = GibbsOptions
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from svlab.errors import InputError, whole_number
 from svlab.models.base import Data, Model
+from svlab.models.densities import log_constant
 from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
 from svlab.numerics.random import new_stream
 from svlab.samplers.particle.base import MAX_PARTICLES
@@ -32,18 +33,13 @@ def estimate_log_likelihood(
     observations = observations_of(model.prepare(data))
     mu, phi, sigma, nu, rho = theta[[MU, PHI, SIGMA, NU, RHO]].tolist()
 
-    constant = -0.5 * math.log(2 * math.pi)
-    if model.student_t:
-        from scipy.special import betaln
-
-        constant = -betaln(0.5, nu / 2) - 0.5 * math.log(nu - 2)
-    result = constant * observations.observed.sum()
+    result = log_constant(nu) * observations.observed.sum()
     if model.multivariate:
         theta[COEFFICIENTS:] = 2 * np.log(theta[COEFFICIENTS:])
         result -= 0.5 * observations.observed @ theta[COEFFICIENTS:]
 
     refresh(observations, model.kernel_prior, theta)
-    dynamics = Dynamics(mu, phi, sigma, rho, nu, mu, sigma / math.sqrt(1 - phi**2))
+    dynamics = Dynamics(mu, phi, sigma, rho, nu, mu, sigma if phi == 1 else sigma / math.sqrt(1 - phi**2))
     cloud = new_cloud(particles, observations.length, history=False)
     observe(cloud, observations, dynamics, 0.0)
     stream = new_stream("log-likelihood", seed)

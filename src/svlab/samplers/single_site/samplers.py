@@ -68,6 +68,7 @@ class SingleSiteSampler(SVSampler):
 
     handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
+    takes_random_walk = True
     Options: ClassVar[type[Settings]] = SingleSiteOptions
     method: ClassVar[int]
     seconds_a_date: ClassVar[float]

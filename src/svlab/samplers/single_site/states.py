@@ -25,6 +25,8 @@ def _gather(observations: Observations, theta: Floats, h: Floats, sites: Sites, 
         t = 2 * i + parity
         if 0 < t < last:
             gap, variance = share * (at(h, t - 1) + at(h, t + 1) - 2.0 * mu), share * noise
+        elif t == 0 and phi == 1.0:  # A random walk has mu for the first state's other neighbour.
+            gap, variance = (0.5 * (at(h, 1) - mu), 0.5 * noise) if last > 0 else (0.0, noise)
         elif last > 0:  # A stationary AR(1) is reversible, so either end depends on its neighbour alike.
             gap, variance = at(h, 1 if t == 0 else t - 1) - mu, noise
         else:

@@ -1,6 +1,7 @@
 """The base of the samplers for the five stochastic volatility models."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, cast
 
 from svlab.errors import unknown
@@ -48,7 +49,7 @@ class SVSampler(Sampler):
         for name, value in model.own_names(checked.start).items():
             if name not in slots:
                 raise unknown("parameter to start", name, slots)
-            slots[name].number(value)
+            replace(slots[name], closed=model.has_random_walk).number(value)
         return checked
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:

@@ -15,6 +15,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import load, ramp, splat, total, where
 from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, exponential, uniform
+from svlab.numerics.tridiagonal import first_precision
 from svlab.samplers.sv.observations import Observations
 
 _MAX_STEPS = 5000
@@ -79,10 +80,10 @@ def _squares(s: Sums, a: float, constant: float, e: float) -> float:
 def log_conditional(prior: Prior, theta: Floats, path: tuple[float, Sums, Sums]) -> float:
     """The log density of theta's (mu, phi, sigma, rho) given the path, up to a constant."""
     mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
-    if not (abs(phi) < 1.0 and sigma > 0.0 and abs(rho) < 1.0):
+    if not (-1.0 < phi <= 1.0 and sigma > 0.0 and abs(rho) < 1.0):
         return -math.inf
     first, plain, linked = path
-    one_minus_phi, stationary = 1.0 - phi, (1.0 - phi) * (1.0 + phi)
+    one_minus_phi, stationary = 1.0 - phi, first_precision(phi)
     result = log_prior(prior, theta, mu, phi, sigma) + 0.5 * log(stationary)
     squares = stationary * (first - mu) ** 2 + _squares(
         plain, one_minus_phi, one_minus_phi * (first - mu), 0.0
@@ -104,7 +105,9 @@ def slice_parameter(
         return
     steps = 1.0 + path[1].n + path[2].n
     width = 2.0 / math.sqrt(steps)
-    if index == MU:
+    if index == MU and theta[PHI] == 1.0:
+        width = 3.0 * theta[SIGMA]
+    elif index == MU:
         width = 3.0 * theta[SIGMA] / math.sqrt(1.0 - theta[PHI] ** 2 + steps * (1.0 - theta[PHI]) ** 2)
     elif index == SIGMA and path[1].dd + path[2].dd > 0.0:
         width *= math.sqrt((path[1].dd + path[2].dd) / steps)

@@ -17,11 +17,13 @@ from svlab.samplers.transport.gaussian import Sites
 SIZE = 5
 
 
-def level_of(length: int, sites: Sites) -> list[float]:
+def level_of(length: int, sites: Sites, random_walk: bool = False) -> list[float]:
     """What the sites say of the level of h: the `level` that the functions below take."""
     mean = sites.mean[:length]
-    average = float(mean.mean())
-    return [length, average, mean[0] + mean[-1] - 2 * average, 1 / (sites.precision[:length].sum() + 1e-3)]
+    average, noise = float(mean.mean()), 1 / (sites.precision[:length].sum() + 1e-3)
+    if random_walk:
+        return [length, mean[0], 0.0, noise]
+    return [length, average, mean[0] + mean[-1] - 2 * average, noise]
 
 
 @inline
@@ -37,7 +39,11 @@ def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes, nu: Lanes
     one_minus_phi = 1.0 - phi
     weight = length * one_minus_phi + 2.0 * phi
     mean = average + phi * ends / weight - lift_of(nu)
-    variance = sigma * sigma / (one_minus_phi * weight) + noise
+    if not is_free(prior, PHI) and prior.table[PHI, FIRST] == 1.0:
+        # A random walk's start is known as well as a Kalman filter in its steady state knows the next date.
+        variance = 0.5 * sigma * (sigma + sqrt(sigma * sigma + 4.0 * length * noise)) + noise
+    else:
+        variance = sigma * sigma / (one_minus_phi * weight) + noise
     if prior.table[MU, FAMILY] == NORMAL:
         stretch = 1.0 / one_minus_phi if prior.intercept else splat(1.0)
         prior_sd = prior.table[MU, SECOND] * stretch

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from svlab.models.latent import Prior
 from svlab.numerics.compile import inline
-from svlab.numerics.lanes import Lanes
+from svlab.numerics.lanes import Lanes, where
 from svlab.numerics.maths import exp, log, sqrt
 
 
@@ -52,6 +52,12 @@ def lane_parameters(
         1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), sqrt((2.0 / 9.0) / (nu + 1.0)),
         lift_of(nu),
     )  # fmt: skip
+
+
+@inline
+def first_precisions(phi: Lanes) -> Lanes:
+    """`tridiagonal.first_precision` in each lane."""
+    return where(phi == 1.0, 1.0, (1.0 - phi) * (1.0 + phi))
 
 
 @inline

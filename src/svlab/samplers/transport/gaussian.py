@@ -15,7 +15,13 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.samplers.sv.observations import Observations
-from svlab.samplers.transport.density import LaneParameters, error_factor, lane_parameters, lift_of
+from svlab.samplers.transport.density import (
+    LaneParameters,
+    error_factor,
+    first_precisions,
+    lane_parameters,
+    lift_of,
+)
 
 _RESCALE = 16
 _DAMPING = 0.6
@@ -98,7 +104,7 @@ def factorise(parameters: LaneParameters, sites: Sites, length: int, candidates:
         parameters.inverse_sigma * parameters.inverse_sigma,
     )
     variance = parameters.sigma * parameters.sigma
-    top, bottom = (1.0 - parameters.phi) * (1.0 + parameters.phi) * precision, splat(1.0)
+    top, bottom = first_precisions(parameters.phi) * precision, splat(1.0)
     pull = log_product = splat(0.0)
     for t in range(length):
         if t == length - 1:

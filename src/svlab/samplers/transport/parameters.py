@@ -23,7 +23,13 @@ from svlab.numerics.random import Stream, normal, normal_lanes, uniform_lanes
 from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, to_coordinates
-from svlab.samplers.transport.density import deviance, lane_parameters, linked_deviance, log_constant
+from svlab.samplers.transport.density import (
+    deviance,
+    first_precisions,
+    lane_parameters,
+    linked_deviance,
+    log_constant,
+)
 from svlab.samplers.transport.gaussian import Gaussian, Sites, adopt, factorise, rebuild, transition, whiten
 
 DEGREES = 6
@@ -110,9 +116,7 @@ def _weigh(
         else:
             twice += deviance(parameters, parameters.mu + x, shock, count, at(observations.square, t))
         later, inverse_sigma = x, parameters.inverse_sigma
-    first = (
-        (1.0 - parameters.phi) * (1.0 + parameters.phi) * parameters.inverse_sigma * parameters.inverse_sigma
-    )
+    first = first_precisions(parameters.phi) * parameters.inverse_sigma * parameters.inverse_sigma
     store(weights, 0, load(weights, 0) - 0.5 * (twice + first * later * later - log(first)))
 
 

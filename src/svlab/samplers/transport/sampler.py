@@ -34,6 +34,7 @@ class Transport(SVSampler):
     default_draws = 2_500  # They are nearly independent.
     handles = VOLATILITY_PARTS
     moves = sweep.MOVES
+    takes_random_walk = True
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -94,7 +95,7 @@ class Transport(SVSampler):
         self.sites.mean[:] = np.log(np.maximum(self.observations.square / 4, math.exp(self.theta[MU])))
         set_sites(self.observations, self.prior, self.theta, self.sites)
         self._fit_sites(self.theta)
-        proposal.level[:] = level_of(length, self.sites)
+        proposal.level[:] = level_of(length, self.sites, self.model.has_random_walk)
         to_coordinates(self.prior, proposal.level, self.theta, proposal.points)
         proposal.centre[:] = proposal.points[:, 0]
         spread = np.minimum(np.array([math.inf, 12, 5, 15, 8]) / math.sqrt(length), 1.0)
@@ -147,6 +148,6 @@ class Transport(SVSampler):
         if to_centre:
             self._fit_sites(centre)
             refactorise(self.observations.length, self.prior, self.theta, self.sites, self.gaussian)
-        proposal.level[:] = level_of(self.observations.length, self.sites)
+        proposal.level[:] = level_of(self.observations.length, self.sites, self.model.has_random_walk)
         to_coordinates(self.prior, proposal.level, centre, proposal.points)
         proposal.centre[:] = proposal.points[:, 0]
