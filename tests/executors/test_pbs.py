@@ -14,9 +14,12 @@ cp "$script" "$PBS/$$.sh"
 echo $$.server
 """,
     "qstat": """
-if [ -s "$PBS/${3%.*}.status" ]
-then printf '    job_state = F\\n    Exit_status = %s\\n' "$(cat "$PBS/${3%.*}.status")"
-else echo '    job_state = R'
+for job; do :; done
+refuse() { echo "qstat: $*" >&2; exit 1; }
+[ "$1" != -x ] || [ -n "$HISTORY" ] || refuse PBS is not configured to maintain job history
+if ! [ -s "$PBS/${job%.*}.status" ]; then echo '    job_state = R'
+elif [ -z "$HISTORY" ]; then refuse Unknown Job Id "$job"
+else printf '    job_state = F\\n    Exit_status = %s\\n' "$(cat "$PBS/${job%.*}.status")"
 fi
 """,
     "qdel": 'kill "$(cat "$PBS/${1%.*}.pid")"',
@@ -42,7 +45,9 @@ def pbs(run, tmp_path):
     return folder
 
 
-def test_the_cluster_profile_submits_to_pbs_and_notices_a_failure(run, pbs):
+@pytest.mark.parametrize("history", ["kept", ""])
+def test_the_cluster_profile_submits_to_pbs_and_notices_a_failure(run, pbs, history):
+    run.environment["HISTORY"] = history
     output = run.snakemake(SECOND_TIME_LUCKY, "cluster", "--seconds-between-status-checks=1").succeeds()
     assert output.count("Error in rule job") == 1
     submitted = (pbs / "submitted").read_text()

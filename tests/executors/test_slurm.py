@@ -78,6 +78,45 @@ def test_a_lost_job_is_retried_with_twice_the_time_and_memory(run, local_draws, 
     assert draws(out) == local_draws
 
 
+def preempt(run, profile, *options):
+    """Start a long run, and let an urgent job take its place. If it is started again, it is quick."""
+    lab = Lab(run.folder, draws=100_000)
+    toy = run.folder / "toy.py"
+    toy.write_text(
+        toy.read_text().replace("if self.pause:", "if not os.path.exists('hurry'):")
+    )
+    (planned,) = lab.plan().runs
+    run.environment["TOY_PAUSE"] = "0.01"
+    options = f"--profile={profile}", "--", *HASTY, "--until=sample", *options, *CHECKPOINTS
+    workflow = run.python("svlab.cli", "run", lab.file.name, *options)
+    until(lab.store.checkpoint(planned.id).exists, workflow)
+    (job,) = queue("--states=running")
+    urgent = "--partition=urgent", "--cpus-per-task=2", "--output=/dev/null", "--wrap=touch hurry"
+    subprocess.check_call(["sbatch", "--wait", *urgent], cwd=lab.store.folder.parent)
+    return lab, workflow, job
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_a_preempted_job_is_tried_again(run, profile):
+    lab, workflow, job = preempt(run, profile)
+    workflow.succeeds()
+    assert queue("--states=all", f"--jobs={job}", fields="%T") == ["PREEMPTED"]
+    assert resumed_sweeps(lab.store.folder.parent) > 0
+
+
+@pytest.mark.accounting
+def test_a_preempted_job_that_slurm_requeues_is_waited_for(run):
+    options = "--retries=0", "--default-resources", "slurm_partition=requeued"
+    lab, workflow, job = preempt(run, "slurm", *options)
+    until(lambda: queue(f"--jobs={job}", fields="%T") == ["PENDING"], workflow)
+    subprocess.check_call(
+        ["scontrol", "update", f"JobId={job}", "StartTime=now+15"]
+    )  # Else 2 minutes.
+    workflow.succeeds()
+    assert queue("--states=all", f"--jobs={job}", fields="%T") == ["COMPLETED"]
+    assert resumed_sweeps(lab.store.folder.parent) > 0
+
+
 def test_a_job_that_runs_out_of_time_saves_its_chain(run):
     lab = Lab(run.folder, draws=100_000)
     (planned,) = lab.plan().runs

@@ -4,7 +4,7 @@
 #
 # The cluster has namespaces of its own. Its only network is loopback, its files are in memory, and the
 # kernel ends its every process with this script, however that ends. It kills a job that uses more memory than
-# it asked for.
+# it asked for. A job in the partition `urgent` preempts others, which only `requeued` puts back in the queue.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 packages="slurm-wlm munge iproute2 slurmdbd mariadb-server"
@@ -83,6 +83,10 @@ SlurmdParameters=config_overrides
 MinJobAge=3600
 NodeName=localhost CPUs=2 RealMemory=16000
 PartitionName=test Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+PartitionName=requeued Nodes=ALL PreemptMode=REQUEUE
+PartitionName=urgent Nodes=ALL PriorityTier=2
 END
 mkdir $home/state $home/spool
 (umask 077; head -c 128 /dev/urandom >$home/munge.key)

@@ -1,10 +1,24 @@
-"""Two faults of Snakemake and its Slurm plugin that no option avoids, mended in the workflow's own process.
+"""Faults of Snakemake and its Slurm plugin that no option avoids, mended in the workflow's own process.
 
 Each does nothing if the code that it looks for has gone.
 """
 
 import sys
+import time
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
+
+_UNDER_WAY = {
+    *("PENDING", "CONFIGURING", "RUNNING", "COMPLETING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"),
+    *("STAGE_OUT", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD"),
+}
+_ENDED = {
+    *("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "DEADLINE", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL"),
+    "ERROR",
+}
+_CLEAR = _UNDER_WAY | _ENDED
+_SQUEUE = "squeue --noheader --states=all --format=%i|%T --jobs="
+_UNCLEAR_SECONDS = 1800
 
 
 def drop_idle_rate_limit(scheduler: Any, slots: int) -> None:
@@ -18,17 +32,49 @@ def drop_idle_rate_limit(scheduler: Any, slots: int) -> None:
         scheduler.job_rate_limiter = None
 
 
-def notice_cancelled_slurm_jobs() -> None:
-    """Version 2.8 of the plugin would wait for ever for a job that sacct calls "CANCELLED by 1000"."""
+class _SlurmStates:
+    """Takes the place of the plugin's query, and gives each unfinished job a state that the plugin knows."""
+
+    def __init__(self, query: Any) -> None:
+        self._query = query
+        self.jobs: list[str] = []
+        self._unclear_since: dict[str, float] = {}
+
+    async def __call__(self, command: str, logger: Any) -> tuple[dict[str, str], float]:
+        answer, seconds = await self._query(command, logger)
+        states = {job: state.partition(" by ")[0] for job, state in (answer or {}).items()}
+        if unclear := [job for job in self.jobs if states.get(job) not in _CLEAR]:
+            # Accounting lags. Only the controller knows whether a preempted job is back in the queue.
+            states |= (await self._query(_SQUEUE + ",".join(unclear), logger))[0] or {}
+        now = time.monotonic()
+        self._unclear_since = {
+            job: self._unclear_since.get(job, now) for job in unclear if states.get(job) not in _CLEAR
+        }
+        for job, since in self._unclear_since.items():
+            if (state := states.pop(job, "none")) == "PREEMPTED":
+                logger.warning(f"Slurm job {job} was preempted, and not requeued.")
+                states[job] = "FAILED"
+            elif now - since > _UNCLEAR_SECONDS:
+                minutes = _UNCLEAR_SECONDS // 60
+                logger.warning(f"Slurm job {job} has had an unknown state ({state}) for {minutes} minutes.")
+                states[job] = "FAILED"
+        return states, seconds or 0.0
+
+
+def notice_lost_slurm_jobs() -> None:
+    """Version 2.8 of the plugin would wait for ever for some jobs.
+
+    Those are a job that is "CANCELLED by 1000", preempted and not requeued, or no longer known to Slurm, and
+    all jobs after one round of queries that got no answer.
+    """
     plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
-    if not (query := getattr(plugin, "query_job_status", None)):
+    query = getattr(plugin, "query_job_status", None)
+    if not query or isinstance(query, _SlurmStates):
         return
+    states, check = _SlurmStates(query), plugin.Executor.check_active_jobs
 
-    async def plain_states(*arguments: Any, **options: Any) -> Any:
-        answer = await query(*arguments, **options)
-        match answer:
-            case [dict(states), *_]:
-                states |= {job: "CANCELLED" for job, state in states.items() if "CANCELLED by" in str(state)}
-        return answer
+    def check_active_jobs(executor: Any, active_jobs: Sequence[Any]) -> AsyncIterator[Any]:
+        states.jobs = [job.external_jobid for job in active_jobs]
+        return check(executor, active_jobs)
 
-    plugin.query_job_status = plain_states
+    plugin.query_job_status, plugin.Executor.check_active_jobs = states, check_active_jobs
