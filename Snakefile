@@ -9,14 +9,14 @@ configfile: f"{workflow.basedir}/config/config.yaml"
 driver = Driver(config, workflow)
 
 
-include: "workflow/rules/runs.smk"
-include: "workflow/rules/results.smk"
-
-
+# The first rule is the default target. `default_target` would override that of a workflow that uses this one.
 rule all:
-    default_target: True
     input:
         driver.reports(),
+
+
+include: "workflow/rules/runs.smk"
+include: "workflow/rules/results.smk"
 
 
 onstart:

@@ -1,12 +1,10 @@
 """Studies on dask give the draws of a local run, whatever happens to the workers."""
 
 import re
-import subprocess
 import urllib.request
 
 import psutil
-import pytest
-from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until
+from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until, with_tmpfs
 
 
 def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run, local_draws):
@@ -56,17 +54,7 @@ def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
 
 def test_a_worker_that_cannot_see_the_results_folder_stops_the_workflow(run):
     (results := run.folder / "results").mkdir()
-    hidden = [
-        "unshare",
-        "--map-root-user",
-        "--mount",
-        "sh",
-        "-c",
-        'mount -t tmpfs none "$0" && exec "$@"',
-        results,
-    ]
-    if subprocess.call(["env", *hidden, "true"]):
-        pytest.skip("this machine allows no mount namespaces")
+    hidden = with_tmpfs(results)
     scheduler = run.scheduler()
     run.worker(scheduler, inside=hidden)
     options = "--dask-scheduler-file", scheduler.file.name, "--dask-timeout=3"

@@ -1,5 +1,6 @@
 """Kernels are compiled before a study's jobs start, unless the cache has them."""
 
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -15,7 +16,7 @@ from svlab.study.layout import COMPILE
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    monkeypatch.setattr(precompile, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(precompile, "kernel_folder", lambda: tmp_path / "cache")
     return Lab(tmp_path, seeds=2)
 
 
@@ -56,10 +57,13 @@ def test_an_edited_sampler_is_precompiled_again(lab):
     assert compiles_first(lab, 2)
 
 
-def test_another_installation_precompiles_again(lab, monkeypatch):
+def test_a_copy_of_svlab_precompiles_again_only_once_it_is_edited(lab, monkeypatch, tmp_path):
     lab.run()
-    monkeypatch.setattr(precompile, "hardware", lambda: "another processor")
+    copy = shutil.copytree(ROOT / "src/svlab", tmp_path / "svlab", ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setattr(precompile, "__file__", copy / "study/jobs/precompile.py")
     monkeypatch.setattr(precompile, "_installation", precompile._installation.__wrapped__)
+    assert not compiles_first(lab, 4)
+    (copy / "numerics/maths.py").write_text("")
     assert compiles_first(lab, 4)
 
 

@@ -76,7 +76,10 @@ def test_one_command_carries_on_after_ctrl_c_and_kill_and_a_second_workflow_is_r
         if number == signal.SIGINT:
             assert "another workflow is running" in svlab_run(commands).fails()
         os.killpg(workflow.pid, number)
-        workflow.fails()
+        output = workflow.fails()
+        if number == signal.SIGINT:
+            assert "the same command carries on" in output
+            assert "Error" not in output
         until(lambda: lab.store.states([run]) == ["pending"])
     svlab_run(commands).succeeds()
     assert Results(lab.store.folder).metadata(run.id)["resumed_sweeps"] > 0

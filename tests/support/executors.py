@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 
 from support.studies import wait_for
 from svlab.storage.files import read_table
@@ -52,6 +53,15 @@ def alive(pid):
     with suppress(psutil.NoSuchProcess):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def with_tmpfs(folder, size="1m", then="true"):
+    """The start of a command that sees an empty file system in place of a folder. Others do not."""
+    script = f'mount -t tmpfs -o size={size} none "$0" && {then} && exec "$@"'
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, folder]
+    if subprocess.call(["env", *prefix[:3], "true"]):
+        pytest.skip("this machine allows no mount namespaces")
+    return prefix
 
 
 def chains(results):
@@ -130,11 +140,13 @@ class Processes:
                         member.kill()
                 process.wait()
 
-    def python(self, *arguments, inside=()):
+    def start(self, *command):
         log = self.folder / f"process-{len(self._started)}.log"
-        command = [*inside, sys.executable, "-m", *arguments]
         self._started.append(Process(command, log, self.folder, self.environment))
         return self._started[-1]
+
+    def python(self, *arguments, inside=()):
+        return self.start(*inside, sys.executable, "-m", *arguments)
 
     def snakemake(self, rules, profile, *options):
         (self.folder / "Snakefile").write_text(rules)
@@ -145,22 +157,23 @@ class Processes:
         (self.folder / "small study.yaml").write_text(STUDY)
         return self.python("svlab.cli", "run", "small study.yaml", "--out", out, *options)
 
-    def scheduler(self, *options):
-        """A dask scheduler on loopback, with its `file` and `address`."""
+    def scheduler(self, *options, host="127.0.0.1", inside=()):
+        """A dask scheduler, with its `file` and `address`."""
         file = self.folder / "scheduler.json"
         scheduler = self.python(
             "distributed.cli.dask_scheduler",
-            *("--host=127.0.0.1", "--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
+            *(f"--host={host}", "--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
             *("--scheduler-file", file, *options),
+            inside=inside,
         )
         until(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
         scheduler.file, scheduler.address = file, json.loads(file.read_text())["address"]
         return scheduler
 
-    def worker(self, scheduler, *options, inside=()):
+    def worker(self, scheduler, *options, host="127.0.0.1", inside=()):
         worker = self.python(
             "distributed.cli.dask_worker",
-            *(scheduler.address, "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
+            *(scheduler.address, f"--host={host}", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
             *("--no-nanny", "--local-directory", self.folder, *options),
             inside=inside,
         )

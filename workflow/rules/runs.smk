@@ -3,7 +3,7 @@
 
 
 wildcard_constraints:
-    study=r"[\w.-]+",
+    study=driver.study_pattern,
     job="[0-9a-f]{12}",
 
 

@@ -78,6 +78,7 @@ def plan(
     checkpoint_seconds: Annotated[float, typer.Option()],
 ) -> None:
     """Check every study, then write the jobs for the runs that are missing."""
+    from svlab.study.jobs.disk import writing_in
     from svlab.study.jobs.planning import Packing, plan_study
     from svlab.study.layout import study_name
     from svlab.study.store import Store
@@ -85,7 +86,9 @@ def plan(
     packing = Packing(slots, job_seconds, checkpoint_seconds)
     for study, grid in [checked_study(file, scale) for file in files]:
         name = study_name(study.root.file)
-        note("\n  ".join(_describe(name, study, grid, plan_study(study, grid, Store(out / name), packing))))
+        with writing_in(out / name):
+            schedule = plan_study(study, grid, Store(out / name), packing)
+        note("\n  ".join(_describe(name, study, grid, schedule)))
 
 
 @steps.command()

@@ -1,7 +1,6 @@
 """`svlab run`: studies, from any folder."""
 
 import json
-import logging
 import os
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,29 +9,12 @@ import typer
 
 from svlab.cli import steps
 from svlab.cli.profiles import find_profile
+from svlab.cores import core_count
 from svlab.errors import InputError
 
-_COMMENTARY = (
-    "Using ",
-    "Config file",
-    "Assuming",
-    "Building DAG",
-    "Conda env",
-    "Select jobs",
-    "host:",
-    "Reasons:",
-    "Complete log",
-    "    ",
-)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
 Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
 RESULTS = Path("results")
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    """False for Snakemake's running commentary. Its own --quiet would hide the errors of jobs too."""
-    commentary = hasattr(record, "event") or str(record.msg).startswith(_COMMENTARY)
-    return record.levelno > logging.INFO or not commentary
 
 
 def run(
@@ -43,7 +25,7 @@ def run(
             help="Study files, or the names of studies that svlab ships.",
         ),
     ],
-    cores: Annotated[int | None, typer.Option(min=1, help="By default, all of this machine's.")] = None,
+    cores: Annotated[int | None, typer.Option(min=1, help="By default, all that are allowed.")] = None,
     out: Out = RESULTS,
     profile: Annotated[
         str | None, typer.Option(help="dask, slurm, cluster, or a Snakemake profile's folder.")
@@ -54,8 +36,12 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: the chains that are missing, then its summary, tables, figures and report."""
+    from svlab.study.jobs.disk import writing_in
     from svlab.study.jobs.driver import study_file, workflow_folder
+    from svlab.study.jobs.messages import hide_commentary, hide_consequences
+    from svlab.study.locks import require_posix
 
+    require_posix()
     first = next((place for place, word in enumerate(arguments) if word.startswith("-")), len(arguments))
     files, passed = [study_file(name).absolute() for name in arguments[:first]], arguments[first:]
     if not files:
@@ -76,16 +62,19 @@ def run(
         passed += ["--config", *config]
     options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={home / 'profiles/default'}"]
     options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
-    options += [f"--cores={cores or 'all'}"] if cores or not profile else []
+    options += [f"--cores={core_count(cores)}"] if cores or profile in (None, "dask") else []
     options += ["--dry-run"] * dry_run
-    if data := os.environ.get("SVLAB_DATA"):
-        os.environ["SVLAB_DATA"] = str(Path(data).expanduser().absolute())
-    out.mkdir(parents=True, exist_ok=True)
+    for name in ("SVLAB_DATA", "SVLAB_CACHE"):
+        if folder := os.environ.get(name):
+            os.environ[name] = str(Path(folder).expanduser().absolute())
+    with writing_in(out):
+        out.mkdir(parents=True, exist_ok=True)
 
     from snakemake.cli import main
 
     if "--verbose" not in passed:
-        logging.getLogger("snakemake.logging").addFilter(_is_news)
+        hide_commentary()
+        hide_consequences()
     try:
         main([*options, f"--directory={out}", *passed])
     except SystemExit as end:

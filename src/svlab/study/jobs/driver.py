@@ -6,6 +6,7 @@ locks each study and has it planned in another process; jobs only read the plan.
 
 import math
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -19,8 +20,10 @@ from pydantic import Field, field_validator
 from svlab.errors import InputError, unknown
 from svlab.render.terminal import note
 from svlab.settings import Settings
+from svlab.study.jobs.disk import writing_in
+from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import Progress
-from svlab.study.jobs.workarounds import drop_idle_rate_limit, notice_cancelled_slurm_jobs
+from svlab.study.jobs.workarounds import drop_idle_rate_limit, notice_lost_slurm_jobs
 from svlab.study.layout import COMPILE, Layout, read_record, study_name
 from svlab.study.locks import Locks, lock_study
 from svlab.wording import counted
@@ -31,14 +34,14 @@ _PATIENCE = 3
 
 
 class Config(Settings):
-    """The keys of config/config.yaml."""
+    """The keys of config/config.yaml. Snakemake does not read that file for a module, hence the defaults."""
 
     studies: list[str] = Field(min_length=1)
-    scale: Literal["quick", "full"]
-    results: str
-    data: str | None
-    job_seconds: float = Field(gt=0)
-    checkpoint_seconds: float = Field(ge=0)
+    scale: Literal["quick", "full"] = "quick"
+    results: str = "results"
+    data: str | None = None
+    job_seconds: float = Field(45, gt=0)
+    checkpoint_seconds: float = Field(60, ge=0)
 
     @field_validator("studies", mode="before")
     @classmethod
@@ -96,7 +99,9 @@ class Driver:
                     "two study files have the same name, so they would share a folder; rename one"
                 )
             if workflow.is_main_process:
-                self._plan(files, root)
+                with writing_in(root):
+                    self._plan(files, root)
+                notice_lost_slurm_jobs()
         except (InputError, OSError) as error:
             note(f"Error: {error}")
             raise SystemExit(1) from None
@@ -133,6 +138,11 @@ class Driver:
 
     def _jobs(self, study: str) -> dict[str, dict[str, float]]:
         return self._schedules[study].get("jobs", {})
+
+    @property
+    def study_pattern(self) -> str:
+        """Matches these studies alone, and so no file of a workflow that uses this one as a module."""
+        return "|".join(map(re.escape, self._layouts))
 
     def reports(self) -> list[Path]:
         return [layout.report for layout in self._layouts.values()]
@@ -176,7 +186,8 @@ class Driver:
 
     def start(self) -> None:
         drop_idle_rate_limit(self._workflow.scheduler, self._slots)
-        notice_cancelled_slurm_jobs()
+        if not self._workflow.output_settings.verbose:
+            hide_consequences()
         threading.Thread(target=self._show_progress, daemon=True).start()
 
     def _show_progress(self) -> None:
@@ -208,6 +219,9 @@ class Driver:
     def finish(self) -> None:
         """Say where the results are. The exit status is 1 if they have holes."""
         self._end()
+        compilations = [read_record(each.job(COMPILE, "done"), "job") for each in self._layouts.values()]
+        for warning in {record["warning"] for record in compilations if record.get("warning")}:
+            note(f"Warning: {warning}")
         for layout in self._layouts.values():
             if layout.report.exists():
                 note(f"Report: {layout.report.absolute()}")

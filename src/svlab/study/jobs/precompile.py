@@ -9,18 +9,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from svlab.numerics.cache import cache_folder
-from svlab.storage.files import versions, write_text
+from svlab.numerics.cache import kernel_folder, write_failure
+from svlab.storage.files import write_text
 from svlab.study.runs import Run, canonical, name_of, parsed
-from svlab.study.store import hardware
 
 
 @functools.cache
 def _installation() -> str:
-    """All that makes numba compile again: the sources' places and times, the versions and the processor."""
-    files = {path: path.stat() for path in sorted(Path(__file__).parents[2].rglob("*.py"))}
-    sources = (f"{path} {file.st_size} {file.st_mtime_ns}" for path, file in files.items())
-    return name_of(hardware(), canonical(versions()), *sources)
+    """A hash of svlab's sources. Each CPU and compiler has a folder of its own."""
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return name_of(*(file.read_text(encoding="utf-8") for file in files))
 
 
 def _sort(run: Run) -> str:
@@ -33,7 +31,7 @@ def _sort(run: Run) -> str:
 def _mark(run: Run) -> Path:
     """Another prior or mean may call other kernels, so a mark holds for one model's settings alone."""
     name = name_of(_installation(), _sort(run), run.model, parsed(run.sampler).get("source"))
-    return cache_folder() / "kernels/precompiled" / name
+    return kernel_folder() / "precompiled" / name
 
 
 def _precompiled(run: Run) -> bool:
@@ -52,5 +50,6 @@ def runs_to_precompile(runs: Sequence[Run]) -> list[Run]:
 
 
 def mark_precompiled(run: Run) -> None:
-    with suppress(OSError):  # Where the cache cannot be written, every study precompiles.
-        write_text(_mark(run), "")
+    if not write_failure():  # Where the cache cannot be written, every study precompiles.
+        with suppress(OSError):
+            write_text(_mark(run), "")

@@ -1,9 +1,7 @@
 """A job: its runs one after another, each stored or recorded as failed."""
 
-import errno
 import json
 import math
-import os
 import signal
 import time
 import traceback
@@ -13,8 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from svlab.errors import InputError
+from svlab.numerics.cache import write_failure
 from svlab.storage.files import NewerFormat, write_text
 from svlab.storage.retry import UnreadableFile
+from svlab.study.jobs.disk import NO_ROOM, writing_in
 from svlab.study.jobs.execution import execute, precompile
 from svlab.study.jobs.precompile import mark_precompiled
 from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
@@ -23,7 +23,6 @@ from svlab.study.locks import Locks
 from svlab.study.runs import Run, read_runs
 from svlab.study.store import Store
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _WORTH_SAVING = 0.2
 """A signal ends a younger run at once. An older one first gets to the next point where it can be saved."""
 
@@ -88,7 +87,7 @@ class _Job:
         except (NewerFormat, UnreadableFile):
             raise
         except (Exception, SystemExit) as error:
-            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
                 raise
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             self._fail(run, cause.strip().partition("\n")[0], traceback.format_exc())
@@ -125,21 +124,14 @@ def _compile(store: Store, watch: Watch) -> None:
             with watch.running(run.id), suppress(Exception, SystemExit):
                 precompile(run, store)
                 mark_precompiled(run)
-    write_record(store.job(COMPILE, "done"), "job", {})
+    write_record(store.job(COMPILE, "done"), "job", {"warning": write_failure()})
 
 
 def run_job(folder: Path, name: str, watch: Watch) -> None:
     """Compile the study's kernels unless that has been done, and make the job's missing runs."""
     store = Store(folder)
-    try:
+    with writing_in(folder):
         if store.job(COMPILE, "parquet").exists() and not store.job(COMPILE, "done").exists():
             _compile(store, watch)
         if name != COMPILE:
             _Job(store, name, watch).work()
-    except OSError as error:
-        if error.errno not in _NO_ROOM:
-            raise
-        raise InputError(
-            f"cannot write in {folder}: {os.strerror(error.errno)}. "
-            "Make room and run the study again; finished runs are kept."
-        ) from None

@@ -1,0 +1,84 @@
+"""Filters on Snakemake's log, so that one cause gives one message."""
+
+import logging
+import os
+import re
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from svlab.render.terminal import note
+from svlab.study.jobs.disk import NO_ROOM, no_room_message
+
+_LOGGER = logging.getLogger("snakemake.logging")
+_COMMENTARY = (
+    "Using ",
+    "Config file",
+    "Assuming",
+    "Building DAG",
+    "Conda env",
+    "Select jobs",
+    "host:",
+    "Reasons:",
+    "Complete log",
+    "    ",
+)
+_INTERRUPTED = "Terminating processes on user request"
+_REPETITION = re.compile(r"CalledProcessError.* -m svlab\.cli step |At least one job did not complete", re.S)
+"""These follow or precede the account of a failed job, and add nothing to it."""
+_PROBE_BYTES = 4096
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    commentary = hasattr(record, "event") or str(record.msg).startswith(_COMMENTARY)
+    return record.levelno > logging.INFO or not commentary
+
+
+def _lack_of_room(record: logging.LogRecord) -> str:
+    """The message for a full disk, if that is behind an error of Snakemake's own or of a job."""
+    folder, text = Path.cwd(), str(record.msg)
+    for log in map(Path, getattr(record, "log", None) or []):
+        folder = log.absolute().parent.parent
+        with suppress(OSError):
+            text = "".join(re.findall(r"^Error: (.*)", log.read_text(errors="replace"), re.M)[-1:])
+        if text.startswith("cannot write in "):
+            return text
+        try:  # The job may have had no room for its log.
+            with tempfile.TemporaryFile(dir=log.parent) as probe:
+                probe.write(bytes(_PROBE_BYTES))
+        except OSError as error:
+            text += str(error)
+    numbers = [number for number in NO_ROOM if os.strerror(number).lower() in text.lower()]
+    return no_room_message(folder, numbers[0]) if numbers else ""
+
+
+class _FirstCause(logging.Filter):
+    """After Ctrl-C or a full disk every job fails, and Snakemake would give twenty lines for each."""
+
+    explained = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        self.explained |= str(record.msg).startswith(_INTERRUPTED)
+        if record.levelno < logging.ERROR:
+            return True
+        if self.explained or _REPETITION.search(str(record.msg)):
+            return False
+        if message := _lack_of_room(record):
+            note(f"Error: {message}")
+            self.explained = True
+        return not self.explained
+
+
+_FIRST_CAUSE = _FirstCause()
+
+
+def hide_commentary() -> None:
+    """Leave out Snakemake's running commentary. Its own --quiet would hide the errors of jobs too."""
+    _LOGGER.addFilter(_is_news)
+
+
+def hide_consequences() -> None:
+    """From now on, leave out the errors that only follow from one that has been explained."""
+    _FIRST_CAUSE.explained = False
+    _LOGGER.addFilter(_FIRST_CAUSE)
+    logging.raiseExceptions = False  # Snakemake's log file is on the same disk.
