@@ -82,9 +82,7 @@ def preempt(run, profile, *options):
     """Start a long run, and let an urgent job take its place. If it is started again, it is quick."""
     lab = Lab(run.folder, draws=100_000)
     toy = run.folder / "toy.py"
-    toy.write_text(
-        toy.read_text().replace("if self.pause:", "if not os.path.exists('hurry'):")
-    )
+    toy.write_text(toy.read_text().replace("if self.pause:", "if not os.path.exists('hurry'):"))
     (planned,) = lab.plan().runs
     run.environment["TOY_PAUSE"] = "0.01"
     options = f"--profile={profile}", "--", *HASTY, "--until=sample", *options, *CHECKPOINTS
@@ -109,9 +107,7 @@ def test_a_preempted_job_that_slurm_requeues_is_waited_for(run):
     options = "--retries=0", "--default-resources", "slurm_partition=requeued"
     lab, workflow, job = preempt(run, "slurm", *options)
     until(lambda: queue(f"--jobs={job}", fields="%T") == ["PENDING"], workflow)
-    subprocess.check_call(
-        ["scontrol", "update", f"JobId={job}", "StartTime=now+15"]
-    )  # Else 2 minutes.
+    subprocess.check_call(["scontrol", "update", f"JobId={job}", "StartTime=now+15"])  # Else 2 minutes.
     workflow.succeeds()
     assert queue("--states=all", f"--jobs={job}", fields="%T") == ["COMPLETED"]
     assert resumed_sweeps(lab.store.folder.parent) > 0
