@@ -30,7 +30,7 @@ def markets(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Figures take most of a short fit's time."""
-    monkeypatch.setattr(export, "write_page", lambda page, folder: None)
+    monkeypatch.setattr(export, "write_page", lambda page, staging: staging.target / "report.html")
 
 
 def succeed(*arguments):

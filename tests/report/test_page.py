@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from svlab.render import outputs, plots
+from svlab.render import page as pages
+from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.page import Page, Section, write_page
 from svlab.render.table import HOLE, Cell, Column, Table
 from svlab.report.printed import quoted_cell
+from svlab.storage.folders import REPORT_RECORD, Folder
 
 
 def texts(table):
@@ -49,6 +51,11 @@ def _line(figure, values):
     plots.series(figure.subplots(), np.arange(len(values)), values)
 
 
+def publish(page, folder):
+    with Folder(folder, REPORT_RECORD, overwrite=True).publishing() as staging:
+        return write_page(page, staging)
+
+
 def page_of(**lines):
     return Page(
         "Page",
@@ -61,13 +68,13 @@ def page_of(**lines):
 
 
 def test_only_changed_figures_are_drawn_again_and_only_our_files_are_removed(tmp_path, monkeypatch):
-    drawn, render = [], outputs.render
-    monkeypatch.setattr(outputs, "render", lambda plot: drawn.append(plot.name) or render(plot))
-    write_page(page_of(same=[1, 2], changed=[1, 2], gone=[1, 2], damaged=[1, 2]), tmp_path)
+    drawn, render = [], pages.render
+    monkeypatch.setattr(pages, "render", lambda plot: drawn.append(plot.name) or render(plot))
+    publish(page_of(same=[1, 2], changed=[1, 2], gone=[1, 2], damaged=[1, 2]), tmp_path)
     (tmp_path / "figures/mine.png").write_text("the user's own")
     (tmp_path / "figures/damaged.pdf").write_text("")
     drawn.clear()
-    html = write_page(page_of(same=[1, 2], changed=[1, 3], damaged=[1, 2]), tmp_path).read_text()
+    html = publish(page_of(same=[1, 2], changed=[1, 3], damaged=[1, 2]), tmp_path).read_text()
     assert drawn == ["changed", "damaged"]
     assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"same", "changed", "damaged", "mine"}
     for link in re.findall(r'(?:href|src)="([^"]*)"', html):

@@ -20,6 +20,7 @@ from svlab.render.panels import key
 from svlab.render.table import Cell, Column, Table
 from svlab.render.table_formats import MAX_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
 from svlab.render.text import file_name, file_names, latex_text, symbol
+from svlab.storage.folders import Folder
 
 AWKWARD = [
     "S&P 500",
@@ -60,9 +61,9 @@ def test_text_changes_no_tag_of_the_page(tmp_path):
     def page(text):
         table = Table(text, text, [Column(text, text)], [[text]], text)
         sections = [Section(text, [text, Fold(text, [table])])]
-        return Parsed(
-            write_page(Page(text, sections, [Finding(text, text)], text, [text]), tmp_path).read_text()
-        )
+        with Folder(tmp_path).publishing() as staging:
+            path = write_page(Page(text, sections, [Finding(text, text)], text, [text]), staging)
+        return Parsed(path.read_text())
 
     for text in [*AWKWARD, '" onclick="x']:
         parsed = page(text)

@@ -49,7 +49,7 @@ def compare(
     from svlab.forecasting.risk import tail_probabilities
     from svlab.models.base import Data
     from svlab.render.progress import Progress
-    from svlab.storage.csv import csv_text
+    from svlab.storage.csv import csv_bytes
     from svlab.wording import listing, one_line
 
     names = list(dict.fromkeys(model or comparison.USUAL))
@@ -87,7 +87,7 @@ def compare(
     for text in {re.sub(r"[\d.]+", "", str(each.message)): each.message for each in caught}.values():
         note(f"Warning: {text}")
     if out:
-        create(out, csv_text(pd.concat(results, names=["series"]).reset_index()).encode(errors="replace"))
+        create(out, csv_bytes(pd.concat(results, names=["series"]).reset_index()))
 
 
 def register(app: typer.Typer) -> None:

@@ -40,11 +40,11 @@ def simulate(
 ) -> None:
     """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
     from svlab.fitting.simulation import simulated_table
-    from svlab.storage.csv import csv_text
+    from svlab.storage.csv import csv_bytes
 
     truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
     table = simulated_table(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))
-    content = csv_text(table if paths else table.drop(columns=table.attrs["paths"])).encode(errors="replace")
+    content = csv_bytes(table if paths else table.drop(columns=table.attrs["paths"]))
     if out:
         create(out, content)
     else:

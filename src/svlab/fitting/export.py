@@ -12,7 +12,7 @@ from svlab.fitting.views.wording import is_dated
 from svlab.render.page import write_page
 from svlab.render.text import file_names
 from svlab.storage.csv import write_csv
-from svlab.storage.folders import check_folder, publishing
+from svlab.storage.folders import Folder
 
 _TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
 _RESERVED = ("figures", "tables")
@@ -28,7 +28,7 @@ def _places(names: Sequence[str]) -> list[Path]:
 def check_room(folder: Path, names: Sequence[str]) -> bool:
     """Refuse, before any sampling, a folder where fits of these names would clash. True if it has results."""
     files = [(place / name).as_posix() for place in _places(names) for name in (*FILES, *_TABLES)]
-    return bool(check_folder(folder, ["report.html", "summary.csv", "risk.csv", *files]))
+    return bool(Folder(folder).check(["report.html", "summary.csv", "risk.csv", *files]))
 
 
 def _write_fit(analysis: Analysis, folder: Path) -> None:
@@ -61,13 +61,12 @@ def _write_fit(analysis: Analysis, folder: Path) -> None:
 
 def write_folder(analyses: Sequence[Analysis], folder: Path) -> Path:
     """Write everything, in place of svlab's earlier results there. Returns the report's path."""
-    with publishing(folder) as staging:
+    with Folder(folder).publishing() as staging:
         for analysis, place in zip(analyses, _places([each.name for each in analyses]), strict=True):
-            _write_fit(analysis, staging / place)
+            _write_fit(analysis, staging.path / place)
         if len(analyses) > 1:
             summaries = {each.posterior.model.series[0]: each.posterior.summary for each in analyses}
-            write_csv(staging / "summary.csv", pd.concat(summaries, names=["series"]))
+            write_csv(staging.path / "summary.csv", pd.concat(summaries, names=["series"]))
             if (risk := all_risks(analyses)) is not None:
-                write_csv(staging / "risk.csv", risk)
-        write_page(page_of(analyses), staging)
-    return folder / "report.html"
+                write_csv(staging.path / "risk.csv", risk)
+        return write_page(page_of(analyses), staging)

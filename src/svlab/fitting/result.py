@@ -20,7 +20,7 @@ from svlab.fitting.views import plots
 from svlab.fitting.views.wording import description, frame_text, summary_text
 from svlab.render.panels import grid
 from svlab.render.plots import positions
-from svlab.storage.folders import publishing
+from svlab.storage.folders import Folder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -192,8 +192,8 @@ class Fit:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay."""
         target = Path(folder).expanduser()
-        with publishing(target) as staging:
-            write_posterior(self._posterior, staging)
+        with Folder(target).publishing() as staging:
+            write_posterior(self._posterior, staging.path)
         return target
 
     def report(

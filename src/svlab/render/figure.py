@@ -1,10 +1,16 @@
 """A captioned figure as a value, the style it is drawn in, and its rendering. Nothing here touches pyplot."""
 
+import functools
+import hashlib
 import io
+import pickle
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -104,3 +110,21 @@ def for_screen(png: bytes) -> tuple[bytes, int, int]:
     light = io.BytesIO()
     image.save(light, "webp", quality=85, method=0)
     return light.getvalue(), *image.size
+
+
+@functools.cache
+def _code(module: str) -> bytes:
+    """A digest of the code behind a figure: svlab, matplotlib, and the module that draws it."""
+    files = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(sys.modules[module].__file__ or __file__)]
+    return hashlib.sha256(b"".join([version("matplotlib").encode(), *map(Path.read_bytes, files)])).digest()
+
+
+def fingerprint(plot: Plot) -> str:
+    """A digest of all that decides how the plot looks, or "" if that cannot be known."""
+    if not isinstance(plot.draw, functools.partial):
+        return ""
+    try:
+        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning))
+        return hashlib.sha256(_code(plot.draw.func.__module__) + inputs).hexdigest()
+    except (pickle.PicklingError, AttributeError, TypeError, KeyError, OSError):
+        return ""

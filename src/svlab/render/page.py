@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from svlab.render.figure import Plot, for_screen
-from svlab.render.outputs import Outputs
+from svlab.render.figure import Plot, fingerprint, for_screen, render
 from svlab.render.table import Table, Tone
 from svlab.render.table_formats import FORMATS
 from svlab.render.text import file_names
+from svlab.storage.folders import Staging
 
 MAX_ROWS_ON_A_PAGE = 200
 
@@ -61,31 +61,33 @@ def _exhibits(blocks: Sequence[Block]) -> Iterator[Table | Plot]:
             yield block
 
 
-def _write_exhibit(exhibit: Table | Plot, stem: str, outputs: Outputs) -> dict[str, Any]:
+def _write_exhibit(exhibit: Table | Plot, stem: str, staging: Staging) -> dict[str, Any]:
     """Write its files, and return what the template needs to show it."""
     if isinstance(exhibit, Table):
         files = {suffix: f"tables/{stem}.{suffix}" for suffix in FORMATS}
         for suffix, name in files.items():
-            outputs.write(name, FORMATS[suffix](exhibit).encode(errors="replace"))
+            staging.write(name, FORMATS[suffix](exhibit).encode(errors="replace"))
         return {"anchor": stem, "files": files}
-    files = {suffix: f"figures/{stem}.{suffix}" for suffix in ["pdf"] * exhibit.pdf + ["png"]}
-    image, width, height = for_screen(outputs.draw(exhibit, files))
+    files = {suffix: f"figures/{stem}.{suffix}" for suffix in (("pdf", "png") if exhibit.pdf else ("png",))}
+    if staging.reuse(list(files.values()), fingerprint(exhibit)):
+        contents = {"png": (staging.target / files["png"]).read_bytes()}
+    else:
+        contents = render(exhibit)
+        for suffix, name in files.items():
+            staging.write(name, contents[suffix])
+    image, width, height = for_screen(contents["png"])
     source = "data:image/webp;base64," + base64.b64encode(image).decode()
     return {"anchor": stem, "files": files, "source": source, "width": width, "height": height}
 
 
-def write_page(page: Page, folder: Path) -> Path:
-    """Write `report.html`, `tables/` and `figures/` in the folder, and return the path of the first.
-
-    Files of an earlier page that this one no longer has are removed. No other file is touched.
-    """
+def write_page(page: Page, staging: Staging) -> Path:
+    """Write `report.html`, `tables/` and `figures/`, and return the path that the first will have."""
     import jinja2
 
-    outputs = Outputs(folder)
     exhibits = [exhibit for section in page.sections for exhibit in _exhibits(section.blocks)]
     stems = file_names(exhibit.name for exhibit in exhibits)
     written = {
-        id(exhibit): _write_exhibit(exhibit, stem, outputs)
+        id(exhibit): _write_exhibit(exhibit, stem, staging)
         for exhibit, stem in zip(exhibits, stems, strict=True)
     }
     environment = jinja2.Environment(
@@ -102,6 +104,5 @@ def write_page(page: Page, folder: Path) -> Path:
         kind=lambda block: type(block).__name__,
         most_rows=MAX_ROWS_ON_A_PAGE,
     )
-    outputs.write("report.html", html.encode(errors="replace"))
-    outputs.finish()
-    return folder / "report.html"
+    staging.write("report.html", html.encode(errors="replace"))
+    return staging.target / "report.html"

@@ -1,14 +1,12 @@
 """A table as CSV, Markdown and LaTeX. Its HTML is in the page's template."""
 
-import csv
-import io
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
 from svlab.render.table import Table, is_missing, is_number, plain
 from svlab.render.text import file_name, latex_text, markdown_text
-from svlab.wording import spreadsheet_text
+from svlab.storage.csv import csv_bytes
 
 MAX_ROWS_IN_A_FLOAT = 45
 MAX_WORDS_ON_A_LINE = 9
@@ -18,16 +16,18 @@ def _headings(table: Table) -> list[str]:
     return [f"{column.group} {column.title}".strip() for column in table.columns]
 
 
-def _field(value: Any) -> str:
+def _field(value: Any) -> Any:
     if is_missing(value):
         return ""
     if is_number(value):
-        return str(value) if isinstance(value, Integral) else repr(float(value))
-    return spreadsheet_text(plain(value))
+        return int(value) if isinstance(value, Integral) else float(value)
+    return plain(value)
 
 
 def to_csv(table: Table) -> str:
     """One heading row, every key on every row, numbers unrounded, and spreads in columns of their own."""
+    import pandas as pd
+
     cells = table.cells()
     columns: list[list[Any]] = []
     for place, (heading, column) in enumerate(zip(_headings(table), table.columns, strict=True)):
@@ -36,11 +36,8 @@ def to_csv(table: Table) -> str:
             columns.append([f"{heading} {column.spread}", *(row[place].spread for row in cells)])
     if table.warning:
         columns.append(["Note", *[table.warning] * len(cells)])
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_field, row) for row in zip(*columns, strict=True))
-    content = text.getvalue()
-    # Without the byte order mark Excel reads UTF-8 as a local code page.
-    return content if content.isascii() else "\ufeff" + content
+    fields = [list(map(_field, row)) for row in zip(*columns, strict=True)]
+    return csv_bytes(pd.DataFrame(fields[1:], columns=fields[0], dtype=object)).decode()
 
 
 def to_markdown(table: Table) -> str:

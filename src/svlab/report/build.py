@@ -16,6 +16,7 @@ from svlab.report.kind import Made
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
+from svlab.storage.folders import REPORT_RECORD, Folder
 from svlab.wording import listing
 
 if TYPE_CHECKING:
@@ -94,4 +95,5 @@ def build_report(results: "Results") -> Path:
         results.description,
         list(_notices(study)),
     )
-    return write_page(page, results.folder)
+    with Folder(results.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
+        return write_page(page, staging)

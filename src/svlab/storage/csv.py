@@ -1,22 +1,47 @@
-"""Tables as CSV files that spreadsheets open safely."""
+"""Tables as CSV in which a spreadsheet takes no text for a formula."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+from svlab.storage.files import replacing
 
-from svlab.wording import spreadsheet_text
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:
-    """The columns as CSV in which no text is a formula, marked as UTF-8 for Excel if that matters."""
+def spreadsheet_text(value: Any) -> Any:
+    """Text gets an apostrophe in front if a spreadsheet would take it for a formula. The rest stays."""
+    if not isinstance(value, str):
+        return value
+    formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    value = value.replace("\r\n", "\n").replace("\r", "\n")  # A bare return would not be quoted.
+    return "'" + value if formula else value
+
+
+def _to_csv(table: "pd.DataFrame", path: Path | None, digits: int | None) -> Any:
+    import pandas as pd
+
     safe = table.rename(columns=lambda name: spreadsheet_text(str(name)))
     for place, dtype in enumerate(safe.dtypes):
         if dtype.kind == "O":
-            safe.isetitem(place, safe.iloc[:, place].astype(str).map(spreadsheet_text))
-    text = safe.to_csv(index=False, float_format=digits and f"%.{digits}g", lineterminator="\n")
-    return text if text.isascii() else "\ufeff" + text
+            texts = map(spreadsheet_text, safe.iloc[:, place].tolist())
+            safe.isetitem(place, pd.Series(texts, safe.index, object))
+    number = digits and f"%.{digits}g"
+    return safe.to_csv(path, index=False, float_format=number, lineterminator="\n", errors="replace")
 
 
-def write_csv(path: Path, table: pd.DataFrame, digits: int | None = None) -> None:
-    """The table with its index as the first columns."""
-    path.write_bytes(csv_text(table.reset_index(allow_duplicates=True), digits).encode(errors="replace"))
+def csv_bytes(table: "pd.DataFrame", digits: int | None = None) -> bytes:
+    """The columns, after a byte order mark if Excel would otherwise misread them."""
+    text = _to_csv(table, None, digits)
+    return (text if text.isascii() else "\ufeff" + text).encode(errors="replace")
+
+
+def write_csv(path: Path, table: "pd.DataFrame", digits: int | None = None) -> None:
+    """A table for people, with its index as the first columns."""
+    path.write_bytes(csv_bytes(table.reset_index(allow_duplicates=True), digits))
+
+
+def stream_csv(path: Path, table: "pd.DataFrame") -> None:
+    """The columns of a table of any size, in plain UTF-8 for programs."""
+    with replacing(path) as temporary:
+        _to_csv(table, temporary, None)

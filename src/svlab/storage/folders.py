@@ -1,22 +1,29 @@
 """Output folders that never lose a user's file.
 
-`svlab.json` lists the files that svlab wrote, with their digests. Only such a file, unchanged, is ever
-replaced or removed. New files are made in a hidden folder first, so a failure leaves the old ones alone.
+A record lists the files that svlab wrote, with their digests. Only such a file, unchanged, is ever removed.
+New files are made in a hidden folder first, so a failure leaves the old ones alone.
 """
 
 import contextlib
 import hashlib
 import json
 import os
+import re
+import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from svlab.errors import InputError
 from svlab.storage.files import UNFINISHED, DamagedFile, header, parse_header, write_text
 
-RECORD = "svlab.json"
+FIT_RECORD, REPORT_RECORD = "svlab.json", ".report.json"
+"""A study's report has a record of its own, so that it and a fit never clear each other's files away."""
+ABANDONED_SECONDS = 3600
 _KIND = "folder"
+_OF_A_PAGE = re.compile(r"(tables|figures)/[a-z0-9-]+\.[a-z]+")
 
 
 def _digest(path: Path) -> str:
@@ -31,62 +38,120 @@ def _taken(path: Path) -> InputError:
     )
 
 
-def _own_files(folder: Path) -> dict[str, str]:
-    """The recorded files that are still as they were written."""
-    record = folder / RECORD
-    if not record.exists():
-        return {}
-    try:
-        listed = dict(parse_header(record, record.read_bytes(), _KIND)["files"])
-    except (DamagedFile, KeyError, TypeError):
-        raise _taken(record) from None
-    inside = folder.resolve()
-    return {
-        name: digest
-        for name, digest in listed.items()
-        if (path := folder / name).is_file() and inside in path.resolve().parents and _digest(path) == digest
-    }
+def _read_record(path: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """The digest of each file, and the fingerprint of what some were made from."""
+    text = path.read_bytes()
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        if (bare := json.loads(text))["format_version"] == 1:  # A report's first record has names alone.
+            files = (name for name in bare["files"] if _OF_A_PAGE.fullmatch(name))
+            return {name: _digest(file) for name in files if (file := path.parent / name).is_file()}, {}
+    record: dict[str, Any] = parse_header(path, text, _KIND)
+    return dict(record["files"]), dict(record.get("inputs", {}))
 
 
-def check_folder(folder: Path, names: Iterable[str]) -> dict[str, str]:
-    """Refuse a folder in which these files cannot be written without loss. Returns svlab's own files."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, not a folder; choose another place for the results")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{nearest} is not writable; choose another place for the results")
-    own = _own_files(folder)
-    for name in names:
-        if os.path.lexists(folder / name) and name not in own:
-            raise _taken(folder / name)
-        for parent in Path(name).parents:
-            if (folder / parent).is_file():
-                raise _taken(folder / parent)
-    return own
+class Folder:
+    """A place for results. With `overwrite`, a file in the way is replaced even if it is not svlab's own."""
 
+    def __init__(self, path: Path, record: str = FIT_RECORD, overwrite: bool = False) -> None:
+        self.path, self._record, self._overwrite = path, path / record, overwrite
 
-@contextlib.contextmanager
-def publishing(folder: Path) -> Iterator[Path]:
-    """An empty folder to fill. If the block ends well, its files replace svlab's own in `folder`."""
-    check_folder(folder, ())
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(UNFINISHED, ".", folder) as temporary:
-        staging = Path(temporary)
-        yield staging
-        files = sorted(path for path in staging.rglob("*") if path.is_file())
-        new = {path.relative_to(staging).as_posix(): _digest(path) for path in files}
-        old = check_folder(folder, new)
+    def _own(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The record of the files that are still as they were written."""
+        try:
+            listed, inputs = _read_record(self._record) if self._record.exists() else ({}, {})
+        except (DamagedFile, KeyError, TypeError):
+            if not self._overwrite:
+                raise _taken(self._record) from None
+            return {}, {}
+        inside = self.path.resolve()
+        own = {
+            name: digest
+            for name, digest in listed.items()
+            if (file := self.path / name).is_file()
+            and inside in file.resolve().parents
+            and _digest(file) == digest
+        }
+        return own, {name: inputs[name] for name in own if name in inputs}
+
+    def _check_place(self) -> None:
+        nearest = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, not a folder; choose another place for the results")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"{nearest} is not writable; choose another place for the results")
+
+    def check(self, names: Iterable[str]) -> dict[str, str]:
+        """Refuse a folder in which these files cannot be written without loss. Returns svlab's own files."""
+        self._check_place()
+        own, _ = self._own()
+        for name in names:
+            if os.path.lexists(self.path / name) and name not in own and not self._overwrite:
+                raise _taken(self.path / name)
+            for parent in Path(name).parents:
+                if (self.path / parent).is_file():
+                    raise _taken(self.path / parent)
+        return own
+
+    @contextlib.contextmanager
+    def publishing(self) -> Iterator["Staging"]:
+        """An empty folder to fill. If the block ends well, its files take the place of svlab's own."""
+        self._check_place()
+        _, inputs = self._own()
+        self.path.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(self.path.glob(f".*{UNFINISHED}"))
+        with tempfile.TemporaryDirectory(UNFINISHED, ".", self.path) as temporary:
+            staging = Staging(Path(temporary), self.path, inputs)
+            yield staging
+            self._commit(staging)
+
+    def _commit(self, staging: "Staging") -> None:
+        files = sorted(path for path in staging.path.rglob("*") if path.is_file())
+        new = {path.relative_to(staging.path).as_posix(): _digest(path) for path in files}
+        old = self.check(new)
         # Writing only what is there already, as when a loaded fit is saved again, keeps its report.
-        kept = old if new.items() <= old.items() else {}
-        for name in old.keys() - kept.keys():
-            (folder / name).unlink()
+        kept = (
+            old if new.items() <= old.items() else {name: old[name] for name in old.keys() & staging.inputs}
+        )
+        for name in old.keys() - kept.keys() - new.keys():
+            (self.path / name).unlink()
             for parent in Path(name).parents[:-1]:
                 with contextlib.suppress(OSError):
-                    (folder / parent).rmdir()
-        write_text(folder / RECORD, json.dumps(header(_KIND) | {"files": kept | new}, indent=1))
+                    (self.path / parent).rmdir()
+        record = header(_KIND) | {"files": kept | new, "inputs": staging.inputs}
+        for name in (name for name in old.keys() & new.keys() if old[name] != new[name]):
+            (self.path / name).unlink()  # After a crash it would be taken for a file that the user changed.
+        write_text(self._record, json.dumps(record, indent=1, sort_keys=True))
         for name in new:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging.path / name).replace(self.path / name)
+
+
+class Staging:
+    """Files under `path`, on their way to `target`."""
+
+    def __init__(self, path: Path, target: Path, earlier_inputs: dict[str, str]) -> None:
+        self.path, self.target, self._earlier_inputs = path, target, earlier_inputs
+        self.inputs: dict[str, str] = {}
+
+    def write(self, name: str, content: bytes) -> None:
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.path / name).write_bytes(content)
+
+    def reuse(self, names: Sequence[str], fingerprint: str) -> bool:
+        """Note what these files are made from. True if the target has them so, and they need no writing."""
+        if not fingerprint:
+            return False
+        self.inputs |= dict.fromkeys(names, fingerprint)
+        return all(self._earlier_inputs.get(name) == fingerprint for name in names)
+
+
+def remove_abandoned(paths: Iterable[Path]) -> None:
+    """Remove those unfinished files and folders that no living process can still be writing."""
+    for path in paths:
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > ABANDONED_SECONDS:
+                remove = shutil.rmtree if path.is_dir() else os.unlink
+                remove(path)
 
 
 def check_new(path: Path) -> None:

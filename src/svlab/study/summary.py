@@ -2,20 +2,17 @@
 
 import math
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from svlab.mcmc.diagnostics import COLUMNS
 from svlab.mcmc.verdict import Statistics, Verdict, describe, judge
 from svlab.numerics.arrays import Floats
-from svlab.storage.files import DamagedFile, replacing, write_table
+from svlab.storage.csv import stream_csv
+from svlab.storage.files import DamagedFile, write_table
 from svlab.study.layout import write_record
 from svlab.study.results import Results, columns_of
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
 from svlab.study.store import DONE, FAILED, PENDING, Store
-from svlab.wording import spreadsheet_text
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _OUTCOME = ("run", "posterior", "stamp", "status", "error", "verdict", "reason", "seconds", "acceptance")
 _STATISTICS = (
@@ -112,11 +109,6 @@ class _Summary:
         write_record(self.store.missing_runs, "holes", {"count": len(self.missing_runs), "first": named})
 
 
-def _for_spreadsheets(table: "pd.DataFrame") -> "pd.DataFrame":
-    texts = [name for name, column in table.items() if column.dtype.kind == "O"]
-    return table.assign(**{name: table[name].map(spreadsheet_text, na_action="ignore") for name in texts})
-
-
 def summarise_study(store: Store) -> None:
     """Write `summary.csv` and what `Results` reads. A run without a whole result is a marked hole."""
     runs, _ = read_runs(store.runs)
@@ -137,5 +129,4 @@ def summarise_study(store: Store) -> None:
     del summary, runs, by_posterior
     table = Results(store.folder).summary
     table = table[~table["is_reference"]].drop(columns="is_reference")
-    with replacing(store.summary) as temporary:
-        _for_spreadsheets(table).to_csv(temporary, index=False, lineterminator="\n")
+    stream_csv(store.summary, table)

@@ -3,13 +3,13 @@
 import heapq
 import math
 import shutil
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from svlab.mcmc.checkpoints import started_chains
 from svlab.storage.files import UNFINISHED, DamagedFile, read_metadata, read_table, write_table
+from svlab.storage.folders import remove_abandoned
 from svlab.study.config.grid import Grid
 from svlab.study.config.schema import Study
 from svlab.study.jobs.precompile import runs_to_precompile
@@ -22,7 +22,6 @@ _SHORTEST_SHARE = 1 / 15
 """To fill idle cores, a job may be this much shorter than asked for."""
 _PROCESS_MEGABYTES = 1200
 """On Slurm a job that has to compile takes about 800, with the two Snakemake processes that start it."""
-_ABANDONED_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -88,10 +87,7 @@ def _tidy(store: Store) -> None:
     for path in store.log("any").parent.glob("*.log"):
         if not path.stat().st_size:
             path.unlink()
-    for path in (*store.folder.glob(f".*{UNFINISHED}"), *store.folder.glob(f"*/.*{UNFINISHED}")):
-        with suppress(OSError):
-            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
-                path.unlink()
+    remove_abandoned([*store.folder.glob(f".*{UNFINISHED}"), *store.folder.glob(f"*/.*{UNFINISHED}")])
 
 
 def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
