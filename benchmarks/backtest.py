@@ -17,6 +17,7 @@ import pandas as pd
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.forecasting.backtest import by_mcmc, plan_refits, run_refit
+from svlab.mcmc.runner import Method
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
@@ -41,7 +42,7 @@ def main() -> int:
             estimate = model.draws
         else:
             model = build_model(name, mean="constant")
-            estimate = by_mcmc(model, choose_sampler("auto", model), {}, DRAWS, BURNIN)
+            estimate = by_mcmc(Method(model, choose_sampler("auto", model), {}, DRAWS, BURNIN))
         run_refit(model, estimate, data, refits[0])  # Compilation and imports are not timed.
         began = time.process_time()
         table = pd.concat([run_refit(model, estimate, data, refit) for refit in refits])

@@ -7,12 +7,12 @@ minutes on one core.
 
 import argparse
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
 from svlab.data.datasets import load_dataset
-from svlab.mcmc.chain import Chain
-from svlab.mcmc.runs import pool
+from svlab.mcmc.runner import Method, Runner
 from svlab.mcmc.verdict import AGREES, DISAGREES, TOO_SHORT, describe, judge
 from svlab.models.base import Data, Model
 from svlab.models.registry import build_model
@@ -39,11 +39,8 @@ BURNIN = 200
 def sample(
     model: Model, data: Data, sampler: str, chains: int, draws: int, burnin: int, seed: int
 ) -> dict[str, Floats]:
-    streams = [new_stream("verdict", chains, seed, number) for number in range(chains)]
-    made = [Chain(sampler_class(sampler)(model, data, stream), draws, burnin) for stream in streams]
-    for chain in made:
-        chain.run()
-    return pool(made).columns
+    method = Method(model, sampler_class(sampler), {}, draws, burnin, chains)
+    return Runner(method, data, partial(new_stream, "verdict", chains, seed)).run().columns()
 
 
 def series(model: Model, name: str, number: int) -> Data:

@@ -15,12 +15,13 @@ from svlab.errors import InputError, SvlabWarning
 if TYPE_CHECKING:
     from svlab.data.datasets import load_dataset
     from svlab.data.reader.reading import read_returns
-    from svlab.fitting.api import fit, load
+    from svlab.fitting.api import compare, fit
     from svlab.fitting.likelihood import log_likelihood
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
     from svlab.samplers.base import Sampler
     from svlab.settings import Settings
+    from svlab.study.loading import load
 
     __version__: str
 
@@ -30,6 +31,7 @@ __all__ = [
     "Sampler",
     "Settings",
     "SvlabWarning",
+    "compare",
     "fit",
     "load",
     "load_dataset",
@@ -42,8 +44,9 @@ _HOMES = {
     "Fit": "fitting.result",
     "Sampler": "samplers.base",
     "Settings": "settings",
+    "compare": "fitting.api",
     "fit": "fitting.api",
-    "load": "fitting.api",
+    "load": "study.loading",
     "load_dataset": "data.datasets",
     "log_likelihood": "fitting.likelihood",
     "read_returns": "data.reader.reading",

@@ -1,7 +1,9 @@
 """The errors and warnings that svlab raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 
@@ -35,3 +37,19 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
             return number
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back the warnings of a block. The list has their texts, each once, when the block has ended."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SvlabWarning)
+        yield texts
+    texts += dict.fromkeys(str(each.message) for each in caught)
+
+
+def warn(texts: Iterable[str], stacklevel: int = 2) -> None:
+    """Give each text as an `SvlabWarning`, by default blamed on the caller's caller."""
+    for text in texts:
+        warnings.warn(text, SvlabWarning, stacklevel=stacklevel + 1)

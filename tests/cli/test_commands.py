@@ -10,7 +10,7 @@ from support.commands import svlab_command, write_prices
 from support.reference import outside_file
 
 import svlab
-from svlab.data.reader import ReadOptions
+from svlab.data.reader import ReadOptions, read_values
 from svlab.fitting import export, running
 from svlab.models.registry import MODELS
 from svlab.samplers.registry import sampler_names
@@ -164,6 +164,11 @@ def test_compare_prefers_changing_volatility_to_constant():
     assert scores["model"].tolist() == ["garch", "garch", "sv", "sv"]
     assert set(scores["dates"]) == {200}
     assert "garch scored best" in out
+    y = read_values("made.csv")
+    table = svlab.compare(y, ["sv", "garch"], prior={"sigma": 0.001}, draws=300)
+    assert table.index.tolist() == ["garch", "sv"]
+    assert table["log_score"].tolist() == pytest.approx(scores["log_score"][::2].tolist())
+    assert table["hits_0.05"].tolist() == scores["hits"][1::2].tolist()
 
 
 def test_list_names_and_describes_everything():
@@ -202,8 +207,8 @@ REFUSED = [
     ("fit prices.csv --position 1,000", "plain number"),
     ("fit prices.csv --position nan", "position"),
     ("fit prices.csv --position IBM=5", "unknown series"),
-    ("fit prices.csv --since 01/02/2018", "write a date as"),
-    ("fit prices.csv --since 2030", "leave none"),
+    ("fit prices.csv --since 01/02/2018", "write a date like"),
+    ("fit prices.csv --since 2030", "no dates are left"),
     ("fit prices.csv --out markets.csv", "not a folder"),
     ("fit prices.csv --out mine", "summary.csv is in the way"),
     ("forecast prices.csv", "not a saved fit"),
@@ -212,7 +217,7 @@ REFUSED = [
     ("compare prices.csv --dates 250", "needs 280"),
     ("compare prices.csv --prior ro=0", "did you mean 'rho'"),
     ("compare prices.csv -o markets.csv", "exists already"),
-    ("simulate -p phi=1", "phi must be"),
+    ("simulate -p phi=1.5", "phi must be"),
     ("simulate --option prior=1", "unknown option"),
     ("simulate -o prices.csv", "exists already"),
     ("list sampler", "did you mean 'samplers'"),

@@ -10,6 +10,7 @@ from support.backtests import backtest
 
 from svlab.errors import InputError
 from svlab.forecasting.backtest import by_mcmc, forecast_onwards, plan_refits
+from svlab.mcmc.runner import Method
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
@@ -106,7 +107,7 @@ def test_no_forecast_sees_its_future(name, mean, every, window):
     """The change moves the mean, the scale and the zeros, so taking any from all the data would show."""
     model = build_model(name, mean=mean)
     y = np.round(np.random.default_rng(1).standard_normal(80), 1)
-    estimate = by_mcmc(model, choose_sampler("auto", model), {}, 50, 50)
+    estimate = by_mcmc(Method(model, choose_sampler("auto", model), {}, 50, 50))
 
     def run(data):
         return backtest(model, estimate, data, 6, refit_every=every, window=window, seed=3)
@@ -120,7 +121,7 @@ def test_no_forecast_sees_its_future(name, mean, every, window):
 
 def test_a_rolling_window_forgets_and_later_data_change_nothing():
     model = build_model("sv")
-    estimate = by_mcmc(model, choose_sampler("auto", model), {}, 50, 50)
+    estimate = by_mcmc(Method(model, choose_sampler("auto", model), {}, 50, 50))
     y = np.random.default_rng(2).standard_normal(80)
     table = backtest(model, estimate, Data.of(y), 4, window=40)
     y[:36] *= 9

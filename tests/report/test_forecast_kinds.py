@@ -54,7 +54,7 @@ def test_estimates_stand_beside_posterior_means_and_print(results, garch):
 
 def test_forecasts_and_risk_are_those_of_each_fit(results, garch):
     run = results.runs["run"][0]
-    ours = forecast(results.model(run), results.draws(run), DATA, 2).table()["variance_mean"]
+    ours = forecast(results.model(run), results.posterior(run).columns, DATA, 2).table()["variance_mean"]
     table = report_table(results, "forecasts").set_index("Model").iloc[:, 1:]
     assert table.loc[["sv", "Book"]].to_numpy() == pytest.approx(np.array([ours, [1, 2]]))
     mean, omega, alpha, beta = garch.values.values()

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svlab.data.selection import Sample
 from svlab.errors import InputError
+from svlab.fitting.posterior import Posterior
 from svlab.models.registry import build_model
 from svlab.render.figure import render
 from svlab.report.kinds.calibration import Calibration
@@ -26,12 +28,13 @@ NUMBERS = {"truth": 1, "mean": 1, "q2.5": 0, "q97.5": 2, "inefficiency": 1, "ess
 
 def selection(*rows):
     """Runs from rows of labels, numbers (a pair is phi's and sigma's), a verdict, draws and a simulation."""
-    results = SimpleNamespace(
-        draws=lambda run: rows[int(run)]["draws"],
-        truth=lambda run: rows[int(run)]["simulation"],
-        data=lambda run: pd.DataFrame(rows[int(run)]["simulation"].data.y, columns=["y"]),
-        regressors=lambda run: pd.DataFrame(),
-    )
+
+    def posterior(run):
+        truth = rows[int(run)]["simulation"]
+        y = pd.DataFrame(truth.data.y, columns=["y"])
+        return Posterior(Sample(y, y.iloc[:, :0]), MODEL, None, rows[int(run)]["draws"], {}, truth=truth)
+
+    results = SimpleNamespace(posterior=posterior)
     reader, runs = Reader(lambda run: MODEL, results), []
     reader.statistics = {}
     for number, row in enumerate(rows):

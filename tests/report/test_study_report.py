@@ -72,7 +72,7 @@ def test_seeds_are_averaged_and_holes_are_marked(results):
     )
     table = report_table(results, "t")
     done = results.runs.query("sampler == 'pgas' and particles == 20")["run"]
-    first, second = (np.mean(results.draws(run)["sigma"] ** 2) for run in done)
+    first, second = (np.mean(results.posterior(run).columns["sigma"] ** 2) for run in done)
     assert table["Mean"][0] == pytest.approx((first + second) / 2)
     assert table["Mean standard error"][0] == pytest.approx(abs(first - second) / 2)
     assert table["True"][0] == pytest.approx(0.04)

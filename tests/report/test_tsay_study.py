@@ -59,7 +59,10 @@ def test_peaks_and_agreement_show_the_runs_paths(without_the_files, tmp_path, mo
     monkeypatch.setattr(Agreement, "build", lambda *arguments: plots.extend(build(*arguments)) or plots)
     results = run_here(tmp_path, example_2(PEAKS, {"kind": "agreement", "name": "both", "paths": "clean"}))
     build_report(results)
-    table, paths = report_table(results, PEAKS["name"]), [results.paths(run) for run in results.runs["run"]]
+    table, paths = (
+        report_table(results, PEAKS["name"]),
+        [results.posterior(run).paths for run in results.runs["run"]],
+    )
     top = paths[0]["outlier_probability"]["mean"].to_numpy().argsort()[:-4:-1]
     assert table["Run"].tolist() == ["Book's", "Default"] * 3
     assert table["Date"][::2].tolist() == [f"t = {at + 1}" for at in top]

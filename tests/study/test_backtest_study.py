@@ -52,7 +52,7 @@ def test_no_forecast_of_a_study_sees_its_future(tmp_path):
 def test_the_parts_make_one_backtest_and_the_report_sums_it(tmp_path):
     results = run(tmp_path)
     assert results.runs["part"].tolist() == [1, 2, 1, 2]
-    garch, data = baseline_class("garch")(), Data.of(results.data(results.runs["run"][0]))
+    garch, data = baseline_class("garch")(), Data.of(results.sample(results.runs["run"][0]).y)
     whole = backtest(garch, garch.draws, data, 12, refit_every=2, levels=[0.01, 0.3])
     assert forecasts(results, "garch").equals(whole)
     page = build_report(results).read_text(encoding="utf-8")

@@ -7,6 +7,7 @@ import pytest
 from support.studies import TOY_FILE, Lab
 
 from svlab.errors import SvlabWarning
+from svlab.mcmc import runner
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.checkpoints import restore_checkpoint
 from svlab.models.base import Data
@@ -30,7 +31,7 @@ def interrupt(lab, share):
             raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(execution, "TICK", 0)
+        patch.setattr(runner, "TICK", 0)
         execution.execute(run, lab.store, watch)
     return run
 
@@ -43,7 +44,7 @@ def test_a_run_resumes_to_the_very_draws_and_paths_of_an_unbroken_one(tmp_path, 
     expected, resumed = whole.run(), broken.run()
     assert resumed.metadata(run.id)["resumed_sweeps"] == 360
     assert broken.chains() == whole.chains()
-    assert resumed.paths(run.id)["h"].equals(expected.paths(run.id)["h"])
+    assert resumed.posterior(run.id).path("h").equals(expected.posterior(run.id).path("h"))
     assert resumed.metadata(run.id)["acceptance"] == expected.metadata(run.id)["acceptance"]
     assert not broken.store.checkpoint(run.id).exists()
 

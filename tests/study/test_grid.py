@@ -3,9 +3,9 @@ import pytest
 from support.commands import write_prices
 
 from svlab.cli.steps import checked_study
+from svlab.data import selection
 from svlab.errors import DataUnavailable, InputError
 from svlab.study.cases import simulation_of
-from svlab.study.config import sources
 from svlab.study.jobs.planning import MAX_JOBS, Packing, pack
 from svlab.study.runs import distinct, frame_of
 
@@ -133,7 +133,7 @@ def test_an_absent_data_set_falls_back_and_says_so(monkeypatch, frame):
     def absent(name):
         raise DataUnavailable("fetch it first")
 
-    monkeypatch.setattr(sources, "load_dataset", absent)
+    monkeypatch.setattr(selection, "load_dataset", absent)
     table = frame("data: {dataset: far, fallback: {simulate: {length: 40, phi: 0.9, sigma: 0.2}}}")
     assert table[["data", "stand_in"]].to_numpy().tolist() == [["far", "fetch it first"]]
     with pytest.raises(InputError, match=r"line 1: data\.dataset: fetch it first"):

@@ -57,14 +57,16 @@ def test_a_chain_is_read_without_svlab_and_gives_its_row(lab):
 def test_results_give_data_paths_truth_and_provenance(lab):
     results = lab.summarise()
     simulated, real = results.runs.query("sampler == 'transport'")["run"]
-    assert results.truth(real) is None
-    assert str(results.data(real).index[0].date()) == "2011-06-01"
-    assert results.paths(real)["volatility"].index.equals(results.data(real).index)
-    recorded = results.draws(simulated)["h_last"][:, 1::2]  # Paths are recorded after every second draw.
-    assert results.paths(simulated)["h"]["mean"].iloc[-1] == pytest.approx(recorded.mean(), rel=1e-5)
-    fitted = hashlib.sha256(results.truth(simulated).data.y.tobytes()).hexdigest()
+    assert results.posterior(real).truth is None
+    assert str(results.sample(real).y.index[0].date()) == "2011-06-01"
+    assert results.posterior(real).path("volatility").index.equals(results.sample(real).y.index)
+    recorded = results.posterior(simulated).all_columns["h_last"][
+        :, 1::2
+    ]  # Paths are recorded after every second draw.
+    assert results.posterior(simulated).path("h")["mean"].iloc[-1] == pytest.approx(recorded.mean(), rel=1e-5)
+    fitted = hashlib.sha256(results.posterior(simulated).truth.data.y.tobytes()).hexdigest()
     assert fitted == results.metadata(simulated)["data_sha256"]
-    assert results.draws(real)["sigma2"].shape == (2, 500)
+    assert results.posterior(real).all_columns["sigma2"].shape == (2, 500)
     assert len({each["sha256"] for each in results.provenance["data"]} - {""}) == 2
     assert results.provenance["hardware"]
     assert results.provenance["seeds"] == [1]
@@ -77,7 +79,7 @@ def test_a_derived_parameter_is_added_without_sampling(lab, tmp_path):
     results = copy.summarise()
     row = results.summary.query("parameter == 'sigma2'").iloc[0]
     assert row["derived"]
-    assert row["mean"] == pytest.approx((results.draws(row["run"])["sigma"] ** 2).mean())
+    assert row["mean"] == pytest.approx((results.posterior(row["run"]).all_columns["sigma"] ** 2).mean())
 
 
 def test_widening_the_grid_runs_only_the_new_points(tmp_path):

@@ -3,10 +3,12 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from svlab.errors import unknown
+from svlab.errors import InputError, unknown
+from svlab.models.registry import MODELS, model_class
 
 if TYPE_CHECKING:
     from svlab.baselines.base import Baseline
+    from svlab.models.base import Model
 
 BASELINES = {
     "garch": "garch:GARCH",
@@ -25,3 +27,13 @@ def baseline_class(name: str) -> "type[Baseline]":
     if not isinstance(name, str) or name not in BASELINES:
         raise unknown("baseline", name, BASELINES)
     return resolve_name(f"svlab.baselines.{BASELINES[name]}")
+
+
+def forecaster_class(name: str) -> "type[Model]":
+    """The class of a volatility model or a baseline."""
+    if not isinstance(name, str) or name not in (*MODELS, *BASELINES):
+        raise unknown("model", name, [*MODELS, *BASELINES])
+    kind = baseline_class(name) if name in BASELINES else model_class(name)
+    if not kind.has_volatility:
+        raise InputError(f"{name} is not a volatility model and has no forecasts")
+    return kind

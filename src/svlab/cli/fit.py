@@ -1,6 +1,5 @@
 """`svlab fit` and `svlab forecast`."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from svlab.cli import options
-from svlab.cli.options import ForecastOptions, Source, flattened, general, pairs, sampling, settings
+from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
 from svlab.errors import InputError
 from svlab.render.terminal import say
 
@@ -20,7 +19,9 @@ def _default_folder(files: Sequence[Path], columns: Sequence[str], model: str) -
 
 
 def _announce(report: Path, replaced: bool) -> None:
-    say(f"\nResults: {report.parent}{' (in place of the earlier ones)' * replaced}\nReport: {report}")
+    say(
+        f"\nResults: {report.parent}{' (in place of the earlier ones)' if replaced else ''}\nReport: {report}"
+    )
 
 
 def fit(
@@ -34,9 +35,11 @@ def fit(
     mean: options.Mean = None,
     prior: options.Priors = None,
     option: options.Settings = None,
-    source: Source,
+    source: DataOptions,
     forecast_options: ForecastOptions,
-    sampler: Annotated[str, sampling("NAME", "Default: auto. See `svlab list samplers`.")] = "auto",
+    sampler: Annotated[
+        str, sampling("NAME", "Default: auto. See `svlab list samplers`, or give FILE.py.")
+    ] = "auto",
     draws: Annotated[int | None, sampling("N", "The draws that each chain keeps.")] = None,
     burnin: Annotated[int | None, sampling("N", "The sweeps of warm-up before them.")] = None,
     chains: Annotated[int, sampling("N", "Default: 4.")] = 4,
@@ -49,45 +52,33 @@ def fit(
     Several columns or files are fitted side by side, or together by a model of several series.
     """
     from svlab.cli import printing
-    from svlab.cli.sources import describe, read_samples
+    from svlab.data.selection import describe
     from svlab.fitting.analysis import analyse
     from svlab.fitting.export import check_room, write_folder
     from svlab.fitting.plan import make_plan
     from svlab.fitting.running import sample
     from svlab.models.registry import model_class
     from svlab.render.progress import Progress
+    from svlab.samplers.plugins import sampler_named
 
     priors, others = pairs("--prior", prior), settings(option, mean=mean, particles=particles)
     request = forecast_options.request()
-    samples = read_samples(files, source, model_class(model))
+    kind, chosen = model_class(model), sampler_named(sampler)
+    samples = source.samples(files, kind)
     say(describe(samples))
     plans = [
-        make_plan(
-            each.y,
-            each.x,
-            model,
-            priors,
-            sampler,
-            others,
-            draws=draws,
-            burnin=burnin,
-            chains=chains,
-            seed=seed,
-        )
+        make_plan(each, kind, priors, chosen, others, draws=draws, burnin=burnin, chains=chains, seed=seed)
         for each in samples
     ]
-    request.check([plan.model for plan in plans])
+    request.check([plan.method.model for plan in plans])
     folder = (out or _default_folder(files, source.column or (), model)).expanduser()
-    replaced = check_room(folder, [plan.model.series[0] for plan in plans])
+    replaced = check_room(folder, [plan.method.model.series[0] for plan in plans])
 
     analyses = []
     progress = Progress(not quiet)
-    for place, (plan, each) in enumerate(zip(plans, samples, strict=True), 1):
+    for place, plan in enumerate(plans, 1):
         progress.begin(f"Sampling {place} of {len(plans)}" if plans[1:] else "Sampling")
-        posterior = dataclasses.replace(
-            sample(plan, cores, progress), unit=each.unit, files=each.files, source=each.lines
-        )
-        analyses.append(analyse(posterior, request))
+        analyses.append(analyse(sample(plan, cores, progress), request))
     # Results are stored before they are printed, so that a closed pipe loses none.
     with progress.busy("Writing the report"):
         report = write_folder(analyses, folder)
@@ -99,8 +90,14 @@ def fit(
 
 
 def forecast(
-    folder: Annotated[Path, typer.Argument(help="What `svlab fit` or `Fit.save` wrote.", show_default=False)],
+    folder: Annotated[
+        Path,
+        typer.Argument(help="What `svlab fit` or `Fit.save` wrote, or a study's folder.", show_default=False),
+    ],
     *,
+    run: Annotated[
+        str | None, general("ID", "The run of a study, from the column `run` of its summary.")
+    ] = None,
     forecast_options: ForecastOptions,
     unit: Annotated[
         str | None, general("NAME", "percent or fraction, for log returns fitted as they stood.")
@@ -116,24 +113,24 @@ def forecast(
         ),
     ] = None,
 ) -> None:
-    """Forecast volatility, returns and value at risk from a saved fit, without sampling again."""
+    """Forecast volatility, returns and value at risk from a saved fit or run, without sampling again."""
     from svlab.cli import printing
     from svlab.fitting.analysis import forecast_for
     from svlab.fitting.export import check_room, write_folder
-    from svlab.fitting.storage import fits_in, read_posterior
     from svlab.fitting.views.wording import description
+    from svlab.study.loading import read_posteriors
 
     request = forecast_options.request(seed)
-    posteriors = [read_posterior(place).in_unit(unit) for place in fits_in(folder.expanduser())]
+    posteriors = [each.in_unit(unit) for each in read_posteriors(folder, run)]
     request.check([each.model for each in posteriors])
-    if out and len({each.model.name for each in posteriors}) > 1:
+    if out and len({type(each.model) for each in posteriors}) > 1:
         raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
     analyses = [forecast_for(each, request) for each in posteriors]
     if out:
         replaced = check_room(out.expanduser(), [each.name for each in analyses])
         report = write_folder(analyses, out.expanduser())
     for place, analysis in enumerate(analyses):
-        say("\n" * bool(place) + "\n".join(description(analysis.posterior)))
+        say(("\n" if place else "") + "\n".join(description(analysis.posterior)))
         printing.print_forecast(analysis)
     printing.print_risk(analyses)
     if out:

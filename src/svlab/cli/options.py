@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,9 @@ import typer
 from svlab.errors import InputError
 
 if TYPE_CHECKING:
+    from svlab.data.selection import Sample
     from svlab.fitting.analysis import ForecastRequest
+    from svlab.models.base import Model
 
 
 def options_in(panel: str) -> Callable[..., Any]:
@@ -57,7 +59,7 @@ Quiet = Annotated[bool, general(None, "Show no progress.", "--quiet", "-q")]
 
 
 @dataclass(frozen=True)
-class Source:
+class DataOptions:
     """Which data to take from the files, and how to read them."""
 
     column: Annotated[
@@ -86,6 +88,28 @@ class Source:
     factor: Annotated[Texts, modelling("COLUMN", "A regressor that is turned into returns. Repeatable.")] = (
         None
     )
+
+    def samples(self, files: Sequence[Path], model: "type[Model]") -> "list[Sample]":
+        """A sample for each column of each file, or one of them all for a model of several series.
+
+        A model without volatility takes numbers as they stand, unless told their kind.
+        """
+        from svlab.data.reader import ReadOptions
+        from svlab.data.selection import Columns, joined, read_apart
+
+        if self.raw and (self.kind or self.unit):
+            raise InputError(
+                "--raw takes the numbers as they stand, so it goes with neither --kind nor --unit"
+            )
+        raw = self.raw or not (model.has_volatility or self.kind or self.unit)
+        options = ReadOptions.of({name: getattr(self, name) for name in ReadOptions.model_fields})
+        columns = Columns(self.column or (), raw, self.regressor or (), self.factor or (), options)
+        samples = [each.between(self.since, self.until) for each in read_apart(files, columns)]
+        if not model.multivariate:
+            return samples
+        if len(samples) < 2:
+            raise InputError(f"{model.name} takes two or more series; repeat --column, or give several files")
+        return [joined(samples)]
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,18 @@
 import math
 from collections.abc import Sequence
 
+import pandas as pd
+
 from svlab.fitting.analysis import Analysis
-from svlab.fitting.views.exhibits import forecast_table, risk_table
+from svlab.fitting.comparison import Comparison
 from svlab.fitting.views.findings import latest_volatility
-from svlab.fitting.views.wording import aligned, description, frame_text, summary_text
+from svlab.fitting.views.forecasts import interval_table
+from svlab.fitting.views.risk import risk_of_fits
+from svlab.fitting.views.scores import coverage_table, score_findings, score_table
+from svlab.fitting.views.wording import aligned, description, frame_text, span, summary_text
 from svlab.render.table import Table
 from svlab.render.terminal import note, paragraph, say
+from svlab.wording import one_line
 
 _MAX_HORIZONS = 12
 
@@ -19,8 +25,8 @@ def table_text(table: Table) -> str:
         [cell.text.replace("\u2212", "-").replace("\u2013", "") for cell in row] for _, row in table.shown()
     ]
     groups = [text for group, span in table.groups() for text in (group, *[""] * (span - 1))]
-    heading = [groups] * bool(groups) + [[column.title for column in table.columns]]
-    return aligned([*heading, *rows], table.keys)
+    titles = [column.title for column in table.columns]
+    return aligned([groups, titles, *rows] if groups else [titles, *rows], table.keys)
 
 
 def print_fit(analysis: Analysis) -> None:
@@ -36,11 +42,11 @@ def print_forecast(analysis: Analysis) -> None:
     if (forecast := analysis.forecast) is not None:
         last, horizons = analysis.request.horizon, forecast.index.get_level_values(1)
         shown = (horizons % math.ceil(last / _MAX_HORIZONS) == 0) | horizons.isin([1, last])
-        say("\n" + table_text(forecast_table(analysis, forecast[shown])))
+        say("\n" + table_text(interval_table(analysis.posterior, forecast[shown])))
 
 
 def print_risk(analyses: Sequence[Analysis]) -> None:
-    if table := risk_table(analyses):
+    if table := risk_of_fits(analyses):
         say("\n" + table_text(table))
 
 
@@ -48,3 +54,16 @@ def print_warnings(analyses: Sequence[Analysis]) -> None:
     for analysis in analyses:
         for warning in analysis.warnings:
             note(f"Warning: {f'{analysis.name}: ' if analyses[1:] else ''}{warning}")
+
+
+def print_comparison(comparison: Comparison, name: str, dates: pd.Index) -> None:
+    say(f"\nOne-step forecasts of {one_line(name)}: {span(dates)}")
+    for table in (
+        score_table(comparison.scores, comparison.scores.index[0]),
+        coverage_table(comparison.coverage),
+    ):
+        say(f"\n{table_text(table)}\n\n{paragraph(table.caption)}")
+    for finding in score_findings(comparison.forecasts, comparison.coverage, name):
+        say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+    for warning in comparison.warnings:
+        note(f"Warning: {warning}")

@@ -59,7 +59,7 @@ def status(
         failures += counts[FAILED]
         totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, RUNNING, FAILED, PENDING))
         say(f"{store.folder}: {counted(len(runs), 'run')}: {totals}")
-        for state in (RUNNING, FAILED, PENDING, *[DONE] * every):
+        for state in (RUNNING, FAILED, PENDING, DONE) if every else (RUNNING, FAILED, PENDING):
             listed = [each for each, own in zip(runs, states, strict=True) if own == state]
             for each in listed if every else listed[:_MAX_LISTED]:
                 say(f"  {state:8}{each}{f': {store.error(each)}' if state == FAILED else ''}")
@@ -71,6 +71,9 @@ def status(
 def report(
     study: Annotated[str, typer.Argument(help="A study file, or the name of a study that svlab ships.")],
     out: Out = RESULTS,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the results even if runs behind them have gone.")
+    ] = False,
 ) -> None:
     """Build a study's summary, tables and figures from the runs that have finished. No sampler runs."""
     from svlab.study.jobs.driver import missing_runs, study_file
@@ -78,6 +81,7 @@ def report(
     from svlab.study.layout import read_record, study_name
     from svlab.study.locks import lock_study
     from svlab.study.store import Store
+    from svlab.study.summary import lost_runs
 
     file = study_file(study)
     store = Store(out / study_name(file))
@@ -86,7 +90,14 @@ def report(
             f"{store.folder} holds no runs; start with `svlab run`, or name its folder with --out"
         )
     with closing(lock_study(store)):
-        record_study(*steps.checked_study(file, last["scale"]), store, stale=False)
+        checked, grid = steps.checked_study(file, last["scale"])
+        if not force and (lost := lost_runs(store, grid.runs)):
+            raise InputError(
+                f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
+                f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
+                "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
+            )
+        record_study(checked, grid, store, stale=False)
         steps.summarise(store.folder)
         steps.report(store.folder)
     say(f"Report: {store.report}")

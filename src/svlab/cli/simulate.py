@@ -39,11 +39,11 @@ def simulate(
     regressor: Annotated[Texts, modelling("NAME", "A standard normal regressor. Repeatable.")] = None,
 ) -> None:
     """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
-    from svlab.fitting.simulation import simulated_table
+    from svlab.fitting.simulation import simulate_with
     from svlab.storage.csv import csv_bytes
 
     truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
-    table = simulated_table(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))
+    table = simulate_with(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))
     content = csv_bytes(table if paths else table.drop(columns=table.attrs["paths"]))
     if out:
         create(out, content)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from svlab.data.provenance import Provenance
 from svlab.errors import unknown
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ class Dataset:
 
     description: str
     load: Callable[[], "pd.DataFrame"]
+    unit: str | None = "percent"
+    """None unless the columns are log returns."""
 
 
 def datasets() -> dict[str, Dataset]:
@@ -35,4 +38,5 @@ def load_dataset(name: str) -> "pd.DataFrame":
     known = datasets()
     if name not in known:
         raise unknown("data set", name, known)
-    return known[name].load()
+    dataset = known[name]
+    return Provenance(dataset.unit, (), (f"Data set {name}: {dataset.description}",)).attach(dataset.load())

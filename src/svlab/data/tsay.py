@@ -140,19 +140,25 @@ DATASETS = {
     "tsay-rates": Dataset(
         "1-year and 3-year Treasury rates, weekly changes, 1962 to April 2009 (Tsay's Example 12.1)",
         partial(_dated, "w-gs1n3c.txt", c1="c1t", c3="c3t"),
+        unit=None,
     ),
     "tsay-rate-levels": Dataset(
-        "1-year and 3-year Treasury rates, weekly, 1962 to April 2009 (Tsay's Example 12.1)", _rate_levels
+        "1-year and 3-year Treasury rates, weekly, 1962 to April 2009 (Tsay's Example 12.1)",
+        _rate_levels,
+        unit=None,
     ),
     "tsay-rate-changes": Dataset(
         "3-year Treasury rate, weekly changes, March 1988 to September 1999 (Tsay's Example 12.2)",
         partial(_undated, "w-gs3c.txt", "c3", "1988-03-18", "7D"),
+        unit=None,
     ),
     "tsay-sp500": Dataset(
         "S&P 500, monthly percent log returns, 1962 to 2009 (Tsay's Examples 12.3 and 12.7)",
         partial(_from_log_levels, _log_sp500),
     ),
-    "tsay-sp500-level": Dataset("S&P 500, monthly log level, 1962 to 2009 (Tsay's Example 12.3)", _log_sp500),
+    "tsay-sp500-level": Dataset(
+        "S&P 500, monthly log level, 1962 to 2009 (Tsay's Example 12.3)", _log_sp500, unit=None
+    ),
     "tsay-ibm-sp500": Dataset(
         "IBM and the S&P 500, monthly percent log returns, 1962 to 2009 (Tsay's Example 12.4)",
         partial(_dated, "m-ibmsp6209.txt", True, ibm="ibm", sp500="sp5"),
@@ -181,5 +187,6 @@ DATASETS = {
     "tsay-mortgage": Dataset(
         "30-year mortgage and 3-month Treasury bill rates, monthly, 1971 to 2009 (Tsay's Exercise 12.8)",
         partial(_dated, "m-mort3mtb7109.txt", mortgage="mort", bill="tb3m"),
+        unit=None,
     ),
 }

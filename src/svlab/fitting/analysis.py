@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from svlab.errors import InputError, unknown, whole_number
+from svlab.data.dates import Calendar, calendar_of
+from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.views.wording import Calendar, calendar_of
 from svlab.models.base import Model
 from svlab.wording import listing, one_line
 
@@ -52,13 +52,13 @@ class ForecastRequest:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`forecast` is indexed by series and horizon, and `risk` by level too. `gap` says why they are None."""
+    """`forecast` is indexed by series and horizon, and `risk` by level too. Both may be None."""
 
     posterior: Posterior
     request: ForecastRequest
     forecast: pd.DataFrame | None = None
     risk: pd.DataFrame | None = None
-    gap: str = ""
+    forecast_warnings: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -80,7 +80,7 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self.posterior.warnings, *filter(None, [self.gap])]
+        found = [*self.posterior.warnings, *self.forecast_warnings]
         if self.posterior.model.portfolio_warning and self.has_portfolio:
             found.append(self.posterior.model.portfolio_warning)
         return found
@@ -116,17 +116,18 @@ def forecast_for(posterior: Posterior, request: ForecastRequest) -> Analysis:
             f"a forecast needs the future values of {listing(posterior.model.regressors)}; "
             "give them with --future NAME=VALUES, or in Python as x"
         )
-    futures = posterior.futures(request.horizon, request.x, request.seed)
-    held = {name: amount for name in series if (amount := request.held(name))}
-    risk = risk_by_series(futures, request.levels, held, posterior.unit)
-    if len(held) > 1:
-        label = "portfolio"
-        while label in series:
-            label = f"whole {label}"
-        whole = futures.risk(request.levels, position=held, unit=posterior.unit)
-        risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
+    with collected_warnings() as found:
+        futures = posterior.futures(request.horizon, request.x, request.seed)
+        held = {name: amount for name in series if (amount := request.held(name))}
+        risk = risk_by_series(futures, request.levels, held, posterior.unit)
+        if len(held) > 1:
+            label = "portfolio"
+            while label in series:
+                label = f"whole {label}"
+            whole = futures.risk(request.levels, position=held, unit=posterior.unit)
+            risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
     forecast = pd.concat({name: futures.table(series=name) for name in series}, names=["series"])
-    return Analysis(posterior, request, forecast, risk)
+    return Analysis(posterior, request, forecast, risk, tuple(found))
 
 
 def analyse(posterior: Posterior, request: ForecastRequest) -> Analysis:
@@ -136,4 +137,4 @@ def analyse(posterior: Posterior, request: ForecastRequest) -> Analysis:
     try:
         return forecast_for(posterior, request)
     except InputError as error:
-        return Analysis(posterior, request, gap=f"No forecast was made: {error}.")
+        return Analysis(posterior, request, forecast_warnings=(f"No forecast was made: {error}.",))

@@ -1,22 +1,25 @@
 """The functions that users call."""
 
-import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from svlab.errors import SvlabWarning
+import pandas as pd
+
+from svlab.errors import warn
+from svlab.fitting.comparison import forecaster_classes, plan_comparison
+from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import make_plan
 from svlab.fitting.result import Fit
 from svlab.fitting.running import sample
-from svlab.fitting.storage import read_posterior
+from svlab.models.registry import model_class
 from svlab.render.progress import Progress
+from svlab.samplers.base import Sampler
 
 
 def fit(
     y: Any,
     model: str = "sv",
-    sampler: str = "auto",
+    sampler: str | type[Sampler] = "auto",
     *,
     draws: int | None = None,
     burnin: int | None = None,
@@ -34,8 +37,10 @@ def fit(
     ----------
     y : Series or array, or a DataFrame for a model of several series
         Returns in any unit, oldest first, NaN where missing. They are used as given.
-    model, sampler : str
-        `svlab list` names them. `auto` is the best exact sampler of the model.
+    model : str
+        `svlab list models` names them.
+    sampler : str, or a subclass of `svlab.Sampler`
+        `svlab list samplers` names svlab's own. `auto` is the best exact sampler of the model.
     draws, burnin : int, optional
         The sweeps of each chain that are kept, and those dropped before. The defaults suit the sampler.
     chains : int
@@ -53,15 +58,65 @@ def fit(
     **options
         Options of the model, such as `mean="ar1"`, and of the sampler, such as `particles=20`.
     """
+    kind = model_class(model)
     plan = make_plan(
-        y, x, model, prior, sampler, options, draws=draws, burnin=burnin, chains=chains, seed=seed
+        sample_of(y, x), kind, prior, sampler, options, draws=draws, burnin=burnin, chains=chains, seed=seed
     )
     result = Fit(sample(plan, cores, Progress(progress)))
-    for caution in result.warnings:
-        warnings.warn(caution, SvlabWarning, stacklevel=2)
+    warn(result.warnings)
     return result
 
 
-def load(folder: str | os.PathLike[str]) -> Fit:
-    """The fit that `Fit.save` or `svlab fit` wrote to a folder."""
-    return Fit(read_posterior(folder))
+def compare(
+    y: Any,
+    models: Iterable[str] | None = None,
+    *,
+    dates: int | None = None,
+    refit_every: int = 125,
+    window: int | None = None,
+    levels: float | Iterable[float] = (0.01, 0.05),
+    mean: str | None = None,
+    prior: Mapping[str, object] | None = None,
+    x: Any = None,
+    draws: int | None = None,
+    burnin: int | None = None,
+    seed: int | None = 1,
+    cores: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Rank models by their one-step forecasts of dates that they had not seen, as `svlab compare` does.
+
+    The result has a row for each model, the best first: its `log_score`, its `difference` from the best with
+    `se` and `p_value`, and for each level the tests of its value at risk, such as `hits_0.01`.
+
+    Parameters
+    ----------
+    models : list of str, optional
+        Volatility models and baselines. By default the four `sv` models, `garch` and `gjr-garch-t`.
+    dates : int, optional
+        How many of the last dates to forecast. By default 500, or a third of the data.
+    refit_every, window : int
+        The dates between two fits, and how many each fit uses: by default all before it.
+    levels : float or list of float
+        The tail probabilities of the value at risk.
+    mean, prior
+        Every model gets this mean, and those parts of the prior that name its parameters.
+    y, x, draws, burnin, seed, cores, progress
+        As in `fit`.
+    """
+    plan = plan_comparison(
+        sample_of(y, x),
+        forecaster_classes(models),
+        mean,
+        prior or {},
+        dates=dates,
+        refit_every=refit_every,
+        window=window,
+        levels=levels,
+        draws=draws,
+        burnin=burnin,
+        seed=seed,
+    )
+    comparison = plan.run(cores, Progress(progress))
+    warn(comparison.warnings)
+    return comparison.by_model()

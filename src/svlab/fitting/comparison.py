@@ -1,146 +1,130 @@
 """Models ranked by how well they forecast dates that they had not seen."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
-from svlab.baselines.registry import BASELINES, baseline_class
-from svlab.errors import InputError, unknown
-from svlab.fitting.plan import Plan, make_plan
-from svlab.fitting.views.wording import confidence
-from svlab.fitting.workers import Watch, finish, run_jobs
-from svlab.forecasting.backtest import Estimator, Refit, run_refit
+from svlab.baselines.registry import forecaster_class
+from svlab.data.selection import Sample
+from svlab.errors import InputError, collected_warnings, unknown
+from svlab.fitting.plan import choose_seed, make_plan
+from svlab.fitting.workers import run_jobs
+from svlab.forecasting.backtest import LEVELS, Refit, by_mcmc, plan_refits, run_refit
 from svlab.forecasting.coverage import compare_scores, coverage
-from svlab.mcmc.chain import Chain
+from svlab.forecasting.risk import tail_probabilities
+from svlab.mcmc.runner import Method, Watch
 from svlab.models.base import Data, Model
-from svlab.models.registry import MODELS, model_class
-from svlab.numerics.arrays import Floats
-from svlab.numerics.random import Stream
 from svlab.render.progress import Progress
-from svlab.render.table import Cell, Column, Table
-from svlab.wording import listing
 
-USUAL = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
-_SIGNIFICANT = 0.05
+DEFAULT_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
+_DEFAULT_DATES = 500
 
 
-def forecaster_class(name: str) -> type[Model]:
-    """A volatility model or a baseline."""
-    if name in BASELINES:
-        return baseline_class(name)
-    if name in MODELS and not model_class(name).has_volatility:
-        raise InputError(f"{name} is not a volatility model, so it has no forecasts to compare")
-    if name not in MODELS:
-        raise unknown(
-            "model", name, [*(each for each in MODELS if model_class(each).has_volatility), *BASELINES]
-        )
-    return model_class(name)
+def forecaster_classes(models: Iterable[str] | None) -> list[type[Model]]:
+    """Those of a comparison, each once."""
+    names = DEFAULT_MODELS if models is None else [models] if isinstance(models, str) else models
+    kinds = list(dict.fromkeys(map(forecaster_class, names)))
+    if len(kinds) < 2:
+        raise InputError("a comparison takes two or more models; list them, or repeat --model")
+    if len({kind.multivariate for kind in kinds}) > 1:
+        raise InputError("models of one series and of several cannot be compared; choose one sort")
+    return kinds
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The one-step `forecasts` of each model, in the order given."""
+
+    forecasts: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The best model first."""
+        return compare_scores(self.forecasts).sort_values("log_score", ascending=False)
+
+    @cached_property
+    def coverage(self) -> dict[str, pd.DataFrame]:
+        return {name: coverage(self.forecasts[name]) for name in self.scores.index}
+
+    def by_level(self) -> pd.DataFrame:
+        """A row for each model and level."""
+        hits = pd.concat(self.coverage, names=["model"])
+        return self.scores.drop(columns="dates").reindex(hits.index, level="model").join(hits)
+
+    def by_model(self) -> pd.DataFrame:
+        """A row for each model, with each level's statistics in columns such as `hits_0.01`."""
+        hits = pd.concat(self.coverage, names=["model"]).drop(columns="dates")
+        levels = hits.index.unique("level")
+        return self.scores.join([hits.xs(level, level="level").add_suffix(f"_{level:g}") for level in levels])
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """A model, with a `plan` if it is sampled and none if it is a baseline."""
+class ComparisonPlan:
+    """A checked request. `methods` has None for a model that needs no sampler."""
 
-    model: Any
-    plan: Plan | None
+    sample: Sample
+    methods: dict[Model, Method | None]
+    refits: list[Refit]
+    levels: list[float]
+    seed: int
 
-    def estimator(self, watch: Watch) -> Estimator:
-        if (plan := self.plan) is None:
-            return self.model.draws
+    def _refit(self, model: Model, refit: Refit, watch: Watch) -> pd.DataFrame:
+        method, data = self.methods[model], Data.of(self.sample.y, self.sample.x)
+        estimate = by_mcmc(method, watch, lambda stream, _: stream) if method else model.draws
+        return run_refit(model, estimate, data, refit, self.levels, self.seed)
 
-        def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
-            sampler = plan.sampler(plan.model, plan.model.prepare(data), stream, **plan.run.options)
-            return finish(Chain(sampler, plan.run.draws, plan.run.burnin), watch).draws()
+    def run(self, cores: int | None, progress: Progress) -> Comparison:
+        progress.begin("Forecasting")
+        jobs = [partial(self._refit, model, refit) for model in self.methods for refit in self.refits]
+        with collected_warnings() as found:
+            parts = iter(run_jobs(jobs, cores, progress))
+        forecasts = {model.name: pd.concat([next(parts) for _ in self.refits]) for model in self.methods}
+        if all(table["log_score"].isna().all() for table in forecasts.values()):
+            raise InputError("every date to forecast is missing; ask for more dates")
+        # Each refit repeats a warning about the data, with slightly different figures.
+        return Comparison(forecasts, list({re.sub(r"[\d.]+", "", text): text for text in found}.values()))
 
-        return estimate
 
-
-def enter(
-    names: Sequence[str],
-    y: pd.DataFrame,
-    x: pd.DataFrame,
+def plan_comparison(
+    sample: Sample,
+    kinds: Sequence[type[Model]],
     mean: str | None,
-    prior: Mapping[str, str],
-    **run: Any,
-) -> list[Entrant]:
-    """The models, all with the same mean. Each takes the parts of the prior that name its parameters."""
-    entrants, taken = [], set[str]()
-    for name in dict.fromkeys(names):
-        kind = forecaster_class(name)
-        options: dict[str, Any] = {"mean": mean or ("constant" if x.shape[1] else "zero")}
-        options = options if mean or "mean" in kind.Options.model_fields else {}
-        model = kind(series=list(y), regressors=list(x), **options)
+    prior: Mapping[str, object],
+    *,
+    dates: int | None,
+    refit_every: int,
+    window: int | None,
+    levels: float | Iterable[float] | None,
+    draws: int | None,
+    burnin: int | None,
+    seed: int | None,
+) -> ComparisonPlan:
+    """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
+    tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
+    methods: dict[Model, Method | None] = {}
+    taken = set[str]()
+    for kind in kinds:
+        options: dict[str, Any] = {}
+        if mean or "mean" in kind.Options.model_fields:
+            options["mean"] = mean or ("constant" if sample.x.shape[1] else "zero")
+        model = kind(series=list(sample.y), regressors=list(sample.x), **options)
         taken |= (keys := {slot.name for slot in model.slots})
-        if name in BASELINES:
-            model.prepare(Data.of(y, x))
-            entrants.append(Entrant(model, None))
-        else:
+        if model.needs_sampler:
             own = {key: distribution for key, distribution in prior.items() if key in keys}
-            plan = make_plan(y, x, name, own, "auto", options, chains=1, **run)
-            entrants.append(Entrant(plan.model, plan))
+            plan = make_plan(
+                sample, kind, own, "auto", options, draws=draws, burnin=burnin, chains=1, seed=seed
+            )
+            methods[plan.method.model] = plan.method
+        else:
+            model.prepare(Data.of(sample.y, sample.x))
+            methods[model] = None
     for key in prior.keys() - taken:
         raise unknown("parameter in the prior", key, sorted(taken))
-    return entrants
-
-
-def compare(
-    entrants: Sequence[Entrant],
-    data: Data,
-    refits: Sequence[Refit],
-    levels: Sequence[float],
-    seed: int,
-    cores: int | None,
-    progress: Progress,
-) -> pd.DataFrame:
-    """By model and level, the best model first: its log score, and the losses past its value at risk."""
-
-    def run(entrant: Entrant, refit: Refit, watch: Watch) -> pd.DataFrame:
-        return run_refit(entrant.model, entrant.estimator(watch), data, refit, levels, seed)
-
-    parts = iter(
-        run_jobs([partial(run, each, refit) for each in entrants for refit in refits], cores, progress)
-    )
-    forecasts = {each.model.name: pd.concat([next(parts) for _ in refits]) for each in entrants}
-    if all(table["log_score"].isna().all() for table in forecasts.values()):
-        raise InputError("every date to forecast is missing; raise --dates")
-    scores = compare_scores(forecasts).sort_values("log_score", ascending=False)
-    hits = pd.concat({name: coverage(forecasts[name]) for name in scores.index}, names=["model"])
-    return scores.drop(columns="dates").reindex(hits.index, level="model").join(hits)
-
-
-def ranking(result: pd.DataFrame) -> Table:
-    """The result of `compare` with a row for each model."""
-    levels = result.loc[result.index[0][0]]
-    columns = [Column("Model"), Column("Log score", format=".1f"), Column("Behind (se)", format=".1f")]
-    for level in levels.index:
-        columns += [
-            Column("exceeded", f"{confidence(level)} VaR"),
-            Column("p", f"{confidence(level)} VaR", ".3f"),
-        ]
-    rows = []
-    for name, own in result.groupby("model", sort=False):
-        first = own.iloc[0]
-        behind = Cell(-first["difference"], first["se"]) if first["difference"] else ""
-        hits = [value for row in own.itertuples() for value in (int(row.hits), row.kupiec_p)]
-        rows.append([name, first["log_score"], behind, *hits])
-    rows.append(
-        ["expected", "", "", *(value for mean in levels["expected"] for value in (f"{mean:.1f}", ""))]
-    )
-    caption = (
-        "The log score sums the log density that each forecast gave to the return that came, so higher is "
-        "better. A small p (Kupiec's test) says that the value at risk was exceeded too often or too rarely."
-    )
-    return Table("comparison", "Predictive scores", columns, rows, caption)
-
-
-def conclusion(result: pd.DataFrame) -> str:
-    """Which model won, and whether the data can tell."""
-    chances = result.groupby("model", sort=False)["p_value"].first()
-    best, others = chances.index[0], chances.iloc[1:]
-    close = others.index[~(others < _SIGNIFICANT)]
-    if len(close):
-        return f"{best} scored best, but its lead over {listing(close)} is within chance."
-    return f"{best} scored best, by more than chance explains."
+    length = len(sample.y)
+    count = max(1, min(_DEFAULT_DATES, length // 3)) if dates is None else dates
+    return ComparisonPlan(sample, methods, plan_refits(length, count, refit_every, window), tails, seed)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from svlab.data.dates import is_dated
 from svlab.fitting.analysis import Analysis, all_risks
 from svlab.fitting.storage import FILES, write_posterior
 from svlab.fitting.views.page import other_paths, page_of
-from svlab.fitting.views.wording import is_dated
 from svlab.render.page import write_page
 from svlab.render.text import file_names
 from svlab.storage.csv import write_csv

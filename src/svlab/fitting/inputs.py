@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svlab.data.provenance import Provenance
+from svlab.data.selection import Sample
 from svlab.errors import InputError
 
 
@@ -68,3 +70,9 @@ def regressors(x: Any, index: pd.Index) -> pd.DataFrame:
     if not index.isin(table.index).any():
         raise InputError("x and y have no dates in common; pass x.to_numpy() to match them by position")
     return table.reindex(index)
+
+
+def sample_of(y: Any, x: Any = None) -> Sample:
+    """What a user passed, with its unit and source if it came from svlab's reader."""
+    table = observations(y)
+    return Sample(table, regressors(x, table.index), Provenance.of(y, table))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from svlab.errors import InputError
-from svlab.fitting.inputs import observations, regressors
+from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import choose_seed
 from svlab.models.base import Data
 from svlab.models.registry import model_class
@@ -29,8 +29,7 @@ def log_likelihood(
     """
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")
-    series = observations(y)
-    terms = regressors(x, series.index)
-    built = model_class(model)(series=series.columns, regressors=terms.columns, **options)
-    data = Data.of(series, terms)
+    sample = sample_of(y, x)
+    built = model_class(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
+    data = Data.of(sample.y, sample.x)
     return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed))

@@ -1,21 +1,18 @@
 """Everything about a fit that can be settled, and refused, before a kernel compiles."""
 
 import secrets
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
+from svlab.data.selection import Sample
 from svlab.errors import unknown, whole_number
-from svlab.fitting.inputs import observations, regressors
-from svlab.mcmc.chain import Chain
-from svlab.mcmc.runs import MAX_CHAINS, check_storage
+from svlab.fitting.checks import prepare
+from svlab.mcmc.columns import MAX_CHAINS, check_storage
+from svlab.mcmc.runner import Method
 from svlab.models.base import Data, Model
-from svlab.models.registry import model_class
-from svlab.numerics.random import new_stream
 from svlab.samplers.base import Sampler
+from svlab.samplers.plugins import checked_sampler
 from svlab.samplers.registry import choose_sampler
 from svlab.wording import counted
 
@@ -46,21 +43,13 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Plan:
-    """A checked request. `cautions` are the warnings that the data gave rise to."""
+    """A checked request. `warnings` are those that the data gave rise to."""
 
-    y: pd.DataFrame
-    x: pd.DataFrame
-    model: Model
+    sample: Sample
+    method: Method
+    sampling: Sampling
     prepared: Data
-    sampler: type[Sampler]
-    run: Sampling
-    cautions: tuple[str, ...]
-
-    def start(self, number: int) -> Chain:
-        """One of the chains, at its starting point."""
-        stream = new_stream(self.run.seed, "chain", number)
-        sampler = self.sampler(self.model, self.prepared, stream, **self.run.options)
-        return Chain(sampler, self.run.draws, self.run.burnin)
+    warnings: tuple[str, ...]
 
 
 def choose_seed(seed: int | None) -> int:
@@ -69,11 +58,10 @@ def choose_seed(seed: int | None) -> int:
 
 
 def make_plan(
-    y: Any,
-    x: Any,
-    model: str,
+    sample: Sample,
+    kind: type[Model],
     prior: Mapping[str, object] | None,
-    sampler: str,
+    sampler: str | type[Sampler],
     options: Mapping[str, Any],
     *,
     draws: int | None,
@@ -82,20 +70,17 @@ def make_plan(
     seed: int | None,
 ) -> Plan:
     """Check a request. An option goes to the model if it has one of that name, or else to the sampler."""
-    kind = model_class(model)
-    table = observations(y)
-    design = regressors(x, table.index)
     own = {name: value for name, value in options.items() if name in kind.Options.model_fields}
-    built = kind(prior, series=list(table.columns), regressors=list(design.columns), **own)
-    chosen = choose_sampler(sampler, built)
+    built = kind(prior, series=list(sample.y.columns), regressors=list(sample.x.columns), **own)
+    chosen = choose_sampler(sampler, built) if isinstance(sampler, str) else checked_sampler(sampler)
     known = [*kind.Options.model_fields, *chosen.Options.model_fields]
     for name in options:
         if name not in known:
-            raise unknown(f"option of {model} with the sampler {chosen.name}:", name, known)
+            raise unknown(f"option of {built.name} with the sampler {chosen.name}:", name, known)
     settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
 
-    usual = _default_draws(chosen, chosen.cost(built, settings, len(table)))
-    run = Sampling(
+    usual = _default_draws(chosen, chosen.cost(built, settings, len(sample.y)))
+    sampling = Sampling(
         sampler=chosen.name,
         options=settings.model_dump(mode="json"),
         revision=chosen.revision,
@@ -105,11 +90,9 @@ def make_plan(
         burnin=whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
         seed=choose_seed(seed),
     )
-    check_storage(built, run.chains, run.draws)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        prepared = built.prepare(Data.of(table, design))
-    return Plan(table, design, built, prepared, chosen, run, tuple(str(each.message) for each in caught))
+    check_storage(built, sampling.chains, sampling.draws)
+    method = Method(built, chosen, sampling.options, sampling.draws, sampling.burnin, sampling.chains)
+    return Plan(sample, method, sampling, *prepare(built, sample))
 
 
 def _default_draws(sampler: type[Sampler], sweep_seconds: float) -> int:

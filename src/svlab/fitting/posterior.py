@@ -1,21 +1,24 @@
-"""What a fit consists of, and the tables that follow from it."""
+"""The one result of svlab, and the tables that follow from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from svlab.data.selection import Sample
 from svlab.errors import InputError, unknown
-from svlab.fitting.cautions import sampling_cautions
+from svlab.fitting.checks import sampling_warnings
 from svlab.fitting.plan import Sampling
+from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
-from svlab.mcmc.runs import by_draw
-from svlab.models.base import Data, Model
+from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
+    from svlab.baselines.base import Baseline, Estimate
     from svlab.forecasting.forecast import Forecast
 
 
@@ -26,25 +29,59 @@ def _summary(columns: dict[str, Floats]) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The data, the model and the sampler's output. `Fit` is its public face."""
+    """The data, the model and the draws: of a fit, of a study's run, or the one draw of a baseline.
 
-    y: pd.DataFrame
-    x: pd.DataFrame
+    `Fit` is its public face.
+    """
+
+    sample: Sample
     model: Model
-    run: Sampling
+    sampling: Sampling
     columns: dict[str, Floats]
     """Chains by draws, for each of the model's `parameters` and `carried`."""
     paths: dict[str, dict[str, Floats]]
-    """For each latent path, its mean, sd and quantiles by date."""
-    seconds: float
-    acceptance: dict[str, float]
-    cautions: tuple[str, ...]
-    """Warnings about the data."""
-    unit: str | None = None
-    """`percent` or `fraction`, if y is known to hold log returns in that unit."""
-    files: tuple[str, ...] = ()
-    source: tuple[str, ...] = ()
-    """The names of the files that the data came from, and how they were read."""
+    """For each latent path, its mean, sd and quantiles by date. A baseline has only the mean."""
+    seconds: float = 0.0
+    acceptance: dict[str, float] = field(default_factory=dict)
+    known_warnings: tuple[str, ...] = ()
+    """Those that the draws themselves do not show: about the data, or a study's verdict."""
+    forecast_seed: int = 0
+    truth: Simulation | None = None
+    """What made the data, if a study simulated them."""
+    estimate: "Estimate | None" = None
+    """What a baseline knows beyond its draw."""
+
+    @staticmethod
+    def of_baseline(model: "Baseline", sample: Sample) -> "Posterior":
+        """Fit by maximum likelihood."""
+        found = model.estimate(Data.of(sample.y, sample.x))
+        columns = {name: np.full((1, 1), value) for name, value in found.values.items()}
+        paths = {name: {"mean": path} for name, path in found.paths.items()}
+        sampling = Sampling("maximum likelihood", {}, 1, True, chains=1, draws=1, burnin=0, seed=0)
+        return Posterior(sample, model, sampling, columns, paths, estimate=found)
+
+    @property
+    def y(self) -> pd.DataFrame:
+        return self.sample.y
+
+    @property
+    def x(self) -> pd.DataFrame:
+        return self.sample.x
+
+    @property
+    def unit(self) -> str | None:
+        return self.sample.provenance.unit
+
+    @cached_property
+    def all_columns(self) -> dict[str, Floats]:
+        """`columns`, and the functions of them that the model derives."""
+        return self.columns | self.model.derived(self.columns) | self.columns
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """The parameters behind simulated data, derived ones included."""
+        values = dict(self.truth.parameters) if self.truth else {}
+        return values | self.model.derived(values) if values.keys() >= set(self.model.parameters) else values
 
     @cached_property
     def data(self) -> Data:
@@ -62,16 +99,15 @@ class Posterior:
     @cached_property
     def derived(self) -> pd.DataFrame:
         """The summary of the model's functions of its parameters."""
-        columns = self.model.derived(self.columns)
-        return _summary({name: draws for name, draws in columns.items() if name not in self.model.parameters})
+        return _summary({name: draws for name, draws in self.all_columns.items() if name not in self.columns})
 
     @property
     def sampling_warnings(self) -> list[str]:
-        return sampling_cautions(self.summary.loc[self.free], self.model, self.run)
+        return sampling_warnings(self.summary.loc[self.free], self.model, self.sampling)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.cautions, *self.sampling_warnings]
+        return [*self.known_warnings, *self.sampling_warnings]
 
     def in_unit(self, unit: str | None) -> "Posterior":
         """The same fit, with y declared to be log returns in this unit, if one is given."""
@@ -79,7 +115,8 @@ class Posterior:
 
         if unit is not None and unit not in UNITS:
             raise unknown("unit", unit, UNITS)
-        return self if unit is None else replace(self, unit=unit)
+        provenance = replace(self.sample.provenance, unit=unit or self.unit)
+        return replace(self, sample=replace(self.sample, provenance=provenance))
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         """A row for each draw, with `chain`, `draw` and the named columns."""
@@ -95,6 +132,8 @@ class Posterior:
         return names[0] if name is None else name
 
     def path(self, name: str) -> pd.DataFrame:
+        if not self.paths and self.model.has_volatility:
+            raise InputError("this run kept no paths; run its study again with `paths: true`")
         if name not in self.paths:
             raise unknown("path", name, self.paths)
         return pd.DataFrame(self.paths[name], index=self.y.index, copy=True)
@@ -105,32 +144,47 @@ class Posterior:
             raise InputError(f"{model.name} is not a volatility model")
         if model.multivariate and series is None:
             return pd.concat({name: self.volatility(name) for name in model.series}, axis=1)
-        name = self.series(series)
-        return self.path(f"volatility_{name}" if model.multivariate else "volatility")
+        return self.path(model.volatility_path(self.series(series)))
 
     def residuals(self) -> pd.DataFrame:
+        """Each value less its fitted mean, over its fitted standard deviation."""
         from svlab.forecasting.residuals import standardised_residuals
 
+        if self.estimate:
+            return pd.DataFrame(self.estimate.residuals, self.y.index, self.y.columns)
+        if self.model.has_volatility:
+            self.volatility()  # It refuses a run without paths.
         means = {name: float(values.mean()) for name, values in self.columns.items()}
         paths = {name: parts["mean"] for name, parts in self.paths.items()}
-        values = standardised_residuals(self.model, means, paths, self.data)
+        try:
+            values = standardised_residuals(self.model, means, paths, self.data)
+        except KeyError as path:
+            raise InputError(f"residuals need the path {path}; run the study with `paths: true`") from None
         return pd.DataFrame(values, self.y.index, self.y.columns)
 
-    def residual_diagnostics(self, lags: int, dates: int) -> pd.DataFrame:
-        """Tests of the last dates' one-step residuals. Smoothed ones would reject a right model."""
-        from svlab.forecasting.residuals import predictive_residuals, residual_diagnostics
+    def one_step_residuals(self, dates: int | None = None) -> pd.DataFrame:
+        """Those of the last dates that are independent and standard normal if the model is right.
 
-        if not self.model.has_volatility:
-            return residual_diagnostics(self.residuals().tail(dates), lags)
-        scores = predictive_residuals(
-            self.model, self.columns, Data.of(self.y.tail(dates), self.x.tail(dates))
-        )
-        return residual_diagnostics(pd.DataFrame(scores, columns=self.y.columns), lags)
+        A smoothed volatility has seen its date's return, so `residuals` would reject a right model.
+        """
+        from svlab.forecasting.residuals import predictive_residuals, t_as_normal
+
+        y, x = (table.tail(dates or len(table)) for table in (self.y, self.x))
+        if self.estimate and (nu := self.estimate.values.get("nu")):
+            return self.residuals().tail(len(y)).apply(t_as_normal, nu=nu)
+        if self.estimate or not self.model.has_volatility:
+            return self.residuals().tail(len(y))
+        return pd.DataFrame(predictive_residuals(self.model, self.columns, Data.of(y, x)), y.index, y.columns)
+
+    def residual_diagnostics(self, lags: int, dates: int | None = None) -> pd.DataFrame:
+        from svlab.forecasting.residuals import residual_diagnostics
+
+        return residual_diagnostics(self.one_step_residuals(dates), lags)
 
     def futures(
         self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":
         from svlab.forecasting.forecast import forecast
 
-        seed = self.run.seed if seed is None else seed
+        seed = self.forecast_seed if seed is None else seed
         return forecast(self.model, self.columns, self.data, horizon, x=x, seed=seed, simulations=simulations)

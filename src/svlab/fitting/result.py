@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svlab.errors import InputError, unknown, whole_number
+from svlab.errors import InputError, unknown, warn, whole_number
 from svlab.fitting.analysis import ForecastRequest, analyse, risk_by_series
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.simulation import simulation_table
 from svlab.fitting.storage import write_posterior
-from svlab.fitting.views import plots
+from svlab.fitting.views import forecasts, paths, residuals
+from svlab.fitting.views.labelled import Labelled
+from svlab.fitting.views.parameters import draw_histogram, draw_trace
 from svlab.fitting.views.wording import description, frame_text, summary_text
 from svlab.render.panels import grid
 from svlab.render.plots import positions
@@ -58,7 +61,13 @@ class Fit:
     @property
     def y(self) -> pd.Series | pd.DataFrame:
         """The data that were fitted."""
-        return self._like_y(self._posterior.y.copy())
+        return self._posterior.sample.provenance.attach(self._like_y(self._posterior.y.copy()))
+
+    @property
+    def truth(self) -> pd.DataFrame | None:
+        """If a study simulated the data: the series and the true paths, as `svlab.simulate` gives them."""
+        truth = self._posterior.truth
+        return simulation_table(self._posterior.model, truth) if truth else None
 
     @property
     def info(self) -> dict[str, Any]:
@@ -66,7 +75,7 @@ class Fit:
         posterior = self._posterior
         spec = posterior.model.spec()
         measured = {"seconds": posterior.seconds, "acceptance": dict(posterior.acceptance)}
-        return {"model": spec.pop("name"), **spec, **dataclasses.asdict(posterior.run), **measured}
+        return {"model": spec.pop("name"), **spec, **dataclasses.asdict(posterior.sampling), **measured}
 
     @property
     def warnings(self) -> list[str]:
@@ -124,7 +133,8 @@ class Fit:
 
         A level is a tail probability, or a confidence if above a half. `position` is the money held, negative
         if short, with an amount for each series if there are several. It adds the losses in money, taking y
-        as log returns in `unit`: `percent` by default, or `fraction`. Without it, each series stands alone.
+        as log returns in `unit`: that of the data if it is known, and else `percent`; or `fraction`.
+        Without it, each series stands alone.
         """
         futures = self.futures(horizon, x=x)
         if position is None and self._posterior.model.multivariate:
@@ -140,35 +150,45 @@ class Fit:
     def plot_volatility(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
         """The volatility in its 95% band, over the absolute returns. Returns the axes, or an array."""
         self.volatility(series)
-        return self._plot(plots.volatility, self._series(series), ax)
+        model = self._posterior.model
+        titles = {
+            model.volatility_path(name): name if model.multivariate else "" for name in self._series(series)
+        }
+        return self._plot_paths(titles, ax)
 
     def plot_path(self, name: str, ax: "Axes | None" = None) -> "Axes":
         """A latent path in its 95% band."""
-        self.path(name)
-        return self._plot(plots.path, [name], ax)
+        return self._plot_paths({name: name}, ax)
 
     def plot_forecast(
         self, horizon: int = 20, ax: "Axes | None" = None, *, x: Any = None, series: str | None = None
     ) -> Any:
         """The recent volatility and its forecast."""
-        futures = self.futures(horizon, x=x)
-
-        def draw(axes: "Axes", posterior: Posterior, name: str) -> "Axes":
-            return plots.forecast(axes, posterior, name, futures.table(series=name))
-
-        return self._plot(draw, self._series(series), ax)
+        futures, fit = self.futures(horizon, x=x), Labelled(self._posterior)
+        fans = {
+            name: forecasts.fan_of(fit, name, "volatility", futures.table(series=name))
+            for name in self._series(series)
+        }
+        return _plot(lambda axes, name: forecasts.draw_fan(axes, fans[name]), list(fans), ax)
 
     def plot_residuals(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
         """The standardised residuals by date."""
-        return self._plot(plots.residuals, self._series(series), ax)
+        table, fit = self._posterior.residuals(), Labelled(self._posterior)
+
+        def draw(axes: "Axes", name: str) -> None:
+            residuals.draw_residuals(
+                axes, positions(table.index), table[name].to_numpy(), fit.title(name), fit.colour
+            )
+
+        return _plot(draw, self._series(series), ax)
 
     def plot_trace(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
         """Each chain's draws in order, on one axes for each parameter. By default, all that are not fixed."""
-        return self._plot(plots.trace, self._parameters(parameters), ax, across=3)
+        return self._plot_parameters(draw_trace, parameters, ax)
 
     def plot_posterior(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
         """A histogram of the draws, on one axes for each parameter. By default, all that are not fixed."""
-        return self._plot(plots.histogram, self._parameters(parameters), ax, across=3)
+        return self._plot_parameters(draw_histogram, parameters, ax)
 
     def to_arviz(self) -> "DataTree":
         """The groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes."""
@@ -181,7 +201,7 @@ class Fit:
             name.replace("/", "_"): (("chain", "draw"), posterior.columns[name].copy())
             for name in posterior.model.parameters
         }
-        counts = {"chain": range(posterior.run.chains), "draw": range(posterior.run.draws)}
+        counts = {"chain": range(posterior.sampling.chains), "draw": range(posterior.sampling.draws)}
         labels = {"date": positions(y.index)} | ({"series": list(y.columns)} if y.ndim > 1 else {})
         groups = {
             "posterior": Dataset(variables, counts, {"inference_library": "svlab"}),
@@ -215,7 +235,9 @@ class Fit:
         request = ForecastRequest(horizon, levels, position, x)
         request.check([self._posterior.model])
         analysis = analyse(self._posterior.in_unit(unit), request)
-        return write_folder([analysis], Path(folder).expanduser())
+        report = write_folder([analysis], Path(folder).expanduser())
+        warn(analysis.forecast_warnings if analysis.forecast is not None else ())
+        return report
 
     def _like_y(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
         return table if self._posterior.model.multivariate else table.iloc[:, 0]
@@ -233,18 +255,26 @@ class Fit:
                 raise unknown("parameter", name, known)
         return names
 
-    def _plot(
-        self, draw: Callable[["Axes", Posterior, str], "Axes"], names: Sequence[str], ax: Any, across: int = 1
-    ) -> Any:
-        """Draw each name on its own axes, on a new pyplot figure if none are given."""
-        if ax is None:
-            import matplotlib.pyplot as plt
+    def _plot_parameters(self, draw: Callable[..., None], given: str | Sequence[str] | None, ax: Any) -> Any:
+        return _plot(
+            lambda axes, name: draw(axes, self._posterior, name), self._parameters(given), ax, across=3
+        )
 
-            figure = plt.figure(figsize=(9, 0.6 + 2.6 * math.ceil(len(names) / across)), layout="constrained")
-            ax = grid(figure, len(names), across)
-        panels = np.array(ax, dtype=object).ravel()
-        if len(panels) != len(names):
-            raise InputError(f"{len(names)} axes are needed, for {', '.join(names)}; got {len(panels)}")
-        for axes, name in zip(panels, names, strict=True):
-            draw(axes, self._posterior, name)
-        return panels[0] if len(panels) == 1 else panels
+    def _plot_paths(self, titles: Mapping[str, str], ax: Any) -> Any:
+        panels = {name: paths.path_panel([Labelled(self._posterior)], name, titles[name]) for name in titles}
+        return _plot(lambda axes, name: paths.draw_path(axes, panels[name], legend=True), list(titles), ax)
+
+
+def _plot(draw: Callable[["Axes", str], None], names: Sequence[str], ax: Any, across: int = 1) -> Any:
+    """Draw each name on its own axes, on a new pyplot figure if none are given."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(9, 0.6 + 2.6 * math.ceil(len(names) / across)), layout="constrained")
+        ax = grid(figure, len(names), across)
+    panels = np.array(ax, dtype=object).ravel()
+    if len(panels) != len(names):
+        raise InputError(f"{len(names)} axes are needed, for {', '.join(names)}; got {len(panels)}")
+    for axes, name in zip(panels, names, strict=True):
+        draw(axes, name)
+    return panels[0] if len(panels) == 1 else panels

@@ -7,7 +7,7 @@ import pandas as pd
 
 from svlab.errors import InputError, whole_number
 from svlab.fitting.plan import choose_seed
-from svlab.models.base import MAX_DATA_VALUES
+from svlab.models.base import MAX_DATA_VALUES, Model, Simulation
 from svlab.models.registry import model_class
 from svlab.numerics.random import generator, new_stream
 
@@ -33,10 +33,10 @@ def simulate(
     truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
         truth["mean"] = options.pop("mean")
-    return simulated_table(length, model, truth, seed, series, regressors, options)
+    return simulate_with(length, model, truth, seed, series, regressors, options)
 
 
-def simulated_table(
+def simulate_with(
     length: int,
     model: str,
     truth: Mapping[str, float],
@@ -57,7 +57,12 @@ def simulated_table(
     replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
     typical = {name: value for name, value in built.typical.items() if name not in replaced}
     made = built.simulate(built.truth({**typical, **truth}), length, rng)
-    columns = [*built.series, *built.regressors, *made.paths]
+    return simulation_table(built, made)
+
+
+def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:
+    """A column for each series, regressor and true path. `attrs` has `parameters` and `paths`."""
+    columns = [*model.series, *model.regressors, *made.paths]
     if len(set(columns)) < len(columns):
         raise InputError(f"the series and regressors need other names than {', '.join(made.paths)}")
     values = [*made.data.y.T, *made.data.x.T, *made.paths.values()]

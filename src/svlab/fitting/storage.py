@@ -2,26 +2,31 @@
 
 import dataclasses
 import hashlib
-import os
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from svlab.data.provenance import Provenance
+from svlab.data.selection import Sample
 from svlab.errors import InputError
 from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
-from svlab.mcmc.runs import path_columns, paths_from
+from svlab.mcmc.columns import by_chain, path_columns, paths_from
+from svlab.models.base import Data, Simulation
 from svlab.models.registry import build_model
 from svlab.storage.files import DamagedFile, read_table, write_table
 
-FILES = DRAWS, DATA, REGRESSORS, PATHS = (
+FILES = DRAWS, DATA, REGRESSORS, PATHS, TRUTH = (
     "draws.parquet",
     "data.parquet",
     "regressors.parquet",
     "paths.parquet",
+    "truth.parquet",
 )
+_CHECK = "Check: "
+"""In the stored `source`, it marks the reader's warnings."""
 
 
 def _storable(index: pd.Index) -> pd.Index:
@@ -37,21 +42,26 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
     """Write the files. Each names the same digest of the draws, so that files of two fits cannot be mixed."""
     draws = posterior.table(posterior.columns)
     shared = {"fit": hashlib.sha256(draws.to_numpy().tobytes() + posterior.data.y.tobytes()).hexdigest()}
+    provenance, truth = posterior.sample.provenance, posterior.truth
     description = {
         "model": posterior.model.spec(),
-        "run": dataclasses.asdict(posterior.run),
+        "run": dataclasses.asdict(posterior.sampling),
         "seconds": posterior.seconds,
         "acceptance": posterior.acceptance,
-        "cautions": posterior.cautions,
+        "cautions": posterior.known_warnings,
         "unit": posterior.unit,
-        "files": posterior.files,
-        "source": posterior.source,
+        "files": provenance.files,
+        "source": [*provenance.lines, *(_CHECK + text for text in provenance.warnings)],
+        "forecast_seed": posterior.forecast_seed,
+        "truth": truth and truth.parameters,
         "paths": list(posterior.paths),
+        "true_paths": list(truth.paths) if truth else [],
     }
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
     paths = path_columns(posterior.paths)
     index = _storable(posterior.y.index)
-    for name, table in {DATA: posterior.y, REGRESSORS: posterior.x, PATHS: pd.DataFrame(paths)}.items():
+    tables = {DATA: posterior.y, REGRESSORS: posterior.x, PATHS: pd.DataFrame(paths)}
+    for name, table in (tables | {TRUTH: pd.DataFrame(truth.paths if truth else {})}).items():
         if table.shape[1]:
             write_table(folder / name, table.set_axis(index), f"fit {Path(name).stem}", shared)
 
@@ -62,11 +72,8 @@ def fits_in(folder: Path) -> list[Path]:
     return inner if inner and not (folder / DRAWS).is_file() else [folder]
 
 
-def read_posterior(place: str | os.PathLike[str]) -> Posterior:
+def read_posterior(folder: Path) -> Posterior:
     """The fit in a folder."""
-    folder = Path(place).expanduser()
-    if (inner := fits_in(folder)) != [folder]:
-        raise InputError(f"{folder} holds several fits; choose one, such as {inner[0]}")
     if not (folder / DRAWS).is_file():
         raise InputError(f"{folder} is not a saved fit; give a folder that `svlab fit` or Fit.save wrote")
     draws, description = read_table(folder / DRAWS, "fit draws")
@@ -85,23 +92,26 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
             raise DamagedFile(f"{folder / name} belongs to another fit than {DRAWS}; fit the data again")
         return table.to_pandas()
 
-    model, run, y = build_model(**description["model"]), Sampling(**description["run"]), companion(DATA)
+    model, sampling, y = build_model(**description["model"]), Sampling(**description["run"]), companion(DATA)
     stored = companion(PATHS) if description["paths"] else pd.DataFrame()
     paths = paths_from({column: values.to_numpy() for column, values in stored.items()})
+    x = companion(REGRESSORS) if model.regressors else pd.DataFrame(index=y.index)
+    source = description["source"]
+    lines = tuple(line for line in source if not line.startswith(_CHECK))
+    checks = tuple(line.removeprefix(_CHECK) for line in source if line.startswith(_CHECK))
+    truth = None
+    if (parameters := description.get("truth")) is not None:
+        true_paths = companion(TRUTH).items() if description["true_paths"] else ()
+        truth = Simulation(Data.of(y, x), parameters, {name: path.to_numpy() for name, path in true_paths})
     return Posterior(
-        y=y,
-        x=companion(REGRESSORS) if model.regressors else pd.DataFrame(index=y.index),
+        sample=Sample(y, x, Provenance(description["unit"], tuple(description["files"]), lines, checks)),
         model=model,
-        run=run,
-        columns={
-            name: draws[name].to_numpy().reshape(run.chains, run.draws)
-            for name in model.parameters + model.carried
-        },
+        sampling=sampling,
+        columns=by_chain(draws, sampling.chains, model.parameters + model.carried),
         paths=paths,
         seconds=description["seconds"],
         acceptance=description["acceptance"],
-        cautions=tuple(description["cautions"]),
-        unit=description["unit"],
-        files=tuple(description["files"]),
-        source=tuple(description["source"]),
+        known_warnings=tuple(description["cautions"]),
+        forecast_seed=description.get("forecast_seed", sampling.seed),
+        truth=truth,
     )

@@ -8,14 +8,10 @@ from typing import Any, TypeVar
 from numba.core import event
 
 from svlab.cores import core_count
-from svlab.mcmc.chain import Chain
+from svlab.mcmc.runner import TICK, Watch
 from svlab.render.progress import Progress
 
 Result = TypeVar("Result")
-Watch = Callable[[float], None]
-"""A job calls it with the share that it has done. It raises if the job should stop."""
-
-_TICK = 0.1
 
 
 class _Workers(event.Listener):
@@ -38,19 +34,14 @@ class _Workers(event.Listener):
         pass
 
 
-def finish(chain: Chain, watch: Watch) -> Chain:
-    """Run a chain to its end."""
-    while not chain.run(_TICK):
-        watch(chain.done / chain.total)
-    return chain
-
-
 def run_jobs(
     jobs: Sequence[Callable[[Watch], Result]], cores: int | None, progress: Progress
 ) -> list[Result]:
     """The jobs' results in order. An error in one, or Ctrl-C, stops them all, even while they compile."""
     workers = _Workers()
     shares = [0.0] * len(jobs)
+    # The pool does not wait for a thread whose start was interrupted, so none works until all have started.
+    started = threading.Event()
 
     def run(number: int) -> Result:
         def watch(share: float) -> None:
@@ -58,6 +49,7 @@ def run_jobs(
             workers.check()
 
         workers.threads.add(threading.get_ident())
+        started.wait()
         watch(0.0)
         result = jobs[number](watch)
         shares[number] = 1.0
@@ -66,8 +58,9 @@ def run_jobs(
     with event.install_listener("numba:run_pass", workers), ThreadPoolExecutor(core_count(cores)) as pool:
         try:
             futures = [pool.submit(run, number) for number in range(len(jobs))]
+            started.set()
             while True:
-                finished, waiting = wait(futures, _TICK, FIRST_EXCEPTION)
+                finished, waiting = wait(futures, TICK, FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
                 progress.update(sum(shares) / len(shares), workers.compiled)
@@ -75,4 +68,5 @@ def run_jobs(
                     return [future.result() for future in futures]
         finally:
             workers.stopped = True
+            started.set()
             progress.close()

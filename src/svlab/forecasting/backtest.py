@@ -5,6 +5,7 @@ are filtered, so every forecast is given all earlier dates and includes the unce
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,11 @@ from svlab.errors import InputError, whole_number
 from svlab.forecasting.filtering import filter_onwards
 from svlab.forecasting.forecast import spread_evenly
 from svlab.forecasting.risk import Mixture, tail_probabilities
-from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import inefficiency
+from svlab.mcmc.runner import Method, Runner, Watch, unwatched
 from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
-from svlab.samplers.base import Sampler
 
 LEVELS = (0.01, 0.05)
 PARTICLES = 16_000
@@ -55,19 +55,18 @@ def plan_refits(length: int, dates: int, every: int = 1, window: int | None = No
     ]
 
 
+def _numbered(stream: Stream, chain: int) -> Stream:
+    return new_stream(*stream.tolist(), chain)
+
+
 def by_mcmc(
-    model: Model, sampler: type[Sampler], options: Mapping[str, Any], draws: int, burnin: int, chains: int = 1
+    method: Method, watch: Watch = unwatched, split: Callable[[Stream, int], Stream] = _numbered
 ) -> Estimator:
-    """The estimator that runs its chains from fresh starts."""
+    """The estimator that runs its chains from fresh starts. `split` gives each its part of a stream."""
 
     def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
-        prepared, made = model.prepare(data), []
-        for number in range(chains):
-            own = new_stream(*stream.tolist(), number)
-            chain = Chain(sampler(model, prepared, own, **options), draws, burnin)
-            chain.run()
-            made.append(chain.draws())
-        return {name: np.stack([each[name] for each in made]) for name in made[0]}
+        runner = Runner(method, method.model.prepare(data), partial(split, stream))
+        return runner.run(watch).columns()
 
     return estimate
 

@@ -139,7 +139,8 @@ class Forecast:
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
             warnings.warn(
                 f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
-                "Say which they are with unit='fraction' or unit='percent'.",
+                "If they are fractions, the amounts are 100 times too small. "
+                "Say which with unit='fraction' or unit='percent'.",
                 SvlabWarning,
                 stacklevel=3,
             )

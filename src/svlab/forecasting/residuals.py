@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, ndtri, stdtr
 
 from svlab.errors import InputError
 from svlab.forecasting.filtering import filter_onwards
@@ -37,6 +37,11 @@ def standardised_residuals(
 def normal_scores(probabilities: Floats) -> Floats:
     """Standard normal quantiles, at most about 8 in size."""
     return ndtri(np.clip(probabilities, 1e-16, 1 - 1e-16))
+
+
+def t_as_normal(errors: Any, nu: float) -> Any:
+    """The normal scores of Student t errors with unit variance."""
+    return normal_scores(stdtr(nu, errors / math.sqrt(1 - 2 / nu)))
 
 
 def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from svlab.mcmc.diagnostics import autocorrelation, inefficiency
 from svlab.render import plots
-from svlab.render.figure import COLOURS
+from svlab.render.figure import COLOURS, GREY
 from svlab.render.plots import Floats
 from svlab.render.text import plot_text, symbol
 
@@ -39,6 +39,23 @@ def grid(figure: "Figure", count: int, across: int) -> list["Axes"]:
 def grid_height(count: int, across: int, each: float) -> float:
     """The inches for a `grid` whose rows are `each` high, with a legend."""
     return 0.45 + each * -(-count // across)
+
+
+def share_scales(panels: Sequence["Axes"], groups: Sequence[object]) -> None:
+    """Give the panels of each group one vertical scale."""
+    first: dict[object, Axes] = {}
+    for axes, group in zip(panels, groups, strict=True):
+        if first.setdefault(group, axes) is not axes:
+            axes.sharey(first[group])
+            axes.autoscale(axis="y")
+
+
+def inner_key(axes: "Axes", bottom: float | None = None) -> None:
+    """A legend of one row, in room made at the top. It never squeezes the axes, however narrow they are."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(bottom, high + 0.15 * (high - low))
+    spacing = {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1.0, "borderaxespad": 0.1}
+    axes.legend(loc="upper left", ncols=5, frameon=False, fontsize=8, **spacing).set_in_layout(False)
 
 
 def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "") -> None:
@@ -80,6 +97,18 @@ def _autocorrelations(axes: "Axes", layers: Sequence[Layer], lags: int | None) -
     axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
 
 
+def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
+    """A missing value counts as the mean."""
+    filled = np.where(np.isnan(values), np.nanmean(values), values)
+    if np.ptp(filled) > 0:
+        plots.acf(axes, autocorrelation(filled[None])[1 : lags + 1], 1, colour)
+    for sign in (-1, 1):
+        axes.axhline(
+            sign * 1.96 / np.sqrt(np.isfinite(values).sum()), color=GREY, linestyle=":", linewidth=0.7
+        )
+    plots.label(axes, x="Lag")
+
+
 def chain_view(
     axes: "Axes", view: View, layers: Sequence[Layer], truth: float | None = None, lags: int | None = None
 ) -> None:
@@ -114,15 +143,3 @@ def chain_grid(
     for top, bottom, view in zip(rows[0], rows[-1], views, strict=True):
         plots.label(top, VIEWS[view][0])
         plots.label(bottom, x=VIEWS[view][1])
-
-
-def chain_panels_height(parameters: int) -> float:
-    """The height in inches that suits `chain_panels`."""
-    return 0.55 + 1.05 * parameters
-
-
-def chain_panels(
-    figure: "Figure", draws: Mapping[str, Floats], truth: Mapping[str, float] | None = None
-) -> None:
-    """The trace, autocorrelation and histogram of each parameter's chains by draws."""
-    chain_grid(figure, {name: [Layer(np.atleast_2d(chains))] for name, chains in draws.items()}, truth or {})

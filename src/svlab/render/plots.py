@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from svlab.render.figure import COLOURS, GREY
+from svlab.render.figure import COLOURS
 from svlab.render.text import plot_text
 
 if TYPE_CHECKING:
@@ -161,13 +161,10 @@ def band(
     centre: ArrayLike,
     lower: ArrayLike,
     upper: ArrayLike,
-    data: ArrayLike | None = None,
     colour: str = COLOURS[0],
-    names: tuple[str, str, str] = ("", "", ""),
+    names: tuple[str, str] = ("", ""),
 ) -> "Axes":
-    """A line in its band, over the `data` in grey. `names` are those three's, for `axes.legend()`."""
-    if data is not None:
-        series(axes, x, data, GREY, names[2], linewidth=0.35, zorder=1)
+    """A line in its band. `names` are those two's, for `axes.legend()`."""
     _shade(axes, x, lower, upper, color=colour, alpha=0.28, zorder=2, label=_legend_name(names[1]))
     return series(axes, x, centre, colour, names[0], linewidth=0.8, zorder=3)
 
@@ -228,4 +225,16 @@ def contour(
     axes.dataLim.set(limits)
     axes.update_datalim(grid[:, smooth >= levels[0]].T.clip(points.min(axis=1), points.max(axis=1)))
     axes.autoscale_view()
+    return axes
+
+
+def against_normal(axes: "Axes", values: Floats, colour: str) -> "Axes":
+    """The sorted values over the standard normal's quantiles. A long sample is thinned between its tails."""
+    from scipy.special import ndtri
+
+    ordered = np.sort(values[np.isfinite(values)])
+    ranks = np.arange(len(ordered))
+    kept = (np.minimum(ranks, ranks[::-1]) < 100) | (ranks % (1 + len(ranks) // 500) == 0)
+    axes.axline((0, 0), slope=1, color="black", linewidth=0.5)
+    axes.plot(ndtri((ranks[kept] + 0.5) / len(ranks)), ordered[kept], ".", color=colour, markersize=2.5)
     return axes

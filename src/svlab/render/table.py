@@ -4,7 +4,7 @@
 import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
@@ -116,6 +116,14 @@ class Table:
     @property
     def full_title(self) -> str:
         return f"{self.title}. {self.warning}" if self.warning else self.title
+
+    def without_lone_key(self) -> "Table":
+        """The table without its first column, if every row has the same label there."""
+        if len({row[0] for row in self.rows}) > 1:
+            return self
+        return replace(
+            self, columns=self.columns[1:], rows=[row[1:] for row in self.rows], keys=self.keys - 1
+        )
 
     def cells(self) -> list[list[Cell]]:
         return self._cells

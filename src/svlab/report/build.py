@@ -70,6 +70,7 @@ def _blocks(entries: Sequence[Entry], found: list[Finding], shortened: bool) -> 
 def _notices(study: Selection) -> Iterator[str]:
     if study.results.shortened:
         yield SHORTENED
+    yield from study.results.warnings
     by_remedy: dict[str, list[str]] = {}
     for how in study.stand_ins:
         by_remedy.setdefault(how.rpartition(". ")[2], []).append(how)

@@ -20,7 +20,7 @@ class Panel(NamedTuple):
     """Each finished run with its colour."""
 
 
-def _judged(name: str, runs: Sequence[RunRecord]) -> str:
+def judged(name: str, runs: Sequence[RunRecord]) -> str:
     return f"{name} (disagrees)" if name and all(run.verdict == "disagrees" for run in runs) else name
 
 
@@ -54,14 +54,14 @@ class Overlay(Kind):
         colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(names)}
         panels = [
             Panel(
-                _judged(part.runs[0].label(self.panels), part.done),
+                judged(part.runs[0].label(self.panels), part.done),
                 [(run, colours[run.label(coloured)]) for run in part.done],
             )
             for part in parts
             if part.done
         ]
         legend = {
-            _judged(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
+            judged(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
             for part in runs.only(runs.done).split(axes).values()
         }
         if runs.missing_runs:
@@ -77,7 +77,7 @@ class Overlay(Kind):
 def true_values(panel: Panel) -> dict[str, float]:
     """The true parameters, if all the panel's runs are on one simulated data set."""
     first = panel.runs[0][0]
-    return first.true_values() if all(run.same_data(first) for run, _ in panel.runs) else {}
+    return first.posterior.true_values if all(run.same_data(first) for run, _ in panel.runs) else {}
 
 
 def sampled(panels: Sequence[Panel], parameters: Sequence[str]) -> list[str]:

@@ -16,6 +16,8 @@ from svlab.render.text import symbol
 if TYPE_CHECKING:
     import pandas as pd
 
+    from svlab.data.selection import Sample
+    from svlab.fitting.posterior import Posterior
     from svlab.models.base import Model
     from svlab.study.results import Results
 
@@ -35,7 +37,8 @@ class Reader:
 
     def __init__(self, model: Callable[[str], "Model"], results: "Results | None" = None) -> None:
         self.model, self._results = functools.cache(model), results
-        self.read = functools.lru_cache(48)(lambda part, run: getattr(self.results, part)(run))
+        self.posterior = functools.lru_cache(32)(lambda run: self.results.posterior(run))
+        self.sample = functools.lru_cache(32)(lambda run: self.results.sample(run))
 
     @property
     def results(self) -> "Results":
@@ -59,7 +62,7 @@ class RunRecord:
     labels: dict[str, Any]
     kind: str
     exact: bool
-    posterior: str
+    reference: str
     stand_in: str
     chains: int
     length: int
@@ -88,7 +91,7 @@ class RunRecord:
     @property
     def problem(self) -> Any:
         """The same for runs that aim at the same posterior."""
-        return self.posterior or (self.data_set, self.labels["model"], self.labels["prior"])
+        return self.reference or (self.data_set, self.labels["model"], self.labels["prior"])
 
     @property
     def data_set(self) -> tuple[Any, ...]:
@@ -134,35 +137,25 @@ class RunRecord:
         if (self.id, parameter) not in known and self.done and self.has(parameter):
             numbers = summarise(self.draws(parameter))
             rate = numbers["ess"] / self.seconds if self.seconds else math.nan
-            truth = self.true_values().get(parameter, math.nan)
+            truth = self.posterior.true_values.get(parameter, math.nan)
             known[self.id, parameter] = numbers | {"ess_per_second": rate, "truth": truth}
         return known.get((self.id, parameter), {})
 
+    @property
+    def posterior(self) -> "Posterior":
+        """That of a finished chain or reference run."""
+        return self.reader.posterior(self.id)
+
+    @property
+    def sample(self) -> "Sample":
+        return self.reader.sample(self.id)
+
     def draws(self, parameter: str) -> Floats:
         """Chains by draws."""
-        return self.reader.read("draws", self.id)[parameter]
-
-    def paths(self) -> "dict[str, pd.DataFrame]":
-        return self.reader.read("paths", self.id)
-
-    def data(self) -> "pd.DataFrame":
-        """The series and then the regressors, by date."""
-        import pandas as pd
-
-        return pd.concat([self.reader.read(part, self.id) for part in ("data", "regressors")], axis=1)
+        return self.posterior.all_columns[parameter]
 
     def same_data(self, other: "RunRecord") -> bool:
-        return self.data().equals(other.data())
-
-    def true_values(self) -> dict[str, float]:
-        """The parameters behind simulated data, derived ones included."""
-        truth = self.reader.read("truth", self.id)
-        values = dict(truth.parameters) if truth else {}
-        return values | self.model.derived(values) if values.keys() >= set(self.model.parameters) else values
-
-    def true_paths(self) -> dict[str, Floats]:
-        truth = self.reader.read("truth", self.id)
-        return truth.paths if truth else {}
+        return self.sample.table.equals(other.sample.table)
 
 
 @functools.lru_cache(256)
@@ -174,11 +167,20 @@ def _parameters(model: "Model") -> list[str]:
 
 def records_of(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> list[RunRecord]:
     """The rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
-    facts = ("kind", "exact", "posterior", "stand_in", "chains", "status", "error", "verdict", "reason")
+    facts = ("kind", "exact", "stand_in", "chains", "status", "error", "verdict", "reason")
     columns = {name: frame[name].tolist() for name in frame.columns}
     runs = []
     for place, name in enumerate(columns["run"]):
         labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
         given = {fact: columns[fact][place] for fact in (*facts, "seconds", "acceptance") if fact in columns}
-        runs.append(RunRecord(reader, name, labels, length=columns["draws"][place], **given))
+        runs.append(
+            RunRecord(
+                reader,
+                name,
+                labels,
+                reference=columns["posterior"][place],
+                length=columns["draws"][place],
+                **given,
+            )
+        )
     return runs

@@ -84,7 +84,7 @@ def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
 
 
 def _with_references(chosen: Selection, study: Selection) -> Selection:
-    mine = {(run.labels["experiment"], run.posterior) for run in chosen.runs}
+    mine = {(run.labels["experiment"], run.reference) for run in chosen.runs}
     references = {
         run.id: run
         for run in study.runs

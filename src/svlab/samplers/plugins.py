@@ -8,9 +8,9 @@ import traceback
 import types
 from pathlib import Path
 
-from svlab.errors import InputError
+from svlab.errors import InputError, unknown
 from svlab.samplers.base import Sampler
-from svlab.samplers.registry import built_in
+from svlab.samplers.registry import built_in, sampler_class
 
 
 def _read(path: Path) -> tuple[bytes, str]:
@@ -57,9 +57,33 @@ def samplers_in(path: Path) -> dict[str, type[Sampler]]:
     }
     if not found:
         raise InputError(f"{path} defines no sampler: a subclass of svlab.Sampler with a `name` of its own")
-    for name, sampler in found.items():
-        if name == "auto" or name in built_in():
-            raise InputError(f"{path}: {name} is the name of one of svlab's samplers; choose another")
-        if not isinstance(sampler.models, tuple | list) or not (sampler.models or sampler.handles):
-            raise InputError(f'{path}: {name} must list the models that it fits, like models = ("sv",)')
-    return found
+    try:
+        return {name: checked_sampler(sampler) for name, sampler in found.items()}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def checked_sampler(sampler: object) -> type[Sampler]:
+    """A researcher's class, if results can be stored under its name."""
+    if not (inspect.isclass(sampler) and issubclass(sampler, Sampler)):
+        raise InputError(f"a sampler is a name, or a subclass of svlab.Sampler; got {sampler!r}")
+    if not isinstance(name := vars(sampler).get("name"), str):
+        raise InputError(f'{sampler.__name__} needs a name of its own, like name = "mine"')
+    if name == "auto" or (name in built_in() and sampler is not sampler_class(name)):
+        raise InputError(f"{name} is the name of one of svlab's samplers; choose another")
+    if not isinstance(sampler.models, tuple | list) or not (sampler.models or sampler.handles):
+        raise InputError(f'{name} must list the models that it fits, like models = ("sv",)')
+    return sampler
+
+
+def sampler_named(text: str) -> str | type[Sampler]:
+    """The class that `FILE.py` or `FILE.py:NAME` stands for. Any other text is a name, and stays one."""
+    file, dot, rest = text.rpartition(".py")
+    if not dot or rest[:1] not in ("", ":"):
+        return text
+    found = samplers_in(Path(file + dot).expanduser().absolute())
+    if not rest and len(found) > 1:
+        raise InputError(f"{text} defines {', '.join(found)}; choose one, as in {text}:{next(iter(found))}")
+    if (name := rest[1:] or next(iter(found))) not in found:
+        raise unknown(f"sampler of {file}{dot}", name, found)
+    return found[name]

@@ -6,12 +6,10 @@ from typing import Any
 import pandas as pd
 from pydantic import Field, field_validator
 
-from svlab.baselines.registry import BASELINES, baseline_class
-from svlab.errors import InputError, unknown
-from svlab.forecasting.backtest import LEVELS, MIN_DATES, Estimator, Refit, by_mcmc, plan_refits, run_refit
+from svlab.baselines.registry import forecaster_class
+from svlab.forecasting.backtest import LEVELS, MIN_DATES, Refit, by_mcmc, plan_refits, run_refit
 from svlab.forecasting.risk import tail_probabilities
 from svlab.models.base import Model
-from svlab.models.registry import MODELS
 from svlab.samplers.base import Sampler
 from svlab.study.tasks import Case, Task
 
@@ -36,12 +34,7 @@ class Backtest(Task):
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
-        if name not in MODELS | BASELINES:
-            raise unknown("model", name, MODELS | BASELINES)
-        model = baseline_class(name) if name in BASELINES else super().model_class(name)
-        if not model.has_volatility:
-            raise InputError(f"{name} is not a volatility model and has no forecasts")
-        return model
+        return forecaster_class(name)
 
     @classmethod
     def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
@@ -63,11 +56,7 @@ class Backtest(Task):
 
     def run(self, part: Mapping[str, int], case: Case) -> Mapping[str, Any]:
         model = case.model
-        if not model.needs_sampler:
-            estimate: Estimator = model.draws
-        else:
-            assert case.sampler
-            estimate = by_mcmc(model, case.sampler, case.options, case.draws, case.burnin, case.chains)
+        estimate = by_mcmc(case.method) if case.method else model.draws
         refits = self._shares(len(case.data))[part["part"] - 1]
         table = pd.concat(
             run_refit(model, estimate, case.data, refit, self.levels, case.seed) for refit in refits

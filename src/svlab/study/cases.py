@@ -1,11 +1,13 @@
 """From a run's texts back to its data, model and sampler."""
 
 import functools
+import hashlib
 from pathlib import Path
 
 import numpy as np
 
 from svlab.errors import InputError
+from svlab.mcmc.runner import Method
 from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
@@ -64,5 +66,11 @@ def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
         if simulation
         else _observed(layout.data(parsed(run.data)["sha256"]), len(model.series))
     )
-    lengths = spec["chains"], spec["draws"], spec["burnin"]
-    return Case(model, data, _sampler(run), spec["options"], *lengths, run.seed or 0), simulation
+    method = None
+    if sampler := _sampler(run):
+        method = Method(model, sampler, spec["options"], spec["draws"], spec["burnin"], spec["chains"])
+    return Case(model, data, method, run.seed or 0), simulation
+
+
+def checksum(data: Data) -> str:
+    return hashlib.sha256(data.y.tobytes() + data.x.tobytes()).hexdigest()

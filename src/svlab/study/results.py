@@ -1,4 +1,4 @@
-"""A study's results as tables: what reports are made from."""
+"""A study's folder as its report reads it: tables of all the runs, and each one's posterior."""
 
 import os
 from functools import cached_property
@@ -6,26 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError
-from svlab.mcmc.runs import paths_from
-from svlab.numerics.arrays import Floats
 from svlab.storage.files import read_table
 from svlab.study.layout import read_record
-from svlab.study.runs import Run, distinct, frame_of, parsed, read_runs
+from svlab.study.runs import distinct, frame_of, parsed, read_runs
 from svlab.study.store import PENDING, Store
 
 if TYPE_CHECKING:
     import pandas as pd
-    import pyarrow as pa
 
-    from svlab.models.base import Model, Simulation
+    from svlab.data.selection import Sample
+    from svlab.fitting.posterior import Posterior
+    from svlab.models.base import Model
 
 _KEY = ["run", "posterior"]
-
-
-def columns_of(run: Run, table: "pa.Table") -> dict[str, Floats]:
-    """A stored chain's columns as chains by draws."""
-    chains = parsed(run.sampler)["chains"]
-    return {name: table[name].to_numpy().reshape(chains, -1) for name in table.column_names[2:]}
 
 
 class Results:
@@ -42,6 +35,7 @@ class Results:
         self.scale: str = study["scale"]
         self.shortened: bool = study["shortened"]
         self.report: Any = study["report"]
+        self.warnings: list[str] = study.get("warnings", [])
         self._planned, _ = read_runs(self._store.runs)
         self._by_id = {run.id: run for run in distinct(self._planned)}
         self._frame, self.axes = frame_of(self._planned)
@@ -98,39 +92,14 @@ class Results:
 
         return model_of(self._by_id[run])
 
-    def draws(self, run: str) -> dict[str, Floats]:
-        """Chains by draws, for the parameters, what forecasts need, and every derived parameter."""
-        columns = columns_of(self._by_id[run], self._store.read(self._by_id[run])[0])
-        return columns | self.model(run).derived(columns) | columns
+    def sample(self, run: str) -> "Sample":
+        """The data of a run, finished or not."""
+        from svlab.study.loading import sample_of
 
-    def paths(self, run: str) -> "dict[str, pd.DataFrame]":
-        """Each latent path's mean, sd and quantiles by date. Empty under `paths: false`."""
-        import pandas as pd
+        return sample_of(self._by_id[run], self._store)[0]
 
-        if not self._by_id[run].paths:
-            return {}
-        table, index = self._store.read_paths(self._by_id[run]), self.data(run).index
-        paths = paths_from({name: table[name].to_numpy().astype(float) for name in table.column_names})
-        return {path: pd.DataFrame(parts, index) for path, parts in paths.items()}
+    def posterior(self, run: str) -> "Posterior":
+        """The draws and paths of a finished run, with its data and any truth."""
+        from svlab.study.loading import posterior_of
 
-    def truth(self, run: str) -> "Simulation | None":
-        """The parameters and paths behind simulated data."""
-        from svlab.study.cases import simulation_of
-
-        return simulation_of(self._by_id[run])
-
-    def _inputs(self, run: str, part: str) -> "pd.DataFrame":
-        import pandas as pd
-
-        planned = self._by_id[run]
-        names = parsed(planned.model)[part]
-        if simulation := self.truth(run):
-            return pd.DataFrame(simulation.data.y if part == "series" else simulation.data.x, columns=names)
-        return read_table(self._store.data(parsed(planned.data)["sha256"]), "data")[0].to_pandas()[names]
-
-    def data(self, run: str) -> "pd.DataFrame":
-        """The series that the run fitted, by date."""
-        return self._inputs(run, "series")
-
-    def regressors(self, run: str) -> "pd.DataFrame":
-        return self._inputs(run, "regressors")
+        return posterior_of(self._by_id[run], self._store)

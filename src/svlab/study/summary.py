@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
+from svlab.mcmc.columns import by_chain
 from svlab.mcmc.diagnostics import COLUMNS
 from svlab.mcmc.verdict import Statistics, Verdict, describe, judge
 from svlab.numerics.arrays import Floats
 from svlab.storage.csv import stream_csv
-from svlab.storage.files import DamagedFile, write_table
+from svlab.storage.files import DamagedFile, read_table, write_table
 from svlab.study.layout import write_record
-from svlab.study.results import Results, columns_of
+from svlab.study.results import Results
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
 from svlab.study.store import DONE, FAILED, PENDING, Store
 
@@ -62,7 +64,7 @@ class _Summary:
         self.checksums.setdefault(run.data, metadata["data_sha256"])
         verdict, own = Verdict("", "", {}), None
         if run.kind in (CHAIN, REFERENCE):
-            draws = columns_of(run, table)
+            draws = by_chain(table, parsed(run.sampler)["chains"])
             own = _statistics(run, draws, metadata, derived)
             if reference:
                 verdict = judge(draws, own, reference, metadata["free"])
@@ -130,3 +132,20 @@ def summarise_study(store: Store) -> None:
     table = Results(store.folder).summary
     table = table[~table["is_reference"]].drop(columns="is_reference")
     stream_csv(store.summary, table)
+
+
+def lost_runs(store: Store, runs: Sequence[Run]) -> list[str]:
+    """The finished runs of the present summary that gaps would replace in a summary of these runs."""
+    import pandas as pd
+
+    missing = {run.id for run in store.survey(distinct(runs)).missing}
+    if not missing:
+        return []
+    try:
+        table = read_table(store.outcomes, "outcomes", ["run", "status"])[0].to_pandas()
+    except DamagedFile:
+        try:
+            table = pd.read_csv(store.summary, usecols=["run", "status"], dtype=str)
+        except (OSError, ValueError):
+            return []
+    return sorted(set(table.loc[table["status"] == DONE, "run"]) - ({run.id for run in runs} - missing))

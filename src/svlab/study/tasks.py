@@ -7,7 +7,7 @@ same identity, batching, failure records and checks as a chain.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from svlab.errors import unknown
 from svlab.models.base import Data, Model
@@ -15,6 +15,9 @@ from svlab.models.registry import model_class
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import choose_sampler
 from svlab.settings import Settings
+
+if TYPE_CHECKING:
+    from svlab.mcmc.runner import Method
 
 TASKS = {"backtest": "svlab.study.backtest:Backtest"}
 
@@ -25,11 +28,8 @@ class Case:
 
     model: Model
     data: Data
-    sampler: type[Sampler] | None
-    options: Mapping[str, Any]
-    chains: int
-    draws: int
-    burnin: int
+    method: "Method | None"
+    """None for a model that needs no sampler."""
     seed: int
 
 

@@ -1,7 +1,6 @@
 """The reader's entry points."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svlab.data.provenance import Provenance
 from svlab.data.reader.columns import MARKET_FACTOR, choose_columns, price_columns
 from svlab.data.reader.dates import Timeline, timeline
 from svlab.data.reader.grid import Floats, Ints, quote
@@ -21,7 +21,7 @@ from svlab.data.reader.numbers import Numbers, parse_numbers
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.source import load_grid
 from svlab.data.reader.words import words
-from svlab.errors import InputError, SvlabWarning
+from svlab.errors import InputError, warn
 
 _DEFAULTS = ReadOptions()
 
@@ -43,7 +43,13 @@ class Reading:
 
     def series(self, column: str | None = None) -> pd.Series:
         """One column, by default the first, without the days on which only other markets were open."""
-        return self._series[self.returns.columns[0] if column is None else column].copy()
+        return self.provenance.attach(
+            self._series[self.returns.columns[0] if column is None else column].copy()
+        )
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance("percent", (self.path.name,), self._lines, self.cautions)
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -57,7 +63,7 @@ class Reading:
 
     def describe(self) -> list[str]:
         """The lines that say how the file was read."""
-        return [*self._lines, *(f"Check: {caution}" for caution in self.cautions)]
+        return self.provenance.describe()
 
     def __repr__(self) -> str:
         return "\n".join(self.describe())
@@ -93,10 +99,21 @@ def read_values(
     path: str | os.PathLike[str], columns: Sequence[str] = (), options: ReadOptions = _DEFAULTS
 ) -> pd.DataFrame:
     """Read numbers as they stand, oldest first, with NaN where there is none."""
+    values, provenance = read_as_they_stand(path, columns, options)
+    _warn(path, provenance.warnings)
+    return provenance.attach(values)
+
+
+def read_as_they_stand(
+    path: str | os.PathLike[str], columns: Sequence[str], options: ReadOptions
+) -> tuple[pd.DataFrame, Provenance]:
+    """The table of `read_values`, with how it was read in place of warnings."""
     with _naming(path):
         table, dates, numbers = _read(path, columns, options)
-    _warn(path, [*table.cautions, *dates.cautions])
-    return pd.DataFrame({table.names[j]: n.values[dates.rows] for j, n in numbers.items()}, index=dates.index)
+    values = pd.DataFrame({table.names[j]: n.values[dates.rows] for j, n in numbers.items()}, dates.index)
+    name = Path(path).name
+    lines = [f"Column {key!r}: {own.count():,} values, used as they stand" for key, own in values.items()]
+    return values, Provenance(None, (name,), (f"File: {name}", *lines), (*table.cautions, *dates.cautions))
 
 
 def read_returns(
@@ -125,8 +142,7 @@ def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _warn(path: str | os.PathLike[str], cautions: Sequence[str]) -> None:
-    for caution in cautions:
-        warnings.warn(f"{os.fspath(path)}: {caution}", SvlabWarning, stacklevel=3)
+    warn((f"{os.fspath(path)}: {caution}" for caution in cautions), stacklevel=3)
 
 
 def _read(

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from svlab.data.dates import is_dated
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.views.wording import confidence, is_dated, money, sized
+from svlab.fitting.views.wording import confidence, money, sized
 from svlab.render.page import Finding
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing
@@ -50,7 +51,7 @@ def _next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
         return sized(row[name], unit) + ("" if math.isnan(amount) else f" ({money(amount)} in money)")
 
     held = analysis.request.held(series) if series in analysis.posterior.model.series else None
-    subject = f"{money(abs(held))} held {'short ' * (held < 0)}in {series}" if held else series
+    subject = f"{money(abs(held))} held {'short ' if held < 0 else ''}in {series}" if held else series
     if series not in analysis.posterior.model.series:
         subject = f"the {series}"
     return Finding(
@@ -114,10 +115,11 @@ def _dynamics(analysis: Analysis) -> Iterator[Finding]:
 def _outliers(posterior: Posterior) -> Finding:
     probability = posterior.path("outlier_probability")["mean"]
     likely = probability[probability > 0.5].sort_values(ascending=False)
+    dates = listing(f"{plain(date)} ({chance:.0%})" for date, chance in likely.items())
     return Finding(
         f"{counted(len(likely), 'observation')} {'is' if len(likely) == 1 else 'are'} more likely than not "
         "to be off by an outlier.",
-        listing(f"{plain(date)} ({chance:.0%})" for date, chance in likely.items()) + "." * bool(len(likely)),
+        f"{dates}." if dates else "",
     )
 
 
@@ -145,7 +147,7 @@ def _misfit(analysis: Analysis) -> Iterator[Finding]:
         advice = " The command svlab compare shows whether another model forecasts better."
         yield Finding(
             f"The recent residuals show {listing(found)} that the model does not explain.",
-            "See the checks below." + advice * analysis.posterior.model.has_volatility,
+            "See the checks below." + (advice if analysis.posterior.model.has_volatility else ""),
             "caution",
         )
 

@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 
-from svlab.fitting.analysis import Analysis
+from svlab.data.dates import is_dated
+from svlab.fitting.analysis import LAGS, Analysis
 from svlab.fitting.posterior import Posterior
-from svlab.fitting.views import exhibits, plots
+from svlab.fitting.views import forecasts, parameters, residuals
 from svlab.fitting.views.findings import findings, headlines
-from svlab.fitting.views.wording import description, first_line, is_dated, span
-from svlab.render.figure import COLOURS
+from svlab.fitting.views.labelled import Labelled
+from svlab.fitting.views.paths import path_panel, paths_plot
+from svlab.fitting.views.risk import risk_of_fits
+from svlab.fitting.views.wording import description, first_line, span
+from svlab.render.figure import COLOURS, Plot
 from svlab.render.page import Block, Fold, Page, Section
 from svlab.render.table import Column, Table
 from svlab.storage.files import versions
@@ -28,44 +31,90 @@ def other_paths(posterior: Posterior) -> list[str]:
 
 
 def _method(posterior: Posterior) -> list[Block]:
-    lines = [*posterior.source, *description(posterior), f"Software: svlab {versions()['svlab']}"]
+    lines = [
+        *posterior.sample.provenance.describe(),
+        *description(posterior),
+        f"Software: svlab {versions()['svlab']}",
+    ]
     rows = [line.partition(": ")[::2] for line in lines]
     made = Table("method", "How the fit was made", [Column("Item"), Column("Detail")], rows)
-    return [made, exhibits.prior_table(posterior)]
+    return [made, parameters.prior_table(posterior)]
+
+
+def _volatility(analysis: Analysis) -> Plot:
+    fit, model = Labelled(analysis.posterior), analysis.posterior.model
+    caption = (
+        f"The standard deviation of one {analysis.calendar.step}'s return, over the sizes of the "
+        "actual returns. Each estimate uses all the data, later dates included."
+    )
+    panels = [path_panel([fit], model.volatility_path(name)) for name in model.series]
+    return paths_plot("volatility", "Volatility by date", caption, panels)
+
+
+def _risk_and_forecast(analysis: Analysis) -> list[Block]:
+    posterior, forecast = analysis.posterior, analysis.forecast
+    if forecast is None or not (risk := risk_of_fits([analysis])):
+        return []
+    tables = {name: forecast.loc[name] for name in posterior.model.series}
+    fans = forecasts.fan_plot(
+        "forecast", "Forecast", [(Labelled(posterior), tables)], ("volatility", "cumulative")
+    )
+    return [risk, fans, Fold("The forecast in numbers", [forecasts.interval_table(posterior, forecast)])]
+
+
+def _other_estimates(posterior: Posterior) -> list[Block]:
+    names = other_paths(posterior)
+    if not (shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MAX_PATHS_SHOWN]):
+        return []
+    panels = [path_panel([Labelled(posterior)], name) for name in shown]
+    blocks: list[Block] = [
+        paths_plot("paths", "Estimates by date", "Posterior means, given all the data.", panels)
+    ]
+    if rest := [name for name in names if name not in shown]:
+        blocks.append(f"paths.csv also holds {listing(rest)}.")
+    return blocks
+
+
+def _parameters(posterior: Posterior) -> list[Block]:
+    blocks: list[Block] = [parameters.parameter_table(posterior)]
+    if len(posterior.derived):
+        blocks.append(
+            Fold("Functions of the parameters", [parameters.parameter_table(posterior, derived=True)])
+        )
+    return blocks
+
+
+def _checks(analysis: Analysis) -> list[Block]:
+    posterior = analysis.posterior
+    what = "Each observation less its fitted mean, over its fitted standard deviation."
+    blocks: list[Block] = [
+        residuals.residual_plot("residuals", [(Labelled(posterior), posterior.residuals())], what)
+    ]
+    if analysis.checks is not None:
+        checks = analysis.checks.rename_axis("Series")
+        table = residuals.residual_table("residual-checks", "Residual checks", checks, LAGS, statistics=False)
+        blocks.append(table.without_lone_key())
+    if posterior.free:
+        blocks.append(parameters.chains_plot(posterior))
+    return blocks
+
+
+def _for_screen(block: Block) -> Block:
+    """A fit's figures have no PDF, which would keep its user waiting."""
+    return dataclasses.replace(block, pdf=False) if isinstance(block, Plot) else block
 
 
 def _sections(analysis: Analysis) -> list[Section]:
     posterior = analysis.posterior
-    sections = []
-    if posterior.model.has_volatility:
-        sections.append(Section("Volatility", [exhibits.volatility_plot(analysis)]))
-    if analysis.forecast is not None and (risk := exhibits.risk_table([analysis])):
-        blocks: list[Block] = [
-            risk,
-            exhibits.forecast_plot(analysis, analysis.forecast),
-            Fold("The forecast in numbers", [exhibits.forecast_table(analysis, analysis.forecast)]),
-        ]
-        sections.append(Section("Risk and forecast", blocks))
-    names = other_paths(posterior)
-    if shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MAX_PATHS_SHOWN]:
-        blocks = [exhibits.paths_plot(posterior, shown)]
-        if rest := [name for name in names if name not in shown]:
-            blocks.append(f"paths.csv also holds {listing(rest)}.")
-        sections.append(Section("Estimates by date", blocks))
-    checks: list[Block] = [exhibits.residual_plot(posterior)]
-    checks += [] if analysis.checks is None else [exhibits.residual_table(analysis, analysis.checks)]
-    checks += [exhibits.chains_plot(posterior)] if posterior.free else []
-    estimates: list[Block] = [exhibits.parameter_table(posterior)]
-    if len(posterior.derived):
-        estimates.append(
-            Fold("Functions of the parameters", [exhibits.parameter_table(posterior, derived=True)])
-        )
-    return [
-        *sections,
-        Section("Parameters", estimates),
-        Section("Checks", checks),
-        Section("Data and method", _method(posterior)),
-    ]
+    sections: dict[str, list[Block]] = {
+        "Volatility": [_volatility(analysis)] if posterior.model.has_volatility else [],
+        "Risk and forecast": _risk_and_forecast(analysis),
+        "Estimates by date": _other_estimates(posterior),
+        "Parameters": _parameters(posterior),
+        "Checks": _checks(analysis),
+        "Data and method": _method(posterior),
+    }
+    return [Section(title, list(map(_for_screen, blocks))) for title, blocks in sections.items() if blocks]
 
 
 def _named(block: Block, prefix: str) -> Block:
@@ -76,22 +125,26 @@ def _named(block: Block, prefix: str) -> Block:
 
 
 def _overview(analyses: Sequence[Analysis]) -> Section:
-    blocks: list[Block] = [exhibits.side_by_side(analyses)]
-    posteriors = [each.posterior for each in analyses]
-    alike = len({is_dated(each.y.index) for each in posteriors}) == 1
-    if posteriors[0].model.has_volatility and alike and len(analyses) <= len(COLOURS):
-        panel = partial(plots.volatilities, posteriors=posteriors)
+    blocks: list[Block] = [parameters.side_by_side(analyses)]
+    alike = len({is_dated(each.posterior.y.index) for each in analyses}) == 1
+    if analyses[0].posterior.model.has_volatility and alike and len(analyses) <= len(COLOURS):
+        fits = [
+            Labelled(each.posterior, each.name, colour)
+            for each, colour in zip(analyses, COLOURS, strict=False)
+        ]
+        panel = path_panel(fits, "volatility", band=0, data=False)
+        legend = {fit.label: fit.colour for fit in fits}
         blocks.insert(
-            0, exhibits.figure_of("volatility", "Volatility by date", "Posterior means.", [panel], height=2.8)
+            0,
+            _for_screen(paths_plot("volatility", "Volatility by date", "Posterior means.", [panel], legend)),
         )
-    if risk := exhibits.risk_table(analyses):
+    if risk := risk_of_fits(analyses):
         blocks.append(risk)
     return Section("Side by side", blocks)
 
 
 def _notices(analysis: Analysis) -> list[str]:
-    checks = [line for line in analysis.posterior.source if line.startswith("Check: ")]
-    return [*checks, *analysis.warnings]
+    return [*analysis.posterior.sample.provenance.checks, *analysis.warnings]
 
 
 def page_of(analyses: Sequence[Analysis]) -> Page:
@@ -99,7 +152,7 @@ def page_of(analyses: Sequence[Analysis]) -> Page:
     first = analyses[0]
     model = first.posterior.model
     names = listing([each.name for each in analyses], 4)
-    if len(files := {name for each in analyses for name in each.posterior.files}) == 1:
+    if len(files := {name for each in analyses for name in each.posterior.sample.provenance.files}) == 1:
         names += f" in {files.pop()}"
     title = f"Volatility of {names}" if model.has_volatility else f"A fit to {names}"
     subtitle = first_line(type(model))

@@ -3,45 +3,13 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from svlab.data.dates import is_dated
 from svlab.fitting.posterior import Posterior
-from svlab.render.table import number, plain
+from svlab.render.table import is_number, number, plain
 from svlab.wording import counted, listing, one_line
-
-_STEPS = (
-    ("day", 1, 4, 252),
-    ("week", 5, 9, 52),
-    ("month", 27, 33, 12),
-    ("quarter", 85, 95, 4),
-    ("year", 360, 370, 1),
-)
-"""A name, the least and most days between rows, and the rows in a year."""
-
-
-class Calendar(NamedTuple):
-    """What one row is called, and how many a year has: 0 if that is not known."""
-
-    step: str
-    per_year: int
-
-
-def is_dated(index: pd.Index) -> bool:
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def calendar_of(index: pd.Index) -> Calendar:
-    """Daily rows make a year of 252 days, or of 365 if they go on through the weekends."""
-    if is_dated(index) and len(index) > 1:
-        times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
-        days = np.median(np.diff(times.to_numpy()) / np.timedelta64(1, "D"))
-        for step, least, most, per_year in _STEPS:
-            if least <= days <= most:
-                return Calendar(step, 365 if step == "day" and times.day_of_week.nunique() == 7 else per_year)
-    return Calendar("step", 0)
 
 
 def first_line(documented: type) -> str:
@@ -53,7 +21,7 @@ def in_units(quantity: str, unit: str | None) -> str:
 
 
 def sized(value: float, unit: str | None) -> str:
-    return number(value) + "%" * (unit == "percent")
+    return f"{number(value)}%" if unit == "percent" else number(value)
 
 
 def money(amount: float) -> str:
@@ -73,14 +41,15 @@ def description(posterior: Posterior) -> list[str]:
     """The model, the data and the sampler, a line each."""
     model, index = posterior.model, posterior.y.index
     options = [f"{name} {value}" for name, value in model.options.model_dump(exclude_defaults=True).items()]
-    options += [f"regressors {listing(model.regressors)}"] * bool(model.regressors)
+    if model.regressors:
+        options.append(f"regressors {listing(model.regressors)}")
     data = [listing(model.series), span(index)]
     if missing := int(posterior.y.isna().to_numpy().sum()):
         data.append(f"{missing:,} missing")
     lines = [
         f"Model: {', '.join([model.name, *options])}",
         f"Data: {', '.join(data)}",
-        f"Sampler: {posterior.run}",
+        f"Sampler: {posterior.sampling}",
     ]
     return list(map(one_line, lines))
 
@@ -134,3 +103,8 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 def frame_text(frame: pd.DataFrame) -> str:
     """A frame of text with its labels, in columns."""
     return aligned([["", *frame.columns], *frame.itertuples()])
+
+
+def last_date(posterior: Posterior) -> str:
+    last = posterior.y.index[-1]
+    return f"position {last}" if is_number(last) else plain(last)

@@ -44,7 +44,7 @@ class Agreement(Kind):
         if runs.missing_runs:
             yield "The two runs cannot be compared, since they did not both finish."
             return
-        first, second = (run.paths() for run in runs.done)
+        first, second = (run.posterior.paths for run in runs.done)
         require_known("paths", "path", self.paths, [path for path in first if path in second])
         cells = {path: np.array([first[path]["mean"], second[path]["mean"]]) for path in self.paths}
         names = [run.label(runs.naming()) for run in runs.done]

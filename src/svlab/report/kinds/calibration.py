@@ -39,7 +39,7 @@ _ACROSS = 4
 
 def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, float]:
     """The truth's rank among `kept` of the draws, for each quantity."""
-    truth, rng = run.true_values(), generator(new_stream(run.id, "ranks"))
+    truth, rng = run.posterior.true_values, generator(new_stream(run.id, "ranks"))
     places = calibration.thinned(run.draws_kept, kept)
 
     def truth_then_draws(names: Sequence[str]) -> dict[str, Floats]:
@@ -47,7 +47,7 @@ def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, 
 
     values = truth_then_draws(run.among(parameters))
     if run.model.has_ar1_log_variance:
-        y = run.data()[list(run.model.series)].to_numpy()
+        y = run.posterior.data.y
         values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
     return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}
 

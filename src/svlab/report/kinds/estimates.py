@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from svlab.baselines.base import Estimate
+import pandas as pd
+
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.labelled import Labelled
 from svlab.render.table import Cell, Column, Table, number
 from svlab.render.text import symbol
-from svlab.report.fitted import Fitted, SideBySide
 from svlab.report.kind import Made, OfParameters
 from svlab.report.printed import quoted_cell
 from svlab.report.selection import Selection
+from svlab.report.side_by_side import SideBySide
 
 
 class Estimates(SideBySide, OfParameters):
@@ -18,25 +21,32 @@ class Estimates(SideBySide, OfParameters):
         SideBySide.check(self, runs)
         OfParameters.check(self, runs)
 
-    def _cells(self, fit: Fitted) -> dict[str, Cell]:
-        if isinstance(found := fit.source, Estimate):
+    def _cells(self, posterior: Posterior) -> dict[str, Cell]:
+        if found := posterior.estimate:
             return {name: Cell(value, found.errors[name]) for name, value in found.values.items()}
-        rows = {name: found.statistics(name) for name in found.among(self.parameters)}
-        return {name: Cell(row["mean"], row["sd"]) for name, row in rows.items()}
+        table = pd.concat([posterior.summary, posterior.derived])
+        names = (
+            [name for name in self.parameters if name in table.index] if self.parameters else posterior.free
+        )
+        return {name: Cell(*table.loc[name, ["mean", "sd"]]) for name in names}
 
-    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
+    def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
+        printed = {} if runs.stand_ins else dict(enumerate(entry.printed for entry in self.baselines))
         columns = [Column("Model"), Column("Parameter"), Column("Estimate", spread="error")]
-        columns += [Column("Printed", spread="error")] * any(fit.printed for fit in fits)
+        if any(printed.values()):
+            columns.append(Column("Printed", spread="error"))
         rows = [
-            [fit.label, symbol(name), cell, quoted_cell(fit.printed.get(name), "quiet")][: len(columns)]
-            for fit in fits
-            for name, cell in self._cells(fit).items()
+            [fit.label, symbol(name), cell, quoted_cell(printed.get(place, {}).get(name), "quiet")][
+                : len(columns)
+            ]
+            for place, fit in enumerate(fits)
+            for name, cell in self._cells(fit.posterior).items()
         ]
         caption = "A run has its posterior mean and standard deviation."
         if maxima := [
-            f"{fit.label} {number(fit.source.log_likelihood, '.1f')}"
+            f"{fit.label} {number(found.log_likelihood, '.1f')}"
             for fit in fits
-            if isinstance(fit.source, Estimate)
+            if (found := fit.posterior.estimate)
         ]:
             caption += " A baseline has its maximum-likelihood estimate and sandwich standard error."
             caption += f" Log likelihoods: {', '.join(maxima)}."

@@ -20,8 +20,8 @@ def _cells(run: RunRecord) -> Sequence[float | Cell]:
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
     model: Any = run.model
-    exact, found = model.exact_answers(Data.of(run.data())), run.statistics("mu")
-    rate = exact.autocorrelation.get(run.reader.read("metadata", run.id)["spec"]["sampler"]["name"], math.nan)
+    exact, found = model.exact_answers(run.posterior.data), run.statistics("mu")
+    rate = exact.autocorrelation.get(run.posterior.sampling.sampler, math.nan)
     lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
     return [
         *(exact.mean, Cell(found["mean"], found["mcse"])),

@@ -1,16 +1,18 @@
 """Point forecasts by horizon."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from svlab.errors import InputError
+from svlab.fitting.views.labelled import Labelled
+from svlab.fitting.views.wording import last_date
 from svlab.render.table import Cell, Column, Table
-from svlab.report.fitted import AheadBySeries, Fitted, origin
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.selection import Selection
+from svlab.report.side_by_side import AheadBySeries
 
 Quantity = Literal["return", "cumulative", "volatility", "variance"]
 
@@ -30,17 +32,14 @@ class Forecasts(AheadBySeries):
                 raise InputError(f"printed[{place}]: needs a quantity, a source and {self.horizon} values")
             require_known(f"printed[{place}]", "quantity", [str(row[0])], self.quantities)
 
-    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
+    def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         names = self.chosen(runs)
-        tables: dict[tuple[Fitted, str], Any] = {}
-        for fit in fits:
-            futures = fit.forecast(self.horizon, self.x)
-            tables |= {(fit, name): futures.table([0.5], name) for name in names}
+        tables = [(fit.label, self.tables(fit, runs)) for fit in fits]
         rows = []
         for name in names:
             for quantity in self.quantities:
                 label = f"{name} {quantity}" if len(names) > 1 else quantity
-                rows += [[label, fit.label, *tables[fit, name][f"{quantity}_mean"]] for fit in fits]
+                rows += [[label, model, *own[name][f"{quantity}_mean"]] for model, own in tables]
                 rows += [
                     [label, Cell(row[1], tone="quiet"), *(quoted_cell(value, "quiet") for value in row[2:])]
                     for row in self.printed
@@ -48,8 +47,8 @@ class Forecasts(AheadBySeries):
                 ]
         steps = [Column(str(step + 1), "Horizon", "#.4g") for step in range(self.horizon)]
         caption = (
-            f"Means of the predictive distribution at {origin(fits[0])}. A run's includes the uncertainty of "
-            "its parameters, and a baseline's does not."
+            f"Means of the predictive distribution at {last_date(fits[0].posterior)}. A run's includes "
+            "the uncertainty of its parameters, and a baseline's does not."
         )
         yield Table("", "Forecasts", [Column("Quantity"), Column("Model"), *steps], rows, caption, keys=2)
 

@@ -36,8 +36,8 @@ class Peaks(Kind):
             yield "No run finished, so there are no paths."
             return
         for run in runs.done:
-            require_known("paths", "path", self.paths, list(run.paths()))
-        ranked = runs.done[0].paths()[self.paths[0]]["mean"]
+            require_known("paths", "path", self.paths, list(run.posterior.paths))
+        ranked = runs.done[0].posterior.path(self.paths[0])["mean"]
         printed = [] if runs.stand_ins else self.printed
         order = np.argsort(-ranked.to_numpy(), kind="stable").tolist()
         places = order[: self.count] + [
@@ -54,7 +54,9 @@ class Peaks(Kind):
                 cells = [quoted_cell(value, "quiet") for value in values]
                 rows.append([date, Cell(source, tone="quiet"), *cells, Cell("printed", tone="quiet")])
             for run in runs.runs:
-                means = [run.paths()[path]["mean"].iloc[at] if run.done else np.nan for path in self.paths]
+                means = [
+                    run.posterior.path(path)["mean"].iloc[at] if run.done else np.nan for path in self.paths
+                ]
                 rows.append([date, run.label(axes), *means, verdict_cell([run])])
         columns = [
             Column("Date"),

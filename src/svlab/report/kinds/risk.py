@@ -1,16 +1,23 @@
 """Value at risk and expected shortfall at the end of the data."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
+import pandas as pd
 from pydantic import Field
 
+from svlab.errors import collected_warnings
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.labelled import Labelled
+from svlab.fitting.views.risk import MEASURES, risk_table
+from svlab.fitting.views.wording import last_date
 from svlab.forecasting.forecast import holdings_of
 from svlab.forecasting.risk import tail_probabilities
-from svlab.render.table import Cell, Column, Table, number
-from svlab.report.fitted import Ahead, Fitted, origin
+from svlab.render.table import Column, number
 from svlab.report.kind import Made, Several
 from svlab.report.selection import Selection
+from svlab.report.side_by_side import Ahead
 from svlab.report.spec import located
 from svlab.wording import listing
 
@@ -21,7 +28,7 @@ class Risk(Ahead):
     position: float | dict[str, float] | None = None
     """The money held, negative if short. Several series need an amount for each."""
     unit: Literal["percent", "fraction"] | None = None
-    """Of the log returns. By default percent."""
+    """Of the log returns. By default that of the data if it is known, and else percent."""
 
     @property
     def steps(self) -> int:
@@ -34,27 +41,26 @@ class Risk(Ahead):
         with located("position"):
             holdings_of(self.position, runs.runs[0].model.series)
 
-    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
-        columns = [Column("Model"), Column("Horizon"), Column("Level")]
-        columns += [Column("Value at risk", "Return", spread="mcse"), Column("Expected shortfall", "Return")]
-        caption = f"Losses from {origin(fits[0])}, with Monte Carlo errors in brackets."
-        if self.position is not None:
-            columns += [Column("Value at risk", "Money"), Column("Expected shortfall", "Money")]
-            held = (
-                self.position if isinstance(self.position, dict) else {fits[0].model.series[0]: self.position}
-            )
-            caption += f" The position is {listing(f'{number(held[name])} in {name}' for name in held)}."
-        rows = []
-        for fit in fits:
-            table = fit.forecast(self.steps, self.x).risk(
-                self.levels, position=self.position, horizons=self.horizons, unit=self.unit
-            )
-            for (horizon, level), loss, error, *rest in table.itertuples():
-                exact = error < 1e-9 * abs(loss)
-                rows.append(
-                    [fit.label, horizon, f"{100 * level:g}%", Cell(loss, None if exact else error), *rest]
-                )
-        yield Table("", "Value at risk and expected shortfall", columns, rows, caption, keys=3)
+    def _risk(self, posterior: Posterior) -> pd.DataFrame:
+        futures, unit = posterior.futures(self.steps, self.x or None), self.unit or posterior.unit
+        return futures.risk(self.levels, position=self.position, horizons=self.horizons, unit=unit)
+
+    def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
+        with collected_warnings() as found:
+            risk = pd.concat([self._risk(fit.posterior) for fit in fits], keys=[fit.label for fit in fits])
+        labels, horizons, levels = zip(*risk.index, strict=True)
+        keys = {"Model": labels, "Horizon": horizons, "Level": [f"{100 * level:g}%" for level in levels]}
+        columns = {name: Column(title, "Return") for name, title in MEASURES.items()}
+        columns["value_at_risk"] = replace(columns["value_at_risk"], spread="mcse")
+        columns |= {f"{name}_money": Column(title, "Money") for name, title in MEASURES.items()}
+        note = f"Losses are from {last_date(fits[0].posterior)}, with Monte Carlo errors in brackets."
+        if (held := self.position) is not None:
+            held = held if isinstance(held, dict) else {fits[0].posterior.model.series[0]: held}
+            note += f" The position is {listing(f'{number(held[name])} in {name}' for name in held)}."
+            if len(held) > 1:
+                found += {fit.posterior.model.portfolio_warning for fit in fits} - {""}
+        table = risk_table(risk, keys, columns, " ".join([note, *(f"Warning: {text}" for text in found)]))
+        yield replace(table, name="", title="Value at risk and expected shortfall")
 
 
 KIND = Risk

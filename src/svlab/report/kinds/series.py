@@ -8,11 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.mcmc.diagnostics import autocorrelation
 from svlab.models.registry import build_model
 from svlab.render import plots
-from svlab.render.figure import COLOURS, GREY, Plot
-from svlab.render.panels import grid, grid_height, key
+from svlab.render.figure import COLOURS, Plot
+from svlab.render.panels import correlogram, grid, grid_height, key
 from svlab.render.plots import Floats
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import MAX_PANELS
@@ -60,18 +59,6 @@ class _Cell(NamedTuple):
     dates: Any
     values: Floats
     colour: str
-
-
-def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
-    """A missing value counts as the mean."""
-    filled = np.where(np.isnan(values), np.nanmean(values), values)
-    if np.ptp(filled) > 0:
-        plots.acf(axes, autocorrelation(filled[None])[1 : lags + 1], 1, colour)
-    for sign in (-1, 1):
-        axes.axhline(
-            sign * 1.96 / np.sqrt(np.isfinite(values).sum()), color=GREY, linestyle=":", linewidth=0.7
-        )
-    plots.label(axes, x="Lag")
 
 
 def _against_normal(axes: "Axes", values: Floats, colour: str) -> None:
@@ -142,7 +129,7 @@ class Series(Kind):
             yield simulated.label, np.arange(1, simulated.length + 1), simulated.values()
         sets = runs.only(runs.data_sets())
         for run in [] if self.simulate else sets.runs:
-            data = run.data()
+            data = run.sample.table
             names = [name for name in self.columns or run.model.series if name in data]
             source = run.label([axis for axis in sets.naming() if axis not in ("model", "sampler")])
             for name in names:

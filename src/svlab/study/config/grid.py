@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from svlab.errors import unknown
+from svlab.errors import unknown, warn
+from svlab.fitting.checks import prepare
 from svlab.mcmc import paths
 from svlab.mcmc.diagnostics import COLUMNS
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
 from svlab.study.config.methods import (
     MODEL_KEYS,
     SAMPLER_KEYS,
@@ -25,6 +26,9 @@ from svlab.study.config.schema import Experiment, Study, constant, plain
 from svlab.study.config.sources import Source, data_entries
 from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
 from svlab.study.tasks import Task, task_class
+
+if TYPE_CHECKING:
+    from svlab.data.selection import Sample
 
 MAX_RUNS = 1_000_000
 REFERENCE_RUN: dict[str, Any] = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}
@@ -43,9 +47,11 @@ class Grid:
     """A row for each experiment and run, references included, and the real data sets by their text."""
 
     runs: list[Run]
-    observed: dict[str, Source]
+    observed: "dict[str, Sample]"
     stand_ins: dict[str, None]
     """How to get each data set that a simulation replaces."""
+    warnings: dict[str, None]
+    """About the real data."""
 
 
 def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) -> tuple[float, float, float]:
@@ -147,7 +153,7 @@ class _Expansion:
     """Gathers the runs of the experiments."""
 
     def __init__(self, study: Study) -> None:
-        self.grid = Grid([], {}, {})
+        self.grid = Grid([], {}, {}, {})
         self.size = 0
         self.places: dict[str, str] = {}
         self.rows: set[tuple[str, str]] = set()
@@ -203,10 +209,12 @@ class _Expansion:
     def _add_source(self, source: Source, model: Model) -> None:
         if source.stand_in:
             self.grid.stand_ins[source.stand_in] = None
-        if (table := source.table) is not None:
-            self.grid.observed[source.text] = source
+        if (sample := source.sample) is not None:
+            self.grid.observed[source.text] = sample
             with source.node.blamed():
-                model.prepare(Data.of(table[list(source.series)], table[list(source.regressors)]))
+                _, found = prepare(model, sample)
+            for text in (*sample.provenance.warnings, *found):
+                self.grid.warnings[f"{source.axes['data']}: {text}"] = None
 
     def _add_sampler(
         self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
@@ -264,4 +272,5 @@ def expand(study: Study) -> Grid:
         expansion.count(block.size, block.experiment.node)
     for block in blocks:
         expansion.add(block)
+    warn(expansion.grid.warnings)
     return expansion.grid

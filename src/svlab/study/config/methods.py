@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from svlab.errors import InputError, unknown
-from svlab.mcmc.runs import MAX_CHAINS, check_storage
+from svlab.mcmc.columns import MAX_CHAINS, check_storage
 from svlab.models.base import Model
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
@@ -92,7 +92,7 @@ def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
 
 
 @dataclass(frozen=True)
-class Method:
+class Configured:
     """A sampler set up for one model. `text` specifies it."""
 
     settings: Settings
@@ -109,17 +109,17 @@ class SamplerPoint:
     label: str
     options: dict[str, Any]
     lengths: dict[str, int]
-    _methods: dict[Model, Method] = field(default_factory=dict)
+    _configured: dict[Model, Configured] = field(default_factory=dict)
 
-    def configure(self, model: Model) -> Method:
-        if model not in self._methods:
-            self._methods[model] = self._configure(model)
-        return self._methods[model]
+    def configure(self, model: Model) -> Configured:
+        if model not in self._configured:
+            self._configured[model] = self._configure(model)
+        return self._configured[model]
 
-    def _configure(self, model: Model) -> Method:
+    def _configure(self, model: Model) -> Configured:
         if self.kind is None:
             spec = {"name": "", "options": {}, "exact": True} | dict.fromkeys(LENGTH_KEYS, 0)
-            return Method(Settings(), spec, canonical(spec))
+            return Configured(Settings(), spec, canonical(spec))
         with self.node.blamed():
             settings = self.kind.configure(model, self.options)
             check_storage(model, self.lengths["chains"], self.lengths["draws"])
@@ -130,7 +130,7 @@ class SamplerPoint:
             "options": settings.model_dump(mode="json"),
             "exact": self.kind.is_exact(settings),
         } | self.lengths
-        return Method(settings, spec, canonical(spec))
+        return Configured(settings, spec, canonical(spec))
 
     def seconds(self, model: Model, length: int) -> float:
         """Roughly how long a run takes."""

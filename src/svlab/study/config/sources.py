@@ -1,16 +1,14 @@
 """The entries under `data`, as points of the grid: simulations, named data sets and users' files."""
 
 import hashlib
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from svlab.data.datasets import load_dataset
 from svlab.data.reader.options import ReadOptions
-from svlab.errors import DataUnavailable, InputError, SvlabWarning, unknown
+from svlab.errors import DataUnavailable, InputError, unknown
 from svlab.models.base import MAX_DATA_VALUES, Model
 from svlab.study.config.methods import ModelPoint, model_sweeps
 from svlab.study.config.nodes import Node
@@ -19,13 +17,13 @@ from svlab.study.runs import canonical
 from svlab.study.tasks import Task
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from svlab.data.selection import Sample
 
 _SELECTION = ("label", "columns", "column", "regressors", "from", "to", "demean")
 _KEYS = {
     "simulate": ("label",),
     "dataset": (*_SELECTION, "fallback"),
-    "file": (*_SELECTION, "raw", *ReadOptions.model_fields),
+    "file": (*_SELECTION, "raw", "raw_regressors", "factors", *ReadOptions.model_fields),
 }
 Names = tuple[str, ...]
 
@@ -42,7 +40,7 @@ class Source:
     length: int
     origin: str
     stand_in: str = ""
-    table: "pd.DataFrame | None" = field(default=None, compare=False)
+    sample: "Sample | None" = field(default=None, compare=False)
     seed: int | None = None
     """The seed of every run's series. None if each run has its own."""
 
@@ -154,47 +152,41 @@ class Observed:
         yield self.source
 
 
-def _read(file: Node, entry: Mapping[str, Node], columns: Names, regressors: Names) -> "pd.DataFrame":
-    from svlab.data.reader.reading import read_file, read_values
+def _flag(entry: Mapping[str, Node], key: str) -> bool:
+    return key in entry and entry[key].boolean()
 
-    options = ReadOptions.of(
-        {key: node.text() for key, node in entry.items() if key in ReadOptions.model_fields}
+
+def _read(file: Node, entry: Mapping[str, Node], series: Names, regressors: Names) -> "Sample":
+    """`regressors` are treated as the series are. `raw_regressors` and `factors` say how they are taken."""
+    from svlab.data.selection import Columns, read_together
+
+    options = ReadOptions.of({key: entry[key].text() for key in entry if key in ReadOptions.model_fields})
+    raw, standing, factors = (
+        _flag(entry, "raw"),
+        _names(entry.get("raw_regressors")),
+        _names(entry.get("factors")),
     )
-    if regressors and not columns:
+    if regressors and not series:
         raise InputError("with `regressors`, name the series too, under `columns`")
-    if "raw" in entry and entry["raw"].boolean():
-        return read_values(file.file_path(), columns + regressors, options)
-    reading = read_file(file.file_path(), columns + regressors, options)
-    for caution in reading.cautions:
-        warnings.warn(f"{file.text()}: {caution}", SvlabWarning, stacklevel=1)
-    return reading.returns
-
-
-def _between(table: "pd.DataFrame", entry: Mapping[str, Node]) -> "pd.DataFrame":
-    import pandas as pd
-
-    for key in sorted(entry.keys() & {"from", "to"}):
-        date = entry[key].text()
-        if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
-            raise entry[key].error("these data have no dates")
-        try:
-            if not date[:4].isdigit():
-                raise ValueError
-            first, last = table.index[[0, -1]].astype(str)
-            table = table.loc[slice(date, None) if key == "from" else slice(None, date)]
-        except (TypeError, ValueError, KeyError):
-            raise entry[key].error(f"write a date like 2007, 2007-03 or 2007-03-15, not {date!r}") from None
-        if table.empty:
-            raise entry[key].error(f"no dates are left; the data run from {first} to {last}")
-    return table
+    if raw:
+        standing = regressors + standing
+    else:
+        factors = regressors + factors
+    return read_together(file.file_path(), Columns(series, raw, standing, factors, options))
 
 
 def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Simulations:
+    from svlab.data.selection import from_dataset
+
     series, regressors = _names(entry.get("columns") or entry.get("column")), _names(entry.get("regressors"))
     stem = name.file_path().stem if kind == "file" else name.text()
     label = entry["label"].text() if "label" in entry else ""
     try:
-        table = _read(name, entry, series, regressors) if kind == "file" else load_dataset(name.text())
+        sample = (
+            _read(name, entry, series, regressors)
+            if kind == "file"
+            else from_dataset(stem, series, regressors)
+        )
     except DataUnavailable as absent:
         if "fallback" not in entry:
             raise
@@ -202,24 +194,20 @@ def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Si
             raise entry["fallback"].error("expected {simulate: {...}}") from None
         names = {"series": series, "regressors": regressors}
         return Simulations(fallback["simulate"], label or stem, names, str(absent))
-    label = label or " ".join(
-        [stem, *series, *(f"{k} {entry[k].text()}" for k in ("from", "to") if k in entry)]
-    )
-    if kind == "file":  # The reader also takes positions and other spellings.
-        split = len(series) or table.shape[1]
-        series, regressors = tuple(table.columns[:split]), tuple(table.columns[split:])
-    for column in series + regressors:
-        if column not in table:
-            raise unknown(f"column of {stem}", column, table.columns)
-    series = series or tuple(column for column in table.columns if column not in regressors)
-    table = _between(table[[*series, *regressors]].astype(float), entry)
-    if "demean" in entry and entry["demean"].boolean():
-        table = table - table[list(series)].mean().reindex(table.columns, fill_value=0.0)
+    dates = {key: entry[key].text() for key in ("from", "to") if key in entry}
+    label = label or " ".join([stem, *series, *(f"{key} {date}" for key, date in dates.items())])
+    for key, date in dates.items():
+        with entry[key].blamed():
+            sample = sample.between(since=date) if key == "from" else sample.between(until=date)
+    if _flag(entry, "demean"):
+        sample = replace(sample, y=sample.y - sample.y.mean())
+    table = sample.table
     digest = hashlib.sha256(canonical([*table.columns, *table.index.astype(str)]).encode())
     digest.update(table.fillna(np.inf).to_numpy().astype("<f8").tobytes())
     text = canonical({"sha256": digest.hexdigest(), "length": len(table)})
     origin = f"the {'file' if kind == 'file' else 'data set'} {name.text()}"
-    return Observed(Source(name, text, {"data": label}, series, regressors, len(table), origin, "", table, 0))
+    columns = tuple(sample.y), tuple(sample.x)
+    return Observed(Source(name, text, {"data": label}, *columns, len(table), origin, "", sample, 0))
 
 
 def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
@@ -235,7 +223,7 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
         if kind == "simulate":
             entries.append(Simulations(entry[kind], entry["label"].text() if "label" in entry else "", {}))
             continue
-        if not task.takes_demeaned and "demean" in entry and entry["demean"].boolean():
+        if not task.takes_demeaned and _flag(entry, "demean"):
             raise entry["demean"].error("the mean of all dates is not known in advance; use `mean: constant`")
         for name in entry[kind].items():
             with name.blamed():

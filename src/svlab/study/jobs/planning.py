@@ -71,14 +71,17 @@ def _write_job(store: Store, name: str, runs: Sequence[Run], packing: Packing) -
 
 def _write_data(store: Store, grid: Grid) -> None:
     """Keep a copy of each real data set, so that jobs and reports need nothing but the folder."""
-    for text, source in grid.observed.items():
+    for text, sample in grid.observed.items():
         path = store.data(digest := parsed(text)["sha256"])
+        described = {
+            "sha256": digest,
+            "names": [*sample.y, *sample.x],
+            "provenance": sample.provenance.plain(),
+        }
         with suppress(DamagedFile):
-            if read_table(path, "data")[1].get("sha256") == digest:
+            if described.items() <= read_table(path, "data")[1].items():
                 continue
-        write_table(
-            path, source.table, "data", {"sha256": digest, "names": source.series + source.regressors}
-        )
+        write_table(path, sample.table, "data", described)
 
 
 def _tidy(store: Store) -> None:
@@ -94,6 +97,7 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
     """Write what the summary and the report are made from. Snakemake remakes them if a file is touched."""
     _write_data(store, grid)
     described = {key: getattr(study, key) for key in ("title", "description", "scale", "shortened", "report")}
+    described["warnings"] = list(grid.warnings)
     write_record(store.study, "study", described | {"file": str(study.root.file.absolute())})
     texts = {text: name_of(text) for text in {run.notes for run in grid.runs}}
     digest = name_of(*(f"{run.id}{run.reference}{run.paths}{texts[run.notes]}" for run in grid.runs))

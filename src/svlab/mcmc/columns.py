@@ -1,7 +1,7 @@
-"""A run is one or more chains of the same sampler on the same data."""
+"""A run's draws and paths as columns, and how many it may have."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,20 +9,13 @@ from svlab.errors import InputError
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from svlab.mcmc.chain import Chain
+    import pyarrow as pa
+
     from svlab.models.base import Model
 
 MAX_CHAINS = 256
 MAX_STORED = 250_000_000
 """The limit on chains times draws times parameters: 2 GB."""
-
-
-class Pooled(NamedTuple):
-    """The output of a run. `columns` are chains by draws."""
-
-    columns: dict[str, Floats]
-    seconds: float
-    acceptance: dict[str, float]
 
 
 def check_storage(model: "Model", chains: int, draws: int) -> None:
@@ -32,22 +25,16 @@ def check_storage(model: "Model", chains: int, draws: int) -> None:
         raise InputError(f"{draws:,} draws would not fit in memory; ask for at most {most:,}")
 
 
-def pool(chains: "Sequence[Chain]") -> Pooled:
-    """Put finished chains together."""
-    draws = [chain.draws() for chain in chains]
-    rates = [chain.acceptance() for chain in chains]
-    return Pooled(
-        {name: np.stack([each[name] for each in draws]) for name in draws[0]},
-        sum(chain.seconds for chain in chains),
-        {move: float(np.mean([each[move] for each in rates if move in each])) for move in rates[0]},
-    )
-
-
 def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
     """A row for each draw: `chain` and `draw`, counted from 0, then the columns."""
     chains, draws = next(iter(columns.values())).shape
     chain, draw = np.divmod(np.arange(chains * draws), draws)
     return {"chain": chain, "draw": draw} | {name: values.ravel() for name, values in columns.items()}
+
+
+def by_chain(table: "pa.Table", chains: int, names: Sequence[str] | None = None) -> dict[str, Floats]:
+    """The inverse of `by_draw`, for the named columns or all."""
+    return {name: table[name].to_numpy().reshape(chains, -1) for name in names or table.column_names[2:]}
 
 
 def path_columns(paths: Mapping[str, Mapping[str, Floats]]) -> dict[str, Floats]:

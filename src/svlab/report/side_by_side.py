@@ -1,34 +1,28 @@
 """What the kinds share that show runs and maximum-likelihood baselines side by side."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, model_validator
-from scipy.special import ndtri, stdtr
 
-from svlab.baselines.base import Baseline, Estimate
+from svlab.baselines.base import Baseline
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
-from svlab.forecasting.forecast import Forecast, forecast, future_regressors
-from svlab.forecasting.residuals import normal_scores, predictive_residuals, standardised_residuals
-from svlab.models.base import Data, Model
-from svlab.numerics.arrays import Floats
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.labelled import Labelled
+from svlab.forecasting.forecast import future_regressors, lacks_last_state
+from svlab.models.base import Model
 from svlab.render.figure import COLOURS
-from svlab.render.table import is_number, plain
 from svlab.report.kind import Kind, Made, Several, Text, require_known
+from svlab.report.overlay import judged
 from svlab.report.printed import Quoted
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.report.spec import located
 from svlab.settings import Settings
 from svlab.wording import counted, listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class BaselineEntry(Settings):
@@ -53,47 +47,12 @@ class BaselineEntry(Settings):
         return kind(series=like.series, regressors=like.regressors, **options)
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A finished run or an estimated baseline. `frame` has the series and regressors by date."""
-
-    label: str
-    colour: str
-    model: Model
-    frame: pd.DataFrame
-    draws: Mapping[str, Any]
-    paths: Mapping[str, Floats]
-    """Posterior means, or a baseline's paths at its estimates."""
-    source: RunRecord | Estimate
-    printed: Mapping[str, Quoted]
-
-    def residuals(self) -> pd.DataFrame:
-        """Standard normal and independent if the model is right."""
-        if isinstance(self.source, Estimate):
-            values = self.source.residuals
-            if nu := self.source.values.get("nu"):
-                values = normal_scores(stdtr(nu, values / np.sqrt(1 - 2 / nu)))
-        elif self.model.has_volatility:
-            values = predictive_residuals(self.model, self.draws, _data(self.frame, self.model))
-        elif not self.paths:
-            raise InputError("residuals need the runs' paths, so the study must not set paths to false")
-        else:
-            means = {name: float(values.mean()) for name, values in self.draws.items()}
-            values = standardised_residuals(self.model, means, self.paths, _data(self.frame, self.model))
-        return pd.DataFrame(values, self.frame.index, self.model.series)
-
-    def forecast(self, horizon: int, x: Any) -> Forecast:
-        return forecast(self.model, self.draws, _data(self.frame, self.model), horizon, x=x or None)
-
-
-def _data(frame: pd.DataFrame, model: Model) -> Data:
-    return Data.of(frame[list(model.series)], frame[list(model.regressors)])
-
-
 class SideBySide(Kind):
     """A kind for runs on one data set, with `baselines` that are fitted to it as the report is made."""
 
     baselines: Several[BaselineEntry] = []  # noqa: RUF012
+
+    forecasts: ClassVar[bool] = False
 
     def check(self, runs: Selection) -> None:
         if (count := len(runs.data_sets())) > 1:
@@ -107,8 +66,8 @@ class SideBySide(Kind):
         if len(set(labels)) < len(labels):
             raise InputError("baselines: two have the same name; give each a label")
 
-    def show(self, fits: Sequence[Fitted], runs: Selection) -> Iterator[Made]:
-        """The exhibits of the baselines and then the finished runs, of which there is at least one."""
+    def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
+        """The tables and figures of baselines and then the finished runs, of which there is at least one."""
         raise NotImplementedError
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -117,24 +76,30 @@ class SideBySide(Kind):
         if runs.missing_runs:
             missing = listing(run.label(axes) for run in runs.missing_runs)
             yield f"{counted(len(runs.missing_runs), 'run')} did not finish, and cannot be shown: {missing}."
-        if not runs.done:
+        usable = [run for run in runs.done if not self.forecasts or not _lacks_last_state(run)]
+        if stale := [run for run in runs.done if run not in usable]:
+            files = listing(f"chains/{run.id}.parquet" for run in stale)
+            yield (
+                f"There is no forecast from {listing(run.label(axes) for run in stale)}: the last state was "
+                f"not recorded. Delete {files}, and run the study again."
+            )
+        if not usable:
             return
-        frame, fits, colours = runs.done[0].data(), [], cycle(COLOURS)
-        for run in runs.done:
-            draws = {name: run.draws(name) for name in run.model.parameters + run.model.carried}
-            paths = {name: table["mean"].to_numpy() for name, table in run.paths().items()}
-            label = run.label(axes) + " (disagrees)" * (run.verdict == "disagrees")
-            fits.append(Fitted(label, next(colours), run.model, run.data(), draws, paths, run, {}))
+        colours = cycle(COLOURS)
+        fits = [Labelled(run.posterior, judged(run.label(axes), [run]), next(colours)) for run in usable]
         for place, entry in enumerate(self.baselines):
-            model = entry.model(runs.done[0].model)
             with located(f"baselines[{place}]"):
-                found = model.estimate(_data(frame, model))
-            label = (entry.label or entry.name) + " (not converged)" * (not found.converged)
-            printed = {} if runs.stand_ins else entry.printed
+                posterior = Posterior.of_baseline(entry.model(usable[0].model), usable[0].sample)
+            converged = posterior.estimate and posterior.estimate.converged
+            label = entry.label or entry.name
             fits.insert(
-                place, Fitted(label, next(colours), model, frame, found.values, found.paths, found, printed)
+                place, Labelled(posterior, label if converged else f"{label} (not converged)", next(colours))
             )
         yield from self.show(fits, runs)
+
+
+def _lacks_last_state(run: RunRecord) -> bool:
+    return lacks_last_state(run.model, run.posterior.columns)
 
 
 class Ahead(SideBySide):
@@ -142,6 +107,8 @@ class Ahead(SideBySide):
 
     x: dict[str, list[float]] = {}  # noqa: RUF012
     """The future values of each regressor."""
+
+    forecasts = True
 
     @property
     def steps(self) -> int:
@@ -170,22 +137,11 @@ class AheadBySeries(Ahead):
     def chosen(self, runs: Selection) -> Sequence[str]:
         return self.series or runs.runs[0].model.series
 
+    def tables(self, fit: Labelled, runs: Selection) -> dict[str, pd.DataFrame]:
+        """The forecast of each chosen series."""
+        futures = fit.posterior.futures(self.horizon, self.x or None)
+        return {name: futures.table(series=name) for name in self.chosen(runs)}
+
     def check(self, runs: Selection) -> None:
         super().check(runs)
         require_known("series", "series", self.series, runs.runs[0].model.series)
-
-
-def origin(fit: Fitted) -> str:
-    """The last date, for a caption."""
-    last = fit.frame.index[-1]
-    return f"position {last}" if is_number(last) else plain(last)
-
-
-def against_normal(axes: "Axes", values: Floats, colour: str) -> "Axes":
-    """The sorted values over the standard normal's quantiles. A long sample is thinned between its tails."""
-    ordered = np.sort(values[np.isfinite(values)])
-    ranks = np.arange(len(ordered))
-    kept = (np.minimum(ranks, ranks[::-1]) < 100) | (ranks % (1 + len(ranks) // 500) == 0)
-    axes.axline((0, 0), slope=1, color="black", linewidth=0.5)
-    axes.plot(ndtri((ranks[kept] + 0.5) / len(ranks)), ordered[kept], ".", color=colour, markersize=2.5)
-    return axes

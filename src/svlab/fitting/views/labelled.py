@@ -1,0 +1,16 @@
+"""A posterior as one of several in a table or a figure."""
+
+from typing import NamedTuple
+
+from svlab.fitting.posterior import Posterior
+from svlab.render.figure import COLOURS
+
+
+class Labelled(NamedTuple):
+    posterior: Posterior
+    label: str = ""
+    colour: str = COLOURS[0]
+
+    def title(self, series: str) -> str:
+        """The label, and the series if there are several."""
+        return ", ".join(filter(None, [self.label, series if self.posterior.model.multivariate else ""]))

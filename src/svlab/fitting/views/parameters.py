@@ -1,0 +1,89 @@
+"""The parameters: their posterior, their prior and their chains."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from svlab.fitting.analysis import Analysis
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.wording import decimals
+from svlab.render import plots
+from svlab.render.figure import Plot
+from svlab.render.panels import Layer, chain_grid
+from svlab.render.table import Cell, Column, Table
+from svlab.render.text import symbol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_CHAINS_SHOWN = 12
+
+
+def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
+    model, rows = posterior.model, []
+    for name, row in (posterior.derived if derived else posterior.summary).iterrows():
+        if name in model.fixed:
+            values: list[Any] = [row["mean"], "fixed", "", "", "", ""]
+        else:
+            values = [Cell(row[key], digits=decimals(row["sd"])) for key in ("mean", "sd", "q2.5", "q97.5")]
+            values += [row["ess"], row["rhat"]]
+        rows.append([name, *values, "" if derived else model.meaning(name)])
+    columns = [Column("Parameter"), Column("Mean"), Column("SD")]
+    columns += [Column("from", "95% interval"), Column("to", "95% interval")]
+    columns += [Column("ESS", format=",.0f"), Column("R-hat", format=".3f"), Column("Meaning")]
+    kept = len(columns) - (not any(row[-1] for row in rows))
+    caption = (
+        "ESS is the number of independent draws that the chains are worth, and should be 400 or more. "
+        "R-hat compares the chains, and should be at most 1.01."
+    )
+    table = Table("parameters", "Posterior", columns[:kept], [row[:kept] for row in rows], caption)
+    return replace(table, name="derived", caption="Computed from each draw.") if derived else table
+
+
+def prior_table(posterior: Posterior) -> Table:
+    rows = [[name, str(distribution)] for name, distribution in posterior.model.prior.items()]
+    caption = (
+        "What was assumed before seeing the data. A beta is stretched over the parameter's range, and a "
+        "one-sided distribution starts at its lower end."
+    )
+    return Table("prior", "Prior", [Column("Parameter"), Column("Distribution")], rows, caption)
+
+
+def side_by_side(analyses: Sequence[Analysis]) -> Table:
+    names = list(dict.fromkeys(name for each in analyses for name in each.posterior.model.parameters))
+    rows = [
+        [
+            each.name,
+            len(each.posterior.y),
+            *(Cell(*each.posterior.summary.loc[name, ["mean", "sd"]]) for name in names),
+        ]
+        for each in analyses
+    ]
+    columns = [Column("Series"), Column("Observations"), *map(Column, names)]
+    caption = "Posterior means, with standard deviations in brackets. Each series has its own fit."
+    return Table("side-by-side", "Parameters", columns, rows, caption)
+
+
+def chains_plot(posterior: Posterior) -> Plot:
+    names = list(posterior.summary.loc[posterior.free, "ess"].sort_values().index[:_MAX_CHAINS_SHOWN])
+    draws = {name: posterior.columns[name] for name in posterior.free if name in names}
+    caption = "Each chain has a colour. Sound chains overlap, and their autocorrelation dies out quickly."
+    if posterior.truth:
+        caption += " Dashes mark the true values."
+    if len(draws) < len(posterior.free):
+        caption += f" These are the {len(draws)} parameters with the fewest effective draws."
+    layers = {name: [Layer(chains)] for name, chains in draws.items()}
+    draw = partial(chain_grid, parameters=layers, truth=posterior.true_values)
+    return Plot("chains", "The draws", draw, caption, 0.55 + 1.05 * len(draws))
+
+
+def draw_trace(axes: "Axes", posterior: Posterior, name: str) -> None:
+    plots.label(
+        plots.trace(axes, posterior.columns[name], posterior.true_values.get(name)), symbol(name), "Draw"
+    )
+
+
+def draw_histogram(axes: "Axes", posterior: Posterior, name: str) -> None:
+    axes.set_yticks([])
+    plots.label(plots.histogram(axes, posterior.columns[name], posterior.true_values.get(name)), symbol(name))

@@ -1,0 +1,89 @@
+"""Residuals by date, by lag and against the normal, and their tests."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from svlab.fitting.views.labelled import Labelled
+from svlab.render import plots
+from svlab.render.figure import GREY, Plot
+from svlab.render.panels import correlogram, grid_height
+from svlab.render.plots import Floats
+from svlab.render.table import Cell, Column, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOMENTS = {"mean": "Mean", "sd": "SD", "skewness": "Skewness", "excess_kurtosis": "Excess kurtosis"}
+_STATISTICS = {"ljung_box": "Ljung-Box", "ljung_box_squares": "Of squares", "jarque_bera": "Jarque-Bera"}
+_HYPOTHESES = {"jarque_bera": "normal", "ljung_box": "uncorrelated", "ljung_box_squares": "no clustering"}
+_SIZE = 0.05
+ONE_STEP = "A volatility model's residual is the return's place in its one-step forecast, as a normal score."
+
+
+def draw_residuals(axes: "Axes", dates: Any, values: Floats, title: str, colour: str) -> None:
+    plots.series(axes, dates, values, colour, linewidth=0.35)
+    for level in (-1.96, 1.96):
+        axes.axhline(level, color=GREY, linestyle="--", linewidth=0.7)
+    plots.label(axes, title, y="Standardised residual")
+
+
+def _draw(figure: "Figure", dates: Any, rows: Sequence[tuple[Floats, str, str]], lags: int | None) -> None:
+    widths = (2.7, 1.1, 1) if lags else (2.2, 1)
+    panels = figure.subplots(
+        len(rows), len(widths), squeeze=False, sharex="col", sharey="col", width_ratios=widths
+    )
+    for row, (values, title, colour) in zip(panels, rows, strict=True):
+        draw_residuals(row[0], dates, values, title, colour)
+        if lags:
+            correlogram(row[1], values**2, lags, colour)
+            plots.label(row[1], x="Lag" if row[1] is panels[-1, 1] else "", y="ACF of squares")
+        plots.label(plots.against_normal(row[-1], values, colour), y="Residual quantile")
+    plots.label(panels[-1, -1], x="Normal quantile")
+
+
+def residual_plot(
+    name: str, residuals: Sequence[tuple[Labelled, pd.DataFrame]], what: str, lags: int | None = None
+) -> Plot:
+    """A row for each posterior and series. `what` defines the residuals, and `lags` adds a correlogram."""
+    rows = [
+        (values.to_numpy(), fit.title(series), fit.colour)
+        for fit, table in residuals
+        for series, values in table.items()
+    ]
+    caption = f"{what} The spread should look even, with about 5% outside the dashed lines. "
+    if lags:
+        caption += "Dotted lines bound 95% of white noise's autocorrelations. "
+    draw = partial(_draw, dates=plots.positions(residuals[0][1].index), rows=rows, lags=lags)
+    height = grid_height(len(rows), 1, 1.45 if rows[1:] else 1.7)
+    return Plot(name, "Standardised residuals", draw, caption + "Normal values follow the diagonal.", height)
+
+
+def residual_table(name: str, title: str, checks: pd.DataFrame, lags: int, statistics: bool) -> Table:
+    """The rows of `residual_diagnostics`, labelled by their index. Without `statistics`, p-values alone."""
+    moments = list(_MOMENTS)[0 if statistics else 1 :]
+    columns = [*map(Column, checks.index.names), *(Column(_MOMENTS[key], format=".2f") for key in moments)]
+    tests: Mapping[str, str] = _STATISTICS if statistics else _HYPOTHESES
+    columns += [
+        Column(words, format=".2f", spread="p") if statistics else Column(words, "p-value", ".3f")
+        for words in tests.values()
+    ]
+
+    def cell(row: pd.Series, test: str) -> Cell:
+        p_value = row[f"{test}_p"]
+        value, spread = (row[test], p_value) if statistics else (p_value, None)
+        return Cell(value, spread, "caution" if p_value < _SIZE else "")
+
+    rows = [
+        [*labels, *row[moments], *(cell(row, test) for test in tests)]
+        for labels, (_, row) in zip(checks.index.to_frame().to_numpy(), checks.iterrows(), strict=True)
+    ]
+    caption = (
+        f"The last {checks['count'].max():,} residuals. {ONE_STEP} The tests are Jarque-Bera, and Ljung-Box "
+        f"({lags} lags) of values and squares. A small p-value{', in brackets,' if statistics else ''} "
+        "points to something that the model has missed."
+    )
+    return Table(name, title, columns, rows, caption, checks.index.nlevels)

@@ -1,0 +1,110 @@
+"""The one runner of chains, for a fit, a study's run and a backtest's refit.
+
+Each chain has its own random stream, so the draws do not depend on whether chains run in turn, at once, or
+from a checkpoint.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.checkpoints import restore_checkpoint, save_checkpoint, started_chains
+from svlab.mcmc.paths import summarise_paths
+from svlab.models.base import Data, Model
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream
+from svlab.samplers.base import Sampler
+
+TICK = 0.1
+Watch = Callable[[float], None]
+"""Called every `TICK` seconds with the share that is done. It raises to stop the work."""
+
+
+def unwatched(_: float) -> None:
+    """The watch that lets everything run."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to sample a model: `chains` chains, each of `burnin` sweeps that are dropped and `draws` more."""
+
+    model: Model
+    sampler: type[Sampler]
+    options: Mapping[str, Any]
+    draws: int
+    burnin: int
+    chains: int = 1
+
+
+class Runner:
+    """A method's chains on `prepared` data. `stream` gives the random stream of a chain by its number."""
+
+    def __init__(self, method: Method, prepared: Data, stream: Callable[[int], Stream]) -> None:
+        self.method, self._prepared, self._stream = method, prepared, stream
+        self._started: dict[int, Chain] = {}
+
+    def _start(self, number: int) -> Chain:
+        method = self.method
+        sampler = method.sampler(method.model, self._prepared, self._stream(number), **method.options)
+        return Chain(sampler, method.draws, method.burnin)
+
+    @property
+    def chains(self) -> Sequence[Chain]:
+        """Those that have been started."""
+        return [self._started[number] for number in sorted(self._started)]
+
+    def run_chain(self, number: int, watch: Watch = unwatched) -> None:
+        """Take one chain to its end. Different chains may run on different threads."""
+        if number not in self._started:
+            self._started[number] = self._start(number)
+        chain, finished = self._started[number], False
+        while not finished:
+            finished = chain.run(TICK)
+            watch(chain.done / chain.total)
+
+    def run(self, watch: Watch = unwatched) -> "Runner":
+        """Take the chains to their ends, in turn."""
+        count = self.method.chains
+        for number in range(count):
+            self.run_chain(number, lambda share: watch((number + share) / count))  # noqa: B023 - called at once
+        return self
+
+    def save(self, path: Path, name: str) -> None:
+        """Write a checkpoint of `run`, from its watch."""
+        save_checkpoint(path, name, self.chains)
+
+    def restore(self, path: Path, name: str) -> None:
+        """Carry on from a checkpoint. One that is damaged raises, and changes nothing."""
+        chains = [self._start(number) for number in range(started_chains(path, name))]
+        restore_checkpoint(path, name, chains)
+        self._started = dict(enumerate(chains))
+
+    def columns(self) -> dict[str, Floats]:
+        """Chains by draws, for the model's `parameters` and `carried`. Refuses draws that are not finite."""
+        draws = [chain.draws() for chain in self.chains]
+        columns = {name: np.stack([each[name] for each in draws]) for name in draws[0]}
+        for name in self.method.model.parameters:
+            if (bad := np.argwhere(~np.isfinite(columns[name]))).size:
+                raise InputError(
+                    f"{name} is not finite at draw {bad[0, 1]} of chain {bad[0, 0]}; "
+                    f"check the prior, or try another sampler than {self.method.sampler.name}"
+                )
+        return columns
+
+    def paths(self) -> dict[str, dict[str, Floats]]:
+        """For each latent path, its mean, sd and quantiles by date."""
+        return summarise_paths([chain.record for chain in self.chains])
+
+    @property
+    def seconds(self) -> float:
+        return sum(chain.seconds for chain in self.chains)
+
+    def acceptance(self) -> dict[str, float]:
+        """The rate of each move, averaged over the chains."""
+        rates = [chain.acceptance() for chain in self.chains]
+        return {move: float(np.mean([each[move] for each in rates if move in each])) for move in rates[0]}

@@ -1,0 +1,144 @@
+"""A study's stored run as a posterior, like any fit's."""
+
+import dataclasses
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from svlab.data.provenance import Provenance
+from svlab.data.selection import Sample
+from svlab.errors import InputError
+from svlab.fitting.checks import prepare
+from svlab.fitting.plan import Sampling
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.result import Fit
+from svlab.fitting.storage import DRAWS, fits_in, read_posterior
+from svlab.mcmc.columns import by_chain, paths_from
+from svlab.mcmc.verdict import DISAGREES
+from svlab.models.base import Simulation
+from svlab.storage.files import DamagedFile, read_metadata, read_table
+from svlab.study.cases import checksum, model_of, simulation_of
+from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, Run, canonical, parsed
+from svlab.study.store import Store
+from svlab.study.tasks import TASKS
+
+_SIMULATED_AGAIN = (
+    "The series was simulated again from its seed, and is not bit for bit the one that was fitted. Another "
+    "kind of CPU changes the last digits. Another version of NumPy may change them all."
+)
+
+
+def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
+    """The data of a run, finished or not, and the truth if they were simulated."""
+    series, regressors = (parsed(run.model)[part] for part in ("series", "regressors"))
+    if truth := simulation_of(run):
+        values = ", ".join(f"{name} = {value:g}" for name, value in truth.parameters.items())
+        line = f"Simulated from: {parsed(run.data)['simulate']['name']} with {values}"
+        y, x = pd.DataFrame(truth.data.y, columns=series), pd.DataFrame(truth.data.x, columns=regressors)
+        return Sample(y, x, Provenance(lines=(line,))), truth
+    table, metadata = read_table(store.data(parsed(run.data)["sha256"]), "data")
+    frame = table.to_pandas()
+    return Sample(
+        frame[series], frame[regressors], Provenance.from_plain(metadata.get("provenance", {}))
+    ), None
+
+
+def posterior_of(run: Run, store: Store) -> Posterior:
+    """A finished chain or reference run. Its forecasts have seed 0, in the study's report and outside it."""
+    (table, metadata), (sample, truth) = store.read(run), sample_of(run, store)
+    model, spec = model_of(run), parsed(run.sampler)
+    settings = {key: spec[key] for key in ("options", "revision", "exact", *LENGTH_KEYS)}
+    paths = store.read_paths(run).to_pandas().astype(float).items() if run.paths else ()
+    altered = truth and checksum(truth.data) != metadata["data_sha256"]
+    return Posterior(
+        sample=sample,
+        model=model,
+        sampling=Sampling(spec["name"], seed=run.seed or 0, **settings),
+        columns=by_chain(table, spec["chains"]),
+        paths=paths_from({name: column.to_numpy() for name, column in paths}),
+        seconds=metadata["seconds"],
+        acceptance={move: rate for move, rate in metadata["acceptance"].items() if rate is not None},
+        known_warnings=(_SIMULATED_AGAIN,) if altered else (),
+        truth=truth,
+    )
+
+
+def _stored_run(store: Store, name: object) -> Run:
+    """A run as its own file describes it, so that one of an earlier grid opens too."""
+    if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
+        raise InputError(f"a run is named by its id, from the column `run` of {store.summary}; got {name!r}")
+    kinds = [kind for kind in (CHAIN, REFERENCE, *TASKS) if store.result(kind, name).exists()]
+    if not kinds:
+        stored = [path.stem for path in store.result(CHAIN, "any").parent.glob("*.parquet")]
+        raise InputError(
+            f"{store.folder} holds no finished run {name}; "
+            + (
+                f"take an id such as {min(stored)} from the column `run` of summary.csv"
+                if stored
+                else "give the folder of one study, such as results/league"
+            )
+        )
+    if kinds[0] in TASKS:
+        raise InputError(
+            f"the run {name} is a {kinds[0]} and has no draws; read {store.result(kinds[0], name)}"
+        )
+    spec = read_metadata(store.result(kinds[0], name), CHAIN)["spec"]
+    data = dict(spec["data"])
+    data_seed = data.pop("seed", 0)
+    model, sampler = canonical(spec["model"]), canonical(spec["sampler"])
+    paths = store.paths(name).exists()
+    return Run(
+        name,
+        kinds[0],
+        canonical(data),
+        data_seed,
+        model,
+        sampler,
+        "null",
+        spec["seed"],
+        "",
+        paths,
+        "{}",
+        0,
+        0,
+        0,
+    )
+
+
+def _disagreements(store: Store, name: str) -> list[str]:
+    with suppress(DamagedFile):
+        rows = read_table(store.outcomes, "outcomes", ["run", "verdict", "reason"])[0].to_pandas()
+        reasons = rows.loc[(rows["run"] == name) & (rows["verdict"] == DISAGREES), "reason"]
+        return [
+            f"This run disagrees with the reference posterior: {text} Use another." for text in reasons[:1]
+        ]
+    return []
+
+
+def read_posteriors(place: str | os.PathLike[str], run: str | None) -> list[Posterior]:
+    """A study's run, or else each fit in the folder."""
+    store = Store(Path(place).expanduser())
+    if run is None:
+        if store.result(CHAIN, "any").parent.is_dir() and not (store.folder / DRAWS).exists():
+            raise InputError(
+                f"{store.folder} holds a study; choose a run with run= or --run, "
+                "by its id in the column `run` of summary.csv"
+            )
+        return [read_posterior(folder) for folder in fits_in(store.folder)]
+    posterior = posterior_of(_stored_run(store, run), store)
+    found = (*posterior.known_warnings, *prepare(posterior.model, posterior.sample)[1])
+    return [dataclasses.replace(posterior, known_warnings=(*_disagreements(store, run), *found))]
+
+
+def load(folder: str | os.PathLike[str], run: str | None = None) -> Fit:
+    """The fit that `Fit.save` or `svlab fit` wrote to a folder, or one run of the study there.
+
+    `run` is an id from the column `run` of the study's `summary.csv`, or that of a reference run from the
+    column `posterior`.
+    """
+    if run is None and (inner := fits_in(path := Path(folder).expanduser())) != [path]:
+        raise InputError(f"{path} holds several fits; choose one, such as {inner[0]}")
+    return Fit(read_posteriors(folder, run)[0])
