@@ -2,8 +2,9 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8 --dist loadfile
 
-.PHONY: all setup test test-slurm lint
+.PHONY: all setup test test-slow test-slurm lint
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -18,7 +19,10 @@ $(READY): requirements.lock pyproject.toml
 	touch $@
 
 test: $(READY)
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8 --dist loadfile -m "not slurm"
+	$(PYTEST) -m "not slurm and not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m "slow and not slurm"
 
 test-slurm: $(READY)
 	tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m slurm tests/executors

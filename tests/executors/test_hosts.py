@@ -6,6 +6,7 @@ import pytest
 from support.executors import alive, draws, resumed_sweeps, until
 from support.studies import Lab
 
+pytestmark = pytest.mark.slow
 HEAD = "10.0.0.1"
 
 
