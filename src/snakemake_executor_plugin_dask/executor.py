@@ -59,8 +59,10 @@ class Executor(RealExecutor):
         self._address = self._client.scheduler.address
         self.logger.info(f"dask scheduler: {self._address}")
         self.logger.info(f"dask dashboard: {self._client.dashboard_link}")
-        hint = f" Their logs are in {clusters.WORKER_LOGS.absolute()}." * bool(
-            self.executor_settings.jobqueue
+        hint = (
+            f" Their logs are in {clusters.WORKER_LOGS.absolute()}."
+            if self.executor_settings.jobqueue
+            else ""
         )
         threading.Thread(target=self._watch_workers, args=(hint,), daemon=True).start()
 

@@ -65,12 +65,12 @@ class GARCH(Baseline):
     def dynamics(self) -> list[str]:
         return [
             *self.coefficients,
-            *["premium"] * self.in_mean,
+            *(["premium"] if self.in_mean else []),
             "omega",
             *(f"alpha{lag + 1}" for lag in range(self.options.shock_lags)),
-            *["gamma"] * self.leverage,
+            *(["gamma"] if self.leverage else []),
             *(f"beta{lag + 1}" for lag in range(self.options.variance_lags)),
-            *["nu"] * self.student_t,
+            *(["nu"] if self.student_t else []),
         ]
 
     def _in_arch(self, y: Floats, x: Floats, constant: bool) -> Any:

@@ -107,20 +107,23 @@ def _model(name: str) -> list[str]:
     model = kind(series=("A", "B") if kind.multivariate else ("y",))
     priors = {}
     for slot in model.slots:
-        parts = [model.meaning(slot.name) if slot.default else ""]
-        parts += [f"default {slot.default}"] * bool(slot.default)
-        parts += [f"in place of {' and '.join(slot.replaces)}"] * bool(slot.replaces)
+        parts = [model.meaning(slot.name), f"default {slot.default}"] if slot.default else []
+        if slot.replaces:
+            parts.append(f"in place of {' and '.join(slot.replaces)}")
         parts += [
             f"in place of {other.name}"
             for other in model.slots
             if other.default and slot.name in other.replaces
         ]
-        parts += [f"for each of {', '.join(slot.shared)}"] * bool(slot.shared)
+        if slot.shared:
+            parts.append(f"for each of {', '.join(slot.shared)}")
         priors[slot.name] = "; ".join(filter(None, parts))
     samplers = sorted(samplers_for(name), key=lambda sampler: sampler != kind.default_sampler)
     return [
         paragraph(f"{name}: {first_line(kind)}"),
-        _entries("Prior, for --prior NAME=LAW" + ", with series A and B" * kind.multivariate, priors),
+        _entries(
+            "Prior, for --prior NAME=LAW" + (", with series A and B" if kind.multivariate else ""), priors
+        ),
         *_options(kind.Options),
         paragraph(f"Samplers, the default first: {', '.join(samplers)}", 2),
     ]

@@ -63,7 +63,7 @@ def run(
     options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={home / 'profiles/default'}"]
     options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
     options += [f"--cores={core_count(cores)}"] if cores or profile in (None, "dask") else []
-    options += ["--dry-run"] * dry_run
+    options += ["--dry-run"] if dry_run else []
     for name in ("SVLAB_DATA", "SVLAB_CACHE"):
         if folder := os.environ.get(name):
             os.environ[name] = str(Path(folder).expanduser().absolute())

@@ -79,7 +79,7 @@ class ARRegression(Model):
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
-        constant = ["mean"] * (self.options.mean == "constant")
+        constant = ["mean"] if self.options.mean == "constant" else []
         return (*constant, *(f"coef_{name}" for name in self.regressors))
 
     @cached_property

@@ -112,7 +112,7 @@ class _Summary:
 
 
 def summarise_study(store: Store) -> None:
-    """Write `summary.csv` and what `Results` reads. A run without a whole result is a marked hole."""
+    """Write `summary.csv` and what `Results` reads. A run without a whole result is marked as missing."""
     runs, _ = read_runs(store.runs)
     by_posterior: dict[str, list[Run]] = defaultdict(list)
     derived: dict[str, dict[str, None]] = defaultdict(dict)

@@ -34,7 +34,7 @@ class Timeline:
     rows: Ints
     index: pd.Index
     description: str
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def timeline(table: Table, options: ReadOptions) -> Timeline:
@@ -51,10 +51,10 @@ def timeline(table: Table, options: ReadOptions) -> Timeline:
 
     steps = np.sign(np.diff(stamps).astype(np.int64))
     newest_first = steps.sum() < 0
-    cautions = []
+    warnings = []
     if (astray := np.flatnonzero(steps == (1 if newest_first else -1))).size:
         row = int(astray[0]) + 1
-        cautions.append(
+        warnings.append(
             f"the rows were sorted by date, as {body.where(row)} has {quote(cells[row])} "
             f"after {quote(cells[row - 1])}; check that these dates are right"
         )
@@ -77,7 +77,7 @@ def timeline(table: Table, options: ReadOptions) -> Timeline:
     first, last = (str(pd.Timestamp(stamps[row])).removesuffix(" 00:00:00") for row in rows[[0, -1]])
     names = ", ".join(quote(table.names[j]) for j in source.columns)
     description = "; ".join([f"{first} to {last}, from {names}", *notes])
-    return Timeline(rows, pd.DatetimeIndex(stamps[rows], name="date"), description, tuple(cautions))
+    return Timeline(rows, pd.DatetimeIndex(stamps[rows], name="date"), description, tuple(warnings))
 
 
 def _stamps(cells: Cells, style: Style, body: Grid, options: ReadOptions) -> tuple[Stamps, list[str]]:

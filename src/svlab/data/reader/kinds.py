@@ -48,7 +48,7 @@ class Converted:
     kind: Kind
     unit: Unit | None
     description: str
-    cautions: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def convert(column: Column, options: ReadOptions) -> Converted:
@@ -115,14 +115,14 @@ def _from_prices(column: Column, kind: Kind) -> Converted:
     description = f"{present.sum():,} {kind.replace('-', ' ')}"
     if closed := int((~present).sum()):
         description += f"; {closed:,} without a price taken as a closed market"
-    cautions = []
+    warnings = []
     row = int(np.nanargmax(np.abs(changes)))
     if abs(changes[row]) > max(_SPLIT, 10 * float(np.nanmedian(np.abs(changes)))):
-        cautions.append(
+        warnings.append(
             f"{quote(column.name)} has a log return of {100 * changes[row]:.0f}% "
             f"on {column.rows.where(row)}; check for a stock split, a typing error or the wrong --decimal"
         )
-    return Converted(100 * changes, ~np.isnan(changes), kind, None, description, tuple(cautions))
+    return Converted(100 * changes, ~np.isnan(changes), kind, None, description, tuple(warnings))
 
 
 def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
@@ -130,9 +130,9 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
     values = np.where(coded, np.nan, column.values)
     if np.isnan(values).all():
         raise column.error("is a code for no value, as is every other row; choose another --column")
-    cautions = []
+    warnings = []
     if column.name == "column 1" and values[0] == 0:  # pandas heads an unnamed column with 0
-        cautions.append(f"the 0 on {column.rows.where(0)} was read as a return; if it is a header, remove it")
+        warnings.append(f"the 0 on {column.rows.where(0)} was read as a return; if it is a header, remove it")
     matched = _match_prices(column, values) if kind == "returns" or unit is None else None
     why = "as given"
     if unit is None:
@@ -144,7 +144,7 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
         kind = shown or ("simple-returns" if unit == "fraction" else "log-returns")
         if shown is None:
             other = "log-returns" if kind == "simple-returns" else "simple-returns"
-            cautions.append(
+            warnings.append(
                 f"the file does not say whether {quote(column.name)} holds simple or log returns; "
                 f"{kind.replace('-', ' ')} were assumed, and --kind {other} changes that"
             )
@@ -157,7 +157,7 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
         description += f"; {missing:,} missing"
     if coded.any():
         description += f", counting the code {column.values[coded][0]:g}"
-    return Converted(percent, np.ones(len(values), bool), kind, unit, description, tuple(cautions))
+    return Converted(percent, np.ones(len(values), bool), kind, unit, description, tuple(warnings))
 
 
 def _match_prices(column: Column, values: Floats) -> tuple[Kind, Unit] | None:

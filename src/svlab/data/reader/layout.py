@@ -29,7 +29,7 @@ class Table:
     preamble: str  # the text above the rows
     skipped: Ints  # the lines that are neither header nor data
     empty: int  # the number of empty lines among the rows
-    cautions: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def find_table(grid: Grid, options: ReadOptions) -> Table:
@@ -64,10 +64,10 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     key = dates.columns[0] if dates else values[0]
     if start and start - 1 not in header_rows and not comment[start - 1]:
         _check_edge(above, start - 1, key, values, dates is not None)
-    data, cautions = _one_table(rest, data, above, key, values, dates is not None)
+    data, warnings = _one_table(rest, data, above, key, values, dates is not None)
     body = rest.take(data)
     if dates is None and options.date_column is None and 0 in labels and _counts_down(body):
-        cautions += (f"{quote(names[0])} counts down, but the rows were taken as oldest first",)
+        warnings += (f"{quote(names[0])} counts down, but the rows were taken as oldest first",)
     _check_widths(body, found, max(values))
     lines = np.concatenate([body.lines, grid.lines[header_rows]])
     span = np.searchsorted(grid.lines, body.lines[[0, -1]])
@@ -79,7 +79,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         preamble=" ".join(" ".join(above.row(i)) for i in range(min(start, 50))),
         skipped=grid.lines[~np.isin(grid.lines, lines)],
         empty=int(body.lines[-1] - body.lines[0] - (span[1] - span[0])),
-        cautions=cautions,
+        warnings=warnings,
     )
 
 
@@ -178,8 +178,8 @@ def _one_table(
             continue
         keys = rest.column(key)
         if any(repeats) and run[0] and keys[run[-1] + 1] == keys[0]:  # the dates start again
-            caution = f"only the first table was read; another starts on {rest.where(int(run[0]))}"
-            return data & (np.arange(len(data)) < run[0]), (caution,)
+            warning = f"only the first table was read; another starts on {rest.where(int(run[0]))}"
+            return data & (np.arange(len(data)) < run[0]), (warning,)
         raise _stray(rest, int(run[repeats.index(False)]), key, dated)
     if end < len(rest):
         _check_edge(rest, end, key, values, dated)

@@ -30,13 +30,13 @@ _DEFAULTS = ReadOptions()
 class Reading:
     """The returns in a file, and how they were read.
 
-    `returns` holds percent log returns, oldest first, one column for each column read. `cautions`
+    `returns` holds percent log returns, oldest first, one column for each column read. `warnings`
     are the assumptions and oddities that a user should see; `describe` includes them.
     """
 
     path: Path
     returns: pd.DataFrame
-    cautions: tuple[str, ...]
+    warnings: tuple[str, ...]
     _columns: Mapping[str, Converted]
     _series: Mapping[str, pd.Series]
     _lines: tuple[str, ...]
@@ -48,8 +48,13 @@ class Reading:
         )
 
     @property
+    def cautions(self) -> tuple[str, ...]:
+        """Another name for `warnings`."""
+        return self.warnings
+
+    @property
     def provenance(self) -> Provenance:
-        return Provenance("percent", (self.path.name,), self._lines, self.cautions)
+        return Provenance("percent", (self.path.name,), self._lines, self.warnings)
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -91,8 +96,8 @@ def read_file(
         lines.append(f"Other columns, for --column: {listing(others)}")
     lines += [f"Dates: {dates.description}", f"Skipped: {_skipped(table)}"]
     lines.append(f"Result: {len(returns):,} log returns in percent")
-    cautions = [*table.cautions, *dates.cautions, *(c for col in converted.values() for c in col.cautions)]
-    return Reading(Path(path), returns, tuple(cautions), converted, series, tuple(lines))
+    warnings = [*table.warnings, *dates.warnings, *(c for col in converted.values() for c in col.warnings)]
+    return Reading(Path(path), returns, tuple(warnings), converted, series, tuple(lines))
 
 
 def read_values(
@@ -113,7 +118,7 @@ def read_as_they_stand(
     values = pd.DataFrame({table.names[j]: n.values[dates.rows] for j, n in numbers.items()}, dates.index)
     name = Path(path).name
     lines = [f"Column {key!r}: {own.count():,} values, used as they stand" for key, own in values.items()]
-    return values, Provenance(None, (name,), (f"File: {name}", *lines), (*table.cautions, *dates.cautions))
+    return values, Provenance(None, (name,), (f"File: {name}", *lines), (*table.warnings, *dates.warnings))
 
 
 def read_returns(
@@ -126,7 +131,7 @@ def read_returns(
     """
     settings = ReadOptions.of({"kind": kind, **options})
     reading = read_file(path, () if column is None else (str(column),), settings)
-    _warn(path, reading.cautions)
+    _warn(path, reading.warnings)
     series = reading.series()
     series.attrs["reading"] = reading.describe()
     return series
@@ -141,8 +146,8 @@ def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
-def _warn(path: str | os.PathLike[str], cautions: Sequence[str]) -> None:
-    warn((f"{os.fspath(path)}: {caution}" for caution in cautions), stacklevel=3)
+def _warn(path: str | os.PathLike[str], warnings: Sequence[str]) -> None:
+    warn((f"{os.fspath(path)}: {warning}" for warning in warnings), stacklevel=3)
 
 
 def _read(

@@ -73,7 +73,7 @@ def missing_runs(layout: Layout) -> str:
     return "\n  ".join(
         [
             f"{counted(missing_runs['count'], 'run')} of {layout.folder.name} failed or did not finish. "
-            "The tables mark the holes, `svlab status` lists them, and the same command tries them again.",
+            "The tables mark the gaps, `svlab status` lists them, and the same command tries them again.",
             *missing_runs["first"],
         ]
     )
@@ -217,7 +217,7 @@ class Driver:
         )
 
     def finish(self) -> None:
-        """Say where the results are. The exit status is 1 if they have holes."""
+        """Say where the results are. The exit status is 1 if runs are missing."""
         self._end()
         compilations = [read_record(each.job(COMPILE, "done"), "job") for each in self._layouts.values()]
         for warning in {record["warning"] for record in compilations if record.get("warning")}:
