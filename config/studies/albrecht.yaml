@@ -29,7 +29,7 @@ anchors:
       paths: false
       verdict: false
     - &forms {samplers: [*centred, *noncentred, *asis], paths: false}
-  exhibits:
+  report:
     - &trace {kind: chains, views: trace}
     - &acf {kind: chains, views: acf, lags: 100}
     - &mixing

@@ -31,7 +31,7 @@ anchors:
     - &b {name: pgas-joint, label: B exact, interweave: false}
     - &c {name: pgas-adaptive, label: C exact, interweave: false}
     - &twenty {particles: 20}
-  exhibits:
+  report:
     - &inefficiencies
       kind: comparison
       rows: [particles, sampler]

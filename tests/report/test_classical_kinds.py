@@ -1,4 +1,4 @@
-"""The exhibits of the normal mixtures and of the teaching models' exact answers."""
+"""The tables and figures of the normal mixtures and of the teaching models' exact answers."""
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def test_the_mixtures_are_drawn_against_a_density_and_tabulated():
     assert (ten.rows[2], len(seven.rows)) == ([3, 0.13057, 0.73504, 0.26768], 7)
 
 
-def test_exact_answers_stand_beside_the_draws_and_a_missing_run_is_a_hole(tmp_path):
+def test_exact_answers_stand_beside_the_draws_and_a_missing_run_has_dashes(tmp_path):
     results = run_here(tmp_path, STUDY, leave_out=lambda run: "interwoven" in run.sampler)
     build_report(results)
     table = report_table(results, "exact")

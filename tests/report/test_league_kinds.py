@@ -129,7 +129,7 @@ def test_curves_run_in_order_and_leave_out_samplers_without_the_axis():
 
 
 @pytest.mark.parametrize("kind", [League(), HeatMap(), Curves(), Calibration()])
-def test_runs_that_all_failed_still_give_an_exhibit(kind):
+def test_runs_that_all_failed_still_give_a_table_or_figure(kind):
     first, *_ = build(kind, selection({"status": "failed", "verdict": "", "particles": 5}))
     assert render(first) if hasattr(first, "draw") else first.cells()[0][-1].value in ("failed", "incomplete")
 

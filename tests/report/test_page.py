@@ -12,7 +12,7 @@ from svlab.render import page as pages
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.page import Page, Section, write_page
-from svlab.render.table import HOLE, Cell, Column, Table
+from svlab.render.table import MISSING, Cell, Column, Table
 from svlab.report.printed import quoted_cell
 from svlab.storage.folders import REPORT_RECORD, Folder
 
@@ -27,7 +27,7 @@ def texts(table):
         (0.98765, "", "0.988"),
         (-12345.6, "", "−12,346"),
         (3e-7, "", "3.00e−07"),
-        (math.nan, ".2f", HOLE),
+        (math.nan, ".2f", MISSING),
         (math.inf, "", "∞"),
         (Cell(0.98765, 0.0042), "", "0.9877 (0.0042)"),
         (quoted_cell("0.20"), ".5f", "0.20"),

@@ -1,4 +1,4 @@
-"""Reports of small real studies: verdicts, printed values, holes and stand-ins."""
+"""Reports of small real studies: verdicts, printed values, missing runs and stand-ins."""
 
 # ruff: noqa: RUF001
 import html
@@ -59,7 +59,7 @@ def test_a_fast_run_that_disagrees_is_reported_first_and_never_best(results):
     assert "fastest" not in findings
 
 
-def test_seeds_are_averaged_and_holes_are_marked(results):
+def test_seeds_are_averaged_and_missing_runs_are_marked(results):
     report(
         results,
         {

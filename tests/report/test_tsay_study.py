@@ -1,4 +1,4 @@
-"""Tsay's study file, and the two kinds of exhibit that it brings."""
+"""Tsay's study file, and the two kinds of table and figure that it brings."""
 
 from pathlib import Path
 
@@ -37,7 +37,7 @@ def example_2(*show):
 PEAKS = STUDY["report"][1]["show"][1]
 
 
-def test_every_table_figure_and_exercise_has_an_exhibit():
+def test_every_table_figure_and_exercise_is_shown():
     names = {entry["name"].rstrip("ab") for section in STUDY["report"] for entry in section["show"]}
     wanted = {"table": range(1, 7), "figure": range(1, 19), "exercise": range(4, 9)}
     assert names >= {f"{noun}-12-{number}" for noun, numbers in wanted.items() for number in numbers}

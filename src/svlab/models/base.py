@@ -82,6 +82,15 @@ class DateDensities:
     weights: tuple[float, ...] = (1.0,)
 
 
+@dataclass(frozen=True)
+class ExactAnswers:
+    """The posterior of mu, and the lag-one autocorrelation of its draws by the name of the sampler."""
+
+    mean: float
+    sd: float
+    autocorrelation: dict[str, float]
+
+
 class Model:
     """A likelihood and a prior, for series and regressors with given names.
 
@@ -268,6 +277,10 @@ class Model:
             f"{self.name} has no single log variance to integrate out on a grid; "
             "that needs a model of the sv family, or one made by latent_model"
         )
+
+    def exact_answers(self, data: Data) -> ExactAnswers:
+        """What algebra says that the samplers should find."""
+        raise InputError(f"{self.name} has no exact answers; choose a teaching model, such as gaussian-ar1")
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         """The conditional mean of `data.y`, at the posterior means of the parameters and paths."""

@@ -8,14 +8,14 @@ the posterior and each Gibbs sampler's autocorrelation are known exactly: see `e
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Simulation
+from svlab.models.base import Data, ExactAnswers, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.latent import COEFFICIENTS, PHI, SIGMA, STATE_SLOTS, LatentAR1
 from svlab.models.priors import Slot
@@ -23,15 +23,6 @@ from svlab.numerics.arrays import Floats
 
 NOISE = COEFFICIENTS
 """The entry of theta that holds the standard deviation of the observation error."""
-
-
-@dataclass(frozen=True)
-class ExactAnswers:
-    """The posterior of mu, and the lag-one autocorrelation of its draws by the name of the sampler."""
-
-    mean: float
-    sd: float
-    autocorrelation: dict[str, float]
 
 
 class GaussianAR1(LatentAR1):

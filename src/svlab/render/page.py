@@ -53,26 +53,26 @@ class Page:
     notices: Sequence[str] = ()
 
 
-def _exhibits(blocks: Sequence[Block]) -> Iterator[Table | Plot]:
+def _tables_and_plots(blocks: Sequence[Block]) -> Iterator[Table | Plot]:
     for block in blocks:
         if isinstance(block, Fold):
-            yield from _exhibits(block.blocks)
+            yield from _tables_and_plots(block.blocks)
         elif not isinstance(block, str):
             yield block
 
 
-def _write_exhibit(exhibit: Table | Plot, stem: str, staging: Staging) -> dict[str, Any]:
+def _write_files(block: Table | Plot, stem: str, staging: Staging) -> dict[str, Any]:
     """Write its files, and return what the template needs to show it."""
-    if isinstance(exhibit, Table):
+    if isinstance(block, Table):
         files = {suffix: f"tables/{stem}.{suffix}" for suffix in FORMATS}
         for suffix, name in files.items():
-            staging.write(name, FORMATS[suffix](exhibit).encode(errors="replace"))
+            staging.write(name, FORMATS[suffix](block).encode(errors="replace"))
         return {"anchor": stem, "files": files}
-    files = {suffix: f"figures/{stem}.{suffix}" for suffix in (("pdf", "png") if exhibit.pdf else ("png",))}
-    if staging.reuse(list(files.values()), fingerprint(exhibit)):
+    files = {suffix: f"figures/{stem}.{suffix}" for suffix in (("pdf", "png") if block.pdf else ("png",))}
+    if staging.reuse(list(files.values()), fingerprint(block)):
         contents = {"png": (staging.target / files["png"]).read_bytes()}
     else:
-        contents = render(exhibit)
+        contents = render(block)
         for suffix, name in files.items():
             staging.write(name, contents[suffix])
     image, width, height = for_screen(contents["png"])
@@ -84,11 +84,10 @@ def write_page(page: Page, staging: Staging) -> Path:
     """Write `report.html`, `tables/` and `figures/`, and return the path that the first will have."""
     import jinja2
 
-    exhibits = [exhibit for section in page.sections for exhibit in _exhibits(section.blocks)]
-    stems = file_names(exhibit.name for exhibit in exhibits)
+    blocks = [block for section in page.sections for block in _tables_and_plots(section.blocks)]
+    stems = file_names(block.name for block in blocks)
     written = {
-        id(exhibit): _write_exhibit(exhibit, stem, staging)
-        for exhibit, stem in zip(exhibits, stems, strict=True)
+        id(block): _write_files(block, stem, staging) for block, stem in zip(blocks, stems, strict=True)
     }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("svlab.render"),
@@ -100,7 +99,7 @@ def write_page(page: Page, staging: Staging) -> Path:
     html = environment.get_template("page.html").render(
         page=page,
         anchors=file_names(section.title for section in page.sections),
-        written=lambda exhibit: written[id(exhibit)],
+        written=lambda block: written[id(block)],
         kind=lambda block: type(block).__name__,
         most_rows=MAX_ROWS_ON_A_PAGE,
     )

@@ -11,7 +11,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 Tone = Literal["", "good", "bad", "caution", "quiet"]
-HOLE = "–"
+MISSING = "–"
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def plain(value: Any) -> str:
 
 def _text(cell: Cell, format: str, is_key: bool) -> str:
     if is_missing(cell.value):
-        return HOLE
+        return MISSING
     if not is_number(cell.value) or (is_key and not format):
         return plain(cell.value)
     if cell.digits is not None:
@@ -94,7 +94,7 @@ def _text(cell: Cell, format: str, is_key: bool) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers, dates or `Cell`s. None and NaN are holes, and "" is a cell that does not apply.
+    """Rows of text, numbers, dates or `Cell`s. None and NaN are missing, and "" does not apply.
 
     The first `keys` columns label the rows. Where there are several, a label is not repeated down its column,
     and a rule parts the values of the first. `name` becomes the stem of the files.

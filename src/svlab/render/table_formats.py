@@ -84,7 +84,9 @@ def to_latex(table: Table) -> str:
         texts = (
             rf"\textbf{{{latex_text(cell.text)}}}" if cell.strong else latex_text(cell.text) for cell in row
         )
-        body += [r"\addlinespace"] * ruled + [" & ".join(texts) + r" \\"]
+        if ruled:
+            body.append(r"\addlinespace")
+        body.append(" & ".join(texts) + r" \\")
     head = _latex_head(table)
     if len(table.rows) > MAX_ROWS_IN_A_FLOAT:
         lines = [

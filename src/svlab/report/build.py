@@ -30,22 +30,22 @@ STAND_IN = "Simulated stand-in data"
 
 
 def _finished(
-    exhibit: Table | Plot, entry: Entry, runs: Selection, number: int, shortened: bool
+    made: Table | Plot, entry: Entry, runs: Selection, number: int, shortened: bool
 ) -> Table | Plot:
-    """The exhibit with what the entry says of it, and the notes that must travel with its files."""
+    """The table or figure with what the entry says of it, and the notes that must travel with its files."""
     kind = entry.kind
     which = runs.runs[0].label(kind.each) if kind.each and runs.runs else ""
-    own = not number  # The entry's words are for the first exhibit that it makes.
-    title = (own and kind.title) or exhibit.title
-    name = f"{kind.name} {'' if own else exhibit.name or number + 1}" if kind.name else exhibit.name or title
-    notes = [kind.caption if own else "", exhibit.caption]
+    own = not number  # The entry's words are for the first one that it makes.
+    title = (own and kind.title) or made.title
+    name = f"{kind.name} {'' if own else made.name or number + 1}" if kind.name else made.name or title
+    notes = [kind.caption if own else "", made.caption]
     if shortened and kind.shows_chains:
         notes.append("Quick scale: the chains are shortened.")
     if runs.stand_ins:
         notes.append("The real data were absent, so nothing here is compared with print.")
     title = f"{title.removesuffix('.')}{f' ({which})' if which else ''}"
-    exhibit = replace(exhibit, name=f"{name} {which}", title=title, caption=" ".join(filter(None, notes)))
-    return replace(exhibit, warning=STAND_IN) if runs.stand_ins else exhibit
+    made = replace(made, name=f"{name} {which}", title=title, caption=" ".join(filter(None, notes)))
+    return replace(made, warning=STAND_IN) if runs.stand_ins else made
 
 
 def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
@@ -76,7 +76,7 @@ def _notices(study: Selection) -> Iterator[str]:
         by_remedy.setdefault(how.rpartition(". ")[2], []).append(how)
     for hows in by_remedy.values():
         data = listing(dict.fromkeys(str(run.labels["data"]) for run in study.runs if run.stand_in in hows))
-        others = f" The same goes for {len(hows) - 1} more." * (len(hows) > 1)
+        others = f" The same goes for {len(hows) - 1} more." if len(hows) > 1 else ""
         yield f"A simulated series stands in for {data}: {hows[0].removesuffix('.')}.{others}"
 
 

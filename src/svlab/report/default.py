@@ -40,10 +40,10 @@ def _figures(runs: Selection, title: str) -> PlannedSection:
 def _tables(runs: Selection, outer: list[str]) -> list[Entry]:
     inner = [axis for axis in runs.distinguishing() if axis not in outer] or ["sampler"]
     outer = [axis for axis in outer if axis not in inner]
-    truth = ["truth"] * any(run.labels.get("length") is not None for run in runs.runs)
+    truth = ["truth"] if any(run.labels.get("length") is not None for run in runs.runs) else []
     speed = ["worst_inefficiency", "worst_ess_per_second", "acceptance", "draws", "seconds"]
     few = len(runs.runs) <= MAX_RUNS_LISTED
-    seed = ["seed"] * (few and "seed" in runs.varying())
+    seed = ["seed"] if few and "seed" in runs.varying() else []
     detail = ["mcse", "q2.5", "q97.5", "rhat"] if few or "seed" not in runs.varying() else []
     posterior = Comparison(
         title="Posterior",
@@ -79,7 +79,9 @@ def default_report(study: Selection) -> list[PlannedSection]:
         f"Figures follow for the first {MAX_POSTERIORS} of {len(posteriors):,} combinations of data and "
         "model. A report section in the study file can choose others."
     )
-    tables = PlannedSection("Results", [note] * (len(posteriors) > MAX_POSTERIORS), _tables(chains, axes))
+    tables = PlannedSection(
+        "Results", [note] if len(posteriors) > MAX_POSTERIORS else [], _tables(chains, axes)
+    )
     return [
         tables,
         *(_figures(part, part.runs[0].label(axes)) for part in posteriors[:MAX_POSTERIORS]),

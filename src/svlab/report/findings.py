@@ -65,7 +65,7 @@ def _contests(runs: Selection) -> list[list[_Rival]]:
 
 def _misleading(contests: Sequence[Sequence[_Rival]]) -> Iterator[Finding]:
     if winners := [rivals[0].run.labels["sampler"] for rivals in contests if rivals[0].wrong]:
-        where = f" on {len(winners):,} of {len(contests):,} posteriors" * (len(contests) > 1)
+        where = f" on {len(winners):,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
         detail = f"The most effective draws a second come from {listing(dict.fromkeys(winners))} there."
         yield Finding(f"Speed alone would pick a wrong sampler{where}.", detail, "bad")
 
@@ -104,7 +104,7 @@ def findings(study: Selection) -> Iterator[Finding]:
             f"{count:,} {status}" for status, count in Counter(run.status for run in missing_runs).items()
         )
         detail = f"{states}: {_by_sampler(missing_runs, unique.runs)}. "
-        detail += "Tables mark the holes. Run the study again to fill them."
+        detail += "Tables show dashes for them. Run the study again to finish them."
         yield Finding(
             f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad"
         )

@@ -39,11 +39,11 @@ class Kind(Settings):
     where: Where = {}  # noqa: RUF012 - pydantic copies defaults
     """The runs to use: for each axis, the value or values that they have."""
     each: Several[str] = []  # noqa: RUF012
-    """Make one exhibit for each combination of these axes."""
+    """Make one table or figure for each combination of these axes."""
     reference: bool = False
     """Add the reference run of each posterior."""
     fold: Text = ""
-    """Keep the exhibits closed under this title. Neighbours with the same one share it."""
+    """Keep the tables and figures closed under this title. Neighbours with the same one share it."""
 
     runs_of: ClassVar[str] = "chain"
     """The runs that it can show: chains, those of a task by its name, or with "" any."""
@@ -59,7 +59,7 @@ class Kind(Settings):
         """Raise InputError if the options do not suit these runs, which have not been made yet."""
 
     def build(self, runs: Selection) -> Iterable[Made]:
-        """The exhibits. Any runs that failed are `runs.missing_runs`."""
+        """The tables and figures. Any runs that failed are `runs.missing_runs`."""
         raise NotImplementedError
 
 

@@ -1,4 +1,4 @@
-"""The `report` of a study file: sections of exhibits, each bound to the runs it shows."""
+"""The `report` of a study file: sections of tables and figures, each bound to the runs it shows."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
     from svlab.models.base import Model
 
-MAX_EXHIBITS = 200
-"""Of one entry."""
+MAX_PER_ENTRY = 200
+"""Tables or figures."""
 _Options = TypeVar("_Options", bound=Settings)
 
 
@@ -31,7 +31,7 @@ class SectionOptions(Settings):
 
 
 class Entry(NamedTuple):
-    """A kind with its options, where it stands in the file, and the runs of each exhibit that it makes."""
+    """A kind with its options, where it stands in the file, and the runs of each table or figure it makes."""
 
     place: str
     kind: Kind
@@ -108,8 +108,8 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
         parts = list(suitable.where(kind.where).split(kind.each).values())
     else:
         parts = [section.only([])]
-    if len(parts) > MAX_EXHIBITS:
-        raise InputError(f"each: gives {len(parts):,} exhibits; the limit is {MAX_EXHIBITS}")
+    if len(parts) > MAX_PER_ENTRY:
+        raise InputError(f"each: gives {len(parts):,} tables or figures; the limit is {MAX_PER_ENTRY}")
     if kind.reference:
         parts = [_with_references(part, study) for part in parts]
     for part in parts:

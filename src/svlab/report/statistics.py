@@ -99,7 +99,7 @@ def may_rank(runs: Sequence[RunRecord]) -> bool:
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:
-    """The verdict of the runs that share a row, or their counts if they differ. A hole says why it is one."""
+    """The verdict of the runs that share a row, or why there is none, with counts if they differ."""
     counts = Counter(run.outcome for run in runs)
     gravest = next((word for word in ("disagrees", "failed", "too short", "agrees") if word in counts), "")
     text = ", ".join(word if len(counts) == 1 else f"{word}: {count}" for word, count in counts.items())

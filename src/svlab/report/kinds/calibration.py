@@ -91,7 +91,8 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         axes.locator_params("y", nbins=4)
         lowest, leftmost = place + across >= len(methods), place % across == 0
-        plots.label(axes, f"{title}\n{ranks.outcome}".strip(), "Rank" * lowest, "Excess share" * leftmost)
+        x_name, y_name = "Rank" if lowest else None, "Excess share" if leftmost else None
+        plots.label(axes, f"{title}\n{ranks.outcome}".strip(), x_name, y_name)
         axes.title.set(size=8.5, color=COLOURS[1] if ranks.outcome == "fails" else "black")
     key(figure, {symbol(name): colour for name, colour in colours.items()})
 

@@ -70,9 +70,9 @@ class Chains(Overlay, OfParameters):
             return
         caption = ""
         if "histogram" in self.views:
-            caption = "A solid vertical line is a mean." + " Histograms are scaled to one height." * (
-                len(legend) > 1
-            )
+            caption = "A solid vertical line is a mean."
+            if len(legend) > 1:
+                caption += " Histograms are scaled to one height."
         rows = len(self.views) > 1
         height = (
             0.3 + grid_height(len(cells), 1, 1.05)

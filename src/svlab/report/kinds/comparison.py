@@ -156,7 +156,9 @@ class Comparison(OfParameters):
         if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:
             notes.append(f"Not shown, since no run of ours matches: {counted(spare, 'printed row')}.")
         if runs.missing_runs:
-            notes.append(f"A dash marks a hole: {counted(len(runs.missing_runs), 'run')} did not finish.")
+            notes.append(
+                f"A dash marks a missing value: {counted(len(runs.missing_runs), 'run')} did not finish."
+            )
         return " ".join(notes)
 
     def build(self, runs: Selection) -> Iterator[Made]:

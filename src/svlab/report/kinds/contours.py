@@ -65,11 +65,13 @@ class Contours(Overlay, OfParameters):
             cells.append((panel.title, layers, [truth[x], truth[y]] if {x, y} <= truth.keys() else []))
         across = min(self.across, len(cells))
         caption = "Contours hold 50%, 80% and 95% of the draws, and r is their correlation."
+        if any(cell[2] for cell in cells):
+            caption += " A cross marks the truth."
         yield Plot(
             "",
             f"Joint posterior of {symbol(x)} and {symbol(y)}",
             partial(_draw, cells=cells, names=self.parameters, across=across, legend=legend),
-            caption + " A cross marks the truth." * any(cell[2] for cell in cells),
+            caption,
             grid_height(len(cells), across, min(2.6, 5.4 / across)),
             TEXT_WIDTH if across > 1 else 4.2,
         )

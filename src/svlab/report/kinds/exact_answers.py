@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-from svlab.errors import InputError
 from svlab.mcmc.diagnostics import autocorrelation
 from svlab.models.base import Data
 from svlab.render.table import Cell, Column, Table
@@ -19,8 +17,7 @@ def _cells(run: RunRecord) -> Sequence[float | Cell]:
     """The exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
-    model: Any = run.model
-    exact, found = model.exact_answers(run.posterior.data), run.statistics("mu")
+    exact, found = run.model.exact_answers(run.posterior.data), run.statistics("mu")
     rate = exact.autocorrelation.get(run.posterior.sampling.sampler, math.nan)
     lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
     return [
@@ -36,10 +33,6 @@ class ExactAnswers(Kind):
 
     def check(self, runs: Selection) -> None:
         for run in runs.runs:
-            if not hasattr(run.model, "exact_answers"):
-                raise InputError(
-                    f"{run.model.name} has no exact answers; choose a teaching model under where"
-                )
             run.model.exact_answers(Data.of([0.0]))
 
     def build(self, runs: Selection) -> Iterator[Made]:

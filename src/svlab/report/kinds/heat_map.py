@@ -12,7 +12,7 @@ from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.panels import grid, grid_height
 from svlab.render.plots import Floats
-from svlab.render.table import HOLE, number, plain
+from svlab.render.table import MISSING, number, plain
 from svlab.render.text import plot_text
 from svlab.report.kind import Made, require_known
 from svlab.report.overlay import MAX_PANELS
@@ -44,7 +44,7 @@ def _text(value: float, measure: Measure, runs: Selection) -> str:
     outcomes = {run.outcome for run in runs.runs}
     mark = next((sign for outcome, sign in _MARKS.items() if outcome in outcomes), "")
     if math.isnan(value):
-        return HOLE + mark
+        return MISSING + mark
     if measure == "coverage":
         return f"{value:.0%}{mark}"
     rounded = float(f"{value:.2g}")

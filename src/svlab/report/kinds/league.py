@@ -81,13 +81,17 @@ class League(OfParameters):
                 for _, measure, names in measured
             ]
             labels = ["" if first.labels[key] is None else first.labels[key] for key in keys]
-            yield [*labels, *[Cell(place, strong=place == 1)] * self._ranked, *cells, verdict_cell(part.runs)]
+            if self._ranked:
+                cells.insert(0, Cell(place, strong=place == 1))
+            yield [*labels, *cells, verdict_cell(part.runs)]
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        keys = [*self.by, *(methods(runs, self.by) or ["sampler"] * ("sampler" not in self.by))]
+        keys = list(dict.fromkeys([*self.by, *(methods(runs, self.by) or ["sampler"])]))
         measured = list(self._measured(runs))
         rows = [row for block in runs.split(self.by).values() for row in self._rows(block, keys, measured)]
-        columns = [*(Column(heading(key)) for key in keys), *[Column("Rank")] * self._ranked]
+        columns = [Column(heading(key)) for key in keys]
+        if self._ranked:
+            columns.append(Column("Rank"))
         columns += [*(column for column, _, _ in measured), Column("Verdict")]
         yield Table("", "League table", columns, rows, self._caption(runs, keys), len(keys))
 

@@ -155,12 +155,11 @@ class Series(Kind):
             for each in self.simulate
             if "acf-squares" in self.views
         }
-        notes = ["Dotted lines bound 95% of the autocorrelations of white noise."] * any(
-            "acf" in view for view in self.views
-        )
-        notes += ["The curve is the normal density of the same mean and variance."] * (
-            "histogram" in self.views
-        )
+        notes = []
+        if any("acf" in view for view in self.views):
+            notes.append("Dotted lines bound 95% of the autocorrelations of white noise.")
+        if "histogram" in self.views:
+            notes.append("The curve is the normal density of the same mean and variance.")
         draw = partial(_draw, cells=cells, across=self.across, lags=self.lags, unit=self.unit, theory=theory)
         height = grid_height(len(cells), self.across, 1.4 if len(cells) > self.across else 2.1)
         yield Plot("", "The data", draw, " ".join(notes), height)
