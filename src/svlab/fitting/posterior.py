@@ -1,6 +1,6 @@
 """The one result of svlab, and the tables that follow from it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,15 +10,17 @@ import pandas as pd
 
 from svlab.data.selection import Sample
 from svlab.errors import InputError, unknown
-from svlab.fitting.checks import sampling_warnings
+from svlab.fitting.checks import prepare, sampling_warnings
 from svlab.fitting.plan import Sampling
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
+from svlab.mcmc.runner import Watch, unwatched
 from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from svlab.baselines.base import Baseline, Estimate
+    from svlab.forecasting import evidence
     from svlab.forecasting.forecast import Forecast
 
 
@@ -180,6 +182,28 @@ class Posterior:
         from svlab.forecasting.residuals import residual_diagnostics
 
         return residual_diagnostics(self.one_step_residuals(dates), lags)
+
+    @cached_property
+    def prepared(self) -> Data:
+        """The data as the sampler took them."""
+        return prepare(self.model, self.sample)[0]
+
+    def log_marginal_likelihood(
+        self,
+        samples: int | None = None,
+        seed: int | None = None,
+        left_out: Sequence[int] = (),
+        watch: Watch = unwatched,
+    ) -> "evidence.Estimate":
+        """The dates at the positions `left_out` count as missing, but still serve as lags."""
+        from svlab.forecasting.evidence import log_marginal_likelihood
+
+        y = self.prepared.y.copy()
+        y[list(left_out)] = np.nan
+        data, seed = Data(y, self.prepared.x), self.sampling.seed if seed is None else seed
+        return log_marginal_likelihood(
+            self.model, data, self.columns, self.paths.get("h"), seed, samples, watch
+        )
 
     def futures(
         self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None

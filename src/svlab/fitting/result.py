@@ -113,6 +113,21 @@ class Fit:
         """
         return self._posterior.residual_diagnostics(whole_number("lags", lags), whole_number("dates", dates))
 
+    def log_marginal_likelihood(
+        self, *, samples: int | None = None, seed: int | None = None
+    ) -> tuple[float, float]:
+        """The log density of the data under the model and its prior, and the standard error of that estimate.
+
+        The difference between two models of the same data is their log Bayes factor. The prior must be
+        proper. `samples` counts the importance samples: by default 256 to 1,024, for an error of about 0.02.
+        `seed` is by default the fit's.
+        """
+        samples = None if samples is None else whole_number("samples", samples, 20, 1_000_000)
+        seed = None if seed is None else whole_number("seed", seed, 0)
+        found = self._posterior.log_marginal_likelihood(samples, seed)
+        warn(found.warnings(self._posterior.model.name))
+        return found
+
     def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
         """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.
 

@@ -1,0 +1,109 @@
+"""The marginal likelihood of a model with one log variance.
+
+The grid filter integrates h out, and importance sampling the parameters. A fit only says where to look: its
+draws shape the importance density, and its path places the grid. So the estimate does not inherit the chain's
+autocorrelation, and its standard error is that of an average of independent weights.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.forecasting.grid import MAX_REFINEMENTS, Grid, filter_once, grid_filter, with_one_log_variance
+from svlab.forecasting.importance import ImportanceDensity
+from svlab.mcmc.runner import Watch, unwatched
+from svlab.models.base import Data, Model
+from svlab.models.prior_density import PriorDensity
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import generator, new_stream
+
+_TRIAL, _MIN_SAMPLES, _MAX_SAMPLES = 24, 256, 1024
+_TARGET_ERROR = 0.02
+_DOUBTFUL_ERROR = 0.15
+
+
+class Estimate(NamedTuple):
+    """A log marginal likelihood and its Monte Carlo error."""
+
+    estimate: float
+    standard_error: float
+
+    def warnings(self, name: str) -> list[str]:
+        """The reasons to distrust it, for the model of this name."""
+        if self.standard_error <= _DOUBTFUL_ERROR:
+            return []
+        return [
+            f"A few samples carry the marginal likelihood of {name}, so it may be off by more than its "
+            f"standard error of {self.standard_error:.2f} says. Check that the chains have converged, and "
+            "raise draws."
+        ]
+
+
+def _average(rows: Floats) -> tuple[Estimate, Floats]:
+    """The log of the mean weight, and the grid's two errors averaged over the posterior."""
+    if math.isinf(peak := rows[:, 0].max()):
+        return Estimate(-math.inf, math.inf), rows[0, 1:]
+    weights = np.exp(rows[:, 0] - peak)
+    error = weights.std(ddof=1) / weights.mean() / math.sqrt(len(rows))
+    return Estimate(float(peak + np.log(weights.mean())), float(error)), weights @ rows[:, 1:] / weights.sum()
+
+
+def log_marginal_likelihood(
+    model: Model,
+    data: Data,
+    draws: Mapping[str, Any],
+    path: Mapping[str, Floats] | None = None,
+    seed: int = 0,
+    samples: int | None = None,
+    watch: Watch = unwatched,
+) -> Estimate:
+    """Of prepared `data`, from posterior `draws` and any `mean` and `sd` of the `path` of h.
+
+    Without a number of `samples` it takes enough for a standard error of about 0.02, within a limit.
+    """
+    model = with_one_log_variance(model)
+    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
+    prior = PriorDensity(model)
+    log_normaliser = prior.log_normaliser()
+    if not prior.ranges:
+        fixed = {name: float(values[0]) for name, values in columns.items()}
+        return Estimate(grid_filter(model, data, fixed).log_likelihood, 0.0)
+    density, rng = (
+        ImportanceDensity(columns, prior.ranges, len(data)),
+        generator(new_stream(seed, "evidence")),
+    )
+
+    def weigh(grid: Grid, done: int, count: int) -> Floats:
+        """A row for each new sample: its log weight, and the truncation and the coarseness of its grid."""
+        drawn, log_density = density.sample(count, rng)
+        rows = np.zeros((count, 3))
+        for i, row in enumerate(rows):
+            watch(min((done + i) / _MIN_SAMPLES, 1.0))
+            values = {name: float(column[i]) for name, column in drawn.items()}
+            row[0] = prior.log_kernel(values) - log_normaliser - log_density[i]
+            if math.isfinite(row[0]):
+                filtered = filter_once(model, data, values, grid)
+                row += filtered.log_likelihood, filtered.edge[-1], filtered.coarseness
+        rows[~np.isfinite(rows).all(axis=1)] = -np.inf, 1.0, 0.0
+        return rows
+
+    grid = Grid(path["mean"], path["sd"]) if path else Grid()
+    for _ in range(MAX_REFINEMENTS + 1):
+        wanted = samples or _MIN_SAMPLES
+        rows = weigh(grid, 0, min(_TRIAL, wanted))
+        result, errors = _average(rows)
+        while not (refined := grid.refined(*errors)):
+            if not samples and len(rows) == _MIN_SAMPLES:
+                wanted = int(min(len(rows) * (result.standard_error / _TARGET_ERROR) ** 2, _MAX_SAMPLES))
+            if len(rows) >= wanted:
+                return result
+            rows = np.vstack([rows, weigh(grid, len(rows), wanted - len(rows))])
+            result, errors = _average(rows)
+        grid = refined
+    raise InputError(
+        f"no grid can follow the log variance of {model.name} on these data, so there is no marginal "
+        "likelihood; the density may jump as h varies, or the chains may not have converged"
+    )

@@ -1,0 +1,134 @@
+"""The grid filter's recursion: weigh a date's points by its density, then spread them over the next date's.
+
+Beside the probabilities it carries their *inner* part: that of the paths which have neither touched an end of
+a date's points nor taken a shock near the largest that is followed. What is not inner tells whether the grid
+was wide enough, for the whole path and not only for the date at hand.
+"""
+
+import math
+from typing import NamedTuple
+
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import at, count, largest, load, maximum, ramp, splat, store, total, where
+from svlab.numerics.maths import absolute, exp, log
+
+SCORE, EDGE, ALTERNATION = range(3)
+"""The columns of a date's results: the log density of its data given the earlier ones, the probability that
+is not inner, and the probability of the even points less that of the odd ones."""
+
+_NORMAL = 1.0 / math.sqrt(2.0 * math.pi)
+_HALF = 0.5 * (WIDTH - 1)
+_NO_UNDERFLOW = 25.0
+"""With at most this reach, a normal density is not yet 0 for any of eight neighbouring points."""
+
+
+class Transition(NamedTuple):
+    """The state equation, and `DateDensities`'s quadrature for leverage."""
+
+    mu: float
+    phi: float
+    sigma: float
+    rho: float
+    factors: Floats
+    weights: Floats
+    reach: float  # the largest shock that is followed, in sds
+
+
+@inline
+def _weigh(logs: Floats, predicted: Floats, results: Floats) -> None:
+    """Overwrite both rows of `predicted` with filtered probabilities, and `logs` with the first of them."""
+    points, peak = logs.size, splat(-1e300)
+    for i in range(0, points, WIDTH):
+        peak = maximum(load(logs, i), peak)
+    shift, whole, inner = largest(peak), splat(0.0), splat(0.0)
+    predicted[1, 0] = predicted[1, points - 1] = 0.0
+    for i in range(0, points, WIDTH):
+        weight = exp(maximum(load(logs, i) - shift, -1e300))
+        store(predicted, i, weight * load(predicted, i))
+        store(predicted, points + i, weight * load(predicted, points + i))
+        whole, inner = whole + load(predicted, i), inner + load(predicted, points + i)
+    inverse, alternation = 1.0 / total(whole), 0.0
+    for i in range(0, 2 * points, WIDTH):
+        store(predicted, i, inverse * load(predicted, i))
+    for i in range(0, points, WIDTH):
+        store(logs, i, load(predicted, i))
+    for i in range(0, points, 2):
+        alternation += at(logs, i) - at(logs, i + 1)
+    results[SCORE], results[EDGE] = shift - log(inverse), 1.0 - inverse * total(inner)
+    results[ALTERNATION] = alternation
+
+
+@inline
+def _spread(filtered: Floats, means: Floats, step: float, share: float, reach: float, out: Floats) -> None:
+    """Add to `out` a `share` of normal moves. Their means and the points' `step` are in sds from point 0."""
+    points, share, radius = means.size, share * step * _NORMAL, reach + _HALF * step
+    for j in range(0, points, WIDTH):
+        targets, middle = (ramp() + j) * step, (j + _HALF) * step
+        whole = inner = splat(0.0)
+        for group in range(0, points, WIDTH):
+            if not count(absolute(load(means, group) - middle) < radius):
+                continue
+            for i in range(group, group + WIDTH):
+                if abs(at(means, i) - middle) < radius:
+                    shock = targets - at(means, i)
+                    density = exp(-0.5 * shock * shock)
+                    whole += at(filtered, i) * density
+                    inner += at(filtered, points + i) * where(absolute(shock) < reach - 1.0, density, 0.0)
+        store(out, j, load(out, j) + share * whole)
+        store(out, points + j, load(out, points + j) + share * inner)
+
+
+@inline
+def _spread_evenly(filtered: Floats, means: Floats, step: float, reach: float, out: Floats) -> None:
+    """`_spread` for means that rise evenly: from one to the next, the density's ratio changes by a factor."""
+    points, radius = means.size, reach + _HALF * step
+    gap = (at(means, points - 1) - at(means, 0)) / (points - 1)
+    decay, limit = exp(-gap * gap), exp(-0.5 * (reach - 1.0) ** 2)
+    for j in range(0, points, WIDTH):
+        middle = (j + _HALF) * step - at(means, 0)
+        first = int(min(max((middle - radius) / gap + 1.0, 0.0), points))
+        stop = int(min(max((middle + radius) / gap + 1.0, 0.0), points))
+        shock = (ramp() + j) * step - (at(means, 0) + first * gap)
+        density, ratio = exp(-0.5 * shock * shock), exp(gap * (shock - 0.5 * gap))
+        whole = inner = splat(0.0)
+        for i in range(first, stop):
+            whole += at(filtered, i) * density
+            inner += at(filtered, points + i) * where(density > limit, density, 0.0)
+            density, ratio = density * ratio, ratio * decay
+        store(out, j, step * _NORMAL * whole)
+        store(out, points + j, step * _NORMAL * inner)
+
+
+@kernel
+def filter_dates(
+    transition: Transition, low: Floats, step: Floats, logs: Floats, error: Floats,
+    predicted: Floats, scratch: Floats, results: Floats,
+) -> None:  # fmt: skip
+    """Overwrite `logs`, the log densities by date and point, with filtered probabilities, and `results`.
+
+    Date t's points are `low[t] + i step[t]`, a multiple of eight in number; the two arrays go on for one date
+    more. `error` is like `logs`, or empty without leverage. The two rows of `predicted`, all and inner, are
+    the probabilities of the first date's points, and become those of the date after the last. `scratch` has
+    three such rows.
+    """
+    mu, phi, sigma, rho, factors, weights, reach = transition
+    points, filtered, means = logs.shape[1], scratch[:2], scratch[2]
+    for t in range(len(logs)):
+        _weigh(logs[t], predicted, results[t])
+        for i in range(0, 2 * points, WIDTH):
+            store(filtered, i, load(predicted, i))
+            store(predicted, i, splat(0.0))
+        linked = error.size > 0 and not math.isnan(error[t, 0])
+        inverse_sd = 1.0 / (sigma * math.sqrt(1.0 - rho * rho) if linked else sigma)
+        for node in range(factors.size if linked else 1):
+            for i in range(0, points, WIDTH):
+                mean = (mu - low[t + 1]) + phi * ((low[t] - mu) + (ramp() + i) * step[t])
+                if linked:
+                    mean += (sigma * rho * factors[node]) * load(error, t * points + i)
+                store(means, i, mean * inverse_sd)
+            stride = step[t + 1] * inverse_sd
+            if not linked and means[1] > means[0] and reach <= _NO_UNDERFLOW:
+                _spread_evenly(filtered, means, stride, reach, predicted)
+            else:
+                _spread(filtered, means, stride, weights[node] if linked else 1.0, reach, predicted)
