@@ -34,7 +34,7 @@ def compare(
     seed: options.Seed = 1,
     cores: options.Cores = None,
 ) -> None:
-    """Rank models by their one-step forecasts of dates that they had not seen."""
+    """Rank models by their one-step forecasts of dates that they had not seen, and by Bayes factors."""
     import pandas as pd
 
     from svlab.cli.printing import print_comparison

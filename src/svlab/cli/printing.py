@@ -7,6 +7,7 @@ import pandas as pd
 
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.comparison import Comparison
+from svlab.fitting.views.bayes_factors import bayes_factor_findings, bayes_factor_table
 from svlab.fitting.views.findings import latest_volatility
 from svlab.fitting.views.forecasts import interval_table
 from svlab.fitting.views.risk import risk_of_fits
@@ -64,6 +65,13 @@ def print_comparison(comparison: Comparison, name: str, dates: pd.Index) -> None
     ):
         say(f"\n{table_text(table)}\n\n{paragraph(table.caption)}")
     for finding in score_findings(comparison.forecasts, comparison.coverage, name):
+        say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+    if comparison.evidence.tables:
+        table = bayes_factor_table(comparison.evidence)
+        say(
+            f"\nBayes factors on all of {one_line(name)}\n\n{table_text(table)}\n\n{paragraph(table.caption)}"
+        )
+    for finding in bayes_factor_findings(comparison.evidence, name):
         say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
     for warning in comparison.warnings:
         note(f"Warning: {warning}")

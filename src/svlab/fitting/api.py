@@ -87,7 +87,9 @@ def compare(
     """Rank models by their one-step forecasts of dates that they had not seen, as `svlab compare` does.
 
     The result has a row for each model, the best first: its `log_score`, its `difference` from the best with
-    `se` and `p_value`, and for each level the tests of its value at risk, such as `hits_0.01`.
+    `se` and `p_value`, and for each level the tests of its value at risk, such as `hits_0.01`. A model with
+    one log variance also has the `log_marginal_likelihood` of all the dates, its `log_bayes_factor` over the
+    best such model, and its posterior `probability` among them.
 
     Parameters
     ----------

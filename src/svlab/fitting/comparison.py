@@ -1,4 +1,4 @@
-"""Models ranked by how well they forecast dates that they had not seen."""
+"""Models ranked by how well they forecast dates that they had not seen, and weighed by Bayes factors."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +11,9 @@ import pandas as pd
 from svlab.baselines.registry import forecaster_class
 from svlab.data.selection import Sample
 from svlab.errors import InputError, collected_warnings, unknown
-from svlab.fitting.plan import choose_seed, make_plan
+from svlab.fitting import running
+from svlab.fitting.bayes_factors import BayesFactors, bayes_factors
+from svlab.fitting.plan import Plan, choose_seed, make_plan
 from svlab.fitting.workers import run_jobs
 from svlab.forecasting.backtest import LEVELS, Refit, by_mcmc, plan_refits, run_refit
 from svlab.forecasting.coverage import compare_scores, coverage
@@ -22,6 +24,8 @@ from svlab.render.progress import Progress
 
 DEFAULT_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
 _DEFAULT_DATES = 500
+_GUIDE = {"draws": 1000, "burnin": 500, "chains": 2}
+"""The fit to all dates. It only guides the marginal likelihood's importance sampling."""
 
 
 def forecaster_classes(models: Iterable[str] | None) -> list[type[Model]]:
@@ -37,9 +41,10 @@ def forecaster_classes(models: Iterable[str] | None) -> list[type[Model]]:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The one-step `forecasts` of each model, in the order given."""
+    """The one-step `forecasts` of each model, in the order given, and the `evidence` of all dates."""
 
     forecasts: dict[str, pd.DataFrame]
+    evidence: BayesFactors
     warnings: list[str]
 
     @cached_property
@@ -54,21 +59,29 @@ class Comparison:
     def by_level(self) -> pd.DataFrame:
         """A row for each model and level."""
         hits = pd.concat(self.coverage, names=["model"])
-        return self.scores.drop(columns="dates").reindex(hits.index, level="model").join(hits)
+        table = self.scores.drop(columns="dates").reindex(hits.index, level="model").join(hits)
+        return table.join(self.evidence.by_model(), on="model")
 
     def by_model(self) -> pd.DataFrame:
         """A row for each model, with each level's statistics in columns such as `hits_0.01`."""
         hits = pd.concat(self.coverage, names=["model"]).drop(columns="dates")
         levels = hits.index.unique("level")
-        return self.scores.join([hits.xs(level, level="level").add_suffix(f"_{level:g}") for level in levels])
+        table = self.scores.join(
+            [hits.xs(level, level="level").add_suffix(f"_{level:g}") for level in levels]
+        )
+        return table.join(self.evidence.by_model())
 
 
 @dataclass(frozen=True)
 class ComparisonPlan:
-    """A checked request. `methods` has None for a model that needs no sampler."""
+    """A checked request. `methods` has None for a model that needs no sampler.
+
+    `whole_fits` are to all dates, of the models that have a marginal likelihood.
+    """
 
     sample: Sample
     methods: dict[Model, Method | None]
+    whole_fits: list[Plan]
     refits: list[Refit]
     levels: list[float]
     seed: int
@@ -87,7 +100,17 @@ class ComparisonPlan:
         if all(table["log_score"].isna().all() for table in forecasts.values()):
             raise InputError("every date to forecast is missing; ask for more dates")
         # Each refit repeats a warning about the data, with slightly different figures.
-        return Comparison(forecasts, list({re.sub(r"[\d.]+", "", text): text for text in found}.values()))
+        warnings = {re.sub(r"[\d.]+", "", text): text for text in found}.values()
+        evidence = self._evidence(cores, progress)
+        return Comparison(forecasts, evidence, [*warnings, *evidence.warnings])
+
+    def _evidence(self, cores: int | None, progress: Progress) -> BayesFactors:
+        posteriors = {}
+        for plan in self.whole_fits:
+            progress.begin(f"Fitting {plan.method.model.name}")
+            posteriors[plan.method.model.name] = running.sample(plan, cores, progress)
+        progress.begin("Marginal likelihoods")
+        return bayes_factors(posteriors, cores, progress)
 
 
 def plan_comparison(
@@ -107,7 +130,7 @@ def plan_comparison(
     """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
     tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
     methods: dict[Model, Method | None] = {}
-    taken = set[str]()
+    taken, whole_fits = set[str](), []
     for kind in kinds:
         options: dict[str, Any] = {}
         if mean or "mean" in kind.Options.model_fields:
@@ -120,6 +143,8 @@ def plan_comparison(
                 sample, kind, own, "auto", options, draws=draws, burnin=burnin, chains=1, seed=seed
             )
             methods[plan.method.model] = plan.method
+            if model.has_ar1_log_variance:
+                whole_fits.append(make_plan(sample, kind, own, "auto", options, **_GUIDE, seed=seed))
         else:
             model.prepare(Data.of(sample.y, sample.x))
             methods[model] = None
@@ -127,4 +152,5 @@ def plan_comparison(
         raise unknown("parameter in the prior", key, sorted(taken))
     length = len(sample.y)
     count = max(1, min(_DEFAULT_DATES, length // 3)) if dates is None else dates
-    return ComparisonPlan(sample, methods, plan_refits(length, count, refit_every, window), tails, seed)
+    refits = plan_refits(length, count, refit_every, window)
+    return ComparisonPlan(sample, methods, whole_fits, refits, tails, seed)

@@ -271,6 +271,15 @@ class Model:
         """A data set at parameters from `truth` or `draw_prior`. Regressors are standard normal."""
         raise NotImplementedError
 
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """The columns of y and x that the likelihood is a density of."""
+        return self.series
+
+    def outcomes(self, data: Data) -> Floats:
+        """The numbers that it is a density of, by date, from prepared data. Those of y come first."""
+        return data.y
+
     def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
         """For the grid filter. `data` are any rows of the prepared data, and `h` has a row for each."""
         raise InputError(

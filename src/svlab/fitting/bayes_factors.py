@@ -1,0 +1,145 @@
+"""Models weighed by their marginal likelihoods, where those are densities of the same data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from svlab.errors import InputError
+from svlab.fitting.posterior import Posterior
+from svlab.fitting.workers import run_jobs
+from svlab.forecasting.evidence import Estimate
+from svlab.mcmc.runner import Watch
+from svlab.numerics.arrays import Floats
+from svlab.render.progress import Progress
+from svlab.wording import counted, listing
+
+COLUMNS = (
+    "log_marginal_likelihood",
+    "log_marginal_likelihood_se",
+    "log_bayes_factor",
+    "log_bayes_factor_se",
+    "probability",
+)
+_VAGUE = 1000
+"""A normal prior is called vague if its sd is so many times the posterior's."""
+_MANY_ZEROS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class BayesFactors:
+    """A table for each sort of model, with the `COLUMNS` by model and what they are a `density_of`.
+
+    The best model is first. Bayes factors are over it, and probabilities start from equal ones. A model with
+    no rival has neither, and one with no marginal likelihood has no row.
+    """
+
+    tables: list[pd.DataFrame]
+    notes: list[str]
+    warnings: list[str]
+
+    def by_model(self) -> pd.DataFrame:
+        none = pd.DataFrame(columns=COLUMNS, dtype=float).assign(density_of="")
+        return pd.concat(self.tables or [none]).rename_axis("model")
+
+
+def _outcomes(posterior: Posterior) -> Floats:
+    return posterior.model.outcomes(posterior.prepared)
+
+
+def _same_outcomes(first: Posterior, second: Posterior) -> bool:
+    """Whether two models describe the same numbers, wherever both take a date as observed."""
+    ours, theirs, series = _outcomes(first), _outcomes(second), first.data.y.shape[1]
+    if ours.shape != theirs.shape or not np.array_equal(first.data.y, second.data.y, equal_nan=True):
+        return False
+    both = ~np.isnan(ours[:, 0] + theirs[:, 0])
+    return np.allclose(ours[both, series:], theirs[both, series:], rtol=1e-9, atol=1e-9, equal_nan=True)
+
+
+def _sorts(posteriors: Mapping[str, Posterior]) -> list[dict[str, Posterior]]:
+    sorts: list[dict[str, Posterior]] = []
+    for label, posterior in posteriors.items():
+        for sort in sorts:
+            if all(_same_outcomes(posterior, other) for other in sort.values()):
+                sort[label] = posterior
+                break
+        else:
+            sorts.append({label: posterior})
+    return sorts
+
+
+def _disputed_dates(sort: Mapping[str, Posterior]) -> list[int]:
+    """The positions that only some of the models take as observed, such as the first ones under lags."""
+    missing = np.array([np.isnan(posterior.prepared.y) for posterior in sort.values()])
+    return np.flatnonzero((missing != missing[0]).any(axis=(0, 2))).tolist()
+
+
+def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[str]:
+    if left_out:
+        yield (
+            f"{counted(len(left_out), 'date')} that some models cannot use, for lack of a lag or a "
+            f"regressor, {'is' if len(left_out) == 1 else 'are'} left out for all."
+        )
+    rounded = [name for name, each in sort.items() if (each.prepared.y == 0).mean() <= _MANY_ZEROS]
+    if 0 < len(rounded) < len(sort) and (sort[rounded[0]].data.y == 0).mean() > _MANY_ZEROS:
+        yield (
+            f"Many values are exactly zero. {listing(rounded)} took them as small moves and the other models "
+            "as they are, which tilts the comparison. Mark the zeros missing."
+        )
+    shared = set.intersection(*(set(each.free) for each in sort.values()))
+    vague = [
+        name
+        for each in sort.values()
+        for name in each.free
+        if name not in shared
+        and (law := each.model.prior.get(name))
+        and law.family == "normal"
+        and law.arguments[1] > _VAGUE * each.columns[name].std()
+    ]
+    if vague:
+        yield (
+            f"The prior of {listing(dict.fromkeys(vague))} is vague, which counts heavily against a model "
+            "with that parameter, whatever the data. Give it a prior of a plausible width."
+        )
+
+
+def _estimate(posterior: Posterior, left_out: Sequence[int], watch: Watch) -> Estimate | InputError:
+    try:
+        return posterior.log_marginal_likelihood(left_out=left_out, watch=watch)
+    except InputError as error:
+        return error
+
+
+def _weighed(estimates: Mapping[str, Estimate], density_of: str) -> pd.DataFrame:
+    labels = sorted(estimates, key=lambda label: -estimates[label].estimate)
+    logs, errors = np.array([estimates[label] for label in labels]).T
+    gains, gain_errors = logs - logs[0], np.r_[0.0, np.hypot(errors[1:], errors[0])]
+    relative = [gains, gain_errors, np.exp(gains) / np.exp(gains).sum()] if labels[1:] else [np.nan] * 3
+    table = pd.DataFrame(dict(zip(COLUMNS, [logs, errors, *relative], strict=True)), labels)
+    return table.assign(density_of=density_of)
+
+
+def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progress: Progress) -> BayesFactors:
+    """For fits by their labels. A model without a marginal likelihood is passed over, with the reason."""
+    able = {label: each for label, each in posteriors.items() if each.model.has_ar1_log_variance}
+    sorts = [(sort, _disputed_dates(sort)) for sort in _sorts(able)]
+    jobs = [partial(_estimate, each, left_out) for sort, left_out in sorts for each in sort.values()]
+    results = iter(run_jobs(jobs, cores, progress) if jobs else ())
+    tables, notes, warnings = [], list[str](), []
+    for sort, left_out in sorts:
+        estimates = {}
+        for label, result in zip(sort, results, strict=False):
+            if isinstance(result, InputError):
+                warnings.append(f"{label} has no Bayes factor: {result}.")
+            else:
+                estimates[label] = result
+                warnings += result.warnings(label)
+        if estimates:
+            model = sort[next(iter(estimates))].model
+            tables.append(_weighed(estimates, listing(model.outcome_names)))
+            notes += _notes({label: sort[label] for label in estimates}, left_out)
+    if len(tables) > 1:
+        notes.append("Models that are densities of different data cannot be compared, and stand apart.")
+    return BayesFactors(tables, notes, warnings)
