@@ -43,6 +43,7 @@ def fit(
     draws: Annotated[int | None, sampling("N", "The draws that each chain keeps.")] = None,
     burnin: Annotated[int | None, sampling("N", "The sweeps of warm-up before them.")] = None,
     chains: Annotated[int, sampling("N", "Default: 4.")] = 4,
+    path_draws: Annotated[int, sampling("N", "Keep the whole paths of N draws of each chain.")] = 0,
     particles: Annotated[int | None, sampling("N", "For a particle sampler.")] = None,
     seed: options.Seed = 1,
     cores: options.Cores = None,
@@ -67,7 +68,18 @@ def fit(
     samples = source.samples(files, kind)
     say(describe(samples))
     plans = [
-        make_plan(each, kind, priors, chosen, others, draws=draws, burnin=burnin, chains=chains, seed=seed)
+        make_plan(
+            each,
+            kind,
+            priors,
+            chosen,
+            others,
+            draws=draws,
+            burnin=burnin,
+            chains=chains,
+            seed=seed,
+            path_draws=path_draws,
+        )
         for each in samples
     ]
     request.check([plan.method.model for plan in plans])

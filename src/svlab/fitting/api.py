@@ -27,6 +27,7 @@ def fit(
     seed: int | None = 1,
     prior: Mapping[str, object] | None = None,
     x: Any = None,
+    path_draws: int = 0,
     cores: int | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -51,6 +52,8 @@ def fit(
         Distributions by parameter, such as `{"phi": "beta(20, 1.5)", "mu": 0}`. A number fixes one.
     x : DataFrame, Series or array, optional
         Regressors for the mean.
+    path_draws : int
+        How many draws of each chain, evenly spaced, keep their whole latent paths for `Fit.path_draws`.
     cores : int, optional
         The most threads to use. By default, as many as there are cores.
     progress : bool, optional
@@ -60,7 +63,16 @@ def fit(
     """
     kind = model_class(model)
     plan = make_plan(
-        sample_of(y, x), kind, prior, sampler, options, draws=draws, burnin=burnin, chains=chains, seed=seed
+        sample_of(y, x),
+        kind,
+        prior,
+        sampler,
+        options,
+        draws=draws,
+        burnin=burnin,
+        chains=chains,
+        seed=seed,
+        path_draws=path_draws,
     )
     result = Fit(sample(plan, cores, Progress(progress)))
     warn(result.warnings)

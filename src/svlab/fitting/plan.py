@@ -8,7 +8,7 @@ from typing import Any
 from svlab.data.selection import Sample
 from svlab.errors import unknown, whole_number
 from svlab.fitting.checks import prepare
-from svlab.mcmc.columns import MAX_CHAINS, check_storage
+from svlab.mcmc.columns import MAX_CHAINS, check_path_storage, check_storage
 from svlab.mcmc.runner import Method
 from svlab.models.base import Data, Model
 from svlab.samplers.base import Sampler
@@ -68,6 +68,7 @@ def make_plan(
     burnin: int | None,
     chains: int,
     seed: int | None,
+    path_draws: int = 0,
 ) -> Plan:
     """Check a request. An option goes to the model if it has one of that name, or else to the sampler."""
     own = {name: value for name, value in options.items() if name in kind.Options.model_fields}
@@ -91,7 +92,10 @@ def make_plan(
         seed=choose_seed(seed),
     )
     check_storage(built, sampling.chains, sampling.draws)
-    method = Method(built, chosen, sampling.options, sampling.draws, sampling.burnin, sampling.chains)
+    path_draws = whole_number("path_draws", path_draws, 0, sampling.draws)
+    check_path_storage(built, sampling.chains, path_draws, len(sample.y))
+    lengths = sampling.draws, sampling.burnin, sampling.chains
+    method = Method(built, chosen, sampling.options, *lengths, path_draws)
     return Plan(sample, method, sampling, *prepare(built, sample))
 
 

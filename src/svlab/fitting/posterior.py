@@ -14,6 +14,7 @@ from svlab.fitting.checks import prepare, sampling_warnings
 from svlab.fitting.plan import Sampling
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
+from svlab.mcmc.paths import PathDraws
 from svlab.mcmc.runner import Watch, unwatched
 from svlab.models.base import Data, Model, Simulation
 from svlab.numerics.arrays import Floats
@@ -52,6 +53,7 @@ class Posterior:
     """What made the data, if a study simulated them."""
     estimate: "Estimate | None" = None
     """What a baseline knows beyond its draw."""
+    path_draws: PathDraws | None = None
 
     @staticmethod
     def of_baseline(model: "Baseline", sample: Sample) -> "Posterior":
@@ -139,6 +141,15 @@ class Posterior:
         if name not in self.paths:
             raise unknown("path", name, self.paths)
         return pd.DataFrame(self.paths[name], index=self.y.index, copy=True)
+
+    def draws_of_path(self, name: str) -> pd.DataFrame:
+        if self.path_draws is None:
+            raise InputError("this fit kept no draws of its paths; fit again with path_draws=200, say")
+        draws, values = self.path_draws
+        if name not in values:
+            raise unknown("path", name, values)
+        index = pd.MultiIndex.from_product([range(self.sampling.chains), draws], names=["chain", "draw"])
+        return pd.DataFrame(values[name].reshape(len(index), -1), index, self.y.index, copy=True)
 
     def volatility(self, series: str | None = None) -> pd.DataFrame:
         model = self.model

@@ -102,6 +102,13 @@ class Fit:
         """By date: the posterior mean, sd and quantiles of a latent path, such as the log variance `h`."""
         return self._posterior.path(name)
 
+    def path_draws(self, name: str = "h") -> pd.DataFrame:
+        """Draws of a whole latent path, if `svlab.fit` was given `path_draws`, with a column for each date.
+
+        The index is `chain` and `draw`, as in `draws`, which has the parameters that belong to each path.
+        """
+        return self._posterior.draws_of_path(name)
+
     def residuals(self) -> pd.Series | pd.DataFrame:
         """By date: y less its fitted mean, over its posterior mean volatility."""
         return self._like_y(self._posterior.residuals())
@@ -206,7 +213,10 @@ class Fit:
         return self._plot_parameters(draw_histogram, parameters, ax)
 
     def to_arviz(self) -> "DataTree":
-        """The groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes."""
+        """The groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes.
+
+        Any draws of whole paths are fewer than the parameters', and so have the group `posterior_paths`.
+        """
         try:
             from xarray import Dataset, DataTree
         except ImportError:
@@ -222,6 +232,14 @@ class Fit:
             "posterior": Dataset(variables, counts, {"inference_library": "svlab"}),
             "observed_data": Dataset({"y": (tuple(labels), y.to_numpy())}, labels),
         }
+        if kept := posterior.path_draws:
+            groups["posterior_paths"] = Dataset(
+                {
+                    name.replace("/", "_"): (("chain", "draw", "date"), values.copy())
+                    for name, values in kept.values.items()
+                },
+                {"chain": counts["chain"], "draw": kept.draws, "date": labels["date"]},
+            )
         return DataTree.from_dict(groups)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:

@@ -24,4 +24,5 @@ def sample(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
         acceptance=runner.acceptance(),
         known_warnings=plan.warnings,
         forecast_seed=plan.sampling.seed,
+        path_draws=runner.path_draws(),
     )

@@ -5,6 +5,7 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -14,16 +15,18 @@ from svlab.errors import InputError
 from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
 from svlab.mcmc.columns import by_chain, path_columns, paths_from
+from svlab.mcmc.paths import PathDraws
 from svlab.models.base import Data, Simulation
 from svlab.models.registry import build_model
 from svlab.storage.files import DamagedFile, read_table, write_table
 
-FILES = DRAWS, DATA, REGRESSORS, PATHS, TRUTH = (
+FILES = DRAWS, DATA, REGRESSORS, PATHS, TRUTH, PATH_DRAWS = (
     "draws.parquet",
     "data.parquet",
     "regressors.parquet",
     "paths.parquet",
     "truth.parquet",
+    "path_draws.parquet",
 )
 _CHECK = "Check: "
 """In the stored `source`, it marks the reader's warnings."""
@@ -56,6 +59,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "truth": truth and truth.parameters,
         "paths": list(posterior.paths),
         "true_paths": list(truth.paths) if truth else [],
+        "path_draws": bool(posterior.path_draws),
     }
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
     paths = path_columns(posterior.paths)
@@ -64,6 +68,22 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
     for name, table in (tables | {TRUTH: pd.DataFrame(truth.paths if truth else {})}).items():
         if table.shape[1]:
             write_table(folder / name, table.set_axis(index), f"fit {Path(name).stem}", shared)
+    if posterior.path_draws:
+        write_table(folder / PATH_DRAWS, _long_table(posterior.path_draws), "fit path_draws", shared)
+
+
+def _long_table(kept: PathDraws) -> dict[str, Any]:
+    """A row for each chain, draw and date, the last by its `position`, and a column for each path."""
+    chain, place, position = np.indices(next(iter(kept.values.values())).shape, np.int32).reshape(3, -1)
+    keys = {"chain": chain, "draw": kept.draws.astype(np.int32)[place], "position": position}
+    return keys | {name: values.ravel() for name, values in kept.values.items()}
+
+
+def _path_draws(table: pd.DataFrame, chains: int, length: int) -> PathDraws:
+    """The inverse of `_long_table`."""
+    columns = {name: values.to_numpy().reshape(chains, -1, length) for name, values in table.items()}
+    draws = columns["draw"][0, :, 0].astype(np.int64)
+    return PathDraws(draws, {name: columns[name] for name in table.columns[3:]})
 
 
 def fits_in(folder: Path) -> list[Path]:
@@ -99,7 +119,7 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
     source = description["source"]
     lines = tuple(line for line in source if not line.startswith(_CHECK))
     checks = tuple(line.removeprefix(_CHECK) for line in source if line.startswith(_CHECK))
-    truth = None
+    truth, kept_paths = None, description.get("path_draws")
     if (parameters := description.get("truth")) is not None:
         true_paths = companion(TRUTH).items() if description["true_paths"] else ()
         truth = Simulation(Data.of(y, x), parameters, {name: path.to_numpy() for name, path in true_paths})
@@ -114,4 +134,5 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         known_warnings=tuple(description["cautions"]),
         forecast_seed=description.get("forecast_seed", sampling.seed),
         truth=truth,
+        path_draws=_path_draws(companion(PATH_DRAWS), sampling.chains, len(y)) if kept_paths else None,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svlab.mcmc.clock import sampling_clock
-from svlab.mcmc.paths import PathRecord
+from svlab.mcmc.paths import PathRecord, thinned
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
 
@@ -34,9 +34,10 @@ class Chain:
 
     The sampler is called for `stride` sweeps at a time, and its paths are recorded after each call. The calls
     depend on `draws` and `burnin` alone, so the draws do not depend on where the chain was interrupted.
+    `path_draws` of the draws, evenly spaced, keep their whole paths in `whole_paths`.
     """
 
-    def __init__(self, sampler: Sampler, draws: int, burnin: int) -> None:
+    def __init__(self, sampler: Sampler, draws: int, burnin: int, path_draws: int = 0) -> None:
         began = sampling_clock()
         self.sampler, self.kept, self.burnin = sampler, draws, burnin
         self.stride = max(1, round(math.sqrt(draws) / 12))
@@ -44,6 +45,10 @@ class Chain:
         self._row_by_row = _leaves_out_last_state(sampler)
         self.record = PathRecord(list(sampler.paths()), len(sampler.data), math.ceil(draws / self.stride))
         self._vectors = np.zeros((draws, sampler.theta.size))
+        self._path_draws = thinned(draws, path_draws)
+        self.whole_paths = {
+            name: np.zeros((path_draws, len(sampler.data))) for name in self.record.names if path_draws
+        }
         self._done = np.zeros(1, dtype=np.int64)
         self._seconds = np.array([sampling_clock() - began, 0.0])
 
@@ -68,7 +73,7 @@ class Chain:
     @property
     def state(self) -> dict[str, NDArray[Any]]:
         """The live arrays that make a checkpoint between two calls of `run`."""
-        parts = {"sampler": self.sampler.state, "paths": self.record.state}
+        parts = {"sampler": self.sampler.state, "paths": self.record.state, "whole": self.whole_paths}
         own = {"vectors": self._vectors, "done": self._done, "seconds": self._seconds}
         return own | {
             f"{part}.{key}": array for part, arrays in parts.items() for key, array in arrays.items()
@@ -95,7 +100,7 @@ class Chain:
                 if stop == self.burnin:
                     sampler.counts[:] = 0
             else:
-                self._advance(self._vectors[done - self.burnin : stop - self.burnin])
+                self._draw(done - self.burnin, stop - self.burnin)
                 self.record.add(sampler.paths())
             self._done[0] = done = stop
             late = time.monotonic() >= deadline
@@ -106,6 +111,17 @@ class Chain:
             if late:
                 break
         return done == self.total
+
+    def _draw(self, start: int, stop: int) -> None:
+        """Make these draws, pausing at any whose paths are kept."""
+        for place in range(*self._path_draws.searchsorted((start, stop))) if self.whole_paths else ():
+            pause = self._path_draws[place] + 1
+            self._advance(self._vectors[start:pause])
+            start, paths = pause, self.sampler.paths()
+            for name, kept in self.whole_paths.items():
+                kept[place] = paths[name]
+        if start < stop:
+            self._advance(self._vectors[start:stop])
 
     def _advance(self, rows: Floats) -> None:
         if not self._row_by_row:

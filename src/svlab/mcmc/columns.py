@@ -25,6 +25,13 @@ def check_storage(model: "Model", chains: int, draws: int) -> None:
         raise InputError(f"{draws:,} draws would not fit in memory; ask for at most {most:,}")
 
 
+def check_path_storage(model: "Model", chains: int, path_draws: int, length: int) -> None:
+    """The same for whole paths. Their number is at most about two, or one for each pair of series."""
+    most = MAX_STORED // (2 * chains * length * max(2, len(model.series) ** 2))
+    if path_draws > most:
+        raise InputError(f"{path_draws:,} path_draws would not fit in memory; ask for at most {most:,}")
+
+
 def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
     """A row for each draw: `chain` and `draw`, counted from 0, then the columns."""
     chains, draws = next(iter(columns.values())).shape

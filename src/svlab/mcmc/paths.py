@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from svlab.numerics.arrays import Floats
+from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.compile import kernel
 
 QUANTILES = {
@@ -63,6 +63,20 @@ class PathRecord:
             if not skipped:
                 self.sample[row, place] = path
         self.count[0] = count + 1
+
+
+class PathDraws(NamedTuple):
+    """Whole latent paths at some of the draws."""
+
+    draws: Integers
+    """Their numbers within a chain, counted from 0."""
+    values: dict[str, Floats]
+    """For each path: chains by those draws by dates."""
+
+
+def thinned(draws: int, count: int) -> Integers:
+    """The numbers of `count` evenly spaced draws, ending with the last."""
+    return np.arange(1, count + 1) * draws // max(count, 1) - 1
 
 
 def _quantiles(sample: NDArray[np.float32], mean: Floats, sd: Floats) -> list[Floats]:

@@ -14,7 +14,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.checkpoints import restore_checkpoint, save_checkpoint, started_chains
-from svlab.mcmc.paths import summarise_paths
+from svlab.mcmc.paths import PathDraws, summarise_paths, thinned
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
@@ -39,6 +39,8 @@ class Method:
     draws: int
     burnin: int
     chains: int = 1
+    path_draws: int = 0
+    """How many draws of each chain keep their whole paths."""
 
 
 class Runner:
@@ -51,7 +53,7 @@ class Runner:
     def _start(self, number: int) -> Chain:
         method = self.method
         sampler = method.sampler(method.model, self._prepared, self._stream(number), **method.options)
-        return Chain(sampler, method.draws, method.burnin)
+        return Chain(sampler, method.draws, method.burnin, method.path_draws)
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -99,6 +101,12 @@ class Runner:
     def paths(self) -> dict[str, dict[str, Floats]]:
         """For each latent path, its mean, sd and quantiles by date."""
         return summarise_paths([chain.record for chain in self.chains])
+
+    def path_draws(self) -> PathDraws | None:
+        """The whole paths, if the method keeps any."""
+        kept = [chain.whole_paths for chain in self.chains]
+        values = {name: np.stack([each[name] for each in kept]) for name in kept[0]}
+        return PathDraws(thinned(self.method.draws, self.method.path_draws), values) if values else None
 
     @property
     def seconds(self) -> float:
