@@ -147,6 +147,10 @@ report:
       - kind: comparison
         name: table-2
         title: "Table 2: posterior means and standard deviations"
+        caption: >-
+          The printed rows quote Albrecht (2017), whose series is not ours. Its settings are 5,000 draws after 100,
+          with the mixture uncorrected; the exact runs are corrected, and longer.
+        labels: {thesis-settings: thesis's settings}
         where: {experiment: [thesis-settings, exact]}
         rows: [sampler, experiment]
         statistics: estimate
@@ -157,9 +161,10 @@ report:
           - [Non-centred, stochvol, [-9.533, "0.6170"], ["0.970", "0.0390"], [0.0527, 0.0562]]
           - [ASIS, thesis's program, [-8.95, 1.256], [0.9774, 0.0174], [0.1335, 0.0437]]
           - [ASIS, stochvol, [-9.5574, 0.7167], [0.9726, "0.0340"], [0.0516, 0.0508]]
-      - {<<: *acf, name: figure-12, where: {experiment: exact}, lags: 200,
+      - {kind: contrast, sampler: ASIS, against: [Centred, Non-centred], where: {experiment: [exact, sp500]}, each: data}
+      - {<<: *acf, name: figure-12, main: true, where: {experiment: exact}, lags: 200,
          title: "Figure 12: autocorrelations under the three methods"}
-      - {<<: *mixing, name: mixing, title: Mixing and speed of the exact samplers, where: {correct: true},
+      - {<<: *mixing, name: mixing, main: true, title: Mixing and speed of the exact samplers, where: {correct: true},
          caption: The S&P 500 has svlab's default prior.}
       - {<<: *acf, name: sp500-autocorrelations, where: {experiment: sp500}, lags: 300,
          title: Autocorrelations under the three methods on the S&P 500}

@@ -46,4 +46,4 @@ report:
       right stands beside it, on the same series and under the prior that the thesis uses for Method C.
     where: {experiment: as-printed}
     show:
-      - {kind: calibration, name: as-printed}
+      - {kind: calibration, name: as-printed, main: true}

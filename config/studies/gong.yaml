@@ -34,14 +34,17 @@ anchors:
   report:
     - &inefficiencies
       kind: comparison
+      caption: &rows >-
+        Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
       rows: [particles, sampler]
       statistics: [inefficiency, average_inefficiency, acceptance, worst_ess_per_second]
-    - &summary {kind: comparison, rows: [particles, sampler], statistics: [mean, sd, naive_se, q2.5, q97.5, mcse]}
+    - &summary {kind: comparison, caption: *rows, rows: [particles, sampler], statistics: [mean, sd, naive_se, q2.5, q97.5, mcse]}
     - &estimates
       kind: comparison
+      caption: *rows
       rows: [parameter, sampler]
       statistics: [mean, sd, naive_se, q2.5, q97.5, inefficiency, mcse, rhat, acceptance]
-    - &states {kind: paths, paths: h, band: 99}
+    - &states {kind: paths, paths: h, band: 99, labels: {sp500: return (%), y: return}}
     - &contours {kind: contours, panels: sampler}
     - &others [10, 50, 100, 200, 500]
     - &each-count {kind: chains, each: particles}
@@ -147,13 +150,16 @@ report:
       together, and uses no particles.
     where: {experiment: mixing}
     show:
+      - {kind: contrast, sampler: B exact, against: A exact, where: {data: S&P 500}, parameters: [phi, sigma2],
+         labels: {B exact: corrected Method B, A exact: Method A}}
       - kind: comparison
         name: mixing
         title: Joint steps, interweaving and transport against Method A, with 20 particles
         rows: [data, sampler]
         parameters: [phi, sigma2]
         statistics: [inefficiency, acceptance, worst_ess_per_second, speed_up]
-      - {kind: ranking, name: mixing-speed, title: Speed on the S&P 500, where: {data: S&P 500}}
+      - {kind: ranking, name: mixing-speed, title: Speed on the S&P 500, where: {data: S&P 500},
+         parameters: [phi, sigma2]}
       - {kind: chains, name: mixing-autocorrelations, title: Autocorrelations of the draws on the S&P 500,
          where: {data: S&P 500}, parameters: [phi, sigma2], views: acf, lags: 300, across: 2}
 
@@ -287,8 +293,11 @@ report:
     text: The two-parameter model on 1,721 daily returns. Table 5.9 is the thesis's main result.
     where: {experiment: [sp500-a, sp500-b2]}
     show:
+      - {kind: contrast, sampler: B as printed, against: B exact, where: {particles: 20}, parameters: [phi, sigma2],
+         labels: {B as printed: Method B as printed, B exact: corrected Method B}}
       - <<: *inefficiencies
         name: table-5-9
+        main: true
         title: "Table 5.9: inefficiencies of Methods A and B, S&P 500"
         rows: [particles, model, sampler]
         parameters: [phi, sigma2]
@@ -333,7 +342,7 @@ report:
          title: "Figure 5.10: draws, Method B, two parameters, S&P 500"}
       - {<<: *states, name: figure-5-11, where: {experiment: sp500-b2, particles: 20},
          title: "Figure 5.11: log variance, Method B, two parameters, S&P 500"}
-      - {<<: *contours, name: figure-5-12, where: {experiment: sp500-b2, particles: 20},
+      - {<<: *contours, name: figure-5-12, main: true, where: {experiment: sp500-b2, particles: 20},
          title: "Figure 5.12: φ and σ², Method B, two parameters, S&P 500"}
       - {kind: densities, name: prior-and-posterior, where: {experiment: sp500-b2, particles: 20}, across: 2,
          parameters: [phi, sigma2], title: "Method B against its prior, two parameters, S&P 500"}
@@ -411,9 +420,10 @@ report:
 
   - title: Three banks with one volatility
     text: >-
-      Bank of America (boa), Citigroup (citi) and JPMorgan (jpm) share one log variance, and each has a scale β of its
+      Bank of America (BoA), Citigroup (Citi) and JPMorgan (JPM) share one log variance, and each has a scale β of its
       own.
     where: {experiment: banks}
+    labels: {boa: BoA, citi: Citi, jpm: JPM}
     show:
       - <<: *estimates
         name: table-5-17
@@ -428,6 +438,7 @@ report:
       - {kind: series, name: figure-5-19, unit: Return (%), title: "Figure 5.19: the banks' daily returns, 2007 to 2013"}
       - {kind: chains, name: figure-5-20, parameters: *five, title: "Figure 5.20: draws, Method B, three banks"}
       - {<<: *states, name: figure-5-21, paths: [h, volatility_boa, volatility_citi, volatility_jpm],
+         panels: sampler, across: 2,
          title: "Figure 5.21: the common log variance and each bank's volatility"}
 
   - title: Figures for each number of particles

@@ -63,8 +63,8 @@ report:
       ekf-ffbs draw the parameters given the path alone. Every sampler here is exact.
     where: {experiment: grid}
     show:
-      - {kind: league, name: league, title: All series together}
-      - {kind: league, name: league-by-series, title: By true parameters, by: [true_phi, true_sigma], fold: The league for each true φ and σ}
+      - {kind: league, name: league, main: true, title: The samplers on all series together}
+      - {kind: league, name: league-by-series, title: The samplers by true parameters, by: [true_phi, true_sigma], fold: The league for each true φ and σ}
 
   - title: Where each sampler breaks down
     text: >-
@@ -73,7 +73,7 @@ report:
       Interweaving makes both moves.
     where: {experiment: grid}
     show:
-      - {kind: heat-map, name: speed, measure: ess_per_second}
+      - {kind: heat-map, name: speed, main: true, measure: ess_per_second}
       - {kind: heat-map, name: inefficiency-sigma, parameters: sigma}
       - {kind: heat-map, name: inefficiency-mu, parameters: mu}
 
@@ -84,15 +84,15 @@ report:
       about φ, and the prior shows.
     where: {experiment: grid}
     show:
-      - {kind: league, name: recovery, title: All series together, measures: [bias, rmse, coverage], parameters: [phi, sigma]}
-      - {kind: league, name: recovery-by-series, title: By true parameters, by: [true_phi, true_sigma], measures: [bias, rmse, coverage], fold: Recovery for each true φ and σ}
+      - {kind: league, name: recovery, title: Recovery on all series together, measures: [bias, rmse, coverage], parameters: [phi, sigma]}
+      - {kind: league, name: recovery-by-series, title: Recovery by true parameters, by: [true_phi, true_sigma], measures: [bias, rmse, coverage], fold: Recovery for each true φ and σ}
 
   - title: The number of particles
     where: {experiment: particles}
     show:
       - {kind: curves, name: particles-inefficiency}
       - {kind: curves, name: particles-speed, measure: ess_per_second}
-      - {kind: league, name: particles, title: By number of particles, by: sampler, fold: The numbers}
+      - {kind: league, name: particles, title: The samplers by number of particles, by: sampler, fold: The numbers}
 
   - title: Fast and wrong
     text: >-

@@ -68,16 +68,19 @@ report:
         statistics: estimate
       - kind: comparison
         name: efficiency
+        main: true
         title: Acceptance, inefficiency and time
         caption: >-
           Acceptance is that of the states, but for transport, where it is that of the parameters. Every candidate of
           a rejection loop counts as a proposal.
         rows: [data, sampler]
         statistics: [inefficiency, acceptance, draws, seconds, worst_ess_per_second]
-      - {kind: ranking, name: speed, title: Speed on the S&P 500, where: {data: S&P 500}}
+      - {kind: contrast, sampler: Rejection, against: [Random walk, Inverse gamma], measure: ess_per_second,
+         where: {data: S&P 500}}
+      - {kind: ranking, name: speed, main: true, title: Speed on the S&P 500, where: {data: S&P 500}}
       - {kind: chains, name: draws, title: The three methods' draws on the S&P 500, parameters: [alpha, phi, sigma],
          where: {data: S&P 500, sampler: *three}}
-      - {kind: paths, name: volatility, title: "Volatility by the three methods, φ = 0.9",
+      - {kind: paths, name: volatility, title: "Volatility by the three methods, φ = 0.9", panels: sampler,
          where: {data: "Simulated, φ = 0.9", sampler: *three}}
 
   - title: The step of the random walk

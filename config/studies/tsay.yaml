@@ -218,10 +218,11 @@ report:
   - title: "Example 12.1: regression with autoregressive errors"
     text: Weekly changes of the 3-year Treasury rate on those of the 1-year rate, with AR(2) errors.
     where: {experiment: example-1}
+    labels: {coef_c1: β, ar1: φ1, ar2: φ2}
     show:
       - <<: *posterior
         name: table-12-1
-        title: "Table 12.1: posterior means and standard deviations"
+        title: "Table 12.1: regression with autoregressive errors"
         parameters: &regression [coef_c1, ar1, ar2, sigma2]
         printed:
           - [coef_c1, Tsay, 0.793, 0.008]
@@ -241,10 +242,12 @@ report:
   - title: "Example 12.2: additive outliers"
     text: An AR(3) for 600 weekly changes of the 3-year rate, any of which may be an outlier.
     where: {experiment: example-2}
+    labels: {ar1: φ1, ar2: φ2, ar3: φ3, c3: change of the rate}
     show:
       - <<: *posterior
         name: example-12-2
-        title: The parameters
+        title: "Example 12.2: an AR(3) with additive outliers"
+        caption: &outlier-sampler “Book's” is our run of the Gibbs sampler of Tsay (2010), and “Default” is svlab's own.
         parameters: [ar1, ar2, ar3, sigma2, epsilon]
         printed:
           - [ar1, Tsay, 0.252, 0.046]
@@ -253,7 +256,8 @@ report:
           - [sigma2, Tsay, 0.0118, 0.0008]
       - kind: peaks
         name: example-12-2-outliers
-        title: The likeliest outliers
+        title: "Example 12.2: the likeliest outliers"
+        caption: *outlier-sampler
         paths: [outlier_probability, outlier_size]
         count: 3
         printed: [[323, Tsay, 0.83, -0.304], [201, Tsay, 0.58, 0.176]]
@@ -266,12 +270,19 @@ report:
       variance's grid by its GARCH value and its last draw, so its chain does not target the posterior. Our Griddy
       Gibbs puts the grid around the conditional mode, and does.
     where: {experiment: example-3}
+    labels: &corrected {Book's: "Book's, corrected"}
     show:
       - {kind: series, name: figure-12-4, title: "Figure 12.4: the log of the index and its percent log returns",
          views: [log-level, values], first_level: 68.84}
+      - {kind: contrast, sampler: Default, against: Book's, measure: ess_per_second,
+         labels: {Default: the default sampler, Book's: the book's Griddy Gibbs}}
       - <<: *posterior
         name: example-12-3
-        title: The parameters
+        main: true
+        title: "Example 12.3: stochastic volatility of monthly returns"
+        caption: &griddy >-
+          “Book's, corrected” is the Griddy Gibbs sampler of Tsay (2010) with each grid around the conditional mode. The
+          book bounds the grids, so its chain does not target the posterior. “Default” is svlab's own sampler.
         parameters: &univariate [mean, alpha, phi, sigma2]
         printed:
           - [mean, Tsay, 0.409, 0.157]
@@ -286,7 +297,7 @@ report:
         baselines: [{<<: *garch, printed: {mean: 0.552, omega: 0.878, alpha1: 0.125, beta1: 0.837}}]
       - {<<: *one-run, kind: densities, name: figure-12-5, title: "Figure 12.5: prior and posterior",
          parameters: *univariate, across: 2}
-      - {<<: *one-run, kind: baseline-paths, name: figure-12-6, title: "Figure 12.6: fitted variances",
+      - {<<: *one-run, kind: baseline-paths, name: figure-12-6, main: true, title: "Figure 12.6: fitted variances",
          baselines: *garch, paths: variance, overlay: false}
 
   - title: "Example 12.4: bivariate stochastic volatility"
@@ -294,6 +305,9 @@ report:
       Monthly returns of IBM and the S&P 500, with a white-noise loading whose mean is the book's gamma 0. The book
       bounds its grids as in Example 12.3.
     where: {experiment: example-4}
+    labels:
+      {<<: *corrected, ibm: IBM, sp500: S&P 500, sp500_on_ibm: loading, mean_ibm: "mean[IBM]", mean_sp500: "mean[S&P 500]",
+       loading_sp500_on_ibm: loading}
     show:
       - {kind: series, name: figure-12-7, title: "Figure 12.7: the returns", unit: Percent}
       - <<: *one-run
@@ -313,7 +327,8 @@ report:
                a22: 0.43, b11: "1.00", b12: -0.12, b21: 0.01, b22: "0.90"}
       - <<: *posterior
         name: table-12-2b
-        title: "Table 12.2(b): stochastic volatility"
+        title: "Table 12.2(b): bivariate stochastic volatility"
+        caption: *griddy
         parameters:
           [mean_ibm, mean_sp500, alpha_ibm, phi_ibm, sigma2_ibm, alpha_sp500, phi_sp500, sigma2_sp500,
            mu_sp500_on_ibm, sigma2_sp500_on_ibm]
@@ -331,7 +346,7 @@ report:
       - kind: agreement
         name: figure-12-8
         title: "Figure 12.8: 2,000 draws against 1,000 of another chain"
-        caption: h is the log of the book's g.
+        caption: The log variance is that of the index given IBM, the log of the book's g.
         where: {sampler: [Book's, "Book's, short"]}
         paths: [variance_ibm, h_sp500, loading_sp500_on_ibm, variance_sp500, covariance_ibm_sp500, correlation_ibm_sp500]
       - {<<: *three-models, name: figure-12-9, title: "Figure 12.9: the variance of IBM", paths: variance_ibm}
@@ -351,6 +366,9 @@ report:
         title: "Table 12.4: with and without leverage"
         caption: >-
           Returns are in percent. The book's mu is the mean here, its alpha is φ, and μ is twice the log of its sigma 0.
+          “Book's, approximate” is the sampler of Tsay (2010), with no correction for its mixture and its extended Kalman
+          filter. “Default” is svlab's own sampler.
+        labels: {mean: mean return}
         rows: [model, sampler]
         parameters: [mean, mu, phi, sigma, rho]
         statistics: estimate
@@ -364,12 +382,19 @@ report:
       Monthly returns of General Electric, 1926 to 1999. Our Griddy Gibbs takes each conditional over all later
       dates, and adds a step that exchanges the labels of the states.
     where: {experiment: example-6}
+    labels:
+      {<<: *corrected, ge: return, state2: state 2, e_difference: "e[difference]", i0_difference: "i0, difference",
+       i1_difference: "i1, difference", i2_difference: "i2, difference", duration1: duration of state 1,
+       duration2: duration of state 2, persistence1: state 1, persistence2: state 2}
     show:
       - {<<: *one-run, kind: paths, name: figure-12-14, title: "Figure 12.14: the probability of state 2",
          paths: state2_probability, band: 0}
       - <<: *posterior
         name: table-12-5
-        title: "Table 12.5: the two states"
+        title: "Table 12.5: the two states of a switching GARCH-M"
+        caption: &switching >-
+          “Book's, corrected” is the Griddy Gibbs sampler of Tsay (2010) with each conditional taken over all later
+          dates, and a step that exchanges the states' labels. “Default” is svlab's own sampler.
         parameters: [beta1, e1, alpha10, alpha11, alpha12, beta2, e2, alpha20, alpha21, alpha22]
         printed:
           - [beta1, Tsay, 0.111, 0.043]
@@ -385,6 +410,7 @@ report:
       - <<: *posterior
         name: table-12-5-differences
         title: "Table 12.5, continued: state 2 less state 1, and the expected durations"
+        caption: *switching
         parameters:
           [beta_difference, e_difference, alpha_i0_difference, alpha_i1_difference, alpha_i2_difference,
            duration1, duration2]
@@ -414,10 +440,12 @@ report:
   - title: "Example 12.7: forecasts"
     text: The models of Example 12.3, fitted to 1999. What the book calls volatility is the variance.
     where: {experiment: example-7}
+    labels: *corrected
     show:
       - kind: forecasts
         name: table-12-6
         title: "Table 12.6: forecasts of the return and its variance"
+        caption: *griddy
         baselines: *garch
         quantities: [return, variance]
         printed:
@@ -425,7 +453,8 @@ report:
           - [return, "Tsay, SV", 0.53, 0.78, 0.92, 0.88, 0.84]
           - [variance, "Tsay, GARCH", 17.98, 18.12, 18.24, 18.34, 18.42]
           - [variance, "Tsay, SV", 19.31, 19.36, 19.35, 19.65, 20.13]
-      - {<<: *posterior, name: example-12-7, title: The parameters, parameters: *univariate, fold: The parameters}
+      - {<<: *posterior, name: example-12-7, title: "Example 12.7: the parameters", caption: *griddy,
+         parameters: *univariate, fold: The parameters}
 
   - title: "Exercise 12.4: Ford, by GARCH and by stochastic volatility"
     where: {experiment: exercise-4}
@@ -445,6 +474,7 @@ report:
   - title: "Exercise 12.6: Ford's beta"
     text: The index comes first, so that the loading, an AR(1), is Ford's beta.
     where: {experiment: exercise-6}
+    labels: {ford: Ford, sp500: S&P 500, ford_on_sp500: loading, mean_ford: "mean[Ford]", mean_sp500: "mean[S&P 500]"}
     show:
       - {<<: *posterior, name: exercise-12-6, title: Estimates for the index and Ford}
       - {kind: paths, name: exercise-12-6-paths, title: "The volatilities, their correlation, and Ford's beta",
@@ -453,6 +483,7 @@ report:
   - title: "Exercise 12.7: Procter & Gamble, by stochastic volatility and by BEKK"
     text: The model and the prior are those of Example 12.4.
     where: {experiment: exercise-7}
+    labels: {<<: *corrected, pg: P&G, vw: market, vw_on_pg: loading, mean_pg: "mean[P&G]", mean_vw: "mean[market]"}
     show:
       - {kind: estimates, name: exercise-12-7, title: Estimates for Procter & Gamble and the market, baselines: *bekk}
       - {<<: *one-run, kind: baseline-paths, name: exercise-12-7-paths, title: The volatilities and their correlation,
@@ -461,6 +492,7 @@ report:
   - title: "Exercise 12.8: the mortgage rate on the Treasury bill rate"
     text: The levels, with AR(3) errors. These are close to a unit root, so the mean has a proper prior.
     where: {experiment: exercise-8}
+    labels: {mortgage: Mortgage rate, bill: Treasury bill rate, coef_bill: β, ar1: φ1, ar2: φ2, ar3: φ3}
     show:
       - {kind: series, name: exercise-12-8-rates, title: The two rates, columns: [mortgage, bill]}
       - kind: estimates

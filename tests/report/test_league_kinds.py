@@ -167,10 +167,10 @@ def test_calibration_passes_the_posterior_and_fails_the_prior():
             draws = {"mu": np.zeros((1, 100)), "phi": phi[chosen], "sigma": sigma[chosen]}
             rows.append({"sampler": name, "seed": seed, "simulation": simulation, "draws": draws, "ess": ess})
 
-    table, plot, failure, _ = build(Calibration(), selection(*rows))
+    table, plot, failure, *_ = build(Calibration(), selection(*rows))
     right, prior, slow = ([cell.value for cell in row] for row in table.cells())
     assert (right[-1], prior[-1], slow[-1]) == ("passes", "fails", "too short")
     assert right[1:3] == [100, 50]
     assert min(prior[3:5]) > 0.01 / 3 > prior[5]  # Only the quasi-likelihood shows it.
-    assert failure.detail == "prior."
+    assert failure.headline == "Calibration fails for prior."
     assert render(plot)["png"]

@@ -4,21 +4,20 @@
 import csv
 import io
 import re
-import shutil
-import subprocess
 from functools import partial
 from html.parser import HTMLParser
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.latex import compiled, needs_pdflatex
 
 from svlab.render import plots
 from svlab.render.figure import Plot, render
+from svlab.render.latex import to_latex
 from svlab.render.page import Finding, Fold, Page, Section, write_page
 from svlab.render.panels import key
 from svlab.render.table import Cell, Column, Table
-from svlab.render.table_formats import MAX_ROWS_IN_A_FLOAT, to_csv, to_latex, to_markdown
+from svlab.render.table_formats import to_csv, to_markdown
 from svlab.render.text import file_name, file_names, latex_text, symbol
 from svlab.storage.folders import Folder
 
@@ -93,15 +92,11 @@ def test_latex_has_no_live_special_character(text):
     assert bare.count("{") == bare.count("}")
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@needs_pdflatex
 def test_latex_compiles(tmp_path):
-    tables = to_latex(awkward_table()) + to_latex(awkward_table(MAX_ROWS_IN_A_FLOAT // len(AWKWARD) + 1))
-    assert "longtable}" in tables and "tabular}" in tables
-    head = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}\begin{document}\listoftables"
-    (tmp_path / "paper.tex").write_text(f"{head}\n{tables}\\end{{document}}", encoding="utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert result.returncode == 0, result.stdout[-1500:]
+    tables = [to_latex(awkward_table()), to_latex(awkward_table(5))]
+    assert "{table}" in tables[0] and "{longtable}" in tables[1]
+    assert compiled(tables, tmp_path).numbers == ["1", "2"]
 
 
 def _labelled(figure, seen):

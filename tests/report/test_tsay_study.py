@@ -38,7 +38,7 @@ PEAKS = STUDY["report"][1]["show"][1]
 
 
 def test_every_table_figure_and_exercise_is_shown():
-    names = {entry["name"].rstrip("ab") for section in STUDY["report"] for entry in section["show"]}
+    names = {entry.get("name", "").rstrip("ab") for section in STUDY["report"] for entry in section["show"]}
     wanted = {"table": range(1, 7), "figure": range(1, 19), "exercise": range(4, 9)}
     assert names >= {f"{noun}-12-{number}" for noun, numbers in wanted.items() for number in numbers}
 
@@ -63,11 +63,11 @@ def test_peaks_and_agreement_show_the_runs_paths(without_the_files, tmp_path, mo
         report_table(results, PEAKS["name"]),
         [results.posterior(run).paths for run in results.runs["run"]],
     )
-    top = paths[0]["outlier_probability"]["mean"].to_numpy().argsort()[:-4:-1]
+    top = paths[0]["outlier_probability"]["mean"].argsort()[:-4:-1]
     assert table["Run"].tolist() == ["Book's", "Default"] * 3
     assert table["Date"][::2].tolist() == [f"t = {at + 1}" for at in top]
     assert table["Outlier size"][1::2].tolist() == pytest.approx(
-        paths[1]["outlier_size"]["mean"].iloc[top].tolist()
+        paths[1]["outlier_size"]["mean"][top].tolist()
     )
     assert plots[0].draw.keywords["cells"]["clean"].tolist() == [
         each["clean"]["mean"].tolist() for each in paths

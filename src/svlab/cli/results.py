@@ -76,6 +76,7 @@ def report(
     ] = False,
 ) -> None:
     """Build a study's summary, tables and figures from the runs that have finished. No sampler runs."""
+    from svlab.study.jobs.closing import closing_lines
     from svlab.study.jobs.driver import missing_runs, study_file
     from svlab.study.jobs.planning import record_study
     from svlab.study.layout import read_record, study_name
@@ -100,7 +101,7 @@ def report(
         record_study(checked, grid, store, stale=False)
         steps.summarise(store.folder)
         steps.report(store.folder)
-    say(f"Report: {store.report}")
+    say("\n".join(closing_lines([store])))
     if problem := missing_runs(store):
         raise InputError(problem)
 

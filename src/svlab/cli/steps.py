@@ -110,8 +110,10 @@ def summarise(folder: Path) -> None:
 
 @steps.command()
 def report(folder: Path) -> None:
-    """Write the tables, the figures and the page."""
+    """Write the tables, the figures and the page, and list the study in the index beside it."""
     from svlab.report.build import build_report
+    from svlab.report.index import write_index
     from svlab.study.results import Results
 
     build_report(Results(folder))
+    write_index(folder.absolute().parent)

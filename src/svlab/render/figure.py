@@ -5,13 +5,16 @@ import hashlib
 import io
 import pickle
 import sys
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from svlab.render.text import plot_text, relabelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,6 +68,8 @@ class Plot:
     """Written on the figure itself, so that it stays with the files."""
     pdf: bool = True
     """Whether to make a PDF beside the PNG. It takes half as long again."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What a reader sees in place of a word in a panel's title, an axis's name or a legend."""
 
 
 @contextmanager
@@ -75,6 +80,17 @@ def paper_style() -> Iterator[None]:
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
+
+
+def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
+    """An axis's name is broken in two if it grows long."""
+    escaped = {plot_text(name): plot_text(label) for name, label in labels.items()}
+    texts = [text for legend in figure.legends for text in legend.get_texts()]
+    for axes in figure.axes:
+        texts += [axes.title, axes.xaxis.label, axes.yaxis.label]
+    for text in texts:
+        if (new := relabelled(text.get_text(), escaped)) != text.get_text():
+            text.set_text(textwrap.fill(new, 22) if text.get_rotation() else new)
 
 
 def render(plot: Plot) -> dict[str, bytes]:
@@ -89,6 +105,7 @@ def render(plot: Plot) -> dict[str, bytes]:
         figure = Figure(figsize=(plot.width, plot.height), dpi=DOTS_PER_INCH, layout=layout)
         canvas = FigureCanvasAgg(figure)
         plot.draw(figure)
+        _relabel(figure, plot.labels)
         if plot.warning:
             figure.supxlabel(plot.warning, color=COLOURS[1], size=9, weight="bold")
         canvas.draw()
@@ -124,7 +141,7 @@ def fingerprint(plot: Plot) -> str:
     if not isinstance(plot.draw, functools.partial):
         return ""
     try:
-        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning))
+        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning, plot.labels))
         return hashlib.sha256(_code(plot.draw.func.__module__) + inputs).hexdigest()
     except (pickle.PicklingError, AttributeError, TypeError, KeyError, OSError):
         return ""

@@ -58,13 +58,15 @@ def inner_key(axes: "Axes", bottom: float | None = None) -> None:
     axes.legend(loc="upper left", ncols=5, frameon=False, fontsize=8, **spacing).set_in_layout(False)
 
 
-def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "") -> None:
-    """A legend above the panels: a line for each name's colour, and a name for black dashes."""
+def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "", dotted: str = "") -> None:
+    """A legend above the panels: a line for each name's colour, and names for black dashes and dots."""
     from matplotlib.lines import Line2D
 
     lines = {name: Line2D([], [], color=colour, linewidth=2) for name, colour in colours.items() if name}
     if dashed:
         lines[dashed] = Line2D([], [], color="black", linestyle="--", linewidth=0.8)
+    if dotted:
+        lines[dotted] = Line2D([], [], color="black", linestyle=":", linewidth=1.0)
     if lines:
         fitting = max(1, int(figure.get_figwidth() * 19 / (max(map(len, lines)) + 8)))
         rows = -(-len(lines) // fitting)

@@ -163,10 +163,13 @@ def band(
     upper: ArrayLike,
     colour: str = COLOURS[0],
     names: tuple[str, str] = ("", ""),
+    width: float = 0.8,
+    among: int = 1,
 ) -> "Axes":
-    """A line in its band. `names` are those two's, for `axes.legend()`."""
-    _shade(axes, x, lower, upper, color=colour, alpha=0.28, zorder=2, label=_legend_name(names[1]))
-    return series(axes, x, centre, colour, names[0], linewidth=0.8, zorder=3)
+    """A line in its band, which is paler `among` several. `names` are those two's, for `axes.legend()`."""
+    shade = 0.28 / among**0.6
+    _shade(axes, x, lower, upper, color=colour, alpha=shade, zorder=2, label=_legend_name(names[1]))
+    return series(axes, x, centre, colour, names[0], linewidth=width, zorder=3)
 
 
 def fan(

@@ -1,14 +1,16 @@
-"""A captioned table as a value, and what its cells show. `table_formats` writes it out."""
+"""A captioned table as a value, and what its cells show. `table_formats` and `latex` write it out."""
 
 # ruff: noqa: RUF001
 import datetime
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
+
+from svlab.render.text import relabelled
 
 Tone = Literal["", "good", "bad", "caution", "quiet"]
 MISSING = "–"
@@ -18,7 +20,8 @@ MISSING = "–"
 class Cell:
     """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
 
-    `digits` fixes the decimals of this cell, as for a number quoted from print.
+    `digits` fixes the decimals of this cell, as for a number quoted from print. `mark` is a sign after it,
+    which the caption explains.
     """
 
     value: Any
@@ -26,6 +29,7 @@ class Cell:
     tone: Tone = ""
     strong: bool = False
     digits: int | None = None
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ def plain(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _text(cell: Cell, format: str, is_key: bool) -> str:
+def cell_text(cell: Cell, format: str, is_key: bool) -> str:
     if is_missing(cell.value):
         return MISSING
     if not is_number(cell.value) or (is_key and not format):
@@ -108,6 +112,8 @@ class Table:
     keys: int = 1
     warning: str = ""
     """Shown after the title, and in CSV, which has no title, in a column of its own."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What a reader sees in place of a word in a heading or a row's label. CSV keeps the word."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
@@ -116,6 +122,16 @@ class Table:
     @property
     def full_title(self) -> str:
         return f"{self.title}. {self.warning}" if self.warning else self.title
+
+    @cached_property
+    def headings(self) -> list[Column]:
+        """The columns as they are read."""
+        return [
+            replace(
+                each, title=relabelled(each.title, self.labels), group=relabelled(each.group, self.labels)
+            )
+            for each in self.columns
+        ]
 
     def without_lone_key(self) -> "Table":
         """The table without its first column, if every row has the same label there."""
@@ -139,7 +155,7 @@ class Table:
     def groups(self) -> list[tuple[str, int]]:
         """The upper headings with the number of columns under each, or nothing if no column has one."""
         spans = [
-            (group, len(list(under))) for group, under in groupby(column.group for column in self.columns)
+            (group, len(list(under))) for group, under in groupby(column.group for column in self.headings)
         ]
         return spans if any(group for group, _ in spans) else []
 
@@ -153,9 +169,10 @@ class Table:
         rows = []
         for row in self._cells:
             texts = [
-                _text(cell, column.format, place < self.keys)
+                cell_text(cell, column.format, place < self.keys) + cell.mark
                 for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
             ]
+            texts[: self.keys] = [relabelled(text, self.labels) for text in texts[: self.keys]]
             repeated = 0
             while above and repeated < self.keys - 1 and texts[repeated] == above[repeated]:
                 repeated += 1

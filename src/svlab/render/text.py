@@ -5,7 +5,7 @@ import functools
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from svlab.wording import one_line
 
@@ -17,6 +17,11 @@ _GREEK = {
 _MATHS = {letter: rf"\{name}" for name, letter in _GREEK.items()} | {
     "²": "^2", "−": "-", "×": r"\times", "±": r"\pm", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx",
     "∞": r"\infty", "→": r"\to", "·": r"\cdot", "<": "<", ">": ">", "|": "|", "\\": r"\backslash",
+    "√": r"\surd", "†": r"\dagger", "‡": r"\ddagger", "≠": r"\neq", "∼": r"\sim", "∈": r"\in", "°": r"^\circ",
+    "³": "^3", "′": "'", "←": r"\leftarrow", "∑": r"\sum", "µ": r"\mu", "ϕ": r"\phi", "ζ": r"\zeta",
+    "ι": r"\iota", "ξ": r"\xi", "π": r"\pi", "υ": r"\upsilon", "Γ": r"\Gamma", "Δ": r"\Delta", "Θ": r"\Theta",
+    "Λ": r"\Lambda", "Ξ": r"\Xi", "Π": r"\Pi", "Σ": r"\Sigma", "Φ": r"\Phi", "Ψ": r"\Psi", "Ω": r"\Omega",
+    **{chr(ord("₀") + digit): f"_{digit}" for digit in range(10)},
 }  # fmt: skip
 _LATEX = (
     {sign: f"${command}$" for sign, command in _MATHS.items()}
@@ -48,6 +53,25 @@ def symbol(parameter: str) -> str:
     )
 
 
+def path_label(path: str) -> str:
+    """A latent path's name in words: `h_ibm` is the log variance of ibm."""
+    quantity, _, series = path.partition("_")
+    if quantity == "h":
+        return f"log variance of {series}" if series else "log variance h"
+    if quantity in ("volatility", "variance") and series:
+        return f"{quantity} of {series}"
+    if quantity in ("covariance", "correlation") and series.count("_") == 1:
+        return f"{quantity} of {series.replace('_', ' and ')}"
+    return symbol(path).replace("_", " ")
+
+
+def relabelled(text: str, labels: Mapping[str, str]) -> str:
+    """The text with each whole word or phrase that has a label replaced by it."""
+    if not (names := sorted(filter(None, labels), key=len, reverse=True)):
+        return text
+    return re.sub(rf"(?<!\w)({'|'.join(map(re.escape, names))})(?!\w)", lambda found: labels[found[1]], text)
+
+
 def _latex_sign(sign: str) -> str:
     if sign in _LATEX or sign.isascii():
         return _LATEX.get(sign, sign)
@@ -57,11 +81,15 @@ def _latex_sign(sign: str) -> str:
     return rf"\ifdefined\Umathchar {sign}\else{{[}}U+{ord(sign):04X}{{]}}\fi{{}}"
 
 
+def _latex_run(signs: str) -> str:
+    return "".join(map(_latex_sign, signs))
+
+
 @functools.lru_cache(4096)
 def latex_text(text: str) -> str:
     """LaTeX that prints the text. A character that pdflatex lacks is shown there by its code point."""
     signs = unicodedata.normalize("NFC", one_line(text))
-    merged = re.sub(r"(?<=[a-z])\$\$\^2", "^2", "".join(map(_latex_sign, signs)))
+    merged = re.sub(r"(?<=[a-z])\$\$\^2", "^2", "{}".join(map(_latex_run, re.split("(?<=-)(?=-)", signs))))
     return re.sub(r"(?<!\\)\$\$", "${}$", merged)
 
 

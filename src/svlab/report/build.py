@@ -1,10 +1,10 @@
 """From a study's results to its tables, figures and page."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from svlab.render.figure import Plot
 from svlab.render.page import Block, Finding, Fold, Page, Section, write_page
@@ -17,6 +17,7 @@ from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
 from svlab.storage.folders import REPORT_RECORD, Folder
+from svlab.study.layout import Layout, write_record
 from svlab.wording import listing
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ SHORTENED = (
     "For the study's own settings, run it with scale=full."
 )
 STAND_IN = "Simulated stand-in data"
+_Main = TypeVar("_Main", Table, Plot)
 
 
 def _finished(
@@ -45,6 +47,7 @@ def _finished(
         notes.append("The real data were absent, so nothing here is compared with print.")
     title = f"{title.removesuffix('.')}{f' ({which})' if which else ''}"
     made = replace(made, name=f"{name} {which}", title=title, caption=" ".join(filter(None, notes)))
+    made = replace(made, labels={**made.labels, **kind.labels})
     return replace(made, warning=STAND_IN) if runs.stand_ins else made
 
 
@@ -58,13 +61,31 @@ def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
                 yield made
 
 
-def _blocks(entries: Sequence[Entry], found: list[Finding], shortened: bool) -> Iterator[Block]:
-    """The entries' findings go to `found`."""
-    for fold, together in groupby(entries, lambda entry: entry.kind.fold):
-        made = [item for entry in together for item in _made(entry, shortened)]
-        found += [item for item in made if isinstance(item, Finding)]
-        blocks = [item for item in made if not isinstance(item, Finding)]
-        yield from [Fold(fold, blocks)] if fold else blocks
+class _Contents:
+    """Builds entries, and gathers what they give to the top of the page."""
+
+    def __init__(self, shortened: bool) -> None:
+        self.shortened = shortened
+        self.findings: list[Finding] = []
+        self.marked: list[Made] = []
+        self.unfolded: list[Made] = []
+
+    def blocks(self, entries: Sequence[Entry]) -> Iterator[Block]:
+        for fold, together in groupby(entries, lambda entry: entry.kind.fold):
+            blocks: list[Block] = []
+            for entry in together:
+                made = list(_made(entry, self.shortened))
+                self.findings += [item for item in made if isinstance(item, Finding)]
+                blocks += [item for item in made if not isinstance(item, Finding)]
+                if entry.kind.main:
+                    self.marked += made
+                if not fold:
+                    self.unfolded += made
+            yield from [Fold(fold, blocks)] if fold else blocks
+
+    def main(self, kind: type[_Main]) -> _Main | None:
+        """The first of those marked `main`, or else of all."""
+        return next((item for item in (*self.marked, *self.unfolded) if isinstance(item, kind)), None)
 
 
 def _notices(study: Selection) -> Iterator[str]:
@@ -80,21 +101,34 @@ def _notices(study: Selection) -> Iterator[str]:
         yield f"A simulated series stands in for {data}: {hows[0].removesuffix('.')}.{others}"
 
 
-def build_report(results: "Results") -> Path:
-    """Write `tables/`, `figures/` and `report.html` in the study's folder. Returns the page's path."""
+def report_page(results: "Results") -> tuple[Page, Plot | None]:
+    """The page, with no figure drawn yet, and its main figure."""
     study = Selection(records_of(results.runs, results.axes, Reader(results.model, results)), results.axes)
-    found = list(findings(study))
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)
-    sections = [
-        Section(title, [*text, *_blocks(entries, found, results.shortened)])
-        for title, text, entries in chosen
-    ]
+    contents = _Contents(results.shortened)
+    sections = [Section(title, [*text, *contents.blocks(entries)]) for title, text, entries in chosen]
     page = Page(
         results.title or results.name,
-        [*sections, *closing_sections(study)],
-        found,
+        [*(section for section in sections if section.blocks), *closing_sections(study)],
+        list(findings(study, contents.findings)),
         results.description,
         list(_notices(study)),
+        "Answer",
+        contents.main(Table),
     )
-    with Folder(results.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
-        return write_page(page, staging)
+    return page, contents.main(Plot)
+
+
+def build_report(results: "Results", folder: Path | None = None) -> Path:
+    """Write `tables/`, `figures/` and `report.html`, by default in the study's folder. Returns the page."""
+    (page, plot), layout = report_page(results), Layout(folder or results.folder)
+    shown: dict[int, dict[str, Any]] = {}
+    with Folder(layout.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
+        path = write_page(page, staging, shown)
+    caveats = ["Quick scale: the chains are shortened."] if results.shortened else []
+    if results.runs["stand_in"].any():
+        caveats.append("Simulated series stand in for data that were absent.")
+    figure = plot and {"title": plot.title, "caption": plot.caption} | shown[id(plot)]
+    answer = {"title": page.title, "findings": list(map(asdict, page.findings)), "caveats": caveats}
+    write_record(layout.answer, "answer", answer | {"figure": figure})
+    return path

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from svlab.render.page import Finding
-from svlab.render.table import number
+from svlab.render.table import Tone, number
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
 from svlab.report.statistics import average, may_rank, speed
@@ -20,30 +20,6 @@ def _by_sampler(runs: Sequence[RunRecord], everything: Sequence[RunRecord]) -> s
     return listing(
         (f"{name} ({count:,} of {counted(totals[name], 'run')})" for name, count in counts.items()), 12
     )
-
-
-def _verdicts(judged: Sequence[RunRecord]) -> Iterator[Finding]:
-    right, wrong, short = (
-        [run for run in judged if run.verdict == word] for word in ("agrees", "disagrees", "too short")
-    )
-
-    def share(runs: Sequence[RunRecord], one: str, several: str) -> str:
-        return f"{len(runs):,} of {counted(len(judged), 'run')} {one if len(runs) == 1 else several}"
-
-    if wrong:
-        detail = f"Their draws are not the posterior, however well they mix: {_by_sampler(wrong, judged)}. "
-        if exact := [run for run in wrong if run.exact]:
-            detail += f"Of these, {_by_sampler(exact, judged)} should be exact: "
-            detail += "try a longer warm-up, then look for an error."
-        else:
-            detail += "No exact sampler is among them."
-        yield Finding(f"{share(wrong, 'disagrees', 'disagree')} with the reference posterior.", detail, "bad")
-    if right:
-        detail = f"Means and tails match within Monte Carlo error: {_by_sampler(right, judged)}."
-        yield Finding(f"{share(right, 'agrees', 'agree')} with the reference posterior.", detail, "good")
-    if short:
-        detail = f"More draws would settle it: {_by_sampler(short, judged)}."
-        yield Finding(f"{share(short, 'is', 'are')} too short to judge.", detail, "caution")
 
 
 class _Rival(NamedTuple):
@@ -63,11 +39,25 @@ def _contests(runs: Selection) -> list[list[_Rival]]:
     return [sorted(rivals, key=lambda rival: -rival.rate) for rivals in contests.values() if len(rivals) > 1]
 
 
-def _misleading(contests: Sequence[Sequence[_Rival]]) -> Iterator[Finding]:
-    if winners := [rivals[0].run.labels["sampler"] for rivals in contests if rivals[0].wrong]:
-        where = f" on {len(winners):,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
-        detail = f"The most effective draws a second come from {listing(dict.fromkeys(winners))} there."
-        yield Finding(f"Speed alone would pick a wrong sampler{where}.", detail, "bad")
+def _names(runs: Sequence[RunRecord], one: str, several: str) -> str:
+    """Their samplers, and a verb that suits the number of those."""
+    names = dict.fromkeys(str(run.labels["sampler"]) for run in runs)
+    return f"{listing(names)} {one if len(names) == 1 else several}"
+
+
+def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) -> Iterator[Finding]:
+    wrong = [run for run in judged if run.verdict == "disagrees"]
+    if inexact := [run for run in wrong if not run.exact]:
+        detail = (
+            f"These draw from another distribution, however well they mix: {_by_sampler(inexact, judged)}."
+        )
+        if misled := sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests):
+            where = f" on {misled:,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
+            detail += f" Speed alone would pick one of them{where}."
+        yield Finding(f"{_names(inexact, 'misses', 'miss')} the posterior.", detail, "bad")
+    if exact := [run for run in wrong if run.exact]:
+        detail = f"Try a longer warm-up, then look for an error: {_by_sampler(exact, judged)}."
+        yield Finding(f"{_names(exact, 'misses', 'miss')} the posterior, but should be exact.", detail, "bad")
 
 
 def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[Finding]:
@@ -79,25 +69,47 @@ def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[
         duels += [(best, second) for second in (others if len(contests) == 1 else other_samplers)[:1]]
     if len(duels) == 1:
         ((best, second),) = duels
-        axes = runs.distinguishing()
+        axes = runs.only([best.run, second.run]).distinguishing() or ["sampler"]
+        where = f" on {best.run.label(['data'])}" if len(contests) > 1 else ""
         detail = (
-            f"Its slowest parameter gets {number(best.rate)} effective draws a CPU second, "
+            f"A CPU second of it is worth {number(best.rate)} independent draws of its slowest parameter, "
             f"against {number(second.rate)} for {second.run.label(axes)}."
         )
-        yield Finding(f"The fastest run that agrees is {best.run.label(axes)}.", detail)
+        yield Finding(f"The fastest exact run{where} is {best.run.label(axes)}.", detail)
     elif duels:
-        name, count = Counter(best.run.labels["sampler"] for best, _ in duels).most_common(1)[0]
-        leads = [best.rate / second.rate for best, second in duels if best.run.labels["sampler"] == name]
+        wins = Counter(str(best.run.labels["sampler"]) for best, _ in duels)
+        first, *tied = (name for name, count in wins.items() if count == max(wins.values()))
+        leads = [best.rate / second.rate for best, second in duels if best.run.labels["sampler"] == first]
         span = " to ".join(dict.fromkeys([number(min(leads)), number(max(leads))]))
-        detail = (
-            f"Of the {len(duels):,} posteriors where several samplers agree it leads on {count:,}, "
-            f"with {span} times the effective draws a second of the next."
-        )
-        yield Finding(f"The fastest sampler that agrees is {name}.", detail)
+        some = "each" if wins[first] == len(duels) else f"{wins[first]:,}"
+        share = f"{some} of the {len(duels):,} posteriors that several exact samplers find"
+        if tied:
+            yield Finding(
+                "No sampler is the fastest overall.", f"{listing([first, *tied])} each lead on {share}."
+            )
+        else:
+            detail = f"It leads on {share}, with {span} times the next one's independent draws a CPU second."
+            often = " most often" if wins[first] < len(duels) else ""
+            yield Finding(f"The fastest exact sampler is{often} {first}.", detail)
 
 
-def findings(study: Selection) -> Iterator[Finding]:
-    """A run that several experiments share counts once."""
+def _verdicts(judged: Sequence[RunRecord]) -> Finding:
+    counts = Counter(run.verdict for run in judged)
+    verbs = {"agrees": ("agrees", "agree"), "disagrees": ("disagrees", "disagree")}
+    verbs["too short"] = ("is too short", "are too short")
+    parts = [f"{counts[word]:,} {forms[counts[word] > 1]}" for word, forms in verbs.items() if counts[word]]
+    detail = "A run agrees if it matches a long reference run of an exact sampler within Monte Carlo error."
+    if short := [run for run in judged if run.verdict == "too short"]:
+        names = dict.fromkeys(str(run.labels["sampler"]) for run in short)
+        detail += f" It takes more draws to tell for {listing(names, 4)}."
+    tone: Tone = (
+        "good" if counts["agrees"] == len(judged) else "caution" if counts["agrees"] or short else "bad"
+    )
+    return Finding(f"Verdicts on {counted(len(judged), 'run')}: {listing(parts)}.", detail, tone)
+
+
+def findings(study: Selection, own: Sequence[Finding] = ()) -> Iterator[Finding]:
+    """The study's `own`, among those of every report. A run that several experiments share counts once."""
     unique = study.only({run.id: run for run in study.runs}.values())
     if missing_runs := unique.missing_runs:
         states = listing(
@@ -108,8 +120,13 @@ def findings(study: Selection) -> Iterator[Finding]:
         yield Finding(
             f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad"
         )
+    yield from own
     chains = unique.only(run for run in unique.runs if run.kind == "chain")
-    yield from _verdicts([run for run in chains.done if run.verdict])
-    contests = _contests(chains)
-    yield from _misleading(contests)
+    judged, contests = [run for run in chains.done if run.verdict], _contests(chains)
+    yield from _wrong(judged, contests)
     yield from _fastest(contests, chains)
+    if judged:
+        yield _verdicts(judged)
+    elif chains.done and not own:
+        detail = "No run was held against a reference run, so nothing here shows that it finds the posterior."
+        yield Finding(f"{counted(len(chains.done), 'run')} finished, with no verdict.", detail, "caution")

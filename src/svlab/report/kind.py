@@ -45,6 +45,11 @@ class Kind(Settings):
     fold: Text = ""
     """Keep the tables and figures closed under this title. Neighbours with the same one share it."""
 
+    main: bool = False
+    """Its first table opens the report, and its first figure stands in the index of studies."""
+    labels: dict[Text, Text] = {}  # noqa: RUF012
+    """What to show in place of a name, such as a column's, in headings, rows' labels, axes and legends."""
+
     runs_of: ClassVar[str] = "chain"
     """The runs that it can show: chains, those of a task by its name, or with "" any."""
     shows_chains: ClassVar[bool] = True

@@ -11,11 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import of_parameter, of_run, speed
+from svlab.report.statistics import of_parameter, of_run, slowest_of, speed
 from svlab.wording import listing
 
 Measure = Literal["inefficiency", "ess_per_second", "bias", "rmse", "coverage"]
@@ -112,5 +111,4 @@ class OfOneMeasure(OfParameters):
     @property
     def words(self) -> str:
         """`Inefficiency of sigma`."""
-        which = symbol(self.parameters[0]) if len(self.parameters) == 1 else "the slowest parameter"
-        return f"{TITLES[self.measure]} of {which}"
+        return f"{TITLES[self.measure]} of {slowest_of(self.parameters)}"

@@ -27,6 +27,7 @@ class SectionOptions(Settings):
     text: Several[Text] = []  # noqa: RUF012 - pydantic copies defaults
     """Paragraphs of plain text."""
     where: Where = {}  # noqa: RUF012
+    labels: dict[Text, Text] = {}  # noqa: RUF012
     show: list[Any] = []  # noqa: RUF012
 
 
@@ -131,7 +132,9 @@ def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
         entries = []
         for place, entry in ((f"report[{index}].show[{at}]", entry) for at, entry in enumerate(section.show)):
             with located(place):
-                entries.append(_entry(place, entry, runs, study))
+                bound = _entry(place, entry, runs, study)
+            labels = section.labels | bound.kind.labels
+            entries.append(bound._replace(kind=bound.kind.model_copy(update={"labels": labels})))
         sections.append(PlannedSection(section.title, section.text, entries))
     return sections
 

@@ -7,7 +7,9 @@ from statistics import fmean
 from typing import NamedTuple
 
 from svlab.render.table import Cell, Tone
+from svlab.render.text import symbol
 from svlab.report.runs import RunRecord
+from svlab.wording import listing
 
 TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
 
@@ -48,7 +50,7 @@ MEANINGS = {
     "mcse": "The MC error is the Monte Carlo standard error of the mean.",
     "naive_se": "The naive SE is SD/√draws, which ignores autocorrelation.",
     "inefficiency": "The inefficiency is the number of draws that are worth one independent draw.",
-    "worst_ess_per_second": "Worst ESS/s is the effective draws a CPU second of the slowest parameter.",
+    "worst_ess_per_second": "Worst ESS/s is the effective draws a CPU second of {slowest}.",
     "speed_up": "The speed-up is that rate over the first exact sampler's on the same posterior.",
 }
 
@@ -74,6 +76,12 @@ def speed(run: RunRecord, parameters: Sequence[str] = ()) -> float:
     return _over(run, parameters, "ess_per_second", min)
 
 
+def slowest_of(parameters: Sequence[str]) -> str:
+    """In words, the parameter that `speed` is of."""
+    names = listing(map(symbol, parameters))
+    return f"the slowest of {names}" if len(parameters) > 1 else names or "the slowest parameter"
+
+
 def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
     """One of `OF_A_RUN`, or NaN. The speed-up is left for the table to divide."""
     if statistic in ("worst_ess_per_second", "speed_up"):
@@ -93,9 +101,9 @@ def average(values: Sequence[float]) -> tuple[float, float | None]:
 
 
 def may_rank(runs: Sequence[RunRecord]) -> bool:
-    """Whether runs that share a row can be called best: one must agree, and none may disagree."""
+    """Whether runs that share a row can be called best: they are exact, one agrees, and none disagrees."""
     outcomes = {run.outcome for run in runs}
-    return "agrees" in outcomes and "disagrees" not in outcomes
+    return all(run.exact for run in runs) and "agrees" in outcomes and "disagrees" not in outcomes
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:

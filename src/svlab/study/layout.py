@@ -97,6 +97,11 @@ class Layout:
         return self.work / "holes.json"
 
     @property
+    def answer(self) -> Path:
+        """What the last report says first, for the terminal and the index of studies."""
+        return self.work / "answer.json"
+
+    @property
     def summary(self) -> Path:
         return self.folder / "summary.csv"
 

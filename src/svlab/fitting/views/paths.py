@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.wording import in_units
 from svlab.render import plots
 from svlab.render.figure import GREY, Plot
 from svlab.render.panels import grid, grid_height, inner_key, key, share_scales
 from svlab.render.plots import Floats
-from svlab.render.text import symbol
+from svlab.render.text import path_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,10 +58,25 @@ def path_panel(
             truth = Line(dates, first.truth.paths[path])
         if data and series is not None:
             under = Line(dates, first.y[series].abs().to_numpy())
-    name = "log variance h" if path == "h" else symbol(path).replace("_", " ")
+    name = path_label(path)
     return PathPanel(
         title, name if series is None else in_units(name, first.unit), lines, under, truth, is_probability
     )
+
+
+def _widths(lines: Sequence[Line]) -> list[float]:
+    """A line that a later one would hide is wider than it."""
+    widths: list[float] = []
+    for place, line in reversed(list(enumerate(lines))):
+        over = [width for width, later in zip(widths, lines[place + 1 :], strict=True) if _close(line, later)]
+        widths.insert(0, max(over) + 0.9 if over else 0.7)
+    return widths
+
+
+def _close(first: Line, second: Line) -> bool:
+    if len(first.values) != len(second.values):
+        return False
+    return bool(np.median(abs(first.values - second.values)) <= 0.01 * np.ptp(first.values))
 
 
 def draw_path(axes: "Axes", panel: PathPanel, legend: bool = False) -> None:
@@ -68,11 +85,12 @@ def draw_path(axes: "Axes", panel: PathPanel, legend: bool = False) -> None:
         plots.series(axes, *panel.under[:2], GREY, "absolute return", linewidth=0.35, zorder=1)
     if panel.truth:
         plots.series(axes, *panel.truth[:2], "black", "true path", linewidth=0.35, zorder=2.5)
-    for dates, mean, colour, edges in panel.lines:
+    for (dates, mean, colour, edges), width in zip(panel.lines, _widths(panel.lines), strict=True):
         if edges:
-            plots.band(axes, dates, mean, edges[0], edges[1], colour, ("posterior mean", "95% interval"))
+            names = "posterior mean", "95% interval"
+            plots.band(axes, dates, mean, edges[0], edges[1], colour, names, width, len(panel.lines))
         else:
-            plots.series(axes, dates, mean, colour, linewidth=0.7)
+            plots.series(axes, dates, mean, colour, linewidth=width)
     if panel.is_probability:
         axes.set_ylim(-0.02, 1.02)
     elif legend:

@@ -106,6 +106,7 @@ def score_findings(
         detail = [f"It beats {listing(beaten)} at the {SIZE:.0%} level."] if beaten else []
         if close:
             detail.append(f"Its lead over {listing(close)} could be chance.")
+        detail.append("The score is the log of the density that a model gave to each date's outcome, summed.")
         yield Finding(f"On {on}, {best} scored best.", " ".join(detail))
     if failed := [
         f"{name} at {listing(f'{100 * level:g}%' for level in levels)}"

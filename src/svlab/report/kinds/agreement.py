@@ -12,6 +12,7 @@ from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
 from svlab.render.panels import few_ticks, grid, grid_height
 from svlab.render.plots import Floats
+from svlab.render.text import path_label
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
@@ -27,7 +28,7 @@ def _draw(figure: "Figure", cells: Mapping[str, Floats], names: Sequence[str], a
         axes.axline((means.mean(),) * 2, slope=1, color="black", linewidth=0.5)
         few_ticks(axes)
         x, y = names[0] if place >= len(cells) - across else None, None if place % across else names[1]
-        plots.label(axes, path.replace("_", " "), x, y)
+        plots.label(axes, path_label(path), x, y)
 
 
 class Agreement(Kind):

@@ -6,6 +6,7 @@ from svlab.errors import InputError
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.paths import Line, PathPanel, paths_plot
 from svlab.render import plots
+from svlab.render.text import path_label
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
@@ -43,7 +44,7 @@ class BaselinePaths(SideBySide):
             groups = (
                 {"": list(lines.values())} if self.overlay else {label: [own] for label, own in lines.items()}
             )
-            panels += [PathPanel(label, name.replace("_", " "), own) for label, own in groups.items()]
+            panels += [PathPanel(label, path_label(name), own) for label, own in groups.items()]
         if not 0 < len(panels) <= MAX_PANELS:
             raise InputError(f"paths: gives {len(panels)} panels, and a figure holds 1 to {MAX_PANELS}")
         legend = {fit.label: fit.colour for fit in fits if self.overlay}

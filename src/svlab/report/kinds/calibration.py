@@ -34,6 +34,12 @@ FIT = "quasi-likelihood"
 MIN_SERIES, MIN_DRAWS = 20, 5
 """With fewer series, or fewer independent draws in the median run, a pass says too little."""
 _TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "caution"}
+_MEANINGS = {
+    "fails": "On series simulated from the prior, the truth falls among the draws where it should not.",
+    "passes": "On series simulated from the prior, the truth ranks among the draws like one of them.",
+    "too short": "There are too few series or independent draws for a pass to mean much.",
+    "incomplete": "Some runs did not finish, and they may be the hard ones.",
+}
 _ACROSS = 4
 
 
@@ -164,10 +170,14 @@ class Calibration(OfParameters):
             )
             draw = partial(_draw, methods=methods, quantities=names)
             yield Plot("ranks", "Ranks of the truth", draw, caption, grid_height(len(methods), _ACROSS, 1.5))
-        for outcome, verb in (("fails", "Calibration fails"), ("passes", "Calibration passes")):
+        for outcome, meaning in _MEANINGS.items():
             if those := [run.label(keys) for run, ranks in rows if ranks.outcome == outcome]:
-                headline = f"{verb} for {len(those)} of {counted(len(rows), 'sampler')}."
-                yield Finding(headline, f"{listing(those, 16)}.", _TONES[outcome])
+                who, detail = listing(those), meaning
+                if len(those) > 3:
+                    who = f"{len(those)} of {counted(len(rows), 'sampler')}"
+                    detail += f" They are {listing(those, 16)}."
+                word = outcome if outcome in ("passes", "fails") else f"is {outcome}"
+                yield Finding(f"Calibration {word} for {who}.", detail, _TONES.get(outcome, "caution"))
 
 
 KIND = Calibration

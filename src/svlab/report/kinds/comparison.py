@@ -148,11 +148,12 @@ class Comparison(OfParameters):
         return [*columns, Column("Verdict")]
 
     def _caption(self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection) -> str:
-        notes = [MEANINGS[each] for each in self.statistics if each in MEANINGS]
+        slowest = figures.slowest_of(self.parameters)
+        notes = [MEANINGS[each].format(slowest=slowest) for each in self.statistics if each in MEANINGS]
         if (most := max(len(row.runs) for row in own)) > 1:
             notes.append(f"A row averages {most} seeds, with standard errors over them in brackets.")
         if any(cell.strong for row in own for cell in row.cells):
-            notes.append("Bold is best among the runs that agree with the same reference.")
+            notes.append("Bold is best among the exact samplers that agree with the same reference.")
         if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:
             notes.append(f"Not shown, since no run of ours matches: {counted(spare, 'printed row')}.")
         if runs.missing_runs:

@@ -25,7 +25,8 @@ _Cell = tuple[str, list[tuple[Floats, Floats, str]], list[float]]
 def _draw(
     figure: "Figure", cells: Sequence[_Cell], names: Sequence[str], across: int, legend: Mapping[str, str]
 ) -> None:
-    for place, axes in enumerate(grid(figure, len(cells), across)):
+    panels = grid(figure, len(cells), across)
+    for place, axes in enumerate(panels):
         title, layers, truth = cells[place]
         for line, (x, y, colour) in enumerate(layers):
             plots.contour(axes, x, y, colour=colour)
@@ -45,6 +46,9 @@ def _draw(
         plots.label(
             axes, title, x_name if place >= len(cells) - across else None, None if place % across else y_name
         )
+    x_ends, y_ends = [axes.get_xlim() for axes in panels], [axes.get_ylim() for axes in panels]
+    for axes in panels:
+        axes.set(xlim=(np.min(x_ends), np.max(x_ends)), ylim=(np.min(y_ends), np.max(y_ends)))
     key(figure, legend)
 
 
@@ -65,6 +69,8 @@ class Contours(Overlay, OfParameters):
             cells.append((panel.title, layers, [truth[x], truth[y]] if {x, y} <= truth.keys() else []))
         across = min(self.across, len(cells))
         caption = "Contours hold 50%, 80% and 95% of the draws, and r is their correlation."
+        if len(cells) > 1:
+            caption += " All panels have the same axes."
         if any(cell[2] for cell in cells):
             caption += " A cross marks the truth."
         yield Plot(

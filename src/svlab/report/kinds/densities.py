@@ -1,92 +1,96 @@
 """Each parameter's posterior density against its prior's."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from svlab.errors import InputError
-from svlab.models.base import Model
+from svlab.fitting.views.priors import Marginal, marginal_priors
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.panels import few_ticks, grid, grid_height, key
 from svlab.render.plots import Floats
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
-from svlab.report.overlay import Overlay, Panel, sampled
+from svlab.report.overlay import Overlay, Panel, sampled, true_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PRIOR_DRAWS = 5000
-_Cell = tuple[str, list[tuple[Floats, str]], Floats | None]
+
+class _Cell(NamedTuple):
+    """Posteriors and priors, each with its colour."""
+
+    title: str
+    posteriors: list[tuple[Floats, str]]
+    priors: list[tuple[Marginal, str]]
+    truth: float | None
 
 
-def prior_draws(model: Model) -> dict[str, Floats]:
-    """Draws from the prior by parameter. If a part of it is improper, only from the other parts."""
-    rng, columns = np.random.default_rng(0), {}
-    with suppress(InputError):
-        rows = [model.draw_prior(rng) for _ in range(PRIOR_DRAWS)]
-        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return columns | model.derived(columns)
-    for name in model.prior.keys() & {*model.parameters, "sigma2"}:
-        with suppress(InputError):
-            rng = np.random.default_rng(0)
-            columns[name] = np.array([model.prior[name].draw(rng) for _ in range(PRIOR_DRAWS)])
-    return columns
-
-
-def _window(posteriors: Sequence[Floats], prior: Floats | None) -> Floats:
-    """Points that span the posteriors, and as much of the prior as leaves them visible."""
-    low, high = np.quantile(np.concatenate([draws.ravel() for draws in posteriors]), [0.0005, 0.9995])
-    if prior is not None:
-        least, most = np.quantile(prior, [0.01, 0.99])
+def _window(cell: _Cell) -> Floats:
+    """Points that span the posteriors and the truth, and as much of the priors as leaves those visible."""
+    low, high = np.quantile(np.concatenate([draws.ravel() for draws, _ in cell.posteriors]), [0.0005, 0.9995])
+    if cell.priors:
+        least, most = np.quantile(np.concatenate([prior.draws for prior, _ in cell.priors]), [0.002, 0.998])
         reach = 1.5 * (high - low)
         low, high = np.clip(least, low - reach, low), np.clip(most, high, high + reach)
-    return np.linspace(low, high, 200)
+    if cell.truth is not None:
+        low, high = min(low, cell.truth), max(high, cell.truth)
+    return np.linspace(low, high, 300)
 
 
 def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping[str, str]) -> None:
-    for axes, (title, layers, prior) in zip(grid(figure, len(cells), across), cells, strict=True):
-        points = _window([draws for draws, _ in layers], prior)
-        for draws, colour in layers:
-            axes.plot(points, plots.density(draws, points), color=colour)
-        if prior is not None:
-            axes.plot(points, plots.density(prior, points), "--", color="black", linewidth=0.8)
-        axes.set_ylim(bottom=0)
+    for axes, cell in zip(grid(figure, len(cells), across), cells, strict=True):
+        points, peaks = _window(cell), []
+        for draws, colour in cell.posteriors:
+            axes.plot(points, heights := plots.density(draws, points), color=colour)
+            peaks.append(heights.max())
+        for prior, colour in cell.priors:
+            axes.plot(points, heights := prior.density(points), "--", color=colour, linewidth=0.8)
+            peaks.append(np.quantile(heights, 0.97))  # A prior may be unbounded at an end.
+        if cell.truth is not None:
+            axes.axvline(cell.truth, color="black", linestyle=":", linewidth=1.0)
+        axes.set_ylim(0, 1.08 * max(peaks) or 1)
         few_ticks(axes)
-        plots.label(axes, title)
-    colours = {colour for _, layers, _ in cells for _, colour in layers}
+        plots.label(axes, cell.title)
+    colours = {colour for cell in cells for _, colour in cell.posteriors}
     names = {"posterior": colours.pop()} if len(colours) == 1 and "" in legend else legend
-    key(figure, names, "prior" if any(cell[2] is not None for cell in cells) else "")
+    dotted = "true value" if any(cell.truth is not None for cell in cells) else ""
+    key(figure, names, "prior" if any(cell.priors for cell in cells) else "", dotted)
 
 
 class Densities(Overlay, OfParameters):
-    """The prior is drawn where a panel's runs share one, and it is proper."""
+    """A proper prior is black if a panel's runs share it, and else has the colour of its run."""
 
     across: int = Field(default=3, ge=1, le=6)
 
+    def _cells(self, panel: Panel) -> Iterator[_Cell]:
+        marginals = {model: marginal_priors(model) for model in {run.model for run, _ in panel.runs}}
+        for name in sampled([panel], self.parameters):
+            runs = [(run, colour) for run, colour in panel.runs if run.has(name)]
+            priors = [(own[name], colour) for run, colour in runs if name in (own := marginals[run.model])]
+            if len(priors) == len(runs) and all(_same(prior, priors[0][0]) for prior, _ in priors):
+                priors = [(priors[0][0], "black")]
+            title = ", ".join(filter(None, [symbol(name), panel.title]))
+            posteriors = [(run.draws(name), colour) for run, colour in runs]
+            yield _Cell(title, posteriors, priors, true_values(panel).get(name))
+
     def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
-        cells: list[_Cell] = []
-        for panel in panels:
-            model = panel.runs[0][0].model
-            prior = prior_draws(model) if all(run.model.prior == model.prior for run, _ in panel.runs) else {}
-            for name in sampled([panel], self.parameters):
-                layers = [(run.draws(name), colour) for run, colour in panel.runs if run.has(name)]
-                cells.append((", ".join(filter(None, [symbol(name), panel.title])), layers, prior.get(name)))
-        if cells:
+        if cells := [cell for panel in panels for cell in self._cells(panel)]:
+            caption = "The posteriors are kernel estimates from draws."
+            if any(colour != "black" for cell in cells for _, colour in cell.priors):
+                caption += " Where priors differ, each has the colour of its run."
             draw = partial(_draw, cells=cells, across=self.across, legend=legend)
-            caption = "Kernel estimates from draws."
-            yield Plot(
-                "",
-                "Prior and posterior densities",
-                draw,
-                caption,
-                grid_height(len(cells), self.across, min(2.1, 4.8 / self.across)),
-            )
+            height = grid_height(len(cells), self.across, min(2.1, 4.8 / self.across))
+            yield Plot("", "Prior and posterior densities", draw, caption, height)
+
+
+def _same(first: Marginal, second: Marginal) -> bool:
+    if first.distribution:
+        return (first.distribution, first.power) == (second.distribution, second.power)
+    return np.array_equal(first.draws, second.draws)
 
 
 KIND = Densities

@@ -64,7 +64,9 @@ class League(OfParameters):
         most = counted(max(len(part.runs) for part in runs.split(keys).values()), "run")
         notes.append(f"A row pools {most}; Monte Carlo errors over the seeds are in brackets.")
         if self._ranked:
-            notes.append("A row is ranked, by speed, if some run agrees and none disagrees or is missing.")
+            notes.append(
+                "Exact samplers are ranked by speed if a run agrees and none disagrees or is missing."
+            )
         if "inefficiency" in self.measures and any(run.verdict == "too short" for run in runs.runs):
             notes.append("A run that is too short tends to understate its inefficiency.")
         return " ".join(notes)

@@ -26,10 +26,12 @@ class Paths(Overlay):
         known = list(dict.fromkeys(path for run in runs for path in run.posterior.paths))
         require_known("paths", "path", self.paths, known)
         paths = self.paths or [path for path in known if path.startswith("volatility")] or known
+        pairs = [(panel, path) for panel in panels for path in paths]
+        if side_by_side := 1 < len(panels) == self.across:
+            pairs = [(panel, path) for path in paths for panel in panels]
         cells = [
             path_panel(fits, path, panel.title, self.band, self.data)
-            for panel in panels
-            for path in paths
+            for panel, path in pairs
             if (
                 fits := [
                     Labelled(run.posterior, "", own) for run, own in panel.runs if path in run.posterior.paths
@@ -47,7 +49,7 @@ class Paths(Overlay):
                 PathPanel("", name, [], Line(plots.positions(y.index), y.to_numpy()))
                 for name, y in runs[0].sample.y.items()
             ]
-        yield paths_plot("", "Latent paths", caption + ".", cells, legend, self.across)
+        yield paths_plot("", "Latent paths", caption + ".", cells, legend, self.across, side_by_side)
 
 
 KIND = Paths

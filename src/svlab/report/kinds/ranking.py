@@ -12,7 +12,7 @@ from svlab.render.table import Tone, number
 from svlab.render.text import plot_text
 from svlab.report.kind import Made, OfParameters
 from svlab.report.selection import Selection
-from svlab.report.statistics import average, speed, verdict_cell
+from svlab.report.statistics import average, slowest_of, speed, verdict_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +22,7 @@ _COLOURS = {"good": COLOURS[0], "bad": COLOURS[1]}
 _Row = tuple[str, float, str, Tone]
 
 
-def _draw(figure: "Figure", rows: Sequence[_Row]) -> None:
+def _draw(figure: "Figure", rows: Sequence[_Row], slowest: str) -> None:
     axes = figure.subplots()
     rates = [row[1] for row in rows if row[1] > 0] or [1.0]
     axes.set(xscale="log", xlim=(min(rates) / 2, max(rates) * 2 * (max(rates) / min(rates) * 4) ** 0.25))
@@ -39,7 +39,7 @@ def _draw(figure: "Figure", rows: Sequence[_Row]) -> None:
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.minorticks_off()
     axes.xaxis.set_major_formatter("{x:,g}")
-    plots.label(axes, x="Effective draws a CPU second of the slowest parameter")
+    plots.label(axes, x=f"Effective draws a CPU second of {slowest}")
 
 
 class Ranking(OfParameters):
@@ -61,7 +61,8 @@ class Ranking(OfParameters):
             )
         rows.sort(key=lambda row: ({"good": 0, "bad": 2}.get(row[3], 1), -row[1]))
         caption = "The scale is logarithmic. A run that disagrees is hollow and comes last, however fast."
-        yield Plot("", "Speed of the samplers", partial(_draw, rows=rows), caption, 0.6 + 0.21 * len(rows))
+        draw = partial(_draw, rows=rows, slowest=slowest_of(self.parameters))
+        yield Plot("", "Speed of the samplers", draw, caption, 0.6 + 0.21 * len(rows))
 
 
 KIND = Ranking

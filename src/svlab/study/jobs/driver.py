@@ -20,6 +20,7 @@ from pydantic import Field, field_validator
 from svlab.errors import InputError, unknown
 from svlab.render.terminal import note
 from svlab.settings import Settings
+from svlab.study.jobs.closing import closing_lines
 from svlab.study.jobs.disk import writing_in
 from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import Progress
@@ -222,9 +223,8 @@ class Driver:
         compilations = [read_record(each.job(COMPILE, "done"), "job") for each in self._layouts.values()]
         for warning in {record["warning"] for record in compilations if record.get("warning")}:
             note(f"Warning: {warning}")
-        for layout in self._layouts.values():
-            if layout.report.exists():
-                note(f"Report: {layout.report.absolute()}")
+        for line in closing_lines(Layout(layout.folder.absolute()) for layout in self._layouts.values()):
+            note(line)
         if problems := list(filter(None, map(missing_runs, self._layouts.values()))):
             note("Error: " + "\n".join(problems))
             raise SystemExit(1)

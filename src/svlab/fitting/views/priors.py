@@ -1,0 +1,88 @@
+"""The marginal prior of each parameter, as a curve."""
+
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Model
+from svlab.models.distributions import Distribution, log_density
+from svlab.render import plots
+from svlab.render.plots import Floats
+
+PRIOR_DRAWS = 5000
+_LEVELS = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+_MAX_GAP = 0.04
+"""Between the shares of `PRIOR_DRAWS` draws and their own distribution: over five standard errors."""
+
+
+class Marginal(NamedTuple):
+    """Draws of a parameter, and the `distribution` of its `power` if the prior states one."""
+
+    draws: Floats
+    distribution: Distribution | None = None
+    power: float = 1.0
+
+    def density(self, points: Floats) -> Floats:
+        """From the formula, unless the rest of the prior reshapes it, as a constraint does."""
+        exact = self.distribution and _normalised(self.distribution, self.draws**self.power)
+        if not exact:
+            return plots.density(self.draws, points)
+        if self.power == 1:
+            return np.array([exact(x) for x in points])
+        return np.array(
+            [exact(x**self.power) * self.power * x ** (self.power - 1) if x > 0 else 0 for x in points]
+        )
+
+
+def _normalised(distribution: Distribution, draws: Floats) -> Callable[[float], float] | None:
+    """The distribution's density, if these are draws of it."""
+    from scipy.integrate import IntegrationWarning, quad
+
+    table, knots = np.array([distribution.row()], dtype=float), np.quantile(draws, _LEVELS)
+    middle = log_density(table, 0, np.median(draws))
+
+    def height(x: float) -> float:
+        return math.exp(min(log_density(table, 0, x) - middle, 700))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IntegrationWarning)
+        masses = np.array([quad(height, low, high)[0] for low, high in pairwise(knots)])
+    total = masses.sum() / np.ptp(_LEVELS)
+    if not (
+        0 < total < math.inf and abs(masses.cumsum() / total - (_LEVELS[1:] - _LEVELS[0])).max() < _MAX_GAP
+    ):
+        return None
+    return lambda x: height(x) / total
+
+
+def _draws(model: Model) -> dict[str, Floats]:
+    """If a part of the prior is improper, only from the other parts."""
+    rng, columns = np.random.default_rng(0), {}
+    with suppress(InputError):
+        rows = [model.draw_prior(rng) for _ in range(PRIOR_DRAWS)]
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return columns | model.derived(columns)
+    for name in model.prior.keys() & {*model.parameters, "sigma2"}:
+        with suppress(InputError):
+            rng = np.random.default_rng(0)
+            columns[name] = np.array([model.prior[name].draw(rng) for _ in range(PRIOR_DRAWS)])
+    return columns
+
+
+def marginal_priors(model: Model) -> dict[str, Marginal]:
+    """The proper ones, of the free parameters and the functions that the model derives."""
+    found = {}
+    for name, draws in _draws(model).items():
+        if np.ptp(draws) > 0:
+            forms = [(name, 1.0)]
+            if draws.min() > 0:
+                forms += [(f"{name}2", 2.0), (name.removesuffix("2"), 0.5)]
+            key, power = next((form for form in forms if form[0] in model.prior), forms[0])
+            found[name] = Marginal(draws, model.prior.get(key), power)
+    return found

@@ -1,0 +1,144 @@
+"""One sampler against others, as a sentence at the top of the report."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from svlab.errors import InputError
+from svlab.render.page import Finding
+from svlab.render.table import number
+from svlab.render.text import relabelled
+from svlab.report.kind import Made, OfParameters, Several, Text
+from svlab.report.performance import Estimate, estimate, methods
+from svlab.report.selection import Selection
+from svlab.report.statistics import of_run, slowest_of
+from svlab.wording import counted, listing
+
+CLEAR = 2.0
+"""The Monte Carlo standard errors by which two samplers must differ."""
+MIN_SEEDS = 5
+"""With fewer, the spread between seeds is no guide to the error."""
+
+
+class _Words(NamedTuple):
+    better: str
+    perhaps_better: str
+    no_better: str
+    worse: str
+    wrong: str
+
+
+_WORDS = {
+    "inefficiency": _Words(
+        "mixes better",
+        "does not clearly mix better",
+        "mixes no better",
+        "mixes worse",
+        "only seems to mix better",
+    ),
+    "ess_per_second": _Words(
+        "is faster", "is not clearly faster", "is no faster", "is slower", "only seems to be faster"
+    ),
+}
+
+
+def log_variance(effective_draws: float) -> float:
+    """Roughly that of the log of one chain's estimated inefficiency. A test holds it against simulations."""
+    return 8 / effective_draws
+
+
+class Contrast(OfParameters):
+    """Runs on several series or seeds are pooled, as in `league`."""
+
+    sampler: Text
+    against: Several[Text] = Field(min_length=1)
+    measure: Literal["inefficiency", "ess_per_second"] = "inefficiency"
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        runs.require_labels("sampler", "sampler", [self.sampler])
+        runs.require_labels("against", "sampler", self.against)
+        sides = runs.split(["sampler"])
+        for name in (self.sampler, *self.against):
+            if mixed := methods(sides[name,], []):
+                raise InputError(
+                    f"the runs of {name} differ in {listing(mixed)}; choose under where, or use each"
+                )
+            if {run.problem for run in sides[name,].runs} != {
+                run.problem for run in sides[self.sampler,].runs
+            }:
+                raise InputError(f"against: {name} and {self.sampler} do not run on the same posteriors")
+
+    def _estimate(self, side: Selection) -> Estimate:
+        """Its error is relative."""
+        value, error = estimate(side, self.measure, self.parameters)
+        sizes = [run.draws_kept / of_run(run, self.parameters, "worst_inefficiency") for run in side.done]
+        if len(side.split(["seed"])) >= MIN_SEEDS or not sizes:
+            return Estimate(value, error / value)
+        return Estimate(value, math.sqrt(sum(map(log_variance, sizes))) / len(sizes))
+
+    def _relation(self, own: Selection, other: Selection) -> str:
+        """What stands between the two names."""
+        words = _WORDS[self.measure]
+        first, second = self._estimate(own), self._estimate(other)
+        score = math.log(first.value / second.value) / max(math.hypot(first.error, second.error), 1e-12)
+        score = -score if self.measure == "inefficiency" else score
+        if math.isnan(score) or own.missing_runs or other.missing_runs or _has(other, "disagrees"):
+            return "cannot be compared with"
+        if _has(own, "disagrees"):
+            return f"{words.wrong} than" if score > CLEAR else "cannot be compared with"
+        if abs(score) <= CLEAR:
+            return f"{words.perhaps_better if score > 0 else words.no_better} than"
+        # A short run flatters its sampler, so it can lose but not win.
+        if _has(own if score > 0 else other, "too short"):
+            return "needs longer runs to be compared with"
+        return f"{words.better if score > 0 else words.worse} than"
+
+    def _detail(self, sides: dict[str, Selection], alike: bool) -> Iterator[str]:
+        values = {name: self._estimate(side).value for name, side in sides.items()}
+        own, *others = (
+            f"{'no estimate' if math.isnan(value) else number(value)} for {name}"
+            for name, value in values.items()
+        )
+        slowest, figures = slowest_of(self.parameters), f"{own}, against {listing(others)}"
+        if self.measure == "inefficiency":
+            yield f"The inefficiency (draws for each independent one) of {slowest} is {figures}."
+        else:
+            yield f"A CPU second's worth of independent draws of {slowest} is {figures}."
+        if (count := len(next(iter(sides.values())).runs)) > 1:
+            yield f"These are geometric means of {counted(count, 'run')}."
+        if alike:
+            yield "A gap of that size could be Monte Carlo error."
+        for outcome, words in (
+            ("disagrees", "The draws of {} are not the posterior."),
+            ("too short", "The chains of {} are short, so that is rough."),
+        ):
+            if names := [name for name, side in sides.items() if _has(side, outcome)]:
+                yield words.format(listing(names))
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        parts = runs.split(["sampler"])
+        sides = {relabelled(name, self.labels): parts[name,] for name in (self.sampler, *self.against)}
+        (name, own), *others = sides.items()
+        relations: dict[str, list[str]] = {}
+        for other, side in others:
+            relations.setdefault(self._relation(own, side), []).append(other)
+        claims = ", and ".join(f"{relation} {listing(names)}" for relation, names in relations.items())
+        shared = [axis for axis in ("data", *self.each) if axis not in own.varying()]
+        where = own.runs[0].label(dict.fromkeys(shared))
+        words = _WORDS[self.measure]
+        alike = any(relation.startswith((words.perhaps_better, words.no_better)) for relation in relations)
+        detail = " ".join(self._detail(sides, alike))
+        headline = f"{name} {claims}{f' ({where})' if where else ''}."
+        if name != self.sampler:  # A sampler's own name keeps its case.
+            headline = headline[0].upper() + headline[1:]
+        yield Finding(headline, detail, "bad" if _has(own, "disagrees") else "")
+
+
+def _has(side: Selection, verdict: str) -> bool:
+    return any(run.verdict == verdict for run in side.runs)
+
+
+KIND = Contrast

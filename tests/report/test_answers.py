@@ -1,0 +1,144 @@
+"""The answer at the top of a report, in the index of studies and in the terminal."""
+
+import html
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from support.commands import svlab_command
+from support.studies import Lab
+
+from svlab.errors import InputError, SvlabWarning
+from svlab.mcmc.diagnostics import inefficiency
+from svlab.models.registry import build_model
+from svlab.report.findings import findings
+from svlab.report.index import write_index
+from svlab.report.kinds.contrast import CLEAR, Contrast, log_variance
+from svlab.report.runs import Reader, RunRecord
+from svlab.report.selection import Selection
+
+MODEL = build_model("sv", prior={"mu": 0, "phi": 0.9})
+
+
+def runs_with(**samplers):
+    """A run of 100,000 draws in one second for each sampler, from its inefficiency, verdict and exactness."""
+    reader, runs = Reader(lambda _: MODEL), []
+    reader.statistics = {}
+    for name, (factor, verdict, *inexact) in samplers.items():
+        labels = {"experiment": "e", "data": "D", "model": "sv", "prior": "", "sampler": name, "seed": 1}
+        runs.append(
+            RunRecord(reader, name, labels, "chain", not inexact, "p", "", 1, 100_000, "done", "", verdict)
+        )
+        reader.statistics[name, "sigma"] = {"inefficiency": factor, "ess_per_second": 100_000 / factor}
+    return Selection(runs, list(labels))
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "claim"),
+    [
+        ((10, "agrees"), (100, "agrees"), "mixes better than"),
+        ((100, "agrees"), (10, "agrees"), "mixes worse than"),
+        ((105, "agrees"), (100, "agrees"), "mixes no better than"),
+        ((95, "agrees"), (100, "agrees"), "does not clearly mix better than"),
+        ((10, "disagrees"), (100, "agrees"), "only seems to mix better than"),
+        ((10, "agrees"), (100, "disagrees"), "cannot be compared with"),
+        ((math.nan, "too short"), (100, "agrees"), "cannot be compared with"),
+        ((10, "too short"), (100, "agrees"), "needs longer runs to be compared with"),
+        ((5000, "too short"), (100, "agrees"), "mixes worse than"),
+    ],
+)
+def test_a_contrast_says_what_the_runs_show(own, other, claim):
+    (finding,) = Contrast(sampler="b", against="a").build(runs_with(a=other, b=own))
+    assert finding.headline == f"b {claim} a (D)."
+    assert re.search(rf"against {other[0]}(\.0)? for a", finding.detail)
+
+
+def test_a_contrast_of_speeds_groups_its_rivals():
+    runs = runs_with(a=(10, "agrees"), b=(100, "agrees"), c=(1, "agrees"), d=(50, "agrees"))
+    (finding,) = Contrast(sampler="a", against=["b", "c", "d"], measure="ess_per_second").build(runs)
+    assert finding.headline == "a is faster than b and d, and is slower than c (D)."
+
+
+def test_a_contrast_refuses_other_posteriors_and_unknown_samplers():
+    runs = runs_with(a=(10, "agrees"), b=(100, "agrees"))
+    with pytest.raises(InputError, match="against: unknown sampler 'c'"):
+        Contrast(sampler="a", against="c").check(runs)
+    with pytest.raises(InputError, match="do not run on the same posteriors"):
+        Contrast(sampler="a", against="b").check(
+            runs.only([runs.runs[0], replace(runs.runs[1], reference="q")])
+        )
+
+
+@pytest.mark.parametrize("effective", [60, 200])
+def test_equal_samplers_are_seldom_told_apart(effective):
+    noise = np.random.default_rng(0).normal(size=(600, 19 * effective))
+    logs = np.log([inefficiency(chain[None]) for chain in lfilter([1], [1, -0.9], noise)])
+    error = math.sqrt(2 * log_variance(effective))
+    assert np.mean(abs(logs[::2] - logs[1::2]) > CLEAR * error) < 0.05
+    assert math.sqrt(2) * logs.std() > error / 2
+
+
+def test_wrong_samplers_are_named_and_only_an_exact_one_is_fastest():
+    runs = runs_with(
+        wrong=(1, "disagrees", False), near=(2, "agrees", False), broken=(3, "disagrees"),
+        good=(4, "agrees"), slow=(50, "agrees"), short=(900, "too short"),
+    )  # fmt: skip
+    assert [finding.headline for finding in findings(runs)] == [
+        "wrong misses the posterior.",
+        "broken misses the posterior, but should be exact.",
+        "The fastest exact run is good.",
+        "Verdicts on 6 runs: 3 agree, 2 disagree and 1 is too short.",
+    ]
+
+
+def text_of(page):
+    return html.unescape(re.sub(r"<[^>]*>", "", page.read_text(encoding="utf-8").partition("</head>")[2]))
+
+
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
+    show = [
+        {"kind": "comparison", "title": "First"},
+        {"kind": "chains", "title": "Draws", "views": "trace", "parameters": "phi"},
+        {"kind": "comparison", "title": "Second", "main": True},
+    ]
+    lab = Lab(tmp_path_factory.mktemp("lab"), title="<b>Mine</b>", report=[{"title": "All", "show": show}])
+    lab.edit(verdict={"sampler": "toy.py", "draws": 100, "burnin": 10})
+    lab.run()
+    return lab, svlab_command("report", lab.file, "--out", lab.store.folder.parent)
+
+
+def test_the_report_opens_with_its_answer_and_main_table(reported):
+    page = text_of(reported[0].store.report)
+    top = page[: page.index("Contents")]
+    assert top.index("Answer") < top.index("Verdicts on 1 run") < top.index("Second.") and "First" not in top
+    assert page.count("Second.") == 1 and "Second is at the top of the page." in page
+
+
+def test_the_terminal_ends_with_the_verdicts(reported):
+    lab, outcome = reported
+    (verdict,) = lab.summarise().runs.query("kind == 'chain'")["verdict"]
+    assert re.fullmatch(f"  Verdicts on 1 run: 1 (is )?{verdict}.", outcome.out.splitlines()[-1])
+
+
+def test_the_index_lists_every_study_beside_it(reported):
+    root = reported[0].store.folder.parent
+    earlier = root / "a #1"  # The first release kept no answer.
+    (earlier / ".svlab").mkdir(parents=True)
+    (earlier / ".svlab/study.json").write_text(reported[0].store.study.read_text().replace("Mine", "Old"))
+    (earlier / "report.html").touch()
+    write_index(root)
+    text, source = text_of(root / "index.html"), (root / "index.html").read_text(encoding="utf-8")
+    assert text.index("<b>Old</b>") < text.index("<b>Mine</b>") < text.index("Verdicts on 1 run")
+    assert source.count("<img") == 1 and "Draws." in text
+    assert {"a%20%231/report.html", "study/report.html#draws"} <= set(re.findall('href="(.*?)"', source))
+
+
+def test_another_index_is_left_alone(tmp_path):
+    (tmp_path / "index.html").write_text("My home page")
+    with pytest.warns(SvlabWarning, match="is not svlab's"):
+        write_index(tmp_path)
+    assert (tmp_path / "index.html").read_text() == "My home page"
