@@ -12,6 +12,11 @@ from svlab.report.runs import RunRecord
 from svlab.wording import listing
 
 TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
+_MARKS = {"disagrees": "†", "failed": "!", "pending": "!", "too short": "*"}
+MARKS_MEANING = (
+    "A cell is marked † if one of its runs disagrees with the reference, ! if one did not finish, "
+    "and * if one is too short to judge."
+)
 
 
 class Statistic(NamedTuple):
@@ -104,6 +109,12 @@ def may_rank(runs: Sequence[RunRecord]) -> bool:
     """Whether runs that share a row can be called best: they are exact, one agrees, and none disagrees."""
     outcomes = {run.outcome for run in runs}
     return all(run.exact for run in runs) and "agrees" in outcomes and "disagrees" not in outcomes
+
+
+def mark_of(runs: Sequence[RunRecord]) -> str:
+    """The sign of the gravest outcome among the runs of a cell."""
+    outcomes = {run.outcome for run in runs}
+    return next((sign for outcome, sign in _MARKS.items() if outcome in outcomes), "")
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:

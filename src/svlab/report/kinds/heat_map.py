@@ -19,12 +19,12 @@ from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
+from svlab.report.statistics import MARKS_MEANING, mark_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_AXIS_VALUES = 12
-_MARKS = {"disagrees": "†", "failed": "!", "too short": "*"}
 _SHADES = {"ess_per_second": "YlOrRd_r", "coverage": "YlOrRd_r", "bias": "RdBu_r"}
 
 
@@ -41,8 +41,7 @@ class Side(NamedTuple):
 
 
 def _text(value: float, measure: Measure, runs: Selection) -> str:
-    outcomes = {run.outcome for run in runs.runs}
-    mark = next((sign for outcome, sign in _MARKS.items() if outcome in outcomes), "")
+    mark = mark_of(runs.runs)
     if math.isnan(value):
         return MISSING + mark
     if measure == "coverage":
@@ -115,10 +114,7 @@ class HeatMap(OfOneMeasure):
         )
         across = min(len(maps), 4, max(1, 16 // len(xs)))
         draw = partial(_draw, maps=maps, x=x, y=y, measure=self.measure, title=self.words, across=across)
-        caption = (
-            f"{MEANINGS[self.measure]} Darker is worse. A cell is marked † if one of its runs disagrees "
-            "with the reference, ! if one failed, and * if one is too short to judge."
-        )
+        caption = f"{MEANINGS[self.measure]} Darker is worse. {MARKS_MEANING}"
         yield Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
 
 

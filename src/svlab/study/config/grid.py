@@ -185,7 +185,7 @@ class _Expansion:
         asked = {node.text(): node for node in derived.items()} if derived and derived.value else {}
         offered: dict[str, None] = {}
         for source, point, samplers, reference in block.cells():
-            model, text = point.build(source.series, source.regressors)
+            model, text = source.fitted_by(point)
             self._add_source(source, model)
             own = list(model.derived(dict.fromkeys(model.parameters, 0.5))) if asked else []
             offered |= dict.fromkeys([*own, *model.parameters])

@@ -10,8 +10,9 @@ import numpy as np
 from svlab.data.reader.options import ReadOptions
 from svlab.errors import DataUnavailable, InputError, unknown
 from svlab.models.base import MAX_DATA_VALUES, Model
+from svlab.study.config.formulas import PREFIX, at_truth, uses_truth
 from svlab.study.config.methods import ModelPoint, model_sweeps
-from svlab.study.config.nodes import Node
+from svlab.study.config.nodes import Node, StudyError
 from svlab.study.config.schema import Sweep, constant, plain
 from svlab.study.runs import canonical
 from svlab.study.tasks import Task
@@ -46,6 +47,22 @@ class Source:
 
     def for_model(self, _: ModelPoint) -> "Source":
         return self
+
+    def fitted_by(self, point: ModelPoint) -> tuple[Model, str]:
+        """The model and its text, with these data's true values in the formulas of its prior."""
+        if not (formulas := {name: prior for name, prior in point.prior.items() if uses_truth(prior)}):
+            return point.build(self.series, self.regressors)
+        truth = {axis: value for axis, value in self.axes.items() if axis.startswith(PREFIX)}
+        if not truth or self.stand_in:
+            name, data = next(iter(formulas)), self.axes["data"]
+            raise point.node.error(f"the prior of {name} needs true values, and {data} has no fixed ones")
+        try:
+            prior = point.prior | {name: at_truth(given, truth) for name, given in formulas.items()}
+            return replace(point, prior=prior, _built={}).build(self.series, self.regressors)
+        except InputError as error:
+            values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
+            cause = error if isinstance(error, StudyError) else point.node.error(error)
+            raise StudyError(f"{cause} (at {values})") from None
 
 
 def _names(node: Node | None) -> Names:
@@ -107,6 +124,9 @@ class Simulated:
 
     def _build(self, point: ModelPoint) -> Model:
         usual = ("y1", "y2") if point.kind.multivariate else ("y",)
+        if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
+            stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
+            point = replace(point, prior=stated, _built={})
         return point.build(self.entry.series or usual, self.entry.regressors)[0]
 
     def _truth(self) -> tuple[Model, dict[str, float]]:

@@ -1,0 +1,24 @@
+# The design of Kastner and Frühwirth-Schnatter (2014), on a smaller grid: a new series for each seed,
+# and priors centred on each cell's truth. Run it with `svlab run study.yaml`.
+title: Centring, not centring and interweaving, by true φ and σ
+data:
+  - simulate: {length: 5000, mu: -10, phi: [0, 0.5, 0.9, 0.99], sigma: [0.1, 0.3, 0.5],
+               quick: {length: 300, phi: [0.5, 0.95], sigma: [0.1, 0.5]}}
+models:
+  - name: sv
+    prior:
+      mu: normal(true_mu, sqrt(10))
+      phi: beta(40, 80 / (1 + true_phi) - 40)
+      sigma2: gamma(0.5, 0.5 / true_sigma**2)
+samplers: [mixture-centered, mixture-noncentered, asis]
+seeds: 100
+draws: 100000
+burnin: 10000
+paths: false
+quick: {seeds: 3, draws: 5000, burnin: 500, verdict: {draws: 1000}}
+report:
+  - title: Median inefficiencies
+    show:
+      - {kind: pivot, name: inefficiency, each: sampler, rows: [parameter, true_sigma], columns: true_phi,
+         statistics: inefficiency, over_seeds: median}
+      - {kind: contrast, sampler: asis, against: [mixture-centered, mixture-noncentered]}

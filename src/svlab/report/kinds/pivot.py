@@ -1,0 +1,197 @@
+"""A table with any axes as rows and as columns, whose cells summarise their seeds."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from svlab.errors import InputError
+from svlab.render.table import Cell, Column, Table, plain
+from svlab.render.text import symbol
+from svlab.report.kind import Made, OfParameters, Several, require_known
+from svlab.report.runs import NAMED_AXES, RunRecord, heading
+from svlab.report.selection import Selection
+from svlab.report.statistics import (
+    MARKS_MEANING,
+    MEANINGS,
+    OF_A_PARAMETER,
+    OF_A_RUN,
+    average,
+    mark_of,
+    of_parameter,
+    of_run,
+    slowest_of,
+)
+from svlab.wording import counted, listing
+
+MAX_COLUMNS, MAX_CELLS = 100, 100_000
+_OWN_AXES = ("parameter", "statistic", "over_seeds")
+"""A table has these beside the grid's."""
+_STATISTICS = {
+    name: each for name, each in (OF_A_PARAMETER | OF_A_RUN).items() if name not in ("estimate", "speed_up")
+}
+Place = dict[str, Any]
+"""A label on each of some axes."""
+
+
+def _level(summary: str) -> float | None:
+    """That of a quantile such as `q25`."""
+    if (found := re.fullmatch(r"q(\d+(\.\d+)?)", summary.replace("median", "q50"))) and float(
+        found[1]
+    ) <= 100:
+        return float(found[1]) / 100
+    return None
+
+
+def _words(axis: str, label: Any, alone: bool) -> Any:
+    """A label for reading. `alone`, under its axis's own heading, it need not name that."""
+    if axis == "parameter":
+        return symbol(label)
+    if axis == "statistic":
+        return "Average inefficiency" if label == "average_inefficiency" else _STATISTICS[label].title
+    if axis == "over_seeds":
+        return f"{label[1:]}% quantile" if label.startswith("q") else label
+    if label is None:
+        return ""
+    if alone or axis in (*NAMED_AXES, "experiment"):
+        return label
+    return f"{heading(axis)} = {plain(label)}"
+
+
+class Pivot(OfParameters):
+    """The runs of a cell may differ in their seeds alone."""
+
+    rows: Several[str] = Field(min_length=1)
+    columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """The last of them labels each column, and those before it head groups of columns."""
+    statistics: Several[str] = Field(["inefficiency"], min_length=1)
+    over_seeds: Several[str] = Field(["median"], min_length=1)
+    """Any of `mean`, `median`, and quantiles such as `q25`."""
+
+    @field_validator("over_seeds")
+    @classmethod
+    def _known(cls, given: list[str]) -> list[str]:
+        if len(set(given)) < len(given) or any(each != "mean" and _level(each) is None for each in given):
+            raise ValueError("choose different ones from mean, median, and quantiles from q0 to q100")
+        return given
+
+    def _choices(self, runs: Selection) -> dict[str, list[str]]:
+        of_parameters = any(each in OF_A_PARAMETER for each in self.statistics)
+        parameters = self.chosen(runs) if of_parameters else [""]
+        return dict(zip(_OWN_AXES, (parameters, self.statistics, self.over_seeds), strict=True))
+
+    def _across(self, runs: Selection) -> list[str]:
+        """The columns' axes. The table's own come last if they have several labels and no place."""
+        placed = [*self.rows, *self.columns]
+        several = [axis for axis, own in self._choices(runs).items() if len(own) > 1 and axis not in placed]
+        return [*self.columns, *several] or ["statistic"]
+
+    def _places(self, runs: Selection, axes: Sequence[str]) -> list[Place]:
+        """The combinations of these axes that occur, nested in their order."""
+        of_grid, choices = [axis for axis in axes if axis not in _OWN_AXES], self._choices(runs)
+        own = [axis for axis in axes if axis in _OWN_AXES]
+        places = [
+            dict(zip([*of_grid, *own], (*labels, *chosen), strict=True))
+            for labels in runs.split(of_grid)
+            for chosen in product(*(choices[axis] for axis in own))
+        ]
+        order = {
+            axis: {label: at for at, label in enumerate(dict.fromkeys(place[axis] for place in places))}
+            for axis in axes
+        }
+        return sorted(places, key=lambda place: [order[axis][place[axis]] for axis in axes])
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("rows", "axis", self.rows, [*runs.axes, *_OWN_AXES])
+        require_known("columns", "axis", [*self.rows, *self.columns], [*runs.axes, *_OWN_AXES])
+        require_known("statistics", "statistic", self.statistics, list(_STATISTICS))
+        if len({each in OF_A_RUN for each in self.statistics}) > 1:
+            raise InputError("statistics: those of a parameter and those of a run need a table each")
+        for part in runs.split([axis for axis in (*self.rows, *self.columns) if axis in runs.axes]).values():
+            if mixed := part.distinguishing():
+                raise InputError(
+                    f"rows: runs that differ in {listing(mixed)} would share a cell; "
+                    "add that to rows, columns or each, or choose one value under where"
+                )
+        rows, columns = (len(self._places(runs, axes)) for axes in (self.rows, self._across(runs)))
+        if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+            raise InputError(
+                f"columns: {rows:,} rows of {columns:,} are beyond the limits of {MAX_COLUMNS} columns and "
+                f"{MAX_CELLS:,} cells; use where or each"
+            )
+
+    def _cell(self, runs: Sequence[RunRecord], parameter: str, statistic: str, summary: str) -> Cell:
+        """A run without the number leaves the cell empty, since the runs that get stuck are the slowest."""
+        if not runs or (parameter and not runs[0].has(parameter)):
+            return Cell("")
+        values = [
+            of_parameter(run, parameter, statistic) if parameter else of_run(run, self.parameters, statistic)
+            for run in runs
+            if run.done
+        ]
+        if not values or any(map(math.isnan, values)):
+            return Cell(math.nan, mark=mark_of(runs))
+        if (level := _level(summary)) is None:
+            return Cell(*average(values), mark=mark_of(runs))
+        return Cell(float(np.quantile(values, level)), mark=mark_of(runs))
+
+    def _title(self, runs: Selection) -> str:
+        choices = self._choices(runs)
+        parameter, statistic, summary = (
+            _words(axis, own[0], True) if len(own) == 1 else "" for axis, own in choices.items()
+        )
+        title = f"{statistic or 'Statistics'}{f' of {parameter}' if parameter else ''}"
+        return f"{title}: the {summary} over seeds" if summary else f"{title} over seeds"
+
+    def _caption(self, runs: Selection, sizes: Sequence[int], cells: Sequence[Cell]) -> str:
+        notes = [f"{self._title(runs)}."] if self.title else []
+        notes += [
+            MEANINGS[each].format(slowest=slowest_of(self.parameters))
+            for each in self.statistics
+            if each in MEANINGS
+        ]
+        fewest = f"{min(sizes):,} to " if min(sizes) < max(sizes) else ""
+        notes.append(f"A cell has {fewest}{counted(max(sizes), 'seed')}.")
+        if any(cell.spread is not None for cell in cells):
+            notes.append("A mean has its standard error in brackets.")
+        if any(cell.mark for cell in cells):
+            notes.append(MARKS_MEANING)
+        if any(cell.value != cell.value for cell in cells):
+            notes.append("A dash means that a run has no such number, as when its chain never moved.")
+        return " ".join(notes)
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        choices, across = self._choices(runs), self._across(runs)
+        if not choices["parameter"]:
+            yield "Every parameter is fixed, so there is nothing to tabulate."
+            return
+        of_grid = [axis for axis in (*self.rows, *across) if axis not in _OWN_AXES]
+        parts = {labels: part.runs for labels, part in runs.split(of_grid).items()}
+        first, tops = {axis: own[0] for axis, own in choices.items()}, self._places(runs, across)
+        rows = []
+        for side in self._places(runs, self.rows):
+            row = [_words(axis, side[axis], True) for axis in self.rows]
+            for top in tops:
+                place = first | side | top
+                own = parts.get(tuple(place[axis] for axis in of_grid), ())
+                row.append(self._cell(own, *(place[axis] for axis in _OWN_AXES)))
+            rows.append(row)
+        columns = [Column(heading(axis)) for axis in self.rows]
+        for top in tops:
+            statistic = (first | top)["statistic"]
+            *outer, inner = (str(_words(axis, top[axis], False)) for axis in across)
+            if "statistic" not in (*self.rows, *across):
+                outer.insert(0, _words("statistic", statistic, True))
+            format = "" if "statistic" in self.rows else _STATISTICS[statistic].format
+            columns.append(Column(inner, ", ".join(filter(None, outer)), format, "standard error"))
+        sizes = [sum(run.done for run in part) for part in parts.values()]
+        caption = self._caption(runs, sizes, [cell for row in rows for cell in row[len(self.rows) :]])
+        yield Table("", self._title(runs), columns, rows, caption, len(self.rows))
+
+
+KIND = Pivot
