@@ -7,7 +7,7 @@ import svlab
 
 LAYERS = [
     *("errors", "wording", "settings", "cores", "numerics", "storage", "data", "models", "samplers", "mcmc"),
-    *("forecasting", "baselines", "render", "fitting", "study", "report", "cli"),
+    *("forecasting", "baselines", "render", "fitting", "study", "report", "archive", "cli"),
 ]
 PACKAGE = Path(svlab.__file__).parent
 

@@ -7,7 +7,7 @@ import typer
 
 from svlab.render.terminal import say
 
-_MODULES = ("fit", "compare", "simulate", "catalogue", "starter", "workflow", "results", "data")
+_MODULES = ("fit", "compare", "simulate", "catalogue", "starter", "workflow", "results", "archive", "data")
 
 
 def _print_version(wanted: bool) -> None:

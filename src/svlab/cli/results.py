@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from svlab.study.store import Store
 
 _MAX_LISTED = 10
+StudyName = Annotated[str, typer.Argument(help="A study file, or the name of a study that svlab ships.")]
 
 
 def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
@@ -68,8 +69,23 @@ def status(
     raise typer.Exit(int(failures > 0))
 
 
+def stored_study(name: str, out: Path) -> "tuple[Path, Store, str]":
+    """A study's file, its folder, and the scale at which it was last run."""
+    from svlab.study.jobs.driver import study_file
+    from svlab.study.layout import read_record, study_name
+    from svlab.study.store import Store
+
+    file = study_file(name)
+    store = Store(out / study_name(file))
+    if not (last := read_record(store.study, "study")):
+        raise InputError(
+            f"{store.folder} holds no runs; start with `svlab run`, or name its folder with --out"
+        )
+    return file, store, last["scale"]
+
+
 def report(
-    study: Annotated[str, typer.Argument(help="A study file, or the name of a study that svlab ships.")],
+    study: StudyName,
     out: Out = RESULTS,
     force: Annotated[
         bool, typer.Option("--force", help="Replace the results even if runs behind them have gone.")
@@ -77,21 +93,14 @@ def report(
 ) -> None:
     """Build a study's summary, tables and figures from the runs that have finished. No sampler runs."""
     from svlab.study.jobs.closing import closing_lines
-    from svlab.study.jobs.driver import missing_runs, study_file
+    from svlab.study.jobs.driver import missing_runs
     from svlab.study.jobs.planning import record_study
-    from svlab.study.layout import read_record, study_name
     from svlab.study.locks import lock_study
-    from svlab.study.store import Store
     from svlab.study.summary import lost_runs
 
-    file = study_file(study)
-    store = Store(out / study_name(file))
-    if not (last := read_record(store.study, "study")):
-        raise InputError(
-            f"{store.folder} holds no runs; start with `svlab run`, or name its folder with --out"
-        )
+    file, store, scale = stored_study(study, out)
     with closing(lock_study(store)):
-        checked, grid = steps.checked_study(file, last["scale"])
+        checked, grid = steps.checked_study(file, scale)
         if not force and (lost := lost_runs(store, grid.runs)):
             raise InputError(
                 f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "

@@ -25,6 +25,8 @@ class Dataset:
     load: Callable[[], "pd.DataFrame"]
     unit: str | None = "percent"
     """None unless the columns are log returns."""
+    package: str = ""
+    """The one that ships the data. Without one, `svlab data fetch` gets them."""
 
 
 def datasets() -> dict[str, Dataset]:

@@ -37,27 +37,29 @@ def _banks() -> pd.DataFrame:
     return 100 * table[["boa", "citi", "jpm"]].iloc[521:2083].set_axis(dates)
 
 
+_in_arch = partial(Dataset, package="arch")
 DATASETS = {
-    "sp500": Dataset(
+    "sp500": _in_arch(
         "S&P 500, daily percent log returns, January 2005 to November 2011, as in Gong (2019)",
         partial(_returns, "sp500", "2005-01-10", "2011-11-07"),
     ),
-    "sp500-2007-2016": Dataset(
+    "sp500-2007-2016": _in_arch(
         "S&P 500, daily percent log returns, 2007 to 2016, as in Albrecht (2017)",
         partial(_returns, "sp500", "2007", "2016"),
     ),
-    "sp500-1999-2018": Dataset(
+    "sp500-1999-2018": _in_arch(
         "S&P 500, daily percent log returns, 1999 to 2018", partial(_returns, "sp500")
     ),
-    "nasdaq": Dataset(
+    "nasdaq": _in_arch(
         "NASDAQ Composite, daily percent log returns, 1999 to 2018", partial(_returns, "nasdaq")
     ),
-    "wti": Dataset(
+    "wti": _in_arch(
         "West Texas Intermediate oil, daily percent log returns, 1986 to 2019", partial(_returns, "wti")
     ),
     "banks": Dataset(
         "Bank of America, Citigroup and JPMorgan, daily percent returns, "
         "January 2007 to April 2013, as in Gong (2019)",
         _banks,
+        package="astsa",
     ),
 }

@@ -41,14 +41,15 @@ class Survey(NamedTuple):
 class Store(Layout):
     """A study's folder."""
 
-    def _files(self, run: Run) -> list[tuple[Path, str]]:
+    def files(self, run: Run) -> list[tuple[Path, str]]:
+        """Each of a run's files with its kind, the result first."""
         result = self.result(run.kind, run.id), CHAIN if run.kind == REFERENCE else run.kind
         return [result, (self.paths(run.id), "paths")] if run.paths else [result]
 
     def write(self, run: Run, columns: Any, metadata: Mapping[str, Any], paths: Any = None) -> None:
         """Store a run. Its result comes last, so that a run with a result has its paths too."""
         own = {"run": run.id, "spec": run.spec(), "axes": parsed(run.notes)["axes"], "hardware": hardware()}
-        (result, kind), *others = self._files(run)
+        (result, kind), *others = self.files(run)
         for path, other in others:
             write_table(path, paths, other, {"run": run.id})
         write_table(result, columns, kind, {**own, **metadata})
@@ -64,7 +65,7 @@ class Store(Layout):
 
     def read(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
         """A run's result and its metadata."""
-        return self._read(*self._files(run)[0], run)
+        return self._read(*self.files(run)[0], run)
 
     def read_paths(self, run: Run) -> "pa.Table":
         return self._read(self.paths(run.id), "paths", run)[0]
@@ -79,7 +80,7 @@ class Store(Layout):
     def stamp(self, run: Run) -> str:
         """A text that changes whenever one of the run's files does. It is empty if one is missing."""
         try:
-            files = [retrying(path, path.stat) for path, _ in self._files(run)]
+            files = [retrying(path, path.stat) for path, _ in self.files(run)]
         except FileNotFoundError:
             return ""
         return " ".join(f"{file.st_size}:{file.st_mtime_ns}:{file.st_ctime_ns}" for file in files)
@@ -87,7 +88,7 @@ class Store(Layout):
     def is_whole(self, run: Run) -> bool:
         """Whether a run needs no more work. A file that is in its way is moved to `set-aside`."""
         whole = True
-        for path, kind in self._files(run):
+        for path, kind in self.files(run):
             try:
                 whole &= retrying(path, path.exists) and bool(self._read(path, kind, run))
             except DamagedFile:

@@ -1,0 +1,115 @@
+"""A finished study as one zip file, from which `rebuild.py` makes every table and figure again."""
+
+import hashlib
+import json
+import tempfile
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from svlab.archive import rebuild
+from svlab.archive.inputs import Inputs
+from svlab.archive.readme import readme
+from svlab.archive.software import imported_by, lock_file, wheel
+from svlab.errors import InputError, warn
+from svlab.report.build import build_report
+from svlab.samplers.registry import installed
+from svlab.storage.files import replacing, versions
+from svlab.storage.folders import check_new
+from svlab.study.layout import Layout, read_record
+from svlab.study.results import Results
+from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed
+from svlab.study.store import Store
+
+Content = bytes | Path
+_COMPRESSED = (".parquet", ".png", ".whl")
+
+
+def _may_be_passed_on(run: Run, with_data: bool) -> bool:
+    """A task's result, such as a backtest's, repeats the returns. It goes only where they do."""
+    if run.kind in (CHAIN, REFERENCE) or "simulate" in parsed(run.data):
+        return True
+    return with_data and parsed(run.notes)["origin"].startswith("the file")
+
+
+def _modules(results: Results, inputs: Inputs) -> Iterator[str]:
+    """Those that the study needs beside svlab."""
+    for script in inputs.code.values():
+        if script.suffix == ".py":
+            yield from imported_by(script)
+    yield from (dataset.package for dataset in inputs.datasets.values() if dataset.package)
+    names = set(results.runs["sampler_name"])
+    yield from (path.partition(":")[0] for name, path in installed().items() if name in names)
+
+
+def _warn_of_other_versions(results: Results) -> None:
+    for name, used in results.provenance["versions"].items():
+        if name in versions() and used != [versions()[name]]:
+            now = versions()[name]
+            warn([f"the runs were made with {name} {' and '.join(used)}, and the package will have {now}"])
+
+
+def _digest(content: Content) -> str:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with content.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _write_zip(target: Path, files: Mapping[str, Content], withheld: Mapping[str, Path]) -> None:
+    """The checksums cover the files that are withheld too."""
+    listed = {**files, **withheld}
+    if awkward := [name for name in listed if not name.isprintable()]:
+        raise InputError(f"a package cannot hold a file named {awkward[0]!r}; rename it")
+    sums = "".join(f"{_digest(listed[name])}  {name}\n" for name in sorted(listed))
+    with replacing(target) as temporary:
+        with zipfile.ZipFile(temporary, "w", strict_timestamps=False) as packed:
+            for name, content in {**files, "SHA256SUMS": sums.encode()}.items():
+                method = zipfile.ZIP_STORED if name.endswith(_COMPRESSED) else zipfile.ZIP_DEFLATED
+                if isinstance(content, bytes):
+                    packed.writestr(f"{target.stem}/{name}", content, method)
+                else:
+                    packed.write(content, f"{target.stem}/{name}", method)
+        check_new(target)
+
+
+def write_package(
+    target: Path, store: Store, runs: Sequence[Run], inputs: Inputs, chains: bool, with_data: bool
+) -> None:
+    """The store has been summarised. Its report is made anew, by the code that goes into the package."""
+    results = Results(store.folder)
+    _warn_of_other_versions(results)
+    stored = [run for run in distinct(runs) if chains and _may_be_passed_on(run, with_data)]
+    kept = {path.relative_to(store.folder): path for run in stored for path, _ in store.files(run)}
+    wheel_name, wheel_content = wheel()
+    described = {
+        "name": results.name,
+        "study": inputs.name,
+        "scale": results.scale,
+        "wheel": wheel_name,
+        "stored": sorted({path.parts[0] for path in kept}),
+        "fetch": any(not dataset.package for dataset in inputs.datasets.values()),
+    }
+    with tempfile.TemporaryDirectory() as temporary:
+        report = Layout(Path(temporary) / results.name)
+        build_report(results, report.folder)
+        made = [
+            report.report,
+            *sorted(report.folder.glob("tables/*")),
+            *sorted(report.folder.glob("figures/*")),
+        ]
+        kept |= {path.relative_to(report.folder): path for path in made}
+        findings = read_record(report.answer, "answer")["findings"]
+        files: dict[str, Content] = {
+            "README.md": readme(results, findings, inputs, with_data, {run.id for run in stored}).encode(),
+            "rebuild.py": Path(rebuild.__file__),
+            "package.json": json.dumps(described, indent=1).encode(),
+            "requirements.lock": lock_file(_modules(results, inputs)).encode(),
+            wheel_name: wheel_content,
+            **inputs.code,
+            **(inputs.data if with_data else {}),
+            inputs.name: inputs.text,
+            f"results/{results.name}/{store.summary.name}": store.summary,
+            **{f"results/{results.name}/{name.as_posix()}": path for name, path in kept.items()},
+        }
+        _write_zip(target, files, {} if with_data else inputs.data)

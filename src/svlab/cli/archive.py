@@ -1,0 +1,70 @@
+"""`svlab archive`: a finished study as a replication package."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from svlab.cli import steps
+from svlab.cli.results import StudyName, stored_study
+from svlab.cli.workflow import RESULTS, Out
+from svlab.errors import InputError
+from svlab.render.terminal import note, say
+from svlab.wording import counted, listing
+
+
+def archive(
+    study: StudyName,
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The zip file. By default STUDY-replication.zip.")
+    ] = None,
+    out: Out = RESULTS,
+    chains: Annotated[
+        bool, typer.Option("--chains", help="Add the draws, so that no sampler need run.")
+    ] = False,
+    without_data: Annotated[
+        bool, typer.Option("--without-data", help="Leave your data files out, but for their checksums.")
+    ] = False,
+    include: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A further file, such as one that your code reads."),
+    ] = None,
+) -> None:
+    """Pack a finished study with its code, data and software, so that one command rebuilds it elsewhere."""
+    from svlab.archive.inputs import inputs_of
+    from svlab.archive.package import write_package
+    from svlab.storage.folders import check_new
+    from svlab.study.jobs.planning import record_study
+    from svlab.study.jobs.progress import size
+    from svlab.study.locks import lock_study
+    from svlab.study.runs import distinct
+
+    file, store, scale = stored_study(study, out)
+    target = (to or Path(f"{store.folder.name}-replication.zip")).expanduser()
+    if target.suffix != ".zip":
+        raise InputError(f"--to names a file that ends in .zip; got {target}")
+    check_new(target)
+    with closing(lock_study(store)):
+        checked, grid = steps.checked_study(file, scale)
+        inputs = inputs_of(checked.root, include or ())
+        missing, _, summarised = store.survey(distinct(grid.runs))
+        if missing:
+            raise InputError(
+                f"{store.folder} lacks {counted(len(missing), 'run')} of the study, such as {missing[0]}; "
+                "finish it with `svlab run` first"
+            )
+        record_study(checked, grid, store, stale=not summarised)
+        steps.summarise(store.folder)
+        write_package(target, store, grid.runs, inputs, chains, not without_data)
+    if inputs.data:
+        names = listing(path.name for path in inputs.data.values())
+        if without_data:
+            note(f"Left out: {names}. Figures and latent paths may still show their values.")
+        else:
+            note(f"Included: {names}. If a licence forbids passing them on, use --without-data.")
+    say(f"Package: {target} ({size(target.stat().st_size)}). Unpacked, `python3 rebuild.py` rebuilds it.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Studies")(archive)

@@ -1,0 +1,117 @@
+"""`svlab archive`, and rebuilding from its package in another place."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+from support.commands import svlab_command, write_prices
+from support.studies import Lab
+
+from svlab.archive import rebuild, software
+
+REPORT = [{"title": "All", "show": [{"kind": "comparison", "name": "t", "statistics": ["mean", "seconds"]}]}]
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """One data file is outside the study's folder, and one data set comes with a package."""
+    root = tmp_path_factory.mktemp("archive")
+    write_prices(root, "2018-10")
+    data = [{"file": str(root / "prices.csv")}, {"dataset": "sp500", "from": "2011-09"}]
+    backtest = {"models": ["garch"], "samplers": ["auto"], "task": {"name": "backtest", "dates": 2}}
+    experiments = {"chains": None, "forecasts": backtest | {"data": [{"dataset": "sp500"}]}}
+    lab = Lab(root / "lab", data=data, experiments=experiments, report=REPORT)
+    with (root / "lab/toy.py").open("a") as file:
+        file.write("\n\ndef unused():\n    import hypothesis\n")
+    lab.run()
+    return lab
+
+
+def archived(lab, folder, *options):
+    outcome = svlab_command(
+        "archive", lab.file, "--out", lab.store.folder.parent, "--to", folder / "p.zip", *options
+    )
+    assert outcome.status == 0, outcome.err
+    shutil.unpack_archive(folder / "p.zip", folder)
+    return folder / "p"
+
+
+def rebuilt(package):
+    command = [sys.executable, package / "rebuild.py", "--no-install", "--cores", "1"]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+def test_a_package_gives_the_same_tables_elsewhere(lab, tmp_path):
+    package = archived(lab, tmp_path)
+    assert not list(package.rglob("*.parquet"))
+    assert str(lab.file.parents[1]) not in (package / "study/study.yaml").read_text()
+    outcome = rebuilt(package)
+    assert outcome.returncode == 0, outcome.stdout + outcome.stderr
+    assert "the same but for timings and the machine: 3" in outcome.stdout
+
+
+def test_data_can_be_withheld_and_so_are_results_that_repeat_them(lab, tmp_path):
+    package = archived(lab, tmp_path, "--chains", "--without-data")
+    stored = {path.stem for path in package.glob("results/study/chains/*")}
+    assert stored == lab.stamps().keys() and len(stored) == 2
+    assert json.loads((package / "package.json").read_text())["stored"] == ["chains", "paths"]
+    assert "outside-1/prices.csv is not included" in (package / "README.md").read_text(encoding="utf-8")
+    assert "study/outside-1/prices.csv is missing" in rebuilt(package).stderr
+    (package / "study/outside-1").mkdir()
+    shutil.copy(lab.file.parents[1] / "prices.csv", package / "study/outside-1")
+    (package / "study/toy.py").write_text("")
+    assert list(rebuild.altered_files(package)) == ["study/toy.py has changed"]
+    pins = (package / "requirements.lock").read_text().split()
+    assert {f"{name}=={version(name)}" for name in ("llvmlite", "arch", "hypothesis")} <= set(pins)
+    assert not any(pin.startswith(("svlab=", "mypy=", "astsa=")) for pin in pins)
+
+
+def test_the_wheel_holds_what_a_built_one_does(tmp_path):
+    name, content = software.wheel()
+    (tmp_path / name).write_bytes(content)
+    names = zipfile.ZipFile(tmp_path / name).namelist()
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
+    built = project["tool"]["hatch"]["build"]["targets"]["wheel"]
+    for part in (
+        *built["force-include"].values(),
+        *(path.removeprefix("src/") for path in built["packages"]),
+    ):
+        assert any(name.startswith(part) for name in names), part
+    assert "svlab/render/templates/page.html" in names and not any(name.endswith(".pyc") for name in names)
+
+
+@pytest.mark.parametrize(
+    ("rows", "outcome"),
+    [
+        ("a,1,5,0.1\nb,2,4,0.2", "identical"),
+        ("b,1,9,0.2\na,2,3,0.1", "the same but for timings and the machine"),
+        ("a,1,5,0.2\nb,2,4,0.1", "different"),
+        ("a,1,5,0.1", "different"),
+    ],
+)
+def test_only_timings_may_differ(tmp_path, rows, outcome):
+    for name, text in (("old", "a,1,5,0.1\nb,2,4,0.2"), ("new", rows)):
+        (tmp_path / name).write_text(f"Sampler,Rank,Worst ESS/s,Mean\n{text}")
+    assert rebuild.comparison(tmp_path / "old", tmp_path / "new") == outcome
+
+
+def test_refusals_leave_everything_as_it_is(tmp_path):
+    lab, target = Lab(tmp_path), tmp_path / "p.zip"
+
+    def error(*options):
+        return svlab_command("archive", lab.file, "--out", tmp_path / "results", "--to", target, *options).err
+
+    assert "holds no runs" in error()
+    lab.plan()
+    assert "lacks 1 run of the study" in error()
+    assert "--include takes a file in or under" in error("--include", __file__)
+    assert not target.exists()
+    target.write_text("mine")
+    assert "exists already" in error() and target.read_text() == "mine"
