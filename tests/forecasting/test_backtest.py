@@ -52,14 +52,15 @@ def test_scores_match_a_grid_filter(name):
     model = build_model(name)
     values = {key: TRUTH[key] for key in model.parameters}
     y = np.array([-1.0, 0.3, -3.5, 0.1, np.nan, 2.0, 0.05])
-    table = onwards(model, values | {"h_last": 0.5, "scale_last": 1.0}, y)
+    last = {"h_last": 0.5, "scale_last": 1 + 1e-9}  # A scale of exactly 1 counts as not drawn.
+    table = onwards(model, values | last, y)
     assert table["log_score"].to_numpy() == pytest.approx(grid_scores(y, values), abs=0.015, nan_ok=True)
 
 
 def test_the_parameters_learn_between_refits():
     y = np.array([1.0, 3.0, -4.0, 2.5, -3.0, 3.5, 0.2])
     rivals = [{"mu": mu, "phi": 0.5, "sigma": 0.4} for mu in (0.0, 2.0)]
-    draws = pd.DataFrame(rivals).assign(h_last=0.5)
+    draws = pd.DataFrame(rivals).assign(h_last=[0.5, 0.5 + 1e-9])  # A state that never moves is refused.
     evidence = np.log(np.mean([np.exp(grid_scores(y, values).cumsum()) for values in rivals], axis=0))
     scores = onwards(build_model("sv"), draws, y)["log_score"]
     assert scores.to_numpy() == pytest.approx(np.diff(evidence, prepend=0), abs=0.04)
