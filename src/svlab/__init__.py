@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from svlab.fitting.likelihood import log_likelihood
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
+    from svlab.models.user import latent_model
     from svlab.samplers.base import Sampler
     from svlab.settings import Settings
     from svlab.study.loading import load
@@ -33,6 +34,7 @@ __all__ = [
     "SvlabWarning",
     "compare",
     "fit",
+    "latent_model",
     "load",
     "load_dataset",
     "log_likelihood",
@@ -46,6 +48,7 @@ _HOMES = {
     "Settings": "settings",
     "compare": "fitting.api",
     "fit": "fitting.api",
+    "latent_model": "models.user",
     "load": "study.loading",
     "load_dataset": "data.datasets",
     "log_likelihood": "fitting.likelihood",

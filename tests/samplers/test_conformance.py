@@ -10,7 +10,14 @@ from svlab.models.registry import MODELS, build_model, model_class
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import built_in, sampler_class, samplers_for
 
-PAIRS = [(sampler, model) for sampler in built_in() for model in sampler_class(sampler).models]
+FORMULA_MODEL = "sv-realized-skew-t-leverage"
+"""The models that come as a formula share their samplers' code, so this one stands for all."""
+PAIRS = [
+    (sampler, model)
+    for sampler in built_in()
+    for model in sampler_class(sampler).models
+    if model == FORMULA_MODEL or "density" not in model_class(model).structure
+]
 DRAWS, BURNIN = 330, 61
 
 

@@ -85,15 +85,18 @@ def run_chain(model, data, sampler, draws, burnin, seed=0, **options):
 
 
 def assert_matches_reference(case, sampler, draws, burnin, **options):
-    """Each mean and variance is within four standard errors, and there are draws enough for that to bite."""
     dataset, name, prior = CASES[case]
     frame = series(dataset)
     model = build_model(
         name, prior=prior, series=frame.columns, **({"mean": "constant"} if "mean" in prior else {})
     )
     columns = run_chain(model, Data.of(frame), sampler, draws, burnin, **options).draws()
-    columns |= model.derived(columns)
-    for parameter, (mean, sd, error) in POSTERIORS[case].items():
+    assert_close(POSTERIORS[case], columns | model.derived(columns))
+
+
+def assert_close(posterior, columns):
+    """Each mean and variance is within four standard errors, and there are draws enough for that to bite."""
+    for parameter, (mean, sd, error) in posterior.items():
         values = columns[parameter][None]
         ours = summarise(values)
         assert ours["ess"] > 50, f"{parameter} has only {ours['ess']:.0f} effective draws"

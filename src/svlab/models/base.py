@@ -63,6 +63,9 @@ class Predictive:
     nu: Floats
     carried: Mapping[str, Floats] = field(default_factory=dict)
     """The model's carried columns on the last simulated date. With them a backtest need not refit daily."""
+    is_mixture: bool = True
+    """False if the returns are neither normal nor t. Then only the simulated `returns` tell their law: `mean`
+    repeats them, and `covariance` is the squared volatility."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,10 @@ class Model:
     takes_regressors: ClassVar[bool] = False
     takes_missing: ClassVar[bool] = True
     has_volatility: ClassVar[bool] = True
+    of_returns: ClassVar[bool] = True
+    """False if y is something else, such as counts, of which h is not the log variance."""
+    drawn_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns of x that every simulation has."""
     needs_sampler: ClassVar[bool] = True
     """False for a baseline, which finds its own `draws`."""
     portfolio_warning: ClassVar[str] = ""
@@ -172,6 +179,53 @@ class Model:
     def lags(self) -> int:
         """How many past values of y a forecast's mean is computed from."""
         return 0
+
+    @cached_property
+    def measurements(self) -> tuple[str, ...]:
+        """The columns of x that are outcomes beside y: they may be missing, and are unknown in the future."""
+        return ()
+
+    @cached_property
+    def exogenous(self) -> tuple[str, ...]:
+        """The columns of x that are not `measurements`."""
+        return tuple(name for name in self.regressors if name not in self.measurements)
+
+    def places(self, regressors: Sequence[str]) -> list[int]:
+        """The columns of x with these names."""
+        if strangers := [name for name in regressors if name not in self.regressors]:
+            raise unknown("regressor", strangers[0], self.regressors)
+        return [self.regressors.index(name) for name in regressors]
+
+    @classmethod
+    def density_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        """The columns of x that the model's density takes under these options, if those `given` are at hand.
+
+        Among rivals on the same data, no other model takes them for regressors.
+        """
+        return ()
+
+    @classmethod
+    def named_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        """Those and any other columns that the model asks for by name."""
+        return cls.density_columns(options, given)
+
+    @property
+    def has_forecasts(self) -> bool:
+        """Whether `predict` works."""
+        return self.has_volatility
+
+    @property
+    def has_residuals(self) -> bool:
+        """Whether `fitted_mean` and `fitted_sd` work."""
+        return True
+
+    def check_simulator(self) -> None:
+        """Refuse if `simulate` is missing or wrong."""
+
+    def check_forecasts(self, scored: bool = False) -> None:
+        """Refuse if the model has no forecasts, or cannot give the log score of y that a backtest needs."""
+        if not self.has_volatility:
+            raise InputError(f"{self.name} is not a volatility model and has no forecasts")
 
     @property
     def has_ar1_log_variance(self) -> bool:
@@ -280,6 +334,10 @@ class Model:
         """The numbers that it is a density of, by date, from prepared data. Those of y come first."""
         return data.y
 
+    def simulate_given(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
+        """As `simulate`, with these regressors."""
+        raise InputError(f"{self.name} cannot be simulated with a given x; name its `regressors` instead")
+
     def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
         """For the grid filter. `data` are any rows of the prepared data, and `h` has a row for each."""
         raise InputError(
@@ -294,6 +352,25 @@ class Model:
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         """The conditional mean of `data.y`, at the posterior means of the parameters and paths."""
         return np.zeros_like(data.y)
+
+    def fitted_sd(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
+        """What a volatility model's residuals are divided by, as `fitted_mean` is laid out."""
+        return np.column_stack([paths[self.volatility_path(name)] for name in self.series])
+
+    def log_variance_shift(self, parameters: Mapping[str, Any], data: Data) -> Floats:
+        """What regressors add to h on each date of the prepared data, to give the log variance."""
+        return np.zeros(len(data))
+
+    def carry(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        """The carried columns of futures of one date, once that date's `y` is known."""
+        return {name: futures.carried[name] for name in self.carried}
+
+    def last_log_densities(self, draws: Mapping[str, Floats], data: Data) -> tuple[Floats, Floats]:
+        """Where futures are no mixture: the log densities of the last date's y, and of all its outcomes.
+
+        The draws carry that date's state. The first is NaN if it is not known.
+        """
+        raise NotImplementedError
 
     def predict(
         self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator

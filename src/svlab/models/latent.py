@@ -44,6 +44,7 @@ _MEANINGS = {
     "mean": "constant in the mean return",
     "ar": "weight of an earlier return in the mean",
     "coef_": "weight of a regressor in the mean",
+    "gamma_": "weight of a regressor in the log variance",
     "beta_": "scale of one series",
 }
 
@@ -106,7 +107,7 @@ class LatentAR1(Model):
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
-        if self.has_random_walk and "alpha" in self.prior:
+        if self.has_random_walk and self.has_intercept:
             raise InputError(_NO_INTERCEPT)
 
     @cached_property
@@ -132,6 +133,11 @@ class LatentAR1(Model):
     @property
     def has_ar1_log_variance(self) -> bool:
         return self.has_volatility
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the prior is on alpha = mu (1 - phi). A user's own parameter may have that name too."""
+        return "alpha" in self.prior and "mu" not in self.prior
 
     @property
     def has_random_walk(self) -> bool:
@@ -166,7 +172,7 @@ class LatentAR1(Model):
             "nu": Distribution("fixed", (math.inf,)),
             "rho": Distribution("fixed", (0.0,)),
         }
-        return absent.get(name, Distribution("flat")), False
+        return absent.get(name.removeprefix("unused "), Distribution("flat")), False
 
     @cached_property
     def kernel_prior(self) -> Prior:
@@ -176,7 +182,7 @@ class LatentAR1(Model):
             dtype=np.float64,
         )
         pair = np.array(self.prior["phi_sigma"].arguments if "phi_sigma" in self.prior else ())
-        return Prior(table, pair, "alpha" in self.prior, self.student_t, self.leverage, self.multivariate)
+        return Prior(table, pair, self.has_intercept, self.student_t, self.leverage, self.multivariate)
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         extra = {"sigma2": values["sigma"] ** 2}
@@ -228,6 +234,10 @@ class LatentAR1(Model):
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         """Plausible parameters for the data: dispersed ones if there is a generator, else central ones."""
+        return self.guess_state(rng)
+
+    def guess_state(self, rng: np.random.Generator | None) -> dict[str, float]:
+        """The part of a guess that does not look at the data."""
         z = np.zeros(4) if rng is None else rng.uniform(-1, 1, 4)
         values = {"phi": math.tanh(1.5 + 0.8 * z[0]), "sigma": 0.3 * math.exp(0.8 * z[1])}
         if self.student_t:
@@ -242,10 +252,10 @@ class LatentAR1(Model):
         for index, name in enumerate(self.layout):
             distribution, squared = self.prior_of(name)
             value = values.get(name, 0.0)
-            if name == "mu" and "alpha" in self.prior:
+            if name == "mu" and self.has_intercept:
                 continue
             theta[index] = math.sqrt(distribution.inside(value**2)) if squared else distribution.inside(value)
-        if "alpha" in self.prior:
+        if self.has_intercept:
             theta[MU] = self.prior["alpha"].inside(values["mu"] * (1 - theta[PHI])) / (1 - theta[PHI])
         theta[SCALE_LAST] = 1.0
         return theta

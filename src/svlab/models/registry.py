@@ -1,9 +1,13 @@
 """The models by name. A model's module is imported when it is asked for."""
 
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from svlab.errors import unknown
+from svlab.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from svlab.models.base import Model
@@ -13,6 +17,16 @@ MODELS = {
     "sv-t": "sv:StudentSV",
     "sv-leverage": "sv:LeverageSV",
     "sv-t-leverage": "sv:StudentLeverageSV",
+    "sv-skew-t": "skew:SkewSV",
+    "sv-skew-t-leverage": "skew:SkewLeverageSV",
+    "sv-jumps": "jumps:JumpSV",
+    "sv-in-mean": "in_mean:InMeanSV",
+    "sv-realized": "realized:RealizedSV",
+    "sv-realized-t": "realized:RealizedStudentSV",
+    "sv-realized-leverage": "realized:RealizedLeverageSV",
+    "sv-realized-t-leverage": "realized:RealizedStudentLeverageSV",
+    "sv-realized-skew-t": "realized:RealizedSkewSV",
+    "sv-realized-skew-t-leverage": "realized:RealizedSkewLeverageSV",
     "common-sv": "common_sv:CommonSV",
     "cholesky-sv": "cholesky_sv:CholeskySV",
     "switching-garch": "switching_garch:SwitchingGARCH",
@@ -21,6 +35,10 @@ MODELS = {
     "gaussian-ar1": "teaching:GaussianAR1",
     "normal-hierarchy": "teaching:NormalHierarchy",
 }
+
+
+ModelChoice: TypeAlias = "str | os.PathLike[str] | type[Model]"
+"""A model's name, a file that defines one, or what `latent_model` returns."""
 
 
 def model_class(name: "str | type[Model]") -> "type[Model]":
@@ -32,6 +50,38 @@ def model_class(name: "str | type[Model]") -> "type[Model]":
     return resolve_name(f"svlab.models.{MODELS[name]}")
 
 
-def build_model(name: "str | type[Model]", **settings: Any) -> "Model":
-    """A model from its name, `prior`, `series`, `regressors` and options."""
-    return model_class(name)(**settings)
+def find_model(given: ModelChoice) -> "type[Model]":
+    """As `model_class`, or the model in a file `mine.py` or `mine.py:NAME`, which is run.
+
+    This is for what a user has just typed. A name from a stored file must go to `build_model`.
+    """
+    text = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not (isinstance(text, str) and (match := re.fullmatch(r"(.*\.py)(?::(.+))?", text))):
+        return model_class(text)
+    from svlab.models.user import models_in
+
+    found = models_in(Path(match[1]).expanduser())
+    if match[2] is None and len(found) > 1:
+        raise InputError(f"{match[1]} has the models {', '.join(found)}; choose one as {match[1]}:NAME")
+    if (name := match[2] or next(iter(found))) not in found:
+        raise unknown(f"model of {match[1]}", name, found)
+    return found[name]
+
+
+def foreign_columns(
+    models: "Iterable[tuple[type[Model], Mapping[str, Any]]]", regressors: Sequence[str]
+) -> list[frozenset[str]]:
+    """For each of some rivals, with their options: the regressors that belong to another's density."""
+    own = [frozenset(kind.density_columns(options, regressors)) for kind, options in models]
+    return [frozenset().union(*own) - each for each in own]
+
+
+def build_model(
+    name: "str | type[Model]", definition: Mapping[str, Any] | None = None, **settings: Any
+) -> "Model":
+    """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
+    if definition is None:
+        return model_class(name)(**settings)
+    from svlab.models.user import defined_model
+
+    return defined_model(str(name), definition)(**settings)

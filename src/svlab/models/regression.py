@@ -20,6 +20,13 @@ def complete_design(model: Model, data: Data, constant: bool) -> Floats:
     return np.hstack([np.ones((len(data), int(constant))), data.x])
 
 
+def _first_dependent(columns: Floats) -> int | None:
+    """The first column that is a combination of those before it."""
+    scaled = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    weak = np.flatnonzero(abs(np.diagonal(np.linalg.qr(scaled, mode="r"))) < 1e-7)
+    return int(weak[0]) if weak.size else None
+
+
 def check_regression(
     model: Model, names: Sequence[str], design: Floats, y: Floats, series: str, others: int = 0
 ) -> None:
@@ -35,8 +42,15 @@ def check_regression(
         )
     free = [name for name in names if name not in model.fixed]
     columns = np.column_stack([design[:, [name in free for name in names]], y])[observed]
-    columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    if (weak := np.flatnonzero(abs(np.diagonal(np.linalg.qr(columns, mode="r"))) < 1e-7)).size:
-        if weak[0] == len(free):
+    if (weak := _first_dependent(columns)) is not None:
+        if weak == len(free):
             raise InputError(f"the other columns fit {series} exactly, so no variance is left; drop one")
-        raise InputError(f"{free[weak[0]]} repeats earlier terms of the mean; drop that regressor")
+        raise InputError(f"{free[weak]} repeats earlier terms of the mean; drop that regressor")
+
+
+def check_variance_regressors(model: Model, names: Sequence[str], x: Floats) -> None:
+    """Refuse a regressor in the log variance that repeats the level mu or earlier regressors."""
+    columns = {} if "mu" in model.fixed else {"mu": np.ones(len(x))}
+    columns |= {name: column for name, column in zip(names, x.T, strict=True) if name not in model.fixed}
+    if columns and (weak := _first_dependent(np.column_stack([*columns.values()]))) is not None:
+        raise InputError(f"{[*columns][weak]} repeats earlier terms of the log variance; drop that regressor")

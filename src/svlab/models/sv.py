@@ -4,31 +4,48 @@
 
 e[t] is standard normal. With t errors scale[t]^2 is inverse gamma(nu / 2, nu / 2 - 1), so the error has unit
 variance; otherwise it is 1. With leverage e[t] has correlation rho with the shock that moves h from t to t +
-1.
+1. Regressors in the log variance add gamma x[t] to h[t] in this equation, and leave h's own as it is.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
 from svlab.errors import InputError
 from svlab.models.base import Data, DateDensities, Predictive, Simulation
 from svlab.models.densities import return_densities
+from svlab.models.error_laws import symmetric_errors, with_latent_scale, with_leverage
+from svlab.models.formula import Formula
 from svlab.models.latent import STATE_SLOTS, LatentAR1, typical_log_square
 from svlab.models.priors import GAUSSIAN, UNIVARIATE, Slot
-from svlab.models.regression import check_regression
+from svlab.models.regression import check_regression, check_variance_regressors
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import in_order, named, substitute
 from svlab.settings import Settings
 
 MAX_LAGS = 50
 
 
-class MeanOptions(Settings):
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(
+        lambda given: [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    ),
+]
+"""Names of regressors, as a list or as one text with commas."""
+
+
+class VarianceOptions(Settings):
+    variance_regressors: Names = ()
+    """The regressors that enter the log variance, and not the mean, separated by commas."""
+
+
+class MeanOptions(VarianceOptions):
     mean: str | None = None
     """`zero`, `constant`, or `ar1`, `ar2`, ... with a constant. Default: zero; with regressors, constant."""
 
@@ -51,7 +68,42 @@ class SV(LatentAR1):
     name = "sv"
     structure = frozenset({"log variance"})
     takes_regressors = True
-    Options = MeanOptions
+    Options: ClassVar[type[Settings]] = MeanOptions
+
+    def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
+        super().__init__(prior, **settings)
+        if self.variance_regressors:
+            self.structure = self.structure | {"regressors in the log variance"}
+
+    @cached_property
+    def variance_regressors(self) -> tuple[str, ...]:
+        names = tuple(dict.fromkeys(self.options.variance_regressors))
+        self.places(names)
+        return names
+
+    @classmethod
+    def own_options(cls, options: Mapping[str, Any]) -> Any:
+        """The model's own among some options, validated."""
+        own = {name: value for name, value in options.items() if name in cls.Options.model_fields}
+        return cls.Options.parse(own, cls.name)
+
+    @classmethod
+    def named_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        return cls.own_options(options).variance_regressors + cls.density_columns(options, given)
+
+    @cached_property
+    def density_regressors(self) -> tuple[str, ...]:
+        return self.density_columns(self.options.model_dump(), self.regressors)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The inputs that `date_formula` takes beside y, made of the `density_regressors`."""
+        return ()
+
+    @cached_property
+    def mean_regressors(self) -> tuple[str, ...]:
+        others = self.variance_regressors + self.density_regressors
+        return tuple(name for name in self.regressors if name not in others)
 
     @cached_property
     def lags(self) -> int:
@@ -60,12 +112,24 @@ class SV(LatentAR1):
 
     @cached_property
     def has_constant(self) -> bool:
-        return self.options.mean != "zero" and bool(self.options.mean or self.regressors)
+        return self.options.mean != "zero" and bool(self.options.mean or self.mean_regressors)
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
         lags = (f"ar{lag}" for lag in range(1, self.lags + 1))
-        return (*["mean"] * self.has_constant, *lags, *(f"coef_{name}" for name in self.regressors))
+        return (*["mean"] * self.has_constant, *lags, *(f"coef_{name}" for name in self.mean_regressors))
+
+    @cached_property
+    def variance_coefficients(self) -> tuple[str, ...]:
+        return tuple(f"gamma_{name}" for name in self.variance_regressors)
+
+    @cached_property
+    def layout(self) -> tuple[str, ...]:
+        return super().layout + self.variance_coefficients
+
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        return super().typical | dict.fromkeys(self.variance_coefficients, 0.0)
 
     @cached_property
     def slots(self) -> list[Slot]:
@@ -81,12 +145,16 @@ class SV(LatentAR1):
         if self.coefficients:
             slots += [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
             slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
-        return slots
+        return slots + [Slot(name, "normal(0, 10)") for name in self.variance_coefficients]
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         own = [slot.name for slot in self.slots if slot.default]
-        return (own[0], *["alpha"] * ("alpha" in self.prior), *own[1:])
+        return (own[0], *["alpha"] * self.has_intercept, *own[1:])
+
+    def spec(self) -> dict[str, Any]:
+        """An option that names no regressor is left out, so that it changes no run's id."""
+        return {key: value for key, value in super().spec().items() if value != [] or key == "regressors"}
 
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
@@ -101,12 +169,35 @@ class SV(LatentAR1):
         lagged = np.full((len(data), self.lags), np.nan)
         for lag in range(1, self.lags + 1):
             lagged[lag:, lag - 1] = data.y[:-lag, 0]
-        return np.hstack([np.ones((len(data), int(self.has_constant))), lagged, data.x])
+        return np.hstack(
+            [
+                np.ones((len(data), int(self.has_constant))),
+                lagged,
+                data.x[:, self.places(self.mean_regressors)],
+            ]
+        )
+
+    def column_values(self, data: Data) -> Floats:
+        """The `columns` by date, NaN where missing."""
+        return data.x[:, self.places(self.density_regressors)]
+
+    def arrange(self, data: Data) -> Data:
+        """Here `x` becomes the design, the regressors in the log variance and the `columns`, in that order.
+
+        A date with a gap in its row counts as missing, unless the formula asks whether that column is NaN.
+        """
+        design, columns = self.design(data), self.column_values(data)
+        shifts = data.x[:, self.places(self.variance_regressors)]
+        needed = columns[:, [name not in self.optional_columns for name in self.columns]]
+        y = np.where(np.isnan(np.hstack([design, shifts, needed])).any(axis=1), np.nan, data.y[:, 0])
+        design[np.isnan(y)] = 0.0
+        known = ~np.isnan(shifts)
+        shifts = np.where(known, shifts, np.nansum(shifts, axis=0) / known.sum(axis=0).clip(1))
+        return Data(y[:, None], np.hstack([design, shifts, columns]))
 
     def prepare(self, data: Data) -> Data:
-        """Here `x` becomes the design matrix, and a date with a gap in its row counts as missing."""
-        design = self.design(super().prepare(data))
-        y = np.where(np.isnan(design).any(axis=1), np.nan, data.y[:, 0])
+        arranged = self.arrange(super().prepare(data))
+        y, design = arranged.y[:, 0], arranged.x[:, : len(self.coefficients)]
         observed = ~np.isnan(y)
         if np.count_nonzero(y[observed]) <= len(self.coefficients):
             raise InputError(
@@ -114,12 +205,62 @@ class SV(LatentAR1):
             )
         if self.coefficients:
             check_regression(self, self.coefficients, design, y, self.series[0])
-        design[~observed] = 0.0
-        return Data(unround_zeros(y, self.series[0])[:, None], design)
+        if self.variance_regressors:
+            check_variance_regressors(self, self.variance_coefficients, self._shifts(arranged)[observed])
+        return Data(unround_zeros(y, self.series[0])[:, None], arranged.x)
+
+    def _shifts(self, data: Data) -> Floats:
+        return data.x[:, len(self.coefficients) :][:, : len(self.variance_regressors)]
+
+    def log_variance_shift(self, parameters: Mapping[str, Any], data: Data) -> Floats:
+        return self._shifts(data) @ np.array([parameters[name] for name in self.variance_coefficients])
+
+    def variance_term(self, values: Mapping[str, Any], x: Any) -> Any:
+        """What regressors add to h, where `x` has an entry for each of the model's regressors."""
+        pairs = zip(self.variance_coefficients, self.places(self.variance_regressors), strict=True)
+        return sum(values[name] * x[place] for name, place in pairs)
+
+    @cached_property
+    def date_formula(self) -> Formula:
+        """The law of a residual `y` given its log variance `h`."""
+        formula = symmetric_errors(self.student_t)
+        if self.leverage:
+            return with_latent_scale(formula) if self.student_t else with_leverage(formula)
+        return formula
+
+    @cached_property
+    def optional_columns(self) -> frozenset[str]:
+        """The `columns` that may be missing on a date that counts."""
+        nodes = in_order([self.date_formula.log_density]) if self.columns else []
+        tests = [node.names for node in nodes if node.operation in ("isnan", "isfinite")]
+        return frozenset(self.columns).intersection(frozenset().union(*tests))
+
+    @cached_property
+    def input_names(self) -> dict[str, str]:
+        """What `formula` calls the column of the prepared x that belongs to each coefficient and column."""
+        names = self.coefficients + self.variance_coefficients + self.columns
+        return {name: f"x[{place}]" for place, name in enumerate(names)}
+
+    def inputs(self, data: Data) -> dict[str, Floats]:
+        """Prepared data by the names that `formula` has for them."""
+        return {"y": data.y[:, 0]} | dict(zip(self.input_names.values(), data.x.T, strict=True))
+
+    @cached_property
+    def formula(self) -> Formula:
+        """The `date_formula` in terms of the `inputs`, the parameters and the state h. It has no draws."""
+        x = {name: named(column) for name, column in self.input_names.items()}
+        values = {"y": named("y"), "h": named("h")} | {name: x[name] for name in self.columns}
+        for name in self.coefficients:
+            values["y"] -= named(name) * x[name]
+        for name in self.variance_coefficients:
+            values["h"] += named(name) * x[name]
+        own = self.date_formula
+        error, score = (None if each is None else substitute(each, values) for each in (own.error, own.score))
+        return Formula(substitute(own.log_density, values), {}, error, score)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         observed = ~np.isnan(data.y[:, 0])
-        y, design = data.y[observed, 0], data.x[observed]
+        y, design = data.y[observed, 0], data.x[observed, : len(self.coefficients)]
         fitted = np.linalg.lstsq(design, y)[0] if self.coefficients else np.empty(0)
         values = {
             name: self.prior[name].inside(float(value))
@@ -129,27 +270,70 @@ class SV(LatentAR1):
         return super().guess(data, rng) | values | {"mu": level + (rng.uniform(-1, 1) if rng else 0.0)}
 
     def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+        return self._simulate(truth, length, None, rng)
+
+    def simulate_given(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
+        return self._simulate(truth, len(x), x.copy(), rng)
+
+    def _simulate(
+        self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
+    ) -> Simulation:
         """An autoregressive mean starts from zeros, which a fit conditions on."""
         shocks, errors = rng.standard_normal((2, length + 1))
         h = self.simulate_state(truth, shocks[:-1])
         rho = truth.get("rho", 0.0)
         scale = draw_scales(np.full(length, truth["nu"]), rng) if self.student_t else np.ones(length)
         y = np.exp(h / 2) * scale * (rho * shocks[1:] + math.sqrt(1 - rho**2) * errors[1:])
-        x = rng.standard_normal((length, len(self.regressors)))
-        y += truth.get("mean", 0.0) + x @ [truth[f"coef_{name}"] for name in self.regressors]
+        x = rng.standard_normal((length, len(self.regressors))) if x is None else x
+        shift = np.exp(self.variance_term(truth, x.T) / 2)
+        paths = {"h": h, "volatility": np.exp(h / 2) * shift, "scale": scale}
+        return Simulation(Data.of(self.add_mean(truth, y * shift, x), x), dict(truth), paths)
+
+    def add_mean(self, truth: Mapping[str, float], residuals: Floats, x: Floats) -> Floats:
+        """The returns that have these residuals."""
+        slopes = [truth[f"coef_{name}"] for name in self.mean_regressors]
+        constant = truth["mean"] if self.has_constant else 0.0
+        y = residuals + (constant + np.take(x, self.places(self.mean_regressors), axis=1) @ slopes)
         if self.lags:
             from scipy.signal import lfilter
 
             y[: self.lags] = 0.0
             y = lfilter([1.0], [1.0, *(-truth[f"ar{lag + 1}"] for lag in range(self.lags))], y)
-        return Simulation(Data.of(y, x), dict(truth), {"h": h, "volatility": np.exp(h / 2), "scale": scale})
+        return y
 
     def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
-        residual = data.y - (data.x @ [parameters[name] for name in self.coefficients])[:, None]
-        return return_densities(residual, h, parameters.get("nu", math.inf), parameters.get("rho", 0.0))
+        mean = data.x[:, : len(self.coefficients)] @ [parameters[name] for name in self.coefficients]
+        if self.variance_regressors:
+            h = h + self.log_variance_shift(parameters, data)[:, None]
+        return return_densities(
+            data.y - mean[:, None], h, parameters.get("nu", math.inf), parameters.get("rho", 0.0)
+        )
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
         return (self.design(data) @ [means[name] for name in self.coefficients])[:, None]
+
+    def recent_values(self, data: Data, size: int) -> list[Floats]:
+        """The lags that a forecast starts from, oldest first, each repeated for `size` futures."""
+        recent = data.y[len(data) - self.lags :, 0]
+        if np.isnan(recent).any():
+            raise InputError(
+                f"a forecast with an ar{self.lags} mean needs the last {self.lags} value(s) observed"
+            )
+        return [np.full(size, value) for value in recent]
+
+    def next_mean(self, draws: Mapping[str, Floats], history: list[Floats], x: Floats) -> Any:
+        """The mean of the date after the `history`, whose regressors are `x`."""
+        terms: list[Any] = [1.0] if self.has_constant else []
+        terms += [*history[: -1 - self.lags : -1], *x[self.places(self.mean_regressors)]]
+        return sum(draws[name] * term for name, term in zip(self.coefficients, terms, strict=True))
+
+    def carry(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        """A filter's weights integrate out the scale of a t error, so it is drawn again given the return."""
+        carried = super().carry(futures, y, rng)
+        if "scale_last" in carried and not np.isnan(y[0]):
+            misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
+            carried["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
+        return carried
 
     def predict(
         self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
@@ -157,17 +341,13 @@ class SV(LatentAR1):
         mu, phi, sigma, h = (draws[name] for name in ("mu", "phi", "sigma", "h_last"))
         size = len(h)
         nu, rho = draws.get("nu", np.full(size, np.inf)), draws.get("rho", np.zeros(size))
-        recent = data.y[len(data) - self.lags :, 0]
-        if np.isnan(recent).any():
-            raise InputError(
-                f"a forecast with an ar{self.lags} mean needs the last {self.lags} value(s) observed"
-            )
-        history: list[Floats] = [np.full(size, value) for value in recent]
+        history = self.recent_values(data, size)
         tail = Data(data.y[-1 - self.lags :], data.x[-1 - self.lags :])
         last = data.y[-1, 0] - sum(
             draws[name] * value for name, value in zip(self.coefficients, self.design(tail)[-1], strict=True)
         )
-        error, last_scale = last * np.exp(-h / 2), draws.get("scale_last", 1.0)
+        error = last * np.exp(-(h + self.variance_term(draws, data.x[-1])) / 2)
+        last_scale = draws.get("scale_last", 1.0)
         if "scale_last" in draws and np.isin(last_scale, (0, 1)).all():  # The sampler drew no scales.
             last_scale = np.sqrt((nu - 2 + error**2) / rng.chisquare(nu + 1))
         error = error / last_scale
@@ -176,14 +356,14 @@ class SV(LatentAR1):
         for step, regressors in enumerate(x):
             shock = rho * error + np.sqrt(1 - rho**2) * rng.standard_normal(size)
             h = mu + phi * (h - mu) + sigma * shock
-            terms: list[Any] = [*[1.0] * self.has_constant, *history[: -1 - self.lags : -1], *regressors]
-            means[:, step] = sum(
-                draws[name] * term for name, term in zip(self.coefficients, terms, strict=True)
+            log_variance = h + self.variance_term(draws, regressors)
+            means[:, step], variances[:, step] = (
+                self.next_mean(draws, history, regressors),
+                np.exp(log_variance),
             )
-            variances[:, step] = np.exp(h)
             error = rng.standard_normal(size)
             scale = draw_scales(nu, rng) if self.student_t else 1.0
-            returns[:, step] = means[:, step] + np.exp(h / 2) * scale * error
+            returns[:, step] = means[:, step] + np.exp(log_variance / 2) * scale * error
             history.append(returns[:, step])
         carried = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
         carried = {name: carried[name] for name in self.carried}

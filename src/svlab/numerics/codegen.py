@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline
-from svlab.numerics.expression import Expression, evaluate_parts, in_order
+from svlab.numerics.expression import SCORE_NAME, Expression, evaluate_parts, in_order
 from svlab.numerics.ir import DOUBLE, INDEX, WORD, Value
 from svlab.numerics.lanes import VECTOR
 from svlab.numerics.lowering import lower
@@ -28,7 +28,7 @@ from svlab.numerics.maths import exp, log, positive_log
 IMPOSSIBLE = -1e100
 """What stands for a log density that is not finite."""
 OBSERVED, SCORE = range(2)
-"""The first two columns: 1 on observed dates, and the input named `score`, which a sampler may change."""
+"""The first two columns: 1 on observed dates, and a latent input that a sampler may change."""
 
 _POINTER = DOUBLE.as_pointer()
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
@@ -128,7 +128,7 @@ class _Program:
             return node.names <= rows.keys()
 
         def is_data(node: Expression) -> bool:
-            return node.names.isdisjoint({*rows, "h", "score"})
+            return node.names.isdisjoint({*rows, "h", SCORE_NAME})
 
         def is_hoisted(node: Expression) -> bool:
             return is_constant(node) or is_data(node)
@@ -176,7 +176,7 @@ class _Program:
                 for row, node in enumerate(self.constants)
             }
             known[Expression("name", label="h").key] = _load(builder, h, place)
-            known[Expression("name", label="score").key] = column(SCORE)
+            known[Expression("name", label=SCORE_NAME).key] = column(SCORE)
             observed = column(OBSERVED).compare(">", 0)
             results = _emit(builder, self.roots, known)
             for value, target, otherwise in zip(results, (out, errors), (IMPOSSIBLE, 0.0), strict=False):
@@ -192,7 +192,7 @@ _programs: dict[tuple[Any, ...], _Program] = {}
 def compile_density(
     log_density: Expression, error: Expression | None, layout: Sequence[str], data: Mapping[str, Floats]
 ) -> Density:
-    """A density of `h`, `score`, the parameters in `layout` and the `data`, whose `y` is NaN where missing."""
+    """A density of `h`, the latent score, the parameters in `layout` and the `data`. A missing `y` is NaN."""
     roots = [log_density] if error is None else [log_density, error]
     rows = {name: row for row, name in enumerate(layout) if any(name in root.names for root in roots)}
     key = (*(root.key for root in roots), *rows.items())

@@ -44,6 +44,9 @@ RANDOM_METHODS: dict[str, dict[str, float | None]] = {
 }
 """The methods of NumPy's generator that an expression can hold, with their arguments and defaults."""
 
+SCORE_NAME = "latent score"
+"""The one input, beside h, that a sampler may change from date to date."""
+
 _SYNONYMS = {
     "bitwise_and": "logical_and",
     "bitwise_or": "logical_or",
@@ -117,7 +120,7 @@ class Expression(np.lib.mixins.NDArrayOperatorsMixin):
             "use NumPy's functions and scipy.special.gammaln"
         )
 
-    __int__ = __index__ = __float__  # type: ignore[assignment]
+    __int__ = __index__ = __float__
 
     def __len__(self) -> int:
         return 1

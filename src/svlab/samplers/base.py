@@ -84,6 +84,8 @@ class Sampler:
         if isinstance(inspect.getattr_static(cls, "models"), _SuitedModels):
             return bool(model.structure) and cls.needs <= model.structure <= cls.handles
         plain = model if isinstance(model, type) else type(model)
+        if model.name in MODELS:  # A user's model may have taken the name.
+            plain = model_class(model.name)
         return model.name in cls.models and model.structure - plain.structure <= cls.handles
 
     @classmethod

@@ -1,30 +1,20 @@
 """Samplers that are not svlab's own: those in a researcher's file, and those of other distributions."""
 
 import functools
-import hashlib
 import inspect
 import sys
-import traceback
-import types
 from pathlib import Path
 
 from svlab.errors import InputError, unknown
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import built_in, sampler_class
-
-
-def _read(path: Path) -> tuple[bytes, str]:
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return source, hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
+from svlab.storage.scripts import read_script, run_script
 
 
 @functools.cache
 def _module_digest(name: str) -> str:
     module = sys.modules[name]
-    return getattr(module, "__digest__", None) or _read(Path(inspect.getfile(module)))[1]
+    return getattr(module, "__digest__", None) or read_script(Path(inspect.getfile(module)))[1]
 
 
 def source_digest(sampler: type[Sampler]) -> str | None:
@@ -35,18 +25,7 @@ def source_digest(sampler: type[Sampler]) -> str | None:
 @functools.cache
 def samplers_in(path: Path) -> dict[str, type[Sampler]]:
     """Run a Python file, and return by name the samplers that it defines."""
-    source, digest = _read(path)
-    module = types.ModuleType(f"svlab_plugin_{digest}")
-    vars(module).update(__file__=str(path), __digest__=digest)
-    sys.modules[module.__name__] = module  # numba's cache and pydantic look classes up there.
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        place = f"{path}, line {lines[-1]}" if lines else path
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+    module = run_script(path)
     found = {
         value.name: value
         for value in vars(module).values()

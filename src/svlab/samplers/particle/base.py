@@ -34,4 +34,4 @@ class ParticleSampler(SVSampler):
         """Also refuses a run past the memory limit, so that a study does when it is planned."""
         check_size(options.particles, length)
         filtering = (50 + 7 * options.particles) * (1.5 if getattr(options, "backward", False) else 1)
-        return 5e-6 + 1e-9 * length * (filtering + 120 * ("t errors" in model.structure))
+        return 5e-6 + 1e-9 * length * (filtering + 120 * len(model.structure & {"t errors", "density"}))

@@ -18,7 +18,9 @@ from numpy.typing import NDArray
 from svlab.errors import InputError
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA
 from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.codegen import Density, evaluate_lanes
 from svlab.numerics.compile import inline, kernel
+from svlab.numerics.dispatch import by_record
 from svlab.numerics.lanes import Lanes, at, largest, load, maximum, put, ramp, splat, store, where
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, fill_normal, gamma
@@ -50,6 +52,22 @@ class Dynamics(NamedTuple):
     first_sd: float
 
 
+class FormulaDynamics(NamedTuple):
+    """The same for a compiled density, with scratch for its lanes. Its nu is infinite."""
+
+    mu: float
+    phi: float
+    sigma: float
+    rho: float
+    nu: float
+    first_mean: float
+    first_sd: float
+    density: Density
+    states: Floats
+    log_densities: Floats
+    errors: Floats
+
+
 class Cloud(NamedTuple):
     """The particles of every date, in rows `stride` apart, and scratch for one date."""
 
@@ -57,7 +75,7 @@ class Cloud(NamedTuple):
     stride: int
     states: Floats
     ancestors: NDArray[np.int32]
-    signal: Floats  # by date: the error that the observation implies where h is 0
+    signal: Floats  # by date: the error that the observation implies where h is 0; for a formula, the date
     weights: Floats  # cumulative
     forecasts: Floats  # each particle's mean at the next date
     targets: Floats
@@ -117,8 +135,7 @@ def step_sd(dynamics: Dynamics, count: float) -> float:
 
 
 @inline
-def assess(dynamics: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
-    """The log weights of states, up to a constant, and their means at the next date."""
+def _assess_return(dynamics: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
     error = signal * exp(-0.5 * state)
     misfit = error * error
     if dynamics.nu < math.inf:
@@ -127,6 +144,24 @@ def assess(dynamics: Dynamics, count: float, signal: float, state: Lanes) -> tup
     if dynamics.rho != 0.0:
         forecast += dynamics.sigma * dynamics.rho * error
     return -0.5 * (count * state + misfit), forecast
+
+
+@inline
+def _assess_formula(
+    dynamics: FormulaDynamics, count: float, date: float, state: Lanes
+) -> tuple[Lanes, Lanes]:
+    store(dynamics.states, 0, state)
+    evaluate_lanes(
+        dynamics.density, int(date), 0, 1, dynamics.states, dynamics.log_densities, dynamics.errors
+    )
+    forecast = dynamics.mu * (1.0 - dynamics.phi) + dynamics.phi * state
+    return load(dynamics.log_densities, 0), forecast + dynamics.sigma * dynamics.rho * load(
+        dynamics.errors, 0
+    )
+
+
+assess = by_record({Dynamics: _assess_return, FormulaDynamics: _assess_formula})
+"""The log weights of states, up to a constant, and their means at the next date."""
 
 
 @kernel

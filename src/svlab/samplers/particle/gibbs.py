@@ -28,7 +28,7 @@ from svlab.samplers.particle.filter import (
 )
 from svlab.samplers.particle.outliers import outlying_dates, update_outlying
 from svlab.samplers.particle.walk import new_walk, update_jointly
-from svlab.samplers.sv.base import VOLATILITY_PARTS
+from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS
 from svlab.samplers.sv.centered import update_centered
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
@@ -116,7 +116,8 @@ class AncestorSampling(ParticleSampler):
     """Particle Gibbs with ancestor sampling, and parameters drawn one at a time: Method A."""
 
     name = "pgas"
-    handles = VOLATILITY_PARTS
+    handles = VOLATILITY_PARTS | FORMULA_PARTS
+    by_formula = "svlab.samplers.particle.formula:FormulaGibbs"
     moves: ClassVar[tuple[str, ...]] = ("interweave",)
     takes_random_walk = True
     Options: ClassVar[type[Settings]] = GibbsOptions

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from svlab.errors import InputError, whole_number
 from svlab.models.base import Data, Model
 from svlab.models.densities import log_constant
 from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
+from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.random import new_stream
 from svlab.samplers.particle.base import MAX_PARTICLES
 from svlab.samplers.particle.filter import Dynamics, new_cloud, observe, run_filter
@@ -30,17 +31,27 @@ def estimate_log_likelihood(
     particles = whole_number("particles", particles, 1, MAX_PARTICLES)
     values = {"mu": 0.0, "nu": math.inf, "rho": 0.0} | model.truth(parameters)
     theta = np.array([values.get(name, 0.0) for name in model.layout])
-    observations = observations_of(model.prepare(data))
+    prepared, stream = model.prepare(data), new_stream("log-likelihood", seed)
+    cloud = new_cloud(particles, len(prepared), history=False)
+    if "density" in model.structure:
+        from svlab.samplers.particle.formula import log_likelihood
+        from svlab.samplers.sv.formula import evaluator_of
+
+        evaluator = evaluator_of(cast(Any, model), prepared)
+        result = log_likelihood(stream, cloud, observations_of(Data.of(prepared.y)), evaluator, theta)
+        return float(result) if result > IMPOSSIBLE / 2 else -math.inf
+
+    shift = model.log_variance_shift(values, prepared)[:, None]
+    scale, terms = np.exp(shift / 2), len(model.coefficients)
+    observations = observations_of(Data(prepared.y / scale, prepared.x[:, :terms] / scale))
     mu, phi, sigma, nu, rho = theta[[MU, PHI, SIGMA, NU, RHO]].tolist()
 
-    result = log_constant(nu) * observations.observed.sum()
+    result = log_constant(nu) * observations.observed.sum() - 0.5 * (shift * ~np.isnan(prepared.y)).sum()
     if model.multivariate:
         theta[COEFFICIENTS:] = 2 * np.log(theta[COEFFICIENTS:])
         result -= 0.5 * observations.observed @ theta[COEFFICIENTS:]
 
     refresh(observations, model.kernel_prior, theta)
     dynamics = Dynamics(mu, phi, sigma, rho, nu, mu, sigma if phi == 1 else sigma / math.sqrt(1 - phi**2))
-    cloud = new_cloud(particles, observations.length, history=False)
     observe(cloud, observations, dynamics, 0.0)
-    stream = new_stream("log-likelihood", seed)
     return float(result + run_filter(stream, cloud, observations, dynamics, observations.weight, False))

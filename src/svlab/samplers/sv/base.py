@@ -1,7 +1,9 @@
 """The base of the samplers for the five stochastic volatility models."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any, ClassVar, cast
 
 from svlab.errors import unknown
@@ -14,7 +16,19 @@ from svlab.samplers.sv.observations import observations_of, refresh
 from svlab.settings import Settings
 
 VOLATILITY_PARTS = frozenset({"log variance", "t errors", "leverage", "common volatility"})
-"""All that the five models are made of."""
+"""The parts of a model that the tuned kernels cover."""
+FORMULA_PARTS = frozenset({"density", "regressors in the log variance"})
+"""The parts that need the model's compiled `formula`."""
+
+
+@functools.cache
+def _formula_version(sampler: Any) -> Any:
+    version = resolve_name(sampler.by_formula)
+    return (
+        version
+        if issubclass(version, sampler)
+        else type(sampler.__name__, (version, sampler), {"__module__": __name__})
+    )
 
 
 class SVOptions(Settings):
@@ -29,7 +43,22 @@ class SVSampler(Sampler):
     """
 
     Options: ClassVar[type[Settings]] = SVOptions
+    by_formula: ClassVar[str] = ""
+    """The `module:Class` that stands in for a model with `FORMULA_PARTS`. It serves only svlab's own
+    samplers, since it would pass over a subclass's changes."""
+    takes_formula: ClassVar[bool] = False
+    """True for that class."""
     model: LatentAR1
+
+    def __new__(cls, model: Any = None, *_: Any, **__: Any) -> Any:
+        if cls.takes_formula or model is None or not (model.structure & FORMULA_PARTS and cls.suits(model)):
+            return super().__new__(cls)
+        return super().__new__(_formula_version(cast(Any, cls)))
+
+    @classmethod
+    def suits(cls, model: Model | type[Model]) -> bool:
+        is_able = cls.takes_formula or (bool(cls.by_formula) and cls.__module__.startswith("svlab."))
+        return super().suits(model) and (is_able or model.structure.isdisjoint(FORMULA_PARTS))
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)

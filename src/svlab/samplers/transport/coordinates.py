@@ -2,7 +2,7 @@
 
 A bounded parameter is taken by its logit and one bounded below by its log. The spread of mu grows without
 bound as phi nears 1, so mu is standardised by an approximation to its conditional mean and deviation.
-A fixed parameter has coordinate 0.
+A fixed parameter has coordinate 0. A formula's own parameters follow these five, in the order of theta.
 """
 
 from svlab.models.distributions import FAMILY, FIRST, LOWER, NORMAL, SECOND, SQUARED, UPPER
@@ -55,11 +55,13 @@ def _mu_moments(prior: Prior, level: Floats, phi: Lanes, sigma: Lanes, nu: Lanes
 @kernel
 def to_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats) -> None:
     """Overwrite every lane of `points`, parameters by lanes, with the coordinates of theta."""
-    for index in range(SIZE):
+    for index in range(len(points)):
         value = splat(0.0)
         if is_free(prior, index) and index == MU:
             mean, sd = _mu_moments(prior, level, splat(theta[PHI]), splat(theta[SIGMA]), splat(theta[NU]))
             value = (theta[MU] - mean) / sd
+        elif is_free(prior, index) and prior.table[index, LOWER] < -1e300:
+            value += theta[index]
         elif is_free(prior, index):
             lower, upper = _bounds(prior, index)
             value += log((theta[index] - lower) / (upper - theta[index] if upper < 1e300 else 1.0))
@@ -70,7 +72,7 @@ def to_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats) -
 def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats, values: Floats) -> None:
     """Overwrite `values` with the parameters at `points`, and its last row with the log Jacobian."""
     log_jacobian = splat(0.0)
-    for index in range(SIZE - 1, -1, -1):
+    for index in range(len(points) - 1, -1, -1):
         point, value = load(points, index * WIDTH), splat(theta[index])
         if is_free(prior, index) and index == MU:
             mean, sd = _mu_moments(
@@ -78,6 +80,8 @@ def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats,
             )
             value = mean + sd * point
             log_jacobian += log(sd)
+        elif is_free(prior, index) and prior.table[index, LOWER] < -1e300:
+            value = point
         elif is_free(prior, index):
             lower, upper = _bounds(prior, index)
             odds = exp(point)
@@ -87,4 +91,4 @@ def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats,
                 value = lower + (upper - lower) * odds / (1.0 + odds)
                 log_jacobian -= 2.0 * log(1.0 + odds)
         store(values, index * WIDTH, value)
-    store(values, SIZE * WIDTH, log_jacobian)
+    store(values, len(points) * WIDTH, log_jacobian)

@@ -10,8 +10,9 @@ the result runs backwards in time as
 from typing import NamedTuple
 
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior
-from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.arrays import WIDTH, Floats, Integers, padded
 from svlab.numerics.compile import inline, kernel
+from svlab.numerics.dispatch import by_record
 from svlab.numerics.lanes import Lanes, at, load, maximum, minimum, put, splat, store
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.samplers.sv.observations import Observations
@@ -40,6 +41,23 @@ class Sites(NamedTuple):
     error_slope: Floats
     link: Floats  # 1 where leverage ties the date's error to the next h
     score: Floats  # of the date's scale, with t errors and leverage: not fitted, but part of the chain
+
+
+GRADIENT, PRECISION, ERROR, ERROR_SLOPE = range(4)
+
+
+class Following(NamedTuple):
+    """Sites that differ between the lanes, since they are linear in some coordinates of the parameters."""
+
+    mean: Floats
+    link: Floats
+    score: Floats
+    table: (
+        Floats  # the four quantities at `mean`, by date: at the origin, then their slopes in each coordinate
+    )
+    rows: Integers  # the entries of theta that they follow
+    origin: Floats
+    offsets: Floats  # the lanes' coordinates less the origin
 
 
 class Gaussian(NamedTuple):
@@ -73,19 +91,67 @@ def current_parameters(prior: Prior, theta: Floats) -> LaneParameters:
 
 
 @inline
+def candidate_parameters(prior: Prior, values: Floats) -> LaneParameters:
+    """From a row of lanes for each entry of theta."""
+    mu, phi, sigma = load(values, MU * WIDTH), load(values, PHI * WIDTH), load(values, SIGMA * WIDTH)
+    return lane_parameters(prior, mu, phi, sigma, load(values, NU * WIDTH), load(values, RHO * WIDTH))
+
+
+@inline
+def _followed(sites: Following, quantity: int, t: int) -> tuple[Lanes, Lanes]:
+    """A quantity of the table and the next one, in each lane."""
+    stride = sites.table.shape[2]
+    place = quantity * stride + t
+    first, second = splat(at(sites.table, place)), splat(at(sites.table, place + stride))
+    for k in range(len(sites.rows)):
+        place += 4 * stride
+        offset = load(sites.offsets, k * WIDTH)
+        first, second = (
+            first + offset * at(sites.table, place),
+            second + offset * at(sites.table, place + stride),
+        )
+    return first, second
+
+
+@inline
+def _followed_site(sites: Following, t: int) -> tuple[Lanes, Lanes]:
+    gradient, precision = _followed(sites, GRADIENT, t)
+    precision = maximum(precision, 0.0)
+    return gradient + precision * at(sites.mean, t), precision
+
+
+@inline
+def _followed_error(sites: Following, t: int) -> tuple[Lanes, Lanes]:
+    error, slope = _followed(sites, ERROR, t)
+    return error - slope * at(sites.mean, t), slope
+
+
+@inline
+def _frozen_site(sites: Sites, t: int) -> tuple[float, float]:
+    return at(sites.slope, t), at(sites.precision, t)
+
+
+@inline
+def _frozen_error(sites: Sites, t: int) -> tuple[float, float]:
+    return at(sites.error, t), at(sites.error_slope, t)
+
+
+_site_at = by_record({Sites: _frozen_site, Following: _followed_site})
+_error_at = by_record({Sites: _frozen_error, Following: _followed_error})
+
+
+@inline
 def transition(parameters: LaneParameters, sites: Sites, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
-    leverage_gain, slope = (
-        parameters.sigma * parameters.rho * error_factor(parameters, at(sites.score, t)),
-        at(sites.error_slope, t),
-    )
+    leverage_gain = parameters.sigma * parameters.rho * error_factor(parameters, at(sites.score, t))
+    error, slope = _error_at(sites, t)
     precision = (
         parameters.inverse_sigma
         * parameters.inverse_sigma
         * (1.0 + at(sites.link, t) * parameters.excess_precision)
     )
     return (
-        leverage_gain * (at(sites.error, t) + slope * (parameters.mu + parameters.lift)),
+        leverage_gain * (error + slope * (parameters.mu + parameters.lift)),
         parameters.phi + leverage_gain * slope,
         precision,
     )
@@ -116,12 +182,12 @@ def factorise(parameters: LaneParameters, sites: Sites, length: int, candidates:
                 * parameters.sigma
                 * (1.0 - at(sites.link, t) * (parameters.rho * parameters.rho))
             )
-        site = at(sites.precision, t)
+        slope, site = _site_at(sites, t)
         top += site * bottom
         grown = variance * top + (factor * factor) * bottom
         backward = variance * bottom / grown
         coupling = factor * precision
-        pull += at(sites.slope, t) - site * (parameters.mu + parameters.lift) - coupling * constant
+        pull += slope - site * (parameters.mu + parameters.lift) - coupling * constant
         store(candidates, 2 * WIDTH * t, pull * backward)
         store(candidates, 2 * WIDTH * t + WIDTH, backward)
         pull = (coupling * backward) * pull + constant * precision
@@ -193,16 +259,14 @@ def set_sites(observations: Observations, prior: Prior, theta: Floats, sites: Si
 
 
 @kernel
-def improve_sites(
-    observations: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian
-) -> float:
-    """Move the sites part of the way to the current factorisation's own moments, and refactorise.
+def approach_moments(length: int, theta: Floats, sites: Sites, gaussian: Gaussian) -> float:
+    """Move the sites' means and variances part of the way to the current factorisation's own.
 
     Returns the largest distance that a mean had to go.
     """
     mean = variance = distance = 0.0
     level = theta[MU] + lift_of(theta[NU])
-    for t in range(observations.length - 1, -1, -1):
+    for t in range(length - 1, -1, -1):
         gain = at(gaussian.gain, t)
         mean = at(gaussian.shift, t) + gain * mean
         variance = at(gaussian.sd, t) ** 2 + gain * gain * variance
@@ -214,6 +278,15 @@ def improve_sites(
             at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP),
         )
         put(sites.variance, t, at(sites.variance, t) + _DAMPING * (variance - at(sites.variance, t)))
+    return distance
+
+
+@kernel
+def improve_sites(
+    observations: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian
+) -> float:
+    """`approach_moments`, then fit the sites to those and refactorise."""
+    distance = approach_moments(observations.length, theta, sites, gaussian)
     set_sites(observations, prior, theta, sites)
     refactorise(observations.length, prior, theta, sites, gaussian)
     return distance

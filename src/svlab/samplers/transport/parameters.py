@@ -26,11 +26,19 @@ from svlab.samplers.transport.coordinates import SIZE, from_coordinates, to_coor
 from svlab.samplers.transport.density import (
     deviance,
     first_precisions,
-    lane_parameters,
     linked_deviance,
     log_constant,
 )
-from svlab.samplers.transport.gaussian import Gaussian, Sites, adopt, factorise, rebuild, transition, whiten
+from svlab.samplers.transport.gaussian import (
+    Gaussian,
+    Sites,
+    adopt,
+    candidate_parameters,
+    factorise,
+    rebuild,
+    transition,
+    whiten,
+)
 
 DEGREES = 6
 """Of the Student t. It must be even."""
@@ -50,15 +58,15 @@ class Proposal(NamedTuple):
     affinity: Floats
 
 
-def new_proposal() -> Proposal:
+def new_proposal(size: int = SIZE) -> Proposal:
     """A standard normal proposal."""
-    points, noise, values, affinity = (np.zeros((rows, WIDTH)) for rows in (SIZE, SIZE, SIZE + 1, WIDTH + 1))
-    fitted = np.ones(4), np.zeros(SIZE), np.eye(SIZE), np.zeros((SIZE + 1, SIZE + 1))
+    points, noise, values, affinity = (np.zeros((rows, WIDTH)) for rows in (size, size, size + 1, WIDTH + 1))
+    fitted = np.ones(4), np.zeros(size), np.eye(size), np.zeros((size + 1, size + 1))
     return Proposal(*fitted, points, noise, values, np.zeros(WIDTH), affinity)
 
 
 @kernel
-def _draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: float) -> None:
+def draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: float) -> None:
     """Overwrite all but the first lane of `points`, and `weights` with minus the log proposal density.
 
     The candidates come from a random walk of this step, or from the Student t if the step is zero.
@@ -69,7 +77,7 @@ def _draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: flo
         product *= uniform_lanes(stream)
     stretch = sqrt(-0.5 * DEGREES / log(product))
     distance, free = splat(0.0), 0
-    for index in range(SIZE):
+    for index in range(len(points)):
         if not is_free(prior, index):
             continue
         point = load(points, index * WIDTH)
@@ -95,10 +103,7 @@ def _weigh(
     weights: Floats,
 ) -> None:
     """Add to `weights` the log joint density of the data and u at each lane of `values`."""
-    parameters = lane_parameters(
-        prior, load(values, MU * WIDTH), load(values, PHI * WIDTH), load(values, SIGMA * WIDTH),
-        load(values, NU * WIDTH), load(values, RHO * WIDTH),
-    )  # fmt: skip
+    parameters = candidate_parameters(prior, values)
     candidates, noise = gaussian.candidates, gaussian.noise
     twice = factorise(parameters, sites, observations.length, candidates)
     coupling = parameters.phi * parameters.inverse_sigma * parameters.inverse_sigma
@@ -128,7 +133,7 @@ def update_parameters(
     """One step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
     values, weights = proposal.values, proposal.weights
     to_coordinates(prior, proposal.level, theta, proposal.points)
-    _draw_candidates(stream, prior, proposal, step)
+    draw_candidates(stream, prior, proposal, step)
     from_coordinates(prior, proposal.level, theta, proposal.points, values)
     for index in range(SIZE):
         values[index, 0] = theta[index]
@@ -154,10 +159,11 @@ def update_parameters(
 @kernel
 def add_moments(proposal: Proposal) -> None:
     """Add the last step's candidates, by their weights, to `moments`."""
+    size = len(proposal.points)
     weights = load(proposal.weights, 0)
-    for row in range(SIZE + 1):
-        a = load(proposal.points, row * WIDTH) - proposal.centre[row] if row < SIZE else splat(1.0)
-        for column in range(min(row + 1, SIZE)):
+    for row in range(size + 1):
+        a = load(proposal.points, row * WIDTH) - proposal.centre[row] if row < size else splat(1.0)
+        for column in range(min(row + 1, size)):
             b = load(proposal.points, column * WIDTH) - proposal.centre[column]
             proposal.moments[row, column] += total(weights * a * b)
-    proposal.moments[SIZE, SIZE] += 1.0
+    proposal.moments[size, size] += 1.0

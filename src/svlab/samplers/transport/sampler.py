@@ -14,17 +14,13 @@ from svlab.models.base import Data, Model, Simulation
 from svlab.models.latent import MU, PHI, LatentAR1
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, fill_normal
-from svlab.samplers.sv.base import VOLATILITY_PARTS, SVSampler
+from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS, SVSampler
 from svlab.samplers.transport import sweep
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_of, to_coordinates
 from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
 from svlab.samplers.transport.parameters import new_proposal
 
-_WINDOWS = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 1.0)
-"""Where each window ends, as a share of the warm-up."""
 _LAST_SEARCH, _LAST_SITES = 4, 5
-_PRIOR_DRAWS = 5
-"""A new covariance is shrunk towards the old one as if that came from so many draws."""
 
 
 class Transport(SVSampler):
@@ -32,15 +28,23 @@ class Transport(SVSampler):
 
     name = "transport"
     default_draws = 2_500  # They are nearly independent.
-    handles = VOLATILITY_PARTS
+    handles = VOLATILITY_PARTS | FORMULA_PARTS
+    by_formula = "svlab.samplers.transport.formula:FormulaTransport"
     moves = sweep.MOVES
     takes_random_walk = True
+    windows: tuple[float, ...] = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 1.0)
+    """Where each window ends, as a share of the warm-up."""
+    prior_draws = 5
+    """A new covariance is shrunk towards the old one as if that came from so many draws."""
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self.sites, self.gaussian = allocate(self.observations, model.leverage)
         self.proposal, self.tuning = new_proposal(), np.array([30.0, 0.7, 1.0])
         self.free = np.array([not model.prior_of(name)[0].is_fixed for name in model.layout[:SIZE]])
+        self._assemble()
+
+    def _assemble(self) -> None:
         self.engine = sweep.Engine(
             self.stream, self.observations, self.prior, self.theta, self.h,
             self.sites, self.gaussian, self.proposal, self.tuning, self.counts,
@@ -57,6 +61,8 @@ class Transport(SVSampler):
     def cost(cls, model: Model, options: Any, length: int) -> float:
         extras = len(model.structure & {"t errors", "leverage", "common volatility"})
         factor = (1.0, 1.5, 3.5)[extras]
+        if model.structure & FORMULA_PARTS:
+            factor = 1.0 + 0.5 * (len(model.parameters) - 2)
         return 5e-6 + 2.7e-8 * factor * length
 
     def start(self) -> None:
@@ -69,13 +75,20 @@ class Transport(SVSampler):
         self._begin()
         self.tuning[sweep.BLOCK], self.tuning[sweep.WALK_SHARE] = self.observations.length / 3, 0.5
         super().place(simulation)
-        refactorise(self.observations.length, self.prior, self.theta, self.sites, self.gaussian)
+        self._refactorise()
 
     def advance(self, out: Floats) -> None:
-        sweep.sweep(self.engine, sweep.FROZEN, out)
+        self._sweep(sweep.FROZEN, out)
+
+    def _sweep(self, stage: int, out: Floats) -> None:
+        sweep.sweep(self.engine, stage, out)
+
+    def _refactorise(self, theta: Floats | None = None) -> None:
+        at = self.theta if theta is None else theta
+        refactorise(self.observations.length, self.prior, at, self.sites, self.gaussian)
 
     def warm_up(self, sweeps: range, total: int) -> None:
-        ends = [math.ceil(share * total) for share in _WINDOWS]
+        ends = [math.ceil(share * total) for share in self.windows]
         for window, (begin, end) in enumerate(itertools.pairwise([0, *ends])):
             count = min(end, sweeps.stop) - max(begin, sweeps.start)
             if count > 0:
@@ -84,7 +97,7 @@ class Transport(SVSampler):
                 # the improper mass at phi = 1. So there phi waits until the level has settled.
                 slowing = 2.0**-20 if self.prior.common and window < _LAST_SEARCH - 1 else 1.0
                 self.proposal.factor[PHI, PHI] *= slowing
-                sweep.sweep(self.engine, stage, np.empty((count, self.theta.size)))
+                self._sweep(stage, np.empty((count, self.theta.size)))
                 self.proposal.factor[PHI, PHI] /= slowing
                 if end <= sweeps.stop and self.free.any():
                     self._close_window(window)
@@ -95,9 +108,7 @@ class Transport(SVSampler):
         self.sites.mean[:] = np.log(np.maximum(self.observations.square / 4, math.exp(self.theta[MU])))
         set_sites(self.observations, self.prior, self.theta, self.sites)
         self._fit_sites(self.theta)
-        proposal.level[:] = level_of(length, self.sites, self.model.has_random_walk)
-        to_coordinates(self.prior, proposal.level, self.theta, proposal.points)
-        proposal.centre[:] = proposal.points[:, 0]
+        self._recentre(self.theta)
         spread = np.minimum(np.array([math.inf, 12, 5, 15, 8]) / math.sqrt(length), 1.0)
         proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
 
@@ -107,27 +118,28 @@ class Transport(SVSampler):
         rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
     def _fit_sites(self, theta: Floats) -> None:
-        refactorise(self.observations.length, self.prior, theta, self.sites, self.gaussian)
+        self._refactorise(theta)
         for _ in range(60):
             if improve_sites(self.observations, self.prior, theta, self.sites, self.gaussian) < 0.01:
                 break
 
     def _close_window(self, window: int) -> None:
         proposal, moments = self.proposal, self.proposal.moments
-        draws = moments[SIZE, SIZE]
-        drift = moments[SIZE, :SIZE] / draws
+        size = len(proposal.centre)
+        draws = moments[size, size]
+        drift = moments[size, :size] / draws
         proposal.centre[:] += drift
         scatter = (
-            moments[:SIZE, :SIZE] + np.tril(moments[:SIZE, :SIZE], -1).T - draws * np.outer(drift, drift)
+            moments[:size, :size] + np.tril(moments[:size, :size], -1).T - draws * np.outer(drift, drift)
         )
         moments[:] = 0
         if window > _LAST_SITES:  # The coordinates no longer change, so later windows add to this one.
-            moments[:SIZE, :SIZE], moments[SIZE, SIZE] = np.tril(scatter), draws
+            moments[:size, :size], moments[size, size] = np.tril(scatter), draws
         if window >= _LAST_SEARCH:
             old = proposal.factor @ proposal.factor.T * min(1.0, self.tuning[sweep.STEP] / 0.7) ** 2
-            covariance = (scatter + _PRIOR_DRAWS * old) / (draws + _PRIOR_DRAWS)
+            covariance = (scatter + self.prior_draws * old) / (draws + self.prior_draws)
             proposal.factor[:] = np.linalg.cholesky(
-                np.where(np.outer(self.free, self.free), covariance, np.eye(SIZE))
+                np.where(np.outer(self.free, self.free), covariance, np.eye(size))
             )
             self.tuning[sweep.STEP] = 0.9
         if window <= _LAST_SITES:
@@ -144,10 +156,15 @@ class Transport(SVSampler):
         proposal, centre = self.proposal, self.theta.copy()
         proposal.points[:] = proposal.centre[:, None]
         from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-        centre[:SIZE] = proposal.values[:SIZE, 0]
+        centre[: len(proposal.centre)] = proposal.values[:-1, 0]
         if to_centre:
             self._fit_sites(centre)
-            refactorise(self.observations.length, self.prior, self.theta, self.sites, self.gaussian)
+            self._refactorise()
+        self._recentre(centre)
+
+    def _recentre(self, centre: Floats) -> None:
+        """Take the coordinate of mu from the sites, and centre the proposal on these parameters."""
+        proposal = self.proposal
         proposal.level[:] = level_of(self.observations.length, self.sites, self.model.has_random_walk)
         to_coordinates(self.prior, proposal.level, centre, proposal.points)
         proposal.centre[:] = proposal.points[:, 0]

@@ -20,39 +20,49 @@ def shock_at(parameters: LaneParameters, h: Floats, t: int, length: int) -> Lane
 
 
 @inline
-def _missed(parameters: LaneParameters, observations: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
-    """Twice the exact log density less the approximate one, at the eight dates that begin at t."""
-    state, count = load(h, t), load(observations.count, t)
-    lifted = state + parameters.lift
+def approximate_deviance(parameters: LaneParameters, sites: Sites, length: int, h: Floats, t: int) -> Lanes:
+    """Minus twice the log of the sites at the eight dates from t on, and with leverage of their shocks."""
+    lifted = load(h, t) + parameters.lift
     twice = lifted * (load(sites.precision, t) * lifted - 2.0 * load(sites.slope, t))
     if not parameters.leverage:
-        return twice - deviance(parameters, state, splat(0.0), count, load(observations.square, t))
-    shock, link, score = (
-        shock_at(parameters, h, t, observations.length),
-        load(sites.link, t),
-        load(sites.score, t),
+        return twice
+    error = error_factor(parameters, load(sites.score, t)) * (
+        load(sites.error, t) + load(sites.error_slope, t) * lifted
     )
-    error = error_factor(parameters, score) * (load(sites.error, t) + load(sites.error_slope, t) * lifted)
-    conditional_shock = shock - parameters.rho * error
-    twice += conditional_shock * conditional_shock * (1.0 + link * parameters.excess_precision)
-    return twice - linked_deviance(
-        parameters, state, shock, count, load(observations.residual, t), link, score
+    conditional_shock = shock_at(parameters, h, t, length) - parameters.rho * error
+    return twice + conditional_shock * conditional_shock * (
+        1.0 + load(sites.link, t) * parameters.excess_precision
     )
 
 
 @inline
-def _propose(gaussian: Gaussian, mu: float, h: Floats, first: int, stop: int, offset: int) -> None:
+def _missed(parameters: LaneParameters, observations: Observations, sites: Sites, h: Floats, t: int) -> Lanes:
+    """Twice the exact log density less the approximate one, at the eight dates that begin at t."""
+    state, count = load(h, t), load(observations.count, t)
+    twice = approximate_deviance(parameters, sites, observations.length, h, t)
+    if not parameters.leverage:
+        return twice - deviance(parameters, state, splat(0.0), count, load(observations.square, t))
+    shock, residual = shock_at(parameters, h, t, observations.length), load(observations.residual, t)
+    return twice - linked_deviance(
+        parameters, state, shock, count, residual, load(sites.link, t), load(sites.score, t)
+    )
+
+
+@inline
+def propose(
+    gaussian: Gaussian, noise: Floats, mu: float, h: Floats, first: int, stop: int, offset: int
+) -> None:
     """Overwrite `trial` with a draw of the block, and with its neighbours.
 
     The block and the date before it are drawn backwards from the date after it. The draw is then corrected by
     its regression on that earlier date, which conditions it on the value there. Date t's noise is at
-    `candidates[t + offset]`.
+    `noise[t + offset]`.
     """
     trial, before = gaussian.trial, max(first - 1, 0)
     x, variance = at(h, stop) - mu, 0.0
     for t in range(stop - 1, before - 1, -1):
         gain, sd = at(gaussian.gain, t), at(gaussian.sd, t)
-        x = (at(gaussian.shift, t) + sd * at(gaussian.candidates, t + offset)) + gain * x
+        x = (at(gaussian.shift, t) + sd * at(noise, t + offset)) + gain * x
         variance = sd * sd + (gain * gain) * variance
         put(trial, t, mu + x)
         put(gaussian.variance, t, variance)
@@ -89,7 +99,7 @@ def update_states(
             store(gaussian.candidates, filled + WIDTH, b)
             filled += 2 * WIDTH
         threshold, following = -2.0 * exponential(stream), stop + 1 + int(block * (0.5 + uniform(stream)))
-        _propose(gaussian, theta[MU], h, first, stop, tried)
+        propose(gaussian, gaussian.candidates, theta[MU], h, first, stop, tried)
         twice = splat(0.0)
         for t in range(max(first - parameters.leverage, 0), stop, WIDTH):
             change = _missed(parameters, observations, sites, gaussian.trial, t) - _missed(

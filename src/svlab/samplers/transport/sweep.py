@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from svlab.models.latent import COEFFICIENTS, MU, Prior, is_free
 from svlab.numerics.arrays import Floats
-from svlab.numerics.compile import kernel
+from svlab.numerics.compile import inline, kernel
 from svlab.numerics.random import Stream, uniform
 from svlab.samplers.base import tally
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
@@ -43,6 +43,29 @@ class Engine(NamedTuple):
     counts: Floats
 
 
+@inline
+def count_states(counts: Floats, tuning: Floats, stage: int, length: int, accepted: int, tried: int) -> None:
+    """Count a pass over the states, and adapt the block to it unless the stage is frozen."""
+    counts[STATES, 0] += accepted
+    counts[STATES, 1] += tried
+    if stage != FROZEN:
+        change = (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
+        tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * length)
+
+
+@inline
+def count_parameters(
+    counts: Floats, tuning: Floats, stage: int, proposal: Proposal, walk: bool, moved: bool
+) -> None:
+    """Count a step of the parameters, and learn from it unless the stage is frozen."""
+    tally(counts, WALK if walk else INDEPENDENT, moved)
+    if stage != FROZEN:
+        add_moments(proposal)
+    if stage != FROZEN and walk:
+        change = (moved - _WALK_ACCEPTANCE) * (0.6 if stage == SEARCHING else 0.1)
+        tuning[STEP] *= math.exp(change)
+
+
 @kernel
 def sweep(engine: Engine, stage: int, out: Floats) -> None:
     """For each row of `out`, update the states, the parameters, the scales and the coefficients."""
@@ -55,13 +78,7 @@ def sweep(engine: Engine, stage: int, out: Floats) -> None:
             score_scales(observations, prior, theta, h, sites)
             refactorise(observations.length, prior, theta, sites, gaussian)
         accepted, tried = update_states(stream, observations, prior, theta, h, sites, gaussian, tuning[BLOCK])
-        counts[STATES, 0] += accepted
-        counts[STATES, 1] += tried
-        if stage != FROZEN:
-            change = (
-                (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
-            )
-            tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * observations.length)
+        count_states(counts, tuning, stage, observations.length, accepted, tried)
 
         if free:
             walk = uniform(stream) < tuning[WALK_SHARE]
@@ -76,12 +93,7 @@ def sweep(engine: Engine, stage: int, out: Floats) -> None:
                 proposal,
                 tuning[STEP] if walk else 0.0,
             )
-            tally(counts, WALK if walk else INDEPENDENT, moved)
-            if stage != FROZEN:
-                add_moments(proposal)
-            if stage != FROZEN and walk:
-                change = (moved - _WALK_ACCEPTANCE) * (0.6 if stage == SEARCHING else 0.1)
-                tuning[STEP] *= math.exp(change)
+            count_parameters(counts, tuning, stage, proposal, walk, moved)
 
         if prior.student_t and prior.leverage:
             update_scores(stream, observations, prior, theta, h, sites)

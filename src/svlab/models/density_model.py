@@ -1,0 +1,204 @@
+"""The base of the models that are defined by one date's log density given h.
+
+The formula's `y` is the return less its mean, and its `h` includes any regressors in the log variance. With
+leverage, the shock to h is rho times the standardised return plus normal noise; after a missing date it is
+standard normal.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Data, DateDensities, Predictive, Simulation
+from svlab.models.error_laws import symmetric_errors, with_leverage
+from svlab.models.formula import Formula
+from svlab.models.latent import CORE
+from svlab.models.priors import Slot
+from svlab.models.sv import SV
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import evaluate, evaluate_parts
+
+
+class DensityModel(SV):
+    """A subclass gives its `own` parameters and its `observation_formula`."""
+
+    structure = frozenset({"log variance", "density"})
+    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {}
+    """Each further parameter, with a typical value and a few words on it."""
+
+    def observation_formula(self) -> Formula:
+        """The law of a date's data given h."""
+        return symmetric_errors(self.student_t)
+
+    @cached_property
+    def date_formula(self) -> Formula:
+        formula = self.observation_formula()
+        return with_leverage(formula) if self.leverage else formula
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        taken = {slot.name for slot in self.own}
+        return [*(slot for slot in super().slots if slot.name not in taken), *self.own]
+
+    @cached_property
+    def layout(self) -> tuple[str, ...]:
+        own = tuple(slot.name for slot in self.own)
+        return tuple(f"unused {name}" if name in own else name for name in super().layout) + own
+
+    @cached_property
+    def carried(self) -> tuple[str, ...]:
+        return ("h_last",)
+
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        return super().typical | {slot.name: value for slot, (value, _) in self.own.items()}
+
+    @property
+    def has_normal_sums(self) -> bool:
+        return False
+
+    @property
+    def has_forecasts(self) -> bool:
+        return bool(self.date_formula.draws)
+
+    @cached_property
+    def measured_columns(self) -> tuple[str, ...]:
+        """The `columns` that are drawn with y."""
+        return tuple(name for name in self.columns if name in self.date_formula.draws)
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """With no draw to tell measurements from other columns, all count as outcomes."""
+        return self.series + (self.measurements if self.has_forecasts else self.density_regressors)
+
+    def outcomes(self, data: Data) -> Floats:
+        inputs, names = self.inputs(data), self.measured_columns if self.has_forecasts else self.columns
+        return np.column_stack([data.y, *(inputs[self.input_names[name]] for name in names)])
+
+    def check_forecasts(self, scored: bool = False) -> None:
+        if not self.has_forecasts:
+            raise InputError(
+                f"{self.name} has no `draw`, which simulation, residuals and forecasts need; "
+                "give one to latent_model"
+            )
+        if scored and (needed := [c for c in self.measured_columns if c not in self.optional_columns]):
+            raise InputError(
+                f"a backtest scores y alone, but the log_density of {self.name} always needs {needed[0]}; "
+                f"write its term as np.where(np.isnan({needed[0]}), 0, ...)"
+            )
+
+    def meaning(self, parameter: str) -> str:
+        own = {slot.name: words for slot, (_, words) in self.own.items()}
+        words = own.get(parameter, super().meaning(parameter))
+        return words if self.of_returns else words.replace("the log variance", "the state h")
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        own = {slot.name for slot in self.own}
+        return {name: value for name, value in super().derived(values).items() if name not in own}
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        return super().guess(data, rng) | {slot.name: value for slot, (value, _) in self.own.items()}
+
+    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
+        values = {**parameters, "h": h} | {name: each[:, None] for name, each in self.inputs(data).items()}
+        roots = [self.formula.log_density, *([] if self.formula.error is None else [self.formula.error])]
+        found = evaluate_parts(roots, values)
+        log_density, *error = (found[root.key] for root in roots)
+        log_density = np.where(log_density < math.inf, log_density, -math.inf)
+        return DateDensities(np.where(np.isnan(data.y), 0.0, log_density), *error[:1])
+
+    def _draw_failure(self, cause: str) -> InputError:
+        text = f"the draw of {self.name} fails at some values of h or the parameters: {cause}"
+        if given := [name for name in self.density_regressors if name not in self.measurements]:
+            text += f". A simulation takes {', '.join(given)} as standard normal, unless you give x"
+        return InputError(text)
+
+    def draw_dates(self, values: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Floats]:
+        """The residual `y` and any measurements, given values of `h`, the parameters and the columns."""
+        self.check_forecasts()
+        draws = self.date_formula.draws
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        try:
+            found = evaluate_parts(draws.values(), values, rng)
+        except ValueError as error:
+            raise self._draw_failure(str(error)) from None
+        return {name: np.broadcast_to(found[draw.key], shape) for name, draw in draws.items()}
+
+    def store_measurements(self, drawn: Mapping[str, Floats], x: Floats) -> None:
+        """Write simulated measurements into their columns of x."""
+        for name in self.measurements:
+            x[:, self.regressors.index(name)] = drawn[name]
+
+    def given_columns(self, x: Any) -> dict[str, Any]:
+        """The density's columns that are not measurements, where `x` has an entry for each regressor."""
+        names = [name for name in self.density_regressors if name not in self.measurements]
+        return {name: x[place] for name, place in zip(names, self.places(names), strict=True)}
+
+    def _simulate(
+        self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
+    ) -> Simulation:
+        x = rng.standard_normal((length, len(self.regressors))) if x is None else x
+        values: dict[str, Any] = {**truth, **self.given_columns(x.T)}
+        shocks, seed = rng.standard_normal(length), rng.integers(2**63)
+        if self.leverage:  # The same random numbers give the same standardised returns at any h.
+            errors = self.draw_dates(values | {"h": np.zeros(length)}, np.random.default_rng(seed))["y"]
+            shocks[1:] = truth["rho"] * errors[:-1] + math.sqrt(1 - truth["rho"] ** 2) * shocks[1:]
+        h = self.simulate_state(truth, shocks)
+        log_variance = h + self.variance_term(truth, x.T)
+        drawn = self.draw_dates(values | {"h": log_variance}, np.random.default_rng(seed))
+        if np.isnan(drawn["y"]).any():
+            raise self._draw_failure("it gives NaN")
+        self.store_measurements(drawn, x)
+        data = Data.of(self.add_mean(truth, drawn["y"], x), x)
+        return Simulation(data, dict(truth), {"h": h, "volatility": np.exp(log_variance / 2)})
+
+    def _last_date(self, draws: Mapping[str, Floats], data: Data) -> dict[str, Any]:
+        """The formula's inputs on the last date, whose state is `h_last`."""
+        tail = self.arrange(Data(data.y[-2 - self.lags :], data.x[-2 - self.lags :]))
+        return {**draws, "h": draws["h_last"]} | {name: each[-1] for name, each in self.inputs(tail).items()}
+
+    def predict(
+        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
+    ) -> Predictive:
+        mu, phi, sigma, h = (draws[name] for name in CORE[:3] + self.carried)
+        size, history = len(h), self.recent_values(data, len(h))
+        error = (
+            None if self.formula.error is None else evaluate(self.formula.error, self._last_date(draws, data))
+        )
+        returns, variances = np.empty((2, size, len(x)))
+        for step, row in enumerate(x):
+            shock = rng.standard_normal(size)
+            if error is not None:
+                linked = draws["rho"] * error + np.sqrt(1 - draws["rho"] ** 2) * shock
+                shock = np.where(np.isnan(error), shock, linked)
+            h = mu + phi * (h - mu) + sigma * shock
+            values = {**draws, "h": h + self.variance_term(draws, row), **self.given_columns(row)}
+            residual = self.draw_dates(values, rng)["y"]
+            if self.date_formula.error is not None:
+                error = evaluate(self.date_formula.error, values | {"y": residual})
+            returns[:, step] = self.next_mean(draws, history, row) + residual
+            variances[:, step] = np.exp(values["h"])
+            history.append(returns[:, step])
+        drawn, nu = returns[..., None], np.full(size, np.inf)
+        return Predictive(drawn, drawn, variances[..., None, None], nu, {"h_last": h}, is_mixture=False)
+
+    def last_log_densities(self, draws: Mapping[str, Floats], data: Data) -> tuple[Floats, Floats]:
+        values = self._last_date(draws, data)
+
+        def log_density() -> Floats:
+            found = evaluate(self.formula.log_density, values)
+            return np.where(found < math.inf, found, -math.inf)
+
+        if np.isnan(values["y"]):
+            return np.full(len(values["h"]), np.nan), np.zeros(len(values["h"]))
+        joint = log_density()
+        if not (measured := self.measured_columns):
+            return joint, joint
+        if not self.optional_columns.issuperset(measured):
+            return np.full(len(joint), np.nan), joint
+        values |= {self.input_names[name]: np.nan for name in measured}
+        return log_density(), joint

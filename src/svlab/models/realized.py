@@ -1,0 +1,163 @@
+"""Realized stochastic volatility: a second measurement of each date's variance, which may be missing.
+
+    log measure[t] ~ normal(xi + h[t] + slope |e[t]|, tau^2),    e[t] the standardised return
+
+The measure is a realized variance, or (100 log(high / low))^2 / log 16. A large return widens the range
+whatever h is. Without the term in |e|, h would take that up and follow the measure's noise.
+"""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError, SvlabWarning
+from svlab.models.base import Data
+from svlab.models.density_model import DensityModel
+from svlab.models.error_laws import log_normal
+from svlab.models.formula import Formula
+from svlab.models.priors import Slot
+from svlab.models.skew import SkewSV
+from svlab.models.sv import MeanOptions, Names
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import named, random_draw
+
+_DEFAULT_COLUMN = "realized_variance"
+_USAGE = (
+    "a column of realized variances, or the columns High and Low, as x (--regressor); "
+    "if x has others too, name them in the option `measure`"
+)
+
+
+def _expected(y: Any) -> Any:
+    return named("xi") + named("h") + named("slope") * abs(y * np.exp(-0.5 * named("h")))
+
+
+class RealizedOptions(MeanOptions):
+    measure: Names = ()
+    """The regressor that holds a realized variance, or the two that hold the day's high and low. Default:
+    those named High and Low, or else the only one."""
+
+
+class RealizedSV(DensityModel):
+    """Stochastic volatility with a realized variance or the day's range as a second measurement."""
+
+    name = "sv-realized"
+    Options = RealizedOptions
+    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
+        Slot("xi", "normal(0, 10)"): (-1.0, "offset of the log measure from the log variance"),
+        Slot("slope", "normal(0, 1)"): (0.7, "weight of the standardised return's size in the log measure"),
+        Slot("tau", "gamma(2, 2)", 0): (0.5, "noise of the log measure"),
+    }
+
+    def __init__(self, prior: Any = None, *, regressors: Sequence[str] = (), **settings: Any) -> None:
+        """With no regressors it has a column of realized variances, as a simulation needs."""
+        super().__init__(prior, regressors=tuple(regressors) or (_DEFAULT_COLUMN,), **settings)
+
+    @classmethod
+    def density_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        own = cls.own_options(options)
+        others = tuple(name for name in given if name not in own.variance_regressors)
+        ends = tuple(name for end in ("high", "low") for name in others if name.lower() == end)
+        if len(own.measure) in (1, 2):
+            return own.measure
+        if own.measure or len(ends) not in (0, 2) or (not ends and len(others) > 1):
+            raise InputError(f"{cls.name} needs {_USAGE}")
+        return ends or others or ("High", "Low")
+
+    @cached_property
+    def measurements(self) -> tuple[str, ...]:
+        self.places(self.density_regressors)
+        return self.density_regressors
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("measure",)
+
+    def observation_formula(self) -> Formula:
+        formula, measure = super().observation_formula(), named("measure")
+        term = log_normal(measure - _expected(named("y")), 2 * np.log(named("tau")))
+        drawn = random_draw("normal", [_expected(formula.draws["y"]), named("tau")], -1)
+        log_density = formula.log_density + np.where(np.isnan(measure), 0.0, term)
+        return replace(formula, log_density=log_density, draws={**formula.draws, "measure": drawn})
+
+    def column_values(self, data: Data) -> Floats:
+        """The log measure. A zero is missing, and so are a high and low that repeat the date before."""
+        given = data.x[:, self.places(self.measurements)]
+        with np.errstate(all="ignore"):
+            if given.shape[1] == 1:
+                return np.where(given > 0, np.log(given), np.nan)
+            width = 100 * np.log(given[:, 0] / given[:, 1])
+            fresh = np.r_[True, (given[1:] != given[:-1]).any(axis=1)] & (given > 0).all(axis=1)
+            return np.where(fresh & (width > 0), np.log(width**2 / math.log(16)), np.nan)[:, None]
+
+    def store_measurements(self, drawn: Mapping[str, Floats], x: Floats) -> None:
+        variance, places = np.exp(drawn["measure"]), self.places(self.measurements)
+        if len(places) == 1:
+            x[:, places[0]] = variance
+        else:
+            x[:, places] = 100 * np.exp(np.sqrt(variance * math.log(16))[:, None] * [0.005, -0.005])
+
+    def prepare(self, data: Data) -> Data:
+        if not data.x.shape[1]:
+            raise InputError(f"{self.name} needs {_USAGE}")
+        prepared, names = super().prepare(data), " and ".join(self.measurements)
+        given = data.x[:, self.places(self.measurements)]
+        if (negative := np.flatnonzero((given < 0).any(axis=1))).size:
+            raise InputError(
+                f"{names} must be as measured, not logs or returns, but position {negative[0]} is negative"
+            )
+        present, usable = ~np.isnan(given).any(axis=1), ~np.isnan(self.column_values(data)[:, 0])
+        if not usable.any():
+            raise InputError(
+                f"no date has a usable {names}: a variance is positive, and a high above its low"
+            )
+        if dropped := np.count_nonzero(present & ~usable):
+            warnings.warn(
+                f"{dropped:,} value(s) of {names} count as missing: they are zero, show no range, "
+                "or repeat the date before.",
+                SvlabWarning,
+                stacklevel=2,
+            )
+        return prepared
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        values, measure = super().guess(data, rng), data.x[:, -1]
+        if (usable := measure[~np.isnan(measure)]).size:
+            values["xi"] = float(np.median(usable)) - values["mu"] - 0.5
+        return values
+
+
+class RealizedStudentSV(RealizedSV):
+    """Realized stochastic volatility with Student t errors."""
+
+    name, student_t, structure = "sv-realized-t", True, RealizedSV.structure | {"t errors"}
+
+
+class RealizedLeverageSV(RealizedSV):
+    """Realized stochastic volatility with leverage."""
+
+    name, leverage, structure = "sv-realized-leverage", True, RealizedSV.structure | {"leverage"}
+
+
+class RealizedStudentLeverageSV(RealizedStudentSV):
+    """Realized stochastic volatility with Student t errors and leverage."""
+
+    name, leverage, structure = "sv-realized-t-leverage", True, RealizedStudentSV.structure | {"leverage"}
+
+
+class RealizedSkewSV(RealizedSV, SkewSV):
+    """Realized stochastic volatility with skewed t errors."""
+
+    name = "sv-realized-skew-t"
+    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {**SkewSV.own, **RealizedSV.own}
+
+
+class RealizedSkewLeverageSV(RealizedSkewSV):
+    """Realized stochastic volatility with skewed t errors and leverage."""
+
+    name, leverage, structure = "sv-realized-skew-t-leverage", True, RealizedSkewSV.structure | {"leverage"}

@@ -1,0 +1,26 @@
+"""Inline functions that have a version for each kind of record."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numba.extending import overload
+
+_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+
+
+def by_record(versions: Mapping[type, Any]) -> Callable[..., Any]:
+    """A function for kernels that calls the `inline` version for the named tuple that is its first argument.
+
+    The choice is made when compiling. Define the versions in the module of the kernels that call it, since
+    that module's source names their cache.
+    """
+
+    def function(*arguments: Any) -> Any:
+        raise NotImplementedError("only kernels can call this")
+
+    @overload(function, jit_options=_OPTIONS)
+    def _choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202 - numba compares signatures
+        version = versions[arguments[0].instance_class]
+        return lambda *arguments: version(*arguments)
+
+    return function

@@ -1,0 +1,189 @@
+"""The transport sampler for any density.
+
+Nothing is known of the scales of the density's parameters, so a chain does not search by a random walk. It
+climbs to the mode of the parameters given the noise by Newton's method, and starts from a wide draw around
+it. The curvature there is the first proposal.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Data, Simulation
+from svlab.models.distributions import LOWER
+from svlab.models.latent import MU, SIGMA
+from svlab.models.sv import SV
+from svlab.numerics.arrays import WIDTH, Floats, padded
+from svlab.numerics.codegen import IMPOSSIBLE
+from svlab.numerics.random import Stream, fill_normal, generator
+from svlab.samplers.sv.formula import FormulaSampler
+from svlab.samplers.transport import formula_sweep
+from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
+from svlab.samplers.transport.following import adopt_sites, fit_sites, new_following, set_offsets
+from svlab.samplers.transport.gaussian import approach_moments, rebuild
+from svlab.samplers.transport.newton import newton_step
+from svlab.samplers.transport.parameters import new_proposal
+from svlab.samplers.transport.sampler import Transport
+from svlab.samplers.transport.sweep import BLOCK, FROZEN, STEP, TUNING, WALK_SHARE
+
+_NEWTON_STEPS = 60
+_LONGEST_MOVE = 1.5
+"""In one step, of a coordinate that is a log or a logit."""
+_DISPERSION = 2.0
+"""Of a chain's start, in posterior standard deviations."""
+
+
+class FormulaTransport(FormulaSampler, Transport):
+    """`transport` for a model that comes as a formula."""
+
+    windows = (0.0, 0.0, 0.0, 0.0, 0.15, 0.4, 0.7, 1.0)
+
+    def __init__(self, model: SV, data: Data, stream: Stream, **options: Any) -> None:
+        super().__init__(model, data, stream, **options)
+        self.sites, self.proposal = self.sites._replace(score=self.scores), new_proposal(self.theta.size)
+        used = model.formula.log_density.names
+        rows = [row for row, name in enumerate(model.layout) if self.free[row] and name in used]
+        self.following, self._nodes = new_following(self.sites, rows)
+        self._assemble()
+        chunk = padded(3 * WIDTH * formula_sweep.CHUNK)[: 3 * WIDTH * formula_sweep.CHUNK].reshape(3, -1)
+        self.formula_engine = formula_sweep.FormulaEngine(self.engine, self.evaluator, self.following, chunk)
+        self.state |= {"following": self.following.table, "origin": self.following.origin}
+        self.prior_draws = 5 * int(self.free.sum())
+        self.steps = int(self.free.any())
+
+    def start(self) -> None:
+        rng = generator(self.stream)
+        given = self.model.own_names(self.options.start)
+        self._begin_at(self.model.guess(self.data, rng) | given)
+        fill_normal(self.stream, self.gaussian.noise)
+        proposal, length = self.proposal, len(self.data)
+        if self.free.any():
+            self._climb()
+            noise = _DISPERSION * rng.standard_normal(self.theta.size) * self.free
+            points = proposal.centre + np.outer(0.5 ** np.arange(WIDTH), proposal.factor @ noise)
+            heights = self._log_targets(points[:, self.free])
+            self.theta[:] = self._theta_at(points[np.argmax(heights > heights.max() - 10 * self.free.sum())])
+        self.theta[:] = self.model.vector(
+            dict(zip(self.model.layout, self.theta.tolist(), strict=True)) | given
+        )
+        self._refactorise()
+        rebuild(length, self.theta[MU], self.gaussian, self.h)
+        if not np.isfinite(self.h).all():
+            raise InputError(
+                f"no starting point was found for {self.model.name}; give one in the option `start`, or "
+                "priors nearer to the data's scale"
+            )
+        self.record_last_state(self.theta)
+
+    def warm_up(self, sweeps: range, total: int) -> None:
+        try:
+            super().warm_up(sweeps, total)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"the warm-up of {self.model.name} ran away, as it does if the posterior is improper. "
+                "Look for values, such as exact zeros, whose density has no bound, and for a flat prior that "
+                "the data do not pin down"
+            ) from None
+
+    def place(self, simulation: Simulation) -> None:
+        self._begin_at(self.model.guess(self.data, None))
+        self.proposal.factor[:] = np.diag(np.where(self.free, 0.5, 1.0))
+        self._fit_sites(self.theta)
+        self.tuning[[BLOCK, WALK_SHARE]] = len(self.data) / 3, 0.5
+        self.move_to(simulation.parameters, simulation.paths["h"])
+        self.place_scores(simulation)
+        self._refactorise()
+
+    def standard_deviations(self) -> Floats:
+        """Roughly those of theta's entries, as the proposal has them."""
+        centre, steps = self.proposal.centre, np.diag(np.linalg.norm(self.proposal.factor, axis=1))
+        return np.array(
+            [
+                abs(self._theta_at(centre + step)[row] - self._theta_at(centre)[row])
+                if self.free[row]
+                else 0.0
+                for row, step in enumerate(steps)
+            ]
+        )
+
+    def _sweep(self, stage: int, out: Floats) -> None:
+        formula_sweep.sweep(self.formula_engine, FROZEN if stage == FROZEN else TUNING, self.steps, out)
+
+    def _begin_at(self, values: dict[str, float]) -> None:
+        """Fit the sites to a guess, and centre a narrow proposal there."""
+        self.move_to(values)
+        self.sites.mean[:], self.sites.variance[:] = self.theta[MU], 0.1
+        spread = np.where(np.arange(self.theta.size) > SIGMA, 2.0, 5.0) / math.sqrt(len(self.data) + 100)
+        self.proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
+        self.proposal.factor[MU, MU] = 1.0
+        self._fit_sites(self.theta, 0.05)
+        self._recentre(self.theta)
+        self.tuning[[BLOCK, STEP, WALK_SHARE]] = 100.0, 0.9, 0.25
+
+    def _climb(self) -> None:
+        """Leave the proposal's centre at the mode, with the sites fitted there."""
+        proposal, free = self.proposal, self.free
+        block = np.ix_(free, free)
+        limits = np.where(np.isfinite(self.prior.table[:, LOWER]), _LONGEST_MOVE, 1e12)[free]
+        factor = proposal.factor[block]
+        for _ in range(_NEWTON_STEPS):
+            proposal.centre[free], factor, settled = newton_step(
+                self._log_targets, proposal.centre[free], factor, limits
+            )
+            lower = np.linalg.qr(factor.T).R.T
+            proposal.factor[block] = lower * np.sign(np.diag(lower))
+            self.theta[:] = self._theta_at(proposal.centre)
+            self._fit_sites(self.theta, 0.05)
+            self._recentre(self.theta)
+            if settled:
+                break
+
+    def _log_targets(self, points: Floats) -> Floats:
+        """Given the noise, at points in rows that have the free coordinates. It may be minus infinity."""
+        proposal, heights = self.proposal, []
+        for first in range(0, len(points), WIDTH):
+            batch = points[first : first + WIDTH]
+            proposal.points[self.free, : len(batch)] = batch.T
+            from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
+            proposal.weights[:] = 0.0
+            formula_sweep.weigh(self.formula_engine)
+            heights += proposal.weights[: len(batch)].tolist()
+        return np.array([height if height > IMPOSSIBLE / 2 else -math.inf for height in heights])
+
+    def _theta_at(self, point: Floats) -> Floats:
+        proposal = self.proposal
+        proposal.points[:] = point[:, None]
+        from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
+        return proposal.values[:-1, 0].copy()
+
+    def _point_of(self, theta: Floats) -> Floats:
+        to_coordinates(self.prior, self.proposal.level, theta, self.proposal.points)
+        return self.proposal.points[:, 0].copy()
+
+    def _refactorise(self, theta: Floats | None = None) -> None:
+        self._point_of(self.theta if theta is None else theta)
+        set_offsets(self.following, self.proposal.points)
+        adopt_sites(len(self.data), self.prior.leverage, self.following, 0, self.sites)
+        super()._refactorise(theta)
+
+    def _fit_sites(self, theta: Floats, tolerance: float = 0.01) -> None:
+        """Also take the sites' differences over one of the proposal's standard deviations each way."""
+        table, point, scores = self.following.table, self._point_of(theta), self.scores.copy()
+        self.following.origin[:], table[1:], self.scores[:] = point[self.following.rows], 0.0, 0.0
+        for _ in range(60):
+            fit_sites(self.evaluator, theta, self.sites, self._nodes, table[0])
+            self._refactorise(theta)
+            if approach_moments(len(self.data), theta, self.sites, self.gaussian) < tolerance:
+                break
+        fit_sites(self.evaluator, theta, self.sites, self._nodes, table[0])
+        below = np.zeros_like(table[0])
+        for layer, row in zip(table[1:], self.following.rows, strict=True):
+            step = np.zeros(theta.size)
+            step[row] = np.linalg.norm(self.proposal.factor[row])
+            fit_sites(self.evaluator, self._theta_at(point + step), self.sites, self._nodes, layer)
+            fit_sites(self.evaluator, self._theta_at(point - step), self.sites, self._nodes, below)
+            layer[:] = (layer - below) / (2 * step[row])
+        self.scores[:] = scores
+        self._refactorise(theta)

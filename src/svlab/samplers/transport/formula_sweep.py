@@ -1,0 +1,177 @@
+"""The sweep of `states` and `parameters` for any density: compiled once, it calls the density's code."""
+
+from typing import NamedTuple
+
+from svlab.models.distributions import log_density
+from svlab.models.latent import MU, NU, PHI, SIGMA, log_prior
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.codegen import evaluate_dates, evaluate_lanes, set_parameters
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.lanes import Lanes, at, load, ramp, splat, store, total, where
+from svlab.numerics.maths import log, sqrt
+from svlab.numerics.random import exponential, fill_normal, uniform
+from svlab.samplers.sv.formula import Evaluator, record, update_scores, use_parameters
+from svlab.samplers.transport.choice import choose
+from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
+from svlab.samplers.transport.density import LaneParameters, first_precisions
+from svlab.samplers.transport.following import adopt_sites, set_offsets
+from svlab.samplers.transport.gaussian import (
+    Following,
+    Sites,
+    adopt,
+    candidate_parameters,
+    current_parameters,
+    factorise,
+    rebuild,
+    refactorise,
+    transition,
+    whiten,
+)
+from svlab.samplers.transport.parameters import draw_candidates
+from svlab.samplers.transport.states import approximate_deviance, propose, shock_at
+from svlab.samplers.transport.sweep import BLOCK, STEP, WALK_SHARE, Engine, count_parameters, count_states
+
+CHUNK = 64
+"""The dates whose candidates' paths are handed to the density at a time."""
+
+
+class FormulaEngine(NamedTuple):
+    """All that a sweep reads and writes."""
+
+    core: Engine
+    evaluator: Evaluator
+    following: Following
+    chunk: Floats  # rows of lanes by date: h, the log density, the error
+
+
+@inline
+def _shock_deviance(parameters: LaneParameters, shock: Lanes, link: Lanes, error: Lanes) -> Lanes:
+    conditional_shock = shock - link * parameters.rho * error
+    return conditional_shock * conditional_shock * (1.0 + link * parameters.excess_precision)
+
+
+@inline
+def _missed(
+    parameters: LaneParameters, sites: Sites, length: int, h: Floats, errors: Floats, t: int
+) -> Lanes:
+    """Twice the exact log density less the approximate one, but for the density of the data."""
+    twice = approximate_deviance(parameters, sites, length, h, t)
+    if parameters.leverage:
+        shock = shock_at(parameters, h, t, length)
+        twice -= _shock_deviance(parameters, shock, load(sites.link, t), load(errors, t))
+    return twice
+
+
+@kernel
+def _update_states(engine: FormulaEngine) -> tuple[int, int]:
+    """Overwrite h in blocks with random edges. Returns the accepted and the tried."""
+    stream, _, prior, theta, h, sites, gaussian, _, tuning, _ = engine.core
+    length, density, _, _, old, old_errors, new, new_errors, _ = engine.evaluator
+    parameters, block, trial = current_parameters(prior, theta), tuning[BLOCK], gaussian.trial
+    use_parameters(engine.evaluator, theta)
+    fill_normal(stream, gaussian.noise)
+    accepted = tried = first = 0
+    stop = 1 + int(block * uniform(stream))
+    while first < length:
+        stop, begin = min(stop, length), max(first - prior.leverage, 0)
+        if first > 0:  # The block before has used this date's noise.
+            fill_normal(stream, gaussian.noise[first - 1 : first])
+        propose(gaussian, gaussian.noise, theta[MU], h, first, stop, 0)
+        evaluate_dates(density, begin, stop, h, old, old_errors)
+        evaluate_dates(density, begin, stop, trial, new, new_errors)
+        twice = splat(0.0)
+        for t in range(begin, stop, WIDTH):
+            change = _missed(parameters, sites, length, trial, new_errors, t)
+            change -= _missed(parameters, sites, length, h, old_errors, t)
+            twice += where(ramp() + t < stop, change + 2.0 * (load(new, t) - load(old, t)), 0.0)
+        tried += 1
+        if total(twice) > -2.0 * exponential(stream):
+            accepted += 1
+            for t in range(first, stop, WIDTH):
+                store(h, t, where(ramp() + t < stop, load(trial, t), load(h, t)))
+        first, stop = stop, stop + 1 + int(block * (0.5 + uniform(stream)))
+    return accepted, tried
+
+
+@kernel
+def weigh(engine: FormulaEngine) -> None:
+    """Add to the proposal's `weights` the log target of its `points` and `values`, given the noise."""
+    _, _, prior, theta, _, sites, gaussian, proposal, _, _ = engine.core
+    length, density, following = engine.evaluator.length, engine.evaluator.density, engine.following
+    values, weights, candidates = proposal.values, proposal.weights, gaussian.candidates
+    for lane in range(WIDTH):
+        weights[lane] += values[theta.size, lane]
+        weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
+        for index in range(NU, theta.size):
+            weights[lane] += log_density(prior.table, index, values[index, lane])
+    parameters = candidate_parameters(prior, values)
+    set_parameters(density, values)
+    set_offsets(following, proposal.points)
+    twice = factorise(parameters, following, length, candidates)
+    coupling = parameters.phi * parameters.inverse_sigma * parameters.inverse_sigma
+    h, logs, errors = engine.chunk[0], engine.chunk[1], engine.chunk[2]
+    later = following_x = inverse_sigma = splat(0.0)  # The last date has no shock after it.
+    for stop in range(length, 0, -CHUNK):
+        first = max(stop - CHUNK, 0)
+        for t in range(stop - 1, first - 1, -1):
+            if parameters.leverage:
+                _, factor, precision = transition(parameters, following, t)
+                coupling = factor * precision
+            variance = load(candidates, 2 * WIDTH * t + WIDTH)
+            drawn = load(candidates, 2 * WIDTH * t) + sqrt(variance) * at(gaussian.noise, t)
+            later = drawn + (coupling * variance) * later
+            store(h, (t - first) * WIDTH, parameters.mu + later)
+        evaluate_lanes(density, first, 1, stop - first, h, logs, errors)
+        for t in range(stop - 1, first - 1, -1):
+            place = (t - first) * WIDTH
+            x = load(h, place) - parameters.mu
+            shock = (following_x - parameters.phi * x) * inverse_sigma
+            if parameters.leverage:
+                misfit = _shock_deviance(parameters, shock, at(sites.link, t), load(errors, place))
+            else:
+                misfit = shock * shock
+            twice += misfit - 2.0 * load(logs, place)
+            following_x, inverse_sigma = x, parameters.inverse_sigma
+    precision = first_precisions(parameters.phi) * parameters.inverse_sigma * parameters.inverse_sigma
+    store(weights, 0, load(weights, 0) - 0.5 * (twice + precision * later * later - log(precision)))
+
+
+@kernel
+def _update_parameters(engine: FormulaEngine, step: float) -> bool:
+    """One step. If it moves, it overwrites theta, h, the sites and the factorisation, and returns True."""
+    stream, _, prior, theta, h, sites, gaussian, proposal, _, _ = engine.core
+    length, values = engine.evaluator.length, proposal.values
+    to_coordinates(prior, proposal.level, theta, proposal.points)
+    draw_candidates(stream, prior, proposal, step)
+    from_coordinates(prior, proposal.level, theta, proposal.points, values)
+    for index in range(theta.size):
+        values[index, 0] = theta[index]
+    whiten(length, theta[MU], gaussian, h)
+    weigh(engine)
+    lane = choose(stream, proposal.weights, proposal.noise, proposal.affinity)
+    if lane:
+        for index in range(theta.size):
+            theta[index] = values[index, lane]
+        if len(engine.following.rows):
+            adopt_sites(length, prior.leverage, engine.following, lane, sites)
+        adopt(length, prior, theta, sites, gaussian, lane)
+        rebuild(length, theta[MU], gaussian, h)
+    return lane > 0
+
+
+@kernel
+def sweep(engine: FormulaEngine, stage: int, steps: int, out: Floats) -> None:
+    """For each row of `out`, update any scores, the states, and the parameters `steps` times."""
+    stream, _, prior, theta, h, sites, gaussian, proposal, tuning, counts = engine.core
+    length = engine.evaluator.length
+    for row in range(len(out)):
+        if engine.evaluator.has_score:
+            update_scores(stream, engine.evaluator, theta, h)
+            refactorise(length, prior, theta, sites, gaussian)
+        accepted, tried = _update_states(engine)
+        count_states(counts, tuning, stage, length, accepted, tried)
+        for _ in range(steps):
+            walk = uniform(stream) < tuning[WALK_SHARE]
+            moved = _update_parameters(engine, tuning[STEP] if walk else 0.0)
+            count_parameters(counts, tuning, stage, proposal, walk, moved)
+        record(length, theta, h, out[row])
