@@ -10,11 +10,25 @@ from svlab.models.registry import MODELS, model_class
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
 
 
-@pytest.mark.parametrize("model", MODELS)
+ALIKE = (
+    "sv-skew-t",
+    "sv-realized",
+    "sv-realized-t",
+    "sv-realized-leverage",
+    "sv-realized-t-leverage",
+    "sv-realized-skew-t",
+)
+"""Made of the same parts as the models with the longest names."""
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name not in ALIKE])
 def test_simulate_fit_report_and_load(model, tmp_path, monkeypatch):
     monkeypatch.setattr("svlab.render.figure.DOTS_PER_INCH", 40)
     made = svlab.simulate(150, model).set_axis(pd.bdate_range("2020", periods=150))
-    fit = svlab.fit(made.drop(columns=made.attrs["paths"]), model, draws=300, burnin=300, chains=2)
+    x = made.filter(["realized_variance"])
+    fit = svlab.fit(
+        made.drop(columns=[*made.attrs["paths"], *x]), model, x=x, draws=300, burnin=300, chains=2
+    )
     summary = fit.summary(derived=True)
     for name, truth in made.attrs["parameters"].items():
         assert abs(summary.loc[name, "mean"] - truth) < 5 * summary.loc[name, "sd"], name

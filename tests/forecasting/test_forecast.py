@@ -83,7 +83,7 @@ def test_the_simulators_own_future_is_calibrated(name):
         values = truth | {"h_last": h[t - 1], "scale_last": whole.paths["scale"][t - 1]}
         made = at_point(name, y[:t], 3, values, {"mean": "ar2"}, simulations=400, seed=t)
         volatility = (log_variances(made) < h[t]).mean()
-        places.append((made._mixture(np.ones(1), 3).cdf(y[t : t + 3].sum()), volatility))
+        places.append((made._law(np.ones(1), 3).cdf(y[t : t + 3].sum()), volatility))
     assert stats.kstest(places, "uniform").pvalue.min() > 1e-3
 
 

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from svlab.errors import InputError, unknown
-from svlab.models.registry import MODELS, model_class
+from svlab.models.registry import MODELS, ModelChoice, find_model
 
 if TYPE_CHECKING:
     from svlab.baselines.base import Baseline
@@ -29,11 +29,11 @@ def baseline_class(name: str) -> "type[Baseline]":
     return resolve_name(f"svlab.baselines.{BASELINES[name]}")
 
 
-def forecaster_class(name: str) -> "type[Model]":
+def forecaster_class(name: ModelChoice) -> "type[Model]":
     """The class of a volatility model or a baseline."""
-    if not isinstance(name, str) or name not in (*MODELS, *BASELINES):
+    if isinstance(name, str) and name not in (*MODELS, *BASELINES) and ".py" not in name:
         raise unknown("model", name, [*MODELS, *BASELINES])
-    kind = baseline_class(name) if name in BASELINES else model_class(name)
+    kind = baseline_class(name) if isinstance(name, str) and name in BASELINES else find_model(name)
     if not kind.has_volatility:
-        raise InputError(f"{name} is not a volatility model and has no forecasts")
+        raise InputError(f"{kind.name} is not a volatility model and has no forecasts")
     return kind

@@ -47,7 +47,7 @@ def compare(
     kinds, priors = forecaster_classes(model or None), pairs("--prior", prior)
     if out:
         check_new(out)
-    samples = source.samples(files, kinds[0])
+    samples = source.samples(files, kinds, {})
     say(describe(samples))
     plans = [
         plan_comparison(

@@ -58,14 +58,14 @@ def fit(
     from svlab.fitting.export import check_room, write_folder
     from svlab.fitting.plan import make_plan
     from svlab.fitting.running import sample
-    from svlab.models.registry import model_class
+    from svlab.models.registry import find_model
     from svlab.render.progress import Progress
     from svlab.samplers.plugins import sampler_named
 
     priors, others = pairs("--prior", prior), settings(option, mean=mean, particles=particles)
     request = forecast_options.request()
-    kind, chosen = model_class(model), sampler_named(sampler)
-    samples = source.samples(files, kind)
+    kind, chosen = find_model(model), sampler_named(sampler)
+    samples = source.samples(files, [kind], others)
     say(describe(samples))
     plans = [
         make_plan(
@@ -83,7 +83,7 @@ def fit(
         for each in samples
     ]
     request.check([plan.method.model for plan in plans])
-    folder = (out or _default_folder(files, source.column or (), model)).expanduser()
+    folder = (out or _default_folder(files, source.column or (), kind.name)).expanduser()
     replaced = check_room(folder, [plan.method.model.series[0] for plan in plans])
 
     analyses = []

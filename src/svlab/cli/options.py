@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -41,7 +41,9 @@ Files = Annotated[
         metavar="FILE...", help="Prices or returns: CSV, text, Excel or Parquet.", show_default=False
     ),
 ]
-ModelName = Annotated[str, modelling("NAME", "Default: sv. See `svlab list models`.", "--model", "-m")]
+ModelName = Annotated[
+    str, modelling("NAME", "Default: sv. See `svlab list models`, or give FILE.py.", "--model", "-m")
+]
 Mean = Annotated[Text, modelling("FORM", "zero (the default for volatility), constant, or ar1, ar2, ...")]
 Priors = Annotated[
     Texts, modelling("NAME=LAW", "Such as `'phi=beta(20,1.5)'`, or `mu=0` to fix a value. Repeatable.")
@@ -83,16 +85,19 @@ class DataOptions:
         None
     )
     regressor: Annotated[
-        Texts, modelling("COLUMN", "A regressor for the mean, as it stands. Repeatable.")
+        Texts, modelling("COLUMN", "A regressor or a realized variance, as it stands. Repeatable.")
     ] = None
     factor: Annotated[Texts, modelling("COLUMN", "A regressor that is turned into returns. Repeatable.")] = (
         None
     )
 
-    def samples(self, files: Sequence[Path], model: "type[Model]") -> "list[Sample]":
+    def samples(
+        self, files: Sequence[Path], models: "Sequence[type[Model]]", settings: Mapping[str, Any]
+    ) -> "list[Sample]":
         """A sample for each column of each file, or one of them all for a model of several series.
 
-        A model without volatility takes numbers as they stand, unless told their kind.
+        A model that is not of returns takes numbers as they stand, unless told their kind. Columns that a
+        model asks for by name under its `settings` are read too.
         """
         from svlab.data.reader import ReadOptions
         from svlab.data.selection import Columns, joined, read_apart
@@ -101,9 +106,14 @@ class DataOptions:
             raise InputError(
                 "--raw takes the numbers as they stand, so it goes with neither --kind nor --unit"
             )
-        raw = self.raw or not (model.has_volatility or self.kind or self.unit)
+        model, given = models[0], [*(self.regressor or ()), *(self.factor or ())]
+        of_returns = all(each.has_volatility and each.of_returns for each in models)
+        raw = self.raw or not (of_returns or self.kind or self.unit)
+        spelt = {name.casefold() for name in given}
+        asked = {name: each.name for each in models for name in each.named_columns(settings, given)}
+        asked = {name: owner for name, owner in asked.items() if name.casefold() not in spelt}
         options = ReadOptions.of({name: getattr(self, name) for name in ReadOptions.model_fields})
-        columns = Columns(self.column or (), raw, self.regressor or (), self.factor or (), options)
+        columns = Columns(self.column or (), raw, self.regressor or (), self.factor or (), options, asked)
         samples = [each.between(self.since, self.until) for each in read_apart(files, columns)]
         if not model.multivariate:
             return samples

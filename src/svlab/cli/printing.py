@@ -8,7 +8,7 @@ import pandas as pd
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.comparison import Comparison
 from svlab.fitting.views.bayes_factors import bayes_factor_findings, bayes_factor_table
-from svlab.fitting.views.findings import latest_volatility
+from svlab.fitting.views.findings import latest_estimates
 from svlab.fitting.views.forecasts import interval_table
 from svlab.fitting.views.risk import risk_of_fits
 from svlab.fitting.views.scores import coverage_table, score_findings, score_table
@@ -33,8 +33,7 @@ def table_text(table: Table) -> str:
 def print_fit(analysis: Analysis) -> None:
     posterior = analysis.posterior
     say("\n".join(["", *description(posterior), "", frame_text(summary_text(posterior))]))
-    for series in posterior.model.series if posterior.model.has_volatility else ():
-        finding = latest_volatility(analysis, series)
+    for finding in latest_estimates(analysis):
         say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
 
 
@@ -57,15 +56,19 @@ def print_warnings(analyses: Sequence[Analysis]) -> None:
             note(f"Warning: {f'{analysis.name}: ' if analyses[1:] else ''}{warning}")
 
 
-def print_comparison(comparison: Comparison, name: str, dates: pd.Index) -> None:
+def _print_scores(comparison: Comparison, name: str, dates: pd.Index) -> None:
     say(f"\nOne-step forecasts of {one_line(name)}: {span(dates)}")
-    for table in (
-        score_table(comparison.scores, comparison.scores.index[0]),
-        coverage_table(comparison.coverage),
-    ):
+    tests = comparison.coverage if comparison.of_returns else {}
+    tables = [score_table(comparison.scores, comparison.scores.index[0])]
+    for table in [*tables, coverage_table(tests)] if tests else tables:
         say(f"\n{table_text(table)}\n\n{paragraph(table.caption)}")
-    for finding in score_findings(comparison.forecasts, comparison.coverage, name):
+    for finding in score_findings(comparison.forecasts, tests, name):
         say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+
+
+def print_comparison(comparison: Comparison, name: str, dates: pd.Index) -> None:
+    if comparison.forecasts:
+        _print_scores(comparison, name, dates)
     if comparison.evidence.tables:
         table = bayes_factor_table(comparison.evidence)
         say(

@@ -40,17 +40,19 @@ def simulate(
 ) -> None:
     """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
     from svlab.fitting.simulation import simulate_with
+    from svlab.models.registry import find_model
     from svlab.storage.csv import csv_bytes
 
     truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
-    table = simulate_with(length, model, truth, seed, series, regressor or (), settings(option, mean=mean))
+    kind = find_model(model)
+    table = simulate_with(length, kind, truth, seed, series, regressor or (), settings(option, mean=mean))
     content = csv_bytes(table if paths else table.drop(columns=table.attrs["paths"]))
     if out:
         create(out, content)
     else:
         sys.stdout.buffer.write(content)
     values = ", ".join(f"{name}={value:g}" for name, value in table.attrs["parameters"].items())
-    note(f"Simulated {length:,} observations of {model} with {values}" + (f" to {out}" if out else ""))
+    note(f"Simulated {length:,} observations of {kind.name} with {values}" + (f" to {out}" if out else ""))
 
 
 def register(app: typer.Typer) -> None:

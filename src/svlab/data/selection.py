@@ -1,6 +1,6 @@
 """Choosing the series, regressors and dates of a fit, for the command line and for studies alike."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -27,6 +27,8 @@ class Columns:
     factors: Sequence[str] = ()
     """Regressors that are turned into returns."""
     options: ReadOptions = field(default_factory=ReadOptions)
+    asked: Mapping[str, str] = field(default_factory=dict)
+    """Columns as they stand, each with the model that asks for it. They keep the model's spelling."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ class Sample:
 
     def between(self, since: str | None = None, until: str | None = None) -> "Sample":
         return replace(self, y=between(self.y, since, until), x=between(self.x, since, until))
+
+    def without(self, regressors: Collection[str]) -> "Sample":
+        return replace(self, x=self.x[[name for name in self.x if name not in regressors]])
 
 
 def _merged(parts: Sequence[Provenance]) -> Provenance:
@@ -72,6 +77,16 @@ def _read(path: Path, columns: Columns) -> tuple[Sample, dict[str, pd.Index]]:
     if columns.regressors:
         table, provenance = read_as_they_stand(path, columns.regressors, options)
         others.append(table)
+        sources.append(replace(provenance, lines=provenance.lines[1:]))
+    for name, model in columns.asked.items():
+        try:
+            table, provenance = read_as_they_stand(path, [name], options)
+        except InputError as error:
+            cause = str(error).replace("give --column one of", "it has")
+            raise InputError(
+                f"{model} takes {name} from the file, since it is no parameter. {cause}"
+            ) from None
+        others.append(table.set_axis([name], axis=1))
         sources.append(replace(provenance, lines=provenance.lines[1:]))
     factors = read_file(path, columns.factors, options) if columns.factors else None
     if columns.raw:

@@ -44,7 +44,7 @@ class ForecastRequest:
             if amount is not None and not 0 < abs(amount) < float("inf"):
                 raise InputError(f"a position is the money held, negative if short; got {amount:g}")
         for model in models if self.x is not None else ():
-            future_regressors(model.regressors, self.x, self.horizon)
+            future_regressors(model.exogenous, self.x, self.horizon)
 
     def held(self, series: str) -> float | None:
         return self.position.get(series) if isinstance(self.position, Mapping) else self.position
@@ -75,7 +75,7 @@ class Analysis:
             return None
         try:
             return self.posterior.residual_diagnostics(LAGS, _CHECKED_DATES)
-        except InputError:  # Gaps in lags or regressors have left too few.
+        except InputError:  # Gaps have left too few, or the model cannot be simulated.
             return None
 
     @property
@@ -111,15 +111,20 @@ def all_risks(analyses: Sequence[Analysis]) -> pd.DataFrame | None:
 def forecast_for(posterior: Posterior, request: ForecastRequest) -> Analysis:
     """The answer to the question, or an `InputError`."""
     series = posterior.model.series
-    if posterior.model.has_volatility and posterior.model.regressors and request.x is None:
+    posterior.model.check_forecasts()
+    if posterior.model.exogenous and request.x is None:
         raise InputError(
-            f"a forecast needs the future values of {listing(posterior.model.regressors)}; "
+            f"a forecast needs the future values of {listing(posterior.model.exogenous)}; "
             "give them with --future NAME=VALUES, or in Python as x"
         )
     with collected_warnings() as found:
         futures = posterior.futures(request.horizon, request.x, request.seed)
         held = {name: amount for name in series if (amount := request.held(name))}
-        risk = risk_by_series(futures, request.levels, held, posterior.unit)
+        if held and not posterior.model.of_returns:
+            raise InputError(f"a position needs a model of returns, which {posterior.model.name} is not")
+        risk = None
+        if posterior.model.of_returns:
+            risk = risk_by_series(futures, request.levels, held, posterior.unit)
         if len(held) > 1:
             label = "portfolio"
             while label in series:

@@ -11,14 +11,14 @@ from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import make_plan
 from svlab.fitting.result import Fit
 from svlab.fitting.running import sample
-from svlab.models.registry import model_class
+from svlab.models.registry import ModelChoice, find_model
 from svlab.render.progress import Progress
 from svlab.samplers.base import Sampler
 
 
 def fit(
     y: Any,
-    model: str = "sv",
+    model: ModelChoice = "sv",
     sampler: str | type[Sampler] = "auto",
     *,
     draws: int | None = None,
@@ -38,8 +38,8 @@ def fit(
     ----------
     y : Series or array, or a DataFrame for a model of several series
         Returns in any unit, oldest first, NaN where missing. They are used as given.
-    model : str
-        `svlab list models` names them.
+    model : str, or what `latent_model` returns
+        `svlab list models` names svlab's own. The name of a Python file stands for the model in it.
     sampler : str, or a subclass of `svlab.Sampler`
         `svlab list samplers` names svlab's own. `auto` is the best exact sampler of the model.
     draws, burnin : int, optional
@@ -51,7 +51,7 @@ def fit(
     prior : dict, optional
         Distributions by parameter, such as `{"phi": "beta(20, 1.5)", "mu": 0}`. A number fixes one.
     x : DataFrame, Series or array, optional
-        Regressors for the mean.
+        Regressors for the mean or the log variance, a realized measure, or columns of your own density.
     path_draws : int
         How many draws of each chain, evenly spaced, keep their whole latent paths for `Fit.path_draws`.
     cores : int, optional
@@ -61,7 +61,7 @@ def fit(
     **options
         Options of the model, such as `mean="ar1"`, and of the sampler, such as `particles=20`.
     """
-    kind = model_class(model)
+    kind = find_model(model)
     plan = make_plan(
         sample_of(y, x),
         kind,
@@ -81,7 +81,7 @@ def fit(
 
 def compare(
     y: Any,
-    models: Iterable[str] | None = None,
+    models: Iterable[ModelChoice] | None = None,
     *,
     dates: int | None = None,
     refit_every: int = 125,
@@ -105,8 +105,8 @@ def compare(
 
     Parameters
     ----------
-    models : list of str, optional
-        Volatility models and baselines. By default the four `sv` models, `garch` and `gjr-garch-t`.
+    models : list, optional
+        Models as in `fit`, and baselines. By default the four `sv` models, `garch` and `gjr-garch-t`.
     dates : int, optional
         How many of the last dates to forecast. By default 500, or a third of the data.
     refit_every, window : int

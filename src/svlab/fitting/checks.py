@@ -23,7 +23,7 @@ MIN_EFFECTIVE = 400
 def _levels(y: "pd.DataFrame", model: Model) -> list[str]:
     """Series that look like levels, given to a model of returns."""
     found = []
-    if model.has_volatility and not model.regressors and not model.lags:
+    if model.has_volatility and model.of_returns and not model.exogenous and not model.lags:
         for name, column in y.items():
             values = column.dropna().to_numpy()
             if len(values) >= 20 and values.min() > 0 and np.diff(values).std() < 0.5 * values.std():
@@ -38,6 +38,11 @@ def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
     """The data as samplers take them, and the warnings that they give rise to."""
     with collected_warnings() as found:
         prepared = model.prepare(Data.of(sample.y, sample.x))
+    if not model.of_returns and sample.provenance.unit:
+        found.append(
+            f"The data were read as returns, but {model.name} is not a model of returns. To take the numbers "
+            "as they stand, use --raw, or `raw: true` in a study."
+        )
     return prepared, (*found, *_levels(sample.y, model))
 
 

@@ -20,6 +20,7 @@ from svlab.forecasting.coverage import compare_scores, coverage
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import Method, Watch
 from svlab.models.base import Data, Model
+from svlab.models.registry import ModelChoice, foreign_columns
 from svlab.render.progress import Progress
 
 DEFAULT_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
@@ -28,12 +29,14 @@ _GUIDE = {"draws": 1000, "burnin": 500, "chains": 2}
 """The fit to all dates. It only guides the marginal likelihood's importance sampling."""
 
 
-def forecaster_classes(models: Iterable[str] | None) -> list[type[Model]]:
+def forecaster_classes(models: Iterable[ModelChoice] | None) -> list[type[Model]]:
     """Those of a comparison, each once."""
-    names = DEFAULT_MODELS if models is None else [models] if isinstance(models, str) else models
+    names = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | type) else models
     kinds = list(dict.fromkeys(map(forecaster_class, names)))
     if len(kinds) < 2:
         raise InputError("a comparison takes two or more models; list them, or repeat --model")
+    if len({kind.name for kind in kinds}) < len(kinds):
+        raise InputError("two of the models have the same name; give your own another")
     if len({kind.multivariate for kind in kinds}) > 1:
         raise InputError("models of one series and of several cannot be compared; choose one sort")
     return kinds
@@ -46,6 +49,8 @@ class Comparison:
     forecasts: dict[str, pd.DataFrame]
     evidence: BayesFactors
     warnings: list[str]
+    of_returns: bool = True
+    """Whether a value at risk means anything."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -57,37 +62,48 @@ class Comparison:
         return {name: coverage(self.forecasts[name]) for name in self.scores.index}
 
     def by_level(self) -> pd.DataFrame:
-        """A row for each model and level."""
+        """A row for each model and level. A model without forecasts has one row, with no level."""
+        evidence = self.evidence.by_model()
+        rest = evidence.drop(index=list(self.forecasts), errors="ignore").assign(level=float("nan"))
+        rest = rest.set_index("level", append=True)
+        if not self.forecasts:
+            return rest
         hits = pd.concat(self.coverage, names=["model"])
         table = self.scores.drop(columns="dates").reindex(hits.index, level="model").join(hits)
-        return table.join(self.evidence.by_model(), on="model")
+        table = table.join(evidence, on="model")
+        return pd.concat([table, rest]) if len(rest) else table
 
     def by_model(self) -> pd.DataFrame:
         """A row for each model, with each level's statistics in columns such as `hits_0.01`."""
+        evidence = self.evidence.by_model()
+        if not self.forecasts:
+            return evidence
         hits = pd.concat(self.coverage, names=["model"]).drop(columns="dates")
         levels = hits.index.unique("level")
         table = self.scores.join(
             [hits.xs(level, level="level").add_suffix(f"_{level:g}") for level in levels]
         )
-        return table.join(self.evidence.by_model())
+        return table.reindex(table.index.union(evidence.index, sort=False)).join(evidence)
 
 
 @dataclass(frozen=True)
 class ComparisonPlan:
     """A checked request. `methods` has None for a model that needs no sampler.
 
-    `whole_fits` are to all dates, of the models that have a marginal likelihood.
+    `whole_fits` are to all dates, of the models that have a marginal likelihood. `unscored` says why some
+    of those have no method.
     """
 
     sample: Sample
     methods: dict[Model, Method | None]
     whole_fits: list[Plan]
+    unscored: list[str]
     refits: list[Refit]
     levels: list[float]
     seed: int
 
     def _refit(self, model: Model, refit: Refit, watch: Watch) -> pd.DataFrame:
-        method, data = self.methods[model], Data.of(self.sample.y, self.sample.x)
+        method, data = self.methods[model], Data.of(self.sample.y, self.sample.x[list(model.regressors)])
         estimate = by_mcmc(method, watch, lambda stream, _: stream) if method else model.draws
         return run_refit(model, estimate, data, refit, self.levels, self.seed)
 
@@ -95,14 +111,19 @@ class ComparisonPlan:
         progress.begin("Forecasting")
         jobs = [partial(self._refit, model, refit) for model in self.methods for refit in self.refits]
         with collected_warnings() as found:
-            parts = iter(run_jobs(jobs, cores, progress))
+            parts = iter(run_jobs(jobs, cores, progress) if jobs else ())
         forecasts = {model.name: pd.concat([next(parts) for _ in self.refits]) for model in self.methods}
-        if all(table["log_score"].isna().all() for table in forecasts.values()):
+        if jobs and all(table["log_score"].isna().all() for table in forecasts.values()):
             raise InputError("every date to forecast is missing; ask for more dates")
         # Each refit repeats a warning about the data, with slightly different figures.
         warnings = {re.sub(r"[\d.]+", "", text): text for text in found}.values()
         evidence = self._evidence(cores, progress)
-        return Comparison(forecasts, evidence, [*warnings, *evidence.warnings])
+        return Comparison(
+            forecasts,
+            evidence,
+            [*self.unscored, *warnings, *evidence.warnings],
+            all(model.of_returns for model in self.methods),
+        )
 
     def _evidence(self, cores: int | None, progress: Progress) -> BayesFactors:
         posteriors = {}
@@ -130,11 +151,13 @@ def plan_comparison(
     """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
     tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
     methods: dict[Model, Method | None] = {}
-    taken, whole_fits = set[str](), []
-    for kind in kinds:
+    taken, whole_fits, unscored = set[str](), [], []
+    whole, foreign = sample, foreign_columns([(kind, {}) for kind in kinds], list(sample.x))
+    for kind, sample in zip(kinds, map(whole.without, foreign), strict=True):
         options: dict[str, Any] = {}
+        own_columns = kind.density_columns({}, list(sample.x))
         if mean or "mean" in kind.Options.model_fields:
-            options["mean"] = mean or ("constant" if sample.x.shape[1] else "zero")
+            options["mean"] = mean or ("constant" if len(sample.x.columns) > len(own_columns) else "zero")
         model = kind(series=list(sample.y), regressors=list(sample.x), **options)
         taken |= (keys := {slot.name for slot in model.slots})
         if model.needs_sampler:
@@ -142,7 +165,11 @@ def plan_comparison(
             plan = make_plan(
                 sample, kind, own, "auto", options, draws=draws, burnin=burnin, chains=1, seed=seed
             )
-            methods[plan.method.model] = plan.method
+            try:
+                model.check_forecasts(scored=True)
+                methods[plan.method.model] = plan.method
+            except InputError as error:
+                unscored.append(f"{error}. So it is compared by its marginal likelihood alone.")
             if model.has_ar1_log_variance:
                 whole_fits.append(make_plan(sample, kind, own, "auto", options, **_GUIDE, seed=seed))
         else:
@@ -153,4 +180,4 @@ def plan_comparison(
     length = len(sample.y)
     count = max(1, min(_DEFAULT_DATES, length // 3)) if dates is None else dates
     refits = plan_refits(length, count, refit_every, window)
-    return ComparisonPlan(sample, methods, whole_fits, refits, tails, seed)
+    return ComparisonPlan(whole, methods, whole_fits, unscored, refits, tails, seed)

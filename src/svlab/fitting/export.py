@@ -42,9 +42,9 @@ def _write_fit(analysis: Analysis, folder: Path) -> None:
         return table if table.index.nlevels > 1 else table.rename_axis(rows)
 
     if model.has_volatility:
-        residuals = posterior.residuals()
+        beside = {"y": posterior.y} | ({"residual": posterior.residuals()} if model.has_residuals else {})
         tables = {
-            name: by_date(posterior.volatility(name).assign(y=posterior.y[name], residual=residuals[name]))
+            name: by_date(posterior.volatility(name).assign(**{key: beside[key][name] for key in beside}))
             for name in model.series
         }
         table = pd.concat(tables, names=["series"]) if model.multivariate else tables[model.series[0]]
@@ -56,6 +56,7 @@ def _write_fit(analysis: Analysis, folder: Path) -> None:
         write_csv(folder / "paths.csv", by_date(pd.concat(paths, axis=1)), 6)
     if analysis.forecast is not None:
         write_csv(folder / "forecast.csv", analysis.forecast, 6)
+    if analysis.risk is not None:
         write_csv(folder / "risk.csv", analysis.risk)
 
 

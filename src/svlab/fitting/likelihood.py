@@ -7,13 +7,13 @@ from svlab.errors import InputError
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import choose_seed
 from svlab.models.base import Data
-from svlab.models.registry import model_class
+from svlab.models.registry import ModelChoice, find_model
 from svlab.samplers.particle.likelihood import estimate_log_likelihood
 
 
 def log_likelihood(
     y: Any,
-    model: str = "sv",
+    model: ModelChoice = "sv",
     *,
     parameters: Mapping[str, float],
     x: Any = None,
@@ -30,6 +30,6 @@ def log_likelihood(
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")
     sample = sample_of(y, x)
-    built = model_class(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
+    built = find_model(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
     data = Data.of(sample.y, sample.x)
     return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed))

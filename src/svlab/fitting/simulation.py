@@ -6,58 +6,69 @@ from typing import Any
 import pandas as pd
 
 from svlab.errors import InputError, whole_number
+from svlab.fitting.inputs import as_table
 from svlab.fitting.plan import choose_seed
 from svlab.models.base import MAX_DATA_VALUES, Model, Simulation
-from svlab.models.registry import model_class
+from svlab.models.registry import ModelChoice, find_model
 from svlab.numerics.random import generator, new_stream
 
 
 def simulate(
     length: int,
-    model: str = "sv",
+    model: ModelChoice = "sv",
     parameters: Mapping[str, float] | None = None,
     *,
     seed: int | None = 1,
     series: Sequence[str] | None = None,
     regressors: Sequence[str] = (),
+    x: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """A data set from a model: a column for each series (`y` by default), regressor and latent path.
 
     Give parameters as keywords or in `parameters`: `simulate(1000, mu=0, phi=0.95, sigma=0.2)`. The others
     get typical values, and `attrs["parameters"]` holds the ones used.
-    A keyword that names an option of the model, such as `mean="ar1"`, sets it. Regressors are N(0, 1).
+    A keyword that names an option of the model, such as `mean="ar1"`, sets it. The `regressors` are
+    N(0, 1); `x` gives columns with their values instead.
     """
-    kind = model_class(model)
+    kind = find_model(model)
     options = {name: value for name, value in settings.items() if name in kind.Options.model_fields}
     truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
         truth["mean"] = options.pop("mean")
-    return simulate_with(length, model, truth, seed, series, regressors, options)
+    return simulate_with(length, kind, truth, seed, series, regressors, options, x)
 
 
 def simulate_with(
     length: int,
-    model: str,
+    kind: type[Model],
     truth: Mapping[str, float],
     seed: int | None,
     series: Sequence[str] | None,
     regressors: Sequence[str],
     given: Mapping[str, Any],
+    x: Any = None,
 ) -> pd.DataFrame:
     """As `simulate`, with the parameters apart from the `given` options of the model."""
-    kind, options = model_class(model), dict(given)
+    options, table = dict(given), None if x is None else as_table(x, "x")
     if "mean" in truth and "mean" in kind.Options.model_fields:
         options.setdefault("mean", "constant")
-    kind.Options.parse(options, model)
+    kind.Options.parse(options, kind.name)
+    if table is not None and (regressors or len(table) != length or table.isna().any(axis=None)):
+        raise InputError(f"x takes the place of `regressors`, and needs {length} rows with no value missing")
+    regressors = [*regressors] if table is None else [*table]
+    regressors += [name for name in kind.drawn_columns if name not in regressors]
     names = series or (("y1", "y2") if kind.multivariate else ("y",))
     built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
     replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
     typical = {name: value for name, value in built.typical.items() if name not in replaced}
-    made = built.simulate(built.truth({**typical, **truth}), length, rng)
-    return simulation_table(built, made)
+    values = built.truth({**typical, **truth})
+    if table is None:
+        return simulation_table(built, built.simulate(values, length, rng))
+    columns = table.reindex(columns=list(built.regressors)).to_numpy()
+    return simulation_table(built, built.simulate_given(values, columns, rng))
 
 
 def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:

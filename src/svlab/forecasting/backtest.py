@@ -14,7 +14,7 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.forecasting.filtering import filter_onwards
 from svlab.forecasting.forecast import spread_evenly
-from svlab.forecasting.risk import Mixture, tail_probabilities
+from svlab.forecasting.risk import Empirical, Mixture, tail_probabilities
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.mcmc.runner import Method, Runner, Watch, unwatched
 from svlab.models.base import Data, Model, Predictive
@@ -75,18 +75,26 @@ def _between(data: Data, first: int, stop: int) -> Data:
     return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
 
 
-def _assess(futures: Predictive, y: Floats, levels: list[float]) -> dict[str, float]:
-    """The forecast of one date's return, or of the mean of several, beside the outcome."""
+def _law(futures: Predictive) -> Mixture | Empirical:
+    """Of the first date's return, or of the mean of several."""
+    if not futures.is_mixture:
+        return Empirical(futures.returns[:, 0].mean(axis=1))
     variance = futures.covariance[:, 0].mean(axis=(1, 2))
     kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
-    mixture = Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
-    realised = float(y.mean())
-    row = {"realised": realised, "mean": float(mixture.mean.mean()), "sd": mixture.standard_deviation}
+    return Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
+
+
+def _assess(
+    futures: Predictive, y: Floats, levels: list[float], rng: np.random.Generator
+) -> dict[str, float]:
+    """The forecast of one date beside the outcome."""
+    law, realised = _law(futures), float(y.mean())
+    row = {"realised": realised, "mean": float(law.mean.mean()), "sd": law.standard_deviation}
     for level in levels:
-        quantile = mixture.quantile(level)
+        quantile, mean_below = law.tail(level)
         row[f"value_at_risk_{level:g}"] = -quantile
-        row[f"expected_shortfall_{level:g}"] = -mixture.mean_below(quantile)
-    return row | {"pit": mixture.cdf(realised)}
+        row[f"expected_shortfall_{level:g}"] = -mean_below
+    return row | {"pit": law.place(realised, rng)}
 
 
 def forecast_onwards(
@@ -105,10 +113,10 @@ def forecast_onwards(
     """
     tails = tail_probabilities(levels)
     particles = spread_evenly(model, draws, PARTICLES if model.carried else 1)
-    if np.isnan(data.x[start:]).any():
+    if np.isnan(data.x[start:, model.places(model.exogenous)]).any():
         raise InputError("a backtest needs every regressor on the dates that it forecasts")
     rows = [
-        _assess(futures, y, tails) | {"log_score": score}
+        _assess(futures, y, tails, rng) | {"log_score": score}
         for (futures, score), y in zip(
             filter_onwards(model, particles, data, start, rng), data.y[start:], strict=True
         )
@@ -128,8 +136,7 @@ def run_refit(
 
     Its random numbers depend only on `seed` and on where it starts.
     """
-    if not model.has_volatility:
-        raise InputError(f"{model.name} is not a volatility model and has no forecasts")
+    model.check_forecasts(scored=True)
     first, start, stop = refit
     draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
     rng = generator(new_stream("onwards", seed, start))

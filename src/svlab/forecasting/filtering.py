@@ -1,6 +1,6 @@
 """Carrying posterior draws forward through later dates: a bootstrap particle filter for any volatility model.
 
-Each draw moves on a date by the model's own `predict`, is weighted by the return that came, and is resampled.
+Each draw moves on a date by the model's own `predict`, is weighted by the data that came, and is resampled.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,19 +20,10 @@ def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
     return log_densities(y[observed] - futures.mean[:, 0, observed], covariance, futures.nu)
 
 
-def _move_on(
-    model: Model,
-    draws: Mapping[str, Floats],
-    futures: Predictive,
-    y: Floats,
-    logs: Floats,
-    rng: np.random.Generator,
-) -> dict[str, Floats]:
-    """The draws given one more date, by systematic resampling, which keeps them in order."""
-    moved = {**draws} | {name: futures.carried[name] for name in model.carried}
-    if "scale_last" in moved and not np.isnan(y[0]):  # The weights integrate out the scale of a t error.
-        misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
-        moved["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
+def _resample(moved: Mapping[str, Floats], logs: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    """Systematic resampling, which keeps the draws in order. If none allows the date, all stay."""
+    if np.isneginf(logs.max()):
+        return dict(moved)
     totals, count = np.exp(logs - logs.max()).cumsum(), len(logs)
     passed = np.minimum(totals * (count / totals[-1]) + rng.random(), count).astype(np.intp)
     passed[-1] = count
@@ -53,6 +44,10 @@ def filter_onwards(
         if np.isnan(recent := history[t - lags : t]).any():
             recent[np.isnan(recent)] = np.nanmean(history[:t])
         futures, y = model.predict(draws, Data(history[:t], data.x[:t]), data.x[t : t + 1], rng), data.y[t]
-        logs = _log_likelihoods(futures, y)
-        yield futures, np.nan if np.isnan(y).all() else log_mean_exp(logs)
-        draws = _move_on(model, draws, futures, y, logs, rng)
+        moved = {**draws, **model.carry(futures, y, rng)}
+        if futures.is_mixture:
+            scores = weights = _log_likelihoods(futures, y)
+        else:
+            scores, weights = model.last_log_densities(moved, Data(history[: t + 1], data.x[: t + 1]))
+        yield futures, np.nan if np.isnan(y).all() else log_mean_exp(scores)
+        draws = _resample(moved, weights, rng)

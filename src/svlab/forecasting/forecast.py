@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, SvlabWarning, unknown, whole_number
-from svlab.forecasting.risk import Mixture, tail_probabilities
+from svlab.forecasting.risk import Empirical, Mixture, tail_probabilities
 from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
 
@@ -104,9 +104,10 @@ class Forecast:
         column = self._column(series)
         mean = self._futures.mean[:, :, column]
         variance = self._futures.covariance[:, :, column, column].mean(axis=0)
+        unexplained = variance if self._futures.is_mixture else 0.0
         moments = {
             "volatility": {"mean": self.draws("volatility", series).to_numpy().mean(axis=0)},
-            "return": {"mean": mean.mean(axis=0), "sd": np.sqrt(variance + mean.var(axis=0))},
+            "return": {"mean": mean.mean(axis=0), "sd": np.sqrt(unexplained + mean.var(axis=0))},
             "cumulative": {"mean": mean.mean(axis=0).cumsum()},
         }
         columns: dict[str, Floats] = {}
@@ -120,16 +121,19 @@ class Forecast:
         """The predictive covariance matrix of the returns on one future date."""
         step = self._step(horizon)
         spread = np.atleast_2d(np.cov(self._futures.mean[:, step].T, ddof=0))
-        return pd.DataFrame(self._futures.covariance[:, step].mean(axis=0) + spread, self.series, self.series)
+        unexplained = self._futures.covariance[:, step].mean(axis=0) if self._futures.is_mixture else 0.0
+        return pd.DataFrame(unexplained + spread, self.series, self.series)
 
     def _step(self, horizon: int) -> int:
         if (horizon := whole_number("horizon", horizon)) > self.horizon:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
         return horizon - 1
 
-    def _mixture(self, weights: Floats, horizon: int) -> Mixture:
+    def _law(self, weights: Floats, horizon: int) -> Mixture | Empirical:
         """The law of the weighted returns, summed over the first `horizon` dates."""
         futures, last = self._futures, self._step(horizon)
+        if not futures.is_mixture:
+            return Empirical(futures.returns[:, : last + 1].sum(axis=1) @ weights)
         first = 0 if self._additive else last
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
         variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
@@ -170,14 +174,10 @@ class Forecast:
             horizons = (1, self.horizon)
         rows = {}
         for horizon in list(dict.fromkeys(horizons if isinstance(horizons, Iterable) else [horizons])) or [0]:
-            mixture = self._mixture(holdings / gross, horizon)
+            law = self._law(holdings / gross, horizon)
             for level in tail_probabilities(levels):
-                quantile = mixture.quantile(level)
-                rows[horizon, level] = (
-                    -quantile,
-                    mixture.quantile_error(quantile),
-                    -mixture.mean_below(quantile),
-                )
+                quantile, mean_below = law.tail(level)
+                rows[horizon, level] = -quantile, law.quantile_error(quantile), -mean_below
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "level"])
         table = pd.DataFrame(rows.values(), index, ["value_at_risk", "mcse", "expected_shortfall"])
         if position is not None:
@@ -253,7 +253,9 @@ def forecast(
     if count > room:
         raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    regressors = future_regressors(model.regressors, x, horizon) if model.has_volatility else np.empty(0)
+    model.check_forecasts()
+    regressors = np.full((horizon, len(model.regressors)), np.nan)
+    regressors[:, model.places(model.exogenous)] = future_regressors(model.exogenous, x, horizon)
     chosen = spread_evenly(model, draws, count)
     with np.errstate(over="ignore", invalid="ignore"):
         futures = model.predict(chosen, data, regressors, rng)

@@ -11,8 +11,8 @@ from scipy.special import chdtrc, ndtri, stdtr
 from svlab.errors import InputError
 from svlab.forecasting.filtering import filter_onwards
 from svlab.forecasting.forecast import spread_evenly
-from svlab.forecasting.risk import Mixture
-from svlab.models.base import Data, Model
+from svlab.forecasting.risk import Empirical, Mixture
+from svlab.models.base import Data, Model, Predictive
 from svlab.numerics.arrays import Floats
 
 _PARTICLES = 1000
@@ -31,7 +31,7 @@ def standardised_residuals(
     errors = data.y - model.fitted_mean(means, paths, data)
     if not model.has_volatility:
         return errors / np.sqrt(np.nanmean(errors**2, axis=0))
-    return errors / np.column_stack([paths[model.volatility_path(name)] for name in model.series])
+    return errors / model.fitted_sd(means, paths, data)
 
 
 def normal_scores(probabilities: Floats) -> Floats:
@@ -44,6 +44,12 @@ def t_as_normal(errors: Any, nu: float) -> Any:
     return normal_scores(stdtr(nu, errors / math.sqrt(1 - 2 / nu)))
 
 
+def _next_law(futures: Predictive, column: int) -> Mixture | Empirical:
+    if not futures.is_mixture:
+        return Empirical(futures.returns[:, 0, column])
+    return Mixture(futures.mean[:, 0, column], np.sqrt(futures.covariance[:, 0, column, column]), futures.nu)
+
+
 def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:
     """By date and series: the return's place in its forecast from the dates before, as a normal score.
 
@@ -51,19 +57,19 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data) -> 
     on them have their stated size. The parameters are held at their posterior means.
     """
     rng, lead = np.random.default_rng(0), max(1, model.lags)
-    y = np.where(np.isnan(data.x).any(axis=1, keepdims=True), np.nan, data.y)
-    before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.zeros((lead, data.x.shape[1])))
+    gaps = np.isnan(data.x[:, model.places(model.exogenous)]).any(axis=1, keepdims=True)
+    y, usual = np.where(gaps, np.nan, data.y), data.x[gaps.argmin()]
+    if np.isnan(y).all():
+        raise InputError("none of the dates to check is complete; ask for more")
+    before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.tile(usual, (lead, 1)))
     particles = spread_evenly(model, draws, _PARTICLES)
     particles |= {name: np.full(_PARTICLES, np.mean(draws[name])) for name in model.parameters}
-    particles |= model.predict(particles, before, np.zeros((_SETTLING, data.x.shape[1])), rng).carried
+    particles |= model.predict(particles, before, np.tile(usual, (_SETTLING, 1)), rng).carried
     if model.has_random_walk:  # It never settles, but starts from mu.
         particles["h_last"] = particles.get("mu", np.zeros(_PARTICLES))
-    padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.nan_to_num(data.x)]))
+    padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.where(gaps, usual, data.x)]))
     places = [
-        [
-            Mixture(futures.mean[:, 0, i], np.sqrt(futures.covariance[:, 0, i, i]), futures.nu).cdf(value)
-            for i, value in enumerate(row)
-        ]
+        [_next_law(futures, column).place(value, rng) for column, value in enumerate(row)]
         for (futures, _), row in zip(filter_onwards(model, particles, padded, lead, rng), y, strict=True)
     ]
     return normal_scores(np.array(places))

@@ -2,6 +2,7 @@
 
 Given a simulated future, a return is normal or Student t. Averaging those laws, instead of counting simulated
 returns, removes the noise of the last draw (Rao-Blackwellisation), which is most of the noise in a tail.
+Under other laws the simulated returns are counted.
 """
 
 import math
@@ -15,10 +16,13 @@ import numpy as np
 from scipy import special
 
 from svlab.errors import InputError
+from svlab.mcmc.calibration import fractional_rank
 from svlab.numerics.arrays import Floats
 
 BATCHES = 20
 SMALLEST_LEVEL = 1e-6
+_MIN_TAIL = 5
+"""The fewest simulated values that an empirical quantile may have below it."""
 
 
 def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
@@ -35,7 +39,8 @@ def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
 
 
 def log_mean_exp(logs: Floats) -> float:
-    return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
+    peak = logs.max()
+    return float(peak if np.isneginf(peak) else peak + np.log(np.exp(logs - peak).mean()))
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,15 @@ class Mixture:
             value = value + step if low < value + step < high else (low + high) / 2
         return float(value)
 
+    def place(self, value: float, _: np.random.Generator) -> float:
+        """The probability integral transform: uniform if the value has this law."""
+        return self.cdf(value)
+
+    def tail(self, probability: float) -> tuple[float, float]:
+        """The quantile, and the mean below it."""
+        quantile = self.quantile(probability)
+        return quantile, self.mean_below(quantile)
+
     def quantile_error(self, quantile: float) -> float:
         """The Monte Carlo standard error of a quantile, from batches of neighbouring parts."""
         if len(self.mean) < BATCHES:
@@ -128,6 +142,45 @@ class Mixture:
         if self._student_t:
             moment *= (self._degrees + z * z) / (self._degrees - 1)
         return float((self.mean * below - self._scale * moment).sum() / below.sum())
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """The law of simulated `values`, where they are no such mixture. It may have atoms, as counts do."""
+
+    values: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return self.values
+
+    @property
+    def standard_deviation(self) -> float:
+        return float(self.values.std())
+
+    def place(self, value: float, rng: np.random.Generator) -> float:
+        """The value's rank, spread at random over its ties: uniform if the value has this law."""
+        return math.nan if math.isnan(value) else fractional_rank(value, self.values, rng)
+
+    def quantile(self, probability: float) -> float:
+        if probability * len(self.values) < _MIN_TAIL:
+            raise InputError(
+                f"the level {probability:g} is too far in the tail for {len(self.values):,} simulations; "
+                f"choose {_MIN_TAIL / len(self.values):.2g} or more"
+            )
+        return float(np.quantile(self.values, probability, method="inverted_cdf"))
+
+    def tail(self, probability: float) -> tuple[float, float]:
+        """The quantile, and the mean of that share of the lowest values."""
+        quantile = self.quantile(probability)
+        return quantile, quantile - float(np.maximum(quantile - self.values, 0).mean()) / probability
+
+    def quantile_error(self, quantile: float) -> float:
+        """The Monte Carlo standard error of a quantile, from batches of neighbouring values."""
+        shares = [batch.mean() for batch in np.array_split(self.values <= quantile, BATCHES)]
+        reach = 2 * np.std(shares, ddof=1) / math.sqrt(BATCHES)
+        low, high = np.quantile(self.values, np.clip(np.mean(shares) + reach * np.array([-1, 1]), 0, 1))
+        return float(high - low) / 4
 
 
 def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:

@@ -44,7 +44,7 @@ class BaselineEntry(Settings):
         """The baseline for the same columns as a run's model."""
         kind = baseline_class(self.name)
         options = kind.Options.parse(self.model_extra or {}, self.name).model_dump()
-        return kind(series=like.series, regressors=like.regressors, **options)
+        return kind(series=like.series, regressors=like.exogenous, **options)
 
 
 class SideBySide(Kind):
@@ -89,7 +89,10 @@ class SideBySide(Kind):
         fits = [Labelled(run.posterior, judged(run.label(axes), [run]), next(colours)) for run in usable]
         for place, entry in enumerate(self.baselines):
             with located(f"baselines[{place}]"):
-                posterior = Posterior.of_baseline(entry.model(usable[0].model), usable[0].sample)
+                like = usable[0].model
+                posterior = Posterior.of_baseline(
+                    entry.model(like), usable[0].sample.without(like.measurements)
+                )
             converged = posterior.estimate and posterior.estimate.converged
             label = entry.label or entry.name
             fits.insert(
@@ -118,9 +121,8 @@ class Ahead(SideBySide):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         for run in runs.runs:
-            if not run.model.has_volatility:
-                raise InputError(f"{run.model.name} is not a volatility model and has no forecasts")
-            future_regressors(run.model.regressors, self.x or None, self.steps)
+            run.model.check_forecasts()
+            future_regressors(run.model.exogenous, self.x or None, self.steps)
 
 
 class AheadBySeries(Ahead):

@@ -45,6 +45,7 @@ class Backtest(Task):
         return [refits[first : first + REFITS_A_PART] for first in range(0, len(refits), REFITS_A_PART)]
 
     def parts(self, model: Model, length: int) -> list[dict[str, int]]:
+        model.check_forecasts(scored=True)
         return [{"part": number + 1} for number in range(len(self._shares(length)))]
 
     def seconds(self, part: Mapping[str, int], length: int, fit_seconds: float) -> float:

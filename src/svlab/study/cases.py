@@ -9,6 +9,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.mcmc.runner import Method
 from svlab.models.base import Data, Model, Simulation
+from svlab.models.registry import build_model
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
@@ -23,6 +24,8 @@ from svlab.study.tasks import Case, Task, task_class
 def _model(text: str, kind: str) -> Model:
     spec = dict(parsed(text))
     del spec["revision"]
+    if "definition" in spec:
+        return build_model(**spec)
     hooks = Task if kind in (CHAIN, REFERENCE) else task_class(kind)
     return hooks.model_class(spec.pop("name"))(**spec)
 

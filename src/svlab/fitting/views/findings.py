@@ -21,7 +21,7 @@ def _when(index: pd.Index, label: object) -> str:
     return "at the last observation" if label == index[-1] else f"at observation {plain(label)}"
 
 
-def latest_volatility(analysis: Analysis, series: str) -> Finding:
+def _latest_volatility(analysis: Analysis, series: str) -> Finding:
     posterior, calendar = analysis.posterior, analysis.calendar
     table, unit = posterior.volatility(series), posterior.unit
     path, last = table["mean"], table.iloc[-1]
@@ -36,6 +36,30 @@ def latest_volatility(analysis: Analysis, series: str) -> Finding:
         f"{(path < last['mean']).mean():.0%} of the {calendar.step}s, with a median of "
         f"{sized(path.median(), unit)} and a peak of {sized(path.max(), unit)} "
         f"{_when(path.index, path.idxmax())}.",
+    )
+
+
+def _latest_state(analysis: Analysis) -> Finding:
+    table = analysis.posterior.path("h")
+    path, last = table["mean"], table.iloc[-1]
+    return Finding(
+        f"The latent state h of {analysis.name} {_when(path.index, path.index[-1])} "
+        f"was {number(last['mean'])}.",
+        f"Its 95% interval is {number(last['q2.5'])} to {number(last['q97.5'])}. Its median over the "
+        f"{analysis.calendar.step}s was {number(path.median())}, and its peak {number(path.max())} "
+        f"{_when(path.index, path.idxmax())}.",
+    )
+
+
+def latest_estimates(analysis: Analysis) -> list[Finding]:
+    """Of each series' volatility, or of the latent state if the series is not of returns."""
+    model = analysis.posterior.model
+    if not model.has_volatility:
+        return []
+    return (
+        [_latest_volatility(analysis, name) for name in model.series]
+        if model.of_returns
+        else [_latest_state(analysis)]
     )
 
 
@@ -69,15 +93,16 @@ def _interval(posterior: Posterior, parameter: str) -> str:
 
 def _dynamics(analysis: Analysis) -> Iterator[Finding]:
     posterior = analysis.posterior
-    summary, free = posterior.summary, posterior.free
+    summary, free, parts = posterior.summary, posterior.free, posterior.model.structure
+    state, process = ("volatility", "the log variance") if posterior.model.of_returns else ("the state", "h")
     if posterior.model.has_random_walk:
         yield Finding(
-            "A shock to volatility never fades.",
-            "The prior fixes phi at 1, so the log variance is a random walk, with no level to return to.",
+            f"A shock to {state} never fades.",
+            f"The prior fixes phi at 1, so {process} is a random walk, with no level to return to.",
         )
     elif "phi" in free and summary.loc["phi", "q2.5"] <= 0:
         yield Finding(
-            "The data do not show that volatility persists.",
+            f"The data do not show that {state} persists.",
             f"The persistence phi is {_interval(posterior, 'phi')}.",
         )
     elif "phi" in free:
@@ -85,11 +110,10 @@ def _dynamics(analysis: Analysis) -> Iterator[Finding]:
             summary.loc["phi", ["q2.5", "q50", "q97.5"]].to_numpy(float)
         )
         yield Finding(
-            f"A shock to volatility halves in about {middle:,.{int(middle < 10)}f} "
-            f"{analysis.calendar.step}s.",
+            f"A shock to {state} halves in about {middle:,.{int(middle < 10)}f} {analysis.calendar.step}s.",
             f"The 95% interval of this half-life is {number(low)} to {number(high)}.",
         )
-    if "nu" in free:
+    if "t errors" in parts and "nu" in free:
         heavy_tailed = summary.loc["nu", "q97.5"] < 30
         yield Finding(
             "Returns have heavy tails even after allowing for volatility."
@@ -97,7 +121,7 @@ def _dynamics(analysis: Analysis) -> Iterator[Finding]:
             else "After allowing for volatility, the tails could be close to normal.",
             f"The degrees of freedom are {_interval(posterior, 'nu')}. Above 30 is nearly normal.",
         )
-    if "rho" in free:
+    if "leverage" in parts and "rho" in free:
         low, high = summary.loc["rho", ["q2.5", "q97.5"]]
         more = (
             "Falls raise volatility more than rises do"
@@ -168,7 +192,7 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
     """The latest volatility and the next loss, or else the estimates."""
     posterior = analysis.posterior
     if posterior.model.has_volatility:
-        yield from (latest_volatility(analysis, series) for series in posterior.model.series)
+        yield from latest_estimates(analysis)
     elif posterior.free:
         estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())
         yield Finding(f"The posterior means for {analysis.name} are {listing(estimates, 8)}.")

@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 
 BANDS = (95, 90, 50)
 NAMES = {"volatility": "Volatility", "return": "Return", "cumulative": "Total return"}
+_OTHER_NAMES = {"volatility": "exp(h / 2)", "return": "Value", "cumulative": "Total"}
+
+
+def _heading(posterior: Posterior, quantity: str) -> str:
+    return in_units(NAMES[quantity], posterior.unit) if posterior.model.of_returns else _OTHER_NAMES[quantity]
 
 
 class Fan(NamedTuple):
@@ -59,7 +64,7 @@ def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fa
             start = {name: path.get(name, path["q50"])[-1] for name in statistics}
             edges = [path[edge][recent] for edge in _edges(BANDS[0])]
     onward = {name: np.append(start[name], values) for name, values in ahead.items()}
-    name, step = in_units(NAMES[quantity], posterior.unit), calendar_of(posterior.y.index).step
+    name, step = _heading(posterior, quantity), calendar_of(posterior.y.index).step
     return Fan(fit.title(series), series, name, step, fit.colour, past[recent], edges, onward)
 
 
@@ -109,10 +114,11 @@ def fan_plot(
 
 def interval_table(posterior: Posterior, forecast: pd.DataFrame) -> Table:
     """`forecast` is indexed by series and horizon."""
-    shown = [("volatility", "mean"), *((group, edge) for group in NAMES for edge in _edges(95))]
+    groups = list(NAMES) if posterior.model.of_returns else ["return", "cumulative"]
+    shown = [(groups[0], "mean"), *((group, edge) for group in groups for edge in _edges(95))]
     columns = [Column("Series"), Column(f"{calendar_of(posterior.y.index).step.capitalize()}s ahead")]
     columns += [
-        Column("mean" if name == "mean" else f"{name[1:]}%", in_units(NAMES[group], posterior.unit))
+        Column("mean" if name == "mean" else f"{name[1:]}%", _heading(posterior, group))
         for group, name in shown
     ]
     rows = [[*key, *(row[f"{group}_{name}"] for group, name in shown)] for key, row in forecast.iterrows()]

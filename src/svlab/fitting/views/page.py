@@ -21,9 +21,13 @@ from svlab.wording import listing
 _MAX_PATHS_SHOWN = 9
 
 
+def _shows_volatility(posterior: Posterior) -> bool:
+    return posterior.model.has_volatility and posterior.model.of_returns
+
+
 def other_paths(posterior: Posterior) -> list[str]:
     """The latent paths that say more than the volatility does, the most telling first."""
-    same = ("h", "variance", "volatility") if posterior.model.has_volatility else ()
+    same = ("h", "variance", "volatility") if _shows_volatility(posterior) else ("volatility",)
     names = [name for name in posterior.paths if name.partition("_")[0] not in same]
     return sorted(
         names, key=lambda name: not (name.endswith("probability") or name.startswith("correlation"))
@@ -53,13 +57,15 @@ def _volatility(analysis: Analysis) -> Plot:
 
 def _risk_and_forecast(analysis: Analysis) -> list[Block]:
     posterior, forecast = analysis.posterior, analysis.forecast
-    if forecast is None or not (risk := risk_of_fits([analysis])):
+    if forecast is None:
         return []
     tables = {name: forecast.loc[name] for name in posterior.model.series}
-    fans = forecasts.fan_plot(
-        "forecast", "Forecast", [(Labelled(posterior), tables)], ("volatility", "cumulative")
-    )
-    return [risk, fans, Fold("The forecast in numbers", [forecasts.interval_table(posterior, forecast)])]
+    quantities = ("volatility", "cumulative") if posterior.model.of_returns else ("return",)
+    blocks: list[Block] = [
+        forecasts.fan_plot("forecast", "Forecast", [(Labelled(posterior), tables)], quantities),
+        Fold("The forecast in numbers", [forecasts.interval_table(posterior, forecast)]),
+    ]
+    return [risk, *blocks] if (risk := risk_of_fits([analysis])) else blocks
 
 
 def _other_estimates(posterior: Posterior) -> list[Block]:
@@ -87,9 +93,9 @@ def _parameters(posterior: Posterior) -> list[Block]:
 def _checks(analysis: Analysis) -> list[Block]:
     posterior = analysis.posterior
     what = "Each observation less its fitted mean, over its fitted standard deviation."
-    blocks: list[Block] = [
-        residuals.residual_plot("residuals", [(Labelled(posterior), posterior.residuals())], what)
-    ]
+    blocks: list[Block] = []
+    if posterior.model.has_residuals:
+        blocks += [residuals.residual_plot("residuals", [(Labelled(posterior), posterior.residuals())], what)]
     if analysis.checks is not None:
         checks = analysis.checks.rename_axis("Series")
         table = residuals.residual_table("residual-checks", "Residual checks", checks, LAGS, statistics=False)
@@ -107,8 +113,8 @@ def _for_screen(block: Block) -> Block:
 def _sections(analysis: Analysis) -> list[Section]:
     posterior = analysis.posterior
     sections: dict[str, list[Block]] = {
-        "Volatility": [_volatility(analysis)] if posterior.model.has_volatility else [],
-        "Risk and forecast": _risk_and_forecast(analysis),
+        "Volatility": [_volatility(analysis)] if _shows_volatility(posterior) else [],
+        "Risk and forecast" if posterior.model.of_returns else "Forecast": _risk_and_forecast(analysis),
         "Estimates by date": _other_estimates(posterior),
         "Parameters": _parameters(posterior),
         "Checks": _checks(analysis),
@@ -127,7 +133,7 @@ def _named(block: Block, prefix: str) -> Block:
 def _overview(analyses: Sequence[Analysis]) -> Section:
     blocks: list[Block] = [parameters.side_by_side(analyses)]
     alike = len({is_dated(each.posterior.y.index) for each in analyses}) == 1
-    if analyses[0].posterior.model.has_volatility and alike and len(analyses) <= len(COLOURS):
+    if _shows_volatility(analyses[0].posterior) and alike and len(analyses) <= len(COLOURS):
         fits = [
             Labelled(each.posterior, each.name, colour)
             for each, colour in zip(analyses, COLOURS, strict=False)
@@ -154,7 +160,7 @@ def page_of(analyses: Sequence[Analysis]) -> Page:
     names = listing([each.name for each in analyses], 4)
     if len(files := {name for each in analyses for name in each.posterior.sample.provenance.files}) == 1:
         names += f" in {files.pop()}"
-    title = f"Volatility of {names}" if model.has_volatility else f"A fit to {names}"
+    title = f"Volatility of {names}" if _shows_volatility(first.posterior) else f"A fit to {names}"
     subtitle = first_line(type(model))
     if len(analyses) == 1:
         subtitle += f" {span(first.posterior.y.index)}."

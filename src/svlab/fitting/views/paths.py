@@ -58,7 +58,7 @@ def path_panel(
             truth = Line(dates, first.truth.paths[path])
         if data and series is not None:
             under = Line(dates, first.y[series].abs().to_numpy())
-    name = path_label(path)
+    name = "latent state h" if path == "h" and not first.model.of_returns else path_label(path)
     return PathPanel(
         title, name if series is None else in_units(name, first.unit), lines, under, truth, is_probability
     )

@@ -40,9 +40,13 @@ def span(index: pd.Index) -> str:
 def description(posterior: Posterior) -> list[str]:
     """The model, the data and the sampler, a line each."""
     model, index = posterior.model, posterior.y.index
-    options = [f"{name} {value}" for name, value in model.options.model_dump(exclude_defaults=True).items()]
-    if model.regressors:
-        options.append(f"regressors {listing(model.regressors)}")
+    given = model.options.model_dump(exclude_defaults=True)
+    given |= {"regressors": model.exogenous, "measure": model.measurements}
+    options = [
+        f"{name} {listing(value) if isinstance(value, tuple) else value}"
+        for name, value in given.items()
+        if value != ()
+    ]
     data = [listing(model.series), span(index)]
     if missing := int(posterior.y.isna().to_numpy().sum()):
         data.append(f"{missing:,} missing")

@@ -1,13 +1,15 @@
 """The entries under `models` and `samplers`, as points of the grid."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from svlab.errors import InputError, unknown
 from svlab.mcmc.columns import MAX_CHAINS, check_storage
 from svlab.models.base import Model
+from svlab.models.user import models_in
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
 from svlab.settings import Settings
@@ -16,7 +18,7 @@ from svlab.study.config.schema import Sweep, constant, plain
 from svlab.study.runs import LENGTH_KEYS, canonical
 from svlab.study.tasks import Task
 
-MODEL_KEYS = ("name", "label", "prior")
+MODEL_KEYS = ("name", "label", "file", "prior")
 SAMPLER_KEYS = ("name", "label", "file", *LENGTH_KEYS)
 _RANGES = {"chains": (1, MAX_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
 
@@ -64,12 +66,14 @@ class ModelPoint:
 class ModelSweep:
     """One model of an entry, with every prior and value of its options."""
 
-    def __init__(self, node: Node, name: Node, task: type[Task]) -> None:
+    def __init__(self, node: Node, kind: type[Model]) -> None:
         entry = entry_of(node)
-        with name.blamed():
-            self.kind = task.model_class(name.text())
-        _check_options(entry, MODEL_KEYS, name.text(), list(self.kind.Options.model_fields))
-        self.node, self.label = node, entry.get("label", name).text()
+        _check_options(entry, MODEL_KEYS, kind.name, list(kind.Options.model_fields))
+        self.node, self.kind, self.label = (
+            node,
+            kind,
+            entry["label"].text() if "label" in entry else kind.name,
+        )
         priors = entry["prior"].items() if "prior" in entry else [constant({}, node)]
         self.priors = [Sweep({} if prior.value == "default" else prior.mapping()) for prior in priors]
         self.options = Sweep({key: value for key, value in entry.items() if key not in MODEL_KEYS})
@@ -82,12 +86,33 @@ class ModelSweep:
                     yield ModelPoint(self.node, self.kind, self.label, plain(prior), plain(options))
 
 
+def _from_file(entry: Mapping[str, Node], what: str, read: Callable[[Path], Mapping[str, Any]]) -> list[Any]:
+    """The classes that an entry names in its file, or all that the file has."""
+    with entry["file"].blamed():
+        found = read(entry["file"].file_path())
+    for name in entry["name"].items() if "name" in entry else []:
+        if name.text() not in found:
+            raise name.error(unknown(f"{what} of {entry['file'].text()}", name.text(), found))
+    return [found[name.text()] for name in entry["name"].items()] if "name" in entry else [*found.values()]
+
+
+def _model_named(name: Node, task: type[Task]) -> type[Model]:
+    with name.blamed():
+        if ".py" in name.text():
+            raise InputError("a file goes under `file`, as in {file: mine.py, name: NAME}")
+        return task.model_class(name.text())
+
+
 def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
     sweeps = []
     for node in models.items():
-        if "name" not in (entry := entry_of(node)):
-            raise node.error("a model needs a `name`, such as sv")
-        sweeps += [ModelSweep(node, name, task) for name in entry["name"].items()]
+        if "file" in (entry := entry_of(node)):
+            kinds = _from_file(entry, "model", models_in)
+        elif "name" in entry:
+            kinds = [_model_named(name, task) for name in entry["name"].items()]
+        else:
+            raise node.error("a model needs a `name`, such as sv, or a `file`")
+        sweeps += [ModelSweep(node, kind) for kind in kinds]
     return sweeps
 
 
@@ -164,15 +189,6 @@ class SamplerSweep:
             yield SamplerPoint(self.node, self.kind, self.label, plain(options), lengths)
 
 
-def _from_file(entry: Mapping[str, Node]) -> list[type[Sampler] | None]:
-    with entry["file"].blamed():
-        found = samplers_in(entry["file"].file_path())
-    for name in entry["name"].items() if "name" in entry else []:
-        if name.text() not in found:
-            raise name.error(unknown(f"sampler of {entry['file'].text()}", name.text(), found))
-    return [found[name.text()] for name in entry["name"].items()] if "name" in entry else [*found.values()]
-
-
 def _named(name: Node, model: type[Model], task: type[Task]) -> type[Sampler] | None:
     with name.blamed():
         try:
@@ -189,7 +205,7 @@ def sampler_sweeps(
     for node in samplers.items():
         entry = entry_of(node)
         if "file" in entry:
-            kinds = _from_file(entry)
+            kinds = _from_file(entry, "sampler", samplers_in)
         elif "name" in entry:
             kinds = [_named(name, model, task) for name in entry["name"].items()]
         else:

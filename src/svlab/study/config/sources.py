@@ -10,6 +10,7 @@ import numpy as np
 from svlab.data.reader.options import ReadOptions
 from svlab.errors import DataUnavailable, InputError, unknown
 from svlab.models.base import MAX_DATA_VALUES, Model
+from svlab.models.registry import foreign_columns
 from svlab.study.config.formulas import PREFIX, at_truth, uses_truth
 from svlab.study.config.methods import ModelPoint, model_sweeps
 from svlab.study.config.nodes import Node, StudyError
@@ -44,9 +45,6 @@ class Source:
     sample: "Sample | None" = field(default=None, compare=False)
     seed: int | None = None
     """The seed of every run's series. None if each run has its own."""
-
-    def for_model(self, _: ModelPoint) -> "Source":
-        return self
 
     def fitted_by(self, point: ModelPoint) -> tuple[Model, str]:
         """The model and its text, with these data's true values in the formulas of its prior."""
@@ -127,7 +125,8 @@ class Simulated:
         if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
             stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
             point = replace(point, prior=stated, _built={})
-        return point.build(self.entry.series or usual, self.entry.regressors)[0]
+        regressors = tuple(dict.fromkeys(self.entry.regressors + point.kind.drawn_columns))
+        return point.build(self.entry.series or usual, regressors)[0]
 
     def _truth(self) -> tuple[Model, dict[str, float]]:
         errors = []
@@ -143,6 +142,8 @@ class Simulated:
 
     def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
         length = self.length.integer(2, MAX_DATA_VALUES // len(model.series))
+        with self.entry.node.blamed():
+            model.check_simulator()
         simulator = model.spec() | {"revision": model.revision}
         if truth is not None:
             simulator["prior"] = {}
@@ -167,9 +168,26 @@ class Observed:
 
     source: Source
     size: int = 1
+    foreign: Mapping[ModelPoint, frozenset[str]] = field(default_factory=dict)
 
-    def points(self, _: Sequence[ModelPoint]) -> Iterator[Source]:
-        yield self.source
+    def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Observed"]:
+        with self.source.node.blamed():
+            found = foreign_columns([(point.kind, point.options) for point in fitted], self.source.regressors)
+        yield replace(self, foreign=dict(zip(fitted, found, strict=True)))
+
+    def for_model(self, fitted: ModelPoint) -> Source:
+        """A column of another model's density, such as a realized variance, is not this one's regressor."""
+        if not self.foreign[fitted] or self.source.sample is None:
+            return self.source
+        sample = self.source.sample.without(self.foreign[fitted])
+        return replace(self.source, text=_text_of(sample), regressors=tuple(sample.x), sample=sample)
+
+
+def _text_of(sample: "Sample") -> str:
+    table = sample.table
+    digest = hashlib.sha256(canonical([*table.columns, *table.index.astype(str)]).encode())
+    digest.update(table.fillna(np.inf).to_numpy().astype("<f8").tobytes())
+    return canonical({"sha256": digest.hexdigest(), "length": len(table)})
 
 
 def _flag(entry: Mapping[str, Node], key: str) -> bool:
@@ -221,13 +239,11 @@ def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Si
             sample = sample.between(since=date) if key == "from" else sample.between(until=date)
     if _flag(entry, "demean"):
         sample = replace(sample, y=sample.y - sample.y.mean())
-    table = sample.table
-    digest = hashlib.sha256(canonical([*table.columns, *table.index.astype(str)]).encode())
-    digest.update(table.fillna(np.inf).to_numpy().astype("<f8").tobytes())
-    text = canonical({"sha256": digest.hexdigest(), "length": len(table)})
     origin = f"the {'file' if kind == 'file' else 'data set'} {name.text()}"
     columns = tuple(sample.y), tuple(sample.x)
-    return Observed(Source(name, text, {"data": label}, *columns, len(table), origin, "", sample, 0))
+    return Observed(
+        Source(name, _text_of(sample), {"data": label}, *columns, len(sample.y), origin, "", sample, 0)
+    )
 
 
 def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
