@@ -28,7 +28,7 @@ NAMED = {
     "svlab.numerics.random": ["generator"],
     "svlab.report.kind": ["Kind"],
     "svlab.report.statistics": ["verdict_cell"],
-    "svlab.report.table": ["Column", "Table"],
+    "svlab.report.table": ["Column", "Finding", "Plot", "Table"],
     "svlab.samplers.registry": ["sampler_class"],
     "svlab.samplers.sv.base": ["SVOptions", "SVSampler"],
     "svlab.samplers.sv.centered": ["update_centered"],

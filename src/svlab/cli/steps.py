@@ -30,10 +30,16 @@ def checked_study(file: Path, scale: str) -> "tuple[Study, Grid]":
     grid = expand(study)
     if study.report is not None:
         from svlab.report.spec import check_report
+        from svlab.storage.scripts import blaming
+        from svlab.study.quantities import quantities_of
 
         by_id = {run.id: run for run in grid.runs}
         try:
-            check_report(study.report, *frame_of(grid.runs), lambda name: model_of(by_id[name]))
+            with blaming(study.report_scripts):
+                quantities = quantities_of(grid.runs[0])
+                check_report(
+                    study.report, *frame_of(grid.runs), lambda name: model_of(by_id[name]), quantities
+                )
         except InputError as error:
             node = study.root.find(str(error).partition(": ")[0])
             raise InputError(f"{file}, line {node.line}: {error}") from None

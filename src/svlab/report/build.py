@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from svlab.errors import InputError
 from svlab.render.figure import Plot
 from svlab.render.page import Block, Finding, Fold, Page, Section, write_page
 from svlab.render.table import Table
@@ -17,6 +18,7 @@ from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.report.spec import Entry, located, read_sections
 from svlab.storage.folders import REPORT_RECORD, Folder
+from svlab.storage.scripts import blaming
 from svlab.study.layout import Layout, write_record
 from svlab.wording import listing
 
@@ -58,6 +60,10 @@ def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
             for made in entry.kind.build(runs):
                 if isinstance(made, Table | Plot):
                     made, number = _finished(made, entry, runs, number, shortened), number + 1
+                elif not isinstance(made, Finding | str):
+                    raise InputError(
+                        f"build must yield tables, plots, findings or text, not {type(made).__name__}"
+                    )
                 yield made
 
 
@@ -103,7 +109,8 @@ def _notices(study: Selection) -> Iterator[str]:
 
 def report_page(results: "Results") -> tuple[Page, Plot | None]:
     """The page, with no figure drawn yet, and its main figure."""
-    study = Selection(records_of(results.runs, results.axes, Reader(results.model, results)), results.axes)
+    reader = Reader(results.model, results, results.quantities)
+    study = Selection(records_of(results.runs, results.axes, reader), results.axes)
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)
     contents = _Contents(results.shortened)
     sections = [Section(title, [*text, *contents.blocks(entries)]) for title, text, entries in chosen]
@@ -121,10 +128,12 @@ def report_page(results: "Results") -> tuple[Page, Plot | None]:
 
 def build_report(results: "Results", folder: Path | None = None) -> Path:
     """Write `tables/`, `figures/` and `report.html`, by default in the study's folder. Returns the page."""
-    (page, plot), layout = report_page(results), Layout(folder or results.folder)
+    layout = Layout(folder or results.folder)
     shown: dict[int, dict[str, Any]] = {}
-    with Folder(layout.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
-        path = write_page(page, staging, shown)
+    with blaming(results.report_scripts):
+        page, plot = report_page(results)
+        with Folder(layout.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
+            path = write_page(page, staging, shown)
     caveats = ["Quick scale: the chains are shortened."] if results.shortened else []
     if results.runs["stand_in"].any():
         caveats.append("Simulated series stand in for data that were absent.")

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BeforeValidator
@@ -14,6 +15,7 @@ from svlab.render.table import Table
 from svlab.report import kinds
 from svlab.report.selection import Selection
 from svlab.settings import Settings
+from svlab.storage.scripts import script_module
 
 _Item = TypeVar("_Item")
 Several = Annotated[list[_Item], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
@@ -74,7 +76,12 @@ def kind_names() -> list[str]:
 
 
 def kind_class(name: Any) -> type[Kind]:
-    """The class of a kind."""
+    """The class of a kind, which a researcher's file may hold."""
+    if isinstance(name, str) and name.endswith(".py"):
+        found = getattr(script_module(Path(name)), "KIND", None)
+        if not (isinstance(found, type) and issubclass(found, Kind) and found.build is not Kind.build):
+            raise InputError(f"{name} needs `KIND = Mine`, where Mine is a subclass of Kind with a `build`")
+        return found
     if name not in kind_names():
         raise unknown("kind", name, kind_names())
     return importlib.import_module(f"{kinds.__name__}.{name.replace('-', '_')}").KIND

@@ -77,7 +77,7 @@ class Overlay(Kind):
 def true_values(panel: Panel) -> dict[str, float]:
     """The true parameters, if all the panel's runs are on one simulated data set."""
     first = panel.runs[0][0]
-    return first.posterior.true_values if all(run.same_data(first) for run, _ in panel.runs) else {}
+    return first.true_values if all(run.same_data(first) for run, _ in panel.runs) else {}
 
 
 def sampled(panels: Sequence[Panel], parameters: Sequence[str]) -> list[str]:

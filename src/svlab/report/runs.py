@@ -12,6 +12,7 @@ from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.render.plots import Floats
 from svlab.render.table import is_missing, plain
 from svlab.render.text import symbol
+from svlab.study.quantities import Quantities, derive, derived_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +36,15 @@ def heading(axis: str) -> str:
 class Reader:
     """What runs read of their study. Before any has been made there are models, but no `results`."""
 
-    def __init__(self, model: Callable[[str], "Model"], results: "Results | None" = None) -> None:
+    def __init__(
+        self,
+        model: Callable[[str], "Model"],
+        results: "Results | None" = None,
+        quantities: Quantities | None = None,
+    ) -> None:
         self.model, self._results = functools.cache(model), results
+        self.quantities = quantities or {}
+        self.own_names = functools.lru_cache(256)(lambda model: derived_names(self.quantities, model))
         self.posterior = functools.lru_cache(32)(lambda run: self.results.posterior(run))
         self.sample = functools.lru_cache(32)(lambda run: self.results.sample(run))
 
@@ -120,8 +128,8 @@ class RunRecord:
         return self.reader.model(self.id)
 
     def parameters(self) -> list[str]:
-        """The model's parameters, and the functions of them that it derives."""
-        return _parameters(self.model)
+        """The model's parameters, and the functions of them that it or the study derives."""
+        return _parameters(self.model) + self.reader.own_names(self.model)
 
     def has(self, parameter: str) -> bool:
         return parameter in self.parameters()
@@ -137,7 +145,7 @@ class RunRecord:
         if (self.id, parameter) not in known and self.done and self.has(parameter):
             numbers = summarise(self.draws(parameter))
             rate = numbers["ess"] / self.seconds if self.seconds else math.nan
-            truth = self.posterior.true_values.get(parameter, math.nan)
+            truth = self.true_values.get(parameter, math.nan)
             known[self.id, parameter] = numbers | {"ess_per_second": rate, "truth": truth}
         return known.get((self.id, parameter), {})
 
@@ -152,7 +160,16 @@ class RunRecord:
 
     def draws(self, parameter: str) -> Floats:
         """Chains by draws."""
-        return self.posterior.all_columns[parameter]
+        columns = self.posterior.all_columns
+        if parameter in self.reader.own_names(self.model):
+            columns = derive(self.reader.quantities, self.model, columns)
+        return columns[parameter]
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """The parameters behind simulated data, derived ones included."""
+        truth = self.posterior.true_values
+        return truth | derive(self.reader.quantities, self.model, truth)
 
     def same_data(self, other: "RunRecord") -> bool:
         return self.sample.table.equals(other.sample.table)

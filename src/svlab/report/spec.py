@@ -11,6 +11,7 @@ from svlab.report.kind import Kind, Several, Text, Where, kind_class, kind_names
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.settings import Settings
+from svlab.study.quantities import Quantities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -140,8 +141,12 @@ def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
 
 
 def check_report(
-    report: Any, runs: "pd.DataFrame", axes: Sequence[str], model: Callable[[str], "Model"]
+    report: Any,
+    runs: "pd.DataFrame",
+    axes: Sequence[str],
+    model: Callable[[str], "Model"],
+    quantities: Quantities | None = None,
 ) -> None:
     """Refuse a mistake in a study's `report`, given its planned runs and the model of each by its name."""
     if report is not None:
-        read_sections(report, Selection(records_of(runs, axes, Reader(model)), axes))
+        read_sections(report, Selection(records_of(runs, axes, Reader(model, None, quantities)), axes))

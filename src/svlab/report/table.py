@@ -1,5 +1,7 @@
-"""The tables that a kind yields, under the path that the manual gives."""
+"""What a kind yields, under the path that the manual gives."""
 
+from svlab.render.figure import Plot
+from svlab.render.page import Finding
 from svlab.render.table import Cell, Column, Table
 
-__all__ = ["Cell", "Column", "Table"]
+__all__ = ["Cell", "Column", "Finding", "Plot", "Table"]

@@ -1,9 +1,12 @@
-"""Running a researcher's Python file, which defines samplers or models."""
+"""Running a researcher's Python file, which defines samplers, models, quantities or a kind of table."""
 
+import functools
 import hashlib
 import sys
 import traceback
 import types
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from svlab.errors import InputError
@@ -18,6 +21,15 @@ def read_script(path: Path) -> tuple[bytes, str]:
     return source, hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
+def _cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _placed(error: BaseException, scripts: Collection[str]) -> InputError | None:
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in scripts]
+    return InputError(f"{frames[-1].filename}, line {frames[-1].lineno}: {_cause(error)}") if frames else None
+
+
 def run_script(path: Path) -> types.ModuleType:
     """The module that a file makes. An error in it is reported with its line."""
     source, digest = read_script(path)
@@ -27,10 +39,26 @@ def run_script(path: Path) -> types.ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        place = f"{path}, line {lines[-1]}" if lines else path
-        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"{place}: {cause}") from None
+        raise _placed(error, [str(path)]) or InputError(f"{path}: {_cause(error)}") from None
     return module
+
+
+@functools.cache
+def _run_once(path: Path, digest: str) -> types.ModuleType:
+    return run_script(path)
+
+
+def script_module(path: Path) -> types.ModuleType:
+    """The same as `run_script`, but the file is run again only when it has changed."""
+    return _run_once(path, read_script(path)[1])
+
+
+@contextmanager
+def blaming(scripts: Collection[str]) -> Iterator[None]:
+    """Report an error that comes through one of these files with its line there."""
+    try:
+        yield
+    except Exception as error:
+        if placed := _placed(error, scripts):
+            raise placed from None
+        raise

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from svlab.data.selection import Sample
     from svlab.fitting.posterior import Posterior
     from svlab.models.base import Model
+    from svlab.study.quantities import Quantities
 
 _KEY = ["run", "posterior"]
 
@@ -36,6 +37,7 @@ class Results:
         self.shortened: bool = study["shortened"]
         self.report: Any = study["report"]
         self.warnings: list[str] = study.get("warnings", [])
+        self.report_scripts: list[str] = list(study.get("scripts", ()))
         self._planned, _ = read_runs(self._store.runs)
         self._by_id = {run.id: run for run in distinct(self._planned)}
         self._frame, self.axes = frame_of(self._planned)
@@ -78,6 +80,13 @@ class Results:
             "seeds": sorted({run.seed for run in self._planned if run.seed is not None}),
             "data": list(data.values()),
         }
+
+    @cached_property
+    def quantities(self) -> "Quantities":
+        """Those that the researcher's files derive."""
+        from svlab.study.quantities import quantities_of
+
+        return quantities_of(self._planned[0])
 
     def metadata(self, run: str) -> dict[str, Any]:
         """What the run's file says: its `spec`, timings, `acceptance` by move, versions and hardware."""

@@ -40,6 +40,19 @@ def _statistics(
     return {name: stored.get(name) or describe(draws[name]) for name in (*metadata["parameters"], *derived)}
 
 
+def _with_quantities(
+    run: Run, draws: dict[str, Floats], statistics: Statistics, metadata: dict[str, Any]
+) -> tuple[Statistics, dict[str, Any]]:
+    """The statistics and the metadata, with what the researcher's files derive from draws and truth."""
+    from svlab.study.cases import model_of
+    from svlab.study.quantities import derive, quantities_of
+
+    quantities, model = quantities_of(run), model_of(run)
+    further = {name: describe(own) for name, own in derive(quantities, model, draws).items()}
+    truth = {name: value for name, value in metadata["truth"].items() if value is not None}
+    return {**statistics, **further}, metadata | {"truth": truth | derive(quantities, model, truth)}
+
+
 class _Summary:
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -66,6 +79,8 @@ class _Summary:
         if run.kind in (CHAIN, REFERENCE):
             draws = by_chain(table, parsed(run.sampler)["chains"])
             own = _statistics(run, draws, metadata, derived)
+            if "quantities" in parsed(run.notes):
+                own, metadata = _with_quantities(run, draws, own, metadata)
             if reference:
                 verdict = judge(draws, own, reference, metadata["free"])
             elif run.reference and run.kind == CHAIN:

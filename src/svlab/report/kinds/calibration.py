@@ -45,7 +45,7 @@ _ACROSS = 4
 
 def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, float]:
     """The truth's rank among `kept` of the draws, for each quantity."""
-    truth, rng = run.posterior.true_values, generator(new_stream(run.id, "ranks"))
+    truth, rng = run.true_values, generator(new_stream(run.id, "ranks"))
     places = calibration.thinned(run.draws_kept, kept)
 
     def truth_then_draws(names: Sequence[str]) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from svlab.errors import unknown, warn
+from svlab.errors import InputError, unknown, warn
 from svlab.fitting.checks import prepare
 from svlab.mcmc import paths
 from svlab.mcmc.diagnostics import COLUMNS
@@ -22,8 +22,9 @@ from svlab.study.config.methods import (
     shown,
 )
 from svlab.study.config.nodes import Node
-from svlab.study.config.schema import Experiment, Study, constant, plain
+from svlab.study.config.schema import Experiment, Study, constant, digests_of, plain
 from svlab.study.config.sources import Source, data_entries
+from svlab.study.quantities import arguments_of, derived_names, quantities_in
 from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
 from svlab.study.tasks import Task, task_class
 
@@ -149,6 +150,11 @@ class _Cell:
         return runs
 
 
+def _derived(experiment: Experiment) -> list[Node]:
+    node = experiment.settings.get("derived")
+    return node.items() if node and node.value else []
+
+
 class _Expansion:
     """Gathers the runs of the experiments."""
 
@@ -159,6 +165,9 @@ class _Expansion:
         self.rows: set[tuple[str, str]] = set()
         models = self._option_columns(study, "model", MODEL_KEYS, _TAKEN)
         samplers = self._option_columns(study, "sampler", SAMPLER_KEYS, _TAKEN.union(models.values()))
+        derived = (node for each in study.experiments for node in _derived(each))
+        self.script_nodes = list(dict.fromkeys(node for node in derived if node.text().endswith(".py")))
+        self.scripts, self.derivable = digests_of(self.script_nodes), set[str]()
         self.columns = {"model": models, "sampler": {"particles": "particles"} | samplers}
 
     @staticmethod
@@ -181,8 +190,7 @@ class _Expansion:
             raise node.error(f"the grid has {self.size:,} runs or more; the limit is {MAX_RUNS:,}")
 
     def add(self, block: _Block) -> None:
-        derived = block.experiment.settings.get("derived")
-        asked = {node.text(): node for node in derived.items()} if derived and derived.value else {}
+        asked = {node.text(): node for node in _derived(block.experiment) if not node.text().endswith(".py")}
         offered: dict[str, None] = {}
         for source, point, samplers, reference in block.cells():
             model, text = source.fitted_by(point)
@@ -196,6 +204,9 @@ class _Expansion:
                 "origin": source.origin,
                 "stand_in": source.stand_in,
             }
+            if self.scripts:
+                notes["quantities"] = self.scripts
+                self._try_quantities(model)
             cell = _Cell(source, model, text, notes, block.paths)
             references = cell.references(reference, block.seeds) if reference else {}
             for sampler in samplers:
@@ -205,6 +216,22 @@ class _Expansion:
         for name, node in asked.items():
             if name not in offered:
                 raise node.error(unknown("derived parameter", name, offered))
+
+    def _try_quantities(self, model: Model) -> None:
+        for node in self.script_nodes:
+            with node.blamed():
+                self.derivable.update(derived_names(quantities_in([str(node.file_path())]), model))
+
+    def require_quantities_used(self) -> None:
+        for node in self.script_nodes:
+            with node.blamed():
+                quantities_in(self.scripts)
+                for name, function in quantities_in([str(node.file_path())]).items():
+                    if name not in self.derivable:
+                        raise InputError(
+                            f"no model has the parameters of {name}({', '.join(arguments_of(function))}); "
+                            "name its arguments after them, or start a helper's name with an underscore"
+                        )
 
     def _add_source(self, source: Source, model: Model) -> None:
         if source.stand_in:
@@ -272,5 +299,6 @@ def expand(study: Study) -> Grid:
         expansion.count(block.size, block.experiment.node)
     for block in blocks:
         expansion.add(block)
+    expansion.require_quantities_used()
     warn(expansion.grid.warnings)
     return expansion.grid

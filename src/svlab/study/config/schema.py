@@ -7,12 +7,13 @@ Later wins: the top level, its `quick`, an experiment, its `quick`. Any mapping 
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from svlab.errors import unknown
+from svlab.storage.scripts import read_script
 from svlab.study.config.nodes import Node, read_document
 from svlab.study.runs import LENGTH_KEYS
 
@@ -62,6 +63,8 @@ class Study:
     shortened: bool
     experiments: Sequence[Experiment]
     report: Any
+    report_scripts: Mapping[str, str]
+    """The digest of each of the researcher's files that the report names as a `kind`."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,28 @@ def plain(settings: Mapping[str, Node]) -> dict[str, Any]:
 def constant(value: Any, near: Node) -> Node:
     """A value that the file does not spell out, blamed on a node that it does."""
     return dataclasses.replace(near, value=value, written=str(value))
+
+
+def digests_of(files: Iterable[Node]) -> dict[str, str]:
+    """That of each Python file, by its whole path."""
+    digests = {}
+    for node in files:
+        with node.blamed():
+            digests[str(node.file_path())] = read_script(node.file_path())[1]
+    return digests
+
+
+def _report(node: Node, scripts: list[Node]) -> Any:
+    """The report as plain data. A `kind` that is a file gets its whole path, and goes to `scripts`."""
+    if isinstance(node.value, list):
+        return [_report(inner, scripts) for inner in node.value]
+    if not isinstance(node.value, dict):
+        return node.value
+    own = {key: _report(inner, scripts) for key, inner in node.value.items()}
+    if isinstance(kind := own.get("kind"), str) and kind.endswith(".py"):
+        scripts.append(node.value["kind"])
+        own["kind"] = str(scripts[-1].file_path())
+    return own
 
 
 class _Scaler:
@@ -147,5 +172,15 @@ def read_study(file: Path, scale: str) -> Study:
         raise top.get("experiments", root).error(f"there is no experiment to run at {scale} scale")
     texts = {key: node for key, node in top.items() if node.value is not None}
     title, description = (texts[key].text() if key in texts else "" for key in ("title", "description"))
-    report = top["report"].plain() if "report" in top else None
-    return Study(root, title or file.stem, description, scale, scaler.shortened, experiments, report)
+    scripts: list[Node] = []
+    report = _report(top["report"], scripts) if "report" in top else None
+    return Study(
+        root,
+        title or file.stem,
+        description,
+        scale,
+        scaler.shortened,
+        experiments,
+        report,
+        digests_of(scripts),
+    )

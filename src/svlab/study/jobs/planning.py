@@ -97,6 +97,8 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
     """Write what the summary and the report are made from. Snakemake remakes them if a file is touched."""
     _write_data(store, grid)
     described = {key: getattr(study, key) for key in ("title", "description", "scale", "shortened", "report")}
+    if study.report_scripts:
+        described["scripts"] = study.report_scripts
     described["warnings"] = list(grid.warnings)
     write_record(store.study, "study", described | {"file": str(study.root.file.absolute())})
     texts = {text: name_of(text) for text in {run.notes for run in grid.runs}}
