@@ -94,7 +94,7 @@ class Posterior:
     @property
     def free(self) -> list[str]:
         """The parameters that were estimated."""
-        return [name for name in self.model.parameters if name not in self.model.fixed]
+        return self.model.free
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svlab.mcmc.clock import sampling_clock
+from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord, thinned
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
@@ -40,7 +41,7 @@ class Chain:
     def __init__(self, sampler: Sampler, draws: int, burnin: int, path_draws: int = 0) -> None:
         began = sampling_clock()
         self.sampler, self.kept, self.burnin = sampler, draws, burnin
-        self.stride = max(1, round(math.sqrt(draws) / 12))
+        self.stride = stride_for(draws)
         sampler.start()
         self._row_by_row = _leaves_out_last_state(sampler)
         self.record = PathRecord(list(sampler.paths()), len(sampler.data), math.ceil(draws / self.stride))

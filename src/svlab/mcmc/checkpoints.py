@@ -5,7 +5,7 @@ The entry `svlab` holds a JSON header in UTF-8. The others are named `<chain>/<a
 
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,22 +21,25 @@ _KIND = "checkpoint"
 
 def save_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
     """Store the chains that have been started."""
-    described = json.dumps(header(_KIND) | {"run": run, "chains": len(chains)}).encode()
-    arrays: dict[str, Any] = {
-        f"{number}/{key}": array for number, chain in enumerate(chains) for key, array in chain.state.items()
-    }
+    save_states(path, run, [chain.state for chain in chains], {})
+
+
+def save_states(path: Path, run: str, states: Sequence[Mapping[str, Any]], more: Mapping[str, Any]) -> None:
+    """Store some arrays of each chain, with `more` in the header."""
+    described = json.dumps(header(_KIND) | {"run": run, "chains": len(states), **more}).encode()
+    arrays = {f"{number}/{key}": array for number, state in enumerate(states) for key, array in state.items()}
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, allow_pickle=False, svlab=np.frombuffer(described, np.uint8), **arrays)
 
 
 @contextmanager
-def _opened(path: Path, run: str) -> Iterator[tuple[Any, int]]:
+def _opened(path: Path, run: str) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             described = parse_header(path, archive["svlab"].tobytes(), _KIND)
             if described["run"] != run:
                 raise ValueError
-            yield archive, described["chains"]
+            yield archive, described
     except NewerFormat:
         raise
     except PermissionError:
@@ -48,12 +51,27 @@ def _opened(path: Path, run: str) -> Iterator[tuple[Any, int]]:
         raise DamagedFile(f"{path} is damaged, or is not this run's checkpoint") from None
 
 
+def _state(archive: Any, number: int) -> Mapping[str, Any]:
+    prefix = f"{number}/"
+    return {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
+
+
+def read_states(path: Path, run: str) -> tuple[dict[str, Any], list[Mapping[str, Any]]]:
+    """The header and the arrays that `save_states` stored."""
+
+    def read() -> tuple[dict[str, Any], list[Mapping[str, Any]]]:
+        with _opened(path, run) as (archive, described):
+            return described, [_state(archive, number) for number in range(described["chains"])]
+
+    return retrying(path, read)
+
+
 def started_chains(path: Path, run: str) -> int:
     """How many chains a checkpoint holds."""
 
     def read() -> int:
-        with _opened(path, run) as (_, chains):
-            return chains
+        with _opened(path, run) as (_, described):
+            return described["chains"]
 
     return retrying(path, read)
 
@@ -64,9 +82,6 @@ def restore_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
     def read() -> None:
         with _opened(path, run) as (archive, _):
             for number, chain in enumerate(chains):
-                prefix = f"{number}/"
-                chain.restore(
-                    {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
-                )
+                chain.restore(_state(archive, number))
 
     retrying(path, read)

@@ -1,5 +1,6 @@
 """A run's draws and paths as columns, and how many it may have."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -32,6 +33,11 @@ def check_path_storage(model: "Model", chains: int, path_draws: int, length: int
         raise InputError(f"{path_draws:,} path_draws would not fit in memory; ask for at most {most:,}")
 
 
+def stride_for(draws: int) -> int:
+    """The sweeps between two records of the paths, in a chain of this length."""
+    return max(1, round(math.sqrt(draws) / 12))
+
+
 def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
     """A row for each draw: `chain` and `draw`, counted from 0, then the columns."""
     chains, draws = next(iter(columns.values())).shape
@@ -56,3 +62,8 @@ def paths_from(columns: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
         path, _, statistic = column.rpartition("_")
         paths.setdefault(path, {})[statistic] = values
     return paths
+
+
+def paths_in(table: "pa.Table") -> dict[str, dict[str, Floats]]:
+    """The summaries in a study's file of paths."""
+    return paths_from({name: table[name].to_numpy().astype(np.float64) for name in table.column_names})

@@ -44,8 +44,14 @@ class PathRecord:
         room = min(MAX_PATHS, max(1, MAX_PATH_VALUES // max(1, len(names) * length)))
         self.thinning = math.ceil(expected / room)
         self.count = np.zeros(1, dtype=np.int64)
+        self.inherited = 0
+        """How many paths the moments stood for before the first was shown."""
         self.mean, self.squares = np.zeros((2, len(names), length))
         self.sample = np.zeros((len(names), math.ceil(expected / self.thinning), length), dtype=np.float32)
+
+    @property
+    def total(self) -> int:
+        return self.inherited + int(self.count[0])
 
     @property
     def state(self) -> dict[str, NDArray[Any]]:
@@ -59,7 +65,7 @@ class PathRecord:
             path = np.ascontiguousarray(paths[name], dtype=np.float64)
             if path.shape != self.mean.shape[1:]:
                 raise ValueError(f"the path {name} has shape {path.shape}, not one value for every date")
-            _accumulate(path, count + 1, self.mean[row], self.squares[row])
+            _accumulate(path, self.inherited + count + 1, self.mean[row], self.squares[row])
             if not skipped:
                 self.sample[row, place] = path
         self.count[0] = count + 1
@@ -96,7 +102,7 @@ def _quantiles(sample: NDArray[np.float32], mean: Floats, sd: Floats) -> list[Fl
 
 def summarise_paths(records: Sequence[PathRecord]) -> dict[str, dict[str, Floats]]:
     """For each path its `mean`, `sd` and `QUANTILES` by date, over finished chains of equal length."""
-    count = int(records[0].count[0])
+    count = records[0].total
     summary = {}
     for row, name in enumerate(records[0].names):
         mean = np.mean([record.mean[row] for record in records], axis=0)

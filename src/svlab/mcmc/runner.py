@@ -50,10 +50,13 @@ class Runner:
         self.method, self._prepared, self._stream = method, prepared, stream
         self._started: dict[int, Chain] = {}
 
+    def _sampler(self, number: int) -> Sampler:
+        method = self.method
+        return method.sampler(method.model, self._prepared, self._stream(number), **method.options)
+
     def _start(self, number: int) -> Chain:
         method = self.method
-        sampler = method.sampler(method.model, self._prepared, self._stream(number), **method.options)
-        return Chain(sampler, method.draws, method.burnin, method.path_draws)
+        return Chain(self._sampler(number), method.draws, method.burnin, method.path_draws)
 
     @property
     def chains(self) -> Sequence[Chain]:

@@ -1,7 +1,8 @@
 """Whether a run found the posterior that a long reference run of an exact sampler found.
 
 Each free parameter is tested three times: its mean, and the shares of its draws below the reference's 5% and
-above its 95% quantile. Every test counts the Monte Carlo errors of both runs. docs/verdict.md gives the rule.
+above its 95% quantile. So is the state that forecasts start from, and `path_tests` has those of the paths.
+Every test counts the Monte Carlo errors of both runs. docs/verdict.md gives the rule.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svlab.mcmc.diagnostics import inefficiency, summarise
+from svlab.mcmc.path_tests import Summary, Test, worst_path_test
 from svlab.numerics.arrays import Floats
 
 AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
@@ -32,6 +34,16 @@ class Verdict(NamedTuple):
     reason: str
     discrepancies: dict[str, float]
     """For each parameter, the worst of its tests, in standard errors."""
+
+
+class Paths(NamedTuple):
+    """A run's summaries by path, and how many draws of the paths they are made of."""
+
+    summaries: Mapping[str, Summary]
+    draws: int
+
+
+NO_PATHS = Paths({}, 0)
 
 
 def describe(draws: Floats) -> dict[str, float]:
@@ -61,7 +73,7 @@ def _share_score(share: float, size: float) -> float:
 
 def _tests(
     draws: Floats, own: Mapping[str, float], reference: Mapping[str, float], size: float
-) -> list[tuple[float, str]]:
+) -> list[Test]:
     """The score of each test of one parameter, and what it saw."""
     gap = abs(own["mean"] - reference["mean"]) / max(own["sd"], reference["sd"])
     tests = [(gap * math.sqrt(size), f"a mean of {own['mean']:.4g}, against {reference['mean']:.4g}")]
@@ -72,10 +84,43 @@ def _tests(
     return tests
 
 
+def _state_tests(
+    draws: Mapping[str, Floats], reference: Statistics, size: float, doubted: float, known: float
+) -> dict[str, Test]:
+    """The worst test of each entry of the last state. One that a sampler integrates out may stand still."""
+    moving = [name for name in draws if reference[name]["ess"] >= ENOUGH]
+    factors = {name: inefficiency(draws[name]) for name in moving}
+    if moving and all(map(math.isnan, factors.values())):
+        return {moving[0]: (math.inf, "one value in every draw, but varies")}
+    worst = {}
+    for name, factor in factors.items():
+        if (own_size := min(draws[name].size / factor, size) - doubted) > 0:
+            other = reference[name]
+            joint = 1 / (1 / own_size + 1 / (min(known, other["ess"]) - MAX_DOUBTED))
+            tests = _tests(draws[name], {"mean": draws[name].mean(), "sd": draws[name].std()}, other, joint)
+            worst[name] = max(tests) if other["lower"] < other["q50"] < other["upper"] else tests[0]
+    return worst
+
+
+def _disagreement(test: Test, subject: str) -> str:
+    score, found = test
+    errors = f": {score:.1f} standard errors" if math.isfinite(score) else ""
+    return f"{subject} has {found} in the reference run{errors}."
+
+
 def judge(
-    draws: Mapping[str, Floats], own: Statistics, reference: Statistics, free: Sequence[str]
+    draws: Mapping[str, Floats],
+    own: Statistics,
+    reference: Statistics,
+    free: Sequence[str],
+    state: Sequence[str] = (),
+    paths: tuple[Paths, Paths] = (NO_PATHS, NO_PATHS),
 ) -> Verdict:
-    """Hold a run's draws of the free parameters against the reference run."""
+    """Hold a run against the reference run.
+
+    `state` names the columns that forecasts start from, which `reference` describes too. `paths` are the
+    run's and the reference's.
+    """
     if not free:
         return Verdict("", "Every parameter is fixed.", {})
     size, known = effective_draws(own, free), effective_draws(reference, free)
@@ -85,16 +130,21 @@ def judge(
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
     if size <= (doubted := _doubted(own, reference, free)):
         return Verdict(TOO_SHORT, short, {})
-    joint = 1 / (1 / (size - doubted) + 1 / (known - MAX_DOUBTED))
+    sizes = size - doubted, known - MAX_DOUBTED
+    joint = 1 / (1 / sizes[0] + 1 / sizes[1])
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
     scores = {name: score for name, (score, _) in worst.items()}
-    name = max(free, key=scores.__getitem__)
+    of_state = _state_tests({name: draws[name] for name in state}, reference, size, doubted, known)
+    others = {f"The last state, {name},": test for name, test in of_state.items()}
+    ours, theirs = (each.summaries for each in paths)
+    for name in ours.keys() & theirs.keys():
+        joint = 1 / sum(1 / min(count, each.draws) for count, each in zip(sizes, paths, strict=True))
+        others[f"The path {name}"] = worst_path_test(name, ours[name], theirs[name], joint)
     limit = -NormalDist().inv_cdf(LEVEL / (2 * 3 * len(free)))
-    if scores[name] > limit:
-        reason = f"{name} has {worst[name][1]} in the reference run: {scores[name]:.1f} standard errors."
-        return Verdict(DISAGREES, reason, scores)
+    for tests in (worst, others):
+        if failed := [(test, subject) for subject, test in tests.items() if test[0] > limit]:
+            return Verdict(DISAGREES, _disagreement(*max(failed)), scores)
     if size < ENOUGH:
         return Verdict(TOO_SHORT, short, scores)
-    return Verdict(
-        AGREES, f"Means and tails are within {scores[name]:.1f} standard errors of the reference run.", scores
-    )
+    reason = f"Means and tails are within {max(scores.values()):.1f} standard errors of the reference run."
+    return Verdict(AGREES, reason, scores)

@@ -170,6 +170,11 @@ class Model:
         slots = [slot for slot in self.slots if slot.name in self.prior and self.prior[slot.name].is_fixed]
         return frozenset(name for slot in slots for name in (slot.name, *slot.replaces))
 
+    @property
+    def free(self) -> list[str]:
+        """The parameters that are estimated."""
+        return [name for name in self.parameters if name not in self.fixed]
+
     @cached_property
     def typical(self) -> dict[str, float]:
         """Plausible true parameters, for a simulation that does not give them all."""

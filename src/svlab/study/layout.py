@@ -57,6 +57,9 @@ class Layout:
     def checkpoint(self, run: str) -> Path:
         return self.folder / f"checkpoints/{run}.npz"
 
+    def states_of(self, lineage: str) -> Path:
+        return self.folder / f"states/{lineage}.npz"
+
     def failure(self, run: str) -> Path:
         return self.folder / f"failures/{run}.json"
 

@@ -16,7 +16,7 @@ from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.result import Fit
 from svlab.fitting.storage import DRAWS, fits_in, read_posterior
-from svlab.mcmc.columns import by_chain, paths_from
+from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
 from svlab.models.base import Simulation
 from svlab.storage.files import DamagedFile, read_metadata, read_table
@@ -51,14 +51,14 @@ def posterior_of(run: Run, store: Store) -> Posterior:
     (table, metadata), (sample, truth) = store.read(run), sample_of(run, store)
     model, spec = model_of(run), parsed(run.sampler)
     settings = {key: spec[key] for key in ("options", "revision", "exact", *LENGTH_KEYS)}
-    paths = store.read_paths(run).to_pandas().astype(float).items() if run.paths else ()
+    settings["draws"] = table.num_rows // spec["chains"]
     altered = truth and checksum(truth.data) != metadata["data_sha256"]
     return Posterior(
         sample=sample,
         model=model,
         sampling=Sampling(spec["name"], seed=run.seed or 0, **settings),
         columns=by_chain(table, spec["chains"]),
-        paths=paths_from({name: column.to_numpy() for name, column in paths}),
+        paths=paths_in(store.read_paths(run)) if run.paths else {},
         seconds=metadata["seconds"],
         acceptance={move: rate for move, rate in metadata["acceptance"].items() if rate is not None},
         known_warnings=(_SIMULATED_AGAIN,) if altered else (),

@@ -47,6 +47,10 @@ class Results:
         """A row for each experiment and run, with its axes, settings, status and verdict."""
         outcomes = read_table(self._store.outcomes, "outcomes")[0].to_pandas().drop(columns="stamp")
         table = self._frame.merge(outcomes, on=_KEY, how="left")
+        if "drawn" in table:  # The first release had no targets.
+            drawn, capped = table.pop("drawn"), table.pop("capped").eq(True)
+            if "target_ess" in table:
+                table = table.assign(draws=drawn.where(drawn > 0, table["draws"]).astype(int), capped=capped)
         return table.fillna({"status": PENDING, "error": "", "verdict": "", "reason": ""})
 
     @cached_property

@@ -99,6 +99,12 @@ def read_runs(path: Path) -> tuple[list[Run], dict[str, Any]]:
     return list(map(Run._make, zip(*columns, strict=True))), metadata
 
 
+def _target_cells(sampler: Mapping[str, Any]) -> dict[str, int]:
+    return (
+        {"target_ess": sampler["target"]["ess"], "max_draws": sampler["draws"]} if "target" in sampler else {}
+    )
+
+
 def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
     """A row for each run with its axes and settings, and the names of the axes.
 
@@ -116,11 +122,17 @@ def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
             | {"model_name": parsed(model)["name"], "sampler_name": parsed(sampler)["name"]}
             | {"kind": kind, "is_reference": kind == REFERENCE, "stand_in": parsed(notes)["stand_in"]}
             | {key: parsed(sampler)[key] for key in ("exact", *LENGTH_KEYS)}
+            | _target_cells(parsed(sampler))
         )
-    names = [*axes, *(key for key in cells[0] if key not in axes)]
+    names = list(axes | {key: None for cell in cells for key in cell})
     frame = pd.DataFrame({name: _column([cell.get(name) for cell in cells]) for name in names})
     alike = frame[~frame["is_reference"]].groupby(list(axes), dropna=False)
-    axes |= dict.fromkeys(key for key in LENGTH_KEYS if alike[key].nunique().max() > 1)
+    targets = [key for key in ("target_ess", "max_draws") if key in frame]
+    swept = [key for key in (*LENGTH_KEYS, *targets) if alike[key].nunique(dropna=False).max() > 1]
+    if "draws" in swept and targets:  # The draws of a run with a target are a result, and no axis.
+        frame["max_draws"] = frame["draws"]
+        swept = ["max_draws" if key == "draws" else key for key in swept]
+    axes |= dict.fromkeys(swept)
     frame = frame.iloc[rows].reset_index(drop=True)
     frame.insert(0, "run", [run.id for run in runs])
     seeds = pd.array([run.seed for run in runs], dtype="Int64")

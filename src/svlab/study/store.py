@@ -28,6 +28,10 @@ def hardware() -> str:
     return f"{named[1] if named else platform.processor()} ({platform.system()} {platform.machine()})".strip()
 
 
+def _columns(table: "pa.Table") -> dict[str, Any]:
+    return {name: table[name].to_numpy() for name in table.column_names}
+
+
 class Survey(NamedTuple):
     """What a folder holds of some runs."""
 
@@ -56,6 +60,12 @@ class Store(Layout):
         self.checkpoint(run.id).unlink(missing_ok=True)
         self.failure(run.id).unlink(missing_ok=True)
 
+    def copy(self, source: Run, run: Run) -> None:
+        """Store the result of another run as this one's."""
+        table, metadata, paths = self.read_whole(source)
+        kept = {key: value for key, value in metadata.items() if key not in ("run", "spec", "axes")}
+        self.write(run, _columns(table), kept, paths and _columns(paths))
+
     @staticmethod
     def _read(path: Path, kind: str, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
         table, metadata = read_table(path, kind)
@@ -70,12 +80,9 @@ class Store(Layout):
     def read_paths(self, run: Run) -> "pa.Table":
         return self._read(self.paths(run.id), "paths", run)[0]
 
-    def read_whole(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
-        """The same as `read`, once all the run's files have been checked."""
-        result = self.read(run)
-        if run.paths:
-            self.read_paths(run)
-        return result
+    def read_whole(self, run: Run) -> "tuple[pa.Table, dict[str, Any], pa.Table | None]":
+        """The same as `read`, and the paths if the run keeps them."""
+        return *self.read(run), self.read_paths(run) if run.paths else None
 
     def stamp(self, run: Run) -> str:
         """A text that changes whenever one of the run's files does. It is empty if one is missing."""

@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from svlab.mcmc.columns import by_chain
+from svlab.mcmc.columns import by_chain, paths_in, stride_for
 from svlab.mcmc.diagnostics import COLUMNS
-from svlab.mcmc.verdict import Statistics, Verdict, describe, judge
+from svlab.mcmc.verdict import NO_PATHS, Paths, Statistics, Verdict, describe, effective_draws, judge
 from svlab.numerics.arrays import Floats
 from svlab.storage.csv import stream_csv
 from svlab.storage.files import DamagedFile, read_table, write_table
@@ -16,13 +16,19 @@ from svlab.study.results import Results
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
 from svlab.study.store import DONE, FAILED, PENDING, Store
 
-_OUTCOME = ("run", "posterior", "stamp", "status", "error", "verdict", "reason", "seconds", "acceptance")
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_OUTCOME = (
+    *("run", "posterior", "stamp", "status", "error", "verdict", "reason"),
+    *("seconds", "acceptance", "drawn", "capped"),
+)
 _STATISTICS = (
     *("run", "posterior", "parameter", "derived", "fixed"),
     *COLUMNS,
     *("ess_per_second", "truth", "reference_mean", "discrepancy"),
 )
-_MAX_HOLES_NAMED = 5
+_MAX_MISSING_NAMED = 5
 
 
 def _statistics(
@@ -53,6 +59,20 @@ def _with_quantities(
     return {**statistics, **further}, metadata | {"truth": truth | derive(quantities, model, truth)}
 
 
+def _paths(table: "pa.Table | None", draws: dict[str, Floats]) -> Paths:
+    if table is None:
+        return NO_PATHS
+    chains, length = next(iter(draws.values())).shape
+    return Paths(paths_in(table), chains * math.ceil(length / stride_for(length)))
+
+
+class _Described(NamedTuple):
+    """What other runs are held against."""
+
+    statistics: Statistics
+    paths: Paths
+
+
 class _Summary:
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -62,33 +82,44 @@ class _Summary:
         self.software: dict[str, set[str]] = defaultdict(set)
         self.checksums: dict[str, str] = {}
 
-    def add(self, run: Run, derived: list[str], reference: Statistics | None) -> Statistics | None:
-        """Add a run's rows, and return its statistics if it has any."""
+    def add(self, run: Run, derived: list[str], reference: _Described | None) -> _Described | None:
+        """Add a run's rows, and describe it if it has draws."""
         key, stamp = (run.id, run.reference), self.store.stamp(run)
         try:
-            table, metadata = self.store.read_whole(run)
+            table, metadata, paths = self.store.read_whole(run)
         except DamagedFile:
             error = self.store.error(run)
-            self.outcomes.append((*key, "", FAILED if error else PENDING, error, "", "", math.nan, math.nan))
+            status = FAILED if error else PENDING
+            self.outcomes.append((*key, "", status, error, "", "", math.nan, math.nan, 0, False))
             self.missing_runs[run.id] = f"{run}: {error or 'not finished'}"
             return None
         for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
             self.software[name].add(value)
         self.checksums.setdefault(run.data, metadata["data_sha256"])
-        verdict, own = Verdict("", "", {}), None
+        verdict, described, drawn, capped = Verdict("", "", {}), None, 0, False
         if run.kind in (CHAIN, REFERENCE):
             draws = by_chain(table, parsed(run.sampler)["chains"])
             own = _statistics(run, draws, metadata, derived)
             if "quantities" in parsed(run.notes):
                 own, metadata = _with_quantities(run, draws, own, metadata)
-            if reference:
-                verdict = judge(draws, own, reference, metadata["free"])
-            elif run.reference and run.kind == CHAIN:
+            if target := parsed(run.sampler).get("target"):
+                drawn, free = table.num_rows // parsed(run.sampler)["chains"], metadata["free"]
+                capped = bool(free) and effective_draws(own, free) < target["ess"]
+            state = [name for name in draws if name not in metadata["parameters"]]
+            own_paths = _paths(paths, draws) if run.reference else NO_PATHS
+            if run.kind == REFERENCE:
+                described = _Described({**own, **{name: describe(draws[name]) for name in state}}, own_paths)
+            elif reference:
+                both = own_paths, reference.paths
+                verdict = judge(draws, own, reference.statistics, metadata["free"], state, both)
+            elif run.reference:
                 verdict = Verdict("", "The reference run is missing.", {})
-            self._add_rows(key, metadata, own, reference or {}, verdict)
+            self._add_rows(key, metadata, own, reference.statistics if reference else {}, verdict)
         acceptance = next(iter(metadata.get("acceptance", {}).values()), math.nan)
-        self.outcomes.append((*key, stamp, DONE, "", *verdict[:2], metadata["seconds"], acceptance))
-        return own
+        self.outcomes.append(
+            (*key, stamp, DONE, "", *verdict[:2], metadata["seconds"], acceptance, drawn, capped)
+        )
+        return described
 
     def _add_rows(
         self,
@@ -122,7 +153,7 @@ class _Summary:
         write_table(
             self.store.outcomes, pd.DataFrame(self.outcomes, columns=_OUTCOME), "outcomes", provenance
         )
-        named = list(self.missing_runs.values())[:_MAX_HOLES_NAMED]
+        named = list(self.missing_runs.values())[:_MAX_MISSING_NAMED]
         write_record(self.store.missing_runs, "holes", {"count": len(self.missing_runs), "first": named})
 
 
@@ -139,9 +170,8 @@ def summarise_study(store: Store) -> None:
     for group in by_posterior.values():
         reference = None
         for run in sorted(distinct(group), key=lambda run: run.kind != REFERENCE):
-            own = summary.add(run._replace(paths=merged[run.id]), list(derived[run.model]), reference)
-            if run.kind == REFERENCE:
-                reference = own
+            described = summary.add(run._replace(paths=merged[run.id]), list(derived[run.model]), reference)
+            reference = described or reference
     summary.write()
     del summary, runs, by_posterior
     table = Results(store.folder).summary

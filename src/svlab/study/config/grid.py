@@ -38,7 +38,17 @@ _TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
     *LENGTH_KEYS,
     *("run", "length", "kind", "exact", "posterior", "status", "error", "verdict", "reason", "seconds"),
     *("is_reference", "stand_in", "reference_mean", "ess_per_second", "model_name", "sampler_name"),
-    *("acceptance", "parameter", "derived", "fixed", "truth", "discrepancy"),
+    *(
+        "acceptance",
+        "parameter",
+        "derived",
+        "fixed",
+        "truth",
+        "discrepancy",
+        "target_ess",
+        "max_draws",
+        "capped",
+    ),
 }
 """Columns of the summary. An option with such a name gets `model_` or `sampler_` before it."""
 
@@ -57,7 +67,7 @@ class Grid:
 
 def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) -> tuple[float, float, float]:
     """Roughly the seconds, the bytes of memory and the bytes of disk that a run takes."""
-    chains, draws = point.lengths["chains"], point.lengths["draws"]
+    chains, draws = point.lengths["chains"], point.likely_draws
     values = (1 + len(model.series)) * length
     particles = getattr(point.configure(model).settings, "particles", 0)
     sample = min(paths.MAX_PATH_VALUES, values * min(paths.MAX_PATHS, draws))
@@ -65,7 +75,8 @@ def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) 
     calls = chains * 12 * math.sqrt(draws)
     return (
         point.seconds(model, length) + 0.005 + 5e-8 * stored + calls * (2e-5 + 8e-9 * values),
-        chains * (10 * sample + length * (400 + 24 * particles)) + 20 * stored,
+        chains * (10 * sample + length * (400 + 24 * particles))
+        + 20 * stored * point.lengths["draws"] / draws,
         5000 + stored + keeps_paths * 4 * values * (2 + len(paths.QUANTILES)),
     )
 
@@ -247,6 +258,8 @@ class _Expansion:
         self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
     ) -> None:
         options = point.configure(cell.model).spec["options"]
+        if block.task and point.kind and "target" in point.lengths:
+            raise point.node.error(f"a {block.task[0]} needs a number of draws, and not a target")
         own = {"sampler": point.label} | self._option_axes("sampler", options)
         whole = cell.template(point, own)
         for kind, task, part, seconds in self._parts(block, cell.model, cell.source.length, whole.seconds):

@@ -1,6 +1,7 @@
 """The entries under `models` and `samplers`, as points of the grid."""
 
 import json
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,7 @@ from svlab.study.tasks import Task
 MODEL_KEYS = ("name", "label", "file", "prior")
 SAMPLER_KEYS = ("name", "label", "file", *LENGTH_KEYS)
 _RANGES = {"chains": (1, MAX_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
+_FIRST_DRAWS, _MIN_FIRST_DRAWS = 1000, 100
 
 
 def entry_of(node: Node) -> dict[str, Node]:
@@ -133,7 +135,8 @@ class SamplerPoint:
     kind: type[Sampler] | None
     label: str
     options: dict[str, Any]
-    lengths: dict[str, int]
+    lengths: dict[str, Any]
+    """The `LENGTH_KEYS`. With a `target`, `draws` is the cap."""
     _configured: dict[Model, Configured] = field(default_factory=dict)
 
     def configure(self, model: Model) -> Configured:
@@ -163,13 +166,34 @@ class SamplerPoint:
             return 0.0
         with self.node.blamed():
             sweep = self.kind.cost(model, self.configure(model).settings, length)
-        return self.lengths["chains"] * (self.lengths["draws"] + self.lengths["burnin"]) * sweep
+        return self.lengths["chains"] * (self.likely_draws + self.lengths["burnin"]) * sweep
+
+    @property
+    def likely_draws(self) -> int:
+        """Nobody knows where a chain will meet its target, so this is halfway there in doublings."""
+        most = self.lengths["draws"]
+        return math.isqrt(self.lengths.get("target", {"min": most})["min"] * most)
 
     @property
     def file(self) -> str:
         """The researcher's file that holds the sampler, if one does."""
         entry = entry_of(self.node)
         return str(entry["file"].file_path()) if "file" in entry else ""
+
+
+def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:
+    """`draws` is a number, or a target such as {ess: 200, max: 100000}."""
+    if not isinstance((draws := given["draws"]).value, dict):
+        return {key: node.integer(*_RANGES[key]) for key, node in given.items()}
+    keys = draws.mapping(("ess", "min", "max"))
+    if not keys.keys() >= {"ess", "max"}:
+        raise draws.error("a target needs `ess` and `max`, as in draws: {ess: 200, max: 100000}")
+    first = keys["min"].integer(_MIN_FIRST_DRAWS) if "min" in keys else _FIRST_DRAWS
+    if (most := keys["max"].integer(*_RANGES["draws"])) < first:
+        raise keys["max"].error(f"chains begin with {first:,} draws; raise `max`, or give a lower `min`")
+    return _lengths({**given, "draws": constant(most, draws)}) | {
+        "target": {"ess": keys["ess"].integer(), "min": first}
+    }
 
 
 class SamplerSweep:
@@ -185,7 +209,7 @@ class SamplerSweep:
 
     def __iter__(self) -> Iterator[SamplerPoint]:
         for options in self.settings:
-            lengths = {key: options.pop(key).integer(*_RANGES[key]) for key in LENGTH_KEYS}
+            lengths = _lengths({key: options.pop(key) for key in LENGTH_KEYS})
             yield SamplerPoint(self.node, self.kind, self.label, plain(options), lengths)
 
 

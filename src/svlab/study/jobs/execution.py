@@ -11,11 +11,13 @@ import numpy as np
 from svlab.errors import warn
 from svlab.mcmc.clock import sampling_clock
 from svlab.mcmc.columns import by_draw, path_columns
+from svlab.mcmc.growth import GrowingRunner
 from svlab.mcmc.runner import Runner
 from svlab.mcmc.verdict import describe
 from svlab.numerics.random import new_stream
 from svlab.storage.files import DamagedFile
 from svlab.study.cases import case_of, checksum
+from svlab.study.growth import keep_states, lineage, take_over, target_of
 from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
 from svlab.study.store import Store
 from svlab.study.tasks import Case, task_class
@@ -26,7 +28,9 @@ Watcher = Callable[[float, Callable[[], None]], None]
 
 def _runner(run: Run, case: Case) -> Runner:
     assert case.method
-    return Runner(case.method, case.model.prepare(case.data), partial(new_stream, run.id))
+    arguments = case.method, case.model.prepare(case.data), partial(new_stream, lineage(run))
+    target = target_of(parsed(run.sampler))
+    return GrowingRunner(target, *arguments) if target else Runner(*arguments)
 
 
 def _storable(numbers: dict[str, float]) -> dict[str, float | None]:
@@ -50,13 +54,15 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
             runner.restore(checkpoint, run.id)
         except DamagedFile as error:
             warn([f"{error}; the run starts again"])
+    if isinstance(runner, GrowingRunner) and not runner.chains and take_over(run, store, runner):
+        return
     resumed = sum(chain.done for chain in runner.chains)
     draws = runner.run(lambda share: watch(share, partial(runner.save, checkpoint, run.id))).columns()
     columns = model.derived(draws) | draws
     truth = simulation and model.derived(dict.fromkeys(model.parameters, math.nan) | simulation.parameters)
     metadata |= {
         "parameters": model.parameters,
-        "free": [name for name in model.parameters if name not in model.fixed],
+        "free": model.free,
         "seconds": runner.seconds,
         "warm_up_seconds": sum(chain.warm_up_seconds for chain in runner.chains),
         "resumed_sweeps": resumed,
@@ -67,6 +73,8 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
             for name in (*model.parameters, *parsed(run.notes)["derived"])
         },
     }
+    if isinstance(runner, GrowingRunner):
+        keep_states(run, store, runner)
     paths = path_columns(runner.paths()) if run.paths else {}
     store.write(
         run, by_draw(draws), metadata, {name: path.astype(np.float32) for name, path in paths.items()}
@@ -77,4 +85,5 @@ def precompile(run: Run, store: Store) -> None:
     """Make a few sweeps of a run and store nothing, so that its kernels are compiled."""
     case, _ = case_of(run, store)
     if case.method:
-        _runner(run, replace(case, method=replace(case.method, draws=2, burnin=20, chains=1))).run()
+        method = replace(case.method, draws=2, burnin=20, chains=1)
+        Runner(method, case.model.prepare(case.data), partial(new_stream, run.id)).run()

@@ -1,0 +1,131 @@
+"""Chains that grow until they have enough effective draws.
+
+Stopping as soon as an estimate passes the target would favour lucky estimates. So chains are tested only at
+lengths that double, and always as a whole. Up to each such length they are the same under any target and cap.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.columns import stride_for
+from svlab.mcmc.paths import PathRecord
+from svlab.mcmc.runner import Runner, Watch, unwatched
+from svlab.mcmc.verdict import describe, effective_draws
+from svlab.numerics.arrays import Floats
+from svlab.samplers.base import Sampler
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Target:
+    """`ess` effective draws, from chains of `min` to `max` draws each."""
+
+    ess: int
+    min: int
+    max: int
+
+    @property
+    def lengths(self) -> list[int]:
+        """Where chains are tested. The last stretch, which gives the paths' quantiles, is a third or more."""
+        doubled = (self.min << times for times in range(self.max.bit_length()))
+        return [*(length for length in doubled if 3 * length <= 2 * self.max), self.max]
+
+    def is_doubling(self, length: int) -> bool:
+        """Whether chains with a higher cap pass through this length too."""
+        return length % self.min == 0 and (length // self.min).bit_count() == 1
+
+    def stops(self, columns: Mapping[str, Floats], free: Sequence[str]) -> bool:
+        """Whether chains with these draws are finished."""
+        if not free or columns[free[0]].shape[1] >= self.max:
+            return True
+        return effective_draws({name: describe(columns[name]) for name in free}, free) >= self.ess
+
+
+class GrowingChain(Chain):
+    """A chain in stretches. `origin` is the small state from which the present stretch began."""
+
+    def __init__(self, sampler: Sampler, draws: int, burnin: int) -> None:
+        super().__init__(sampler, draws, burnin)
+        self._earlier = np.empty((0, len(super().draws())))
+        self.origin = self.snapshot()
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """All but the draws that a next stretch needs."""
+        variance = self.record.squares / max(1, self.record.total)
+        arrays = {"seconds": self._seconds, "mean": self.record.mean, "variance": variance}
+        arrays |= {f"sampler.{key}": array for key, array in self.sampler.state.items()}
+        return {key: array.copy() for key, array in arrays.items()}
+
+    def _allocate(self, earlier: Floats, draws: int) -> None:
+        self._earlier, self.kept, self.stride = earlier, draws, stride_for(draws)
+        self._vectors = np.zeros((draws - len(earlier), self.sampler.theta.size))
+        expected = math.ceil(len(self._vectors) / self.stride)
+        self.record = PathRecord(self.record.names, len(self.sampler.data), expected)
+        self.record.inherited = round(len(earlier) / self.stride)
+
+    def carry_on(self, origin: Arrays, earlier: Mapping[str, Floats], draws: int) -> None:
+        """Begin a stretch up to `draws`, after the `earlier` draws that ended in the state `origin`."""
+        self._allocate(np.column_stack(list(earlier.values())), draws)
+        self.origin = {key: np.array(origin[key]) for key in self.origin}
+        for key, array in self.sampler.state.items():
+            array[...] = origin[f"sampler.{key}"]
+        self._done[0], self._seconds[:] = self.burnin + len(self._earlier), origin["seconds"]
+        self.record.mean[...] = origin["mean"]
+        self.record.squares[...] = origin["variance"] * self.record.inherited
+
+    @property
+    def state(self) -> dict[str, NDArray[Any]]:
+        origin = {f"origin.{key}": array for key, array in self.origin.items()}
+        return super().state | origin | {"earlier": self._earlier}
+
+    def restore(self, saved: Arrays) -> None:
+        self._allocate(np.empty_like(saved["earlier"]), len(saved["earlier"]) + len(saved["vectors"]))
+        super().restore(saved)
+
+    def _draw(self, start: int, stop: int) -> None:
+        super()._draw(start - len(self._earlier), stop - len(self._earlier))
+
+    def draws(self) -> dict[str, Floats]:
+        latest = super().draws().items()
+        return {name: np.append(self._earlier[:, place], new) for place, (name, new) in enumerate(latest)}
+
+
+class GrowingRunner(Runner):
+    """Runs a method's chains until they meet the `target`, which takes the place of the method's draws."""
+
+    def __init__(self, target: Target, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.target = target
+
+    def _start(self, number: int) -> GrowingChain:
+        return GrowingChain(self._sampler(number), self.target.lengths[0], self.method.burnin)
+
+    def carry_on(self, origins: Sequence[Arrays], columns: Mapping[str, Floats]) -> None:
+        """Aim at the next length, after these draws and each chain's state at their end."""
+        draws = self.target.lengths[self.target.lengths.index(next(iter(columns.values())).shape[1]) + 1]
+        for number, origin in enumerate(origins):
+            chain = cast(GrowingChain, self._started.get(number) or self._start(number))
+            chain.carry_on(origin, {name: values[number] for name, values in columns.items()}, draws)
+            self._started[number] = chain
+
+    def run(self, watch: Watch = unwatched) -> "GrowingRunner":
+        most = self.method.chains * (self.method.burnin + self.target.max)
+        while True:
+            super().run(lambda _: watch(sum(chain.done for chain in self.chains) / most))
+            if self.target.stops(columns := self.columns(), self.method.model.free):
+                return self
+            self.carry_on([cast(GrowingChain, chain).snapshot() for chain in self.chains], columns)
+
+    def last_doubling(self) -> tuple[int, list[Arrays]]:
+        """The last length from which finished chains can be carried on, or 0, and their states there."""
+        chains, lengths = cast(list[GrowingChain], self.chains), self.target.lengths
+        if self.target.is_doubling(chains[0].kept):
+            return chains[0].kept, [chain.snapshot() for chain in chains]
+        return [0, *lengths][-2], [chain.origin for chain in chains]

@@ -1,0 +1,62 @@
+"""The verdict's tests of a latent path, from its summaries by date in a run and in the reference run.
+
+Monte Carlo errors at different dates are dependent in unknown ways. The tests of level and width therefore
+allow for the worst case, in which all dates err together.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from svlab.numerics.arrays import Floats
+
+Summary = Mapping[str, Floats]
+"""By date: `mean`, `sd` and the quantiles."""
+Test = tuple[float, str]
+"""A score in standard errors, and what was seen."""
+
+_STORED_PRECISION = 1e-6
+_WIDTH_VARIANCE = 0.8
+"""Of the logarithm of a normal sample's 90% interval, times the sample's size."""
+
+
+def _level(own: Summary, reference: Summary, size: float) -> Test:
+    sd = np.maximum(own["sd"], reference["sd"]) + _STORED_PRECISION * np.abs(reference["mean"])
+    gap = math.sqrt(np.sum((own["mean"] - reference["mean"]) ** 2) / (np.sum(sd**2) or 1.0))
+    return gap * math.sqrt(size), f"a mean that is typically {gap:.2g} standard deviations from that"
+
+
+def _width(own: Summary, reference: Summary, size: float) -> Test:
+    continuous = (reference["q5"] < reference["q50"]) & (reference["q50"] < reference["q95"])
+    if 2 * np.count_nonzero(continuous) <= continuous.size:
+        return 0.0, ""
+    widths = [(each["q95"] - each["q5"])[continuous] for each in (own, reference)]
+    ratio = float(np.median(widths[0] / widths[1]))
+    score = abs(math.log(max(ratio, _STORED_PRECISION))) * math.sqrt(size / _WIDTH_VARIANCE)
+    return score, f"a 90% band that is {ratio:.2g} times as wide as that"
+
+
+def _timing(own: Summary, reference: Summary) -> Test:
+    """Whether the changes of the mean are closer to the reference's a date away than on the same date.
+
+    Noise in the run's changes, if it is symmetric, makes them no closer to the former on average.
+    """
+    changes, known = np.diff(own["mean"])[1:-1], np.diff(reference["mean"])
+    tests = []
+    for moved, word in (known[:-2], "late"), (known[2:], "early"):
+        gain = np.abs(changes - known[1:-1]) - np.abs(changes - moved)
+        score = gain.sum() / (np.linalg.norm(gain) or 1.0)
+        tests.append((float(score), f"a mean that is one date {word} against that"))
+    return max(tests)
+
+
+def worst_path_test(name: str, own: Summary, reference: Summary, size: float) -> Test:
+    """The worst test of one path. `size` is the effective number of paths, with both runs' errors counted."""
+    if not all(np.isfinite(values).all() for values in reference.values()):
+        return 0.0, ""
+    if not np.isfinite(own["mean"]).all():
+        return math.inf, "values that are not finite, unlike that"
+    tests = [_level(own, reference, size), _timing(own, reference)]
+    # One sampler may average indicators, and another their conditional probabilities.
+    return max(tests if name.endswith("_probability") else [*tests, _width(own, reference, size)])

@@ -1,0 +1,81 @@
+"""Carrying on the chains of a finished run, when a study raises their target or their cap.
+
+Runs that differ in those alone are of one lineage: they share their random streams, and so their first draws.
+The longest leaves its samplers' states in a small file. That file only saves time, since a run that starts
+afresh makes the same draws.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from svlab.mcmc.checkpoints import read_states, save_states
+from svlab.mcmc.columns import by_chain
+from svlab.mcmc.growth import Arrays, GrowingRunner, Target
+from svlab.storage.files import DamagedFile
+from svlab.study.runs import Run, canonical, name_of, parsed
+from svlab.study.store import Store
+
+
+def target_of(sampler: Mapping[str, Any]) -> Target | None:
+    """From the specification of a run's sampler. None for chains of a fixed length."""
+    return Target(**sampler["target"], max=sampler["draws"]) if "target" in sampler else None
+
+
+def lineage(run: Run) -> str:
+    """The name from which a run's random streams come."""
+    sampler = parsed(run.sampler)
+    if not (target := target_of(sampler)):
+        return run.id
+    shared = canonical(sampler | {"draws": None, "target": target.min})
+    return name_of(run.kind, run.data, run.data_seed, run.model, shared, run.seed)
+
+
+class _Saved(NamedTuple):
+    """The states of the chains of `run` after `draws` draws."""
+
+    run: str
+    draws: int
+    states: list[Arrays]
+
+
+def _saved(run: Run, store: Store) -> _Saved:
+    """Raises DamagedFile if there is none."""
+    described, states = read_states(store.states_of(lineage(run)), lineage(run))
+    return _Saved(described["finished"], described["draws"], states)
+
+
+def keep_states(run: Run, store: Store, runner: GrowingRunner) -> None:
+    """Leave the states of a finished run to its lineage, unless a longer run has."""
+    draws, states = runner.last_doubling()
+    try:
+        saved = _saved(run, store)
+        longest = saved.draws if store.result(run.kind, saved.run).exists() else 0
+    except DamagedFile:
+        longest = 0
+    if draws >= max(longest, 1):
+        described = {"finished": run.id, "draws": draws}
+        save_states(store.states_of(lineage(run)), lineage(run), states, described)
+
+
+def take_over(run: Run, store: Store, runner: GrowingRunner) -> bool:
+    """Bring a fresh runner as far as its lineage has come. True if that was all, and the run is stored."""
+    try:
+        saved = _saved(run, store)
+        earlier = run._replace(id=saved.run)
+        table, metadata = store.read(earlier)
+        columns = by_chain(table, runner.method.chains)
+        length, other = table.num_rows // runner.method.chains, target_of(metadata["spec"]["sampler"])
+        assert other
+        for own, theirs in zip(runner.target.lengths, other.lengths, strict=False):
+            if own != theirs or own > length:
+                break
+            first = {name: values[:, :own] for name, values in columns.items()}
+            if runner.target.stops(first, runner.method.model.free):
+                if own == length:
+                    store.copy(earlier, run)
+                return own == length
+    except DamagedFile:
+        return False
+    if saved.draws in runner.target.lengths[:-1]:
+        runner.carry_on(saved.states, {name: values[:, : saved.draws] for name, values in columns.items()})
+    return False
