@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from svlab.fitting.simulation import simulate
     from svlab.models.user import latent_model
     from svlab.samplers.base import Sampler
+    from svlab.samplers.outside import OutsideSampler
     from svlab.settings import Settings
     from svlab.study.loading import load
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Fit",
     "InputError",
+    "OutsideSampler",
     "Sampler",
     "Settings",
     "SvlabWarning",
@@ -44,6 +46,7 @@ __all__ = [
 
 _HOMES = {
     "Fit": "fitting.result",
+    "OutsideSampler": "samplers.outside",
     "Sampler": "samplers.base",
     "Settings": "settings",
     "compare": "fitting.api",

@@ -15,6 +15,10 @@ class DataUnavailable(InputError):
     """A named data set is not on this machine. The message says how to get it."""
 
 
+class NotInstalled(InputError):
+    """An outside sampler is not on this machine. The message says how to install it."""
+
+
 class SvlabWarning(UserWarning):
     """A result exists but deserves caution. The message names a remedy."""
 

@@ -15,6 +15,7 @@ FORMULA_MODEL = "sv-realized-skew-t-leverage"
 PAIRS = [
     (sampler, model)
     for sampler in built_in()
+    if not sampler_class(sampler).whole_chains
     for model in sampler_class(sampler).models
     if model == FORMULA_MODEL or "density" not in model_class(model).structure
 ]

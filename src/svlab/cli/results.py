@@ -46,7 +46,7 @@ def status(
 ) -> None:
     """List the runs that are done, running, failed and pending. The exit status is 1 if any failed."""
     from svlab.study.runs import distinct
-    from svlab.study.store import DONE, FAILED, PENDING, RUNNING, Store
+    from svlab.study.store import DONE, FAILED, NOT_INSTALLED, PENDING, RUNNING, Store
 
     names = studies or [str(path) for path in sorted(out.glob("*")) if Store(path).runs.exists()]
     if not names:
@@ -58,14 +58,16 @@ def status(
         states = store.states(runs)
         counts = Counter(states)
         failures += counts[FAILED]
-        totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, RUNNING, FAILED, PENDING))
+        unfinished = [RUNNING, FAILED, PENDING, *([NOT_INSTALLED] if counts[NOT_INSTALLED] else [])]
+        totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, *unfinished))
         say(f"{store.folder}: {counted(len(runs), 'run')}: {totals}")
-        for state in (RUNNING, FAILED, PENDING, DONE) if every else (RUNNING, FAILED, PENDING):
+        for state in [*unfinished, DONE] if every else unfinished:
             listed = [each for each, own in zip(runs, states, strict=True) if own == state]
             for each in listed if every else listed[:_MAX_LISTED]:
-                say(f"  {state:8}{each}{f': {store.error(each)}' if state == FAILED else ''}")
+                cause = f": {store.gap(each)[1]}" if state in (FAILED, NOT_INSTALLED) else ""
+                say(f"  {state:7} {each}{cause}")
             if not every and len(listed) > _MAX_LISTED:
-                say(f"  {state:8}{len(listed) - _MAX_LISTED:,} more, which --all lists")
+                say(f"  {state:7} {len(listed) - _MAX_LISTED:,} more, which --all lists")
     raise typer.Exit(int(failures > 0))
 
 

@@ -137,7 +137,9 @@ class Posterior:
 
     def path(self, name: str) -> pd.DataFrame:
         if not self.paths and self.model.has_volatility:
-            raise InputError("this run kept no paths; run its study again with `paths: true`")
+            raise InputError(
+                "this run kept no paths; a study needs `paths: true`, and an outside sampler must return h"
+            )
         if name not in self.paths:
             raise unknown("path", name, self.paths)
         return pd.DataFrame(self.paths[name], index=self.y.index, copy=True)

@@ -113,6 +113,9 @@ class Chain:
                 break
         return done == self.total
 
+    def stop(self) -> None:
+        """End any work that goes on between calls of `run`."""
+
     def _draw(self, start: int, stop: int) -> None:
         """Make these draws, pausing at any whose paths are kept."""
         for place in range(*self._path_draws.searchsorted((start, stop))) if self.whole_paths else ():

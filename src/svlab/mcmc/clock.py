@@ -1,5 +1,6 @@
 """A clock for sampling alone."""
 
+import os
 import threading
 import time
 from typing import Any
@@ -29,6 +30,12 @@ _COMPILING = _CompileTime()
 event.register("numba:compiler_lock", _COMPILING)
 
 
+def programs_clock() -> float:
+    """The CPU seconds of the programs that this process has run and waited for."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def sampling_clock() -> float:
-    """This thread's CPU seconds, less compilation. Other work on the machine hardly changes it."""
-    return time.thread_time() - _COMPILING.seconds
+    """The CPU seconds of this thread and of programs, less compilation. Other work hardly changes it."""
+    return time.thread_time() + programs_clock() - _COMPILING.seconds

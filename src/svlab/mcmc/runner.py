@@ -14,6 +14,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.checkpoints import restore_checkpoint, save_checkpoint, started_chains
+from svlab.mcmc.outside import OutsideChain
 from svlab.mcmc.paths import PathDraws, summarise_paths, thinned
 from svlab.models.base import Data, Model
 from svlab.numerics.arrays import Floats
@@ -56,7 +57,8 @@ class Runner:
 
     def _start(self, number: int) -> Chain:
         method = self.method
-        return Chain(self._sampler(number), method.draws, method.burnin, method.path_draws)
+        kind: Any = OutsideChain if method.sampler.whole_chains else Chain
+        return kind(self._sampler(number), method.draws, method.burnin, method.path_draws)
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -68,9 +70,12 @@ class Runner:
         if number not in self._started:
             self._started[number] = self._start(number)
         chain, finished = self._started[number], False
-        while not finished:
-            finished = chain.run(TICK)
-            watch(chain.done / chain.total)
+        try:
+            while not finished:
+                finished = chain.run(TICK)
+                watch(chain.done / chain.total)
+        finally:
+            chain.stop()
 
     def run(self, watch: Watch = unwatched) -> "Runner":
         """Take the chains to their ends, in turn."""

@@ -88,7 +88,7 @@ def _state_tests(
     draws: Mapping[str, Floats], reference: Statistics, size: float, doubted: float, known: float
 ) -> dict[str, Test]:
     """The worst test of each entry of the last state. One that a sampler integrates out may stand still."""
-    moving = [name for name in draws if reference[name]["ess"] >= ENOUGH]
+    moving = [name for name in draws if reference[name]["ess"] >= ENOUGH and not np.isnan(draws[name]).all()]
     factors = {name: inefficiency(draws[name]) for name in moving}
     if moving and all(map(math.isnan, factors.values())):
         return {moving[0]: (math.inf, "one value in every draw, but varies")}

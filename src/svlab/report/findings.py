@@ -117,6 +117,9 @@ def findings(study: Selection, own: Sequence[Finding] = ()) -> Iterator[Finding]
         )
         detail = f"{states}: {_by_sampler(missing_runs, unique.runs)}. "
         detail += "Tables show dashes for them. Run the study again to finish them."
+        detail += "".join(
+            dict.fromkeys(f" {run.error}." for run in missing_runs if run.status == "not installed")
+        )
         yield Finding(
             f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad"
         )

@@ -61,6 +61,8 @@ class Sampler:
     """Raise it when the draws change, so that stored runs are made again."""
     moves: ClassVar[tuple[str, ...]] = ()
     """The Metropolis steps whose acceptance is counted, the main one first: the rows of `counts`."""
+    whole_chains: ClassVar[bool] = False
+    """Whether it runs a chain at once, as an `OutsideSampler` does, and not sweep by sweep."""
     default_draws: ClassVar[int] = 10_000
     """The draws of each chain in a fit that does not say."""
     Options: ClassVar[type[Settings]] = Settings

@@ -17,7 +17,7 @@ from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
 if TYPE_CHECKING:
     import pyarrow as pa
 
-DONE, FAILED, RUNNING, PENDING = "done", "failed", "running", "pending"
+DONE, FAILED, RUNNING, PENDING, NOT_INSTALLED = "done", "failed", "running", "pending", "not installed"
 
 
 @functools.cache
@@ -133,18 +133,25 @@ class Store(Layout):
 
         states = dict.fromkeys((run.id for run in runs), DONE)
         missing = self.survey(runs).missing
-        states |= {run.id: FAILED if self.error(run) else PENDING for run in missing}
+        states |= {run.id: self.gap(run)[0] for run in missing}
         if self.work.exists():
             with suppress(PermissionError), closing(Locks(self)) as locks:
                 states |= {run.id: RUNNING for run in missing if locks.held(run.id)}
         return list(states.values())
 
-    def record_failure(self, run: Run, error: str, traceback: str = "") -> None:
-        described = {"run": run.id, "seed": run.seed, "error": error, "traceback": traceback}
+    def record_failure(self, run: Run, error: str, traceback: str = "", status: str = FAILED) -> None:
+        described = {
+            "run": run.id,
+            "seed": run.seed,
+            "status": status,
+            "error": error,
+            "traceback": traceback,
+        }
         write_record(
             self.failure(run.id), "failure", described | {"spec": run.spec(), "hardware": hardware()}
         )
 
-    def error(self, run: Run) -> str:
-        """Why a run failed the last time, if it did."""
-        return read_record(self.failure(run.id), "failure").get("error", "")
+    def gap(self, run: Run) -> tuple[str, str]:
+        """The status of a run without a result, and why it failed the last time, if it did."""
+        record = read_record(self.failure(run.id), "failure")
+        return (record.get("status", FAILED), record["error"]) if record.get("error") else (PENDING, "")

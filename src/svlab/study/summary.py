@@ -14,7 +14,7 @@ from svlab.storage.files import DamagedFile, read_table, write_table
 from svlab.study.layout import write_record
 from svlab.study.results import Results
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
-from svlab.study.store import DONE, FAILED, PENDING, Store
+from svlab.study.store import DONE, NOT_INSTALLED, Store
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -79,6 +79,7 @@ class _Summary:
         self.outcomes: list[tuple[Any, ...]] = []
         self.rows: list[tuple[Any, ...]] = []
         self.missing_runs: dict[str, str] = {}
+        self.not_installed: dict[str, None] = {}
         self.software: dict[str, set[str]] = defaultdict(set)
         self.checksums: dict[str, str] = {}
 
@@ -88,10 +89,12 @@ class _Summary:
         try:
             table, metadata, paths = self.store.read_whole(run)
         except DamagedFile:
-            error = self.store.error(run)
-            status = FAILED if error else PENDING
+            status, error = self.store.gap(run)
             self.outcomes.append((*key, "", status, error, "", "", math.nan, math.nan, 0, False))
-            self.missing_runs[run.id] = f"{run}: {error or 'not finished'}"
+            if status == NOT_INSTALLED:
+                self.not_installed[error] = None
+            else:
+                self.missing_runs[run.id] = f"{run}: {error or 'not finished'}"
             return None
         for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
             self.software[name].add(value)
@@ -154,7 +157,8 @@ class _Summary:
             self.store.outcomes, pd.DataFrame(self.outcomes, columns=_OUTCOME), "outcomes", provenance
         )
         named = list(self.missing_runs.values())[:_MAX_MISSING_NAMED]
-        write_record(self.store.missing_runs, "holes", {"count": len(self.missing_runs), "first": named})
+        gaps = {"count": len(self.missing_runs), "first": named, "not_installed": list(self.not_installed)}
+        write_record(self.store.missing_runs, "holes", gaps)
 
 
 def summarise_study(store: Store) -> None:

@@ -150,6 +150,8 @@ class SamplerPoint:
             return Configured(Settings(), spec, canonical(spec))
         with self.node.blamed():
             settings = self.kind.configure(model, self.options)
+            if self.kind.whole_chains and "target" in self.lengths:
+                raise InputError(f"{self.kind.name} cannot carry a chain on; give it a number of draws")
             check_storage(model, self.lengths["chains"], self.lengths["draws"])
         spec = {
             "name": self.kind.name,

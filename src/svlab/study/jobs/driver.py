@@ -225,6 +225,9 @@ class Driver:
             note(f"Warning: {warning}")
         for line in closing_lines(Layout(layout.folder.absolute()) for layout in self._layouts.values()):
             note(line)
+        gaps = [read_record(layout.missing_runs, "holes") for layout in self._layouts.values()]
+        for text in dict.fromkeys(text for record in gaps for text in record.get("not_installed", ())):
+            note(f"Warning: {text}. The tables mark its runs, and the same command then makes them.")
         if problems := list(filter(None, map(missing_runs, self._layouts.values()))):
             note("Error: " + "\n".join(problems))
             raise SystemExit(1)

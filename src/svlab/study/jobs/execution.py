@@ -84,6 +84,6 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
 def precompile(run: Run, store: Store) -> None:
     """Make a few sweeps of a run and store nothing, so that its kernels are compiled."""
     case, _ = case_of(run, store)
-    if case.method:
+    if case.method and not case.method.sampler.whole_chains:
         method = replace(case.method, draws=2, burnin=20, chains=1)
         Runner(method, case.model.prepare(case.data), partial(new_stream, run.id)).run()

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from svlab.errors import InputError
+from svlab.errors import InputError, NotInstalled
 from svlab.numerics.cache import write_failure
 from svlab.storage.files import NewerFormat, write_text
 from svlab.storage.retry import UnreadableFile
@@ -21,7 +21,7 @@ from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
 from svlab.study.runs import Run, read_runs
-from svlab.study.store import Store
+from svlab.study.store import NOT_INSTALLED, Store
 
 _WORTH_SAVING = 0.2
 """A signal ends a younger run at once. An older one first gets to the next point where it can be saved."""
@@ -84,6 +84,8 @@ class _Job:
                 execute(run, self.store, watch)
         except KeyboardInterrupt:
             raise SystemExit(1) from None
+        except NotInstalled as error:
+            self.store.record_failure(run, str(error), status=NOT_INSTALLED)
         except (NewerFormat, UnreadableFile):
             raise
         except (Exception, SystemExit) as error:

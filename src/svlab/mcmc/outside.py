@@ -1,0 +1,125 @@
+"""A chain of an outside sampler, which can be watched and stopped like any other."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svlab.errors import InputError, NotInstalled
+from svlab.mcmc.chain import Chain
+from svlab.mcmc.clock import programs_clock
+from svlab.mcmc.columns import stride_for
+from svlab.mcmc.paths import PathRecord, thinned
+from svlab.models.latent import LatentAR1
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import generator
+from svlab.samplers.outside import OutsideSampler
+
+_ALONE = threading.Lock()
+"""A chain is charged the CPU time of every thread and program, so chains take turns."""
+_STOP_SECONDS = 1.0
+
+
+class OutsideChain(Chain):
+    """The sampler works on a thread of its own. An interrupted chain starts again, with the same seed."""
+
+    sampler: OutsideSampler
+
+    def __init__(self, sampler: OutsideSampler, draws: int, burnin: int, path_draws: int = 0) -> None:
+        if remedy := sampler.missing():
+            raise NotInstalled(f"{sampler.name} is not installed; {remedy}")
+        self.sampler, self.kept, self.burnin = sampler, draws, burnin
+        self._path_draws, self.whole_paths = thinned(draws, path_draws), {}
+        self._done, self._seconds = np.zeros(1, dtype=np.int64), np.zeros(2)
+        self._work: Future[Mapping[str, Any]] | None = None
+        self._stopped = False
+
+    @property
+    def state(self) -> dict[str, NDArray[Any]]:
+        return {}
+
+    def _sample(self, work: "Future[Mapping[str, Any]]") -> None:
+        seed = int(generator(self.sampler.stream).integers(2**31 - 1))
+        try:
+            with _ALONE:
+                if self._stopped:
+                    raise KeyboardInterrupt
+                began = time.process_time() + programs_clock()
+                result = self.sampler.run(self.kept, self.burnin, seed)
+                self._seconds[1] = time.process_time() + programs_clock() - began
+            work.set_result(result)
+        except BaseException as error:
+            work.set_exception(error)
+
+    def run(self, seconds: float = math.inf) -> bool:
+        if self._work is None:
+            self._work = Future()
+            threading.Thread(target=self._sample, args=(self._work,), daemon=True).start()
+        if self.done < self.total and wait([self._work], None if math.isinf(seconds) else seconds).done:
+            self._take(self._work.result())
+            self._done[0] = self.total
+        return self.done == self.total
+
+    def stop(self) -> None:
+        self._stopped = True
+        self.sampler.stop()
+        if self._work:
+            wait([self._work], _STOP_SECONDS)
+
+    def _column(self, result: Mapping[str, Any], name: str) -> Floats:
+        if name not in result:
+            raise InputError(f"{self.sampler.name} returned no draws of {name}")
+        if (values := np.asarray(result[name], np.float64)).shape != (self.kept,):
+            raise InputError(
+                f"{self.sampler.name} returned {name} with shape {values.shape}, and not {self.kept:,} draws"
+            )
+        return values
+
+    def _take(self, result: Mapping[str, Any]) -> None:
+        model, length = self.sampler.model, len(self.sampler.data)
+        if not hasattr(result, "keys"):
+            raise InputError(f"{self.sampler.name} must return a dictionary of draws by parameter")
+        fixed = model.truth({name: value for name, value in model.typical.items() if name in model.free})
+        self._vectors = np.zeros((self.kept, len(model.layout)))
+        for place, name in enumerate(model.layout):
+            if name in model.free or (name in model.carried and name in result):
+                self._vectors[:, place] = self._column(result, name)
+            elif name in model.fixed:
+                self._vectors[:, place] = fixed[name]
+        h = np.asarray(result["h"], np.float64) if "h" in result else np.empty((0, length))
+        if h.ndim != 2 or h.shape[1] != length or len(h) > self.kept:
+            raise InputError(
+                f"{self.sampler.name} returned h with shape {h.shape}; give a row of {length:,} dates for "
+                "each draw, or for a thinned sample"
+            )
+        if len(h) < self.kept and not any(name in result for name in model.carried):
+            self._vectors[:, [model.layout.index(name) for name in model.carried]] = np.nan
+        self._record(h)
+        if "seconds" in result:
+            self._seconds[1] = float(result["seconds"])
+
+    def _record(self, h: Floats) -> None:
+        model = cast(LatentAR1, self.sampler.model)
+        if len(h) and not model.has_ar1_log_variance:
+            raise InputError(f"{self.sampler.name} returned h, but {model.name} has no single log variance")
+        if len(h) == self.kept:
+            for vector, path in zip(self._vectors, h, strict=True):
+                model.record_last_state(vector, {"h": path})
+            kept = [model.named_paths(self._vectors[row], h[row]) for row in self._path_draws]
+            self.whole_paths = (
+                {name: np.array([each[name] for each in kept]) for name in kept[0]} if kept else {}
+            )
+        elif self._path_draws.size:
+            raise InputError(
+                f"path_draws needs h for every draw, and {self.sampler.name} returned {len(h):,}"
+            )
+        rows = range(0, len(h), max(1, stride_for(self.kept) * len(h) // self.kept))
+        names = model.named_paths(self._vectors[0], h[0]) if rows else ()
+        self.record = PathRecord(list(names), h.shape[1], max(1, len(rows)))
+        for row in rows:
+            self.record.add(model.named_paths(self._vectors[row * self.kept // len(h)], h[row]))

@@ -1,0 +1,48 @@
+"""What the rivals share: a folder of files for each chain, and the check of the prior."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from svlab.errors import InputError
+from svlab.models.base import Model
+from svlab.samplers.outside import OutsideSampler
+from svlab.settings import Settings
+from svlab.wording import listing
+
+MAX_PATH_VALUES = 50_000_000
+
+
+class RivalOptions(Settings):
+    keep_paths: bool = True
+    """Whether it stores every draw of the path, which takes memory and a little time."""
+
+
+class Rival(OutsideSampler):
+    families: ClassVar[Mapping[str, tuple[str, ...]]]
+    """The priors that it has, by parameter. `coefficients` stands for each term of the mean."""
+    Options: ClassVar[type[Settings]] = RivalOptions
+
+    @classmethod
+    def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
+        settings = super().configure(model, options)
+        for name, prior in model.prior.items():
+            known = cls.families.get("coefficients" if name in getattr(model, "coefficients", ()) else name)
+            if prior.family not in (known or ()):
+                remedy = f"it has {listing(known)}" if known else f"it has priors on {listing(cls.families)}"
+                raise InputError(f"{cls.name} has no prior {name} ~ {prior}; {remedy}")
+        return settings
+
+    def run(self, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
+        if self.options.keep_paths and draws * len(self.data) > MAX_PATH_VALUES:
+            raise InputError(
+                f"{self.name} would store {draws:,} paths of {len(self.data):,} dates; ask for at most "
+                f"{MAX_PATH_VALUES // len(self.data):,} draws, or give it the option keep_paths: false"
+            )
+        with tempfile.TemporaryDirectory(prefix="svlab-") as folder:
+            return self.run_in(Path(folder), draws, burnin, seed)
+
+    def run_in(self, folder: Path, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
+        """The same as `run`, with a folder to work in."""
+        raise NotImplementedError

@@ -1,0 +1,98 @@
+"""Samplers that run whole chains."""
+
+import _thread
+import os
+import sys
+import threading
+
+import numpy as np
+import pytest
+from support.executors import alive
+from support.studies import Lab, wait_for
+
+import svlab
+from svlab.errors import InputError
+from svlab.mcmc.clock import sampling_clock
+
+pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
+Y = np.random.default_rng(0).standard_normal(40)
+BURN = "import time\nwhile time.process_time() < 0.3: pass"
+
+
+def outside(change=lambda sampler, result: result):
+    class Made(svlab.OutsideSampler):
+        name, models = "made", ("sv",)
+
+        def run(self, draws, burnin, seed):
+            rng = np.random.default_rng(seed)
+            result = {name: rng.uniform(0.2, 0.9, draws) for name in self.model.free}
+            return change(self, result | {"h": rng.normal(np.arange(40) / 10, 0.1, (draws, 40))})
+
+    return Made
+
+
+def fit(sampler, **settings):
+    return svlab.fit(Y, sampler=sampler, **{"draws": 400, "chains": 2} | settings)
+
+
+def test_whole_chains_make_a_fit_with_paths_and_forecasts():
+    made = fit(outside(), prior={"sigma2": 0.04}, path_draws=5)
+    assert made.path_draws("h").shape == (10, 40)
+    assert made.draws.equals(fit(outside(), prior={"sigma2": 0.04}, cores=1).draws)
+    assert made.draws.groupby("chain")["phi"].first().nunique() == 2
+    assert made.draws["sigma"].unique().tolist() == [0.2]
+    assert made.path("h")["mean"].to_numpy() == pytest.approx(np.arange(40) / 10, abs=0.03)
+    ahead = (made.draws["mu"] + made.draws["phi"] * (3.9 - made.draws["mu"])).mean()
+    assert 2 * np.log(made.futures().draws("volatility")).mean(axis=None) == pytest.approx(ahead, abs=0.03)
+
+
+def test_thinned_paths_give_a_volatility_and_no_forecast(tmp_path):
+    made = fit(outside(lambda _, result: result | {"h": result["h"][::2]}))
+    assert made.path("h")["sd"].mean() == pytest.approx(0.1, rel=0.05)
+    with pytest.raises(InputError, match="did not record h_last"):
+        made.forecast()
+    assert "No forecast was made" in made.report(tmp_path).read_text()
+
+
+def test_a_program_is_charged_its_cpu_time_unless_it_gives_its_own():
+    def burn(sampler, result):
+        sampler.call([sys.executable, "-c", BURN])
+        return result
+
+    assert fit(outside(burn)).info["seconds"] > 2 * 0.27
+    assert fit(outside(lambda _, result: result | {"seconds": 7})).info["seconds"] == 14
+    began = sampling_clock()
+    os.spawnv(os.P_WAIT, sys.executable, [sys.executable, "-c", BURN])
+    assert sampling_clock() - began > 0.27
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda _, result: {"mu": result["mu"]}, "no draws of phi"),
+        (lambda _, result: result | {"phi": result["phi"][1:]}, r"phi with shape \(399,\)"),
+        (lambda _, result: result | {"h": result["h"].T}, "a row of 40 dates"),
+        (lambda _, result: result | {"mu": result["mu"] * np.nan}, "mu is not finite"),
+        (lambda _, result: None, "must return a dictionary"),
+        (lambda self, _: self.call([sys.executable, "-c", "exit('no licence')"]), "status 1: no licence"),
+    ],
+)
+def test_a_wrong_result_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        fit(outside(change))
+
+
+def test_an_interrupt_ends_the_program(tmp_path):
+    file = tmp_path / "pid"
+    code = f"import os, time; print(os.getpid(), file=open({str(file)!r}, 'w'), flush=True); time.sleep(3600)"
+    threading.Thread(
+        target=lambda: wait_for(lambda: file.exists() and file.read_text()) and _thread.interrupt_main()
+    ).start()
+    with pytest.raises(KeyboardInterrupt):
+        fit(outside(lambda self, _: self.call([sys.executable, "-c", code])))
+    wait_for(lambda: not alive(int(file.read_text())), seconds=30)
+
+
+def test_a_target_is_refused(tmp_path):
+    with pytest.raises(InputError, match="stochvol cannot carry a chain on"):
+        Lab(tmp_path, samplers="stochvol", draws={"ess": 100, "max": 5000}).plan()

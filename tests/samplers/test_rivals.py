@@ -1,0 +1,111 @@
+"""stochvol and NumPyro under svlab's priors. A test that runs one is skipped where it is not installed."""
+
+import os
+
+import pandas as pd
+import pytest
+from support.executors import Processes
+from support.studies import Lab
+
+import svlab
+from svlab.errors import InputError
+from svlab.samplers.registry import sampler_class
+
+SHORT = {"simulate": {"length": 60, "mu": 1, "phi": 0.8, "sigma": 0.5, "seed": 1}}
+LONG = {"draws": 200_000, "keep_paths": False}
+
+
+def installed(name):
+    if remedy := sampler_class(name).missing():
+        assert name not in os.environ.get("SVLAB_TEST_RIVALS", ""), remedy
+        pytest.skip(remedy)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "model", "prior", "options"),
+    [
+        ("stochvol", "sv", {"mu": "normal(2, 0.3)", "phi": "beta(20, 5)", "sigma": "half-normal(0.2)"}, {}),
+        ("stochvol", "sv", {"mu": 0.5, "phi": "flat", "sigma2": "inverse-gamma(4, 0.5)"}, LONG),
+        (
+            "stochvol",
+            {"name": "sv-t", "mean": "constant"},
+            {"mean": "normal(1, 0.2)", "nu": "exponential(0.3)", "sigma2": "gamma(0.5, 4)"},
+            LONG,
+        ),
+        (
+            "stochvol",
+            "sv-leverage",
+            {"mu": "normal(1, 1)", "rho": "beta(3, 8)", "sigma": 0.4},
+            {"correct": True},
+        ),
+        (
+            "numpyro-nuts",
+            "sv-t",
+            {"mu": "cauchy(1, 0.2)", "phi": "normal(0.7, 0.2)", "sigma2": "gamma(3, 9)", "nu": "gamma(4, 1)"},
+            {},
+        ),
+        ("numpyro-nuts", "sv-leverage", {"mu": 1, "phi": "beta(20, 5)", "rho": "beta(3, 8)"}, {}),
+    ],
+)
+def test_a_rival_finds_svlabs_posterior_where_the_prior_matters(tmp_path, name, model, prior, options):
+    installed(name)
+    models = [({"name": model} if isinstance(model, str) else model) | {"prior": prior}]
+    samplers = [{"name": name, "draws": 20_000 if name == "stochvol" else 4000} | options]
+    results = Lab(
+        tmp_path, data=[SHORT], models=models, samplers=samplers, burnin=1000, verdict={"draws": 2500}
+    ).run()
+    run = results.runs.iloc[0]
+    assert (run["verdict"], run["error"]) == ("agrees", ""), run["reason"]
+    assert results.summary.query("not fixed")["ess"].min() > 200
+
+
+@pytest.mark.slow
+def test_the_verdict_catches_stochvols_default_with_leverage(tmp_path):
+    installed("stochvol")
+    samplers = [{"name": "stochvol", "keep_paths": False}]
+    lab = Lab(
+        tmp_path,
+        data=["sp500"],
+        models="sv-leverage",
+        samplers=samplers,
+        draws=15_000,
+        burnin=1000,
+        verdict={"draws": 2500},
+    )
+    run = lab.run().runs.iloc[0]
+    assert (run["verdict"], run["reason"][:7]) == ("disagrees", "rho has")
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        (
+            "stochvol",
+            {"prior": {"sigma": "half-cauchy(1)"}},
+            r"no prior sigma ~ half-cauchy\(1\); it has half-normal",
+        ),
+        ("stochvol", {"prior": {"alpha": "normal(0, 1)"}}, "no prior alpha"),
+        ("stochvol", {"prior": {"phi": 1}}, "random-walk"),
+        ("stochvol", {"correct": True}, "resamples its draws"),
+        ("numpyro-nuts", {"mean": "constant"}, "no prior mean"),
+        ("numpyro-nuts", {"prior": {"mu": "flat"}}, "no prior mu ~ flat"),
+    ],
+)
+def test_what_a_rival_lacks_is_refused_by_name(name, settings, message):
+    with pytest.raises(InputError, match=message):
+        svlab.fit(svlab.simulate(50)["y"], sampler=name, **settings)
+
+
+def test_a_missing_rival_is_a_marked_gap_with_its_install_command(tmp_path):
+    lab = Lab(tmp_path, samplers=["toy.py", "stochvol"])
+    (tmp_path / "bin").mkdir()
+    (fake := tmp_path / "bin/Rscript").write_text("#!/bin/sh\nexit 1\n")
+    fake.chmod(0o755)
+    with Processes(tmp_path) as processes:
+        processes.environment["PATH"] = f"{fake.parent}{os.pathsep}{os.environ['PATH']}"
+        workflow = processes.python("svlab.cli", "run", lab.file.name, "--cores=1")
+        workflow.succeeds()
+    assert "conda install -c conda-forge r-stochvol" in workflow.output
+    assert pd.read_csv(lab.store.summary)["status"].unique().tolist() == ["done", "not installed"]
+    assert "r-stochvol" in lab.store.report.read_text()
