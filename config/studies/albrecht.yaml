@@ -63,7 +63,7 @@ experiments:
     draws: 1000000
     burnin: 10000
     verdict: {draws: 50000}
-    quick: {draws: 60000, burnin: 2000, verdict: true}
+    quick: {draws: {ess: 60, min: 60000, max: 480000}, burnin: 2000, verdict: true}
   longer-series:
     <<: *forms
     data: [{label: "2,000 dates", simulate: {length: 2000, mu: -10, phi: 0.98, sigma: 0.1}}]
@@ -76,7 +76,7 @@ experiments:
     data: [{label: S&P 500, dataset: sp500-2007-2016}]
     draws: 100000
     burnin: 5000
-    quick: {draws: 12000, burnin: 1000, verdict: {draws: 2500}}
+    quick: {draws: {ess: 60, min: 12000, max: 48000}, burnin: 1000, verdict: {draws: 2500}}
 
 report:
   - title: Returns and their model

@@ -8,7 +8,7 @@ description: >-
 draws: 30000
 burnin: 3000
 derived: [sigma2]
-quick: {draws: 5000, burnin: 400, verdict: {draws: 2500}}
+quick: {draws: {ess: 50, min: 3750, max: 15000}, burnin: 400, verdict: {draws: 2500}}
 
 anchors:
   data:
@@ -56,7 +56,7 @@ experiments:
     data: [*simulated]
     models: [*prior-a]
     samplers: &method-a [{<<: [*a-printed, *counts]}, {<<: [*a, *counts]}]
-    quick: {draws: 2500}
+    quick: {draws: {ess: 50, min: 3750, max: 30000}}
   simulated-b2:
     data: [*simulated]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: "bivariate-normal(0.9, 0.27, 0.05, 0.1, -0.25)"}}]
@@ -103,10 +103,13 @@ experiments:
       - {<<: [*a, *twenty]}
       - {<<: [*b, *twenty]}
       - {<<: [*b, *twenty], label: B exact with the thesis's step, proposals: 1, step_variance: 0.017,
-         step_correlation: -0.25, quick: {draws: 2000}}
+         step_correlation: -0.25, quick: {draws: {ess: 60, min: 2000, max: 8000}}}
       - {<<: [*a, *twenty], label: A interwoven, interweave: true}
       - {<<: [*b, *twenty], label: B interwoven, interweave: true}
       - transport
+    # No printed table needs the thesis's length here.
+    draws: {ess: 200, min: 5000, max: 640000}
+    quick: {draws: {ess: 60, min: 5000, max: 20000}}
 
 report:
   - title: The question

@@ -20,10 +20,18 @@ experiments:
       - simulate: {<<: *series, phi: [0.5, 0.9, 0.99], sigma: [0.1, 0.3, 1.0]}
     samplers:
       - {name: transport, draws: 10000, burnin: 1000, quick: {draws: 4000, burnin: 500}}
-      - {name: [asis, mixture-centered, mixture-noncentered], draws: 25000, burnin: 2000, quick: {draws: 6000, burnin: 600}}
-      - {name: [ekf-ffbs, single-site-jpr], draws: 20000, burnin: 2000, quick: {draws: 5000, burnin: 500}}
-      - {name: [single-site-walk, single-site-reject], draws: 50000, burnin: 5000, quick: {draws: 12000, burnin: 1500}}
-      - {name: [single-site-griddy, pg, pgas, pgas-joint, pgas-adaptive], draws: 6000, burnin: 600, quick: {draws: 1500, burnin: 300}}
+      - name: [asis, mixture-centered, mixture-noncentered, ekf-ffbs, single-site-jpr]
+        draws: {ess: 200, min: 8000, max: 512000}
+        burnin: 2000
+        quick: {draws: {ess: 60, min: 4000, max: 64000}, burnin: 600}
+      - name: [single-site-walk, single-site-reject]
+        draws: {ess: 200, min: 16000, max: 1024000}
+        burnin: 5000
+        quick: {draws: {ess: 60, min: 8000, max: 128000}, burnin: 1500}
+      - name: [single-site-griddy, pg, pgas, pgas-joint, pgas-adaptive]
+        draws: &slow {ess: 100, min: 3000, max: 192000}
+        burnin: 600
+        quick: {draws: {ess: 50, min: 1500, max: 12000}, burnin: 300}
 
   particles:
     data:
@@ -32,9 +40,9 @@ experiments:
       - {name: pgas, particles: &counts [2, 5, 10, 20, 50, 100], quick: &fewer {particles: [2, 5, 20, 50]}}
       - {name: pgas, label: pgas without interweaving, interweave: false, particles: *counts, quick: *fewer}
       - {name: pg, particles: *counts, quick: *fewer}
-    draws: 5000
-    burnin: 500
-    quick: {draws: 2000, burnin: 300}
+    draws: *slow
+    burnin: 600
+    quick: {draws: {ess: 50, min: 2000, max: 16000}, burnin: 300}
 
   # The as-printed samplers run under the priors of Gong's listings.
   joint-prior:
@@ -52,9 +60,9 @@ experiments:
     models:
       - {name: sv, label: Conjugate prior, prior: {mu: 0, phi: "normal(0, 1)", sigma2: "inverse-gamma(5, 0.02)"}}
     samplers: [pgas, pgas-as-printed]
-    draws: 10000
+    draws: {ess: 200, min: 4000, max: 64000}
     burnin: 500
-    quick: {draws: 4000}
+    quick: {draws: {ess: 60, min: 4000, max: 16000}}
 
 report:
   - title: The league

@@ -17,16 +17,16 @@ anchors:
   - &against-garch {where: {experiment: methods, data: S&P 500, sampler: Rejection}, baselines: [*garch]}
 
 models: [*model]
-draws: 300000
+draws: {ess: 200, min: 300000, max: 2400000}
 burnin: 10000
-quick: {draws: 40000, burnin: 2000, verdict: {draws: 1500, burnin: 500}}
+quick: {draws: {ess: 60, min: 40000, max: 320000}, burnin: 2000, verdict: {draws: 1500, burnin: 500}}
 
 experiments:
   methods:
     data: [*rough, {<<: *smooth, quick: skip}, *sp500]
     samplers:
       - {name: single-site-walk, label: Random walk, quick: {draws: 70000}}
-      - {name: single-site-jpr, label: Inverse gamma, quick: {draws: 20000}}
+      - {name: single-site-jpr, label: Inverse gamma, quick: {draws: {ess: 60, min: 20000, max: 80000}}}
       - {name: single-site-reject, label: Rejection, quick: {draws: 30000}}
       - {name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
       - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000, quick: skip}

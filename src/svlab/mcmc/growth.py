@@ -16,7 +16,7 @@ from svlab.mcmc.chain import Chain
 from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord
 from svlab.mcmc.runner import Runner, Watch, unwatched
-from svlab.mcmc.verdict import describe, effective_draws
+from svlab.mcmc.verdict import has_effective_draws
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
 
@@ -43,9 +43,8 @@ class Target:
 
     def stops(self, columns: Mapping[str, Floats], free: Sequence[str]) -> bool:
         """Whether chains with these draws are finished."""
-        if not free or columns[free[0]].shape[1] >= self.max:
-            return True
-        return effective_draws({name: describe(columns[name]) for name in free}, free) >= self.ess
+        capped = next(iter(columns.values())).shape[1] >= self.max
+        return capped or all(has_effective_draws(columns[name], self.ess) for name in free)
 
 
 class GrowingChain(Chain):

@@ -46,11 +46,20 @@ class Paths(NamedTuple):
 NO_PATHS = Paths({}, 0)
 
 
-def describe(draws: Floats) -> dict[str, float]:
-    """The summary of one parameter's chains by draws, with what a verdict needs of its tails."""
+def _tails(draws: Floats) -> dict[str, float]:
     lower, upper = np.quantile(draws, [TAIL, 1 - TAIL]).tolist()
     slowest = np.fmax(inefficiency(1.0 * (draws <= lower)), inefficiency(1.0 * (draws >= upper)))
-    return summarise(draws) | {"lower": lower, "upper": upper, "tail_ess": draws.size / float(slowest)}
+    return {"lower": lower, "upper": upper, "tail_ess": draws.size / float(slowest)}
+
+
+def describe(draws: Floats) -> dict[str, float]:
+    """The summary of one parameter's chains by draws, with what a verdict needs of its tails."""
+    return summarise(draws) | _tails(draws)
+
+
+def has_effective_draws(draws: Floats, count: float) -> bool:
+    """Whether `effective_draws` would find so many of this parameter, at less cost."""
+    return draws.size / inefficiency(draws) >= count and _tails(draws)["tail_ess"] >= count
 
 
 def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:

@@ -21,7 +21,7 @@ class Cell:
     """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
 
     `digits` fixes the decimals of this cell, as for a number quoted from print. `mark` is a sign after it,
-    which the caption explains.
+    which the caption explains. `bound` is ≥ or ≤, and goes before a number that is only a bound.
     """
 
     value: Any
@@ -30,6 +30,7 @@ class Cell:
     strong: bool = False
     digits: int | None = None
     mark: str = ""
+    bound: str = ""
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ class Table:
         rows = []
         for row in self._cells:
             texts = [
-                cell_text(cell, column.format, place < self.keys) + cell.mark
+                cell.bound + cell_text(cell, column.format, place < self.keys) + cell.mark
                 for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
             ]
             texts[: self.keys] = [relabelled(text, self.labels) for text in texts[: self.keys]]

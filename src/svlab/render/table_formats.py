@@ -27,8 +27,9 @@ def to_csv(table: Table) -> str:
         columns.append([heading, *(row[place].value for row in cells)])
         if any(row[place].spread is not None for row in cells):
             columns.append([f"{heading} {column.spread}", *(row[place].spread for row in cells)])
-        if any(row[place].mark for row in cells):
-            columns.append([f"{heading} mark", *(row[place].mark for row in cells)])
+        for sign in ("mark", "bound"):
+            if any(signs := [getattr(row[place], sign) for row in cells]):
+                columns.append([f"{heading} {sign}", *signs])
     if table.warning:
         columns.append(["Note", *[table.warning] * len(cells)])
     fields = [list(map(_field, row)) for row in zip(*columns, strict=True)]

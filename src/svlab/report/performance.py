@@ -11,19 +11,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
+from svlab.report import statistics
 from svlab.report.kind import OfParameters
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import of_parameter, of_run, slowest_of, speed
+from svlab.report.statistics import OF_A_RUN, of_parameter, of_run, slowest_of, speed
 from svlab.wording import listing
 
-Measure = Literal["inefficiency", "ess_per_second", "bias", "rmse", "coverage"]
+Measure = Literal[
+    "inefficiency", "ess_per_second", "bias", "rmse", "coverage", "volatility_rmse", "volatility_coverage"
+]
+OF_VOLATILITY: tuple[Measure, ...] = ("volatility_rmse", "volatility_coverage")
 TITLES: dict[Measure, str] = {
     "inefficiency": "Inefficiency",
     "ess_per_second": "ESS/s",
     "bias": "Bias",
     "rmse": "RMSE",
     "coverage": "Coverage",
+    **{name: OF_A_RUN[name].title for name in OF_VOLATILITY},
 }
 OF_MIXING = ("inefficiency", "ess_per_second")
 """These are of the slowest parameter, and are averaged geometrically. The others need true values."""
@@ -33,6 +38,7 @@ MEANINGS: dict[Measure, str] = {
     "bias": "Bias is the posterior mean less the truth, on average.",
     "rmse": "RMSE is the root mean square of the posterior mean less the truth.",
     "coverage": "Coverage is the share of 95% intervals that hold the truth.",
+    **{name: statistics.MEANINGS[name] for name in OF_VOLATILITY},
 }
 _SERIES_AXES = ("data", "length", "data_seed", "experiment")
 
@@ -49,6 +55,8 @@ def _of_one_run(run: RunRecord, measure: Measure, parameters: Sequence[str]) -> 
     if measure in OF_MIXING:
         rate = measure == "ess_per_second"
         return math.log(speed(run, parameters) if rate else of_run(run, parameters, "worst_inefficiency"))
+    if measure in OF_VOLATILITY:
+        return of_run(run, parameters, measure)
     truth, mean, low, high = (of_parameter(run, parameters[0], n) for n in ("truth", "mean", "q2.5", "q97.5"))
     if measure == "coverage":
         return math.nan if math.isnan(truth) else float(low <= truth <= high)
@@ -105,10 +113,12 @@ class OfOneMeasure(OfParameters):
         super().check(runs)
         if self.measure not in OF_MIXING:
             require_truth(runs, f"measure: {self.measure}")
-            if len(self.parameters) != 1:
+            if self.measure not in OF_VOLATILITY and len(self.parameters) != 1:
                 raise InputError(f"parameters: name the one parameter whose {self.measure} is to be shown")
 
     @property
     def words(self) -> str:
         """`Inefficiency of sigma`."""
+        if self.measure in OF_VOLATILITY:
+            return TITLES[self.measure]
         return f"{TITLES[self.measure]} of {slowest_of(self.parameters)}"

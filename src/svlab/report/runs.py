@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from svlab.mcmc.diagnostics import COLUMNS, summarise
+from svlab.mcmc.verdict import TOO_SHORT
 from svlab.render.plots import Floats
 from svlab.render.table import is_missing, plain
 from svlab.render.text import symbol
@@ -80,6 +81,7 @@ class RunRecord:
     reason: str = ""
     seconds: float = math.nan
     acceptance: float = math.nan
+    capped: bool = False
 
     @property
     def done(self) -> bool:
@@ -91,6 +93,28 @@ class RunRecord:
         if not self.done:
             return self.status
         return "reference" if self.kind == "reference" else self.verdict or "not judged"
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the chain stopped before it had shown how slowly it mixes."""
+        return self.capped or self.verdict == TOO_SHORT
+
+    @functools.cached_property
+    def volatility_errors(self) -> dict[str, float]:
+        """The `rmse` of the volatility's mean and the `coverage` of its 95% band, if the truth is known."""
+        if not (self.done and self.model.has_volatility and (truth := self.posterior.truth)):
+            return {}
+        names = [name for name in map(self.model.volatility_path, self.model.series) if name in truth.paths]
+        if not names or not (paths := self.posterior.paths).keys() >= set(names):
+            return {}
+        true = np.array([truth.paths[name] for name in names])
+        mean, low, high = (
+            np.array([paths[name][key] for name in names]) for key in ("mean", "q2.5", "q97.5")
+        )
+        return {
+            "rmse": math.sqrt(np.mean((mean - true) ** 2)),
+            "coverage": float(np.mean((low <= true) & (true <= high))),
+        }
 
     @property
     def draws_kept(self) -> int:
@@ -136,8 +160,7 @@ class RunRecord:
 
     def among(self, parameters: Sequence[str]) -> list[str]:
         """Those of the parameters that the run has. If none is given, its free ones."""
-        free = [name for name in self.model.parameters if name not in self.model.fixed]
-        return [name for name in parameters if self.has(name)] if parameters else free
+        return [name for name in parameters if self.has(name)] if parameters else self.model.free
 
     def statistics(self, parameter: str) -> dict[str, float]:
         """The summary's numbers on a parameter, computed now for a derived one that it lacks."""
@@ -189,7 +212,11 @@ def records_of(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> li
     runs = []
     for place, name in enumerate(columns["run"]):
         labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
-        given = {fact: columns[fact][place] for fact in (*facts, "seconds", "acceptance") if fact in columns}
+        given = {
+            fact: columns[fact][place]
+            for fact in (*facts, "seconds", "acceptance", "capped")
+            if fact in columns
+        }
         runs.append(
             RunRecord(
                 reader,

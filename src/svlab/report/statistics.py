@@ -50,6 +50,8 @@ OF_A_RUN = {
     "acceptance": Statistic("Acceptance", ".1%"),
     "draws": Statistic("Draws", ",.0f"),
     "seconds": Statistic("CPU seconds"),
+    "volatility_rmse": Statistic("Volatility RMSE"),
+    "volatility_coverage": Statistic("Volatility coverage", ".1%"),
 }
 MEANINGS = {
     "mcse": "The MC error is the Monte Carlo standard error of the mean.",
@@ -57,7 +59,12 @@ MEANINGS = {
     "inefficiency": "The inefficiency is the number of draws that are worth one independent draw.",
     "worst_ess_per_second": "Worst ESS/s is the effective draws a CPU second of {slowest}.",
     "speed_up": "The speed-up is that rate over the first exact sampler's on the same posterior.",
+    "volatility_rmse": "The volatility's RMSE is that of its posterior mean against the true path.",
+    "volatility_coverage": "The volatility's coverage is the share of dates whose 95% band holds the truth.",
 }
+BOUNDS_MEANING = (
+    "≥ and ≤ mark bounds: a chain that hit its cap, or is too short, understates its inefficiency."
+)
 
 
 def of_parameter(run: RunRecord, parameter: str, statistic: str) -> float:
@@ -93,6 +100,8 @@ def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
         return speed(run, parameters)
     if statistic.endswith("inefficiency"):
         return _over(run, parameters, "inefficiency", max if statistic.startswith("worst") else fmean)
+    if statistic.startswith("volatility_"):
+        return run.volatility_errors.get(statistic.removeprefix("volatility_"), math.nan)
     return {"acceptance": run.acceptance, "seconds": run.seconds, "draws": run.draws_kept}[statistic]
 
 
@@ -115,6 +124,13 @@ def mark_of(runs: Sequence[RunRecord]) -> str:
     """The sign of the gravest outcome among the runs of a cell."""
     outcomes = {run.outcome for run in runs}
     return next((sign for outcome, sign in _MARKS.items() if outcome in outcomes), "")
+
+
+def bound_of(runs: Sequence[RunRecord], statistic: str, value: float) -> str:
+    """The sign before a figure of mixing that rests on a short run."""
+    if math.isnan(value) or not any(run.is_short for run in runs):
+        return ""
+    return "≥" if statistic.endswith("inefficiency") else "≤" if "ess" in statistic.split("_") else ""
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:

@@ -100,7 +100,8 @@ class Comparison(OfParameters):
             )
         if done and math.isnan(mean) and statistic in ("truth", "acceptance"):
             return Cell("")
-        return Cell(mean, None if statistic in ("truth", "draws") else error)
+        spread = None if statistic in ("truth", "draws") else error
+        return Cell(mean, spread, bound=figures.bound_of(done, statistic, mean))
 
     def _own_rows(self, runs: Selection) -> list[_Row]:
         keys, measures, rows = self.keys(runs), self.measures(runs), []
@@ -152,6 +153,8 @@ class Comparison(OfParameters):
         notes = [MEANINGS[each].format(slowest=slowest) for each in self.statistics if each in MEANINGS]
         if (most := max(len(row.runs) for row in own)) > 1:
             notes.append(f"A row averages {most} seeds, with standard errors over them in brackets.")
+        if any(cell.bound for row in own for cell in row.cells):
+            notes.append(figures.BOUNDS_MEANING)
         if any(cell.strong for row in own for cell in row.cells):
             notes.append("Bold is best among the exact samplers that agree with the same reference.")
         if (spare := len(self.printed) - len(printed)) and not runs.stand_ins:

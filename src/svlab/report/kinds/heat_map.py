@@ -19,13 +19,18 @@ from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
-from svlab.report.statistics import MARKS_MEANING, mark_of
+from svlab.report.statistics import BOUNDS_MEANING, MARKS_MEANING, bound_of, mark_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_AXIS_VALUES = 12
-_SHADES = {"ess_per_second": "YlOrRd_r", "coverage": "YlOrRd_r", "bias": "RdBu_r"}
+_SHADES = {
+    "ess_per_second": "YlOrRd_r",
+    "coverage": "YlOrRd_r",
+    "volatility_coverage": "YlOrRd_r",
+    "bias": "RdBu_r",
+}
 
 
 class Map(NamedTuple):
@@ -44,16 +49,17 @@ def _text(value: float, measure: Measure, runs: Selection) -> str:
     mark = mark_of(runs.runs)
     if math.isnan(value):
         return MISSING + mark
-    if measure == "coverage":
+    if measure.endswith("coverage"):
         return f"{value:.0%}{mark}"
     rounded = float(f"{value:.2g}")
-    return (f"{rounded / 1000:g}k" if rounded >= 1000 else number(rounded, "g")) + mark
+    text = f"{rounded / 1000:g}k" if rounded >= 1000 else number(rounded, "g")
+    return bound_of(runs.runs, measure, value) + text + mark
 
 
 def _norm(measure: Measure, values: Floats) -> Any:
     from matplotlib.colors import LogNorm, Normalize
 
-    if measure == "coverage" or not values.size:
+    if measure.endswith("coverage") or not values.size:
         return Normalize(0, 1)
     if measure in OF_MIXING:
         return LogNorm(values.min() / 1.1, values.max() * 1.1)
@@ -115,6 +121,8 @@ class HeatMap(OfOneMeasure):
         across = min(len(maps), 4, max(1, 16 // len(xs)))
         draw = partial(_draw, maps=maps, x=x, y=y, measure=self.measure, title=self.words, across=across)
         caption = f"{MEANINGS[self.measure]} Darker is worse. {MARKS_MEANING}"
+        if self.measure in OF_MIXING and any(run.is_short for run in runs.runs):
+            caption += f" {BOUNDS_MEANING}"
         yield Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
 
 

@@ -10,10 +10,19 @@ from pydantic import Field
 from svlab.render.table import Cell, Column, Table
 from svlab.render.text import symbol
 from svlab.report.kind import Made, OfParameters, Several, require_known
-from svlab.report.performance import MEANINGS, OF_MIXING, TITLES, Measure, estimate, methods, require_truth
+from svlab.report.performance import (
+    MEANINGS,
+    OF_MIXING,
+    OF_VOLATILITY,
+    TITLES,
+    Measure,
+    estimate,
+    methods,
+    require_truth,
+)
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
-from svlab.report.statistics import may_rank, verdict_cell
+from svlab.report.statistics import BOUNDS_MEANING, OF_A_RUN, bound_of, may_rank, verdict_cell
 from svlab.wording import counted
 
 _Measured = tuple[Column, Measure, list[str]]
@@ -29,6 +38,11 @@ def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | N
             rivals[frozenset(run.problem for run in part.runs)].append((-rate, index))
     places = {index: place for group in rivals.values() for place, (_, index) in enumerate(sorted(group), 1)}
     return [places.get(index) for index in range(len(parts))]
+
+
+def _cell(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Cell:
+    value, error = estimate(runs, measure, parameters)
+    return Cell(value, error, bound=bound_of(runs.runs, measure, value))
 
 
 class League(OfParameters):
@@ -50,6 +64,8 @@ class League(OfParameters):
         for measure in self.measures:
             if measure == "ess_per_second":
                 yield Column("Worst ESS/s", spread="standard error"), measure, self.parameters
+            elif measure in OF_VOLATILITY:
+                yield Column(TITLES[measure], "", OF_A_RUN[measure].format, "standard error"), measure, []
             else:
                 format = ".0%" if measure == "coverage" else ""
                 for name in self.chosen(runs):
@@ -67,8 +83,8 @@ class League(OfParameters):
             notes.append(
                 "Exact samplers are ranked by speed if a run agrees and none disagrees or is missing."
             )
-        if "inefficiency" in self.measures and any(run.verdict == "too short" for run in runs.runs):
-            notes.append("A run that is too short tends to understate its inefficiency.")
+        if set(self.measures) & set(OF_MIXING) and any(run.is_short for run in runs.runs):
+            notes.append(BOUNDS_MEANING)
         return " ".join(notes)
 
     def _rows(
@@ -79,7 +95,7 @@ class League(OfParameters):
         for part, place in sorted(zip(parts, places, strict=True), key=lambda pair: pair[1] or math.inf):
             first = part.runs[0]
             cells = [
-                Cell(*estimate(part, measure, names)) if first.among(names) else Cell("")
+                _cell(part, measure, names) if first.among(names) else Cell("")
                 for _, measure, names in measured
             ]
             labels = ["" if first.labels[key] is None else first.labels[key] for key in keys]

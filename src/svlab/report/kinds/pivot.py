@@ -16,11 +16,13 @@ from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.runs import NAMED_AXES, RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import (
+    BOUNDS_MEANING,
     MARKS_MEANING,
     MEANINGS,
     OF_A_PARAMETER,
     OF_A_RUN,
     average,
+    bound_of,
     mark_of,
     of_parameter,
     of_run,
@@ -136,9 +138,9 @@ class Pivot(OfParameters):
         ]
         if not values or any(map(math.isnan, values)):
             return Cell(math.nan, mark=mark_of(runs))
-        if (level := _level(summary)) is None:
-            return Cell(*average(values), mark=mark_of(runs))
-        return Cell(float(np.quantile(values, level)), mark=mark_of(runs))
+        level = _level(summary)
+        value, error = average(values) if level is None else (float(np.quantile(values, level)), None)
+        return Cell(value, error, mark=mark_of(runs), bound=bound_of(runs, statistic, value))
 
     def _title(self, runs: Selection) -> str:
         choices = self._choices(runs)
@@ -161,6 +163,8 @@ class Pivot(OfParameters):
             notes.append("A mean has its standard error in brackets.")
         if any(cell.mark for cell in cells):
             notes.append(MARKS_MEANING)
+        if any(cell.bound for cell in cells):
+            notes.append(BOUNDS_MEANING)
         if any(cell.value != cell.value for cell in cells):
             notes.append("A dash means that a run has no such number, as when its chain never moved.")
         return " ".join(notes)
