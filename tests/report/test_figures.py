@@ -47,6 +47,7 @@ def test_a_prior_that_a_constraint_reshapes_is_drawn_from_its_draws():
 @pytest.fixture(scope="module")
 def drawn(tmp_path_factory):
     models = [{"name": "sv", "label": phi, "prior": {"phi": phi}} for phi in ("beta(5, 1.5)", "beta(2, 2)")]
+    models[0]["prior"]["alpha"] = "normal(0, 1)"  # A parameter that the simulated truth lacks.
     results = Lab(tmp_path_factory.mktemp("lab"), models=models).run()
 
     def draw(**entry):
@@ -61,8 +62,8 @@ def test_densities_show_the_truth_and_each_prior(drawn):
     def styled(axes, style):
         return [line for line in axes.lines if line.get_linestyle() == style]
 
-    phi, sigma = drawn(kind="densities", parameters=["phi", "sigma"])
-    assert [styled(axes, ":")[0].get_xdata()[0] for axes in (phi, sigma)] == [0.9, 0.3]
+    phi, sigma = drawn(kind="densities", parameters=["phi", "sigma2"])
+    assert [styled(axes, ":")[0].get_xdata()[0] for axes in (phi, sigma)] == pytest.approx([0.9, 0.09])
     assert [line.get_color() for line in styled(phi, "--")] == [line.get_color() for line in styled(phi, "-")]
     assert [line.get_color() for line in styled(sigma, "--")] == ["black"]
 

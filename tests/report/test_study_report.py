@@ -99,6 +99,13 @@ def test_printed_rows_stand_above_ours(results):
     )
 
 
+def test_the_main_table_says_how_far_print_is_from_the_posterior(results):
+    page = report(results, PRINTED | {"where": {"particles": 20, "seed": 1}, "main": True})
+    (row,) = results.summary.query("particles == 20 and seed == 1 and parameter == 'sigma'").itertuples()
+    assert f"lie up to {(0.777 - row.mean) / row.sd:.1f} posterior standard deviations" in page
+    assert "lie up to" not in report(results, PRINTED | {"where": {"particles": 2, "seed": 1}, "main": True})
+
+
 def test_the_default_report_has_tables_figures_and_provenance(results):
     page = report(results)
     assert {"efficiency", "posterior", "verdicts"} <= {

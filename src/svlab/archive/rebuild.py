@@ -31,9 +31,14 @@ def altered_files(home: Path) -> Iterator[str]:
                 yield f"{name} has changed"
 
 
-def _columns(table: Path) -> list[tuple[str, ...]]:
+def _rows(table: Path, ignored: re.Pattern[str]) -> list[list[str]]:
+    """In no particular order, and without the columns or rows of these titles."""
     with table.open(encoding="utf-8-sig", newline="") as file:
-        return list(zip(*csv.reader(file), strict=True))
+        headings, *rows = csv.reader(file)
+    if "Statistic" in headings:
+        rows = [row for row in rows if not ignored.search(row[headings.index("Statistic")])]
+    kept = [place for place, heading in enumerate(headings) if not ignored.search(heading)]
+    return sorted([row[place] for place in kept] for row in [headings, *rows])
 
 
 def comparison(old: Path, new: Path) -> str:
@@ -43,11 +48,8 @@ def comparison(old: Path, new: Path) -> str:
     if old.read_bytes() == new.read_bytes():
         return "identical"
     ignored = re.compile(OF_THE_MACHINE.get(old.name, TIMED))
-    first, second = (
-        sorted(zip(*(column for column in _columns(table) if not ignored.search(column[0])), strict=True))
-        for table in (old, new)
-    )
-    return "the same but for timings and the machine" if first == second else "different"
+    same = _rows(old, ignored) == _rows(new, ignored)
+    return "the same but for timings and the machine" if same else "different"
 
 
 def compare(old: Path, new: Path) -> bool:

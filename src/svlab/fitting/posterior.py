@@ -84,8 +84,11 @@ class Posterior:
     @property
     def true_values(self) -> dict[str, float]:
         """The parameters behind simulated data, derived ones included."""
-        values = dict(self.truth.parameters) if self.truth else {}
-        return values | self.model.derived(values) if values.keys() >= set(self.model.parameters) else values
+        if not self.truth:
+            return {}
+        # The model that made the data may lack some of this one's parameters.
+        derived = self.model.derived(dict.fromkeys(self.model.parameters, np.nan) | self.truth.parameters)
+        return self.truth.parameters | {name: value for name, value in derived.items() if not np.isnan(value)}
 
     @cached_property
     def data(self) -> Data:

@@ -13,10 +13,16 @@ from svlab.report.statistics import average, may_rank, speed
 from svlab.wording import counted, listing
 
 
+def _name(run: RunRecord) -> str:
+    """Its sampler's, in quotes if a comma in it would be misread."""
+    name = str(run.labels["sampler"])
+    return f"“{name}”" if "," in name else name
+
+
 def _by_sampler(runs: Sequence[RunRecord], everything: Sequence[RunRecord]) -> str:
     """`pgas (2 of 6 runs) and asis (1 of 4 runs)`."""
-    totals = Counter(run.labels["sampler"] for run in everything)
-    counts = Counter(run.labels["sampler"] for run in runs)
+    totals = Counter(map(_name, everything))
+    counts = Counter(map(_name, runs))
     return listing(
         (f"{name} ({count:,} of {counted(totals[name], 'run')})" for name, count in counts.items()), 12
     )
@@ -41,7 +47,7 @@ def _contests(runs: Selection) -> list[list[_Rival]]:
 
 def _names(runs: Sequence[RunRecord], one: str, several: str) -> str:
     """Their samplers, and a verb that suits the number of those."""
-    names = dict.fromkeys(str(run.labels["sampler"]) for run in runs)
+    names = dict.fromkeys(map(_name, runs))
     return f"{listing(names)} {one if len(names) == 1 else several}"
 
 
@@ -49,7 +55,7 @@ def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) ->
     wrong = [run for run in judged if run.verdict == "disagrees"]
     if inexact := [run for run in wrong if not run.exact]:
         detail = (
-            f"These draw from another distribution, however well they mix: {_by_sampler(inexact, judged)}."
+            f"However well they mix, the draws follow another distribution: {_by_sampler(inexact, judged)}."
         )
         if misled := sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests):
             where = f" on {misled:,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
@@ -70,12 +76,12 @@ def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[
     if len(duels) == 1:
         ((best, second),) = duels
         axes = runs.only([best.run, second.run]).distinguishing() or ["sampler"]
-        where = f" on {best.run.label(['data'])}" if len(contests) > 1 else ""
+        where = f" ({best.run.place()})" if len(contests) > 1 else ""
         detail = (
             f"A CPU second of it is worth {number(best.rate)} independent draws of its slowest parameter, "
             f"against {number(second.rate)} for {second.run.label(axes)}."
         )
-        yield Finding(f"The fastest exact run{where} is {best.run.label(axes)}.", detail)
+        yield Finding(f"The fastest exact run is {best.run.label(axes)}{where}.", detail)
     elif duels:
         wins = Counter(str(best.run.labels["sampler"]) for best, _ in duels)
         first, *tied = (name for name, count in wins.items() if count == max(wins.values()))
@@ -100,7 +106,7 @@ def _verdicts(judged: Sequence[RunRecord]) -> Finding:
     parts = [f"{counts[word]:,} {forms[counts[word] > 1]}" for word, forms in verbs.items() if counts[word]]
     detail = "A run agrees if it matches a long reference run of an exact sampler within Monte Carlo error."
     if short := [run for run in judged if run.verdict == "too short"]:
-        names = dict.fromkeys(str(run.labels["sampler"]) for run in short)
+        names = dict.fromkeys(map(_name, short))
         detail += f" It takes more draws to tell for {listing(names, 4)}."
     tone: Tone = (
         "good" if counts["agrees"] == len(judged) else "caution" if counts["agrees"] or short else "bad"

@@ -147,6 +147,10 @@ class RunRecord:
             words(axis, plain(self.labels[axis])) for axis in axes if self.labels[axis] is not None
         )
 
+    def place(self, axes: Iterable[str] = ("data",)) -> str:
+        """The same for a sentence that is read alone, which must say if the data are not the real ones."""
+        return ", ".join(filter(None, [self.label(axes), "simulated stand-in" if self.stand_in else ""]))
+
     @property
     def model(self) -> "Model":
         return self.reader.model(self.id)

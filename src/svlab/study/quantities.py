@@ -48,10 +48,11 @@ def arguments_of(function: Callable[..., Any]) -> list[str]:
 
 def derive(quantities: Quantities, model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
     """Each quantity whose arguments are among the model's parameters, as numbers or as arrays of draws."""
-    if not quantities or not values.keys() >= set(model.parameters):
+    if not quantities:
         return {}
-    known = {name: values[name] for name in model.parameters}
-    known, found = model.derived(known) | known, {}
+    known = {name: values[name] for name in model.parameters if name in values}
+    derived = model.derived(dict.fromkeys(model.parameters, np.nan) | known)
+    known, found = {name: own for name, own in derived.items() if not np.isnan(own).all()} | known, {}
     for name, function in quantities.items():
         if name in known:
             raise InputError(f"{model.name} has a {name} of its own; rename the function")

@@ -4,12 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.render.table import Cell, Column, Table
+from svlab.render.page import Finding
+from svlab.render.table import Cell, Column, Table, is_number, number
 from svlab.render.text import symbol
 from svlab.report import statistics as figures
 from svlab.report.kind import Made, OfParameters, Several, require_known
@@ -165,6 +167,30 @@ class Comparison(OfParameters):
             )
         return " ".join(notes)
 
+    def _against_print(
+        self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection
+    ) -> Iterator[Finding]:
+        """The widest gap between a printed mean and the most precise exact run beside it that agrees."""
+        gaps = []
+        for row, (at, (name, statistic)) in product(printed, enumerate(self.measures(runs))):
+            beside = [
+                (name or ours.parameter, run)
+                for ours in own
+                if ours.key[:-1] == row.key[:-1] and len(ours.runs) == 1 and figures.may_rank(ours.runs)
+                for run in ours.runs
+            ]
+            numbers = [(each, run.statistics(each)) for each, run in beside if run.statistics(each).get("sd")]
+            if statistic in ("mean", "estimate") and is_number(quoted := row.cells[at].value) and numbers:
+                parameter, best = max(numbers, key=lambda pair: pair[1]["ess"])
+                gaps.append((abs(quoted - best["mean"]) / best["sd"], parameter, quoted, best["mean"]))
+        if gaps:
+            gap, parameter, quoted, found = max(gaps)
+            yield Finding(
+                f"The printed means lie up to {gap:.1f} posterior standard deviations from ours.",
+                f"Of {len(gaps)} in the main table, the farthest is that of "
+                f"{symbol(parameter)}: {number(quoted)} in print, against {number(found)}.",
+            )
+
     def build(self, runs: Selection) -> Iterator[Made]:
         keys, own = self.keys(runs), self._own_rows(runs)
         if not own:
@@ -181,6 +207,8 @@ class Comparison(OfParameters):
             # On a narrow screen the verdict is out of sight, so the label shares a warning's colour.
             source = Cell(labels[-1], tone=verdict.tone if verdict.tone in ("bad", "quiet") else "")
             rows.append([*labels[:-1], source, *row.cells, verdict])
+        if self.main:
+            yield from self._against_print(own, printed, runs)
         caption = self._caption(own, printed, runs)
         yield Table("", "Comparison of the runs", self._columns(runs), rows, caption, len(keys))
 

@@ -127,7 +127,7 @@ class Contrast(OfParameters):
             relations.setdefault(self._relation(own, side), []).append(other)
         claims = ", and ".join(f"{relation} {listing(names)}" for relation, names in relations.items())
         shared = [axis for axis in ("data", *self.each) if axis not in own.varying()]
-        where = own.runs[0].label(dict.fromkeys(shared))
+        where = own.runs[0].place(dict.fromkeys(shared))
         words = _WORDS[self.measure]
         alike = any(relation.startswith((words.perhaps_better, words.no_better)) for relation in relations)
         detail = " ".join(self._detail(sides, alike))
