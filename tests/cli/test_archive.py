@@ -28,7 +28,7 @@ def lab(tmp_path_factory):
     experiments = {"chains": None, "forecasts": backtest | {"data": [{"dataset": "sp500"}]}}
     lab = Lab(root / "lab", data=data, experiments=experiments, report=REPORT)
     with (root / "lab/toy.py").open("a") as file:
-        file.write("\n\ndef unused():\n    import hypothesis\n")
+        file.write("\nToy.imports = ('openpyxl',)\n\ndef unused():\n    import hypothesis\n")
     lab.run()
     return lab
 
@@ -69,7 +69,9 @@ def test_data_can_be_withheld_and_so_are_results_that_repeat_them(lab, tmp_path)
     (package / "study/toy.py").write_text("")
     assert list(rebuild.altered_files(package)) == ["study/toy.py has changed"]
     pins = (package / "requirements.lock").read_text().split()
-    assert {f"{name}=={version(name)}" for name in ("llvmlite", "arch", "hypothesis")} <= set(pins)
+    assert {f"{name}=={version(name)}" for name in ("llvmlite", "arch", "hypothesis", "openpyxl")} <= set(
+        pins
+    )
     assert not any(pin.startswith(("svlab=", "mypy=", "astsa=")) for pin in pins)
 
 

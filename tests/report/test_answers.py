@@ -56,6 +56,14 @@ def test_a_contrast_says_what_the_runs_show(own, other, claim):
     assert re.search(rf"against {other[0]}(\.0)? for a", finding.detail)
 
 
+def test_a_chain_that_hit_its_cap_gives_a_bound_and_cannot_win():
+    runs = runs_with(a=(10, "agrees"), b=(100, "agrees"))
+    (finding,) = Contrast(sampler="a", against="b").build(
+        runs.only([replace(runs.runs[0], capped=True), runs.runs[1]])
+    )
+    assert "needs longer runs" in finding.headline and "at least 10.0 for a" in finding.detail
+
+
 def test_a_contrast_of_speeds_groups_its_rivals():
     runs = runs_with(a=(10, "agrees"), b=(100, "agrees"), c=(1, "agrees"), d=(50, "agrees"))
     (finding,) = Contrast(sampler="a", against=["b", "c", "d"], measure="ess_per_second").build(runs)

@@ -13,13 +13,15 @@ from svlab.archive.readme import readme
 from svlab.archive.software import imported_by, lock_file, wheel
 from svlab.errors import InputError, warn
 from svlab.report.build import build_report
-from svlab.samplers.registry import installed
+from svlab.samplers.base import Sampler
 from svlab.storage.files import replacing, versions
 from svlab.storage.folders import check_new
+from svlab.study.cases import sampler_of
 from svlab.study.layout import Layout, read_record
 from svlab.study.results import Results
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed
 from svlab.study.store import Store
+from svlab.wording import listing
 
 Content = bytes | Path
 _COMPRESSED = (".parquet", ".png", ".whl")
@@ -32,14 +34,14 @@ def _may_be_passed_on(run: Run, with_data: bool) -> bool:
     return with_data and parsed(run.notes)["origin"].startswith("the file")
 
 
-def _modules(results: Results, inputs: Inputs) -> Iterator[str]:
+def _modules(samplers: Sequence[type[Sampler]], inputs: Inputs) -> Iterator[str]:
     """Those that the study needs beside svlab."""
     for script in inputs.code.values():
         if script.suffix == ".py":
             yield from imported_by(script)
     yield from (dataset.package for dataset in inputs.datasets.values() if dataset.package)
-    names = set(results.runs["sampler_name"])
-    yield from (path.partition(":")[0] for name, path in installed().items() if name in names)
+    for sampler in samplers:
+        yield from (sampler.__module__, *sampler.imports)
 
 
 def _warn_of_other_versions(results: Results) -> None:
@@ -79,6 +81,11 @@ def write_package(
     """The store has been summarised. Its report is made anew, by the code that goes into the package."""
     results = Results(store.folder)
     _warn_of_other_versions(results)
+    samplers = list(dict.fromkeys(filter(None, map(sampler_of, {run.sampler: run for run in runs}.values()))))
+    outside = [sampler.name for sampler in samplers if sampler.whole_chains]
+    if outside:
+        advice = "The reader must install those, and a script of yours needs --include"
+        warn([f"{listing(outside)} may run programs outside Python. {advice}"])
     stored = [run for run in distinct(runs) if chains and _may_be_passed_on(run, with_data)]
     kept = {path.relative_to(store.folder): path for run in stored for path, _ in store.files(run)}
     wheel_name, wheel_content = wheel()
@@ -101,10 +108,12 @@ def write_package(
         kept |= {path.relative_to(report.folder): path for path in made}
         findings = read_record(report.answer, "answer")["findings"]
         files: dict[str, Content] = {
-            "README.md": readme(results, findings, inputs, with_data, {run.id for run in stored}).encode(),
+            "README.md": readme(
+                results, findings, inputs, with_data, {run.id for run in stored}, outside
+            ).encode(),
             "rebuild.py": Path(rebuild.__file__),
             "package.json": json.dumps(described, indent=1).encode(),
-            "requirements.lock": lock_file(_modules(results, inputs)).encode(),
+            "requirements.lock": lock_file(_modules(samplers, inputs)).encode(),
             wheel_name: wheel_content,
             **inputs.code,
             **(inputs.data if with_data else {}),

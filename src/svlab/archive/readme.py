@@ -7,6 +7,7 @@ from svlab.archive.inputs import Inputs
 from svlab.render.table import number
 from svlab.render.text import markdown_text
 from svlab.study.results import Results
+from svlab.wording import listing
 
 _REBUILD = """## Rebuild every table and figure
 
@@ -51,9 +52,14 @@ def _data(results: Results, inputs: Inputs, with_data: bool) -> Iterator[str]:
 
 
 def readme(
-    results: Results, findings: Sequence[Mapping[str, str]], inputs: Inputs, with_data: bool, stored: set[str]
+    results: Results,
+    findings: Sequence[Mapping[str, str]],
+    inputs: Inputs,
+    with_data: bool,
+    stored: set[str],
+    outside: Sequence[str],
 ) -> str:
-    """`stored` are the runs whose results the package holds."""
+    """`stored` are the runs that the package holds, and `outside` the samplers that run other programs."""
     left = results.runs.drop_duplicates("run")
     left = left[~left["run"].isin(stored)]
     sampling = "The draws are included, so no sampler runs."
@@ -62,6 +68,9 @@ def readme(
             f"It makes {len(left):,} of the runs again, which took {number(left['seconds'].sum())} "
             "CPU seconds. Columns of times and speeds will differ."
         )
+    if outside:
+        names = markdown_text(listing(outside))
+        sampling += f"\nInstall any program outside Python that {names} may run: those are not pinned."
     facts = {"scale": results.scale, "python": platform.python_version(), "sampling": sampling}
     parts = [
         f"# {markdown_text(results.title)}",

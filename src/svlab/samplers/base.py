@@ -61,6 +61,8 @@ class Sampler:
     """Raise it when the draws change, so that stored runs are made again."""
     moves: ClassVar[tuple[str, ...]] = ()
     """The Metropolis steps whose acceptance is counted, the main one first: the rows of `counts`."""
+    imports: ClassVar[tuple[str, ...]] = ()
+    """Packages that it needs and its file does not import, for a replication package to pin."""
     whole_chains: ClassVar[bool] = False
     """Whether it runs a chain at once, as an `OutsideSampler` does, and not sweep by sweep."""
     default_draws: ClassVar[int] = 10_000

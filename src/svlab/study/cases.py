@@ -51,7 +51,7 @@ def _observed(path: Path, series: int) -> Data:
     return Data.of(values[:, :series], values[:, series:])
 
 
-def _sampler(run: Run) -> type[Sampler] | None:
+def sampler_of(run: Run) -> type[Sampler] | None:
     spec, file = parsed(run.sampler), parsed(run.notes)["file"]
     if not spec["name"]:
         return None
@@ -70,7 +70,7 @@ def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
         else _observed(layout.data(parsed(run.data)["sha256"]), len(model.series))
     )
     method = None
-    if sampler := _sampler(run):
+    if sampler := sampler_of(run):
         method = Method(model, sampler, spec["options"], spec["draws"], spec["burnin"], spec["chains"])
     return Case(model, data, method, run.seed or 0), simulation
 

@@ -13,7 +13,7 @@ from svlab.render.text import relabelled
 from svlab.report.kind import Made, OfParameters, Several, Text
 from svlab.report.performance import Estimate, estimate, methods
 from svlab.report.selection import Selection
-from svlab.report.statistics import of_run, slowest_of
+from svlab.report.statistics import bound_of, of_run, slowest_of
 from svlab.wording import counted, listing
 
 CLEAR = 2.0
@@ -30,6 +30,7 @@ class _Words(NamedTuple):
     wrong: str
 
 
+_BOUNDS = {"": "", "≥": "at least ", "≤": "at most "}
 _WORDS = {
     "inefficiency": _Words(
         "mixes better",
@@ -92,14 +93,14 @@ class Contrast(OfParameters):
         if abs(score) <= CLEAR:
             return f"{words.perhaps_better if score > 0 else words.no_better} than"
         # A short run flatters its sampler, so it can lose but not win.
-        if _has(own if score > 0 else other, "too short"):
+        if _is_short(own if score > 0 else other):
             return "needs longer runs to be compared with"
         return f"{words.better if score > 0 else words.worse} than"
 
     def _detail(self, sides: dict[str, Selection], alike: bool) -> Iterator[str]:
         values = {name: self._estimate(side).value for name, side in sides.items()}
         own, *others = (
-            f"{'no estimate' if math.isnan(value) else number(value)} for {name}"
+            f"{_figure(value, bound_of(sides[name].runs, self.measure, value))} for {name}"
             for name, value in values.items()
         )
         slowest, figures = slowest_of(self.parameters), f"{own}, against {listing(others)}"
@@ -111,12 +112,10 @@ class Contrast(OfParameters):
             yield f"These are geometric means of {counted(count, 'run')}."
         if alike:
             yield "A gap of that size could be Monte Carlo error."
-        for outcome, words in (
-            ("disagrees", "The draws of {} are not the posterior."),
-            ("too short", "The chains of {} are short, so that is rough."),
-        ):
-            if names := [name for name, side in sides.items() if _has(side, outcome)]:
-                yield words.format(listing(names))
+        if wrong := [name for name, side in sides.items() if _has(side, "disagrees")]:
+            yield f"The draws of {listing(wrong)} are not the posterior."
+        if short := [name for name, side in sides.items() if _is_short(side)]:
+            yield f"The chains of {listing(short)} are too short to give more than a bound."
 
     def build(self, runs: Selection) -> Iterator[Made]:
         parts = runs.split(["sampler"])
@@ -139,6 +138,14 @@ class Contrast(OfParameters):
 
 def _has(side: Selection, verdict: str) -> bool:
     return any(run.verdict == verdict for run in side.runs)
+
+
+def _is_short(side: Selection) -> bool:
+    return any(run.is_short for run in side.runs)
+
+
+def _figure(value: float, bound: str) -> str:
+    return "unknown" if math.isnan(value) else f"{_BOUNDS[bound]}{number(value)}"
 
 
 KIND = Contrast

@@ -21,6 +21,7 @@ class Nuts(Rival):
     """NumPyro's No-U-Turn sampler with its defaults, on the non-centred model."""
 
     name = "numpyro-nuts"
+    imports = ("numpyro",)
     models = ("sv", "sv-t", "sv-leverage")
     families: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("normal", "cauchy", "uniform", "fixed"),
