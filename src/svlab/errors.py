@@ -19,6 +19,10 @@ class NotInstalled(InputError):
     """An outside sampler is not on this machine. The message says how to install it."""
 
 
+class ChainNotKept(InputError):
+    """A run's draws are needed, and its study keeps only their summary."""
+
+
 class SvlabWarning(UserWarning):
     """A result exists but deserves caution. The message names a remedy."""
 

@@ -18,12 +18,13 @@ from svlab.storage.files import replacing, versions
 from svlab.storage.folders import check_new
 from svlab.study.cases import sampler_of
 from svlab.study.layout import Layout, read_record
+from svlab.study.packs import Member
 from svlab.study.results import Results
 from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed
 from svlab.study.store import Store
 from svlab.wording import listing
 
-Content = bytes | Path
+Content = bytes | Path | Member
 _COMPRESSED = (".parquet", ".png", ".whl")
 
 
@@ -51,9 +52,13 @@ def _warn_of_other_versions(results: Results) -> None:
             warn([f"the runs were made with {name} {' and '.join(used)}, and the package will have {now}"])
 
 
+def _bytes(content: bytes | Member) -> bytes:
+    return content if isinstance(content, bytes) else content.read()
+
+
 def _digest(content: Content) -> str:
-    if isinstance(content, bytes):
-        return hashlib.sha256(content).hexdigest()
+    if not isinstance(content, Path):
+        return hashlib.sha256(_bytes(content)).hexdigest()
     with content.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -68,8 +73,8 @@ def _write_zip(target: Path, files: Mapping[str, Content], withheld: Mapping[str
         with zipfile.ZipFile(temporary, "w", strict_timestamps=False) as packed:
             for name, content in {**files, "SHA256SUMS": sums.encode()}.items():
                 method = zipfile.ZIP_STORED if name.endswith(_COMPRESSED) else zipfile.ZIP_DEFLATED
-                if isinstance(content, bytes):
-                    packed.writestr(f"{target.stem}/{name}", content, method)
+                if not isinstance(content, Path):
+                    packed.writestr(f"{target.stem}/{name}", _bytes(content), method)
                 else:
                     packed.write(content, f"{target.stem}/{name}", method)
         check_new(target)
@@ -87,7 +92,11 @@ def write_package(
         advice = "The reader must install those, and a script of yours needs --include"
         warn([f"{listing(outside)} may run programs outside Python. {advice}"])
     stored = [run for run in distinct(runs) if chains and _may_be_passed_on(run, with_data)]
-    kept = {path.relative_to(store.folder): path for run in stored for path, _ in store.files(run)}
+    kept: dict[Path, Content] = {
+        path.relative_to(store.folder): store.packed(path) or path
+        for run in stored
+        for path, _ in store.files(run)
+    }
     wheel_name, wheel_content = wheel()
     described = {
         "name": results.name,

@@ -58,7 +58,7 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
         line += (
             f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: "
             f"about {seconds / 3600:,.{2 if seconds > 360 else 4}f} core-hours "
-            f"({duration(seconds)} on one core) and {size(disk)} of disk."
+            f"({duration(seconds)} on one core) and {size(disk)} of disk, in about {plan.files:,} files."
         )
     else:
         line += ", all done."

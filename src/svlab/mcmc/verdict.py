@@ -57,6 +57,11 @@ def describe(draws: Floats) -> dict[str, float]:
     return summarise(draws) | _tails(draws)
 
 
+def describe_state(draws: Floats) -> dict[str, float]:
+    """The little that a verdict needs to know of a run's last state."""
+    return {"mean": float(draws.mean()), "sd": float(draws.std()), "ess": draws.size / inefficiency(draws)}
+
+
 def has_effective_draws(draws: Floats, count: float) -> bool:
     """Whether `effective_draws` would find so many of this parameter, at less cost."""
     return draws.size / inefficiency(draws) >= count and _tails(draws)["tail_ess"] >= count
@@ -94,19 +99,25 @@ def _tests(
 
 
 def _state_tests(
-    draws: Mapping[str, Floats], reference: Statistics, size: float, doubted: float, known: float
+    draws: Mapping[str, Floats],
+    own: Statistics,
+    reference: Statistics,
+    size: float,
+    doubted: float,
+    known: float,
 ) -> dict[str, Test]:
     """The worst test of each entry of the last state. One that a sampler integrates out may stand still."""
-    moving = [name for name in draws if reference[name]["ess"] >= ENOUGH and not np.isnan(draws[name]).all()]
-    factors = {name: inefficiency(draws[name]) for name in moving}
-    if moving and all(map(math.isnan, factors.values())):
+    moving = [
+        name for name in draws if reference[name]["ess"] >= ENOUGH and not math.isnan(own[name]["mean"])
+    ]
+    if moving and all(math.isnan(own[name]["ess"]) for name in moving):
         return {moving[0]: (math.inf, "one value in every draw, but varies")}
     worst = {}
-    for name, factor in factors.items():
-        if (own_size := min(draws[name].size / factor, size) - doubted) > 0:
+    for name in moving:
+        if (own_size := min(own[name]["ess"], size) - doubted) > 0:
             other = reference[name]
             joint = 1 / (1 / own_size + 1 / (min(known, other["ess"]) - MAX_DOUBTED))
-            tests = _tests(draws[name], {"mean": draws[name].mean(), "sd": draws[name].std()}, other, joint)
+            tests = _tests(draws[name], own[name], other, joint)
             worst[name] = max(tests) if other["lower"] < other["q50"] < other["upper"] else tests[0]
     return worst
 
@@ -127,8 +138,8 @@ def judge(
 ) -> Verdict:
     """Hold a run against the reference run.
 
-    `state` names the columns that forecasts start from, which `reference` describes too. `paths` are the
-    run's and the reference's.
+    `state` names the columns that forecasts start from, which both runs' statistics describe
+    too. `paths` are the run's and the reference's.
     """
     if not free:
         return Verdict("", "Every parameter is fixed.", {})
@@ -143,7 +154,7 @@ def judge(
     joint = 1 / (1 / sizes[0] + 1 / sizes[1])
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
     scores = {name: score for name, (score, _) in worst.items()}
-    of_state = _state_tests({name: draws[name] for name in state}, reference, size, doubted, known)
+    of_state = _state_tests({name: draws[name] for name in state}, own, reference, size, doubted, known)
     others = {f"The last state, {name},": test for name, test in of_state.items()}
     ours, theirs = (each.summaries for each in paths)
     for name in ours.keys() & theirs.keys():

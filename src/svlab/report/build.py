@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from svlab.errors import InputError
+from svlab.errors import ChainNotKept, InputError
 from svlab.render.figure import Plot
 from svlab.render.page import Block, Finding, Fold, Page, Section, write_page
 from svlab.render.table import Table
@@ -57,7 +57,11 @@ def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
     with located(entry.place):
         for runs in entry.parts:
             number = 0
-            for made in entry.kind.build(runs):
+            try:
+                built = list(entry.kind.build(runs))
+            except ChainNotKept as error:
+                built = [f"{entry.kind.title or 'A table or figure'} is left out, since {error}."]
+            for made in built:
                 if isinstance(made, Table | Plot):
                     made, number = _finished(made, entry, runs, number, shortened), number + 1
                 elif not isinstance(made, Finding | str):

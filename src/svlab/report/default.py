@@ -29,6 +29,8 @@ def _figures(runs: Selection, title: str) -> PlannedSection:
     entries = []
     if 1 < len(runs.split(runs.distinguishing())) <= MAX_ROWS:
         entries.append(_entry(Ranking(name=f"speed {title}"), runs))
+    if not runs.results.keeps_chains:
+        return PlannedSection(title or "Figures", [], entries)
     if parameters := first.runs[0].among(())[:MAX_PARAMETERS]:
         entries.append(_entry(Chains(name=f"chains {title}", parameters=parameters), first))
         entries.append(_entry(Densities(name=f"densities {title}", parameters=parameters), first))

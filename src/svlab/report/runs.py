@@ -102,12 +102,13 @@ class RunRecord:
     @functools.cached_property
     def volatility_errors(self) -> dict[str, float]:
         """The `rmse` of the volatility's mean and the `coverage` of its 95% band, if the truth is known."""
-        if not (self.done and self.model.has_volatility and (truth := self.posterior.truth)):
+        if not (self.done and self.model.has_volatility):
             return {}
-        names = [name for name in map(self.model.volatility_path, self.model.series) if name in truth.paths]
-        if not names or not (paths := self.posterior.paths).keys() >= set(names):
+        paths, truth = self.reader.results.paths(self.id)
+        names = list(map(self.model.volatility_path, self.model.series))
+        if not paths.keys() & truth.keys() >= set(names):
             return {}
-        true = np.array([truth.paths[name] for name in names])
+        true = np.array([truth[name] for name in names])
         mean, low, high = (
             np.array([paths[name][key] for name in names]) for key in ("mean", "q2.5", "q97.5")
         )

@@ -12,7 +12,7 @@ from svlab.storage.retry import retrying
 
 COMPILE = "compile"
 """The name of the job that comes before a study's others."""
-_FOLDERS = {"chain": "chains", "reference": "references"}
+_FOLDERS = {"chain": "chains", "reference": "references", "sketch": "sketches"}
 
 
 def study_name(file: Path) -> str:

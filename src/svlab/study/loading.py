@@ -10,7 +10,7 @@ import pandas as pd
 
 from svlab.data.provenance import Provenance
 from svlab.data.selection import Sample
-from svlab.errors import InputError
+from svlab.errors import ChainNotKept, InputError
 from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
@@ -19,12 +19,13 @@ from svlab.fitting.storage import DRAWS, fits_in, read_posterior
 from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
 from svlab.models.base import Simulation
-from svlab.storage.files import DamagedFile, read_metadata, read_table
+from svlab.storage.files import DamagedFile, read_table
 from svlab.study.cases import checksum, model_of, simulation_of
-from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, Run, canonical, parsed
+from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, SKETCH, Run, canonical, parsed
 from svlab.study.store import Store
 from svlab.study.tasks import TASKS
 
+_NOT_KEPT = "the study keeps no chains; run it again without `keep_chains: false`"
 _SIMULATED_AGAIN = (
     "The series was simulated again from its seed, and is not bit for bit the one that was fitted. Another "
     "kind of CPU changes the last digits. Another version of NumPy may change them all."
@@ -49,6 +50,8 @@ def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
 def posterior_of(run: Run, store: Store) -> Posterior:
     """A finished chain or reference run. Its forecasts have seed 0, in the study's report and outside it."""
     (table, metadata), (sample, truth) = store.read(run), sample_of(run, store)
+    if metadata["kind"] == SKETCH:
+        raise ChainNotKept(_NOT_KEPT)
     model, spec = model_of(run), parsed(run.sampler)
     settings = {key: spec[key] for key in ("options", "revision", "exact", *LENGTH_KEYS)}
     settings["draws"] = table.num_rows // spec["chains"]
@@ -70,7 +73,9 @@ def _stored_run(store: Store, name: object) -> Run:
     """A run as its own file describes it, so that one of an earlier grid opens too."""
     if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
         raise InputError(f"a run is named by its id, from the column `run` of {store.summary}; got {name!r}")
-    kinds = [kind for kind in (CHAIN, REFERENCE, *TASKS) if store.result(kind, name).exists()]
+    kinds = [kind for kind in (CHAIN, REFERENCE, *TASKS) if store.has(store.result(kind, name))]
+    if not kinds and store.has(store.result(SKETCH, name)):
+        raise ChainNotKept(_NOT_KEPT)
     if not kinds:
         stored = [path.stem for path in store.result(CHAIN, "any").parent.glob("*.parquet")]
         raise InputError(
@@ -78,6 +83,8 @@ def _stored_run(store: Store, name: object) -> Run:
             + (
                 f"take an id such as {min(stored)} from the column `run` of summary.csv"
                 if stored
+                else "take an id from the column `run` of summary.csv"
+                if store.summary.exists()
                 else "give the folder of one study, such as results/league"
             )
         )
@@ -85,11 +92,11 @@ def _stored_run(store: Store, name: object) -> Run:
         raise InputError(
             f"the run {name} is a {kinds[0]} and has no draws; read {store.result(kinds[0], name)}"
         )
-    spec = read_metadata(store.result(kinds[0], name), CHAIN)["spec"]
+    spec = store.read_file(store.result(kinds[0], name), CHAIN)[1]["spec"]
     data = dict(spec["data"])
     data_seed = data.pop("seed", 0)
     model, sampler = canonical(spec["model"]), canonical(spec["sampler"])
-    paths = store.paths(name).exists()
+    paths = store.has(store.paths(name))
     return Run(
         name,
         kinds[0],
@@ -122,7 +129,9 @@ def read_posteriors(place: str | os.PathLike[str], run: str | None) -> list[Post
     """A study's run, or else each fit in the folder."""
     store = Store(Path(place).expanduser())
     if run is None:
-        if store.result(CHAIN, "any").parent.is_dir() and not (store.folder / DRAWS).exists():
+        if (store.work.is_dir() or store.result(CHAIN, "any").parent.is_dir()) and not (
+            store.folder / DRAWS
+        ).exists():
             raise InputError(
                 f"{store.folder} holds a study; choose a run with run= or --run, "
                 "by its id in the column `run` of summary.csv"

@@ -1,6 +1,7 @@
 """A study's folder as its report reads it: tables of all the runs, and each one's posterior."""
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from svlab.data.selection import Sample
     from svlab.fitting.posterior import Posterior
     from svlab.models.base import Model
+    from svlab.numerics.arrays import Floats
     from svlab.study.quantities import Quantities
 
 _KEY = ["run", "posterior"]
@@ -40,6 +42,7 @@ class Results:
         self.report_scripts: list[str] = list(study.get("scripts", ()))
         self._planned, _ = read_runs(self._store.runs)
         self._by_id = {run.id: run for run in distinct(self._planned)}
+        self.keeps_chains = all(run.keeps_result for run in self._planned)
         self._frame, self.axes = frame_of(self._planned)
 
     @cached_property
@@ -116,3 +119,14 @@ class Results:
         from svlab.study.loading import posterior_of
 
         return posterior_of(self._by_id[run], self._store)
+
+    def paths(self, run: str) -> "tuple[Mapping[str, Mapping[str, Floats]], Mapping[str, Floats]]":
+        """The summaries of a finished run's paths, and the true paths. Either may be empty."""
+        from svlab.mcmc.columns import paths_in
+        from svlab.study.cases import simulation_of
+
+        planned = self._by_id[run]
+        truth = simulation_of(planned)
+        return paths_in(
+            self._store.read_paths(planned)
+        ) if planned.paths else {}, truth.paths if truth else {}

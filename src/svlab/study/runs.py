@@ -13,7 +13,7 @@ from svlab.storage.files import read_table, write_table
 if TYPE_CHECKING:
     import pandas as pd
 
-CHAIN, REFERENCE = "chain", "reference"
+CHAIN, REFERENCE, SKETCH = "chain", "reference", "sketch"
 LENGTH_KEYS = ("chains", "draws", "burnin")
 LEADING_AXES = ("experiment", "data", "model", "prior", "sampler", "particles", "seed")
 
@@ -55,6 +55,20 @@ class Run(NamedTuple):
     seconds: float
     memory: float
     disk: float
+
+    @property
+    def keeps_result(self) -> bool:
+        """False for a chain of which only a sketch is to be stored."""
+        return self.kind != CHAIN or parsed(self.notes).get("keep_chains", True)
+
+    @property
+    def packed(self) -> bool:
+        return parsed(self.notes).get("pack", False)
+
+    @property
+    def carries_on(self) -> bool:
+        """Whether it has a target, and leaves the file from which a run with a higher one can go on."""
+        return "target" in parsed(self.sampler) and self.keeps_result and not self.packed
 
     def spec(self) -> dict[str, Any]:
         """All that decides the result."""

@@ -6,13 +6,16 @@ import re
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from svlab.storage.files import DamagedFile, read_table, write_table
 from svlab.storage.retry import retrying
 from svlab.study.layout import Layout, read_record, write_record
-from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
+from svlab.study.packs import Member, Packs, stamp_of
+from svlab.study.runs import CHAIN, REFERENCE, SKETCH, Run, parsed
+from svlab.study.sketch import sketch_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -42,23 +45,48 @@ class Survey(NamedTuple):
     """Whether the last summary read every run's files as they are now."""
 
 
+@dataclass(frozen=True)
 class Store(Layout):
-    """A study's folder."""
+    """A study's folder. With `own_job`, it looks into that job's packs alone."""
+
+    own_job: str = "*"
+
+    @functools.cached_property
+    def packs(self) -> Packs:
+        return Packs(self.folder, self.own_job)
+
+    def has(self, path: Path) -> bool:
+        """Whether a run's file is there, loose or packed."""
+        return retrying(path, path.exists) or bool(self.packs.find(path))
+
+    def packed(self, path: Path) -> Member | None:
+        """Where a run's file is, if it is only in a pack."""
+        member = self.packs.find(path)
+        return None if not member or retrying(path, path.exists) else member
 
     def files(self, run: Run) -> list[tuple[Path, str]]:
-        """Each of a run's files with its kind, the result first."""
+        """Each of a run's files with its kind, the result first. A chain serves where a sketch would do."""
         result = self.result(run.kind, run.id), CHAIN if run.kind == REFERENCE else run.kind
+        if not run.keeps_result and not self.has(result[0]):
+            result = self.result(SKETCH, run.id), SKETCH
         return [result, (self.paths(run.id), "paths")] if run.paths else [result]
 
     def write(self, run: Run, columns: Any, metadata: Mapping[str, Any], paths: Any = None) -> None:
         """Store a run. Its result comes last, so that a run with a result has its paths too."""
         own = {"run": run.id, "spec": run.spec(), "axes": parsed(run.notes)["axes"], "hardware": hardware()}
         (result, kind), *others = self.files(run)
+        if kind == SKETCH:
+            columns = sketch_of({name: columns[name] for name in list(columns)[2:]})
         for path, other in others:
             write_table(path, paths, other, {"run": run.id})
         write_table(result, columns, kind, {**own, **metadata})
         self.checkpoint(run.id).unlink(missing_ok=True)
         self.failure(run.id).unlink(missing_ok=True)
+
+    def pack(self, runs: Sequence[Run]) -> None:
+        """Move the loose files of these runs into a new pack."""
+        if loose := [path for run in runs for path, _ in self.files(run) if path.exists()]:
+            self.packs.add(loose)
 
     def copy(self, source: Run, run: Run) -> None:
         """Store the result of another run as this one's."""
@@ -66,9 +94,14 @@ class Store(Layout):
         kept = {key: value for key, value in metadata.items() if key not in ("run", "spec", "axes")}
         self.write(run, _columns(table), kept, paths and _columns(paths))
 
-    @staticmethod
-    def _read(path: Path, kind: str, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
-        table, metadata = read_table(path, kind)
+    def read_file(self, path: Path, kind: str) -> "tuple[pa.Table, dict[str, Any]]":
+        """A run's file, loose or packed."""
+        if member := self.packed(path):
+            return read_table(member.pack / path.parent.name / path.name, kind, content=member.read())
+        return read_table(path, kind)
+
+    def _read(self, path: Path, kind: str, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
+        table, metadata = self.read_file(path, kind)
         if metadata.get("run") != run.id:
             raise DamagedFile(f"{path} holds another run")
         return table, metadata
@@ -87,21 +120,24 @@ class Store(Layout):
     def stamp(self, run: Run) -> str:
         """A text that changes whenever one of the run's files does. It is empty if one is missing."""
         try:
-            files = [retrying(path, path.stat) for path, _ in self.files(run)]
+            return " ".join(
+                member.stamp if (member := self.packed(path)) else stamp_of(path)
+                for path, _ in self.files(run)
+            )
         except FileNotFoundError:
             return ""
-        return " ".join(f"{file.st_size}:{file.st_mtime_ns}:{file.st_ctime_ns}" for file in files)
 
     def is_whole(self, run: Run) -> bool:
         """Whether a run needs no more work. A file that is in its way is moved to `set-aside`."""
         whole = True
         for path, kind in self.files(run):
             try:
-                whole &= retrying(path, path.exists) and bool(self._read(path, kind, run))
+                whole &= self.has(path) and bool(self._read(path, kind, run))
             except DamagedFile:
                 aside = self.folder / "set-aside" / f"{kind}-{run.id}-{uuid.uuid4().hex[:8]}"
                 aside.parent.mkdir(exist_ok=True)
-                path.rename(aside)
+                with suppress(FileNotFoundError):  # One in a pack stays there, and a later pack overrules it.
+                    path.rename(aside)
                 whole = False
         return whole
 
@@ -118,7 +154,7 @@ class Store(Layout):
                 continue
             summarised = False
             try:
-                if stamp or self.result(run.kind, run.id).exists():
+                if stamp or self.has(self.result(run.kind, run.id)):
                     self.read_whole(run)
                 else:
                     missing.append(run)

@@ -7,13 +7,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from svlab.mcmc.columns import by_chain, paths_in, stride_for
 from svlab.mcmc.diagnostics import COLUMNS
-from svlab.mcmc.verdict import NO_PATHS, Paths, Statistics, Verdict, describe, effective_draws, judge
+from svlab.mcmc.verdict import (
+    NO_PATHS,
+    Paths,
+    Statistics,
+    Verdict,
+    describe,
+    describe_state,
+    effective_draws,
+    judge,
+)
 from svlab.numerics.arrays import Floats
 from svlab.storage.csv import stream_csv
 from svlab.storage.files import DamagedFile, read_table, write_table
 from svlab.study.layout import write_record
 from svlab.study.results import Results
-from svlab.study.runs import CHAIN, REFERENCE, Run, distinct, parsed, read_runs
+from svlab.study.runs import CHAIN, REFERENCE, SKETCH, Run, distinct, parsed, read_runs
+from svlab.study.sketch import spread_out
 from svlab.study.store import DONE, NOT_INSTALLED, Store
 
 if TYPE_CHECKING:
@@ -31,15 +41,18 @@ _STATISTICS = (
 _MAX_MISSING_NAMED = 5
 
 
+def _stored(metadata: dict[str, Any]) -> Statistics:
+    return {
+        name: {key: math.nan if value is None else value for key, value in numbers.items()}
+        for name, numbers in metadata["statistics"].items()
+    }
+
+
 def _statistics(
     run: Run, draws: dict[str, Floats], metadata: dict[str, Any], derived: list[str]
 ) -> Statistics:
     """Those that the worker stored, and those of parameters that were asked for later."""
-    stored = {
-        name: {key: math.nan if value is None else value for key, value in numbers.items()}
-        for name, numbers in metadata["statistics"].items()
-    }
-    if not stored.keys() >= set(derived):
+    if not (stored := _stored(metadata)).keys() >= set(derived):
         from svlab.study.cases import model_of
 
         draws = model_of(run).derived(draws)
@@ -59,18 +72,39 @@ def _with_quantities(
     return {**statistics, **further}, metadata | {"truth": truth | derive(quantities, model, truth)}
 
 
-def _paths(table: "pa.Table | None", draws: dict[str, Floats]) -> Paths:
-    if table is None:
-        return NO_PATHS
-    chains, length = next(iter(draws.values())).shape
-    return Paths(paths_in(table), chains * math.ceil(length / stride_for(length)))
+class _Chain(NamedTuple):
+    """A finished chain or reference run, as a verdict sees it. `length` is that of one of its chains."""
 
-
-class _Described(NamedTuple):
-    """What other runs are held against."""
-
+    draws: dict[str, Floats]
+    length: int
     statistics: Statistics
+    state: Statistics
     paths: Paths
+    metadata: dict[str, Any]
+
+    def judged(self, reference: "_Chain") -> Verdict:
+        own, known = ({**each.statistics, **each.state} for each in (self, reference))
+        paths = self.paths, reference.paths
+        return judge(self.draws, own, known, self.metadata["free"], list(self.state), paths)
+
+
+def _chain(
+    run: Run, derived: list[str], table: "pa.Table", metadata: dict[str, Any], paths: "pa.Table | None"
+) -> _Chain:
+    chains, sketched = parsed(run.sampler)["chains"], metadata["kind"] == SKETCH
+    draws = spread_out(table) if sketched else by_chain(table, chains)
+    length = metadata["draws"] if sketched else table.num_rows // chains
+    statistics = _statistics(run, draws, metadata, derived)
+    if "quantities" in parsed(run.notes):
+        statistics, metadata = _with_quantities(run, draws, statistics, metadata)
+    if not run.reference:
+        return _Chain(draws, length, statistics, {}, NO_PATHS, metadata)
+    last = [name for name in draws if name not in metadata["parameters"]]
+    described = describe if run.kind == REFERENCE else describe_state
+    state = {name: _stored(metadata)[name] if sketched else described(draws[name]) for name in last}
+    recorded = chains * math.ceil(length / stride_for(length))
+    summaries = NO_PATHS if paths is None else Paths(paths_in(paths), recorded)
+    return _Chain(draws, length, statistics, state, summaries, metadata)
 
 
 class _Summary:
@@ -83,8 +117,8 @@ class _Summary:
         self.software: dict[str, set[str]] = defaultdict(set)
         self.checksums: dict[str, str] = {}
 
-    def add(self, run: Run, derived: list[str], reference: _Described | None) -> _Described | None:
-        """Add a run's rows, and describe it if it has draws."""
+    def add(self, run: Run, derived: list[str], reference: _Chain | None) -> _Chain | None:
+        """Add a run's rows, and return it if it has draws."""
         key, stamp = (run.id, run.reference), self.store.stamp(run)
         try:
             table, metadata, paths = self.store.read_whole(run)
@@ -99,40 +133,25 @@ class _Summary:
         for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
             self.software[name].add(value)
         self.checksums.setdefault(run.data, metadata["data_sha256"])
-        verdict, described, drawn, capped = Verdict("", "", {}), None, 0, False
+        verdict, chain, drawn, capped = Verdict("", "", {}), None, 0, False
         if run.kind in (CHAIN, REFERENCE):
-            draws = by_chain(table, parsed(run.sampler)["chains"])
-            own = _statistics(run, draws, metadata, derived)
-            if "quantities" in parsed(run.notes):
-                own, metadata = _with_quantities(run, draws, own, metadata)
-            if target := parsed(run.sampler).get("target"):
-                drawn, free = table.num_rows // parsed(run.sampler)["chains"], metadata["free"]
-                capped = bool(free) and effective_draws(own, free) < target["ess"]
-            state = [name for name in draws if name not in metadata["parameters"]]
-            own_paths = _paths(paths, draws) if run.reference else NO_PATHS
-            if run.kind == REFERENCE:
-                described = _Described({**own, **{name: describe(draws[name]) for name in state}}, own_paths)
-            elif reference:
-                both = own_paths, reference.paths
-                verdict = judge(draws, own, reference.statistics, metadata["free"], state, both)
-            elif run.reference:
+            chain = _chain(run, derived, table, metadata, paths)
+            if reference:
+                verdict = chain.judged(reference)
+            elif run.reference and run.kind == CHAIN:
                 verdict = Verdict("", "The reference run is missing.", {})
-            self._add_rows(key, metadata, own, reference.statistics if reference else {}, verdict)
+            if (target := parsed(run.sampler).get("target")) and (free := metadata["free"]):
+                capped = effective_draws(chain.statistics, free) < target["ess"]
+            drawn = chain.length
+            self._add_rows(key, chain, reference.statistics if reference else {}, verdict)
         acceptance = next(iter(metadata.get("acceptance", {}).values()), math.nan)
-        self.outcomes.append(
-            (*key, stamp, DONE, "", *verdict[:2], metadata["seconds"], acceptance, drawn, capped)
-        )
-        return described
+        measured = metadata["seconds"], acceptance, drawn, capped
+        self.outcomes.append((*key, stamp, DONE, "", *verdict[:2], *measured))
+        return chain
 
-    def _add_rows(
-        self,
-        key: tuple[str, str],
-        metadata: dict[str, Any],
-        own: Statistics,
-        reference: Statistics,
-        verdict: Verdict,
-    ) -> None:
-        for name, numbers in own.items():
+    def _add_rows(self, key: tuple[str, str], chain: _Chain, reference: Statistics, verdict: Verdict) -> None:
+        metadata = chain.metadata
+        for name, numbers in chain.statistics.items():
             derived = name not in metadata["parameters"]
             fixed = numbers["sd"] == 0 if derived else name not in metadata["free"]
             truth = metadata["truth"].get(name)
@@ -174,8 +193,8 @@ def summarise_study(store: Store) -> None:
     for group in by_posterior.values():
         reference = None
         for run in sorted(distinct(group), key=lambda run: run.kind != REFERENCE):
-            described = summary.add(run._replace(paths=merged[run.id]), list(derived[run.model]), reference)
-            reference = described or reference
+            chain = summary.add(run._replace(paths=merged[run.id]), list(derived[run.model]), reference)
+            reference = chain if run.kind == REFERENCE else reference
     summary.write()
     del summary, runs, by_posterior
     table = Results(store.folder).summary

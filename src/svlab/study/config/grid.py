@@ -65,7 +65,9 @@ class Grid:
     """About the real data."""
 
 
-def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) -> tuple[float, float, float]:
+def _demands(
+    point: SamplerPoint, model: Model, length: int, keeps_paths: bool, keeps_draws: bool
+) -> tuple[float, float, float]:
     """Roughly the seconds, the bytes of memory and the bytes of disk that a run takes."""
     chains, draws = point.lengths["chains"], point.likely_draws
     values = (1 + len(model.series)) * length
@@ -77,7 +79,9 @@ def _demands(point: SamplerPoint, model: Model, length: int, keeps_paths: bool) 
         point.seconds(model, length) + 0.005 + 5e-8 * stored + calls * (2e-5 + 8e-9 * values),
         chains * (10 * sample + length * (400 + 24 * particles))
         + 20 * stored * point.lengths["draws"] / draws,
-        5000 + stored + keeps_paths * 4 * values * (2 + len(paths.QUANTILES)),
+        5000
+        + (stored if keeps_draws else 8000)
+        + (4 * values * (2 + len(paths.QUANTILES)) if keeps_paths else 0),
     )
 
 
@@ -142,7 +146,8 @@ class _Cell:
     def template(self, point: SamplerPoint, axes: dict[str, Any]) -> Run:
         """A sampler's run, still without its id and seeds."""
         notes = json.dumps(self.notes | {"axes": self.notes["axes"] | axes, "file": point.file})
-        demands = _demands(point, self.model, self.source.length, self.paths)
+        keeps_draws = self.notes.get("keep_chains", True) or axes["sampler"] == REFERENCE
+        demands = _demands(point, self.model, self.source.length, self.paths, keeps_draws)
         sampler = point.configure(self.model).text
         return Run(
             "", CHAIN, self.source.text, 0, self.text, sampler, "null", None, "", self.paths, notes, *demands
@@ -179,6 +184,11 @@ class _Expansion:
         derived = (node for each in study.experiments for node in _derived(each))
         self.script_nodes = list(dict.fromkeys(node for node in derived if node.text().endswith(".py")))
         self.scripts, self.derivable = digests_of(self.script_nodes), set[str]()
+        self.storage = study.storage
+        if self.script_nodes and not study.storage.get("keep_chains", True):
+            raise self.script_nodes[0].error(
+                "quantities from a file need the draws; drop `keep_chains: false`"
+            )
         self.columns = {"model": models, "sampler": {"particles": "particles"} | samplers}
 
     @staticmethod
@@ -214,6 +224,7 @@ class _Expansion:
                 "derived": [name for name in asked if name in own and name not in model.parameters],
                 "origin": source.origin,
                 "stand_in": source.stand_in,
+                **self.storage,
             }
             if self.scripts:
                 notes["quantities"] = self.scripts

@@ -23,7 +23,8 @@ GRID_KEYS = (
     *LENGTH_KEYS,
     *("derived", "paths", "verdict", "task"),
 )
-_STUDY_KEYS = ("title", "description", *GRID_KEYS, "quick", "experiments", "report", "anchors")
+STORAGE = {"keep_chains": True, "pack": False}
+_STUDY_KEYS = ("title", "description", *GRID_KEYS, *STORAGE, "quick", "experiments", "report", "anchors")
 _DEFAULTS = {
     "models": "sv",
     "samplers": "auto",
@@ -63,6 +64,8 @@ class Study:
     shortened: bool
     experiments: Sequence[Experiment]
     report: Any
+    storage: Mapping[str, bool]
+    """Those keys of `STORAGE` that differ from their defaults."""
     report_scripts: Mapping[str, str]
     """The digest of each of the researcher's files that the report names as a `kind`."""
 
@@ -174,6 +177,7 @@ def read_study(file: Path, scale: str) -> Study:
     title, description = (texts[key].text() if key in texts else "" for key in ("title", "description"))
     scripts: list[Node] = []
     report = _report(top["report"], scripts) if "report" in top else None
+    storage = {key: not usual for key, usual in STORAGE.items() if key in top and top[key].boolean() != usual}
     return Study(
         root,
         title or file.stem,
@@ -182,5 +186,6 @@ def read_study(file: Path, scale: str) -> Study:
         scaler.shortened,
         experiments,
         report,
+        storage,
         digests_of(scripts),
     )

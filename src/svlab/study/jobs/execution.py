@@ -54,13 +54,17 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
             runner.restore(checkpoint, run.id)
         except DamagedFile as error:
             warn([f"{error}; the run starts again"])
-    if isinstance(runner, GrowingRunner) and not runner.chains and take_over(run, store, runner):
+    growing = runner if isinstance(runner, GrowingRunner) and run.carries_on else None
+    if growing and not runner.chains and take_over(run, store, growing):
         return
     resumed = sum(chain.done for chain in runner.chains)
     draws = runner.run(lambda share: watch(share, partial(runner.save, checkpoint, run.id))).columns()
     columns = model.derived(draws) | draws
     truth = simulation and model.derived(dict.fromkeys(model.parameters, math.nan) | simulation.parameters)
+    # Without the draws, nothing can be derived later.
+    described = (*model.parameters, *parsed(run.notes)["derived"]) if run.keeps_result else columns
     metadata |= {
+        "draws": draws[model.parameters[0]].shape[1],
         "parameters": model.parameters,
         "free": model.free,
         "seconds": runner.seconds,
@@ -68,13 +72,10 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
         "resumed_sweeps": resumed,
         "acceptance": _storable(runner.acceptance()),
         "truth": _storable((truth or {}) | simulation.parameters) if simulation else {},
-        "statistics": {
-            name: _storable(describe(columns[name]))
-            for name in (*model.parameters, *parsed(run.notes)["derived"])
-        },
+        "statistics": {name: _storable(describe(columns[name])) for name in described},
     }
-    if isinstance(runner, GrowingRunner):
-        keep_states(run, store, runner)
+    if growing:
+        keep_states(run, store, growing)
     paths = path_columns(runner.paths()) if run.paths else {}
     store.write(
         run, by_draw(draws), metadata, {name: path.astype(np.float32) for name, path in paths.items()}

@@ -14,10 +14,12 @@ from svlab.study.config.grid import Grid
 from svlab.study.config.schema import Study
 from svlab.study.jobs.precompile import runs_to_precompile
 from svlab.study.layout import COMPILE, write_record
+from svlab.study.packs import RUNS_IN_A_PACK
 from svlab.study.runs import Run, distinct, name_of, parsed, write_runs
 from svlab.study.store import Store
 
 MAX_JOBS = 1000
+_FILES_OF_A_JOB = 4
 _SHORTEST_SHARE = 1 / 15
 """To fill idle cores, a job may be this much shorter than asked for."""
 _PROCESS_MEGABYTES = 1200
@@ -41,6 +43,14 @@ class Schedule:
     missing: list[Run]
     damage: list[str]
     jobs: int
+
+    @property
+    def files(self) -> int:
+        """Roughly how many the missing runs will add, without tables and figures."""
+        loose = [run for run in self.missing if not run.packed]
+        packs = self.jobs + len(self.missing) // RUNS_IN_A_PACK if len(loose) < len(self.missing) else 0
+        own = sum(1 + run.paths + run.carries_on for run in loose)
+        return own + packs + _FILES_OF_A_JOB * self.jobs
 
 
 def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:

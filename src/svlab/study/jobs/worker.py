@@ -20,9 +20,11 @@ from svlab.study.jobs.precompile import mark_precompiled
 from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
+from svlab.study.packs import RUNS_IN_A_PACK
 from svlab.study.runs import Run, read_runs
 from svlab.study.store import NOT_INSTALLED, Store
 
+_RAREST_REPORT = 60.0
 _WORTH_SAVING = 0.2
 """A signal ends a younger run at once. An older one first gets to the next point where it can be saved."""
 
@@ -35,14 +37,16 @@ class _Job:
         self.locks = Locks(store)
         self.failed: list[str] = []
         self.finished, self.seconds, self.reported = 0, 0.0, -math.inf
-        self.stopping = False
+        self.stopping, self.began = False, time.monotonic()
+        self.unpacked: list[Run] = []
 
     def work(self) -> None:
         """Runs that a job of a killed workflow is still on come last, and are then waited for."""
         busy = [run for run in self.runs if not self._attempt(run, wait=False)]
         for run in busy:
             self._attempt(run, wait=True)
-        self._report(0.0, every=0.0)
+        self.store.pack(self.unpacked)
+        self._report(0.0, now=True)
         finished = {"runs": [run.id for run in self.runs], "failed": self.failed}
         write_record(self.store.job(self.name, "done"), "job", finished)
 
@@ -54,6 +58,11 @@ class _Job:
         elif not self.store.is_whole(run):
             self._execute(run)
         self.locks.release(run.id)
+        if run.packed:
+            self.unpacked.append(run)
+        if len(self.unpacked) == RUNS_IN_A_PACK:
+            self.store.pack(self.unpacked)
+            self.unpacked = []
         self.finished += 1
         self.seconds += run.seconds
         self._report(0.0)
@@ -105,10 +114,11 @@ class _Job:
     def _stop(self, *_: object) -> None:
         self.stopping = True
 
-    def _report(self, partial: float, every: float = 1.0) -> None:
-        """Say how many runs are over, and how many of their estimated seconds."""
-        if (now := time.monotonic()) - self.reported >= every:
-            self.reported = now
+    def _report(self, partial: float, now: bool = False) -> None:
+        """Say how many runs are over, and how many of their estimated seconds: ever more rarely."""
+        age = time.monotonic() - self.began
+        if now or age - self.reported >= min(1 + age / 5, _RAREST_REPORT):
+            self.reported = age
             progress = {
                 "finished": self.finished,
                 "failed": len(self.failed),
@@ -131,7 +141,7 @@ def _compile(store: Store, watch: Watch) -> None:
 
 def run_job(folder: Path, name: str, watch: Watch) -> None:
     """Compile the study's kernels unless that has been done, and make the job's missing runs."""
-    store = Store(folder)
+    store = Store(folder, name)
     with writing_in(folder):
         if store.job(COMPILE, "parquet").exists() and not store.job(COMPILE, "done").exists():
             _compile(store, watch)

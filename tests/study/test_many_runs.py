@@ -1,0 +1,128 @@
+"""Studies that pack their runs, or keep no chains."""
+
+import zipfile
+
+import pandas as pd
+import pytest
+from support.commands import svlab_command
+from support.executors import Processes, until
+from support.studies import Lab
+
+import svlab
+from svlab.errors import InputError
+from svlab.report.build import build_report
+from svlab.study.jobs import worker
+
+TIMES = ["seconds", "ess_per_second"]
+
+
+def summary(lab):
+    return pd.read_csv(lab.store.summary).drop(columns=TIMES)
+
+
+def loose(lab):
+    return [*lab.store.folder.glob("chains/*"), *lab.store.folder.glob("paths/*")]
+
+
+@pytest.fixture
+def packed(tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "RUNS_IN_A_PACK", 4)
+    lab = Lab(tmp_path / "packed", seeds=10, pack=True)
+    lab.run()
+    return lab
+
+
+def test_packs_hold_the_same_runs_in_few_files(packed, tmp_path):
+    plain = Lab(tmp_path / "plain", seeds=10)
+    plain.run()
+    packs = sorted(packed.store.folder.glob("packs/*"))
+    assert (len(packs), loose(packed)) == (3, [])
+    assert packed.chains() == plain.chains()
+    assert summary(packed).equals(summary(plain))
+    assert not packed.plan().missing
+    run = summary(plain)["run"][0]
+    assert (
+        svlab.load(packed.store.folder, run=run)
+        .path("h")
+        .equals(svlab.load(plain.store.folder, run=run).path("h"))
+    )
+    for pack in packs:
+        with zipfile.ZipFile(pack) as archive:
+            archive.extractall(packed.store.folder)
+        pack.unlink()
+    assert packed.chains() == plain.chains()
+
+
+def test_the_plan_counts_the_files(tmp_path):
+    plain, packed = (Lab(tmp_path / str(pack), seeds=1000, pack=pack).plan().files for pack in (False, True))
+    assert (plain, packed) == (2004, 10)
+
+
+@pytest.mark.parametrize(("damage", "lost"), [("a byte", 1), ("cut short", 4), ("deleted", 4)])
+def test_only_the_runs_of_a_damaged_pack_are_made_again(packed, damage, lost):
+    before, pack = packed.chains(), min(packed.store.folder.glob("packs/*"))
+    content = bytearray(pack.read_bytes())
+    content[500] ^= 1
+    pack.unlink()
+    if damage != "deleted":
+        pack.write_bytes(content if damage == "a byte" else content[:2000])
+    packed.store = type(packed.store)(packed.store.folder)
+    assert len(packed.plan().missing) == lost
+    packed.run()
+    assert packed.chains() == before
+
+
+def test_an_archive_takes_chains_out_of_their_packs(packed, tmp_path):
+    target = tmp_path / "all.zip"
+    svlab_command("archive", packed.file, "--out", packed.store.folder.parent, "--chains", "--to", target)
+    with zipfile.ZipFile(target) as archive:
+        chains = [name for name in archive.namelist() if "/chains/" in name]
+        assert [len(pd.read_parquet(archive.open(name))) for name in chains] == [100] * 10
+
+
+@pytest.mark.slow
+def test_a_packed_study_survives_kill_9(tmp_path):
+    lab, plain = (
+        Lab(tmp_path / str(pack), seeds=450, draws=30, burnin=0, pack=pack) for pack in (True, False)
+    )
+    lab.plan()
+    with Processes(lab.file.parent) as processes:
+        job = processes.python("svlab.cli", "step", "work", lab.store.folder, *lab.jobs)
+        until(lambda: list(lab.store.folder.glob("packs/*.zip")) and 10 < len(loose(lab)) < 300, job)
+        for process in (*job.family(), job):
+            process.kill()
+    assert 0 < len(lab.plan().missing) <= 245
+    lab.run()
+    plain.run()
+    assert summary(lab).equals(summary(plain))
+
+
+def test_without_chains_the_summary_and_the_verdicts_are_the_same(tmp_path):
+    settings = {
+        "data": [{"simulate": {"length": 100, "phi": 0.9, "sigma": 0.4}}],
+        "samplers": ["transport", "toy.py"],
+        "draws": 2000,
+        "burnin": 200,
+        "verdict": {"draws": 1000},
+    }
+    lab, plain = (Lab(tmp_path / str(keep), keep_chains=keep, **settings) for keep in (False, True))
+    for each in lab, plain:
+        each.run()
+        each.edit(derived="sigma2")
+        assert not each.plan().missing
+        each.run()
+    rough = ["reason", "discrepancy"]
+    assert summary(lab).drop(columns=rough).equals(summary(plain).drop(columns=rough))
+    assert summary(lab)["verdict"].unique().tolist() == ["agrees", "disagrees"]
+    scores = [summary(each)["discrepancy"].dropna().tolist() for each in (lab, plain)]
+    assert scores[0] == pytest.approx(scores[1], abs=0.3, rel=0.02)
+    assert not lab.stamps()
+    with pytest.raises(InputError, match="keeps no chains"):
+        svlab.load(lab.store.folder, run=summary(lab)["run"][0])
+    assert "Efficiency" in build_report(lab.summarise()).read_text()
+
+    lab.edit(report=[{"title": "All", "show": [{"kind": "chains", "title": "Traces"}]}])
+    assert "Traces is left out, since the study keeps no chains" in build_report(lab.run()).read_text()
+    lab.edit(keep_chains=True)
+    plain.edit(keep_chains=False)
+    assert (len(lab.plan().missing), len(plain.plan().missing)) == (2, 0)
