@@ -35,6 +35,33 @@ fit <- sampler(y, draws = as.integer(given[2]), burnin = as.integer(given[3]),
 write.csv(as.matrix(fit$para[[1]]), "draws.csv", row.names = FALSE)
 cat(sum(fit$runtime[1:2]))
 """
+# The entry point that stochvol offers to other samplers: it checks no input and makes no summaries.
+_R_SWEEPS = """
+given <- as.integer(commandArgs(trailingOnly = TRUE))
+data <- unname(as.matrix(read.table("y.txt")))
+y <- data[, 1]
+x <- data[, -1, drop = FALSE]
+library(stochvol)
+set.seed(given[3])
+prior <- specify_priors()
+settings <- get_default_fast_sv()
+state <- list(mu = 0, phi = 0.9, sigma = 0.3, nu = Inf, rho = 0, beta = NA, latent0 = 0)
+h <- rep(0, length(y))
+kept <- matrix(0, given[1] + given[2], 3, dimnames = list(NULL, c("mu", "phi", "sigma")))
+began <- proc.time()
+for (i in seq_len(nrow(kept))) {
+  weighted <- x * exp(-h)
+  covariance <- solve(crossprod(weighted, x))
+  coefficients <- covariance %*% crossprod(weighted, y) + crossprod(chol(covariance), rnorm(ncol(x)))
+  one <- svsample_fast_cpp(drop(y - x %*% coefficients), priorspec = prior, startpara = state,
+                           startlatent = h, fast_sv = settings)
+  kept[i, ] <- one$para[1, colnames(kept)]
+  state[c(colnames(kept), "latent0")] <- c(kept[i, ], one$latent0)
+  h <- drop(one$latent)
+}
+cat(sum((proc.time() - began)[1:2]))
+write.csv(tail(kept, given[1]), "draws.csv", row.names = FALSE)
+"""
 
 
 @functools.cache
@@ -51,11 +78,22 @@ def run_stochvol(
     y: Floats, model: str, draws: int, burnin: int, seed: int
 ) -> tuple[dict[str, Floats], float]:
     """R's stochvol. The time is what it reports for its sampler, without R's start-up and its summaries."""
+    return _run_r(_R_PROGRAM, y, _FUNCTIONS[model], draws, burnin, seed)
+
+
+def run_stochvol_by_sweeps(
+    y: Floats, x: Floats, draws: int, burnin: int, seed: int
+) -> tuple[dict[str, Floats], float]:
+    """A regression's Gibbs sampler in R, which calls stochvol for one sweep on each iteration's residuals."""
+    return _run_r(_R_SWEEPS, np.column_stack([y, x]), draws, burnin, seed)
+
+
+def _run_r(program: str, y: Floats, *arguments: object) -> tuple[dict[str, Floats], float]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "y.txt", y)
-        (folder / "run.R").write_text(_R_PROGRAM)
-        command = ["Rscript", "run.R", _FUNCTIONS[model], str(draws), str(burnin), str(seed)]
+        (folder / "run.R").write_text(program)
+        command = ["Rscript", "run.R", *map(str, arguments)]
         one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         done = subprocess.run(command, cwd=folder, env=one_thread, capture_output=True, text=True)
         if done.returncode:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from svlab.fitting.likelihood import log_likelihood
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
+    from svlab.fitting.volatility_step import VolatilityStep
     from svlab.models.user import latent_model
     from svlab.samplers.base import Sampler
     from svlab.samplers.outside import OutsideSampler
@@ -34,6 +35,7 @@ __all__ = [
     "Sampler",
     "Settings",
     "SvlabWarning",
+    "VolatilityStep",
     "compare",
     "fit",
     "latent_model",
@@ -49,6 +51,7 @@ _HOMES = {
     "OutsideSampler": "samplers.outside",
     "Sampler": "samplers.base",
     "Settings": "settings",
+    "VolatilityStep": "fitting.volatility_step",
     "compare": "fitting.api",
     "fit": "fitting.api",
     "latent_model": "models.user",

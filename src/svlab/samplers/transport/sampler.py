@@ -20,7 +20,7 @@ from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_o
 from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
 from svlab.samplers.transport.parameters import new_proposal
 
-_LAST_SEARCH, _LAST_SITES = 4, 5
+_LAST_SEARCH, LAST_SITES = 4, 5
 
 
 class Transport(SVSampler):
@@ -133,7 +133,7 @@ class Transport(SVSampler):
             moments[:size, :size] + np.tril(moments[:size, :size], -1).T - draws * np.outer(drift, drift)
         )
         moments[:] = 0
-        if window > _LAST_SITES:  # The coordinates no longer change, so later windows add to this one.
+        if window > LAST_SITES:  # The coordinates no longer change, so later windows add to this one.
             moments[:size, :size], moments[size, size] = np.tril(scatter), draws
         if window >= _LAST_SEARCH:
             old = proposal.factor @ proposal.factor.T * min(1.0, self.tuning[sweep.STEP] / 0.7) ** 2
@@ -142,7 +142,7 @@ class Transport(SVSampler):
                 np.where(np.outer(self.free, self.free), covariance, np.eye(size))
             )
             self.tuning[sweep.STEP] = 0.9
-        if window <= _LAST_SITES:
+        if window <= LAST_SITES:
             self._move_sites(to_centre=window >= _LAST_SEARCH)
         if window < _LAST_SEARCH:
             self._redraw_path()
@@ -151,12 +151,17 @@ class Transport(SVSampler):
             self.tuning[sweep.WALK_SHARE] = min(max((1 - (accepted + 1) / (tried + 4)) ** 2, 0.02), 0.5)
         self.counts[:] = 0
 
-    def _move_sites(self, to_centre: bool) -> None:
-        """Bring the coordinate of mu up to date with the sites, after fitting them at the centre."""
+    def _centre(self) -> Floats:
+        """Theta at the centre of the proposal."""
         proposal, centre = self.proposal, self.theta.copy()
         proposal.points[:] = proposal.centre[:, None]
         from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
         centre[: len(proposal.centre)] = proposal.values[:-1, 0]
+        return centre
+
+    def _move_sites(self, to_centre: bool) -> None:
+        """Bring the coordinate of mu up to date with the sites, after fitting them at the centre."""
+        centre = self._centre()
         if to_centre:
             self._fit_sites(centre)
             self._refactorise()
