@@ -30,7 +30,9 @@ def problem(name, missing=()):
 
 
 def new_chain(sampler, model, data, seed=0, draws=DRAWS, burnin=BURNIN):
-    return Chain(sampler_class(sampler)(model, data, new_stream(seed)), draws, burnin)
+    kind = sampler_class(sampler)
+    few = {"particles": 20} if "particles" in kind.Options.model_fields else {}
+    return Chain(kind(model, data, new_stream(seed), **few), draws, burnin)
 
 
 def outcome(chain):

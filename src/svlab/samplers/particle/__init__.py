@@ -1,10 +1,11 @@
-"""Particle Gibbs samplers, and the particle filter's estimate of the likelihood."""
+"""Particle Gibbs and marginal Metropolis-Hastings, and the particle filter's estimate of the likelihood."""
 
 SAMPLERS = {
     "pg": "gibbs:ParticleGibbs",
     "pgas": "gibbs:AncestorSampling",
     "pgas-joint": "gibbs:Joint",
     "pgas-adaptive": "gibbs:Adaptive",
+    "pmmh": "marginal:MarginalMetropolis",
     "pgas-as-printed": "as_printed:PrintedIndividual",
     "pgas-joint-as-printed": "as_printed:PrintedJoint",
     "pgas-adaptive-as-printed": "as_printed:PrintedAdaptive",
