@@ -33,7 +33,7 @@ def run_step(y: Floats, x: Floats, draws: int, burnin: int, seed: int) -> tuple[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=20_000)
+    parser.add_argument("--draws", type=int, default=10_000)
     parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
     returns = svlab.load_dataset("sp500").iloc[:, 0].to_numpy()

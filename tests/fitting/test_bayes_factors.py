@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.densities import RANGE, sp500_with_range
 from support.in_process import report_table, run_here
 
 import svlab
@@ -59,6 +60,21 @@ def test_data_in_other_units_are_not_compared():
     assert found.by_model()["log_marginal_likelihood"].notna().all()
     assert found.by_model()[["log_bayes_factor", "probability"]].isna().all(axis=None)
     assert "different data" in found.notes[0]
+
+
+def test_a_density_of_returns_and_ranges_is_compared_only_with_its_like():
+    table = sp500_with_range().loc["2008"]
+    y = table["y"]
+    found = weighed(
+        plain=fitted(y),
+        regressor=fitted(y, x=table[["x"]], variance_regressors="x"),
+        realized=fitted(y, "sv-realized", x=table[["High", "Low"]]),
+        own=fitted(y, RANGE, x=table[["x"]]),
+        other_measure=fitted(y, RANGE, x=table[["x"]] / 2),
+    )
+    sorts = [set(each.index) for each in found.tables]
+    assert sorts == [{"plain", "regressor"}, {"realized", "own"}, {"other_measure"}]
+    assert [each["probability"].sum() for each in found.tables] == pytest.approx([1, 1, 0])
 
 
 def test_a_study_has_a_row_for_each_model_and_prior_however_it_was_sampled(tmp_path):

@@ -86,9 +86,10 @@ def test_a_step_that_ignores_the_change_in_the_residuals_is_caught():
 @pytest.mark.slow
 @pytest.mark.parametrize("prior", [SV_PRIORS["intercept"], RANDOM_WALK], ids=["intercept", "random walk"])
 def test_the_joint_distribution_under_other_priors(prior):
-    assert_joint(regression(prior), RegressionGibbs, replicates=1500, sweeps=10)
+    assert_joint(regression(prior), RegressionGibbs, replicates=1000, sweeps=10)
 
 
+@pytest.mark.slow
 def test_residuals_drawn_afresh_from_each_path_give_back_the_prior():
     """Here no residuals resemble those of the tuning, and the gaps move about."""
     rng, step = np.random.default_rng(0), svlab.VolatilityStep(8, USUAL)

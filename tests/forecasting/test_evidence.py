@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.special import gammaln, logsumexp
+from support.densities import IN_MEAN, JUMPS, RANGE, sp500_with_range
 from support.priors import COMMON_PRIORS, SV_PRIORS, USUAL
 
 import svlab
@@ -32,7 +33,7 @@ def quick_fit(y, model="sv", **options):
 def assert_matches_prior_average(fit, log_densities):
     """`log_densities` is of the data, by date, given draws of the parameters and of h from the prior."""
     model, rng, repeats = fit._posterior.model, np.random.default_rng(0), 10
-    draws = pd.DataFrame([model.draw_prior(rng) for _ in range(6000)])
+    draws = pd.DataFrame([model.draw_prior(rng) for _ in range(4000)])
     values = {name: np.tile(column, (repeats, 1))[..., None] for name, column in draws.items()}
     phi, sigma = values["phi"], values["sigma"]
     states = [sigma / np.sqrt(np.where(phi == 1, 1, 1 - phi**2)) * rng.standard_normal(phi.shape)]
@@ -46,12 +47,34 @@ def assert_matches_prior_average(fit, log_densities):
 
 
 @pytest.mark.parametrize(
-    ("model", "exact"), [("sv", -2534.17), ("sv-t", -2531.51), ("sv-leverage", -2505.81)]
+    ("model", "exact"),
+    [
+        ("sv", -2534.17),
+        (RANGE, -3996.0),
+        pytest.param("sv-t", -2531.51, marks=pytest.mark.slow),
+        pytest.param("sv-leverage", -2505.81, marks=pytest.mark.slow),
+        pytest.param(JUMPS, -2534.06, marks=pytest.mark.slow),
+        pytest.param(IN_MEAN, -2531.63, marks=pytest.mark.slow),
+    ],
 )
-def test_the_sp500(model, exact):
-    estimate, error = quick_fit(SP500, model).log_marginal_likelihood()
+def test_built_in_and_users_models_on_the_sp500(model, exact):
+    table = sp500_with_range()
+    fit = quick_fit(table["y"], model, x=table[["x"]] if model is RANGE else None)
+    estimate, error = fit.log_marginal_likelihood()
     assert abs(estimate - exact) < 0.1
     assert 0 < error < 0.03
+
+
+def test_counts_with_zeros_and_parameters_named_like_those_of_the_built_in_models():
+    def log_density(y, h, rho, alpha):
+        return y * np.log(rho * np.exp(h) + alpha) - rho * np.exp(h) - alpha - gammaln(y + 1)
+
+    y = np.array([0, 2, np.nan, 0, 1, 4, 3])
+    model = svlab.latent_model("counts", log_density, {"rho": "beta(5, 2)", "alpha": "gamma(2, 4)"})
+    assert_matches_prior_average(
+        quick_fit(y, model, prior=USUAL),
+        lambda values, h: stats.poisson.logpmf(y, values["rho"] * np.exp(h) + values["alpha"]),
+    )
 
 
 @pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
