@@ -1,0 +1,14 @@
+"""Install a package from conda-forge, on a machine without conda: conda_install.py PACKAGE FOLDER"""
+
+import asyncio
+import sys
+
+import rattler
+
+
+async def install(package: str, folder: str) -> None:
+    found = await rattler.solve(["conda-forge"], [package], virtual_packages=rattler.VirtualPackage.detect())
+    await rattler.install(found, folder, show_progress=False)
+
+
+asyncio.run(install(*sys.argv[1:]))
