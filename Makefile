@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
-PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8 --dist loadfile
+PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8
 
 .PHONY: all setup test test-slow test-slurm lint
 
@@ -19,10 +19,10 @@ $(READY): requirements.lock pyproject.toml
 	touch $@
 
 test: $(READY)
-	$(PYTEST) -m "not slurm and not slow"
+	$(PYTEST) --dist loadfile -m "not slurm and not slow"
 
 test-slow: $(READY)
-	$(PYTEST) -m "slow and not slurm"
+	$(PYTEST) --dist worksteal -m "slow and not slurm"
 
 test-slurm: $(READY)
 	tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m slurm tests/executors

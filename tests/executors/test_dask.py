@@ -107,6 +107,7 @@ rule good:
     assert (run.folder / "good").read_text() == "it's $me\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_cluster", [False, True])
 def test_ctrl_c_returns_once_the_jobs_have_saved_and_ended(run, cluster, own_cluster):
     workflow = run.snakemake(ENDLESS, "dask", *([] if own_cluster else cluster.options))
@@ -126,6 +127,7 @@ def test_the_jobs_of_a_killed_workflow_end(run, cluster):
     assert (run.folder / "saved").exists()
 
 
+@pytest.mark.slow
 def test_the_workflow_waits_for_workers_and_ends_with_its_scheduler(run):
     scheduler = run.scheduler()
     workflow = run.snakemake(ENDLESS, "dask", "--dask-address", scheduler.address, "--dask-timeout=3")
@@ -182,6 +184,7 @@ def test_options_that_make_no_sense_are_refused(settings, message):
         ExecutorSettings(**settings)
 
 
+@pytest.mark.slow
 def test_a_walltime_is_not_read_as_a_number():
     settings = ExecutorSettings(jobqueue="slurm", jobqueue_options="{walltime: 4:00:00, job-cpu: 2}")
     assert settings.cluster_arguments() == {"walltime": "4:00:00", "job_cpu": 2}

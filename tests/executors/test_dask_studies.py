@@ -7,6 +7,7 @@ import psutil
 from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until, with_tmpfs
 
 
+@pytest.mark.slow
 def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run, local_draws):
     workflow = run.study(
         "my results", "--profile=dask", "--cores=2", "--", "--until=summarise", "--config", "job_seconds=2"
@@ -31,6 +32,7 @@ def test_a_local_cluster_is_private_has_a_dashboard_and_gives_the_same_draws(run
     until(lambda: not any(alive(each.pid) for each in cluster))
 
 
+@pytest.mark.slow
 def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
     scheduler = run.scheduler()
     workers = [run.worker(scheduler, "--nthreads=1") for _ in range(2)]
@@ -52,6 +54,7 @@ def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
     until(lambda: not any(alive(process.pid) for process in job))
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_see_the_results_folder_stops_the_workflow(run):
     (results := run.folder / "results").mkdir()
     hidden = with_tmpfs(results)

@@ -55,6 +55,7 @@ def test_the_cluster_profile_submits_to_pbs_and_notices_a_failure(run, pbs, hist
     assert "ncpus=1:mem=2400mb" in submitted
 
 
+@pytest.mark.slow
 def test_jobqueue_starts_a_worker_on_pbs_and_ends_it(run, pbs):
     options = "{queue: short, walltime: 4:00:00, nanny: false, scheduler_options: {host: 127.0.0.1}, "
     options += "worker_extra_args: [--host, 127.0.0.1, --no-dashboard, --dashboard-address, '127.0.0.1:0']}"

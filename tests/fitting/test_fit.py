@@ -102,6 +102,7 @@ def awkward_series():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", list(awkward_series()))
 def test_awkward_series_need_no_tuning(case):
     fit = svlab.fit(awkward_series()[case])

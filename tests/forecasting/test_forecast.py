@@ -71,6 +71,7 @@ def test_a_missing_last_return_tells_nothing():
         at_point(y=(0.5, np.nan), values={"mean": 0, "ar1": 0.5}, model={"mean": "ar1"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sv", "sv-t", "sv-leverage", "sv-t-leverage"])
 def test_the_simulators_own_future_is_calibrated(name):
     """Its place in the predictive law of the three-day sum is uniform, and so is that of its volatility."""
@@ -99,6 +100,7 @@ def test_the_mean_uses_lags_and_future_regressors():
             at_point(**settings, x=x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sv", "sv-t", "sv-leverage"])
 @pytest.mark.parametrize("side", [1, -1])
 def test_risk_matches_the_simulated_losses(name, side):

@@ -24,6 +24,7 @@ def test_the_true_volatility_leaves_white_noise():
     assert p_values.loc["residual"].min() > 1e-3 and p_values.loc["raw"].max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "given"),
     [

@@ -46,6 +46,7 @@ def test_regression_joint_distribution(order, missing):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [ARGibbs, ARSingleSite])
 @pytest.mark.parametrize("prior", OUTLIER_PRIORS)
 def test_outliers_joint_distribution(sampler, prior):

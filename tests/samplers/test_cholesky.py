@@ -39,6 +39,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [CholeskyTransport, CholeskySingleSite])
 @pytest.mark.parametrize("case", MODELS)
 def test_joint_distribution(sampler, case):

@@ -12,6 +12,7 @@ SINGLE_SITE = ["single-site-walk", "single-site-jpr", "single-site-reject", "sin
 MIXTURE = ["mixture-centered", "mixture-noncentered", "asis"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", SV_PRIORS)
 @pytest.mark.parametrize("name", [*SINGLE_SITE, *MIXTURE, "ekf-ffbs"])
 def test_every_sampler_under_every_prior_family(name, prior):
@@ -19,6 +20,7 @@ def test_every_sampler_under_every_prior_family(name, prior):
     assert_joint(model, sampler_class(name), replicates=300, missing=GAPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

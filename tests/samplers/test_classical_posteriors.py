@@ -21,6 +21,7 @@ DRAWS = {  # enough for 50 effective draws of every parameter
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["sp500_sv", "ksc", "tsay_12_3"])
 @pytest.mark.parametrize("name", DRAWS)
 def test_the_reference_posteriors(name, case):
@@ -28,6 +29,7 @@ def test_the_reference_posteriors(name, case):
     assert_matches_reference(case, name, draws, 3000, **({"points": 8} if "griddy" in name else {}))
 
 
+@pytest.mark.slow
 def test_the_extended_filter_finds_the_leverage_only_with_its_correction():
     assert_matches_reference("sp500_leverage", "ekf-ffbs", 15_000, 1000)
     with pytest.raises(AssertionError, match="'mean'"):
@@ -64,6 +66,7 @@ def last_state_score(name, y, **options):
 EXTREMES = [[0.5, -1, 16], [0.3, 1, -200, 0.5], [1, -0.4, 4e-5], [2, 1e-9, 0.1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", EXTREMES, ids=str)
 @pytest.mark.parametrize("name", ["asis", "ekf-ffbs", "single-site-jpr"])
 def test_an_extreme_return_gets_its_exact_posterior(name, y):

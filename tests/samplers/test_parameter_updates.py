@@ -23,6 +23,7 @@ class ParametersOnly(SVSampler):
             update(self.stream, self.observations, self.prior, self.theta, self.h)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [name for name in SV_PRIORS if name != "all fixed"])
 def test_every_prior_family(prior):
     assert_joint(build_model("sv", prior=SV_PRIORS[prior]), ParametersOnly, sweeps=4, missing=GAPS)
@@ -34,17 +35,20 @@ def test_leverage_t_errors_and_a_regression():
     assert_joint(model, ParametersOnly, sweeps=4, missing=GAPS[:-1])
 
 
+@pytest.mark.slow
 def test_an_autoregressive_mean():
     model = build_model("sv", prior=USUAL | {"coefficients": "normal(0.1, 0.2)"}, mean="ar2")
     assert_joint(model, ParametersOnly, sweeps=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", COMMON_PRIORS)
 def test_the_betas_of_common_sv(prior):
     model = build_model("common-sv", prior=COMMON_PRIORS[prior], series="abc")
     assert_joint(model, ParametersOnly, sweeps=4, missing=GAPS)
 
 
+@pytest.mark.slow
 def test_the_joint_test_catches_a_small_error():
     class Broken(ParametersOnly):
         def sweep(self):

@@ -32,6 +32,7 @@ def regenerate(dataset, name, prior, sampler, draws, printed):
     return chain, summaries
 
 
+@pytest.mark.slow
 def test_tables_5_9_to_5_11():
     printed = {"phi": (0.932, 0.08379), "sigma2": (0.267, 0.1018)}
     chain, ours = regenerate("sp500", "sv", METHOD_B | {"mu": 0}, "pgas-joint-as-printed", 15_000, printed)

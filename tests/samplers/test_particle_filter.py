@@ -78,6 +78,7 @@ def test_the_likelihood_of_several_series_and_of_a_regression():
     assert fitted == pytest.approx(np.nansum(stats.norm.logpdf(Y, 0.5 - 0.2 * x, np.exp(0.5))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "parameters", "value"),
     [
@@ -123,6 +124,7 @@ def test_the_likelihood_refuses_bad_input(arguments, message):
         svlab.log_likelihood(Y, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "sampler", "options"),
     [

@@ -22,12 +22,14 @@ from svlab.samplers.sv.scales import update_scales
 SHORT = {"sweeps": 8, "replicates": 1500, "particles": 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", SV_PRIORS)
 @pytest.mark.parametrize("sampler", [AncestorSampling, Joint])
 def test_every_prior_family(sampler, prior):
     assert_joint(build_model("sv", prior=SV_PRIORS[prior]), sampler, missing=GAPS, **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sampler", "options"),
     [
@@ -46,6 +48,7 @@ def test_every_model_with_a_mean(name, sampler, options):
     assert_joint(model, sampler_class(sampler), missing=GAPS[:-1], **SHORT | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "sampler"),
     [("inverse gamma", Joint), ("normal", AncestorSampling), ("one fixed", ParticleGibbs)],
@@ -64,6 +67,7 @@ def test_the_joint_test_catches_a_filter_that_forgets_its_reference():
     assert worst_score(build_model("sv", prior=USUAL), Forgetful, **SHORT)[0] > LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sv-t", "sv-t-leverage"])
 def test_the_steps_around_outliers_keep_the_posterior(name):
     class EveryDateOutlying(AncestorSampling):
@@ -110,6 +114,7 @@ def test_nu_follows_its_conditional_density(leverage):
         assert ours["ess"] > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "sampler", "draws"),
     [

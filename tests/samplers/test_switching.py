@@ -31,6 +31,7 @@ TRUTH = {"beta1": -0.5, "e1": 0.3, "alpha10": 1.0, "alpha11": 0.6, "alpha12": 0.
 TRUTH |= {"beta2": 0.8, "e2": 0.15, "alpha20": 0.1, "alpha21": 0.3, "alpha22": 0.1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize(("sampler", "options"), [(SwitchingBlocks, {}), (SwitchingGriddy, {"points": 8})])
 def test_joint_distribution(sampler, options, prior):

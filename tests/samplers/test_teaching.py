@@ -27,6 +27,7 @@ def assert_exact(model, data, name):
         assert abs(found["mean"] - expected) < 4 * found["mcse"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [0.1, 1, 10])
 def test_yu_and_mengs_hierarchy(variance):
     model, data = build_model("normal-hierarchy", prior={"mu": "flat", "sigma2": variance}), Data.of([1.5])
@@ -38,6 +39,7 @@ def test_yu_and_mengs_hierarchy(variance):
         assert_exact(model, data, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phi", [0.05, 0.75, 0.98])
 def test_the_autoregression_with_gaps_and_a_normal_prior(phi):
     model = build_model(
@@ -55,6 +57,7 @@ def test_the_autoregression_with_gaps_and_a_normal_prior(phi):
         assert_exact(model, Data.of(y), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["beta and half-normal", "normal and inverse gamma", "bivariate"])
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_every_parameter_unknown(name, prior):

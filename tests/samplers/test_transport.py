@@ -70,28 +70,33 @@ def test_the_factorisation_is_that_of_the_prior_times_the_sites():
     np.testing.assert_allclose(gaussian.noise[:length], noise, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", SV_PRIORS)
 @pytest.mark.parametrize("name", ["sv", "sv-t-leverage"])
 def test_joint_distribution_under_every_prior(name, prior):
     assert_joint(build_model(name, prior=SV_PRIORS[prior] | EXTRA[name]), Transport)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNIVARIATE)
 def test_joint_distribution_with_gaps(name):
     assert_joint(build_model(name, prior=USUAL | EXTRA[name]), Transport, missing=GAPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNIVARIATE)
 def test_joint_distribution_with_a_regression(name):
     prior = USUAL | EXTRA[name] | {"coefficients": "normal(0.1, 0.3)"}
     assert_joint(build_model(name, prior=prior, regressors=["x"]), Transport, missing=(4,))
 
 
+@pytest.mark.slow
 def test_joint_distribution_with_an_autoregressive_mean():
     prior = USUAL | {"mean": "normal(0, 1)", "ar1": "normal(0.2, 0.2)", "ar2": -0.1}
     assert_joint(build_model("sv-leverage", prior=prior, mean="ar2"), Transport)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", COMMON_PRIORS)
 def test_joint_distribution_of_the_common_model(prior):
     model = build_model("common-sv", prior=COMMON_PRIORS[prior], series=["a", "b", "c"])
@@ -107,10 +112,12 @@ class Uncorrected(Transport):
         rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
 
+@pytest.mark.slow
 def test_the_joint_test_catches_a_missing_correction():
     assert worst_score(build_model("sv", prior=USUAL), Uncorrected)[0] > LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_known_posteriors(case):
     assert_matches_reference(case, "transport", 20_000, 1000)

@@ -48,6 +48,7 @@ def summaries(y, name="sv", chains=3, draws=1200):
     return {name: summarise(np.array([run[name] for run in runs])) for name in model.parameters}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("series", SERIES)
 @pytest.mark.parametrize("name", ["sv", "sv-t", "sv-leverage", "sv-t-leverage"])
 def test_chains_agree_and_mix(name, series):
@@ -56,6 +57,7 @@ def test_chains_agree_and_mix(name, series):
         assert summary["ess"] > 200, (parameter, summary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sv", "sv-t"])
 def test_zeros_on_random_days(name):
     """No model here expects them. They make the posterior a ridge, and with leverage give it two modes."""
@@ -73,6 +75,7 @@ def test_the_unit_moves_mu_alone(unit):
         assert abs(other[name]["mean"] - percent[name]["mean"] - shift) < 4 * error
 
 
+@pytest.mark.slow
 def test_a_long_series_recovers_the_truth():
     found = summaries(simulated(0.97, 0.2, 50_000), chains=1, draws=300)
     for name, truth in {"mu": 0, "phi": 0.97, "sigma": 0.2}.items():

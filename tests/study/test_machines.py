@@ -21,6 +21,7 @@ def svlab_run(commands, *options, inside=()):
     return commands.python("svlab.cli", "run", "study.yaml", *options, inside=inside)
 
 
+@pytest.mark.slow
 def test_a_study_runs_with_a_full_cache_disk_and_no_home_folder(tmp_path, commands):
     Lab(tmp_path)
     (cache := tmp_path / "kernel cache").mkdir()
@@ -30,6 +31,7 @@ def test_a_study_runs_with_a_full_cache_disk_and_no_home_folder(tmp_path, comman
     assert len(list(tmp_path.glob("results/study/chains/*"))) == 1
 
 
+@pytest.mark.slow
 def test_a_full_results_disk_gives_one_error(tmp_path, commands):
     Lab(tmp_path, seeds=2, draws=10_000)
     (results := tmp_path / "results").mkdir()

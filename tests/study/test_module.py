@@ -41,6 +41,7 @@ def test_a_module_needs_only_its_studies_and_leaves_the_other_rules_alone(tmp_pa
     assert not lab.store.report.exists(), "the default target is still the user's"
 
 
+@pytest.mark.slow
 def test_the_catalogues_snakefile_is_a_module_too_and_can_report_failed_runs(tmp_path):
     lab = Lab(tmp_path, samplers={"file": "toy.py", "fault": "raise"})
     usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())["usage"]

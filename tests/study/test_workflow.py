@@ -61,6 +61,7 @@ def test_a_study_runs_once_and_an_edit_of_its_report_runs_no_sampler(lab, comman
     assert "summary.csv" in (lab.file.parent / "workflow.html").read_text()
 
 
+@pytest.mark.slow
 def test_one_command_carries_on_after_ctrl_c_and_kill_and_a_second_workflow_is_refused(
     lab, commands, tmp_path
 ):
@@ -144,6 +145,7 @@ def test_a_mistake_stops_the_workflow_before_any_job(tmp_path, monkeypatch, capf
     assert not list(tmp_path.rglob("*.parquet"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "kept"),
     [((), False), (("--max-jobs-per-timespan=1/1s",), True), (("--max-jobs-per-timespan=100/2s",), True)],
