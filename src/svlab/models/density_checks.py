@@ -10,7 +10,7 @@ import numpy as np
 from svlab.errors import InputError, SvlabWarning
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
-from svlab.models.starting import central_value, nearby_value
+from svlab.models.starting import central_value, nearby_value, nearest_possible
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate, evaluate_parts
 
@@ -78,10 +78,7 @@ def find_start(model: DensityModel, data: Data) -> dict[str, float]:
         blurred = np.maximum(logs[1:-1], np.maximum(logs[2:], logs[:-2]) - 1)
         totals = np.where(blurred.max(axis=0) > -1e100, blurred, 0.0).sum(axis=1)
         level = float(_LEVELS[1:-1, 0][(totals - 1e-3 * _LEVELS[1:-1, 0] ** 2).argmax()])
-        left = np.arange(len(dates))
-        for offset in (0, 3, -3, 10, -10):
-            inputs = {name: column[left] for name, column in every.items()}
-            left = left[~np.isfinite(evaluate(root, values | inputs | {"h": level + offset}))]
+        left = np.flatnonzero(np.isnan(nearest_possible(root, values, every, np.full(len(dates), level))))
         if not left.size:
             return values | {"mu": level}
         first = {name: column[left[0]] for name, column in every.items()}

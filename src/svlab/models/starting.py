@@ -1,13 +1,17 @@
-"""Ordinary values of a parameter, from its prior alone."""
+"""Where to start: ordinary values of a parameter from its prior alone, and states that the data allow."""
 
 import functools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from svlab.models.distributions import Distribution
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import Expression, evaluate
 
 _LOCATED = ("normal", "cauchy")
+_DISTANCES = np.r_[0.1:4:0.1, 4:20:0.5]
 
 
 def _spread(law: Distribution) -> float:
@@ -36,3 +40,17 @@ def nearby_value(law: Distribution, value: float, rng: np.random.Generator) -> f
         return law.lower + (value - law.lower) * factor
     odds = factor * (value - law.lower) / (law.upper - value)
     return law.lower + (law.upper - law.lower) * odds / (1 + odds)
+
+
+def nearest_possible(
+    log_density: Expression, parameters: Mapping[str, float], inputs: Mapping[str, Floats], h: Floats
+) -> Floats:
+    """By date: h if the density is positive there, or else a near value at which it is, or else NaN."""
+    found, left = np.full(len(h), np.nan), np.arange(len(h))
+    for offset in (0.0, *np.outer(_DISTANCES, [1, -1]).ravel()):
+        values = {**parameters, "h": h[left] + offset} | {name: each[left] for name, each in inputs.items()}
+        possible = abs(evaluate(log_density, values)) < 1e100
+        found[left[possible]] = values["h"][possible]
+        if not (left := left[~possible]).size:
+            break
+    return found

@@ -14,15 +14,25 @@ from svlab.errors import InputError
 from svlab.models.base import Data, Simulation
 from svlab.models.distributions import LOWER
 from svlab.models.latent import MU, SIGMA
+from svlab.models.starting import nearest_possible
 from svlab.models.sv import SV
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.codegen import IMPOSSIBLE
+from svlab.numerics.expression import SCORE_NAME
 from svlab.numerics.random import Stream, fill_normal, generator
 from svlab.samplers.sv.formula import FormulaSampler
 from svlab.samplers.transport import formula_sweep
 from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
 from svlab.samplers.transport.following import adopt_sites, fit_sites, new_following, set_offsets
-from svlab.samplers.transport.gaussian import approach_moments, rebuild
+from svlab.samplers.transport.gaussian import (
+    DAMPING,
+    ERROR,
+    ERROR_SLOPE,
+    GRADIENT,
+    PRECISION,
+    approach_moments,
+    rebuild,
+)
 from svlab.samplers.transport.newton import newton_step
 from svlab.samplers.transport.parameters import new_proposal
 from svlab.samplers.transport.sampler import Transport
@@ -70,6 +80,7 @@ class FormulaTransport(FormulaSampler, Transport):
         )
         self._refactorise()
         rebuild(length, self.theta[MU], self.gaussian, self.h)
+        self._make_possible(self.h)
         if not np.isfinite(self.h).all():
             raise InputError(
                 f"no starting point was found for {self.model.name}; give one in the option `start`, or "
@@ -115,6 +126,8 @@ class FormulaTransport(FormulaSampler, Transport):
         """Fit the sites to a guess, and centre a narrow proposal there."""
         self.move_to(values)
         self.sites.mean[:], self.sites.variance[:] = self.theta[MU], 0.1
+        self._make_possible(self.sites.mean)
+        np.nan_to_num(self.sites.mean, copy=False, nan=self.theta[MU])
         spread = np.where(np.arange(self.theta.size) > SIGMA, 2.0, 5.0) / math.sqrt(len(self.data) + 100)
         self.proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
         self.proposal.factor[MU, MU] = 1.0
@@ -129,6 +142,10 @@ class FormulaTransport(FormulaSampler, Transport):
         limits = np.where(np.isfinite(self.prior.table[:, LOWER]), _LONGEST_MOVE, 1e12)[free]
         factor = proposal.factor[block]
         for _ in range(_NEWTON_STEPS):
+            if np.isinf(self._log_targets(proposal.centre[None, free])[0]):  # The path crosses a hard edge.
+                self.gaussian.noise[:] = 0.0
+                if np.isinf(self._log_targets(proposal.centre[None, free])[0]):
+                    break
             proposal.centre[free], factor, settled = newton_step(
                 self._log_targets, proposal.centre[free], factor, limits
             )
@@ -175,15 +192,39 @@ class FormulaTransport(FormulaSampler, Transport):
         for _ in range(60):
             fit_sites(self.evaluator, theta, self.sites, self._nodes, table[0])
             self._refactorise(theta)
-            if approach_moments(len(self.data), theta, self.sites, self.gaussian) < tolerance:
+            if approach_moments(len(self.data), theta, self.sites, self.gaussian, DAMPING) < tolerance:
                 break
         fit_sites(self.evaluator, theta, self.sites, self._nodes, table[0])
         below = np.zeros_like(table[0])
         for layer, row in zip(table[1:], self.following.rows, strict=True):
             step = np.zeros(theta.size)
             step[row] = np.linalg.norm(self.proposal.factor[row])
-            fit_sites(self.evaluator, self._theta_at(point + step), self.sites, self._nodes, layer)
-            fit_sites(self.evaluator, self._theta_at(point - step), self.sites, self._nodes, below)
+            self._fit_aside(self._theta_at(point + step), layer)
+            self._fit_aside(self._theta_at(point - step), below)
             layer[:] = (layer - below) / (2 * step[row])
         self.scores[:] = scores
         self._refactorise(theta)
+
+    def _fit_aside(self, theta: Floats, out: Floats) -> None:
+        """Overwrite a layer with the sites where the path goes at theta, written about the centre's means.
+
+        So a parameter that shifts the path, as a regression coefficient of counts does, is followed exactly.
+        """
+        length, sites = len(self.data), self.sites
+        mean, variance = sites.mean.copy(), sites.variance.copy()
+        fit_sites(self.evaluator, theta, sites, self._nodes, out)
+        alone = self.following._replace(table=out[None], rows=self.following.rows[:0])
+        adopt_sites(length, self.prior.leverage, alone, 0, sites)
+        super()._refactorise(theta)
+        approach_moments(length, theta, sites, self.gaussian, 1.0)
+        fit_sites(self.evaluator, theta, sites, self._nodes, out)
+        out[GRADIENT] += np.maximum(out[PRECISION], 0) * (sites.mean - mean)
+        out[ERROR] -= out[ERROR_SLOPE] * (sites.mean - mean)
+        sites.mean[:], sites.variance[:] = mean, variance
+
+    def _make_possible(self, h: Floats) -> None:
+        """Move a path, on the dates whose data it rules out, to nearby values that allow them."""
+        values = dict(zip(self.model.layout, self.theta.tolist(), strict=True)) | {SCORE_NAME: 0.0}
+        dates = np.flatnonzero(~np.isnan(self.data.y[:, 0]))
+        inputs = {name: column[dates] for name, column in self.model.inputs(self.data).items()}
+        h[dates] = nearest_possible(self.model.formula.log_density, values, inputs, h[dates])

@@ -25,7 +25,7 @@ from svlab.samplers.transport.density import (
 )
 
 _RESCALE = 16
-_DAMPING = 0.6
+DAMPING = 0.6
 _LONGEST_STEP = 2.0
 _WIDEST = 4.0
 
@@ -259,8 +259,8 @@ def set_sites(observations: Observations, prior: Prior, theta: Floats, sites: Si
 
 
 @kernel
-def approach_moments(length: int, theta: Floats, sites: Sites, gaussian: Gaussian) -> float:
-    """Move the sites' means and variances part of the way to the current factorisation's own.
+def approach_moments(length: int, theta: Floats, sites: Sites, gaussian: Gaussian, share: float) -> float:
+    """Move the sites' means and variances this share of the way to the current factorisation's own.
 
     Returns the largest distance that a mean had to go.
     """
@@ -275,9 +275,9 @@ def approach_moments(length: int, theta: Floats, sites: Sites, gaussian: Gaussia
         put(
             sites.mean,
             t,
-            at(sites.mean, t) + _DAMPING * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP),
+            at(sites.mean, t) + share * minimum(maximum(step, -_LONGEST_STEP), _LONGEST_STEP),
         )
-        put(sites.variance, t, at(sites.variance, t) + _DAMPING * (variance - at(sites.variance, t)))
+        put(sites.variance, t, at(sites.variance, t) + share * (variance - at(sites.variance, t)))
     return distance
 
 
@@ -286,7 +286,7 @@ def improve_sites(
     observations: Observations, prior: Prior, theta: Floats, sites: Sites, gaussian: Gaussian
 ) -> float:
     """`approach_moments`, then fit the sites to those and refactorise."""
-    distance = approach_moments(observations.length, theta, sites, gaussian)
+    distance = approach_moments(observations.length, theta, sites, gaussian, DAMPING)
     set_sites(observations, prior, theta, sites)
     refactorise(observations.length, prior, theta, sites, gaussian)
     return distance
