@@ -48,9 +48,10 @@ def nearest_possible(
     """By date: h if the density is positive there, or else a near value at which it is, or else NaN."""
     found, left = np.full(len(h), np.nan), np.arange(len(h))
     for offset in (0.0, *np.outer(_DISTANCES, [1, -1]).ravel()):
-        values = {**parameters, "h": h[left] + offset} | {name: each[left] for name, each in inputs.items()}
+        moved = h[left] + offset
+        values = {**parameters, "h": moved} | {name: each[left] for name, each in inputs.items()}
         possible = abs(evaluate(log_density, values)) < 1e100
-        found[left[possible]] = values["h"][possible]
+        found[left[possible]] = moved[possible]
         if not (left := left[~possible]).size:
             break
     return found

@@ -38,7 +38,7 @@ def new_following(sites: Sites, rows: Sequence[int]) -> tuple[Following, Floats]
     stride, count = sites.mean.size, len(rows)
     following = Following(
         sites.mean, sites.link, sites.score, _rows(count + 1, 4, stride),
-        np.array(rows, dtype=np.int64), np.zeros(count), _rows(count, WIDTH),
+        np.array(rows, dtype=np.int64), np.zeros(count), np.zeros(count), _rows(count, WIDTH),
     )  # fmt: skip
     return following, _rows(2, len(_NODES), stride)
 
@@ -76,7 +76,8 @@ def fit_sites(evaluator: Evaluator, theta: Floats, sites: Sites, nodes: Floats, 
 def set_offsets(following: Following, points: Floats) -> None:
     """Make the sites follow the candidates with these coordinates."""
     for k in range(len(following.rows)):
-        store(following.offsets, k * WIDTH, load(points, following.rows[k] * WIDTH) - following.origin[k])
+        offset, reach = load(points, following.rows[k] * WIDTH) - following.origin[k], following.reach[k]
+        store(following.offsets, k * WIDTH, minimum(maximum(offset, -reach), reach))
 
 
 @inline

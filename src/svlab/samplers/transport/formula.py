@@ -43,6 +43,8 @@ _LONGEST_MOVE = 1.5
 """In one step, of a coordinate that is a log or a logit."""
 _DISPERSION = 2.0
 """Of a chain's start, in posterior standard deviations."""
+_REACH = 4.0
+"""How many of those the sites follow a parameter. Further out, a straight line does more harm than good."""
 
 
 class FormulaTransport(FormulaSampler, Transport):
@@ -59,7 +61,7 @@ class FormulaTransport(FormulaSampler, Transport):
         self._assemble()
         chunk = padded(3 * WIDTH * formula_sweep.CHUNK)[: 3 * WIDTH * formula_sweep.CHUNK].reshape(3, -1)
         self.formula_engine = formula_sweep.FormulaEngine(self.engine, self.evaluator, self.following, chunk)
-        self.state |= {"following": self.following.table, "origin": self.following.origin}
+        self.state |= {name: getattr(self.following, name) for name in ("table", "origin", "reach")}
         self.prior_draws = 5 * int(self.free.sum())
         self.steps = int(self.free.any())
 
@@ -195,6 +197,7 @@ class FormulaTransport(FormulaSampler, Transport):
             if approach_moments(len(self.data), theta, self.sites, self.gaussian, DAMPING) < tolerance:
                 break
         fit_sites(self.evaluator, theta, self.sites, self._nodes, table[0])
+        self.following.reach[:] = _REACH * np.linalg.norm(self.proposal.factor[self.following.rows], axis=1)
         below = np.zeros_like(table[0])
         for layer, row in zip(table[1:], self.following.rows, strict=True):
             step = np.zeros(theta.size)

@@ -33,6 +33,10 @@ from svlab.samplers.transport.sweep import BLOCK, STEP, WALK_SHARE, Engine, coun
 
 CHUNK = 64
 """The dates whose candidates' paths are handed to the density at a time."""
+_WIDE = 0.15
+"""The share of candidates from a wider proposal, since nothing is known of the posterior's tails."""
+_SHORT_SHARE, _SHORTENING = 0.1, 0.1
+"""So many sweeps add a pass in blocks that are so much shorter, for where the approximation is poor."""
 
 
 class FormulaEngine(NamedTuple):
@@ -63,11 +67,11 @@ def _missed(
 
 
 @kernel
-def _update_states(engine: FormulaEngine) -> tuple[int, int]:
+def _update_states(engine: FormulaEngine, block: float) -> tuple[int, int]:
     """Overwrite h in blocks with random edges. Returns the accepted and the tried."""
-    stream, _, prior, theta, h, sites, gaussian, _, tuning, _ = engine.core
+    stream, _, prior, theta, h, sites, gaussian, _, _, _ = engine.core
     length, density, _, _, old, old_errors, new, new_errors, _ = engine.evaluator
-    parameters, block, trial = current_parameters(prior, theta), tuning[BLOCK], gaussian.trial
+    parameters, trial = current_parameters(prior, theta), gaussian.trial
     use_parameters(engine.evaluator, theta)
     fill_normal(stream, gaussian.noise)
     accepted = tried = first = 0
@@ -142,7 +146,7 @@ def _update_parameters(engine: FormulaEngine, step: float) -> bool:
     stream, _, prior, theta, h, sites, gaussian, proposal, _, _ = engine.core
     length, values = engine.evaluator.length, proposal.values
     to_coordinates(prior, proposal.level, theta, proposal.points)
-    draw_candidates(stream, prior, proposal, step)
+    draw_candidates(stream, prior, proposal, step, _WIDE)
     from_coordinates(prior, proposal.level, theta, proposal.points, values)
     for index in range(theta.size):
         values[index, 0] = theta[index]
@@ -168,7 +172,9 @@ def sweep(engine: FormulaEngine, stage: int, steps: int, out: Floats) -> None:
         if engine.evaluator.has_score:
             update_scores(stream, engine.evaluator, theta, h)
             refactorise(length, prior, theta, sites, gaussian)
-        accepted, tried = _update_states(engine)
+        if uniform(stream) < _SHORT_SHARE:
+            _update_states(engine, _SHORTENING * min(tuning[BLOCK], length))
+        accepted, tried = _update_states(engine, tuning[BLOCK])
         count_states(counts, tuning, stage, length, accepted, tried)
         for _ in range(steps):
             walk = uniform(stream) < tuning[WALK_SHARE]

@@ -52,11 +52,10 @@ class Following(NamedTuple):
     mean: Floats
     link: Floats
     score: Floats
-    table: (
-        Floats  # the four quantities at `mean`, by date: at the origin, then their slopes in each coordinate
-    )
+    table: Floats  # the four quantities at `mean`: at the origin, then their slopes in each coordinate
     rows: Integers  # the entries of theta that they follow
     origin: Floats
+    reach: Floats  # how far from the origin they follow
     offsets: Floats  # the lanes' coordinates less the origin
 
 

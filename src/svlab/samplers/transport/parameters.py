@@ -18,7 +18,7 @@ from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_pri
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import at, load, ramp, splat, store, total, where
-from svlab.numerics.maths import log, sqrt
+from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, normal, normal_lanes, uniform_lanes
 from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport.choice import choose
@@ -42,6 +42,7 @@ from svlab.samplers.transport.gaussian import (
 
 DEGREES = 6
 """Of the Student t. It must be even."""
+_STRETCH = 3.0
 
 
 class Proposal(NamedTuple):
@@ -66,16 +67,19 @@ def new_proposal(size: int = SIZE) -> Proposal:
 
 
 @kernel
-def draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: float) -> None:
+def draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: float, wide: float) -> None:
     """Overwrite all but the first lane of `points`, and `weights` with minus the log proposal density.
 
-    The candidates come from a random walk of this step, or from the Student t if the step is zero.
+    The candidates come from a random walk of this step, or from the Student t if the step is zero. The
+    share `wide` of those from the t are stretched, which lets a chain leave a far tail at once.
     """
     points, noise, factor = proposal.points, proposal.noise, proposal.factor
     product = splat(1.0)
     for _ in range(DEGREES // 2):
         product *= uniform_lanes(stream)
     stretch = sqrt(-0.5 * DEGREES / log(product))
+    if wide:
+        stretch *= where(uniform_lanes(stream) < wide, splat(_STRETCH), 1.0)
     distance, free = splat(0.0), 0
     for index in range(len(points)):
         if not is_free(prior, index):
@@ -91,6 +95,10 @@ def draw_candidates(stream: Stream, prior: Prior, proposal: Proposal, step: floa
         store(points, index * WIDTH, mean + factor[index, index] * white)
         distance, free = distance + white * white, free + 1
     store(proposal.weights, 0, splat(0.0) if step else 0.5 * (DEGREES + free) * log(DEGREES + distance))
+    if wide and not step:
+        gain = 0.5 * (DEGREES + free) * log((DEGREES + distance) / (DEGREES + distance / _STRETCH**2))
+        mixture = 1.0 - wide + wide * exp(gain - free * log(_STRETCH))
+        store(proposal.weights, 0, load(proposal.weights, 0) - log(mixture))
 
 
 @kernel
@@ -133,7 +141,7 @@ def update_parameters(
     """One step. If it moves, it overwrites theta, h and the factorisation, and returns True."""
     values, weights = proposal.values, proposal.weights
     to_coordinates(prior, proposal.level, theta, proposal.points)
-    draw_candidates(stream, prior, proposal, step)
+    draw_candidates(stream, prior, proposal, step, 0.0)
     from_coordinates(prior, proposal.level, theta, proposal.points, values)
     for index in range(SIZE):
         values[index, 0] = theta[index]
