@@ -4,6 +4,7 @@ import re
 import urllib.request
 
 import psutil
+import pytest
 from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until, with_tmpfs
 
 
