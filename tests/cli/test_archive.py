@@ -55,6 +55,8 @@ def test_a_package_gives_the_same_tables_elsewhere(lab, tmp_path):
     outcome = rebuilt(package)
     assert outcome.returncode == 0, outcome.stdout + outcome.stderr
     assert "the same but for timings and the machine: 3" in outcome.stdout
+    assert outcome.stderr.splitlines()[-1].endswith("2 runs finished, with no verdict.")
+    assert "study/report.html" in (package / "rebuilt/index.html").read_text(encoding="utf-8")
 
 
 def test_data_can_be_withheld_and_so_are_results_that_repeat_them(lab, tmp_path):

@@ -43,6 +43,7 @@ def runs_with(**samplers):
         ((100, "agrees"), (10, "agrees"), "mixes worse than"),
         ((105, "agrees"), (100, "agrees"), "mixes no better than"),
         ((95, "agrees"), (100, "agrees"), "does not clearly mix better than"),
+        ((105, "agrees"), (100, "too short"), "does not clearly mix better than"),
         ((10, "disagrees"), (100, "agrees"), "only seems to mix better than"),
         ((10, "agrees"), (100, "disagrees"), "cannot be compared with"),
         ((math.nan, "too short"), (100, "agrees"), "cannot be compared with"),
@@ -53,7 +54,7 @@ def runs_with(**samplers):
 def test_a_contrast_says_what_the_runs_show(own, other, claim):
     (finding,) = Contrast(sampler="b", against="a").build(runs_with(a=other, b=own))
     assert finding.headline == f"b {claim} a (D)."
-    assert re.search(rf"against {other[0]}(\.0)? for a", finding.detail)
+    assert re.search(rf"against (at least )?{other[0]}(\.0)? for a", finding.detail)
 
 
 def test_a_chain_that_hit_its_cap_gives_a_bound_and_cannot_win():

@@ -91,7 +91,7 @@ class Contrast(OfParameters):
         if _has(own, "disagrees"):
             return f"{words.wrong} than" if score > CLEAR else "cannot be compared with"
         if abs(score) <= CLEAR:
-            return f"{words.perhaps_better if score > 0 else words.no_better} than"
+            return f"{words.perhaps_better if score > 0 or _is_short(other) else words.no_better} than"
         # A short run flatters its sampler, so it can lose but not win.
         if _is_short(own if score > 0 else other):
             return "needs longer runs to be compared with"

@@ -21,6 +21,7 @@ _COMMENTARY = (
     "host:",
     "Reasons:",
     "Complete log",
+    "Elapsed time",
     "    ",
 )
 _INTERRUPTED = "Terminating processes on user request"
