@@ -83,6 +83,16 @@ def test_every_prior_keeps_its_constants(prior):
     assert_matches_prior_average(fit, lambda _, h: stats.norm.logpdf(SHORT, 0, np.exp(h / 2)))
 
 
+def test_a_density_with_a_kink_in_h_is_within_its_standard_error():
+    """With phi fixed at 0 the dates are independent, and a normal plus a Laplace has a closed form."""
+    y, scale = np.random.default_rng(0).normal(size=300), 0.3
+    model = svlab.latent_model("kink", lambda y, h: -np.abs(y - h) / scale - np.log(2 * scale))
+    estimate, error = quick_fit(y, model, prior={"mu": 0, "phi": 0, "sigma": 1}).log_marginal_likelihood()
+    sides = [side / scale + stats.norm.logcdf(-side - 1 / scale) for side in (y, -y)]
+    exact = np.sum(np.logaddexp(*sides) + 0.5 / scale**2 - np.log(2 * scale))
+    assert abs(estimate - exact) < 4 * error < 0.4
+
+
 def test_t_errors_a_lag_and_a_regressor():
     y = np.r_[SHORT, -0.5, 0.1, 1.2]
     x, lag = np.array([1.0, -1, 0, 0.5, 2, np.nan, -1, 0.3, -0.6, 1]), np.r_[np.nan, y[:-1]]

@@ -2,20 +2,23 @@
 
 The grid filter integrates h out, and importance sampling the parameters. A fit only says where to look: its
 draws shape the importance density, and its path places the grid. So the estimate does not inherit the chain's
-autocorrelation, and its standard error is that of an average of independent weights.
+autocorrelation, and its standard error is that of an average of independent weights. Each sample's grid is
+shifted at random, so that error includes whatever the length of its steps costs.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.forecasting.grid import MAX_REFINEMENTS, Grid, filter_once, grid_filter, with_one_log_variance
+from svlab.forecasting.grid import MAX_REFINEMENTS, Grid, filter_once, suitable_grid, with_one_log_variance
 from svlab.forecasting.importance import ImportanceDensity
 from svlab.mcmc.runner import Watch, unwatched
 from svlab.models.base import Data, Model
+from svlab.models.latent import LatentAR1
 from svlab.models.prior_density import PriorDensity
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
@@ -23,6 +26,9 @@ from svlab.numerics.random import generator, new_stream
 _TRIAL, _MIN_SAMPLES, _MAX_SAMPLES = 24, 256, 1024
 _TARGET_ERROR = 0.02
 _DOUBTFUL_ERROR = 0.15
+_WIDE_REACH = 20.0
+_NOISE, _REPEATS, _MAX_HALVINGS = 0.3, 4, 4
+"""The sd of a log likelihood over so many shifts of its grid, beyond which the steps are halved."""
 
 
 class Estimate(NamedTuple):
@@ -51,6 +57,26 @@ def _average(rows: Floats) -> tuple[Estimate, Floats]:
     return Estimate(float(peak + np.log(weights.mean())), float(error)), weights @ rows[:, 1:] / weights.sum()
 
 
+def _first_grid(
+    model: LatentAR1, data: Data, centre: Mapping[str, float], guess: Grid, rng: np.random.Generator
+) -> Grid:
+    """A grid that serves at central parameters."""
+    grid = suitable_grid(model, data, centre, guess)
+    if guess.mean is not None and (grid is None or grid.reach > _WIDE_REACH):
+        # The chains may have seen only a part of where h can be.
+        unguided = suitable_grid(model, data, centre, Grid())
+        if unguided and (grid is None or unguided.reach < _WIDE_REACH):
+            grid = unguided
+    if grid is None:
+        return guess
+    for _ in range(_MAX_HALVINGS):
+        logs = [filter_once(model, data, centre, grid, rng).log_likelihood for _ in range(_REPEATS)]
+        if np.std(logs, ddof=1) < _NOISE:
+            break
+        grid = replace(grid, fineness=2 * grid.fineness)
+    return grid
+
+
 def log_marginal_likelihood(
     model: Model,
     data: Data,
@@ -68,9 +94,6 @@ def log_marginal_likelihood(
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
     prior = PriorDensity(model)
     log_normaliser = prior.log_normaliser()
-    if not prior.ranges:
-        fixed = {name: float(values[0]) for name, values in columns.items()}
-        return Estimate(grid_filter(model, data, fixed).log_likelihood, 0.0)
     density, rng = (
         ImportanceDensity(columns, prior.ranges, len(data)),
         generator(new_stream(seed, "evidence")),
@@ -85,14 +108,15 @@ def log_marginal_likelihood(
             values = {name: float(column[i]) for name, column in drawn.items()}
             row[0] = prior.log_kernel(values) - log_normaliser - log_density[i]
             if math.isfinite(row[0]):
-                filtered = filter_once(model, data, values, grid)
+                filtered = filter_once(model, data, values, grid, rng)
                 row += filtered.log_likelihood, filtered.edge[-1], filtered.coarseness
         rows[~np.isfinite(rows).all(axis=1)] = -np.inf, 1.0, 0.0
         return rows
 
-    grid = Grid(path["mean"], path["sd"]) if path else Grid()
+    centre = {name: float(np.median(values)) for name, values in columns.items()}
+    grid = _first_grid(model, data, centre, Grid(path["mean"], path["sd"]) if path else Grid(), rng)
     for _ in range(MAX_REFINEMENTS + 1):
-        wanted = samples or _MIN_SAMPLES
+        wanted = samples or (_MIN_SAMPLES if prior.ranges else _TRIAL)
         rows = weigh(grid, 0, min(_TRIAL, wanted))
         result, errors = _average(rows)
         while not (refined := grid.refined(*errors)):

@@ -90,11 +90,23 @@ def with_one_log_variance(model: Model) -> LatentAR1:
     return cast(LatentAR1, model)
 
 
-def filter_once(model: LatentAR1, data: Data, parameters: Mapping[str, float], grid: Grid) -> Filtered:
-    """One pass over prepared data on this grid, suitable or not. Where it loses the path, all is NaN."""
+def filter_once(
+    model: LatentAR1,
+    data: Data,
+    parameters: Mapping[str, float],
+    grid: Grid,
+    rng: np.random.Generator | None = None,
+) -> Filtered:
+    """One pass over prepared data on this grid, suitable or not. Where it loses the path, all is NaN.
+
+    With `rng`, each date's points are shifted by a uniform share of their step. The likelihood is then
+    unbiased however long the steps are, even if the density has a kink or a jump in h.
+    """
     mu, rho = float(parameters.get("mu", 0.0)), float(parameters["rho"]) if model.leverage else 0.0
     phi, sigma, length = float(parameters["phi"]), float(parameters["sigma"]), len(data)
     low, step, points = grid.lay(mu, phi, sigma, rho, length)
+    if rng:
+        low = low + step * rng.uniform(-0.5, 0.5, length)
     low, step, places = np.append(low, low[-1]), np.append(step, step[-1]), np.arange(float(points))
     first_sd = sigma if phi == 1 else sigma / math.sqrt(1 - phi**2)
     first = np.exp(-0.5 * ((low[0] + step[0] * places - mu) / first_sd) ** 2)
@@ -121,14 +133,22 @@ def filter_once(model: LatentAR1, data: Data, parameters: Mapping[str, float], g
     return Filtered(results[:, SCORE], mean, sd, results[:, EDGE], coarseness)
 
 
-def grid_filter(model: LatentAR1, data: Data, parameters: Mapping[str, float]) -> Filtered:
-    """Filter prepared data, refining the grid until it serves on every date."""
-    grid = Grid()
+def suitable_grid(model: LatentAR1, data: Data, parameters: Mapping[str, float], grid: Grid) -> Grid | None:
+    """The grid, refined until it serves the likelihood at these parameters. None if it never does."""
     for _ in range(MAX_REFINEMENTS + 1):
         filtered = filter_once(model, data, parameters, grid)
-        if not (refined := grid.refined(filtered.edge.max(), np.nan_to_num(filtered.coarseness))):
-            return filtered
+        # Points around a smoothed path serve the whole likelihood, not each date's filtered law.
+        edge = filtered.edge.max() if grid.mean is None else filtered.edge[-1]
+        if not (refined := grid.refined(edge, np.nan_to_num(filtered.coarseness))):
+            return grid
         grid = refined
+    return None
+
+
+def grid_filter(model: LatentAR1, data: Data, parameters: Mapping[str, float]) -> Filtered:
+    """Filter prepared data, on a grid that serves on every date."""
+    if grid := suitable_grid(model, data, parameters, Grid()):
+        return filter_once(model, data, parameters, grid)
     raise InputError(
         f"no grid can follow the log variance of {model.name} at these parameters: "
         "the data are all but impossible under them, or fix the log variance almost exactly"

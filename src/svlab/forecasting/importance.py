@@ -52,12 +52,14 @@ class ImportanceDensity:
         self.ranges = dict(sorted(ranges.items(), key=lambda item: item[0] == "mu"))
         self.length = length
         self.fixed = {name: float(values[0]) for name, values in draws.items() if name not in ranges}
+        if not ranges:
+            return
         points = {name: unbounded(draws[name], *bounds) for name, bounds in self.ranges.items()}
         distinct = min(np.unique(values).size for values in points.values())
         if distinct < (needed := 20 + 4 * len(points)):
             raise InputError(
                 f"a marginal likelihood of {len(points)} parameter(s) needs {needed} different draws of "
-                f"each, and one has {distinct}; fit again with more draws"
+                f"each, and one has {distinct}; fit again with more draws or another sampler"
             )
         if "mu" in points:
             variance, self.level = _level_variance(draws, length), float(np.median(points["mu"]))
@@ -72,11 +74,20 @@ class ImportanceDensity:
             np.interp(values, knots, scores)
             for values, (scores, knots) in zip(points.values(), self.margins, strict=True)
         ]
-        self.centre, self.factor = np.mean(normal, axis=1), np.linalg.cholesky(np.atleast_2d(np.cov(normal)))
+        self.centre = np.mean(normal, axis=1)
+        try:
+            self.factor = np.linalg.cholesky(np.atleast_2d(np.cov(normal)))
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "the chains have hardly moved, so they cannot guide a marginal likelihood; "
+                "fit again with more draws or another sampler"
+            ) from None
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[dict[str, Floats], Floats]:
         """Draws of all the parameters, and the log density of each."""
-        size = len(self.ranges)
+        values = {name: np.full(count, value) for name, value in self.fixed.items()}
+        if not (size := len(self.ranges)):
+            return values, np.zeros(count)
         degrees = _DEGREES + size  # With fewer, the weights' variance would grow with the dimension.
         white = rng.standard_normal((count, size)) * np.sqrt(degrees / rng.chisquare(degrees, (count, 1)))
         logs = (
@@ -84,7 +95,6 @@ class ImportanceDensity:
             - size / 2 * math.log(degrees * math.pi) - np.log(np.diag(self.factor)).sum()
             - (degrees + size) / 2 * np.log1p((white**2).sum(axis=1) / degrees)
         )  # fmt: skip
-        values = {name: np.full(count, value) for name, value in self.fixed.items()}
         normal = (self.centre + white @ self.factor.T).T
         for (name, bounds), (scores, knots), z in zip(self.ranges.items(), self.margins, normal, strict=True):
             points = np.interp(z, scores, knots)
