@@ -65,6 +65,7 @@ def no_report(monkeypatch):
         (densities.DURATIONS, {"mu": -6, "shape": 0.8}),
         (BINOMIAL, {"mu": -1}),
         (CENSORED, {"mu": 0.5}),
+        (GED, {"mu": -9, "shape": 1.2}),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
@@ -75,6 +76,26 @@ def test_a_fit_finds_the_truth_with_no_tuning(model, truth):
     summary = svlab.fit(y, model, x=x, draws=800, chains=2).summary()
     assert (abs(summary["mean"] - pd.Series(made.attrs["parameters"])) < 4 * summary["sd"]).all()
     assert summary["inefficiency"].max() < 15
+
+
+def test_a_coefficient_that_shifts_the_whole_path_mixes_well():
+    def log_density(y, h, weight, season):
+        return y * (h + weight * season) - np.exp(h + weight * season) - gammaln(y + 1)
+
+    def draw(rng, h, weight, season):
+        return rng.poisson(np.exp(h + weight * season))
+
+    model = latent_model("seasonal", log_density, {"weight": "normal(0, 10)"}, draw=draw)
+    made = svlab.simulate(600, model, mu=3, weight=-1, x={"season": np.cos(np.arange(600) / 8)})
+    summary = svlab.fit(made["y"], model, x=made[["season"]], chains=1, draws=1000).summary()
+    assert abs(summary.loc["weight", "mean"] + 1) < 4 * summary.loc["weight", "sd"]
+    assert summary["inefficiency"].max() < 3
+
+
+def test_a_chain_starts_where_every_date_is_possible():
+    uniform = latent_model("uniform", lambda y, h: np.where(abs(y) < np.exp(h / 2), -h / 2, -np.inf))
+    fit = svlab.fit(RETURNS, uniform, chains=1, draws=1, burnin=0)
+    assert (fit.volatility()["mean"] > RETURNS.abs()).all()
 
 
 def test_only_a_density_with_two_tails_that_grow_with_h_is_of_returns():
@@ -177,13 +198,18 @@ def test_a_faulty_model_is_refused_before_sampling(log_density, parameters, draw
 @pytest.mark.parametrize(
     ("y", "model", "message"),
     [
-        (RETURNS, densities.POISSON, "not for negative values"),
+        (RETURNS, latent_model("waits", lambda y, h: -h - y * np.exp(-h)), "not for negative values"),
         (RETURNS.round(), densities.SV, "exactly zero"),
     ],
 )
 def test_data_that_the_formula_is_not_meant_for_are_pointed_out(y, model, message):
     with pytest.warns(SvlabWarning, match=message):
         model().prepare(Data.of(y))
+
+
+def test_a_model_of_counts_refuses_fractions():
+    with pytest.raises(InputError, match="poisson draws whole numbers, but y has"):
+        svlab.fit(RETURNS.abs(), densities.POISSON)
 
 
 def test_the_command_line_takes_a_file(tmp_path, monkeypatch):

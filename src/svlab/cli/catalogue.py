@@ -92,7 +92,7 @@ def _options(options: "type[Settings]") -> list[str]:
         parts = [field.description or texts.get(name, "")]
         if get_origin(field.annotation) is Literal:
             parts.append(f"One of {', '.join(map(str, get_args(field.annotation)))}.")
-        if not field.is_required() and field.default not in (None, {}):
+        if not field.is_required() and field.default not in (None, {}, ()):
             parts.append(f"Default: {str(field.default).lower()}.")
         entries[name] = " ".join(filter(None, parts))
     return [_entries("Options, for --option NAME=VALUE", entries)] if entries else []

@@ -145,10 +145,9 @@ def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) ->
     return float(np.ptp(np.r_[0.0, np.cumsum(mass - counts / _DRAWS)])), float(mass.sum())
 
 
-def _compare(model: DensityModel, values: dict[str, Any], rng: np.random.Generator) -> str:
+def _compare(model: DensityModel, values: dict[str, Any], drawn: dict[str, Floats]) -> str:
     """How draws at these values differ from the density, if they do."""
     root = model.date_formula.log_density
-    drawn = model.draw_dates(values | {"h": np.full(_DRAWS, values["h"])}, rng)
     if np.isnan(drawn["y"]).any():
         return "draw gives NaN"
     if (impossible := ~(evaluate(root, values | drawn) > -math.inf)).mean() > 0.001:
@@ -177,6 +176,7 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
     if not model.has_forecasts:
         return
     rng, inputs = np.random.default_rng(0), _observed(model, data)[1]
+    whole = []
     level = min(max(start["mu"], -_FARTHEST_LEVEL), _FARTHEST_LEVEL)
     for setting in range(_SETTINGS):
         date = rng.integers(len(inputs["y"]))
@@ -188,8 +188,15 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
         if np.isnan(evaluate(model.date_formula.log_density, values)):
             continue
         del values["y"]
-        if difference := _compare(model, values, rng):
+        drawn = model.draw_dates(values | {"h": np.full(_DRAWS, values["h"])}, rng)
+        whole.append(not (drawn["y"] % 1).any())
+        if difference := _compare(model, values, drawn):
             raise InputError(
                 f"the draw of {model.name} disagrees with its log_density at {_at(model, values)}: "
                 f"{difference}"
             )
+    if whole and all(whole) and (fractions := inputs["y"][inputs["y"] % 1 != 0]).size:
+        raise InputError(
+            f"{model.name} draws whole numbers, but {model.series[0]} has {fractions[0]:g}; "
+            "round the data, or choose another column"
+        )
