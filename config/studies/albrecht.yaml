@@ -13,9 +13,9 @@ anchors:
   data:
     - &example {label: 200 dates, simulate: {length: 200, mu: -10, phi: 0.98, sigma: 0.1}}
   samplers:
-    - &centred {name: mixture-centered, label: Centred}
-    - &noncentred {name: mixture-noncentered, label: Non-centred}
-    - &asis {name: asis, label: ASIS}
+    - &centred {name: mixture-centered, label: Centred, updates: regression}
+    - &noncentred {name: mixture-noncentered, label: Non-centred, updates: regression}
+    - &asis {name: asis, label: ASIS, updates: regression}
     - &uncorrected {correct: false, states: ffbs}
   experiments:
     - &gibbs
@@ -141,8 +141,8 @@ report:
         printed rows show the size of the answer, and are no target.
       - >-
         The thesis's settings are 5,000 draws after 100, with the mixture uncorrected. The exact runs are corrected,
-        and longer. The thesis's own program divides by the wrong density in its Metropolis steps, and its three
-        methods disagree with one another and with stochvol.
+        and longer. All draw the parameters by the thesis's Metropolis steps. Its own program divides by the wrong
+        density in them, and its three methods disagree with one another and with stochvol.
     show:
       - kind: comparison
         name: table-2

@@ -13,6 +13,7 @@ anchors:
   - &smooth {label: "Simulated, φ = 0.98", simulate: {length: 500, alpha: 0.02, phi: 0.98, sigma: 0.17}}
   - &sp500 {label: S&P 500, dataset: sp500}
   - &garch {name: garch, label: GARCH, mean: zero}
+  - &note {updates: conjugate}
   - &three [Random walk, Inverse gamma, Rejection]
   - &against-garch {where: {experiment: methods, data: S&P 500, sampler: Rejection}, baselines: [*garch]}
 
@@ -25,16 +26,18 @@ experiments:
   methods:
     data: [*rough, {<<: *smooth, quick: skip}, *sp500]
     samplers:
-      - {name: single-site-walk, label: Random walk, quick: {draws: 70000}}
-      - {name: single-site-jpr, label: Inverse gamma, quick: {draws: {ess: 60, min: 20000, max: 80000}}}
-      - {name: single-site-reject, label: Rejection, quick: {draws: 30000}}
-      - {name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
-      - {name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000, quick: skip}
+      - {<<: *note, name: single-site-walk, label: Random walk, quick: {draws: 70000}}
+      - {<<: *note, name: single-site-jpr, label: Inverse gamma, quick: {draws: {ess: 60, min: 20000, max: 80000}}}
+      - {<<: *note, name: single-site-reject, label: Rejection, quick: {draws: 30000}}
+      - {<<: *note, name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
+      - {<<: *note, name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000,
+         quick: skip}
       - {name: asis, label: ASIS, draws: 50000, quick: {draws: 6000, burnin: 500}}
       - {name: transport, label: Transport, draws: 20000, burnin: 1000, quick: {draws: 3000}}
   steps:
     data: [*rough]
-    samplers: [{name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5], quick: {step: [0.2, 0.6, 2]}}]
+    samplers:
+      - {<<: *note, name: single-site-walk, label: Random walk, step: [0.05, 0.2, 0.6, 2, 5], quick: {step: [0.2, 0.6, 2]}}
     paths: false
   forecasts:
     data: [*sp500]
@@ -55,8 +58,8 @@ report:
       - >-
         The first method moves each h by a random walk. The second proposes its exponential from an inverse gamma,
         and accepts by an accept-reject Metropolis step. The third draws it exactly, by rejection from a normal
-        envelope. For scale, the tables add two samplers that move the whole path, and at full scale Griddy
-        Gibbs and interweaving.
+        envelope. Each then draws σ², φ and α in turn from their conjugate conditionals. For scale, the tables add two
+        samplers that move the whole path, and at full scale Griddy Gibbs and interweaving.
     where: {experiment: methods}
     show:
       - {kind: series, name: returns, title: The returns}

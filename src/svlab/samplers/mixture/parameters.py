@@ -76,6 +76,20 @@ def _regress(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h:
     return True
 
 
+@inline
+def update_standardised(
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats, smoother: Smoother,
+    gaussian: bool, counts: Floats,
+) -> None:  # fmt: skip
+    """The non-centred update of mu and sigma, as `update_parameters` describes it."""
+    if is_free(prior, MU) or is_free(prior, SIGMA):
+        if gaussian:
+            accepted = _regress(stream, prior, theta, smoother, h)
+        else:
+            accepted = update_noncentered(stream, observations, prior, theta, h)
+        tally(counts, len(counts) - 1, accepted)
+
+
 @kernel
 def update_parameters(
     stream: Stream,
@@ -98,9 +112,5 @@ def update_parameters(
         update_centered(stream, observations, prior, theta, h)
     else:  # Given mu and sigma, phi has the same conditional in both forms.
         slice_parameter(stream, prior, theta, summarise_path(observations, prior, h), PHI)
-    if noncentered and (is_free(prior, MU) or is_free(prior, SIGMA)):
-        if gaussian:
-            accepted = _regress(stream, prior, theta, smoother, h)
-        else:
-            accepted = update_noncentered(stream, observations, prior, theta, h)
-        tally(counts, len(counts) - 1, accepted)
+    if noncentered:
+        update_standardised(stream, observations, prior, theta, h, smoother, gaussian, counts)

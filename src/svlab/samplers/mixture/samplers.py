@@ -17,7 +17,8 @@ from svlab.numerics.random import Stream
 from svlab.numerics.tridiagonal import new_smoother
 from svlab.samplers.mixture.components import draw_indicators, new_mixture, take_logs
 from svlab.samplers.mixture.extended import new_tangents
-from svlab.samplers.mixture.parameters import update_parameters
+from svlab.samplers.mixture.parameters import update_parameters, update_standardised
+from svlab.samplers.mixture.regression import update_by_regression
 from svlab.samplers.mixture.states import (
     CHOLESKY,
     EXTENDED,
@@ -28,6 +29,7 @@ from svlab.samplers.mixture.states import (
 )
 from svlab.samplers.sv.base import SVOptions, SVSampler
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.samplers.sv.updates import RegressionOptions
 from svlab.settings import Settings
 
 
@@ -39,11 +41,11 @@ def _advance(
     theta: Floats,
     h: Floats,
     work: Workspace,
-    plan: tuple[tuple[bool, bool], bool],
+    plan: tuple[tuple[bool, bool], bool, bool],
     counts: Floats,
     out: Floats,
 ) -> None:
-    forms, correct = plan
+    forms, correct, regression = plan
     for sweep in range(len(out)):
         update_coefficients(stream, observations, prior, theta, h)
         if sweep == 0 or theta.size > COEFFICIENTS:
@@ -54,7 +56,14 @@ def _advance(
         else:
             draw_path(stream, observations, theta, work, h)
         gaussian = not (correct or prior.leverage)
-        update_parameters(stream, observations, prior, theta, h, work.smoother, forms, gaussian, counts)
+        if regression:
+            for centered, is_made in ((True, forms[0]), (False, forms[1])):
+                if is_made:
+                    update_by_regression(stream, observations, prior, theta, h, centered)
+            if forms[1]:
+                update_standardised(stream, observations, prior, theta, h, work.smoother, gaussian, counts)
+        else:
+            update_parameters(stream, observations, prior, theta, h, work.smoother, forms, gaussian, counts)
         record(observations, theta, h, out[sweep])
 
 
@@ -67,7 +76,7 @@ class CorrectionOptions(SVOptions):
     """The most dates that the correction accepts or refuses together."""
 
 
-class MixtureOptions(CorrectionOptions):
+class MixtureOptions(RegressionOptions, CorrectionOptions):
     states: Literal["cholesky", "ffbs"] = "cholesky"
     """How the path is drawn. The two give the same draws, up to rounding."""
 
@@ -116,7 +125,7 @@ class MixtureSampler(SVSampler):
         self._run(out, self.forms)
 
     def _run(self, out: Floats, forms: tuple[bool, bool]) -> None:
-        plan = forms, self.options.correct
+        plan = forms, self.options.correct, getattr(self.options, "updates", "") == "regression"
         _advance(
             self.stream, self.observations, self.prior, self.theta, self.h, self.work, plan, self.counts, out
         )

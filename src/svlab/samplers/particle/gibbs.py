@@ -5,12 +5,14 @@ of h: one at a time, or phi and sigma together by a random walk. Interweaving th
 given the standardised path.
 """
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from svlab.models.base import Data
+from svlab.errors import InputError
+from svlab.models.base import Data, Model
 from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
 from svlab.numerics.arrays import Floats, Integers
@@ -30,9 +32,11 @@ from svlab.samplers.particle.outliers import outlying_dates, update_outlying
 from svlab.samplers.particle.walk import new_walk, update_jointly
 from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS
 from svlab.samplers.sv.centered import update_centered
+from svlab.samplers.sv.conjugate import update_conjugately
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 from svlab.samplers.sv.scales import update_scales
+from svlab.samplers.sv.updates import ConjugateOptions
 from svlab.settings import Settings
 
 _SETTLING = 50
@@ -46,6 +50,7 @@ class Scheme(NamedTuple):
     interweave: bool
     proposals: int = 0  # of the joint walk; with none, the parameters are drawn one at a time
     target: float = 0.0  # the acceptance rate that the walk adapts to, if positive
+    conjugate: bool = False  # Gibbs draws in place of slice steps
 
 
 @kernel
@@ -73,6 +78,8 @@ def _advance(
             update_jointly(
                 stream, observations, prior, theta, h, walk, scheme.proposals, scheme.target, counts
             )
+        elif scheme.conjugate:
+            update_conjugately(stream, observations, prior, theta, h)
         else:
             update_centered(stream, observations, prior, theta, h)
         if scheme.interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
@@ -85,7 +92,11 @@ class GibbsOptions(ParticleOptions):
     """Draw mu and sigma a second time in each sweep, given the standardised path."""
 
 
-class BackwardOptions(GibbsOptions):
+class IndividualOptions(ConjugateOptions, GibbsOptions):
+    """Of the samplers that draw the parameters one at a time."""
+
+
+class BackwardOptions(IndividualOptions):
     backward: bool = True
     """Draw the path by backward simulation. Without it, early dates move only with very many particles."""
 
@@ -120,7 +131,7 @@ class AncestorSampling(ParticleSampler):
     by_formula = "svlab.samplers.particle.formula:FormulaGibbs"
     moves: ClassVar[tuple[str, ...]] = ("interweave",)
     takes_random_walk = True
-    Options: ClassVar[type[Settings]] = GibbsOptions
+    Options: ClassVar[type[Settings]] = IndividualOptions
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -128,9 +139,21 @@ class AncestorSampling(ParticleSampler):
         self.scheme, self.walk = self.design()
         self.state["walk"] = self.walk
 
+    @classmethod
+    def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
+        checked = super().configure(model, options)
+        beyond = model.structure & (FORMULA_PARTS | {"leverage"})
+        if beyond and getattr(checked, "updates", "") == "conjugate":
+            raise InputError(
+                f"updates of {cls.name}: the conjugate draws do not cover a model with "
+                f"{' and '.join(sorted(beyond))}; leave the option out"
+            )
+        return checked
+
     def design(self) -> tuple[Scheme, Floats]:
         """The sweep and the first walk that the options ask for."""
-        return Scheme(ANCESTOR_SAMPLING, self.options.interweave), new_walk(None, 0.0)
+        conjugate = getattr(self.options, "updates", "") == "conjugate"
+        return Scheme(ANCESTOR_SAMPLING, self.options.interweave, conjugate=conjugate), new_walk(None, 0.0)
 
     def _follow(self, scheme: Scheme, prior: Prior, out: Floats) -> None:
         inputs = self.cloud, self.observations, prior, self.theta, self.h, self.outlying

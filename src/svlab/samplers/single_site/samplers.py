@@ -17,8 +17,10 @@ from svlab.samplers.single_site.draws import Sites, new_sites
 from svlab.samplers.single_site.states import GRIDDY, JPR, REJECT, WALK, update_states
 from svlab.samplers.sv.base import SVOptions, SVSampler
 from svlab.samplers.sv.centered import update_centered
+from svlab.samplers.sv.conjugate import update_conjugately
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
+from svlab.samplers.sv.updates import ConjugateOptions
 from svlab.settings import Settings
 
 _SETTLING_PASSES = 20
@@ -32,23 +34,26 @@ def _advance(
     theta: Floats,
     h: Floats,
     sites: Sites,
-    plan: tuple[int, float, bool],
+    plan: tuple[int, float, bool, bool],
     counts: Floats,
     out: Floats,
 ) -> None:
-    method, step, interweave = plan
+    method, step, interweave, conjugate = plan
     for sweep in range(len(out)):
         update_coefficients(stream, observations, prior, theta, h)
         accepted, tried = update_states(stream, observations, theta, h, sites, method, step)
         counts[0, 0] += accepted
         counts[0, 1] += tried
-        update_centered(stream, observations, prior, theta, h)
+        if conjugate:
+            update_conjugately(stream, observations, prior, theta, h)
+        else:
+            update_centered(stream, observations, prior, theta, h)
         if interweave and (is_free(prior, MU) or is_free(prior, SIGMA)):
             tally(counts, 1, update_noncentered(stream, observations, prior, theta, h))
         record(observations, theta, h, out[sweep])
 
 
-class SingleSiteOptions(SVOptions):
+class SingleSiteOptions(ConjugateOptions, SVOptions):
     interweave: bool = False
     """Follow the centred update of the parameters by the non-centred one."""
 
@@ -76,7 +81,8 @@ class SingleSiteSampler(SVSampler):
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self.sites = new_sites(len(data), getattr(self.options, "points", 0))
-        self.plan = self.method, getattr(self.options, "step", None) or 0.0, self.options.interweave
+        step = getattr(self.options, "step", None) or 0.0
+        self.plan = self.method, step, self.options.interweave, self.options.updates == "conjugate"
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
