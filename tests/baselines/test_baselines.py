@@ -14,6 +14,7 @@ from svlab.errors import InputError
 from svlab.forecasting.forecast import forecast
 from svlab.forecasting.residuals import ljung_box
 from svlab.models.base import Data
+from svlab.models.registry import build_model
 
 PLAIN = {"omega": 0.2, "alpha1": 0.1, "beta1": 0.8}
 EXTRAS = {"mean": 0.3, "premium": 0.4, "gamma": 0.1, "nu": 6.0}
@@ -54,6 +55,10 @@ def case(name, length, seed=0):
     if name == "ar-errors":
         y = 0.3 + signal.lfilter([0.7], [1, -0.5, 0.2], rng.standard_normal((length, 1)), axis=0)
         return baseline_class(name)(order=2), {"mean": 0.3, "ar1": 0.5, "ar2": -0.2, "sigma": 0.7}, y
+    if name == "sv-qml":
+        truth = {"mu": 0.5, "phi": 0.95, "sigma": 0.3}
+        y = build_model("sv").simulate(truth, length, rng).data.y
+        return baseline_class(name)(), truth | {"mean": 0.3}, y + 0.3
     model = baseline_class(name)()
     truth = {key: (PLAIN | EXTRAS)[key] for key in model.parameters}
     return model, truth, garch_series(truth, length, rng)[:, None]
@@ -97,7 +102,7 @@ def test_scores_add_up_to_the_likelihood_and_see_no_future(name):
     assert (again["sd"] == table["sd"]).tolist() == [True, True, True, name == "ar-errors"]
 
 
-@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("name", [name for name in BASELINES if name != "sv-qml"])
 def test_simulated_futures_follow_the_fitted_recursion(name):
     model, truth, y = case(name, 3000)
     draws = {key: np.full(3000, value) for key, value in truth.items()}

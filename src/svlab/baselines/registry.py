@@ -19,6 +19,7 @@ BASELINES = {
     "cholesky-garch": "cholesky:CholeskyGARCH",
     "bekk": "bekk:BEKK",
     "ar-errors": "autoregression:ARErrors",
+    "sv-qml": "quasi_likelihood:QuasiLikelihood",
 }
 
 
