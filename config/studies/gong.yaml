@@ -26,8 +26,8 @@ anchors:
     - &a-printed {name: pgas-as-printed, label: A as printed}
     - &b-printed {name: pgas-joint-as-printed, label: B as printed}
     - &c-printed {name: pgas-adaptive-as-printed, label: C as printed}
-    # The thesis's methods do not interweave.
-    - &a {name: pgas, label: A exact, interweave: false}
+    # The thesis's methods do not interweave, and Method A makes the Gibbs draws of its section 3.1.3.
+    - &a {name: pgas, label: A exact, interweave: false, updates: conjugate}
     - &b {name: pgas-joint, label: B exact, interweave: false}
     - &c {name: pgas-adaptive, label: C exact, interweave: false}
     - &twenty {particles: 20}
@@ -96,6 +96,17 @@ experiments:
     # Flat priors leave the posterior improper as phi nears 1, so the reference starts in its main mode.
     verdict: {sampler: &main-mode {name: transport, start: {phi: 0.8, sigma: 0.8}}}
     quick: {verdict: {sampler: *main-mode, draws: 2500}}
+  degeneracy:
+    data: [{label: "Simulated, 200 dates", simulate: {length: 200, mu: 0, phi: 0.95, sigma2: 0.1}}]
+    # The beta prior is the one for which section 3.1.3 draws phi by accept-reject.
+    models: [{name: sv, label: Beta prior, prior: {phi: "beta(20, 1.5)", sigma2: "inverse-gamma(2.5, 0.25)"}}]
+    samplers:
+      - {<<: &pg {name: pg, interweave: false, updates: conjugate}, label: Plain particle Gibbs, backward: false,
+         particles: [20, 200]}
+      - {<<: [*pg, *twenty], label: Backward simulation}
+      - {<<: [*a, *twenty], label: Ancestor sampling}
+    draws: 30000
+    quick: {draws: 8000}
   mixing:
     data: [*sp500, *simulated]
     models: [*prior-a]
@@ -165,6 +176,45 @@ report:
          parameters: [phi, sigma2]}
       - {kind: chains, name: mixing-autocorrelations, title: Autocorrelations of the draws on the S&P 500,
          where: {data: S&P 500}, parameters: [phi, sigma2], views: acf, lags: 300, across: 2}
+
+  - title: Why ancestor sampling
+    text:
+      - >-
+        Sequential importance sampling moves particles by the state equation and multiplies their weights by each
+        return's density. Soon one particle has nearly all the weight. A particle filter resamples, which cures
+        that, but then the particles share their early ancestors. This is path degeneracy.
+      - >-
+        Plain particle Gibbs (Algorithm 3) keeps its current path among the particles, so the shared ancestors are
+        that path, and its early dates hardly ever change. Backward simulation and ancestor sampling (Algorithm 5)
+        draw the ancestors afresh.
+    where: {experiment: degeneracy}
+    show:
+      - {kind: degeneracy, name: weight-degeneracy, views: weights, particles: 200, dates: 200,
+         title: Sequential importance sampling against the particle filter}
+      - {kind: degeneracy, name: figure-2-1, views: ancestry, particles: 5, dates: 3,
+         title: "Figure 2.1: ancestor indices, for 5 particles and 3 dates"}
+      - {kind: degeneracy, name: path-degeneracy, views: ancestry, particles: 20, dates: 50,
+         title: "Path degeneracy, for 20 particles and 50 dates"}
+      - {kind: degeneracy, name: update-rates, views: updates, title: How often each date of the path changes}
+      - kind: comparison
+        name: particle-gibbs
+        title: Plain particle Gibbs against backward simulation and ancestor sampling
+        rows: [sampler, particles]
+        parameters: [phi, sigma2, mu]
+        statistics: [inefficiency, worst_ess_per_second]
+
+  - title: The quasi-likelihood estimate
+    text: >-
+      Section 3.1.3 names an older method. It takes the log of a squared return for h plus normal noise, and
+      maximises the Kalman filter's likelihood. The noise is far from normal, so the estimate is less precise.
+    where: {experiment: sp500-a, sampler: A exact, particles: 20}
+    labels: {Prior A: Method A}
+    show:
+      - {kind: estimates, name: quasi-likelihood, parameters: [phi, sigma],
+         baselines: &qml {name: sv-qml, label: Quasi-likelihood, mean: zero},
+         title: "Quasi-likelihood against Method A, S&P 500", caption: Method A fixes μ at 0.}
+      - {kind: baseline-paths, name: quasi-likelihood-volatility, baselines: *qml,
+         title: The Kalman filter's volatility against Method A's}
 
   - title: Methods A and B on a simulated series
     text: 1,000 returns from the two-parameter model with φ = 0.85 and σ² = 0.2. The two methods have different priors.
