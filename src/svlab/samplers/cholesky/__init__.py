@@ -3,4 +3,5 @@
 SAMPLERS = {
     "cholesky-transport": "samplers:CholeskyTransport",
     "cholesky-single-site": "samplers:CholeskySingleSite",
+    "cholesky-single-site-as-printed": "as_printed:PrintedCholesky",
 }

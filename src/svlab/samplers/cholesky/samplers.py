@@ -214,8 +214,8 @@ class CholeskySingleSite(CholeskySampler):
     """Each log variance by Griddy Gibbs and each loading by its normal conditional (Tsay 2010, 12.7.2)."""
 
     name = "cholesky-single-site"
-    equation_sampler = SingleSiteGriddy
-    moves = SingleSiteGriddy.moves
+    equation_sampler: ClassVar[type[SVSampler]] = SingleSiteGriddy
+    moves: ClassVar[tuple[str, ...]] = SingleSiteGriddy.moves
     Options = GridOptions
 
     @classmethod

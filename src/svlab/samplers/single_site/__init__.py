@@ -5,4 +5,5 @@ SAMPLERS = {
     "single-site-jpr": "samplers:SingleSiteJPR",
     "single-site-reject": "samplers:SingleSiteReject",
     "single-site-griddy": "samplers:SingleSiteGriddy",
+    "single-site-griddy-as-printed": "as_printed:PrintedGriddy",
 }

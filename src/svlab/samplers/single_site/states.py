@@ -16,7 +16,7 @@ WALK, JPR, REJECT, GRIDDY = range(4)
 
 
 @kernel
-def _gather(observations: Observations, theta: Floats, h: Floats, sites: Sites, parity: int) -> int:
+def gather(observations: Observations, theta: Floats, h: Floats, sites: Sites, parity: int) -> int:
     """Overwrite the sites with the conditionals of the even or the odd dates. Returns their number."""
     mu, phi, noise, last = theta[MU], theta[PHI], theta[SIGMA] ** 2, observations.length - 1
     share = 1.0 / (1.0 + phi * phi)
@@ -56,7 +56,7 @@ def update_states(
     """
     accepted = tried = 0
     for parity in range(2):
-        size = _gather(observations, theta, h, sites, parity)
+        size = gather(observations, theta, h, sites, parity)
         if method == WALK:
             taken, made = walk(stream, sites, size, step)
         elif method == JPR:
