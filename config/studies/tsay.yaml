@@ -1,6 +1,6 @@
 # Tsay (2010), Analysis of Financial Time Series, third edition, chapter 12. docs/tsay.md explains the results.
-# `svlab data fetch` gets the book's files. Without them each `fallback` stands in: an example's is simulated from
-# the printed estimates, and an exercise's, for which nothing is printed, from ours.
+# `svlab data fetch` gets the book's files. Without them each `fallback` stands in: for the monthly S&P 500 the same
+# months from a package, and otherwise a series simulated from our estimates on the book's file.
 title: Markov chain Monte Carlo methods with applications, after Tsay (2010)
 description: >-
   The examples and the computing exercises of chapter 12. Each example runs the book's sampler for the book's number
@@ -28,7 +28,8 @@ anchors:
       loading_mu: normal(0, 1)
       loading_sigma2: inverse-gamma(2.5, 0.5)
   plain-sv: &plain-sv {name: sv, label: SV, mean: constant}
-  sp500: &sp500 {mean: 0.409, alpha: 0.454, phi: 0.837, sigma2: 0.086}
+  sp500: &sp500 {mean: 0.75, alpha: 0.256, phi: 0.905, sigma2: 0.104}
+  monthly: &monthly {dataset: sp500-monthly, from: 1962-02}
   default: &default {name: auto, label: Default}
   long: &long {label: "Book's, long", draws: 100000, burnin: 2000, quick: skip}
   posterior: &posterior {kind: comparison, rows: [parameter, sampler], statistics: [mean, sd, mcse, inefficiency]}
@@ -46,25 +47,29 @@ experiments:
         label: Treasury rates
         columns: [c3]
         regressors: [c1]
-        fallback: {simulate: {length: 2466, coef_c1: 0.793, ar1: 0.184, ar2: -0.036, sigma2: 0.00479}}
+        fallback:
+          simulate:
+            {length: 2466, coef_c1: 0.794, ar1: 0.183, ar2: -0.036, sigma2: 0.00479, processes: {c1: {sd: 0.19, phi: 0.34}}}
     models:
       - name: ar-regression
+        label: Posterior
         order: 2
         mean: zero
         prior: {coef_c1: "normal(0, 2)", ar1: "normal(0, 0.5)", ar2: "normal(0, 0.4)", sigma2: "inverse-gamma(5, 0.25)"}
     samplers: [{name: ar-gibbs, label: Gibbs}]
     draws: 2000
     burnin: 100
-    paths: false
 
   example-2:
     data:
-      - dataset: tsay-rate-changes
+      - &rate-changes
+        dataset: tsay-rate-changes
         label: 3-year rate
         columns: [c3]
-        fallback: {simulate: {length: 600, ar1: 0.252, ar2: 0.003, ar3: 0.11, sigma2: 0.0118, epsilon: 0.05}}
+        fallback: {simulate: {length: 600, ar1: 0.248, ar2: 0.006, ar3: 0.112, sigma2: 0.0117, epsilon: 0.05}}
     models:
       - name: ar-outliers
+        label: AR(3) with outliers
         order: 3
         mean: zero
         prior: {ar: "normal(0, 0.5)", sigma2: "inverse-gamma(2.5, 0.0064)", epsilon: "beta(5, 95)", outlier_sd: 0.31623}
@@ -73,10 +78,28 @@ experiments:
       - {<<: *long, name: ar-single-site}
       - {<<: *default, draws: 100000, burnin: 500, quick: {draws: 3000}}
 
+  missing-values:
+    data:
+      - <<: *rate-changes
+        label: 3-year rate with gaps
+        missing: [201, 323, 400, 401]
+        fallback: {simulate: {length: 600, ar1: 0.227, ar2: 0.006, ar3: 0.114, sigma2: 0.0128}}
+    models:
+      - {name: ar-regression, order: 3, mean: zero, prior: {ar: "normal(0, 0.5)", sigma2: "inverse-gamma(2.5, 0.0064)"}}
+    samplers: [{name: ar-gibbs, label: Gibbs}]
+    draws: 4000
+    burnin: 100
+
   example-3:
-    data: [{dataset: tsay-sp500, label: S&P 500, columns: [sp500], fallback: {simulate: {<<: *sp500, length: 575}}}]
+    data:
+      - dataset: tsay-sp500
+        label: S&P 500
+        columns: [sp500]
+        fallback: {<<: *monthly, to: 2009, fallback: {simulate: {<<: *sp500, length: 575}}}
     models: [*sv]
     samplers:
+      - &bounded {name: single-site-griddy-as-printed, label: As printed, draws: 2000, burnin: 500, quick: {points: 64}}
+      - {<<: *bounded, label: "As printed, no neighbours", neighbours: false}
       - {name: single-site-griddy, label: Book's, points: 400, draws: 2000, burnin: 500, quick: {points: 32}}
       - {<<: *long, name: single-site-griddy}
       - {<<: *default, draws: 20000, burnin: 1000, quick: {draws: 2000}}
@@ -88,10 +111,12 @@ experiments:
         columns: [ibm, sp500]
         fallback:
           simulate:
-            {length: 575, mean_ibm: 0.53, mean_sp500: 0.51, alpha_ibm: 0.75, phi_ibm: 0.8, alpha_sp500: 0.43,
-             phi_sp500: 0.81, sigma2: 0.07, loading_mu: 0.38, loading_sigma2: 0.07}
+            {length: 575, mean_ibm: 0.93, mean_sp500: 0.71, alpha_ibm: 0.4, phi_ibm: 0.89, alpha_sp500: 0.24,
+             phi_sp500: 0.88, sigma2: 0.095, loading_mu: 0.39, loading_sigma2: 0.07}
     models: [*bivariate]
     samplers:
+      - &both-bounded {name: cholesky-single-site-as-printed, label: As printed, draws: 2000, burnin: 500, quick: {points: 64}}
+      - {<<: *both-bounded, label: "As printed, no neighbours", neighbours: false}
       - {name: cholesky-single-site, label: Book's, points: 500, draws: 2000, burnin: 500, quick: {points: 16}}
       - {name: cholesky-single-site, label: "Book's, short", points: 500, draws: 1000, burnin: 500, quick: {points: 16}}
       - {<<: *long, name: cholesky-single-site}
@@ -103,9 +128,12 @@ experiments:
         label: S&P 500 to 2004
         columns: [sp500]
         fallback:
-          simulate:
-            {model: {name: sv-leverage, mean: constant}, length: 514, mean: 0.81, mu: 4.07, phi: -0.0616,
-             sigma: 2.5639, rho: -0.3892}
+          <<: *monthly
+          to: 2004-11
+          fallback:
+            simulate:
+              {model: {name: sv-leverage, mean: constant}, length: 514, mean: 0.65, mu: 2.68, phi: 0.87, sigma: 0.34,
+               rho: -0.4}
     models:
       - {name: sv-leverage, label: With leverage, mean: constant}
       - {name: sv, label: Without leverage, mean: constant}
@@ -122,7 +150,7 @@ experiments:
       - dataset: tsay-ge
         label: General Electric
         columns: [ge]
-        fallback:
+        fallback:  # From Table 12.5.
           simulate:
             {length: 888, beta1: 0.111, e1: 0.089, alpha10: 2.07, alpha11: 0.844, alpha12: 0.033,
              beta2: 0.247, e2: 0.112, alpha20: 2.74, alpha21: 0.869, alpha22: 0.068}
@@ -148,9 +176,10 @@ experiments:
         label: S&P 500 to 1999
         columns: [sp500]
         to: 1999
-        fallback: {simulate: {<<: *sp500, length: 455}}
+        fallback: {<<: *monthly, fallback: {simulate: {<<: *sp500, length: 455}}}
     models: [*sv]
     samplers:
+      - {name: single-site-griddy-as-printed, label: As printed, draws: 2000, burnin: 2000, quick: {points: 64}}
       - {name: single-site-griddy, label: Book's, points: 400, draws: 2000, burnin: 2000, quick: {points: 32}}
       - {<<: *long, name: single-site-griddy}
       - {<<: *default, draws: 20000, burnin: 1000, quick: {draws: 2000}}
@@ -210,7 +239,10 @@ experiments:
         label: Mortgage rate
         columns: [mortgage]
         regressors: [bill]
-        fallback: {simulate: {length: 462, mean: 6.5, coef_bill: 0.22, ar1: 1.44, ar2: -0.71, ar3: 0.26, sigma: 0.24}}
+        fallback:
+          simulate:
+            {length: 462, mean: 6.5, coef_bill: 0.22, ar1: 1.44, ar2: -0.71, ar3: 0.26, sigma: 0.24,
+             processes: {bill: {mean: 5.7, sd: 2, phi: 0.986}}}  # The real sd, 3, would take a normal rate below 0.
     models: [{name: ar-regression, label: Posterior, order: 3, prior: {mean: "normal(0, 10)"}}]
     samplers: [*default]
 
@@ -235,6 +267,8 @@ report:
         baselines:
           - {name: ar-errors, label: Maximum likelihood, order: 2, mean: zero,
              printed: {coef_c1: [0.782, 0.0075], ar1: [0.183, 0.0201], ar2: [-0.036, 0.0201], sigma: 0.068}}
+      - {kind: residuals, name: example-12-1-residuals, title: "Example 12.1: checks of the residuals",
+         baselines: {name: ar-errors, label: Maximum likelihood, order: 2, mean: zero}}
       - {kind: chains, name: figure-12-1, title: "Figure 12.1: the draws", parameters: *regression, views: trace, across: 2}
       - {kind: chains, name: figure-12-2, title: "Figure 12.2: their histograms", parameters: *regression,
          views: histogram, across: 2}
@@ -254,6 +288,9 @@ report:
           - [ar2, Tsay, 0.003, 0.045]
           - [ar3, Tsay, "0.110", 0.046]
           - [sigma2, Tsay, 0.0118, 0.0008]
+      - {<<: *one-run, kind: residuals, name: example-12-2-residuals, title: "Example 12.2: checks of the residuals",
+         caption: "The book prints Q(12) = 11.4 for the AR(3) without outliers.",
+         baselines: {name: ar-errors, label: AR(3) without outliers, order: 3, mean: zero}}
       - kind: peaks
         name: example-12-2-outliers
         title: "Example 12.2: the likeliest outliers"
@@ -264,11 +301,23 @@ report:
       - {<<: *one-run, kind: paths, name: figure-12-3, title: "Figure 12.3: the probability and size of an outlier",
          paths: [outlier_probability, outlier_size], band: 0}
 
+  - title: "Section 12.6.1: missing values"
+    text: >-
+      The series of Example 12.2 with four values hidden: the book's two outliers, and a pair of neighbours as in
+      Exercise 12.3. Each is drawn as one more parameter of an AR(3), and the pair jointly.
+    where: {experiment: missing-values}
+    labels: {ar1: φ1, ar2: φ2, ar3: φ3}
+    show:
+      - {kind: peaks, name: missing-values, title: The posterior of each hidden value, paths: imputed, missing: true}
+      - {<<: *posterior, name: missing-values-parameters, title: An AR(3) with four missing values,
+         parameters: [ar1, ar2, ar3, sigma2]}
+
   - title: "Example 12.3: stochastic volatility"
     text: >-
       Monthly S&P 500 returns, 1962 to 2009. The book's alpha 0 and alpha 1 are α and φ here. The book bounds each
       variance's grid by its GARCH value and its last draw, so its chain does not target the posterior. Our Griddy
-      Gibbs puts the grid around the conditional mode, and does.
+      Gibbs puts the grid around the conditional mode, and does. The bounds alone do not give the printed values, which
+      are nearer to those of a chain that also ignores each date's neighbours.
     where: {experiment: example-3}
     labels: &corrected {Book's: "Book's, corrected"}
     show:
@@ -281,8 +330,9 @@ report:
         main: true
         title: "Example 12.3: stochastic volatility of monthly returns"
         caption: &griddy >-
-          “Book's, corrected” is the Griddy Gibbs sampler of Tsay (2010) with each grid around the conditional mode. The
-          book bounds the grids, so its chain does not target the posterior. “Default” is svlab's own sampler.
+          “As printed” is the Griddy Gibbs sampler of Tsay (2010), whose bounded grids keep it from the posterior.
+          “No neighbours” also leaves the state equation out of each variance's density.
+          “Book's, corrected” puts each grid around the conditional mode. “Default” is svlab's own sampler.
         parameters: &univariate [mean, alpha, phi, sigma2]
         printed:
           - [mean, Tsay, 0.409, 0.157]
@@ -295,6 +345,8 @@ report:
         title: "Equation 12.26: GARCH"
         parameters: *univariate
         baselines: [{<<: *garch, printed: {mean: 0.552, omega: 0.878, alpha1: 0.125, beta1: 0.837}}]
+      - {<<: *one-run, kind: residuals, name: example-12-3-residuals, title: "Example 12.3: checks of the residuals",
+         caption: "For GARCH the book prints Q(12) = 10.04, and 6.14 for the squares.", baselines: *garch}
       - {<<: *one-run, kind: densities, name: figure-12-5, title: "Figure 12.5: prior and posterior",
          parameters: *univariate, across: 2}
       - {<<: *one-run, kind: baseline-paths, name: figure-12-6, main: true, title: "Figure 12.6: fitted variances",

@@ -18,6 +18,7 @@ from svlab.errors import InputError
 from svlab.models.ar_regression import ARRegression
 from svlab.models.base import Data, Simulation
 from svlab.models.priors import UNIVARIATE, Slot
+from svlab.numerics.arrays import Floats
 
 # With no outlier in the data, their spread is drawn from its prior, which must therefore be proper.
 _PROPER = tuple(family for family in UNIVARIATE if family != "flat")
@@ -63,8 +64,8 @@ class AROutliers(ARRegression):
         own = {"epsilon": rng.uniform(0.005, 0.1), self.spread: spread}
         return values | {name: self.prior[name].inside(value) for name, value in own.items()}
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
-        clean = super().simulate(truth, length, rng)
+    def _simulate(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
+        clean, length = super()._simulate(truth, x, rng), len(x)
         sd = (self.derived(truth) | dict(truth))["outlier_sd"]
         size = np.where(rng.random(length) < truth["epsilon"], rng.normal(0, sd, length), 0.0)
         paths = clean.paths | {"clean": clean.data.y[:, 0], "outlier_size": size}

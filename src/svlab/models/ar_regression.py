@@ -192,8 +192,13 @@ class ARRegression(Model):
         return self._with_sigma(inside) | self.stationary_start(rng)
 
     def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
-        x = rng.standard_normal((length, len(self.regressors)))
-        error = truth["sigma"] * rng.standard_normal(length)
+        return self._simulate(truth, rng.standard_normal((length, len(self.regressors))), rng)
+
+    def simulate_given(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
+        return self._simulate(truth, x.copy(), rng)
+
+    def _simulate(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
+        error = truth["sigma"] * rng.standard_normal(len(x))
         _colour(self.whitener(truth), error)
         y = self.design(Data.of(error, x)) @ [truth[name] for name in self.coefficients] + error
         return Simulation(Data.of(y, x), dict(truth), {"error": error})

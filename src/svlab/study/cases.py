@@ -17,6 +17,7 @@ from svlab.samplers.registry import sampler_class
 from svlab.storage.files import read_table
 from svlab.study.layout import Layout
 from svlab.study.runs import CHAIN, REFERENCE, Run, canonical, parsed
+from svlab.study.simulated import simulate
 from svlab.study.tasks import Case, Task, task_class
 
 
@@ -41,7 +42,7 @@ def simulation_of(run: Run) -> Simulation | None:
         return None
     model = _model(canonical(spec["simulate"]), CHAIN)
     rng = generator(new_stream("data", run.data, run.data_seed))
-    return model.simulate(spec["truth"] or model.draw_prior(rng), spec["length"], rng)
+    return simulate(model, spec, rng)
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from svlab.errors import InputError
 from svlab.render.table import Cell, Column, Table, plain
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
-from svlab.report.runs import heading
+from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
 
@@ -19,6 +19,8 @@ class Peaks(Kind):
 
     paths: Several[str] = Field(min_length=1)
     count: int = Field(5, ge=1, le=1000)
+    missing: bool = False
+    """Show the dates on which the data have a gap instead, each value with its posterior sd."""
     printed: list[list[Quoted]] = []  # noqa: RUF012 - pydantic copies defaults
     """Rows of a position, counted from 1, the name of the source, and a value for each path."""
 
@@ -30,6 +32,12 @@ class Peaks(Kind):
                 raise InputError(
                     f"printed[{place}]: needs a position, a source and {len(self.paths)} value(s)"
                 )
+
+    def _cell(self, run: RunRecord, path: str, at: int) -> Cell | float:
+        if not run.done:
+            return np.nan
+        row = run.posterior.path(path).iloc[at]
+        return Cell(row["mean"], row["sd"]) if self.missing else row["mean"]
 
     def build(self, runs: Selection) -> Iterator[Made]:
         if not runs.done:
@@ -43,6 +51,8 @@ class Peaks(Kind):
         places = order[: self.count] + [
             at for at in order[self.count :] if at + 1 in [row[0] for row in printed]
         ]
+        if self.missing:
+            places = np.flatnonzero(runs.done[0].sample.y.isna().any(axis=1)).tolist()
         axes, rows = runs.naming() or ["sampler"], []
         for at in places:
             date = (
@@ -54,16 +64,14 @@ class Peaks(Kind):
                 cells = [quoted_cell(value, "quiet") for value in values]
                 rows.append([date, Cell(source, tone="quiet"), *cells, Cell("printed", tone="quiet")])
             for run in runs.runs:
-                means = [
-                    run.posterior.path(path)["mean"].iloc[at] if run.done else np.nan for path in self.paths
-                ]
+                means = [self._cell(run, path, at) for path in self.paths]
                 rows.append([date, run.label(axes), *means, verdict_cell([run])])
         columns = [
             Column("Date"),
             Column("Run"),
-            *(Column(heading(path), format="#.3g") for path in self.paths),
+            *(Column(heading(path), format="" if self.missing else "#.3g") for path in self.paths),
         ]
-        caption = "Posterior means. The position t counts from 1."
+        caption = f"Posterior means{' and sds' if self.missing else ''}. The position t counts from 1."
         yield Table("", "Highest values", [*columns, Column("Verdict")], rows, caption, keys=2)
 
 

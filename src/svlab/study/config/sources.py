@@ -16,14 +16,15 @@ from svlab.study.config.methods import ModelPoint, model_sweeps
 from svlab.study.config.nodes import Node, StudyError
 from svlab.study.config.schema import Sweep, constant, plain
 from svlab.study.runs import canonical
+from svlab.study.simulated import RegressorProcess
 from svlab.study.tasks import Task
 
 if TYPE_CHECKING:
     from svlab.data.selection import Sample
 
-_SELECTION = ("label", "columns", "column", "regressors", "from", "to", "demean")
+_SELECTION = ("label", "columns", "column", "regressors", "from", "to", "demean", "missing")
 _KEYS = {
-    "simulate": ("label",),
+    "simulate": ("label", "missing"),
     "dataset": (*_SELECTION, "fallback"),
     "file": (*_SELECTION, "raw", "raw_regressors", "factors", *ReadOptions.model_fields),
 }
@@ -67,15 +68,28 @@ def _names(node: Node | None) -> Names:
     return () if node is None or node.value == [] else tuple(item.text() for item in node.items())
 
 
+def _positions(missing: Node | None, length: int) -> list[int]:
+    """The places, from 0, of the dates that `missing` counts from 1."""
+    return sorted({item.integer(1, length) - 1 for item in missing.items()}) if missing else []
+
+
 class Simulations:
     """A `simulate` entry. Each of its points is a `Simulated`."""
 
-    def __init__(self, node: Node, label: str, names: Mapping[str, Names], stand_in: str = "") -> None:
+    def __init__(
+        self, node: Node, label: str, names: Mapping[str, Names], missing: Node | None, stand_in: str = ""
+    ) -> None:
         settings = node.mapping()
-        self.node, self.label, self.stand_in = node, label, stand_in
+        self.node, self.label, self.missing, self.stand_in = node, label, missing, stand_in
         self.series, self.regressors = (
             _names(settings.pop(key, None)) or names.get(key, ()) for key in ("series", "regressors")
         )
+        self.processes: dict[str, dict[str, float]] = {}
+        for name, law in (settings.pop("processes").mapping() if "processes" in settings else {}).items():
+            with law.blamed():
+                if name not in self.regressors:
+                    raise unknown("regressor", name, self.regressors)
+                self.processes[name] = RegressorProcess.parse(plain(law.mapping()), name).model_dump()
         self.models: list[ModelPoint] = []
         if model := settings.pop("model", None):
             sweeps = model_sweeps(model, Task)
@@ -144,6 +158,12 @@ class Simulated:
         length = self.length.integer(2, MAX_DATA_VALUES // len(model.series))
         with self.entry.node.blamed():
             model.check_simulator()
+            if self.entry.processes:  # Not every model can be simulated from given regressors.
+                rng, x = np.random.default_rng(0), np.ones((length, len(model.regressors)))
+                model.simulate_given(truth or model.draw_prior(rng), x, rng)
+        # These stay out of the text unless they are given, since the text names the run.
+        further = {"processes": self.entry.processes, "missing": _positions(self.entry.missing, length)}
+        spec = {"truth": truth, "length": length} | {key: value for key, value in further.items() if value}
         simulator = model.spec() | {"revision": model.revision}
         if truth is not None:
             simulator["prior"] = {}
@@ -151,7 +171,7 @@ class Simulated:
         values = ", ".join(f"{name} = {value:g}" for name, value in (truth or {}).items())
         return Source(
             self.entry.node,
-            canonical({"simulate": simulator, "truth": truth, "length": length}),
+            canonical({"simulate": simulator} | spec),
             axes | ({} if self.seed is None else {"data_seed": self.seed}),
             model.series,
             model.regressors,
@@ -228,15 +248,23 @@ def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Si
     except DataUnavailable as absent:
         if "fallback" not in entry:
             raise
-        if "simulate" not in (fallback := entry["fallback"].mapping(["simulate"])):
-            raise entry["fallback"].error("expected {simulate: {...}}") from None
+        fallback = entry["fallback"].mapping(["simulate", "dataset", "from", "to", "fallback"])
+        if "dataset" in fallback and "simulate" not in fallback:
+            with fallback["dataset"].blamed():
+                inherited = {key: node for key, node in entry.items() if key != "fallback"}
+                return _observed(kind, fallback["dataset"], inherited | fallback)
+        if fallback.keys() != {"simulate"}:
+            raise entry["fallback"].error("expected {simulate: {...}} or {dataset: ...}") from None
         names = {"series": series, "regressors": regressors}
-        return Simulations(fallback["simulate"], label or stem, names, str(absent))
+        return Simulations(fallback["simulate"], label or stem, names, entry.get("missing"), str(absent))
     dates = {key: entry[key].text() for key in ("from", "to") if key in entry}
     label = label or " ".join([stem, *series, *(f"{key} {date}" for key, date in dates.items())])
     for key, date in dates.items():
         with entry[key].blamed():
             sample = sample.between(since=date) if key == "from" else sample.between(until=date)
+    if hidden := _positions(entry.get("missing"), len(sample.y)):
+        sample = replace(sample, y=sample.y.copy())
+        sample.y.iloc[hidden] = np.nan
     if _flag(entry, "demean"):
         sample = replace(sample, y=sample.y - sample.y.mean())
     origin = f"the {'file' if kind == 'file' else 'data set'} {name.text()}"
@@ -257,7 +285,8 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations]:
         (kind,) = kinds
         entry = constant(given, node).mapping((kind, *_KEYS[kind]))
         if kind == "simulate":
-            entries.append(Simulations(entry[kind], entry["label"].text() if "label" in entry else "", {}))
+            label = entry["label"].text() if "label" in entry else ""
+            entries.append(Simulations(entry[kind], label, {}, entry.get("missing")))
             continue
         if not task.takes_demeaned and _flag(entry, "demean"):
             raise entry["demean"].error("the mean of all dates is not known in advance; use `mean: constant`")

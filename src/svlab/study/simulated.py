@@ -1,0 +1,44 @@
+"""A study's simulated series: the model's own, perhaps with persistent regressors and with gaps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from svlab.models.base import Data, Model, Simulation
+from svlab.numerics.arrays import Floats
+from svlab.settings import Settings
+
+
+class RegressorProcess(Settings):
+    """A stationary Gaussian AR(1), by its mean, its standard deviation and its autocorrelation."""
+
+    mean: float = 0.0
+    sd: float = Field(1.0, gt=0)
+    phi: float = Field(0.0, gt=-1, lt=1)
+
+    def draw(self, length: int, rng: np.random.Generator) -> Floats:
+        from svlab.models.latent import autoregress
+
+        path = rng.standard_normal(length)
+        path[1:] *= math.sqrt(1 - self.phi**2)
+        autoregress(self.phi, path)
+        return self.mean + self.sd * path
+
+
+def simulate(model: Model, spec: Mapping[str, Any], rng: np.random.Generator) -> Simulation:
+    """The series that a run's data specify."""
+    truth, length = spec["truth"] or model.draw_prior(rng), spec["length"]
+    if processes := spec.get("processes"):
+        columns = [RegressorProcess(**processes.get(name, {})).draw(length, rng) for name in model.regressors]
+        simulation = model.simulate_given(truth, np.column_stack(columns), rng)
+    else:
+        simulation = model.simulate(truth, length, rng)
+    if "missing" not in spec:
+        return simulation
+    y = simulation.data.y.copy()
+    y[spec["missing"]] = np.nan
+    return replace(simulation, data=Data(y, simulation.data.x))
