@@ -10,7 +10,7 @@ rule summarise:
         driver.layout.log("summarise"),
     priority: 1
     conda:
-        "../../environment.yml"
+        "../envs/rivals.yaml"
     resources:
         runtime=driver.summary_minutes,
         mem_mb=driver.summary_megabytes,
@@ -33,7 +33,7 @@ rule build_report:
         driver.layout.log("report"),
     priority: 1
     conda:
-        "../../environment.yml"
+        "../envs/rivals.yaml"
     resources:
         runtime=driver.summary_minutes,
         mem_mb=driver.summary_megabytes,

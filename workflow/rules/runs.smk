@@ -16,7 +16,7 @@ rule compile:
         driver.layout.log("compile"),
     priority: 2
     conda:
-        "../../environment.yml"
+        "../envs/rivals.yaml"
     resources:
         runtime=driver.fixed(20),
         mem_mb=driver.compiling_megabytes,
@@ -36,7 +36,7 @@ rule sample:
     log:
         driver.layout.log("{job}"),
     conda:
-        "../../environment.yml"
+        "../envs/rivals.yaml"
     resources:
         runtime=driver.sampling_minutes,
         mem_mb=driver.sampling_megabytes,
