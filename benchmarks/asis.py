@@ -6,37 +6,19 @@ The samplers take turns on the same series and prior, with a new seed each turn.
 turn and the inefficiency is the worst parameter's, as a mean over the turns with its standard error.
 """
 
-import functools
 import sys
-from collections.abc import Callable
 
 import numpy as np
-from peers import run_stochvol, stochvol_missing
+from peers import missing, run_of
 
 from svlab.data.datasets import load_dataset
-from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
-from svlab.numerics.random import new_stream
-from svlab.samplers.registry import sampler_class
 
 TURNS, BURNIN = 4, 1000
 MODEL = build_model("sv")
-Runner = Callable[[Floats, str, int, int, int], tuple[dict[str, Floats], float]]
-
-
-def run_asis(
-    y: Floats, model: str, draws: int, burnin: int, seed: int, *, correct: bool
-) -> tuple[dict[str, Floats], float]:
-    chain = Chain(
-        sampler_class("asis")(build_model(model), Data.of(y), new_stream(seed), correct=correct),
-        draws,
-        burnin,
-    )
-    chain.run()
-    return chain.draws(), chain.seconds
 
 
 def series() -> dict[str, Floats]:
@@ -49,14 +31,14 @@ def series() -> dict[str, Floats]:
 
 
 def main(draws: int = 20_000) -> None:
-    runners: dict[str, Runner] = {
-        "`asis`, uncorrected": functools.partial(run_asis, correct=False),
-        "`asis`": functools.partial(run_asis, correct=True),
+    runners = {
+        "`asis`, uncorrected": run_of("asis", correct=False),
+        "`asis`": run_of("asis"),
     }
-    if reason := stochvol_missing():
+    if reason := missing("stochvol"):
         print(reason, end="\n\n")
     else:
-        runners = {"stochvol": run_stochvol} | runners
+        runners = {"stochvol": run_of("stochvol")} | runners
     print(
         f"| Series | Sampler | Microseconds a draw | Time over that of {next(iter(runners))} | Inefficiency |"
     )

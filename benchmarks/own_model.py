@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from peers import nuts_missing
+from peers import missing
 
 import svlab
 from svlab.mcmc.diagnostics import inefficiency
@@ -172,7 +172,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--peer-seeds", type=int, default=1)
     options, table = parser.parse_args(), sp500()
-    if reason := nuts_missing():
+    if reason := missing("numpyro-nuts"):
         print(reason)
     print("| Density | Sampler | µs a sweep | Inefficiency (worst seed) | Effective draws/s | Ratio |")
     print("|---|---|--:|--:|--:|--:|")

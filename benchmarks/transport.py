@@ -8,24 +8,18 @@ inefficiency of the 2.5% and 97.5% quantiles, which over-relaxation cannot flatt
 """
 
 import argparse
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from peers import nuts_missing, run_nuts, run_stochvol, stochvol_missing
+from peers import Run, missing, run_of
 
 from svlab.data.datasets import load_dataset
-from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import inefficiency
-from svlab.models.base import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
-from svlab.numerics.random import new_stream
-from svlab.samplers.registry import sampler_class
 
 BURNIN = 1000
 NUTS_DRAWS = 5000
-Runner = Callable[[Floats, str, int, int, int], tuple[dict[str, Floats], float]]
 
 
 def simulated(phi: float, sigma: float, length: int = 1000) -> Floats:
@@ -45,17 +39,7 @@ def cases(rates: str | None) -> dict[str, tuple[Floats, str]]:
     return found
 
 
-def run_transport(
-    y: Floats, name: str, draws: int, burnin: int, seed: int
-) -> tuple[dict[str, Floats], float]:
-    model = build_model(name)
-    sampler = sampler_class("transport")(model, model.prepare(Data.of(y)), new_stream(seed))
-    chain = Chain(sampler, draws, burnin)
-    chain.run()
-    return {name: chain.draws()[name] for name in model.parameters}, chain.seconds
-
-
-def measure(run: Runner, y: Floats, model: str, draws: int, seeds: int) -> pd.DataFrame:
+def measure(run: Run, y: Floats, model: str, draws: int, seeds: int) -> pd.DataFrame:
     """For each seed: microseconds a sweep, the worst inefficiencies, and effective draws a second."""
     rows = []
     for seed in range(1, seeds + 1):
@@ -75,18 +59,18 @@ def main() -> None:
     parser.add_argument("--peer-seeds", type=int, default=3)
     parser.add_argument("--dkk", help="a CSV file with a column DKK: the `exrates` data of stochvol")
     options = parser.parse_args()
-    for reason in filter(None, (stochvol_missing(), nuts_missing())):
+    for reason in filter(None, map(missing, ("stochvol", "numpyro-nuts"))):
         print(reason)
     print("| Series | Sampler | µs a sweep | Inefficiency (worst seed) | Effective draws/s | Ratio | Tails |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for case, (y, model) in cases(options.dkk).items():
         if options.only and not any(part in case for part in options.only):
             continue
-        found = {"transport": measure(run_transport, y, model, options.draws, options.seeds)}
-        if options.peer_seeds and not stochvol_missing():
-            found["stochvol"] = measure(run_stochvol, y, model, options.draws, options.peer_seeds)
-        if options.peer_seeds and not nuts_missing() and case == "S&P 500, sv":
-            found["NUTS"] = measure(run_nuts, y, model, NUTS_DRAWS, options.peer_seeds)
+        found = {"transport": measure(run_of("transport"), y, model, options.draws, options.seeds)}
+        if options.peer_seeds and not missing("stochvol"):
+            found["stochvol"] = measure(run_of("stochvol"), y, model, options.draws, options.peer_seeds)
+        if options.peer_seeds and not missing("numpyro-nuts") and case == "S&P 500, sv":
+            found["NUTS"] = measure(run_of("numpyro-nuts"), y, model, NUTS_DRAWS, options.peer_seeds)
         for sampler, table in found.items():
             middle = table.median()
             ratio = found["transport"]["rate"].median() / middle["rate"]

@@ -8,7 +8,7 @@ import argparse
 import time
 
 import numpy as np
-from peers import run_stochvol_by_sweeps, stochvol_missing
+from peers import missing, run_stochvol_by_sweeps
 
 import svlab
 from svlab.mcmc.diagnostics import summarise
@@ -40,7 +40,7 @@ def main() -> None:
     y, x = returns[1:], np.column_stack([np.ones(len(returns) - 1), returns[:-1]])
     run_step(y, x, 1, 300, 0)  # Compiles.
     samplers = {"VolatilityStep": run_step}
-    if reason := stochvol_missing():
+    if reason := missing("stochvol"):
         print(reason)
     else:
         samplers["stochvol"] = run_stochvol_by_sweeps
