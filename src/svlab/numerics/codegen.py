@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline
-from svlab.numerics.expression import SCORE_NAME, Expression, evaluate_parts, in_order
+from svlab.numerics.expression import SCORE_NAME, Expression, evaluate_parts, in_order, named
 from svlab.numerics.ir import DOUBLE, INDEX, WORD, Value
 from svlab.numerics.lanes import VECTOR
 from svlab.numerics.lowering import lower
@@ -30,6 +30,8 @@ IMPOSSIBLE = -1e100
 OBSERVED, SCORE = range(2)
 """The first two columns: 1 on observed dates, and a latent input that a sampler may change."""
 
+_INTERLEAVED = 2
+"""Sets of lanes in one pass of a loop. A density is a long chain of steps that wait for each other."""
 _POINTER = DOUBLE.as_pointer()
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 
@@ -85,6 +87,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "negative": operator.neg,
     "exp": exp.formula,
     "log": lambda x: x.compare("<", 0).choose(x.constant(math.nan), log.formula(x)),
+    "positive_log": positive_log,
     "sqrt": lambda x: x.call("sqrt"),
     "absolute": lambda x: x.call("fabs"),
     "floor": lambda x: x.call("floor"),
@@ -106,13 +109,14 @@ def _load(builder: Any, pointer: Any, index: Any) -> Value:
     return Value(builder, builder.load(_lanes_at(builder, pointer, index), align=8))
 
 
-def _emit(builder: Any, roots: Sequence[Expression], known: dict[str, Value]) -> list[Value]:
-    for node in in_order(roots, lambda node: node.key in known):
-        if node.operation == "constant":
-            known[node.key] = Value(builder, ir.Constant(VECTOR, [node.label] * WIDTH))
-        elif node.key not in known:
-            known[node.key] = _OPERATIONS[node.operation](*(known[each.key] for each in node.arguments))
-    return [known[root.key] for root in roots]
+def _emit(builder: Any, roots: Sequence[Expression], copies: Sequence[dict[str, Value]]) -> None:
+    """Complete each copy's known values up to the roots, taking the copies in turn at every operation."""
+    for node in in_order(roots, lambda node: node.key in copies[0]):
+        for known in copies:
+            if node.operation == "constant":
+                known[node.key] = Value(builder, ir.Constant(VECTOR, [node.label] * WIDTH))
+            elif node.key not in known:
+                known[node.key] = _OPERATIONS[node.operation](*(known[each.key] for each in node.arguments))
 
 
 def _begin(module: Any, name: str, kinds: Sequence[Any]) -> tuple[Any, Any]:
@@ -149,40 +153,47 @@ class _Program:
 
     def _define_constants(self, module: Any, rows: Mapping[str, int]) -> None:
         builder, (values, out) = _begin(module, "constants", [_POINTER] * 2)
-        known = {
-            Expression("name", label=name).key: _load(builder, values, WORD(row * WIDTH))
-            for name, row in rows.items()
-        }
-        for place, value in enumerate(_emit(builder, self.constants, known)):
-            builder.store(value.raw, _lanes_at(builder, out, WORD(place * WIDTH)), align=8)
+        known = {named(name).key: _load(builder, values, WORD(row * WIDTH)) for name, row in rows.items()}
+        _emit(builder, self.constants, [known])
+        for place, node in enumerate(self.constants):
+            builder.store(known[node.key].raw, _lanes_at(builder, out, WORD(place * WIDTH)), align=8)
         builder.ret_void()
 
     def _define_loop(self, module: Any, part: str) -> None:
         builder, arguments = _begin(module, part, [_POINTER] * 5 + [WORD] * 4)
         constants, columns, h, out, errors, stride, first, step, count = arguments
-        with cgutils.for_range(builder, count) as loop:
-            date = builder.add(first, builder.mul(loop.index, step))
-            place = builder.mul(loop.index, WORD(WIDTH))
+
+        def inputs(index: Any) -> dict[str, Value]:
+            date = builder.add(first, builder.mul(index, step))
 
             def column(row: int) -> Value:
-                index = builder.add(date, builder.mul(stride, WORD(row)))
+                place = builder.add(date, builder.mul(stride, WORD(row)))
                 if part == "dates":
-                    return _load(builder, columns, index)
-                return Value(builder, builder.load(builder.gep(columns, [index]))).spread(WIDTH)
+                    return _load(builder, columns, place)
+                return Value(builder, builder.load(builder.gep(columns, [place]))).spread(WIDTH)
 
             known = {node.key: column(row) for row, node in enumerate(self.columns, SCORE + 1)}
-            known |= {
-                node.key: _load(builder, constants, WORD(row * WIDTH))
-                for row, node in enumerate(self.constants)
-            }
-            known[Expression("name", label="h").key] = _load(builder, h, place)
-            known[Expression("name", label=SCORE_NAME).key] = column(SCORE)
-            observed = column(OBSERVED).compare(">", 0)
-            results = _emit(builder, self.roots, known)
-            for value, target, otherwise in zip(results, (out, errors), (IMPOSSIBLE, 0.0), strict=False):
+            for row, node in enumerate(self.constants):
+                known[node.key] = _load(builder, constants, WORD(row * WIDTH))
+            known[named("h").key] = _load(builder, h, builder.mul(index, WORD(WIDTH)))
+            return known | {named(SCORE_NAME).key: column(SCORE), "observed": column(OBSERVED)}
+
+        def write(index: Any, known: dict[str, Value]) -> None:
+            place, observed = builder.mul(index, WORD(WIDTH)), known["observed"].compare(">", 0)
+            for root, target, otherwise in zip(self.roots, (out, errors), (IMPOSSIBLE, 0.0), strict=False):
+                value = known[root.key]
                 finite = value.call("fabs").compare("<", -IMPOSSIBLE).choose(value, value.constant(otherwise))
                 kept = observed.choose(finite, value.constant(0))
                 builder.store(kept.raw, _lanes_at(builder, target, place), align=8)
+
+        whole = builder.sub(count, builder.srem(count, WORD(_INTERLEAVED)))
+        for begin, end, size in (WORD(0), whole, _INTERLEAVED), (whole, count, 1):
+            with cgutils.for_range_slice(builder, begin, end, WORD(size)) as (index, _):
+                indices = [builder.add(index, WORD(offset)) for offset in range(size)]
+                copies = [*map(inputs, indices)]
+                _emit(builder, self.roots, copies)
+                for each, known in zip(indices, copies, strict=True):
+                    write(each, known)
         builder.ret_void()
 
 

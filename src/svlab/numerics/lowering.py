@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from svlab.numerics.expression import Expression, evaluate, rewrite
+from svlab.numerics.expression import Expression, evaluate, in_order, rewrite
 
 _LONGEST_PRODUCT = 16
 
@@ -34,6 +34,13 @@ def _log_ndtr(x: Any) -> Any:
     return np.where(x < -30, far, np.log(_call("ndtr", x)))
 
 
+def _logaddexp(a: Any, b: Any) -> Any:
+    """A NaN in either fails the comparison with 1e-5, and so reaches the result."""
+    ratio = np.exp(np.where(a == b, 0.0, -abs(a - b)))
+    gain = np.where(ratio > 1e-5, _call("positive_log", 1 + ratio), ratio - 0.5 * ratio * ratio)
+    return np.where(a > b, a, b) + gain
+
+
 def _gamma(x: Any) -> Any:
     return np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0) * np.exp(_call("gammaln", x))
 
@@ -48,7 +55,7 @@ _DEFINITIONS: dict[str, Callable[..., Any]] = {
     "log2": lambda x: np.log(x) / math.log(2),
     "log10": lambda x: np.log(x) / math.log(10),
     "log1p": lambda x: np.where(abs(x) < 1e-5, x - 0.5 * x * x, np.log(1 + x)),
-    "logaddexp": lambda a, b: np.maximum(a, b) + np.log1p(np.exp(np.where(a == b, 0.0, -abs(a - b)))),
+    "logaddexp": _logaddexp,
     "hypot": lambda a, b: np.sqrt(a * a + b * b),
     "fabs": abs,
     "sign": lambda x: np.where(x > 0, 1.0, np.where(x < 0, -1.0, x)),
@@ -103,6 +110,19 @@ def _cheaper(node: Any, is_hoisted: Callable[[Expression], bool]) -> Any:
     return None
 
 
+def _share_exponentials(root: Expression) -> Expression:
+    """Where exp(x) is needed anyway, a division gives exp(-x) for less."""
+    present = {node.key for node in in_order([root])}
+
+    def rule(node: Expression) -> Any:
+        if node.operation == "exp" and node.arguments[0].operation == "negative":
+            inverse = _call("exp", *node.arguments[0].arguments)
+            return 1 / inverse if inverse.key in present else node
+        return node
+
+    return rewrite(root, rule)
+
+
 def lower(
     root: Expression, is_hoisted: Callable[[Expression], bool], is_data: Callable[[Expression], bool]
 ) -> Any:
@@ -124,4 +144,4 @@ def lower(
             lowered[node.key] = node if new is None else new
         return lowered[node.key]
 
-    return rewrite(root, rule)
+    return _share_exponentials(rewrite(root, rule))
