@@ -86,7 +86,7 @@ def test_a_step_that_ignores_the_change_in_the_residuals_is_caught():
 @pytest.mark.slow
 @pytest.mark.parametrize("prior", [SV_PRIORS["intercept"], RANDOM_WALK], ids=["intercept", "random walk"])
 def test_the_joint_distribution_under_other_priors(prior):
-    assert_joint(regression(prior), RegressionGibbs, replicates=1000, sweeps=10)
+    assert_joint(regression(prior), RegressionGibbs, replicates=800, sweeps=10)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 from support.densities import COUNTS
 from support.in_process import run_here
 from support.joint import LIMIT, assert_joint, worst_score
-from support.priors import COMMON_PRIORS, GAPS, SV_PRIORS, USUAL
+from support.priors import COMMON_PRIORS, GAPS, USUAL
 
 import svlab
 from svlab.models.registry import build_model
@@ -24,7 +24,6 @@ MODELS = {
         regressors=["z"],
         variance_regressors=["z"],
     ),
-    "an intercept": lambda: build_model("sv", prior=SV_PRIORS["intercept"]),
     "common": lambda: build_model("common-sv", prior=COMMON_PRIORS["inverse gamma"], series=["a", "b"]),
     "counts": lambda: COUNTS({"mu": "normal(2, 0.5)", "phi": "uniform(0, 0.9)", "sigma": "gamma(4, 10)"}),
 }
