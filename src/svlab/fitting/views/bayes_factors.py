@@ -36,7 +36,7 @@ def bayes_factor_findings(found: BayesFactors, on: str) -> Iterator[Finding]:
     for sort in found.tables:
         if len(sort) > 1:
             share, gains = sort["probability"].iloc[0], sort["log_bayes_factor"].iloc[1:]
-            detail = f"Its probability is {'over 0.999' if share > 0.999 else number(share, '.3f')}."
+            detail = f"Its probability is {'over 0.999' if share > 0.9995 else number(share, '.3f')}."
             if close := list(gains.index[gains > -_CLEAR]):
                 detail += f" Its Bayes factor over {listing(close)} is below 20."
             yield Finding(f"On {on}, {sort.index[0]} is the most probable of {len(sort)} models.", detail)

@@ -53,7 +53,8 @@ class BayesFactors(Kind):
         firsts = runs.only(together[0] for together in sets.values())
         axes = [axis for axis in firsts.naming() if axis not in ("model", "sampler")]
         for first, together in zip(firsts.runs, sets.values(), strict=True):
-            data, rivals = first.label(dict.fromkeys(["data", *axes, *self.each])), _rivals(together)
+            own = [axis for axis in axes if len({run.labels[axis] for run in together}) == 1]
+            data, rivals = first.label(dict.fromkeys(["data", *own, *self.each])), _rivals(together)
             if unable := [label for label, run in rivals.items() if not run.model.has_ar1_log_variance]:
                 yield f"On {data}, svlab has no marginal likelihood for {listing(unable)}."
             if unfinished := [label for label, run in rivals.items() if not run.done]:
