@@ -124,7 +124,8 @@ experiments:
 
   example-5:
     data:
-      - dataset: tsay-sp500-2004
+      - &to-2004
+        dataset: tsay-sp500-2004
         label: S&P 500 to 2004
         columns: [sp500]
         fallback:
@@ -141,6 +142,19 @@ experiments:
       - {name: ekf-ffbs, label: "Book's, approximate", correct: false}
       - {<<: *long, name: ekf-ffbs, label: "Corrected, long"}
       - *default
+    draws: 8000
+    burnin: 2000
+    quick: {draws: 2000, burnin: 500}
+
+  leverage-prior:
+    data: [*to-2004]
+    models:
+      - {name: sv-leverage, label: Default prior, mean: constant}
+      - name: sv-leverage
+        label: Jacquier, Polson and Rossi
+        mean: constant
+        prior: {sigma_rho: "normal-inverse-gamma(2.5, 0.15, 2)"}
+    samplers: [*default]
     draws: 8000
     burnin: 2000
     quick: {draws: 2000, burnin: 500}
@@ -428,6 +442,15 @@ report:
           - [With leverage, Tsay, [0.81, 2.74], [4.07, 0.67], [-0.0616, 0.1186], [2.5639, 0.3924], [-0.3892, 0.0292]]
           - [Without leverage, Tsay, ["0.80", 2.79], ["4.10", 0.69], [-0.0613, 0.1164], [2.5827, 0.3783]]
       - {<<: *one-run, kind: paths, name: figure-12-13, title: "Figure 12.13: the volatility", panels: model}
+
+  - title: "Section 12.8: the prior for leverage"
+    text: >-
+      Following Jacquier, Polson and Rossi, the book gives ω = σ²(1 − ρ²) an inverse gamma prior, and ρσ a normal one
+      with variance ω/2. It states no values for the first. Ours has shape 2.5 and mean 0.1.
+    where: {experiment: leverage-prior}
+    show:
+      - {kind: comparison, name: leverage-prior, title: Example 12.5 under two priors, rows: [model],
+         parameters: [mu, phi, sigma, rho], statistics: estimate}
 
   - title: "Example 12.6: Markov-switching GARCH-M"
     text: >-

@@ -26,8 +26,9 @@ ARGUMENTS = {
     "cauchy": ("location", "scale"),
     "half-cauchy": ("scale",),
     "bivariate-normal": ("mean1", "mean2", "sd1", "sd2", "correlation"),
+    "normal-inverse-gamma": ("shape", "scale", "precision"),
 }
-_POSITIVE = {"sd", "a", "b", "shape", "rate", "scale", "sd1", "sd2"}
+_POSITIVE = {"sd", "a", "b", "shape", "rate", "scale", "sd1", "sd2", "precision"}
 _ONE_SIDED = ("half-normal", "gamma", "inverse-gamma", "exponential", "half-cauchy")
 
 # A distribution reaches kernels as one row of a table: a family code, and these columns.

@@ -34,6 +34,8 @@ STATE_SLOTS = [
     Slot("sigma2", lower=0, replaces=("sigma",)),
     Slot("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
 ]
+_PAIRS = ("phi_sigma", "sigma_rho")
+"""The keys of a prior that cover two parameters."""
 _MEANINGS = {
     "mu": "long-run level of the log variance",
     "alpha": "intercept of the log variance",
@@ -56,6 +58,7 @@ class Prior(NamedTuple):
 
     table: Floats  # a distribution's row for each entry of theta
     pair: Floats  # the arguments of a bivariate normal on (phi, sigma), or nothing
+    leverage_pair: Floats  # those of a normal-inverse-gamma on (sigma, rho), or nothing
     intercept: bool  # the row of mu is the law of alpha = mu (1 - phi)
     student_t: bool  # t errors
     leverage: bool
@@ -69,13 +72,38 @@ def is_free(prior: Prior, index: int) -> bool:
 
 
 @kernel
+def log_leverage_pair(pair: Floats, sigma: float, rho: float) -> float:
+    """The log density of (sigma, rho) under the prior of Jacquier, Polson and Rossi (2004), less a constant.
+
+    omega = sigma^2 (1 - rho^2) is inverse gamma, and given omega, rho sigma is normal(0, omega / precision).
+    The Jacobian of those two is 2 sigma^2.
+    """
+    shape, scale, precision, omega = pair[0], pair[1], pair[2], sigma * sigma * (1.0 - rho * rho)
+    if not (sigma > 0.0 and omega > 0.0):
+        return -math.inf
+    return (
+        2.0 * log(sigma) - (shape + 1.5) * log(omega) - (scale + 0.5 * precision * (rho * sigma) ** 2) / omega
+    )
+
+
+@kernel
 def log_prior(prior: Prior, theta: Floats, mu: float, phi: float, sigma: float) -> float:
-    """The log prior density of (mu, phi, sigma), up to a constant, given the coefficients in theta."""
+    """The log prior density of (mu, phi, sigma), up to a constant, given the rest of theta."""
+    return log_prior_given_rho(prior, theta, mu, phi, sigma, theta[RHO])
+
+
+@kernel
+def log_prior_given_rho(
+    prior: Prior, theta: Floats, mu: float, phi: float, sigma: float, rho: float
+) -> float:
+    """`log_prior` at another rho. With the density of rho's own row it makes the joint density."""
     table, pair = prior.table, prior.pair
     result = log_density(table, PHI, phi) + log_density(table, SIGMA, sigma)
     if pair.size:
         a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
         result -= 0.5 * (a * a - 2.0 * pair[4] * a * b + b * b) / (1.0 - pair[4] ** 2)
+    if prior.leverage_pair.size:
+        result += log_leverage_pair(prior.leverage_pair, sigma, rho)
     if prior.intercept:
         return result + log_density(table, MU, mu * (1.0 - phi)) + log(1.0 - phi)
     if prior.common and is_free(prior, MU):
@@ -170,7 +198,9 @@ class LatentAR1(Model):
             "phi": Distribution("flat", (), -1, 1),
             "sigma": Distribution("flat", (), 0),
             "nu": Distribution("fixed", (math.inf,)),
-            "rho": Distribution("fixed", (0.0,)),
+            "rho": Distribution("flat", (), -1, 1)
+            if "sigma_rho" in self.prior
+            else Distribution("fixed", (0.0,)),
         }
         return absent.get(name.removeprefix("unused "), Distribution("flat")), False
 
@@ -181,8 +211,12 @@ class LatentAR1(Model):
             [distribution.row(squared) for distribution, squared in map(self.prior_of, self.layout)],
             dtype=np.float64,
         )
-        pair = np.array(self.prior["phi_sigma"].arguments if "phi_sigma" in self.prior else ())
-        return Prior(table, pair, self.has_intercept, self.student_t, self.leverage, self.multivariate)
+        pair, leverage_pair = (
+            np.array(self.prior[key].arguments if key in self.prior else ()) for key in _PAIRS
+        )
+        return Prior(
+            table, pair, leverage_pair, self.has_intercept, self.student_t, self.leverage, self.multivariate
+        )
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         extra = {"sigma2": values["sigma"] ** 2}
@@ -220,7 +254,7 @@ class LatentAR1(Model):
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
         values = {
-            key: distribution.draw(rng) for key, distribution in self.prior.items() if key != "phi_sigma"
+            key: distribution.draw(rng) for key, distribution in self.prior.items() if key not in _PAIRS
         }
         if "phi_sigma" in self.prior:
             phi, sigma, phi_sd, sigma_sd, correlation = self.prior["phi_sigma"].arguments
@@ -230,6 +264,12 @@ class LatentAR1(Model):
             if not (valid := np.flatnonzero((abs(phis) < 1) & (sigmas > 0))).size:
                 raise InputError("the prior of phi_sigma has almost no mass where |phi| < 1 and sigma > 0")
             values |= {"phi": float(phis[valid[0]]), "sigma": float(sigmas[valid[0]])}
+        if "sigma_rho" in self.prior:
+            shape, scale, precision = self.prior["sigma_rho"].arguments
+            omega = Distribution("inverse-gamma", (shape, scale), 0).draw(rng)
+            slope = rng.normal(0, math.sqrt(omega / precision))
+            sigma = math.sqrt(omega + slope**2)
+            values |= {"sigma": sigma, "rho": slope / sigma}
         return self.own_names(values)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:

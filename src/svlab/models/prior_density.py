@@ -7,7 +7,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.distributions import Distribution, log_density
-from svlab.models.latent import LatentAR1
+from svlab.models.latent import LatentAR1, log_leverage_pair
 from svlab.numerics.arrays import Floats
 from svlab.wording import listing
 
@@ -68,6 +68,7 @@ class PriorDensity:
 
     def __init__(self, model: LatentAR1) -> None:
         self._model, self._pair = model, model.kernel_prior.pair
+        self._leverage_pair = model.kernel_prior.leverage_pair
         self._intercept = model.kernel_prior.intercept
         alternatives = {slot.name for slot in model.slots if slot.replaces}
         free = [name for name in model.parameters if name not in model.fixed | alternatives]
@@ -92,6 +93,8 @@ class PriorDensity:
         if self._pair.size and result > -math.inf:
             a, b = (np.array([phi, values["sigma"]]) - self._pair[:2]) / self._pair[2:4]
             result -= 0.5 * (a**2 + (b - self._pair[4] * a) ** 2 / (1 - self._pair[4] ** 2))
+        if self._leverage_pair.size and result > -math.inf:
+            result += log_leverage_pair(self._leverage_pair, values["sigma"], values["rho"])
         return result
 
     def log_normaliser(self) -> float:
@@ -102,7 +105,13 @@ class PriorDensity:
                 "there is no marginal likelihood; choose a proper one"
             )
         result = _log_pair_normaliser(tuple(self._pair)) if self._pair.size else 0.0
+        paired = ("phi", "sigma") if self._pair.size else ()
+        if self._leverage_pair.size:
+            shape, scale, precision = self._leverage_pair.tolist()
+            result += _log_normaliser(Distribution("inverse-gamma", (shape, scale), 0))
+            result += _LOG_ROOT_TWO_PI - 0.5 * math.log(precision) - math.log(2)
+            paired = ("sigma", "rho")
         for name, (law, squared) in self._laws.items():
-            if not (self._pair.size and name in ("phi", "sigma")):
+            if name not in paired:
                 result += _log_normaliser(law) - (math.log(2) if squared else 0.0)
         return result

@@ -8,7 +8,9 @@ from numbers import Real
 from svlab.errors import InputError, unknown
 from svlab.models.distributions import ARGUMENTS, Distribution, parse
 
-UNIVARIATE = tuple(family for family in ARGUMENTS if family != "bivariate-normal")
+UNIVARIATE = tuple(
+    family for family in ARGUMENTS if family not in ("bivariate-normal", "normal-inverse-gamma")
+)
 GAUSSIAN = ("normal", "flat", "fixed")
 
 

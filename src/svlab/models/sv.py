@@ -142,6 +142,7 @@ class SV(LatentAR1):
             slots.append(Slot("nu", "exponential(0.1)", 2, families=without("flat")))
         if self.leverage:
             slots.append(Slot("rho", "beta(4, 4)", -1, 1))
+            slots.append(Slot("sigma_rho", families=("normal-inverse-gamma",), replaces=("sigma", "rho")))
         if self.coefficients:
             slots += [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
             slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))

@@ -26,7 +26,20 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import from_steps, to_steps
 from svlab.storage.scripts import run_script
 
-_RESERVED = ("y", "h", "rng", "mu", "phi", "sigma", "phi_sigma", "h_last", "scale_last", "chain", "draw")
+_RESERVED = (
+    "y",
+    "h",
+    "rng",
+    "mu",
+    "phi",
+    "sigma",
+    "phi_sigma",
+    "sigma_rho",
+    "h_last",
+    "scale_last",
+    "chain",
+    "draw",
+)
 _MOMENT_DRAWS = 2000
 
 

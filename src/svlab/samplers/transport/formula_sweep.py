@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from svlab.models.distributions import log_density
-from svlab.models.latent import MU, NU, PHI, SIGMA, log_prior
+from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, log_prior_given_rho
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.codegen import evaluate_dates, evaluate_lanes, set_parameters
 from svlab.numerics.compile import inline, kernel
@@ -105,7 +105,9 @@ def weigh(engine: FormulaEngine) -> None:
     values, weights, candidates = proposal.values, proposal.weights, gaussian.candidates
     for lane in range(WIDTH):
         weights[lane] += values[theta.size, lane]
-        weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
+        weights[lane] += log_prior_given_rho(
+            prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane], values[RHO, lane]
+        )
         for index in range(NU, theta.size):
             weights[lane] += log_density(prior.table, index, values[index, lane])
     parameters = candidate_parameters(prior, values)

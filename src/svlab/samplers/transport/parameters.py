@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svlab.models.distributions import log_density
-from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior_given_rho
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import at, load, ramp, splat, store, total, where
@@ -148,7 +148,9 @@ def update_parameters(
     for lane in range(WIDTH):
         nu = values[NU, lane]
         weights[lane] += values[SIZE, lane] + log_density(prior.table, RHO, values[RHO, lane])
-        weights[lane] += log_prior(prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane])
+        weights[lane] += log_prior_given_rho(
+            prior, theta, values[MU, lane], values[PHI, lane], values[SIGMA, lane], values[RHO, lane]
+        )
         if prior.student_t:
             weights[lane] += log_density(prior.table, NU, nu) + observations.observed[0] * log_constant(
                 prior.leverage, nu
