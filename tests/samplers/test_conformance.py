@@ -97,6 +97,8 @@ def test_a_sampler_is_matched_by_what_a_model_is_made_of_and_a_list_of_names_sti
     assert model_class(renamed) is renamed
     assert samplers_for(renamed) == samplers_for("sv-leverage")
     assert sampler_class("ekf-ffbs").models == ("sv", "sv-leverage")
+    assert sampler_class("stochvol").models == ("sv", "sv-t", "sv-leverage", "sv-t-leverage")
+    assert sampler_class("numpyro-nuts").models == ("sv", "sv-t", "sv-leverage")
     assert sampler_class("ar-single-site").models == ("ar-outliers",)
     listed = type("Listed", (sampler_class("pgas"),), {"models": ("sv", "mine")})
     assert [listed.suits(model_class(each)) for each in ("sv", renamed, "sv-t")] == [True, True, False]

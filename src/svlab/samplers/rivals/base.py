@@ -20,6 +20,8 @@ class RivalOptions(Settings):
 
 
 class Rival(OutsideSampler):
+    handles = frozenset({"log variance", "t errors", "leverage"})
+    needs = frozenset({"log variance"})
     families: ClassVar[Mapping[str, tuple[str, ...]]]
     """The priors that it has, by parameter. `coefficients` stands for each term of the mean."""
     Options: ClassVar[type[Settings]] = RivalOptions

@@ -22,7 +22,6 @@ class Nuts(Rival):
 
     name = "numpyro-nuts"
     imports = ("numpyro",)
-    models = ("sv", "sv-t", "sv-leverage")
     families: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("normal", "cauchy", "uniform", "fixed"),
         "phi": _BOUNDED,
@@ -32,6 +31,11 @@ class Nuts(Rival):
         "rho": _BOUNDED,
     }
     default_draws = 1000
+
+    @classmethod
+    def suits(cls, model: Model | type[Model]) -> bool:
+        """With both t errors and leverage it would need a scale for each date."""
+        return super().suits(model) and not model.structure >= {"t errors", "leverage"}
 
     @classmethod
     def missing(cls) -> str:

@@ -60,7 +60,6 @@ class Stochvol(Rival):
     """R's stochvol, which approximates the errors by a normal mixture."""
 
     name = "stochvol"
-    models = ("sv", "sv-t", "sv-leverage", "sv-t-leverage")
     exact = False
     families: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("normal", "fixed"),
