@@ -92,6 +92,7 @@ def test_a_coefficient_that_shifts_the_whole_path_mixes_well():
     assert summary["inefficiency"].max() < 3
 
 
+@pytest.mark.filterwarnings("ignore:1 draw cannot")
 def test_a_chain_starts_where_every_date_is_possible():
     uniform = latent_model("uniform", lambda y, h: np.where(abs(y) < np.exp(h / 2), -h / 2, -np.inf))
     fit = svlab.fit(RETURNS, uniform, chains=1, draws=1, burnin=0)
@@ -107,6 +108,7 @@ def test_only_a_density_with_two_tails_that_grow_with_h_is_of_returns():
     assert not any(model.of_returns for model in (BINOMIAL, CENSORED, level))
 
 
+@pytest.mark.slow
 def test_forecasts_and_residuals_of_a_users_sv_are_those_of_sv():
     prior = {"mu": 0, "phi": 0.9, "sigma": 0.3}
     own, tuned = (svlab.fit(RETURNS, model, prior=prior, draws=2000) for model in (densities.SV, "sv"))
@@ -124,6 +126,7 @@ def test_a_backtest_scores_a_users_sv_as_it_does_sv():
     assert table.loc["my-sv", "log_score"] == pytest.approx(table.loc["sv", "log_score"], abs=0.2)
 
 
+@pytest.mark.slow
 def test_the_one_step_residuals_of_counts_are_normal_despite_ties():
     fit = svlab.fit(svlab.simulate(600, densities.POISSON, mu=-0.5)["y"], densities.POISSON, **SHORT)
     scores = fit._posterior.one_step_residuals()["y"]
@@ -160,6 +163,7 @@ def test_without_a_draw_there_is_a_report_but_no_forecast(tmp_path, monkeypatch)
             refused()
 
 
+@pytest.mark.slow
 def test_without_a_draw_a_comparison_has_the_bayes_factor_alone():
     with pytest.warns(SvlabWarning, match="in-mean has no `draw`.*marginal likelihood alone"):
         table = svlab.compare(RETURNS, [densities.IN_MEAN, "sv"], dates=5, draws=300)
@@ -230,6 +234,7 @@ def test_the_command_line_takes_a_file(tmp_path, monkeypatch):
     assert "other" in done.out, done.err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 def test_the_range_comes_from_the_users_price_file(tmp_path, monkeypatch):
     from arch.data import sp500

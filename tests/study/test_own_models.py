@@ -53,6 +53,7 @@ def test_editing_the_formula_reruns_only_its_runs(lab, tmp_path):
     assert ["model mine" in str(run) for run in lab.plan().missing] == [True]
 
 
+@pytest.mark.slow
 def test_a_backtest_gives_the_range_only_to_the_model_that_measures_it(lab, tmp_path):
     table = densities.sp500_with_range().tail(150)
     table.to_csv(tmp_path / "range.csv")
