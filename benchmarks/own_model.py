@@ -24,7 +24,7 @@ from peers import missing
 import svlab
 from svlab.mcmc.diagnostics import inefficiency
 
-DRAWS, BURNIN = 1000, 500
+DRAWS, BURNIN = 2000, 500
 Run = tuple[dict[str, Any], float]
 
 
@@ -151,7 +151,8 @@ def show(case: str, found: dict[str, pd.DataFrame]) -> None:
     own = next(iter(found.values()))
     for sampler, table in found.items():
         middle = table.median()
-        ratio = "" if table is own else f"{own['rate'].median() / middle['rate']:,.2f}"
+        times = own["rate"].median() / middle["rate"]
+        ratio = "" if table is own else f"{times:,.{2 if times < 10 else 0}f}"
         print(
             f"| {case} | {sampler} | {middle['sweep']:,.0f} | {middle['worst']:.1f} "
             f"({table['worst'].max():.1f}) | {middle['rate']:,.1f} | {ratio} |",
