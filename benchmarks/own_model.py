@@ -1,6 +1,6 @@
 """Models written as a user would: effective draws a second against the built-in `sv` and NUTS.
 
-    python benchmarks/own_model.py [--seeds 10] [--peer-seeds 1]
+    python benchmarks/own_model.py [--seeds 10] [--peer-seeds 3]
 
 Every sampler gets the same density, prior, data, lengths and estimator of the effective sample size, and one
 core. CPU time counts the warm-up and leaves out compilation. A rate is the median over the seeds.
@@ -171,7 +171,7 @@ def first_draws() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--peer-seeds", type=int, default=1)
+    parser.add_argument("--peer-seeds", type=int, default=3)
     options, table = parser.parse_args(), sp500()
     if reason := missing("numpyro-nuts"):
         print(reason)
