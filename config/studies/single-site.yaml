@@ -26,9 +26,9 @@ experiments:
   methods:
     data: [*rough, {<<: *smooth, quick: skip}, *sp500]
     samplers:
-      - {<<: *note, name: single-site-walk, label: Random walk, quick: {draws: 70000}}
+      - {<<: *note, name: single-site-walk, label: Random walk, quick: {draws: {ess: 60, min: 70000, max: 280000}}}
       - {<<: *note, name: single-site-jpr, label: Inverse gamma, quick: {draws: {ess: 60, min: 20000, max: 80000}}}
-      - {<<: *note, name: single-site-reject, label: Rejection, quick: {draws: 30000}}
+      - {<<: *note, name: single-site-reject, label: Rejection, quick: {draws: {ess: 60, min: 30000, max: 120000}}}
       - {<<: *note, name: single-site-griddy, label: Griddy Gibbs, draws: 100000, quick: skip}
       - {<<: *note, name: single-site-reject, label: "Rejection, interwoven", interweave: true, draws: 100000,
          quick: skip}
