@@ -42,7 +42,13 @@ def name_of(page):
 
 
 @pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
-@pytest.mark.parametrize("page", list(filter(marked_blocks, PAGES)), ids=name_of)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=name_of(page), marks=() if page.parent == ROOT else pytest.mark.slow)
+        for page in filter(marked_blocks, PAGES)
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     import matplotlib.pyplot as plt
 

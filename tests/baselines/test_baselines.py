@@ -123,6 +123,7 @@ def test_the_garch_forecast_decays_to_the_long_run_variance():
     assert path == pytest.approx(2 + 0.9 ** np.arange(10) * (path[0] - 2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_of_the_cholesky_means_are_their_spread():
     fits = [(made := case("cholesky-garch", 300, seed))[0].estimate(Data.of(made[2])) for seed in range(40)]
     scores = [(fit.values["mean_c"] - 3) / fit.errors["mean_c"] for fit in fits]

@@ -13,7 +13,7 @@ from svlab.samplers.registry import built_in, sampler_class, samplers_for
 FORMULA_MODEL = "sv-realized-skew-t-leverage"
 """The models that come as a formula share their samplers' code, so this one stands for all."""
 PAIRS = [
-    (sampler, model)
+    pytest.param(sampler, model, marks=pytest.mark.slow if model == FORMULA_MODEL else ())
     for sampler in built_in()
     if not sampler_class(sampler).whole_chains
     for model in sampler_class(sampler).models

@@ -93,6 +93,15 @@ def test_an_interrupt_ends_the_program(tmp_path):
     wait_for(lambda: not alive(int(file.read_text())), seconds=30)
 
 
+def test_a_program_that_starts_after_the_interrupt_is_ended_too():
+    def late(sampler, _):
+        sampler.stop()
+        sampler.call([sys.executable, "-c", "import time; time.sleep(3600)"])
+
+    with pytest.raises(InputError, match="ended with status -9"):
+        fit(outside(late))
+
+
 def test_a_target_is_refused(tmp_path):
     with pytest.raises(InputError, match="stochvol cannot carry a chain on"):
         Lab(tmp_path, samplers="stochvol", draws={"ess": 100, "max": 5000}).plan()

@@ -37,7 +37,6 @@ class OutsideChain(Chain):
         self._path_draws, self.whole_paths = thinned(draws, path_draws), {}
         self._done, self._seconds = np.zeros(1, dtype=np.int64), np.zeros(2)
         self._work: Future[Mapping[str, Any]] | None = None
-        self._stopped = False
 
     @property
     def state(self) -> dict[str, NDArray[Any]]:
@@ -47,7 +46,7 @@ class OutsideChain(Chain):
         seed = int(generator(self.sampler.stream).integers(2**31 - 1))
         try:
             with _ALONE:
-                if self._stopped:
+                if self.sampler.stopped:
                     raise KeyboardInterrupt
                 began = time.process_time() + programs_clock()
                 result = self.sampler.run(self.kept, self.burnin, seed)
@@ -66,7 +65,6 @@ class OutsideChain(Chain):
         return self.done == self.total
 
     def stop(self) -> None:
-        self._stopped = True
         self.sampler.stop()
         if self._work:
             wait([self._work], _STOP_SECONDS)

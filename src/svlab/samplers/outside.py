@@ -18,6 +18,7 @@ class OutsideSampler(Sampler):
 
     whole_chains: ClassVar[bool] = True
     default_draws = 2500
+    stopped = False
     _program: "subprocess.Popen[str] | None" = None
 
     @classmethod
@@ -45,6 +46,8 @@ class OutsideSampler(Sampler):
             text=True,
             errors="replace",
         ) as self._program:
+            if self.stopped:  # It came while the program was starting.
+                self._program.kill()
             output, errors = self._program.communicate()
         if status := self._program.returncode:
             said = " ".join(line.strip() for line in errors.strip().splitlines()[-_ERROR_LINES:])
@@ -52,7 +55,8 @@ class OutsideSampler(Sampler):
         return output
 
     def stop(self) -> None:
-        """End the program that `call` is waiting for."""
+        """End the program that `call` is waiting for, and any that it starts later."""
+        self.stopped = True
         if self._program:
             with suppress(ProcessLookupError):
                 self._program.kill()
