@@ -89,7 +89,7 @@ def test_an_interrupt_ends_the_program(tmp_path):
         target=lambda: wait_for(lambda: file.exists() and file.read_text()) and _thread.interrupt_main()
     ).start()
     with pytest.raises(KeyboardInterrupt):
-        fit(outside(lambda self, _: self.call([sys.executable, "-c", code])))
+        fit(outside(lambda self, _: self.call([sys.executable, "-c", code])), chains=1)
     wait_for(lambda: not alive(int(file.read_text())), seconds=30)
 
 
