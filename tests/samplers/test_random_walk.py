@@ -9,12 +9,12 @@ from support.priors import GAPS
 import svlab
 from svlab.errors import InputError
 from svlab.models.registry import build_model
-from svlab.samplers.registry import built_in, sampler_class
+from svlab.samplers.registry import sampler_class, samplers_for
 from svlab.samplers.transport.sampler import Transport
 
 WALK = {"mu": "normal(0.5, 0.4)", "phi": 1, "sigma": "gamma(6, 12)"}
 EXTRA = {"sv": {}, "sv-leverage": {"rho": "beta(1.5, 3)"}, "sv-t-leverage": {"nu": "uniform(2.5, 12)"}}
-SAMPLERS = [name for name in built_in() if "sv" in sampler_class(name).models]
+SAMPLERS = [name for name in samplers_for("sv") if not sampler_class(name).whole_chains]
 EXACT = [name for name in SAMPLERS if sampler_class(name).exact]
 
 

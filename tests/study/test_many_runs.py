@@ -1,6 +1,7 @@
 """Studies that pack their runs, or keep no chains."""
 
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -91,7 +92,12 @@ def test_a_packed_study_survives_kill_9(tmp_path):
         until(lambda: list(lab.store.folder.glob("packs/*.zip")) and 10 < len(loose(lab)) < 300, job)
         for process in (*job.family(), job):
             process.kill()
-    assert 0 < len(lab.plan().missing) <= 245
+    finished = set(lab.stamps())
+    for pack in lab.store.folder.glob("packs/*.zip"):
+        with zipfile.ZipFile(pack) as archive:
+            finished |= {Path(name).stem for name in archive.namelist()}
+    assert 200 <= len(finished) < 450
+    assert len(lab.plan().missing) == 450 - len(finished)
     lab.run()
     plain.run()
     assert summary(lab).equals(summary(plain))
