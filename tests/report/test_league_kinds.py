@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import InputError
 from svlab.fitting.posterior import Posterior
 from svlab.models.registry import build_model

@@ -37,7 +37,7 @@ def compare(
     """Rank models by their one-step forecasts of dates that they had not seen, and by Bayes factors."""
     import pandas as pd
 
-    from svlab.cli.printing import print_comparison
+    from svlab.cli.printing_comparisons import print_comparison
     from svlab.data.selection import describe
     from svlab.fitting.comparison import forecaster_classes, plan_comparison
     from svlab.render.progress import Progress

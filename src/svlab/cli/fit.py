@@ -128,7 +128,6 @@ def forecast(
     """Forecast volatility, returns and value at risk from a saved fit or run, without sampling again."""
     from svlab.cli import printing
     from svlab.fitting.analysis import forecast_for
-    from svlab.fitting.export import check_room, write_folder
     from svlab.fitting.views.wording import description
     from svlab.study.loading import read_posteriors
 
@@ -139,6 +138,8 @@ def forecast(
         raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
     analyses = [forecast_for(each, request) for each in posteriors]
     if out:
+        from svlab.fitting.export import check_room, write_folder
+
         replaced = check_room(out.expanduser(), [each.name for each in analyses])
         report = write_folder(analyses, out.expanduser())
     for place, analysis in enumerate(analyses):

@@ -14,7 +14,7 @@ import typer
 from svlab.errors import InputError
 
 if TYPE_CHECKING:
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
     from svlab.fitting.analysis import ForecastRequest
     from svlab.models.base import Model
 

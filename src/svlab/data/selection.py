@@ -1,16 +1,17 @@
 """Choosing the series, regressors and dates of a fit, for the command line and for studies alike."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from svlab.data.datasets import load_dataset
-from svlab.data.dates import between, is_dated
+from svlab.data.dates import is_dated
 from svlab.data.provenance import Provenance
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.reading import read_as_they_stand, read_file
+from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.wording import listing
 
@@ -29,26 +30,6 @@ class Columns:
     options: ReadOptions = field(default_factory=ReadOptions)
     asked: Mapping[str, str] = field(default_factory=dict)
     """Columns as they stand, each with the model that asks for it. They keep the model's spelling."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The series `y` and regressors `x` of one fit, on the same dates."""
-
-    y: pd.DataFrame
-    x: pd.DataFrame
-    provenance: Provenance = field(default_factory=Provenance)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The series and then the regressors."""
-        return pd.concat([self.y, self.x], axis=1)
-
-    def between(self, since: str | None = None, until: str | None = None) -> "Sample":
-        return replace(self, y=between(self.y, since, until), x=between(self.x, since, until))
-
-    def without(self, regressors: Collection[str]) -> "Sample":
-        return replace(self, x=self.x[[name for name in self.x if name not in regressors]])
 
 
 def _merged(parts: Sequence[Provenance]) -> Provenance:

@@ -12,7 +12,7 @@ from svlab.wording import counted
 if TYPE_CHECKING:
     import pandas as pd
 
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
     from svlab.fitting.plan import Sampling
 
 MAX_RHAT = 1.01

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from svlab.baselines.registry import forecaster_class
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import InputError, collected_warnings, unknown
 from svlab.fitting import running
 from svlab.fitting.bayes_factors import BayesFactors, bayes_factors

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.data.provenance import Provenance
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import InputError
 
 

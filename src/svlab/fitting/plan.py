@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import unknown, whole_number
 from svlab.fitting.checks import prepare
 from svlab.mcmc.columns import MAX_CHAINS, check_path_storage, check_storage

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.fitting.checks import prepare, sampling_warnings
 from svlab.fitting.plan import Sampling

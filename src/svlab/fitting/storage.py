@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from svlab.data.provenance import Provenance
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import InputError
 from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior

@@ -18,7 +18,7 @@ from svlab.study.quantities import Quantities, derive, derived_names
 if TYPE_CHECKING:
     import pandas as pd
 
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
     from svlab.fitting.posterior import Posterior
     from svlab.models.base import Model
     from svlab.study.results import Results

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from svlab.data.provenance import Provenance
-from svlab.data.selection import Sample
+from svlab.data.sample import Sample
 from svlab.errors import ChainNotKept, InputError
 from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Sampling

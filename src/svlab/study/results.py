@@ -15,7 +15,7 @@ from svlab.study.store import PENDING, Store
 if TYPE_CHECKING:
     import pandas as pd
 
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
     from svlab.fitting.posterior import Posterior
     from svlab.models.base import Model
     from svlab.numerics.arrays import Floats

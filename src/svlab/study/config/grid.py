@@ -29,7 +29,7 @@ from svlab.study.runs import CHAIN, LEADING_AXES, LENGTH_KEYS, REFERENCE, Run, c
 from svlab.study.tasks import Task, task_class
 
 if TYPE_CHECKING:
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
 
 MAX_RUNS = 1_000_000
 REFERENCE_RUN: dict[str, Any] = {"sampler": "auto", "chains": 4, "draws": 10_000, "burnin": 1000}

@@ -20,7 +20,7 @@ from svlab.study.simulated import RegressorProcess
 from svlab.study.tasks import Task
 
 if TYPE_CHECKING:
-    from svlab.data.selection import Sample
+    from svlab.data.sample import Sample
 
 _SELECTION = ("label", "columns", "column", "regressors", "from", "to", "demean", "missing")
 _KEYS = {

@@ -1,0 +1,35 @@
+"""A comparison of models as the terminal shows it."""
+
+import pandas as pd
+
+from svlab.cli.printing import table_text
+from svlab.fitting.comparison import Comparison
+from svlab.fitting.views.bayes_factors import bayes_factor_findings, bayes_factor_table
+from svlab.fitting.views.scores import coverage_table, score_findings, score_table
+from svlab.fitting.views.wording import span
+from svlab.render.terminal import note, paragraph, say
+from svlab.wording import one_line
+
+
+def _print_scores(comparison: Comparison, name: str, dates: pd.Index) -> None:
+    say(f"\nOne-step forecasts of {one_line(name)}: {span(dates)}")
+    tests = comparison.coverage if comparison.of_returns else {}
+    tables = [score_table(comparison.scores, comparison.scores.index[0])]
+    for table in [*tables, coverage_table(tests)] if tests else tables:
+        say(f"\n{table_text(table)}\n\n{paragraph(table.caption)}")
+    for finding in score_findings(comparison.forecasts, tests, name):
+        say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+
+
+def print_comparison(comparison: Comparison, name: str, dates: pd.Index) -> None:
+    if comparison.forecasts:
+        _print_scores(comparison, name, dates)
+    if comparison.evidence.tables:
+        table = bayes_factor_table(comparison.evidence)
+        say(
+            f"\nBayes factors on all of {one_line(name)}\n\n{table_text(table)}\n\n{paragraph(table.caption)}"
+        )
+    for finding in bayes_factor_findings(comparison.evidence, name):
+        say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+    for warning in comparison.warnings:
+        note(f"Warning: {warning}")
