@@ -1,5 +1,6 @@
 """`svlab fit` and `svlab forecast`."""
 
+import importlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -126,6 +127,8 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast volatility, returns and value at risk from a saved fit or run, without sampling again."""
+    # Imported from deep inside the modules below, numba takes 0.15 s longer over its type rules.
+    importlib.import_module("numba")
     from svlab.cli import printing
     from svlab.fitting.analysis import forecast_for
     from svlab.fitting.views.wording import description
