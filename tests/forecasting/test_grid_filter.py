@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.grid import grid_filter
 
 import svlab
-from svlab.forecasting.grid import grid_filter
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 

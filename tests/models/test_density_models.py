@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.grid import grid_filter
 
 from svlab.errors import InputError, SvlabWarning
 from svlab.forecasting.backtest import forecast_onwards
-from svlab.forecasting.grid import grid_filter
 from svlab.models.base import Data
 from svlab.models.registry import build_model
 

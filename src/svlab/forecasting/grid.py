@@ -143,13 +143,3 @@ def suitable_grid(model: LatentAR1, data: Data, parameters: Mapping[str, float],
             return grid
         grid = refined
     return None
-
-
-def grid_filter(model: LatentAR1, data: Data, parameters: Mapping[str, float]) -> Filtered:
-    """Filter prepared data, on a grid that serves on every date."""
-    if grid := suitable_grid(model, data, parameters, Grid()):
-        return filter_once(model, data, parameters, grid)
-    raise InputError(
-        f"no grid can follow the log variance of {model.name} at these parameters: "
-        "the data are all but impossible under them, or fix the log variance almost exactly"
-    )

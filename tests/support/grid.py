@@ -1,0 +1,14 @@
+"""The grid filter at fixed parameters, with its grid chosen for it."""
+
+from svlab.errors import InputError
+from svlab.forecasting.grid import Grid, filter_once, suitable_grid
+
+
+def grid_filter(model, data, parameters):
+    """Filter prepared data, on a grid that serves on every date."""
+    if grid := suitable_grid(model, data, parameters, Grid()):
+        return filter_once(model, data, parameters, grid)
+    raise InputError(
+        f"no grid can follow the log variance of {model.name} at these parameters: "
+        "the data are all but impossible under them, or fix the log variance almost exactly"
+    )
