@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 
 _MAX_CHOICES = 80
@@ -51,17 +52,29 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     raise InputError(f"{name} must be a whole number {span}, not {value!r}")
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+"""The list of the innermost `collected_warnings` block. Each thread has its own, unlike Python's filters."""
+
+
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Hold back the warnings of a block. The list has their texts, each once, when the block has ended."""
+    """Collect the texts that `warn` is given inside the block, each once, instead of showing them."""
     texts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SvlabWarning)
+    token = _collected.set(texts)
+    try:
         yield texts
-    texts += dict.fromkeys(str(each.message) for each in caught)
+    finally:
+        _collected.reset(token)
 
 
-def warn(texts: Iterable[str], stacklevel: int = 2) -> None:
-    """Give each text as an `SvlabWarning`, by default blamed on the caller's caller."""
-    for text in texts:
-        warnings.warn(text, SvlabWarning, stacklevel=stacklevel + 1)
+def warn(texts: str | Iterable[str], stacklevel: int = 2) -> None:
+    """Give each text as an `SvlabWarning`, unless a `collected_warnings` block takes it.
+
+    By default a warning is blamed on the caller's caller.
+    """
+    collected = _collected.get()
+    for text in [texts] if isinstance(texts, str) else texts:
+        if collected is None:
+            warnings.warn(text, SvlabWarning, stacklevel=stacklevel + 1)
+        elif text not in collected:
+            collected.append(text)

@@ -1,11 +1,17 @@
 """What is odd in the data reaches the user, the saved fit and the page."""
 
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 from support.files import DAYS, PRICES, closes, returns_of, walk
 
 import svlab
+from svlab.errors import collected_warnings, warn
 from svlab.fitting.analysis import ForecastRequest, analyse
 from svlab.fitting.views.risk import risk_of_fits
 
@@ -38,3 +44,26 @@ def test_a_large_log_return_stands_beside_the_share_that_it_loses(tmp_path, side
     lost = [[row[place].value for place in shares] for row in table.rows]
     assert analysis.risk["expected_shortfall"].max() > 80
     np.testing.assert_allclose(lost, analysis.risk.filter(like="_money") / 1000)
+
+
+def test_checks_on_threads_keep_their_own_warnings_and_leave_the_filters_alone():
+    both_inside, first_left = threading.Barrier(2), threading.Event()
+    filters, show = list(warnings.filters), warnings.showwarning
+
+    def check(name):
+        if name == "second":
+            time.sleep(0.05)  # The blocks then overlap without nesting.
+        with collected_warnings() as found:
+            both_inside.wait()
+            warn([name])
+            both_inside.wait()
+            if name == "second":
+                first_left.wait()
+        first_left.set()
+        return found
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(check, ["first", "second"])) == [["first"], ["second"]]
+    assert (warnings.filters, warnings.showwarning) == (filters, show)
+    with pytest.warns(svlab.SvlabWarning, match="afterwards"):
+        warn(["afterwards"])

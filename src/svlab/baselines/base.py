@@ -1,7 +1,6 @@
 """What every baseline offers. It is a model with no prior, whose one draw is its estimate."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.baselines.error_law import ErrorLaw, ScaledErrors
-from svlab.errors import InputError, SvlabWarning
+from svlab.errors import InputError, warn
 from svlab.forecasting.risk import log_densities
 from svlab.models.base import Data, Model, OneStepForecasts, Predictive
 from svlab.models.priors import Slot
@@ -160,11 +159,9 @@ class Baseline(Model):
         with np.errstate(all="ignore"):
             optimum = self.maximise(data)
         if not optimum.converged:
-            warnings.warn(
+            warn(
                 f"the search for the maximum likelihood of {self.name} did not converge. "
-                "Use more dates or a simpler baseline.",
-                SvlabWarning,
-                stacklevel=3,
+                "Use more dates or a simpler baseline."
             )
         return optimum._replace(values=averages | optimum.values)
 

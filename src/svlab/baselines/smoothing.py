@@ -5,7 +5,6 @@
 Likelihoods take the dates in blocks and backtests one by one, so neither holds dates x series x series.
 """
 
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svlab.baselines.base import Baseline, complete_dates
-from svlab.errors import SvlabWarning
+from svlab.errors import warn
 from svlab.models.base import Data, Predictive
 from svlab.numerics.arrays import Floats
 
@@ -102,11 +101,9 @@ class SmoothingBaseline(Baseline):
         missing = np.isnan(y)
         complete = int((~missing.any(axis=1)).sum())
         if self.multivariate and complete < (1 - _MANY_DROPPED) * len(y):
-            warnings.warn(
+            warn(
                 f"{self.name} uses only the {complete:,} of {len(y):,} {dates} on which every series "
-                f"has a value. {self.series[int(missing.sum(axis=0).argmax())]} lacks the most; {remedy}.",
-                SvlabWarning,
-                stacklevel=3,
+                f"has a value. {self.series[int(missing.sum(axis=0).argmax())]} lacks the most; {remedy}."
             )
 
     def run_on(

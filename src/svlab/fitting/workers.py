@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from numba.core import event
@@ -57,7 +58,8 @@ def run_jobs(
 
     with event.install_listener("numba:run_pass", workers), ThreadPoolExecutor(core_count(cores)) as pool:
         try:
-            futures = [pool.submit(run, number) for number in range(len(jobs))]
+            # Each job gets the caller's context, so that its warnings reach the caller's collection.
+            futures = [pool.submit(copy_context().run, run, number) for number in range(len(jobs))]
             started.set()
             while True:
                 finished, waiting = wait(futures, TICK, FIRST_EXCEPTION)

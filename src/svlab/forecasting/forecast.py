@@ -6,14 +6,13 @@ includes their uncertainty (Tsay 2010, section 12.10).
 
 import math
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from svlab.errors import InputError, SvlabWarning, unknown, whole_number
+from svlab.errors import InputError, unknown, warn, whole_number
 from svlab.forecasting.contributions import euler_contributions
 from svlab.forecasting.factor_draws import has_factors
 from svlab.forecasting.risk import Empirical, Mixture, risk_measures, tail_probabilities
@@ -168,12 +167,10 @@ class Forecast:
 
     def _unit(self, unit: str | None) -> float:
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
-            warnings.warn(
+            warn(
                 f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
                 "If they are fractions, the amounts are 100 times too small. "
-                "Say which with unit='fraction' or unit='percent'.",
-                SvlabWarning,
-                stacklevel=3,
+                "Say which with unit='fraction' or unit='percent'."
             )
         if unit is not None and unit not in UNITS:
             raise unknown("unit", unit, UNITS)

@@ -1,13 +1,12 @@
 """What is checked of a user's density before sampling: that it is a number, and that `draw` draws from it."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from svlab.errors import InputError, SvlabWarning
+from svlab.errors import InputError, warn
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.starting import central_value, nearby_value, nearest_possible
@@ -120,7 +119,7 @@ def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float
     remedy = "Give the parameter a prior with the right range, or return -np.inf there with np.where"
     if share > _TOLERATED:
         raise InputError(f"{text} {remedy}")
-    warnings.warn(f"{text} Such values count as impossible. {remedy}.", SvlabWarning, stacklevel=3)
+    warn(f"{text} Such values count as impossible. {remedy}.")
 
 
 def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) -> tuple[float, float]:

@@ -1,11 +1,10 @@
 """What a user's formula shows of the data that it is meant for."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
-from svlab.errors import SvlabWarning
+from svlab.errors import warn
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.zeros import MANY
@@ -49,4 +48,4 @@ def check_values(model: DensityModel, data: Data, start: Mapping[str, float]) ->
         remedy = "Mark the zeros missing, or give them a probability of their own"
     else:
         return
-    warnings.warn(f"{problem}. {remedy}.", SvlabWarning, stacklevel=3)
+    warn(f"{problem}. {remedy}.")

@@ -1,13 +1,12 @@
 """Jumps in returns: with probability `rate`, a date's return gains a normal jump with sd `jump_sd`."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from svlab.errors import SvlabWarning
+from svlab.errors import warn
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.error_laws import draw_normal
@@ -45,10 +44,8 @@ class JumpSV(DensityModel):
     def prepare(self, data: Data) -> Data:
         prepared = super().prepare(data)
         if (sd := np.nanstd(prepared.y)) < 0.1 and str(self.prior["jump_sd"]) == _JUMP_SD.default:
-            warnings.warn(
+            warn(
                 f"the default prior of jump_sd suits percent returns, but the sd of {self.series[0]} is only "
-                f"{sd:.2g}. Multiply it by 100, or give a prior in its units, like gamma(4, 100).",
-                SvlabWarning,
-                stacklevel=2,
+                f"{sd:.2g}. Multiply it by 100, or give a prior in its units, like gamma(4, 100)."
             )
         return prepared

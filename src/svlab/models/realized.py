@@ -7,7 +7,6 @@ whatever h is. Without the term in |e|, h would take that up and follow the meas
 """
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from svlab.errors import InputError, SvlabWarning
+from svlab.errors import InputError, warn
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.error_laws import log_normal
@@ -120,11 +119,9 @@ class RealizedSV(DensityModel):
                 f"no date has a usable {names}: a variance is positive, and a high above its low"
             )
         if dropped := np.count_nonzero(present & ~usable):
-            warnings.warn(
+            warn(
                 f"{dropped:,} value(s) of {names} count as missing: they are zero, show no range, "
-                "or repeat the date before.",
-                SvlabWarning,
-                stacklevel=2,
+                "or repeat the date before."
             )
         return prepared
 

@@ -4,7 +4,6 @@ import functools
 import json
 import math
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from svlab.errors import InputError, SvlabWarning, unknown
+from svlab.errors import InputError, unknown, warn
 from svlab.models.base import Data, Model, Simulation
 from svlab.models.density_checks import check_draw, check_prior_range, find_start
 from svlab.models.density_model import DensityModel
@@ -110,7 +109,7 @@ class UserModel(DensityModel):
             message = (
                 f"{self.name} ignores {', '.join(unused)}: its log_density uses no argument of that name."
             )
-            warnings.warn(message, SvlabWarning, stacklevel=2)
+            warn(message)
         return prepared
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:

@@ -4,11 +4,9 @@ Under a volatility model the density of a zero grows without bound as the varian
 the posterior improper. A zero is really a move too small for the price's last digit, and is replaced by one.
 """
 
-import warnings
-
 import numpy as np
 
-from svlab.errors import SvlabWarning
+from svlab.errors import warn
 from svlab.numerics.arrays import Floats
 
 MANY = 0.1
@@ -29,11 +27,9 @@ def unround_zeros(y: Floats, name: str) -> Floats:
         y[zeros] = resolution * (0.3 + 0.5 * (order * 0.6180339887498949 % 1)) * (-1.0) ** order
         share = zeros.size / (zeros.size + moves.size)
         if share > MANY and zeros.size > 3:
-            warnings.warn(
+            warn(
                 f"{share:.0%} of {name} is exactly zero. Zeros are taken as moves below {resolution:.2g} "
                 "that were rounded away. If they are days without trade, mark them missing, "
-                "or use weekly returns.",
-                SvlabWarning,
-                stacklevel=2,
+                "or use weekly returns."
             )
     return y

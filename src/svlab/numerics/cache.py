@@ -13,7 +13,6 @@ import pickle
 import re
 import sys
 import uuid
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -25,7 +24,7 @@ import numpy as np
 import platformdirs
 from numba.core import caching, compiler, registry, serialize, sigutils, types
 
-from svlab.errors import SvlabWarning
+from svlab.errors import warn
 
 _FORMAT = 1
 """Raise it when the files' content changes. This module's source is no part of a kernel's name."""
@@ -170,7 +169,7 @@ class _KernelCache(caching.NullCache):
                     f"compiled kernels cannot be kept in {cache_folder()} ({error.strerror}), so each "
                     "process compiles them again; set SVLAB_CACHE to a folder with room to write in"
                 )
-                warnings.warn(write_failure(), SvlabWarning, stacklevel=1)
+                warn(write_failure())
 
 
 def enable_cache(dispatcher: Any, function: Callable[..., Any]) -> None:

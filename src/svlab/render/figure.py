@@ -7,6 +7,7 @@ import os
 import pickle
 import sys
 import textwrap
+import threading
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -26,6 +27,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#9A9A9A"
 TEXT_WIDTH = 6.5
 DOTS_PER_INCH = 300
+_STYLE_LOCK = threading.RLock()
 
 STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -80,7 +82,8 @@ def paper_style() -> Iterator[None]:
     """matplotlib's defaults and then `STYLE`, whatever the user's settings, which come back afterwards."""
     import matplotlib.style
 
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+    # Both settings belong to the whole process, so two threads must not save and restore them at once.
+    with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
 

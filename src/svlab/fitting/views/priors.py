@@ -1,7 +1,6 @@
 """The marginal prior of each parameter, as a curve."""
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
@@ -42,7 +41,7 @@ class Marginal(NamedTuple):
 
 def _normalised(distribution: Distribution, draws: Floats) -> Callable[[float], float] | None:
     """The distribution's density, if these are draws of it."""
-    from scipy.integrate import IntegrationWarning, quad
+    from scipy.integrate import quad
 
     table, knots = np.array([distribution.row()], dtype=float), np.quantile(draws, _LEVELS)
     middle = log_density(table, 0, np.median(draws))
@@ -50,9 +49,8 @@ def _normalised(distribution: Distribution, draws: Floats) -> Callable[[float], 
     def height(x: float) -> float:
         return math.exp(min(log_density(table, 0, x) - middle, 700))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", IntegrationWarning)
-        masses = np.array([quad(height, low, high)[0] for low, high in pairwise(knots)])
+    # With its full output, quad returns its doubts instead of warning. The masses are checked below.
+    masses = np.array([quad(height, low, high, full_output=True)[0] for low, high in pairwise(knots)])
     total = masses.sum() / np.ptp(_LEVELS)
     if not (
         0 < total < math.inf and abs(masses.cumsum() / total - (_LEVELS[1:] - _LEVELS[0])).max() < _MAX_GAP

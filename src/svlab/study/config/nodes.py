@@ -4,7 +4,6 @@ Plain scalars follow YAML 1.2: `1e-4` is a number, and `no` and dates are text.
 """
 
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from typing import Any
 import yaml
 
 from svlab.data.reader.encoding import decode
-from svlab.errors import InputError, SvlabWarning, unknown, whole_number
+from svlab.errors import InputError, unknown, warn, whole_number
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 50
@@ -191,11 +190,7 @@ def _read_text(file: Path) -> str:
         raise StudyError(f"{file} is not a text file; save it as UTF-8") from None
     if not encoding.startswith("utf"):
         guess = encoding.split()[0]
-        warnings.warn(
-            f"{file} is not UTF-8, and is read as {guess}; if a label looks wrong, save it as UTF-8",
-            SvlabWarning,
-            stacklevel=1,
-        )
+        warn(f"{file} is not UTF-8, and is read as {guess}; if a label looks wrong, save it as UTF-8")
     return text.replace("\xa0", " ")
 
 
