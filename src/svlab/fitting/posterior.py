@@ -18,6 +18,7 @@ from svlab.mcmc.paths import PathDraws
 from svlab.mcmc.runner import Watch, unwatched
 from svlab.models.base import Data, Model, Simulation
 from svlab.models.joint_paths import summaries_of
+from svlab.models.revisions import revision_warnings
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -72,6 +73,8 @@ class Posterior:
     """How `auto` came to this model, if it did."""
     correct_tails: bool = False
     """Whether the model's past errors correct its value at risk and expected shortfall."""
+    model_revision: int | None = None
+    """The revision of the model that stored draws were sampled under. None stands for the current one."""
 
     @staticmethod
     def of_baseline(model: "Baseline", sample: Sample) -> "Posterior":
@@ -131,8 +134,13 @@ class Posterior:
         return sampling_warnings(self.summary.loc[self.model.identified], self.model, self.sampling)
 
     @property
+    def revision_warnings(self) -> list[str]:
+        """A warning if the model has been corrected since the draws were sampled."""
+        return revision_warnings(self.model, self.model_revision)
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.known_warnings, *self.sampling_warnings]
+        return [*self.revision_warnings, *self.known_warnings, *self.sampling_warnings]
 
     def in_unit(self, unit: str | None) -> "Posterior":
         """The same fit, with y declared to be log returns in this unit, if one is given."""

@@ -55,6 +55,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
     provenance, truth = posterior.sample.provenance, posterior.truth
     description = {
         "model": posterior.model.spec(),
+        "model_revision": posterior.model_revision or posterior.model.revision,
         "run": dataclasses.asdict(posterior.sampling),
         "seconds": posterior.seconds,
         "acceptance": posterior.acceptance,
@@ -195,4 +196,5 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         sampled=sampled,
         choice=Choice.of(description["choice"]) if description.get("choice") else None,
         correct_tails=description.get("correct_tails", False),
+        model_revision=description.get("model_revision", 1),
     )

@@ -101,6 +101,8 @@ def _reweighted(old: Posterior, sample: Sample, prepared: Data, warnings: tuple[
     model, sampled = old.model, old.sampled or Sampled(len(old.y), old.columns, 1.0)
     if not model.has_ar1_log_variance:
         raise _Unfit(f"{model.name} has no single log variance to filter")
+    if old.revision_warnings:
+        raise _Unfit(f"{model.name} has been corrected after this fit was made")
     if old.path_draws:
         raise _Unfit("the fit keeps draws of whole paths")
     if len(model.free) > MAX_FREE:
@@ -154,7 +156,8 @@ def update(
     model, (later, ends, lacking) = old.model, _with_measurements(old, later)
     joined = continued(old.sample, later, model.has_volatility and model.of_returns, ends)
     if not (joined.added or len(joined.revised)):
-        return Update(replace(old, known_warnings=(*old.known_warnings, *doubts)), checks=tuple(doubts))
+        unchanged = replace(old, known_warnings=(*old.known_warnings, *doubts))
+        return Update(unchanged, checks=(*doubts, *old.revision_warnings))
     sample, revised = joined.sample, joined.revised
     prepared, found = prepare(model, sample)
     found += (*doubts, *joined.warnings, *lacking)

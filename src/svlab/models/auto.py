@@ -47,6 +47,8 @@ class Auto(SV):
     name = "auto"
     structure = SV.structure | {"t errors", "leverage", "density"}
     student_t = leverage = chooses = True
+    revision = 2
+    """It rises whenever a candidate's does, and is never below a candidate's."""
     Options = AutoOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:

@@ -1,12 +1,13 @@
 """The base of the models that are defined by one date's log density given h.
 
 The formula's `y` is the return less its mean, and its `h` includes any regressors in the log variance. With
-leverage, the shock to h is rho times the standardised return plus normal noise; after a missing date it is
-standard normal.
+leverage, the shock to h is rho times the date's `leverage_error` plus normal noise; after a missing date it
+is standard normal.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,13 +15,13 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.base import Data, DateDensities, Predictive, Simulation
-from svlab.models.error_laws import symmetric_errors, with_leverage
+from svlab.models.error_laws import normal_part, standardised_return, symmetric_errors
 from svlab.models.formula import Formula
 from svlab.models.latent import CORE
 from svlab.models.priors import Slot
 from svlab.models.sv import SV
 from svlab.numerics.arrays import Floats
-from svlab.numerics.expression import evaluate, evaluate_parts
+from svlab.numerics.expression import Expression, evaluate, evaluate_parts, named
 
 
 class DensityModel(SV):
@@ -34,10 +35,18 @@ class DensityModel(SV):
         """The law of a date's data given h."""
         return symmetric_errors(self.student_t)
 
+    def leverage_error(self) -> Expression:
+        """Return the part of a date's error that moves the next log variance. It has mean 0 and variance 1.
+
+        Its tails must be light. The variance is its exponential, so under a t it would have no finite mean.
+        """
+        error = standardised_return()
+        return normal_part(error, named("nu")) if self.student_t else error
+
     @cached_property
     def date_formula(self) -> Formula:
         formula = self.observation_formula()
-        return with_leverage(formula) if self.leverage else formula
+        return replace(formula, error=self.leverage_error()) if self.leverage else formula
 
     @cached_property
     def slots(self) -> list[Slot]:
@@ -144,8 +153,11 @@ class DensityModel(SV):
         x = rng.standard_normal((length, len(self.regressors))) if x is None else x
         values: dict[str, Any] = {**truth, **self.given_columns(x.T)}
         shocks, seed = rng.standard_normal(length), rng.integers(2**63)
-        if self.leverage:  # The same random numbers give the same standardised returns at any h.
-            errors = self.draw_dates(values | {"h": np.zeros(length)}, np.random.default_rng(seed))["y"]
+        if self.date_formula.error is not None:
+            # The same random numbers give the same standardised returns at any h.
+            at_zero = values | {"h": np.zeros(length)}
+            standardised = self.draw_dates(at_zero, np.random.default_rng(seed))["y"]
+            errors = evaluate(self.date_formula.error, at_zero | {"y": standardised})
             shocks[1:] = truth["rho"] * errors[:-1] + math.sqrt(1 - truth["rho"] ** 2) * shocks[1:]
         h = self.simulate_state(truth, shocks)
         log_variance = h + self.variance_term(truth, x.T)

@@ -42,14 +42,28 @@ def symmetric_errors(student_t: bool) -> Formula:
     return trace_formula(log_t, draw_t, ["nu"]) if student_t else trace_formula(log_normal, draw_normal, [])
 
 
+def standardised_return() -> Any:
+    """Return the expression for the residual over its volatility."""
+    return named("y") * np.exp(-0.5 * named("h"))
+
+
+def normal_part(error: Any, nu: Any) -> Any:
+    """Return the expected normal part of a t error, where both are scaled to unit variance.
+
+    A t error is a normal times a random scale, and a huge error says that the scale was large. So the result
+    is close to an ordinary error, but never exceeds sqrt(nu + 1) in size.
+    """
+    return error * np.sqrt((nu + 1) / (nu - 2 + error * error))
+
+
 def with_leverage(formula: Formula) -> Formula:
-    """Let the standardised return move the next log variance."""
-    return replace(formula, error=named("y") * np.exp(-0.5 * named("h")))
+    """Let the whole standardised return move the next log variance. This suits normal errors only."""
+    return replace(formula, error=standardised_return())
 
 
 def with_latent_scale(formula: Formula) -> Formula:
     """Let only the normal part of a t error move it. The scale is written as in `transport.density`."""
-    error, nu = named("y") * np.exp(-0.5 * named("h")), named("nu")
+    error, nu = standardised_return(), named("nu")
     shape = (nu + 1) / 2
     spread = 1 / (3 * np.sqrt(shape))
     root = 1 + spread * (named(SCORE_NAME) - spread)

@@ -148,6 +148,7 @@ class RealizedStudentLeverageSV(RealizedStudentSV):
     """Realized stochastic volatility with Student t errors and leverage."""
 
     name, leverage, structure = "sv-realized-t-leverage", True, RealizedStudentSV.structure | {"leverage"}
+    revision = 2
 
 
 class RealizedSkewSV(RealizedSV, SkewSV):
@@ -161,3 +162,4 @@ class RealizedSkewLeverageSV(RealizedSkewSV):
     """Realized stochastic volatility with skewed t errors and leverage."""
 
     name, leverage, structure = "sv-realized-skew-t-leverage", True, RealizedSkewSV.structure | {"leverage"}
+    revision = 2

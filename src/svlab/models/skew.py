@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.models.density_model import DensityModel
-from svlab.models.error_laws import draw_t, log_t_constant
+from svlab.models.error_laws import draw_t, log_t_constant, normal_part
 from svlab.models.formula import Formula, trace_formula
 from svlab.models.priors import Slot
+from svlab.numerics.expression import Expression, named
 
 
 def _moments(nu: Any, skew: Any) -> tuple[Any, Any]:
@@ -20,11 +21,28 @@ def _moments(nu: Any, skew: Any) -> tuple[Any, Any]:
     return mean, np.sqrt(1 + 3 * skew**2 - mean**2)
 
 
-def log_density(y: Any, h: Any, nu: Any, skew: Any) -> Any:
+def _unstretched(y: Any, h: Any, nu: Any, skew: Any) -> tuple[Any, Any]:
+    """Return the symmetric t error behind a residual, and the factor that stretched it."""
     mean, sd = _moments(nu, skew)
     stretched = mean + sd * (y * np.exp(-0.5 * h))
-    t = stretched * np.where(stretched < 0, 1 / (1 - skew), 1 / (1 + skew))
+    is_left = stretched < 0
+    t = stretched * np.where(is_left, 1 / (1 - skew), 1 / (1 + skew))
+    return t, np.where(is_left, 1 - skew, 1 + skew)
+
+
+def log_density(y: Any, h: Any, nu: Any, skew: Any) -> Any:
+    _, sd = _moments(nu, skew)
+    t, _ = _unstretched(y, h, nu, skew)
     return log_t_constant(nu) + np.log(sd) - 0.5 * h - (nu + 1) / 2 * np.log(1 + t * t / (nu - 2))
+
+
+def skewed_normal_part(y: Any, h: Any, nu: Any, skew: Any) -> Any:
+    """Return the `normal_part` of the t behind a residual, stretched as the t was and then standardised."""
+    t, stretch = _unstretched(y, h, nu, skew)
+    mean_size = 2 / nu * np.exp(log_t_constant(nu)) * np.sqrt((nu + 1) * (nu - 2))
+    mean = 2 * skew * mean_size
+    sd = np.sqrt(1 + 3 * skew**2 - mean**2)
+    return (stretch * normal_part(t, nu) - mean) / sd
 
 
 def draw(rng: Any, h: Any, nu: Any, skew: Any) -> Any:
@@ -46,6 +64,9 @@ class SkewSV(DensityModel):
     def observation_formula(self) -> Formula:
         return trace_formula(log_density, draw, ["nu", "skew"])
 
+    def leverage_error(self) -> Expression:
+        return skewed_normal_part(named("y"), named("h"), named("nu"), named("skew"))
+
 
 class SkewLeverageSV(SkewSV):
     """Stochastic volatility with skewed t errors and leverage."""
@@ -53,3 +74,4 @@ class SkewLeverageSV(SkewSV):
     name = "sv-skew-t-leverage"
     structure = SkewSV.structure | {"leverage"}
     leverage = True
+    revision = 2

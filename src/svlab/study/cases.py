@@ -11,6 +11,7 @@ from svlab.errors import InputError
 from svlab.mcmc.runner import Method
 from svlab.models.base import Data, Model, Simulation
 from svlab.models.registry import build_model
+from svlab.models.revisions import simulator_at
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
@@ -40,7 +41,8 @@ def model_of(run: Run) -> Model:
 
 
 def _simulate(data: str, seed: int) -> Simulation:
-    model = _model(canonical(parsed(data)["simulate"]), CHAIN)
+    simulator = parsed(data)["simulate"]
+    model = simulator_at(_model(canonical(simulator), CHAIN), simulator["revision"])
     return simulate(model, parsed(data), generator(new_stream("data", data, seed)))
 
 
@@ -87,6 +89,8 @@ def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
         if simulation
         else _observed(layout.data(parsed(run.data)["sha256"]), len(model.series))
     )
+    if model.revision != parsed(run.model)["revision"]:
+        raise _changed(model.name)
     method = None
     if sampler := sampler_of(run):
         if sampler.revision != spec["revision"]:

@@ -72,6 +72,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
         truth=truth,
         choice=choice,
         correct_tails=choice is not None,
+        model_revision=parsed(run.model)["revision"],
     )
 
 

@@ -48,12 +48,23 @@ class Results:
         self.scale: str = study["scale"]
         self.shortened: bool = study["shortened"]
         self.report: Any = study["report"]
-        self.warnings: list[str] = study.get("warnings", [])
+        self._recorded_warnings: list[str] = study.get("warnings", [])
         self.report_scripts: list[str] = list(study.get("scripts", ()))
         self._planned, _ = read_runs(self._store.runs)
         self._by_id = {run.id: run for run in distinct(self._planned)}
         self.keeps_chains = all(run.keeps_result for run in self._planned)
         self._frame, self.axes = frame_of(self._planned)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The warnings from planning the study, and one for each model that has been corrected since."""
+        from svlab.models.revisions import revision_warnings
+        from svlab.study.cases import model_of
+
+        found = list(self._recorded_warnings)
+        for text, run in {run.model: run for run in self._planned}.items():
+            found += revision_warnings(model_of(run), parsed(text)["revision"])
+        return list(dict.fromkeys(found))
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
