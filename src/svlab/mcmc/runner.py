@@ -19,6 +19,7 @@ from svlab.mcmc.clock import sampling_clock
 from svlab.mcmc.outside import OutsideChain
 from svlab.mcmc.paths import PathDraws, summarise_paths, thinned
 from svlab.models.base import Data, Model
+from svlab.models.starting import starting_chain
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
 from svlab.samplers.base import Sampler
@@ -63,7 +64,8 @@ class Runner:
         method, began = self.method, sampling_clock()
         sampler = method.sampler(method.model, self._prepared, self._stream(number), **method.options)
         built = sampling_clock()
-        chain = self._chain_of(sampler)
+        with starting_chain(number):
+            chain = self._chain_of(sampler)
         chain.charge_warm_up(built - began)
         return chain
 

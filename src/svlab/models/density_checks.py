@@ -9,11 +9,10 @@ import numpy as np
 from svlab.errors import InputError, warn
 from svlab.models.base import Data
 from svlab.models.density_model import DensityModel
-from svlab.models.starting import central_value, nearby_value, nearest_possible
+from svlab.models.starting import nearby_value
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate, evaluate_parts
 
-_LEVELS = np.arange(-40.0, 40.5)[:, None] + 0.01
 _DATES = 200
 _PRIOR_DRAWS = 200
 _TOLERATED = 0.1
@@ -27,7 +26,9 @@ _LARGEST_GAP = 3.8 / math.sqrt(_DRAWS)
 _LARGEST_SCORE = 7.0
 
 
-def _observed(model: DensityModel, data: Data, most: int | None = None) -> tuple[Any, dict[str, Floats]]:
+def observed_inputs(
+    model: DensityModel, data: Data, most: int | None = None
+) -> tuple[Any, dict[str, Floats]]:
     """The positions of the observed dates, thinned evenly to `most`, and their inputs."""
     dates = np.flatnonzero(~np.isnan(data.y[:, 0]))
     dates = dates[:: -(-len(dates) // (most or len(dates)))]
@@ -52,7 +53,8 @@ def _origin_of_nan(root: Expression, values: Mapping[str, float]) -> tuple[str, 
         node = earlier[0]
 
 
-def _explain(model: DensityModel, values: Mapping[str, float], date: int) -> str:
+def explain_value(model: DensityModel, values: Mapping[str, float], date: int) -> str:
+    """Say what the density is at a point where it is impossible, and where any NaN comes from."""
     value = float(evaluate(model.formula.log_density, values))
     text = f"the log_density of {model.name} is {'NaN' if math.isnan(value) else value} at position {date}"
     text += f" ({_at(model, values)})"
@@ -63,38 +65,10 @@ def _explain(model: DensityModel, values: Mapping[str, float], date: int) -> str
     return f"{text}, from {call if arguments else 'a NaN that it was given'}"
 
 
-def find_start(model: DensityModel, data: Data) -> dict[str, float]:
-    """Parameters under which every date is possible, with the level `mu` that suits the data best."""
-    rng, root = np.random.default_rng(0), model.formula.log_density
-    priors = {name: model.prior[name] for name in model.parameters if name in root.names}
-    centre = {name: central_value(prior) for name, prior in priors.items()}
-    centre |= {name: priors[name].inside(0.0) for name in model.variance_coefficients}
-    some, (dates, every) = _observed(model, data, _DATES)[1], _observed(model, data)
-    values, problem = centre, ""
-    for _ in range(30):
-        logs = evaluate(root, values | some | {"h": _LEVELS})
-        logs = np.where(abs(logs) < 1e100, logs, -1e100)
-        blurred = np.maximum(logs[1:-1], np.maximum(logs[2:], logs[:-2]) - 1)
-        totals = np.where(blurred.max(axis=0) > -1e100, blurred, 0.0).sum(axis=1)
-        level = float(_LEVELS[1:-1, 0][(totals - 1e-3 * _LEVELS[1:-1, 0] ** 2).argmax()])
-        left = np.flatnonzero(np.isnan(nearest_possible(root, values, every, np.full(len(dates), level))))
-        if not left.size:
-            return values | {"mu": level}
-        first = {name: column[left[0]] for name, column in every.items()}
-        problem = problem or _explain(model, values | first | {"h": level}, dates[left[0]])
-        values = {
-            name: prior.draw(rng)
-            if prior.is_proper and rng.random() < 0.5
-            else nearby_value(prior, centre[name], rng)
-            for name, prior in priors.items()
-        }
-    raise InputError(f"{problem}. Correct the density or the priors' ranges, or mark that date missing")
-
-
 def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
     """Look for a function that is called outside its domain, at values that the prior allows."""
     rng, root = np.random.default_rng(0), model.formula.log_density
-    dates, inputs = _observed(model, data, _DATES)
+    dates, inputs = observed_inputs(model, data, _DATES)
     drawn = {"h": start["mu"] + 2 * rng.standard_normal((_PRIOR_DRAWS, len(dates)))}
     for name in start.keys() & root.names:
         prior, own = model.prior[name], np.random.default_rng([*name.encode()])
@@ -115,7 +89,7 @@ def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float
     if not problems:
         return
     share = len(problems) / _PRIOR_DRAWS
-    text = f"{_explain(model, *problems[0])}, and likewise for about {share:.1%} of the prior's draws."
+    text = f"{explain_value(model, *problems[0])}, and likewise for about {share:.1%} of the prior's draws."
     remedy = "Give the parameter a prior with the right range, or return -np.inf there with np.where"
     if share > _TOLERATED:
         raise InputError(f"{text} {remedy}")
@@ -176,7 +150,7 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
     """Compare many draws of one date with the density, at a few values of h and the parameters."""
     if not model.has_forecasts:
         return
-    rng, inputs = np.random.default_rng(0), _observed(model, data)[1]
+    rng, inputs = np.random.default_rng(0), observed_inputs(model, data)[1]
     whole = []
     level = min(max(start["mu"], -_FARTHEST_LEVEL), _FARTHEST_LEVEL)
     for setting in range(_SETTINGS):

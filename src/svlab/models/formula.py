@@ -66,10 +66,8 @@ def _place(error: BaseException, function: Callable[..., Any]) -> str:
     return f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno}{line})"
 
 
-def _trace(function: Callable[..., Any], role: str, offered: Collection[str]) -> dict[str, Expression]:
-    """Call a function with a name for each argument. One with a default keeps it, unless it is `offered`."""
-    if not callable(function):
-        raise InputError(f"{role} must be a function, not {function!r}")
+def argument_names(function: Callable[..., Any], offered: Collection[str]) -> list[str]:
+    """Return the arguments to pass to a function. One with a default keeps it, unless it is `offered`."""
     arguments = inspect.signature(function).parameters.values()
     names = [
         each.name
@@ -79,6 +77,14 @@ def _trace(function: Callable[..., Any], role: str, offered: Collection[str]) ->
     ]
     if any(each.kind == each.VAR_KEYWORD for each in arguments):
         names += offered
+    return names
+
+
+def _trace(function: Callable[..., Any], role: str, offered: Collection[str]) -> dict[str, Expression]:
+    """Call a function with a name for each argument."""
+    if not callable(function):
+        raise InputError(f"{role} must be a function, not {function!r}")
+    names = argument_names(function, offered)
 
     def call() -> dict[str, Expression]:
         result = function(**{name: _Generator() if name == "rng" else named(name) for name in names})

@@ -2,7 +2,9 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -11,7 +13,25 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate
 
 _LOCATED = ("normal", "cauchy")
+_WIDEST = 2.0
+"""The largest standard deviation of the starts of an unbounded parameter."""
 _DISTANCES = np.r_[0.1:4:0.1, 4:20:0.5]
+_chain: ContextVar[int] = ContextVar("starting chain", default=0)
+
+
+@contextmanager
+def starting_chain(number: int) -> Iterator[None]:
+    """Tell the models which chain of a run starts inside the block, so that they can spread its chains."""
+    token = _chain.set(number)
+    try:
+        yield
+    finally:
+        _chain.reset(token)
+
+
+def chain_number() -> int:
+    """Return the number of the chain that is being started on this thread, counted from 0."""
+    return _chain.get()
 
 
 def _spread(prior: Distribution) -> float:
@@ -40,6 +60,14 @@ def nearby_value(prior: Distribution, value: float, rng: np.random.Generator) ->
         return prior.lower + (value - prior.lower) * factor
     odds = factor * (value - prior.lower) / (prior.upper - value)
     return prior.lower + (prior.upper - prior.lower) * odds / (1 + odds)
+
+
+def dispersed_value(prior: Distribution, value: float, rng: np.random.Generator) -> float:
+    """Return a random value that lies widely around a given one, within the prior's range."""
+    if prior.is_fixed or math.isfinite(prior.lower):
+        return nearby_value(prior, value, rng)
+    spread = min(prior.arguments[1], _WIDEST) if prior.family in _LOCATED else _WIDEST
+    return value + spread * rng.normal()
 
 
 def nearest_possible(

@@ -1,5 +1,6 @@
 """Models that users define by one date's log density."""
 
+import copyreg
 import functools
 import json
 import math
@@ -13,13 +14,15 @@ import numpy as np
 
 from svlab.errors import InputError, unknown, warn
 from svlab.models.base import Data, Model, Simulation
-from svlab.models.density_checks import check_draw, check_prior_range, find_start
+from svlab.models.density_checks import check_draw, check_prior_range, observed_inputs
 from svlab.models.density_model import DensityModel
 from svlab.models.density_shape import check_values, is_of_returns
+from svlab.models.density_start import find_start
 from svlab.models.distributions import parse
-from svlab.models.formula import Formula, trace_formula
+from svlab.models.formula import Formula
+from svlab.models.formula_checks import PlainFunctions, trial_points
 from svlab.models.priors import Slot
-from svlab.models.starting import central_value
+from svlab.models.starting import central_value, dispersed_value
 from svlab.models.sv import VarianceOptions
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import from_steps, to_steps
@@ -40,9 +43,23 @@ _RESERVED = (
     "draw",
 )
 _MOMENT_DRAWS = 2000
+_PARAMETER_VALUES = 20
 
 
-class UserModel(DensityModel):
+class _UserModelClass(type):
+    """The type of the classes that `latent_model` makes. It lets them be pickled as their definitions."""
+
+
+def _reduce_class(model_class: Any) -> Any:
+    if "definition" not in vars(model_class):  # An ordinary class, which is found by its name.
+        return model_class.__qualname__
+    return defined_model, (model_class.name, model_class.definition)
+
+
+copyreg.pickle(_UserModelClass, _reduce_class)
+
+
+class UserModel(DensityModel, metaclass=_UserModelClass):
     """The base of the classes that `latent_model` makes."""
 
     Options = VarianceOptions
@@ -51,6 +68,8 @@ class UserModel(DensityModel):
     traced: ClassVar[Formula]
     arguments: ClassVar[tuple[str, ...]]
     """Those of the density that are neither y, h nor parameters."""
+    _functions: ClassVar[PlainFunctions | None] = None
+    """The user's own functions. Only the process that called `latent_model` has them."""
     lags, has_constant, mean_regressors = 0, False, ()
     _checked = _draw_checked = False
 
@@ -100,6 +119,7 @@ class UserModel(DensityModel):
             raise InputError(f"no date has both {self.series[0]} and every column that {self.name} needs")
         start = find_start(self, prepared)
         if not self._checked:
+            self._check_formula(prepared, start)
             check_prior_range(self, prepared, start)
             check_draw(self, prepared, start)
             self._checked = True
@@ -112,8 +132,22 @@ class UserModel(DensityModel):
             warn(message)
         return prepared
 
+    def _check_formula(self, data: Data, start: Mapping[str, float]) -> None:
+        """Compare the formula with the user's functions on every date, at values around the start."""
+        if self._functions is None or not self._functions.still_give(self.traced):
+            return
+        rng = np.random.default_rng(0)
+        dates, inputs = observed_inputs(self, data)
+        points = {name: inputs[self.input_names[name]] for name in self.columns}
+        points["y"] = inputs["y"]
+        points["h"] = start["mu"] + rng.standard_normal(len(dates))
+        for name in self._functions.parameters:
+            values = [dispersed_value(self.prior[name], start[name], rng) for _ in range(_PARAMETER_VALUES)]
+            points[name] = rng.choice(values, len(dates))
+        self._functions.check(self.traced, points)
+
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
-        return self.guess_state(rng) | find_start(self, data)
+        return self.guess_state(rng) | find_start(self, data, rng)
 
     def check_simulator(self) -> None:
         """With no data at hand, the draw is tried at h near 0, and with every column 1."""
@@ -206,7 +240,7 @@ def _defined(name: str, text: str) -> type[UserModel]:
     return type(name, (UserModel,), attributes)
 
 
-def defined_model(name: str, definition: Mapping[str, Any]) -> type[Model]:
+def defined_model(name: str, definition: Mapping[str, Any]) -> type[UserModel]:
     """The model with a stored `definition`. No code of its author's is run."""
     try:
         return _defined(name, json.dumps(definition, sort_keys=True))
@@ -237,11 +271,15 @@ def latent_model(
             f"parameters maps names to priors, like {{'rate': 'beta(2, 100)'}}; got {parameters!r}"
         )
     slots = [_slot(parameter, prior) for parameter, prior in (parameters or {}).items()]
-    formula = trace_formula(log_density, draw, [slot.name for slot in slots])
+    functions = PlainFunctions(log_density, draw, tuple(slot.name for slot in slots))
+    formula = functions.trace()
     steps = to_steps({"log density": formula.log_density, **formula.draws})
-    return defined_model(
-        name, {"parameters": [[slot.name, slot.default] for slot in slots], "formula": steps}
-    )
+    definition = {"parameters": [[slot.name, slot.default] for slot in slots], "formula": steps}
+    model_class = defined_model(name, definition)
+    priors = {slot.name: parse(slot.default, slot.lower, slot.upper) for slot in slots}
+    functions.check(formula, trial_points(formula, priors))
+    model_class._functions = functions
+    return model_class
 
 
 def models_in(path: Path) -> dict[str, type[Model]]:
