@@ -3,7 +3,7 @@ name: svlab
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14  # On later ones a dependency has no wheel, and would need a C compiler.
   - pip
   - pip:
       - --requirement requirements.lock
