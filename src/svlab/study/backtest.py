@@ -1,5 +1,6 @@
 """The task `backtest`: a model's refits in parts, each a run that stores its one-step forecasts."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_serializer
 
 from svlab.baselines.registry import forecaster_class
+from svlab.errors import InputError
 from svlab.forecasting.backtest import LEVELS, MIN_DATES, Forecaster, Refit, plan_refits
 from svlab.forecasting.horizons import checked_horizons
 from svlab.forecasting.risk import tail_probabilities
@@ -16,14 +18,27 @@ from svlab.samplers.base import Sampler
 from svlab.study.tasks import Case, Task
 
 REFITS_A_PART = 25
+MAX_REFITS = 1_000_000
 _SECONDS_A_DATE, _SECONDS_A_BASELINE = 0.004, 0.04
+
+
+@functools.lru_cache(maxsize=4)
+def _refits_by_part(length: int, dates: int, every: int, window: int | None) -> list[list[Refit]]:
+    """Split the refits into parts. Every part asks for its own, so the answer is kept."""
+    count = len(range(0, dates, every))
+    if count > MAX_REFITS:
+        raise InputError(
+            f"the backtest has {count:,} refits, and the limit is {MAX_REFITS:,}; raise `refit_every`"
+        )
+    refits = plan_refits(length, dates, every, window)
+    return [refits[first : first + REFITS_A_PART] for first in range(0, len(refits), REFITS_A_PART)]
 
 
 class Backtest(Task):
     dates: int = Field(250, ge=1)
     """How many of the last dates to forecast."""
     refit_every: int = Field(1, ge=1)
-    """The dates between two fits."""
+    """The dates between two fits. A backtest may have at most a million refits."""
     window: int | None = Field(None, ge=MIN_DATES)
     """The dates that each refit uses. By default all before it."""
     levels: tuple[float, ...] = LEVELS
@@ -60,8 +75,7 @@ class Backtest(Task):
         return super().sampler_class(name, model) if model.needs_sampler else None
 
     def _shares(self, length: int) -> list[list[Refit]]:
-        refits = plan_refits(length, self.dates, self.refit_every, self.window)
-        return [refits[first : first + REFITS_A_PART] for first in range(0, len(refits), REFITS_A_PART)]
+        return _refits_by_part(length, self.dates, self.refit_every, self.window)
 
     def _forecaster(self, model: Model, method: Method | None = None) -> Forecaster:
         return Forecaster(model, method, self.levels, self.horizons, self.correct_tails)
