@@ -19,6 +19,7 @@ from svlab.report.build import build_report
 from svlab.storage.files import read_table, write_table
 from svlab.study.cases import simulation_of
 from svlab.study.jobs import worker
+from svlab.study.packs import Packs
 
 TIMES = ["seconds", "ess_per_second"]
 
@@ -83,6 +84,37 @@ def test_only_the_runs_of_a_damaged_pack_are_made_again(packed, damage, lost):
         pack.write_bytes(content if damage == "a byte" else content[:2000])
     packed.store = type(packed.store)(packed.store.folder)
     assert len(packed.plan().missing) == lost
+    packed.run()
+    assert packed.chains() == before
+
+
+def test_no_flipped_bit_in_a_packs_directory_stops_a_study_or_gives_other_bytes(tmp_path):
+    files = {tmp_path / f"chains/{name}.parquet": name.encode() * 50 for name in ("left", "right")}
+    (tmp_path / "chains").mkdir()
+    for path, content in files.items():
+        path.write_bytes(content)
+    Packs(tmp_path, "job").add(list(files))
+    (pack,) = tmp_path.glob("packs/*")
+    whole = pack.read_bytes()
+    for bit in range(8 * whole.index(b"PK\x01\x02"), 8 * len(whole)):
+        damaged = bytearray(whole)
+        damaged[bit // 8] ^= 1 << bit % 8
+        pack.write_bytes(damaged)
+        packs = Packs(tmp_path)
+        for path, content in files.items():
+            member = packs.find(path)
+            assert member is None or member.read() == content
+
+
+def test_a_pack_with_a_damaged_directory_is_set_aside_and_its_runs_are_made_again(packed):
+    before, pack = packed.chains(), min(packed.store.folder.glob("packs/*"))
+    content = bytearray(pack.read_bytes())
+    content[-4] ^= 0x40  # In the directory's own offset, from which those of all members follow.
+    pack.write_bytes(content)
+    packed.store = type(packed.store)(packed.store.folder)
+    plan = packed.plan()
+    assert (len(plan.missing), plan.damage) == (4, [f"{pack} is damaged or cut short"])
+    assert (packed.store.folder / "set-aside" / pack.name).read_bytes() == content
     packed.run()
     assert packed.chains() == before
 

@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from svlab.storage.files import DamagedFile, replacing
-from svlab.storage.retry import retrying
+from svlab.storage.retry import may_pass, retrying
 
 RUNS_IN_A_PACK = 200
 _LOCAL_HEADER = struct.Struct("<26xHH")
 """Before each member: the lengths of its name and of its extra field, which follow."""
+_ZIP64_FIELD_BYTES = 20
+"""The extra field of a member of gigabytes. Other members have none."""
 
 
 class Member(NamedTuple):
@@ -47,23 +49,48 @@ def stamp_of(path: Path) -> str:
     return f"{file.st_size}:{file.st_mtime_ns}:{file.st_ctime_ns}"
 
 
+def _directory(pack: Path) -> list[zipfile.ZipInfo]:
+    """Read a pack's list of members. It has no checksum, so check that they fill the pack end to end."""
+    damaged = DamagedFile(f"{pack} is damaged or cut short")
+    try:
+        with zipfile.ZipFile(pack) as archive:
+            members, directory_start = archive.infolist(), archive.start_dir
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise damaged from None
+    except OSError as error:
+        if may_pass(error) or isinstance(error, FileNotFoundError | PermissionError):
+            raise
+        raise damaged from None
+    starts = [member.header_offset for member in members] + [directory_start]
+    ends = [0] + [
+        member.header_offset + _LOCAL_HEADER.size + len(member.filename) + member.file_size
+        for member in members
+    ]
+    if any(start - end not in (0, _ZIP64_FIELD_BYTES) for start, end in zip(starts, ends, strict=True)):
+        raise damaged
+    return members
+
+
 class Packs:
-    """Those of a study's folder, or of one of its jobs. A pack that cannot be opened holds nothing."""
+    """The packs of a study's folder, or of one of its jobs. A pack with a damaged directory holds nothing."""
 
     def __init__(self, study: Path, job: str = "*") -> None:
         self._folder, self._job = study / "packs", job
         self._members: dict[str, Member] = {}
         self._indexed: list[Path] = []
         self._listed = ""
+        self._damage: dict[Path, str] = {}
 
     def _index(self, pack: Path) -> None:
-        with (
-            suppress(zipfile.BadZipFile, FileNotFoundError),
-            retrying(pack, lambda: zipfile.ZipFile(pack)) as archive,
-        ):
-            stamp = stamp_of(pack)
-            for each in archive.infolist():
-                self._members[each.filename] = Member(pack, stamp, each.header_offset, each.file_size)
+        try:
+            members, stamp = retrying(pack, lambda: _directory(pack)), stamp_of(pack)
+        except FileNotFoundError:
+            return
+        except DamagedFile as error:
+            self._damage[pack] = str(error)
+            return
+        for each in members:
+            self._members[each.filename] = Member(pack, stamp, each.header_offset, each.file_size)
 
     def _refresh(self) -> None:
         try:
@@ -78,6 +105,17 @@ class Packs:
         for pack in packs[len(self._indexed) :]:
             self._index(pack)
         self._indexed = packs
+
+    def set_aside_damaged(self) -> list[str]:
+        """Move the packs that hold nothing to `set-aside`, and return what is wrong with each."""
+        self._refresh()
+        damage, self._damage = self._damage, {}
+        aside = self._folder.with_name("set-aside")
+        for pack in damage:
+            aside.mkdir(exist_ok=True)
+            with suppress(FileNotFoundError):
+                pack.replace(aside / pack.name)
+        return list(damage.values())
 
     @staticmethod
     def _name(path: Path) -> str:

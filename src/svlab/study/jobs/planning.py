@@ -126,6 +126,7 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
 def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Schedule:
     """Write the jobs for the runs that the folder lacks. Refuses files from a later release."""
     runs = distinct(grid.runs)
+    damaged_packs = store.packs.set_aside_damaged()
     missing, damage, summarised = store.survey(runs)
     saved = {path.stem for path in store.checkpoint("any").parent.glob("*.npz")}
     for run in missing:
@@ -141,4 +142,4 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Sche
     write_record(
         store.schedule, "schedule", {"runs": len(runs), "compile": bool(uncompiled), "jobs": described}
     )
-    return Schedule(runs, missing, damage, len(jobs))
+    return Schedule(runs, missing, damaged_packs + damage, len(jobs))
