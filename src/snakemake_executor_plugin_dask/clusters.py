@@ -6,6 +6,7 @@ A scheduler runs the code of whoever can reach it, so those started here admit o
 import json
 import logging
 import math
+import multiprocessing.util
 import shlex
 import socket
 import sys
@@ -84,7 +85,20 @@ def _without_main_module() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
+@contextmanager
+def _with_safe_path() -> Iterator[None]:
+    """Spawn processes with `python -P`, so that they import nothing from the working folder."""
+    util: Any = multiprocessing.util
+    flags = util._args_from_interpreter_flags
+    util._args_from_interpreter_flags = lambda: [*flags(), "-P"]
+    try:
+        yield
+    finally:
+        util._args_from_interpreter_flags = flags
+
+
 def _local_cluster(needs: Needs, stack: ExitStack) -> LocalCluster:
+    stack.enter_context(_with_safe_path())
     slots = max(1, needs.cores // needs.threads)
     workers = max(count for count in range(1, _MAX_LOCAL_WORKERS + 1) if slots % count == 0)
     with _without_main_module():
@@ -206,7 +220,7 @@ def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -
         if cores < needs.threads:
             raise ValueError(f"a job needs {needs.threads} cores, and a worker would have {cores}")
         choose("memory", f"{_WORKER_MEGABYTES + cores * max(needs.megabytes, _LEAST_MEGABYTES)}MB")
-        choose("python", shlex.quote(sys.executable))
+        choose("python", f"{shlex.quote(sys.executable)} -P")
         choose("log_directory", str(WORKER_LOGS))
         choose("shared_temp_directory", str(Path.home()))
         options["scheduler_options"] = {"dashboard_address": _dashboard()} | choose("scheduler_options", {})

@@ -1,5 +1,8 @@
 """The workflow as a module of someone else's."""
 
+import shutil
+from importlib.util import find_spec
+
 import pytest
 import yaml
 from support.executors import ROOT, Processes
@@ -42,13 +45,47 @@ def test_a_module_needs_only_its_studies_and_leaves_the_other_rules_alone(tmp_pa
 
 
 @pytest.mark.slow
-def test_the_catalogues_snakefile_is_a_module_too_and_can_report_failed_runs(tmp_path):
+def test_a_failed_run_fails_a_module_after_the_users_own_handler(tmp_path):
     lab = Lab(tmp_path, samplers={"file": "toy.py", "fault": "raise"})
     usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())["usage"]
-    options = "svlab_all", *usage["mandatory-flags"]["flags"].split()
-    hook = "onsuccess:\n    volatility.driver.finish()\n"
-    assert "the toy broke" in snakemake(tmp_path, "workflow/Snakefile", *options, more=hook).fails()
-    assert lab.store.report.exists()
+    options = "--until=svlab_summarise", *usage["mandatory-flags"]["flags"].split()
+    hook = "onsuccess:\n    print('my handler')\n    volatility.driver.finish()\n"
+    output = snakemake(tmp_path, "workflow/Snakefile", *options, more=hook).fails()
+    assert output.count("1 run of study failed") == 1
+    assert "my handler" in output
+    assert "the toy broke" in lab.store.summary.read_text()
+    snakemake(tmp_path, "workflow/Snakefile", "results/other/summary.csv").succeeds()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not find_spec("snakedeploy"), reason="needs snakedeploy")
+def test_a_deployed_workflow_runs_the_edited_study_and_fails_if_a_run_does(tmp_path):
+    clone, project = tmp_path / "svlab", tmp_path / "project"
+    for part in ("config", "profiles", "workflow"):
+        shutil.copytree(ROOT / part, clone / part)
+    shutil.copy(ROOT / "Snakefile", clone)
+    with Processes(tmp_path) as processes:
+        processes.python("snakedeploy.client", "deploy-workflow", clone, project, "--branch=main").succeeds()
+    # For a local clone, snakedeploy leaves the clone's folder out of the module's path.
+    snakefile = project / "workflow/Snakefile"
+    snakefile.write_text(snakefile.read_text().replace('"workflow/', f'"{clone}/workflow/'))
+    config = project / "config/config.yaml"
+    config.write_text(yaml.safe_dump(yaml.safe_load(config.read_text()) | {"studies": ["gong"]}))
+    edited = Lab(project / "config/studies", samplers={"file": "toy.py", "fault": ["none", "raise"]})
+    edited.file.replace(edited.file.with_name("gong.yaml"))
+
+    with Processes(project) as processes:
+        output = processes.python("snakemake", "--cores=2").fails()
+    assert "gong: 2 runs" in output
+    assert "1 run of gong failed" in output
+    assert "the toy broke" in (project / "results/gong/report.html").read_text()
+
+
+def test_the_catalogues_snakefile_runs_by_itself(tmp_path):
+    Lab(tmp_path)
+    options = "-s", ROOT / "workflow/Snakefile", "--dry-run", "--config", "studies=study.yaml"
+    with Processes(tmp_path) as processes:
+        assert "rule build_report:" in processes.python("snakemake", *options).succeeds()
 
 
 def test_a_module_has_the_defaults_of_the_configuration_file():

@@ -9,11 +9,15 @@ from types import SimpleNamespace
 
 import pytest
 import yaml
+from snakemake.cli import get_argument_parser, parse_config
 from support.commands import svlab_command
-from support.executors import ROOT, Processes, until
+from support.executors import ROOT, Processes, alive, until
 from support.studies import Lab
 
+from svlab.cli.workflow import with_config
 from svlab.study.jobs.driver import Driver
+from svlab.study.jobs.progress import JobProgress
+from svlab.study.locks import lock_study
 from svlab.study.results import Results
 
 CONFIG = yaml.safe_load((ROOT / "config/config.yaml").read_text())
@@ -88,6 +92,67 @@ def test_one_command_carries_on_after_ctrl_c_and_kill_and_a_second_workflow_is_r
     whole = Lab(tmp_path / "whole", draws=[100, 5000])
     whole.run()
     assert lab.chains() == whole.chains()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP], ids=["TERM", "HUP"])
+def test_a_signal_to_the_workflow_alone_ends_its_jobs_with_a_checkpoint(lab, commands, number):
+    lab.edit(draws=1_000_000)
+    (run,) = lab.plan().missing
+    progress = JobProgress({lab.store: {lab.jobs[0]: {"runs": 1, "seconds": run.seconds}}})
+    workflow = svlab_run(commands, pause=0.05)
+    until(lambda: "left" in progress.line(), workflow)
+    jobs = workflow.family()
+    workflow.send_signal(number)
+    workflow.wait(60)
+    assert "the same command carries on" in workflow.fails()
+    assert jobs and not any(alive(process.pid) for process in jobs)
+    assert lab.store.checkpoint(run.id).exists()
+    assert lab.store.states([run]) == ["pending"]
+    lock_study(lab.store).close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--executor=cluster-generic", "--cluster-generic-submit-cmd=sh", "--jobs=1"],
+        ["--profile", ROOT / "profiles/dask"],
+    ],
+    ids=["inside a second Snakemake", "on dask"],
+)
+def test_nothing_is_imported_from_the_results_folder(tmp_path, options):
+    lab = Lab(tmp_path)
+    (tmp_path / "results").mkdir()
+    for name in ("signal", "typer", "snakemake"):
+        (tmp_path / f"results/{name}.py").write_text("open('imported', 'w').close()")
+    with Processes(tmp_path) as processes:
+        svlab_run(processes, "--", "--until=sample", "--seconds-between-status-checks=1", *options).succeeds()
+    assert len(lab.stamps()) == 1
+    assert not (tmp_path / "results/imported").exists()
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "-C job_seconds=7 data=here",
+        "--config=job_seconds=7 -Cdata=here",
+        "--config job_seconds=1 data=here --keep-going --config job_seconds=7",
+        "-kC job_seconds=7 -C data=here -- all",
+    ],
+)
+def test_every_spelling_of_the_configuration_is_merged(tmp_path, given):
+    (tmp_path / "config.yaml").write_text("config: [job_seconds=2, checkpoint_seconds=3]")
+    merged = with_config([f"--profile={tmp_path}", *given.split()], ["scale=full"])
+    config = parse_config(get_argument_parser().parse_args(merged).config)
+    assert config == {"scale": "full", "job_seconds": 7, "data": "here", "checkpoint_seconds": 3}
+
+
+def test_the_configuration_reaches_the_plan(lab, commands):
+    lab.edit(seeds=2, quick={"seeds": 1})
+    (lab.file.parent / "mine.yaml").write_text("scale: full")
+    options = "--dry-run", "--", "--configfile=mine.yaml", "-C", "job_seconds=0.001"
+    assert "2 runs; 2 to do in 2 jobs" in svlab_run(commands, *options).succeeds()
 
 
 def test_failed_runs_leave_marked_holes_and_set_the_exit_status(lab, commands):

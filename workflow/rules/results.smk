@@ -18,7 +18,7 @@ rule summarise:
         python=driver.python,
         folder=driver.folder,
     shell:
-        "{params.python:q} -m svlab.cli step summarise {params.folder:q} 2> {log:q}"
+        "{params.python:q} -P -m svlab.cli step summarise {params.folder:q} 2> {log:q}"
 
 
 rule build_report:
@@ -41,4 +41,4 @@ rule build_report:
         python=driver.python,
         folder=driver.folder,
     shell:
-        "{params.python:q} -m svlab.cli step report {params.folder:q} 2> {log:q}"
+        "{params.python:q} -P -m svlab.cli step report {params.folder:q} 2> {log:q}"

@@ -24,7 +24,7 @@ rule compile:
         python=driver.python,
         folder=driver.folder,
     shell:
-        "{params.python:q} -m svlab.cli step work {params.folder:q} compile 2> {log:q}"
+        "{params.python:q} -P -m svlab.cli step work {params.folder:q} compile 2> {log:q}"
 
 
 rule sample:
@@ -44,4 +44,4 @@ rule sample:
         python=driver.python,
         folder=driver.folder,
     shell:
-        "{params.python:q} -m svlab.cli step work {params.folder:q} {wildcards.job} 2> {log:q}"
+        "{params.python:q} -P -m svlab.cli step work {params.folder:q} {wildcards.job} 2> {log:q}"

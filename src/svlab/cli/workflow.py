@@ -26,13 +26,31 @@ def split_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
     return arguments[:first], arguments[first:]
 
 
+def with_config(arguments: list[str], own: list[str]) -> list[str]:
+    """Add a last `--config` to Snakemake's arguments, which merges all others, since it heeds only the last.
+
+    The profiles' entries come first, then svlab's `own`, then the user's. A later entry overrules an earlier.
+    Snakemake's own parser finds them, and so knows every spelling.
+    """
+    from snakemake.cli import get_argument_parser
+
+    parser = get_argument_parser()
+    replacement = parser.add_argument_group(conflict_handler="resolve")
+    replacement.add_argument("--config", "-C", nargs="*", action="extend", default=[])
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    given = parser.parse_args(arguments[:end])
+    profiles = [profile for profile in given.profile or [] if profile != "none"]
+    of_profiles = get_argument_parser(profiles=profiles).parse_args([]).config if profiles else None
+    return [*arguments[:end], "--config", *(of_profiles or []), *own, *given.config, *arguments[end:]]
+
+
 def run_workflow(
     files: list[Path],
     out: Path,
     profile: str | None,
     cores: int | None,
     passed: list[str],
-    scale: str = "quick",
+    scale: str | None = None,
 ) -> int:
     """Hand study files to Snakemake with the options `passed`, and return its exit status."""
     from svlab.study.jobs.disk import writing_in
@@ -42,16 +60,8 @@ def run_workflow(
 
     require_posix()
     home, out = workflow_folder(), out.expanduser().absolute()
-    config = [
-        f"studies={json.dumps(list(map(str, files)), ensure_ascii=False)}",
-        f"scale={scale}",
-        "results=.",
-    ]
-    if "--config" in passed:  # Snakemake heeds only the last.
-        place = passed.index("--config") + 1
-        passed[place:place] = config
-    else:
-        passed += ["--config", *config]
+    config = [f"studies={json.dumps(list(map(str, files)), ensure_ascii=False)}", "results=."]
+    config += [f"scale={scale}"] if scale else []
     options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={home / 'profiles/default'}"]
     options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
     options += [f"--cores={core_count(cores)}"] if cores or profile in (None, "dask") else []
@@ -67,13 +77,14 @@ def run_workflow(
         hide_commentary()
         hide_consequences()
     try:
-        main([*options, f"--directory={out}", *passed])
+        main(with_config([*options, f"--directory={out}", *passed], config))
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else int(bool(end.code))
     return 0
 
 
 def run(
+    context: typer.Context,
     arguments: Annotated[
         list[str],
         typer.Argument(
@@ -100,7 +111,9 @@ def run(
         if not file.is_file():
             raise InputError(f"the study file {file} does not exist")
     passed = ["--dry-run", *passed] if dry_run else passed
-    raise typer.Exit(run_workflow(files, out, profile, cores, passed, scale))
+    source = context.get_parameter_source("scale")
+    chosen = scale if source and source.name != "DEFAULT" else None  # Or a --configfile could not set it.
+    raise typer.Exit(run_workflow(files, out, profile, cores, passed, chosen))
 
 
 def register(app: typer.Typer) -> None:

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,13 +21,14 @@ from pydantic import Field, field_validator
 from svlab.errors import InputError, unknown
 from svlab.render.terminal import note
 from svlab.settings import Settings
+from svlab.study.jobs import workarounds
 from svlab.study.jobs.closing import closing_lines
 from svlab.study.jobs.disk import writing_in
 from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import JobProgress
-from svlab.study.jobs.workarounds import drop_idle_rate_limit, notice_lost_slurm_jobs
+from svlab.study.jobs.signals import interrupting
 from svlab.study.layout import COMPILE, Layout, read_record, study_name
-from svlab.study.locks import Locks, lock_study
+from svlab.study.locks import lock_study
 from svlab.wording import counted
 
 _POLL_SECONDS = 2.0
@@ -38,7 +40,7 @@ class Config(Settings):
     """The keys of config/config.yaml. Snakemake does not read that file for a module, hence the defaults."""
 
     studies: list[str] = Field(min_length=1)
-    """Names of the studies that svlab ships, or paths of study files, as a list or with commas."""
+    """Paths of study files, or names of those in `config/studies` or in svlab, as a list or with commas."""
     scale: Literal["quick", "full"] = "quick"
     """`quick` applies each study's `quick` settings, and `full` runs it as written."""
     results: str = "results"
@@ -66,13 +68,14 @@ def workflow_folder() -> Path:
 
 
 def study_file(name: str) -> Path:
-    """A study file by its path, or one of those that svlab ships by its name."""
+    """Find a study by its path or its name. One in the working folder's config/studies hides svlab's own."""
     if (given := Path(name).expanduser()).is_file() or given.suffix or given.name != name:
         return given
-    shipped = {file.stem: file for file in sorted((workflow_folder() / "config/studies").glob("*.yaml"))}
-    if name not in shipped:
-        raise InputError(f"{unknown('study', name, shipped)}; or give the path of a study file")
-    return shipped[name]
+    folders = [home / "config/studies" for home in (workflow_folder(), Path.cwd())]
+    named = {file.stem: file for folder in folders for file in sorted(folder.glob("*.yaml"))}
+    if name not in named:
+        raise InputError(f"{unknown('study', name, named)}; or give the path of a study file")
+    return named[name]
 
 
 def missing_runs(layout: Layout) -> str:
@@ -96,8 +99,13 @@ class Driver:
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._workflow = workflow
-        self._locks: list[Locks] = []
+        self._held = ExitStack()
+        """The locks and the handlers of signals."""
         self._over = threading.Event()
+        self._started = False
+        self._wanted = False
+        """Whether the workflow's targets need a study. A workflow that uses this one may have others."""
+        workarounds.import_nothing_from_the_working_folder()
         try:
             self._config = Config.parse(config, "the workflow's configuration")
             root = Path(self._config.results).expanduser()
@@ -109,9 +117,11 @@ class Driver:
                     "two study files have the same name, so they would share a folder; rename one"
                 )
             if workflow.is_main_process:
-                with writing_in(root):
+                with writing_in(root), interrupting(local_jobs=False):
                     self._plan(files, root)
-                notice_lost_slurm_jobs()
+                workarounds.notice_lost_slurm_jobs()
+                handlers = {"onstart": self.start, "onsuccess": self.finish, "onerror": self.abandon}
+                workarounds.add_handlers(workflow, handlers, self._end)
         except (InputError, OSError) as error:
             note(f"Error: {error}")
             raise SystemExit(1) from None
@@ -132,7 +142,7 @@ class Driver:
         for file, layout in zip(files, self._layouts.values(), strict=True):
             if not file.is_file():
                 raise InputError(f"the study file {file} does not exist")
-            self._locks.append(lock_study(layout))
+            self._held.callback(lock_study(layout).close)
         settings = {
             "out": root,
             "scale": config.scale,
@@ -142,7 +152,7 @@ class Driver:
         }
         options = [f"--{key}={value}" for key, value in settings.items() if value is not None]
         data = {"SVLAB_DATA": str(Path(config.data).expanduser())} if config.data else {}
-        command = [self.python, "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
+        command = [self.python, "-P", "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
         if status := subprocess.call(command, env=os.environ | data):
             raise SystemExit(status)
 
@@ -161,6 +171,7 @@ class Driver:
         return str(self._layouts[wildcards.study].folder.absolute())
 
     def jobs(self, wildcards: Any) -> list[Path]:
+        self._wanted = True
         return [self._layouts[wildcards.study].job(name, "done") for name in self._jobs(wildcards.study)]
 
     def compilation(self, wildcards: Any) -> list[Path]:
@@ -195,7 +206,14 @@ class Driver:
         return _grown(1500 + self._schedules[wildcards.study]["runs"] / 50, attempt)
 
     def start(self) -> None:
-        drop_idle_rate_limit(self._workflow.scheduler, self._slots)
+        """Take over the signals and show the progress, once Snakemake is about to start the first job."""
+        if self._started:
+            return
+        self._started = True
+        workarounds.drop_idle_rate_limit(self._workflow.scheduler, self._slots)
+        if not self._wanted:
+            return
+        self._held.enter_context(interrupting(local_jobs=self._workflow.local_exec))
         if not self._workflow.output_settings.verbose:
             hide_consequences()
         threading.Thread(target=self._show_progress, daemon=True).start()
@@ -214,13 +232,16 @@ class Driver:
                 note(f"Progress: {line}")
                 shown = time.monotonic()
 
-    def _end(self) -> None:
+    def _end(self) -> bool:
+        """Free the locks. Return whether there is something to say, which is so only the first time."""
+        first = not self._over.is_set()
         self._over.set()
-        for locks in self._locks:
-            locks.close()
+        self._held.close()
+        return first and self._wanted
 
     def abandon(self) -> None:
-        self._end()
+        if not self._end():
+            return
         note(
             "The workflow stopped early. Finished runs and checkpoints are kept: the same command "
             "carries on, and `svlab report STUDY` builds the tables from what there is."
@@ -228,7 +249,8 @@ class Driver:
 
     def finish(self) -> None:
         """Say where the results are. The exit status is 1 if runs are missing."""
-        self._end()
+        if not self._end():
+            return
         compilations = [read_record(each.job(COMPILE, "done"), "job") for each in self._layouts.values()]
         for warning in {record["warning"] for record in compilations if record.get("warning")}:
             note(f"Warning: {warning}")

@@ -11,7 +11,9 @@ from contextlib import contextmanager, suppress
 from svlab.errors import InputError
 
 STOP_SIGNALS = [signal.SIGTERM] + [
-    number for number in (signal.SIGINT, signal.SIGHUP) if signal.getsignal(number) != signal.SIG_IGN
+    number
+    for number in signal.Signals
+    if number.name in ("SIGINT", "SIGHUP") and signal.getsignal(number) != signal.SIG_IGN
 ]
 """One that is ignored, as under `nohup`, stays so."""
 _ROOM = 4096

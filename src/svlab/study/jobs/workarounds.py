@@ -1,11 +1,11 @@
-"""Faults of Snakemake and its Slurm plugin that no option avoids, mended in the workflow's own process.
+"""Faults of Snakemake and its Slurm plugin that no option avoids, mended from the Snakefile.
 
 Each does nothing if the code that it looks for has gone.
 """
 
 import sys
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 _UNDER_WAY = {
@@ -19,6 +19,51 @@ _ENDED = {
 _CLEAR = _UNDER_WAY | _ENDED
 _SQUEUE = "squeue --noheader --states=all --format=%i|%T --jobs="
 _UNCLEAR_SECONDS = 1800
+
+
+def add_handlers(workflow: Any, handlers: dict[str, Callable[[], None]], close: Callable[[], object]) -> None:
+    """Call `handlers` after the Snakefile's own `onstart`, `onsuccess` and `onerror`, and `close` at the end.
+
+    Snakemake ignores the handlers of a module, and a Snakefile may set its own after it has used a module. So
+    these are added only when the workflow is executed.
+    """
+    execute = workflow.execute
+
+    def add(name: str, handler: Callable[[], None]) -> None:
+        own = getattr(workflow, f"_{name}", lambda log: None)
+
+        def both(log: Any) -> None:
+            own(log)
+            handler()
+
+        setattr(workflow, f"_{name}", both)
+
+    def execute_with_handlers(*arguments: Any, **options: Any) -> Any:
+        for name, handler in handlers.items():
+            add(name, handler)
+        try:
+            return execute(*arguments, **options)
+        finally:
+            close()
+
+    workflow.execute = execute_with_handlers
+
+
+def import_nothing_from_the_working_folder() -> None:
+    """Start the Snakemake around each job with `python -P`, or a `signal.py` among the results would be run.
+
+    The variable PYTHONSAFEPATH would do the same, but would also reach every program that a job calls.
+    """
+    from snakemake_interface_executor_plugins.executors.real import RealExecutor
+
+    executor: Any = RealExecutor
+    command_of = executor.format_job_exec
+
+    def format_safe_job_exec(self: Any, job: Any) -> str:
+        return command_of(self, job).replace(" -m snakemake ", " -P -m snakemake ")
+
+    if command_of.__name__ != format_safe_job_exec.__name__:
+        executor.format_job_exec = format_safe_job_exec
 
 
 def drop_idle_rate_limit(scheduler: Any, slots: int) -> None:
