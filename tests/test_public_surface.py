@@ -3,9 +3,11 @@
 import json
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
-from support.surface import NAMED, surface
+from support.outputs import key_paths, outputs
+from support.surface import NAMED, RETURNED, surface
 
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests/released").glob("surface-*.json"))
@@ -64,3 +66,23 @@ def test_every_module_that_the_manual_or_an_example_imports_from_is_pinned():
     assert imports
     for module, names in imports:
         assert set(names.split(", ")) <= set(NAMED.get(module, ())), module
+    for module, name in re.findall(r"(svlab(?:\.\w+)+)\.(\w+)", (ROOT / "docs/reference/api.md").read_text()):
+        assert name in NAMED.get(module, ()) or f"{module}:{name}" in RETURNED.values(), f"{module}.{name}"
+
+
+def test_the_manual_s_own_path_to_the_class_of_forecasts_stands():
+    assert resolve_name("svlab.forecasting.forecast:Forecast") is resolve_name(RETURNED["futures"])
+
+
+@pytest.mark.slow
+def test_every_released_file_column_and_json_key_is_still_given(tmp_path):
+    now = outputs(tmp_path)
+    releases = sorted((ROOT / "tests/released").glob("outputs-*.json"))
+    assert releases
+    for release in releases:
+        for owner, names in json.loads(release.read_text()).items():
+            assert set(names) - set(now[owner]) == set(), owner
+
+
+def test_a_json_key_is_named_by_its_whole_path():
+    assert set(key_paths({"a": [{"b": 1}, {"c": [2]}], "d": None})) == {".a", ".a[].b", ".a[].c", ".d"}

@@ -1,10 +1,11 @@
 """svlab's public surface as plain data. `python -m support.surface` prints it, to pin a release."""
 
-import dataclasses
 import inspect
 import json
+from operator import attrgetter
 from pkgutil import resolve_name
 
+import numpy as np
 import typer
 
 import svlab
@@ -12,12 +13,15 @@ from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.cli.app import build_app
 from svlab.data.datasets import datasets
 from svlab.data.reader import ReadOptions
+from svlab.models.base import Data
 from svlab.models.distributions import ARGUMENTS
 from svlab.models.registry import MODELS, model_class
+from svlab.numerics.random import new_stream
 from svlab.report.kind import kind_class, kind_names
 from svlab.report.spec import SectionOptions
 from svlab.samplers.registry import built_in, sampler_class
 from svlab.study.config import grid, methods, schema, sources
+from svlab.study.config.keys import TARGET
 from svlab.study.jobs.driver import Config
 from svlab.study.tasks import TASKS, task_class
 
@@ -39,6 +43,21 @@ NAMED = {
 """What the manual and the example sampler take from modules below `svlab`."""
 RETURNED = {"futures": "svlab.forecasting.forecast:Forecast"}
 """Classes that users are handed but never import."""
+IN_A_KIND = {
+    "runs": ("svlab.report.selection:Selection", ["done", "missing_runs", "naming", "split", "summary"]),
+    "run": (
+        "svlab.report.runs:RunRecord",
+        ["draws", "label", "labels", "seconds", "statistics", "true_values", "verdict"],
+    ),
+}
+"""The classes that a user's kind is handed, of which only the members that the manual gives are public."""
+IN_A_SAMPLER = [
+    *("counts", "data.y", "h", "options", "prior", "seen", "state", "stream", "theta"),
+    *("model.layout", "model.prior", "observations.count", "observations.length", "observations.square"),
+]
+"""The attributes of `self` that the manual gives to a subclass of `SVSampler`."""
+CONSTRUCTED = ("Column", "Finding", "Plot", "Table", "VolatilityStep")
+"""Classes that users call."""
 
 
 def parameters(function):
@@ -65,7 +84,7 @@ def members(kind):
             for name in (name for name in names if not name.startswith(("_", "model_"))):
                 value = getattr(kind, name, None)
                 found[name] = parameters(value) if inspect.isroutine(value) and callable(value) else []
-    if dataclasses.is_dataclass(kind) and kind.__name__ in ("Table", "Column"):
+    if kind.__name__ in CONSTRUCTED:
         found["__init__"] = parameters(kind)
     return found
 
@@ -80,7 +99,20 @@ def callables():
             found |= {name: []} | {f"{name}.{member}": own for member, own in members(value).items()}
         else:
             found[name] = parameters(value) if callable(value) else []
-    return found
+    for name, (path, public) in IN_A_KIND.items():
+        present = members(resolve_name(path))
+        found |= {f"{name}.{member}": present[member] for member in public if member in present}
+    return found | sampler_attributes()
+
+
+def sampler_attributes():
+    """Return the attributes that a user's sampler has. One that has gone raises an AttributeError."""
+    model = model_class("sv")()
+    data = model.prepare(Data(np.linspace(1, 2, 20)[:, None], np.empty((20, 0))))
+    sampler = sampler_class("asis")(model, data, new_stream(1))
+    attrgetter(*IN_A_SAMPLER)(sampler)
+    attrgetter("family", "arguments")(sampler.model.prior["phi"])
+    return {f"sampler.{name}": [] for name in IN_A_SAMPLER}
 
 
 def flags(command, path="svlab"):
@@ -108,6 +140,7 @@ def keys():
         "study models": methods.MODEL_KEYS,
         "study samplers": methods.SAMPLER_KEYS,
         **{f"study data {kind}": own for kind, own in sources._KEYS.items()},
+        "study target": TARGET,
         "datasets": datasets(),
         "priors": ARGUMENTS,
         "workflow": Config.model_fields,
