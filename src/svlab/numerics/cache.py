@@ -24,7 +24,13 @@ import numpy as np
 import platformdirs
 from numba.core import caching, compiler, registry, serialize, sigutils, types
 
-from svlab.errors import warn
+from svlab.errors import InputError, warn
+
+if numba.config.DISABLE_JIT:  # Every module with a kernel imports this one first.
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but svlab's samplers use vector instructions that exist only in compiled "
+        "code; unset the variable, or set it to 0"
+    )
 
 _FORMAT = 1
 """Raise it when the files' content changes. This module's source is no part of a kernel's name."""
