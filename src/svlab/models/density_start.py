@@ -19,7 +19,7 @@ from svlab.models.density_model import DensityModel
 from svlab.models.distributions import log_density
 from svlab.models.latent import MU, PHI
 from svlab.models.starting import central_value, chain_number, dispersed_value, nearby_value, nearest_possible
-from svlab.numerics.arrays import Floats
+from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.expression import evaluate
 
 _LEVELS = np.arange(-399.5, 400) / 10
@@ -92,7 +92,7 @@ class _Search:
         order = np.argsort(len(self.dates) * shortfalls - priors, kind="stable")
         return levels[order][plausible[order]]
 
-    def impossible_dates(self, values: Mapping[str, float], level: float) -> Floats:
+    def impossible_dates(self, values: Mapping[str, float], level: float) -> Integers:
         """Return the places, among the observed dates, of those that no h near the level allows."""
         h = nearest_possible(self.root, values, self.inputs, np.full(len(self.dates), level))
         return np.flatnonzero(np.isnan(h))
