@@ -59,6 +59,15 @@ def test_whole_chains_make_a_fit_with_paths_and_forecasts():
     assert 2 * np.log(made.futures().draws("volatility")).mean(axis=None) == pytest.approx(ahead, abs=0.03)
 
 
+@pytest.mark.parametrize("wrong", [{"mu": np.linspace(0, 1, 400)}, {"sigma": 0.04}, {"sigma2": np.nan}])
+def test_another_value_of_a_fixed_parameter_is_refused(wrong):
+    prior = {"mu": 0, "sigma2": 0.04}
+    right = {"mu": np.zeros(400), "sigma": np.float32(0.2), "sigma2": 0.04}
+    assert fit(outside(lambda _, result: result | right), prior=prior).draws["mu"].eq(0).all()
+    with pytest.raises(InputError, match=f"made returned {next(iter(wrong))} = .* the prior fixes it at"):
+        fit(outside(lambda _, result: result | right | wrong), prior=prior)
+
+
 def test_thinned_paths_give_a_volatility_and_no_forecast(tmp_path):
     made = fit(outside(lambda _, result: result | {"h": result["h"][::2]}))
     assert made.path("h")["sd"].mean() == pytest.approx(0.1, rel=0.05)

@@ -1,7 +1,9 @@
 """stochvol and NumPyro under svlab's priors. A test that runs one is skipped where it is not installed."""
 
+import math
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 from support.executors import Processes
@@ -10,6 +12,7 @@ from support.studies import Lab
 import svlab
 from svlab.errors import InputError
 from svlab.samplers.registry import sampler_class
+from svlab.samplers.rivals import stochvol
 
 SHORT = {"simulate": {"length": 60, "mu": 1, "phi": 0.8, "sigma": 0.5, "seed": 1}}
 LONG = {"draws": 200_000, "keep_paths": False}
@@ -39,6 +42,9 @@ def installed(name):
             {"mu": "normal(1, 1)", "rho": "beta(3, 8)", "sigma": 0.4},
             {"correct": True},
         ),
+        ("stochvol", "sv-t", {"nu": 3}, {}),
+        ("stochvol", "sv", {"mu": 0}, {}),
+        ("stochvol", "sv", {"mu": 0, "phi": 0.8}, {}),
         (
             "numpyro-nuts",
             "sv-t",
@@ -97,7 +103,8 @@ def test_a_users_rprofile_does_not_disturb_stochvol(tmp_path, monkeypatch):
         ("stochvol", {"prior": {"alpha": "normal(0, 1)"}}, "no prior alpha"),
         ("stochvol", {"prior": {"phi": 1}}, "random-walk"),
         ("stochvol", {"correct": True}, "resamples its draws"),
-        ("stochvol", {"draws": 1_000_001}, "at most 1,000,000 draws, or .* keep_paths: false"),
+        ("stochvol", {"prior": {"sigma2": "inverse-gamma(2, 0.1)"}}, "needs a shape above 2"),
+        ("numpyro-nuts", {"draws": 1_000_001}, "at most 1,000,000 draws, or .* keep_paths: false"),
         ("numpyro-nuts", {"mean": "constant"}, "no prior mean"),
         ("numpyro-nuts", {"prior": {"mu": "flat"}}, "no prior mu ~ flat"),
     ],
@@ -108,11 +115,45 @@ def test_what_a_rival_lacks_is_refused_by_name(name, settings, message):
 
 
 def test_a_cap_whose_paths_a_rival_cannot_hold_is_refused_before_any_job(tmp_path):
-    lab = Lab(tmp_path, data=["sp500"], samplers="stochvol", draws={"ess": 100, "max": 100_000})
+    lab = Lab(tmp_path, data=["sp500"], samplers="numpyro-nuts", draws={"ess": 100, "max": 100_000})
     with pytest.raises(InputError, match=r"line \d+.*at most 29,052 draws, or .* keep_paths: false"):
         lab.plan()
-    lab.edit(samplers=[{"name": "stochvol", "keep_paths": False}])
-    assert len(lab.plan().missing) == 1
+    for sampler in ({"name": "numpyro-nuts", "keep_paths": False}, "stochvol"):
+        lab.edit(samplers=[sampler])
+        assert len(lab.plan().missing) == 1
+
+
+@pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
+def test_stochvol_thins_paths_that_it_cannot_hold_and_still_forecasts(monkeypatch):
+    installed("stochvol")
+    y, settings = svlab.simulate(50)["y"], {"sampler": "stochvol", "draws": 2003, "burnin": 100, "chains": 1}
+    whole = svlab.fit(y, **settings)
+    monkeypatch.setattr(stochvol, "MAX_PATH_VALUES", 50_000)
+    monkeypatch.setattr(stochvol, "_THINNED_VALUES", 20_000)
+    thinned = svlab.fit(y, **settings)
+    assert thinned.draws.equals(whole.draws)
+    assert thinned.forecast(2).equals(whole.forecast(2))
+    gaps = abs(thinned.path("h") - whole.path("h"))["mean"] / whole.path("h")["sd"]
+    assert 0 < gaps.max() < 4 * math.sqrt(1 / 333 + 1 / 500)  # The numbers of paths behind the two means.
+
+
+@pytest.mark.parametrize(
+    ("model", "prior", "is_kept"),
+    [("sv", {}, True), ("sv", {"mu": 1}, True), ("sv", {"mu": 0}, False), ("sv-t", {"nu": 3}, False)],
+)
+def test_a_study_keeps_only_the_right_runs_of_stochvols_first_revision(
+    tmp_path, monkeypatch, model, prior, is_kept
+):
+    def run(self, draws, burnin, seed):
+        return {name: np.linspace(0.1, 0.9, draws) for name in self.model.free}
+
+    lab = Lab(tmp_path, data=[SHORT], models=[{"name": model, "prior": prior}], samplers="stochvol")
+    with monkeypatch.context() as patch:
+        patch.setattr(stochvol.Stochvol, "revision", 1)
+        patch.setattr(stochvol.Stochvol, "run", run)
+        patch.setattr(stochvol.Stochvol, "missing", lambda _: "")
+        assert lab.run().runs["status"].tolist() == ["done"]
+    assert len(lab.plan().missing) == (0 if is_kept else 1)
 
 
 def test_stochvol_runs_until_it_is_decided(tmp_path):

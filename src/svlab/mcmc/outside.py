@@ -23,6 +23,8 @@ from svlab.samplers.outside import OutsideSampler
 _ALONE = threading.Lock()
 """A chain is charged the CPU time of every thread and program, so chains take turns."""
 _STOP_SECONDS = 1.0
+_ROUNDING = 1e-5
+"""The relative error of a number that a program has written with six digits."""
 
 
 class OutsideChain(Chain):
@@ -78,11 +80,27 @@ class OutsideChain(Chain):
             )
         return values
 
+    def _check_fixed(self, result: Mapping[str, Any], name: str, value: float) -> None:
+        """Refuse draws of a parameter that the prior fixes, unless they all have its value."""
+        if name not in result:
+            return
+        returned = np.asarray(result[name], np.float64).ravel()
+        others = returned[~np.isclose(returned, value, rtol=_ROUNDING, atol=1e-12)]
+        if others.size:
+            raise InputError(
+                f"{self.sampler.name} returned {name} = {others[0]:.7g}, but the prior fixes it at "
+                f"{value:.7g}, so its draws are of another posterior; make it hold {name} there, "
+                f"or give {name} a prior"
+            )
+
     def _take(self, result: Mapping[str, Any]) -> None:
         model, length = self.sampler.model, len(self.sampler.data)
         if not hasattr(result, "keys"):
             raise InputError(f"{self.sampler.name} must return a dictionary of draws by parameter")
         fixed = model.truth({name: value for name, value in model.typical.items() if name in model.free})
+        for name, value in (fixed | model.derived(fixed)).items():
+            if name in model.fixed:
+                self._check_fixed(result, name, value)
         self._vectors = np.zeros((self.kept, len(model.layout)))
         for place, name in enumerate(model.layout):
             if name in model.free or (name in model.carried and name in result):

@@ -114,6 +114,11 @@ class Sampler:
         return cls.exact
 
     @classmethod
+    def sound_revisions_for(cls, model: Model) -> tuple[int, ...]:
+        """Return those of the `sound_revisions` that were right for this model and its prior."""
+        return cls.sound_revisions
+
+    @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
         """Roughly the seconds that a sweep takes on `length` dates, for planning only."""
         return 2e-6 + 1e-7 * length

@@ -5,9 +5,10 @@ sampler vouches for the old draws, the plan takes the stored run instead, under 
 whole results are taken. A checkpoint of the old revision is never read, and its run begins afresh.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 
-from svlab.study.cases import sampler_of
+from svlab.study.cases import model_of, sampler_of
 from svlab.study.runs import Run, canonical, distinct, id_of, parsed
 from svlab.study.store import Store
 
@@ -15,19 +16,22 @@ from svlab.study.store import Store
 def _earlier_texts(run: Run) -> list[str]:
     """The specification of its sampler at each sound revision, the latest first."""
     sampler = sampler_of(run)
-    revisions = sorted(sampler.sound_revisions, reverse=True) if sampler else []
+    if sampler is None or not sampler.sound_revisions:
+        return []
+    revisions = sorted(sampler.sound_revisions_for(model_of(run)), reverse=True)
     return [canonical(parsed(run.sampler) | {"revision": revision}) for revision in revisions]
 
 
 def _stored(runs: Sequence[Run], store: Store) -> Iterator[tuple[Run, Run]]:
     """The runs that have no files, each with its earlier selves that have."""
-    texts = {text: _earlier_texts(run) for text, run in {run.sampler: run for run in runs}.items()}
+    examples = {(run.sampler, run.model): run for run in runs}
+    texts = functools.cache(lambda key: _earlier_texts(examples[key]))
     loose, packed = (
         {path.stem for path in store.folder.glob("*/*.parquet")},
         any(store.folder.glob("packs/*")),
     )
     for run in runs if loose or packed else ():
-        for text in texts[run.sampler]:
+        for text in texts((run.sampler, run.model)):
             earlier = run._replace(sampler=text)
             name = id_of(earlier, run.data_seed, run.seed)
             earlier = earlier._replace(id=name)

@@ -16,7 +16,7 @@ MAX_PATH_VALUES = 50_000_000
 
 class RivalOptions(Settings):
     keep_paths: bool = True
-    """Whether it stores every draw of the path, which takes memory and a little time."""
+    """Whether it stores draws of the path, which takes memory and time."""
 
 
 class Rival(OutsideSampler):

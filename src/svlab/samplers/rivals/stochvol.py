@@ -1,6 +1,7 @@
 """R's stochvol (Kastner 2016; Hosszejni and Kastner 2021), with its own defaults for all but the prior."""
 
 import functools
+import math
 import shutil
 import subprocess
 from collections.abc import Mapping
@@ -13,7 +14,8 @@ from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.models.distributions import Distribution
 from svlab.models.latent import LatentAR1
-from svlab.samplers.rivals.base import Rival, RivalOptions
+from svlab.numerics.arrays import Floats
+from svlab.samplers.rivals.base import MAX_PATH_VALUES, Rival, RivalOptions
 from svlab.settings import Settings
 
 _INSTALL = "install it with `conda install -c conda-forge r-stochvol`, and put Rscript on the PATH"
@@ -24,12 +26,16 @@ y <- doubles("y")
 x <- if (file.size("x")) matrix(doubles("x"), length(y), byrow = TRUE) else NA
 set.seed({seed})
 fit <- svsample(y, draws = {draws}, burnin = {burnin}, designmatrix = x, priorspec = specify_priors({priors}),
-                keeptime = "{kept}", expert = list(correct_model_misspecification = {correct}), quiet = TRUE)
+                startpara = {start}, keeptime = "{kept}", thinlatent = {thinning}, quiet = TRUE,
+                expert = list(correct_model_misspecification = {correct},
+                              fast_sv = list(mh_blocking_steps = {blocks})))
 for (part in c("para", "latent", "beta")) writeBin(as.double(fit[[part]][[1]]), part)
 writeBin(as.double(sum(fit$runtime[1:2])), "seconds")
 writeLines(colnames(fit$para[[1]]), "names")
 """
 """Results come back in files, since a user's .Rprofile may print, or change how numbers are printed."""
+_THINNED_VALUES = 10_000_000
+"""How many values of the paths are kept, at most, of a chain that is too long to keep them all."""
 
 
 class StochvolOptions(RivalOptions):
@@ -54,6 +60,12 @@ def _in_r(name: str, prior: Distribution) -> str:
     return f"{'sigma2' if name == 'sigma' else name} = {function}({_numbers(numbers)})"
 
 
+def _fixed_value(model: Model, name: str) -> float | None:
+    """Return the value at which the prior fixes a parameter, if it does."""
+    prior = model.prior.get(name)
+    return prior.arguments[0] if prior and prior.is_fixed else None
+
+
 def _numbers(values: Any) -> str:
     return ", ".join(repr(float(value)) for value in values)
 
@@ -63,6 +75,8 @@ class Stochvol(Rival):
 
     name = "stochvol"
     exact = False
+    revision = 2
+    sound_revisions = (1,)
     families: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "mu": ("normal", "fixed"),
         "phi": ("beta", "flat", "fixed"),
@@ -87,7 +101,23 @@ class Stochvol(Rival):
                 "correct needs leverage: without it stochvol resamples its draws, which hides their "
                 "autocorrelation"
             )
+        prior = model.prior.get("sigma2")
+        if prior and prior.family == "inverse-gamma" and prior.arguments[0] <= 2:
+            raise InputError(
+                f"stochvol has no prior sigma2 ~ {prior}; its inverse gamma needs a shape above 2"
+            )
         return settings
+
+    @classmethod
+    def sound_revisions_for(cls, model: Model) -> tuple[int, ...]:
+        """Revision 1 sampled another posterior if nu was fixed, or if mu was fixed at 0."""
+        if "nu" in model.fixed or _fixed_value(model, "mu") == 0:
+            return ()
+        return cls.sound_revisions
+
+    @classmethod
+    def check_size(cls, options: Any, draws: int, length: int) -> None:
+        """No chain is too long, since its paths are thinned."""
 
     @classmethod
     def is_exact(cls, options: Any) -> bool:
@@ -106,23 +136,56 @@ class Stochvol(Rival):
             parts.append(f"beta = sv_multinormal(c({_numbers(means)}), precision = {precision})")
         return ", ".join(parts)
 
+    def _start(self) -> str:
+        """Return `startpara`. stochvol holds a fixed parameter at its start, and starts nu 2 too high."""
+        values = {name: _fixed_value(self.model, name) for name in ("mu", "phi", "sigma", "nu", "rho")}
+        parts = [f"{name} = {_numbers([value])}" for name, value in values.items() if value is not None]
+        return f"list({', '.join(parts)})" if parts else "NULL"
+
+    def _sample(
+        self, folder: Path, draws: int, burnin: int, seed: int, thinning: int | None
+    ) -> dict[str, Any]:
+        """Run R once. It keeps one path in `thinning`, or with None only each draw's last state."""
+        program = _PROGRAM.format(
+            draws=draws,
+            burnin=burnin,
+            seed=seed,
+            priors=self._priors(),
+            start=self._start(),
+            kept="all" if thinning else "last",
+            thinning=thinning or 1,
+            correct=str(self.options.correct).upper(),
+            # With its default of two blocks, stochvol's fast sampler draws mu even if that is fixed at 0.
+            blocks=3 if _fixed_value(self.model, "mu") == 0 else 2,
+        )
+        (folder / "run.R").write_text(program)
+        self.call(["Rscript", "run.R"], folder)
+
+        def columns(part: str, rows: int) -> Floats:
+            return np.fromfile(folder / part).reshape(-1, rows)
+
+        names = [*(folder / "names").read_text().split(), *self.model.coefficients]
+        values = [*columns("para", draws), *columns("beta", draws)]
+        result: dict[str, Any] = dict(zip(names, values, strict=True))
+        result["h"] = columns("latent", draws // (thinning or 1)).T
+        result["h_last"] = result["h"][:, -1]
+        result["seconds"] = np.fromfile(folder / "seconds").item()
+        return result
+
     def run_in(self, folder: Path, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
         """Its time is that of its warm-up and sampling, without R's start and stochvol's summaries."""
         if gaps := np.count_nonzero(np.isnan(self.data.y)):
             raise InputError(f"stochvol takes no missing values, and the series or its lags have {gaps:,}")
         self.data.y.tofile(folder / "y")
         self.data.x.tofile(folder / "x")
-        settings = {
-            "priors": self._priors(),
-            "kept": "all" if self.options.keep_paths else "last",
-            "correct": str(self.options.correct).upper(),
-        }
-        (folder / "run.R").write_text(_PROGRAM.format(draws=draws, burnin=burnin, seed=seed, **settings))
-        self.call(["Rscript", "run.R"], folder)
-        names, (seconds,) = (folder / "names").read_text().split(), np.fromfile(folder / "seconds")
-        para, latent, beta = (
-            np.fromfile(folder / part).reshape(-1, draws) for part in ("para", "latent", "beta")
-        )
-        result = dict(zip([*names, *self.model.coefficients], [*para, *beta], strict=True))
-        result |= {"h": latent.T} if self.options.keep_paths else {}
-        return result | {"h_last": latent[-1], "seconds": float(seconds)}
+        path_values = draws * len(self.data)
+        if self.options.keep_paths and path_values <= MAX_PATH_VALUES:
+            return self._sample(folder, draws, burnin, seed, thinning=1)
+        result = self._sample(folder, draws, burnin, seed, thinning=None)
+        del result["h"]
+        if self.options.keep_paths:
+            # stochvol thins the last state with the paths, and forecasts need it of every draw. So the
+            # paths come from a repeat of the same chain, which is not charged.
+            thinning = math.ceil(path_values / _THINNED_VALUES)
+            result["h"] = self._sample(folder, draws, burnin, seed, thinning)["h"]
+        return result
