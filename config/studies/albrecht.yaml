@@ -165,6 +165,7 @@ report:
       - {<<: *acf, name: figure-12, main: true, where: {experiment: exact}, lags: 200,
          title: "Figure 12: autocorrelations under the three methods"}
       - {<<: *mixing, name: mixing, main: true, title: Mixing and speed of the exact samplers, where: {correct: true},
+         statistics: [inefficiency, worst_inefficiency, worst_ess_per_second],
          caption: The S&P 500 has svlab's default prior.}
       - {<<: *acf, name: sp500-autocorrelations, where: {experiment: sp500}, lags: 300,
          title: Autocorrelations under the three methods on the S&P 500}

@@ -148,6 +148,21 @@ report:
     show:
       - {kind: contrast, sampler: B exact, against: A exact, where: {experiment: a-against-b}, parameters: [phi, sigma2],
          each: model, labels: {B exact: corrected Method B, A exact: Method A}}
+      - kind: comparison
+        name: answer
+        main: true
+        title: Methods A and B on the S&P 500, with 20 particles
+        caption: >-
+          Rows “in the thesis” quote Table 5.9 of Gong (2019), “as printed” runs its program listing, and “exact”
+          corrects that. Compare rows under one prior. Our Table 5.9 has another chain of Method A, and one chain's
+          inefficiency is uncertain by a fifth or more.
+        where: {experiment: [a-against-b, sp500-b2], particles: 20}
+        rows: [model, sampler]
+        parameters: [phi, sigma2]
+        statistics: [inefficiency, worst_inefficiency, acceptance]
+        printed:
+          - [Prior A, A in the thesis, 32.918, 131.958, 131.958]
+          - [Prior B, B in the thesis, 6.857, 9.367, 9.367, 0.3977]
       - {kind: series, name: figure-3-1, where: {experiment: sp500-a}, views: [level, values], first_level: 1186.19,
          unit: Return (%), title: "Figure 3.1: the S&P 500 and its daily log returns, 2005 to 2011"}
       - {kind: chains, name: figure-3-2, parameters: [phi, sigma2], where: {experiment: sp500-a, particles: 20},
@@ -358,7 +373,6 @@ report:
          parameters: [phi, sigma2], each: model, labels: {B as printed: Method B as printed, B exact: corrected Method B}}
       - <<: *inefficiencies
         name: table-5-9
-        main: true
         title: "Table 5.9: inefficiencies of Methods A and B, S&P 500"
         rows: [particles, model, sampler]
         parameters: [phi, sigma2]

@@ -71,7 +71,7 @@ report:
       ekf-ffbs draw the parameters given the path alone. Every sampler here is exact.
     where: {experiment: grid}
     show:
-      - {kind: league, name: league, main: true, title: The samplers on all series together}
+      - {kind: league, name: league, main: true, pool: &grid [true_phi, true_sigma], title: The samplers on all series together}
       - {kind: league, name: league-by-series, title: The samplers by true parameters, by: [true_phi, true_sigma], fold: The league for each true φ and σ}
 
   - title: Where each sampler breaks down
@@ -92,7 +92,7 @@ report:
       about φ, and the prior shows.
     where: {experiment: grid}
     show:
-      - {kind: league, name: recovery, title: Recovery on all series together, measures: [bias, rmse, coverage], parameters: [phi, sigma]}
+      - {kind: league, name: recovery, pool: *grid, title: Recovery on all series together, measures: [bias, rmse, coverage], parameters: [phi, sigma]}
       - {kind: league, name: recovery-by-series, title: Recovery by true parameters, by: [true_phi, true_sigma], measures: [bias, rmse, coverage], fold: Recovery for each true φ and σ}
 
   - title: The number of particles

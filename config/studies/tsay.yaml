@@ -348,6 +348,8 @@ report:
          views: [log-level, values], first_level: 68.84, unit: Return (%)}
       - {kind: contrast, sampler: Default, against: ["Book's, long"], measure: ess_per_second,
          labels: {Default: the default sampler, "Book's, long": "the book's Griddy Gibbs, corrected"}}
+      - {kind: comparison, name: example-12-3-speed, title: "Example 12.3: speed of the samplers", rows: sampler,
+         statistics: [worst_inefficiency, worst_ess_per_second]}
       - <<: *posterior
         name: example-12-3
         main: true

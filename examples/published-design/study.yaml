@@ -22,4 +22,4 @@ report:
     show:
       - {kind: pivot, name: inefficiency, each: sampler, rows: [parameter, true_sigma], columns: true_phi,
          statistics: inefficiency, over_seeds: median}
-      - {kind: contrast, sampler: asis, against: [mixture-centered, mixture-noncentered]}
+      - {kind: contrast, sampler: asis, against: [mixture-centered, mixture-noncentered], pool: [true_phi, true_sigma]}

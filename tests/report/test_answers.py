@@ -15,6 +15,7 @@ from support.studies import Lab
 from svlab.errors import InputError, SvlabWarning
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.registry import build_model
+from svlab.report.build import report_page
 from svlab.report.findings import findings
 from svlab.report.index import write_index
 from svlab.report.kinds.contrast import Contrast
@@ -97,7 +98,8 @@ def test_equal_samplers_are_seldom_told_apart(effective):
 def test_the_fastest_run_is_in_doubt_if_a_speed_is_a_bound(capped, doubt):
     runs = runs_with(a=(10, "agrees"), b=(100, "agrees"))
     fastest, _ = findings(runs.only(replace(run, capped=run.id == capped) for run in runs.runs))
-    assert fastest.headline == "The fastest exact run is a." and fastest.detail.endswith(f"{doubt}.")
+    assert fastest.headline == f"The fastest exact run {'seems to be' if capped == 'a' else 'is'} a."
+    assert fastest.detail.endswith(f"{doubt}.")
 
 
 def test_an_exact_sampler_that_misses_is_given_the_reason():
@@ -137,6 +139,51 @@ def test_a_sampler_loses_only_where_it_ran(third, winner, words):
     assert fastest.headline == f"The fastest exact sampler is {winner}." and words in fastest.detail
 
 
+@pytest.mark.parametrize(
+    ("contests", "headline"),
+    [
+        (
+            [{"asis": 20, "pg": 90}, {"asis": 20, "pg": 90}, {"transport": 1}],
+            "asis is faster than pg, but the study does not rank it against transport.",
+        ),
+        (
+            [{"asis": 20, "pg": 90}, {"transport": 1}],
+            "asis is faster than pg (0), but the study does not rank it against transport.",
+        ),
+        (
+            [{"asis": 20, "pg": 90}, {"asis": 20, "pg": 90}, {"asis": 20, "transport": 1}],
+            "transport is faster than asis, but the study does not rank it against pg.",
+        ),
+        ([{"a": 95, "b": 100}, {"a": 95, "b": 100}], "No exact sampler is clearly the fastest."),
+        ([{"a": 1, "b": 9}, {"a": 9, "b": 1}], "The study shows no exact sampler to be the fastest overall."),
+    ],
+)
+def test_the_fastest_sampler_has_outrun_every_other(contests, headline):
+    fastest, _ = findings(on_several_posteriors(*contests))
+    assert fastest.headline == headline
+
+
+def test_a_faster_chain_that_is_too_short_leaves_the_lead_open():
+    fastest, _ = findings(runs_with(a=(10, "agrees"), b=(100, "agrees"), c=(1, "too short")))
+    assert fastest.headline == "a is faster than b, but the study does not rank it against c."
+
+
+def test_an_inexact_sampler_that_seldom_misses_is_said_to():
+    runs = with_seeds(runs_with(b=(10, "agrees", False)), 5, wrong=1)
+    runs.runs[0].reader.derived |= {(run.id, "sigma"): {"ess_per_second": 1.0} for run in runs.runs}
+    assert next(findings(runs)).headline == "b misses the posterior in 1 of 10 runs."
+
+
+def test_an_answer_says_if_the_opening_table_has_other_runs(tmp_path):
+    contrast = {"kind": "contrast", "sampler": "a", "against": "b", "each": "seed"}
+    table = {"kind": "comparison", "where": {"seed": 1}}
+    samplers = [{"file": "toy.py", "label": label, "level": level} for level, label in enumerate("ab")]
+    lab = Lab(tmp_path, samplers=samplers, seeds=2, report=[{"title": "All", "show": [contrast, table]}])
+    shown, other, *_ = report_page(lab.run())[0].findings
+    assert "opening table" not in shown.detail
+    assert other.detail.endswith("It rests on runs that the report's opening table does not show.")
+
+
 def test_wrong_samplers_are_named_and_only_an_exact_one_is_fastest():
     runs = runs_with(
         wrong=(1, "disagrees", False), near=(2, "agrees", False), broken=(3, "disagrees"),
@@ -172,16 +219,16 @@ def test_false_alarms_among_many_seeds_do_not_condemn_a_sampler(seeds, wrong, mi
     runs, derived = with_seeds(few, seeds, wrong), few.runs[0].reader.derived
     derived |= {(run.id, "sigma"): derived[run.id[0], "sigma"] for run in runs.runs}
     first, fastest, _ = findings(runs)
-    (contrast,) = Contrast(sampler="b", against="a").build(runs)
+    (contrast,) = Contrast(sampler="b", against="a", pool="data").build(runs)
     own = runs.split(["sampler"])["b",].runs
     assert f"b ({wrong} of {2 * seeds} runs)" in first.detail
     accusation = f"b misses the posterior in {wrong} of {2 * seeds} runs, but should be exact."
     assert (first.headline, contrast.headline, verdict_cell(own).tone, may_rank(own)) == (
-        (accusation, "b only seems to mix better than a.", "bad", False)
+        (accusation, "b only seems to mix better than a (on average over 2 data sets).", "bad", False)
         if missed
         else (
             "b disagrees no more often than false alarms can explain.",
-            "b mixes better than a.",
+            "b mixes better than a (on average over 2 data sets).",
             "good",
             True,
         )

@@ -6,6 +6,7 @@ import pytest
 from support.studies import Lab
 
 import svlab
+from svlab.mcmc.diagnostics import summarise
 from svlab.report.build import build_report
 
 MIXING = ["worst_inefficiency", "worst_ess_per_second"]
@@ -54,3 +55,15 @@ def test_the_volatilitys_error_and_coverage_are_against_the_true_path(tmp_path):
     pooled = pd.read_csv(table("league.csv"))[columns].iloc[0].tolist()
     assert pooled == pytest.approx(np.mean(expected, axis=0))
     assert pooled[1] == pytest.approx(0.95, abs=0.04)
+
+
+@pytest.mark.parametrize("keep_chains", [True, False])
+def test_the_speed_of_the_last_volatility_is_that_of_its_draws(tmp_path, keep_chains):
+    statistics = ["last_volatility_ess_per_second", "seconds"]
+    show = [{"kind": "comparison", "name": "last", "rows": "sampler", "statistics": statistics}]
+    draws = Lab(tmp_path / "whole", chains=2).run()
+    expected = summarise(draws.posterior(draws.runs["run"][0]).all_columns["h_last"])["ess"]
+    lab = Lab(tmp_path / "lab", chains=2, keep_chains=keep_chains, report=[{"title": "All", "show": show}])
+    _, table = report(lab)
+    row = pd.read_csv(table("last.csv")).iloc[0]
+    assert row["Last volatility ESS/s"] * row["CPU seconds"] == pytest.approx(expected, rel=1e-6)

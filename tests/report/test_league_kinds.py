@@ -129,7 +129,9 @@ def test_the_error_of_a_ratio_counts_both_speeds():
     rates = [("a", 7), ("a", 13), ("b", 12), ("b", 28)]
     runs = selection(*({"sampler": n, "seed": k % 2, "ess_per_second": r} for k, (n, r) in enumerate(rates)))
     base, other = (row[1] for row in compared(runs, "speed_up")[0].cells())
-    assert base.spread is None and (other.value, other.spread) == pytest.approx((2, 2 * math.hypot(0.3, 0.4)))
+    ratio, errors = math.sqrt(12 * 28 / (7 * 13)), (math.log(13 / 7) / 2, math.log(28 / 12) / 2)
+    assert base.spread is None
+    assert (other.value, other.spread) == pytest.approx((ratio, ratio * math.hypot(*errors)))
 
 
 def test_a_chain_that_never_moved_is_not_left_out_of_an_average():

@@ -5,6 +5,7 @@ from typing import Any
 
 from svlab.render.page import Block, Fold, Section
 from svlab.render.table import Column, Table
+from svlab.report import pooling
 from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
@@ -70,13 +71,14 @@ def _provenance(study: Selection) -> Section:
 
 def closing_sections(study: Selection) -> Iterator[Section]:
     verdict = {"Verdict": lambda run: verdict_cell([run])}
-    if missing_runs := study.missing_runs:
+    unique = pooling.distinct(study)
+    if missing_runs := unique.missing_runs:
         columns = verdict | {"Error": lambda run: one_line(run.error)[-300:], "Run": lambda run: run.id}
         yield Section(
             "Unfinished runs",
             [_run_table("unfinished", "Runs that did not finish", study.only(missing_runs), columns)],
         )
-    if judged := [run for run in study.done if run.verdict]:
+    if judged := [run for run in unique.done if run.verdict]:
         columns = verdict | {"Why": lambda run: run.reason}
         table = _run_table("verdicts", "The verdict on each run", study.only(judged), columns)
         blocks: list[Block] = [

@@ -55,22 +55,21 @@ def _finished(
     return replace(made, warning=STAND_IN) if runs.stand_ins else made
 
 
-def _made(entry: Entry, shortened: bool) -> Iterator[Made]:
+def _made(entry: Entry, runs: Selection, shortened: bool) -> Iterator[Made]:
     with located(entry.place):
-        for runs in entry.parts:
-            number = 0
-            try:
-                built = list(entry.kind.build(runs))
-            except ChainNotKept as error:
-                built = [f"{entry.kind.title or 'A table or figure'} is left out, since {error}."]
-            for made in built:
-                if isinstance(made, Table | Plot):
-                    made, number = _finished(made, entry, runs, number, shortened), number + 1
-                elif not isinstance(made, Finding | str):
-                    raise InputError(
-                        f"build must yield tables, plots, findings or text, not {type(made).__name__}"
-                    )
-                yield made
+        number = 0
+        try:
+            built = list(entry.kind.build(runs))
+        except ChainNotKept as error:
+            built = [f"{entry.kind.title or 'A table or figure'} is left out, since {error}."]
+        for made in built:
+            if isinstance(made, Table | Plot):
+                made, number = _finished(made, entry, runs, number, shortened), number + 1
+            elif not isinstance(made, Finding | str):
+                raise InputError(
+                    f"build must yield tables, plots, findings or text, not {type(made).__name__}"
+                )
+            yield made
 
 
 class _Contents:
@@ -81,12 +80,22 @@ class _Contents:
         self.findings: list[Finding] = []
         self.marked: list[Made] = []
         self.unfolded: list[Made] = []
+        self.sources: dict[int, Selection] = {}
+        """The runs behind each table and finding, by the object's `id`."""
+        self.alone: set[int] = set()
+        """The `id` of everything whose entry makes no table."""
 
     def blocks(self, entries: Sequence[Entry]) -> Iterator[Block]:
         for fold, together in groupby(entries, lambda entry: entry.kind.fold):
             blocks: list[Block] = []
             for entry in together:
-                made = list(_made(entry, self.shortened))
+                made = []
+                for runs in entry.parts:
+                    own = list(_made(entry, runs, self.shortened))
+                    self.sources |= {id(item): runs for item in own}
+                    if not any(isinstance(item, Table) for item in own):
+                        self.alone.update(map(id, own))
+                    made += own
                 self.findings += [item for item in made if isinstance(item, Finding)]
                 blocks += [item for item in made if not isinstance(item, Finding)]
                 if entry.kind.main:
@@ -94,6 +103,18 @@ class _Contents:
                 if not fold:
                     self.unfolded += made
             yield from [Fold(fold, blocks)] if fold else blocks
+
+    def answers(self) -> Iterator[Finding]:
+        """Yield the findings. One that rests on other runs than the table that opens the report says so."""
+        table = self.main(Table)
+        shown = {run.id for run in self.sources[id(table)].runs} if table else set()
+        for finding in self.findings:
+            runs = self.sources[id(finding)].runs
+            # The findings on a backtest or a calibration name their data, and come with their own table.
+            if table and id(finding) in self.alone and not shown.issuperset(run.id for run in runs):
+                note = "It rests on runs that the report's opening table does not show."
+                finding = replace(finding, detail=f"{finding.detail} {note}".strip())
+            yield finding
 
     def main(self, kind: type[_Main]) -> _Main | None:
         """The first of those marked `main`, or else of all."""
@@ -126,7 +147,7 @@ def report_page(results: "Results") -> tuple[Page, Plot | None]:
     page = Page(
         results.title or results.name,
         [*(section for section in sections if section.blocks), *closing_sections(study)],
-        list(findings(study, contents.findings)),
+        list(findings(study, list(contents.answers()))),
         results.description,
         list(_notices(study)),
         "Answer",

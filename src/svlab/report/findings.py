@@ -3,15 +3,17 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import combinations, compress
 from typing import NamedTuple
 
 from svlab.mcmc.verdict import FALSE_ALARMS
 from svlab.render.page import Finding
 from svlab.render.table import Tone, number
-from svlab.report.performance import CLEAR, MAY_BE_ERROR, lead
+from svlab.report import pooling
+from svlab.report.performance import CLEAR, MAY_BE_ERROR, estimate, lead
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import average, is_short, may_rank, misses, speed
+from svlab.report.statistics import is_short, may_rank, misses
 from svlab.wording import counted, listing
 
 
@@ -49,11 +51,11 @@ class _Rival(NamedTuple):
 
 
 class _Duel(NamedTuple):
-    """The first and the second of a contest, among those that may be ranked, and every sampler in it."""
+    """The first and the second of a contest, among those that may be ranked, and everyone in the contest."""
 
     best: _Rival
     second: _Rival
-    entrants: set[str]
+    entrants: Sequence[_Rival]
 
     @property
     def is_clear(self) -> bool:
@@ -61,19 +63,39 @@ class _Duel(NamedTuple):
 
 
 def _contests(runs: Selection) -> list[list[_Rival]]:
-    """For each posterior its samplers, seeds averaged, the fastest first."""
-    contests = defaultdict(list)
-    for part in runs.split(runs.distinguishing()).values():
-        if not math.isnan(rate := average([speed(run) for run in part.done])[0]):
-            rival = _Rival(rate, part, may_rank(part.runs), misses(part.runs), is_short(part.runs))
-            contests[rival.run.problem].append(rival)
-    return [sorted(rivals, key=lambda rival: -rival.rate) for rivals in contests.values() if len(rivals) > 1]
+    """Return the methods of each posterior that has several, the fastest first.
+
+    Methods whose seeds gave them different series are compared on the series that all of them ran on.
+    """
+    contests = []
+    for methods in pooling.by_posterior(runs):
+        parts = [part for part in methods if part.done]
+        shared = frozenset.intersection(*map(pooling.problems, parts)) if parts else frozenset()
+        if shared:
+            parts = [part.only(run for run in part.runs if run.problem in shared) for part in parts]
+        rivals = []
+        for part in compress(parts, pooling.comparable(parts)):
+            rate = estimate(part, "ess_per_second", ()).value
+            if not math.isnan(rate):
+                rivals.append(_Rival(rate, part, may_rank(part.runs), misses(part.runs), is_short(part.runs)))
+        if len(rivals) > 1:
+            contests.append(sorted(rivals, key=lambda rival: (-rival.rate, rival.sampler)))
+    return contests
 
 
 def _names(runs: Sequence[RunRecord], one: str, several: str) -> str:
     """Their samplers, and a verb that suits the number of those."""
     names = dict.fromkeys(map(_name, runs))
     return f"{listing(names)} {one if len(names) == 1 else several}"
+
+
+def _seldom(wrong: Sequence[RunRecord], judged: Sequence[RunRecord]) -> str:
+    """Return a headline's count of the runs that miss, if some sampler misses in under half of its own."""
+    counts = Counter((_name(run), run.exact) for run in wrong)
+    totals = Counter((_name(run), run.exact) for run in judged)
+    if all(2 * count >= totals[sampler] for sampler, count in counts.items()):
+        return ""
+    return f" in {len(wrong):,} of {sum(totals[sampler] for sampler in counts):,} runs"
 
 
 def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) -> Iterator[Finding]:
@@ -90,14 +112,14 @@ def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) ->
         if misled := sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests):
             where = f" on {misled:,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
             detail += f" Speed alone would pick one of them{where}."
-        yield Finding(f"{_names(inexact, 'misses', 'miss')} the posterior.", detail, "bad")
+        seldom = _seldom(inexact, judged)
+        yield Finding(f"{_names(inexact, 'misses', 'miss')} the posterior{seldom}.", detail, "bad")
     if exact := [run for run in wrong if run.exact]:
         detail = (
             "A slow chain can be trapped, so try more draws and a longer warm-up, then look for an error: "
             f"{_by_sampler(exact, judged)}. The first one's reason: {exact[0].reason}"
         )
-        total = sum(len(by_sampler[name, is_exact]) for name, is_exact in missing if is_exact)
-        seldom = f" in {len(exact):,} of {total:,} runs" if 2 * len(exact) < total else ""
+        seldom = _seldom(exact, judged)
         headline = f"{_names(exact, 'misses', 'miss')} the posterior{seldom}, but should be exact."
         yield Finding(headline, detail, "bad")
     if rare := [run for run in disagreeing if (_name(run), run.exact) not in missing]:
@@ -112,7 +134,7 @@ def _duels(contests: Sequence[Sequence[_Rival]]) -> Iterator[_Duel]:
     for rivals in contests:
         fit = [rival for rival in rivals if rival.fit]
         if others := [rival for rival in fit[1:] if len(contests) == 1 or rival.sampler != fit[0].sampler]:
-            yield _Duel(fit[0], others[0], {rival.sampler for rival in rivals})
+            yield _Duel(fit[0], others[0], rivals)
 
 
 def _doubt(duels: Sequence[_Duel]) -> tuple[str, Tone]:
@@ -124,12 +146,37 @@ def _doubt(duels: Sequence[_Duel]) -> tuple[str, Tone]:
     return "", ""
 
 
-def _fastest_run(duel: _Duel, runs: Selection, where: str) -> Finding:
-    (best, second, _), (doubt, tone) = duel, _doubt([duel])
-    axes = runs.only([best.run, second.run]).distinguishing() or ["sampler"]
-    name, headline = best.run.label(axes), f"No exact run is clearly the fastest{where}."
-    if clear := duel.is_clear:
-        name, headline = "it", f"The fastest exact run is {name}{where}."
+def _unsettled(leader: str, duels: Sequence[_Duel], runs: Selection) -> list[str]:
+    """Return the exact samplers that no posterior shows to be faster or slower than the leader, or wrong."""
+    settled = {leader}
+    for duel in duels:
+        rates = [rival.rate for rival in duel.entrants if rival.fit and rival.sampler == leader]
+        if rates:
+            settled |= {rival.sampler for rival in duel.entrants if rival.fit or rival.rate < max(rates)}
+    exact = runs.only(run for run in runs.runs if run.exact).split(["sampler"])
+    return sorted(str(name) for (name,), own in exact.items() if name not in settled and not misses(own.runs))
+
+
+def _left_open(unsettled: Sequence[str]) -> str:
+    """Return the end of a headline whose claim does not cover every exact sampler of the study."""
+    return f", but the study does not rank it against {listing(unsettled, 4)}" if unsettled else ""
+
+
+def _fastest_run(duel: _Duel, runs: Selection) -> Finding:
+    (best, second, entrants), (doubt, tone) = duel, _doubt([duel])
+    axes = runs.only(rival.run for rival in entrants).distinguishing() or ["sampler"]
+    posteriors = pooling.layout(runs).posteriors
+    where = f" ({best.run.place(dict.fromkeys(['data', *posteriors]))})" if posteriors else ""
+    unsettled = _unsettled(best.sampler, [duel], runs)
+    verb = "seems to be" if best.short else "is"
+    name, clear = best.run.label(axes), duel.is_clear
+    if unsettled:
+        claim = f"{verb} faster" if clear else "is not clearly faster"
+        headline = f"{name} {claim} than {second.run.label(axes)}{where}{_left_open(unsettled)}."
+    elif clear:
+        name, headline = "it", f"The fastest exact run {verb} {name}{where}."
+    else:
+        headline = f"No exact run is clearly the fastest{where}."
     detail = (
         f"A CPU second of {name} is worth {number(best.rate)} independent draws of its slowest parameter, "
         f"against {number(second.rate)} for {second.run.label(axes)}.{'' if clear else f' {MAY_BE_ERROR}'}"
@@ -137,15 +184,31 @@ def _fastest_run(duel: _Duel, runs: Selection, where: str) -> Finding:
     return Finding(headline, detail + doubt, tone)
 
 
-def _fastest_sampler(duels: Sequence[_Duel]) -> Finding:
-    wins = Counter(duel.best.sampler for duel in duels)
-    first, *tied = (name for name, count in wins.items() if count == max(wins.values()))
-    if tied:
-        share = f"{wins[first]:,} of the {len(duels):,} posteriors that several exact samplers find"
-        detail = f"{listing([first, *tied])} each lead on {share}."
-        return Finding("No sampler is the fastest overall.", detail)
+def _outrun(duels: Sequence[_Duel]) -> set[str]:
+    """Return the samplers that are slower than some other on most of the posteriors that the two share."""
+    ahead: Counter[tuple[str, str]] = Counter()
+    for duel in duels:
+        order = dict.fromkeys(rival.sampler for rival in duel.entrants if rival.fit)
+        ahead.update(combinations(order, 2))
+    return {slower for (faster, slower), count in ahead.items() if count > ahead[slower, faster]}
+
+
+def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
+    """Name a leader. To lead often is not enough, since a sampler may have had only slow rivals."""
+    wins = Counter(sorted(duel.best.sampler for duel in duels))
+    unbeaten = wins.keys() - _outrun(duels)
+    most = max((wins[name] for name in unbeaten), default=0)
+    leaders = [name for name in unbeaten if wins[name] == most]
+    if len(leaders) != 1:
+        shares = listing(f"{name} on {count:,}" for name, count in wins.most_common())
+        detail = (
+            f"Of the {len(duels):,} posteriors that several exact samplers find, the lead goes to {shares}."
+        )
+        return Finding("The study shows no exact sampler to be the fastest overall.", detail)
+    (first,) = leaders
     won = [duel for duel in duels if duel.best.sampler == first]
-    lost = sum(first in duel.entrants for duel in duels) - len(won)
+    entered = [duel for duel in duels if any(rival.sampler == first for rival in duel.entrants)]
+    lost = len(entered) - len(won)
     ratios = [duel.best.rate / duel.second.rate for duel in won]
     span = " to ".join(dict.fromkeys([number(min(ratios)), number(max(ratios))]))
     detail = (
@@ -155,15 +218,27 @@ def _fastest_sampler(duels: Sequence[_Duel]) -> Finding:
     if unclear := sum(not duel.is_clear for duel in won):
         detail += f" On {unclear:,} of them its lead could be Monte Carlo error."
     doubt, tone = _doubt(won)
+    unsettled = _unsettled(first, entered, runs)
+    verb = "seems to be" if any(duel.best.short for duel in won) else "is"
     often = "most often " if lost else ""
-    return Finding(f"The fastest exact sampler is {often}{first}.", detail + doubt, tone)
+    if unclear == len(won):
+        headline = "No exact sampler is clearly the fastest."
+        detail = detail.replace("It leads", f"{first} leads", 1)
+    elif unsettled:
+        met = {rival.sampler for duel in entered for rival in duel.entrants if rival.run.exact}
+        slower = listing(sorted(met - {first, *unsettled}), 4)
+        headline = f"{first} {verb} {often}faster than {slower}{_left_open(unsettled)}."
+    else:
+        headline = f"The fastest exact sampler {verb} {often}{first}."
+    return Finding(headline, detail + doubt, tone)
 
 
 def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[Finding]:
-    if len(duels := list(_duels(contests))) == 1:
-        yield _fastest_run(duels[0], runs, f" ({duels[0].best.run.place()})" if len(contests) > 1 else "")
+    duels = list(_duels(contests))
+    if len(duels) == 1:
+        yield _fastest_run(duels[0], runs)
     elif duels:
-        yield _fastest_sampler(duels)
+        yield _fastest_sampler(duels, runs)
 
 
 def _verdicts(judged: Sequence[RunRecord]) -> Finding:
@@ -182,7 +257,7 @@ def _verdicts(judged: Sequence[RunRecord]) -> Finding:
 
 def findings(study: Selection, own: Sequence[Finding] = ()) -> Iterator[Finding]:
     """The study's `own`, among those of every report. A run that several experiments share counts once."""
-    unique = study.only({run.id: run for run in study.runs}.values())
+    unique = pooling.distinct(study)
     if missing_runs := unique.missing_runs:
         states = listing(
             f"{count:,} {status}" for status, count in Counter(run.status for run in missing_runs).items()

@@ -6,14 +6,13 @@ so only the variation between the seeds of a point counts as error.
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
-
-import numpy as np
+from typing import Literal
 
 from svlab.errors import InputError
-from svlab.report import statistics
-from svlab.report.kind import OfParameters
-from svlab.report.runs import RunRecord
+from svlab.report import pooling, statistics
+from svlab.report.kind import OfParameters, Several, require_known
+from svlab.report.pooling import Estimate
+from svlab.report.runs import RunRecord, heading, is_of_series
 from svlab.report.selection import Selection
 from svlab.report.statistics import OF_A_RUN, of_parameter, of_run, slowest_of, speed
 from svlab.wording import listing
@@ -45,21 +44,13 @@ CLEAR = 2.0
 MAY_BE_ERROR = "A gap of that size could be Monte Carlo error."
 MIN_SEEDS = 5
 """With fewer, the spread between seeds is no guide to the error."""
-_SERIES_AXES = ("data", "length", "data_seed", "experiment")
-
-
-class Estimate(NamedTuple):
-    """The error is NaN where a grid point has a single seed."""
-
-    value: float
-    error: float
 
 
 def _of_one_run(run: RunRecord, measure: Measure, parameters: Sequence[str]) -> float:
     """The number that is averaged."""
     if measure in OF_MIXING:
         rate = measure == "ess_per_second"
-        return math.log(speed(run, parameters) if rate else of_run(run, parameters, "worst_inefficiency"))
+        return speed(run, parameters) if rate else of_run(run, parameters, "worst_inefficiency")
     if measure in OF_VOLATILITY:
         return of_run(run, parameters, measure)
     truth, mean, low, high = (of_parameter(run, parameters[0], n) for n in ("truth", "mean", "q2.5", "q97.5"))
@@ -69,22 +60,14 @@ def _of_one_run(run: RunRecord, measure: Measure, parameters: Sequence[str]) -> 
 
 
 def estimate(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Estimate:
-    """A measure over the finished runs. It is NaN if any of them has none, as when a chain never moved."""
-    done = runs.only(runs.done)
-    if not done.runs:
+    """Return a measure over a pool's finished runs. It is NaN if any of them has none."""
+    mean, error = pooling.mean(runs, measure, lambda run: _of_one_run(run, measure, parameters))
+    if math.isnan(mean):
         return Estimate(math.nan, math.nan)
-    points = [
-        np.array([_of_one_run(run, measure, parameters) for run in point.runs])
-        for point in done.split(done.distinguishing()).values()
-    ]
-    count, mean = len(done.runs), float(np.concatenate(points).mean())
+    count = len(runs.done)
     if measure == "coverage":  # One success and one failure more, so that a few hits do not look certain.
         share = (count * mean + 1) / (count + 2)
         return Estimate(mean, math.sqrt(share * (1 - share) / count))
-    variances = [values.size * values.var(ddof=1) if values.size > 1 else math.nan for values in points]
-    error = math.sqrt(sum(variances)) / count
-    if measure in OF_MIXING:
-        return Estimate(math.exp(mean), math.exp(mean) * error)
     if measure == "rmse" and mean > 0:
         return Estimate(math.sqrt(mean), error / (2 * math.sqrt(mean)))
     return Estimate(mean, error)
@@ -110,17 +93,6 @@ def lead(own: Selection, other: Selection, measure: Measure, parameters: Sequenc
     return -score if measure == "inefficiency" else score
 
 
-def is_of_series(axis: str) -> bool:
-    """Whether an axis changes the data and not the method, so that runs may be pooled over it."""
-    return axis in _SERIES_AXES or axis.startswith("true_")
-
-
-def methods(runs: Selection, apart: Sequence[str]) -> list[str]:
-    """Few axes that tell the methods apart, among runs that are the same on the axes in `apart`."""
-    needed = {axis for part in runs.split(apart).values() for axis in part.distinguishing()}
-    return [axis for axis in runs.axes if axis in needed and not is_of_series(axis)]
-
-
 def require_truth(runs: Selection, option: str) -> None:
     """Refuse runs on real data."""
     if real := dict.fromkeys(
@@ -129,7 +101,25 @@ def require_truth(runs: Selection, option: str) -> None:
         raise InputError(f"{option} needs true values, so leave out {listing(real)} under where")
 
 
-class OfOneMeasure(OfParameters):
+class OverSeries(OfParameters):
+    """A kind that pools the runs on different series if it is asked to."""
+
+    pool: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
+    """Axes of the series to average over, such as `[true_phi, true_sigma]`, or `data` for all of them.
+    Runs that differ in any other axis but the seed are kept apart."""
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        require_known("pool", "axis of the series", self.pool, list(filter(is_of_series, runs.axes)))
+
+    @property
+    def pooled_over(self) -> str:
+        """The axes that a mean is taken over, in words: `the seeds and true φ`."""
+        axes = ("the data sets" if axis == "data" else heading(axis).lower() for axis in self.pool)
+        return listing(["the seeds", *axes])
+
+
+class OfOneMeasure(OverSeries):
     """A figure of one measure over a grid."""
 
     measure: Measure = "inefficiency"

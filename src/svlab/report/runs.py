@@ -4,7 +4,7 @@ import functools
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from svlab.numerics.arrays import Floats
 from svlab.render.table import is_missing, plain
 from svlab.render.text import symbol
 from svlab.study.quantities import Quantities, derive, derived_names
-from svlab.study.runs import canonical
+from svlab.study.runs import CONTENT_IDS, TRUE_MODEL, canonical
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,14 @@ if TYPE_CHECKING:
 
 NAMED_AXES = ("data", "model", "sampler")
 """The axes whose values speak for themselves."""
+LAST_STATE = "h_last"
+"""The column of draws that holds the last date's log variance, from which forecasts start."""
 _NUMBERS = (*COLUMNS, "ess_per_second", "truth")
+
+
+def is_of_series(axis: str) -> bool:
+    """Return whether an axis describes the data, and not the model that is fitted or the sampler."""
+    return axis in ("data", "length", "data_seed") or axis.startswith("true_")
 
 
 def heading(axis: str) -> str:
@@ -102,6 +109,8 @@ class RunRecord:
     seconds: float = math.nan
     acceptance: float = math.nan
     capped: bool = False
+    content: tuple[str, ...] = ()
+    """The ids of its data, model and sampler. A record without them is known by its labels alone."""
 
     @property
     def done(self) -> bool:
@@ -143,24 +152,49 @@ class RunRecord:
         stored = self.reader.results.metadata(self.id)["statistics"]
         return {name: numbers["tail_ess"] or math.nan for name, numbers in stored.items()}
 
+    @functools.cached_property
+    def last_volatility_ess(self) -> float:
+        """The effective draws of the last date's log variance, or NaN if the run has no such draws."""
+        if not self.done or LAST_STATE not in self.model.carried:
+            return math.nan
+        results = self.reader.results
+        stored = results.metadata(self.id)["statistics"]
+        if LAST_STATE in stored:  # A study that keeps no chains stores their statistics.
+            return stored[LAST_STATE]["ess"] or math.nan
+        draws = results.table(self.id)[LAST_STATE].to_numpy().reshape(self.chains, -1)
+        return summarise(draws)["ess"] if np.isfinite(draws).all() else math.nan
+
     @property
     def draws_kept(self) -> int:
         return self.chains * self.length
 
     @property
-    def problem(self) -> Any:
-        """The same for runs that aim at the same posterior."""
+    def setting(self) -> Hashable:
+        """A key that runs share if they differ in nothing but their seed, whichever experiments hold them."""
+        labels = (label for axis, label in self.labels.items() if axis not in ("experiment", "seed"))
+        return (*labels, self.content)
+
+    @property
+    def _series_seed(self) -> Any:
+        """The seed from which its series was simulated, or None for real data."""
+        if self.labels.get("length") is None:
+            return None
+        pinned = self.labels.get("data_seed")
+        return self.labels["seed"] if pinned is None else pinned
+
+    @property
+    def problem(self) -> Hashable:
+        """A key that runs share if they aim at the same posterior."""
+        if self.content:
+            return (*self.content[:2], self._series_seed)
         return self.reference or (self.data_set, self.labels["model"], _specification(self.model))
 
     @property
     def data_set(self) -> tuple[Any, ...]:
-        """The same for runs on the same data, as far as their labels tell."""
-        labels = self.labels
-        drawn = labels.get("length") is not None and labels.get("data_seed") is None
-        axes = [
-            axis for axis in labels if axis in ("data", "length", "data_seed") or axis.startswith("true_")
-        ]
-        return (*(labels[axis] for axis in axes), labels["seed"] if drawn else None)
+        """A key that runs on the same series share. Models may read different columns of real data."""
+        labels = (label for axis, label in self.labels.items() if is_of_series(axis))
+        simulated = self.labels.get("length") is not None
+        return (*labels, self._series_seed, self.content[:1] if simulated else ())
 
     def label(self, axes: Iterable[str]) -> str:
         """The run in words, by these axes: `pgas, 20 particles, seed 2`."""
@@ -168,6 +202,8 @@ class RunRecord:
         def words(axis: str, value: str) -> str:
             if axis in (*NAMED_AXES, "experiment"):
                 return value
+            if axis == TRUE_MODEL:
+                return f"simulated from {value}"
             return f"{value} particles" if axis == "particles" else f"{heading(axis).lower()} {value}"
 
         return ", ".join(
@@ -271,6 +307,7 @@ def records_of(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> li
                 labels,
                 reference=columns["posterior"][place],
                 length=columns["draws"][place],
+                content=tuple(columns[part][place] for part in CONTENT_IDS),
                 **given,
             )
         )

@@ -1,13 +1,14 @@
 """Choosing runs by their place in the grid."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from svlab.errors import InputError, unknown
 from svlab.render.table import is_number, plain
 from svlab.report.runs import NAMED_AXES, RunRecord
+from svlab.study.runs import TRUE_MODEL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,22 +83,70 @@ class Selection:
     def varying(self) -> list[str]:
         return [axis for axis in self.axes if self._count([axis]) > 1]
 
-    def distinguishing(self) -> list[str]:
-        """Few axes that tell the runs apart, but for their seeds: a label spares the options behind it."""
-        chosen: list[str] = []
+    def has_several(self, axis: str, given: Sequence[str] = ()) -> bool:
+        """Return whether an axis has several labels among runs that are equal on the `given` axes."""
+        if axis not in self.axes:
+            return False
+        labelled = self.only(run for run in self.runs if run.labels[axis] is not None)
+        return labelled._count([*given, axis]) > labelled._count(given)
+
+    def one_of_each(self) -> "Selection":
+        """Return one seed of each setting in each experiment, which is enough to choose axes."""
+        return self.only({(run.labels["experiment"], run.setting): run for run in self.runs}.values())
+
+    def by_preference(self) -> list[str]:
+        """Return the axes but the seed, with those first that make the best labels."""
         late = ("prior", "experiment")
-        for axis in sorted(
-            self.varying(), key=lambda axis: (axis not in NAMED_AXES, axis in late, axis == late[1])
-        ):
-            given = chosen if axis in NAMED_AXES else [*chosen, "seed"]
-            if axis != "seed" and self._count([*given, axis]) > self._count(given):
+        axes = [axis for axis in self.axes if axis != "seed"]
+        return sorted(axes, key=lambda axis: (axis not in NAMED_AXES, axis in late, axis == late[1]))
+
+    def separating(
+        self, given: Sequence[str], candidates: Sequence[str], key: Callable[[RunRecord], Hashable]
+    ) -> list[str]:
+        """Choose few candidates that, with the `given` axes, part all runs whose keys differ."""
+        keys = [key(run) for run in self.runs]
+
+        def clashes(axes: Sequence[str]) -> int:
+            labels = list(self._labels([*given, *axes]))
+            return len(set(zip(labels, keys, strict=True))) - len(set(labels))
+
+        chosen: list[str] = []
+        left = clashes(chosen)
+        for axis in candidates:
+            if not left:
+                break
+            with_axis = clashes([*chosen, axis])
+            if with_axis < left:
                 chosen.append(axis)
+                left = with_axis
+        if left:  # Where experiments overlap, an axis may help only together with another.
+            chosen += [
+                axis
+                for axis in candidates
+                if axis not in chosen and self._count([*given, axis]) > self._count(given)
+            ]
+        return chosen
+
+    def distinguishing(self) -> list[str]:
+        """Return few axes that tell the runs apart, but for their seeds.
+
+        A label spares the options behind it. Different simulating models are always named.
+        """
+        runs, candidates = self.one_of_each(), self.by_preference()
+        labelled = [axis for axis in candidates if axis != "experiment"]
+        chosen = runs.separating([], candidates, lambda run: (*map(run.labels.get, labelled), run.content))
+        if TRUE_MODEL not in chosen and runs.has_several(TRUE_MODEL):
+            chosen.append(TRUE_MODEL)
         return sorted(chosen, key=self.axes.index)
 
     def naming(self) -> list[str]:
-        """Few axes that tell all the runs apart."""
+        """Return few axes that tell all the runs apart."""
         axes = self.distinguishing()
-        return [*axes, "seed"] if self._count([*axes, "seed"]) > self._count(axes) else axes
+        if self._count([*axes, "seed"]) > self._count(axes):
+            axes.append("seed")
+        if self._count([*axes, "experiment"]) > self._count(axes):
+            axes.insert(0, "experiment")
+        return axes
 
     def require_labels(self, place: str, axis: str, wanted: Iterable[Any]) -> None:
         """Refuse a label that no run has. A number may be absent, since a quick grid is often narrower."""

@@ -56,6 +56,12 @@ OF_A_RUN = {
     "speed_up": Statistic("Speed-up", "That rate over the first exact sampler's on the same posterior."),
     "times_slower": Statistic("Times slower", "The first exact sampler's rate over this one's."),
     "times_slower_in_tails": Statistic("In the tails", "The same for the 5% and 95% quantiles."),
+    "last_volatility_ess_per_second": Statistic(
+        "Last volatility ESS/s", "The effective draws a CPU second of the last date's log variance."
+    ),
+    "times_slower_in_last_volatility": Statistic(
+        "In the last volatility", "The first exact sampler's rate for that log variance over this one's."
+    ),
     "acceptance": Statistic("Acceptance", "The acceptance rate of the main Metropolis step.", ".1%"),
     "draws": Statistic("Draws", "The kept draws of all chains.", ",.0f"),
     "seconds": Statistic("CPU seconds", "The CPU time, with warm-up and without compilation."),
@@ -66,7 +72,12 @@ OF_A_RUN = {
         "Volatility coverage", "The share of dates whose 95% band holds the true volatility.", ".1%"
     ),
 }
-RELATIVE = {"speed_up": 1, "times_slower": -1, "times_slower_in_tails": -1}
+RELATIVE = {
+    "speed_up": 1,
+    "times_slower": -1,
+    "times_slower_in_tails": -1,
+    "times_slower_in_last_volatility": -1,
+}
 """Those that are a power of a run's rate over the first exact sampler's."""
 MEANINGS = {
     "mcse": "The MC error is the Monte Carlo standard error of the mean.",
@@ -76,9 +87,12 @@ MEANINGS = {
     "speed_up": "The speed-up is that rate over the first exact sampler's on the same posterior.",
     "times_slower": "Times slower is the first exact sampler's rate on the same posterior over the row's.",
     "times_slower_in_tails": "In the tails it is that of the effective draws of the 5% and 95% quantiles.",
+    "last_volatility_ess_per_second": "The last volatility is the final date's log variance.",
+    "times_slower_in_last_volatility": "In the last volatility it is that of the final date's log variance.",
     "volatility_rmse": "The volatility's RMSE is that of its posterior mean against the true path.",
     "volatility_coverage": "The volatility's coverage is the share of dates whose 95% band holds the truth.",
 }
+GEOMETRIC_MEANING = "Inefficiencies, effective draws, speeds and their ratios have geometric means."
 BOUNDS_MEANING = (
     "≥ and ≤ mark bounds: a chain that hit its cap, or is too short, understates its inefficiency."
 )
@@ -115,6 +129,8 @@ def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
     if statistic == "times_slower_in_tails":
         sizes = [run.tail_ess.get(name, math.nan) for name in run.among(parameters)]
         return float(np.min(sizes)) / run.seconds if sizes else math.nan
+    if "last_volatility" in statistic:
+        return run.last_volatility_ess / run.seconds if run.seconds else math.nan
     if statistic in ("worst_ess_per_second", *RELATIVE):
         return speed(run, parameters)
     if statistic.endswith("inefficiency"):
@@ -124,17 +140,9 @@ def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
     return {"acceptance": run.acceptance, "seconds": run.seconds, "draws": run.draws_kept}[statistic]
 
 
-def average(values: Sequence[float]) -> tuple[float, float | None]:
-    """The mean, and its standard error if there are several values.
-
-    It is NaN if any of them is: to leave out a chain that never moved would flatter its sampler.
-    """
-    if not values or any(map(math.isnan, values)):
-        return math.nan, None
-    mean, count = fmean(values), len(values)
-    if count == 1:
-        return mean, None
-    return mean, math.sqrt(sum((value - mean) ** 2 for value in values) / (count - 1) / count)
+def is_geometric(statistic: str) -> bool:
+    """Return whether a statistic measures mixing or speed, and so has a geometric mean over runs."""
+    return statistic in RELATIVE or not {"inefficiency", "ess"}.isdisjoint(statistic.split("_"))
 
 
 def is_short(runs: Sequence[RunRecord]) -> bool:
@@ -144,12 +152,8 @@ def is_short(runs: Sequence[RunRecord]) -> bool:
 
 def misses(runs: Sequence[RunRecord]) -> bool:
     """Whether at some point of the grid more of the seeds disagree than false alarms can explain."""
-
-    def point(run: RunRecord) -> tuple[object, ...]:
-        return tuple(label for axis, label in run.labels.items() if axis != "seed")
-
-    wrong = Counter(point(run) for run in runs if run.verdict == DISAGREES)
-    judged = Counter(point(run) for run in runs if wrong and run.verdict)
+    wrong = Counter(run.setting for run in runs if run.verdict == DISAGREES)
+    judged = Counter(run.setting for run in runs if wrong and run.verdict)
     return any(count > FALSE_ALARMS * judged[each] for each, count in wrong.items())
 
 
@@ -173,6 +177,14 @@ def bound_of(runs: Sequence[RunRecord], statistic: str, value: float) -> str:
     if math.isnan(value) or not is_short(runs):
         return ""
     return "≥" if statistic.endswith("inefficiency") else "≤" if "ess" in statistic.split("_") else ""
+
+
+def ratio_signs(own: Sequence[RunRecord], base: Sequence[RunRecord], statistic: str) -> tuple[str, str]:
+    """Return the bound and the mark of a ratio of two speeds, either of which may be too high."""
+    above, below = (is_short(runs) for runs in (own, base)[:: RELATIVE[statistic]])
+    if above and below:
+        return "", "*"
+    return "≤" if above else "≥" if below else "", ""
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:

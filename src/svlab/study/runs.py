@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 CHAIN, REFERENCE, SKETCH = "chain", "reference", "sketch"
 LENGTH_KEYS = ("chains", "draws", "burnin")
 LEADING_AXES = ("experiment", "data", "model", "prior", "sampler", "particles", "seed")
+TRUE_MODEL = "true_model"
+"""The axis that names the model from which a series was simulated."""
+CONTENT_IDS = ("data_id", "model_id", "sampler_id")
+"""The columns that name what a run is made of. Labels are free text, so unlike runs may share them."""
 _SHARED = ("kind", "data", "model", "sampler", "task", "reference", "notes")
 
 
@@ -143,6 +147,22 @@ def _target_cells(sampler: Mapping[str, Any]) -> dict[str, int]:
     )
 
 
+def _axes_of(run: Run) -> dict[str, Any]:
+    """Return a run's labels. The simulating model is read from the data, so every stored study has it."""
+    axes = {}
+    simulator = parsed(run.data).get("simulate")
+    for axis, label in parsed(run.notes)["axes"].items():
+        axes[axis] = label
+        if simulator and axis == "length":
+            axes[TRUE_MODEL] = simulator["name"]
+    return axes
+
+
+def _whole_task(task: str) -> str:
+    """Return a task's text without the part that one run does, which is an axis."""
+    return canonical({key: value for key, value in (parsed(task) or {}).items() if key != "part"})
+
+
 def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
     """A row for each run with its axes and settings, and the names of the axes.
 
@@ -151,12 +171,16 @@ def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
     import pandas as pd
 
     places: dict[tuple[str, ...], int] = {}
-    rows = [places.setdefault((run.notes, run.model, run.sampler, run.kind), len(places)) for run in runs]
-    axes, cells = dict.fromkeys(LEADING_AXES), []
-    for notes, model, sampler, kind in places:
-        axes |= parsed(notes)["axes"]
+    rows, axes, cells = [], dict.fromkeys(LEADING_AXES), list[dict[str, Any]]()
+    for run in runs:
+        notes, model, sampler, kind = run.notes, run.model, run.sampler, run.kind
+        rows.append(places.setdefault((notes, model, sampler, kind, run.data, run.task), len(places)))
+        if len(cells) == len(places):
+            continue
+        labels = _axes_of(run)
+        axes |= labels
         cells.append(
-            parsed(notes)["axes"]
+            labels
             | {"model_name": parsed(model)["name"], "sampler_name": parsed(sampler)["name"]}
             | {"kind": kind, "is_reference": kind == REFERENCE, "stand_in": parsed(notes)["stand_in"]}
             | {key: parsed(sampler)[key] for key in ("exact", *LENGTH_KEYS)}
@@ -171,10 +195,16 @@ def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
         frame["max_draws"] = frame["draws"]
         swept = ["max_draws" if key == "draws" else key for key in swept]
     axes |= dict.fromkeys(swept)
+    contents = [
+        (name_of(data), name_of(model), name_of(kind, sampler, _whole_task(task)))
+        for _, model, sampler, kind, data, task in places
+    ]
+    ids = pd.DataFrame(contents, columns=CONTENT_IDS).iloc[rows].reset_index(drop=True)
     frame = frame.iloc[rows].reset_index(drop=True)
     frame.insert(0, "run", [run.id for run in runs])
     seeds = pd.array([run.seed for run in runs], dtype="Int64")
-    return frame.assign(seed=seeds, posterior=[run.reference for run in runs]), list(axes)
+    frame = frame.assign(seed=seeds, posterior=[run.reference for run in runs])
+    return frame.join(ids), list(axes)
 
 
 def _column(values: list[Any]) -> Any:

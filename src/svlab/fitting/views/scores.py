@@ -75,8 +75,13 @@ def _least(value: float, values: pd.Series) -> Cell:
     return Cell(value, strong=len(values) > 1 and value == values.min())
 
 
-def score_table(scores: pd.DataFrame, base: str, of_returns: bool = True) -> Table:
-    """From `rank_models`."""
+def score_table(
+    scores: pd.DataFrame, base: str, of_returns: bool = True, against_best: pd.DataFrame | None = None
+) -> Table:
+    """Tabulate the `scores` of `rank_models`, which are against `base`.
+
+    `against_best` has the tests that `best_score` quotes. They get a column unless `base` is the best.
+    """
     rows = [
         [name, Cell(row["log_score"], strong=row["log_score"] == scores["log_score"].max())]
         + (["", ""] if name == base else [Cell(row["difference"], row["se"]), row["p_value"]])
@@ -94,6 +99,13 @@ def score_table(scores: pd.DataFrame, base: str, of_returns: bool = True) -> Tab
     if of_returns:
         columns.append(Column("QLIKE", format=".4f"))
         caption += " QLIKE judges the variance alone; lower is better."
+    if against_best is not None and against_best["log_score"].notna().any():
+        best = against_best["log_score"].idxmax()
+        if best != base:
+            columns.append(Column("p against the best", format=P_VALUE))
+            for name, row in zip(scores.index, rows, strict=True):
+                row.append("" if name == best else against_best.loc[name, "p_value"])
+            caption += f" The last column tests whether a model is as good as {best}."
     return Table("", "Log predictive scores", columns, rows, caption)
 
 

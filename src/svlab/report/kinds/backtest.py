@@ -109,13 +109,11 @@ class Backtest(OfBacktests):
         tests = coverage_by_model(tables) if of_returns else {}
         base, dates = self.base(tables), plots.positions(index)
         if "scores" in self.views:
-            yield from scores.score_findings(
-                tables,
-                compare_scores(tables),
-                tests,
-                f"{data} ({plain(index[0])} to {plain(index[-1])})",
-            )
-            yield scores.score_table(rank_models(tables, base), base, of_returns)
+            against_best = compare_scores(tables)
+            shown_tests = tests if "coverage" in self.views else {}
+            span = f"{data} ({plain(index[0])} to {plain(index[-1])})"
+            yield from scores.score_findings(tables, against_best, shown_tests, span)
+            yield scores.score_table(rank_models(tables, base), base, of_returns, against_best)
         if "coverage" in self.views and of_returns:
             yield scores.coverage_table(tests)
             yield scores.far_tail_table(tests)

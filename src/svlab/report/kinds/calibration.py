@@ -19,12 +19,14 @@ from svlab.render.page import Finding
 from svlab.render.panels import grid, grid_height, key, share_scales
 from svlab.render.table import Cell, Column, Table, Tone
 from svlab.render.text import symbol
+from svlab.report import pooling
 from svlab.report.kind import Made, OfParameters
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import require_truth
 from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter
+from svlab.study.runs import TRUE_MODEL
 from svlab.wording import counted, listing
 
 if TYPE_CHECKING:
@@ -130,9 +132,8 @@ class Calibration(OfParameters):
         super().check(runs)
         require_truth(runs, "calibration")
         for run in runs.runs:
-            if run.labels.get("data_seed") is not None or any(
-                label is not None for axis, label in run.labels.items() if axis.startswith("true_")
-            ):
+            fixed = [axis for axis in run.labels if axis.startswith("true_") and axis != TRUE_MODEL]
+            if any(run.labels.get(axis) is not None for axis in ("data_seed", *fixed)):
                 raise InputError("calibration needs a new truth for each seed: simulate with `truth: prior`")
         if (count := len(runs.split(runs.distinguishing()))) > MAX_PANELS:
             raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
@@ -177,7 +178,7 @@ class Calibration(OfParameters):
 
     def build(self, runs: Selection) -> Iterator[Made]:
         keys = runs.distinguishing() or ["sampler"]
-        rows = [(part.runs[0], self._ranks(part)) for part in runs.split(keys).values()]
+        rows = [(part.runs[0], self._ranks(part)) for part in pooling.pools(runs, keys).values()]
         names = list(dict.fromkeys(name for _, ranks in rows for name in ranks.by_quantity))
         yield self._table(keys, rows, names)
         if methods := {run.label(keys): ranks for run, ranks in rows if ranks.by_quantity}:

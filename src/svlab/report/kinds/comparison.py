@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 from pydantic import Field
@@ -13,13 +13,14 @@ from svlab.errors import InputError
 from svlab.render.page import Finding
 from svlab.render.table import Cell, Column, Table, is_number, number
 from svlab.render.text import symbol
+from svlab.report import pooling
 from svlab.report import statistics as figures
 from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
 from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import MEANINGS, OF_A_PARAMETER, OF_A_RUN, RELATIVE
-from svlab.wording import counted, listing
+from svlab.wording import counted
 
 PARAMETER = "parameter"
 Key = tuple[Any, ...]
@@ -29,6 +30,7 @@ _BEST = {
     "average_inefficiency": min,
     "worst_inefficiency": min,
     "worst_ess_per_second": max,
+    "last_volatility_ess_per_second": max,
     "speed_up": max,
 }
 
@@ -37,8 +39,12 @@ _BEST = {
 class _Row:
     key: Key
     parameter: str
-    runs: Sequence[RunRecord]
+    pool: Selection
     cells: list[Cell]
+
+    @property
+    def runs(self) -> Sequence[RunRecord]:
+        return self.pool.runs
 
 
 class Comparison(OfParameters):
@@ -52,10 +58,13 @@ class Comparison(OfParameters):
     """Published rows, laid out like the table's own. The last label of each is free, and names the source."""
 
     def keys(self, runs: Selection) -> list[str]:
-        return self.rows or [PARAMETER, *(runs.distinguishing() or ["sampler"])]
+        if not self.rows:
+            return [PARAMETER, *(runs.distinguishing() or ["sampler"])]
+        named = [key for key in self.rows if key != PARAMETER]
+        return [*pooling.further_axes(runs, named, "a row", "rows or each"), *self.rows]
 
     def measures(self, runs: Selection) -> list[Measure]:
-        across = [""] if PARAMETER in self.keys(runs) else self.chosen(runs)
+        across = [""] if PARAMETER in self.rows or not self.rows else self.chosen(runs)
         own = [(name, each) for name in across for each in self.statistics if each in OF_A_PARAMETER]
         return own + [("", each) for each in self.statistics if each in OF_A_RUN]
 
@@ -64,21 +73,15 @@ class Comparison(OfParameters):
         require_known("rows", "axis", self.rows, [*runs.axes, PARAMETER])
         require_known("statistics", "statistic", self.statistics, [*OF_A_PARAMETER, *OF_A_RUN])
         keys = self.keys(runs)
-        for part in runs.split([key for key in keys if key != PARAMETER]).values():
-            if mixed := part.distinguishing():
-                raise InputError(
-                    f"rows: runs that differ in {listing(mixed)} would share a row; "
-                    "add that to rows or each, or choose one value under where"
-                )
         if self.printed and keys[-1] == PARAMETER:
             raise InputError(
                 "rows: end it with an axis such as sampler, where printed rows name their source"
             )
         for place, row in enumerate(self.printed):
-            self._check_printed(f"printed[{place}]", row, runs)
+            self._check_printed(f"printed[{place}]", row, keys, runs)
 
-    def _check_printed(self, place: str, row: Sequence[Quoted], runs: Selection) -> None:
-        keys, measures = self.keys(runs), self.measures(runs)
+    def _check_printed(self, place: str, row: Sequence[Quoted], keys: Sequence[str], runs: Selection) -> None:
+        measures = self.measures(runs)
         if not len(keys) < len(row) <= len(keys) + len(measures):
             layout = ", ".join([*keys, *(" ".join(filter(None, measure)) for measure in measures)])
             raise InputError(f"{place}: has {len(row)} entries, but the table's are: {layout}")
@@ -88,35 +91,62 @@ class Comparison(OfParameters):
             else:
                 runs.require_labels(place, key, [label])
 
-    def _cell(self, runs: Sequence[RunRecord], parameter: str, statistic: str) -> Cell:
-        done = [run for run in runs if run.done]
+    def _mean(self, pool: Selection, parameter: str, statistic: str) -> pooling.Estimate:
         if statistic in OF_A_RUN:
-            values = [figures.of_run(run, self.parameters, statistic) for run in done]
-        elif runs[0].has(parameter):
-            values = [figures.of_parameter(run, parameter, statistic) for run in done]
-        else:
+            return pooling.mean(pool, statistic, lambda run: figures.of_run(run, self.parameters, statistic))
+        return pooling.mean(pool, statistic, lambda run: figures.of_parameter(run, parameter, statistic))
+
+    def _cell(self, pool: Selection, parameter: str, statistic: str) -> Cell:
+        if statistic not in OF_A_RUN and not pool.runs[0].has(parameter):
             return Cell("")
-        mean, error = figures.average(values)
+        done, found = pool.done, self._mean(pool, parameter, statistic)
+        mean = found.value
         if statistic == "estimate":
-            return Cell(
-                mean, figures.average([figures.of_parameter(run, parameter, "sd") for run in done])[0]
-            )
+            return Cell(mean, self._mean(pool, parameter, "sd").value)
         if done and math.isnan(mean) and statistic in ("truth", "acceptance"):
             return Cell("")
-        spread = None if statistic in ("truth", "draws") else error
+        spread = None if statistic in ("truth", "draws") else found.spread
         return Cell(mean, spread, bound=figures.bound_of(done, statistic, mean))
+
+    def _ratio(self, row: _Row, base: _Row | None, statistic: str) -> Cell:
+        """Return a power of the row's rate over the base's, on the series that both ran on."""
+        if base is None or row is base:
+            return Cell(1.0 if base else math.nan)
+        sides = pooling.on_shared_problems(row.pool, base.pool)
+        own, other = (self._mean(side, "", statistic) for side in sides)
+        ratio = (own.value / other.value) ** RELATIVE[statistic]
+        error = ratio * math.hypot(own.error / own.value, other.error / other.value)
+        bound, mark = figures.ratio_signs(sides[0].runs, sides[1].runs, statistic)
+        return Cell(ratio, pooling.Estimate(ratio, error).spread, mark=mark, bound=bound)
+
+    def _rank(self, rows: Sequence[_Row], column: int, statistic: str) -> None:
+        """Among the rows of each posterior, put the best in bold, and turn speeds into ratios."""
+        for group in _rivals([row for row in rows if not math.isnan(row.cells[column].value)]):
+            if statistic in RELATIVE:
+                base = next((row for row in group if row.runs[0].exact), None)
+                for row in group:
+                    row.cells[column] = self._ratio(row, base, statistic)
+            alike = list(compress(group, pooling.comparable([row.pool for row in group])))
+            fit = [row for row in alike if figures.may_rank(row.runs)]
+            if statistic in _BEST and len(alike) > 1 and fit:
+                best = _BEST[statistic](row.cells[column].value for row in fit)
+                for row in fit:
+                    if row.cells[column].value == best and not figures.is_short(
+                        row.runs
+                    ):  # A bound cannot win.
+                        row.cells[column] = replace(row.cells[column], strong=True)
 
     def _own_rows(self, runs: Selection) -> list[_Row]:
         keys, measures, rows = self.keys(runs), self.measures(runs), []
         axes = [key for key in keys if key != PARAMETER]
-        for labels, part in runs.split(axes).items():
+        for labels, part in pooling.pools(runs, axes).items():
             for parameter in part.runs[0].among(self.parameters) if PARAMETER in keys else [""]:
                 named = dict(zip(axes, labels, strict=True)) | {PARAMETER: parameter}
-                cells = [self._cell(part.runs, name or parameter, each) for name, each in measures]
-                rows.append(_Row(tuple(named[key] for key in keys), parameter, part.runs, cells))
+                cells = [self._cell(part, name or parameter, each) for name, each in measures]
+                rows.append(_Row(tuple(named[key] for key in keys), parameter, part, cells))
         for column, (name, statistic) in enumerate(measures):
             if statistic in _BEST or statistic in RELATIVE:
-                _rank(rows, column, statistic)
+                self._rank(rows, column, statistic)
             elif statistic in OF_A_PARAMETER and (scale := OF_A_PARAMETER[statistic].scale):
                 _align(rows, column, name, scale)
         return rows
@@ -129,7 +159,7 @@ class Comparison(OfParameters):
             _Row(
                 tuple(row[:keys]),
                 "",
-                [],
+                runs.only([]),
                 [quoted_cell(v, "quiet") for v in [*row[keys:], *[None] * width][:width]],
             )
             for row in self.printed
@@ -137,9 +167,10 @@ class Comparison(OfParameters):
         ]
 
     def _columns(self, runs: Selection) -> list[Column]:
-        error = "standard error" if "seed" in runs.varying() and "seed" not in self.keys(runs) else "sd"
+        keys = self.keys(runs)
+        error = "standard error" if "seed" in runs.varying() and "seed" not in keys else "sd"
         alone = [each for each in self.statistics if each in OF_A_PARAMETER]
-        columns = [Column(heading(key)) for key in self.keys(runs)]
+        columns = [Column(heading(key)) for key in keys]
         for name, each in self.measures(runs):
             title, _, format, _ = (OF_A_PARAMETER | OF_A_RUN)[each]
             group = symbol(name)
@@ -154,25 +185,30 @@ class Comparison(OfParameters):
     def _caption(self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection) -> str:
         slowest = figures.slowest_of(self.parameters)
         notes = [MEANINGS[each].format(slowest=slowest) for each in self.statistics if each in MEANINGS]
-        if (most := max(len(row.runs) for row in own)) > 1:
-            notes.append(f"A row averages {most} seeds.")
+        if any(len(row.runs) > 1 for row in own):
+            notes.append(f"A row averages {pooling.size_in_words((row.pool for row in own), 'seed')}.")
+            if any(map(figures.is_geometric, self.statistics)):
+                notes.append(figures.GEOMETRIC_MEANING)
             if "estimate" in self.statistics:
                 notes.append("Mean (SD) has the average posterior standard deviation in brackets.")
             if set(self.statistics) - {"estimate", "truth", "draws"}:
                 others = "Other brackets" if "estimate" in self.statistics else "Brackets"
                 notes.append(f"{others} hold standard errors over the seeds.")
+        if not all(all(pooling.comparable([row.pool for row in group])) for group in _rivals(own)):
+            notes.append("Rows differ in their seeds' series, so a ratio is over the series that both have.")
         if any(cell.bound or cell.mark for row in own for cell in row.cells):
             notes.append(figures.BOUNDS_MEANING)
         if any(cell.mark for row in own for cell in row.cells):
             notes.append("* marks a ratio of two such bounds, which may be off either way.")
         if any(cell.strong for row in own for cell in row.cells):
-            notes.append("Bold is best among the exact samplers that agree with the same reference.")
+            notes.append(
+                "Bold is best among the exact samplers of one posterior that agree with its reference."
+            )
         if (unmatched := len(self.printed) - len(printed)) and not runs.stand_ins:
             notes.append(f"Not shown, since no run of ours matches: {counted(unmatched, 'printed row')}.")
-        if runs.missing_runs:
-            notes.append(
-                f"A dash marks a missing value: {counted(len(runs.missing_runs), 'run')} did not finish."
-            )
+        unfinished = pooling.distinct(runs).missing_runs
+        if unfinished:
+            notes.append(f"A dash marks a missing value: {counted(len(unfinished), 'run')} did not finish.")
         return " ".join(notes)
 
     def _against_print(
@@ -230,40 +266,19 @@ def _nested(own: Sequence[_Row], printed: Sequence[_Row]) -> list[_Row]:
     return sorted([*printed, *own], key=lambda row: [first[row.key[:at]] for at in range(1, len(row.key))])
 
 
-def _ratio(row: _Row, base: _Row | None, column: int, power: int) -> Cell:
-    """A power of the row's rate over the base's. Both rates have errors, and either may be too high."""
-    if base is None or row is base:
-        return Cell(1.0 if base else math.nan)
-    own, other = row.cells[column], base.cells[column]
-    ratio, error = (own.value / other.value) ** power, None
-    if own.spread is not None and other.spread is not None:
-        error = ratio * math.hypot(own.spread / own.value, other.spread / other.value)
-    above, below = (figures.is_short(each.runs) for each in (row, base)[::power])
-    if above and below:
-        return Cell(ratio, error, mark="*")
-    return Cell(ratio, error, bound="≤" if above else "≥" if below else "")
-
-
-def _rank(rows: Sequence[_Row], column: int, statistic: str) -> None:
-    """Among the rows of each posterior, put the best in bold, and turn speeds into ratios."""
-    rivals: dict[Key, list[_Row]] = defaultdict(list)
+def _rivals(rows: Sequence[_Row]) -> list[list[_Row]]:
+    """Group the rows by parameter, so that each row shares a posterior with the first of its group."""
+    groups: list[list[_Row]] = []
+    by_problem: dict[Key, list[_Row]] = {}
     for row in rows:
-        if not math.isnan(row.cells[column].value):
-            rivals[row.parameter, row.runs[0].problem].append(row)
-    for group in rivals.values():
-        if statistic in RELATIVE:
-            base = next((row for row in group if row.runs[0].exact), None)
-            ratios = [_ratio(row, base, column, RELATIVE[statistic]) for row in group]
-            for row, ratio in zip(group, ratios, strict=True):
-                row.cells[column] = ratio
-        if (
-            statistic in _BEST
-            and len(group) > 1
-            and (fit := [row for row in group if figures.may_rank(row.runs)])
-        ):
-            best = _BEST[statistic](fit, key=lambda row: row.cells[column].value)
-            if not figures.is_short(best.runs):  # A bound can lose, but not win.
-                best.cells[column] = replace(best.cells[column], strong=True)
+        keys = [(row.parameter, run.problem) for run in row.runs]
+        group = next((by_problem[key] for key in keys if key in by_problem), None)
+        if group is None:
+            group = []
+            groups.append(group)
+            by_problem |= dict.fromkeys(keys, group)
+        group.append(row)
+    return groups
 
 
 def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:

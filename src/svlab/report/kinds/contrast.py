@@ -1,7 +1,8 @@
 """One sampler against others, as a sentence at the top of the report."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Literal, NamedTuple
 
 from pydantic import Field
@@ -10,11 +11,12 @@ from svlab.errors import InputError
 from svlab.render.page import Finding
 from svlab.render.table import number
 from svlab.render.text import relabelled
-from svlab.report.kind import Made, OfParameters, Several, Text
-from svlab.report.performance import CLEAR, MAY_BE_ERROR, estimate, lead, methods
+from svlab.report import pooling
+from svlab.report.kind import Made, Several, Text
+from svlab.report.performance import CLEAR, MAY_BE_ERROR, OverSeries, estimate, lead
 from svlab.report.selection import Selection
 from svlab.report.statistics import bound_of, is_short, misses, slowest_of
-from svlab.wording import counted, listing
+from svlab.wording import listing
 
 
 class _Words(NamedTuple):
@@ -40,8 +42,8 @@ _WORDS = {
 }
 
 
-class Contrast(OfParameters):
-    """Runs on several series or seeds are pooled, as in `league`.
+class Contrast(OverSeries):
+    """Seeds are pooled, and each data set, model and prior gets a sentence, unless `pool` joins data sets.
 
     "Better" and "worse" take a gap of two Monte Carlo standard errors. With five seeds or more these come
     from the spread between seeds. With fewer, the log of a run's inefficiency is given the variance 8 / ESS,
@@ -62,20 +64,21 @@ class Contrast(OfParameters):
         runs.require_labels("against", "sampler", self.against)
         sides = runs.split(["sampler"])
         for name in (self.sampler, *self.against):
-            if mixed := methods(sides[name,], []):
+            mixed = pooling.layout(sides[name,], over=["data"])
+            unlike = [axis for axis in mixed.methods if axis != "experiment"]
+            if unlike:
                 raise InputError(
-                    f"the runs of {name} differ in {listing(mixed)}; choose under where, or use each"
+                    f"the runs of {name} differ in {listing(unlike)}; choose under where, or use each"
                 )
-            if {run.problem for run in sides[name,].runs} != {
-                run.problem for run in sides[self.sampler,].runs
-            }:
+            if pooling.problems(sides[name,]) != pooling.problems(sides[self.sampler,]):
                 raise InputError(f"against: {name} and {self.sampler} do not run on the same posteriors")
 
     def _relation(self, own: Selection, other: Selection) -> str:
         """What stands between the two names."""
         words = _WORDS[self.measure]
         score = lead(own, other, self.measure, self.parameters)
-        if math.isnan(score) or own.missing_runs or other.missing_runs or misses(other.runs):
+        apart = pooling.problems(own) != pooling.problems(other)
+        if apart or math.isnan(score) or own.missing_runs or other.missing_runs or misses(other.runs):
             return "cannot be compared with"
         if misses(own.runs):
             return f"{words.wrong} than" if score > CLEAR else "cannot be compared with"
@@ -97,8 +100,9 @@ class Contrast(OfParameters):
             yield f"The inefficiency (draws for each independent one) of {slowest} is {figures}."
         else:
             yield f"A CPU second's worth of independent draws of {slowest} is {figures}."
-        if (count := len(next(iter(sides.values())).runs)) > 1:
-            yield f"These are geometric means of {counted(count, 'run')}."
+        if any(len(side.runs) > 1 for side in sides.values()):
+            size = pooling.size_in_words(sides.values(), "run")
+            yield f"These are geometric means of {size}, over {self.pooled_over}."
         if alike:
             yield MAY_BE_ERROR
         if wrong := [name for name, side in sides.items() if misses(side.runs)]:
@@ -107,22 +111,52 @@ class Contrast(OfParameters):
             yield f"The chains of {listing(short)} are too short to give more than a bound."
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        parts = runs.split(["sampler"])
-        sides = {relabelled(name, self.labels): parts[name,] for name in (self.sampler, *self.against)}
+        names = (self.sampler, *self.against)
+        runs = runs.only(run for run in runs.runs if run.labels["sampler"] in names)
+        posteriors, methods = pooling.layout(runs, over=self.pool)
+        for block in runs.split(posteriors).values():
+            # A sampler may have other settings in each experiment, and each of them meets each rival's.
+            variants = [
+                pooling.pools(side, pooling.layout(side, over=self.pool).methods, self.pool).values()
+                for side in (
+                    block.only(run for run in block.runs if run.labels["sampler"] == name) for name in names
+                )
+            ]
+            for parts in product(*variants):
+                sides = {
+                    self._name(part, methods if len(own) > 1 else []): part
+                    for part, own in zip(parts, variants, strict=True)
+                }
+                yield self._finding(sides, posteriors)
+
+    def _name(self, side: Selection, axes: Sequence[str]) -> str:
+        first = side.runs[0]
+        name = relabelled(str(first.labels["sampler"]), self.labels)
+        setting = first.label(axis for axis in axes if axis != "sampler")
+        return f"{name} [{setting}]" if setting else name
+
+    def _place(self, own: Selection, posteriors: Sequence[str]) -> str:
+        """Say on which data and model the claim holds, and whether it holds only on average."""
+        shared = [axis for axis in ("data", *posteriors, *self.each) if axis not in own.varying()]
+        where = own.runs[0].place(dict.fromkeys(shared))
+        count = len({run.setting for run in own.runs})
+        average = f"on average over {count:,} data sets" if count > 1 else ""
+        return ", ".join(filter(None, [where, average]))
+
+    def _finding(self, sides: dict[str, Selection], posteriors: Sequence[str]) -> Finding:
         (name, own), *others = sides.items()
         relations: dict[str, list[str]] = {}
         for other, side in others:
             relations.setdefault(self._relation(own, side), []).append(other)
         claims = ", and ".join(f"{relation} {listing(names)}" for relation, names in relations.items())
-        shared = [axis for axis in ("data", *self.each) if axis not in own.varying()]
-        where = own.runs[0].place(dict.fromkeys(shared))
+        where = self._place(own, posteriors)
         words = _WORDS[self.measure]
         alike = any(relation.startswith((words.perhaps_better, words.no_better)) for relation in relations)
         detail = " ".join(self._detail(sides, alike))
         headline = f"{name} {claims}{f' ({where})' if where else ''}."
-        if name != self.sampler:  # A sampler's own name keeps its case.
+        if not name.startswith(self.sampler):  # A sampler's own name keeps its case.
             headline = headline[0].upper() + headline[1:]
-        yield Finding(headline, detail, "bad" if misses(own.runs) else "")
+        return Finding(headline, detail, "bad" if misses(own.runs) else "")
 
 
 def _figure(value: float, bound: str) -> str:

@@ -1,6 +1,6 @@
 """A measure along one numeric axis of the grid, such as the number of particles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,9 +12,10 @@ from svlab.render import plots
 from svlab.render.figure import COLOURS, TEXT_WIDTH, Plot
 from svlab.render.panels import grid, grid_height, key
 from svlab.render.table import is_number
+from svlab.report import pooling
 from svlab.report.kind import Made, Several, require_known
 from svlab.report.overlay import MAX_PANELS
-from svlab.report.performance import MEANINGS, OF_MIXING, OfOneMeasure, estimate, methods
+from svlab.report.performance import MEANINGS, OF_MIXING, OfOneMeasure, estimate
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import is_short
@@ -67,12 +68,12 @@ def _outcome(point: Selection) -> str:
 
 
 class Curves(OfOneMeasure):
-    """A line for each method, pooled over the seeds and over the series that `panels` does not keep apart."""
+    """A line for each method, pooled over its seeds, in a panel for each data set, model and prior."""
 
     x: str = "particles"
     """The horizontal axis. Runs that lack it are left out."""
     panels: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Axes that get a panel for each value."""
+    """Axes that get a panel for each value. Others are added as needed."""
 
     def _placed(self, runs: Selection) -> Selection:
         return runs.only(run for run in runs.runs if is_number(run.labels[self.x]))
@@ -84,13 +85,13 @@ class Curves(OfOneMeasure):
             raise InputError(f"x: no run has a number for {self.x}")
         for noun, axes, most in (
             ("panels", self.panels, MAX_PANELS),
-            ("lines", methods(placed, [self.x, *self.panels]), len(COLOURS)),
+            ("lines", pooling.layout(placed, [self.x, *self.panels], self.pool).methods, len(COLOURS)),
         ):
             if (count := len(placed.split(axes))) > most:
                 raise InputError(f"{count} {noun} are more than the {most} that fit; use where or each")
 
-    def _curve(self, runs: Selection) -> Curve:
-        points = dict(sorted(runs.split([self.x]).items()))
+    def _curve(self, points: Mapping[pooling.Key, Selection]) -> Curve:
+        points = dict(sorted(points.items()))
         values, errors = np.array(
             [estimate(part, self.measure, self.parameters) for part in points.values()]
         ).T
@@ -99,21 +100,30 @@ class Curves(OfOneMeasure):
 
     def build(self, runs: Selection) -> Iterator[Made]:
         runs = self._placed(runs)
-        axes = methods(runs, [self.x, *self.panels])
-        panels = {
-            panel.runs[0].label(self.panels): {
-                line.runs[0].label(axes): self._curve(line) for line in panel.split(axes).values()
-            }
-            for panel in runs.split(self.panels).values()
-        }
+        posteriors, methods = pooling.layout(runs, [self.x, *self.panels], self.pool)
+        outer = [*posteriors, *self.panels]
+        panels = list(runs.split(outer).values())
+        for first in range(0, len(panels), MAX_PANELS):
+            yield self._plot(panels[first : first + MAX_PANELS], outer, methods)
+
+    def _plot(self, parts: Sequence[Selection], outer: Sequence[str], methods: Sequence[str]) -> Plot:
+        panels: dict[str, dict[str, Curve]] = {}
+        pooled: list[Selection] = []
+        for panel in parts:
+            curves = panels[panel.runs[0].label(outer)] = {}
+            for line in panel.split(methods).values():
+                points = pooling.pools(line, [self.x], self.pool)
+                curves[line.runs[0].label(methods)] = self._curve(points)
+                pooled += points.values()
         draw = partial(_draw, panels=panels, x=heading(self.x), y=self.words, ratio=self.measure in OF_MIXING)
         caption = (
-            f"{MEANINGS[self.measure]} Bars are one Monte Carlo error each way. A point is a cross if one "
+            f"{MEANINGS[self.measure]} A point pools {pooling.size_in_words(pooled, 'run')}, over "
+            f"{self.pooled_over}. Bars are one Monte Carlo error each way. A point is a cross if one "
             "of its runs disagrees with the reference, and hollow if one hit its cap or is too short."
         )
         title = f"{self.words} by {heading(self.x).lower()}"
         width = TEXT_WIDTH if len(panels) > 1 else 4.2
-        yield Plot("", title, draw, caption, grid_height(len(panels), _ACROSS, 2.3), width)
+        return Plot("", title, draw, caption, grid_height(len(panels), _ACROSS, 2.3), width)
 
 
 KIND = Curves

@@ -14,9 +14,10 @@ from svlab.render.figure import Plot
 from svlab.render.panels import grid, grid_height
 from svlab.render.table import MISSING, number, plain
 from svlab.render.text import plot_text
+from svlab.report import pooling
 from svlab.report.kind import Made, require_known
 from svlab.report.overlay import MAX_PANELS
-from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate, methods
+from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import BOUNDS_MEANING, MARKS_MEANING, bound_of, is_short, mark_of
@@ -89,7 +90,7 @@ def _draw(
 
 
 class HeatMap(OfOneMeasure):
-    """Each cell pools its seeds. The panels share one colour scale, on which darker is worse."""
+    """Each cell pools its seeds. Other data, models and priors get other panels, on one colour scale."""
 
     x: str = "true_phi"
     """The axis of the grid that runs across."""
@@ -102,30 +103,42 @@ class HeatMap(OfOneMeasure):
         for axis in (self.x, self.y):
             if (count := len(runs.split([axis]))) > MAX_AXIS_VALUES:
                 raise InputError(f"{axis} has {count} values, and at most {MAX_AXIS_VALUES} fit; use where")
-        if (count := len(runs.split(methods(runs, [self.x, self.y])))) > MAX_PANELS:
+        count = len(runs.split(pooling.layout(runs, [self.x, self.y], self.pool).methods))
+        if count > MAX_PANELS:
             raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
 
-    def _map(self, runs: Selection, xs: Sequence[Any], ys: Sequence[Any]) -> Map:
+    def _map(self, cells: Mapping[pooling.Key, Selection], xs: Sequence[Any], ys: Sequence[Any]) -> Map:
         result = Map(np.full((len(ys), len(xs)), np.nan), [[""] * len(xs) for _ in ys])
-        for (x, y), cell in runs.split([self.x, self.y]).items():
+        for (x, y), cell in cells.items():
             value, row, column = estimate(cell, self.measure, self.parameters).value, ys.index(y), xs.index(x)
             result.values[row, column], result.texts[row][column] = value, _text(value, self.measure, cell)
         return result
 
     def build(self, runs: Selection) -> Iterator[Made]:
+        posteriors, methods = pooling.layout(runs, [self.x, self.y], self.pool)
+        axes = [*posteriors, *methods]
+        panels = list(runs.split(axes).values())
+        for first in range(0, len(panels), MAX_PANELS):
+            yield self._plot(runs, panels[first : first + MAX_PANELS], axes)
+
+    def _plot(self, runs: Selection, parts: Sequence[Selection], axes: Sequence[str]) -> Plot:
         xs, ys = ([label for (label,) in runs.split([axis])] for axis in (self.x, self.y))
-        axes = methods(runs, [self.x, self.y])
-        maps = {part.runs[0].label(axes): self._map(part, xs, ys) for part in runs.split(axes).values()}
+        panels = {
+            part.runs[0].label(axes): pooling.pools(part, [self.x, self.y], self.pool) for part in parts
+        }
+        maps = {name: self._map(cells, xs, ys) for name, cells in panels.items()}
         x, y = (
             Side(heading(axis), ["none" if label is None else plain(label) for label in labels])
             for axis, labels in ((self.x, xs), (self.y, ys))
         )
         across = min(len(maps), 4, max(1, 16 // len(xs)))
         draw = partial(_draw, maps=maps, x=x, y=y, measure=self.measure, title=self.words, across=across)
-        caption = f"{MEANINGS[self.measure]} Darker is worse. {MARKS_MEANING}"
+        size = pooling.size_in_words((cell for cells in panels.values() for cell in cells.values()), "run")
+        caption = f"{MEANINGS[self.measure]} A cell pools {size}, over {self.pooled_over}."
+        caption += f" Darker is worse. {MARKS_MEANING}"
         if self.measure in OF_MIXING and is_short(runs.runs):
             caption += f" {BOUNDS_MEANING}"
-        yield Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
+        return Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
 
 
 KIND = HeatMap

@@ -1,7 +1,6 @@
 """A league table: the methods' figures of merit over a grid of series, ranked by speed."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,34 +9,34 @@ from pydantic import Field
 from svlab.mcmc.verdict import FALSE_ALARMS
 from svlab.render.table import Cell, Column, Table
 from svlab.render.text import symbol
-from svlab.report.kind import Made, OfParameters, Several, require_known
+from svlab.report import pooling
+from svlab.report.kind import Made, Several, require_known
 from svlab.report.performance import (
     MEANINGS,
     OF_MIXING,
     OF_VOLATILITY,
     TITLES,
     Measure,
+    OverSeries,
     estimate,
-    methods,
     require_truth,
 )
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import BOUNDS_MEANING, OF_A_RUN, bound_of, is_short, may_rank, verdict_cell
-from svlab.wording import counted
 
 _Measured = tuple[Column, Measure, list[str]]
 """A column with its measure, and the parameters that it is of."""
 
 
 def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | None]:
-    """Each part's place by speed among those on the same posteriors, or None if it cannot be trusted."""
-    rivals: dict[frozenset[Any], list[tuple[float, int]]] = defaultdict(list)
-    for index, part in enumerate(parts):
+    """Return each pool's place by speed, or None if it cannot be trusted or ran on other posteriors."""
+    rates = {}
+    for index, (part, comparable) in enumerate(zip(parts, pooling.comparable(parts), strict=True)):
         rate = estimate(part, "ess_per_second", parameters).value
-        if may_rank(part.runs) and not part.missing_runs and not math.isnan(rate):
-            rivals[frozenset(run.problem for run in part.runs)].append((-rate, index))
-    places = {index: place for group in rivals.values() for place, (_, index) in enumerate(sorted(group), 1)}
+        if comparable and may_rank(part.runs) and not part.missing_runs and not math.isnan(rate):
+            rates[index] = rate
+    places = {index: 1 + sum(other > rate for other in rates.values()) for index, rate in rates.items()}
     return [places.get(index) for index in range(len(parts))]
 
 
@@ -46,16 +45,16 @@ def _cell(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Cell:
     return Cell(value, error, bound=bound_of(runs.runs, measure, value))
 
 
-class League(OfParameters):
-    """A row for each method, pooled over the seeds and over the series that `by` does not keep apart.
+class League(OverSeries):
+    """A row for each method, pooled over its seeds, in a block for each data set, model and prior.
 
     A row is ranked only if its sampler is exact, one of its runs agrees with the reference, none failed or
     never moved, and at most 1% of the seeds disagree at any point of the grid. Errors come from the variation
-    between seeds, so all but that of coverage need two.
+    between seeds, so all but that of coverage need two. With `pool`, a block holds several data sets.
     """
 
     by: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Axes such as `true_phi` that get a block of rows for each value."""
+    """Axes such as `true_phi` that get a block of rows for each value. Others are added as needed."""
     measures: Several[Measure] = Field(["inefficiency", "ess_per_second"], min_length=1)
     """The columns. The rows are ranked if `ess_per_second` is among them."""
 
@@ -82,10 +81,14 @@ class League(OfParameters):
     def _ranked(self) -> bool:
         return "ess_per_second" in self.measures
 
-    def _caption(self, runs: Selection, keys: Sequence[str]) -> str:
+    def _caption(self, runs: Selection, blocks: Sequence[Sequence[Selection]]) -> str:
         notes = [MEANINGS[measure] for measure in self.measures]
-        most = counted(max(len(part.runs) for part in runs.split(keys).values()), "run")
-        notes.append(f"A row pools {most}; Monte Carlo errors over the seeds are in brackets.")
+        size = pooling.size_in_words((part for block in blocks for part in block), "run")
+        notes.append(f"A row pools {size}, over {self.pooled_over}. Monte Carlo errors are in brackets.")
+        if not all(all(pooling.comparable(block)) for block in blocks):
+            notes.append(
+                "A row marked ‡ ran on other series than the rest of its block, so do not compare it."
+            )
         if self._ranked:
             notes.append(
                 "Exact samplers are ranked by speed if a run agrees, none is missing, "
@@ -98,11 +101,11 @@ class League(OfParameters):
         return " ".join(notes)
 
     def _rows(
-        self, block: Selection, keys: Sequence[str], measured: Sequence[_Measured]
+        self, parts: Sequence[Selection], keys: Sequence[str], measured: Sequence[_Measured], counts: bool
     ) -> Iterator[list[Any]]:
-        parts = list(block.split(keys).values())
         places = ranks(parts, self.parameters) if self._ranked else [None] * len(parts)
-        for part, place in sorted(zip(parts, places, strict=True), key=lambda pair: pair[1] or math.inf):
+        rows = zip(parts, places, pooling.comparable(parts), strict=True)
+        for part, place, comparable in sorted(rows, key=lambda row: row[1] or math.inf):
             first = part.runs[0]
             cells = [
                 _cell(part, measure, names) if first.among(names) else Cell("")
@@ -112,17 +115,29 @@ class League(OfParameters):
             if self._ranked:
                 doubtful = place and is_short(part.runs)
                 cells.insert(0, Cell(place, mark="*") if doubtful else Cell(place, strong=place == 1))
+            if counts:
+                cells.append(Cell(len(part.done), mark="" if comparable else "‡"))
             yield [*labels, *cells, verdict_cell(part.runs)]
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        keys = list(dict.fromkeys([*self.by, *(methods(runs, self.by) or ["sampler"])]))
+        posteriors, methods = pooling.layout(runs, self.by, self.pool)
+        outer = [*posteriors, *self.by]
+        keys = list(dict.fromkeys([*outer, *(methods or ["sampler"])]))
+        blocks = [
+            list(pooling.pools(block, keys, self.pool).values()) for block in runs.split(outer).values()
+        ]
+        sizes = {len(part.done) for block in blocks for part in block}
+        uneven = len(sizes) > 1 or not all(all(pooling.comparable(block)) for block in blocks)
         measured = list(self._measured(runs))
-        rows = [row for block in runs.split(self.by).values() for row in self._rows(block, keys, measured)]
+        rows = [row for block in blocks for row in self._rows(block, keys, measured, uneven)]
         columns = [Column(heading(key)) for key in keys]
         if self._ranked:
             columns.append(Column("Rank"))
-        columns += [*(column for column, _, _ in measured), Column("Verdict")]
-        yield Table("", "League table", columns, rows, self._caption(runs, keys), len(keys))
+        columns += [column for column, _, _ in measured]
+        if uneven:
+            columns.append(Column("Runs"))
+        columns.append(Column("Verdict"))
+        yield Table("", "League table", columns, rows, self._caption(runs, blocks), len(keys))
 
 
 KIND = League

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -12,42 +12,56 @@ from pydantic import Field, field_validator
 from svlab.errors import InputError
 from svlab.render.table import Cell, Column, Table, plain
 from svlab.render.text import symbol
+from svlab.report import pooling
 from svlab.report.kind import Made, OfParameters, Several, require_known
 from svlab.report.runs import NAMED_AXES, RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import (
     BOUNDS_MEANING,
+    GEOMETRIC_MEANING,
     MARKS_MEANING,
     MEANINGS,
     OF_A_PARAMETER,
     OF_A_RUN,
     RELATIVE,
-    average,
     bound_of,
+    is_geometric,
     mark_of,
     of_parameter,
     of_run,
+    ratio_signs,
     slowest_of,
 )
-from svlab.wording import counted, listing
 
 MAX_COLUMNS, MAX_CELLS = 100, 100_000
 _OWN_AXES = ("parameter", "statistic", "over_seeds")
 """A table has these beside the grid's."""
-_STATISTICS = {
-    name: each for name, each in (OF_A_PARAMETER | OF_A_RUN).items() if name not in ("estimate", *RELATIVE)
-}
+_STATISTICS = {name: each for name, each in (OF_A_PARAMETER | OF_A_RUN).items() if name != "estimate"}
+_NAMED_LEVELS = {"lowest": "q0", "median": "q50", "highest": "q100"}
 Place = dict[str, Any]
 """A label on each of some axes."""
+_Bases = dict[Hashable, Selection]
+"""The runs of the first exact method, by posterior."""
 
 
 def _level(summary: str) -> float | None:
     """That of a quantile such as `q25`."""
-    if (found := re.fullmatch(r"q(\d+(\.\d+)?)", summary.replace("median", "q50"))) and float(
+    if (found := re.fullmatch(r"q(\d+(\.\d+)?)", _NAMED_LEVELS.get(summary, summary))) and float(
         found[1]
     ) <= 100:
         return float(found[1]) / 100
     return None
+
+
+def _summarise(
+    pool: Selection, statistic: str, summary: str, value_of: Callable[[RunRecord], float]
+) -> pooling.Estimate:
+    """Return the mean or a quantile over the finished seeds, or NaN if one of them lacks the value."""
+    level = _level(summary)
+    if level is None:
+        return pooling.mean(pool, statistic, value_of)
+    values = [value_of(run) for run in pool.done]
+    return pooling.Estimate(float(np.quantile(values, level)) if values else math.nan, math.nan)
 
 
 def _words(axis: str, label: Any, alone: bool) -> Any:
@@ -78,21 +92,29 @@ class Pivot(OfParameters):
     columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """As `rows`. The last of them labels each column, and those before it head groups of columns."""
     statistics: Several[str] = Field(["inefficiency"], min_length=1)
-    """Those of a parameter or those of a run, but for `estimate` and those relative to another sampler."""
+    """Those of a parameter or those of a run, but for `estimate`. A ratio of speeds has a value for each
+    seed of its numerator, over the mean of its denominator on the same posterior."""
     over_seeds: Several[str] = Field(["median"], min_length=1)
-    """How a cell summarises its seeds: by `mean`, `median`, or quantiles such as `q25`."""
+    """How a cell summarises its seeds: `mean`, `median`, `lowest`, `highest`, or a quantile like `q25`."""
 
     @field_validator("over_seeds")
     @classmethod
     def _known(cls, given: list[str]) -> list[str]:
         if len(set(given)) < len(given) or any(each != "mean" and _level(each) is None for each in given):
-            raise ValueError("choose different ones from mean, median, and quantiles from q0 to q100")
+            raise ValueError(
+                "choose different ones from mean, median, lowest, highest, and quantiles from q0 to q100"
+            )
         return given
 
     def _choices(self, runs: Selection) -> dict[str, list[str]]:
         of_parameters = any(each in OF_A_PARAMETER for each in self.statistics)
         parameters = self.chosen(runs) if of_parameters else [""]
         return dict(zip(_OWN_AXES, (parameters, self.statistics, self.over_seeds), strict=True))
+
+    def _down(self, runs: Selection) -> list[str]:
+        """Return the rows' axes, with any that are needed to keep unlike runs apart."""
+        named = [axis for axis in (*self.rows, *self.columns) if axis not in _OWN_AXES]
+        return [*pooling.further_axes(runs, named, "a cell", "rows, columns or each"), *self.rows]
 
     def _across(self, runs: Selection) -> list[str]:
         """The columns' axes. The table's own come last if they have several labels and no place."""
@@ -122,33 +144,46 @@ class Pivot(OfParameters):
         require_known("statistics", "statistic", self.statistics, list(_STATISTICS))
         if len({each in OF_A_RUN for each in self.statistics}) > 1:
             raise InputError("statistics: those of a parameter and those of a run need a table each")
-        for part in runs.split([axis for axis in (*self.rows, *self.columns) if axis in runs.axes]).values():
-            if mixed := part.distinguishing():
-                raise InputError(
-                    f"rows: runs that differ in {listing(mixed)} would share a cell; "
-                    "add that to rows, columns or each, or choose one value under where"
-                )
-        rows, columns = (len(self._places(runs, axes)) for axes in (self.rows, self._across(runs)))
+        rows, columns = (len(self._places(runs, axes)) for axes in (self._down(runs), self._across(runs)))
         if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
             raise InputError(
                 f"columns: {rows:,} rows of {columns:,} are beyond the limits of {MAX_COLUMNS} columns and "
                 f"{MAX_CELLS:,} cells; use where or each"
             )
 
-    def _cell(self, runs: Sequence[RunRecord], parameter: str, statistic: str, summary: str) -> Cell:
+    def _cell(self, pool: Selection, bases: _Bases, parameter: str, statistic: str, summary: str) -> Cell:
         """A run without the number leaves the cell empty, since the runs that get stuck are the slowest."""
-        if not runs or (parameter and not runs[0].has(parameter)):
+        if not pool.runs or (parameter and not pool.runs[0].has(parameter)):
             return Cell("")
-        values = [
-            of_parameter(run, parameter, statistic) if parameter else of_run(run, self.parameters, statistic)
-            for run in runs
-            if run.done
-        ]
-        if not values or any(map(math.isnan, values)):
-            return Cell(math.nan, mark=mark_of(runs))
-        level = _level(summary)
-        value, error = average(values) if level is None else (float(np.quantile(values, level)), None)
-        return Cell(value, error, mark=mark_of(runs), bound=bound_of(runs, statistic, value))
+        if statistic in RELATIVE:
+            return self._ratio_cell(pool, bases, statistic, summary)
+        if parameter:
+            found = _summarise(pool, statistic, summary, lambda run: of_parameter(run, parameter, statistic))
+        else:
+            found = _summarise(pool, statistic, summary, lambda run: of_run(run, self.parameters, statistic))
+        bound = bound_of(pool.runs, statistic, found.value)
+        return Cell(found.value, found.spread, mark=mark_of(pool.runs), bound=bound)
+
+    def _ratio_cell(self, pool: Selection, bases: _Bases, statistic: str, summary: str) -> Cell:
+        """Summarise the speed of each seed of one sampler over the mean speed of the other."""
+        base = next((bases[run.problem] for run in pool.runs if run.problem in bases), None)
+        if base is None:
+            return Cell(math.nan)
+        if base.runs[0].id in {run.id for run in pool.runs}:
+            return Cell("")
+        own, base = pooling.on_shared_problems(pool, base)
+        above, below = (own, base)[:: RELATIVE[statistic]]
+
+        def speed(run: RunRecord) -> float:
+            return of_run(run, self.parameters, statistic)
+
+        means = {
+            problem: pooling.mean(runs, statistic, speed).value
+            for problem, runs in pooling.by_problem(below).items()
+        }
+        ratio = _summarise(above, statistic, summary, lambda run: speed(run) / means[run.problem]).value
+        bound, mark = ("", "") if math.isnan(ratio) else ratio_signs(own.runs, base.runs, statistic)
+        return Cell(ratio, mark=mark_of([*own.runs, *base.runs]) or mark, bound=bound)
 
     def _title(self, runs: Selection) -> str:
         choices = self._choices(runs)
@@ -158,15 +193,18 @@ class Pivot(OfParameters):
         title = f"{statistic or 'Statistics'}{f' of {parameter}' if parameter else ''}"
         return f"{title}: the {summary} over seeds" if summary else f"{title} over seeds"
 
-    def _caption(self, runs: Selection, sizes: Sequence[int], cells: Sequence[Cell]) -> str:
+    def _caption(self, runs: Selection, parts: Iterable[Selection], cells: Sequence[Cell]) -> str:
         notes = [f"{self._title(runs)}."] if self.title else []
         notes += [
             MEANINGS[each].format(slowest=slowest_of(self.parameters))
             for each in self.statistics
             if each in MEANINGS
         ]
-        fewest = f"{min(sizes):,} to " if min(sizes) < max(sizes) else ""
-        notes.append(f"A cell has {fewest}{counted(max(sizes), 'seed')}.")
+        notes.append(f"A cell has {pooling.size_in_words(parts, 'seed')}.")
+        if not RELATIVE.keys().isdisjoint(self.statistics):
+            notes.append("A ratio sets each seed of its numerator against the mean of its denominator.")
+        if "mean" in self.over_seeds and any(map(is_geometric, self.statistics)):
+            notes.append(GEOMETRIC_MEANING)
         if any(cell.spread is not None for cell in cells):
             notes.append("A mean has its standard error in brackets.")
         if any(cell.mark for cell in cells):
@@ -184,18 +222,24 @@ class Pivot(OfParameters):
         if not choices["parameter"]:
             yield "Every parameter is fixed, so there is nothing to tabulate."
             return
-        of_grid = [axis for axis in (*self.rows, *across) if axis not in _OWN_AXES]
-        parts = {labels: part.runs for labels, part in runs.split(of_grid).items()}
+        down = self._down(runs)
+        of_grid = [axis for axis in (*down, *across) if axis not in _OWN_AXES]
+        parts = pooling.pools(runs, of_grid)
+        bases: _Bases = {}
+        for part in parts.values():
+            if part.runs[0].exact:
+                for problem in pooling.problems(part):
+                    bases.setdefault(problem, part)
         first, tops = {axis: own[0] for axis, own in choices.items()}, self._places(runs, across)
         rows = []
-        for side in self._places(runs, self.rows):
-            row = [_words(axis, side[axis], True) for axis in self.rows]
+        for side in self._places(runs, down):
+            row = [_words(axis, side[axis], True) for axis in down]
             for top in tops:
                 place = first | side | top
-                own = parts.get(tuple(place[axis] for axis in of_grid), ())
-                row.append(self._cell(own, *(place[axis] for axis in _OWN_AXES)))
+                own = parts.get(tuple(place[axis] for axis in of_grid), runs.only([]))
+                row.append(self._cell(own, bases, *(place[axis] for axis in _OWN_AXES)))
             rows.append(row)
-        columns = [Column(heading(axis)) for axis in self.rows]
+        columns = [Column(heading(axis)) for axis in down]
         for top in tops:
             statistic = (first | top)["statistic"]
             *outer, inner = (str(_words(axis, top[axis], False)) for axis in across)
@@ -203,9 +247,8 @@ class Pivot(OfParameters):
                 outer.insert(0, _words("statistic", statistic, True))
             format = "" if "statistic" in self.rows else _STATISTICS[statistic].format
             columns.append(Column(inner, ", ".join(filter(None, outer)), format, "standard error"))
-        sizes = [sum(run.done for run in part) for part in parts.values()]
-        caption = self._caption(runs, sizes, [cell for row in rows for cell in row[len(self.rows) :]])
-        yield Table("", self._title(runs), columns, rows, caption, len(self.rows))
+        caption = self._caption(runs, parts.values(), [cell for row in rows for cell in row[len(down) :]])
+        yield Table("", self._title(runs), columns, rows, caption, len(down))
 
 
 KIND = Pivot

@@ -10,9 +10,11 @@ from svlab.render import plots
 from svlab.render.figure import COLOURS, GREY, Plot
 from svlab.render.table import Tone, number
 from svlab.render.text import plot_text
+from svlab.report import pooling
 from svlab.report.kind import Made, OfParameters
+from svlab.report.performance import estimate
 from svlab.report.selection import Selection
-from svlab.report.statistics import BOUNDS_MEANING, average, bound_of, slowest_of, speed, verdict_cell
+from svlab.report.statistics import BOUNDS_MEANING, bound_of, slowest_of, verdict_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,23 +46,34 @@ def _draw(figure: "Figure", rows: Sequence[_Row], slowest: str) -> None:
 
 
 class Ranking(OfParameters):
-    """A dot for each run, seeds averaged. Those that agree come first, and those that disagree last."""
+    """A dot for each method, pooled over its seeds. On each posterior, those that agree come first."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
         if (count := len(runs.split(runs.distinguishing()))) > MAX_ROWS:
             raise InputError(f"{count} rows are more than the {MAX_ROWS} that fit; use where or each")
 
+    def _row(self, part: Selection, axes: Sequence[str]) -> _Row:
+        verdict = verdict_cell(part.runs)
+        rate = estimate(part, "ess_per_second", self.parameters).value
+        bound = bound_of(part.runs, "ess_per_second", rate)
+        return part.runs[0].label(axes), 0.0 if math.isnan(rate) else rate, verdict.value, verdict.tone, bound
+
     def build(self, runs: Selection) -> Iterator[Made]:
-        rows: list[_Row] = []
         axes = runs.distinguishing() or ["sampler"]
-        for part in runs.split(axes).values():
-            verdict = verdict_cell(part.runs)
-            rate = average([speed(run, self.parameters) for run in part.done])[0]
-            label, bound = part.runs[0].label(axes), bound_of(part.runs, "ess_per_second", rate)
-            rows.append((label, 0.0 if math.isnan(rate) else rate, verdict.value, verdict.tone, bound))
-        rows.sort(key=lambda row: ({"good": 0, "bad": 2}.get(row[3], 1), -row[1]))
+        posteriors = pooling.layout(runs).posteriors
+        axes = sorted({*axes, *posteriors}, key=runs.axes.index)
+        blocks = [list(pooling.pools(block, axes).values()) for block in runs.split(posteriors).values()]
+        rows: list[_Row] = []
+        for block in blocks:
+            own = [self._row(part, axes) for part in block]
+            rows += sorted(own, key=lambda row: ({"good": 0, "bad": 2}.get(row[3], 1), -row[1]))
         caption = "The scale is logarithmic. A run that disagrees is hollow and comes last, however fast."
+        if len(blocks) > 1:
+            caption += " Each posterior's runs are ordered among themselves."
+        parts = [part for block in blocks for part in block]
+        if any(len(part.runs) > 1 for part in parts):
+            caption += f" A dot is the geometric mean of {pooling.size_in_words(parts, 'seed')}."
         if any(row[4] for row in rows):
             caption += f" {BOUNDS_MEANING}"
         draw = partial(_draw, rows=rows, slowest=slowest_of(self.parameters))
