@@ -76,6 +76,14 @@ experiments:
     models: [*prior-a]
     samplers: *method-a
     quick: &main-result {draws: 9000}  # Enough for a verdict on the slow samplers.
+  # One chain's inefficiency is uncertain by a fifth, so the study's answer rests on several.
+  a-against-b:
+    data: [*sp500]
+    models: [*prior-a]
+    samplers: [{<<: [*a, *twenty]}, {<<: [*b, *twenty]}]
+    seeds: 6
+    draws: &decided {ess: 200, min: 5000, max: 640000}
+    quick: {seeds: 1, draws: &roughly {ess: 60, min: 5000, max: 20000}}
   sp500-b2:
     data: [*sp500]
     models: [{name: sv, label: Prior B, prior: {mu: 0, phi_sigma: *pair-b}}]
@@ -119,16 +127,8 @@ experiments:
       - {<<: [*b, *twenty], label: B interwoven, interweave: true}
       - transport
     # No printed table needs the thesis's length here.
-    draws: &decided {ess: 200, min: 5000, max: 640000}
-    quick: {draws: &roughly {ess: 60, min: 5000, max: 20000}}
-  # One chain's inefficiency is uncertain by a fifth, so the study's answer rests on several.
-  a-against-b:
-    data: [*sp500]
-    models: [*prior-a]
-    samplers: [{<<: [*a, *twenty]}, {<<: [*b, *twenty]}]
-    seeds: 6
     draws: *decided
-    quick: {seeds: 1, draws: *roughly}
+    quick: {draws: *roughly}
 
 report:
   - title: The question

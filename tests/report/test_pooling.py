@@ -273,7 +273,8 @@ def test_a_pivot_gives_the_median_and_the_worst_seed_of_a_lead(study_of):
         give(run, inefficiency)
     options = {"rows": "sampler", "statistics": "times_slower", "over_seeds": ["median", "lowest"]}
     (table,) = made_by("pivot", options, runs)
-    assert [cell.value for cell in table.cells()[1][1:]] == pytest.approx([50, 10])
+    ((label, *ratios),) = table.cells()
+    assert label.value == "pg" and [cell.value for cell in ratios] == pytest.approx([50, 10])
 
 
 @pytest.mark.parametrize("scale", ["quick", "full"])

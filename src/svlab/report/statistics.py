@@ -88,7 +88,7 @@ MEANINGS = {
     "times_slower": "Times slower is the first exact sampler's rate on the same posterior over the row's.",
     "times_slower_in_tails": "In the tails it is that of the effective draws of the 5% and 95% quantiles.",
     "last_volatility_ess_per_second": "The last volatility is the final date's log variance.",
-    "times_slower_in_last_volatility": "In the last volatility it is that of the final date's log variance.",
+    "times_slower_in_last_volatility": "“In the last volatility” is that ratio for the final log variance.",
     "volatility_rmse": "The volatility's RMSE is that of its posterior mean against the true path.",
     "volatility_coverage": "The volatility's coverage is the share of dates whose 95% band holds the truth.",
 }

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_AXIS_VALUES = 12
+_TITLE_CHARACTERS = 96
+"""The characters that fit in one line of titles across the figure. Longer titles wrap."""
 _SHADES = {
     "ess_per_second": "YlOrRd_r",
     "coverage": "YlOrRd_r",
@@ -86,6 +88,8 @@ def _draw(
         axes.spines[:].set_visible(False)
         plots.label(axes, name, x.title if lowest else None, y.title if leftmost else None)
     bar = figure.colorbar(mesh, ax=panels, location="top", shrink=0.5, aspect=40, pad=0.02)
+    if measure in OF_MIXING and norm.vmax > 10 * norm.vmin:  # Labels between the powers of ten would overlap.
+        bar.ax.tick_params(which="minor", labeltop=False)
     bar.set_label(plot_text(title))
 
 
@@ -138,7 +142,9 @@ class HeatMap(OfOneMeasure):
         caption += f" Darker is worse. {MARKS_MEANING}"
         if self.measure in OF_MIXING and is_short(runs.runs):
             caption += f" {BOUNDS_MEANING}"
-        return Plot("", self.words, draw, caption, 0.6 + grid_height(len(maps), across, 0.3 + 0.27 * len(ys)))
+        title_height = 0.3 if max(map(len, maps)) * across <= _TITLE_CHARACTERS else 0.6
+        height = 0.6 + grid_height(len(maps), across, title_height + 0.27 * max(2, len(ys)))
+        return Plot("", self.words, draw, caption, height)
 
 
 KIND = HeatMap

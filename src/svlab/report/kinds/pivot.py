@@ -239,6 +239,8 @@ class Pivot(OfParameters):
                 own = parts.get(tuple(place[axis] for axis in of_grid), runs.only([]))
                 row.append(self._cell(own, bases, *(place[axis] for axis in _OWN_AXES)))
             rows.append(row)
+        if RELATIVE.keys() >= set(self.statistics):  # The sampler that the ratios are against has none.
+            rows = [row for row in rows if any(cell.value != "" for cell in row[len(down) :])] or rows
         columns = [Column(heading(axis)) for axis in down]
         for top in tops:
             statistic = (first | top)["statistic"]

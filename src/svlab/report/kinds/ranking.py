@@ -62,7 +62,7 @@ class Ranking(OfParameters):
     def build(self, runs: Selection) -> Iterator[Made]:
         axes = runs.distinguishing() or ["sampler"]
         posteriors = pooling.layout(runs).posteriors
-        axes = sorted({*axes, *posteriors}, key=runs.axes.index)
+        axes = list(dict.fromkeys([*posteriors, *axes]))
         blocks = [list(pooling.pools(block, axes).values()) for block in runs.split(posteriors).values()]
         rows: list[_Row] = []
         for block in blocks:
