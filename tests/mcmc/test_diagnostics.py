@@ -6,6 +6,7 @@ from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
 from svlab.mcmc.diagnostics import COLUMNS, inefficiency, quantiles, rhat, summarise
+from svlab.mcmc.verdict import describe, describe_state, has_effective_draws
 
 
 def autoregression(phi, shape, seed=0):
@@ -37,6 +38,25 @@ def test_chains_that_disagree_have_few_effective_draws():
     summary = summarise(draws)
     assert summary["ess"] < 10
     assert summary["rhat"] > 1.3
+
+
+@pytest.mark.parametrize("shape", [(1, 2000), (1, 2001), (4, 1000)])
+@pytest.mark.parametrize("drift", [0, 1, 3])
+def test_the_ess_of_the_mean_and_the_tails_is_near_that_of_arviz(shape, drift):
+    draws = autoregression(0.5, shape) + np.linspace(0, drift, shape[1])
+    found = describe(draws)
+    assert found["ess"] == pytest.approx(float(array_stats.ess(draws, method="mean")), rel=0.02)
+    tails = float(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+    assert found["tail_ess"] == pytest.approx(tails, rel=0.02)
+
+
+def test_drift_lowers_the_ess_and_leaves_the_inefficiency_to_geyers_estimator():
+    draws = autoregression(0, (1, 2000)) + np.linspace(0, 1, 2000)
+    summary = summarise(draws)
+    assert summary["inefficiency"] == inefficiency(draws)
+    assert summary["ess"] < 0.5 * draws.size / summary["inefficiency"]
+    assert describe_state(draws)["ess"] == summary["ess"]
+    assert not has_effective_draws(draws, 2 * summary["ess"])
 
 
 def test_the_monte_carlo_error_covers_the_truth():

@@ -23,7 +23,7 @@ from svlab.forecasting.horizons import forecast_periods
 from svlab.forecasting.minimum_variance import joint_forecasts
 from svlab.forecasting.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
 from svlab.forecasting.risk import Empirical, Mixture, tail_probabilities
-from svlab.mcmc.diagnostics import inefficiency
+from svlab.mcmc.diagnostics import effective_size
 from svlab.mcmc.runner import Method, Runner, Watch, unwatched
 from svlab.models.base import Data, Model, OneStepForecasts, Predictive
 from svlab.numerics.arrays import Floats
@@ -207,7 +207,7 @@ def run_refit(
     known = _between(data, first, stop)
     table = forecast_onwards(model, draws, known, start - first, tails, rng, correct_tails)
     chains = (np.atleast_2d(draws[name]) for name in model.parameters if name not in model.unidentified)
-    ess = pd.Series([values.size / inefficiency(values) for values in chains]).min()
+    ess = pd.Series([effective_size(values) for values in chains]).min()
     table = table.set_axis(table.index + first).assign(ess=ess)
     if not horizons:
         return table

@@ -33,21 +33,43 @@ def autocorrelation(draws: Floats, lags: int | None = None) -> Floats:
     return covariance / covariance[0]
 
 
-def inefficiency(draws: Floats) -> float:
+def inefficiency(draws: Floats, *, unbiased: bool = False) -> float:
     """Draws per effective draw, by Geyer's (1992) initial monotone sequence. NaN if the draws do not vary.
 
     Sums of neighbouring autocorrelations are added up to the first that is not positive, each capped by the
     one before. As in Stan, the result is at least 1 / log10(draws), since noise can take it to zero.
+    With `unbiased`, the variance within a chain is divided by its length less one, also as in Stan.
     """
     if draws.shape[1] < MIN_DRAWS or not 0 < (extent := float(draws.max()) - float(draws.min())) < math.inf:
         return math.nan
     scaled = draws / extent  # Their squares neither overflow nor vanish.
+    offset = 0.0
+    if unbiased:
+        within = scaled.var(axis=1).mean()
+        between = scaled.mean(axis=1).var(ddof=1) if len(draws) > 1 else 0.0
+        offset = within / (within + between) / (draws.shape[1] - 1)
     for lags in (_FIRST_LAGS, None):
         correlation = autocorrelation(scaled, lags)
+        correlation[1:] -= offset
         pairs = np.minimum.accumulate(correlation[:-1:2] + correlation[1::2])
         if pairs[-1] <= 0:
             break
     return max(2 * float(pairs[pairs > 0].sum()) - 1, 1 / math.log10(draws.size))
+
+
+def _halves(draws: Floats) -> Floats:
+    """Return each chain's two halves as chains. The middle one of an odd number of draws is left out."""
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def effective_size(draws: Floats) -> float:
+    """Return the ESS of the mean, from chains split in halves (Vehtari et al. 2021), so that drift lowers it.
+
+    It is NaN if the draws do not vary. Chains that are too short to split are taken whole.
+    """
+    can_split = draws.shape[1] >= 2 * MIN_DRAWS
+    return draws.size / inefficiency(_halves(draws) if can_split else draws, unbiased=True)
 
 
 def quantiles(draws: Floats, levels: Iterable[float]) -> list[float]:
@@ -100,7 +122,7 @@ def rhat(draws: Floats) -> float:
     if len(draws) == 1:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
     half, count = draws.shape[1] // 2, 2 * len(draws)
-    pooled = np.concatenate([draws[:, :half], draws[:, -half:]], axis=None)
+    pooled = _halves(draws).ravel()
     order, middle = pooled.argsort(), pooled.size // 2
     ordered, parts = pooled.take(order), order // half
     if ordered[0] == ordered[-1]:
@@ -120,7 +142,6 @@ def summarise(draws: Floats) -> dict[str, float]:
     with np.errstate(invalid="ignore"):  # A derived quantity may be infinite.
         mean = least if least == most else float(draws.sum()) / draws.size
         sd = math.sqrt(np.square(draws - mean).sum() / (draws.size - 1)) if draws.size > 1 else math.nan
-    factor = inefficiency(draws)
-    ess = draws.size / factor
-    values = (mean, sd, sd / math.sqrt(ess), *levels, factor, ess, rhat(draws))
+    ess = effective_size(draws)
+    values = (mean, sd, sd / math.sqrt(ess), *levels, inefficiency(draws), ess, rhat(draws))
     return dict(zip(COLUMNS, map(float, values), strict=True))

@@ -30,14 +30,19 @@ def _level(own: Summary, reference: Summary, size: float) -> Test:
     return gap * math.sqrt(size), f"a mean that is typically {gap:.2g} standard deviations from that"
 
 
+def _is_probability(name: str) -> bool:
+    """Such a path's spread says nothing, since samplers may average indicators or probabilities."""
+    return name.endswith("_probability")
+
+
 def _continuous(summary: Summary) -> NDArray[np.bool_]:
     return (summary["q5"] < summary["q50"]) & (summary["q50"] < summary["q95"])
 
 
-def _movement(own: Summary, reference: Summary, size: float) -> Test:
+def movement_test(name: str, own: Summary, reference: Summary, size: float) -> Test:
     """A date stands still if a loop skips it, or if the particles always have one ancestor there."""
     still = np.flatnonzero(_continuous(reference) & (own["sd"] <= _STORED_PRECISION * reference["sd"]))
-    if size < _DRAWS_TO_MOVE or not still.size:
+    if _is_probability(name) or size < _DRAWS_TO_MOVE or not still.size:
         return 0.0, ""
     dates = f"{still.size:,} of its {own['sd'].size:,} dates, first on number {still[0] + 1:,}"
     return math.inf, f"one value in every draw on {dates}, but varies there"
@@ -74,7 +79,6 @@ def worst_path_test(name: str, own: Summary, reference: Summary, size: float) ->
     if not np.isfinite(own["mean"]).all():
         return math.inf, "values that are not finite, unlike that"
     tests = [_level(own, reference, size), _timing(own, reference)]
-    # One sampler may average indicators, and another their conditional probabilities.
-    if not name.endswith("_probability"):
-        tests += [_width(own, reference, size), _movement(own, reference, size)]
+    if not _is_probability(name):
+        tests += [_width(own, reference, size), movement_test(name, own, reference, size)]
     return max(tests)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.mcmc.diagnostics import inefficiency, quantiles, summarise
-from svlab.mcmc.path_tests import Summary, Test, worst_path_test
+from svlab.mcmc.diagnostics import effective_size, quantiles, summarise
+from svlab.mcmc.path_tests import Summary, Test, movement_test, worst_path_test
 from svlab.numerics.arrays import Floats
 
 AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
@@ -51,24 +51,25 @@ NO_PATHS = Paths({}, 0)
 def _tails(draws: Floats) -> dict[str, float]:
     lower, upper = quantiles(draws, [TAIL, 1 - TAIL])
     below, above = (draws <= lower).astype(float), (draws >= upper).astype(float)
-    slowest = np.fmax(inefficiency(below), inefficiency(above))
-    return {"lower": lower, "upper": upper, "tail_ess": draws.size / float(slowest)}
+    fewest = np.fmin(effective_size(below), effective_size(above))
+    return {"lower": lower, "upper": upper, "tail_ess": float(fewest)}
 
 
 def describe(draws: Floats) -> dict[str, float]:
     """The summary of one parameter's chains by draws, with what a verdict needs of its tails."""
-    return summarise(draws) | _tails(draws)
+    summary = summarise(draws)
+    return summary | _tails(draws) | {"unsplit_ess": draws.size / summary["inefficiency"]}
 
 
 def describe_state(draws: Floats) -> dict[str, float]:
     """The little that a verdict needs to know of a run's last state. Its ESS is NaN if no chain moves."""
-    ess = draws.size / inefficiency(draws) if (draws != draws[:, :1]).any() else math.nan
+    ess = effective_size(draws) if (draws != draws[:, :1]).any() else math.nan
     return {"mean": float(draws.mean()), "sd": float(draws.std()), "ess": ess}
 
 
 def has_effective_draws(draws: Floats, count: float) -> bool:
     """Whether `effective_draws` would find so many of this parameter, at less cost."""
-    return draws.size / inefficiency(draws) >= count and _tails(draws)["tail_ess"] >= count
+    return effective_size(draws) >= count and _tails(draws)["tail_ess"] >= count
 
 
 def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
@@ -133,6 +134,25 @@ def _short_reference(draws: str) -> str:
     return f"The reference run has only {draws}; lengthen it, as in `verdict: {{draws: 100000}}`."
 
 
+def _standing_path(
+    own: Statistics, free: Sequence[str], paths: tuple[Paths, Paths], doubted: float
+) -> Verdict | None:
+    """Return the verdict on a run with few effective draws, if one of its paths never moves on some date.
+
+    Such a path makes the parameters drift. So the time that it had to move is judged by the unsplit chains.
+    """
+    sizes = [own[name].get("unsplit_ess", own[name]["ess"]) for name in free]
+    if any(map(math.isnan, sizes)):
+        return None
+    size = min(min(sizes) - doubted, paths[0].draws)
+    ours, theirs = (each.summaries for each in paths)
+    for name in sorted(ours.keys() & theirs.keys()):
+        test = movement_test(name, ours[name], theirs[name], size)
+        if test[0]:
+            return Verdict(DISAGREES, _disagreement(test, f"The path {name}"), {})
+    return None
+
+
 def judge(
     draws: Mapping[str, Floats],
     own: Statistics,
@@ -153,7 +173,7 @@ def judge(
         return Verdict(TOO_SHORT, _short_reference(f"{known:.0f} effective draws"), {})
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
     if size <= (doubted := _doubted(own, reference, free)):
-        return Verdict(TOO_SHORT, short, {})
+        return _standing_path(own, free, paths, doubted) or Verdict(TOO_SHORT, short, {})
     sizes = size - doubted, known - MAX_DOUBTED
     joint = 1 / (1 / sizes[0] + 1 / sizes[1])
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
@@ -173,7 +193,8 @@ def judge(
         if failed := [(test, subject) for subject, test in tests.items() if test[0] > limit]:
             return Verdict(DISAGREES, _disagreement(*max(failed, key=lambda each: each[0])), scores)
     if size < ENOUGH:
-        return Verdict(TOO_SHORT, short, scores)
+        standing = _standing_path(own, free, paths, doubted)
+        return (standing or Verdict(TOO_SHORT, short, {}))._replace(discrepancies=scores)
     for name in moving:
         if name not in testable:
             few = f"{reference[name]['ess']:.0f} effective draws of the last state, {name}"
