@@ -70,7 +70,8 @@ def test_a_released_folder_reports_again_without_sampling(released):
     file = released.parent / "released.yaml"
     assert svlab_command("report", file, "--out", released.parent).status == 0
     for name, table in before.items():
-        pd.testing.assert_frame_equal(pd.read_csv(released / name), table)
+        added = ["true_model", "data_id", "model_id", "sampler_id"] if name == "summary.csv" else []
+        pd.testing.assert_frame_equal(pd.read_csv(released / name).drop(columns=added), table)
     assert contents(released / "chains") == stored
     file.write_text(file.read_text().replace("name: risk", "name: losses"))
     svlab_command("report", file, "--out", released.parent)
