@@ -163,19 +163,39 @@ def with_bars(headings: Headings, numbers: Callable[[int], Floats | None], dated
 
 
 def _bar_order(bars: Floats) -> tuple[int, int, int, int] | None:
-    """The places of the open, high, low and close. An open follows on from the close before it."""
+    """Return the places of the open, high, low and close in four columns, or None if they are no bars."""
     bars = bars[(bars > 0).all(axis=1)]
     if len(bars) < 8:
         return None
+    return _order_by_leaps(bars) or ((0, 1, 2, 3) if _in_usual_order(bars) else None)
+
+
+def _leap(bars: Floats, first: int, last: int) -> float:
+    """Return the mean distance from one bar's `last` column to the next bar's `first`."""
+    return float(np.abs(bars[1:, first] - bars[:-1, last]).mean())
+
+
+def _order_by_leaps(bars: Floats) -> tuple[int, int, int, int] | None:
+    """Find the columns in any order, from the fact that an open follows on from the close before it."""
     on_top = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0)
     below = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0)
     high, low = int(on_top.argmax()), int(below.argmax())
     if high == low or min(on_top[high], below[low]) < 0.95:
         return None
     one, other = (j for j in range(4) if j not in (high, low))
-    leaps = {
-        (a, b): float(np.abs(bars[1:, a] - bars[:-1, b]).mean()) for a, b in ((one, other), (other, one))
-    }
-    first, last = min(leaps, key=lambda pair: leaps[pair])
+    first, last = min((one, other), (other, one), key=lambda pair: _leap(bars, *pair))
     narrow = np.mean(bars[:, high] - bars[:, low]) < 8 * np.abs(np.diff(bars[:, last])).mean()
-    return (first, high, low, last) if narrow and leaps[first, last] < 0.75 * leaps[last, first] else None
+    follows_on = _leap(bars, first, last) < 0.75 * _leap(bars, last, first)
+    return (first, high, low, last) if narrow and follows_on else None
+
+
+def _in_usual_order(bars: Floats) -> bool:
+    """Return whether the columns fit open, high, low and close, where the leaps do not show an order.
+
+    That is so in bars of a few quotes, which bounce between bid and ask. Such bars often open and close at
+    their high or low, as four different series would not.
+    """
+    ends, high, low = bars[:, [0, 3]], bars[:, [1]], bars[:, [2]]
+    inside = ((low <= ends) & (ends <= high)).all(axis=1).mean()
+    touching = ((ends == low) | (ends == high)).mean(axis=0).min()
+    return bool(inside >= 0.99 and touching >= 0.2 and _leap(bars, 0, 3) <= 1.1 * _leap(bars, 3, 0))

@@ -137,8 +137,12 @@ def parquet_grid(data: bytes) -> Grid:
 
 
 def _column_text(column: Any) -> Cells:
+    """Return a column as text. One that has no text, such as a list, a UUID or an image, is left blank."""
     if getattr(column.type, "extension_name", "") == "pandas.period":
         return pa.array(column.to_pandas().astype(str), pa.string())
     if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
         return pa.repeat("", len(column))
-    return pc.cast(column, pa.string()).fill_null("")
+    try:
+        return pc.cast(column, pa.string()).fill_null("")
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.repeat("", len(column))
