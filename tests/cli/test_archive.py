@@ -148,3 +148,55 @@ def test_refusals_leave_everything_as_it_is(tmp_path):
     assert not target.exists()
     target.write_text("mine")
     assert "exists already" in error() and target.read_text() == "mine"
+
+
+@pytest.fixture
+def with_helpers(tmp_path, monkeypatch):
+    """A study whose quantity imports a module, which imports a package. Python's path leads to them."""
+    lab = Lab(tmp_path / "lab", derived=["quantities.py"])
+    sources = {
+        "lab/quantities.py": "import own_scales\n\ndef twice(phi):\n    return own_scales.TWO * phi\n",
+        "lab/lib/own_scales.py": "from own_numbers import TWO\n\ndef unused():\n    import own_far\n",
+        "lab/lib/own_numbers/__init__.py": "from .small import TWO\n",
+        "lab/lib/own_numbers/small.py": "TWO = 2\n\ndef unused():\n    import hypothesis\n",
+        "lab/lib/private.py": "",
+        "far/own_far.py": "",
+    }
+    for name, text in sources.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    for folder in ("lab/lib", "far"):
+        monkeypatch.syspath_prepend(tmp_path / folder)
+    lab.run()
+    yield lab
+    for name in [name for name in sys.modules if name.startswith("own_")]:
+        del sys.modules[name]
+
+
+@pytest.mark.filterwarnings("default::svlab.SvlabWarning")
+def test_a_module_that_a_script_imports_is_included_or_named(with_helpers, tmp_path):
+    package = archived(with_helpers, tmp_path)
+    held = {path.relative_to(package / "study/lib").as_posix() for path in package.glob("study/lib/**/*.py")}
+    assert held == {"own_scales.py", "own_numbers/__init__.py", "own_numbers/small.py"}
+    assert "hypothesis==" in (package / "requirements.lock").read_text()
+    assert "own_far, which the package lacks" in (package / "README.md").read_text("utf-8").replace("\\", "")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default::svlab.SvlabWarning")
+def test_a_package_with_helper_modules_is_rebuilt_without_the_originals(with_helpers, tmp_path):
+    package = archived(with_helpers, tmp_path)
+    shutil.rmtree(tmp_path / "lab")
+    outcome = rebuilt(package)
+    assert outcome.returncode == 0, outcome.stdout + outcome.stderr
+    assert "twice" in (package / "rebuilt/study/summary.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("sums", [None, b"", b"not a checksum\n", b"\xff\xfe"])
+def test_a_missing_or_damaged_list_of_checksums_is_named(tmp_path, sums):
+    shutil.copy(rebuild.__file__, tmp_path)
+    if sums is not None:
+        (tmp_path / "SHA256SUMS").write_bytes(sums)
+    outcome = rebuilt(tmp_path)
+    assert outcome.returncode == 1 and "Traceback" not in outcome.stderr
+    assert "SHA256SUMS" in outcome.stderr and "unpack the whole zip file again" in outcome.stderr

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import yaml
 
+from svlab.archive.helpers import Helpers, helpers_of
 from svlab.data.datasets import Dataset, datasets
 from svlab.data.panel import files_in
 from svlab.data.reader.encoding import decode
@@ -27,6 +28,8 @@ class Inputs:
     code: dict[str, Path]
     data: dict[str, Path]
     datasets: dict[str, Dataset]
+    helpers: Helpers
+    """The modules that the scripts import. Their files are among `code`."""
 
 
 def _scalars(node: Node, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Node]]:
@@ -106,5 +109,7 @@ def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
             raise InputError(f"--include takes a file in or under the study's folder {home}; got {given}")
         if f"{FOLDER}/{name}" not in data:
             code[f"{FOLDER}/{name}"] = path
+    helpers = helpers_of(code, home, FOLDER)
+    code = helpers.files | code
     present = {name: dataset for name, dataset in named.items() if _available(dataset)}
-    return Inputs(f"{FOLDER}/{root.file.name}", _rewritten(root.file, moved), code, data, present)
+    return Inputs(f"{FOLDER}/{root.file.name}", _rewritten(root.file, moved), code, data, present, helpers)

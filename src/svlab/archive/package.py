@@ -88,6 +88,10 @@ def write_package(
     if outside:
         advice = "The reader must install those, and a script of yours needs --include"
         warn([f"{listing(outside)} may run programs outside Python. {advice}"])
+    if inputs.helpers.left_out:
+        modules = listing(sorted(inputs.helpers.left_out))
+        advice = "Move them under the study's folder, or the reader must install them"
+        warn([f"The package lacks modules that your code imports: {modules}. {advice}"])
     stored = [run for run in distinct(runs) if chains and _may_be_passed_on(run, with_data)]
     kept: dict[Path, Content] = {
         path.relative_to(store.folder): store.packed(path) or path
@@ -101,6 +105,7 @@ def write_package(
         "scale": results.scale,
         "wheel": wheel_name,
         "stored": sorted({path.parts[0] for path in kept}),
+        "import_from": sorted(inputs.helpers.roots),
         "fetch": any(not dataset.package for dataset in inputs.datasets.values()),
     }
     with tempfile.TemporaryDirectory() as temporary:

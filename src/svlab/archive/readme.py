@@ -71,6 +71,9 @@ def readme(
     if outside:
         names = markdown_text(listing(outside))
         sampling += f"\nInstall any program outside Python that {names} may run: those are not pinned."
+    if inputs.helpers.left_out:
+        modules = markdown_text(listing(sorted(inputs.helpers.left_out)))
+        sampling += f"\nThe study's code imports {modules}, which the package lacks. Ask the author."
     facts = {"scale": results.scale, "python": platform.python_version(), "sampling": sampling}
     parts = [
         f"# {markdown_text(results.title)}",

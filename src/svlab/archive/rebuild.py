@@ -21,8 +21,18 @@ OF_THE_MACHINE = {"provenance.csv": "Item|Value", "data-checksums.csv": "Source"
 
 
 def altered_files(home: Path) -> Iterator[str]:
-    for line in (home / "SHA256SUMS").read_text(encoding="utf-8").splitlines():
-        digest, name = line.split("  ", 1)
+    """Yield a sentence on each file that is not as its checksum says, or on the list of checksums."""
+    try:
+        lines = (home / "SHA256SUMS").read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    except OSError as error:
+        yield f"SHA256SUMS cannot be read ({error.strerror}); unpack the whole zip file again"
+        return
+    entries = [re.fullmatch(r"([0-9a-f]{64})  (.+)", line) for line in lines if line.strip()]
+    digests = {entry[2]: entry[1] for entry in entries if entry}
+    if not all(entries) or "package.json" not in digests:
+        yield "SHA256SUMS is damaged; unpack the whole zip file again"
+        return
+    for name, digest in digests.items():
         if not (home / name).is_file():
             yield f"{name} is missing"
             continue
@@ -92,6 +102,9 @@ def main() -> int:
     if not options.no_install:
         os.environ.pop("PYTHONPATH", None)
     svlab = [sys.executable if options.no_install else _installed(home, package["wheel"]), "-m", "svlab.cli"]
+    helpers = [str(home / folder) for folder in package["import_from"]]
+    if helpers:
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*helpers, os.environ.get("PYTHONPATH")]))
     if package["fetch"]:
         subprocess.run([*svlab, "data", "fetch"], check=True)
     else:  # Where simulated series stood in for absent data, they do again.
