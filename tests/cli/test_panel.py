@@ -9,13 +9,17 @@ import pytest
 from support.executors import Processes, until
 
 import svlab
+from svlab.cli.steps import checked_study
 from svlab.data.packaged import prices
 from svlab.errors import InputError
 from svlab.fitting.analysis import ForecastRequest
 from svlab.fitting.panel import panel_of
 from svlab.study.config.grid import expand
 from svlab.study.config.schema import read_study
-from svlab.study.panel import write_study
+from svlab.study.jobs.execution import execute
+from svlab.study.jobs.planning import Packing, plan_study
+from svlab.study.panel import remove_earlier_fits, write_study
+from svlab.study.store import Store
 
 ODD = "=1+1 <b>"
 
@@ -125,3 +129,27 @@ def test_it_resumes_after_ctrl_c_on_dask_and_a_new_day_replaces_the_old_fits(wid
     table = table_in(tmp_path / "many-panel")
     assert set(table["last"]) == {"2018-12-31"}
     assert {path.stem for path in chains.glob("*.parquet")} == set(table["run"])
+
+
+def test_only_a_fit_whose_series_has_new_data_is_removed(wide, tmp_path):
+    store = Store(tmp_path / "panel/fits")
+
+    def fit(columns, last, model="sv"):
+        wide.iloc[200:last].to_csv(tmp_path / "wide.csv")
+        data = {"panel": [str(tmp_path / "wide.csv")], "columns": columns}
+        file = write_study(tmp_path / "panel", data, {"name": model}, 1, 1)
+        checked, grid = checked_study(file, "quick", store)
+        for run in plan_study(checked, grid, store, Packing(1, 60, 60)).missing:
+            execute(run, store, lambda *_: None)
+        remove_earlier_fits(store)
+        return [run.id for run in grid.runs]
+
+    outdated, other_series = fit(["sp500", "nasdaq"], 290)
+    (other_model,) = fit(["sp500"], 290, "sv-t")
+    assert len(svlab.load(store.folder, outdated).y) == 89
+    (latest,) = fit(["sp500"], 291)
+    kept = {other_series, other_model, latest}
+    for part in ("chains", "paths"):
+        assert {path.stem for path in (store.folder / part).iterdir()} == kept
+    assert len(list(store.folder.glob("states/*"))) == 3
+    assert sorted(len(svlab.load(store.folder, run).volatility()) for run in kept) == [89, 89, 90]

@@ -76,7 +76,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
     )
 
 
-def _stored_run(store: Store, name: object) -> Run:
+def stored_run(store: Store, name: object) -> Run:
     """A run as its own file describes it, so that one of an earlier grid opens too."""
     if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
         raise InputError(f"a run is named by its id, from the column `run` of {store.summary}; got {name!r}")
@@ -144,7 +144,7 @@ def read_posteriors(place: str | os.PathLike[str], run: str | None) -> list[Post
                 "by its id in the column `run` of summary.csv"
             )
         return [read_posterior(folder) for folder in fits_in(store.folder)]
-    posterior = posterior_of(_stored_run(store, run), store)
+    posterior = posterior_of(stored_run(store, run), store)
     found = (*posterior.known_warnings, *prepare(posterior.model, posterior.sample)[1])
     return [dataclasses.replace(posterior, known_warnings=(*_disagreements(store, run), *found))]
 

@@ -1,6 +1,7 @@
 """A panel as a study with a run for each series, so that it resumes, and runs on clusters."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,11 @@ import yaml
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.storage.files import write_text
+from svlab.storage.files import read_metadata, write_text
 from svlab.study.cases import model_of
 from svlab.study.layout import read_record
-from svlab.study.loading import posterior_of
-from svlab.study.runs import CHAIN, parsed, read_runs
+from svlab.study.loading import posterior_of, stored_run
+from svlab.study.runs import CHAIN, Run, parsed, read_runs
 from svlab.study.store import Store
 
 if TYPE_CHECKING:
@@ -63,21 +64,35 @@ def fits_of(store: Store) -> Iterator[tuple[str, str, "Posterior | str"]]:
     yield from ((name, "", cause) for name, cause in read_record(store.study, "study")["left_out"].items())
 
 
+def _earlier_fits(store: Store, planned: set[str]) -> Iterator[tuple[str, Run]]:
+    """Yield each finished fit that is not in the plan, after the name of its series."""
+    for file in sorted(store.result(CHAIN, "any").parent.glob("*.parquet")):
+        if file.stem not in planned:
+            with suppress(InputError, KeyError):  # A damaged or foreign file is left alone.
+                yield read_metadata(file, CHAIN)["axes"]["data"], stored_run(store, file.stem)
+
+
+def _files(run: Run, store: Store) -> set[Path]:
+    data = store.data(parsed(run.data)["sha256"])
+    return {store.result(CHAIN, run.id), store.paths(run.id), store.states_of(run.lineage), data}
+
+
 def remove_earlier_fits(store: Store) -> None:
-    """Those of other data or settings, which a daily run would pile up."""
-    runs = read_runs(store.runs)[0]
-    needed = {
-        path
-        for run in runs
-        for path in (
-            store.result(CHAIN, run.id),
-            store.paths(run.id),
-            store.checkpoint(run.id),
-            store.failure(run.id),
-            store.data(parsed(run.data)["sha256"]),
-            store.states_of(run.lineage),
-        )
+    """Remove each fit whose series has now been fitted with the same model on other data.
+
+    A daily run would pile those up. The fits of other series and of other models stay.
+    """
+    planned = read_runs(store.runs)[0]
+    ids = {run.id for run in planned}
+    latest_data = {
+        (parsed(run.notes)["axes"]["data"], run.model): run.data for run in planned if store.stamp(run)
     }
-    for folder, suffix in {(path.parent, path.suffix) for path in needed}:
-        for path in set(folder.glob(f"{'[0-9a-f]' * 20}{suffix}")) - needed:
-            path.unlink()
+    needed = {file for run in planned for file in _files(run, store)}
+    outdated: set[Path] = set()
+    for series, run in _earlier_fits(store, ids):
+        if latest_data.get((series, run.model), run.data) == run.data:
+            needed |= _files(run, store)
+        else:
+            outdated |= _files(run, store)
+    for file in outdated - needed:
+        file.unlink(missing_ok=True)
