@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from svlab.data.alignment import aligned, check_calendar, label
-from svlab.data.provenance import Provenance
+from svlab.data.identity import carried_on, check_same_series
+from svlab.data.provenance import Provenance, ReadColumn
 from svlab.data.ranges import screened
 from svlab.data.sample import Sample
 from svlab.errors import InputError
@@ -150,9 +151,43 @@ def _joined(old: pd.DataFrame, new: pd.DataFrame, index: pd.Index, revise: bool)
     return new.fillna(old) if revise else old.fillna(new)
 
 
+def _counterpart(column: ReadColumn, old: Sample, new: Sample) -> ReadColumn | None:
+    """Return how the old data's version of a new column was read, if it came from a file."""
+    earlier, later = old.provenance.columns, new.provenance.columns
+    if len(earlier) == len(later) == 1:
+        return earlier[0]
+    alike = [each for each in earlier if each.name == column.name]
+    same_file = [each for each in alike if each.file == column.file]
+    if same_file:
+        return same_file[0]
+    is_the_only_series = old.y.shape[1] == 1 and not old.x.shape[1]
+    return alike[0] if alike and (is_the_only_series or len(alike) == 1) else None
+
+
+def _check_identifiers(old: Sample, new: Sample) -> None:
+    """Refuse new data that were read from the rows of another ticker."""
+    for column in new.provenance.columns:
+        if earlier := _counterpart(column, old, new):
+            check_same_series(
+                earlier.identifiers, column.identifiers, "confirm that with `svlab update --column {new}`"
+            )
+
+
+def _with_identifiers_kept(old: Sample, new: Sample) -> Provenance:
+    """Return the new data's provenance. A file without a ticker does not make the fit forget its own."""
+    columns = []
+    for column in new.provenance.columns:
+        earlier = _counterpart(column, old, new)
+        if earlier and earlier.identifiers:
+            columns.append(column._replace(identifiers=carried_on(earlier.identifiers, column.identifiers)))
+        else:  # A few rows cannot tell an identifier from the prices of a share called SYM.
+            columns.append(column if len(new.y) >= _ENOUGH else column._replace(identifiers=()))
+    return replace(new.provenance, columns=tuple(columns))
+
+
 def _provenance(old: Sample, new: Sample, whole: pd.Index) -> Provenance:
     """That of the new data if they hold the whole history, and else that of both."""
-    first, later = old.provenance, new.provenance
+    first, later = old.provenance, _with_identifiers_kept(old, new)
     if later.lines and len(new.y) >= len(whole):
         return replace(later, unit=first.unit or later.unit).within(whole)
     lines = [line for line in first.lines if not line.startswith(_LATER)]
@@ -165,6 +200,7 @@ def continued(old: Sample, new: Sample, of_returns: bool = True, ends: Sequence[
 
     `ends` name the two regressors, if any, that hold the high and the low as the reader screens them.
     """
+    _check_identifiers(old, new)
     units = old.provenance.unit, new.provenance.unit
     if all(units) and units[0] != units[1]:
         raise InputError(f"the fit's returns are in {units[0]}, and the new ones in {units[1]}; convert them")

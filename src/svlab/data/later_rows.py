@@ -19,6 +19,7 @@ import pandas as pd
 from svlab.data.alignment import label
 from svlab.data.continuation import WILD, relative_sizes
 from svlab.data.dates import is_dated
+from svlab.data.identity import check_same_series, goes_by, mismatch
 from svlab.data.provenance import Provenance, ReadColumn
 from svlab.data.reader.opened import OpenFile, Pick
 from svlab.data.reader.options import ReadOptions
@@ -140,8 +141,43 @@ def _holidays(dates: pd.Index, first: Any) -> list[str]:
     ]
 
 
+def _pick(file: OpenFile, column: ReadColumn, asked: str | None, raw: bool) -> Pick:
+    """Return the series that `--column` asks for, or else the one that the fit's own file gave.
+
+    In a file of one ticker, that ticker may be asked for too.
+    """
+
+    def named(wanted: str) -> Pick:
+        return file.picks([wanted] if wanted else [], raw=raw)[0]
+
+    if asked is None:
+        return named(column.wanted)
+    if not file.tickers:
+        for wanted in (column.wanted, ""):
+            with suppress(InputError):
+                pick = named(wanted)
+                if goes_by(asked, file.identifiers(pick)):
+                    return pick
+    return named(asked)
+
+
+def _renaming(file: OpenFile, pick: Pick, column: ReadColumn, asked: str | None) -> tuple[str, str] | None:
+    """Return the old and the new ticker if `--column` names another one, and refuse any other change."""
+    identifiers = file.identifiers(pick)
+    if asked and (pick.part.ticker or goes_by(asked, identifiers)):
+        return mismatch(column.identifiers, identifiers)
+    with file.naming():
+        check_same_series(column.identifiers, identifiers, "say so with --column {new}")
+    return None
+
+
 def _read(
-    path: Path, column: ReadColumn, old: pd.Series, given: Mapping[str, Any], opened: dict[Any, OpenFile]
+    path: Path,
+    column: ReadColumn,
+    old: pd.Series,
+    given: Mapping[str, Any],
+    opened: dict[Any, OpenFile],
+    asked: str | None,
 ) -> tuple[Sample, list[str]]:
     """One column, under the name that it has in the old data, and the doubts about how the two join."""
     options = ReadOptions.of({**column.options, **given, "kind": None, "unit": None})
@@ -151,7 +187,8 @@ def _read(
             with suppress(InputError):  # A row or two do not show that numbers such as 202108 are dates.
                 opened[path, options] = OpenFile(path, options.model_copy(update={"date_column": "1"}))
     file, kind = opened[path, options], given.get("kind", column.kind)
-    pick = file.picks([column.wanted] if column.wanted else [], raw=kind is None)[0]
+    pick = _pick(file, column, asked, raw=kind is None)
+    renaming = _renaming(file, pick, column, asked)
     if kind is None:
         (table, provenance), bars = as_they_stand(file, [pick]), None
         doubts: list[str] = []
@@ -169,6 +206,13 @@ def _read(
     columns = tuple(
         each._replace(file=column.file or each.file, name=column.name) for each in provenance.columns
     )
+    if renaming:
+        doubts.append(f"The rows of {renaming[1]} were taken to continue those of {renaming[0]}")
+        renamed = [
+            [heading, rank, [*names, renaming[1]] if names[-1] == renaming[0] else names]
+            for heading, rank, names in column.identifiers
+        ]
+        columns = tuple(each._replace(identifiers=renamed) for each in columns)
     y = table.set_axis([old.name], axis=1)
     return Sample(y, pd.DataFrame(index=y.index), replace(provenance, columns=columns), bars), doubts
 
@@ -194,12 +238,14 @@ def read_later(
     columns, opened = old.provenance.columns or _described(old.provenance), dict[Any, OpenFile]()
     by_name, doubts = {path.name: path for path in files}, list[str]()
 
-    def read(name: str, column: ReadColumn, table: pd.DataFrame, given: Mapping[str, Any]) -> Sample:
+    def read(
+        name: str, column: ReadColumn, table: pd.DataFrame, given: Mapping[str, Any], asked: str | None = None
+    ) -> Sample:
         if column.file not in by_name and (files[1:] or len(files_of(old)) > 1):
             raise InputError(
                 f"{name} came from {column.file or 'no file'}; give one file, or one of that name"
             )
-        part, found = _read(by_name.get(column.file, files[0]), column, table[name], given, opened)
+        part, found = _read(by_name.get(column.file, files[0]), column, table[name], given, opened, asked)
         doubts.extend(f"{text}." for text in found)
         return part
 
@@ -209,8 +255,8 @@ def read_later(
     for place, name in enumerate(old.y):
         unknown = ReadColumn("", name, name if old.y.shape[1] > 1 else "", "", None, {})
         column = _column_of(name, columns) or (columns[0] if columns and old.y.shape[1] == 1 else unknown)
-        column = column._replace(wanted=overrides.columns[place]) if overrides.columns else column
-        parts.append(read(name, column, old.y, overrides.options))
+        asked = overrides.columns[place] if overrides.columns else None
+        parts.append(read(name, column, old.y, overrides.options, asked))
     sample, sources, x = joined(parts) if parts[1:] else parts[0], [], {}
     layout = {key: value for key, value in overrides.options.items() if key not in ("kind", "unit")}
     for name in old.x:

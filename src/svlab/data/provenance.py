@@ -56,6 +56,12 @@ class ReadColumn(NamedTuple):
     """The reader's other options: those that were given, and the spellings that it found."""
     last: Sequence[Any] | None = None
     """Of prices: the last one's date if any, the price, and its return."""
+    identifiers: Sequence[Sequence[Any]] = ()
+    """What the file calls the series: for each column such as `Ticker`, an `identity.Identifier`."""
+
+    def plain(self) -> dict[str, Any]:
+        """Return the fields as JSON holds them. Without identifiers, that key is left out."""
+        return {key: value for key, value in self._asdict().items() if value or key != "identifiers"}
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ class Provenance:
     def plain(self) -> dict[str, Any]:
         """As JSON holds it."""
         plain = {"unit": self.unit} | {key: list(getattr(self, key)) for key in _TEXTS}
-        plain |= {"columns": [each._asdict() for each in self.columns]} if self.columns else {}
+        plain |= {"columns": [each.plain() for each in self.columns]} if self.columns else {}
         return plain | ({"dated": list(map(list, self.dated))} if self.dated else {})
 
     @classmethod

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from svlab.data.identity import Identifier
 from svlab.data.reader.columns import choose_columns, every_series
 from svlab.data.reader.dates import parse_dates
 from svlab.data.reader.grid import quote
@@ -17,7 +18,7 @@ from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.part import Part
 from svlab.data.reader.returns import without_splits
 from svlab.data.reader.source import load_grid
-from svlab.data.reader.tickers import Tickers, find_tickers, is_identifier
+from svlab.data.reader.tickers import Tickers, find_tickers, identifier_in, is_identifier, naming_columns
 from svlab.errors import InputError
 
 
@@ -39,6 +40,7 @@ class OpenFile:
             dates = parse_dates(table, options)
             self.is_undated = dates is None
             self.tickers = tickers = find_tickers(table, dates, options.duplicates is not None)
+            self._naming_columns = naming_columns(table)
             if tickers:
                 values = [
                     j for j in table.values if j not in tickers.columns and not is_identifier(table.names[j])
@@ -74,6 +76,13 @@ class OpenFile:
             part = self._whole
             columns = every_series(part, raw) if every and not wanted else choose_columns(part, wanted, raw)
             return [self._pick(part, j, bool(wanted), raw) for j in columns]
+
+    def identifiers(self, pick: Pick) -> list[Identifier]:
+        """Return the tickers and other identifiers that the file gives a series."""
+        part, keys = pick.part, self.tickers.columns if self.tickers else ()
+        columns = [j for j in self._naming_columns if j != pick.column]
+        found = [identifier_in(part.rows, j, part.table.names[j], j in keys) for j in columns]
+        return [each for each in found if each]
 
     def beside(self, series: Pick, wanted: Sequence[str], *, raw: bool) -> list[Pick]:
         """Regressors. In a long file each is another ticker, or a column on the rows of the series."""

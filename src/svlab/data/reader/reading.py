@@ -141,7 +141,8 @@ def _how_read(file: OpenFile, pick: Pick, converted: Converted | None = None) ->
     }
     options |= {"date_order": part.dates.order} if part.dates and part.dates.order else {}
     wanted = f"{part.ticker} {part.table.names[pick.column]}".lstrip()
-    column = ReadColumn(Path(file.path).name, pick.name, wanted, None, None, options)
+    identifiers = [list(each) for each in file.identifiers(pick)]
+    column = ReadColumn(Path(file.path).name, pick.name, wanted, None, None, options, None, identifiers)
     if converted is None:
         return column
     last = None

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from svlab.data.identity import OTHER_RANK, TICKER_RANK, Identifier, spelling
 from svlab.data.reader.dates import Dates
-from svlab.data.reader.grid import Ints, matches, quote
+from svlab.data.reader.grid import Grid, Ints, matches, quote
 from svlab.data.reader.header import quoted
 from svlab.data.reader.layout import Table
 from svlab.data.reader.words import OTHER_ID, PERMANENT_ID, TICKER, fold, says, words
@@ -16,6 +17,8 @@ from svlab.data.reader.words import OTHER_ID, PERMANENT_ID, TICKER, fold, says, 
 _KINDS_OF_KEY = (PERMANENT_ID, TICKER, OTHER_ID)
 _NOT_OF_A_SERIES = frozenset({"condition", "cond", "status", "flag", "trade", "exchange"})
 _MAX_KEYS = 12
+_FEW_ROWS = 3
+"""So few rows do not show whether a column is a key, or whether an `id` is that of a row."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,28 @@ def _standing(name: str) -> int:
 
 def is_identifier(name: str) -> bool:
     return _standing(name) < 2 or words(name) == ["permco"]
+
+
+def naming_columns(table: Table) -> list[int]:
+    """Return the columns whose heading says that they name a series, the surest first."""
+    return [j for j in _candidates(table) if _standing(table.names[j]) <= OTHER_RANK]
+
+
+def identifier_in(rows: Grid, column: int, heading: str, is_key: bool) -> Identifier | None:
+    """Return what a column calls the one series in these rows, which are oldest first.
+
+    The column must have one value throughout, unless it `is_key` of a long table: tickers may change.
+    """
+    rank = _standing(heading)
+    newest_first = pc.unique(rows.column(column)[::-1]).to_pylist()
+    names = [name for name in reversed(newest_first) if name]
+    if not names:
+        return None
+    if is_key:
+        return Identifier(heading, rank, names)
+    if len(rows) <= _FEW_ROWS:
+        return Identifier(heading, rank, names[-1:]) if rank <= TICKER_RANK else None
+    return Identifier(heading, rank, names) if len(set(map(spelling, names))) == 1 else None
 
 
 def _codes(table: Table, column: int, times: Ints | None = None) -> Ints:
