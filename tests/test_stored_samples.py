@@ -62,9 +62,8 @@ def test_a_stored_fit_forecasts_what_the_release_did(samples, name):
     np.testing.assert_allclose(forecast["return_sd"], stored["return_sd"], rtol=0.1)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[] if name == "updated" else pytest.mark.slow) for name in FITS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FITS)
 def test_a_stored_fit_is_updated_and_reported(samples, name):
     length = len(load(samples, name).y)
     outcome = svlab_command("update", samples / name, samples / FITS[name].split()[0], "--cores", 1, "--json")
@@ -74,7 +73,10 @@ def test_a_stored_fit_is_updated_and_reported(samples, name):
     assert answer["last"] == LAST_DATE
     assert (samples / name / "report.html").is_file()
     if name == "auto":
-        assert {(row["level"], row["position"]) for row in answer["risk"]} == {(0.975, 1e6)}
+        risk = pd.DataFrame(answer["risk"])
+        assert set(risk["horizon"]) == {1, 3}
+        np.testing.assert_allclose(risk["level"], 0.025)
+        np.testing.assert_allclose(risk["value_at_risk_money"], -1e6 * np.expm1(-risk["value_at_risk"] / 100))
 
 
 @pytest.mark.parametrize(("file", "folder"), [("packed.yaml", "packed"), ("panel/fits.yaml", "panel/fits")])

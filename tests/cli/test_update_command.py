@@ -1,7 +1,11 @@
 """`svlab update` and `--json`."""
 
+import fcntl
 import json
+import os
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +15,11 @@ from arch.data import sp500
 from support.commands import svlab_command
 
 import svlab
-from svlab.cli import printing
+from svlab.cli import main, printing
+from svlab.cli.saved import writing_new_file
 from svlab.fitting import export
 from svlab.storage.files import read_table, write_table
+from svlab.storage.locks import exclusive
 
 SHORT = ("--draws", 300, "--burnin", 200, "--chains", 2, "--cores", 1)
 BARS = sp500.load().loc["2017-06":"2018-06-08", ["High", "Low", "Close"]].round(2)
@@ -149,9 +155,136 @@ def test_a_comparison_is_strict_json():
 
 def test_the_answer_is_printed_first_and_a_closed_pipe_loses_no_results(monkeypatch):
     def closed(_):
-        assert not Path("fit").exists()
+        assert not list(Path("fit").iterdir())
         raise OSError(5, "The reader has gone")
 
     monkeypatch.setattr(printing, "say", closed)
     assert "has gone" in svlab_command("fit", written(PRICES), "-o", "fit", *SHORT).err
     assert len(svlab.load("fit").y) == len(Y)
+
+
+def of_ticker(ticker, rows=slice(None), heading="Ticker"):
+    return PRICES.iloc[rows].assign(**{heading: ticker})
+
+
+@pytest.mark.parametrize(
+    ("rows", "heading"), [(slice(-3, -2), "Ticker"), (slice(-3, None), "Symbol"), (slice(None), "Ticker")]
+)
+def test_the_rows_of_another_ticker_are_refused(rows, heading):
+    fitted(of_ticker("KO"))
+    before = contents()
+    outcome = svlab_command("update", "fit", written(of_ticker("PEP", rows, heading)))
+    assert outcome.status and "the fit is of 'KO', but the new rows are of 'PEP'" in outcome.err
+    assert contents() == before
+    assert answer("update", "fit", written(of_ticker("ko", rows, heading)))["fits"][0]["update"]["added"]
+
+
+def test_a_fit_keeps_its_ticker_through_a_file_that_has_none_and_in_python():
+    fitted(of_ticker("KO"))
+    answer("update", "fit", written(PRICES.iloc[:-2]))
+    assert "is of 'KO'" in svlab_command("update", "fit", written(of_ticker("PEP", slice(-2, None)))).err
+    with pytest.raises(svlab.InputError, match="is of 'KO'"):
+        svlab.load("fit").update(svlab.read_returns(written(of_ticker("PEP"))).tail(5))
+
+
+def test_a_fit_without_a_ticker_takes_any_rows():
+    fitted()
+    (fit,) = answer("update", "fit", written(of_ticker("PEP", slice(-3, None))))["fits"]
+    assert fit["update"]["added"] == 3
+
+
+def test_a_new_ticker_is_confirmed_once():
+    fitted(of_ticker("FB"))
+    assert "--column META" in svlab_command("update", "fit", written(of_ticker("META", slice(-3, -2)))).err
+    (fit,) = answer("update", "fit", "new.csv", "--column", "META")["fits"]
+    assert "The rows of META were taken to continue those of FB." in fit["warnings"]
+    assert (
+        answer("update", "fit", written(of_ticker("META", slice(-2, -1))))["fits"][0]["update"]["added"] == 1
+    )
+    assert "is of 'META'" in svlab_command("update", "fit", written(of_ticker("FB", slice(-1, None)))).err
+
+
+def test_a_permanent_identifier_outranks_the_ticker():
+    fitted(of_ticker("FB").assign(ISIN="US1"))
+    other = written(of_ticker("FB", slice(-3, None)).assign(ISIN="US2"))
+    assert "is of 'US1'" in svlab_command("update", "fit", other).err
+    answer("update", "fit", written(of_ticker("META", slice(-3, None)).assign(ISIN="US1")))
+
+
+@pytest.mark.parametrize("target", ["fit", "copy"])
+def test_a_forecast_that_is_written_keeps_what_its_flags_do_not_change(target):
+    fitted(PRICES, "--position", -1000, "--level", 0.975, "--horizon", 3)
+    answer("forecast", "fit", "--horizon", 5, "--out", target)
+    risk = pd.DataFrame(answer("update", target, written(PRICES))["fits"][0]["risk"])
+    assert set(risk["horizon"]) == {1, 5}
+    np.testing.assert_allclose(risk["level"], 0.025)
+    np.testing.assert_allclose(risk["value_at_risk_money"], 1000 * np.expm1(risk["value_at_risk"] / 100))
+
+
+@pytest.mark.parametrize("command", [("forecast", "fit/a"), ("update", "fit/a", "old.csv")])
+def test_one_of_several_fits_does_not_replace_them_all(command):
+    fitted(PRICES.assign(b=BARS["High"]).rename(columns={"Close": "a"}), "-c", "a", "-c", "b")
+    before = contents()
+    assert "would replace all the fits" in svlab_command(*command, "--out", "fit").err
+    assert contents() == before
+
+
+def is_locked(folder):
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("command", "reader"),
+    [
+        ("update fit old.csv", "svlab.fitting.storage.read_posterior"),
+        ("update fit old.csv --out other", "svlab.fitting.storage.read_posterior"),
+        ("forecast fit --out fit", "svlab.study.loading.read_posteriors"),
+        ("fit old.csv --out fit", "svlab.cli.options.DataOptions.samples"),
+        ("panel old.csv --out fit", "svlab.study.panel.write_study"),
+    ],
+)
+def test_a_command_holds_the_folder_before_it_reads_or_writes(monkeypatch, command, reader):
+    def report(*_):
+        raise svlab.InputError(f"locked: {is_locked('fit')}")
+
+    written(PRICES, "old.csv")
+    shutil.copytree(Path(__file__).parents[1] / "released/samples-2/updated", "fit")
+    monkeypatch.setattr(reader, report)
+    assert "locked: True" in svlab_command(*command.split()).err
+    assert not is_locked("fit")
+    assert not Path("other").exists()
+
+
+def test_an_update_that_waited_starts_from_what_the_other_wrote(monkeypatch):
+    """The later command has fewer rows. It must not put the folder back to its own last date."""
+    fitted()
+    waiting = threading.Event()
+    monkeypatch.setattr("svlab.cli.saved.note", lambda _: waiting.set())
+    arguments = ["update", "fit", written(PRICES.iloc[:-2], "fewer.csv"), "--cores=1", "--quiet"]
+    with ThreadPoolExecutor(1) as pool:
+        with exclusive(Path("fit")):
+            slower = pool.submit(main, arguments)
+            assert waiting.wait(60)
+            answer("update", "fit", written(PRICES))
+        assert slower.result() == 0
+    assert svlab.load("fit").y.index[-1] == PRICES.index[-1]
+
+
+def test_a_comparison_that_waited_for_its_file_is_refused_before_it_reads(monkeypatch, capsys):
+    waiting = threading.Event()
+    monkeypatch.setattr("svlab.cli.saved.note", lambda _: waiting.set())
+    with ThreadPoolExecutor(1) as pool:
+        with writing_new_file(Path("scores.csv")):
+            second = pool.submit(main, ["compare", "absent.csv", "--out", "scores.csv"])
+            assert waiting.wait(60)
+            Path("scores.csv").write_text("first")
+        assert second.result() != 0
+    assert "exists already" in capsys.readouterr().err
+    assert list(Path().iterdir()) == [Path("scores.csv")]

@@ -1,5 +1,6 @@
 """`svlab compare`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +9,9 @@ import typer
 from svlab.cli import options
 from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, Texts, flattened, general, modelling, options_in, pairs, sampling
+from svlab.cli.saved import writing_new_file
 from svlab.render.terminal import say
-from svlab.storage.folders import check_new, create
+from svlab.storage.folders import create
 
 _testing = options_in("Forecast and risk")
 
@@ -57,10 +59,8 @@ def compare(
     from svlab.storage.csv import csv_bytes
     from svlab.wording import listing
 
-    with answering(json) as answer:
+    with answering(json) as answer, writing_new_file(out) if out else nullcontext():
         kinds, priors = forecaster_classes(model or None, factors or ()), pairs("--prior", prior)
-        if out:
-            check_new(out)
         samples = source.samples(files, kinds, {})
         if not json:
             say(describe(samples))

@@ -1,6 +1,7 @@
 """`svlab fit` and `svlab forecast`."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import typer
 from svlab.cli import load_numba, options
 from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
+from svlab.cli.saved import carried_over, check_other_fits_stay, unknown_position, writing_folder
 from svlab.errors import InputError
 from svlab.render.terminal import say
 
@@ -55,7 +57,7 @@ def fit(
     """
     from svlab.cli.waiting import other_cores
 
-    with answering(json) as answer, other_cores(cores) as helper:
+    with answering(json) as answer, other_cores(cores) as helper, ExitStack() as locks:
         load_numba()
         from svlab.cli import printing
         from svlab.cli.compiling import compiling_ahead
@@ -76,6 +78,8 @@ def fit(
         )
         request = forecast_options.request()
         kind, chosen = model_to_fit(model), sampler_named(sampler)
+        folder = (out or _default_folder(files, source.column or (), kind.name)).expanduser()
+        locks.enter_context(writing_folder(folder))
         samples = source.samples(files, [kind], others)
         if not json:
             say(describe(samples))
@@ -96,7 +100,6 @@ def fit(
             for each in samples
         ]
         request.check([plan.method.model for plan in plans])
-        folder = (out or _default_folder(files, source.column or (), kind.name)).expanduser()
         replaced = check_room(folder, [plan.method.model.series[0] for plan in plans], plans[0].method.model)
 
         analyses = []
@@ -117,6 +120,7 @@ def forecast(
         typer.Argument(help="What `svlab fit` or `Fit.save` wrote, or a study's folder.", show_default=False),
     ],
     *,
+    context: typer.Context,
     json: options.Json = False,
     run: Annotated[
         str | None, general("ID", "The run of a study, from the column `run` of its summary.")
@@ -131,7 +135,8 @@ def forecast(
         Path | None,
         general(
             "FOLDER",
-            "Write the fit with this forecast and a report. It may be the same folder.",
+            "Write the fit with this forecast and a report. It may be the same folder. The saved horizon, "
+            "levels and position stay, unless flags say otherwise.",
             "--out",
             "-o",
         ),
@@ -142,21 +147,32 @@ def forecast(
     from svlab.cli import printing
     from svlab.cli.records import fit_records
     from svlab.fitting.analysis import forecast_for
+    from svlab.fitting.storage import read_request
     from svlab.fitting.views.wording import description
     from svlab.study.loading import read_posteriors
 
     request = forecast_options.request(seed)
-    posteriors = [each.in_unit(unit).correcting_tails(correct_tails) for each in read_posteriors(folder, run)]
-    request.check([each.model for each in posteriors])
-    if out and len({type(each.choice or each.model) for each in posteriors}) > 1:
-        raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
-    analyses = [forecast_for(each, request) for each in posteriors]
+    folder = folder.expanduser()
+    target = out.expanduser() if out else None
     report, replaced = None, False
-    if out:
-        from svlab.fitting.export import check_room, write_folder
+    with writing_folder(target, folder) if target else nullcontext():
+        saved = read_posteriors(folder, run)
+        posteriors = [each.in_unit(unit).correcting_tails(correct_tails) for each in saved]
+        if target:
+            check_other_fits_stay(folder, target)
+            kept, position_unknown = read_request(folder)
+            request = carried_over(kept, forecast_options, context, seed)
+            if position_unknown and request.position is None and target.samefile(folder):
+                raise unknown_position(folder)
+        request.check([each.model for each in posteriors])
+        if target and len({type(each.choice or each.model) for each in posteriors}) > 1:
+            raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
+        analyses = [forecast_for(each, request) for each in posteriors]
+        if target:
+            from svlab.fitting.export import check_room, write_folder
 
-        replaced = check_room(out.expanduser(), [each.name for each in analyses])
-        report = write_folder(analyses, out.expanduser())
+            replaced = check_room(target, [each.name for each in analyses])
+            report = write_folder(analyses, target)
     with answering(json) as answer:
         if answer:
             answer(fit_records(analyses, report))

@@ -10,6 +10,7 @@ import typer
 
 from svlab.cli import options
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
+from svlab.cli.saved import writing_folder
 from svlab.cli.workflow import Profile, run_workflow, split_arguments
 from svlab.errors import InputError, unknown
 from svlab.render.terminal import paragraph, say
@@ -130,20 +131,21 @@ def panel(
     entry = _model_entry(model, pairs("--prior", prior), settings(option, mean=mean))
     title = files[0].stem + (" and others" if files[1:] else "")
     folder = (out or Path(file_name(f"{title} panel"))).expanduser().absolute()
-    Folder(folder).check(["report.html", *_TABLES])
     lengths = whole_number("ess", ess, 1, 100_000), whole_number("seed", seed, 0)
-    file, store = write_study(folder, _data_entry(files, source), entry, *lengths), Store(folder / STUDY)
+    with writing_folder(folder):
+        Folder(folder).check(["report.html", *_TABLES])
+        file, store = write_study(folder, _data_entry(files, source), entry, *lengths), Store(folder / STUDY)
 
-    store.summary.unlink(missing_ok=True)  # It is back once every series has been tried.
-    status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed])
-    if not store.summary.exists():
-        raise typer.Exit(status)
-    found = _gather(store.folder, request, correct_tails, quiet)
-    with Folder(folder).publishing() as staging:
-        write_csv(staging.path / _TABLES[0], found.table, 6)
-        write_csv(staging.path / _TABLES[1], found.volatility.rename_axis("date"), 4)
-        report = write_page(panel_page(found, f"The volatility of each series in {title}"), staging)
-    remove_earlier_fits(store)
+        store.summary.unlink(missing_ok=True)  # It is back once every series has been tried.
+        status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed])
+        if not store.summary.exists():
+            raise typer.Exit(status)
+        found = _gather(store.folder, request, correct_tails, quiet)
+        with Folder(folder).publishing() as staging:
+            write_csv(staging.path / _TABLES[0], found.table, 6)
+            write_csv(staging.path / _TABLES[1], found.volatility.rename_axis("date"), 4)
+            report = write_page(panel_page(found, f"The volatility of each series in {title}"), staging)
+        remove_earlier_fits(store)
     _print(found)
     say(f"\nTable: {folder / _TABLES[0]}\nReport: {report}")
 

@@ -1,6 +1,5 @@
 """`svlab update`."""
 
-import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,12 +8,12 @@ import typer
 from svlab.cli import load_numba, options
 from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general
+from svlab.cli.saved import carried_over, check_other_fits_stay, unknown_position, writing_folder
 from svlab.errors import InputError
 from svlab.render.terminal import paragraph, say
 
 if TYPE_CHECKING:
     from svlab.data.later_rows import Overrides
-    from svlab.fitting.analysis import ForecastRequest
 
 _OF_THE_FIT = ("raw", "since", "regressor", "factor")
 
@@ -25,16 +24,6 @@ def _overrides(source: DataOptions) -> "Overrides":
 
     given = {name: value for name in ReadOptions.model_fields if (value := getattr(source, name)) is not None}
     return Overrides(source.column or (), ReadOptions.of(given).model_dump(exclude_none=True))
-
-
-def _request(kept: "ForecastRequest", given: ForecastOptions, context: typer.Context) -> "ForecastRequest":
-    """That of the folder's report, but for what the flags say."""
-    source = context.get_parameter_source("horizon")
-    if source is None or source.name != "COMMANDLINE":
-        given = dataclasses.replace(given, horizon=kept.horizon)
-    asked = given.request()
-    position = kept.position if asked.position is None else asked.position
-    return dataclasses.replace(asked, levels=given.level or kept.levels, position=position)
 
 
 def update(
@@ -62,7 +51,7 @@ def update(
 
     folder = folder.expanduser()
     target = out.expanduser() if out else folder
-    with answering(json) as answer, other_cores(cores) as helper:
+    with answering(json) as answer, other_cores(cores) as helper, writing_folder(target, folder):
         load_numba()
         from svlab.cli import printing
         from svlab.cli.records import fit_records
@@ -79,10 +68,11 @@ def update(
         fits = [each.correcting_tails(correct_tails) for each in fits]
         if not out and not (folder / FIT_RECORD).exists() and (folder.parent / FIT_RECORD).exists():
             raise InputError(f"{folder} is one of several fits; update {folder.parent}, or give --out")
+        check_other_fits_stay(folder, target)
         kept, position_unknown = read_request(folder)
-        request = _request(kept, forecast_options, context)
+        request = carried_over(kept, forecast_options, context)
         if position_unknown and request.position is None:
-            raise InputError(f"{folder} does not record the position that it is for; give --position again")
+            raise unknown_position(folder)
         request.check([each.model for each in fits])
         replaced = check_room(target, [each.model.series[0] for each in fits])
         progress = Progress(not quiet)

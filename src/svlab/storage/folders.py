@@ -20,6 +20,7 @@ from typing import Any
 from svlab.errors import InputError
 from svlab.storage import rollback
 from svlab.storage.files import UNFINISHED, DamagedFile, header, parse_header, write_text
+from svlab.storage.locks import exclusive
 
 FIT_RECORD, REPORT_RECORD = "svlab.json", ".report.json"
 """A study's report has a record of its own, so that it and a fit never clear each other's files away."""
@@ -88,10 +89,11 @@ class Folder:
     def repair(self) -> None:
         """Put the old files back, if their replacement was cut short."""
         if self.whole != self.path:
-            with rollback.exclusive(self.path):
+            with exclusive(self.path):
                 self._roll_back()
 
-    def _check_place(self) -> None:
+    def check_place(self) -> None:
+        """Refuse a place where no folder can be made or written."""
         nearest = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder; choose another place for the results")
@@ -100,7 +102,7 @@ class Folder:
 
     def check(self, names: Iterable[str]) -> dict[str, str]:
         """Refuse a folder in which these files cannot be written without loss. Returns svlab's own files."""
-        self._check_place()
+        self.check_place()
         self.repair()
         return self._check(names)
 
@@ -117,7 +119,7 @@ class Folder:
     @contextlib.contextmanager
     def publishing(self) -> Iterator["Staging"]:
         """An empty folder to fill. If the block ends well, its files take the place of svlab's own."""
-        self._check_place()
+        self.check_place()
         self.repair()
         _, inputs = self._own()
         self.path.mkdir(parents=True, exist_ok=True)
@@ -125,7 +127,7 @@ class Folder:
         with tempfile.TemporaryDirectory(UNFINISHED, ".", self.path) as temporary:
             staging = Staging(Path(temporary), self.path, inputs)
             yield staging
-            with rollback.exclusive(self.path):
+            with exclusive(self.path):
                 try:
                     self._roll_back()
                     self._commit(staging)

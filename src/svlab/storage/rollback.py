@@ -1,10 +1,9 @@
 """Replacing a folder's files as one step: until the last is in place, the old ones are kept aside."""
 
-import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from svlab.storage.files import UNFINISHED
@@ -13,19 +12,6 @@ from svlab.storage.files import UNFINISHED
 def backup_of(record: Path) -> Path:
     """The folder that holds the old files of a record while they are replaced, and after a crash."""
     return record.with_name(f".{record.name.lstrip('.')}.previous")
-
-
-@contextlib.contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Wait for any other process that changes the folder, where the file system has locks."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
 
 
 def _duplicate(source: Path, target: Path) -> None:
