@@ -38,7 +38,8 @@ def contents(folder):
 def test_a_released_run_gives_its_summary_paths_and_risk(released):
     _, rows = runs_of(released)
     fit = svlab.load(released, run=rows["run"].iloc[0])
-    np.testing.assert_allclose(fit.summary()[["mean", "sd", "ess"]], rows[["mean", "sd", "ess"]])
+    columns = ["mean", "sd", "inefficiency", "rhat"]  # The stored ESS is that of unsplit chains.
+    np.testing.assert_allclose(fit.summary()[columns], rows[columns])
     assert fit.y.equals(svlab.load_dataset("sp500").loc["2008-09":"2008-11", "sp500"])
     assert fit.volatility().index.equals(fit.y.index)
     assert fit.truth is None
