@@ -6,7 +6,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from snakemake_executor_plugin_dask.task import Task
+from snakemake_executor_plugin_dask.courier import HERE, PARAMETER, Courier
+from snakemake_executor_plugin_dask.task import Portable, Task
 
 _THREAD_LIMITS = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
 _HARMLESS_FLAGS = {"report", "temp", "ancient", "protected", "touch"}
@@ -36,12 +37,29 @@ def _is_plain(job: Any, workflow: Any) -> bool:
     )
 
 
+def shares_files(workflow: Any) -> bool:
+    """False under `--shared-fs-usage none`, when a storage plugin moves the files of every job."""
+    from snakemake_interface_executor_plugins.settings import SharedFSUsage
+
+    return SharedFSUsage.INPUT_OUTPUT in workflow.storage_settings.shared_fs_usage
+
+
+def _allowance(job: Any) -> Any:
+    return None if job.is_group() else job.params.get(PARAMETER)
+
+
+def courier_of(job: Any) -> Courier | None:
+    """Return the job's courier, if its rule gives one."""
+    return None if _allowance(job) == HERE else _allowance(job)
+
+
 def task_of(job: Any, executor: Any, marker: str) -> Task:
     """`marker` is a new folder, which a worker can see only if it shares the workflow's files."""
     workflow = executor.workflow
     environment = dict(executor.envvars())
     folders, outputs = [marker, sys.executable], []
-    if _is_plain(job, workflow):
+    shared = shares_files(workflow)
+    if shared and _is_plain(job, workflow):
         workflow.async_run(job.prepare())
         command = ["bash", "-euo", "pipefail", "-c", job.shellcmd]
         limits = ["VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_THREADS" for name in _THREAD_LIMITS)]
@@ -50,16 +68,22 @@ def task_of(job: Any, executor: Any, marker: str) -> Task:
         folders += [str(Path(path).parent) for path in outputs]
     else:
         command = ["/bin/sh", "-c", executor.format_job_exec(job)]
+    portable = None
+    if courier := courier_of(job):
+        folders += courier.paths
+        portable = Portable(courier.arguments, courier.check, courier.software, marker)
     return Task(
         command=command,
-        directory=str(Path.cwd()),
+        directory=str(Path.cwd()) if shared else None,
         environment=environment,
         threads=job.threads,
-        folders=folders,
-        inputs=_absolute(job.get_wait_for_files()),
+        folders=folders if shared else [],
+        inputs=_absolute(job.get_wait_for_files()) if shared else [],
         outputs=outputs,
         patience=executor.executor_settings.timeout,
         latency=workflow.execution_settings.latency_wait,
+        portable=portable,
+        optional=_allowance(job) == HERE,
     )
 
 

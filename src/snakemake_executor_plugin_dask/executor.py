@@ -6,6 +6,8 @@ import sys
 import tempfile
 import threading
 import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -17,7 +19,8 @@ from snakemake_interface_executor_plugins.executors.real import RealExecutor
 from snakemake_interface_executor_plugins.settings import ExecMode
 
 from snakemake_executor_plugin_dask import task
-from snakemake_executor_plugin_dask.commands import task_of
+from snakemake_executor_plugin_dask.commands import courier_of, shares_files, task_of
+from snakemake_executor_plugin_dask.courier import Transfers
 
 
 class Executor(RealExecutor):
@@ -28,6 +31,9 @@ class Executor(RealExecutor):
         self._active: dict[Any, int] = {}
         """The threads of each unfinished job, by its future."""
         self._over = threading.Event()
+        self._refused: dict[str, str] = {}
+        """What is wrong with each worker that has other software, by its address."""
+        self._here = ThreadPoolExecutor(self.workflow.resource_settings.local_cores)
 
     @property
     def cores(self) -> int | str:
@@ -37,7 +43,7 @@ class Executor(RealExecutor):
         return ExecMode.REMOTE
 
     def get_python_executable(self) -> str:
-        return shlex.quote(sys.executable)
+        return shlex.quote(sys.executable) if shares_files(self.workflow) else f'"${task.PYTHON}"'
 
     def additional_general_args(self) -> str:
         return "--quiet progress rules host"
@@ -56,6 +62,8 @@ class Executor(RealExecutor):
         self._marker = self._stack.enter_context(
             tempfile.TemporaryDirectory(prefix="tmp.", dir=Path(".snakemake").absolute())
         )
+        self._transfers = Transfers(self._client, self._marker, self._abort)
+        self._stack.callback(self._end_transfers)
         self._address = self._client.scheduler.address
         self.logger.info(f"dask scheduler: {self._address}")
         self.logger.info(f"dask dashboard: {self._client.dashboard_link}")
@@ -90,21 +98,53 @@ class Executor(RealExecutor):
     def run_job(self, job: Any) -> None:
         if self._client is None:
             self._start()
-        future = self._client.submit(
-            task.run,
-            task_of(job, self, self._marker),
-            key=f"{job.name}-{self._run}{job.jobid}-{job.attempt}",
-            priority=job.priority,
-        )
-        self._active[future] = max(job.threads, 1)
-        info = SubmittedJobInfo(job)
+        info, described = SubmittedJobInfo(job), task_of(job, self, self._marker)
         self.report_job_submission(info)
-        future.add_done_callback(partial(self._report, info))
+        if described.optional and self._transfers.used:
+            self._run_here(info, described)
+        else:
+            self._submit(info, described)
 
-    def _report(self, info: SubmittedJobInfo, future: Any) -> None:
+    def _submit(self, info: SubmittedJobInfo, described: task.Task) -> None:
+        job: Any = info.job
+        key = f"{job.name}-{self._run}{uuid.uuid4().hex[:12]}"
+        if courier := courier_of(job):
+            self._transfers.couriers[key] = courier
+        placement = {}
+        if self._refused:  # The restriction is loose, so that workers which join later can take the job too.
+            try:
+                usable = [worker for worker in self._client.nthreads() if worker not in self._refused]
+            except OSError:
+                return self._abort(f"the dask scheduler at {self._address} has gone")
+            if not usable:
+                return self._abort(f"no dask worker can be used. {self._refused.popitem()[1]}")
+            placement = {"workers": usable, "allow_other_workers": True}
+        future = self._client.submit(task.run, described, key=key, priority=job.priority, **placement)
+        self._active[future] = max(job.threads, 1)
+        future.add_done_callback(partial(self._report, info, described))
+
+    def _run_here(self, info: SubmittedJobInfo, described: task.Task) -> None:
+        """Run a job on the workflow's machine, since its worker cannot see its files."""
+
+        def until(ready: Callable[[], object], seconds: float) -> bool:
+            if self._over.is_set():
+                raise task.Unwanted
+            return bool(ready())
+
+        def report(future: Future[dict[str, Any]]) -> None:
+            if self._over.is_set():
+                return
+            if error := future.exception():
+                return self.report_job_error(info, f"It could not be started: {error}")
+            self._report_end(info, future.result(), "workflow's machine")
+
+        self._here.submit(task.execute, described, until).add_done_callback(report)
+
+    def _report(self, info: SubmittedJobInfo, described: task.Task, future: Any) -> None:
         if self._over.is_set():
             return
         del self._active[future]
+        self._transfers.couriers.pop(future.key, None)
         if future.cancelled():
             return self._abort(f"the dask scheduler at {self._address} has gone, or has cancelled the jobs")
         try:
@@ -114,9 +154,26 @@ class Executor(RealExecutor):
         worker = f"dask worker {result['worker']}"
         if "unfit" in result:
             self._abort(f"the {worker} {result['unfit']}.")
-        elif status := result["status"]:
+        elif "given_back" in result:
+            self._run_here(info, described)
+        elif "software" in result:
+            self._refuse(result, described)
+            self._submit(info, described)
+        else:
+            self._report_end(info, result, worker)
+
+    def _refuse(self, result: dict[str, Any], described: task.Task) -> None:
+        assert described.portable
+        address, needed = result["worker"], described.portable.software
+        if address not in self._refused:
+            reason = f"The dask worker {address} has {result['software']}, and the workflow has {needed}."
+            self._refused[address] = reason
+            self.logger.warning(f"{reason} It gets no jobs.")
+
+    def _report_end(self, info: SubmittedJobInfo, result: dict[str, Any], place: str) -> None:
+        if status := result["status"]:
             end = f"exit status {status}" if status > 0 else f"signal {-status}"
-            self.report_job_error(info, f"It ended with {end} on the {worker}.\n{result['output']}".strip())
+            self.report_job_error(info, f"It ended with {end} on the {place}.\n{result['output']}".strip())
         else:
             if result["output"]:
                 self.logger.info(result["output"])
@@ -133,13 +190,18 @@ class Executor(RealExecutor):
         while any((await self._client.run(task.running, self._run, on_error="ignore")).values()):
             await asyncio.sleep(0.1)
 
+    def _end_transfers(self) -> None:
+        if self._client.status == "running":
+            self._client.sync(self._transfers.close)
+
     def shutdown(self) -> None:
         """End the jobs that still run and wait for their processes, then close what was started here."""
         self._over.set()
+        self._here.shutdown()
         with self._stack:
             if self._active and self._client.status == "running":
                 with suppress(OSError):
-                    self._client.sync(self._end_jobs, callback_timeout=task.GRACE_SECONDS + 5)
+                    self._client.sync(self._end_jobs, callback_timeout=2 * task.GRACE_SECONDS + 5)
             self._active.clear()
 
     def cancel(self) -> None:

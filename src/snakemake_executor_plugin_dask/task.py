@@ -4,16 +4,18 @@ This module is sent by value, so the scheduler and the workers need not have the
 """
 
 import os
+import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psutil
 
@@ -21,16 +23,38 @@ GRACE_SECONDS = 10
 """How long a job has to save its work, between SIGTERM and SIGKILL."""
 _POLL_SECONDS = 0.2
 _MAX_OUTPUT = 8000
-# Ends a job's process group when its input closes, which happens even if the worker is killed.
-_WATCHER = f"read -r _; kill -TERM -$1 && sleep {GRACE_SECONDS} && kill -KILL -$1"
+# Each acts when its input closes, which happens even if the worker is killed.
+_END_GROUP = f"read -r _; kill -TERM -$1 && sleep {GRACE_SECONDS} && kill -KILL -$1"
+_REMOVE_FOLDER = f'read -r _; rm -rf "$1"; sleep {GRACE_SECONDS + 1}; rm -rf "$1"'
+PYTHON = "SNAKEMAKE_DASK_PYTHON"
+"""The variable in which a job finds its worker's Python."""
+TOPIC, INPUTS, OUTBOX = "snakemake-files", "inputs", "outbox"
+PIECE_BYTES = 1 << 21
+_REPEAT_SECONDS = 10
+"""A request that the workflow has not met is repeated, in case the connection failed."""
+
+
+@dataclass(frozen=True)
+class Portable:
+    """The part of a job's courier that its worker needs."""
+
+    arguments: list[str]
+    check: list[str]
+    software: str
+    workflow: str
+    """A name for this run of the workflow, so that a worker checks its software once in each."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """A job as a worker sees it. `folders` must appear within `patience`, and `inputs` within `latency`."""
+    """A job as a worker sees it. `folders` must appear within `patience`, and `inputs` within `latency`.
+
+    A worker that does not see the folders runs the job's `portable` form, or gives an `optional` job back.
+    """
 
     command: list[str]
-    directory: str
+    directory: str | None
+    """None for an empty folder of the job's own."""
     environment: dict[str, str]
     threads: int
     folders: list[str]
@@ -38,14 +62,20 @@ class Task:
     outputs: list[str]
     patience: float
     latency: float
+    portable: Portable | None = None
+    optional: bool = False
 
 
-class _Unwanted(Exception):
+class Unwanted(Exception):
     """The job was cancelled, its workflow is gone, or the worker is closing."""
 
 
 def run(task: Task) -> dict[str, Any]:
-    """Run a job. The result has `worker`, and either `status` and `output` or why the worker is `unfit`."""
+    """Run a job, and return the `worker` with one of four answers.
+
+    They are the job's `status` and `output`, why the worker is `unfit`, the other `software` that it has, or
+    that it has `given_back` the job.
+    """
     from distributed import Reschedule, get_worker
 
     worker = get_worker()
@@ -54,20 +84,138 @@ def run(task: Task) -> dict[str, Any]:
     def until(ready: Callable[[], object], seconds: float = float("inf")) -> bool:
         deadline = time.monotonic() + seconds
         while state.state != "cancelled" and worker.status.name not in ("closing", "closed", "failed"):
-            if (done := bool(ready())) or time.monotonic() > deadline:
+            done = bool(ready())
+            if done or time.monotonic() >= deadline:
                 return done
-        raise _Unwanted
+        raise Unwanted
+
+    def request(scratch: Path, wanted: str) -> None:
+        described = {"key": state.key, "worker": worker.address, "scratch": str(scratch), "for": wanted}
+        worker.log_event(TOPIC, described)
 
     try:
-        if unfit := _unfit(task, worker.state.nthreads, until):
-            return {"worker": worker.address, "unfit": unfit}
-        with _cores(worker, task.threads, until), tempfile.TemporaryFile() as output:
-            status = _execute(task, output, until)
-            output.seek(max(0, output.seek(0, os.SEEK_END) - _MAX_OUTPUT))
-            text = output.read().decode(errors="replace").strip()
-    except _Unwanted:
+        return {"worker": worker.address} | _answer(task, worker, until, request)
+    except Unwanted:
         raise Reschedule from None
-    return {"worker": worker.address, "status": status, "output": text}
+
+
+def _answer(
+    task: Task, worker: Any, until: Callable[..., bool], request: Callable[[Path, str], None]
+) -> dict[str, Any]:
+    shared = all(os.access(path, os.F_OK) for path in task.folders)
+    if task.optional and not shared:
+        return {"given_back": True}
+    portable = None if shared else task.portable
+    if portable:
+        if (software := _software(worker, portable)) != portable.software:
+            return {"software": software}
+        command = [sys.executable, *portable.arguments]
+        task = replace(task, command=command, directory=None, folders=[], inputs=[], outputs=[])
+    if unfit := _unfit(task, worker.state.nthreads, until):
+        return {"unfit": unfit}
+    with _cores(worker, task.threads, until):
+        if task.directory:
+            return execute(task, until)
+        with _scratch(worker) as scratch:
+            task = replace(
+                task, directory=str(scratch), environment=task.environment | {"TMPDIR": str(scratch)}
+            )
+            return _execute_portable(task, scratch, until, request) if portable else execute(task, until)
+
+
+def _software(worker: Any, portable: Portable) -> str:
+    """Return what the job's check prints on this worker."""
+    turn, known = vars(worker).setdefault("snakemake_software", (threading.Lock(), {}))
+    with turn:
+        if portable.workflow not in known:
+            ended = subprocess.run([sys.executable, *portable.check], capture_output=True, text=True)
+            known[portable.workflow] = (ended.stdout.strip() or ended.stderr.strip()).rpartition("\n")[2]
+        elif known[portable.workflow] != portable.software:
+            time.sleep(2)  # dask keeps offering jobs to an idle worker.
+        return str(known[portable.workflow])
+
+
+@contextmanager
+def _scratch(worker: Any) -> Iterator[Path]:
+    """Make a folder that goes when the job ends, or when the worker dies."""
+    folder = Path(tempfile.mkdtemp(prefix="job-", dir=worker.local_directory)).absolute()
+    with _on_death(_REMOVE_FOLDER, str(folder)):
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _execute_portable(
+    task: Task, scratch: Path, until: Callable[..., bool], request: Callable[[Path, str], None]
+) -> dict[str, Any]:
+    """Ask for a job's inputs, run it, and have its outbox fetched until it has ended and that is empty."""
+    (scratch / OUTBOX).mkdir()
+    asked: dict[tuple[str, int], float] = {}
+
+    def ask(wanted: str, newest: int = 0) -> None:
+        if time.monotonic() > asked.get((wanted, newest), 0):
+            asked.clear()
+            asked[wanted, newest] = time.monotonic() + _REPEAT_SECONDS
+            request(scratch, wanted)
+
+    def has_inputs() -> bool:
+        ask(INPUTS)
+        time.sleep(_POLL_SECONDS / 10)
+        return (scratch / INPUTS).exists()
+
+    def all_fetched() -> bool:
+        waiting = _outbox(scratch)
+        if waiting:
+            ask(OUTBOX, waiting[-1][0])
+            time.sleep(_POLL_SECONDS / 10)
+        return not waiting
+
+    until(has_inputs)
+    try:
+        answer = execute(task, until, all_fetched)
+        until(all_fetched)
+    except Unwanted:  # The job has saved its work, which a workflow that is stopping waits for.
+        deadline = time.monotonic() + GRACE_SECONDS
+        while not all_fetched() and time.monotonic() < deadline:
+            pass
+        raise
+    return answer
+
+
+def _outbox(scratch: Path) -> list[tuple[int, Path]]:
+    """List the files that wait to be fetched, by their numbers."""
+    return sorted((int(file.name.partition("-")[0]), file) for file in (scratch / OUTBOX).glob("*"))
+
+
+def take_inputs(scratch: str, offset: int, piece: bytes, last: bool) -> bool:
+    """Add a piece to a job's inputs. Return False if the job has them already."""
+    whole, partial = Path(scratch, INPUTS), Path(scratch, f"{INPUTS}.partial")
+    if whole.exists():
+        return False
+    with partial.open("ab" if offset else "wb") as file:
+        file.write(piece)
+    if last:
+        partial.replace(whole)
+    return True
+
+
+def give_outbox(scratch: str, received: int, offset: int) -> list[tuple[str, bytes, bool]]:
+    """Remove the files up to the number `received`, and return the next pieces, from `offset` in the first.
+
+    Each piece comes with the name of its file, and with whether it is that file's last.
+    """
+    pieces, room = [], PIECE_BYTES
+    for number, path in _outbox(Path(scratch)):
+        if number <= received:
+            path.unlink()
+        elif room:
+            with path.open("rb") as file:
+                file.seek(offset)
+                piece = file.read(room)
+            pieces.append((path.name, piece, len(piece) < room))
+            offset, room = 0, room - len(piece)
+    return pieces
 
 
 def _unfit(task: Task, cores: int, until: Callable[..., bool]) -> str:
@@ -103,35 +251,49 @@ def _cores(worker: Any, count: int, until: Callable[..., bool]) -> Iterator[None
         yield
 
 
-def _execute(task: Task, output: IO[bytes], until: Callable[..., bool]) -> int:
+def execute(task: Task, until: Callable[..., bool], meanwhile: Callable[[], object] = bool) -> dict[str, Any]:
+    """Run a job's command, and return its `status` and the end of its `output`."""
     for path in task.outputs:  # dask runs a task again if its worker died, and that may have left some.
         Path(path).unlink(missing_ok=True)
     # A nanny sets this for the worker's sake. It would slow down the job's allocations.
     inherited = {name: value for name, value in os.environ.items() if name != "MALLOC_TRIM_THRESHOLD_"}
-    process = subprocess.Popen(
-        task.command,
-        cwd=task.directory,
-        env=inherited | task.environment,
-        stdin=subprocess.DEVNULL,
-        stdout=output,
-        stderr=output,
-        start_new_session=True,
-    )
-    with process, _guarded(process.pid):
-        until(lambda: _ended(process))
-    return process.returncode
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen(
+            task.command,
+            cwd=task.directory,
+            env=inherited | task.environment | {PYTHON: sys.executable},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+        with process, _guarded(process.pid):
+            while not until(lambda: _ended(process), 0):
+                meanwhile()
+        output.seek(max(0, output.seek(0, os.SEEK_END) - _MAX_OUTPUT))
+        return {"status": process.returncode, "output": output.read().decode(errors="replace").strip()}
 
 
 @contextmanager
-def _guarded(group: int) -> Iterator[None]:
-    """End a process group on leaving, or on the worker's death: first politely, then by force."""
+def _on_death(script: str, argument: str) -> Iterator[None]:
+    """Have a shell run a script if this process dies inside the block."""
     with subprocess.Popen(
-        ["/bin/sh", "-c", _WATCHER, "watcher", str(group)],
+        ["/bin/sh", "-c", script, "watcher", argument],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     ) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()
+
+
+@contextmanager
+def _guarded(group: int) -> Iterator[None]:
+    """End a process group on leaving, or on the worker's death: first politely, then by force."""
+    with _on_death(_END_GROUP, str(group)):
         try:
             yield
         finally:
@@ -141,7 +303,6 @@ def _guarded(group: int) -> Iterator[None]:
                 while _alive(group) and time.monotonic() < deadline:
                     time.sleep(_POLL_SECONDS)
                 os.killpg(group, signal.SIGKILL)
-            watcher.kill()
 
 
 def _alive(group: int) -> bool:

@@ -1,5 +1,19 @@
+import subprocess
+
 import pytest
 from support.executors import Processes, draws
+from support.hosts import HEAD, Host
+
+
+@pytest.fixture
+def head(run):
+    """The host of the scheduler and the workflow. Its bridge leads to the workers, and nowhere else."""
+    unshare = "unshare", "--map-root-user", "--net"
+    if subprocess.call(["env", *unshare, "ip", "link", "add", "switch", "type", "bridge"]):
+        pytest.skip("needs iproute2 and network namespaces")
+    host = Host(run, *unshare)
+    host.ip("link add switch up type bridge", f"address add {HEAD}/24 dev switch")
+    return host
 
 
 @pytest.fixture

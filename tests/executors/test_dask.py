@@ -1,5 +1,6 @@
 """The executor on small workflows of its own, mostly on one cluster that requires TLS."""
 
+import re
 import socket
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -7,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from distributed import Security
 from snakemake_interface_common.exceptions import WorkflowError
-from support.executors import Processes, alive, until
+from support.executors import Processes, alive, until, with_tmpfs
 
 from snakemake_executor_plugin_dask import ExecutorSettings
 from snakemake_executor_plugin_dask.clusters import connect
@@ -75,6 +76,17 @@ rule wait_for_the_other:
     changes = list(map(int, (run.folder / "used").read_text().split()))
     assert sorted(changes) == [-2] * 3 + [-1] * 3 + [1] * 3 + [2] * 3
     assert max(sum(changes[:end]) for end in range(len(changes))) == 2
+
+
+@pytest.mark.slow
+def test_a_worker_that_cannot_see_the_folder_of_an_ordinary_job_stops_the_workflow(run):
+    (results := run.folder / "results").mkdir()
+    scheduler = run.scheduler()
+    run.worker(scheduler, inside=with_tmpfs(results))
+    rules = 'rule job:\n    output: "results/deep/out"\n    shell: "touch {output}"'
+    output = run.snakemake(rules, "dask", "--dask-scheduler-file", scheduler.file, "--dask-timeout=3").fails()
+    assert re.search(rf"the dask worker tcp://127.0.0.1:\d+ cannot see {re.escape(str(results))}/", output)
+    assert "Trying to restart" not in output
 
 
 def test_a_job_too_wide_for_the_worker_is_refused(run, cluster):

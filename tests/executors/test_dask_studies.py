@@ -5,7 +5,7 @@ import urllib.request
 
 import psutil
 import pytest
-from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until, with_tmpfs
+from support.executors import ROOT, STUDY, alive, draws, half_done, resumed_sweeps, until
 
 
 @pytest.mark.slow
@@ -53,15 +53,3 @@ def test_another_worker_carries_on_from_where_a_dead_one_was(run, local_draws):
     assert resumed_sweeps(results) > 0
     assert draws(results) == local_draws
     until(lambda: not any(alive(process.pid) for process in job))
-
-
-@pytest.mark.slow
-def test_a_worker_that_cannot_see_the_results_folder_stops_the_workflow(run):
-    (results := run.folder / "results").mkdir()
-    hidden = with_tmpfs(results)
-    scheduler = run.scheduler()
-    run.worker(scheduler, inside=hidden)
-    options = "--dask-scheduler-file", scheduler.file.name, "--dask-timeout=3"
-    output = run.study(results, "--profile=dask", "--", *options).fails()
-    assert re.search(rf"the dask worker tcp://127.0.0.1:\d+ cannot see {re.escape(str(results))}/", output)
-    assert "Trying to restart" not in output

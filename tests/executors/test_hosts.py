@@ -1,44 +1,11 @@
 """dask on three hosts, which are network namespaces with one file system, when a worker is cut off."""
 
-import subprocess
-
 import pytest
 from support.executors import alive, draws, resumed_sweeps, until
+from support.hosts import HEAD, start_worker
 from support.studies import Lab
 
 pytestmark = pytest.mark.slow
-HEAD = "10.0.0.1"
-
-
-class Host:
-    """A network namespace, which lasts as long as the test's processes."""
-
-    def __init__(self, run, *unshare):
-        holder = run.start(*unshare, "sh", "-c", "ip link set lo up && echo ready && exec sleep 3600")
-        until(lambda: "ready" in holder.output, holder)
-        self.pid = holder.pid
-        self.inside = ["nsenter", f"--target={self.pid}", "--user", "--net", "--preserve-credentials"]
-
-    def ip(self, *commands):
-        subprocess.run([*self.inside, "ip", "-batch", "-"], input="\n".join(commands), text=True, check=True)
-
-
-@pytest.fixture
-def head(run):
-    """The host of the scheduler and the workflow. Its bridge leads to the workers, and nowhere else."""
-    unshare = "unshare", "--map-root-user", "--net"
-    if subprocess.call(["env", *unshare, "ip", "link", "add", "switch", "type", "bridge"]):
-        pytest.skip("needs iproute2 and network namespaces")
-    host = Host(run, *unshare)
-    host.ip("link add switch up type bridge", f"address add {HEAD}/24 dev switch")
-    return host
-
-
-def start_worker(run, head, scheduler, number, *options):
-    host, address = Host(run, *head.inside, "unshare", "--net"), f"10.0.0.{number}"
-    head.ip(f"link add port{number} up master switch type veth peer name eth0 netns {host.pid}")
-    host.ip(f"address add {address}/24 dev eth0", "link set eth0 up")
-    return run.worker(scheduler, "--nthreads=1", *options, host=address, inside=host.inside)
 
 
 @pytest.mark.parametrize("returns", [False, True], ids=["for good", "and returns"])

@@ -17,6 +17,7 @@ rule summarise:
     params:
         python=driver.python,
         folder=driver.folder,
+        without_shared_disk="here",
     shell:
         "{params.python:q} -P -m svlab.cli step summarise {params.folder:q} 2> {log:q}"
 
@@ -40,5 +41,6 @@ rule build_report:
     params:
         python=driver.python,
         folder=driver.folder,
+        without_shared_disk="here",
     shell:
         "{params.python:q} -P -m svlab.cli step report {params.folder:q} 2> {log:q}"

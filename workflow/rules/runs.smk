@@ -23,6 +23,7 @@ rule compile:
     params:
         python=driver.python,
         folder=driver.folder,
+        without_shared_disk=driver.courier,
     shell:
         "{params.python:q} -P -m svlab.cli step work {params.folder:q} compile 2> {log:q}"
 
@@ -43,5 +44,6 @@ rule sample:
     params:
         python=driver.python,
         folder=driver.folder,
+        without_shared_disk=driver.courier,
     shell:
         "{params.python:q} -P -m svlab.cli step work {params.folder:q} {wildcards.job} 2> {log:q}"

@@ -110,6 +110,14 @@ def work(folder: Path, job: str) -> None:
 
 
 @steps.command()
+def work_away(parcel: Path, outbox: Annotated[Path, typer.Option()]) -> None:
+    """Carry out the job in a parcel, on a worker that sees nothing of the study's folder."""
+    from svlab.study.jobs import away
+
+    away.run_parcel(parcel, away.Outbox(outbox.absolute()), show_log=False)
+
+
+@steps.command()
 def summarise(folder: Path) -> None:
     """Write the summary."""
     from svlab.study.store import Store

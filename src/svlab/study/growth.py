@@ -6,6 +6,7 @@ afresh makes the same draws.
 """
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from svlab.mcmc.checkpoints import read_states, save_states
@@ -34,6 +35,15 @@ def _saved(run: Run, store: Store) -> _Saved:
     member = store.packed(path := store.states_of(run.lineage))
     described, states = read_states(path, run.lineage, member.read() if member else None)
     return _Saved(described["finished"], described["draws"], states)
+
+
+def lineage_files(run: Run, store: Store) -> list[Path]:
+    """List the files from which a run could go on: its lineage's states, and the run that left them."""
+    try:
+        earlier = run._replace(id=_saved(run, store).run)
+    except DamagedFile:
+        return []
+    return [store.states_of(run.lineage), *(path for path, _ in store.files(earlier))]
 
 
 def keep_states(run: Run, store: Store, runner: GrowingRunner) -> None:

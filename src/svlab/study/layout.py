@@ -45,6 +45,10 @@ class Layout:
     def work(self) -> Path:
         return self.folder / ".svlab"
 
+    def name_of(self, path: Path) -> str:
+        """Return a file's name within the folder, which is the same on a worker and in object storage."""
+        return path.relative_to(self.folder).as_posix()
+
     def result(self, kind: str, run: str) -> Path:
         return self.folder / f"{_FOLDERS.get(kind, kind)}/{run}.parquet"
 
@@ -64,7 +68,7 @@ class Layout:
         return self.folder / f"failures/{run}.json"
 
     def job(self, name: str, suffix: str) -> Path:
-        """A job's runs (`parquet`), how far it is (`progress`), or the mark of its end (`done`)."""
+        """A job's runs (`parquet`), its parcel (`zip`), how far it is (`progress`), or its end (`done`)."""
         return self.work / f"jobs/{name}.{suffix}"
 
     def log(self, name: str) -> Path:

@@ -15,7 +15,7 @@ from svlab.study.layout import Layout
 with suppress(ImportError):  # Windows has none: see `require_posix`.
     import fcntl
 
-_WORKFLOW = "0"
+WORKFLOW = "0"
 """The name that the workflow locks. A worker locks the id of its run."""
 
 
@@ -68,7 +68,7 @@ def lock_study(layout: Layout) -> Locks:
             f"{layout.folder} holds results that are not a study's; move them, or choose another folder"
         )
     locks = Locks(layout)
-    if not locks.take(_WORKFLOW):
+    if not locks.take(WORKFLOW):
         locks.close()
         raise InputError(
             f"another workflow is running in {layout.folder}; `svlab status` shows how far it is"

@@ -1,8 +1,10 @@
 """The stored results of runs: writing them, and telling a whole one from any other file."""
 
 import functools
+import json
 import platform
 import re
+import time
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 DONE, FAILED, RUNNING, PENDING, NOT_INSTALLED = "done", "failed", "running", "pending", "not installed"
+_SILENCE_SECONDS = 180
+"""A job that is running reports more often than this."""
 
 
 @functools.cache
@@ -169,9 +173,18 @@ class Store(Layout):
                 damage.append(str(error))
         return Survey(missing, damage, summarised)
 
+    def running_away(self) -> list[str]:
+        """List the runs that jobs have lately said they were on. A worker elsewhere can hold no lock here."""
+        running = []
+        for path in self.job("any", "progress").parent.glob("*.progress"):
+            with suppress(OSError, ValueError, KeyError):
+                if time.time() - path.stat().st_mtime < _SILENCE_SECONDS:
+                    running.append(json.loads(path.read_bytes())["run"])
+        return running
+
     def states(self, runs: Sequence[Run]) -> list[str]:
         """Whether each run is done, running, failed or pending."""
-        from svlab.study.locks import Locks
+        from svlab.study.locks import WORKFLOW, Locks
 
         states = dict.fromkeys((run.id for run in runs), DONE)
         missing = self.survey(runs).missing
@@ -179,6 +192,8 @@ class Store(Layout):
         if self.work.exists():
             with suppress(PermissionError), closing(Locks(self)) as locks:
                 states |= {run.id: RUNNING for run in missing if locks.held(run.id)}
+                if locks.held(WORKFLOW):
+                    states |= {name: RUNNING for name in self.running_away() if states.get(name) == PENDING}
         return list(states.values())
 
     def record_failure(self, run: Run, error: str, traceback: str = "", status: str = FAILED) -> None:

@@ -23,6 +23,7 @@ from svlab.render.terminal import note
 from svlab.settings import Settings
 from svlab.study.jobs import workarounds
 from svlab.study.jobs.closing import closing_lines
+from svlab.study.jobs.courier import JobCourier
 from svlab.study.jobs.disk import writing_in
 from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import JobProgress
@@ -169,6 +170,11 @@ class Driver:
 
     def folder(self, wildcards: Any) -> str:
         return str(self._layouts[wildcards.study].folder.absolute())
+
+    def courier(self, wildcards: Any) -> JobCourier:
+        """Return what takes a job to a dask worker that sees nothing of the study's folder, and back."""
+        study, job = wildcards.study, wildcards.get("job", COMPILE)
+        return JobCourier(self._layouts[study].folder.absolute(), job, self._schedules[study].get("code", []))
 
     def jobs(self, wildcards: Any) -> list[Path]:
         self._wanted = True

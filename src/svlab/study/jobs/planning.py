@@ -12,6 +12,7 @@ from svlab.storage.files import UNFINISHED, DamagedFile, read_metadata, read_tab
 from svlab.storage.folders import remove_abandoned
 from svlab.study.config.grid import Grid
 from svlab.study.config.schema import Study
+from svlab.study.jobs.parcels import code_of, inputs_of
 from svlab.study.jobs.precompile import runs_to_precompile
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.packs import RUNS_IN_A_PACK
@@ -73,9 +74,13 @@ def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
     return [sorted(job) for job in jobs]
 
 
-def _write_job(store: Store, name: str, runs: Sequence[Run], packing: Packing) -> dict[str, float]:
+def _write_job(
+    store: Store, name: str, runs: Sequence[Run], packing: Packing, code: dict[str, list[str]]
+) -> dict[str, float]:
     """Write a job's runs, and return what the workflow needs to know of it."""
-    write_runs(store.job(name, "parquet"), runs, {"checkpoint_seconds": packing.checkpoint_seconds})
+    inputs = inputs_of(runs, store)
+    settings = {"checkpoint_seconds": packing.checkpoint_seconds, "inputs": inputs, "code": code}
+    write_runs(store.job(name, "parquet"), runs, settings)
     return {
         "runs": len(runs),
         "seconds": sum(run.seconds for run in runs),
@@ -133,13 +138,15 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Sche
         if run.id in saved:
             with suppress(DamagedFile):
                 started_chains(store.checkpoint(run.id), run.id)
+    for run in missing if damage else ():
+        store.is_whole(run)  # It sets a damaged file aside, which would hide a result that comes in a pack.
     _tidy(store)
     record_study(study, grid, store, stale=not summarised)
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
+    code = code_of(missing)
     if uncompiled := runs_to_precompile(missing):
-        _write_job(store, COMPILE, uncompiled, packing)
-    described = {name: _write_job(store, name, job, packing) for name, job in jobs.items()}
-    write_record(
-        store.schedule, "schedule", {"runs": len(runs), "compile": bool(uncompiled), "jobs": described}
-    )
+        _write_job(store, COMPILE, uncompiled, packing, code)
+    described = {name: _write_job(store, name, job, packing, code) for name, job in jobs.items()}
+    schedule = {"runs": len(runs), "compile": bool(uncompiled), "jobs": described, "code": code["files"]}
+    write_record(store.schedule, "schedule", schedule)
     return Schedule(runs, missing, damaged_packs + damage, len(jobs))

@@ -11,14 +11,14 @@ from pathlib import Path
 
 from svlab.numerics.cache import kernel_folder, write_failure
 from svlab.storage.files import write_text
+from svlab.study.jobs.installation import digest_of_sources
 from svlab.study.runs import Run, canonical, name_of, parsed
 
 
 @functools.cache
 def _installation() -> str:
     """A hash of svlab's sources. Each CPU and compiler has a folder of its own."""
-    files = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return name_of(*(file.read_text(encoding="utf-8") for file in files))
+    return digest_of_sources(Path(__file__).parents[2])
 
 
 def sort_of(run: Run) -> str:

@@ -60,8 +60,11 @@ class Watch:
             self._put(self._error, str(error))
             sys.exit(1)
 
-    def supervise(self, work: Callable[["Watch"], None]) -> None:
-        """Call `work` in a child, and in another after each crash. Signals to stop are passed on to it."""
+    def supervise(self, work: Callable[["Watch"], None], meanwhile: Callable[[], None] | None = None) -> None:
+        """Call `work` in a child, and in another after each crash. Signals to stop are passed on to it.
+
+        `meanwhile` is called every second or so. If it raises an error, the child is told to stop.
+        """
         stopped = []
 
         def stop(number: int, _: object) -> None:
@@ -75,7 +78,15 @@ class Watch:
         while not stopped:
             child = multiprocessing.get_context("fork").Process(target=self._child, args=(work,))
             child.start()
-            child.join()
+            try:
+                while meanwhile and child.is_alive():
+                    child.join(1)
+                    meanwhile()
+            except BaseException:
+                child.terminate()
+                raise
+            finally:
+                child.join()
             status, run, error = child.exitcode or 0, self._take(self._run), self._take(self._error)
             if stopped or -status in STOP_SIGNALS:
                 break

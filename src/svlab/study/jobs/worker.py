@@ -37,6 +37,8 @@ class _Job:
         self.store, self.name, self.watch = store, name, watch
         self.runs, settings = read_runs(store.job(name, "parquet"))
         self.checkpoint_seconds = settings["checkpoint_seconds"]
+        self.finished_elsewhere = set(settings.get("finished", ()))
+        self.current = ""
         self.locks = Locks(store)
         self.failed: list[str] = []
         self.finished, self.seconds, self.reported = 0, 0.0, -math.inf
@@ -59,8 +61,10 @@ class _Job:
             return False
         if run.id in self.watch.crashes:
             self._fail(run, self.watch.crashes[run.id])
-        elif not self.store.is_whole(run):
+        elif run.id not in self.finished_elsewhere and not self.store.is_whole(run):
+            self.current = run.id
             self._execute(run)
+            self.current = ""
         self.locks.release(run.id)
         if run.packed:
             self.unpacked.append(run)
@@ -134,6 +138,7 @@ class _Job:
                 "finished": self.finished,
                 "failed": len(self.failed),
                 "seconds": self.seconds + partial,
+                "run": self.current,
             }
             with suppress(OSError):  # No result depends on it, and a new workflow clears its folder.
                 write_text(self.store.job(self.name, "progress"), json.dumps(progress))

@@ -1,0 +1,161 @@
+"""A job on a worker that sees nothing of the study's folder.
+
+The job runs as usual in a scratch folder that its parcel fills. Its supervisor sends back what appears there,
+under the names that the files have in a study's folder, and the finished runs as packs.
+"""
+
+import fcntl
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import quote
+
+from svlab.numerics.cache import kernel_folder
+from svlab.study.jobs.parcels import open_parcel
+from svlab.study.jobs.precompile import runs_to_precompile
+from svlab.study.jobs.supervisor import Watch
+from svlab.study.jobs.worker import run_job
+from svlab.study.layout import COMPILE, write_record
+from svlab.study.packs import RUNS_IN_A_PACK, stamp_of
+from svlab.study.runs import Run, write_runs
+from svlab.study.store import Store
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
+"""The seconds between two deliveries. They grow with the job's age, so a long job makes few packs."""
+
+
+class Outlet(Protocol):
+    """The way from a worker back to the study."""
+
+    def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
+        """Add what an earlier attempt at this job has sent, if the parcel is older than that."""
+
+    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], last: bool) -> bool:
+        """Send `files` in their order, and then withdraw those that are `gone`. False means: try again."""
+
+
+class Outbox:
+    """A folder that the dask executor empties over dask's connections."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._sent = folder, 0
+
+    def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
+        """Do nothing, since every attempt gets a fresh parcel."""
+
+    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], last: bool) -> bool:
+        if not last and any(self._folder.iterdir()):
+            return False
+        for file in files:
+            self._sent += 1
+            entry = self._folder / f"{self._sent}-{quote(store.name_of(file), safe='')}"
+            with suppress(FileNotFoundError):  # It was the checkpoint of a run that has just finished.
+                self._put(file, entry)
+        return True
+
+    def _put(self, file: Path, entry: Path) -> None:
+        """A log grows. Every other file is only ever replaced, so a link to it is as good as a copy."""
+        if file.suffix != ".log":
+            with suppress(OSError):
+                return os.link(file, entry)
+        copy = self._folder.with_name("copy")
+        shutil.copy(file, copy)
+        copy.replace(entry)
+
+
+class _Sender:
+    """Knows which of a scratch folder's files have been sent as they now are."""
+
+    def __init__(self, store: Store, job: str, runs: Sequence[Run], outlet: Outlet) -> None:
+        self._store, self._job, self._outlet = store, job, outlet
+        self._runs = {run.id: run for run in runs}
+        self._result_folders = {store.files(run)[0][0].parent for run in runs}
+        self._sent = self._stamps(self._packs()) | self._stamps(self._checkpoints())
+        self._began = self._tried = time.monotonic()
+
+    @staticmethod
+    def _stamps(files: Sequence[Path]) -> dict[Path, str]:
+        stamps = {}
+        for file in files:
+            with suppress(FileNotFoundError):
+                stamps[file] = stamp_of(file).rpartition(":")[0]  # A link to a file changes the last part.
+        return stamps
+
+    def _packs(self) -> list[Path]:
+        return sorted(self._store.folder.glob("packs/*.zip"))
+
+    def _checkpoints(self) -> list[Path]:
+        return list(self._store.checkpoint("any").parent.glob("*.npz"))
+
+    def _pack_finished_runs(self) -> None:
+        stored = {path.stem for folder in self._result_folders for path in folder.glob("*.parquet")}
+        finished = [self._runs[name] for name in sorted(stored & self._runs.keys())]
+        for first in range(0, len(finished), RUNS_IN_A_PACK):
+            self._store.pack(finished[first : first + RUNS_IN_A_PACK])
+
+    def send_if_due(self) -> None:
+        now = time.monotonic()
+        pause = min(_FIRST_PAUSE + (now - self._began) / 10, _LONGEST_PAUSE)
+        new_checkpoint = not self._stamps(self._checkpoints()).items() <= self._sent.items()
+        if new_checkpoint or now - self._tried > pause:
+            self.send(last=False)
+            self._tried = time.monotonic()
+
+    def send(self, last: bool) -> None:
+        """Send what is new. A checkpoint is withdrawn only after its run's result has been sent."""
+        store, job = self._store, self._job
+        checkpoints = self._stamps(self._checkpoints())
+        self._pack_finished_runs()
+        failures = list(store.failure("any").parent.glob("*.json"))
+        reports = [store.log(job), store.job(job, "progress"), *([store.job(job, "done")] if last else [])]
+        stamps = self._stamps(self._packs()) | checkpoints | self._stamps([*failures, *reports])
+        files = [file for file, stamp in stamps.items() if self._sent.get(file) != stamp]
+        gone = [file for file in self._sent if file not in stamps]
+        if self._outlet.deliver(store, files, gone, last):
+            self._sent = stamps
+
+
+@contextmanager
+def _turn_to_compile() -> Iterator[None]:
+    """Let one job on a machine compile, while the others wait for its kernels."""
+    with ExitStack() as held:
+        with suppress(OSError):
+            kernel_folder().mkdir(parents=True, exist_ok=True)
+            fcntl.lockf(held.enter_context((kernel_folder() / "compiling").open("w")), fcntl.LOCK_EX)
+        yield
+
+
+def _work(store: Store, job: str, runs: Sequence[Run], watch: Watch) -> None:
+    with store.log(job).open("ab") as log:
+        os.dup2(log.fileno(), sys.stderr.fileno())
+    if job == COMPILE:  # Nothing need wait for it, since each machine has its own kernels to compile.
+        return write_record(store.job(job, "done"), "job", {})
+    if runs_to_precompile(runs):
+        with _turn_to_compile():
+            if uncompiled := runs_to_precompile(runs):
+                write_runs(store.job(COMPILE, "parquet"), uncompiled, {})
+                run_job(store.folder, COMPILE, watch)
+    run_job(store.folder, job, watch)
+
+
+def run_parcel(parcel: Path, outlet: Outlet, show_log: bool) -> None:
+    """Carry out the job in a parcel, and send back what it has made, however it ends."""
+    with tempfile.TemporaryDirectory(prefix="svlab-") as scratch:
+        job, runs = open_parcel(parcel, Path(scratch))
+        store = Store(Path(scratch), job)
+        store.log(job).parent.mkdir()
+        store.log(job).touch()
+        outlet.restore(store, job, runs)
+        sender = _Sender(store, job, runs, outlet)
+        try:
+            Watch().supervise(lambda watch: _work(store, job, runs, watch), sender.send_if_due)
+        finally:
+            if show_log:
+                sys.stderr.write(store.log(job).read_text(errors="replace"))
+            sender.send(last=True)
