@@ -176,7 +176,7 @@ def test_the_rows_of_another_ticker_are_refused(rows, heading):
     outcome = svlab_command("update", "fit", written(of_ticker("PEP", rows, heading)))
     assert outcome.status and "the fit is of 'KO', but the new rows are of 'PEP'" in outcome.err
     assert contents() == before
-    assert answer("update", "fit", written(of_ticker("ko", rows, heading)))["fits"][0]["update"]["added"]
+    assert answer("update", "fit", written(of_ticker("\uff4bo", rows, heading)))["fits"][0]["update"]["added"]
 
 
 def test_a_fit_keeps_its_ticker_through_a_file_that_has_none_and_in_python():

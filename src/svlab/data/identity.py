@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ class Identifier(NamedTuple):
 
 def spelling(name: str) -> str:
     """Return a name without what programs change when they save it: case, marks and a number's zeros."""
+    name = unicodedata.normalize("NFKC", name)
     number = re.fullmatch(r"0*(\d+)(\.0)?", name)
     return number[1] if number else re.sub(r"[\W_]", "", name.casefold())
 
