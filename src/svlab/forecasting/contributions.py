@@ -2,21 +2,29 @@
 
 A contribution is the position's expected loss given that the portfolio loses just its value at risk, or for
 the shortfall at least that. So contributions add up to the total, and a hedge's is negative. Given a
-simulated future the returns are normal, which gives both expectations in closed form.
+simulated future the returns are multivariate normal or t. A position's expected gain is then linear in the
+portfolio's, which gives both expectations in closed form.
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from svlab.forecasting.risk import Mixture
 from svlab.numerics.arrays import Floats
 
 
-def euler_contributions(means: Floats, covariances: Floats, level: float) -> tuple[Floats, Floats]:
-    """By position, from each future's `means` of the positions' gains and `covariances` with their sum."""
-    mean, sd = means.sum(axis=1), np.sqrt(covariances.sum(axis=1))
-    z = (Mixture(mean, sd, np.full(len(sd), np.inf)).quantile(level) - mean) / sd
-    heights, below = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / sd, ndtr(z)
-    at = (heights @ means + (heights * z / sd) @ covariances) / heights.sum()
-    beyond = (below @ means - heights @ covariances) / below.sum()
-    return -at, -beyond
+def euler_contributions(
+    means: Floats, covariances: Floats, nu: Floats, level: float
+) -> tuple[Floats, Floats]:
+    """Return each position's contributions to the value at risk and to the expected shortfall.
+
+    `means` are those of the positions' gains, and `covariances` are with the sum of the gains. Both are by
+    future and position. `nu` has each future's degrees of freedom.
+    """
+    variance = covariances.sum(axis=1)
+    law = Mixture(means.sum(axis=1), np.sqrt(variance), nu)
+    quantile = law.quantile(level)
+    heights = np.exp(law.log_densities(quantile))
+    at = heights @ means + (heights * (quantile - law.mean) / variance) @ covariances
+    below, deviation = law.parts_below(quantile)
+    beyond = below @ means + (deviation / variance) @ covariances
+    return -at / heights.sum(), -beyond / below.sum()

@@ -236,9 +236,13 @@ class Forecast:
         names = pd.Index(self.series, name="series")[held]
         totals = self.risk(levels, position=position, horizons=horizons, unit=unit)
         for horizon in totals.index.unique("horizon"):
-            means, covariances = self._by_position(holdings / np.abs(holdings).sum(), horizon)
+            weights = holdings / np.abs(holdings).sum()
+            law = self._law(weights, horizon)
+            if not isinstance(law, Mixture):
+                raise InputError("risk contributions need returns that are normal or t given their variances")
+            means, covariances = self._by_position(weights, horizon)
             for level, total in totals.loc[horizon].iterrows():
-                parts = euler_contributions(means, covariances, level)
+                parts = euler_contributions(means, covariances, law.nu, level)
                 at, beyond = (part[held] / part.sum() for part in parts)
                 columns = {"position": holdings[held], "share": at}
                 for name, whole in total.drop("mcse").items():

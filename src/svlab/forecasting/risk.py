@@ -136,13 +136,18 @@ class Mixture:
         means = [batch.mean() for batch in np.array_split(self._below(self._scores(quantile)), BATCHES)]
         return float(np.std(means, ddof=1) / math.sqrt(BATCHES) / math.exp(self.log_density(quantile)))
 
-    def mean_below(self, value: float) -> float:
-        """The mean of the return, given that it is below `value`."""
+    def parts_below(self, value: float) -> tuple[Floats, Floats]:
+        """Return each part's probability below a value, and its expected deviation times that event."""
         z = self._scores(value)
         below, moment = self._below(z), np.exp(self._log_densities(z))
         if self._student_t:
             moment *= (self._degrees + z * z) / (self._degrees - 1)
-        return float((self.mean * below - self._scale * moment).sum() / below.sum())
+        return below, -self._scale * moment
+
+    def mean_below(self, value: float) -> float:
+        """The mean of the return, given that it is below `value`."""
+        below, deviation = self.parts_below(value)
+        return float((self.mean * below + deviation).sum() / below.sum())
 
 
 @dataclass(frozen=True)
@@ -199,8 +204,20 @@ def risk_measures(law: Mixture | Empirical, level: float) -> dict[str, float]:
 
 
 def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:
-    """Of each row of errors, with its own covariance. Several series are normal; one may be Student t."""
+    """Return the log density of each row of errors, given that row's covariance and degrees of freedom.
+
+    A row is multivariate Student t where its `nu` is finite, and else normal. Any weighted sum of such a t
+    is a t with the same `nu`, as `Mixture` takes a portfolio to be.
+    """
     if errors.shape[1] == 1:
         return Mixture(-errors[:, 0], np.sqrt(covariance[:, 0, 0]), nu).log_densities(0.0)
     misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
-    return -0.5 * (misfit + np.linalg.slogdet(2 * np.pi * covariance)[1])
+    constant = -0.5 * np.linalg.slogdet(2 * np.pi * covariance)[1]
+    logs = constant - 0.5 * misfit
+    is_t = np.isfinite(nu)
+    if is_t.any():
+        degrees, half = nu[is_t], errors.shape[1] / 2
+        log_gamma_ratio = scipy.special.gammaln(half) - scipy.special.betaln(half, degrees / 2)
+        t_constant = constant[is_t] + log_gamma_ratio - half * np.log(degrees / 2 - 1)
+        logs[is_t] = t_constant - (degrees / 2 + half) * np.log1p(misfit[is_t] / (degrees - 2))
+    return logs
