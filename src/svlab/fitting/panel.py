@@ -1,7 +1,7 @@
 """Many series, each fitted alone, as one table. It holds one posterior at a time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from svlab.data.dates import is_dated
 from svlab.errors import InputError
 from svlab.fitting.analysis import Analysis, ForecastRequest, analyse
+from svlab.fitting.huge_moves import HugeMove
 from svlab.fitting.posterior import Posterior
 from svlab.render.table import plain
 
@@ -29,6 +30,8 @@ class Panel:
     """One of the fits. All have its sampler and request, and its model unless each chose its own."""
     steps: set[str]
     """The names of the series' steps, such as `day`."""
+    outliers: list[HugeMove]
+    """The recent huge moves that the fits take for outliers, the largest first."""
 
     @property
     def fitted(self) -> pd.DataFrame:
@@ -95,6 +98,7 @@ def panel_of(
     """From each series' name, its run, and its posterior or else why there is none."""
     rows: dict[str, dict[str, Any]] = {}
     paths, warnings, steps, example = {}, {}, set(), None
+    outliers: list[HugeMove] = []
     for name, run, posterior in fits:
         if isinstance(posterior, str):
             rows[name] = {"status": FAILED, "error": posterior, "run": run}
@@ -103,6 +107,7 @@ def panel_of(
         rows[name] = {"status": FITTED, **_row(example), "error": "", "run": run}
         paths[name] = posterior.volatility()["mean"]
         warnings[name] = [*posterior.sample.provenance.warnings, *example.warnings]
+        outliers += [replace(move, series=name) for move in example.posterior.huge_moves if move.is_outlier]
         steps.add(example.calendar.step)
     if example is None:
         name, row = next(iter(rows.items()))
@@ -120,4 +125,6 @@ def panel_of(
         "run",
     ]
     table = table[[*table.columns.drop(last), *last]]
-    return Panel(table, _side_by_side(paths), {k: v for k, v in warnings.items() if v}, example, steps)
+    warned = {name: texts for name, texts in warnings.items() if texts}
+    outliers.sort(key=lambda outlier: -outlier.size)
+    return Panel(table, _side_by_side(paths), warned, example, steps, outliers)

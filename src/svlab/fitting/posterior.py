@@ -11,6 +11,7 @@ import pandas as pd
 from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.fitting.checks import prepare, sampling_warnings
+from svlab.fitting.huge_moves import HugeMove, huge_move_warnings, recent_huge_moves
 from svlab.fitting.plan import Sampling
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
@@ -138,9 +139,22 @@ class Posterior:
         """A warning if the model has been corrected since the draws were sampled."""
         return revision_warnings(self.model, self.model_revision)
 
+    @cached_property
+    def huge_moves(self) -> list[HugeMove]:
+        """The recent moves that are many times the fitted volatility.
+
+        A baseline has none. Its volatility on a date has not seen that date, and rises only after it.
+        """
+        return [] if self.estimate else recent_huge_moves(self.model, self.sample, self.columns, self.paths)
+
     @property
     def warnings(self) -> list[str]:
-        return [*self.revision_warnings, *self.known_warnings, *self.sampling_warnings]
+        return [
+            *self.revision_warnings,
+            *self.known_warnings,
+            *huge_move_warnings(self.huge_moves),
+            *self.sampling_warnings,
+        ]
 
     def in_unit(self, unit: str | None) -> "Posterior":
         """The same fit, with y declared to be log returns in this unit, if one is given."""

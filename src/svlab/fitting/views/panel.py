@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from svlab.fitting.checks import MAX_RHAT
+from svlab.fitting.huge_moves import outlier_listing
 from svlab.fitting.panel import Panel, risk_column
 from svlab.fitting.views.risk import MEASURES, correction_table
 from svlab.fitting.views.wording import confidence, in_units, sized
@@ -176,6 +177,9 @@ def findings(panel: Panel) -> Iterator[Finding]:
     if len(errors := panel.errors):
         detail = f"{listing(errors.index, 8)}. The table of errors and warnings says why."
         yield Finding(f"{len(errors):,} of {len(panel.table):,} series could not be fitted.", detail, "bad")
+    if panel.outliers:
+        headline = f"In {len(panel.outliers):,} series the fit takes a recent huge move for an outlier."
+        yield Finding(headline, outlier_listing(panel.outliers), "caution")
     if warned := panel.warnings:
         verb = "has" if len(warned) == 1 else "have"
         yield Finding(f"{len(warned):,} series {verb} warnings.", f"{listing(warned, 8)}.", "caution")
