@@ -1,4 +1,4 @@
-"""How well `auto` forecasts, against GJR-GARCH with t errors.
+"""How well `auto` forecasts, against GJR-GARCH with t errors. Each has its tails corrected, and not.
 
     python benchmarks/auto.py [FILE] [--keep FOLDER] [--cores N]
 
@@ -8,7 +8,7 @@ each series' forecasts, and a series that it has is not run again: empty it afte
 
 It fails unless each index gains 80 in log score. With FILE, `auto` must be ahead on nine series in ten and
 by 15 on average. Its 1% value at risk must be exceeded on 0.85% to 1.15% of the dates, pass Kupiec's test on
-nine series in ten, and have a mean quantile loss no worse than GARCH's.
+nine series in ten, and have a mean quantile loss no worse than uncorrected GARCH's.
 """
 
 import argparse
@@ -30,6 +30,7 @@ from svlab.render.progress import Progress
 from svlab.render.text import file_name
 
 MODEL, RIVAL, LEVEL = "auto", "gjr-garch-t", 0.01
+VARIANTS = (MODEL, f"uncorrected {MODEL}", RIVAL, f"uncorrected {RIVAL}")
 DATES, REFIT_EVERY = 2500, 500
 INDICES = ("sp500-1999-2018", "nasdaq")
 MIN_INDEX_GAIN, MIN_MEAN_GAIN, MIN_SHARE, RATES = 80, 15, 0.9, (0.0085, 0.0115)
@@ -41,17 +42,21 @@ def forecasts_of(sample: Sample, folder: Path, cores: int | None) -> dict[str, p
     if not file.exists():
         usual = dict.fromkeys(("window", "levels", "draws", "burnin"))
         kinds = forecaster_classes([MODEL, RIVAL])
-        plan = plan_comparison(sample, kinds, None, {}, dates=DATES, refit_every=REFIT_EVERY, seed=1, **usual)
+        settings = {"dates": DATES, "refit_every": REFIT_EVERY, "seed": 1, "correct_tails": True}
+        plan = plan_comparison(sample, kinds, None, {}, **settings, **usual)
         pd.concat(plan.run(cores, Progress(False)).forecasts).to_parquet(file)
     table = pd.read_parquet(file)
     return {name: table.loc[name].dropna(axis=1, how="all") for name in (MODEL, RIVAL)}
 
 
 def figures(forecasts: dict[str, pd.DataFrame]) -> dict[str, float]:
-    own = forecasts[MODEL]
-    uncorrected = own.assign(**{f"value_at_risk_{LEVEL}": own[f"uncorrected_value_at_risk_{LEVEL}"]})
+    """Return the gain in log score, and the tests of each value at risk with the correction and without."""
+    column = f"value_at_risk_{LEVEL}"
+    tables = dict(forecasts)
+    for name, table in forecasts.items():
+        tables[f"uncorrected {name}"] = table.assign(**{column: table[f"uncorrected_{column}"]})
     found = {"gain": compare_scores(forecasts, RIVAL).loc[MODEL, "difference"]}
-    for name, table in {**forecasts, "uncorrected": uncorrected}.items():
+    for name, table in tables.items():
         tests = coverage(table).loc[LEVEL]
         found |= {f"{name} {key}": tests[key] for key in ("hits", "hit_rate", "kupiec_p", "quantile_loss")}
     return found
@@ -63,13 +68,14 @@ def meets_targets(table: pd.DataFrame) -> bool:
     print(f"\n`{MODEL}` is ahead on {ahead} of {len(table)}, by {table['gain'].mean():.1f} on average.\n")
     print("| 1% value at risk | Exceeded | Kupiec passes at 5% | Mean quantile loss |\n|---|--:|--:|--:|")
     found = {}
-    for name in (MODEL, "uncorrected", RIVAL):
+    for name in VARIANTS:
         rate, loss = table[f"{name} hit_rate"].mean(), table[f"{name} quantile_loss"].mean()
         found[name] = rate, (passes := (table[f"{name} kupiec_p"] >= 0.05).sum()), loss
         print(f"| {name} | {rate:.2%} | {passes} | {loss:.5f} |")
     rate, passes, loss = found[MODEL]
+    rival_loss = found[f"uncorrected {RIVAL}"][2]
     scores = ahead >= needed and table["gain"].mean() >= MIN_MEAN_GAIN
-    return bool(scores and RATES[0] <= rate <= RATES[1] and passes >= needed and loss <= found[RIVAL][2])
+    return bool(scores and RATES[0] <= rate <= RATES[1] and passes >= needed and loss <= rival_loss)
 
 
 def main() -> int:
@@ -82,14 +88,14 @@ def main() -> int:
         samples = read_apart([options.file], Columns(), every=True)
     else:
         samples = [from_dataset(name, (), ()) for name in INDICES]
-    print("| Series | Gain | Hits at 1% | Uncorrected | GARCH's | Kupiec p | Chosen most | CPU seconds |")
-    print("|---|--:|--:|--:|--:|--:|---|--:|")
+    print("| Series | Gain | Hits | Uncorrected | GARCH's | Uncorrected | Kupiec p | Chosen | CPU seconds |")
+    print("|---|--:|--:|--:|--:|--:|--:|---|--:|")
     with tempfile.TemporaryDirectory() as temporary:
         (folder := options.keep or Path(temporary)).mkdir(parents=True, exist_ok=True)
         for sample in samples:
             began = time.process_time()
             rows.append(row := figures(forecasts := forecasts_of(sample, folder, options.cores)))
-            hits = " | ".join(f"{row[f'{name} hits']:.0f}" for name in (MODEL, "uncorrected", RIVAL))
+            hits = " | ".join(f"{row[f'{name} hits']:.0f}" for name in VARIANTS)
             print(
                 f"| {sample.y.columns[0]} | {row['gain']:.1f} | {hits} | {row[f'{MODEL} kupiec_p']:.3f} "
                 f"| `{forecasts[MODEL]['chosen'].mode()[0]}` | {time.process_time() - began:.0f} |",
