@@ -13,7 +13,7 @@ from peers import missing, run_of
 
 from svlab.data.datasets import load_dataset
 from svlab.mcmc.diagnostics import inefficiency
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 

@@ -18,7 +18,7 @@ from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.forecasting.backtest import by_mcmc, plan_refits, run_refit
 from svlab.mcmc.runner import Method
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
 

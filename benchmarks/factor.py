@@ -25,8 +25,9 @@ import pandas as pd
 import svlab
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.mcmc.runner import Method, Runner
-from svlab.models.base import Data
-from svlab.models.factor_sv import FactorCovariance, FactorSV
+from svlab.models.data import Data
+from svlab.models.factor_sv import FactorSV
+from svlab.models.parts import LowRankDraws
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream
 from svlab.samplers.factor.sampler import FactorTransport
@@ -68,7 +69,7 @@ class Timed(NamedTuple):
     seconds: float
 
 
-def lower_triangles(last: FactorCovariance) -> Floats:
+def lower_triangles(last: LowRankDraws) -> Floats:
     matrices = np.einsum("dij,dj,dkj->dik", last.loadings, last.factor_variances, last.loadings)
     size = matrices.shape[1]
     matrices[:, range(size), range(size)] += last.noise_variances
@@ -80,10 +81,10 @@ def as_start(
 ) -> dict[str, Floats]:
     """One of svlab's draws as factorstochvol's arguments, with factors drawn to suit it."""
     noises = np.transpose([paths[f"noise_variance_{name}"] for name in model.series])
-    variances = np.transpose([paths[name] ** 2 for name in model.joint_paths])
+    variances = np.transpose([paths[name] ** 2 for name in model.parts.joint_paths])
     loadings, rng = model.loadings_of(draw), np.random.default_rng(0)
     weighted = loadings.T / noises[:, None]
-    precisions = weighted @ loadings + np.eye(len(model.factors)) / variances[:, None]
+    precisions = weighted @ loadings + np.eye(len(model.factor_names)) / variances[:, None]
     errors = np.linalg.cholesky(precisions) @ rng.standard_normal(variances.shape)[..., None]
     return {
         "startfacload": loadings,
@@ -127,7 +128,7 @@ def theirs(
     loadings = np.fromfile(folder / "facload").reshape(draws, factors, size).transpose(0, 2, 1)
     variances = np.exp(np.fromfile(folder / "logvar").reshape(draws, -1))
     parameters = np.fromfile(folder / "para").reshape(draws, -1)
-    covariances = lower_triangles(FactorCovariance(loadings, variances[:, size:], variances[:, :size]))
+    covariances = lower_triangles(LowRankDraws(loadings, variances[:, size:], variances[:, :size]))
     return Timed(
         covariances, parameters[:, parameters.std(axis=0) > 0], float((folder / "seconds").read_text())
     )

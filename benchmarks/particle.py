@@ -17,7 +17,7 @@ import numpy as np
 from svlab.data.datasets import load_dataset
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.clock import sampling_clock
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream

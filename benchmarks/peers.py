@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.mcmc.runner import Method, Runner
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream

@@ -14,7 +14,8 @@ import numpy as np
 from svlab.data.datasets import load_dataset
 from svlab.mcmc.runner import Method, Runner
 from svlab.mcmc.verdict import AGREES, DISAGREES, TOO_SHORT, describe, judge
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream

@@ -15,10 +15,10 @@ from svlab.baselines.error_law import ErrorLaw
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError, SvlabWarning
-from svlab.forecasting.forecast import forecast
+from svlab.forecasting.futures import forecast
+from svlab.forecasting.mixture import log_densities
 from svlab.forecasting.residuals import ljung_box
-from svlab.forecasting.risk import log_densities
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 PLAIN = {"omega": 0.2, "alpha1": 0.1, "beta1": 0.8}
@@ -130,7 +130,7 @@ def test_scores_add_up_to_the_likelihood_and_see_no_future(name):
 def test_simulated_futures_follow_the_fitted_recursion(name):
     model, truth, y = case(name, 3000)
     draws = {key: np.full(3000, value) for key, value in truth.items()}
-    futures = model.predict(draws, Data.of(y), np.empty((4, 0)), np.random.default_rng(1))
+    futures = model.parts.forecaster.predict(draws, Data.of(y), np.empty((4, 0)), np.random.default_rng(1))
     mean, covariance = model.moments(truth, Data.of(np.vstack([y, futures.returns[7]])))
     assert futures.covariance[7] == pytest.approx(covariance[-4:])
     assert futures.mean[7] == pytest.approx(mean[-4:] if futures.is_mixture else futures.returns[7])

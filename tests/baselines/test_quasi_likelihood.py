@@ -6,7 +6,7 @@ from scipy import linalg, optimize, special, stats
 
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 TRUTH = {"mu": -1.0, "phi": 0.9, "sigma": 0.5}

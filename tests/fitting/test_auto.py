@@ -12,13 +12,13 @@ from svlab.errors import InputError
 from svlab.fitting.analysis import ForecastRequest, analyse
 from svlab.fitting.panel import panel_of
 from svlab.fitting.views.panel import panel_page
-from svlab.forecasting.backtest import Forecaster, Refit
+from svlab.forecasting.backtest import Contender, Refit
 from svlab.forecasting.candidates import Candidate, Choice
 from svlab.forecasting.choice import choose
 from svlab.mcmc.runner import Method
 from svlab.models import auto
 from svlab.models.auto import Auto
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.report.build import build_report
 from svlab.samplers.registry import choose_sampler
@@ -131,7 +131,7 @@ def test_a_backtest_chooses_from_each_window_alone(few):
     leverage = simulated("sv-leverage", 500).y
     y = np.vstack([leverage, np.random.default_rng(0).choice([-1, 1], (500, 1)) * leverage, leverage[:5]])
     model = Auto(prior={"rho": "uniform(-0.95, -0.6)"})
-    forecaster = Forecaster(model, Method(model, choose_sampler("auto", model), {}, 100, 100))
+    forecaster = Contender(model, Method(model, choose_sampler("auto", model), {}, 100, 100))
     first, second = (
         forecaster.run(Data.of(y), Refit(start - 500, start, start + 5), 1) for start in (500, 1000)
     )

@@ -39,7 +39,7 @@ def test_simulate_fit_report_and_load(model, tmp_path, monkeypatch):
     assert loaded.draws.equals(fit.draws)
     assert loaded.info == fit.info
     assert all(loaded.path(name).equals(fit.path(name)) for name in fit.path_names)
-    if model_class(model).has_volatility:
+    if model_class(model).takes.returns:
         assert loaded.forecast(3).equals(fit.forecast(3))
         risk = loaded.risk()
         assert np.all(risk["expected_shortfall"] > risk["value_at_risk"])

@@ -37,7 +37,7 @@ def assert_same_last_date(first, second, scale=1.0):
 
 def covariance_on(fit, position):
     posterior = fit._posterior
-    return posterior.model.covariance_on(position, posterior.columns, posterior.paths)
+    return posterior.model.low_rank_draws(position, posterior.columns, posterior.paths)
 
 
 def test_the_truth_is_found_and_chains_agree_on_signs_and_order(made, fit):

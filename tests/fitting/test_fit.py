@@ -11,7 +11,7 @@ from support.reference import POSTERIORS
 
 import svlab
 from svlab import InputError, SvlabWarning
-from svlab.models.base import MAX_DATA_VALUES
+from svlab.models.data import MAX_DATA_VALUES
 from svlab.samplers.transport.sampler import Transport
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short", "ignore:.*cannot describe")

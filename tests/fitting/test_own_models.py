@@ -19,7 +19,7 @@ from support.densities import normal
 import svlab
 from svlab import InputError, SvlabWarning, latent_model
 from svlab.fitting import export
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
@@ -102,10 +102,13 @@ def test_a_chain_starts_where_every_date_is_possible():
 def test_only_a_density_with_two_tails_that_grow_with_h_is_of_returns():
     level = latent_model("level", lambda y, h: normal(y, h, 1))
     assert all(
-        model.of_returns for model in (densities.SV, densities.JUMPS, densities.RANGE, densities.IN_MEAN, GED)
+        model.takes.returns
+        for model in (densities.SV, densities.JUMPS, densities.RANGE, densities.IN_MEAN, GED)
     )
-    assert not any(model.of_returns for model in (densities.POISSON, densities.COUNTS, densities.DURATIONS))
-    assert not any(model.of_returns for model in (BINOMIAL, CENSORED, level))
+    assert not any(
+        model.takes.returns for model in (densities.POISSON, densities.COUNTS, densities.DURATIONS)
+    )
+    assert not any(model.takes.returns for model in (BINOMIAL, CENSORED, level))
 
 
 @pytest.mark.slow

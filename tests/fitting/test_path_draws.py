@@ -6,7 +6,7 @@ import pytest
 
 import svlab
 from svlab.mcmc.chain import Chain
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import sampler_class

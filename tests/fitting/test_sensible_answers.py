@@ -17,10 +17,10 @@ from svlab.errors import collected_warnings
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.posterior import Posterior
 from svlab.forecasting.backtest import forecast_onwards
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import AUTO, MODELS, model_class
 
-SAMPLED = [AUTO, *(name for name in MODELS if model_class(name).has_volatility)]
+SAMPLED = [AUTO, *(name for name in MODELS if model_class(name).takes.returns)]
 EVERY = SAMPLED + [name for name in BASELINES if baseline_class(name).has_volatility]
 SEVERAL = [
     name for name in EVERY if forecaster_class(name).multivariate or forecaster_class(name).takes_any_number
@@ -68,9 +68,9 @@ def answer(name, sds=0, ago=0, scale=1.0, reverse=False):
     y = scale * (y if name in SEVERAL else y[["sp500"]])
     y = y.iloc[:, ::-1] if reverse else y
     kind = forecaster_class(name)
-    x = scale**2 * measure if kind.density_columns({}, [measure.name]) else None
+    x = scale**2 * measure if kind.wanted_columns({}, [measure.name]).density else None
     with collected_warnings() as warnings:
-        if kind.needs_sampler:
+        if kind.default_sampler:
             posterior = svlab.fit(y, name, x=x, draws=300, burnin=300, chains=1)._posterior
         else:
             posterior = Posterior.of_baseline(kind(series=y.columns), sample_of(y, None))

@@ -11,7 +11,7 @@ from support.backtests import backtest
 from svlab.errors import InputError
 from svlab.forecasting.backtest import by_mcmc, forecast_onwards, plan_refits
 from svlab.mcmc.runner import Method
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
 

@@ -9,13 +9,13 @@ from scipy import stats
 
 from svlab.baselines.registry import forecaster_class
 from svlab.errors import InputError
-from svlab.forecasting.backtest import Forecaster, Refit, plan_refits, run_refit
+from svlab.forecasting.backtest import Contender, Refit, plan_refits, run_refit
 from svlab.forecasting.correction import AdaptiveLevel, TailCorrection
 from svlab.forecasting.coverage import coverage
-from svlab.forecasting.forecast import forecast
+from svlab.forecasting.futures import forecast
 from svlab.forecasting.horizons import coverage_by_horizon, periods_of
 from svlab.mcmc.runner import Method
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import choose_sampler
 
@@ -62,8 +62,8 @@ def test_each_side_has_its_own_correction_which_fades_with_the_horizon():
 
 def forecaster(name, **settings):
     model = forecaster_class(name)()
-    method = Method(model, choose_sampler("auto", model), {}, 50, 50) if model.needs_sampler else None
-    return Forecaster(model, method, **settings)
+    method = Method(model, choose_sampler("auto", model), {}, 50, 50) if not model.parts.estimator else None
+    return Contender(model, method, **settings)
 
 
 def test_a_corrected_backtest_keeps_the_models_own_figures_and_mends_the_hits():
@@ -123,4 +123,4 @@ def test_several_series_are_refused_before_any_fit():
     model = build_model("common-sv", series=("a", "b"))
     for settings in ({"correct_tails": True}, {"horizons": (10,)}):
         with pytest.raises(InputError, match=r"one series.*common-sv"):
-            Forecaster(model, None, **settings)
+            Contender(model, None, **settings)

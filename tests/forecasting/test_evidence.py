@@ -10,7 +10,7 @@ from support.priors import COMMON_PRIORS, SV_PRIORS, USUAL
 
 import svlab
 from svlab.forecasting.evidence import Estimate, log_marginal_likelihood
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")

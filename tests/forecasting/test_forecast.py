@@ -8,10 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.forecasting import forecast as module
-from svlab.forecasting.forecast import forecast
-from svlab.forecasting.risk import Mixture, tail_probabilities
-from svlab.models.base import Data
+from svlab.forecasting import futures as module
+from svlab.forecasting.futures import forecast
+from svlab.forecasting.mixture import Mixture
+from svlab.forecasting.risk import tail_probabilities
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 POINT = {"mu": 0.2, "phi": 0.9, "sigma": 0.4, "h_last": 1.0, "nu": 6.0, "rho": -0.7, "scale_last": 1.5}

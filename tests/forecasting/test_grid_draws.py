@@ -9,7 +9,7 @@ import svlab
 from svlab.forecasting.grid_draws import filter_draws, filter_each
 from svlab.forecasting.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
 from svlab.forecasting.representatives import coordinates, representatives
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 SHIFTED = {"regressors": ["z"], "variance_regressors": "z"}
@@ -70,7 +70,9 @@ def test_the_one_step_law_is_that_of_the_models_own_simulator(name, settings):
     rival = truth | {key: truth[key] + 0.5 for key in ("mu", "mean") if key in truth}
     (stretch,) = filter_each(model, [truth, rival], arranged_for_forecasts(model, data, 30), 30, learn=True)
     before = Data(data.y[:-1], data.x[:-1])
-    y = model.predict(stretch.state_draws(-2, 400_000, rng), before, data.x[-1:], rng).returns.ravel()
+    y = model.parts.forecaster.predict(
+        stretch.state_draws(-2, 400_000, rng), before, data.x[-1:], rng
+    ).returns.ravel()
     law = OneStep(stretch)
     quantile, mean_below = (each[-1] for each in law.tail(np.linspace(0.3, 0.02, 10)))
     assert np.mean(y < quantile) == pytest.approx(0.02, abs=1e-3)

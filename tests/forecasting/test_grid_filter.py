@@ -6,7 +6,7 @@ from scipy import stats
 from support.grid import grid_filter
 
 import svlab
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 SP500 = svlab.load_dataset("sp500").iloc[:, 0].to_numpy()

@@ -14,10 +14,12 @@ from svlab.forecasting import factor_filter
 from svlab.forecasting.backtest import forecast_onwards
 from svlab.forecasting.factor_draws import FactorDraws
 from svlab.forecasting.filtering import filter_onwards
-from svlab.forecasting.forecast import Forecast, forecast, spread_evenly
+from svlab.forecasting.forecast import Forecast
+from svlab.forecasting.futures import forecast
 from svlab.forecasting.minimum_variance import compare_variances
+from svlab.forecasting.representatives import spread_evenly
 from svlab.forecasting.residuals import predictive_residuals
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 POSITION = {"s0": 600.0, "s1": 300.0, "s3": -100.0}
@@ -34,7 +36,7 @@ def factor_case(series, factors, length=1, count=2, **changes):
 
 def dense(model, draws, data, horizon, count):
     spread = spread_evenly(model, draws, count)
-    return model.predict(spread, data, np.empty((horizon, 0)), np.random.default_rng(5))
+    return model.parts.forecaster.predict(spread, data, np.empty((horizon, 0)), np.random.default_rng(5))
 
 
 def onwards(model, draws, y, start):

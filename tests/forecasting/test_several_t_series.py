@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from svlab.forecasting.forecast import Forecast
-from svlab.forecasting.risk import log_densities
-from svlab.models.base import Predictive
+from svlab.forecasting.mixture import log_densities
+from svlab.models.parts import Predictive
 
 COVARIANCE = np.array([[1.0, 0.3, -0.2], [0.3, 2.0, 0.5], [-0.2, 0.5, 0.7]])
 MEAN = np.array([1.5, -0.5, 0.0])

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.densities import scale_quadrature
+from svlab.models.queries import log_variance_of
 from svlab.models.registry import build_model
 
 H = np.linspace(-3, 3, 7) + np.arange(3)[:, None]
@@ -41,4 +42,4 @@ def test_the_quadrature_has_the_moments_of_the_scale(nu, rho):
 
 def test_a_model_with_no_single_log_variance_says_so():
     with pytest.raises(InputError, match="switching-garch has no single log variance"):
-        build_model("switching-garch").date_densities({}, Data.of(Y), H)
+        log_variance_of(build_model("switching-garch"))

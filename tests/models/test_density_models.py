@@ -7,8 +7,9 @@ from support.grid import grid_filter
 
 from svlab.errors import InputError, SvlabWarning
 from svlab.forecasting.filtering import filter_onwards
-from svlab.forecasting.forecast import spread_evenly
-from svlab.models.base import Data
+from svlab.forecasting.representatives import spread_evenly
+from svlab.models.data import Data
+from svlab.models.queries import regressor_indices
 from svlab.models.registry import build_model
 
 SHIFTED = {"regressors": ["z"], "variance_regressors": ["z"]}
@@ -69,7 +70,7 @@ def test_the_scores_of_simulated_forecasts_are_those_of_the_grid_filter(name, se
     values = {"phi": 0.8, "sigma": 0.5, "rho": -0.7, "gamma_z": 0.8, "ar1": 0.3, "mean": 0.2, "premium": 0.6}
     truth = {key: values.get(key, value) for key, value in model.typical.items()}
     data = model.simulate(truth, 60, rng).data
-    data.x[45::2, model.places(model.measurements)] = np.nan
+    data.x[45::2, regressor_indices(model, model.parts.measurements)] = np.nan
     particles = spread_evenly(model, truth | {"h_last": 0.0, "scale_last": 1.0}, 16_000)
     scores = [score for _, score in filter_onwards(model, particles, data, 2, rng)]
     exact = grid_filter(model, model.prepare(data), truth).scores

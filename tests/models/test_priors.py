@@ -73,6 +73,6 @@ def test_a_bad_prior_is_refused_with_its_cause(prior, message):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_is_rebuilt_from_its_specification(name):
-    model = build_model(name, series=["a", "b"][: 1 + model_class(name).multivariate])
+    model = build_model(name, series=["a", "b"][: 1 + (model_class(name).takes.series == "several")])
     again = build_model(**model.spec())
     assert (again.spec(), again.prior) == (model.spec(), model.prior)

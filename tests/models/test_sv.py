@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.models import base
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 NOISE = np.random.default_rng(0).normal(size=200)
@@ -41,7 +40,7 @@ def test_a_truth_may_use_the_square_and_the_intercept():
     ],
 )
 def test_a_series_that_cannot_be_fitted_is_refused(y, message, monkeypatch):
-    monkeypatch.setattr(base, "MAX_DATA_VALUES", 1000)
+    monkeypatch.setattr("svlab.models.data.MAX_DATA_VALUES", 1000)
     with pytest.raises(InputError, match=message):
         build_model("sv").prepare(Data.of(y))
 

@@ -12,7 +12,7 @@ from support.densities import normal
 
 import svlab
 from svlab import InputError, latent_model
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.starting import starting_chain
 from svlab.models.user import UserModel
 

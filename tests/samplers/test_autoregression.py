@@ -14,7 +14,7 @@ from svlab.errors import InputError
 from svlab.mcmc.paths import summarise_paths
 from svlab.models.ar_outliers import AROutliers
 from svlab.models.ar_regression import ARRegression
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.samplers.autoregression.samplers import ARGibbs, ARSingleSite
 
 CONJUGATE = {"coefficients": "normal(0.5, 1)", "ar": "normal(0.2, 0.5)", "sigma2": "inverse-gamma(3, 2)"}

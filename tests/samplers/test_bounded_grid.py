@@ -7,7 +7,7 @@ from support.reference import CASES, POSTERIORS, run_chain
 
 from svlab.data.datasets import load_dataset
 from svlab.errors import DataUnavailable
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.numerics.resampling import scratch

@@ -6,8 +6,8 @@ from support.joint import LIMIT, assert_joint, worst_score
 from support.recovery import assert_recovered, assert_resumes
 
 from svlab.errors import InputError
-from svlab.models.base import Data
 from svlab.models.cholesky_sv import CholeskySV
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.cholesky.samplers import CholeskySingleSite, CholeskyTransport
 
@@ -82,13 +82,13 @@ def test_paths_and_forecasts_follow_from_the_regressions():
     )
     values |= dict(zip(model.carried, 2 * np.array(h + q), strict=True)) | {"mean_a": 1.0, "coef_b_x": 2.0}
     draws = {name: np.full(40_000, value) for name, value in values.items()}
-    futures = model.predict(
+    futures = model.parts.forecaster.predict(
         draws, Data.of(np.ones((5, 3))), np.array([[3.0], [0.0]]), np.random.default_rng(0)
     )
     np.testing.assert_allclose(futures.covariance[0, 0], expected, atol=1e-6)
     np.testing.assert_allclose(futures.mean[0], [[1, 6, 0], [1, 0, 0]])
     np.testing.assert_allclose(np.cov(futures.returns[:, 0].T), expected, atol=0.08)
-    np.testing.assert_allclose(futures.carried["last_c_on_b"], q[2] / 2, atol=1e-6)
+    np.testing.assert_allclose(futures.final_state["last_c_on_b"], q[2] / 2, atol=1e-6)
 
 
 @pytest.mark.parametrize("sampler", ["cholesky-transport", "cholesky-single-site"])

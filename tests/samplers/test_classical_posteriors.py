@@ -6,7 +6,7 @@ from scipy import stats
 from support.reference import assert_matches_reference, run_chain, series
 
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 DRAWS = {  # enough for 50 effective draws of every parameter

@@ -5,7 +5,7 @@ import pytest
 
 from svlab.errors import InputError
 from svlab.mcmc.chain import Chain
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import MODELS, build_model, model_class
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import built_in, sampler_class, samplers_for
@@ -23,7 +23,7 @@ DRAWS, BURNIN = 330, 61
 
 
 def problem(name, missing=()):
-    model = build_model(name, series=["a", "b"][: 1 + model_class(name).multivariate])
+    model = build_model(name, series=["a", "b"][: 1 + (model_class(name).takes.series == "several")])
     data = model.simulate(model.truth(model.typical), 67, np.random.default_rng(0)).data
     data.y[list(missing)] = np.nan
     return model, model.prepare(Data(data.y, data.x))
@@ -71,7 +71,7 @@ def test_a_checkpoint_resumes_to_the_same_draws(sampler, name):
 
 @pytest.mark.parametrize(("sampler", "name"), PAIRS)
 def test_one_draw_without_a_warm_up_and_with_gaps(sampler, name):
-    model, data = problem(name, missing=(0, 30, 31, 66) if model_class(name).takes_missing else ())
+    model, data = problem(name, missing=(0, 30, 31, 66) if model_class(name).takes.missing else ())
     found = outcome(new_chain(sampler, model, data, draws=1, burnin=0))
     assert all(found[name].shape == (1,) and np.isfinite(found[name]).all() for name in model.parameters)
 

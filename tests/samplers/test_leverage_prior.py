@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support.joint import LIMIT, assert_joint, worst_score
 
 from svlab.errors import InputError
-from svlab.models.prior_density import PriorDensity
+from svlab.models.prior_density import JointPrior
 from svlab.models.registry import build_model
 from svlab.samplers.registry import sampler_class
 
@@ -22,7 +22,7 @@ def test_draws_have_the_stated_laws():
 
 
 def test_the_density_of_a_marginal_likelihood_has_unit_mass():
-    density = PriorDensity(build_model("sv-leverage", prior=PRIOR | {"mu": 0, "phi": 0.5}))
+    density = JointPrior(build_model("sv-leverage", prior=PRIOR | {"mu": 0, "phi": 0.5}))
     sigmas, rhos = np.geomspace(0.05, 30, 150), np.linspace(-0.999, 0.999, 80)
     logs = [[density.log_kernel({"mu": 0, "phi": 0.5, "sigma": s, "rho": r}) for s in sigmas] for r in rhos]
     heights = np.exp(np.array(logs) - density.log_normaliser())

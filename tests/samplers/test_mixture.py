@@ -6,7 +6,7 @@ from scipy import special, stats
 from support.reference import run_chain, series
 
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.mixture.components import COMPONENTS, draw_indicators, take_logs

@@ -7,7 +7,7 @@ from support.priors import SV_PRIORS
 from support.reference import run_chain, series
 
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import sampler_class
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import svlab
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import sampler_class

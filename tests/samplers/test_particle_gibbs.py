@@ -9,7 +9,7 @@ from support.reference import CASES, assert_matches_reference, run_chain, series
 
 from svlab.errors import InputError
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.latent import MU, NU
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream

@@ -12,7 +12,7 @@ from support.reference import outside_file, run_chain
 import svlab
 from svlab.errors import InputError
 from svlab.mcmc.paths import summarise_paths
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.switching_garch import SwitchingGARCH
 from svlab.numerics.random import new_stream
 from svlab.samplers.switching import griddy
@@ -77,7 +77,9 @@ def test_state_probabilities_and_the_forecast_match_an_enumeration(sampler):
     now = paths[:, -1]
     square = (data.y[-1, 0] - beta[now] * h**0.5) ** 2
     stay, move = (floor[s] + memory[s] * h + reaction[s] * square for s in (now, 1 - now))
-    ahead = model.predict(chain.draws(), data, np.empty((1, 0)), np.random.default_rng(0)).covariance.ravel()
+    ahead = model.parts.forecaster.predict(
+        chain.draws(), data, np.empty((1, 0)), np.random.default_rng(0)
+    ).covariance.ravel()
     expected = weight @ ((1 - leave[now]) * stay + leave[now] * move)
     assert ahead.mean() == pytest.approx(expected, abs=4 * ahead.std() / np.sqrt(len(ahead) / 10))
 

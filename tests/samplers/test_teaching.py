@@ -8,7 +8,7 @@ from support.reference import run_chain
 
 from svlab.errors import InputError
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.samplers.registry import sampler_class
 

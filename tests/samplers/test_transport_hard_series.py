@@ -9,7 +9,7 @@ from support.reference import CASES, run_chain
 from svlab.data.datasets import load_dataset
 from svlab.errors import SvlabWarning
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 
 SP500 = load_dataset("sp500").to_numpy()[:, 0]

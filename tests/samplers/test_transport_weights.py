@@ -6,7 +6,7 @@ from scipy import stats
 
 from svlab.data.datasets import load_dataset
 from svlab.mcmc.diagnostics import inefficiency
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.latent import MU, PHI, RHO, SIGMA
 from svlab.models.registry import build_model
 from svlab.numerics.compile import kernel

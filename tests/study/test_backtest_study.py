@@ -9,7 +9,7 @@ from support.in_process import report_table, run_here
 from svlab.baselines.registry import baseline_class
 from svlab.data.packaged import prices
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.report.build import build_report
 from svlab.study import backtest as module
 

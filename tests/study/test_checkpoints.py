@@ -10,7 +10,7 @@ from svlab.errors import SvlabWarning
 from svlab.mcmc import runner
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.checkpoints import restore_checkpoint
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.plugins import samplers_in

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from svlab.errors import SvlabWarning
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.numerics.random import new_stream
 
 LIMIT = 4.5

@@ -15,7 +15,7 @@ import pytest
 from svlab.data.datasets import load_dataset
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import summarise
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import sampler_class

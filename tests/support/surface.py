@@ -13,7 +13,7 @@ from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.cli.app import build_app
 from svlab.data.datasets import datasets
 from svlab.data.reader import ReadOptions
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.distributions import ARGUMENTS
 from svlab.models.registry import MODELS, model_class
 from svlab.numerics.random import new_stream
@@ -155,7 +155,7 @@ def keys():
     found |= {f"sampler {name}": options(sampler_class(name).Options) for name in built_in()}
     for name in MODELS:
         kind = model_class(name)
-        model = kind(series=("a", "b") if kind.multivariate else ("y",))
+        model = kind(series=("a", "b") if (kind.takes.series == "several") else ("y",))
         found[f"model {name}"] = options(kind.Options)
         found[f"prior of {name}"] = {slot.name: str(slot.default) for slot in model.slots}
     return found

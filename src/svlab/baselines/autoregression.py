@@ -10,7 +10,8 @@ from scipy.optimize import least_squares
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
 from svlab.models.ar_regression import MAX_LAGS, whitener_of
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data, DataNeeds
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 
@@ -31,7 +32,7 @@ class ARErrors(Baseline):
     """Linear regression with autoregressive errors of constant variance."""
 
     name = "ar-errors"
-    takes_regressors = True
+    takes = DataNeeds(regressors=True)
     Options = ARErrorsOptions
 
     @cached_property

@@ -1,8 +1,8 @@
-"""What every baseline offers. It is a model with no prior, whose one draw is its estimate."""
+"""What every baseline offers. A baseline is a forecaster with point estimates, and no prior or simulator."""
 
 import itertools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -11,9 +11,12 @@ import pandas as pd
 
 from svlab.baselines.error_law import ErrorLaw, ScaledErrors
 from svlab.errors import InputError, warn
-from svlab.forecasting.risk import log_densities
-from svlab.models.base import Data, Model, OneStepForecasts, Predictive
+from svlab.forecasting.mixture import log_densities
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data
+from svlab.models.parts import Draws, Forecaster, OneStepForecasts, Predictive
 from svlab.models.priors import Slot
+from svlab.models.volatility import volatility_parts
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
 from svlab.settings import Settings
@@ -59,13 +62,13 @@ def complete_dates(data: Data) -> tuple[Data, Any]:
     return Data(data.y[kept], data.x[kept]), kept
 
 
-class Baseline(Model):
+class Baseline(Model, Forecaster):
     """A model in which the past decides the next covariance. It steps over dates with a missing value.
 
     A subclass implements `dynamics`, `maximise`, `moments` and `run_on`, all for data without gaps.
     """
 
-    needs_sampler = False
+    default_sampler = ""
     Options: ClassVar[type[Settings]] = BaselineOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
@@ -76,6 +79,17 @@ class Baseline(Model):
     @cached_property
     def slots(self) -> list[Slot]:
         return []
+
+    @cached_property
+    def parts(self) -> Parts:
+        return replace(volatility_parts(self.series, forecaster=self), estimator=self)
+
+    @property
+    def has_recursion(self) -> bool:
+        return not self.multivariate
+
+    def normal_forecasts(self, draws: Draws, data: Data, start: int) -> Iterator[tuple[Floats, Floats]]:
+        raise NotImplementedError
 
     def _each(self, stem: str) -> list[str]:
         return [f"{stem}_{name}" for name in self.series] if self.multivariate else [stem]

@@ -14,8 +14,9 @@ import numpy as np
 
 from svlab.baselines.base import Baseline, Optimum
 from svlab.errors import InputError
-from svlab.forecasting.risk import log_densities
-from svlab.models.base import Data, Predictive
+from svlab.forecasting.mixture import log_densities
+from svlab.models.data import Data, DataNeeds
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 MAX_SERIES = 6
@@ -91,7 +92,7 @@ class BEKK(Baseline):
     """BEKK(1,1): several series whose covariance matrix follows its own past and the last shocks."""
 
     name = "bekk"
-    multivariate = True
+    takes = DataNeeds(series="several")
 
     @cached_property
     def dynamics(self) -> list[str]:

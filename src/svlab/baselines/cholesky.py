@@ -15,7 +15,8 @@ from scipy.linalg import block_diag
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
 from svlab.baselines.garch import GARCH, MAX_LAGS
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data, DataNeeds
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 
@@ -28,7 +29,7 @@ class CholeskyGARCH(Baseline):
     """Several series, each a regression on those before it with GARCH errors."""
 
     name = "cholesky-garch"
-    multivariate = True
+    takes = DataNeeds(series="several")
     Options = CholeskyOptions
 
     def _garch(self, i: int, mean: str = "zero", regressors: tuple[str, ...] = ()) -> GARCH:

@@ -21,7 +21,7 @@ from svlab.baselines.base import DATES_A_PARAMETER, BaselineOptions, Optimum
 from svlab.baselines.garch import GARCH
 from svlab.baselines.smoothing import Smoothing, SmoothingBaseline, State, normal_log_densities
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data, DataNeeds
 from svlab.numerics.arrays import Floats
 from svlab.numerics.covariance import correlation_of
 
@@ -80,7 +80,7 @@ class DCC(SmoothingBaseline):
     """Dynamic conditional correlations: a GARCH for each of up to 100 series, and correlations that drift."""
 
     name = "dcc"
-    multivariate = True
+    takes = DataNeeds(series="several")
     Options = DCCOptions
 
     @cached_property

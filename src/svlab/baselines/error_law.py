@@ -73,6 +73,7 @@ class ScaledErrors:
     mean: Floats
     sd: Floats
     errors: ErrorLaw
+    covariance = None
 
     @property
     def pit(self) -> Floats:

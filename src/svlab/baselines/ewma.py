@@ -15,7 +15,7 @@ from pydantic import Field
 from svlab.baselines.base import BaselineOptions, Optimum
 from svlab.baselines.smoothing import Smoothing, SmoothingBaseline, State, normal_log_densities
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data, DataNeeds
 from svlab.numerics.arrays import Floats
 
 _LEAST_WEIGHT = 1e-6
@@ -54,7 +54,7 @@ class EWMA(SmoothingBaseline):
     """RiskMetrics: an exponentially weighted average of past squares and products, of one series or many."""
 
     name = "ewma"
-    takes_any_number = True
+    takes = DataNeeds(series="any")
     Options = EWMAOptions
 
     @cached_property

@@ -14,7 +14,8 @@ import numpy as np
 from pydantic import Field
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data, DataNeeds
+from svlab.models.parts import Predictive
 from svlab.models.sv import draw_scales
 from svlab.numerics.arrays import Floats
 
@@ -51,7 +52,7 @@ class GARCH(Baseline):
     """GARCH with normal errors."""
 
     name = "garch"
-    takes_regressors = True
+    takes = DataNeeds(regressors=True)
     Options = GARCHOptions
     student_t: ClassVar[bool] = False
     skewed: ClassVar[bool] = False

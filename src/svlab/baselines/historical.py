@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import Field
 
 from svlab.baselines.base import Baseline, BaselineOptions, Estimate, Optimum, complete_dates
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 
@@ -31,6 +32,8 @@ class PastReturns:
     def _counts(self) -> Floats:
         counts = (~np.isnan(self.past)).sum(axis=1)
         return np.where(counts, counts, np.nan)
+
+    covariance = None
 
     @cached_property
     def mean(self) -> Floats:

@@ -15,7 +15,8 @@ from scipy.optimize import minimize
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
 from svlab.errors import InputError
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.tridiagonal import Smoother, new_smoother, observe

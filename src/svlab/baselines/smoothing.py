@@ -13,7 +13,8 @@ import numpy as np
 
 from svlab.baselines.base import Baseline, complete_dates
 from svlab.errors import warn
-from svlab.models.base import Data, Predictive
+from svlab.models.data import Data
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 _BLOCK_VALUES = 250_000
@@ -82,6 +83,10 @@ class SmoothingBaseline(Baseline):
     @cached_property
     def joint_means(self) -> list[str]:
         return []
+
+    @property
+    def has_recursion(self) -> bool:
+        return True
 
     def state_after(self, values: Mapping[str, float], shocks: Floats) -> State:
         raise NotImplementedError

@@ -95,11 +95,12 @@ def model(given: "str | type[Model]") -> Description:
     from svlab.samplers.registry import samplers_for
 
     kind = model_to_fit(given)
-    columns = getattr(kind, "arguments", ())  # Those of a user's density.
-    example = kind(series=("A", "B") if kind.multivariate else ("y",), regressors=columns)
+    columns = kind.takes.required_regressors
+    several = kind.takes.series == "several"
+    example = kind(series=("A", "B") if several else kind.takes.default_series, regressors=columns)
     priors = {}
     for slot in example.slots:
-        parts = [example.meaning(slot.name), f"default `{slot.default}`"] if slot.default else []
+        parts = [example.parts.meaning(slot.name), f"default `{slot.default}`"] if slot.default else []
         if slot.replaces:
             parts.append(f"in place of {' and '.join(slot.replaces)}")
         parts += [
@@ -116,7 +117,7 @@ def model(given: "str | type[Model]") -> Description:
         given if isinstance(given, str) else given.name,
         [*_paragraphs(kind.__doc__), *needs, f"Samplers, the default first: {', '.join(samplers)}."],
         {
-            "Prior, with series A and B" if kind.multivariate else "Prior": priors,
+            "Prior, with series A and B" if several else "Prior": priors,
             "Options": fields(kind.Options),
         },
     )
@@ -139,7 +140,8 @@ def sampler(given: "str | type[Sampler]") -> Description:
 
 def of_file(path: Path) -> list[Description]:
     """The models and samplers that a researcher's file defines. It is run."""
-    from svlab.models.user import UserModel, models_in
+    from svlab.models.user import UserModel
+    from svlab.models.user_files import models_in
     from svlab.samplers.base import Sampler
     from svlab.samplers.plugins import samplers_in
     from svlab.storage.scripts import run_script

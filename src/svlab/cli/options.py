@@ -140,10 +140,11 @@ class DataOptions:
                 "--raw takes the numbers as they stand, so it goes with neither --kind nor --unit"
             )
         given = [*(self.regressor or ()), *(self.factor or ())]
-        of_returns = all(each.has_volatility and each.of_returns for each in models)
+        of_returns = all(each.takes.returns for each in models)
         raw = self.raw or not (of_returns or self.kind or self.unit)
         spelt = {name.casefold() for name in given}
-        asked = {name: each.name for each in models for name in each.named_columns(settings, given)}
+        wanted = {each.name: each.wanted_columns(settings, given) for each in models}
+        asked = {name: owner for owner, own in wanted.items() for name in own.other + own.density}
         asked = {name: owner for name, owner in asked.items() if name.casefold() not in spelt}
         options = ReadOptions.of({name: getattr(self, name) for name in ReadOptions.model_fields})
         return Columns(self.column or (), raw, self.regressor or (), self.factor or (), options, asked)
@@ -164,7 +165,7 @@ class DataOptions:
         from svlab.data.selection import joined, read_apart
 
         model, files = models[0], files_in(files)
-        together = any(each.multivariate for each in models)
+        together = any(each.takes.series == "several" for each in models)
         found = read_apart(files, self.columns(models, settings), every=together and not files[1:])
         samples = [each.between(self.since, self.until) for each in found]
         if not together:

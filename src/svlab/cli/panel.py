@@ -37,7 +37,7 @@ def _model_entry(model: str, prior: dict[str, str], others: dict[str, Any]) -> d
     from svlab.models.registry import model_to_fit
 
     kind = model_to_fit(model)
-    if kind.multivariate or not (kind.has_volatility and kind.of_returns):
+    if kind.takes.series == "several" or not kind.takes.returns:
         raise InputError(f"a panel needs a model of one series' volatility; use svlab fit for {kind.name}")
     for name in others:
         if name not in kind.Options.model_fields:

@@ -10,12 +10,10 @@ from svlab.cli.records import fit_records
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.views.choice import choice_finding
 from svlab.fitting.views.contributions import contribution_table, contribution_terms
-from svlab.fitting.views.factors import factor_table
-from svlab.fitting.views.findings import latest_estimates, misfit
 from svlab.fitting.views.forecasts import interval_table
+from svlab.fitting.views.page import views_of
 from svlab.fitting.views.risk import corrections_of_fits, risk_of_fits
-from svlab.fitting.views.wording import aligned, description, frame_text, summary_text
-from svlab.forecasting.factor_draws import has_factors
+from svlab.fitting.views.wording import aligned, description, frame_text
 from svlab.render.table import Table
 from svlab.render.terminal import note, paragraph, say
 
@@ -39,13 +37,12 @@ def table_text(table: Table) -> str:
 
 def print_fit(analysis: Analysis) -> None:
     posterior = analysis.posterior
-    if has_factors(posterior.model):
-        estimates = table_text(factor_table(analysis.structure))
-    else:
-        estimates = frame_text(summary_text(posterior))
+    views = views_of(posterior.model)
+    table = views.estimates(analysis)
+    estimates = table_text(table) if isinstance(table, Table) else frame_text(table)
     say("\n".join(["", *description(posterior), "", estimates]))
     chosen = [choice_finding(posterior.choice, analysis.name)] if posterior.choice else []
-    for finding in [*chosen, *latest_estimates(analysis), *misfit(analysis)]:
+    for finding in [*chosen, *views.latest(analysis), *views.misfit(analysis)]:
         say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
 
 

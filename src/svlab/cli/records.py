@@ -42,7 +42,7 @@ def _plain(value: Any) -> Any:
 
 def _latest(analysis: Analysis) -> pd.DataFrame | None:
     posterior, per_year = analysis.posterior, analysis.calendar.per_year
-    if not (posterior.model.has_volatility and posterior.model.of_returns and posterior.paths):
+    if not (posterior.model.takes.returns and posterior.paths):
         return None
     rows = {name: posterior.volatility(name).iloc[-1] for name in posterior.model.series}
     table = pd.DataFrame(rows).T.rename_axis("series")

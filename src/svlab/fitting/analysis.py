@@ -11,8 +11,8 @@ from svlab.data.dates import Calendar, calendar_of
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting.factor_structure import FactorStructure
 from svlab.fitting.posterior import Posterior
-from svlab.forecasting.factor_draws import has_factors
 from svlab.models.base import Model
+from svlab.models.queries import exogenous, forecaster_of
 from svlab.wording import listing, one_line
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 LAGS = 12
 _CHECKED_DATES = 500
-_MAX_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class ForecastRequest:
 
     def check(self, models: Sequence[Model]) -> None:
         """Refuse what would fail after sampling."""
-        from svlab.forecasting.forecast import future_regressors
+        from svlab.forecasting.futures import future_regressors
         from svlab.forecasting.risk import tail_probabilities
 
         whole_number("horizon", self.horizon, 1, 5_000)
@@ -47,7 +46,7 @@ class ForecastRequest:
             if amount is not None and not 0 < abs(amount) < float("inf"):
                 raise InputError(f"a position is the money held, negative if short; got {amount:g}")
         for model in models if self.x is not None else ():
-            future_regressors(model.exogenous, self.x, self.horizon)
+            future_regressors(exogenous(model), self.x, self.horizon)
 
     def held(self, series: str) -> float | None:
         return self.position.get(series) if isinstance(self.position, Mapping) else self.position
@@ -75,29 +74,27 @@ class Analysis:
 
     @cached_property
     def structure(self) -> FactorStructure:
-        """Of a model with factors."""
+        """The loadings and their shares of the variance, for a model that has factors."""
         return FactorStructure(self.posterior)
 
     @cached_property
     def listed(self) -> Sequence[str]:
         """The series whose own forecast and risk a reader is shown.
 
-        Of a factor model they are the riskiest few, among those held if any are.
+        Where the model's page sets a limit, they are the riskiest few, among those held if any are.
         """
-        series = self.posterior.model.series
-        if not has_factors(self.posterior.model) or self.risk is None:
+        series, most = self.posterior.model.series, self.posterior.model.parts.page.most_series
+        if not most or self.risk is None:
             return series
         worst = self.risk["value_at_risk"].groupby(level=0).max()
         return list(
-            worst[[name for name in series if self.request.held(name)] or list(series)]
-            .nlargest(_MAX_LISTED)
-            .index
+            worst[[name for name in series if self.request.held(name)] or list(series)].nlargest(most).index
         )
 
     @property
     def listed_risk(self) -> pd.DataFrame | None:
-        """The rows of `risk` that a reader is shown. Of a factor model, a portfolio's stand alone."""
-        if self.risk is None or not has_factors(self.posterior.model):
+        """The rows of `risk` that a reader is shown. Under a limit, a portfolio's stand alone."""
+        if self.risk is None or not self.posterior.model.parts.page.most_series:
             return self.risk
         return self.risk.loc[[self.risk.index[-1][0]] if self.has_portfolio else list(self.listed)]
 
@@ -114,8 +111,9 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         found = [*self.posterior.warnings, *self.forecast_warnings]
-        if self.posterior.model.portfolio_warning and self.has_portfolio:
-            found.append(self.posterior.model.portfolio_warning)
+        covariance = self.posterior.model.parts.covariance
+        if covariance and covariance.portfolio_warning and self.has_portfolio:
+            found.append(covariance.portfolio_warning)
         return found
 
     @property
@@ -144,19 +142,19 @@ def all_risks(analyses: Sequence[Analysis], listed: bool = False) -> pd.DataFram
 def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:
     """The answer to the question, or an `InputError`. `risk_only` saves making the table by horizon."""
     series = posterior.model.series
-    posterior.model.check_forecasts()
-    if posterior.model.exogenous and request.x is None:
+    forecaster_of(posterior.model)
+    if exogenous(posterior.model) and request.x is None:
         raise InputError(
-            f"a forecast needs the future values of {listing(posterior.model.exogenous)}; "
+            f"a forecast needs the future values of {listing(exogenous(posterior.model))}; "
             "give them with --future NAME=VALUES, or in Python as x"
         )
     with collected_warnings() as found:
         futures = posterior.futures(request.horizon, request.x, request.seed)
         held = {name: amount for name in series if (amount := request.held(name))}
-        if held and not posterior.model.of_returns:
+        if held and not posterior.model.takes.returns:
             raise InputError(f"a position needs a model of returns, which {posterior.model.name} is not")
         risk = contributions = None
-        if posterior.model.of_returns:
+        if posterior.model.takes.returns:
             risk = risk_by_series(futures, request.levels, held, posterior.unit)
         if len(held) > 1:
             label = "portfolio"
@@ -173,7 +171,7 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
 
 def analyse(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:
     """As `forecast_for`, but a fit that cannot be forecast is still worth reporting."""
-    if not posterior.model.has_volatility:
+    if not posterior.model.parts.volatility_paths:
         return Analysis(posterior, request)
     try:
         return forecast_for(posterior, request, risk_only)

@@ -12,6 +12,7 @@ from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
 from svlab.forecasting.evidence import Estimate
 from svlab.mcmc.runner import Watch
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.render.progress import Progress
 from svlab.wording import counted, listing
@@ -46,7 +47,7 @@ class BayesFactors:
 
 
 def _outcomes(posterior: Posterior) -> Floats:
-    return posterior.model.outcomes(posterior.prepared)
+    return log_variance_of(posterior.model).outcomes(posterior.prepared)
 
 
 def _same_outcomes(first: Posterior, second: Posterior) -> bool:
@@ -123,7 +124,7 @@ def _weighed(estimates: Mapping[str, Estimate], density_of: str) -> pd.DataFrame
 
 def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progress: Progress) -> BayesFactors:
     """For fits by their labels. A model without a marginal likelihood is passed over, with the reason."""
-    able = {label: each for label, each in posteriors.items() if each.model.has_ar1_log_variance}
+    able = {label: each for label, each in posteriors.items() if each.model.parts.log_variance}
     sorts = [(sort, _disputed_dates(sort)) for sort in _sorts(able)]
     jobs = [partial(_estimate, each, left_out) for sort, left_out in sorts for each in sort.values()]
     results = iter(run_jobs(jobs, cores, progress) if jobs else ())
@@ -138,7 +139,7 @@ def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progre
                 warnings += result.warnings(label)
         if estimates:
             model = sort[next(iter(estimates))].model
-            tables.append(_weighed(estimates, listing(model.outcome_names)))
+            tables.append(_weighed(estimates, listing(log_variance_of(model).outcome_names)))
             notes += _notes({label: sort[label] for label in estimates}, left_out)
     if len(tables) > 1:
         notes.append("Models that are densities of different data cannot be compared, and stand apart.")

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from svlab.errors import collected_warnings
-from svlab.models.base import Data, Model
+from svlab.fitting.sampling import Sampling
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import exogenous
 from svlab.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from svlab.data.sample import Sample
-    from svlab.fitting.plan import Sampling
 
 MAX_RHAT = 1.01
 MIN_EFFECTIVE = 400
@@ -24,7 +26,7 @@ _FEW = 20
 def _levels(y: "pd.DataFrame", model: Model) -> list[str]:
     """Series that look like levels, given to a model of returns."""
     found = []
-    if model.has_volatility and model.of_returns and not model.exogenous and not model.lags:
+    if model.takes.returns and not exogenous(model) and not model.parts.lags:
         for name, column in y.items():
             values = column.dropna().to_numpy()
             if len(values) >= 20 and values.min() > 0 and np.diff(values).std() < 0.5 * values.std():
@@ -39,7 +41,7 @@ def data_warnings(sample: "Sample", model: Model) -> list[str]:
     """The reader's checks of values and dates, for returns that it has not checked."""
     from svlab.data.series_checks import series_warnings
 
-    if sample.provenance.unit or not (model.has_volatility and model.of_returns):
+    if sample.provenance.unit or not (model.takes.returns):
         return []
     checked = [text for name, column in sample.y.items() for text in series_warnings(str(name), column)]
     return [*_levels(sample.y, model), *checked]
@@ -49,7 +51,7 @@ def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
     """The data as samplers take them, and the warnings that they give rise to."""
     with collected_warnings() as found:
         prepared = model.prepare(Data.of(sample.y, sample.x))
-    if not model.of_returns and sample.provenance.unit:
+    if model.takes.y == "not returns" and sample.provenance.unit:
         found.append(
             f"The data were read as returns, but {model.name} is not a model of returns. To take the numbers "
             "as they stand, use --raw, or `raw: true` in a study."
@@ -70,7 +72,7 @@ def _rhat_limit(quantities: int, chains: int) -> float:
     return round(1 + (MAX_RHAT - 1) * many / few, 3)
 
 
-def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: "Sampling") -> list[str]:
+def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: Sampling) -> list[str]:
     """An inexact sampler, and the rows of a summary whose chains are stuck, disagree or are too short."""
     found = []
     if not sampling.exact:

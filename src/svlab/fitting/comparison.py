@@ -16,13 +16,15 @@ from svlab.fitting.bayes_factors import BayesFactors, bayes_factors
 from svlab.fitting.checks import data_warnings
 from svlab.fitting.plan import Plan, choose_seed, make_plan
 from svlab.fitting.workers import run_jobs
-from svlab.forecasting.backtest import LEVELS, Forecaster, Refit, plan_refits
+from svlab.forecasting.backtest import LEVELS, Contender, Refit, plan_refits
 from svlab.forecasting.coverage import coverage_by_model, rank_models
 from svlab.forecasting.horizons import checked_horizons, coverage_by_horizon
 from svlab.forecasting.minimum_variance import compare_variances
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import Watch
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import forecaster_of
 from svlab.models.registry import ModelChoice, foreign_columns
 from svlab.render.progress import Progress
 
@@ -40,11 +42,11 @@ def _entries(
     """Each model's label, class and options. One with factors enters once for each number of them."""
     given = factors if isinstance(factors, Collection) else [factors]
     counts = dict.fromkeys(whole_number("factors", count) for count in given)
-    if counts and not any("factors" in kind.structure for kind in kinds):
+    if counts and not any("factors" in kind.Options.model_fields for kind in kinds):
         raise InputError("none of the models has factors; add factor-sv")
     entries: list[tuple[str, type[Model], dict[str, Any]]] = []
     for kind in kinds:
-        if counts and "factors" in kind.structure:
+        if counts and "factors" in kind.Options.model_fields:
             entries += [(f"{kind.name} ({count})", kind, {"factors": count}) for count in counts]
         else:
             entries.append((kind.name, kind, {}))
@@ -61,7 +63,7 @@ def forecaster_classes(
         raise InputError("a comparison takes two or more models; list them, or repeat --model")
     if len({kind.name for kind in kinds}) < len(kinds):
         raise InputError("two of the models have the same name; give your own another")
-    if len({kind.multivariate for kind in kinds if not kind.takes_any_number}) > 1:
+    if {"one", "several"} <= {kind.takes.series for kind in kinds}:
         raise InputError("models of one series and of several cannot be compared; choose one sort")
     return kinds
 
@@ -139,13 +141,13 @@ class ComparisonPlan:
     """
 
     sample: Sample
-    forecasters: dict[str, Forecaster]
+    forecasters: dict[str, Contender]
     whole_fits: list[Plan]
     unscored: list[str]
     refits: list[Refit]
     seed: int
 
-    def _refit(self, forecaster: Forecaster, refit: Refit, watch: Watch) -> pd.DataFrame:
+    def _refit(self, forecaster: Contender, refit: Refit, watch: Watch) -> pd.DataFrame:
         data = Data.of(self.sample.y, self.sample.x[list(forecaster.model.regressors)])
         return forecaster.run(data, refit, self.seed, watch, lambda stream, _: stream)
 
@@ -166,7 +168,7 @@ class ComparisonPlan:
             forecasts,
             evidence,
             [*checks, *self.unscored, *warnings, *evidence.warnings],
-            all(each.model.of_returns for each in forecasters),
+            all(each.model.takes.returns for each in forecasters),
         )
 
     def _evidence(self, cores: int | None, progress: Progress) -> BayesFactors:
@@ -198,32 +200,32 @@ def plan_comparison(
     """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
     tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
     forecaster = partial(
-        Forecaster, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails
+        Contender, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails
     )
     taken, forecasters, whole_fits, unscored = set[str](), {}, [], []
-    if any(kind.wants_ranges({}, list(sample.x)) for kind in kinds):
+    if any(kind.wanted_columns({}, list(sample.x)).ranges for kind in kinds):
         sample = sample.with_ranges()
     entries = _entries(kinds, factors)
     whole, foreign = sample, foreign_columns([(kind, {}) for _, kind, _ in entries], list(sample.x))
     for (label, kind, options), sample in zip(entries, map(whole.without, foreign), strict=True):
-        own_columns = kind.density_columns({}, list(sample.x))
+        own_columns = kind.wanted_columns({}, list(sample.x)).density
         if mean or "mean" in kind.Options.model_fields:
             options["mean"] = mean or ("constant" if len(sample.x.columns) > len(own_columns) else "zero")
         model = kind(series=list(sample.y), regressors=list(sample.x), **options)
         taken |= (keys := {slot.name for slot in model.slots})
-        if model.needs_sampler:
+        if not model.parts.estimator:
             own = {key: distribution for key, distribution in prior.items() if key in keys}
-            usual: dict[str, Any] = _REFIT if model.has_ar1_log_variance else {}
+            usual: dict[str, Any] = _REFIT if model.parts.log_variance else {}
             lengths: dict[str, Any] = {"draws": usual.get("draws") if draws is None else draws}
             lengths["burnin"] = usual.get("burnin") if burnin is None else burnin
             plan = make_plan(sample, kind, own, "auto", options, **lengths, chains=1, seed=seed)
             try:
-                model.check_forecasts(scored=True)
+                forecaster_of(model).check_scores()
             except InputError as error:
                 unscored.append(f"{error}. So it is compared by its marginal likelihood alone.")
             else:
                 forecasters[label] = forecaster(plan.method.model, plan.method)
-            if model.has_ar1_log_variance and not model.chooses:
+            if model.parts.log_variance and not model.parts.selector:
                 whole_fits.append(make_plan(sample, kind, own, "auto", options, **_GUIDE, seed=seed))
         else:
             model.prepare(Data.of(sample.y, sample.x))

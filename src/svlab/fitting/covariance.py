@@ -1,23 +1,21 @@
 """A posterior's covariance matrix on one date, and what a factor model says of it."""
 
 import datetime
-import itertools
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svlab.data.dates import is_dated
 from svlab.errors import InputError
-from svlab.fitting.posterior import Posterior
-from svlab.forecasting.factor_draws import has_factors
+from svlab.fitting.posterior import NO_PATHS, Posterior
+from svlab.models.queries import covariance_of, factors_of
 from svlab.numerics.covariance import correlation_of
 from svlab.render.table import plain
-
-if TYPE_CHECKING:
-    from svlab.models.factor_sv import FactorCovariance, FactorSV
 
 
 def _nearest(index: pd.Index, date: Any) -> str:
@@ -55,32 +53,25 @@ def position_of(index: pd.Index, date: Any) -> int:
     return int(places[0])
 
 
-def factor_model(posterior: Posterior, wanted: str) -> "FactorSV":
-    """The posterior's model, if it has the factors that `wanted` needs."""
-    if not has_factors(model := posterior.model):
-        raise InputError(f"{model.name} has no factors, and so no {wanted}; fit factor-sv")
-    return model
+def _position(posterior: Posterior, date: Any) -> int | None:
+    """Return the position of a date, or None for the last, whose covariance may need no paths."""
+    position = position_of(posterior.y.index, date)
+    return None if position == len(posterior.y) - 1 else position
 
 
-def _low_rank(posterior: Posterior, model: "FactorSV", position: int) -> "FactorCovariance":
-    if position == len(posterior.y) - 1:
-        return model.last_covariance(posterior.columns)
-    posterior.volatility(model.series[0])  # It refuses a run without paths.
-    return model.covariance_on(position, posterior.columns, posterior.paths)
+@contextmanager
+def _needing_paths() -> Iterator[None]:
+    try:
+        yield
+    except KeyError:
+        raise InputError(NO_PATHS) from None
 
 
 def covariance(posterior: Posterior, date: Any = None) -> pd.DataFrame:
-    """The posterior mean, given all the data."""
-    model, position = posterior.model, position_of(posterior.y.index, date)
-    if not (model.has_volatility and model.of_returns):
-        raise InputError(f"{model.name} is not a model of the volatility of returns, so it has no covariance")
-    if has_factors(model):
-        return pd.DataFrame(_low_rank(posterior, model, position).mean(), model.series, model.series)
-    volatilities = [posterior.volatility(name).iloc[position] for name in model.series]
-    matrix = np.diag([each["mean"] ** 2 + each.get("sd", 0.0) ** 2 for each in volatilities])
-    for (i, first), (j, second) in itertools.combinations(enumerate(model.series), 2):
-        if path := model.covariance_path(first, second):
-            matrix[i, j] = matrix[j, i] = posterior.path(path)["mean"].iloc[position]
+    """Return the posterior mean of the covariance on a date, given all the data."""
+    model, position = posterior.model, _position(posterior, date)
+    with _needing_paths():
+        matrix = covariance_of(model).mean_covariance(position, posterior.columns, posterior.paths)
     return pd.DataFrame(matrix, model.series, model.series)
 
 
@@ -92,16 +83,17 @@ def correlation(covariances: pd.DataFrame) -> pd.DataFrame:
 
 def loadings(posterior: Posterior, statistic: str = "mean") -> pd.DataFrame:
     """A column of the posterior's summary, by series and factor."""
-    model = factor_model(posterior, "loadings")
+    model, factors = posterior.model, factors_of(posterior.model)
     if statistic not in posterior.summary:
         raise InputError(f"the statistic is one of {', '.join(posterior.summary)}; got {statistic!r}")
-    values = model.loadings_of(posterior.summary[statistic].to_dict())
-    return pd.DataFrame(values, pd.Index(model.series, name="series"), list(model.factors))
+    values = factors.loadings_of(posterior.summary[statistic].to_dict())
+    return pd.DataFrame(values, pd.Index(model.series, name="series"), list(factors.factor_names))
 
 
 def communality(posterior: Posterior, date: Any = None) -> pd.Series:
     """The factors' part of each series' posterior mean variance."""
-    model = factor_model(posterior, "communality")
-    parts = _low_rank(posterior, model, position_of(posterior.y.index, date))
+    model, position = posterior.model, _position(posterior, date)
+    with _needing_paths():
+        parts = factors_of(model).low_rank_draws(position, posterior.columns, posterior.paths)
     shares = 1 - parts.noise_variances.mean(axis=0) / parts.variances.mean(axis=0)
     return pd.Series(shares, pd.Index(model.series, name="series"), name="communality")

@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from svlab.data.dates import is_dated
 from svlab.fitting.analysis import Analysis, all_risks
-from svlab.fitting.joint_tables import joint_files, joint_tables
 from svlab.fitting.storage import FILES, REQUEST, write_posterior, write_request
-from svlab.fitting.views.page import other_paths, page_of
-from svlab.forecasting.factor_draws import has_factors
+from svlab.fitting.views.page import page_of, views_of
+from svlab.fitting.views.series_page import by_date
 from svlab.models.base import Model
 from svlab.render.background import Background
 from svlab.render.page import start_plots, write_page
@@ -20,6 +17,7 @@ from svlab.storage.csv import write_csv
 from svlab.storage.folders import Folder
 
 _TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
+_CONTRIBUTIONS = "contributions.csv"
 _RESERVED = ("figures", "tables")
 
 
@@ -33,38 +31,22 @@ def _places(names: Sequence[str]) -> list[Path]:
 def check_room(folder: Path, names: Sequence[str], model: Model | None = None) -> bool:
     """Refuse, before any sampling, a folder where fits of these names would clash. True if it has results."""
     files = [(place / name).as_posix() for place in _places(names) for name in (*FILES, *_TABLES)]
-    files += joint_files(model) if model else []
+    if model:
+        files += [*views_of(model).files, *([_CONTRIBUTIONS] if model.multivariate else [])]
     return bool(Folder(folder).check(["report.html", "summary.csv", "risk.csv", REQUEST, *files]))
 
 
 def _write_fit(analysis: Analysis, folder: Path) -> None:
     posterior = analysis.posterior
-    model = posterior.model
     write_posterior(posterior, folder)
     write_csv(folder / "summary.csv", posterior.summary)
-    rows = "date" if is_dated(posterior.y.index) else "observation"
-
-    def by_date(table: pd.DataFrame) -> pd.DataFrame:
-        return table if table.index.nlevels > 1 else table.rename_axis(rows)
-
-    for name, joint, digits in joint_tables(analysis, rows):
-        write_csv(folder / name, joint, digits)
-    if model.has_volatility and not has_factors(model):
-        beside: dict[str, Any] = {"y": posterior.y} | (
-            {"residual": posterior.residuals()} if model.has_residuals else {}
-        )
-        if model.has_ar1_log_variance:
-            filtered = posterior.filtered_paths(bands=False)
-            beside["filtered"] = {
-                name: filtered[model.volatility_path(name)]["mean"] for name in model.series
-            }
-        tables = {
-            name: by_date(posterior.volatility(name).assign(**{key: beside[key][name] for key in beside}))
-            for name in model.series
-        }
-        table = pd.concat(tables, names=["series"]) if model.multivariate else tables[model.series[0]]
-        write_csv(folder / "volatility.csv", table, 6)
-    if names := other_paths(posterior):
+    views = views_of(posterior.model)
+    for name, table, digits in views.tables(analysis):
+        write_csv(folder / name, table, digits)
+    if analysis.contributions is not None:
+        write_csv(folder / _CONTRIBUTIONS, analysis.contributions)
+    names = views.other_paths(posterior)
+    if names:
         paths = [
             posterior.path(name)[["mean", "sd", "q2.5", "q97.5"]].add_prefix(f"{name}_") for name in names
         ]

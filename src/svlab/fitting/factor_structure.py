@@ -6,7 +6,7 @@ Figures by date are at the posterior means of the loadings and the variances.
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,9 @@ import pandas as pd
 from svlab.fitting import covariance
 from svlab.fitting.posterior import Posterior
 from svlab.forecasting.factor_draws import FactorDraws
+from svlab.models.base import Model
+from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats, Integers
-
-if TYPE_CHECKING:
-    from svlab.models.factor_sv import FactorSV
 
 _SHUFFLES, _PATTERNS, _MAX_NAMED, _DRAWS = 19, 10, 4, 1000
 _MARGIN = 1.05
@@ -44,9 +43,13 @@ class FactorStructure:
 
     posterior: Posterior
 
+    @property
+    def model(self) -> Model:
+        return self.posterior.model
+
     @cached_property
-    def model(self) -> "FactorSV":
-        return covariance.factor_model(self.posterior, "loadings")
+    def factor_names(self) -> tuple[str, ...]:
+        return factors_of(self.model).factor_names
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
@@ -75,7 +78,7 @@ class FactorStructure:
     @cached_property
     def _factors(self) -> Floats:
         """The factors' variances by date."""
-        paths = [self.posterior.path(name) for name in self.model.joint_paths]
+        paths = [self.posterior.path(name) for name in self.model.parts.joint_paths]
         return np.column_stack([path["mean"] ** 2 + path["sd"] ** 2 for path in paths])
 
     @cached_property
@@ -117,7 +120,7 @@ class FactorStructure:
         draws /= np.maximum(np.linalg.norm(draws, axis=1, keepdims=True), 1e-300)
         limit = NormalDist().inv_cdf(1 - 0.025 / draws.shape[1])
         clear = np.abs(draws.mean(axis=0)) > limit * draws.std(axis=0)
-        return pd.Series(clear.sum(axis=0), self.model.factors)
+        return pd.Series(clear.sum(axis=0), self.factor_names)
 
     @property
     def idle_factors(self) -> list[str]:
@@ -155,9 +158,9 @@ class FactorStructure:
     def volatilities(self) -> pd.DataFrame:
         """The posterior means by date, of the series and then of the factors."""
         model, paths = self.model, self.posterior.paths
-        names = [*map(model.volatility_path, model.series), *model.joint_paths]
+        names = [*model.parts.volatility_paths.values(), *model.parts.joint_paths]
         values = np.column_stack([paths[name]["mean"] for name in names])
-        return pd.DataFrame(values, self.posterior.y.index, list(model.processes))
+        return pd.DataFrame(values, self.posterior.y.index, list(factors_of(model).processes))
 
     @cached_property
     def by_series(self) -> pd.DataFrame:

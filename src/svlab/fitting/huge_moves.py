@@ -15,7 +15,9 @@ import pandas as pd
 from svlab.data.alignment import label
 from svlab.data.sample import Sample
 from svlab.errors import InputError
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import residuals_of
 from svlab.numerics.arrays import Floats
 from svlab.wording import listing, one_line
 
@@ -110,12 +112,13 @@ def _recent_errors(
     model: Model, sample: Sample, columns: Mapping[str, Floats], paths: Mapping[str, Mapping[str, Floats]]
 ) -> tuple[Floats, Floats]:
     """Return the returns less their fitted means, and the fitted volatilities, by recent date and series."""
-    rows = slice(-RECENT_DATES - model.lags, None)
+    rows = slice(-RECENT_DATES - model.parts.lags, None)
     data = Data.of(sample.y.iloc[rows], sample.x.iloc[rows])
     means = {name: float(values.mean()) for name, values in columns.items()}
     recent_paths = {name: parts["mean"][rows] for name, parts in paths.items()}
-    errors = data.y - model.fitted_mean(means, recent_paths, data)
-    volatilities = model.fitted_sd(means, recent_paths, data)
+    errors = data.y - residuals_of(model).fitted_mean(means, recent_paths, data)
+    volatilities = residuals_of(model).fitted_sd(means, recent_paths, data)
+    assert volatilities is not None, "a model of returns has a volatility"
     return errors[-RECENT_DATES:], volatilities[-RECENT_DATES:]
 
 
@@ -126,7 +129,7 @@ def _next_date(
 
     That volatility stands in where a forecast needs more than the fit has, such as future regressors.
     """
-    from svlab.forecasting.forecast import forecast
+    from svlab.forecasting.futures import forecast
 
     found = {}
     try:
@@ -146,8 +149,8 @@ def recent_huge_moves(
 
     The `columns` and `paths` are a posterior's. None is found in a run that kept no path of the volatility.
     """
-    has_paths = all(model.volatility_path(name) in paths for name in model.series)
-    if not (has_paths and model.has_volatility and model.of_returns and model.has_residuals):
+    has_paths = all(path in paths for path in model.parts.volatility_paths.values())
+    if not (has_paths and model.takes.returns and model.parts.residuals):
         return []
     errors, volatilities = _recent_errors(model, sample, columns, paths)
     by_date = pd.DataFrame(volatilities, columns=list(model.series))

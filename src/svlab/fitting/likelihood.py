@@ -6,7 +6,7 @@ from typing import Any
 from svlab.errors import InputError
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import choose_seed
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.registry import ModelChoice, find_model
 from svlab.samplers.particle.likelihood import estimate_log_likelihood
 

@@ -8,37 +8,18 @@ from typing import Any
 from svlab.data.sample import Sample
 from svlab.errors import unknown, whole_number
 from svlab.fitting.checks import prepare
+from svlab.fitting.sampling import Sampling
 from svlab.mcmc.columns import MAX_CHAINS, check_path_storage, check_storage
 from svlab.mcmc.runner import Method
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import corrects_tails
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import checked_sampler
 from svlab.samplers.registry import choose_sampler
-from svlab.wording import counted
 
 _DEFAULT_SECONDS = 30.0
 _MIN_DEFAULT_DRAWS = 500
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """How a model is sampled, as plain data."""
-
-    sampler: str
-    options: dict[str, Any]
-    revision: int
-    exact: bool
-    chains: int
-    draws: int
-    burnin: int
-    seed: int
-
-    def __str__(self) -> str:
-        options = ", ".join(f"{name}={value}" for name, value in self.options.items() if name == "particles")
-        return (
-            f"{self.sampler}{f' ({options})' if options else ''}, {counted(self.chains, 'chain')} of "
-            f"{counted(self.draws, 'draw')} after {self.burnin:,} of warm-up, seed {self.seed}"
-        )
 
 
 @dataclass(frozen=True)
@@ -74,7 +55,7 @@ def make_plan(
 ) -> Plan:
     """Check a request. An option goes to the model if it has one of that name, or else to the sampler."""
     own = {name: value for name, value in options.items() if name in kind.Options.model_fields}
-    if kind.wants_ranges(own, list(sample.x)):
+    if kind.wanted_columns(own, list(sample.x)).ranges:
         sample = sample.with_ranges()
     built = kind(prior, series=list(sample.y.columns), regressors=list(sample.x.columns), **own)
     chosen = choose_sampler(sampler, built) if isinstance(sampler, str) else checked_sampler(sampler)
@@ -101,7 +82,7 @@ def make_plan(
     check_path_storage(built, sampling.chains, path_draws, len(sample.y))
     lengths = sampling.draws, sampling.burnin, sampling.chains
     method = Method(built, chosen, sampling.options, *lengths, path_draws)
-    return Plan(sample, method, sampling, *prepare(built, sample), built.corrects_tails(correct_tails))
+    return Plan(sample, method, sampling, *prepare(built, sample), corrects_tails(built, correct_tails))
 
 
 def _default_draws(sampler: type[Sampler], sweep_seconds: float) -> int:

@@ -12,13 +12,15 @@ from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.fitting.checks import prepare, sampling_warnings
 from svlab.fitting.huge_moves import HugeMove, huge_move_warnings, recent_huge_moves
-from svlab.fitting.plan import Sampling
+from svlab.fitting.sampling import Sampling
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.paths import PathDraws
 from svlab.mcmc.runner import Watch, unwatched
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.joint_paths import summaries_of
+from svlab.models.queries import corrects_tails, forecaster_of, identified, log_variance_of, require
 from svlab.models.revisions import revision_warnings
 from svlab.numerics.arrays import Floats
 
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from svlab.forecasting.candidates import Choice
     from svlab.forecasting.correction import TailCorrection
     from svlab.forecasting.forecast import Forecast
+
+NO_PATHS = "this run kept no paths; a study needs `paths: true`, and an outside sampler must return h"
 
 
 def _summary(columns: dict[str, Floats]) -> pd.DataFrame:
@@ -132,7 +136,7 @@ class Posterior:
 
     @property
     def sampling_warnings(self) -> list[str]:
-        return sampling_warnings(self.summary.loc[self.model.identified], self.model, self.sampling)
+        return sampling_warnings(self.summary.loc[identified(self.model)], self.model, self.sampling)
 
     @property
     def revision_warnings(self) -> list[str]:
@@ -167,7 +171,7 @@ class Posterior:
 
     def correcting_tails(self, wanted: bool | None) -> "Posterior":
         """The same fit with the correction on or off. None leaves it as it is."""
-        return self if wanted is None else replace(self, correct_tails=self.model.corrects_tails(wanted))
+        return self if wanted is None else replace(self, correct_tails=corrects_tails(self.model, wanted))
 
     @cached_property
     def tail_correction(self) -> "TailCorrection":
@@ -191,10 +195,8 @@ class Posterior:
         return names[0] if name is None else name
 
     def path(self, name: str) -> pd.DataFrame:
-        if not self.paths and self.model.has_volatility:
-            raise InputError(
-                "this run kept no paths; a study needs `paths: true`, and an outside sampler must return h"
-            )
+        if not self.paths and self.model.parts.volatility_paths:
+            raise InputError(NO_PATHS)
         if name not in self.paths:
             raise unknown("path", name, self.paths)
         return pd.DataFrame(summaries_of(self.paths[name]), index=self.y.index, copy=True)
@@ -210,11 +212,10 @@ class Posterior:
 
     def volatility(self, series: str | None = None) -> pd.DataFrame:
         model = self.model
-        if not model.has_volatility:
-            raise InputError(f"{model.name} is not a volatility model")
+        paths = require(model, "volatility_paths")
         if model.multivariate and series is None:
             return pd.concat({name: self.volatility(name) for name in model.series}, axis=1)
-        return self.path(model.volatility_path(self.series(series)))
+        return self.path(paths[self.series(series)])
 
     def filtered_paths(self, bands: bool) -> dict[str, pd.DataFrame]:
         """Of a model with one log variance: each path's mean and sd, and with `bands` its quantiles."""
@@ -235,14 +236,10 @@ class Posterior:
     def filtered(self, series: str | None = None) -> pd.DataFrame:
         """As `volatility`, but each date's is given only the data up to it, and parameters from them all."""
         model = self.model
-        if not model.has_ar1_log_variance:
-            raise InputError(
-                f"{model.name} has no single log variance to filter; that needs a model of the sv family, "
-                "or one made by latent_model"
-            )
+        log_variance_of(model)
         if model.multivariate and series is None:
             return pd.concat({name: self.filtered(name) for name in model.series}, axis=1)
-        return self._filtered_paths[model.volatility_path(self.series(series))].copy()
+        return self._filtered_paths[model.parts.volatility_paths[self.series(series)]].copy()
 
     def residuals(self) -> pd.DataFrame:
         """Each value less its fitted mean, over its fitted standard deviation."""
@@ -250,7 +247,7 @@ class Posterior:
 
         if self.estimate:
             return pd.DataFrame(self.estimate.residuals, self.y.index, self.y.columns)
-        if self.model.has_volatility:
+        if self.model.parts.volatility_paths:
             self.volatility()  # It refuses a run without paths.
         means = {name: float(values.mean()) for name, values in self.columns.items()}
         paths = {name: parts["mean"] for name, parts in self.paths.items()}
@@ -265,14 +262,13 @@ class Posterior:
 
         A smoothed volatility has seen its date's return, so `residuals` would reject a right model.
         """
-        from svlab.forecasting.residuals import normal_scores, predictive_residuals
+        from svlab.forecasting.residuals import predictive_residuals
 
         y = self.y.tail(dates or len(self.y))
-        if self.estimate and "nu" in self.estimate.values:
-            pit = self.model.one_step(self.columns, self.data, len(self.y) - len(y), len(self.y)).pit
-            return pd.DataFrame(normal_scores(pit), y.index, y.columns)
-        if self.estimate or not self.model.has_volatility:
+        has_normal_errors = self.estimate is not None and "nu" not in self.estimate.values
+        if has_normal_errors or not self.model.parts.volatility_paths:
             return self.residuals().tail(len(y))
+        forecaster_of(self.model)
         scores = predictive_residuals(self.model, self.columns, self.data, len(self.y) - len(y))
         return pd.DataFrame(scores, y.index, y.columns)
 
@@ -306,7 +302,7 @@ class Posterior:
     def futures(
         self, horizon: int, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":
-        from svlab.forecasting.forecast import forecast
+        from svlab.forecasting.futures import forecast
 
         seed = self.forecast_seed if seed is None else seed
         found = forecast(

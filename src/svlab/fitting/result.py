@@ -23,7 +23,6 @@ from svlab.fitting.views.choice import choice_record
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.parameters import draw_histogram, draw_trace
 from svlab.fitting.views.wording import description, frame_text, summary_text
-from svlab.forecasting.factor_draws import has_factors
 from svlab.render.fans import draw_fan
 from svlab.render.panels import grid
 from svlab.render.paths import draw_path
@@ -62,7 +61,8 @@ class Fit:
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}{warnings}</div>'
 
     def _left_out(self, layout: str) -> str:
-        if not has_factors(model := self._posterior.model):
+        model = self._posterior.model
+        if not model.parts.page.most_parameters:
             return ""
         return layout.format(
             f"These have the fewest effective draws of {len(model.parameters):,} parameters. "
@@ -273,7 +273,7 @@ class Fit:
         self.volatility(series)
         model = self._posterior.model
         titles = {
-            model.volatility_path(name): name if model.multivariate else ""
+            model.parts.volatility_paths[name]: name if model.multivariate else ""
             for name in self._plotted_series(series)
         }
         return self._plot_paths(titles, ax)
@@ -385,7 +385,7 @@ class Fit:
 
     def _plotted_series(self, series: str | None) -> Sequence[str]:
         names = self._posterior.model.series if series is None else [self._posterior.series(series)]
-        if len(names) > _MAX_SERIES_PLOTTED and has_factors(self._posterior.model):
+        if len(names) > _MAX_SERIES_PLOTTED and self._posterior.model.parts.page.most_series:
             raise InputError(
                 f"{len(names):,} series are too many to plot; name one, as in series={names[0]!r}"
             )
@@ -393,7 +393,7 @@ class Fit:
 
     def _plotted_by_default(self) -> Sequence[str]:
         posterior = self._posterior
-        if has_factors(posterior.model):
+        if posterior.model.parts.page.most_parameters:
             return list(summary_text(posterior).index)
         return posterior.free or posterior.model.parameters
 

@@ -9,7 +9,8 @@ from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
 from svlab.mcmc.runner import Runner
-from svlab.models.base import Data
+from svlab.models.data import Data
+from svlab.models.queries import selector_of
 from svlab.numerics.random import new_stream
 from svlab.render.progress import Progress
 
@@ -23,7 +24,7 @@ def _sample_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posteri
     progress.begin("Choosing a model")
     with collected_warnings():  # Those of the chosen model come again below.
         choice = choose(model, data, plan.sampling.seed, lambda jobs: run_jobs(jobs, cores, progress))
-    chosen = model.candidates[choice.model]
+    chosen = selector_of(model).candidates[choice.model]
     own = plan.sample.without(set(model.regressors) - set(chosen.regressors))
     prepared, found = prepare(chosen, own)
     found = tuple(dict.fromkeys((*plan.warnings, *found)))
@@ -36,7 +37,7 @@ def _sample_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posteri
 
 def sample(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     """Run the chains side by side."""
-    if plan.method.model.chooses:
+    if plan.method.model.parts.selector:
         return _sample_chosen(plan, cores, progress)
     runner = Runner(plan.method, plan.prepared, partial(new_stream, plan.sampling.seed, "chain"))
     run_jobs([partial(runner.run_chain, number) for number in range(plan.method.chains)], cores, progress)

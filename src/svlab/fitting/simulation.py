@@ -8,7 +8,8 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.fitting.inputs import as_table
 from svlab.fitting.plan import choose_seed
-from svlab.models.base import MAX_DATA_VALUES, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import MAX_DATA_VALUES, Simulation
 from svlab.models.registry import ModelChoice, find_model
 from svlab.numerics.random import generator, new_stream
 
@@ -57,8 +58,8 @@ def simulate_with(
     if table is not None and (regressors or len(table) != length or table.isna().any(axis=None)):
         raise InputError(f"x takes the place of `regressors`, and needs {length} rows with no value missing")
     regressors = [*regressors] if table is None else [*table]
-    regressors += [name for name in kind.drawn_columns if name not in regressors]
-    names = series or (("y1", "y2") if kind.multivariate else ("y",))
+    regressors += [name for name in kind.takes.simulated_regressors if name not in regressors]
+    names = series or kind.takes.default_series
     built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
@@ -68,7 +69,7 @@ def simulate_with(
     if table is None:
         return simulation_table(built, built.simulate(values, length, rng))
     columns = table.reindex(columns=list(built.regressors)).to_numpy()
-    return simulation_table(built, built.simulate_given(values, columns, rng))
+    return simulation_table(built, built.simulate(values, length, rng, columns))
 
 
 def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:

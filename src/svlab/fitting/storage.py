@@ -15,12 +15,12 @@ from svlab.data.provenance import Provenance, ReadColumn
 from svlab.data.sample import Sample
 from svlab.errors import InputError
 from svlab.fitting.analysis import ForecastRequest
-from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior, Sampled
+from svlab.fitting.sampling import Sampling
 from svlab.forecasting.candidates import Choice
 from svlab.mcmc.columns import by_chain, by_draw, path_columns, paths_from
 from svlab.mcmc.paths import PathDraws
-from svlab.models.base import Data, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.registry import build_model
 from svlab.storage.files import DamagedFile, header, parse_header, read_table, write_table, write_text
 from svlab.storage.folders import Folder

@@ -16,14 +16,14 @@ from svlab.fitting import running
 from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior, Sampled
-from svlab.forecasting.grid import with_one_log_variance
 from svlab.forecasting.grid_draws import filter_draws
 from svlab.forecasting.lattice import memory
 from svlab.forecasting.reweighting import MAX_FREE, reweigh
 from svlab.forecasting.smoothing import smoothed_paths
 from svlab.mcmc.runner import Method
-from svlab.models.auto import Auto
-from svlab.models.base import Data
+from svlab.models.auto import selector_from
+from svlab.models.data import Data
+from svlab.models.queries import log_variance_of
 from svlab.models.realized import high_and_low
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
@@ -68,7 +68,7 @@ def _with_measurements(old: Posterior, later: Sample) -> tuple[Sample, tuple[str
 
     With the sample come the names of the high and the low if they were so found, and any warning.
     """
-    absent = [name for name in old.model.measurements if name not in later.x]
+    absent = [name for name in old.model.parts.measurements if name not in later.x]
     if not absent or later.x.shape[1] == old.x.shape[1]:
         return later, (), []
     bars = later.highs_and_lows
@@ -84,7 +84,7 @@ def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, 
     """The old paths, smoothed again from as far back as new dates can tell of h."""
     centre = {name: float(np.median(values)) for name, values in columns.items()}
     observed = np.flatnonzero(old.y.notna().any(axis=1))
-    start = int(observed[-min(memory(with_one_log_variance(old.model), centre), len(observed))])
+    start = int(observed[-min(memory(log_variance_of(old.model), centre), len(observed))])
     parts = smoothed_paths(list(filter_draws(old.model, columns, data, start, _SMOOTHED_DRAWS)))
     if strangers := old.paths.keys() - parts[0].keys():
         raise _Unfit(f"only the sampler gives the path {listing(strangers)}")
@@ -99,7 +99,7 @@ def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, 
 def _reweighted(old: Posterior, sample: Sample, prepared: Data, warnings: tuple[str, ...]) -> Posterior:
     """The weights are always of the sampled draws and of all dates since, so errors do not pile up."""
     model, sampled = old.model, old.sampled or Sampled(len(old.y), old.columns, 1.0)
-    if not model.has_ar1_log_variance:
+    if not model.parts.log_variance:
         raise _Unfit(f"{model.name} has no single log variance to filter")
     if old.revision_warnings:
         raise _Unfit(f"{model.name} has been corrected after this fit was made")
@@ -143,7 +143,7 @@ def _refitted(
         ) from None
     sampler.check_size(sampler.configure(old.model, sampling.options), sampling.draws, len(sample.y))
     sampling = replace(sampling, revision=sampler.revision)
-    model = Auto.from_spec(old.choice.chooser, old.model.regressors) if old.choice else old.model
+    model = selector_from(old.choice.chooser, old.model.regressors) if old.choice else old.model
     method = Method(model, sampler, sampling.options, sampling.draws, sampling.burnin, sampling.chains, kept)
     new = running.sample(Plan(sample, method, sampling, prepared, warnings), cores, progress)
     return replace(new, forecast_seed=old.forecast_seed, correct_tails=old.correct_tails)
@@ -154,7 +154,7 @@ def update(
 ) -> Update:
     """`later` holds new dates, and may repeat or revise the old ones. `doubts` about it become warnings."""
     model, (later, ends, lacking) = old.model, _with_measurements(old, later)
-    joined = continued(old.sample, later, model.has_volatility and model.of_returns, ends)
+    joined = continued(old.sample, later, model.takes.returns, ends)
     if not (joined.added or len(joined.revised)):
         unchanged = replace(old, known_warnings=(*old.known_warnings, *doubts))
         return Update(unchanged, checks=(*doubts, *old.revision_warnings))
@@ -189,7 +189,7 @@ def update_from_files(
         )
         raise InputError(f"{wanted}, but you gave {listing([path.name for path in files])}")
     read = [
-        read_later(fit.sample, files, overrides, fit.model.measurements)
+        read_later(fit.sample, files, overrides, fit.model.parts.measurements)
         if names & mine or not apart
         else None
         for fit, mine in zip(fits, own, strict=True)

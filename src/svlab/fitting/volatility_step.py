@@ -8,7 +8,7 @@ import numpy as np
 
 from svlab.errors import InputError, whole_number
 from svlab.fitting.plan import choose_seed
-from svlab.models.base import LARGEST_VALUE, MAX_DATA_VALUES
+from svlab.models.data import LARGEST_VALUE, MAX_DATA_VALUES
 from svlab.models.latent import MU, PHI, SIGMA
 from svlab.models.sv import SV
 from svlab.models.zeros import unround_zeros

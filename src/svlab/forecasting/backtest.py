@@ -16,29 +16,25 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.forecasting.choice import candidate_on, choose, in_turn
 from svlab.forecasting.correction import AdaptiveLevel, tail_correction
-from svlab.forecasting.filtering import filter_onwards
-from svlab.forecasting.forecast import spread_evenly
-from svlab.forecasting.grid_draws import filter_draws
+from svlab.forecasting.filters import choose_filter
 from svlab.forecasting.horizons import forecast_periods
-from svlab.forecasting.minimum_variance import joint_forecasts
-from svlab.forecasting.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
-from svlab.forecasting.risk import Empirical, Mixture, tail_probabilities
+from svlab.forecasting.minimum_variance import portfolio_columns
+from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.diagnostics import effective_size
 from svlab.mcmc.runner import Method, Runner, Watch, unwatched
-from svlab.models.base import Data, Model, OneStepForecasts, Predictive
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import OneStepForecasts
+from svlab.models.queries import corrects_tails, exogenous, forecaster_of, regressor_indices, require
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
 from svlab.wording import listing
 
 LEVELS = (0.01, 0.05)
-GRID_DRAWS = 32
-PARTICLES = 16_000
-_STRATUM = 16
-"""A score on a wild date rests on few particles. Quantiles cost more, and use one of so many by variance."""
 MIN_DATES = 30
 """The shortest past that a model is fitted to."""
 
-Estimator = Callable[[Data, Stream], Mapping[str, Floats]]
+Fitter = Callable[[Data, Stream], Mapping[str, Floats]]
 """Fits a model to data as the user gave them, and returns chains by draws of each of its columns."""
 
 
@@ -71,8 +67,8 @@ def _numbered(stream: Stream, chain: int) -> Stream:
 
 def by_mcmc(
     method: Method, watch: Watch = unwatched, split: Callable[[Stream, int], Stream] = _numbered
-) -> Estimator:
-    """The estimator that runs its chains from fresh starts. `split` gives each its part of a stream."""
+) -> Fitter:
+    """Return the fitter that runs its chains from fresh starts. `split` gives each its part of a stream."""
 
     def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
         runner = Runner(method, method.model.prepare(data), partial(split, stream))
@@ -83,44 +79,6 @@ def by_mcmc(
 
 def _between(data: Data, first: int, stop: int) -> Data:
     return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
-
-
-def _law(futures: Predictive) -> Mixture | Empirical:
-    """Of the first date's return, or of the mean of several."""
-    if not futures.is_mixture:
-        return Empirical(futures.returns[:, 0].mean(axis=1))
-    variance = futures.covariance[:, 0].mean(axis=(1, 2))
-    kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
-    return Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
-
-
-class _SimulatedDate:
-    """The forecast of one date by the particle filter."""
-
-    def __init__(self, futures: Predictive, score: float, realised: float, rng: np.random.Generator) -> None:
-        self._law = law = _law(futures)
-        self.mean, self.sd = np.array([[law.mean.mean()], [law.standard_deviation]])
-        self.pit, self.log_score = np.array([[law.place(realised, rng)], [score]])
-
-    def tail(self, probability: Any) -> tuple[Floats, Floats]:
-        if np.ndim(probability):  # An adjusted level may have gone beyond the simulations.
-            probability = max(float(probability[0]), self._law.smallest_level)
-        quantile, mean_below = self._law.tail(probability)
-        return np.array([quantile]), np.array([mean_below])
-
-
-def _forecasts(
-    model: Model, draws: Mapping[str, Any], data: Data, start: int, rng: np.random.Generator
-) -> Iterable[OneStepForecasts]:
-    """Those of one series at the positions from `start` on, some at a time."""
-    if not model.needs_sampler:
-        return [model.one_step(draws, data, start, start)]
-    if has_grid_forecasts(model, draws):
-        arranged = arranged_for_forecasts(model, data, start)
-        return map(OneStep, filter_draws(model, draws, arranged, start, GRID_DRAWS, learn=True))
-    particles = spread_evenly(model, draws, PARTICLES if model.carried else 1)
-    steps = zip(filter_onwards(model, particles, data, start, rng), data.y[start:, 0], strict=True)
-    return (_SimulatedDate(futures, score, realised, rng) for (futures, score), realised in steps)
 
 
 def _assess(
@@ -153,28 +111,27 @@ def forecast_onwards(
     The columns are `realised`, the forecast's `mean` and `sd`, `value_at_risk_<level>` and
     `expected_shortfall_<level>`, `pit` (the forecast probability of a return below the realised one) and
     `log_score`. With several series the score is of all together, and the rest is of their mean. The
-    columns of `minimum_variance.joint_forecasts` then follow.
+    columns of `minimum_variance.portfolio_columns` then follow.
 
     `correct_tails` changes only the two measures of risk. They are then the model's at the
     `adjusted_level_<level>`, and columns that start with `uncorrected_` have them as they were.
     """
     tails = tail_probabilities(levels)
-    if np.isnan(data.x[start:, model.places(model.exogenous)]).any():
+    if np.isnan(data.x[start:, regressor_indices(model, exogenous(model))]).any():
         raise InputError("a backtest needs every regressor on the dates that it forecasts")
-    if model.multivariate:
-        steps = zip(joint_forecasts(model, draws, data, start, PARTICLES, rng), data.y[start:], strict=True)
-        parts = [
-            _assess(_SimulatedDate(futures, np.nan, y.mean(), rng), tails, {})
-            | {name: np.array([value]) for name, value in scores.items()}
-            for (futures, scores), y in steps
-        ]
-    else:
-        adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
-        if correct_tails:
-            past = tail_correction(model, draws, _between(data, 0, start)).pit
-            for each in adaptive.values():
-                each.advance(past)
-        parts = [_assess(each, tails, adaptive) for each in _forecasts(model, draws, data, start, rng)]
+    adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
+    if correct_tails:
+        past = tail_correction(model, draws, _between(data, 0, start)).pit
+        for each in adaptive.values():
+            each.advance(past)
+    parts, position = [], start
+    for forecasts in choose_filter(model, draws).forecasts(data, start, rng):
+        part = _assess(forecasts, tails, adaptive)
+        realised = data.y[position : position + len(forecasts.mean)]
+        if forecasts.covariance is not None:
+            part |= portfolio_columns(forecasts.covariance, realised)
+        parts.append(part)
+        position += len(realised)
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     index = pd.RangeIndex(start, len(data), name="position")
     return pd.DataFrame({"realised": data.y[start:].mean(axis=1)} | columns, index)
@@ -182,7 +139,7 @@ def forecast_onwards(
 
 def run_refit(
     model: Model,
-    estimate: Estimator,
+    estimate: Fitter,
     data: Data,
     refit: Refit,
     levels: float | Iterable[float] = LEVELS,
@@ -195,7 +152,7 @@ def run_refit(
     Any `horizons` above 1 add the columns of `forecast_periods`. Its random numbers depend only on `seed`
     and on where it starts.
     """
-    model.check_forecasts(scored=True)
+    forecaster_of(model).check_scores()
     (first, start, stop), tails = refit, tail_probabilities(levels)
     if model.multivariate and (absent := np.isnan(data.y[first:start]).all(axis=0)).any():
         raise InputError(
@@ -206,7 +163,7 @@ def run_refit(
     rng = generator(new_stream("onwards", seed, start))
     known = _between(data, first, stop)
     table = forecast_onwards(model, draws, known, start - first, tails, rng, correct_tails)
-    chains = (np.atleast_2d(draws[name]) for name in model.parameters if name not in model.unidentified)
+    chains = (np.atleast_2d(draws[name]) for name in model.parameters if name not in model.parts.unidentified)
     ess = pd.Series([effective_size(values) for values in chains]).min()
     table = table.set_axis(table.index + first).assign(ess=ess)
     if not horizons:
@@ -215,7 +172,7 @@ def run_refit(
 
 
 @dataclass(frozen=True)
-class Forecaster:
+class Contender:
     """A model in a backtest. Its `method` is None if it needs no sampler."""
 
     model: Model
@@ -227,8 +184,8 @@ class Forecaster:
     """By default, only if the model chooses among others."""
 
     def __post_init__(self) -> None:
-        self.model.check_forecasts(scored=True)
-        self.model.corrects_tails(self.correct_tails)
+        forecaster_of(self.model).check_scores()
+        corrects_tails(self.model, self.correct_tails)
         if self.horizons and self.model.multivariate:
             raise InputError(
                 f"longer horizons are backtested only for one series, not with {self.model.name}"
@@ -244,11 +201,14 @@ class Forecaster:
     ) -> pd.DataFrame:
         """As `run_refit`. A model that chooses does so from the window alone, and names the one `chosen`."""
         model = self.model
-        if model.chooses:
+        if model.parts.selector:
             window = _between(data, refit.first, refit.start)
             choice = choose(model, window, (seed, refit.start), partial(in_turn, watch=watch))
             model, data = candidate_on(model, choice, data)
-        estimate = by_mcmc(replace(self.method, model=model), watch, split) if self.method else model.draws
-        corrected = self.model.corrects_tails(self.correct_tails)
+        if self.method:
+            estimate = by_mcmc(replace(self.method, model=model), watch, split)
+        else:
+            estimate = require(model, "estimator").draws
+        corrected = corrects_tails(self.model, self.correct_tails)
         table = run_refit(model, estimate, data, refit, self.levels, seed, self.horizons, corrected)
-        return table.assign(chosen=model.name) if self.model.chooses else table
+        return table.assign(chosen=model.name) if self.model.parts.selector else table

@@ -20,7 +20,9 @@ from svlab.forecasting.candidates import Candidate, Choice
 from svlab.forecasting.evidence import log_marginal_likelihood
 from svlab.forecasting.grid_draws import filter_draws
 from svlab.mcmc.runner import Method, Runner, Watch, unwatched
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import regressor_indices, selector_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import choose_sampler
@@ -45,17 +47,17 @@ def in_turn(jobs: Jobs, watch: Watch = unwatched) -> list[Any]:
 
 def data_for(candidate: Model, model: Model, data: Data) -> Data:
     """The `model`'s data without the columns that one of its candidates does not take."""
-    return Data(data.y, np.ascontiguousarray(data.x[:, model.places(candidate.regressors)]))
+    return Data(data.y, np.ascontiguousarray(data.x[:, regressor_indices(model, candidate.regressors)]))
 
 
 def candidate_on(model: Model, choice: Choice, data: Data) -> tuple[Model, Data]:
     """The candidate that the `model` chose, with its part of the data."""
-    chosen = model.candidates[choice.model]
+    chosen = selector_of(model).candidates[choice.model]
     return chosen, data_for(chosen, model, data)
 
 
 def _try(model: Model, odds: float, data: Data, seed: object, watch: Watch) -> _Trial:
-    tried = Candidate(model.name, bool(model.measurements), odds)
+    tried = Candidate(model.name, bool(model.parts.measurements), odds)
     try:
         prepared = model.prepare(data)
         method = Method(model, choose_sampler("auto", model), {}, _DRAWS, _BURNIN)
@@ -79,19 +81,22 @@ def _scored(model: Model, trial: _Trial, _: Watch) -> Candidate:
 
 def _measure(model: Model, data: Data) -> tuple[str, str]:
     """Any second measurement in words, and why these data show it to be unsound, if they do."""
-    if len(model.measurements) < 2:
-        return "".join(model.measurements), ""
-    table = pd.DataFrame(data.x[:, model.places(model.measurements)])
+    if len(model.parts.measurements) < 2:
+        return "".join(model.parts.measurements), ""
+    table = pd.DataFrame(data.x[:, regressor_indices(model, model.parts.measurements)])
     as_percent, as_fractions = (Ranges.of(table, unit * data.y[:, 0]).doubt for unit in (1, 100))
     return "the highs and lows", as_percent if as_fractions else ""
 
 
 def choose(model: Model, data: Data, seed: object, run: Callable[[Jobs], list[Any]] = in_turn) -> Choice:
     """From these data alone, as the user gave them. `run` returns the results of jobs, in their order."""
+    selector = selector_of(model)
     measure, doubt = _measure(model, data)
-    candidates = {name: each for name, each in model.candidates.items() if not (doubt and each.measurements)}
+    candidates = {
+        name: each for name, each in selector.candidates.items() if not (doubt and each.parts.measurements)
+    }
     jobs = [
-        partial(_try, each, model.prior_odds(name), data_for(each, model, data), seed)
+        partial(_try, each, selector.prior_odds(name), data_for(each, model, data), seed)
         for name, each in candidates.items()
     ]
     trials = dict(zip(candidates, run(jobs), strict=True))

@@ -14,11 +14,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
-from svlab.forecasting.residuals import predictive_residuals
-from svlab.forecasting.risk import Empirical, Mixture, risk_measures
-from svlab.models.base import Data, Model
+from svlab.forecasting.filters import choose_filter
+from svlab.forecasting.mixture import Empirical, Mixture
+from svlab.forecasting.risk import risk_measures
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.numerics.arrays import Floats
 
 MAX_DATES = 5000
@@ -83,6 +84,4 @@ class TailCorrection:
 def tail_correction(model: Model, draws: Mapping[str, Any], data: Data) -> TailCorrection:
     """From the one-step errors on the `data` that the `draws` were fitted to."""
     first = max(0, len(data) - MAX_DATES)
-    if not model.needs_sampler:
-        return TailCorrection(model.one_step(draws, data, first, len(data)).pit)
-    return TailCorrection(ndtr(predictive_residuals(model, draws, data, first)[:, 0]))
+    return TailCorrection(choose_filter(model, draws).pit(data, first)[:, 0])

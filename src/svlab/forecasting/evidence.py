@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.forecasting.grid import MAX_REFINEMENTS, Grid, filter_once, suitable_grid, with_one_log_variance
+from svlab.forecasting.grid import MAX_REFINEMENTS, Grid, filter_once, suitable_grid
 from svlab.forecasting.importance import ImportanceDensity
 from svlab.mcmc.runner import Watch, unwatched
-from svlab.models.base import Data, Model
-from svlab.models.latent import LatentAR1
-from svlab.models.prior_density import PriorDensity
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import LogVariance
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
 
@@ -58,7 +59,7 @@ def _average(rows: Floats) -> tuple[Estimate, Floats]:
 
 
 def _first_grid(
-    model: LatentAR1, data: Data, centre: Mapping[str, float], guess: Grid, rng: np.random.Generator
+    model: LogVariance, data: Data, centre: Mapping[str, float], guess: Grid, rng: np.random.Generator
 ) -> Grid:
     """A grid that serves at central parameters."""
     grid = suitable_grid(model, data, centre, guess)
@@ -90,9 +91,9 @@ def log_marginal_likelihood(
 
     Without a number of `samples` it takes enough for a standard error of about 0.02, within a limit.
     """
-    model = with_one_log_variance(model)
+    log_variance = log_variance_of(model)
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
-    prior = PriorDensity(model)
+    prior = log_variance.prior_density()
     log_normaliser = prior.log_normaliser()
     density, rng = (
         ImportanceDensity(columns, prior.ranges, len(data)),
@@ -108,13 +109,13 @@ def log_marginal_likelihood(
             values = {name: float(column[i]) for name, column in drawn.items()}
             row[0] = prior.log_kernel(values) - log_normaliser - log_density[i]
             if math.isfinite(row[0]):
-                filtered = filter_once(model, data, values, grid, rng)
+                filtered = filter_once(log_variance, data, values, grid, rng)
                 row += filtered.log_likelihood, filtered.edge[-1], filtered.coarseness
         rows[~np.isfinite(rows).all(axis=1)] = -np.inf, 1.0, 0.0
         return rows
 
     centre = {name: float(np.median(values)) for name, values in columns.items()}
-    grid = _first_grid(model, data, centre, Grid(path["mean"], path["sd"]) if path else Grid(), rng)
+    grid = _first_grid(log_variance, data, centre, Grid(path["mean"], path["sd"]) if path else Grid(), rng)
     for _ in range(MAX_REFINEMENTS + 1):
         wanted = samples or (_MIN_SAMPLES if prior.ranges else _TRIAL)
         rows = weigh(grid, 0, min(_TRIAL, wanted))

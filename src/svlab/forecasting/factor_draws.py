@@ -1,20 +1,14 @@
 """The draws of a factor model as arrays. Processes are the series' noises and then the factors."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from svlab.models.base import Model
+from svlab.models.parts import LowRankDraws
+from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats
-
-if TYPE_CHECKING:
-    from svlab.models.factor_sv import FactorSV
-
-
-def has_factors(model: Model) -> "TypeGuard[FactorSV]":
-    """Whether the covariance is a few factors' plus a diagonal."""
-    return "factors" in model.structure
 
 
 class FactorDraws(NamedTuple):
@@ -28,14 +22,15 @@ class FactorDraws(NamedTuple):
     """The log variances on the last date."""
 
     @staticmethod
-    def of(model: "FactorSV", draws: Mapping[str, Any], most: int) -> "FactorDraws":
+    def of(model: Model, draws: Mapping[str, Any], most: int) -> "FactorDraws":
         """At most so many draws, evenly spaced."""
+        factors = factors_of(model)
         size = np.size(draws[model.carried[0]])
         count = min(size, most)
         rows = (2 * np.arange(count) + 1) * size // (2 * count)
         chosen = {name: np.ravel(draws[name])[rows].astype(np.float64) for name in model.layout}
-        by_process = (model.by_process(chosen, key) for key in ("mu", "phi", "sigma", "last"))
-        return FactorDraws(np.ascontiguousarray(model.loadings_of(chosen)), *by_process)
+        by_process = (factors.by_process(chosen, key) for key in ("mu", "phi", "sigma", "last"))
+        return FactorDraws(np.ascontiguousarray(factors.loadings_of(chosen)), *by_process)
 
     def ahead(self, mean: Floats, variance: Floats | float, steps: int = 1) -> tuple[Floats, Floats]:
         """The mean and variance of the log variances, so many dates after they had those given."""
@@ -45,7 +40,5 @@ class FactorDraws(NamedTuple):
 
     def covariance(self, mean: Floats, variance: Floats) -> Floats:
         """Of the returns, over all the draws, if the log variances are normal with these moments."""
-        from svlab.models.factor_sv import FactorCovariance
-
         noises, factors = np.hsplit(np.exp(mean + variance / 2), [self.loadings.shape[1]])
-        return FactorCovariance(self.loadings, factors, noises).mean()
+        return LowRankDraws(self.loadings, factors, noises).mean()

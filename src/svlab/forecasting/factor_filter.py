@@ -53,7 +53,7 @@ class FactorStep(NamedTuple):
         exposures = weights @ self.draws.loadings
         return (noises @ weights**2 + np.einsum("dsk,dk->ds", factors, exposures**2)).ravel()
 
-    def places(self, y: Floats, rng: np.random.Generator) -> Floats:
+    def pit(self, y: Floats, rng: np.random.Generator) -> Floats:
         """Each series' forecast probability of a return below its own."""
         noises, factors = self._variances(_SAMPLES, rng)
         return ndtr(y / np.sqrt(noises + factors @ self.draws.loadings.mT**2)).mean(axis=(0, 1))

@@ -6,7 +6,7 @@ the same futures, and the memory does not grow with steps times series.
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,11 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.forecasting.factor_draws import FactorDraws
 from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, Forecast
-from svlab.forecasting.risk import Mixture
-from svlab.models.base import Predictive
+from svlab.forecasting.mixture import Mixture
+from svlab.models.base import Model
+from svlab.models.parts import Predictive
+from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats
-
-if TYPE_CHECKING:
-    from svlab.models.factor_sv import FactorSV
 
 _FEWEST = 2000
 _MAX_ON_A_DATE = 4_000_000
@@ -45,13 +44,15 @@ class FactorForecast(Forecast):
     """The futures of a factor model."""
 
     def __init__(
-        self, model: "FactorSV", draws: Mapping[str, Any], horizon: int, seed: int, simulations: int | None
+        self, model: Model, draws: Mapping[str, Any], horizon: int, seed: int, simulations: int | None
     ) -> None:
         self.series, self.horizon, self._seed = model.series, horizon, seed
-        self.simulations = _count(len(model.series), len(model.factors), horizon, simulations)
+        self.simulations = _count(
+            len(model.series), len(factors_of(model).factor_names), horizon, simulations
+        )
         self._draws = FactorDraws.of(model, draws, self.simulations)
         self._rows = np.arange(self.simulations) * len(self._draws.mu) // self.simulations
-        factors = range(len(model.series), len(model.processes))
+        factors = range(len(model.series), len(factors_of(model).processes))
         self._variances = np.array([self._future_variances(process) for process in factors])
         """By factor, step and future."""
         self._factors = np.array([self._normals(process, 1) for process in factors]) * np.sqrt(

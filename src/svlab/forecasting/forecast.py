@@ -14,9 +14,9 @@ import pandas as pd
 
 from svlab.errors import InputError, unknown, warn, whole_number
 from svlab.forecasting.contributions import euler_contributions
-from svlab.forecasting.factor_draws import has_factors
-from svlab.forecasting.risk import Empirical, Mixture, risk_measures, tail_probabilities
-from svlab.models.base import Data, Model, Predictive
+from svlab.forecasting.mixture import Empirical, Mixture
+from svlab.forecasting.risk import risk_measures, tail_probabilities
+from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 from svlab.wording import listing
 
@@ -249,83 +249,3 @@ class Forecast:
                     columns[name] = whole * (at if name.startswith("value_at_risk") else beyond)
                 tables[horizon, level] = pd.DataFrame(columns, names)
         return pd.concat(tables, names=["horizon", "level"])
-
-
-def future_regressors(names: Sequence[str], x: Any, horizon: int) -> Floats:
-    if not names:
-        if x is not None and np.size(x):
-            raise InputError("the model has no regressors, so the forecast takes none")
-        return np.empty((horizon, 0))
-    needed = f"the forecast needs x: {horizon} future value(s) of {', '.join(names)}, none missing"
-    try:
-        if isinstance(x, Mapping | pd.DataFrame):
-            columns = {str(name): values for name, values in x.items()}
-            x = np.column_stack([columns[name] for name in names])
-        values = np.array(x, dtype=np.float64, ndmin=1)
-    except (KeyError, TypeError, ValueError):
-        raise InputError(needed) from None
-    if values.ndim == 1:
-        values = values[:, None] if len(names) == 1 else values[None]
-    if values.shape != (horizon, len(names)) or not np.isfinite(values).all():
-        raise InputError(needed)
-    return values
-
-
-def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
-    """Whether the parameters moved and the last state never did."""
-
-    def moved(names: Sequence[str]) -> bool:
-        return any(np.ptp(draws[name]) > 0 for name in names)
-
-    return bool(model.carried) and moved(model.parameters) and not moved(model.carried)
-
-
-def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
-    """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
-    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
-    if lacks_last_state(model, columns):
-        raise InputError(
-            f"the sampler did not record {' and '.join(model.carried)}, which forecasts start from; sample "
-            "again, and if this comes back have the sampler write the last state into theta"
-        )
-    return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}
-
-
-def forecast(
-    model: Model,
-    draws: Mapping[str, Any],
-    data: Data,
-    horizon: int = 1,
-    *,
-    x: Any = None,
-    seed: int = 0,
-    simulations: int | None = None,
-) -> Forecast:
-    """Simulate `horizon` dates on from `data`, as the user gave them and not as `model.prepare` returns them.
-
-    `draws` holds the model's parameters and carried columns, chain after chain. They are thinned or repeated
-    evenly to make `simulations` futures. `x` has the regressors of the future dates.
-    """
-    horizon = whole_number("horizon", horizon)
-    if has_factors(model):
-        from svlab.forecasting.factor_forecast import FactorForecast
-
-        future_regressors(model.exogenous, x, horizon)
-        return FactorForecast(model, draws, horizon, whole_number("seed", seed, 0), simulations)
-    width = len(model.series) * (len(model.series) + 2)
-    room = MAX_FORECAST_VALUES // (horizon * width)
-    if room < MIN_SIMULATIONS:
-        raise InputError(f"the horizon is at most {MAX_FORECAST_VALUES // (MIN_SIMULATIONS * width):,} dates")
-    count = min(room, SIMULATIONS) if simulations is None else whole_number("simulations", simulations)
-    if count > room:
-        raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
-    model.check_forecasts()
-    regressors = np.full((horizon, len(model.regressors)), np.nan)
-    regressors[:, model.places(model.exogenous)] = future_regressors(model.exogenous, x, horizon)
-    chosen = spread_evenly(model, draws, count)
-    with np.errstate(over="ignore", invalid="ignore"):
-        futures = model.predict(chosen, data, regressors, rng)
-    if not np.isfinite(futures.returns).all():
-        raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
-    return Forecast(futures, model.series, additive=model.has_normal_sums)

@@ -3,20 +3,18 @@
 Each date has evenly spaced values of h, and the filter's integrals become sums over them. For smooth
 densities that is exact to many digits once the step is below the sd of a shock, and of h given the date's
 data. So the points follow the parameters, and every pass measures whether they reached far enough and were
-fine enough. A model takes part through `Model.date_densities`.
+fine enough. A model takes part through its `LogVariance`.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
-from svlab.errors import InputError
 from svlab.forecasting.grid_steps import ALTERNATION, EDGE, SCORE, Transition, filter_dates
-from svlab.models.base import Data, Model
-from svlab.models.latent import LatentAR1
+from svlab.models.data import Data
+from svlab.models.parts import LogVariance
 from svlab.numerics.arrays import WIDTH, Floats
 
 TOLERANCE = 0.005
@@ -81,24 +79,8 @@ class Filtered:
         return float(self.scores.sum())
 
 
-def with_one_log_variance(model: Model) -> LatentAR1:
-    """The model, if the grid filter suits it."""
-    if not model.has_ar1_log_variance:
-        raise InputError(
-            f"{model.name} has no single log variance to integrate out, so svlab has no marginal likelihood "
-            "for it; that needs a model of the sv family, or one made by latent_model"
-        )
-    return cast(LatentAR1, model)
-
-
-def state_equation(model: LatentAR1, parameters: Mapping[str, float]) -> tuple[float, float, float, float]:
-    """mu, phi, sigma and rho."""
-    rho = float(parameters["rho"]) if model.leverage else 0.0
-    return float(parameters.get("mu", 0.0)), float(parameters["phi"]), float(parameters["sigma"]), rho
-
-
 def date_terms(
-    model: LatentAR1,
+    model: LogVariance,
     parameters: Mapping[str, float],
     data: Data,
     h: Floats,
@@ -113,11 +95,11 @@ def date_terms(
     if densities.error is not None:
         error[:] = densities.error
     quadrature = np.array(densities.factors), np.array(densities.weights)
-    return Transition(*state_equation(model, parameters), *quadrature, float(reach), negligible), logs, error
+    return Transition(*model.state_equation(parameters), *quadrature, float(reach), negligible), logs, error
 
 
 def filter_once(
-    model: LatentAR1,
+    model: LogVariance,
     data: Data,
     parameters: Mapping[str, float],
     grid: Grid,
@@ -128,7 +110,7 @@ def filter_once(
     With `rng`, each date's points are shifted by a uniform share of their step. The likelihood is then
     unbiased however long the steps are, even if the density has a kink or a jump in h.
     """
-    (mu, phi, sigma, rho), length = state_equation(model, parameters), len(data)
+    (mu, phi, sigma, rho), length = model.state_equation(parameters), len(data)
     low, step, points = grid.lay(mu, phi, sigma, rho, length)
     if rng:
         low = low + step * rng.uniform(-0.5, 0.5, length)
@@ -155,7 +137,7 @@ def filter_once(
     return Filtered(results[:, SCORE], mean, sd, results[:, EDGE], coarseness)
 
 
-def suitable_grid(model: LatentAR1, data: Data, parameters: Mapping[str, float], grid: Grid) -> Grid | None:
+def suitable_grid(model: LogVariance, data: Data, parameters: Mapping[str, float], grid: Grid) -> Grid | None:
     """The grid, refined until it serves the likelihood at these parameters. None if it never does."""
     for _ in range(MAX_REFINEMENTS + 1):
         filtered = filter_once(model, data, parameters, grid)

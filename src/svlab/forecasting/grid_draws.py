@@ -3,18 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from svlab.forecasting.grid import with_one_log_variance
 from svlab.forecasting.lattice import BLOCK, Block, advance, run_in
 from svlab.forecasting.representatives import coordinates, flat_columns, representatives
 from svlab.mcmc.paths import QUANTILES
-from svlab.models.base import Data, Model
-from svlab.models.latent import LatentAR1
-from svlab.models.sv import SV
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 
 FEW_DRAWS = 8
@@ -56,7 +55,7 @@ def standard_quantiles(points: Floats, probabilities: Floats, levels: Floats) ->
 class Stretch:
     """Consecutive `dates` of the arranged data, and for each of some `draws` the filter's pass over them."""
 
-    model: LatentAR1
+    model: Model
     dates: range
     data: Data
     draws: Sequence[Mapping[str, float]]
@@ -67,16 +66,17 @@ class Stretch:
     @cached_property
     def shifts(self) -> list[Floats]:
         """By draw and date, what regressors add to h."""
-        return [self.model.log_variance_shift(draw, self.data) for draw in self.draws]
+        return [log_variance_of(self.model).log_variance_shift(draw, self.data) for draw in self.draws]
 
     def log_score(self) -> Floats:
         """By date, the log density of y alone given the dates before, and NaN where it is missing."""
         scores = [block.scores for block in self.blocks]
-        if self.model.measurements:
-            alone = cast(SV, self.model).without_measurements(self.data)
+        equation = self.model.parts.return_equation
+        if equation and self.model.parts.measurements:
+            alone = equation.without_measurements(self.data)
             for place, (draw, block) in enumerate(zip(self.draws, self.blocks, strict=True)):
                 h = np.broadcast_to(block.points, block.predicted.shape)
-                logs = self.model.date_densities(draw, alone, h).log_density
+                logs = log_variance_of(self.model).date_densities(draw, alone, h).log_density
                 scores[place] = _log_sum(block.predicted, logs)
         found = _log_sum(self.weights[:-1], np.column_stack(scores))
         return np.where(np.isnan(self.data.y).all(axis=1), np.nan, found)
@@ -107,11 +107,9 @@ class Stretch:
         of_root = np.array([moments(np.exp(points / 2), law) for points, law in pairs]).swapaxes(0, 1)
         mean, sd = pooled(*of_h)
         found = {"h": summary(mean, sd, mean + sd * shape)}
-        examples = [self.model.named_paths(self.model.vector(draw), np.zeros(1)) for draw in self.draws]
-        for name in map(self.model.volatility_path, self.model.series):
-            factor = np.exp(np.array(self.shifts) / 2) * [
-                each[name] / np.exp(each["h"] / 2) for each in examples
-            ]
+        scales = [log_variance_of(self.model).volatility_scales(draw) for draw in self.draws]
+        for name in scales[0]:
+            factor = np.exp(np.array(self.shifts) / 2) * [[each[name]] for each in scales]
             mean, sd = pooled(of_h[0] + 2 * np.log(factor), of_h[1])
             found[name] = summary(
                 *pooled(factor * of_root[0], factor**2 * of_root[1]), np.exp((mean + sd * shape) / 2)
@@ -119,7 +117,7 @@ class Stretch:
         return found
 
     def state_draws(self, row: int, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Parameters and carried columns for `Model.predict`, given the data up to and with `dates[row]`."""
+        """Return draws from which a forecast can start, given the data up to and including `dates[row]`."""
         row = range(len(self.dates))[row]
         shares = [
             w * block.filtered[row] for w, block in zip(self.weights[row + 1], self.blocks, strict=True)
@@ -138,7 +136,7 @@ def filter_each(
     model: Model, draws: Sequence[Mapping[str, float]], data: Data, start: int = 0, learn: bool = False
 ) -> Iterator[Stretch]:
     """As `filter_draws`, at all these values of the parameters."""
-    latent, logs = with_one_log_variance(model), np.zeros((1, len(draws)))
+    latent, logs = log_variance_of(model), np.zeros((1, len(draws)))
     states = [run_in(latent, draw, data, start) for draw in draws]
     for first in range(start, len(data), BLOCK):
         dates = range(first, min(first + BLOCK, len(data)))
@@ -148,7 +146,7 @@ def filter_each(
         gains = scores - scores.max(axis=1, keepdims=True) if learn else np.zeros_like(scores)
         logs = np.vstack([logs[-1:], gains]).cumsum(axis=0)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        yield Stretch(latent, dates, rows, draws, blocks, weights / weights.sum(axis=1, keepdims=True))
+        yield Stretch(model, dates, rows, draws, blocks, weights / weights.sum(axis=1, keepdims=True))
 
 
 def rows_of(columns: Mapping[str, Floats], places: Any) -> list[dict[str, float]]:

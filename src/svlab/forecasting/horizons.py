@@ -15,11 +15,12 @@ import pandas as pd
 from svlab.errors import whole_number
 from svlab.forecasting.correction import level_for
 from svlab.forecasting.coverage import coverage, qlike
-from svlab.forecasting.filtering import filter_steps
-from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, forecast, spread_evenly
-from svlab.forecasting.grid_draws import filter_draws
-from svlab.forecasting.one_step import arranged_for_forecasts, has_grid_forecasts
-from svlab.models.base import Data, Model
+from svlab.forecasting.filters import choose_filter
+from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS
+from svlab.forecasting.futures import forecast
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import exogenous, regressor_indices
 from svlab.numerics.random import generator, new_stream
 
 MAX_HORIZON = 250
@@ -41,14 +42,7 @@ def _states(
     if not model.carried or max(starts) == fitted:
         return
     past, rng = Data(data.y[: max(starts)], data.x[: max(starts)]), generator(new_stream("states", seed))
-    if has_grid_forecasts(model, draws):
-        for stretch in filter_draws(model, draws, arranged_for_forecasts(model, past, fitted), fitted):
-            for row, date in enumerate(stretch.dates):
-                if date + 1 in starts:
-                    yield date + 1, stretch.state_draws(row, count, rng)
-    else:
-        steps = filter_steps(model, spread_evenly(model, draws, count), past, fitted, rng)
-        yield from ((t, moved) for t, (_, _, moved) in enumerate(steps, fitted + 1) if t in starts)
+    yield from choose_filter(model, draws).states(past, fitted, starts, count, rng)
 
 
 def forecast_periods(
@@ -78,10 +72,10 @@ def forecast_periods(
     for start, state in _states(model, draws, data, starts, fitted, count, (seed, fitted)) if starts else ():
         past, known = Data(data.y[:start], data.x[:start]), one_step.iloc[start - fitted]
         for horizon in horizons:
-            x = data.x[start : start + horizon, model.places(model.exogenous)]
+            x = data.x[start : start + horizon, regressor_indices(model, exogenous(model))]
             if (start + first) % horizon or len(x) < horizon:
                 continue
-            if np.isnan(x).any() or np.isnan(past.y[start - model.lags :]).any():
+            if np.isnan(x).any() or np.isnan(past.y[start - model.parts.lags :]).any():
                 continue
             stream = int(new_stream("period", seed, start + first, horizon)[0])
             law = forecast(model, state, past, horizon, x=x, seed=stream, simulations=count).law(horizon)

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from svlab.forecasting.grid import date_terms, state_equation
+from svlab.forecasting.grid import date_terms
 from svlab.forecasting.grid_steps import ALTERNATION, SCORE, Transition, filter_dates
-from svlab.models.base import Data
-from svlab.models.latent import LatentAR1
+from svlab.models.data import Data
+from svlab.models.parts import LogVariance
 from svlab.numerics.arrays import WIDTH, Floats
 
 BLOCK = 128
@@ -74,18 +74,18 @@ class Block:
         return self.following.points
 
 
-def memory(model: LatentAR1, parameters: Mapping[str, float]) -> int:
+def memory(model: LogVariance, parameters: Mapping[str, float]) -> int:
     """The observed dates after which the filter has forgotten its start, as a Kalman filter would."""
-    _, phi, sigma, _ = state_equation(model, parameters)
+    _, phi, sigma, _ = model.state_equation(parameters)
     noise = sigma**2 * _INFORMATION
     half = (noise + phi**2 - 1) / 2
     gain = 1 - 1 / (1 + half + math.sqrt(half**2 + noise))
     return math.ceil(_FORGOTTEN / max(1 - abs(phi) * (1 - gain), 1e-9))
 
 
-def _first_state(model: LatentAR1, parameters: Mapping[str, float], position: int, fineness: int) -> State:
+def _first_state(model: LogVariance, parameters: Mapping[str, float], position: int, fineness: int) -> State:
     """The law of h before any data. Where that is too wide for a window, its part around `h_last`."""
-    mu, phi, sigma, rho = state_equation(model, parameters)
+    mu, phi, sigma, rho = model.state_equation(parameters)
     sd = sigma * math.sqrt(position + 1 if abs(phi) == 1 else 1 / (1 - phi**2))
     step = min(sigma * math.sqrt(1 - rho**2), _LONGEST_STEP) / fineness
     half, centre = math.ceil(_WINDOW * sd / step), 0
@@ -109,7 +109,7 @@ def _window(state: State, phi: float, sigma: float) -> State:
     return state.on(math.floor(low), WIDTH * math.ceil((high - low + 2) / WIDTH))
 
 
-def _pass(model: LatentAR1, parameters: Mapping[str, float], data: Data, state: State) -> Block:
+def _pass(model: LogVariance, parameters: Mapping[str, float], data: Data, state: State) -> Block:
     points, length = state.points, len(data)
     h = np.broadcast_to(points, (length, len(points)))
     transition, logs, error = date_terms(model, parameters, data, h, _REACH, _NEGLIGIBLE)
@@ -137,7 +137,7 @@ def _joined(early: Block, count: int, late: Block) -> Block:
     return replace(late, **{name: join(name) for name in names})
 
 
-def _held(model: LatentAR1, parameters: Mapping[str, float], data: Data, state: State) -> Block:
+def _held(model: LogVariance, parameters: Mapping[str, float], data: Data, state: State) -> Block:
     """A pass whose window widens from any date on which h would leave it."""
     block = _pass(model, parameters, data, state)
     kept = np.append(block.predicted[1:].sum(axis=1), block.following.probabilities.sum())
@@ -153,12 +153,12 @@ def _held(model: LatentAR1, parameters: Mapping[str, float], data: Data, state: 
     return _joined(block, date, _held(model, parameters, Data(data.y[date:], data.x[date:]), state))
 
 
-def advance(model: LatentAR1, parameters: Mapping[str, float], data: Data, state: State) -> Block:
+def advance(model: LogVariance, parameters: Mapping[str, float], data: Data, state: State) -> Block:
     """Filter at most a `BLOCK` of arranged dates, from the state of the first given those before it."""
     return _held(model, parameters, data, _window(state, parameters["phi"], parameters["sigma"]))
 
 
-def run_in(model: LatentAR1, parameters: Mapping[str, float], data: Data, start: int) -> State:
+def run_in(model: LogVariance, parameters: Mapping[str, float], data: Data, start: int) -> State:
     """The state at position `start` given the dates before, of which only those within `memory` matter.
 
     The lattice is made finer until it suits those dates, or with none the first block's.

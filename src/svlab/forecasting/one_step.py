@@ -6,14 +6,16 @@ model's own density, so a return's distribution function is a sum of look-ups ov
 
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from svlab.forecasting.grid_draws import Stretch
-from svlab.models.base import Data, Model
-from svlab.models.sv import SV
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import ReturnEquation
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import at
@@ -36,35 +38,38 @@ def _cells() -> tuple[Floats, Floats]:
     return _BEND * middles / (1 - abs(middles)), _BEND / (1 - abs(middles)) ** 2 * (2 / _CELLS)
 
 
-def _masses(model: SV, parameters: Mapping[str, float], h: float) -> Floats:
+def _equation_of(model: Model) -> ReturnEquation:
+    assert model.parts.return_equation, "only a model that passes has_grid_forecasts comes here"
+    return model.parts.return_equation
+
+
+def _masses(model: Model, parameters: Mapping[str, float], h: float) -> Floats:
     """The probability of each cell of e, where the log variance is h."""
     (errors, widths), sd = _cells(), np.exp(h / 2)
-    data = model.without_measurements(Data(sd * errors[:, None], np.zeros((_CELLS, len(model.input_names)))))
+    data = _equation_of(model).residual_data(sd * errors)
     with np.errstate(all="ignore"):
-        logs = model.date_densities(parameters, data, np.full((_CELLS, 1), h)).log_density
+        logs = log_variance_of(model).date_densities(parameters, data, np.full((_CELLS, 1), h)).log_density
         return np.exp(logs[:, 0]) * sd * widths
 
 
 @functools.lru_cache(128)
-def _error_law(model: SV, parameters: tuple[tuple[str, float], ...]) -> _ErrorLaw:
+def _error_law(model: Model, parameters: tuple[tuple[str, float], ...]) -> _ErrorLaw:
     errors, masses = _cells()[0], _masses(model, dict(parameters), 0.0)
     masses /= masses.sum()
     table = np.vstack([np.zeros(2), np.column_stack([masses, masses * errors]).cumsum(axis=0)])
     square = float(masses @ errors**2)
-    if model.student_t:  # Much of a t's variance can lie beyond any table, but its errors have variance 1.
+    if _equation_of(model).has_unit_variance:  # Much of a t's variance can lie beyond any table.
         square = 1.0
     return _ErrorLaw(table, float(table[-1, 1]), square)
 
 
 def has_grid_forecasts(model: Model, draws: Mapping[str, Any]) -> bool:
     """Whether `OneStep` serves: the model's density shows that h only scales one continuous law."""
-    if not (model.has_ar1_log_variance and model.has_forecasts) or model.multivariate:
-        return False
-    single = cast(SV, model)
-    if not single.has_density_of_y_alone:
+    equation = model.parts.return_equation
+    if not (equation and model.parts.forecaster and equation.has_density_of_y_alone):
         return False
     centre = {name: float(np.median(draws[name])) for name in model.parameters}
-    usual, *others = (_masses(single, centre, h) for h in (0.0, -9.0, 5.0))
+    usual, *others = (_masses(model, centre, h) for h in (0.0, -9.0, 5.0))
     return bool(abs(usual.sum() - 1) < 1e-4 and abs(np.array(others) - usual).sum() < 1e-9)
 
 
@@ -97,22 +102,21 @@ def arranged_for_forecasts(model: Model, data: Data, start: int) -> Data:
 
     Where an autoregressive mean needs a missing return as a lag, the average of the dates before stands in.
     """
-    history, first = data.y.copy(), max(start - model.lags, 1)
-    for t in first + np.flatnonzero(np.isnan(history[first:, 0])) if model.lags else ():
+    history, first = data.y.copy(), max(start - model.parts.lags, 1)
+    for t in first + np.flatnonzero(np.isnan(history[first:, 0])) if model.parts.lags else ():
         history[t] = np.nan if np.isnan(history[:t]).all() else np.nanmean(history[:t])
-    arranged = cast(SV, model).arrange(Data(history, data.x))
+    arranged = _equation_of(model).arrange(Data(history, data.x))
     return Data(np.where(np.isnan(data.y), np.nan, arranged.y), arranged.x)
 
 
 class OneStep:
     """The forecasts of a stretch's dates. Every array is by date."""
 
+    covariance = None
+
     def __init__(self, stretch: Stretch) -> None:
-        model, self._stretch = cast(SV, stretch.model), stretch
-        design = stretch.data.x[:, : len(model.coefficients)]
-        self._means = np.array(
-            [(design * [draw[name] for name in model.coefficients]).sum(axis=1) for draw in stretch.draws]
-        )
+        model, self._stretch = stretch.model, stretch
+        self._means = np.array([_equation_of(model).mean_of(draw, stretch.data) for draw in stretch.draws])
         self._factors = np.exp(np.array(stretch.shifts) / 2)
         self._laws = [_error_law(model, tuple(draw.items())) for draw in stretch.draws]
         self._scales = [np.exp(block.points / 2) for block in stretch.blocks]

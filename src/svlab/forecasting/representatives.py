@@ -1,11 +1,12 @@
 """A few posterior draws that stand for all of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.numerics.arrays import Floats, Integers
 
@@ -57,3 +58,23 @@ def representatives(points: Floats, count: int) -> Integers:
         misfit[others] = np.inf
         chosen[slot] = misfit.argmin()
     return np.sort(places[chosen])
+
+
+def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
+    """Whether the parameters moved and the last state never did."""
+
+    def moved(names: Sequence[str]) -> bool:
+        return any(np.ptp(draws[name]) > 0 for name in names)
+
+    return bool(model.carried) and moved(model.parameters) and not moved(model.carried)
+
+
+def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
+    """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
+    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    if lacks_last_state(model, columns):
+        raise InputError(
+            f"the sampler did not record {' and '.join(model.carried)}, which forecasts start from; sample "
+            "again, and if this comes back have the sampler write the last state into theta"
+        )
+    return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}

@@ -14,7 +14,8 @@ from scipy.special import ndtr
 from svlab.forecasting.grid_draws import filter_each, moments, rows_of, standard_quantiles
 from svlab.forecasting.lattice import Block
 from svlab.forecasting.representatives import coordinates, flat_columns, products, representatives
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.numerics.arrays import Floats, Integers
 
 MAX_FREE = 14

@@ -1,28 +1,13 @@
-"""The predictive law of one return as a mixture over simulated futures, and the risk measures of that law.
+"""The levels at which risk is asked for, and the measures of risk of a predictive law."""
 
-Given a simulated future, a return is normal or Student t. Averaging those laws, instead of counting simulated
-returns, removes the noise of the last draw (Rao-Blackwellisation), which is most of the noise in a tail.
-Under other laws the simulated returns are counted.
-"""
-
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
-import numpy as np
-import scipy  # It loads `special` on first use, which is after the sampling.
-
 from svlab.errors import InputError
-from svlab.mcmc.calibration import fractional_rank
-from svlab.numerics.arrays import Floats
+from svlab.forecasting.mixture import Empirical, Mixture
 
-BATCHES = 20
 SMALLEST_LEVEL = 1e-6
-_MIN_TAIL = 5
-"""The fewest simulated values that an empirical quantile may have below it."""
 
 
 def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
@@ -38,161 +23,6 @@ def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
     return list(dict.fromkeys(tails))
 
 
-def log_mean_exp(logs: Floats) -> float:
-    peak = logs.max()
-    return float(peak if np.isneginf(peak) else peak + np.log(np.exp(logs - peak).mean()))
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """Equal parts with these means and standard deviations: Student t where `nu` is finite, else normal."""
-
-    mean: Floats
-    sd: Floats
-    nu: Floats
-    smallest_level = 0.0
-
-    @cached_property
-    def _student_t(self) -> bool:
-        return bool(np.isfinite(self.nu).any())
-
-    @cached_property
-    def _degrees(self) -> Floats:
-        return np.minimum(self.nu, 1e8)
-
-    @cached_property
-    def _scale(self) -> Floats:
-        return self.sd * np.sqrt(1 - 2 / self.nu)
-
-    @cached_property
-    def _log_constant(self) -> Floats:
-        changes = np.flatnonzero(np.diff(self._degrees, prepend=0))  # Neighbours often share a draw.
-        degrees = self._degrees[changes]
-        constants = -scipy.special.betaln(0.5, degrees / 2) - 0.5 * np.log(degrees)
-        return np.repeat(constants, np.diff(changes, append=len(self.nu)))
-
-    def _scores(self, value: float) -> Floats:
-        return (value - self.mean) / self._scale
-
-    def _below(self, z: Floats) -> Floats:
-        return scipy.special.stdtr(self._degrees, z) if self._student_t else scipy.special.ndtr(z)
-
-    def _log_densities(self, z: Floats) -> Floats:
-        """Of the scores `z`, not of the returns."""
-        if self._student_t:
-            return self._log_constant - (self._degrees + 1) / 2 * np.log1p(z * z / self._degrees)
-        return -0.5 * (z * z + math.log(2 * math.pi))
-
-    @property
-    def standard_deviation(self) -> float:
-        return math.sqrt(np.mean(self.sd**2) + np.var(self.mean))
-
-    def cdf(self, value: float) -> float:
-        return float(self._below(self._scores(value)).mean())
-
-    def log_densities(self, value: float) -> Floats:
-        """Of each part."""
-        return self._log_densities(self._scores(value)) - np.log(self._scale)
-
-    def log_density(self, value: float) -> float:
-        return log_mean_exp(self.log_densities(value))
-
-    def quantile(self, probability: float) -> float:
-        """By Newton's method on the log of the distribution function, inside a bracket that shrinks."""
-        reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
-        low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
-        spread = float(np.median(self.sd))
-        if (
-            self._student_t and len(self.mean) > 1000
-        ):  # The t distribution function is slow: start from a sample.
-            value, precision = (
-                Mixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
-                1e-2,
-            )
-        else:
-            value, precision = float(np.median(self.mean)) + spread * scipy.special.ndtri(probability), 1e-5
-        for _ in range(200):
-            below, density = self.cdf(value), math.exp(self.log_density(value))
-            low, high = (value, high) if below < probability else (low, value)
-            step = math.log(probability / below) * below / density if below and density else math.inf
-            if abs(step) < precision * spread:  # The error after a step is about its square.
-                return float(value + step)
-            value = value + step if low < value + step < high else (low + high) / 2
-        return float(value)
-
-    def place(self, value: float, _: np.random.Generator) -> float:
-        """The probability integral transform: uniform if the value has this law."""
-        return self.cdf(value)
-
-    def tail(self, probability: float) -> tuple[float, float]:
-        """The quantile, and the mean below it."""
-        quantile = self.quantile(probability)
-        return quantile, self.mean_below(quantile)
-
-    def quantile_error(self, quantile: float) -> float:
-        """The Monte Carlo standard error of a quantile, from batches of neighbouring parts."""
-        if len(self.mean) < BATCHES:
-            return math.nan
-        means = [batch.mean() for batch in np.array_split(self._below(self._scores(quantile)), BATCHES)]
-        return float(np.std(means, ddof=1) / math.sqrt(BATCHES) / math.exp(self.log_density(quantile)))
-
-    def parts_below(self, value: float) -> tuple[Floats, Floats]:
-        """Return each part's probability below a value, and its expected deviation times that event."""
-        z = self._scores(value)
-        below, moment = self._below(z), np.exp(self._log_densities(z))
-        if self._student_t:
-            moment *= (self._degrees + z * z) / (self._degrees - 1)
-        return below, -self._scale * moment
-
-    def mean_below(self, value: float) -> float:
-        """The mean of the return, given that it is below `value`."""
-        below, deviation = self.parts_below(value)
-        return float((self.mean * below + deviation).sum() / below.sum())
-
-
-@dataclass(frozen=True)
-class Empirical:
-    """The law of simulated `values`, where they are no such mixture. It may have atoms, as counts do."""
-
-    values: Floats
-
-    @property
-    def mean(self) -> Floats:
-        return self.values
-
-    @property
-    def standard_deviation(self) -> float:
-        return float(self.values.std())
-
-    @property
-    def smallest_level(self) -> float:
-        return _MIN_TAIL / len(self.values)
-
-    def place(self, value: float, rng: np.random.Generator) -> float:
-        """The value's rank, spread at random over its ties: uniform if the value has this law."""
-        return math.nan if math.isnan(value) else fractional_rank(value, self.values, rng)
-
-    def quantile(self, probability: float) -> float:
-        if probability < self.smallest_level:
-            raise InputError(
-                f"the level {probability:g} is too far in the tail for {len(self.values):,} simulations; "
-                f"choose {self.smallest_level:.2g} or more"
-            )
-        return float(np.quantile(self.values, probability, method="inverted_cdf"))
-
-    def tail(self, probability: float) -> tuple[float, float]:
-        """The quantile, and the mean of that share of the lowest values."""
-        quantile = self.quantile(probability)
-        return quantile, quantile - float(np.maximum(quantile - self.values, 0).mean()) / probability
-
-    def quantile_error(self, quantile: float) -> float:
-        """The Monte Carlo standard error of a quantile, from batches of neighbouring values."""
-        shares = [batch.mean() for batch in np.array_split(self.values <= quantile, BATCHES)]
-        reach = 2 * np.std(shares, ddof=1) / math.sqrt(BATCHES)
-        low, high = np.quantile(self.values, np.clip(np.mean(shares) + reach * np.array([-1, 1]), 0, 1))
-        return float(high - low) / 4
-
-
 def risk_measures(law: Mixture | Empirical, level: float) -> dict[str, float]:
     """The value at risk, its Monte Carlo error and the expected shortfall, as losses."""
     quantile, mean_below = law.tail(level)
@@ -201,23 +31,3 @@ def risk_measures(law: Mixture | Empirical, level: float) -> dict[str, float]:
         "mcse": law.quantile_error(quantile),
         "expected_shortfall": -mean_below,
     }
-
-
-def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:
-    """Return the log density of each row of errors, given that row's covariance and degrees of freedom.
-
-    A row is multivariate Student t where its `nu` is finite, and else normal. Any weighted sum of such a t
-    is a t with the same `nu`, as `Mixture` takes a portfolio to be.
-    """
-    if errors.shape[1] == 1:
-        return Mixture(-errors[:, 0], np.sqrt(covariance[:, 0, 0]), nu).log_densities(0.0)
-    misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
-    constant = -0.5 * np.linalg.slogdet(2 * np.pi * covariance)[1]
-    logs = constant - 0.5 * misfit
-    is_t = np.isfinite(nu)
-    if is_t.any():
-        degrees, half = nu[is_t], errors.shape[1] / 2
-        log_gamma_ratio = scipy.special.gammaln(half) - scipy.special.betaln(half, degrees / 2)
-        t_constant = constant[is_t] + log_gamma_ratio - half * np.log(degrees / 2 - 1)
-        logs[is_t] = t_constant - (degrees / 2 + half) * np.log1p(misfit[is_t] / (degrees - 2))
-    return logs

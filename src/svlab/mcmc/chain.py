@@ -18,7 +18,7 @@ from svlab.samplers.base import Sampler
 def _leaves_out_last_state(sampler: Sampler) -> bool:
     """Whether a researcher's own `advance` writes rows without the last state. Its trial sweep is undone."""
     model = sampler.model
-    if not model.has_ar1_log_variance or type(sampler).advance.__module__.startswith("svlab."):
+    if not model.parts.log_variance or type(sampler).advance.__module__.startswith("svlab."):
         return False
     places = [model.layout.index(name) for name in model.carried]
     saved = {key: array.copy() for key, array in sampler.state.items()}
@@ -46,7 +46,7 @@ class Chain:
         self._row_by_row = _leaves_out_last_state(sampler)
         expected = math.ceil(draws / self.stride)
         self.record = PathRecord(
-            list(sampler.paths()), len(sampler.data), expected, sampler.model.joint_paths
+            list(sampler.paths()), len(sampler.data), expected, sampler.model.parts.joint_paths
         )
         self._vectors = np.zeros((draws, sampler.theta.size))
         self._path_draws = thinned(draws, path_draws)

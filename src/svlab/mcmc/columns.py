@@ -29,7 +29,8 @@ def check_storage(model: "Model", chains: int, draws: int) -> None:
 def check_path_storage(model: "Model", chains: int, path_draws: int, length: int) -> None:
     """The same for whole paths. With factors there are two for each series, or else one for each pair."""
     series = len(model.series)
-    paths = 2 * series + len(model.joint_paths) if model.joint_paths else max(2, series**2)
+    joint_paths = model.parts.joint_paths
+    paths = 2 * series + len(joint_paths) if joint_paths else max(2, series**2)
     most = MAX_STORED // (2 * chains * length * paths)
     if path_draws > most:
         raise InputError(f"{path_draws:,} path_draws would not fit in memory; ask for at most {most:,}")

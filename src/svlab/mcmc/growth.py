@@ -17,6 +17,7 @@ from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord
 from svlab.mcmc.runner import Runner, Watch, unwatched
 from svlab.mcmc.verdict import has_effective_draws
+from svlab.models.queries import identified
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
 
@@ -118,7 +119,7 @@ class GrowingRunner(Runner):
         most = self.method.chains * (self.method.burnin + self.target.max)
         while True:
             super().run(lambda _: watch(sum(chain.done for chain in self.chains) / most))
-            if self.target.stops(columns := self.columns(), self.method.model.identified):
+            if self.target.stops(columns := self.columns(), identified(self.method.model)):
                 return self
             self.carry_on([cast(GrowingChain, chain).snapshot() for chain in self.chains], columns)
 
@@ -146,7 +147,7 @@ class RestartingRunner(Runner):
             self.method, self._started = replace(self.method, draws=length), {}
             now = self.method.burnin + length
             super().run(lambda share: watch((before + share * now) / sweeps))  # noqa: B023 - called at once
-            if self.target.stops(self.columns(), self.method.model.identified):
+            if self.target.stops(self.columns(), identified(self.method.model)):
                 break
             before += now
         return self

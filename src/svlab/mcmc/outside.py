@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future, wait
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from svlab.mcmc.chain import Chain
 from svlab.mcmc.clock import programs_clock
 from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord, thinned
-from svlab.models.latent import LatentAR1
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator
 from svlab.samplers.outside import OutsideSampler
@@ -124,13 +124,15 @@ class OutsideChain(Chain):
             self._seconds[:] = 0, seconds
 
     def _record(self, h: Floats) -> None:
-        model = cast(LatentAR1, self.sampler.model)
-        if len(h) and not model.has_ar1_log_variance:
+        model = self.sampler.model
+        if len(h) and not model.parts.log_variance:
             raise InputError(f"{self.sampler.name} returned h, but {model.name} has no single log variance")
         if len(h) == self.kept:
             for vector, path in zip(self._vectors, h, strict=True):
-                model.record_last_state(vector, {"h": path})
-            kept = [model.named_paths(self._vectors[row], h[row]) for row in self._path_draws]
+                log_variance_of(model).record_last_state(vector, {"h": path})
+            kept = [
+                log_variance_of(model).named_paths(self._vectors[row], h[row]) for row in self._path_draws
+            ]
             self.whole_paths = (
                 {name: np.array([each[name] for each in kept]) for name in kept[0]} if kept else {}
             )
@@ -139,7 +141,9 @@ class OutsideChain(Chain):
                 f"path_draws needs h for every draw, and {self.sampler.name} returned {len(h):,}"
             )
         rows = range(0, len(h), max(1, stride_for(self.kept) * len(h) // self.kept))
-        names = model.named_paths(self._vectors[0], h[0]) if rows else ()
+        names = log_variance_of(model).named_paths(self._vectors[0], h[0]) if rows else ()
         self.record = PathRecord(list(names), h.shape[1], max(1, len(rows)))
         for row in rows:
-            self.record.add(model.named_paths(self._vectors[row * self.kept // len(h)], h[row]))
+            self.record.add(
+                log_variance_of(model).named_paths(self._vectors[row * self.kept // len(h)], h[row])
+            )

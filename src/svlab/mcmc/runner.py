@@ -18,7 +18,8 @@ from svlab.mcmc.checkpoints import restore_checkpoint, save_checkpoint, started_
 from svlab.mcmc.clock import sampling_clock
 from svlab.mcmc.outside import OutsideChain
 from svlab.mcmc.paths import PathDraws, summarise_paths, thinned
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.starting import starting_chain
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream

@@ -16,7 +16,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.ar_regression import ARRegression
-from svlab.models.base import Data, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.priors import UNIVARIATE, Slot
 from svlab.numerics.arrays import Floats
 

@@ -15,9 +15,11 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.priors import GAUSSIAN, Slot, fixed_values
 from svlab.models.regression import check_regression, complete_design
+from svlab.models.volatility import PathResiduals
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.settings import Settings
@@ -73,8 +75,7 @@ class ARRegression(Model):
     name = "ar-regression"
     structure = frozenset({"AR errors"})
     default_sampler = "ar-gibbs"
-    takes_regressors = True
-    has_volatility = False
+    takes = DataNeeds(regressors=True, y="anything")
     Options = AROptions
 
     @cached_property
@@ -109,6 +110,10 @@ class ARRegression(Model):
     def typical(self) -> dict[str, float]:
         slopes = {name: float(name != "mean") for name in self.coefficients}
         return slopes | dict.fromkeys(self.ar, 0.0) | {"ar1": 0.6, "sigma": 1.0}
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts(residuals=PathResiduals(self.fitted_mean))
 
     @cached_property
     def table(self) -> Floats:
@@ -187,11 +192,11 @@ class ARRegression(Model):
         inside = {name: self.prior[name].inside(value) for name, value in values.items()}
         return self._with_sigma(inside) | self.stationary_start(rng)
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
-        return self._simulate(truth, rng.standard_normal((length, len(self.regressors))), rng)
-
-    def simulate_given(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
-        return self._simulate(truth, x.copy(), rng)
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
+        x = rng.standard_normal((length, len(self.regressors))) if x is None else x.copy()
+        return self._simulate(truth, x, rng)
 
     def _simulate(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
         error = truth["sigma"] * rng.standard_normal(len(x))

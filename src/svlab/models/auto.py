@@ -1,22 +1,26 @@
-"""`auto`: a stand-in for whichever model of the sv family suits the data. `forecasting.choice` finds it.
+"""`auto`: a selector among the models of the sv family. `forecasting.choice` makes its choice.
 
 The candidates cross the three laws of the errors with leverage or none, under their usual priors. With a
 second measurement of the variance, each of the six also has its realized form.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, WantedColumns
 from svlab.models.priors import Slot
+from svlab.models.queries import regressor_indices
 from svlab.models.realized import RealizedOptions, RealizedSV, high_and_low
 from svlab.models.registry import model_class
-from svlab.models.skew import SkewSV
-from svlab.models.sv import SV, Names
+from svlab.models.skew import SkewLeverageSV
+from svlab.models.sv import SV, Names, own_options, without_empty_options
 from svlab.wording import listing
 
 Kind = TypeVar("Kind", bound=Model)
@@ -41,18 +45,20 @@ class AutoOptions(RealizedOptions):
     ranges: bool = Field(True, description="If false, highs and lows are not used.")
 
 
-class Auto(SV):
+class Auto(Model):
     """The model of the sv family that suits the data best, with its tails corrected by its past errors."""
 
     name = "auto"
-    structure = SV.structure | {"t errors", "leverage", "density"}
-    student_t = leverage = chooses = True
+    default_sampler = SV.default_sampler
+    structure = SkewLeverageSV.structure
+    takes = SV.takes
     revision = 2
     """It rises whenever a candidate's does, and is never below a candidate's."""
     Options = AutoOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
+        self.structure = self.largest.structure
         if improper := [key for key, law in self.prior.items() if not law.is_proper]:
             raise InputError(
                 f"auto chooses by marginal likelihood, which the flat prior of {listing(improper)} rules "
@@ -60,58 +66,87 @@ class Auto(SV):
             )
 
     @classmethod
-    def from_spec(cls, spec: Mapping[str, Any], regressors: Sequence[str]) -> Self:
-        """As it was specified, for data that have lost any second measurement that it did not use."""
-        settings = {key: value for key, value in spec.items() if key not in ("name", "prior")}
-        measure = [name for name in spec.get("measure", ()) if name in regressors]
-        settings |= {"regressors": regressors, "measure": measure}
-        return _with_own_prior(cls, spec["prior"], settings)
-
-    @classmethod
-    def density_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
-        own = cls.own_options(options)
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        own = own_options(cls, options)
         if own.measure:
-            return RealizedSV.density_columns(options, given)
+            return RealizedSV.wanted_columns(options, given)
         ends = high_and_low([name for name in given if name not in own.variance_regressors])
-        return ends if len(ends) == 2 else ()
-
-    @classmethod
-    def wants_ranges(cls, options: Mapping[str, Any], given: Sequence[str]) -> bool:
-        return cls.own_options(options).ranges and not cls.density_columns(options, given)
+        if len(ends) == 2:
+            return WantedColumns(ends, own.variance_regressors)
+        return WantedColumns((), own.variance_regressors, ranges=own.ranges)
 
     @cached_property
     def measurements(self) -> tuple[str, ...]:
-        self.places(self.density_regressors)
-        return self.density_regressors
+        """The columns of x that hold a second measurement of the variance."""
+        columns = self.wanted_columns(self.options.model_dump(), self.regressors).density
+        regressor_indices(self, columns)
+        return columns
+
+    @cached_property
+    def _other_regressors(self) -> tuple[str, ...]:
+        return tuple(name for name in self.regressors if name not in self.measurements)
+
+    def _largest(self, prior: Mapping[str, object]) -> Model:
+        name = "sv-realized-skew-t-leverage" if self.measurements else "sv-skew-t-leverage"
+        return self._candidate(model_class(name), bool(self.measurements), prior)
+
+    @cached_property
+    def largest(self) -> Model:
+        return self._largest(self.prior)
 
     @cached_property
     def slots(self) -> list[Slot]:
-        return [*super().slots, *SkewSV.own, *(RealizedSV.own if self.measurements else ())]
+        return self._largest({}).slots
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return self.largest.parameters
+
+    @cached_property
+    def parts(self) -> Parts:
+        """Every candidate has the parts of the largest, so a request can be checked before the choice."""
+        return replace(self.largest.parts, selector=self)
+
+    def spec(self) -> dict[str, Any]:
+        return without_empty_options(super().spec())
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return self.largest.derived(values)
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        raise InputError(f"{self.name} simulates nothing; name the simulation's `model`")
 
     @cached_property
     def candidates(self) -> dict[str, Model]:
-        """By name."""
+        """The models to choose among, by name."""
         stems = ["sv", "sv-realized"] if self.measurements and self.options.ranges else ["sv"]
         return {
-            stem + form: self._candidate(model_class(stem + form), measured=stem != "sv")
+            stem + form: self._candidate(model_class(stem + form), stem != "sv", self.prior)
             for stem in stems
             for form in _FORMS
         }
-
-    def meaning(self, parameter: str) -> str:
-        return next(filter(None, (each.meaning(parameter) for each in self.candidates.values())), "")
 
     def prior_odds(self, candidate: str) -> float:
         return _FORMS[candidate.removeprefix("sv").removeprefix("-realized")]
 
     def prepare(self, data: Data) -> Data:
         """What all the candidates need. A fault in a second measurement only rules out those that use it."""
-        return self.candidates["sv"].prepare(Data(data.y, data.x[:, self.places(self.exogenous)]))
+        return self.candidates["sv"].prepare(
+            Data(data.y, data.x[:, regressor_indices(self, self._other_regressors)])
+        )
 
-    def _candidate(self, kind: type[Model], measured: bool) -> Model:
+    def _candidate(self, kind: type[Model], measured: bool, prior: Mapping[str, object]) -> Model:
         options = self.options.model_dump(include=set(kind.Options.model_fields))
-        regressors = self.regressors if measured else self.exogenous
+        regressors = self.regressors if measured else self._other_regressors
         if measured and self.measurements != high_and_low(regressors):
             options["measure"] = self.measurements
         settings = {"series": self.series, "regressors": regressors, **options}
-        return _with_own_prior(kind, self.prior, settings)
+        return _with_own_prior(kind, prior, settings)
+
+
+def selector_from(spec: Mapping[str, Any], regressors: Sequence[str]) -> Model:
+    """Return `auto` as it was specified, for data that may have lost a measurement that it did not use."""
+    settings = {key: value for key, value in spec.items() if key not in ("name", "prior")}
+    measure = [name for name in spec.get("measure", ()) if name in regressors]
+    settings |= {"regressors": regressors, "measure": measure}
+    return _with_own_prior(Auto, spec["prior"], settings)

@@ -17,10 +17,13 @@ from typing import Any, Literal
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import MAX_DATA_VALUES, Data, Model, Predictive, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import MAX_DATA_VALUES, Data, DataNeeds, Simulation
+from svlab.models.parts import Forecaster, Predictive
 from svlab.models.priors import GAUSSIAN, Slot, fixed_values
 from svlab.models.regression import check_regression, complete_design
 from svlab.models.sv import SV
+from svlab.models.volatility import volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
@@ -45,14 +48,13 @@ def _mixing(q: Floats) -> Floats:
     return lower
 
 
-class CholeskySV(Model):
+class CholeskySV(Model, Forecaster):
     """Several series whose variances and correlations change. Unlike in factor-sv, their order matters."""
 
     name = "cholesky-sv"
     structure = frozenset({"Cholesky factor"})
     default_sampler = "cholesky-transport"
-    multivariate = True
-    takes_regressors = True
+    takes = DataNeeds(series="several", regressors=True)
     Options = CholeskyOptions
 
     @cached_property
@@ -159,6 +161,10 @@ class CholeskySV(Model):
         loadings = {name: {"mu": 0.5, "phi": 0.95, "sigma": 0.08} for name in self.loadings}
         return dict.fromkeys(self.coefficients, 0.0) | self._named(variances | loadings)
 
+    @cached_property
+    def parts(self) -> Parts:
+        return volatility_parts(self.series, forecaster=self, mean=self.fitted_mean)
+
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
         columns |= self.derived(columns)
@@ -242,7 +248,9 @@ class CholeskySV(Model):
         weights = weights.reshape(len(self.series), design.shape[1], *weights.shape[1:])
         return np.einsum("tm,im...->...ti", design, weights)
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
         states = np.array([
             process.simulate_state(self.values_of(name, truth), rng.standard_normal(length))
             for name, process in self.processes.items()
@@ -250,7 +258,7 @@ class CholeskySV(Model):
         shocks = np.einsum(
             "ijt,jt->ti", self._arrange(states)[0], rng.standard_normal((len(self.series), length))
         )
-        x = rng.standard_normal((length, len(self.regressors)))
+        x = rng.standard_normal((length, len(self.regressors))) if x is None else x
         y = self._mean(truth, self.design(Data(shocks, x))) + shocks
         return Simulation(Data.of(y, x), dict(truth), self.named_paths(states))
 

@@ -9,28 +9,34 @@ beta is fixed, it pins the level and mu stays 0.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from svlab.models.base import Data, DateDensities, Predictive, Simulation
+from svlab.models.base import Parts
+from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.latent import COEFFICIENTS, MU, STATE_SLOTS, LatentAR1, typical_log_square
+from svlab.models.parts import DateDensities, Forecaster, Predictive
+from svlab.models.prior_density import JointPrior
 from svlab.models.priors import Slot
+from svlab.models.volatility import DenseCovariance, volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 
+_UNCORRELATED = (
+    "common-sv takes the series as uncorrelated, which understates the risk of a portfolio "
+    "whose parts move together. Use the model factor-sv."
+)
 
-class CommonSV(LatentAR1):
+
+class CommonSV(LatentAR1, Forecaster):
     """Several series with one common stochastic volatility."""
 
     name = "common-sv"
     structure = frozenset({"log variance", "common volatility"})
-    portfolio_warning = (
-        "common-sv takes the series as uncorrelated, which understates the risk of a portfolio "
-        "whose parts move together. Use the model factor-sv."
-    )
-    multivariate = True
+    takes = DataNeeds(series="several")
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
@@ -58,8 +64,18 @@ class CommonSV(LatentAR1):
         """Whether a fixed beta pins the level."""
         return not self.fixed.isdisjoint(self.coefficients)
 
-    def covariance_path(self, first: str, second: str) -> None:
-        return None
+    @cached_property
+    def parts(self) -> Parts:
+        covariance = DenseCovariance(self.series, correlated=False, portfolio_warning=_UNCORRELATED)
+        usual = volatility_parts(self.series, forecaster=self)
+        return replace(usual, log_variance=self, covariance=covariance, meaning=self.meaning)
+
+    @property
+    def has_normal_sums(self) -> bool:
+        return True
+
+    def prior_density(self) -> JointPrior:
+        return JointPrior(self)
 
     def prior_of(self, name: str) -> tuple[Distribution, bool]:
         return (
@@ -100,7 +116,9 @@ class CommonSV(LatentAR1):
             for name, column in zip(self.coefficients, data.y.T, strict=True)
         }
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
         h = self.simulate_state(truth, rng.standard_normal(length))
         volatility = np.outer(np.exp(h / 2), [truth[name] for name in self.coefficients])
         paths = {f"volatility_{name}": path for name, path in zip(self.series, volatility.T, strict=True)}

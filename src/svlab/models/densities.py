@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from svlab.models.base import DateDensities
+from svlab.models.parts import DateDensities
 from svlab.numerics.arrays import Floats
 
 _MAX_NODES = 24

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from svlab.errors import InputError, warn
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.starting import nearby_value
 from svlab.numerics.arrays import Floats
@@ -148,7 +148,7 @@ def _compare(model: DensityModel, values: dict[str, Any], drawn: dict[str, Float
 
 def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
     """Compare many draws of one date with the density, at a few values of h and the parameters."""
-    if not model.has_forecasts:
+    if not model.can_draw:
         return
     rng, inputs = np.random.default_rng(0), observed_inputs(model, data)[1]
     whole = []

@@ -14,12 +14,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, DateDensities, Predictive, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.error_laws import normal_part, standardised_return, symmetric_errors
 from svlab.models.formula import Formula
-from svlab.models.latent import CORE
+from svlab.models.parts import DateDensities, Draws
 from svlab.models.priors import Slot
-from svlab.models.sv import SV
+from svlab.models.queries import forecaster_of, regressor_indices
+from svlab.models.sv import SV, FutureDate
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate, evaluate_parts, named
 
@@ -28,6 +29,7 @@ class DensityModel(SV):
     """A subclass gives its `own` parameters and its `observation_formula`."""
 
     structure = frozenset({"log variance", "density"})
+    has_mixture_futures = False
     own: ClassVar[Mapping[Slot, tuple[float, str]]] = {}
     """Each further parameter, with a typical value and a few words on it."""
 
@@ -67,11 +69,8 @@ class DensityModel(SV):
         return super().typical | {slot.name: value for slot, (value, _) in self.own.items()}
 
     @property
-    def has_normal_sums(self) -> bool:
-        return False
-
-    @property
-    def has_forecasts(self) -> bool:
+    def can_draw(self) -> bool:
+        """Whether the formula says how to draw a date's data, which simulation and forecasts need."""
         return bool(self.date_formula.draws)
 
     @cached_property
@@ -82,19 +81,15 @@ class DensityModel(SV):
     @property
     def outcome_names(self) -> tuple[str, ...]:
         """With no draw to tell measurements from other columns, all count as outcomes."""
-        return self.series + (self.measurements if self.has_forecasts else self.density_regressors)
+        return self.series + (self.measurements if self.can_draw else self.density_regressors)
 
     def outcomes(self, data: Data) -> Floats:
-        inputs, names = self.inputs(data), self.measured_columns if self.has_forecasts else self.columns
+        inputs, names = self.inputs(data), self.measured_columns if self.can_draw else self.columns
         return np.column_stack([data.y, *(inputs[self.input_names[name]] for name in names)])
 
-    def check_forecasts(self, scored: bool = False) -> None:
-        if not self.has_forecasts:
-            raise InputError(
-                f"{self.name} has no `draw`, which simulation, residuals and forecasts need; "
-                "give one to latent_model"
-            )
-        if scored and (needed := [c for c in self.measured_columns if c not in self.optional_columns]):
+    def check_scores(self) -> None:
+        needed = [name for name in self.measured_columns if name not in self.optional_columns]
+        if needed:
             raise InputError(
                 f"a backtest scores y alone, but the log_density of {self.name} always needs {needed[0]}; "
                 f"write its term as np.where(np.isnan({needed[0]}), 0, ...)"
@@ -103,7 +98,7 @@ class DensityModel(SV):
     def meaning(self, parameter: str) -> str:
         own = {slot.name: words for slot, (_, words) in self.own.items()}
         words = own.get(parameter, super().meaning(parameter))
-        return words if self.of_returns else words.replace("the log variance", "the state h")
+        return words if self.takes.returns else words.replace("the log variance", "the state h")
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         own = {slot.name for slot in self.own}
@@ -128,7 +123,7 @@ class DensityModel(SV):
 
     def draw_dates(self, values: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Floats]:
         """The residual `y` and any measurements, given values of `h`, the parameters and the columns."""
-        self.check_forecasts()
+        forecaster_of(self)
         draws = self.date_formula.draws
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         try:
@@ -145,7 +140,7 @@ class DensityModel(SV):
     def given_columns(self, x: Any) -> dict[str, Any]:
         """The density's columns that are not measurements, where `x` has an entry for each regressor."""
         names = [name for name in self.density_regressors if name not in self.measurements]
-        return {name: x[place] for name, place in zip(names, self.places(names), strict=True)}
+        return {name: x[place] for name, place in zip(names, regressor_indices(self, names), strict=True)}
 
     def _simulate(
         self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
@@ -173,30 +168,17 @@ class DensityModel(SV):
         tail = self.arrange(Data(data.y[-2 - self.lags :], data.x[-2 - self.lags :]))
         return {**draws, "h": draws["h_last"]} | {name: each[-1] for name, each in self.inputs(tail).items()}
 
-    def predict(
-        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
-    ) -> Predictive:
-        mu, phi, sigma, h = (draws[name] for name in CORE[:3] + self.carried)
-        size, history = len(h), self.recent_values(data, len(h))
-        error = (
-            None if self.formula.error is None else evaluate(self.formula.error, self._last_date(draws, data))
-        )
-        returns, variances = np.empty((2, size, len(x)))
-        for step, row in enumerate(x):
-            shock = rng.standard_normal(size)
-            if error is not None:
-                linked = draws["rho"] * error + np.sqrt(1 - draws["rho"] ** 2) * shock
-                shock = np.where(np.isnan(error), shock, linked)
-            h = mu + phi * (h - mu) + sigma * shock
-            values = {**draws, "h": h + self.variance_term(draws, row), **self.given_columns(row)}
-            residual = self.draw_dates(values, rng)["y"]
-            if self.date_formula.error is not None:
-                error = evaluate(self.date_formula.error, values | {"y": residual})
-            returns[:, step] = self.next_mean(draws, history, row) + residual
-            variances[:, step] = np.exp(values["h"])
-            history.append(returns[:, step])
-        drawn, nu = returns[..., None], np.full(size, np.inf)
-        return Predictive(drawn, drawn, variances[..., None, None], nu, {"h_last": h}, is_mixture=False)
+    def last_error(self, draws: Draws, data: Data, rng: np.random.Generator) -> Floats | None:
+        error = self.formula.error
+        return None if error is None else evaluate(error, self._last_date(draws, data))
+
+    def draw_future(
+        self, draws: Draws, log_variance: Floats, x: Floats, rng: np.random.Generator
+    ) -> FutureDate:
+        values = {**draws, "h": log_variance, **self.given_columns(x)}
+        residual = self.draw_dates(values, rng)["y"]
+        error = self.date_formula.error
+        return FutureDate(residual, None if error is None else evaluate(error, values | {"y": residual}))
 
     def last_log_densities(self, draws: Mapping[str, Floats], data: Data) -> tuple[Floats, Floats]:
         values = self._last_date(draws, data)

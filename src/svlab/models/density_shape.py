@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from svlab.errors import warn
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.zeros import MANY
 from svlab.numerics.arrays import Floats

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.density_checks import explain_value, observed_inputs
 from svlab.models.density_model import DensityModel
 from svlab.models.distributions import log_density

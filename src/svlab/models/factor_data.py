@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from svlab.errors import InputError, warn
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream

@@ -11,22 +11,26 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError, unknown
-from svlab.models.base import Data, Model, Predictive, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.factor_data import full_rank, series_scales
 from svlab.models.joint_paths import whole_draws
 from svlab.models.latent import autoregress
+from svlab.models.parts import Draws, Forecaster, LowRankDraws, Page, PathSummaries, Predictive
 from svlab.models.priors import Slot
+from svlab.models.volatility import volatility_parts
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
 MAX_FACTORS = 20
+_PAGE = Page("factors", most_series=3, most_parameters=10)
 _MEANINGS = {
     "mu_": "long-run level of the noise's log variance",
     "phi_": "persistence of the log variance",
@@ -47,54 +51,34 @@ class FactorOptions(Settings):
     """Whether the priors of mu and the loadings are for each series divided by its root mean square."""
 
 
-class FactorCovariance(NamedTuple):
-    """Covariance matrices `loadings diag(factor_variances) loadings' + diag(noise_variances)`, by draw."""
-
-    loadings: Floats  # draw, series, factor
-    factor_variances: Floats  # draw, factor
-    noise_variances: Floats  # draw, series
-
-    @property
-    def variances(self) -> Floats:
-        """By draw and series."""
-        return np.einsum("dij,dij,dj->di", self.loadings, self.loadings, self.factor_variances) + (
-            self.noise_variances
-        )
-
-    def mean(self) -> Floats:
-        """The mean matrix over the draws."""
-        roots = self.loadings * np.sqrt(self.factor_variances)[:, None]
-        columns = roots.transpose(1, 0, 2).reshape(roots.shape[1], -1)
-        return columns @ columns.T / len(roots) + np.diag(self.noise_variances.mean(axis=0))
-
-
-class FactorSV(Model):
+class FactorSV(Model, Forecaster):
     """Many series that share a few factors, with stochastic volatility in each factor and each noise."""
 
     name = "factor-sv"
     structure = frozenset({"factors"})
     default_sampler = "factor-transport"
-    multivariate = True
+    takes = DataNeeds(series="several")
     Options = FactorOptions
+    portfolio_warning = ""
 
     @cached_property
-    def factors(self) -> tuple[str, ...]:
+    def factor_names(self) -> tuple[str, ...]:
         return tuple(f"factor{j + 1}" for j in range(self.options.factors))
 
     @cached_property
     def processes(self) -> tuple[str, ...]:
         """The noises, by their series, and then the factors."""
-        return self.series + self.factors
+        return self.series + self.factor_names
 
     @cached_property
     def loadings(self) -> tuple[str, ...]:
         """Their names, series by series."""
-        return tuple(f"loading_{series}_{factor}" for series in self.series for factor in self.factors)
+        return tuple(f"loading_{series}_{factor}" for series in self.series for factor in self.factor_names)
 
     @cached_property
     def shrinkages(self) -> tuple[str, ...]:
         """The names of the shrinkage prior's scales."""
-        owners = {"column-shrinkage": self.factors, "row-shrinkage": self.series, "normal": ()}
+        owners = {"column-shrinkage": self.factor_names, "row-shrinkage": self.series, "normal": ()}
         return tuple(f"shrinkage_{name}" for name in owners[self.options.loading_prior])
 
     @cached_property
@@ -104,15 +88,18 @@ class FactorSV(Model):
 
     @cached_property
     def slots(self) -> list[Slot]:
-        if len(self.factors) >= len(self.series):
+        if len(self.factor_names) >= len(self.series):
             raise InputError(
                 f"{len(self.series)} series allow at most {len(self.series) - 1} factor(s), "
-                f"not {len(self.factors)}"
+                f"not {len(self.factor_names)}"
             )
         mu = Slot("mu", "normal(-1, 3)" if self.options.standardise else "normal(0, 10)")
         dynamics = [Slot("phi", "beta(5, 1.5)", -1, 1), Slot("sigma", "half-normal(1)", 0)]
         slots = []
-        for prefix, names, own in (("", self.series, [mu, *dynamics]), ("factor_", self.factors, dynamics)):
+        for prefix, names, own in (
+            ("", self.series, [mu, *dynamics]),
+            ("factor_", self.factor_names, dynamics),
+        ):
             slots += [replace(slot, name=f"{slot.name}_{name}") for name in names for slot in own]
             for slot in own:
                 members = tuple(f"{slot.name}_{name}" for name in names)
@@ -149,23 +136,32 @@ class FactorSV(Model):
 
     @cached_property
     def joint_paths(self) -> tuple[str, ...]:
-        return tuple(f"factor_volatility_{j + 1}" for j in range(len(self.factors)))
+        return tuple(f"factor_volatility_{j + 1}" for j in range(len(self.factor_names)))
 
     @cached_property
-    def unidentified(self) -> frozenset[str]:
-        """All but the covariances: the data may leave open which factor or noise a variance belongs to."""
-        return frozenset((*self.layout, *self._path_names[len(self.series) :]))
+    def parts(self) -> Parts:
+        # Only the covariances are identified: the data may leave open which factor or noise has a variance.
+        unidentified = frozenset((*self.layout, *self._path_names[len(self.series) :]))
+        return replace(
+            volatility_parts(self.series, forecaster=self),
+            covariance=self,
+            factors=self,
+            unidentified=unidentified,
+            joint_paths=self.joint_paths,
+            meaning=self.meaning,
+            page=_PAGE,
+        )
 
     @cached_property
     def typical(self) -> dict[str, float]:
         """A market factor, and weaker ones that set some series against others."""
-        rank, order = np.arange(len(self.series))[:, None] + 0.5, np.arange(len(self.factors))
+        rank, order = np.arange(len(self.series))[:, None] + 0.5, np.arange(len(self.factor_names))
         loadings = 0.7 * 0.9**order * np.cos(math.pi * order * rank / len(rank))
         loadings[:, :1] = 0.6 + 0.6 * (rank * 0.618034 % 1)
         values = dict(zip(self.loadings, loadings.round(3).ravel().tolist(), strict=True))
         for name in self.series:
             values |= {f"mu_{name}": -0.5, f"phi_{name}": 0.95, f"sigma_{name}": 0.25}
-        for name in self.factors:
+        for name in self.factor_names:
             values |= {f"phi_{name}": 0.98, f"sigma_{name}": 0.2}
         return values | dict.fromkeys(self.shrinkages, 2.0)
 
@@ -179,7 +175,7 @@ class FactorSV(Model):
     def loadings_of(self, values: Mapping[str, Any]) -> Floats:
         """By the axes of a value, then series and factor."""
         stacked = np.moveaxis(np.array([values[name] for name in self.loadings]), 0, -1)
-        return stacked.reshape(*stacked.shape[:-1], len(self.series), len(self.factors))
+        return stacked.reshape(*stacked.shape[:-1], len(self.series), len(self.factor_names))
 
     def by_process(self, values: Mapping[str, Any], key: str) -> Floats:
         """`mu`, `phi`, `sigma` or `last`, by the axes of a value and then by process."""
@@ -188,12 +184,12 @@ class FactorSV(Model):
         own += [np.zeros_like(own[0])] * (len(self.processes) - len(names))
         return np.moveaxis(np.array(own), 0, -1)
 
-    def last_covariance(self, draws: Mapping[str, Any]) -> FactorCovariance:
+    def last_covariance(self, draws: Mapping[str, Any]) -> LowRankDraws:
         """On the last date, at every draw."""
         size = len(self.series)
         variances = np.exp(self.by_process(draws, "last")).reshape(-1, len(self.processes))
         loadings = self.loadings_of(draws).reshape(len(variances), size, -1)
-        return FactorCovariance(loadings, variances[:, size:], variances[:, :size])
+        return LowRankDraws(loadings, variances[:, size:], variances[:, :size])
 
     def _summarise(self, draws: Mapping[str, Any]) -> dict[str, Floats]:
         covariance = self.last_covariance(draws)
@@ -245,7 +241,7 @@ class FactorSV(Model):
             )
         values = {name: self.prior[name].draw(rng) for name in self._dynamics}
         values |= {name: self.prior["shrinkage"].draw(rng) for name in self.shrinkages}
-        size = len(self.series), len(self.factors)
+        size = len(self.series), len(self.factor_names)
         if self.shrinkages:
             shape, shrinkage = self.constant("loading_shape"), np.array([values[n] for n in self.shrinkages])
             by_row = self.options.loading_prior == "row-shrinkage"
@@ -277,7 +273,9 @@ class FactorSV(Model):
         own = (f"{what}_{name}" for what in ("volatility", "noise_variance") for name in self.series)
         return (*own, *self.joint_paths)
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
         mu, phi, sigma = (self.by_process(truth, key) for key in ("mu", "phi", "sigma"))
         h = sigma[:, None] * rng.standard_normal((len(mu), length))
         h[:, 0] /= np.sqrt(1 - phi**2)
@@ -317,10 +315,18 @@ class FactorSV(Model):
         carried = dict(zip(self.carried, h[:, -1].T, strict=True))
         return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf), carried)
 
-    def covariance_on(
+    def mean_covariance(self, position: int | None, draws: Draws, paths: PathSummaries) -> Floats:
+        return self.low_rank_draws(position, draws, paths).mean()
+
+    def low_rank_draws(self, position: int | None, draws: Draws, paths: PathSummaries) -> LowRankDraws:
+        return (
+            self.last_covariance(draws) if position is None else self._covariance_on(position, draws, paths)
+        )
+
+    def _covariance_on(
         self, position: int, columns: Mapping[str, Floats], paths: Mapping[str, Mapping[str, Floats]]
-    ) -> FactorCovariance:
-        """On any date, from a posterior's `columns` and `paths`, at the draws that kept the `joint_paths`.
+    ) -> LowRankDraws:
+        """Return the covariance on any date, at the draws that kept the `joint_paths`.
 
         The noises' variances are their posterior means in every draw. So `mean()` estimates the posterior
         mean of the matrix without bias, but the draws show only the uncertainty of its common part.
@@ -330,4 +336,4 @@ class FactorSV(Model):
         loadings = self.loadings_of({name: columns[name][chains, draws] for name in self.loadings})
         sd = np.array([[path[position] for path in each.values()] for each in kept], dtype=np.float64).T
         noise = np.array([paths[f"noise_variance_{name}"]["mean"][position] for name in self.series], float)
-        return FactorCovariance(loadings, sd**2, np.broadcast_to(noise, loadings.shape[:2]))
+        return LowRankDraws(loadings, sd**2, np.broadcast_to(noise, loadings.shape[:2]))

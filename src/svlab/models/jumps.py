@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.errors import warn
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.density_model import DensityModel
 from svlab.models.error_laws import draw_normal
 from svlab.models.formula import Formula, trace_formula

@@ -17,8 +17,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.distributions import FAMILY, FIXED, Distribution, log_density
+from svlab.models.parts import DateDensities
 from svlab.models.priors import Slot, fixed_values
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
@@ -127,7 +129,7 @@ def typical_log_square(y: Floats) -> float:
 
 
 class LatentAR1(Model):
-    """The base of the five models whose log variance is one AR(1)."""
+    """The base of the models whose one latent state is an AR(1). It implements most of `LogVariance`."""
 
     default_sampler = "transport"
     student_t: ClassVar[bool] = False
@@ -159,10 +161,6 @@ class LatentAR1(Model):
         return {name: values[name] for name in self.parameters if name in values}
 
     @property
-    def has_ar1_log_variance(self) -> bool:
-        return self.has_volatility
-
-    @property
     def has_intercept(self) -> bool:
         """Whether the prior is on alpha = mu (1 - phi). A user's own parameter may have that name too."""
         return "alpha" in self.prior and "mu" not in self.prior
@@ -171,15 +169,33 @@ class LatentAR1(Model):
     def has_random_walk(self) -> bool:
         return "phi" in self.prior and self.prior["phi"].is_fixed and self.prior["phi"].arguments == (1.0,)
 
-    @property
-    def has_normal_sums(self) -> bool:
-        return not (self.student_t or self.leverage or self.lags)
-
     def meaning(self, parameter: str) -> str:
         if parameter == "mu" and self.has_random_walk:
             return "level that the log variance starts from"
         starts = (words for start, words in _MEANINGS.items() if parameter.startswith(start))
-        return next(starts, "") if self.has_volatility else ""
+        return next(starts, "")
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        return self.series
+
+    def outcomes(self, data: Data) -> Floats:
+        return data.y
+
+    def state_equation(self, parameters: Mapping[str, float]) -> tuple[float, float, float, float]:
+        rho = float(parameters["rho"]) if self.leverage else 0.0
+        return float(parameters.get("mu", 0.0)), float(parameters["phi"]), float(parameters["sigma"]), rho
+
+    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
+        raise NotImplementedError
+
+    def log_variance_shift(self, parameters: Mapping[str, Any], data: Data) -> Floats:
+        return np.zeros(len(data))
+
+    def volatility_scales(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        paths = self.named_paths(self.vector(parameters), np.zeros(1))
+        level = np.exp(paths["h"][0] / 2)
+        return {name: paths[name][0] / level for name in self.parts.volatility_paths.values()}
 
     def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
         if "h" in paths:

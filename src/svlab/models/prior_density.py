@@ -63,7 +63,7 @@ def _log_pair_normaliser(arguments: tuple[float, ...]) -> float:
     return log_sum + _LOG_ROOT_TWO_PI + math.log((z[1] - z[0]) * phi_sd * sigma_sd * rest)
 
 
-class PriorDensity:
+class JointPrior:
     """The joint prior of a model's free parameters. `ranges` has those, with the values that it allows."""
 
     def __init__(self, model: LatentAR1) -> None:

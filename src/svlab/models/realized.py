@@ -15,13 +15,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.errors import InputError, warn
-from svlab.models.base import Data
+from svlab.models.data import Data, WantedColumns
 from svlab.models.density_model import DensityModel
 from svlab.models.error_laws import log_normal
 from svlab.models.formula import Formula
 from svlab.models.priors import Slot
+from svlab.models.queries import regressor_indices
 from svlab.models.skew import SkewSV
-from svlab.models.sv import MeanOptions, Names
+from svlab.models.sv import MeanOptions, Names, own_options
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import named, random_draw
 
@@ -63,8 +64,12 @@ class RealizedSV(DensityModel):
         super().__init__(prior, regressors=tuple(regressors) or (_DEFAULT_COLUMN,), **settings)
 
     @classmethod
-    def density_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
-        own = cls.own_options(options)
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return super().wanted_columns(options, given)._replace(density=cls._measure_columns(options, given))
+
+    @classmethod
+    def _measure_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        own = own_options(cls, options)
         others = tuple(name for name in given if name not in own.variance_regressors)
         ends = high_and_low(others)
         if len(own.measure) in (1, 2):
@@ -75,7 +80,7 @@ class RealizedSV(DensityModel):
 
     @cached_property
     def measurements(self) -> tuple[str, ...]:
-        self.places(self.density_regressors)
+        regressor_indices(self, self.density_regressors)
         return self.density_regressors
 
     @property
@@ -93,12 +98,12 @@ class RealizedSV(DensityModel):
         """The log measure. A zero is missing, and so are a high and low that repeat the date before."""
         from svlab.data.ranges import range_variance
 
-        given = data.x[:, self.places(self.measurements)]
+        given = data.x[:, regressor_indices(self, self.measurements)]
         variance = given if given.shape[1] == 1 else range_variance(*given.T)[:, None]
         return np.log(np.where(variance > 0, variance, np.nan))
 
     def store_measurements(self, drawn: Mapping[str, Floats], x: Floats) -> None:
-        variance, places = np.exp(drawn["measure"]), self.places(self.measurements)
+        variance, places = np.exp(drawn["measure"]), regressor_indices(self, self.measurements)
         if len(places) == 1:
             x[:, places[0]] = variance
         else:
@@ -108,7 +113,7 @@ class RealizedSV(DensityModel):
         if not data.x.shape[1]:
             raise InputError(f"{self.name} needs {_USAGE}")
         prepared, names = super().prepare(data), " and ".join(self.measurements)
-        given = data.x[:, self.places(self.measurements)]
+        given = data.x[:, regressor_indices(self, self.measurements)]
         if (negative := np.flatnonzero((given < 0).any(axis=1))).size:
             raise InputError(
                 f"{names} must be as measured, not logs or returns, but position {negative[0]} is negative"

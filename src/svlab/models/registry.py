@@ -64,7 +64,7 @@ def find_model(given: ModelChoice) -> "type[Model]":
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not (isinstance(text, str) and (match := re.fullmatch(r"(.*\.py)(?::(.+))?", text))):
         return model_class(text)
-    from svlab.models.user import models_in
+    from svlab.models.user_files import models_in
 
     found = models_in(Path(match[1]).expanduser())
     if match[2] is None and len(found) > 1:
@@ -87,7 +87,7 @@ def foreign_columns(
     models: "Iterable[tuple[type[Model], Mapping[str, Any]]]", regressors: Sequence[str]
 ) -> list[frozenset[str]]:
     """For each of some rivals, with their options: the regressors that belong to another's density."""
-    own = [frozenset(kind.density_columns(options, regressors)) for kind, options in models]
+    own = [frozenset(kind.wanted_columns(options, regressors).density) for kind, options in models]
     return [frozenset().union(*own) - each for each in own]
 
 

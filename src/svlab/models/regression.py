@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.numerics.arrays import Floats
 
 

@@ -9,20 +9,26 @@ variance; otherwise it is 1. With leverage e[t] has correlation rho with the sho
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, field_validator
 
 from svlab.errors import InputError
-from svlab.models.base import Data, DateDensities, Predictive, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
 from svlab.models.densities import return_densities
 from svlab.models.error_laws import symmetric_errors, with_latent_scale, with_leverage
 from svlab.models.formula import Formula
 from svlab.models.latent import STATE_SLOTS, LatentAR1, typical_log_square
+from svlab.models.parts import DateDensities, Draws, Forecaster, Predictive
+from svlab.models.prior_density import JointPrior
 from svlab.models.priors import GAUSSIAN, UNIVARIATE, Slot
+from svlab.models.queries import regressor_indices
 from svlab.models.regression import check_regression, check_variance_regressors
+from svlab.models.volatility import volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import in_order, named, substitute
@@ -62,12 +68,36 @@ def draw_scales(nu: Floats, rng: np.random.Generator) -> Floats:
     return np.sqrt((nu - 2) / rng.chisquare(nu))
 
 
-class SV(LatentAR1):
+class FutureDate(NamedTuple):
+    """One simulated date, with a value for each future."""
+
+    residual: Floats
+    """The return less its mean."""
+    error: Floats | None
+    """The part of the date's error that leverage passes on to the next log variance."""
+    scale: Floats | float = 1.0
+    """The latent scale of a t error."""
+
+
+def own_options(model_class: type[Model], options: Mapping[str, Any]) -> Any:
+    """Return those of some options that belong to a class of models, validated."""
+    own = {name: value for name, value in options.items() if name in model_class.Options.model_fields}
+    return model_class.Options.parse(own, model_class.name)
+
+
+def without_empty_options(spec: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop from a specification each option that names no regressor, so that it changes no run's id."""
+    return {key: value for key, value in spec.items() if value != [] or key == "regressors"}
+
+
+class SV(LatentAR1, Forecaster):
     """Stochastic volatility with normal errors."""
 
     name = "sv"
     structure = frozenset({"log variance"})
-    takes_regressors = True
+    takes = DataNeeds(regressors=True)
+    has_mixture_futures: ClassVar[bool] = True
+    """Whether a return is normal or Student t given its simulated future, as `Predictive` has it."""
     Options: ClassVar[type[Settings]] = MeanOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
@@ -78,22 +108,35 @@ class SV(LatentAR1):
     @cached_property
     def variance_regressors(self) -> tuple[str, ...]:
         names = tuple(dict.fromkeys(self.options.variance_regressors))
-        self.places(names)
+        regressor_indices(self, names)
         return names
 
     @classmethod
-    def own_options(cls, options: Mapping[str, Any]) -> Any:
-        """The model's own among some options, validated."""
-        own = {name: value for name, value in options.items() if name in cls.Options.model_fields}
-        return cls.Options.parse(own, cls.name)
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return WantedColumns(other=own_options(cls, options).variance_regressors)
 
-    @classmethod
-    def named_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
-        return cls.own_options(options).variance_regressors + cls.density_columns(options, given)
+    @cached_property
+    def parts(self) -> Parts:
+        return replace(
+            volatility_parts(self.series, forecaster=self, mean=self.fitted_mean),
+            log_variance=self,
+            return_equation=self,
+            lags=self.lags,
+            measurements=self.measurements,
+            meaning=self.meaning,
+        )
+
+    @cached_property
+    def measurements(self) -> tuple[str, ...]:
+        """The columns of x that are outcomes beside y."""
+        return ()
+
+    def prior_density(self) -> JointPrior:
+        return JointPrior(self)
 
     @cached_property
     def density_regressors(self) -> tuple[str, ...]:
-        return self.density_columns(self.options.model_dump(), self.regressors)
+        return self.wanted_columns(self.options.model_dump(), self.regressors).density
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -154,8 +197,7 @@ class SV(LatentAR1):
         return (own[0], *["alpha"] * self.has_intercept, *own[1:])
 
     def spec(self) -> dict[str, Any]:
-        """An option that names no regressor is left out, so that it changes no run's id."""
-        return {key: value for key, value in super().spec().items() if value != [] or key == "regressors"}
+        return without_empty_options(super().spec())
 
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
@@ -174,13 +216,13 @@ class SV(LatentAR1):
             [
                 np.ones((len(data), int(self.has_constant))),
                 lagged,
-                data.x[:, self.places(self.mean_regressors)],
+                data.x[:, regressor_indices(self, self.mean_regressors)],
             ]
         )
 
     def column_values(self, data: Data) -> Floats:
         """The `columns` by date, NaN where missing."""
-        return data.x[:, self.places(self.density_regressors)]
+        return data.x[:, regressor_indices(self, self.density_regressors)]
 
     def arrange(self, data: Data) -> Data:
         """Here `x` becomes the design, the regressors in the log variance and the `columns`, in that order.
@@ -190,7 +232,7 @@ class SV(LatentAR1):
         if not (self.coefficients or self.regressors or self.columns):
             return data
         design, columns = self.design(data), self.column_values(data)
-        shifts = data.x[:, self.places(self.variance_regressors)]
+        shifts = data.x[:, regressor_indices(self, self.variance_regressors)]
         needed = columns[:, [name not in self.optional_columns for name in self.columns]]
         y = np.where(np.isnan(np.hstack([design, shifts, needed])).any(axis=1), np.nan, data.y[:, 0])
         design[np.isnan(y)] = 0.0
@@ -220,7 +262,9 @@ class SV(LatentAR1):
 
     def variance_term(self, values: Mapping[str, Any], x: Any) -> Any:
         """What regressors add to h, where `x` has an entry for each of the model's regressors."""
-        pairs = zip(self.variance_coefficients, self.places(self.variance_regressors), strict=True)
+        pairs = zip(
+            self.variance_coefficients, regressor_indices(self, self.variance_regressors), strict=True
+        )
         return sum(values[name] * x[place] for name, place in pairs)
 
     @cached_property
@@ -243,6 +287,19 @@ class SV(LatentAR1):
         """Whether all the `columns` are measurements that may be left out."""
         return self.optional_columns == set(self.columns) and set(self.density_regressors) <= set(
             self.measurements
+        )
+
+    @property
+    def has_unit_variance(self) -> bool:
+        return self.student_t
+
+    def mean_of(self, parameters: Mapping[str, float], data: Data) -> Floats:
+        design = data.x[:, : len(self.coefficients)]
+        return (design * [parameters[name] for name in self.coefficients]).sum(axis=1)
+
+    def residual_data(self, residuals: Floats) -> Data:
+        return self.without_measurements(
+            Data(residuals[:, None], np.zeros((len(residuals), len(self.input_names))))
         )
 
     def without_measurements(self, data: Data) -> Data:
@@ -285,11 +342,10 @@ class SV(LatentAR1):
         level = typical_log_square(y - design @ list(values.values()))
         return super().guess(data, rng) | values | {"mu": level + (rng.uniform(-1, 1) if rng else 0.0)}
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
-        return self._simulate(truth, length, None, rng)
-
-    def simulate_given(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
-        return self._simulate(truth, len(x), x.copy(), rng)
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
+        return self._simulate(truth, length, None if x is None else x.copy(), rng)
 
     def _simulate(
         self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
@@ -309,7 +365,9 @@ class SV(LatentAR1):
         """The returns that have these residuals."""
         slopes = [truth[f"coef_{name}"] for name in self.mean_regressors]
         constant = truth["mean"] if self.has_constant else 0.0
-        y = residuals + (constant + np.take(x, self.places(self.mean_regressors), axis=1) @ slopes)
+        y = residuals + (
+            constant + np.take(x, regressor_indices(self, self.mean_regressors), axis=1) @ slopes
+        )
         if self.lags:
             from scipy.signal import lfilter
 
@@ -318,7 +376,7 @@ class SV(LatentAR1):
         return y
 
     def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
-        mean = data.x[:, : len(self.coefficients)] @ [parameters[name] for name in self.coefficients]
+        mean = self.mean_of(parameters, data)
         if self.variance_regressors:
             h = h + self.log_variance_shift(parameters, data)[:, None]
         return return_densities(
@@ -340,50 +398,69 @@ class SV(LatentAR1):
     def next_mean(self, draws: Mapping[str, Floats], history: list[Floats], x: Floats) -> Any:
         """The mean of the date after the `history`, whose regressors are `x`."""
         terms: list[Any] = [1.0] if self.has_constant else []
-        terms += [*history[: -1 - self.lags : -1], *x[self.places(self.mean_regressors)]]
+        terms += [*history[: -1 - self.lags : -1], *x[regressor_indices(self, self.mean_regressors)]]
         return sum(draws[name] * term for name, term in zip(self.coefficients, terms, strict=True))
 
-    def carry(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> dict[str, Floats]:
-        """A filter's weights integrate out the scale of a t error, so it is drawn again given the return."""
-        carried = super().carry(futures, y, rng)
-        if "scale_last" in carried and not np.isnan(y[0]):
-            misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
-            carried["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
-        return carried
+    @property
+    def has_normal_sums(self) -> bool:
+        return self.has_mixture_futures and not (self.student_t or self.leverage or self.lags)
 
-    def predict(
-        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
-    ) -> Predictive:
+    def state_given(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> Mapping[str, Floats]:
+        """A filter's weights integrate out the scale of a t error, so it is drawn again given the return."""
+        state = dict(futures.final_state)
+        if "scale_last" in state and not np.isnan(y[0]):
+            misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
+            state["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
+        return state
+
+    def last_error(self, draws: Draws, data: Data, rng: np.random.Generator) -> Floats | None:
+        """Return, for each draw, the error that leverage passes on from the last date of the data."""
+        tail = Data(data.y[-1 - self.lags :], data.x[-1 - self.lags :])
+        terms = zip(self.coefficients, self.design(tail)[-1], strict=True)
+        residual = data.y[-1, 0] - sum(draws[name] * value for name, value in terms)
+        error = residual * np.exp(-(draws["h_last"] + self.variance_term(draws, data.x[-1])) / 2)
+        scale = draws.get("scale_last", 1.0)
+        if "scale_last" in draws and np.isin(scale, (0, 1)).all():  # The sampler drew no scales.
+            scale = np.sqrt((draws["nu"] - 2 + error**2) / rng.chisquare(draws["nu"] + 1))
+        error = error / scale
+        return np.where(np.isnan(error), rng.standard_normal(len(error)), error)
+
+    def draw_future(
+        self, draws: Draws, log_variance: Floats, x: Floats, rng: np.random.Generator
+    ) -> FutureDate:
+        """Simulate one date for each draw, given its log variance and the date's regressors `x`."""
+        error = rng.standard_normal(len(log_variance))
+        scale = draw_scales(draws["nu"], rng) if self.student_t else 1.0
+        return FutureDate(np.exp(log_variance / 2) * scale * error, error, scale)
+
+    def predict(self, draws: Draws, data: Data, x: Floats, rng: np.random.Generator) -> Predictive:
         mu, phi, sigma, h = (draws[name] for name in ("mu", "phi", "sigma", "h_last"))
         size = len(h)
-        nu, rho = draws.get("nu", np.full(size, np.inf)), draws.get("rho", np.zeros(size))
+        rho = draws["rho"] if self.leverage else 0.0
         history = self.recent_values(data, size)
-        tail = Data(data.y[-1 - self.lags :], data.x[-1 - self.lags :])
-        last = data.y[-1, 0] - sum(
-            draws[name] * value for name, value in zip(self.coefficients, self.design(tail)[-1], strict=True)
-        )
-        error = last * np.exp(-(h + self.variance_term(draws, data.x[-1])) / 2)
-        last_scale = draws.get("scale_last", 1.0)
-        if "scale_last" in draws and np.isin(last_scale, (0, 1)).all():  # The sampler drew no scales.
-            last_scale = np.sqrt((nu - 2 + error**2) / rng.chisquare(nu + 1))
-        error = error / last_scale
-        error = np.where(np.isnan(error), rng.standard_normal(size), error)
+        error = self.last_error(draws, data, rng)
         returns, means, variances = np.empty((3, size, len(x)))
         for step, regressors in enumerate(x):
-            shock = rho * error + np.sqrt(1 - rho**2) * rng.standard_normal(size)
+            shock = rng.standard_normal(size)
+            if self.leverage and error is not None:
+                shock = np.where(np.isnan(error), shock, rho * error + np.sqrt(1 - rho**2) * shock)
             h = mu + phi * (h - mu) + sigma * shock
             log_variance = h + self.variance_term(draws, regressors)
-            means[:, step], variances[:, step] = (
-                self.next_mean(draws, history, regressors),
-                np.exp(log_variance),
-            )
-            error = rng.standard_normal(size)
-            scale = draw_scales(nu, rng) if self.student_t else 1.0
-            returns[:, step] = means[:, step] + np.exp(log_variance / 2) * scale * error
+            residual, error, scale = self.draw_future(draws, log_variance, regressors, rng)
+            means[:, step] = self.next_mean(draws, history, regressors)
+            variances[:, step] = np.exp(log_variance)
+            returns[:, step] = means[:, step] + residual
             history.append(returns[:, step])
-        carried = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
-        carried = {name: carried[name] for name in self.carried}
-        return Predictive(returns[..., None], means[..., None], variances[..., None, None], nu, carried)
+        state = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
+        is_mixture = self.has_mixture_futures
+        return Predictive(
+            returns=returns[..., None],
+            mean=(means if is_mixture else returns)[..., None],
+            covariance=variances[..., None, None],
+            nu=draws["nu"] if is_mixture and self.student_t else np.full(size, np.inf),
+            final_state={name: state[name] for name in self.carried},
+            is_mixture=is_mixture,
+        )
 
 
 class StudentSV(SV):

@@ -16,9 +16,12 @@ import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model, Predictive, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.distributions import Distribution
+from svlab.models.parts import Forecaster, Predictive
 from svlab.models.priors import UNIVARIATE, Slot
+from svlab.models.volatility import volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
@@ -55,13 +58,13 @@ def _run_on(theta: Floats, uniforms: Floats, noise: Floats, last: Floats, out: F
             out[0, row, step], out[1, row, step], out[2, row, step] = state, h, own[BETA] * math.sqrt(h)
 
 
-class SwitchingGARCH(Model):
+class SwitchingGARCH(Model, Forecaster):
     """GARCH-in-mean with two Markov states."""
 
     name = "switching-garch"
     structure = frozenset({"switching variance"})
     default_sampler = "switching-blocks"
-    takes_missing = False
+    takes = DataNeeds(missing=False)
     Options = SwitchingOptions
 
     @cached_property
@@ -96,6 +99,10 @@ class SwitchingGARCH(Model):
     def typical(self) -> dict[str, float]:
         values = (-0.1, 0.02, 0.5, 0.7, 0.15, 0.2, 0.01, 0.05, 0.8, 0.05)
         return dict(zip(self.parameters, values, strict=True))
+
+    @cached_property
+    def parts(self) -> Parts:
+        return volatility_parts(self.series, forecaster=self, mean=self.fitted_mean)
 
     def scaled_priors(self, first_variance: float) -> list[tuple[Distribution, float]]:
         """Each parameter's distribution, and the unit in which that measures it."""
@@ -176,7 +183,9 @@ class SwitchingGARCH(Model):
         premium = np.where(second, values["beta2"], values["beta1"]) * volatility
         return {"state2_probability": second, "variance": h, "volatility": volatility, "premium": premium}
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
         long_run = (truth[f"alpha{i}0"] / (1 - self.derived(truth)[f"persistence{i}"]) for i in (1, 2))
         h = self.options.first_variance or sum(long_run) / 2
         state, noise, later = rng.integers(2), rng.standard_normal((1, length)), np.empty((3, 1, length - 1))

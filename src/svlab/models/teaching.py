@@ -15,10 +15,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, ExactAnswers, Simulation
+from svlab.models.base import Parts
+from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.distributions import Distribution
 from svlab.models.latent import COEFFICIENTS, PHI, SIGMA, STATE_SLOTS, LatentAR1
+from svlab.models.parts import ExactAnswers
 from svlab.models.priors import Slot
+from svlab.models.volatility import PathResiduals
 from svlab.numerics.arrays import Floats
 
 NOISE = COEFFICIENTS
@@ -31,7 +34,7 @@ class GaussianAR1(LatentAR1):
     name = "gaussian-ar1"
     structure = frozenset({"Gaussian state space"})
     default_sampler = "gibbs-interwoven"
-    has_volatility = False
+    takes = DataNeeds(y="anything")
     known: ClassVar[dict[str, float]] = {}
     """The entries of theta that are constants of the model."""
 
@@ -53,6 +56,10 @@ class GaussianAR1(LatentAR1):
     def typical(self) -> dict[str, float]:
         values = {"mu": 3.0, "phi": 0.9, "sigma": 0.5, "noise": 0.5}
         return {name: values[name] for name in self.parameters}
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts(residuals=PathResiduals(self.fitted_mean), exact_answers=self.exact_answers)
 
     def prior_of(self, name: str) -> tuple[Distribution, bool]:
         return (
@@ -82,7 +89,9 @@ class GaussianAR1(LatentAR1):
     def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
         return {"h": h}
 
-    def simulate(self, truth: Mapping[str, float], length: int, rng: np.random.Generator) -> Simulation:
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
         values = self.known | dict(truth)
         shocks, errors = rng.standard_normal((2, length))
         h = self.simulate_state(values, shocks)

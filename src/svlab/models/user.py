@@ -6,14 +6,15 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from svlab.errors import InputError, unknown, warn
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
 from svlab.models.density_checks import check_draw, check_prior_range, observed_inputs
 from svlab.models.density_model import DensityModel
 from svlab.models.density_shape import check_values, is_of_returns
@@ -22,11 +23,11 @@ from svlab.models.distributions import parse
 from svlab.models.formula import Formula
 from svlab.models.formula_checks import PlainFunctions, trial_points
 from svlab.models.priors import Slot
+from svlab.models.queries import forecaster_of
 from svlab.models.starting import central_value, dispersed_value
 from svlab.models.sv import VarianceOptions
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import from_steps, to_steps
-from svlab.storage.scripts import run_script
 
 _RESERVED = (
     "y",
@@ -66,8 +67,6 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
     definition: ClassVar[dict[str, Any]]
     """The formula and the default priors, as plain data."""
     traced: ClassVar[Formula]
-    arguments: ClassVar[tuple[str, ...]]
-    """Those of the density that are neither y, h nor parameters."""
     _functions: ClassVar[PlainFunctions | None] = None
     """The user's own functions. Only the process that called `latent_model` has them."""
     lags, has_constant, mean_regressors = 0, False, ()
@@ -86,24 +85,33 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
                 raise InputError(f"{error}. List it in `parameters`, or give it as a column of x")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from svlab.models.registry import build_model
-
-        return functools.partial(build_model, **self.spec()), ()
+        settings = {key: value for key, value in self.spec().items() if key not in ("name", "definition")}
+        return functools.partial(type(self), **settings), ()
 
     def observation_formula(self) -> Formula:
         return self.traced
 
     @classmethod
-    def density_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
-        return cls.arguments
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return super().wanted_columns(options, given)._replace(density=cls.takes.required_regressors)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.arguments
+        return self.takes.required_regressors
 
-    @property
-    def has_residuals(self) -> bool:
-        return self.has_forecasts
+    @cached_property
+    def parts(self) -> Parts:
+        parts = replace(super().parts, residuals=self, check_simulator=self.check_simulator)
+        if not self.takes.returns:
+            parts = replace(parts, covariance=None)
+        if self.can_draw:
+            return parts
+        remedy = (
+            f"{self.name} has no `draw`, which simulation, residuals and forecasts need; "
+            "give one to latent_model"
+        )
+        remedies = {"forecaster": remedy, "residuals": remedy}
+        return replace(parts, forecaster=None, residuals=None, remedies=remedies)
 
     @cached_property
     def measurements(self) -> tuple[str, ...]:
@@ -149,9 +157,9 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         return self.guess_state(rng) | find_start(self, data, rng)
 
-    def check_simulator(self) -> None:
+    def check_simulator(self, truth: Mapping[str, float], length: int) -> None:
         """With no data at hand, the draw is tried at h near 0, and with every column 1."""
-        self.check_forecasts()
+        forecaster_of(self)
         if not self._draw_checked:
             central = {slot.name: central_value(self.prior[slot.name]) for slot in self.own}
             ones = self.arrange(Data(np.ones((1, 1)), np.ones((1, len(self.regressors)))))
@@ -161,7 +169,7 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
     def _simulate(
         self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
     ) -> Simulation:
-        self.check_simulator()
+        self.check_simulator(truth, length)
         return super()._simulate(truth, length, x, rng)
 
     def _moments(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
@@ -233,9 +241,12 @@ def _defined(name: str, text: str) -> type[UserModel]:
         "definition": definition,
         "traced": formula,
         "own": own,
-        "arguments": tuple(sorted(formula.log_density.names - {"y", "h", *central})),
-        "drawn_columns": tuple(name for name in formula.draws if name != "y"),
-        "of_returns": is_of_returns(formula.log_density, central),
+        "takes": DataNeeds(
+            regressors=True,
+            y="returns" if is_of_returns(formula.log_density, central) else "not returns",
+            required_regressors=tuple(sorted(formula.log_density.names - {"y", "h", *central})),
+            simulated_regressors=tuple(name for name in formula.draws if name != "y"),
+        ),
     }
     return type(name, (UserModel,), attributes)
 
@@ -280,15 +291,3 @@ def latent_model(
     functions.check(formula, trial_points(formula, priors))
     model_class._functions = functions
     return model_class
-
-
-def models_in(path: Path) -> dict[str, type[Model]]:
-    """Run a Python file, and return by name the models that it keeps in variables."""
-    found: dict[str, type[Model]] = {}
-    for value in vars(run_script(path)).values():
-        is_model = isinstance(value, type) and issubclass(value, UserModel) and value is not UserModel
-        if is_model and found.setdefault(value.name, value) is not value:
-            raise InputError(f"{path} has two models named {value.name}; rename one")
-    if not found:
-        raise InputError(f"{path} defines no model; write model = svlab.latent_model(...)")
-    return found

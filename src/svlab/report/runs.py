@@ -12,6 +12,7 @@ import numpy as np
 
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.verdict import TOO_SHORT
+from svlab.models.queries import identified
 from svlab.numerics.arrays import Floats
 from svlab.render.table import is_missing, plain
 from svlab.render.text import symbol
@@ -131,10 +132,10 @@ class RunRecord:
     @functools.cached_property
     def volatility_errors(self) -> dict[str, float]:
         """The `rmse` of the volatility's mean and the `coverage` of its 95% band, if the truth is known."""
-        if not (self.done and self.model.has_volatility):
+        if not (self.done and self.model.parts.volatility_paths):
             return {}
         paths, truth = self.reader.results.paths(self.id)
-        names = list(map(self.model.volatility_path, self.model.series))
+        names = list(self.model.parts.volatility_paths.values())
         if not paths.keys() & truth.keys() >= set(names):
             return {}
         true = np.array([truth[name] for name in names])
@@ -227,7 +228,7 @@ class RunRecord:
 
     def among(self, parameters: Sequence[str]) -> list[str]:
         """Those of the parameters that the run has. If none is given, its free ones."""
-        return [name for name in parameters if self.has(name)] if parameters else self.model.identified
+        return [name for name in parameters if self.has(name)] if parameters else identified(self.model)
 
     def statistics(self, parameter: str) -> dict[str, float]:
         """The summary's numbers on a parameter, computed now for a derived one that it lacks."""

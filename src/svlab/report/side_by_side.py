@@ -12,8 +12,10 @@ from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.labelled import Labelled
-from svlab.forecasting.forecast import future_regressors, lacks_last_state
+from svlab.forecasting.futures import future_regressors
+from svlab.forecasting.representatives import lacks_last_state
 from svlab.models.base import Model
+from svlab.models.queries import exogenous, forecaster_of
 from svlab.render.figure import COLOURS
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import judged
@@ -44,7 +46,7 @@ class BaselineEntry(Settings):
         """The baseline for the same columns as a run's model."""
         kind = baseline_class(self.name)
         options = kind.Options.parse(self.model_extra or {}, self.name).model_dump()
-        return kind(series=like.series, regressors=like.exogenous, **options)
+        return kind(series=like.series, regressors=exogenous(like), **options)
 
 
 class SideBySide(Kind):
@@ -92,7 +94,7 @@ class SideBySide(Kind):
             with located(f"baselines[{place}]"):
                 like = usable[0].model
                 posterior = Posterior.of_baseline(
-                    entry.model(like), usable[0].sample.without(like.measurements)
+                    entry.model(like), usable[0].sample.without(like.parts.measurements)
                 )
             converged = posterior.estimate and posterior.estimate.converged
             label = entry.label or entry.name
@@ -122,8 +124,8 @@ class Ahead(SideBySide):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         for run in runs.runs:
-            run.model.check_forecasts()
-            future_regressors(run.model.exogenous, self.x or None, self.steps)
+            forecaster_of(run.model)
+            future_regressors(exogenous(run.model), self.x or None, self.steps)
 
 
 class AheadBySeries(Ahead):

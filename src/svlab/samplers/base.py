@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.registry import MODELS, model_class
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline
@@ -101,7 +102,8 @@ class Sampler:
             raise InputError(
                 f"the sampler {cls.name} does not suit {described(model)}; it fits: {', '.join(cls.models)}"
             )
-        if model.has_random_walk and not cls.takes_random_walk:
+        log_variance = model.parts.log_variance
+        if log_variance and log_variance.has_random_walk and not cls.takes_random_walk:
             raise InputError(
                 f"the sampler {cls.name} does not suit a random-walk log variance (phi = 1); "
                 f"use {model.default_sampler}"
@@ -151,8 +153,9 @@ class Sampler:
 
     def record_last_state(self, vector: Floats) -> None:
         """Complete a parameter vector with the current last state, which forecasts start from."""
-        if self.model.carried:
-            self.model.record_last_state(vector, self.paths())
+        log_variance = self.model.parts.log_variance
+        if log_variance:
+            log_variance.record_last_state(vector, self.paths())
 
     def warm_up(self, sweeps: range, total: int) -> None:
         """Make these sweeps of a warm-up that has `total` in all. The sampler may adapt."""

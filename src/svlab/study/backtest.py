@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_serializer
 
 from svlab.baselines.registry import forecaster_class
 from svlab.errors import InputError
-from svlab.forecasting.backtest import LEVELS, MIN_DATES, Forecaster, Refit, plan_refits
+from svlab.forecasting.backtest import LEVELS, MIN_DATES, Contender, Refit, plan_refits
 from svlab.forecasting.horizons import checked_horizons
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import Method
@@ -72,13 +72,13 @@ class Backtest(Task):
 
     @classmethod
     def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
-        return super().sampler_class(name, model) if model.needs_sampler else None
+        return super().sampler_class(name, model) if model.default_sampler else None
 
     def _shares(self, length: int) -> list[list[Refit]]:
         return _refits_by_part(length, self.dates, self.refit_every, self.window)
 
-    def _forecaster(self, model: Model, method: Method | None = None) -> Forecaster:
-        return Forecaster(model, method, self.levels, self.horizons, self.correct_tails)
+    def _forecaster(self, model: Model, method: Method | None = None) -> Contender:
+        return Contender(model, method, self.levels, self.horizons, self.correct_tails)
 
     def parts(self, model: Model, length: int) -> list[dict[str, int]]:
         self._forecaster(model)  # It refuses a model that does not suit the options.

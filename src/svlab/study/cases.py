@@ -9,7 +9,8 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.mcmc.runner import Method
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.registry import build_model
 from svlab.models.revisions import simulator_at
 from svlab.numerics.random import generator, new_stream

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from svlab.mcmc.checkpoints import read_states, save_states
 from svlab.mcmc.columns import by_chain
 from svlab.mcmc.growth import Arrays, GrowingRunner, Target
+from svlab.models.queries import identified
 from svlab.storage.files import DamagedFile
 from svlab.study.runs import Run
 from svlab.study.store import Store
@@ -74,7 +75,7 @@ def take_over(run: Run, store: Store, runner: GrowingRunner) -> bool:
             if own != theirs or own > length:
                 break
             first = {name: values[:, :own] for name, values in columns.items()}
-            if runner.target.stops(first, runner.method.model.identified):
+            if runner.target.stops(first, identified(runner.method.model)):
                 if own == length:
                     store.copy(earlier, run)
                 return own == length

@@ -12,14 +12,14 @@ from svlab.data.provenance import Provenance
 from svlab.data.sample import Sample
 from svlab.errors import ChainNotKept, InputError
 from svlab.fitting.checks import prepare
-from svlab.fitting.plan import Sampling
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.result import Fit
+from svlab.fitting.sampling import Sampling
 from svlab.fitting.storage import DRAWS, fits_in, read_posterior, whole_folder
 from svlab.forecasting.candidates import Choice
 from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
-from svlab.models.base import Simulation
+from svlab.models.data import Simulation
 from svlab.storage.files import DamagedFile, read_table
 from svlab.study.cases import checksum, model_of, simulation_of
 from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, SKETCH, Run, canonical, parsed
@@ -54,8 +54,10 @@ def posterior_of(run: Run, store: Store) -> Posterior:
     if metadata["kind"] == SKETCH:
         raise ChainNotKept(_NOT_KEPT)
     model, spec = model_of(run), parsed(run.sampler)
-    if choice := Choice.of(metadata["choice"]) if model.chooses else None:
-        model = model.candidates[choice.model]
+    choice = None
+    if model.parts.selector:
+        choice = Choice.of(metadata["choice"])
+        model = model.parts.selector.candidates[choice.model]
         sample = sample.without(set(sample.x) - set(model.regressors))
     settings = {key: spec[key] for key in ("options", "revision", "exact", *LENGTH_KEYS)}
     settings["draws"] = table.num_rows // spec["chains"]

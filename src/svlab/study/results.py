@@ -130,8 +130,8 @@ class Results:
 
         planned = self._by_id[run]
         model = model_of(planned)
-        if model.chooses and planned.kind == CHAIN and self._store.stamp(planned):
-            return model.candidates[self.metadata(run)["choice"]["model"]]
+        if model.parts.selector and planned.kind == CHAIN and self._store.stamp(planned):
+            return model.parts.selector.candidates[self.metadata(run)["choice"]["model"]]
         return model
 
     def sample(self, run: str) -> "Sample":

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
@@ -34,7 +35,7 @@ def simulate(model: Model, spec: Mapping[str, Any], rng: np.random.Generator) ->
     truth, length = spec["truth"] or model.draw_prior(rng), spec["length"]
     if processes := spec.get("processes"):
         columns = [RegressorProcess(**processes.get(name, {})).draw(length, rng) for name in model.regressors]
-        simulation = model.simulate_given(truth, np.column_stack(columns), rng)
+        simulation = model.simulate(truth, length, rng, np.column_stack(columns))
     else:
         simulation = model.simulate(truth, length, rng)
     if "missing" not in spec:

@@ -10,7 +10,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from svlab.errors import unknown
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.registry import AUTO, model_class, model_to_fit
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import choose_sampler

@@ -1,11 +1,19 @@
-"""The sections of a factor model's report. None has a figure for each series."""
+"""The views of a factor model. None has a figure for each series."""
+
+from collections.abc import Iterator
+
+import pandas as pd
 
 from svlab.fitting.analysis import Analysis
+from svlab.fitting.posterior import Posterior
 from svlab.fitting.views import factor_plots, factors
-from svlab.fitting.views.contributions import contribution_plot, contribution_table
+from svlab.fitting.views.contributions import contribution_findings, contribution_plot, contribution_table
+from svlab.fitting.views.findings import next_loss
 from svlab.fitting.views.parameters import chains_plot
 from svlab.fitting.views.risk import risk_of_fits
-from svlab.render.page import Block, Fold
+from svlab.fitting.views.series_page import SeriesViews, by_date
+from svlab.render.page import Block, Finding, Fold
+from svlab.render.table import Table
 
 _POSITIONS, _CHAINS = 25, 4
 
@@ -25,7 +33,7 @@ def _risk(analysis: Analysis) -> list[Block]:
     return [block for block in blocks if block]
 
 
-def factor_sections(analysis: Analysis) -> dict[str, list[Block]]:
+def _sections(analysis: Analysis) -> dict[str, list[Block]]:
     structure = analysis.structure
     return {
         "Risk": _risk(analysis),
@@ -42,3 +50,44 @@ def factor_sections(analysis: Analysis) -> dict[str, list[Block]]:
             f"summary.csv has all {len(structure.model.parameters):,} parameters.",
         ],
     }
+
+
+class FactorViews(SeriesViews):
+    """The views of a model with factors, whose number and size do not grow with hundreds of series."""
+
+    files = ("covariance.csv", "correlation.csv", "series.csv", "volatilities.csv")
+
+    def estimates(self, analysis: Analysis) -> Table:
+        return factors.factor_table(analysis.structure)
+
+    def latest(self, analysis: Analysis) -> list[Finding]:
+        return list(factors.factor_findings(analysis))
+
+    def headlines(self, analysis: Analysis) -> list[Finding]:
+        risk = analysis.risk
+        loss = (
+            [next_loss(analysis, risk, risk.index[-1][0])]
+            if risk is not None and analysis.has_portfolio
+            else []
+        )
+        return [*loss, *contribution_findings(analysis), *self.latest(analysis)]
+
+    def misfit(self, analysis: Analysis) -> list[Finding]:
+        return []
+
+    def other_paths(self, posterior: Posterior) -> list[str]:
+        return list(posterior.model.parts.joint_paths)
+
+    def slowest_plot(self, posterior: Posterior) -> None:
+        return None
+
+    def sections(self, analysis: Analysis) -> dict[str, list[Block]]:
+        return _sections(analysis)
+
+    def tables(self, analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame, int | None]]:
+        structure = analysis.structure
+        # The matrices keep every digit, since rounding could make one singular.
+        yield "covariance.csv", structure.covariance.rename_axis("series"), None
+        yield "correlation.csv", structure.correlation.rename_axis("series"), None
+        yield "series.csv", structure.by_series, 6
+        yield "volatilities.csv", by_date(structure.volatilities()), 6

@@ -79,7 +79,7 @@ def _draw_loadings(figure: "Figure", values: Floats, names: Sequence[str], facto
 
 def loadings_plot(structure: FactorStructure) -> Plot:
     tables = [loadings(structure.posterior, key).iloc[structure.order] for key in ("mean", "q2.5", "q97.5")]
-    names, factors = list(tables[0].index), structure.model.factors
+    names, factors = list(tables[0].index), structure.factor_names
     caption = (
         "Posterior means and 95% intervals, in the heat map's order. A loading is the series' move when the "
         "factor moves by its typical standard deviation. The strongest factor is first, and each has the "
@@ -94,7 +94,7 @@ def volatility_plot(structure: FactorStructure) -> Plot:
     fit, model = Labelled(structure.posterior), structure.model
     panels = [
         path_panel([fit], path)._replace(name=name)
-        for name, path in zip(model.factors, model.joint_paths, strict=True)
+        for name, path in zip(structure.factor_names, model.parts.joint_paths, strict=True)
     ]
     caption = "Posterior means in 95% intervals, given all the data. A factor's typical volatility is 1."
     across = 1 if len(panels) <= 4 else 2

@@ -41,7 +41,7 @@ def _most_volatile(analysis: Analysis) -> Finding:
 
 
 def _enough(structure: FactorStructure) -> Finding:
-    count, leftover, idle = len(structure.model.factors), structure.leftover, structure.idle_factors
+    count, leftover, idle = len(structure.factor_names), structure.leftover, structure.idle_factors
     if idle:
         fewer = f"Try {counted(max(1, count - len(idle)), 'factor')}." if count > 1 else ""
         return Finding(
@@ -83,7 +83,7 @@ def factor_table(structure: FactorStructure) -> Table:
             *(summary[f"{key}_{name}"] for key in ("phi", "sigma")),
             ", ".join(shares[name].nlargest(_NAMED).index),
         ]
-        for name in structure.model.factors
+        for name in structure.factor_names
     ]
     columns = [Column("Factor"), Column("Share", format=".1%"), Column("Clear loadings")]
     columns += [Column("phi", format=".3f"), Column("sigma", format=".3f"), Column("Strongest in")]
@@ -100,7 +100,7 @@ def series_table(structure: FactorStructure) -> Table:
     columns += [Column("Communality", format=".0%")]
     columns += [
         Column(str(j + 1), "Loading on factor", ".2f" if structure.posterior.unit == "percent" else "")
-        for j in range(len(structure.model.factors))
+        for j in range(len(structure.factor_names))
     ]
     rows = [[name, place, *values] for place, (name, *values) in enumerate(table.itertuples(), 1)]
     caption = (

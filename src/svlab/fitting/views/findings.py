@@ -11,9 +11,8 @@ from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.choice import choice_finding
 from svlab.fitting.views.contributions import contribution_findings
-from svlab.fitting.views.factors import factor_findings
 from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, confidence, money, share_lost, sized
-from svlab.forecasting.factor_draws import has_factors
+from svlab.models.queries import identified, log_variance_of
 from svlab.render.page import Finding
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing
@@ -58,13 +57,11 @@ def _latest_state(analysis: Analysis) -> Finding:
 def latest_estimates(analysis: Analysis) -> list[Finding]:
     """Of each series' volatility, or of the latent state if the series is not of returns."""
     model = analysis.posterior.model
-    if not model.has_volatility:
+    if not model.parts.volatility_paths:
         return []
-    if has_factors(model):
-        return list(factor_findings(analysis))
     return (
         [_latest_volatility(analysis, name) for name in model.series]
-        if model.of_returns
+        if model.takes.returns
         else [_latest_state(analysis)]
     )
 
@@ -79,8 +76,8 @@ def _without_correction(row: pd.Series, unit: str | None, step: str) -> str:
     )
 
 
-def _next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
-    """At the most extreme level."""
+def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
+    """Return the finding on the next date's value at risk, at the most extreme level."""
     unit, step = analysis.posterior.unit, analysis.calendar.step
     rows = risk.loc[series].loc[1]
     level = rows.index.min()
@@ -115,8 +112,10 @@ def _interval(posterior: Posterior, parameter: str) -> str:
 def _dynamics(analysis: Analysis) -> Iterator[Finding]:
     posterior = analysis.posterior
     summary, free, parts = posterior.summary, posterior.free, posterior.model.structure
-    state, process = ("volatility", "the log variance") if posterior.model.of_returns else ("the state", "h")
-    if posterior.model.has_random_walk:
+    state, process = (
+        ("volatility", "the log variance") if posterior.model.takes.returns else ("the state", "h")
+    )
+    if log_variance_of(posterior.model).has_random_walk:
         yield Finding(
             f"A shock to {state} never fades.",
             f"The prior fixes phi at 1, so {process} is a random walk, with no level to return to.",
@@ -186,27 +185,28 @@ def misfit(analysis: Analysis) -> Iterator[Finding]:
         "ljung_box_p": "autocorrelation",
         "ljung_box_squares_p": "clustering of large moves",
     }
-    if has_factors(analysis.posterior.model) or (checks := analysis.checks) is None:
+    checks = analysis.checks
+    if checks is None:
         return
     if found := [fault for test, fault in faults.items() if checks[test].min() < 0.01 / len(checks)]:
         model = analysis.posterior.model
         advice = " The command svlab compare shows whether another model forecasts better."
-        if model.of_returns and not (model.multivariate or analysis.posterior.choice):
+        if model.takes.returns and not (model.multivariate or analysis.posterior.choice):
             advice = (
                 f" Try --model auto, which chooses a model to suit the data and corrects its tails.{advice}"
             )
         yield Finding(
             f"The recent residuals show {listing(found)} that the model does not explain.",
             "The report's checks have the tests."
-            + (advice if analysis.posterior.model.has_volatility else ""),
+            + (advice if analysis.posterior.model.parts.volatility_paths else ""),
             "caution",
         )
 
 
-def _convergence(posterior: Posterior) -> Iterator[Finding]:
+def convergence(posterior: Posterior) -> Iterator[Finding]:
     """Said only if there is nothing to warn of, since warnings stand above the findings."""
-    free = posterior.summary.loc[posterior.model.identified]
-    each = "identified quantity" if posterior.model.unidentified else "parameter"
+    free = posterior.summary.loc[identified(posterior.model)]
+    each = "identified quantity" if posterior.model.parts.unidentified else "parameter"
     if len(free) and not posterior.sampling_warnings:
         yield Finding(
             "The sampler converged.",
@@ -219,12 +219,7 @@ def _convergence(posterior: Posterior) -> Iterator[Finding]:
 def headlines(analysis: Analysis) -> Iterator[Finding]:
     """The latest volatility and the next loss, or else the estimates."""
     posterior = analysis.posterior
-    if has_factors(posterior.model):
-        if analysis.risk is not None and analysis.has_portfolio:
-            yield _next_loss(analysis, analysis.risk, analysis.risk.index[-1][0])
-        yield from (*contribution_findings(analysis), *latest_estimates(analysis))
-        return
-    if posterior.model.has_volatility:
+    if posterior.model.parts.volatility_paths:
         yield from latest_estimates(analysis)
     elif posterior.free:
         estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())
@@ -232,7 +227,7 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
     if (risk := analysis.risk) is not None:
         names = list(risk.index.unique(0))
         yield from (
-            _next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
+            next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
         )
     yield from contribution_findings(analysis)
     if posterior.choice:
@@ -241,12 +236,9 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
         yield _outliers(posterior)
 
 
-def findings(analysis: Analysis) -> Iterator[Finding]:
-    """All that there is to say of one fit."""
-    yield from headlines(analysis)
-    if analysis.posterior.model.has_ar1_log_variance:
+def dynamics(analysis: Analysis) -> Iterator[Finding]:
+    """Yield what the fit says of how the latent state moves."""
+    if analysis.posterior.model.parts.log_variance:
         yield from _dynamics(analysis)
     if "state2_probability" in analysis.posterior.paths:
         yield _states(analysis)
-    yield from misfit(analysis)
-    yield from _convergence(analysis.posterior)

@@ -21,7 +21,9 @@ OTHER_NAMES = {"volatility": "exp(h / 2)", "variance": "exp(h)", "return": "Valu
 
 
 def _heading(posterior: Posterior, quantity: str) -> str:
-    return in_units(NAMES[quantity], posterior.unit) if posterior.model.of_returns else OTHER_NAMES[quantity]
+    return (
+        in_units(NAMES[quantity], posterior.unit) if posterior.model.takes.returns else OTHER_NAMES[quantity]
+    )
 
 
 def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fan:
@@ -35,7 +37,7 @@ def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fa
     elif quantity == "return":
         past = returns
     else:
-        path = posterior.paths.get(posterior.model.volatility_path(series), {})
+        path = posterior.paths.get(posterior.model.parts.volatility_paths[series], {})
         past = path.get("mean", np.nan * returns)
         if "q50" in path:  # A path has no quartiles, so the inner band opens from its median.
             start = {name: path.get(name, path["q50"])[-1] for name in statistics}
@@ -69,7 +71,7 @@ def fan_plot(
 
 def interval_table(posterior: Posterior, forecast: pd.DataFrame) -> Table:
     """`forecast` is indexed by series and horizon."""
-    groups = list(NAMES) if posterior.model.of_returns else ["return", "cumulative"]
+    groups = list(NAMES) if posterior.model.takes.returns else ["return", "cumulative"]
     shown = [(groups[0], "mean"), *((group, edge) for group in groups for edge in edges_of(95))]
     columns = [Column("Series"), Column(f"{calendar_of(posterior.y.index).step.capitalize()}s ahead")]
     columns += [

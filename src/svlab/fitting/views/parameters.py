@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.wording import decimals
+from svlab.models.queries import identified
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.panels import Layer, chain_grid
@@ -29,7 +30,7 @@ def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
         else:
             values = [Cell(row[key], digits=decimals(row["sd"])) for key in ("mean", "sd", "q2.5", "q97.5")]
             values += [row["ess"], row["rhat"]]
-        rows.append([name, *values, "" if derived else model.meaning(name)])
+        rows.append([name, *values, "" if derived else model.parts.meaning(name)])
     columns = [Column("Parameter"), Column("Mean"), Column("SD")]
     columns += [Column("from", "95% interval"), Column("to", "95% interval")]
     columns += [Column("ESS", format=",.0f"), Column("R-hat", format=".3f"), Column("Meaning")]
@@ -80,7 +81,7 @@ def side_by_side(analyses: Sequence[Analysis]) -> Table:
 
 
 def chains_plot(posterior: Posterior, most: int = _MAX_CHAINS_SHOWN) -> Plot:
-    names = list(posterior.summary.loc[posterior.model.identified, "ess"].sort_values().index[:most])
+    names = list(posterior.summary.loc[identified(posterior.model), "ess"].sort_values().index[:most])
     draws = {name: posterior.columns[name] for name in posterior.free if name in names}
     caption = "Each chain has a colour. Sound chains overlap, and their autocorrelation dies out quickly."
     if posterior.truth:

@@ -23,9 +23,9 @@ def path_panel(
         edges = [table[edge].to_numpy() for edge in EDGES[0 if is_probability else band] if edge in table]
         lines.append(Line(plots.positions(table.index), table["mean"].to_numpy(), colour, edges))
     first, dates = fits[0].posterior, lines[0].dates
-    series = {first.model.volatility_path(name): name for name in first.model.series}.get(path)
+    series = {own: name for name, own in first.model.parts.volatility_paths.items()}.get(path)
     name, under, truth = path_label(path), None, None
-    if not first.model.of_returns:
+    if first.model.parts.volatility_paths and not first.model.takes.returns:
         series, name = None, {"h": "latent state h", "volatility": "exp(h / 2)"}.get(path, name)
     if all(fit.posterior.y.equals(first.y) for fit in fits):
         if first.truth and path in first.truth.paths:

@@ -10,11 +10,9 @@ import pandas as pd
 
 from svlab.data.dates import is_dated
 from svlab.fitting.posterior import Posterior
-from svlab.forecasting.factor_draws import has_factors
+from svlab.models.queries import exogenous, identified
 from svlab.render.table import is_number, number, plain
 from svlab.wording import counted, listing, one_line
-
-_MAX_ROWS = 10
 
 
 def first_line(documented: type) -> str:
@@ -60,7 +58,7 @@ def description(posterior: Posterior) -> list[str]:
     """The model, the data and the sampler, a line each."""
     model, index = posterior.model, posterior.y.index
     given = model.options.model_dump(exclude_defaults=True)
-    given |= {"regressors": model.exogenous, "measure": model.measurements}
+    given |= {"regressors": exogenous(model), "measure": model.parts.measurements}
     options = [
         f"{name} {listing(value) if isinstance(value, tuple) else value}"
         for name, value in given.items()
@@ -98,7 +96,7 @@ def _estimate(value: float, sd: float) -> str:
 def summary_text(posterior: Posterior) -> pd.DataFrame:
     """The summary rounded for reading. A fixed parameter shows its value alone.
 
-    Of a factor model's many parameters it has those with the fewest effective draws.
+    Where the model's page sets a limit, it has the parameters with the fewest effective draws.
     """
     formats = {"inefficiency": ".1f", "ess": ".0f", "rhat": ".3f"}
 
@@ -109,9 +107,9 @@ def summary_text(posterior: Posterior) -> pd.DataFrame:
             return "" if math.isnan(row[column]) else format(row[column], formats[column])
         return _estimate(row[column], row["sd"])
 
-    summary = posterior.summary
-    if has_factors(posterior.model):
-        summary = summary.loc[summary.loc[posterior.model.identified, "ess"].sort_values().index[:_MAX_ROWS]]
+    summary, most = posterior.summary, posterior.model.parts.page.most_parameters
+    if most:
+        summary = summary.loc[summary.loc[identified(posterior.model), "ess"].sort_values().index[:most]]
     rows = [[cell(column, row) for column in summary] for _, row in summary.iterrows()]
     return pd.DataFrame(rows, summary.index, summary.columns)
 

@@ -95,7 +95,7 @@ class Backtest(OfBacktests):
     def build(self, runs: Selection) -> Iterator[Made]:
         yield from self.unfinished(runs)
         several = len(_forecasters(runs)) > 1
-        of_returns = all(run.model.of_returns for run in runs.runs)
+        of_returns = all(run.model.takes.returns for run in runs.runs)
         for data, about, tables, index in self.backtests(runs):
             for made in self._views(tables, index, about, of_returns):
                 if isinstance(made, Table | Plot) and several:

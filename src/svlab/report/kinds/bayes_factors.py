@@ -43,7 +43,7 @@ def _rivals(runs: Sequence[RunRecord]) -> dict[str, RunRecord]:
 
 class BayesFactors(Kind):
     def check(self, runs: Selection) -> None:
-        if not any(run.model.has_ar1_log_variance for run in runs.runs):
+        if not any(run.model.parts.log_variance for run in runs.runs):
             raise InputError("Bayes factors need models of the sv family, or ones made by latent_model")
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -55,7 +55,7 @@ class BayesFactors(Kind):
         for first, together in zip(firsts.runs, sets.values(), strict=True):
             own = [axis for axis in axes if len({run.labels[axis] for run in together}) == 1]
             data, rivals = first.label(dict.fromkeys(["data", *own, *self.each])), _rivals(together)
-            if unable := [label for label, run in rivals.items() if not run.model.has_ar1_log_variance]:
+            if unable := [label for label, run in rivals.items() if not run.model.parts.log_variance]:
                 yield f"On {data}, svlab has no marginal likelihood for {listing(unable)}."
             if unfinished := [label for label, run in rivals.items() if not run.done]:
                 yield f"On {data}, {listing(unfinished)} did not finish. Probabilities are among the others."

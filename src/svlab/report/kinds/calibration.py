@@ -54,7 +54,7 @@ def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, 
         return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
 
     values = truth_then_draws(run.among(parameters))
-    if run.model.has_ar1_log_variance:
+    if run.model.parts.log_variance:
         y = run.posterior.data.y
         values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
     return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}

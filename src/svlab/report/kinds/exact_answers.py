@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from svlab.mcmc.diagnostics import autocorrelation
-from svlab.models.base import Data
+from svlab.models.data import Data
+from svlab.models.queries import require
 from svlab.render.table import Cell, Column, Table
 from svlab.report.kind import Kind, Made
 from svlab.report.runs import RunRecord, heading
@@ -17,7 +18,7 @@ def _cells(run: RunRecord) -> Sequence[float | Cell]:
     """The exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
-    exact, found = run.model.exact_answers(run.posterior.data), run.statistics("mu")
+    exact, found = require(run.model, "exact_answers")(run.posterior.data), run.statistics("mu")
     rate = exact.autocorrelation.get(run.posterior.sampling.sampler, math.nan)
     lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
     return [
@@ -33,7 +34,7 @@ class ExactAnswers(Kind):
 
     def check(self, runs: Selection) -> None:
         for run in runs.runs:
-            run.model.exact_answers(Data.of([0.0]))
+            require(run.model, "exact_answers")(Data.of([0.0]))
 
     def build(self, runs: Selection) -> Iterator[Made]:
         axes = runs.naming() or ["sampler"]

@@ -37,7 +37,7 @@ class Forecasts(AheadBySeries):
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         names = self.chosen(runs)
         tables = [(fit.label, self.tables(fit, runs)) for fit in fits]
-        rows, of_returns = [], all(fit.posterior.model.of_returns for fit in fits)
+        rows, of_returns = [], all(fit.posterior.model.takes.returns for fit in fits)
         for name in names:
             for quantity in self.quantities:
                 words = quantity if of_returns else OTHER_NAMES[quantity].lower()

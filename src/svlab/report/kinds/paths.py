@@ -31,7 +31,7 @@ class Paths(Overlay):
         require_known("paths", "path", self.paths, known)
         volatilities = [path for path in known if path.startswith("volatility")]
         others = [path for path in known if path not in volatilities]
-        of_returns = all(run.model.of_returns for run in runs)
+        of_returns = all(run.model.takes.returns for run in runs)
         paths = self.paths or (volatilities if of_returns else others) or known
         pairs = [(panel, path) for panel in panels for path in paths]
         if side_by_side := 1 < len(panels) == self.across:

@@ -14,6 +14,7 @@ from svlab.fitting.views.risk import MEASURES, correction_table, risk_table
 from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, last_date, share_lost
 from svlab.forecasting.forecast import holdings_of
 from svlab.forecasting.risk import tail_probabilities
+from svlab.models.queries import corrects_tails, covariance_of
 from svlab.render.table import Column, number
 from svlab.report.kind import Made, Several
 from svlab.report.selection import Selection
@@ -40,13 +41,13 @@ class Risk(Ahead):
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if others := [run.model.name for run in runs.runs if not run.model.of_returns]:
+        if others := [run.model.name for run in runs.runs if not run.model.takes.returns]:
             raise InputError(f"losses need a model of returns, which {others[0]} is not; use fan")
         with located("levels"):
             tail_probabilities(self.levels)
         with located("correct_tails"):
             for run in runs.runs:
-                run.model.corrects_tails(self.correct_tails)
+                corrects_tails(run.model, self.correct_tails)
         with located("position"):
             holdings_of(self.position, runs.runs[0].model.series)
 
@@ -71,7 +72,7 @@ class Risk(Ahead):
             held = held if isinstance(held, dict) else {fits[0].posterior.model.series[0]: held}
             note += f" The position is {listing(f'{number(held[name])} in {name}' for name in held)}."
             if len(held) > 1:
-                found += {fit.posterior.model.portfolio_warning for fit in fits} - {""}
+                found += {covariance_of(fit.posterior.model).portfolio_warning for fit in fits} - {""}
         table = risk_table(risk, keys, columns, " ".join([note, *(f"Warning: {text}" for text in found)]))
         yield replace(table, name="", title="Value at risk and expected shortfall")
         if corrections := correction_table(risk, keys, self.unit or fits[0].posterior.unit):

@@ -11,8 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
 from svlab.models.cholesky_sv import CholeskySV
+from svlab.models.data import Data, Simulation
 from svlab.models.distributions import FIRST, SECOND
 from svlab.models.latent import CORE, MU, PHI, SIGMA
 from svlab.numerics.arrays import WIDTH, Floats

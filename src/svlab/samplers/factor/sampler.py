@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.factor_data import series_scales
 from svlab.models.factor_sv import FactorSV
 from svlab.numerics.arrays import WIDTH, Floats
@@ -46,7 +47,7 @@ class FactorTransport(Sampler):
 
     def __init__(self, model: FactorSV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        series, count, rows = len(model.series), len(model.factors), rows_for(len(data))
+        series, count, rows = len(model.series), len(model.factor_names), rows_for(len(data))
         scales = series_scales(data.y)
         y, observed = to_segments(np.nan_to_num(data.y / scales).T), to_segments(~np.isnan(data.y).T)
         self.linear, self.processes = (
@@ -78,7 +79,8 @@ class FactorTransport(Sampler):
             else (0.0,) * 3
         )
         tau = np.full(
-            (len(ratio), len(model.factors)), 1.0 if model.shrinkages else model.constant("loading_sd") ** 2
+            (len(ratio), len(model.factor_names)),
+            1.0 if model.shrinkages else model.constant("loading_sd") ** 2,
         )
         kind, kappa = KINDS.index(model.options.loading_prior), np.ones(len(model.shrinkages))
         return Shrinkage(kind, shape, kappa_shape, kappa_rate, ratio, tau, kappa)
@@ -92,7 +94,7 @@ class FactorTransport(Sampler):
         """Chains start apart. A short pilot run, the same for all of them, gives them common labels."""
         own, loadings = (
             self.stream.copy(),
-            principal_loadings(self.linear.y, self.linear.observed, len(self.model.factors)),
+            principal_loadings(self.linear.y, self.linear.observed, len(self.model.factor_names)),
         )
         self.stream[:] = new_stream("pilot")
         self._begin(loadings, 0.0)
@@ -148,7 +150,7 @@ class FactorTransport(Sampler):
 
     def place(self, simulation: Simulation) -> None:
         model, truth, state, scales = self.model, simulation.parameters, self.processes, self.engine.scales
-        self._begin(principal_loadings(self.linear.y, self.linear.observed, len(model.factors)), 0.0)
+        self._begin(principal_loadings(self.linear.y, self.linear.observed, len(model.factor_names)), 0.0)
         self._adapt(range(_PILOT_SWEEPS // 4), _PILOT_SWEEPS // 4)
         self.labels.reference[:] = 0.0
         mu, phi, sigma = (model.by_process(truth, key) for key in ("mu", "phi", "sigma"))
@@ -156,7 +158,7 @@ class FactorTransport(Sampler):
         h = list(np.log([*variances, *(simulation.paths[name] ** 2 for name in model.joint_paths)]).T)
         for shocks in generator(self.stream).standard_normal((state.h.shape[1] - len(h), len(mu))):
             h.append(mu + phi * (h[-1] - mu) + sigma * shocks)
-        shift = np.append(2 * np.log(scales), np.zeros(len(model.factors)))
+        shift = np.append(2 * np.log(scales), np.zeros(len(model.factor_names)))
         state.theta[:] = np.column_stack([mu - shift, phi, sigma])
         self._move_to(model.loadings_of(truth) / scales[:, None], to_segments((np.array(h) - shift).T))
         self.shrinkage.kappa[:] = [truth[name] for name in model.shrinkages]

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.latent import COEFFICIENTS, LatentAR1, Prior
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel

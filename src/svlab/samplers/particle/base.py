@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.latent import LatentAR1
 from svlab.numerics.random import Stream
 from svlab.samplers.particle.filter import check_size, new_cloud

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
@@ -48,7 +50,7 @@ def genealogy(
         if t:
             states[t] = rng.normal(mu + phi * (states[t - 1, parents[t]] - mu), sigma)
         date = Data(data.y[t : t + 1], data.x[t : t + 1])
-        logs += model.date_densities(values, date, states[t : t + 1]).log_density[0]
+        logs += log_variance_of(model).date_densities(values, date, states[t : t + 1]).log_density[0]
         weights[t] = np.exp(logs - logs.max())
         weights[t] /= weights[t].sum()
     return Genealogy(states, weights, parents)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from svlab.models.base import Data, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior
 from svlab.models.sv import SV

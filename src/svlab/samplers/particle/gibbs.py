@@ -12,7 +12,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
 from svlab.numerics.arrays import Floats, Integers

@@ -7,7 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from svlab.errors import InputError, whole_number
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.densities import log_constant
 from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
 from svlab.numerics.codegen import IMPOSSIBLE

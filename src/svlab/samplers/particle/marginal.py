@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, LatentAR1
-from svlab.models.prior_density import PriorDensity
+from svlab.models.prior_density import JointPrior
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream, generator, new_stream
@@ -59,7 +60,7 @@ class MarginalMetropolis(Sampler):
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
         self.likelihood = ParticleLikelihood(model, data, self.options.particles, history=True)
-        self.prior = PriorDensity(model)
+        self.prior = JointPrior(model)
         size = len(self.prior.ranges)
         self.fixed = model.own_names(
             {key: law.arguments[0] for key, law in model.prior.items() if law.is_fixed}

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.latent import LatentAR1, Prior
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import kernel

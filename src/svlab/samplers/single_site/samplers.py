@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.latent import MU, SIGMA, LatentAR1, Prior, is_free
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel

@@ -7,7 +7,8 @@ from pkgutil import resolve_name
 from typing import Any, ClassVar, cast
 
 from svlab.errors import unknown
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.latent import H_LAST, MU, SCALE_LAST, LatentAR1
 from svlab.numerics.arrays import Floats, padded
 from svlab.numerics.random import Stream, generator
@@ -75,7 +76,7 @@ class SVSampler(Sampler):
     @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
         checked: Any = super().configure(model, options)
-        model = cast(LatentAR1, model)
+        model = cast(LatentAR1, model.parts.selector.largest if model.parts.selector else model)
         slots = {slot.name: slot for slot in model.slots if slot.name in model.parameters}
         for name, value in model.own_names(checked.start).items():
             if name not in slots:

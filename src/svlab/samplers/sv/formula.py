@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from svlab.models.base import Data, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA
 from svlab.models.sv import SV

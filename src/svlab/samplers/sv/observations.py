@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.distributions import FAMILY, FIRST, INVERSE_GAMMA, NORMAL, SECOND, SQUARED, log_density
 from svlab.models.latent import COEFFICIENTS, H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA, Prior, is_free
 from svlab.numerics.arrays import WIDTH, Floats, padded

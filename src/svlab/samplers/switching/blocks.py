@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.switching_garch import SwitchingGARCH
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel

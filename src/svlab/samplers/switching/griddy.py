@@ -10,7 +10,8 @@ from typing import Any
 
 from pydantic import Field
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.distributions import FAMILY, FIRST, FIXED, LOWER, NORMAL, SECOND, UPPER
 from svlab.models.switching_garch import BETA, FLOOR, MEMORY, PER_STATE, REACTION, SwitchingGARCH
 from svlab.numerics.arrays import WIDTH, Floats, padded

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior
 from svlab.models.teaching import NOISE
 from svlab.numerics.arrays import Floats

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.models.base import Data
+from svlab.models.data import Data
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, is_free, log_prior
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline, kernel

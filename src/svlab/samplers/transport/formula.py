@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.base import Data, Simulation
+from svlab.models.data import Data, Simulation
 from svlab.models.distributions import LOWER
 from svlab.models.latent import MU, SIGMA
 from svlab.models.starting import nearest_possible

@@ -10,7 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from svlab.models.base import Data, Model, Simulation
+from svlab.models.base import Model
+from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, NU, PHI, LatentAR1
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, fill_normal, new_stream

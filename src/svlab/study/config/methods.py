@@ -10,7 +10,7 @@ from typing import Any
 from svlab.errors import InputError, unknown
 from svlab.mcmc.columns import MAX_CHAINS, check_storage
 from svlab.models.base import Model
-from svlab.models.user import models_in
+from svlab.models.user_files import models_in
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
 from svlab.settings import Settings
@@ -175,7 +175,9 @@ class SamplerPoint:
         with self.node.blamed():
             sweep = self.kind.cost(model, self.configure(model).settings, length)
         sweeps = self.lengths["chains"] * (self.likely_draws + self.lengths["burnin"])
-        return (sweeps + _SWEEPS_A_CANDIDATE * len(model.candidates)) * sweep
+        if model.parts.selector:
+            sweeps += _SWEEPS_A_CANDIDATE * len(model.parts.selector.candidates)
+        return sweeps * sweep
 
     @property
     def likely_draws(self) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 
 from svlab.data.reader.options import ReadOptions
 from svlab.errors import DataUnavailable, InputError, unknown
-from svlab.models.base import MAX_DATA_VALUES, Model
+from svlab.models.base import Model
+from svlab.models.data import MAX_DATA_VALUES
 from svlab.models.registry import foreign_columns
 from svlab.study.config.formulas import PREFIX, at_truth, uses_truth
 from svlab.study.config.keys import ANY_DATA, DATASET, FILE, SELECTION
@@ -121,7 +122,6 @@ class Simulations:
 
     def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Simulated"]:
         """Without a `model`, the simulator is the first fitted one that the true values suit, or else sv."""
-        fitted = [point for point in fitted if not point.kind.chooses]
         simulators = self.models or [*fitted, *model_sweeps(constant("sv", self.node), Task)[0]]
         return (Simulated(self, point, simulators) for point in self.sweep)
 
@@ -143,21 +143,17 @@ class Simulated:
     def for_model(self, fitted: ModelPoint) -> Source:
         if self.fixed:
             return self.fixed
-        if fitted.kind.chooses and not self.entry.models:
-            raise self.entry.node.error(
-                f"{fitted.kind.name} simulates nothing; name the simulation's `model`"
-            )
         model = self._build(self.entry.models[0] if self.entry.models else fitted)
         with self.entry.node.blamed():
             model.draw_prior(np.random.default_rng(0))
         return self._source(model, None)
 
     def _build(self, point: ModelPoint) -> Model:
-        usual = ("y1", "y2") if point.kind.multivariate else ("y",)
+        usual = point.kind.takes.default_series
         if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
             stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
             point = replace(point, prior=stated, _built={})
-        regressors = tuple(dict.fromkeys(self.entry.regressors + point.kind.drawn_columns))
+        regressors = tuple(dict.fromkeys(self.entry.regressors + point.kind.takes.simulated_regressors))
         return point.build(self.entry.series or usual, regressors)[0]
 
     def _truth(self) -> tuple[Model, dict[str, float]]:
@@ -165,6 +161,8 @@ class Simulated:
         for point in self.simulators:
             try:
                 model = self._build(point)
+                if model.parts.selector:
+                    continue
                 return model, model.truth(plain(self.given))
             except InputError as error:
                 errors.append(error)
@@ -174,11 +172,9 @@ class Simulated:
 
     def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
         length = self.length.integer(2, MAX_DATA_VALUES // len(model.series))
-        with self.entry.node.blamed():
-            model.check_simulator()
-            if self.entry.processes:  # Not every model can be simulated from given regressors.
-                rng, x = np.random.default_rng(0), np.ones((length, len(model.regressors)))
-                model.simulate_given(truth or model.draw_prior(rng), x, rng)
+        if model.parts.check_simulator:
+            with self.entry.node.blamed():
+                model.parts.check_simulator(truth or model.draw_prior(np.random.default_rng(0)), length)
         # These stay out of the text unless they are given, since the text names the run.
         further = {"processes": self.entry.processes, "missing": _positions(self.entry.missing, length)}
         spec = {"truth": truth, "length": length} | {key: value for key, value in further.items() if value}
@@ -216,7 +212,7 @@ class Observed:
     def for_model(self, fitted: ModelPoint) -> Source:
         """A column of another model's density, such as a realized variance, is not this one's regressor."""
         with fitted.node.blamed():
-            ranges = fitted.kind.wants_ranges(fitted.options, self.source.regressors)
+            ranges = fitted.kind.wanted_columns(fitted.options, self.source.regressors).ranges
         if not (self.foreign[fitted] or ranges) or self.source.sample is None:
             return self.source
         sample = self.source.sample.without(self.foreign[fitted])

@@ -14,7 +14,8 @@ from svlab.mcmc.columns import by_draw, path_columns
 from svlab.mcmc.growth import GrowingRunner, RestartingRunner
 from svlab.mcmc.runner import Runner
 from svlab.mcmc.verdict import describe, describe_state
-from svlab.models.base import Data, Model
+from svlab.models.base import Model
+from svlab.models.data import Data
 from svlab.numerics.random import new_stream
 from svlab.storage.files import DamagedFile
 from svlab.study.cases import case_of, checksum
@@ -61,7 +62,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
         table = task.run(spec["part"], case)
         store.write(run, table, metadata | {"seconds": sampling_clock() - began})
         return
-    if case.model.chooses:
+    if case.model.parts.selector:
         case, metadata["choice"] = _chosen(case, watch)
     model, runner = case.model, _runner(run, case)
     if (checkpoint := store.checkpoint(run.id)).exists():
@@ -85,7 +86,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
         "draws": draws[model.parameters[0]].shape[1],
         "parameters": model.parameters,
         "free": model.free,
-        **({"unidentified": sorted(model.unidentified)} if model.unidentified else {}),
+        **({"unidentified": sorted(model.parts.unidentified)} if model.parts.unidentified else {}),
         "seconds": runner.seconds,
         "warm_up_seconds": sum(chain.warm_up_seconds for chain in runner.chains),
         "resumed_sweeps": resumed,
@@ -104,11 +105,12 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
 
 def _fitted(case: Case) -> list[tuple[Model, Data]]:
     """Each model that a run may sample, with its data."""
-    if not case.model.candidates:
+    selector = case.model.parts.selector
+    if not selector:
         return [(case.model, case.data)]
     from svlab.forecasting.choice import data_for
 
-    return [(model, data_for(model, case.model, case.data)) for model in case.model.candidates.values()]
+    return [(model, data_for(model, case.model, case.data)) for model in selector.candidates.values()]
 
 
 def precompile(run: Run, store: Store) -> None:
