@@ -22,10 +22,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pandas as pd
 
+from svlab.backtests.coverage import compare_scores, coverage
 from svlab.data.sample import Sample
 from svlab.data.selection import Columns, from_dataset, read_apart
 from svlab.fitting.comparison import forecaster_classes, plan_comparison
-from svlab.forecasting.coverage import compare_scores, coverage
 from svlab.render.progress import Progress
 from svlab.render.text import file_name
 

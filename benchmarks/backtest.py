@@ -14,9 +14,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pandas as pd
 
+from svlab.backtests.refits import by_mcmc, plan_refits, run_refit
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
-from svlab.forecasting.backtest import by_mcmc, plan_refits, run_refit
 from svlab.mcmc.runner import Method
 from svlab.models.data import Data
 from svlab.models.registry import build_model

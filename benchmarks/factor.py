@@ -26,7 +26,7 @@ import svlab
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.mcmc.runner import Method, Runner
 from svlab.models.data import Data
-from svlab.models.factor_sv import FactorSV
+from svlab.models.multivariate.factor_sv import FactorSV
 from svlab.models.parts import LowRankDraws
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream

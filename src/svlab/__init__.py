@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
     from svlab.fitting.volatility_step import VolatilityStep
-    from svlab.models.user import latent_model
+    from svlab.models.user.latent_model import latent_model
     from svlab.samplers.base import Sampler
     from svlab.samplers.outside import OutsideSampler
     from svlab.settings import Settings
@@ -54,7 +54,7 @@ _HOMES = {
     "VolatilityStep": "fitting.volatility_step",
     "compare": "fitting.api",
     "fit": "fitting.api",
-    "latent_model": "models.user",
+    "latent_model": "models.user.latent_model",
     "load": "study.loading",
     "load_dataset": "data.datasets",
     "log_likelihood": "fitting.likelihood",

@@ -15,9 +15,9 @@ from svlab.baselines.error_law import ErrorLaw
 from svlab.baselines.registry import BASELINES, baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError, SvlabWarning
+from svlab.filters.mixture import log_densities
+from svlab.filters.residuals import ljung_box
 from svlab.forecasting.futures import forecast
-from svlab.forecasting.mixture import log_densities
-from svlab.forecasting.residuals import ljung_box
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 

@@ -8,18 +8,18 @@ import pytest
 from support.in_process import report_table, run_here
 
 import svlab
+from svlab.backtests.refits import Contender, Refit
 from svlab.errors import InputError
+from svlab.evidence.candidates import Candidate, Choice
+from svlab.evidence.selection import choose
 from svlab.fitting.analysis import ForecastRequest, analyse
 from svlab.fitting.panel import panel_of
 from svlab.fitting.views.panel import panel_page
-from svlab.forecasting.backtest import Contender, Refit
-from svlab.forecasting.candidates import Candidate, Choice
-from svlab.forecasting.choice import choose
 from svlab.mcmc.runner import Method
-from svlab.models import auto
-from svlab.models.auto import Auto
 from svlab.models.data import Data
 from svlab.models.registry import build_model
+from svlab.models.univariate import auto
+from svlab.models.univariate.auto import Auto
 from svlab.report.build import build_report
 from svlab.samplers.registry import choose_sampler
 from svlab.study.panel import fits_of

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 
 import svlab
+from svlab.backtests.refits import forecast_onwards
 from svlab.baselines.registry import BASELINES, baseline_class, forecaster_class
 from svlab.data.selection import from_dataset
 from svlab.errors import collected_warnings
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.posterior import Posterior
-from svlab.forecasting.backtest import forecast_onwards
 from svlab.models.data import Data
 from svlab.models.registry import AUTO, MODELS, model_class
 

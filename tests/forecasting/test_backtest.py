@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from support.backtests import backtest
 
+from svlab.backtests.refits import by_mcmc, forecast_onwards, plan_refits
 from svlab.errors import InputError
-from svlab.forecasting.backtest import by_mcmc, forecast_onwards, plan_refits
 from svlab.mcmc.runner import Method
 from svlab.models.data import Data
 from svlab.models.registry import build_model

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from svlab.backtests.coverage import coverage
+from svlab.backtests.horizons import coverage_by_horizon, periods_of
+from svlab.backtests.refits import Contender, Refit, plan_refits, run_refit
 from svlab.baselines.registry import forecaster_class
 from svlab.errors import InputError
-from svlab.forecasting.backtest import Contender, Refit, plan_refits, run_refit
 from svlab.forecasting.correction import AdaptiveLevel, TailCorrection
-from svlab.forecasting.coverage import coverage
 from svlab.forecasting.futures import forecast
-from svlab.forecasting.horizons import coverage_by_horizon, periods_of
 from svlab.mcmc.runner import Method
 from svlab.models.data import Data
 from svlab.models.registry import build_model

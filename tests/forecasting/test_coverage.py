@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from svlab.forecasting.confidence_set import confidence_set
-from svlab.forecasting.coverage import (
+from svlab.backtests.confidence_set import confidence_set
+from svlab.backtests.coverage import (
     compare_scores,
     coverage,
     independence,

@@ -9,7 +9,7 @@ from support.densities import IN_MEAN, JUMPS, RANGE, sp500_with_range
 from support.priors import COMMON_PRIORS, SV_PRIORS, USUAL
 
 import svlab
-from svlab.forecasting.evidence import Estimate, log_marginal_likelihood
+from svlab.evidence.marginal_likelihood import Estimate, log_marginal_likelihood
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 

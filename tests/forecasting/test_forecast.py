@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate, stats
 
 from svlab.errors import InputError, SvlabWarning
+from svlab.filters.mixture import Mixture
 from svlab.forecasting import futures as module
 from svlab.forecasting.futures import forecast
-from svlab.forecasting.mixture import Mixture
 from svlab.forecasting.risk import tail_probabilities
 from svlab.models.data import Data
 from svlab.models.registry import build_model

@@ -6,9 +6,9 @@ from scipy import stats
 from support.grid import grid_filter
 
 import svlab
-from svlab.forecasting.grid_draws import filter_draws, filter_each
-from svlab.forecasting.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
-from svlab.forecasting.representatives import coordinates, representatives
+from svlab.filters.grid_draws import filter_draws, filter_each
+from svlab.filters.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
+from svlab.filters.representatives import coordinates, representatives
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 

@@ -8,17 +8,17 @@ import pytest
 from scipy import stats
 from support.backtests import backtest
 
+from svlab.backtests.minimum_variance import compare_variances
+from svlab.backtests.refits import forecast_onwards
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError, SvlabWarning
-from svlab.forecasting import factor_filter
-from svlab.forecasting.backtest import forecast_onwards
-from svlab.forecasting.factor_draws import FactorDraws
-from svlab.forecasting.filtering import filter_onwards
+from svlab.filters import factor as factor_filter
+from svlab.filters.factor_draws import FactorDraws
+from svlab.filters.particle import filter_onwards
+from svlab.filters.representatives import spread_evenly
+from svlab.filters.residuals import predictive_residuals
 from svlab.forecasting.forecast import Forecast
 from svlab.forecasting.futures import forecast
-from svlab.forecasting.minimum_variance import compare_variances
-from svlab.forecasting.representatives import spread_evenly
-from svlab.forecasting.residuals import predictive_residuals
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from svlab.errors import InputError
-from svlab.forecasting.residuals import (
+from svlab.filters.residuals import (
     ljung_box,
     predictive_residuals,
     residual_diagnostics,

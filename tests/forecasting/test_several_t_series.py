@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from svlab.filters.mixture import log_densities
 from svlab.forecasting.forecast import Forecast
-from svlab.forecasting.mixture import log_densities
 from svlab.models.parts import Predictive
 
 COVARIANCE = np.array([[1.0, 0.3, -0.2], [0.3, 2.0, 0.5], [-0.2, 0.5, 0.7]])

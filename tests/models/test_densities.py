@@ -6,9 +6,9 @@ from scipy import stats
 
 from svlab.errors import InputError
 from svlab.models.data import Data
-from svlab.models.densities import scale_quadrature
 from svlab.models.queries import log_variance_of
 from svlab.models.registry import build_model
+from svlab.models.univariate.densities import scale_quadrature
 
 H = np.linspace(-3, 3, 7) + np.arange(3)[:, None]
 Y = np.array([1.5, np.nan, -4.0])

@@ -6,8 +6,8 @@ from scipy import stats
 from support.grid import grid_filter
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.forecasting.filtering import filter_onwards
-from svlab.forecasting.representatives import spread_evenly
+from svlab.filters.particle import filter_onwards
+from svlab.filters.representatives import spread_evenly
 from svlab.models.data import Data
 from svlab.models.queries import regressor_indices
 from svlab.models.registry import build_model

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from svlab.models.density_model import DensityModel
 from svlab.models.registry import MODELS, build_model, model_class, model_to_fit
+from svlab.models.univariate.density_model import DensityModel
 from svlab.numerics.expression import evaluate
 
 WITH_LEVERAGE = [

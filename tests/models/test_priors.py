@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from svlab.errors import InputError
-from svlab.models.distributions import log_density, parse
+from svlab.models.priors.distributions import log_density, parse
 from svlab.models.registry import MODELS, build_model, model_class
 
 LAWS = [

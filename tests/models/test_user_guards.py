@@ -13,8 +13,8 @@ from support.densities import normal
 import svlab
 from svlab import InputError, latent_model
 from svlab.models.data import Data
-from svlab.models.starting import starting_chain
-from svlab.models.user import UserModel
+from svlab.models.user.latent_model import UserModel
+from svlab.models.user.starting import starting_chain
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
 SHORT = {"draws": 200, "burnin": 200}

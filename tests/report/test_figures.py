@@ -9,7 +9,7 @@ from scipy import stats
 from support.studies import Lab
 
 from svlab.fitting.views.priors import Marginal, marginal_priors
-from svlab.models.distributions import parse
+from svlab.models.priors.distributions import parse
 from svlab.models.registry import build_model
 from svlab.render import plots
 from svlab.render.figure import Plot, render

@@ -8,8 +8,8 @@ from support.in_process import report_table, run_here
 from svlab.baselines.registry import baseline_class
 from svlab.data.datasets import load_dataset
 from svlab.errors import InputError
+from svlab.filters.residuals import ljung_box
 from svlab.forecasting.futures import forecast
-from svlab.forecasting.residuals import ljung_box
 from svlab.models.data import Data
 from svlab.report.build import build_report
 

@@ -12,9 +12,9 @@ from support.reference import outside_file, run_chain
 import svlab
 from svlab.errors import InputError
 from svlab.mcmc.paths import summarise_paths
-from svlab.models.ar_outliers import AROutliers
-from svlab.models.ar_regression import ARRegression
 from svlab.models.data import Data
+from svlab.models.textbook.ar_outliers import AROutliers
+from svlab.models.textbook.ar_regression import ARRegression
 from svlab.samplers.autoregression.samplers import ARGibbs, ARSingleSite
 
 CONJUGATE = {"coefficients": "normal(0.5, 1)", "ar": "normal(0.2, 0.5)", "sigma2": "inverse-gamma(3, 2)"}

@@ -6,8 +6,8 @@ from support.joint import LIMIT, assert_joint, worst_score
 from support.recovery import assert_recovered, assert_resumes
 
 from svlab.errors import InputError
-from svlab.models.cholesky_sv import CholeskySV
 from svlab.models.data import Data
+from svlab.models.multivariate.cholesky_sv import CholeskySV
 from svlab.models.registry import build_model
 from svlab.samplers.cholesky.samplers import CholeskySingleSite, CholeskyTransport
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from svlab.models.distributions import parse
+from svlab.models.priors.distributions import parse
 from svlab.numerics.random import new_stream
 from svlab.samplers.candidates import choose_lane
 from svlab.samplers.conjugate import draw_coefficients, draw_deviation, draw_probability

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support.joint import LIMIT, assert_joint, worst_score
 
 from svlab.errors import InputError
-from svlab.models.prior_density import JointPrior
+from svlab.models.priors.density import JointPrior
 from svlab.models.registry import build_model
 from svlab.samplers.registry import sampler_class
 

@@ -13,7 +13,7 @@ import svlab
 from svlab.errors import InputError
 from svlab.mcmc.paths import summarise_paths
 from svlab.models.data import Data
-from svlab.models.switching_garch import SwitchingGARCH
+from svlab.models.textbook.switching_garch import SwitchingGARCH
 from svlab.numerics.random import new_stream
 from svlab.samplers.switching import griddy
 from svlab.samplers.switching.blocks import SwitchingBlocks

@@ -6,8 +6,8 @@ from support.studies import Lab
 
 import svlab
 from svlab.errors import SvlabWarning
-from svlab.models.error_laws import standardised_return
-from svlab.models.skew import SkewLeverageSV
+from svlab.models.formula.error_laws import standardised_return
+from svlab.models.univariate.skew import SkewLeverageSV
 from svlab.study import cases
 from svlab.study.results import Results
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from svlab.forecasting.backtest import LEVELS, plan_refits, run_refit
+from svlab.backtests.refits import LEVELS, plan_refits, run_refit
 
 
 def backtest(model, estimate, data, dates, *, refit_every=1, window=None, levels=LEVELS, seed=0):

@@ -1,7 +1,7 @@
 """The grid filter at fixed parameters, with its grid chosen for it."""
 
 from svlab.errors import InputError
-from svlab.forecasting.grid import Grid, filter_once, suitable_grid
+from svlab.filters.grid import Grid, filter_once, suitable_grid
 
 
 def grid_filter(model, data, parameters):

@@ -14,7 +14,7 @@ from svlab.cli.app import build_app
 from svlab.data.datasets import datasets
 from svlab.data.reader import ReadOptions
 from svlab.models.data import Data
-from svlab.models.distributions import ARGUMENTS
+from svlab.models.priors.distributions import ARGUMENTS
 from svlab.models.registry import MODELS, model_class
 from svlab.numerics.random import new_stream
 from svlab.report.kind import kind_class, kind_names

@@ -9,9 +9,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
-from svlab.models.ar_regression import MAX_LAGS, whitener_of
 from svlab.models.data import Data, DataNeeds
 from svlab.models.parts import Predictive
+from svlab.models.textbook.ar_regression import MAX_LAGS, whitener_of
 from svlab.numerics.arrays import Floats
 
 

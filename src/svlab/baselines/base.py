@@ -11,11 +11,11 @@ import pandas as pd
 
 from svlab.baselines.error_law import ErrorLaw, ScaledErrors
 from svlab.errors import InputError, warn
-from svlab.forecasting.mixture import log_densities
+from svlab.filters.mixture import log_densities
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data
 from svlab.models.parts import Draws, Forecaster, OneStepForecasts, Predictive
-from svlab.models.priors import Slot
+from svlab.models.priors.specs import Slot
 from svlab.models.volatility import volatility_parts
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream

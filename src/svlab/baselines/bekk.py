@@ -14,7 +14,7 @@ import numpy as np
 
 from svlab.baselines.base import Baseline, Optimum
 from svlab.errors import InputError
-from svlab.forecasting.mixture import log_densities
+from svlab.filters.mixture import log_densities
 from svlab.models.data import Data, DataNeeds
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats

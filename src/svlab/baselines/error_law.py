@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from svlab.models.densities import log_constant
+from svlab.models.univariate.densities import log_constant
 from svlab.numerics.arrays import Floats
 
 

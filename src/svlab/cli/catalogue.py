@@ -56,7 +56,7 @@ def _samplers() -> str:
 
 
 def _priors() -> str:
-    from svlab.models.distributions import ARGUMENTS
+    from svlab.models.priors.distributions import ARGUMENTS
 
     usages = (f"  {family}({', '.join(names)})".removesuffix("()") for family, names in ARGUMENTS.items())
     return "\n".join(["Priors:", *usages, paragraph(_PRIOR_NOTE)])

@@ -13,7 +13,7 @@ from svlab.render.background import Background
 
 def _compile(of_sampler: Callable[..., None] | None) -> None:
     """What the sampler will need last, and then the report's filter, which is the same for every model."""
-    from svlab.forecasting.residuals import predictive_residuals
+    from svlab.filters.residuals import predictive_residuals
     from svlab.models.data import Data
     from svlab.models.registry import build_model
 

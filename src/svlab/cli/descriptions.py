@@ -140,8 +140,8 @@ def sampler(given: "str | type[Sampler]") -> Description:
 
 def of_file(path: Path) -> list[Description]:
     """The models and samplers that a researcher's file defines. It is run."""
-    from svlab.models.user import UserModel
-    from svlab.models.user_files import models_in
+    from svlab.models.user.files import models_in
+    from svlab.models.user.latent_model import UserModel
     from svlab.samplers.base import Sampler
     from svlab.samplers.plugins import samplers_in
     from svlab.storage.scripts import run_script

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError
+from svlab.evidence.marginal_likelihood import Estimate
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
-from svlab.forecasting.evidence import Estimate
 from svlab.mcmc.runner import Watch
 from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats

@@ -8,6 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from svlab.backtests.coverage import coverage_by_model, rank_models
+from svlab.backtests.horizons import checked_horizons, coverage_by_horizon
+from svlab.backtests.minimum_variance import compare_variances
+from svlab.backtests.refits import LEVELS, Contender, Refit, plan_refits
 from svlab.baselines.registry import forecaster_class
 from svlab.data.sample import Sample
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
@@ -16,10 +20,6 @@ from svlab.fitting.bayes_factors import BayesFactors, bayes_factors
 from svlab.fitting.checks import data_warnings
 from svlab.fitting.plan import Plan, choose_seed, make_plan
 from svlab.fitting.workers import run_jobs
-from svlab.forecasting.backtest import LEVELS, Contender, Refit, plan_refits
-from svlab.forecasting.coverage import coverage_by_model, rank_models
-from svlab.forecasting.horizons import checked_horizons, coverage_by_horizon
-from svlab.forecasting.minimum_variance import compare_variances
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import Watch
 from svlab.models.base import Model

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from svlab.filters.factor_draws import FactorDraws
 from svlab.fitting import covariance
 from svlab.fitting.posterior import Posterior
-from svlab.forecasting.factor_draws import FactorDraws
 from svlab.models.base import Model
 from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats, Integers

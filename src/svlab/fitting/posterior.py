@@ -21,13 +21,13 @@ from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.joint_paths import summaries_of
 from svlab.models.queries import corrects_tails, forecaster_of, identified, log_variance_of, require
-from svlab.models.revisions import revision_warnings
+from svlab.models.univariate.revisions import revision_warnings
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from svlab.baselines.base import Baseline, Estimate
-    from svlab.forecasting import evidence
-    from svlab.forecasting.candidates import Choice
+    from svlab.evidence import marginal_likelihood as evidence
+    from svlab.evidence.candidates import Choice
     from svlab.forecasting.correction import TailCorrection
     from svlab.forecasting.forecast import Forecast
 
@@ -219,7 +219,7 @@ class Posterior:
 
     def filtered_paths(self, bands: bool) -> dict[str, pd.DataFrame]:
         """Of a model with one log variance: each path's mean and sd, and with `bands` its quantiles."""
-        from svlab.forecasting.grid_draws import filter_draws
+        from svlab.filters.grid_draws import filter_draws
 
         parts = [each.paths(bands=bands) for each in filter_draws(self.model, self.columns, self.prepared)]
         return {
@@ -243,7 +243,7 @@ class Posterior:
 
     def residuals(self) -> pd.DataFrame:
         """Each value less its fitted mean, over its fitted standard deviation."""
-        from svlab.forecasting.residuals import standardised_residuals
+        from svlab.filters.residuals import standardised_residuals
 
         if self.estimate:
             return pd.DataFrame(self.estimate.residuals, self.y.index, self.y.columns)
@@ -262,7 +262,7 @@ class Posterior:
 
         A smoothed volatility has seen its date's return, so `residuals` would reject a right model.
         """
-        from svlab.forecasting.residuals import predictive_residuals
+        from svlab.filters.residuals import predictive_residuals
 
         y = self.y.tail(dates or len(self.y))
         has_normal_errors = self.estimate is not None and "nu" not in self.estimate.values
@@ -273,7 +273,7 @@ class Posterior:
         return pd.DataFrame(scores, y.index, y.columns)
 
     def residual_diagnostics(self, lags: int, dates: int | None = None) -> pd.DataFrame:
-        from svlab.forecasting.residuals import residual_diagnostics
+        from svlab.filters.residuals import residual_diagnostics
 
         return residual_diagnostics(self.one_step_residuals(dates), lags)
 
@@ -290,7 +290,7 @@ class Posterior:
         watch: Watch = unwatched,
     ) -> "evidence.Estimate":
         """The dates at the positions `left_out` count as missing, but still serve as lags."""
-        from svlab.forecasting.evidence import log_marginal_likelihood
+        from svlab.evidence.marginal_likelihood import log_marginal_likelihood
 
         y = self.prepared.y.copy()
         y[list(left_out)] = np.nan

@@ -17,7 +17,7 @@ from svlab.render.progress import Progress
 
 def _sample_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     """The posterior of the candidate that the data choose."""
-    from svlab.forecasting.choice import choose
+    from svlab.evidence.selection import choose
 
     model, label = plan.method.model, progress.label
     data = Data.of(plan.sample.y, plan.sample.x)

@@ -14,10 +14,10 @@ import pyarrow as pa
 from svlab.data.provenance import Provenance, ReadColumn
 from svlab.data.sample import Sample
 from svlab.errors import InputError
+from svlab.evidence.candidates import Choice
 from svlab.fitting.analysis import ForecastRequest
 from svlab.fitting.posterior import Posterior, Sampled
 from svlab.fitting.sampling import Sampling
-from svlab.forecasting.candidates import Choice
 from svlab.mcmc.columns import by_chain, by_draw, path_columns, paths_from
 from svlab.mcmc.paths import PathDraws
 from svlab.models.data import Data, Simulation

@@ -12,19 +12,19 @@ from svlab.data.continuation import continued
 from svlab.data.later_rows import Overrides, files_of, read_later
 from svlab.data.sample import Sample
 from svlab.errors import InputError
+from svlab.evidence.reweighting import MAX_FREE, reweigh
+from svlab.filters.grid_draws import filter_draws
+from svlab.filters.lattice import memory
+from svlab.filters.smoothing import smoothed_paths
 from svlab.fitting import running
 from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior, Sampled
-from svlab.forecasting.grid_draws import filter_draws
-from svlab.forecasting.lattice import memory
-from svlab.forecasting.reweighting import MAX_FREE, reweigh
-from svlab.forecasting.smoothing import smoothed_paths
 from svlab.mcmc.runner import Method
-from svlab.models.auto import selector_from
 from svlab.models.data import Data
 from svlab.models.queries import log_variance_of
-from svlab.models.realized import high_and_low
+from svlab.models.univariate.auto import selector_from
+from svlab.models.univariate.realized import high_and_low
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
 from svlab.render.progress import Progress

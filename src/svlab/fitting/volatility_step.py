@@ -10,7 +10,7 @@ from svlab.errors import InputError, whole_number
 from svlab.fitting.plan import choose_seed
 from svlab.models.data import LARGEST_VALUE, MAX_DATA_VALUES
 from svlab.models.latent import MU, PHI, SIGMA
-from svlab.models.sv import SV
+from svlab.models.univariate.sv import SV
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream

@@ -8,7 +8,7 @@ portfolio's, which gives both expectations in closed form.
 
 import numpy as np
 
-from svlab.forecasting.mixture import Mixture
+from svlab.filters.mixture import Mixture
 from svlab.numerics.arrays import Floats
 
 

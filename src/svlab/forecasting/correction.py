@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from svlab.forecasting.filters import choose_filter
-from svlab.forecasting.mixture import Empirical, Mixture
+from svlab.filters.choice import choose_filter
+from svlab.filters.mixture import Empirical, Mixture
 from svlab.forecasting.risk import risk_measures
 from svlab.models.base import Model
 from svlab.models.data import Data

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, whole_number
-from svlab.forecasting.factor_draws import FactorDraws
+from svlab.filters.factor_draws import FactorDraws
+from svlab.filters.mixture import Mixture
 from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, Forecast
-from svlab.forecasting.mixture import Mixture
 from svlab.models.base import Model
 from svlab.models.parts import Predictive
 from svlab.models.queries import factors_of

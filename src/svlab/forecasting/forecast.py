@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, warn, whole_number
+from svlab.filters.mixture import Empirical, Mixture
 from svlab.forecasting.contributions import euler_contributions
-from svlab.forecasting.mixture import Empirical, Mixture
 from svlab.forecasting.risk import risk_measures, tail_probabilities
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats

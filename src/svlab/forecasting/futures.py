@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, whole_number
+from svlab.filters.representatives import spread_evenly
 from svlab.forecasting.factor_forecast import FactorForecast
 from svlab.forecasting.forecast import MAX_FORECAST_VALUES, MIN_SIMULATIONS, SIMULATIONS, Forecast
-from svlab.forecasting.representatives import spread_evenly
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import exogenous, forecaster_of, regressor_indices

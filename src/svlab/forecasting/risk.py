@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from svlab.errors import InputError
-from svlab.forecasting.mixture import Empirical, Mixture
+from svlab.filters.mixture import Empirical, Mixture
 
 SMALLEST_LEVEL = 1e-6
 

@@ -20,7 +20,7 @@ from svlab.mcmc.outside import OutsideChain
 from svlab.mcmc.paths import PathDraws, summarise_paths, thinned
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.starting import starting_chain
+from svlab.models.user.starting import starting_chain
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
 from svlab.samplers.base import Sampler

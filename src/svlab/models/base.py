@@ -20,7 +20,7 @@ from svlab.models.parts import (
     Residuals,
     ReturnEquation,
 )
-from svlab.models.priors import Slot, resolve
+from svlab.models.priors.specs import Slot, resolve
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 

@@ -19,9 +19,9 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.distributions import FAMILY, FIXED, Distribution, log_density
 from svlab.models.parts import DateDensities
-from svlab.models.priors import Slot, fixed_values
+from svlab.models.priors.distributions import FAMILY, FIXED, Distribution, log_density
+from svlab.models.priors.specs import Slot, fixed_values
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.maths import exp, log

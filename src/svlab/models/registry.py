@@ -13,28 +13,28 @@ if TYPE_CHECKING:
     from svlab.models.base import Model
 
 MODELS = {
-    "sv": "sv:SV",
-    "sv-t": "sv:StudentSV",
-    "sv-leverage": "sv:LeverageSV",
-    "sv-t-leverage": "sv:StudentLeverageSV",
-    "sv-skew-t": "skew:SkewSV",
-    "sv-skew-t-leverage": "skew:SkewLeverageSV",
-    "sv-jumps": "jumps:JumpSV",
-    "sv-in-mean": "in_mean:InMeanSV",
-    "sv-realized": "realized:RealizedSV",
-    "sv-realized-t": "realized:RealizedStudentSV",
-    "sv-realized-leverage": "realized:RealizedLeverageSV",
-    "sv-realized-t-leverage": "realized:RealizedStudentLeverageSV",
-    "sv-realized-skew-t": "realized:RealizedSkewSV",
-    "sv-realized-skew-t-leverage": "realized:RealizedSkewLeverageSV",
-    "common-sv": "common_sv:CommonSV",
-    "cholesky-sv": "cholesky_sv:CholeskySV",
-    "factor-sv": "factor_sv:FactorSV",
-    "switching-garch": "switching_garch:SwitchingGARCH",
-    "ar-regression": "ar_regression:ARRegression",
-    "ar-outliers": "ar_outliers:AROutliers",
-    "gaussian-ar1": "teaching:GaussianAR1",
-    "normal-hierarchy": "teaching:NormalHierarchy",
+    "sv": "univariate.sv:SV",
+    "sv-t": "univariate.sv:StudentSV",
+    "sv-leverage": "univariate.sv:LeverageSV",
+    "sv-t-leverage": "univariate.sv:StudentLeverageSV",
+    "sv-skew-t": "univariate.skew:SkewSV",
+    "sv-skew-t-leverage": "univariate.skew:SkewLeverageSV",
+    "sv-jumps": "univariate.jumps:JumpSV",
+    "sv-in-mean": "univariate.in_mean:InMeanSV",
+    "sv-realized": "univariate.realized:RealizedSV",
+    "sv-realized-t": "univariate.realized:RealizedStudentSV",
+    "sv-realized-leverage": "univariate.realized:RealizedLeverageSV",
+    "sv-realized-t-leverage": "univariate.realized:RealizedStudentLeverageSV",
+    "sv-realized-skew-t": "univariate.realized:RealizedSkewSV",
+    "sv-realized-skew-t-leverage": "univariate.realized:RealizedSkewLeverageSV",
+    "common-sv": "multivariate.common_sv:CommonSV",
+    "cholesky-sv": "multivariate.cholesky_sv:CholeskySV",
+    "factor-sv": "multivariate.factor_sv:FactorSV",
+    "switching-garch": "textbook.switching_garch:SwitchingGARCH",
+    "ar-regression": "textbook.ar_regression:ARRegression",
+    "ar-outliers": "textbook.ar_outliers:AROutliers",
+    "gaussian-ar1": "textbook.teaching:GaussianAR1",
+    "normal-hierarchy": "textbook.teaching:NormalHierarchy",
 }
 AUTO = "auto"
 """Not a model itself: it stands for the one that the data choose."""
@@ -64,7 +64,7 @@ def find_model(given: ModelChoice) -> "type[Model]":
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not (isinstance(text, str) and (match := re.fullmatch(r"(.*\.py)(?::(.+))?", text))):
         return model_class(text)
-    from svlab.models.user_files import models_in
+    from svlab.models.user.files import models_in
 
     found = models_in(Path(match[1]).expanduser())
     if match[2] is None and len(found) > 1:
@@ -77,7 +77,7 @@ def find_model(given: ModelChoice) -> "type[Model]":
 def model_to_fit(given: ModelChoice) -> "type[Model]":
     """As `find_model`, or `auto`."""
     if isinstance(given, str) and given == AUTO:
-        return resolve_name("svlab.models.auto:Auto")
+        return resolve_name("svlab.models.univariate.auto:Auto")
     if isinstance(given, str) and given not in MODELS and ".py" not in given:
         raise unknown("model", given, [AUTO, *MODELS])
     return find_model(given)
@@ -97,6 +97,6 @@ def build_model(
     """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
     if definition is None:
         return model_class(name)(**settings)
-    from svlab.models.user import defined_model
+    from svlab.models.user.latent_model import defined_model
 
     return defined_model(str(name), definition)(**settings)

@@ -10,10 +10,10 @@ from pydantic import ConfigDict, model_validator
 from svlab.baselines.base import Baseline
 from svlab.baselines.registry import baseline_class
 from svlab.errors import InputError
+from svlab.filters.representatives import lacks_last_state
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.labelled import Labelled
 from svlab.forecasting.futures import future_regressors
-from svlab.forecasting.representatives import lacks_last_state
 from svlab.models.base import Model
 from svlab.models.queries import exogenous, forecaster_of
 from svlab.render.figure import COLOURS

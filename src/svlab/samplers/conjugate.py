@@ -6,7 +6,7 @@ conjugate prior the draw is direct (Tsay 2010, results 12.1a, 12.3 and 12.8), ot
 
 import math
 
-from svlab.models.distributions import (
+from svlab.models.priors.distributions import (
     BETA,
     FAMILY,
     FIRST,

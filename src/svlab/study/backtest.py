@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 from pydantic import Field, field_validator, model_serializer
 
+from svlab.backtests.horizons import checked_horizons
+from svlab.backtests.refits import LEVELS, MIN_DATES, Contender, Refit, plan_refits
 from svlab.baselines.registry import forecaster_class
 from svlab.errors import InputError
-from svlab.forecasting.backtest import LEVELS, MIN_DATES, Contender, Refit, plan_refits
-from svlab.forecasting.horizons import checked_horizons
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import Method
 from svlab.models.base import Model

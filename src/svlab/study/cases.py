@@ -12,7 +12,7 @@ from svlab.mcmc.runner import Method
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.registry import build_model
-from svlab.models.revisions import simulator_at
+from svlab.models.univariate.revisions import simulator_at
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest

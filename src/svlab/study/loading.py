@@ -11,12 +11,12 @@ import pandas as pd
 from svlab.data.provenance import Provenance
 from svlab.data.sample import Sample
 from svlab.errors import ChainNotKept, InputError
+from svlab.evidence.candidates import Choice
 from svlab.fitting.checks import prepare
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.result import Fit
 from svlab.fitting.sampling import Sampling
 from svlab.fitting.storage import DRAWS, fits_in, read_posterior, whole_folder
-from svlab.forecasting.candidates import Choice
 from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
 from svlab.models.data import Simulation

@@ -58,7 +58,7 @@ class Results:
     @cached_property
     def warnings(self) -> list[str]:
         """The warnings from planning the study, and one for each model that has been corrected since."""
-        from svlab.models.revisions import revision_warnings
+        from svlab.models.univariate.revisions import revision_warnings
         from svlab.study.cases import model_of
 
         found = list(self._recorded_warnings)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from svlab.forecasting.candidates import Candidate, Choice
+from svlab.evidence.candidates import Candidate, Choice
 from svlab.render.page import Finding
 from svlab.render.table import Cell, Column, Table, number
 from svlab.wording import counted

@@ -7,7 +7,7 @@ import numpy as np
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.factor_structure import FactorStructure
 from svlab.fitting.views.wording import in_units, last_date, sized
-from svlab.models.factor_sv import MAX_FACTORS
+from svlab.models.multivariate.factor_sv import MAX_FACTORS
 from svlab.render.page import Finding
 from svlab.render.table import Column, Table, number, plain
 from svlab.wording import counted, listing

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from svlab.backtests.minimum_variance import RETURN
 from svlab.fitting.views.scores import SIZE
-from svlab.forecasting.minimum_variance import RETURN
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
 from svlab.render.page import Finding

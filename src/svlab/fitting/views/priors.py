@@ -10,7 +10,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.models.distributions import Distribution, log_density
+from svlab.models.priors.distributions import Distribution, log_density
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from svlab.forecasting.coverage import BASEL_DATES, levels_of
-from svlab.forecasting.residuals import normal_scores
+from svlab.backtests.coverage import BASEL_DATES, levels_of
+from svlab.filters.residuals import normal_scores
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, GREY, Plot

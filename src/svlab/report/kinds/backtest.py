@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 from pydantic import Field
 
+from svlab.backtests.coverage import compare_scores, coverage_by_model, rank_models
+from svlab.backtests.horizons import coverage_by_horizon
 from svlab.fitting.views import scores
-from svlab.forecasting.coverage import compare_scores, coverage_by_model, rank_models
-from svlab.forecasting.horizons import coverage_by_horizon
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.table import Table, plain

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from svlab.backtests.coverage import compare_scores
+from svlab.backtests.minimum_variance import compare_variances
 from svlab.errors import InputError
 from svlab.fitting.views import minimum_variance, scores
-from svlab.forecasting.coverage import compare_scores
-from svlab.forecasting.minimum_variance import compare_variances
 from svlab.render import plots
 from svlab.render.table import P_VALUE, Cell, Column, Table, plain
 from svlab.report.kind import Made

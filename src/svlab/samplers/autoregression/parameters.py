@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from svlab.models.ar_regression import fill_whitener
+from svlab.models.textbook.ar_regression import fill_whitener
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import load, splat, store

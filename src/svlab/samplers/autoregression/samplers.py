@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from svlab.models.ar_regression import ARRegression, fill_whitener
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
+from svlab.models.textbook.ar_regression import ARRegression, fill_whitener
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import load, store

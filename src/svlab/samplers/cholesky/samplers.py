@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field
 
 from svlab.models.base import Model
-from svlab.models.cholesky_sv import CholeskySV
 from svlab.models.data import Data, Simulation
-from svlab.models.distributions import FIRST, SECOND
 from svlab.models.latent import CORE, MU, PHI, SIGMA
+from svlab.models.multivariate.cholesky_sv import CholeskySV
+from svlab.models.priors.distributions import FIRST, SECOND
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.random import Stream, generator, new_stream
 from svlab.numerics.tridiagonal import new_smoother

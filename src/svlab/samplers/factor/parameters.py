@@ -7,7 +7,7 @@ its law given the other two. They come from a Student t fitted in the warm-up, o
 import math
 from typing import NamedTuple
 
-from svlab.models.distributions import FAMILY, FIRST, FIXED, NORMAL, SECOND, log_density
+from svlab.models.priors.distributions import FAMILY, FIRST, FIXED, NORMAL, SECOND, log_density
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import load, ramp, splat, store, total, where

@@ -8,8 +8,8 @@ import numpy as np
 
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
-from svlab.models.factor_data import series_scales
-from svlab.models.factor_sv import FactorSV
+from svlab.models.multivariate.factor_data import series_scales
+from svlab.models.multivariate.factor_sv import FactorSV
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.random import Stream, generator, new_stream
 from svlab.samplers.base import Sampler

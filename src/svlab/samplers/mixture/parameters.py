@@ -8,8 +8,8 @@ the auxiliary prior: a constant for a normal mu and a half-normal sigma.
 
 import math
 
-from svlab.models.distributions import FAMILY, FIRST, GAMMA, HALF_NORMAL, NORMAL, SECOND, SQUARED
 from svlab.models.latent import MU, PHI, SIGMA, Prior, is_free, log_prior
+from svlab.models.priors.distributions import FAMILY, FIRST, GAMMA, HALF_NORMAL, NORMAL, SECOND, SQUARED
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import at, load, put, splat, total

@@ -19,8 +19,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from svlab.models.data import Data
-from svlab.models.distributions import FAMILY, FIRST, INVERSE_GAMMA, NORMAL, SECOND, SQUARED, log_density
 from svlab.models.latent import COEFFICIENTS, MU, PHI, SIGMA, LatentAR1, Prior, is_free, log_prior
+from svlab.models.priors.distributions import (
+    FAMILY,
+    FIRST,
+    INVERSE_GAMMA,
+    NORMAL,
+    SECOND,
+    SQUARED,
+    log_density,
+)
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.maths import exp, log

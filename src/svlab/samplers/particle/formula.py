@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from svlab.models.data import Data, Simulation
-from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior
-from svlab.models.sv import SV
+from svlab.models.priors.distributions import log_density
+from svlab.models.univariate.sv import SV
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.codegen import evaluate_dates
 from svlab.numerics.compile import inline, kernel

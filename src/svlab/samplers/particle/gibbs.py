@@ -14,8 +14,8 @@ from pydantic import Field, model_validator
 from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
+from svlab.models.priors.distributions import FAMILY, FIXED
 from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream

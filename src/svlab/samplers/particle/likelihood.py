@@ -9,8 +9,8 @@ import numpy as np
 from svlab.errors import InputError, whole_number
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.densities import log_constant
 from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
+from svlab.models.univariate.densities import log_constant
 from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.random import Stream, new_stream
 from svlab.samplers.particle.base import MAX_PARTICLES

@@ -15,7 +15,7 @@ from pydantic import Field
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, LatentAR1
-from svlab.models.prior_density import JointPrior
+from svlab.models.priors.density import JointPrior
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream, generator, new_stream

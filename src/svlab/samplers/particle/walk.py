@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from svlab.models.distributions import LOWER, UPPER
 from svlab.models.latent import MU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.models.priors.distributions import LOWER, UPPER
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.random import Stream, accepts, normal

@@ -12,8 +12,8 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.models.distributions import Distribution
 from svlab.models.latent import LatentAR1
+from svlab.models.priors.distributions import Distribution
 from svlab.numerics.arrays import Floats
 from svlab.samplers.rivals.base import MAX_PATH_VALUES, Rival, RivalOptions
 from svlab.settings import Settings

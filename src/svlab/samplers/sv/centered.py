@@ -8,8 +8,8 @@ as a conjugate draw where one exists, and needs neither conjugacy nor tuning.
 import math
 from typing import NamedTuple
 
-from svlab.models.distributions import log_density
 from svlab.models.latent import MU, PHI, RHO, SIGMA, Prior, is_free, log_prior
+from svlab.models.priors.distributions import log_density
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import load, ramp, splat, total, where

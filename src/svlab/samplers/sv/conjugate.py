@@ -9,7 +9,8 @@ A parameter whose prior does not fit its draw gets a slice step instead.
 
 import math
 
-from svlab.models.distributions import (
+from svlab.models.latent import MU, PHI, SIGMA, Prior
+from svlab.models.priors.distributions import (
     BETA,
     FAMILY,
     FIRST,
@@ -19,7 +20,6 @@ from svlab.models.distributions import (
     SECOND,
     SQUARED,
 )
-from svlab.models.latent import MU, PHI, SIGMA, Prior
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.random import Stream, accepts, gamma, normal

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svlab.models.data import Data, Simulation
-from svlab.models.distributions import FAMILY, FIXED
 from svlab.models.latent import H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA
-from svlab.models.sv import SV
+from svlab.models.priors.distributions import FAMILY, FIXED
+from svlab.models.univariate.sv import SV
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.codegen import SCORE, Density, compile_density, evaluate_dates, set_parameters
 from svlab.numerics.compile import kernel

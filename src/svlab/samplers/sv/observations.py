@@ -13,8 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from svlab.models.data import Data
-from svlab.models.distributions import FAMILY, FIRST, INVERSE_GAMMA, NORMAL, SECOND, SQUARED, log_density
 from svlab.models.latent import COEFFICIENTS, H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA, Prior, is_free
+from svlab.models.priors.distributions import (
+    FAMILY,
+    FIRST,
+    INVERSE_GAMMA,
+    NORMAL,
+    SECOND,
+    SQUARED,
+    log_density,
+)
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import load, ramp, splat, store, total, where

@@ -8,8 +8,8 @@ about nu, and the gamma law is a proposal.
 
 import math
 
-from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free
+from svlab.models.priors.distributions import log_density
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, load, ramp, splat, store, total, where

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from svlab.models.data import Data, Simulation
-from svlab.models.switching_garch import SIZE, SwitchingGARCH
+from svlab.models.textbook.switching_garch import SIZE, SwitchingGARCH
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.random import Stream, generator
 from svlab.samplers.base import Sampler

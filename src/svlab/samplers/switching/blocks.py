@@ -15,7 +15,7 @@ import numpy as np
 
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
-from svlab.models.switching_garch import SwitchingGARCH
+from svlab.models.textbook.switching_garch import SwitchingGARCH
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.maths import exp

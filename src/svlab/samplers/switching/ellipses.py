@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.models.switching_garch import BETA, FLOOR, LEAVE, MEMORY, PER_STATE, REACTION, SIZE
+from svlab.models.textbook.switching_garch import BETA, FLOOR, LEAVE, MEMORY, PER_STATE, REACTION, SIZE
 from svlab.numerics.arrays import WIDTH, Floats, Integers
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, load, splat, store

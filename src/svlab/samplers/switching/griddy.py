@@ -12,8 +12,8 @@ from pydantic import Field
 
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.distributions import FAMILY, FIRST, FIXED, LOWER, NORMAL, SECOND, UPPER
-from svlab.models.switching_garch import BETA, FLOOR, MEMORY, PER_STATE, REACTION, SwitchingGARCH
+from svlab.models.priors.distributions import FAMILY, FIRST, FIXED, LOWER, NORMAL, SECOND, UPPER
+from svlab.models.textbook.switching_garch import BETA, FLOOR, MEMORY, PER_STATE, REACTION, SwitchingGARCH
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.griddy import midpoint, propose_from_grid

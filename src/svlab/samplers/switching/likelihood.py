@@ -7,8 +7,8 @@ A candidate is a column of `thetas` with a column of `trial_states`.
 import math
 from typing import NamedTuple
 
-from svlab.models.distributions import FAMILY, FIRST, FIXED, log_density
-from svlab.models.switching_garch import BETA, FLOOR, LEAVE, MEMORY, PER_STATE, REACTION, SIZE
+from svlab.models.priors.distributions import FAMILY, FIRST, FIXED, log_density
+from svlab.models.textbook.switching_garch import BETA, FLOOR, LEAVE, MEMORY, PER_STATE, REACTION, SIZE
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, largest, load, ramp, splat, store, where

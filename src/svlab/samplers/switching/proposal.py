@@ -4,7 +4,7 @@ The exact variance depends on every earlier state. Averaging it over the previou
 (Klaassen 2002), leaves a hidden Markov model, whose states are drawn by forward filtering, backward sampling.
 """
 
-from svlab.models.switching_garch import BETA, FLOOR, LEAVE, MEMORY, REACTION
+from svlab.models.textbook.switching_garch import BETA, FLOOR, LEAVE, MEMORY, REACTION
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import at, load, maximum, minimum, ramp, splat, store, total, where

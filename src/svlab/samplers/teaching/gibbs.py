@@ -10,7 +10,7 @@ import numpy as np
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior
-from svlab.models.teaching import NOISE
+from svlab.models.textbook.teaching import NOISE
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream

@@ -5,8 +5,8 @@ bound as phi nears 1, so mu is standardised by an approximation to its condition
 A fixed parameter has coordinate 0. A formula's own parameters follow these five, in the order of theta.
 """
 
-from svlab.models.distributions import FAMILY, FIRST, LOWER, NORMAL, SECOND, SQUARED, UPPER
 from svlab.models.latent import MU, NU, PHI, SIGMA, Prior, is_free
+from svlab.models.priors.distributions import FAMILY, FIRST, LOWER, NORMAL, SECOND, SQUARED, UPPER
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, load, splat, store

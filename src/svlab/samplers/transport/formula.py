@@ -12,10 +12,10 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.data import Data, Simulation
-from svlab.models.distributions import LOWER
 from svlab.models.latent import MU, SIGMA
-from svlab.models.starting import nearest_possible
-from svlab.models.sv import SV
+from svlab.models.priors.distributions import LOWER
+from svlab.models.univariate.sv import SV
+from svlab.models.user.starting import nearest_possible
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.expression import SCORE_NAME

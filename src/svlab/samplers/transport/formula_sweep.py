@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, log_prior_given_rho
+from svlab.models.priors.distributions import log_density
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.codegen import evaluate_dates, evaluate_lanes, set_parameters
 from svlab.numerics.compile import inline, kernel

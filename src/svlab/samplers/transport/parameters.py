@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svlab.models.distributions import log_density
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA, Prior, is_free, log_prior_given_rho
+from svlab.models.priors.distributions import log_density
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import load, ramp, splat, store, total, where

@@ -10,7 +10,7 @@ from typing import Any
 from svlab.errors import InputError, unknown
 from svlab.mcmc.columns import MAX_CHAINS, check_storage
 from svlab.models.base import Model
-from svlab.models.user_files import models_in
+from svlab.models.user.files import models_in
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import samplers_in, source_digest
 from svlab.settings import Settings

@@ -38,7 +38,7 @@ def _runner(run: Run, case: Case) -> Runner:
 
 def _chosen(case: Case, watch: Watcher) -> tuple[Case, dict[str, Any]]:
     """The case of the candidate that the data choose, and the record. A resumed run chooses the same."""
-    from svlab.forecasting.choice import candidate_on, choose, in_turn
+    from svlab.evidence.selection import candidate_on, choose, in_turn
 
     assert case.method
     jobs = partial(in_turn, watch=lambda share: watch(share, lambda: None))
@@ -108,7 +108,7 @@ def _fitted(case: Case) -> list[tuple[Model, Data]]:
     selector = case.model.parts.selector
     if not selector:
         return [(case.model, case.data)]
-    from svlab.forecasting.choice import data_for
+    from svlab.evidence.selection import data_for
 
     return [(model, data_for(model, case.model, case.data)) for model in selector.candidates.values()]
 

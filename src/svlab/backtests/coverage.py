@@ -1,0 +1,159 @@
+"""How good a backtest's forecasts were: log scores, and tests of the dates that broke the value at risk.
+
+A hit is a loss beyond the value at risk. If the forecasts are right, hits come with the stated probability
+(Kupiec 1995) and independently of the date before (Christoffersen 1998). Each test is a likelihood ratio.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, chdtrc, ndtr, xlogy
+
+from svlab.backtests.confidence_set import confidence_set
+from svlab.numerics.arrays import Floats
+
+BASEL_DATES = 250
+_VALUE_AT_RISK = "value_at_risk_"
+_MIN_HITS, _RESAMPLES = 5, 4000
+
+
+def _likelihood_ratio(counts: Floats, expected: Floats) -> float:
+    return max(0.0, 2 * float((xlogy(counts, counts) - xlogy(counts, expected)).sum()))
+
+
+def kupiec(hits: Floats, level: float) -> float:
+    """The statistic of the hit rate, chi-squared with one degree of freedom. A hit is 1, and a gap is NaN."""
+    counts = np.array([(hits == 0).sum(), (hits == 1).sum()])
+    return _likelihood_ratio(counts, counts.sum() * np.array([1 - level, level]))
+
+
+def independence(hits: Floats) -> float:
+    """The statistic of independence against a Markov chain, chi-squared with one degree of freedom."""
+    counts = np.array([[((hits[:-1] == i) & (hits[1:] == j)).sum() for j in (0, 1)] for i in (0, 1)])
+    return _likelihood_ratio(counts, np.outer(counts.sum(1), counts.sum(0)) / max(1, counts.sum()))
+
+
+def shortfall_test(residuals: Floats) -> float:
+    """McNeil and Frey's p-value that the hits' losses, less their expected shortfall, have mean zero.
+
+    It is small if they are too large. They are few and skewed, so the t statistic's law is bootstrapped.
+    """
+    if len(residuals) < _MIN_HITS or not np.ptp(residuals) > 0:
+        return math.nan
+    count = min(_RESAMPLES, 4_000_000 // len(residuals) + 200)
+    resampled = np.random.default_rng(0).choice(residuals - residuals.mean(), (count, len(residuals)))
+    statistic = residuals.mean() / residuals.std()
+    return float((1 + (resampled.mean(axis=1) >= statistic * resampled.std(axis=1)).sum()) / (1 + count))
+
+
+def traffic_light(hits: int, dates: int, level: float) -> str:
+    """Basel's zone. At 1% on 250 dates, 5 to 9 hits are yellow, and more are red."""
+    at_most = bdtr(hits, dates, level) if hits else 0.0
+    return "green" if at_most < 0.95 else "yellow" if at_most < 0.9999 else "red"
+
+
+def quantile_losses(forecasts: pd.DataFrame, level: float) -> pd.Series:
+    """By date: the pinball loss, whose mean is least for the true quantile."""
+    excess = -forecasts["realised"] - forecasts[f"{_VALUE_AT_RISK}{level:g}"]
+    return excess * ((excess > 0) - level)
+
+
+def levels_of(forecasts: pd.DataFrame) -> list[float]:
+    """The tail probabilities that a backtest's table has."""
+    return [float(name.removeprefix(_VALUE_AT_RISK)) for name in forecasts if name.startswith(_VALUE_AT_RISK)]
+
+
+def coverage(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """By level: the hits of a backtest's table, the p-values of their tests, and the size of the losses.
+
+    `christoffersen_p` tests rate and independence together. `quantile_loss` is the mean pinball loss, least
+    for the true quantile. `shortfall_ratio` is the hits' loss over their expected shortfall, ideally 1, and
+    `shortfall_p` tests it. `traffic_light` is Basel's zone of the `recent_hits`, on the last 250 dates. If
+    the tails were corrected, `uncorrected_hits` are those that there would have been.
+    """
+    rows = {}
+    losses = -forecasts["realised"].to_numpy()
+    for level in levels_of(forecasts):
+        excess = losses - forecasts[f"{_VALUE_AT_RISK}{level:g}"].to_numpy()
+        hit, observed = excess > 0, ~np.isnan(excess)
+        hits = np.where(observed, hit, np.nan)
+        rate, clustering = kupiec(hits, level), independence(hits)
+        shortfall = forecasts[f"expected_shortfall_{level:g}"].to_numpy()
+        recent = hit[observed][-BASEL_DATES:]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            residuals = ((losses - shortfall) / forecasts["sd"].to_numpy())[hit]
+            rows[level] = {
+                "dates": observed.sum(),
+                "hits": hit.sum(),
+                "expected": level * observed.sum(),
+                "hit_rate": hit.sum() / observed.sum(),
+                "kupiec_p": chdtrc(1, rate) if observed.any() else math.nan,
+                "independence_p": chdtrc(1, clustering) if hit.any() else math.nan,
+                "christoffersen_p": chdtrc(2, rate + clustering) if observed.any() else math.nan,
+                "quantile_loss": quantile_losses(forecasts, level).mean(),
+                "shortfall_ratio": losses[hit].sum() / shortfall[hit].sum(),
+                "shortfall_p": shortfall_test(residuals[np.isfinite(residuals)]),
+                "recent_hits": recent.sum(),
+                "traffic_light": traffic_light(recent.sum(), len(recent), level) if len(recent) else None,
+            }
+        if (uncorrected := forecasts.get(f"uncorrected_{_VALUE_AT_RISK}{level:g}")) is not None:
+            rows[level]["uncorrected_hits"] = (losses > uncorrected.to_numpy()).sum()
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("level")
+
+
+def coverage_by_model(forecasts: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each model's `coverage`, with the p-value of the model confidence set by quantile loss."""
+    tests = {name: coverage(table) for name, table in forecasts.items()}
+    for level in dict.fromkeys(level for table in tests.values() for level in table.index):
+        rivals = [name for name, table in tests.items() if level in table.index]
+        losses = pd.DataFrame({name: quantile_losses(forecasts[name], level) for name in rivals})
+        for name, p_value in confidence_set(losses).items():
+            tests[str(name)].loc[level, "quantile_loss_mcs_p"] = p_value
+    return tests
+
+
+def qlike(forecasts: Mapping[str, pd.DataFrame]) -> pd.Series:
+    """By model: the mean of log variance + squared error / variance, over the dates that all have."""
+    losses = {
+        name: 2 * np.log(table["sd"]) + ((table["realised"] - table["mean"]) / table["sd"]) ** 2
+        for name, table in forecasts.items()
+    }
+    return pd.DataFrame(losses).dropna().mean()
+
+
+def _error_of_sum(values: Floats) -> float:
+    """Newey and West's standard error, which allows for autocorrelation up to the cube root of the count."""
+    if len(values) < 2:
+        return math.nan
+    centred, lags = values - values.mean(), int(len(values) ** (1 / 3))
+    sums = np.convolve(centred, np.ones(lags + 1))
+    return math.sqrt(sums @ sums / (lags + 1))
+
+
+def _log_scores(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """On the dates that all scored. A model with no density has no column, unless none has one."""
+    scores = pd.DataFrame({name: table["log_score"] for name, table in forecasts.items()})
+    return (scores.dropna(axis=1, how="all") if scores.notna().any(axis=None) else scores).dropna()
+
+
+def compare_scores(forecasts: Mapping[str, pd.DataFrame], against: str | None = None) -> pd.DataFrame:
+    """By model: the summed log score over the dates that all scored, and how it differs from another's.
+
+    That one is `against`, or the best. `p_value` is of Diebold and Mariano's test that the two are as good.
+    A model with no density, such as historical simulation, has only its `dates`.
+    """
+    scores = _log_scores(forecasts)
+    gaps = scores.sub(scores[against if against in scores else scores.sum().idxmax()], axis=0)
+    errors = pd.Series({name: _error_of_sum(gap.to_numpy()) for name, gap in gaps.items()})
+    columns = {"log_score": scores.sum(), "difference": gaps.sum(), "se": errors}
+    table = pd.DataFrame(columns | {"p_value": 2 * ndtr(-abs(gaps.sum() / errors))}, list(forecasts))
+    table.insert(0, "dates", len(scores))
+    return table.rename_axis("model")
+
+
+def rank_models(forecasts: Mapping[str, pd.DataFrame], against: str | None = None) -> pd.DataFrame:
+    """`compare_scores`, with the p-value of the model confidence set by log score, and the `qlike`."""
+    table = compare_scores(forecasts, against)
+    return table.assign(mcs_p=confidence_set(-_log_scores(forecasts)), qlike=qlike(forecasts))

@@ -1,0 +1,119 @@
+"""A backtest's forecasts of the return summed over several dates.
+
+A period starts at every position that its length divides. So periods never overlap, and their hits are
+independent if the forecasts are right.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svlab.backtests.coverage import coverage, qlike
+from svlab.errors import whole_number
+from svlab.filters.choice import choose_filter
+from svlab.forecasting.correction import level_for
+from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS
+from svlab.forecasting.futures import forecast
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.queries import exogenous, regressor_indices
+from svlab.numerics.random import generator, new_stream
+
+MAX_HORIZON = 250
+_IN_THE_TAIL, _MIN_FUTURES = 40, 4000
+
+
+def _states(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    starts: Sequence[int],
+    fitted: int,
+    count: int,
+    seed: object,
+) -> Iterator[tuple[int, Mapping[str, Any]]]:
+    """Each of the `starts`, with draws that are given the dates before it."""
+    if not model.carried or fitted in starts:
+        yield from ((start, draws) for start in ([fitted] if model.carried else starts))
+    if not model.carried or max(starts) == fitted:
+        return
+    past, rng = Data(data.y[: max(starts)], data.x[: max(starts)]), generator(new_stream("states", seed))
+    yield from choose_filter(model, draws).states(past, fitted, starts, count, rng)
+
+
+def forecast_periods(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    one_step: pd.DataFrame,
+    first: int,
+    horizons: Sequence[int],
+    levels: Sequence[float],
+    seed: object,
+) -> pd.DataFrame:
+    """Columns such as `h10_realised` on the positions of a refit's `one_step` table, NaN if no period starts.
+
+    The `draws` were fitted to the positions from `first` up to those. Later `data` serve only as outcomes,
+    and as the regressors of their own dates.
+    """
+    names = ["realised", "mean", "sd"]
+    names += [
+        f"{measure}_{level:g}" for level in levels for measure in ("value_at_risk", "expected_shortfall")
+    ]
+    rows = {horizon: np.full((len(one_step), len(names)), np.nan) for horizon in horizons}
+    starts = [t - first for t in one_step.index if any(t % horizon == 0 for horizon in horizons)]
+    room = min(SIMULATIONS, MAX_FORECAST_VALUES // (3 * max(horizons)))
+    count = min(max(_MIN_FUTURES, math.ceil(_IN_THE_TAIL / min(levels))), room)
+    data, fitted = Data(data.y[first:], data.x[first:]), int(one_step.index[0]) - first
+    for start, state in _states(model, draws, data, starts, fitted, count, (seed, fitted)) if starts else ():
+        past, known = Data(data.y[:start], data.x[:start]), one_step.iloc[start - fitted]
+        for horizon in horizons:
+            x = data.x[start : start + horizon, regressor_indices(model, exogenous(model))]
+            if (start + first) % horizon or len(x) < horizon:
+                continue
+            if np.isnan(x).any() or np.isnan(past.y[start - model.parts.lags :]).any():
+                continue
+            stream = int(new_stream("period", seed, start + first, horizon)[0])
+            law = forecast(model, state, past, horizon, x=x, seed=stream, simulations=count).law(horizon)
+            row = [data.y[start : start + horizon].sum(), law.mean.mean(), law.standard_deviation]
+            for level in levels:
+                adjusted = level_for(law, level, known.get(f"adjusted_level_{level:g}", level), horizon)
+                row += [-value for value in law.tail(adjusted)]
+            rows[horizon][start - fitted] = row
+    tables = [pd.DataFrame(rows[each], one_step.index, names).add_prefix(f"h{each}_") for each in horizons]
+    return pd.concat(tables, axis=1)
+
+
+def periods_of(forecasts: pd.DataFrame) -> dict[int, pd.DataFrame]:
+    """By horizon above 1: a backtest's periods as a table of their own, with the usual names of columns."""
+    horizons = [int(found[1]) for name in forecasts if (found := re.fullmatch(r"h(\d+)_realised", str(name)))]
+    return {
+        horizon: forecasts.loc[forecasts.index % horizon == 0]
+        .filter(regex=f"^h{horizon}_")
+        .rename(columns=lambda name: name.partition("_")[2])
+        for horizon in horizons
+    }
+
+
+def coverage_by_horizon(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+    """By horizon, level and model: the `coverage` of the periods, if any, and their `qlike`."""
+    periods = {name: periods_of(table) for name, table in forecasts.items()}
+    found = {}
+    for horizon in sorted({horizon for each in periods.values() for horizon in each}):
+        rivals = {name: each[horizon] for name, each in periods.items() if horizon in each}
+        for name, loss in qlike(rivals).items():
+            found[horizon, name] = coverage(rivals[str(name)]).assign(qlike=loss)
+    if not found:
+        return None
+    table = pd.concat(found, names=["horizon", "model"]).swaplevel(1, 2)
+    return table.iloc[np.lexsort([table.index.get_level_values(key) for key in ("level", "horizon")])]
+
+
+def checked_horizons(horizons: Any) -> tuple[int, ...]:
+    """Those above 1, each once and in order."""
+    given = horizons if isinstance(horizons, Iterable) and not isinstance(horizons, str) else [horizons]
+    return tuple(sorted({whole_number("a horizon", each, 1, MAX_HORIZON) for each in given} - {1}))

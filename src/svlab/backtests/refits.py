@@ -1,0 +1,214 @@
+"""One-step forecasts of dates that a model has not seen, and how each turned out.
+
+The model is fitted again every few dates, to the data before them alone. Between refits its posterior draws
+are filtered, so every forecast is given all earlier dates and includes the uncertainty of the parameters.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from svlab.backtests.horizons import forecast_periods
+from svlab.backtests.minimum_variance import portfolio_columns
+from svlab.errors import InputError, whole_number
+from svlab.evidence.selection import candidate_on, choose, in_turn
+from svlab.filters.choice import choose_filter
+from svlab.forecasting.correction import AdaptiveLevel, tail_correction
+from svlab.forecasting.risk import tail_probabilities
+from svlab.mcmc.diagnostics import effective_size
+from svlab.mcmc.runner import Method, Runner, Watch, unwatched
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import OneStepForecasts
+from svlab.models.queries import corrects_tails, exogenous, forecaster_of, regressor_indices, require
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import Stream, generator, new_stream
+from svlab.wording import listing
+
+LEVELS = (0.01, 0.05)
+MIN_DATES = 30
+"""The shortest past that a model is fitted to."""
+
+Fitter = Callable[[Data, Stream], Mapping[str, Floats]]
+"""Fits a model to data as the user gave them, and returns chains by draws of each of its columns."""
+
+
+class Refit(NamedTuple):
+    """A fit to the positions from `first` up to `start`, which forecasts those from `start` up to `stop`."""
+
+    first: int
+    start: int
+    stop: int
+
+
+def plan_refits(length: int, dates: int, every: int = 1, window: int | None = None) -> list[Refit]:
+    """The refits for the last `dates` of `length`: each on all the past, or on its last `window` dates."""
+    dates, every = whole_number("dates", dates), whole_number("refit_every", every)
+    needed = MIN_DATES if window is None else whole_number("window", window, MIN_DATES)
+    if dates + needed > length:
+        raise InputError(
+            f"forecasting {dates:,} dates from at least {needed:,} earlier ones needs {dates + needed:,} "
+            f"dates, but the data have {length:,}"
+        )
+    return [
+        Refit(0 if window is None else start - needed, start, min(start + every, length))
+        for start in range(length - dates, length, every)
+    ]
+
+
+def _numbered(stream: Stream, chain: int) -> Stream:
+    return new_stream(*stream.tolist(), chain)
+
+
+def by_mcmc(
+    method: Method, watch: Watch = unwatched, split: Callable[[Stream, int], Stream] = _numbered
+) -> Fitter:
+    """Return the fitter that runs its chains from fresh starts. `split` gives each its part of a stream."""
+
+    def estimate(data: Data, stream: Stream) -> Mapping[str, Floats]:
+        runner = Runner(method, method.model.prepare(data), partial(split, stream))
+        return runner.run(watch).columns()
+
+    return estimate
+
+
+def _between(data: Data, first: int, stop: int) -> Data:
+    return Data(data.y[first:stop].copy(), data.x[first:stop].copy())
+
+
+def _assess(
+    forecasts: OneStepForecasts, levels: list[float], adaptive: Mapping[float, AdaptiveLevel]
+) -> dict[str, Floats]:
+    columns, pit, further = {"mean": forecasts.mean, "sd": forecasts.sd}, forecasts.pit, {}
+    for level in levels:
+        quantile, mean_below = forecasts.tail(level)
+        if adaptive:
+            further[f"uncorrected_value_at_risk_{level:g}"] = -quantile
+            further[f"uncorrected_expected_shortfall_{level:g}"] = -mean_below
+            further[f"adjusted_level_{level:g}"] = adjusted = adaptive[level].advance(pit)
+            quantile, mean_below = forecasts.tail(adjusted)
+        columns[f"value_at_risk_{level:g}"] = -quantile
+        columns[f"expected_shortfall_{level:g}"] = -mean_below
+    return columns | {"pit": pit, "log_score": forecasts.log_score} | further
+
+
+def forecast_onwards(
+    model: Model,
+    draws: Mapping[str, Any],
+    data: Data,
+    start: int,
+    levels: float | Iterable[float],
+    rng: np.random.Generator,
+    correct_tails: bool = False,
+) -> pd.DataFrame:
+    """A row for each position from `start` on, given `draws` that were fitted to the positions before it.
+
+    The columns are `realised`, the forecast's `mean` and `sd`, `value_at_risk_<level>` and
+    `expected_shortfall_<level>`, `pit` (the forecast probability of a return below the realised one) and
+    `log_score`. With several series the score is of all together, and the rest is of their mean. The
+    columns of `minimum_variance.portfolio_columns` then follow.
+
+    `correct_tails` changes only the two measures of risk. They are then the model's at the
+    `adjusted_level_<level>`, and columns that start with `uncorrected_` have them as they were.
+    """
+    tails = tail_probabilities(levels)
+    if np.isnan(data.x[start:, regressor_indices(model, exogenous(model))]).any():
+        raise InputError("a backtest needs every regressor on the dates that it forecasts")
+    adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
+    if correct_tails:
+        past = tail_correction(model, draws, _between(data, 0, start)).pit
+        for each in adaptive.values():
+            each.advance(past)
+    parts, position = [], start
+    for forecasts in choose_filter(model, draws).forecasts(data, start, rng):
+        part = _assess(forecasts, tails, adaptive)
+        realised = data.y[position : position + len(forecasts.mean)]
+        if forecasts.covariance is not None:
+            part |= portfolio_columns(forecasts.covariance, realised)
+        parts.append(part)
+        position += len(realised)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    index = pd.RangeIndex(start, len(data), name="position")
+    return pd.DataFrame({"realised": data.y[start:].mean(axis=1)} | columns, index)
+
+
+def run_refit(
+    model: Model,
+    estimate: Fitter,
+    data: Data,
+    refit: Refit,
+    levels: float | Iterable[float] = LEVELS,
+    seed: object = 0,
+    horizons: Sequence[int] = (),
+    correct_tails: bool = False,
+) -> pd.DataFrame:
+    """The rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
+
+    Any `horizons` above 1 add the columns of `forecast_periods`. Its random numbers depend only on `seed`
+    and on where it starts.
+    """
+    forecaster_of(model).check_scores()
+    (first, start, stop), tails = refit, tail_probabilities(levels)
+    if model.multivariate and (absent := np.isnan(data.y[first:start]).all(axis=0)).any():
+        raise InputError(
+            f"the refit to observations {first + 1:,} to {start:,} has no returns of "
+            f"{listing(compress(model.series, np.ravel(absent)))}; forecast fewer dates, or drop such series"
+        )
+    draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
+    rng = generator(new_stream("onwards", seed, start))
+    known = _between(data, first, stop)
+    table = forecast_onwards(model, draws, known, start - first, tails, rng, correct_tails)
+    chains = (np.atleast_2d(draws[name]) for name in model.parameters if name not in model.parts.unidentified)
+    ess = pd.Series([effective_size(values) for values in chains]).min()
+    table = table.set_axis(table.index + first).assign(ess=ess)
+    if not horizons:
+        return table
+    return table.join(forecast_periods(model, draws, data, table, first, horizons, tails, seed))
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A model in a backtest. Its `method` is None if it needs no sampler."""
+
+    model: Model
+    method: Method | None
+    levels: Sequence[float] = LEVELS
+    horizons: Sequence[int] = ()
+    """Those above 1."""
+    correct_tails: bool | None = None
+    """By default, only if the model chooses among others."""
+
+    def __post_init__(self) -> None:
+        forecaster_of(self.model).check_scores()
+        corrects_tails(self.model, self.correct_tails)
+        if self.horizons and self.model.multivariate:
+            raise InputError(
+                f"longer horizons are backtested only for one series, not with {self.model.name}"
+            )
+
+    def run(
+        self,
+        data: Data,
+        refit: Refit,
+        seed: object,
+        watch: Watch = unwatched,
+        split: Callable[[Stream, int], Stream] = _numbered,
+    ) -> pd.DataFrame:
+        """As `run_refit`. A model that chooses does so from the window alone, and names the one `chosen`."""
+        model = self.model
+        if model.parts.selector:
+            window = _between(data, refit.first, refit.start)
+            choice = choose(model, window, (seed, refit.start), partial(in_turn, watch=watch))
+            model, data = candidate_on(model, choice, data)
+        if self.method:
+            estimate = by_mcmc(replace(self.method, model=model), watch, split)
+        else:
+            estimate = require(model, "estimator").draws
+        corrected = corrects_tails(self.model, self.correct_tails)
+        table = run_refit(model, estimate, data, refit, self.levels, seed, self.horizons, corrected)
+        return table.assign(chosen=model.name) if self.model.parts.selector else table

@@ -1,0 +1,1 @@
+"""Marginal likelihoods, the reweighting of draws, and the choice of a model."""

@@ -1,0 +1,134 @@
+"""The marginal likelihood of a model with one log variance.
+
+The grid filter integrates h out, and importance sampling the parameters. A fit only says where to look: its
+draws shape the importance density, and its path places the grid. So the estimate does not inherit the chain's
+autocorrelation, and its standard error is that of an average of independent weights. Each sample's grid is
+shifted at random, so that error includes whatever the length of its steps costs.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.evidence.importance import ImportanceDensity
+from svlab.filters.grid import MAX_REFINEMENTS, Grid, filter_once, suitable_grid
+from svlab.mcmc.runner import Watch, unwatched
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import LogVariance
+from svlab.models.queries import log_variance_of
+from svlab.numerics.arrays import Floats
+from svlab.numerics.random import generator, new_stream
+
+_TRIAL, _MIN_SAMPLES, _MAX_SAMPLES = 24, 256, 1024
+_TARGET_ERROR = 0.02
+_DOUBTFUL_ERROR = 0.15
+_WIDE_REACH = 20.0
+_NOISE, _REPEATS, _MAX_HALVINGS = 0.3, 4, 4
+"""The sd of a log likelihood over so many shifts of its grid, beyond which the steps are halved."""
+
+
+class Estimate(NamedTuple):
+    """A log marginal likelihood and its Monte Carlo error."""
+
+    estimate: float
+    standard_error: float
+
+    def warnings(self, name: str) -> list[str]:
+        """The reasons to distrust it, for the model of this name."""
+        if self.standard_error <= _DOUBTFUL_ERROR:
+            return []
+        return [
+            f"A few samples carry the marginal likelihood of {name}, so it may be off by more than its "
+            f"standard error of {self.standard_error:.2f} says. Check that the chains have converged, and "
+            "raise draws."
+        ]
+
+
+def _average(rows: Floats) -> tuple[Estimate, Floats]:
+    """The log of the mean weight, and the grid's two errors averaged over the posterior."""
+    if math.isinf(peak := rows[:, 0].max()):
+        return Estimate(-math.inf, math.inf), rows[0, 1:]
+    weights = np.exp(rows[:, 0] - peak)
+    error = weights.std(ddof=1) / weights.mean() / math.sqrt(len(rows))
+    return Estimate(float(peak + np.log(weights.mean())), float(error)), weights @ rows[:, 1:] / weights.sum()
+
+
+def _first_grid(
+    model: LogVariance, data: Data, centre: Mapping[str, float], guess: Grid, rng: np.random.Generator
+) -> Grid:
+    """A grid that serves at central parameters."""
+    grid = suitable_grid(model, data, centre, guess)
+    if guess.mean is not None and (grid is None or grid.reach > _WIDE_REACH):
+        # The chains may have seen only a part of where h can be.
+        unguided = suitable_grid(model, data, centre, Grid())
+        if unguided and (grid is None or unguided.reach < _WIDE_REACH):
+            grid = unguided
+    if grid is None:
+        return guess
+    for _ in range(_MAX_HALVINGS):
+        logs = [filter_once(model, data, centre, grid, rng).log_likelihood for _ in range(_REPEATS)]
+        if np.std(logs, ddof=1) < _NOISE:
+            break
+        grid = replace(grid, fineness=2 * grid.fineness)
+    return grid
+
+
+def log_marginal_likelihood(
+    model: Model,
+    data: Data,
+    draws: Mapping[str, Any],
+    path: Mapping[str, Floats] | None = None,
+    seed: object = 0,
+    samples: int | None = None,
+    watch: Watch = unwatched,
+) -> Estimate:
+    """Of prepared `data`, from posterior `draws` and any `mean` and `sd` of the `path` of h.
+
+    Without a number of `samples` it takes enough for a standard error of about 0.02, within a limit.
+    """
+    log_variance = log_variance_of(model)
+    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
+    prior = log_variance.prior_density()
+    log_normaliser = prior.log_normaliser()
+    density, rng = (
+        ImportanceDensity(columns, prior.ranges, len(data)),
+        generator(new_stream(seed, "evidence")),
+    )
+
+    def weigh(grid: Grid, done: int, count: int) -> Floats:
+        """A row for each new sample: its log weight, and the truncation and the coarseness of its grid."""
+        drawn, log_density = density.sample(count, rng)
+        rows = np.zeros((count, 3))
+        for i, row in enumerate(rows):
+            watch(min((done + i) / _MIN_SAMPLES, 1.0))
+            values = {name: float(column[i]) for name, column in drawn.items()}
+            row[0] = prior.log_kernel(values) - log_normaliser - log_density[i]
+            if math.isfinite(row[0]):
+                filtered = filter_once(log_variance, data, values, grid, rng)
+                row += filtered.log_likelihood, filtered.edge[-1], filtered.coarseness
+        rows[~np.isfinite(rows).all(axis=1)] = -np.inf, 1.0, 0.0
+        return rows
+
+    centre = {name: float(np.median(values)) for name, values in columns.items()}
+    grid = _first_grid(log_variance, data, centre, Grid(path["mean"], path["sd"]) if path else Grid(), rng)
+    for _ in range(MAX_REFINEMENTS + 1):
+        wanted = samples or (_MIN_SAMPLES if prior.ranges else _TRIAL)
+        rows = weigh(grid, 0, min(_TRIAL, wanted))
+        result, errors = _average(rows)
+        while not (refined := grid.refined(*errors)):
+            if not samples and len(rows) == _MIN_SAMPLES:
+                wanted = int(min(len(rows) * (result.standard_error / _TARGET_ERROR) ** 2, _MAX_SAMPLES))
+            if len(rows) >= wanted:
+                return result
+            rows = np.vstack([rows, weigh(grid, len(rows), wanted - len(rows))])
+            result, errors = _average(rows)
+        grid = refined
+    raise InputError(
+        f"no grid can follow the log variance of {model.name} on these data, so there is no marginal "
+        "likelihood; the density may jump as h varies, or the chains may not have converged"
+    )

@@ -1,0 +1,76 @@
+"""Posterior draws carried over to longer data by importance weights.
+
+A draw's weight is the density of the later dates given the earlier ones, with h integrated out. Its log is
+nearly quadratic in the parameters, since the later dates are few beside the earlier. So the grid filter runs
+at a few dozen draws, and a regression gives the weights of the rest, and where each one's last h lies.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from svlab.filters.grid_draws import filter_each, moments, rows_of, standard_quantiles
+from svlab.filters.lattice import Block
+from svlab.filters.representatives import coordinates, flat_columns, products, representatives
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.numerics.arrays import Floats, Integers
+
+MAX_FREE = 14
+"""With more free parameters the regression has so many terms that sampling again costs less."""
+_MIN_DRAWS, _DRAWS_A_TERM = 24, 2
+_SCORES = np.linspace(-4.5, 4.5, 37)
+
+
+class Reweighted(NamedTuple):
+    columns: dict[str, Floats]
+    """Chains by draws, resampled within each chain and in order."""
+    effective_share: float
+    """The weights' effective size, over the number of draws."""
+    misfit: float
+    """The sd of the log weights about the regression."""
+
+
+def _resampled(weights: Floats) -> Integers:
+    """Systematic resampling within each row. The result counts places through all the rows."""
+    sums, count = weights.cumsum(axis=1), weights.shape[1]
+    marks = (np.arange(count) + 0.5) / count
+    return np.array(
+        [number * count + np.searchsorted(row, marks * row[-1]) for number, row in enumerate(sums)]
+    )
+
+
+def _last_states(blocks: list[Block], known: Floats, wanted: Floats, rng: np.random.Generator) -> Floats:
+    """A last h for each row of `wanted`. Its mean and log sd are linear in them, as they are in `known`."""
+    laws = [(block.points, block.filtered[-1:]) for block in blocks]
+    mean, variance = np.array([moments(*law) for law in laws])[..., 0].T
+    fitted = wanted @ np.linalg.lstsq(known, np.column_stack([mean, np.log(variance + 1e-300) / 2]))[0]
+    shape = np.mean([standard_quantiles(*law, ndtr(_SCORES))[0] for law in laws], axis=0)
+    return fitted[:, 0] + np.exp(fitted[:, 1]) * np.interp(rng.standard_normal(len(wanted)), _SCORES, shape)
+
+
+def reweigh(
+    model: Model, draws: Mapping[str, Floats], data: Data, start: int, rng: np.random.Generator
+) -> Reweighted:
+    """Draws given all the prepared `data`, from chains by `draws` that are given the dates before `start`."""
+    columns, shape = flat_columns(model, draws), draws[model.parameters[0]].shape
+    points = coordinates(model, columns)
+    linear = np.column_stack([np.ones(len(points)), points])
+    terms = np.hstack([linear, products(points)])
+    chosen = representatives(points, max(_MIN_DRAWS, _DRAWS_A_TERM * terms.shape[1]))
+    logs = np.zeros(len(chosen))
+    for stretch in filter_each(model, rows_of(columns, chosen), data, start):
+        logs += [block.scores.sum() for block in stretch.blocks]
+    logs = np.maximum(logs - logs.max(), -1e6)
+    fitted = terms @ np.linalg.lstsq(terms[chosen], logs)[0]
+    misfit = np.sqrt(((fitted[chosen] - logs) ** 2).sum() / max(len(chosen) - terms.shape[1], 1))
+    weights = np.exp(fitted - fitted.max()) + 1e-300
+    places = _resampled(weights.reshape(shape))
+    found = {name: columns[name][places] for name in model.parameters}
+    found |= {name: np.ones(shape) for name in model.carried}  # A scale of 1 counts as not drawn.
+    found["h_last"] = _last_states(list(stretch.blocks), linear[chosen], linear[places.ravel()], rng).reshape(
+        shape
+    )
+    return Reweighted(found, float(weights.mean() ** 2 / (weights**2).mean()), float(misfit))

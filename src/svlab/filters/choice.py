@@ -1,0 +1,161 @@
+"""The one choice among the filters, and the one interface that they share.
+
+| Filter | Serves |
+|---|---|
+| `RecursionFilter` | a baseline, whose past decides each forecast |
+| `FactorFilter` | a model with factors |
+| `GridFilter` | one series whose log variance only scales its errors |
+| `ParticleFilter` | any other model that has a forecaster |
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.filters import factor as factor_filter
+from svlab.filters.factor_draws import FactorDraws
+from svlab.filters.grid_draws import filter_draws, filter_each
+from svlab.filters.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
+from svlab.filters.particle import filter_onwards, filter_steps, particle_pit
+from svlab.filters.representatives import spread_evenly
+from svlab.filters.simulated_date import SimulatedDate, normal_futures
+from svlab.models.base import Model
+from svlab.models.data import Data
+from svlab.models.parts import Draws, Estimator, OneStepForecasts
+from svlab.numerics.arrays import Floats
+
+GRID_DRAWS = 32
+PARTICLES = 16_000
+_FACTOR_PIT_DRAWS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """A model's posterior draws, carried through data one date at a time.
+
+    Every method takes the data as the user gave them, and not as `Model.prepare` returns them.
+    """
+
+    model: Model
+    draws: Draws
+
+    def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
+        """Forecast each date from position `start` on. The draws were fitted to the dates before that."""
+        raise NotImplementedError
+
+    def pit(self, data: Data, start: int) -> Floats:
+        """Return, by date and series, the one-step forecast's probability of a return below the realised one.
+
+        The dates run from position `start` on, and the draws were fitted to all the data.
+        """
+        raise NotImplementedError
+
+    def states(
+        self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Draws]]:
+        """Yield each of the `positions` after `start`, with `count` draws given the dates before it."""
+        raise InputError(f"longer horizons are not backtested with {self.model.name}")
+
+
+@dataclass(frozen=True, eq=False)
+class RecursionFilter(Filter):
+    """A baseline's own recursion, at its estimates."""
+
+    estimator: Estimator
+
+    def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
+        if not self.model.multivariate:
+            return [self.estimator.one_step(self.draws, data, start, start)]
+        moments = self.estimator.normal_forecasts(self.draws, data, start)
+        return (
+            SimulatedDate.of_normal(mean, covariance, y, rng)
+            for (mean, covariance), y in zip(moments, data.y[start:], strict=True)
+        )
+
+    def pit(self, data: Data, start: int) -> Floats:
+        return self.estimator.one_step(self.draws, data, start, len(data)).pit[:, None]
+
+
+class FactorFilter(Filter):
+    """The assumed-density filter of `factor_filter`, at a few draws."""
+
+    def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
+        equal_weights = np.full(len(self.model.series), 1 / len(self.model.series))
+        draws = FactorDraws.of(self.model, self.draws, factor_filter.DRAWS)
+        for step, y in zip(
+            factor_filter.filter_factors(draws, data.y, start, rng), data.y[start:], strict=True
+        ):
+            average = normal_futures(0.0, step.variances_of(equal_weights, rng))
+            yield SimulatedDate(average, y, step.log_score, step.covariance(), rng)
+
+    def pit(self, data: Data, start: int) -> Floats:
+        rng = np.random.default_rng(0)
+        draws = FactorDraws.of(self.model, self.draws, _FACTOR_PIT_DRAWS)
+        steps = factor_filter.filter_factors(draws, data.y, start, rng)
+        return np.array([step.pit(y, rng) for step, y in zip(steps, data.y[start:], strict=True)])
+
+
+class GridFilter(Filter):
+    """The grid filter: at a few draws for forecasts, and at the posterior means for `pit`."""
+
+    def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
+        arranged = arranged_for_forecasts(self.model, data, start)
+        return map(OneStep, filter_draws(self.model, self.draws, arranged, start, GRID_DRAWS, learn=True))
+
+    def pit(self, data: Data, start: int) -> Floats:
+        model, lags = self.model, self.model.parts.lags
+        if start < lags:  # The average stands in for the lags before the first date.
+            y = np.vstack([np.full((lags, 1), np.nanmean(data.y)), data.y])
+            x = np.vstack([np.repeat(data.x[:1], lags, axis=0), data.x])
+            data, start = Data(y, x), start + lags
+        means = {name: float(np.mean(self.draws[name])) for name in model.parameters + model.carried}
+        blocks = filter_each(model, [means], arranged_for_forecasts(model, data, start), start)
+        return np.concatenate([OneStep(block).pit for block in blocks])[:, None]
+
+    def states(
+        self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Draws]]:
+        arranged = arranged_for_forecasts(self.model, data, start)
+        for block in filter_draws(self.model, self.draws, arranged, start):
+            for row, date in enumerate(block.dates):
+                if date + 1 in positions:
+                    yield date + 1, block.state_draws(row, count, rng)
+
+
+class ParticleFilter(Filter):
+    """The bootstrap particle filter, which needs nothing of a model but its forecaster."""
+
+    def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
+        model = self.model
+        particles = spread_evenly(model, self.draws, PARTICLES if model.carried else 1)
+        steps = filter_onwards(model, particles, data, start, rng)
+        for (futures, log_score), y in zip(steps, data.y[start:], strict=True):
+            covariance = None
+            if model.multivariate:
+                covariance = futures.covariance[:, 0].mean(axis=0) + np.cov(futures.mean[:, 0].T, ddof=0)
+            yield SimulatedDate(futures, y, log_score, covariance, rng)
+
+    def pit(self, data: Data, start: int) -> Floats:
+        return particle_pit(self.model, self.draws, Data(data.y[start:], data.x[start:]))
+
+    def states(
+        self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Draws]]:
+        steps = filter_steps(self.model, spread_evenly(self.model, self.draws, count), data, start, rng)
+        for position, (_, _, particles) in enumerate(steps, start + 1):
+            if position in positions:
+                yield position, particles
+
+
+def choose_filter(model: Model, draws: Draws) -> Filter:
+    """Return the most accurate filter that the model's parts allow."""
+    estimator = model.parts.estimator
+    if estimator and estimator.has_recursion:
+        return RecursionFilter(model, draws, estimator)
+    if model.parts.factors:
+        return FactorFilter(model, draws)
+    if has_grid_forecasts(model, draws):
+        return GridFilter(model, draws)
+    return ParticleFilter(model, draws)

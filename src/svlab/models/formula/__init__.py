@@ -1,0 +1,1 @@
+"""Densities as traced formulas, which the samplers compile."""

@@ -1,0 +1,339 @@
+"""Factor stochastic volatility (Kastner, Frühwirth-Schnatter and Lopes 2017).
+
+    y[t, i] = sum over j of loading[i, j] f[t, j] + noise[t, i]
+
+Each noise and each factor is normal, with a log variance that is a *process*: a stationary AR(1) as in `sv`.
+A process is named after its series, or `factor1`, `factor2`, ... A factor's mu is 0, since its loadings carry
+its scale. The loadings are unrestricted, so nothing depends on the order of the series.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from svlab.errors import InputError, unknown
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation
+from svlab.models.joint_paths import whole_draws
+from svlab.models.latent import autoregress
+from svlab.models.multivariate.factor_data import full_rank, series_scales
+from svlab.models.parts import Draws, Forecaster, LowRankDraws, Page, PathSummaries, Predictive
+from svlab.models.priors.distributions import Distribution
+from svlab.models.priors.specs import Slot
+from svlab.models.volatility import volatility_parts
+from svlab.numerics.arrays import Floats
+from svlab.settings import Settings
+
+MAX_FACTORS = 20
+_PAGE = Page("factors", most_series=3, most_parameters=10)
+_MEANINGS = {
+    "mu_": "long-run level of the noise's log variance",
+    "phi_": "persistence of the log variance",
+    "sigma_": "size of shocks to the log variance",
+    "loading_": "weight of a factor in a series",
+    "shrinkage_": "2 over the prior variance of the loadings",
+    "last_volatility_": "standard deviation on the last date",
+    "last_correlation_": "mean correlation with the other series on the last date",
+}
+
+
+class FactorOptions(Settings):
+    factors: int = Field(1, ge=1, le=MAX_FACTORS)
+    """The number of factors."""
+    loading_prior: Literal["column-shrinkage", "row-shrinkage", "normal"] = "column-shrinkage"
+    """Normal-gamma shrinkage with a scale for each factor (column) or each series (row), or a normal."""
+    standardise: bool = True
+    """Whether the priors of mu and the loadings are for each series divided by its root mean square."""
+
+
+class FactorSV(Model, Forecaster):
+    """Many series that share a few factors, with stochastic volatility in each factor and each noise."""
+
+    name = "factor-sv"
+    structure = frozenset({"factors"})
+    default_sampler = "factor-transport"
+    takes = DataNeeds(series="several")
+    Options = FactorOptions
+    portfolio_warning = ""
+
+    @cached_property
+    def factor_names(self) -> tuple[str, ...]:
+        return tuple(f"factor{j + 1}" for j in range(self.options.factors))
+
+    @cached_property
+    def processes(self) -> tuple[str, ...]:
+        """The noises, by their series, and then the factors."""
+        return self.series + self.factor_names
+
+    @cached_property
+    def loadings(self) -> tuple[str, ...]:
+        """Their names, series by series."""
+        return tuple(f"loading_{series}_{factor}" for series in self.series for factor in self.factor_names)
+
+    @cached_property
+    def shrinkages(self) -> tuple[str, ...]:
+        """The names of the shrinkage prior's scales."""
+        owners = {"column-shrinkage": self.factor_names, "row-shrinkage": self.series, "normal": ()}
+        return tuple(f"shrinkage_{name}" for name in owners[self.options.loading_prior])
+
+    @cached_property
+    def summaries(self) -> tuple[str, ...]:
+        """What is reported of the last date's covariance matrix."""
+        return tuple(f"last_{what}_{name}" for what in ("volatility", "correlation") for name in self.series)
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        if len(self.factor_names) >= len(self.series):
+            raise InputError(
+                f"{len(self.series)} series allow at most {len(self.series) - 1} factor(s), "
+                f"not {len(self.factor_names)}"
+            )
+        mu = Slot("mu", "normal(-1, 3)" if self.options.standardise else "normal(0, 10)")
+        dynamics = [Slot("phi", "beta(5, 1.5)", -1, 1), Slot("sigma", "half-normal(1)", 0)]
+        slots = []
+        for prefix, names, own in (
+            ("", self.series, [mu, *dynamics]),
+            ("factor_", self.factor_names, dynamics),
+        ):
+            slots += [replace(slot, name=f"{slot.name}_{name}") for name in names for slot in own]
+            for slot in own:
+                members = tuple(f"{slot.name}_{name}" for name in names)
+                slots.append(replace(slot, name=prefix + slot.name, default=None, shared=members))
+        if self.shrinkages:
+            slots.append(Slot("shrinkage", "gamma(0.5, 0.01)", 0, families=("gamma",)))
+            slots.append(Slot("loading_shape", "1", 0, families=("fixed",)))
+        else:
+            slots.append(Slot("loading_sd", "1", 0, families=("fixed",)))
+        if len({*self.layout, *self.summaries}) < len(self.layout) + len(self.summaries):
+            raise InputError(
+                "the names of the columns give two results the same name; "
+                "rename any that begins with factor, volatility_ or correlation_"
+            )
+        return slots
+
+    @cached_property
+    def _dynamics(self) -> tuple[str, ...]:
+        levels = (f"mu_{name}" for name in self.series)
+        return (*levels, *(f"{key}_{name}" for key in ("phi", "sigma") for name in self.processes))
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return self._dynamics + self.loadings + self.shrinkages + self.summaries
+
+    @cached_property
+    def carried(self) -> tuple[str, ...]:
+        """Each process's log variance on the last date."""
+        return tuple(f"last_{name}" for name in self.processes)
+
+    @cached_property
+    def layout(self) -> tuple[str, ...]:
+        return self._dynamics + self.loadings + self.shrinkages + self.carried
+
+    @cached_property
+    def joint_paths(self) -> tuple[str, ...]:
+        return tuple(f"factor_volatility_{j + 1}" for j in range(len(self.factor_names)))
+
+    @cached_property
+    def parts(self) -> Parts:
+        # Only the covariances are identified: the data may leave open which factor or noise has a variance.
+        unidentified = frozenset((*self.layout, *self._path_names[len(self.series) :]))
+        return replace(
+            volatility_parts(self.series, forecaster=self),
+            covariance=self,
+            factors=self,
+            unidentified=unidentified,
+            joint_paths=self.joint_paths,
+            meaning=self.meaning,
+            page=_PAGE,
+        )
+
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        """A market factor, and weaker ones that set some series against others."""
+        rank, order = np.arange(len(self.series))[:, None] + 0.5, np.arange(len(self.factor_names))
+        loadings = 0.7 * 0.9**order * np.cos(math.pi * order * rank / len(rank))
+        loadings[:, :1] = 0.6 + 0.6 * (rank * 0.618034 % 1)
+        values = dict(zip(self.loadings, loadings.round(3).ravel().tolist(), strict=True))
+        for name in self.series:
+            values |= {f"mu_{name}": -0.5, f"phi_{name}": 0.95, f"sigma_{name}": 0.25}
+        for name in self.factor_names:
+            values |= {f"phi_{name}": 0.98, f"sigma_{name}": 0.2}
+        return values | dict.fromkeys(self.shrinkages, 2.0)
+
+    @property
+    def has_normal_sums(self) -> bool:
+        return True
+
+    def meaning(self, parameter: str) -> str:
+        return next((words for start, words in _MEANINGS.items() if parameter.startswith(start)), "")
+
+    def loadings_of(self, values: Mapping[str, Any]) -> Floats:
+        """By the axes of a value, then series and factor."""
+        stacked = np.moveaxis(np.array([values[name] for name in self.loadings]), 0, -1)
+        return stacked.reshape(*stacked.shape[:-1], len(self.series), len(self.factor_names))
+
+    def by_process(self, values: Mapping[str, Any], key: str) -> Floats:
+        """`mu`, `phi`, `sigma` or `last`, by the axes of a value and then by process."""
+        names = self.series if key == "mu" else self.processes
+        own = [values[f"{key}_{name}"] for name in names]
+        own += [np.zeros_like(own[0])] * (len(self.processes) - len(names))
+        return np.moveaxis(np.array(own), 0, -1)
+
+    def last_covariance(self, draws: Mapping[str, Any]) -> LowRankDraws:
+        """On the last date, at every draw."""
+        size = len(self.series)
+        variances = np.exp(self.by_process(draws, "last")).reshape(-1, len(self.processes))
+        loadings = self.loadings_of(draws).reshape(len(variances), size, -1)
+        return LowRankDraws(loadings, variances[:, size:], variances[:, :size])
+
+    def _summarise(self, draws: Mapping[str, Any]) -> dict[str, Floats]:
+        covariance = self.last_covariance(draws)
+        sd = np.sqrt(covariance.variances)
+        roots = covariance.loadings  # A copy, scaled in place because it is large.
+        roots *= np.sqrt(covariance.factor_variances)[:, None]
+        roots /= sd[..., None]
+        with_all = np.einsum("dij,dj->di", roots, roots.sum(axis=1))
+        correlation = (with_all - np.einsum("dij,dij->di", roots, roots)) / (len(self.series) - 1)
+        return dict(zip(self.summaries, (*sd.T, *correlation.T), strict=True))
+
+    def report(self, vectors: Floats) -> dict[str, Floats]:
+        columns = dict(zip(self.layout, vectors.T, strict=True))
+        columns |= self._summarise(columns)
+        return {name: columns[name] for name in self.parameters + self.carried}
+
+    def scales(self, data: Data) -> Floats:
+        """What each series is divided by before the prior applies."""
+        return series_scales(data.y) if self.options.standardise else np.ones(len(self.series))
+
+    def prepare(self, data: Data) -> Data:
+        return full_rank(data, self.series, super().prepare)
+
+    def truth(self, given: Mapping[str, object]) -> dict[str, float]:
+        """A key that the prior shares, such as `phi`, may be given too, and then holds for all its members.
+
+        The `summaries` are outcomes of a simulation, so values for them are passed over.
+        """
+        shared = {slot.name: slot.shared for slot in self.slots if slot.shared}
+        slots = {slot.name: slot for slot in self.slots}
+        slots = {name: slots[name] for name in self._dynamics} | {name: Slot(name) for name in self.loadings}
+        slots |= {name: Slot(name, lower=0) for name in self.shrinkages}
+        if strangers := given.keys() - slots.keys() - shared.keys() - set(self.summaries):
+            raise unknown(f"parameter of {self.name}", min(strangers), [*shared, *slots])
+        values: dict[str, object] = {name: self.typical[name] for name in self.loadings + self.shrinkages}
+        values |= {f"mu_{name}": 0.0 for name in self.series}
+        values |= {name: self.prior[name].arguments[0] for name in self.fixed}
+        values |= {name: value for key, value in given.items() for name in shared.get(key, ())}
+        values |= given
+        if missing := [name for name in slots if name not in values]:
+            raise InputError(f"simulating {self.name} needs a value for {', '.join(missing[:6])}")
+        return {name: slot.number(values[name]) for name, slot in slots.items()}
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        if self.options.standardise:
+            raise InputError(
+                f"the prior of {self.name} takes its scale from the data, so it cannot be drawn from before "
+                "there are any; set the option standardise to false"
+            )
+        values = {name: self.prior[name].draw(rng) for name in self._dynamics}
+        values |= {name: self.prior["shrinkage"].draw(rng) for name in self.shrinkages}
+        size = len(self.series), len(self.factor_names)
+        if self.shrinkages:
+            shape, shrinkage = self.constant("loading_shape"), np.array([values[n] for n in self.shrinkages])
+            by_row = self.options.loading_prior == "row-shrinkage"
+            sd = np.sqrt(rng.gamma(shape, 2 / shape, size) / (shrinkage[:, None] if by_row else shrinkage))
+        else:
+            sd = np.full(size, self.constant("loading_sd"))
+        return values | dict(zip(self.loadings, rng.normal(0, sd).ravel().tolist(), strict=True))
+
+    def constant(self, key: str) -> float:
+        """The value of a key of the prior that is a number."""
+        return self.prior[key].arguments[0]
+
+    def priors_of(self, process: str) -> tuple[Distribution, ...]:
+        """Those of mu, phi and sigma. A factor's mu is flat, since its loadings give it its prior."""
+        return tuple(
+            self.prior.get(f"{key}_{process}", Distribution("flat")) for key in ("mu", "phi", "sigma")
+        )
+
+    def named_paths(self, loadings: Floats, variances: Floats) -> dict[str, Floats]:
+        """The paths that users see, from the processes' variances in rows."""
+        size = len(self.series)
+        total = np.einsum("ij,jt->it", loadings**2, variances[size:])
+        total += variances[:size]
+        rows = (*np.sqrt(total, out=total), *variances[:size], *np.sqrt(variances[size:]))
+        return dict(zip(self._path_names, rows, strict=True))
+
+    @cached_property
+    def _path_names(self) -> tuple[str, ...]:
+        own = (f"{what}_{name}" for what in ("volatility", "noise_variance") for name in self.series)
+        return (*own, *self.joint_paths)
+
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
+        mu, phi, sigma = (self.by_process(truth, key) for key in ("mu", "phi", "sigma"))
+        h = sigma[:, None] * rng.standard_normal((len(mu), length))
+        h[:, 0] /= np.sqrt(1 - phi**2)
+        for persistence, path in zip(phi, h, strict=True):
+            autoregress(persistence, path)
+        h += mu[:, None]
+        loadings, size = self.loadings_of(truth), len(self.series)
+        shocks = np.exp(h / 2) * rng.standard_normal(h.shape)
+        y = np.einsum("ij,jt->ti", loadings, shocks[size:]) + shocks[:size].T
+        last = self._summarise({**truth, **dict(zip(self.carried, h[:, -1], strict=True))})
+        parameters = {**truth, **{name: values.item() for name, values in last.items()}}
+        return Simulation(Data.of(y), parameters, self.named_paths(loadings, np.exp(h)))
+
+    def future_log_variances(
+        self, draws: Mapping[str, Floats], steps: int, rng: np.random.Generator
+    ) -> Floats:
+        """One future for each draw. Axes are draw, step and process."""
+        mu, phi, sigma, h = (self.by_process(draws, key) for key in ("mu", "phi", "sigma", "last"))
+        futures = rng.standard_normal((len(h), steps, len(self.processes)))
+        for step in range(steps):
+            futures[:, step] = h = mu + phi * (h - mu) + sigma * futures[:, step]
+        return futures
+
+    def predict(
+        self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
+    ) -> Predictive:
+        h, loadings, size = (
+            self.future_log_variances(draws, len(x), rng),
+            self.loadings_of(draws),
+            len(self.series),
+        )
+        variances = np.exp(h)
+        shocks = np.sqrt(variances) * rng.standard_normal(h.shape)
+        returns = np.einsum("dij,dsj->dsi", loadings, shocks[..., size:]) + shocks[..., :size]
+        covariance = np.einsum("dij,dsj,dkj->dsik", loadings, variances[..., size:], loadings)
+        covariance[..., range(size), range(size)] += variances[..., :size]
+        carried = dict(zip(self.carried, h[:, -1].T, strict=True))
+        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf), carried)
+
+    def mean_covariance(self, position: int | None, draws: Draws, paths: PathSummaries) -> Floats:
+        return self.low_rank_draws(position, draws, paths).mean()
+
+    def low_rank_draws(self, position: int | None, draws: Draws, paths: PathSummaries) -> LowRankDraws:
+        return (
+            self.last_covariance(draws) if position is None else self._covariance_on(position, draws, paths)
+        )
+
+    def _covariance_on(
+        self, position: int, columns: Mapping[str, Floats], paths: Mapping[str, Mapping[str, Floats]]
+    ) -> LowRankDraws:
+        """Return the covariance on any date, at the draws that kept the `joint_paths`.
+
+        The noises' variances are their posterior means in every draw. So `mean()` estimates the posterior
+        mean of the matrix without bias, but the draws show only the uncertainty of its common part.
+        """
+        kept = [whole_draws(paths[name]) for name in self.joint_paths]
+        chains, draws = np.array(list(kept[0])).T
+        loadings = self.loadings_of({name: columns[name][chains, draws] for name in self.loadings})
+        sd = np.array([[path[position] for path in each.values()] for each in kept], dtype=np.float64).T
+        noise = np.array([paths[f"noise_variance_{name}"]["mean"][position] for name in self.series], float)
+        return LowRankDraws(loadings, sd**2, np.broadcast_to(noise, loadings.shape[:2]))

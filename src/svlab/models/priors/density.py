@@ -1,0 +1,119 @@
+"""The density of a log variance model's prior, and the constant that a marginal likelihood needs."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.latent import LatentAR1, log_leverage_pair
+from svlab.models.priors.distributions import Distribution, log_density
+from svlab.numerics.arrays import Floats
+from svlab.wording import listing
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def _log_normal_mass(low: Floats | float, high: Floats | float) -> Floats:
+    """The log probability of an interval under the standard normal, accurate far into either tail."""
+    from scipy.special import log_ndtr
+
+    near, far = log_ndtr(np.minimum(high, np.negative(low))), log_ndtr(np.minimum(low, np.negative(high)))
+    return near + np.log1p(-np.exp(far - near))
+
+
+def _log_normaliser(distribution: Distribution) -> float:
+    """The log of the integral, over the range, of what `distributions.log_density` takes the log of."""
+    first, second = (*distribution.arguments, 0.0, 0.0)[:2]
+    lower, upper = distribution.lower, distribution.upper
+    match distribution.family:
+        case "normal":
+            mass = _log_normal_mass((lower - first) / second, (upper - first) / second)
+            return _LOG_ROOT_TWO_PI + math.log(second) + float(mass)
+        case "half-normal":
+            return _LOG_ROOT_TWO_PI + math.log(first / 2)
+        case "beta":
+            stretch = (first + second - 1) * math.log(upper - lower)
+            return math.lgamma(first) + math.lgamma(second) - math.lgamma(first + second) + stretch
+        case "gamma" | "inverse-gamma":
+            return math.lgamma(first) - first * math.log(second)
+        case "exponential":
+            return -math.log(first)
+        case "cauchy":
+            return math.log(second * (math.atan2(second, lower - first) - math.atan2(second, upper - first)))
+        case "half-cauchy":
+            return math.log(first * math.pi / 2)
+        case "uniform" | "flat":
+            return math.log(upper - lower)
+    raise ValueError(f"{distribution} has no density of one variable")
+
+
+def _log_pair_normaliser(arguments: tuple[float, ...]) -> float:
+    """The same for the bivariate normal that is cut to |phi| < 1 and sigma > 0: an integral over phi."""
+    from scipy.special import log_ndtr, logsumexp
+
+    phi_mean, sigma_mean, phi_sd, sigma_sd, correlation = arguments
+    rest = math.sqrt(1 - correlation**2)
+    low, high = (-1 - phi_mean) / phi_sd, (1 - phi_mean) / phi_sd
+    nearest = min(max(0.0, low), high)
+    edges = np.linspace(max(low, nearest - 40), min(high, nearest + 40), 100_001)
+    z = (edges[1:] + edges[:-1]) / 2
+    positive = log_ndtr((sigma_mean / sigma_sd + correlation * z) / rest)
+    log_sum = float(logsumexp(positive - 0.5 * z**2))
+    return log_sum + _LOG_ROOT_TWO_PI + math.log((z[1] - z[0]) * phi_sd * sigma_sd * rest)
+
+
+class JointPrior:
+    """The joint prior of a model's free parameters. `ranges` has those, with the values that it allows."""
+
+    def __init__(self, model: LatentAR1) -> None:
+        self._model, self._pair = model, model.kernel_prior.pair
+        self._leverage_pair = model.kernel_prior.leverage_pair
+        self._intercept = model.kernel_prior.intercept
+        alternatives = {slot.name for slot in model.slots if slot.replaces}
+        free = [name for name in model.parameters if name not in model.fixed | alternatives]
+        self._priors = {name: model.prior_of(name) for name in free}
+        self._table = np.array(
+            [prior.row(squared) for prior, squared in self._priors.values()], dtype=np.float64
+        )
+        self.ranges = {
+            name: (math.sqrt(prior.lower), math.sqrt(prior.upper)) if squared else (prior.lower, prior.upper)
+            for name, (prior, squared) in self._priors.items()
+        }
+        if self._intercept:
+            self.ranges["mu"] = (-math.inf, math.inf)
+
+    def log_kernel(self, values: Mapping[str, float]) -> float:
+        """The log density up to a constant, given all the parameters. The prior may be improper."""
+        result, phi = 0.0, values["phi"]
+        for row, name in enumerate(self._priors):
+            if name == "mu" and self._intercept:
+                slope = math.log1p(-phi) if phi < 1 else -math.inf
+                result += log_density(self._table, row, values["mu"] * (1 - phi)) + slope
+            else:
+                result += log_density(self._table, row, values[name])
+        if self._pair.size and result > -math.inf:
+            a, b = (np.array([phi, values["sigma"]]) - self._pair[:2]) / self._pair[2:4]
+            result -= 0.5 * (a**2 + (b - self._pair[4] * a) ** 2 / (1 - self._pair[4] ** 2))
+        if self._leverage_pair.size and result > -math.inf:
+            result += log_leverage_pair(self._leverage_pair, values["sigma"], values["rho"])
+        return result
+
+    def log_normaliser(self) -> float:
+        """What to subtract from `log_kernel` for a density. Refuses an improper prior."""
+        if improper := [key for key, prior in self._model.prior.items() if not prior.is_proper]:
+            raise InputError(
+                f"the prior of {listing(improper)} is flat on an unbounded range, so it is improper and "
+                "there is no marginal likelihood; choose a proper one"
+            )
+        result = _log_pair_normaliser(tuple(self._pair)) if self._pair.size else 0.0
+        paired = ("phi", "sigma") if self._pair.size else ()
+        if self._leverage_pair.size:
+            shape, scale, precision = self._leverage_pair.tolist()
+            result += _log_normaliser(Distribution("inverse-gamma", (shape, scale), 0))
+            result += _LOG_ROOT_TWO_PI - 0.5 * math.log(precision) - math.log(2)
+            paired = ("sigma", "rho")
+        for name, (prior, squared) in self._priors.items():
+            if name not in paired:
+                result += _log_normaliser(prior) - (math.log(2) if squared else 0.0)
+        return result

@@ -1,0 +1,97 @@
+"""From what a user writes under `prior` to one distribution for each parameter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from svlab.errors import InputError, unknown
+from svlab.models.priors.distributions import ARGUMENTS, Distribution, parse
+
+UNIVARIATE = tuple(
+    family for family in ARGUMENTS if family not in ("bivariate-normal", "normal-inverse-gamma")
+)
+GAUSSIAN = ("normal", "flat", "fixed")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A key that a prior may have.
+
+    A parameter's own slot has a `default`. Another slot is an alternative that `replaces` some of those:
+    `sigma2` replaces `sigma`. A slot that is `shared` gives its distribution to each slot it names instead,
+    unless that has its own. If its range is `closed`, the parameter may be fixed at the upper end.
+    """
+
+    name: str
+    default: str | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    families: tuple[str, ...] = UNIVARIATE
+    replaces: tuple[str, ...] = ()
+    shared: tuple[str, ...] = ()
+    closed: bool = False
+
+    def parse(self, given: object) -> Distribution:
+        try:
+            distribution = parse(given, self.lower, self.upper, closed=self.closed)
+            if distribution.family not in self.families:
+                raise InputError(
+                    f"{distribution.family} does not suit it; choose from: {', '.join(self.families)}"
+                )
+        except InputError as error:
+            raise InputError(f"prior of {self.name}: {error}") from None
+        return distribution
+
+    def number(self, value: object) -> float:
+        """A value of this parameter, checked against its range."""
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        if self.lower < number < self.upper or (self.closed and number == self.upper):
+            return number
+        span = f" strictly between {self.lower:g} and {self.upper:g}" if self.lower > -math.inf else ""
+        end = f", or {self.upper:g}" if self.closed else ""
+        raise InputError(f"{self.name} must be a finite number{span}{end}, not {value!r}")
+
+
+def resolve(given: Mapping[str, object] | None, slots: Sequence[Slot]) -> dict[str, Distribution]:
+    """The whole prior, in the order of the slots: what was given, and defaults for the rest."""
+    if not isinstance(given or {}, Mapping):
+        raise InputError(
+            f"a prior maps parameters to distributions, like {{'mu': 'normal(0, 10)'}}; got {given!r}"
+        )
+    by_name = {slot.name: slot for slot in slots}
+    chosen: dict[str, Distribution] = {}
+    for key, value in (given or {}).items():
+        if key not in by_name:
+            raise unknown("parameter in the prior", key, by_name)
+        chosen[key] = by_name[key].parse(value)
+
+    def covers(key: str) -> tuple[str, ...]:
+        return by_name[key].replaces or (key,)
+
+    owner: dict[str, str] = {}
+
+    def claim(key: str, by: str) -> None:
+        for parameter in covers(key):
+            if parameter in owner:
+                raise InputError(f"the prior has both {owner[parameter]} and {by}; keep one")
+            owner[parameter] = by
+
+    for key in chosen:
+        if not by_name[key].shared:
+            claim(key, key)
+    own = set(owner)
+    for key, distribution in list(chosen.items()):
+        for member in by_name[key].shared:
+            if own.isdisjoint(covers(member)):
+                claim(member, key)
+                chosen[member] = distribution
+    for slot in slots:
+        if slot.default and owner.keys().isdisjoint(covers(slot.name)):
+            chosen[slot.name] = slot.parse(slot.default)
+    return {slot.name: chosen[slot.name] for slot in slots if slot.name in chosen and not slot.shared}
+
+
+def fixed_values(prior: Mapping[str, Distribution]) -> dict[str, float]:
+    """The parameters that the prior holds at one value."""
+    return {key: distribution.arguments[0] for key, distribution in prior.items() if distribution.is_fixed}

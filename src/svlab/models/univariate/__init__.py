@@ -1,0 +1,1 @@
+"""The stochastic volatility models of one series."""

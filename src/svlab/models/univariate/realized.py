@@ -1,0 +1,170 @@
+"""Realized stochastic volatility: a second measurement of each date's variance, which may be missing.
+
+    log measure[t] ~ normal(xi + h[t] + slope |e[t]|, tau^2),    e[t] the standardised return
+
+The measure is a realized variance, or (100 log(high / low))^2 / log 16. A large return widens the range
+whatever h is. Without the term in |e|, h would take that up and follow the measure's noise.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError, warn
+from svlab.models.data import Data, WantedColumns
+from svlab.models.formula.error_laws import log_normal
+from svlab.models.formula.tracing import Formula
+from svlab.models.priors.specs import Slot
+from svlab.models.queries import regressor_indices
+from svlab.models.univariate.density_model import DensityModel
+from svlab.models.univariate.skew import SkewSV
+from svlab.models.univariate.sv import MeanOptions, Names, own_options
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import named, random_draw
+
+_DEFAULT_COLUMN = "realized_variance"
+_USAGE = (
+    "a column of realized variances, or the columns High and Low, as x (--regressor); "
+    "if x has others too, name them in the option `measure`"
+)
+
+
+def _expected(y: Any) -> Any:
+    return named("xi") + named("h") + named("slope") * abs(y * np.exp(-0.5 * named("h")))
+
+
+def high_and_low(names: Sequence[str]) -> tuple[str, ...]:
+    """Those that are High or Low, in that order and in any case."""
+    return tuple(name for end in ("high", "low") for name in names if name.lower() == end)
+
+
+class RealizedOptions(MeanOptions):
+    measure: Names = ()
+    """The regressor that holds a realized variance, or the two that hold the day's high and low. Default:
+    those named High and Low, or else the only one."""
+
+
+class RealizedSV(DensityModel):
+    """Stochastic volatility with a realized variance or the day's range as a second measurement."""
+
+    name = "sv-realized"
+    Options = RealizedOptions
+    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
+        Slot("xi", "normal(0, 10)"): (-1.0, "offset of the log measure from the log variance"),
+        Slot("slope", "normal(0, 1)"): (0.7, "weight of the standardised return's size in the log measure"),
+        Slot("tau", "gamma(2, 2)", 0): (0.5, "noise of the log measure"),
+    }
+
+    def __init__(self, prior: Any = None, *, regressors: Sequence[str] = (), **settings: Any) -> None:
+        """With no regressors it has a column of realized variances, as a simulation needs."""
+        super().__init__(prior, regressors=tuple(regressors) or (_DEFAULT_COLUMN,), **settings)
+
+    @classmethod
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return super().wanted_columns(options, given)._replace(density=cls._measure_columns(options, given))
+
+    @classmethod
+    def _measure_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> tuple[str, ...]:
+        own = own_options(cls, options)
+        others = tuple(name for name in given if name not in own.variance_regressors)
+        ends = high_and_low(others)
+        if len(own.measure) in (1, 2):
+            return own.measure
+        if own.measure or len(ends) not in (0, 2) or (not ends and len(others) > 1):
+            raise InputError(f"{cls.name} needs {_USAGE}")
+        return ends or others or ("High", "Low")
+
+    @cached_property
+    def measurements(self) -> tuple[str, ...]:
+        regressor_indices(self, self.density_regressors)
+        return self.density_regressors
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("measure",)
+
+    def observation_formula(self) -> Formula:
+        formula, measure = super().observation_formula(), named("measure")
+        term = log_normal(measure - _expected(named("y")), 2 * np.log(named("tau")))
+        drawn = random_draw("normal", [_expected(formula.draws["y"]), named("tau")], -1)
+        log_density = formula.log_density + np.where(np.isnan(measure), 0.0, term)
+        return replace(formula, log_density=log_density, draws={**formula.draws, "measure": drawn})
+
+    def column_values(self, data: Data) -> Floats:
+        """The log measure. A zero is missing, and so are a high and low that repeat the date before."""
+        from svlab.data.ranges import range_variance
+
+        given = data.x[:, regressor_indices(self, self.measurements)]
+        variance = given if given.shape[1] == 1 else range_variance(*given.T)[:, None]
+        return np.log(np.where(variance > 0, variance, np.nan))
+
+    def store_measurements(self, drawn: Mapping[str, Floats], x: Floats) -> None:
+        variance, places = np.exp(drawn["measure"]), regressor_indices(self, self.measurements)
+        if len(places) == 1:
+            x[:, places[0]] = variance
+        else:
+            x[:, places] = 100 * np.exp(np.sqrt(variance * math.log(16))[:, None] * [0.005, -0.005])
+
+    def prepare(self, data: Data) -> Data:
+        if not data.x.shape[1]:
+            raise InputError(f"{self.name} needs {_USAGE}")
+        prepared, names = super().prepare(data), " and ".join(self.measurements)
+        given = data.x[:, regressor_indices(self, self.measurements)]
+        if (negative := np.flatnonzero((given < 0).any(axis=1))).size:
+            raise InputError(
+                f"{names} must be as measured, not logs or returns, but position {negative[0]} is negative"
+            )
+        present, usable = ~np.isnan(given).any(axis=1), ~np.isnan(self.column_values(data)[:, 0])
+        if not usable.any():
+            raise InputError(
+                f"no date has a usable {names}: a variance is positive, and a high above its low"
+            )
+        if dropped := np.count_nonzero(present & ~usable):
+            warn(
+                f"{dropped:,} value(s) of {names} count as missing: they are zero, show no range, "
+                "or repeat the date before."
+            )
+        return prepared
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        values, measure = super().guess(data, rng), data.x[:, -1]
+        if (usable := measure[~np.isnan(measure)]).size:
+            values["xi"] = float(np.median(usable)) - values["mu"] - 0.5
+        return values
+
+
+class RealizedStudentSV(RealizedSV):
+    """Realized stochastic volatility with Student t errors."""
+
+    name, student_t, structure = "sv-realized-t", True, RealizedSV.structure | {"t errors"}
+
+
+class RealizedLeverageSV(RealizedSV):
+    """Realized stochastic volatility with leverage."""
+
+    name, leverage, structure = "sv-realized-leverage", True, RealizedSV.structure | {"leverage"}
+
+
+class RealizedStudentLeverageSV(RealizedStudentSV):
+    """Realized stochastic volatility with Student t errors and leverage."""
+
+    name, leverage, structure = "sv-realized-t-leverage", True, RealizedStudentSV.structure | {"leverage"}
+    revision = 2
+
+
+class RealizedSkewSV(RealizedSV, SkewSV):
+    """Realized stochastic volatility with skewed t errors."""
+
+    name = "sv-realized-skew-t"
+    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {**SkewSV.own, **RealizedSV.own}
+
+
+class RealizedSkewLeverageSV(RealizedSkewSV):
+    """Realized stochastic volatility with skewed t errors and leverage."""
+
+    name, leverage, structure = "sv-realized-skew-t-leverage", True, RealizedSkewSV.structure | {"leverage"}
+    revision = 2

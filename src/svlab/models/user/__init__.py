@@ -1,0 +1,1 @@
+"""The models that users define, and the checks of their code."""

@@ -1,0 +1,293 @@
+"""Models that users define by one date's log density."""
+
+import copyreg
+import functools
+import json
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError, unknown, warn
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
+from svlab.models.formula.tracing import Formula
+from svlab.models.priors.distributions import parse
+from svlab.models.priors.specs import Slot
+from svlab.models.queries import forecaster_of
+from svlab.models.univariate.density_model import DensityModel
+from svlab.models.univariate.sv import VarianceOptions
+from svlab.models.user.density_checks import check_draw, check_prior_range, observed_inputs
+from svlab.models.user.density_shape import check_values, is_of_returns
+from svlab.models.user.density_start import find_start
+from svlab.models.user.formula_checks import PlainFunctions, trial_points
+from svlab.models.user.starting import central_value, dispersed_value
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import from_steps, to_steps
+
+_RESERVED = (
+    "y",
+    "h",
+    "rng",
+    "mu",
+    "phi",
+    "sigma",
+    "phi_sigma",
+    "sigma_rho",
+    "h_last",
+    "scale_last",
+    "chain",
+    "draw",
+)
+_MOMENT_DRAWS = 2000
+_PARAMETER_VALUES = 20
+
+
+class _UserModelClass(type):
+    """The type of the classes that `latent_model` makes. It lets them be pickled as their definitions."""
+
+
+def _reduce_class(model_class: Any) -> Any:
+    if "definition" not in vars(model_class):  # An ordinary class, which is found by its name.
+        return model_class.__qualname__
+    return defined_model, (model_class.name, model_class.definition)
+
+
+copyreg.pickle(_UserModelClass, _reduce_class)
+
+
+class UserModel(DensityModel, metaclass=_UserModelClass):
+    """The base of the classes that `latent_model` makes."""
+
+    Options = VarianceOptions
+    definition: ClassVar[dict[str, Any]]
+    """The formula and the default priors, as plain data."""
+    traced: ClassVar[Formula]
+    _functions: ClassVar[PlainFunctions | None] = None
+    """The user's own functions. Only the process that called `latent_model` has them."""
+    lags, has_constant, mean_regressors = 0, False, ()
+    _checked = _draw_checked = False
+
+    def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
+        super().__init__(prior, **settings)
+        own = [slot.name for slot in self.own]
+        if both := [name for name in self.regressors if name in ("y", "h", *own)]:
+            raise InputError(
+                f"{both[0]} is both an argument of {self.name} and a column of x; rename the column"
+            )
+        for name in self.columns:
+            if name not in self.regressors:
+                error = unknown(f"argument of {self.name}", name, ["y", "h", *own, *self.regressors])
+                raise InputError(f"{error}. List it in `parameters`, or give it as a column of x")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = {key: value for key, value in self.spec().items() if key not in ("name", "definition")}
+        return functools.partial(type(self), **settings), ()
+
+    def observation_formula(self) -> Formula:
+        return self.traced
+
+    @classmethod
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return super().wanted_columns(options, given)._replace(density=cls.takes.required_regressors)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.takes.required_regressors
+
+    @cached_property
+    def parts(self) -> Parts:
+        parts = replace(super().parts, residuals=self, check_simulator=self.check_simulator)
+        if not self.takes.returns:
+            parts = replace(parts, covariance=None)
+        if self.can_draw:
+            return parts
+        remedy = (
+            f"{self.name} has no `draw`, which simulation, residuals and forecasts need; "
+            "give one to latent_model"
+        )
+        remedies = {"forecaster": remedy, "residuals": remedy}
+        return replace(parts, forecaster=None, residuals=None, remedies=remedies)
+
+    @cached_property
+    def measurements(self) -> tuple[str, ...]:
+        return self.measured_columns
+
+    def spec(self) -> dict[str, Any]:
+        return super().spec() | {"definition": self.definition}
+
+    def prepare(self, data: Data) -> Data:
+        """Zeros stay as they are. The first data also serve to check the prior's range and the draw."""
+        prepared = self.arrange(Model.prepare(self, data))
+        if np.isnan(prepared.y).all():
+            raise InputError(f"no date has both {self.series[0]} and every column that {self.name} needs")
+        start = find_start(self, prepared)
+        if not self._checked:
+            self._check_formula(prepared, start)
+            check_prior_range(self, prepared, start)
+            check_draw(self, prepared, start)
+            self._checked = True
+        check_values(self, prepared, start)
+        used = self.columns + self.variance_regressors
+        if unused := [name for name in self.regressors if name not in used]:
+            message = (
+                f"{self.name} ignores {', '.join(unused)}: its log_density uses no argument of that name."
+            )
+            warn(message)
+        return prepared
+
+    def _check_formula(self, data: Data, start: Mapping[str, float]) -> None:
+        """Compare the formula with the user's functions on every date, at values around the start."""
+        if self._functions is None or not self._functions.still_give(self.traced):
+            return
+        rng = np.random.default_rng(0)
+        dates, inputs = observed_inputs(self, data)
+        points = {name: inputs[self.input_names[name]] for name in self.columns}
+        points["y"] = inputs["y"]
+        points["h"] = start["mu"] + rng.standard_normal(len(dates))
+        for name in self._functions.parameters:
+            values = [dispersed_value(self.prior[name], start[name], rng) for _ in range(_PARAMETER_VALUES)]
+            points[name] = rng.choice(values, len(dates))
+        self._functions.check(self.traced, points)
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        return self.guess_state(rng) | find_start(self, data, rng)
+
+    def check_simulator(self, truth: Mapping[str, float], length: int) -> None:
+        """With no data at hand, the draw is tried at h near 0, and with every column 1."""
+        forecaster_of(self)
+        if not self._draw_checked:
+            central = {slot.name: central_value(self.prior[slot.name]) for slot in self.own}
+            ones = self.arrange(Data(np.ones((1, 1)), np.ones((1, len(self.regressors)))))
+            check_draw(self, ones, central | {"mu": 0.0})
+            self._draw_checked = True
+
+    def _simulate(
+        self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
+    ) -> Simulation:
+        self.check_simulator(truth, length)
+        return super()._simulate(truth, length, x, rng)
+
+    def _moments(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
+        """The mean and sd of each date's y at its smoothed log variance, by simulation."""
+        rng, moments = np.random.default_rng(0), np.full((2, len(data), 1), np.nan)
+        h = paths["h"] + self.variance_term(means, data.x.T)
+        complete = np.flatnonzero(~np.isnan(self.arrange(data).y[:, 0]))
+        for dates in np.array_split(complete, len(complete) // 50 + 1):
+            values = {**means, "h": np.tile(h[dates], (_MOMENT_DRAWS, 1))}
+            y = self.draw_dates(values | self.given_columns(data.x[dates].T), rng)["y"]
+            moments[:, dates, 0] = y.mean(axis=0), y.std(axis=0)
+        return moments
+
+    def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
+        return self._moments(means, paths, data)[0]
+
+    def fitted_sd(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
+        sd = self._moments(means, paths, data)[1]
+        return np.where(sd > 0, sd, np.nan)
+
+
+def _slot(name: object, prior: object) -> Slot:
+    """A parameter whose range is that of its default prior."""
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise InputError(f"{name!r} cannot name a parameter: it must be the name of an argument")
+    if name in _RESERVED:
+        raise InputError(f"{name} cannot name a parameter: svlab has its own {name}. Choose another name")
+    errors = []
+    for lower, upper in (-math.inf, math.inf), (0, math.inf), (0, 1):
+        try:
+            law = Slot(name, None, lower, upper).parse(prior)
+            return Slot(name, str(law), law.lower, law.upper)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _check_names(formula: Formula, parameters: list[str]) -> None:
+    used = formula.log_density.names
+    if state := sorted(used & {"mu", "phi", "sigma"}):
+        raise InputError(
+            f"log_density cannot take {state[0]}: the parameters of h reach it only through h. "
+            "Give a parameter of your own another name"
+        )
+    if unused := [name for name in ("y", "h", *parameters) if name not in used]:
+        others = sorted(used - {"y", "h", *parameters})
+        hint = f"; its unknown argument(s): {', '.join(others)}" if others else ""
+        raise InputError(f"log_density does not use {unused[0]}{hint}")
+    columns = used - {"y", "h", *parameters}
+    if formula.draws and ("y" not in formula.draws or not columns.issuperset(formula.draws.keys() - {"y"})):
+        raise InputError("draw must return y, or a dictionary of y and columns that log_density takes")
+    allowed = used - formula.draws.keys()
+    if strangers := sorted(set().union(*(each.names for each in formula.draws.values())) - allowed):
+        raise unknown("argument of draw", strangers[0], ["rng", *sorted(allowed)])
+
+
+@functools.cache
+def _defined(name: str, text: str) -> type[UserModel]:
+    definition = json.loads(text)
+    draws = from_steps(definition["formula"])
+    formula = Formula(draws.pop("log density"), draws)
+    slots = [_slot(parameter, prior) for parameter, prior in definition["parameters"]]
+    _check_names(formula, [slot.name for slot in slots])
+    own = {slot: (central_value(parse(slot.default, slot.lower, slot.upper)), "") for slot in slots}
+    central = {slot.name: value for slot, (value, _) in own.items()}
+    attributes = {
+        "__doc__": "A model of your own, with an AR(1) latent state.",
+        "name": name,
+        "definition": definition,
+        "traced": formula,
+        "own": own,
+        "takes": DataNeeds(
+            regressors=True,
+            y="returns" if is_of_returns(formula.log_density, central) else "not returns",
+            required_regressors=tuple(sorted(formula.log_density.names - {"y", "h", *central})),
+            simulated_regressors=tuple(name for name in formula.draws if name != "y"),
+        ),
+    }
+    return type(name, (UserModel,), attributes)
+
+
+def defined_model(name: str, definition: Mapping[str, Any]) -> type[UserModel]:
+    """The model with a stored `definition`. No code of its author's is run."""
+    try:
+        return _defined(name, json.dumps(definition, sort_keys=True))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"the stored formula of {name} cannot be read: {error}") from None
+
+
+def latent_model(
+    name: str,
+    log_density: Callable[..., Any],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    draw: Callable[..., Any] | None = None,
+) -> type[Model]:
+    """A model to use wherever a model's name is taken, from one date's log density given the state h.
+
+    h is the AR(1) of `sv`, with its `mu`, `phi` and `sigma`. `log_density` is plain NumPy, keeps its
+    constants, and takes by name `y`, `h`, the `parameters` and any columns of `x`. `parameters` maps each to
+    its default prior, which also sets its range. `draw` takes `rng` and any of those but `y`, and returns a
+    date's y. It is needed for simulation, calibration and forecasts.
+    """
+    if not (isinstance(name, str) and re.fullmatch(r"\w[\w +-]{0,59}", name)):
+        raise InputError(f"a model's name is up to 60 letters, digits, spaces and dashes, not {name!r}")
+    if not isinstance(parameters or {}, Mapping):
+        raise InputError(
+            f"parameters maps names to priors, like {{'rate': 'beta(2, 100)'}}; got {parameters!r}"
+        )
+    slots = [_slot(parameter, prior) for parameter, prior in (parameters or {}).items()]
+    functions = PlainFunctions(log_density, draw, tuple(slot.name for slot in slots))
+    formula = functions.trace()
+    steps = to_steps({"log density": formula.log_density, **formula.draws})
+    definition = {"parameters": [[slot.name, slot.default] for slot in slots], "formula": steps}
+    model_class = defined_model(name, definition)
+    priors = {slot.name: parse(slot.default, slot.lower, slot.upper) for slot in slots}
+    functions.check(formula, trial_points(formula, priors))
+    model_class._functions = functions
+    return model_class
