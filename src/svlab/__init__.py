@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from svlab.fitting.result import Fit
     from svlab.fitting.simulation import simulate
     from svlab.fitting.volatility_step import VolatilityStep
+    from svlab.models.user.custom_model import custom_model
     from svlab.models.user.latent_model import latent_model
     from svlab.samplers.base import Sampler
     from svlab.samplers.outside import OutsideSampler
@@ -37,6 +38,7 @@ __all__ = [
     "SvlabWarning",
     "VolatilityStep",
     "compare",
+    "custom_model",
     "fit",
     "latent_model",
     "load",
@@ -53,6 +55,7 @@ _HOMES = {
     "Settings": "settings",
     "VolatilityStep": "fitting.volatility_step",
     "compare": "fitting.api",
+    "custom_model": "models.user.custom_model",
     "fit": "fitting.api",
     "latent_model": "models.user.latent_model",
     "load": "study.loading",

@@ -40,6 +40,6 @@ def forecaster_class(name: ModelChoice) -> "type[Model]":
     if isinstance(name, str) and name not in (AUTO, *MODELS, *BASELINES) and ".py" not in name:
         raise unknown("model", name, [AUTO, *MODELS, *BASELINES])
     kind = baseline_class(name) if isinstance(name, str) and name in BASELINES else model_to_fit(name)
-    if kind.takes.y == "anything":
+    if kind.takes.y in ("anything", "unknown"):
         raise InputError(f"{kind.name} is not a volatility model and has no forecasts")
     return kind

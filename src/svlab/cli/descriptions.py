@@ -96,7 +96,7 @@ def model(given: "str | type[Model]") -> Description:
 
     kind = model_to_fit(given)
     columns = kind.takes.required_regressors
-    several = kind.takes.series == "several"
+    several = kind.takes.series == "several" and not kind.takes.simulated_series
     example = kind(series=("A", "B") if several else kind.takes.default_series, regressors=columns)
     priors = {}
     for slot in example.slots:
@@ -112,10 +112,13 @@ def model(given: "str | type[Model]") -> Description:
             parts.append(f"for each of {', '.join(slot.shared)}")
         priors[slot.name] = "; ".join(filter(None, parts))
     samplers = sorted(samplers_for(kind), key=lambda sampler: sampler != kind.default_sampler)
+    fitted_by = (
+        f"Samplers, the default first: {', '.join(samplers)}." if samplers else "It needs your own sampler."
+    )
     needs = [f"It needs the columns {', '.join(columns)}."] if columns else []
     return Description(
         given if isinstance(given, str) else given.name,
-        [*_paragraphs(kind.__doc__), *needs, f"Samplers, the default first: {', '.join(samplers)}."],
+        [*_paragraphs(kind.__doc__), *needs, fitted_by],
         {
             "Prior, with series A and B" if several else "Prior": priors,
             "Options": fields(kind.Options),
@@ -140,20 +143,19 @@ def sampler(given: "str | type[Sampler]") -> Description:
 
 def of_file(path: Path) -> list[Description]:
     """The models and samplers that a researcher's file defines. It is run."""
-    from svlab.models.user.files import models_in
-    from svlab.models.user.latent_model import UserModel
+    from svlab.models.user.files import models_in, models_of
     from svlab.samplers.base import Sampler
     from svlab.samplers.plugins import samplers_in
-    from svlab.storage.scripts import run_script
+    from svlab.storage.scripts import script_module
 
-    module, found = run_script(path), list[Description]()
+    module, found = script_module(path), list[Description]()
     classes = [value for value in vars(module).values() if isinstance(value, type)]
-    if any(issubclass(each, UserModel) for each in classes):
+    if models_of(module):
         found += map(model, models_in(path).values())
     if any(issubclass(each, Sampler) and each.__module__ == module.__name__ for each in classes):
         found += map(sampler, samplers_in(path).values())
     if not found:
-        raise InputError(f"{path} defines no model by svlab.latent_model, and no subclass of svlab.Sampler")
+        raise InputError(f"{path} defines no model, and no subclass of svlab.Sampler")
     return found
 
 

@@ -39,7 +39,7 @@ def fit(
     ----------
     y : Series or array, or a DataFrame for a model of several series
         Returns in any unit, oldest first, NaN where missing. They are used as given.
-    model : str, or what `latent_model` returns
+    model : str, or what `latent_model` or `custom_model` returns
         `auto` chooses the best of the sv family, with any highs and lows that `read_returns` found or that x
         has. `svlab list models` names the others. The name of a Python file stands for the model in it.
     sampler : str, or a subclass of `svlab.Sampler`

@@ -82,9 +82,8 @@ def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: Sampling) ->
         )
     if free.empty:
         return found
-    other = (
-        "" if sampling.sampler == model.default_sampler else f", or use the sampler {model.default_sampler}"
-    )
+    has_other = model.default_sampler not in ("", sampling.sampler)
+    other = f", or use the sampler {model.default_sampler}" if has_other else ""
     if sampling.draws < 20:
         found.append(
             f"{counted(sampling.draws, 'draw')} cannot describe a posterior. Raise draws to 1,000 or more."

@@ -23,6 +23,7 @@ from svlab.fitting.views.choice import choice_record
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.parameters import draw_histogram, draw_trace
 from svlab.fitting.views.wording import description, frame_text, summary_text
+from svlab.models.arrays import element_names
 from svlab.render.fans import draw_fan
 from svlab.render.panels import grid
 from svlab.render.paths import draw_path
@@ -402,6 +403,7 @@ class Fit:
         if given is not None and not isinstance(given, Iterable):
             raise InputError("name the parameters first, and pass axes as ax=")
         names = [given] if isinstance(given, str) else list(given or self._plotted_by_default())
+        names = element_names(self._posterior.model.parts.arrays, names)
         for name in names:
             if name not in known:
                 raise unknown("parameter", name, known)

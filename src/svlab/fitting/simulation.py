@@ -8,6 +8,7 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.fitting.inputs import as_table
 from svlab.fitting.plan import choose_seed
+from svlab.models.arrays import element_names
 from svlab.models.base import Model
 from svlab.models.data import MAX_DATA_VALUES, Simulation
 from svlab.models.registry import ModelChoice, find_model
@@ -17,7 +18,7 @@ from svlab.numerics.random import generator, new_stream
 def simulate(
     length: int,
     model: ModelChoice = "sv",
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     *,
     seed: int | None = 1,
     series: Sequence[str] | None = None,
@@ -43,7 +44,7 @@ def simulate(
 def simulate_with(
     length: int,
     kind: type[Model],
-    truth: Mapping[str, float],
+    truth: Mapping[str, Any],
     seed: int | None,
     series: Sequence[str] | None,
     regressors: Sequence[str],
@@ -64,6 +65,7 @@ def simulate_with(
     length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
     replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
+    replaced.update(element_names(built.parts.arrays, truth))
     typical = {name: value for name, value in built.typical.items() if name not in replaced}
     values = built.truth({**typical, **truth})
     if table is None:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from svlab.errors import InputError
 from svlab.mcmc.clock import sampling_clock
 from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord, thinned
+from svlab.models.arrays import split_paths
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
 
@@ -46,7 +48,7 @@ class Chain:
         self._row_by_row = _leaves_out_last_state(sampler)
         expected = math.ceil(draws / self.stride)
         self.record = PathRecord(
-            list(sampler.paths()), len(sampler.data), expected, sampler.model.parts.joint_paths
+            list(self._paths()), len(sampler.data), expected, sampler.model.parts.joint_paths
         )
         self._vectors = np.zeros((draws, sampler.theta.size))
         self._path_draws = thinned(draws, path_draws)
@@ -108,7 +110,7 @@ class Chain:
                     sampler.counts[:] = 0
             else:
                 self._draw(done - self.burnin, stop - self.burnin)
-                self.record.add(sampler.paths(), stop - self.burnin - 1)
+                self.record.add(self._paths(), stop - self.burnin - 1)
             self._done[0] = done = stop
             late = time.monotonic() >= deadline
             if late or done in (self.burnin, self.total):
@@ -122,12 +124,22 @@ class Chain:
     def stop(self) -> None:
         """End any work that goes on between calls of `run`."""
 
+    def _paths(self) -> Mapping[str, Floats]:
+        """Return the sampler's current paths. Those of a user's own model are checked and split by column."""
+        sampler = self.sampler
+        paths = sampler.paths()
+        if not sampler.model.parts.arrays:
+            return paths
+        if not isinstance(paths, Mapping):
+            raise InputError(f"`paths` of {sampler.name} must return a dictionary of paths by name")
+        return split_paths(paths, len(sampler.data), sampler.name)
+
     def _draw(self, start: int, stop: int) -> None:
         """Make these draws, pausing at any whose paths are kept."""
         for place in range(*self._path_draws.searchsorted((start, stop))) if self.whole_paths else ():
             pause = self._path_draws[place] + 1
             self._advance(self._vectors[start:pause])
-            start, paths = pause, self.sampler.paths()
+            start, paths = pause, self._paths()
             for name, kept in self.whole_paths.items():
                 kept[place] = paths[name]
         if start < stop:

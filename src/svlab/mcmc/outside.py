@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -14,6 +14,7 @@ from svlab.errors import InputError, NotInstalled
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.clock import programs_clock
 from svlab.mcmc.columns import stride_for
+from svlab.mcmc.outside_arrays import split_result
 from svlab.mcmc.paths import PathRecord, thinned
 from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
@@ -94,9 +95,11 @@ class OutsideChain(Chain):
             )
 
     def _take(self, result: Mapping[str, Any]) -> None:
-        model, length = self.sampler.model, len(self.sampler.data)
+        model = self.sampler.model
         if not hasattr(result, "keys"):
             raise InputError(f"{self.sampler.name} must return a dictionary of draws by parameter")
+        if model.parts.arrays:
+            result, paths = split_result(self.sampler, result, self.kept)
         fixed = model.truth({name: value for name, value in model.typical.items() if name in model.free})
         for name, value in (fixed | model.derived(fixed)).items():
             if name in model.fixed:
@@ -107,43 +110,55 @@ class OutsideChain(Chain):
                 self._vectors[:, place] = self._column(result, name)
             elif name in model.fixed:
                 self._vectors[:, place] = fixed[name]
-        h = np.asarray(result["h"], np.float64) if "h" in result else np.empty((0, length))
-        if h.ndim != 2 or h.shape[1] != length or len(h) > self.kept:
-            raise InputError(
-                f"{self.sampler.name} returned h with shape {h.shape}; give a row of {length:,} dates for "
-                "each draw, or for a thinned sample"
-            )
-        if not np.isfinite(h).all():
-            raise InputError(f"{self.sampler.name} returned values of h that are not finite")
-        if len(h) < self.kept and not any(name in result for name in model.carried):
-            self._vectors[:, [model.layout.index(name) for name in model.carried]] = np.nan
-        self._record(h)
+        if model.parts.arrays:
+            self._record_paths(paths)
+        else:
+            self._record_log_variance(result)
         if not 0 <= (seconds := float(result.get("seconds", 0))) < math.inf:
             raise InputError(f"{self.sampler.name} returned {seconds:g} as its CPU seconds")
         if seconds:  # A program's clock may be too coarse for a short chain.
             self._seconds[:] = 0, seconds
 
-    def _record(self, h: Floats) -> None:
-        model = self.sampler.model
+    def _record_log_variance(self, result: Mapping[str, Any]) -> None:
+        """Take in the path h of one of svlab's models, and the final state and other paths that follow."""
+        model, length, name = self.sampler.model, len(self.sampler.data), self.sampler.name
+        h = np.asarray(result["h"], np.float64) if "h" in result else np.empty((0, length))
+        if h.ndim != 2 or h.shape[1] != length or len(h) > self.kept:
+            raise InputError(
+                f"{name} returned h with shape {h.shape}; give a row of {length:,} dates for "
+                "each draw, or for a thinned sample"
+            )
+        if not np.isfinite(h).all():
+            raise InputError(f"{name} returned values of h that are not finite")
         if len(h) and not model.parts.log_variance:
-            raise InputError(f"{self.sampler.name} returned h, but {model.name} has no single log variance")
+            raise InputError(f"{name} returned h, but {model.name} has no single log variance")
         if len(h) == self.kept:
             for vector, path in zip(self._vectors, h, strict=True):
                 log_variance_of(model).record_last_state(vector, {"h": path})
-            kept = [
-                log_variance_of(model).named_paths(self._vectors[row], h[row]) for row in self._path_draws
-            ]
-            self.whole_paths = (
-                {name: np.array([each[name] for each in kept]) for name in kept[0]} if kept else {}
-            )
-        elif self._path_draws.size:
-            raise InputError(
-                f"path_draws needs h for every draw, and {self.sampler.name} returned {len(h):,}"
-            )
-        rows = range(0, len(h), max(1, stride_for(self.kept) * len(h) // self.kept))
-        names = log_variance_of(model).named_paths(self._vectors[0], h[0]) if rows else ()
-        self.record = PathRecord(list(names), h.shape[1], max(1, len(rows)))
+        elif not any(column in result for column in model.carried):
+            self._vectors[:, [model.layout.index(column) for column in model.carried]] = np.nan
+
+        def paths_at(row: int) -> Mapping[str, Floats]:
+            return log_variance_of(model).named_paths(self._vectors[row * self.kept // len(h)], h[row])
+
+        self._record(paths_at, len(h), "h")
+
+    def _record_paths(self, paths: Mapping[str, Floats]) -> None:
+        """Take in the paths of a user's own model, each with a row for the same draws."""
+        count = len(next(iter(paths.values()), ()))
+        self._record(lambda row: {name: values[row] for name, values in paths.items()}, count, "the paths")
+
+    def _record(self, paths_at: Callable[[int], Mapping[str, Floats]], count: int, what: str) -> None:
+        """Summarise `count` evenly spaced draws of the paths, and keep those that are wanted whole."""
+        if self._path_draws.size:
+            if count < self.kept:
+                raise InputError(
+                    f"path_draws needs {what} for every draw, and {self.sampler.name} returned {count:,}"
+                )
+            kept = list(map(paths_at, self._path_draws))
+            self.whole_paths = {name: np.array([each[name] for each in kept]) for name in kept[0]}
+        rows = range(0, count, max(1, stride_for(self.kept) * count // self.kept))
+        names = list(paths_at(0)) if rows else []
+        self.record = PathRecord(names, len(self.sampler.data), max(1, len(rows)))
         for row in rows:
-            self.record.add(
-                log_variance_of(model).named_paths(self._vectors[row * self.kept // len(h)], h[row])
-            )
+            self.record.add(paths_at(row))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from svlab.errors import InputError, unknown
+from svlab.models.arrays import NamedArray
 from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns, refuse_constant_series
 from svlab.models.parts import (
     Covariance,
@@ -62,6 +63,10 @@ class Parts:
     """What algebra says that the samplers should find."""
     check_simulator: Callable[[Mapping[str, float], int], None] | None = None
     """Tries a user's simulator at some true parameters and a length, so that a mistake shows early."""
+    simulator_digest: str = ""
+    """A digest of the simulator's code, where that is the user's and a specification cannot hold it."""
+    arrays: Mapping[str, NamedArray] = field(default_factory=dict)
+    """Each parameter with its shape, where the user's samplers give parameters and paths as arrays."""
     remedies: Mapping[str, str] = field(default_factory=dict)
     """For a part that the model lacks but could be given: a message that says how, by the part's name."""
 
@@ -89,7 +94,7 @@ class Model:
 
     name: ClassVar[str]
     default_sampler: ClassVar[str]
-    """The name of the sampler that `auto` stands for. It is empty for a baseline, which needs none."""
+    """The name of the sampler that `auto` stands for. It is empty where svlab has none."""
     structure: frozenset[str] = frozenset()
     """What the model is made of, such as `leverage`. A sampler suits it if it `handles` all of this."""
     revision: ClassVar[int] = 1

@@ -53,8 +53,9 @@ class DataNeeds:
     regressors: bool = False
     missing: bool = True
     """Whether values may be missing."""
-    y: Literal["returns", "not returns", "anything"] = "returns"
-    """What y holds. A model of counts takes `not returns`, and a regression takes `anything`."""
+    y: Literal["returns", "not returns", "anything", "unknown"] = "returns"
+    """What y holds. A model of counts takes `not returns`, and a regression takes `anything`. For a user's
+    own model it is `unknown`, so a study takes a file's numbers as they stand unless it is told otherwise."""
     required_regressors: tuple[str, ...] = ()
     """The columns of x that the model cannot do without."""
     simulated_series: tuple[str, ...] = ()

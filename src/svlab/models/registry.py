@@ -40,7 +40,7 @@ AUTO = "auto"
 """Not a model itself: it stands for the one that the data choose."""
 
 ModelChoice: TypeAlias = "str | os.PathLike[str] | type[Model]"
-"""A model's name, a file that defines one, or what `latent_model` returns."""
+"""A model's name, a file that defines one, or what `latent_model` or `custom_model` returns."""
 
 
 def model_class(name: "str | type[Model]") -> "type[Model]":
@@ -97,6 +97,8 @@ def build_model(
     """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
     if definition is None:
         return model_class(name)(**settings)
+    from svlab.models.user.custom_model import stored_model
     from svlab.models.user.latent_model import defined_model
 
-    return defined_model(str(name), definition)(**settings)
+    rebuild = stored_model if "custom" in definition else defined_model
+    return rebuild(str(name), definition)(**settings)

@@ -42,6 +42,9 @@ LONGEST_FILE_NAME = 100
 
 def symbol(parameter: str) -> str:
     """A parameter's name as a paper prints it: `sigma2` is σ² and `beta_jpm` is β[jpm]."""
+    array, bracket, indices = parameter.partition("[")
+    if bracket and array.isalnum():
+        return symbol(array) + bracket + indices
     found = re.fullmatch(r"([a-z]+)(\d*)(?:_(.+))?", parameter, flags=re.DOTALL)
     if not found or found[1] not in _GREEK:
         return parameter

@@ -59,6 +59,9 @@ class Kind(Settings):
     shows_chains: ClassVar[bool] = True
     """False for a kind that uses no draws, so that the length of the chains does not concern it."""
 
+    model_parts: ClassVar[tuple[str, ...]] = ()
+    """The parts that each run's model must offer, such as `forecaster`. Planning refuses a model without."""
+
     @property
     def needs_runs(self) -> bool:
         """If not, the kind is given no runs unless it has a `where` of its own."""

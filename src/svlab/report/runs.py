@@ -12,6 +12,7 @@ import numpy as np
 
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.verdict import TOO_SHORT
+from svlab.models.arrays import with_arrays
 from svlab.models.queries import identified
 from svlab.numerics.arrays import Floats
 from svlab.render.table import is_missing, plain
@@ -256,16 +257,18 @@ class RunRecord:
         return self.reader.sample(self.id)
 
     def draws(self, parameter: str) -> Floats:
-        """Chains by draws."""
+        """Return a parameter's draws, as chains by draws. A vector's or matrix's own axes follow."""
         columns = self.posterior.all_columns
+        if parameter in self.model.parts.arrays:
+            return self.model.parts.arrays[parameter].join(columns)
         if parameter in self.reader.own_names(self.model):
             columns = derive(self.reader.quantities, self.model, columns)
         return columns[parameter]
 
     @property
-    def true_values(self) -> dict[str, float]:
+    def true_values(self) -> dict[str, Any]:
         """The parameters behind simulated data, derived ones included."""
-        truth = self.posterior.true_values
+        truth = with_arrays(self.model.parts.arrays.values(), self.posterior.true_values)
         return truth | derive(self.reader.quantities, self.model, truth)
 
     def same_data(self, other: "RunRecord") -> bool:

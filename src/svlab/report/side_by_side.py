@@ -15,7 +15,7 @@ from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.labelled import Labelled
 from svlab.forecasting.futures import future_regressors
 from svlab.models.base import Model
-from svlab.models.queries import exogenous, forecaster_of
+from svlab.models.queries import exogenous
 from svlab.render.figure import COLOURS
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import judged
@@ -115,6 +115,7 @@ class Ahead(SideBySide):
     """The future values of each regressor."""
 
     forecasts = True
+    model_parts = ("forecaster",)
 
     @property
     def steps(self) -> int:
@@ -124,7 +125,6 @@ class Ahead(SideBySide):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         for run in runs.runs:
-            forecaster_of(run.model)
             future_regressors(exogenous(run.model), self.x or None, self.steps)
 
 

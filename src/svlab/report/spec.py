@@ -1,5 +1,6 @@
 """The `report` of a study file: sections of tables and figures, each bound to the runs it shows."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from svlab.errors import InputError, unknown
-from svlab.report.kind import Kind, Several, Text, Where, kind_class, kind_names, require_known
+from svlab.models.arrays import element_names
+from svlab.models.queries import require
+from svlab.report.kind import Kind, OfParameters, Several, Text, Where, kind_class, kind_names, require_known
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.settings import Settings
@@ -118,6 +121,17 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
         raise InputError(f"each: gives {len(parts):,} tables or figures; the limit is {MAX_PER_ENTRY}")
     if kind.reference:
         parts = [_with_references(part, study) for part in parts]
+    names_parameters = isinstance(kind, OfParameters) and kind.parameters
+    asked = (run for part in parts for run in part.runs) if kind.model_parts or names_parameters else ()
+    models = list(dict.fromkeys(run.model for run in asked))
+    for model, needed in itertools.product(models, kind.model_parts):
+        try:
+            require(model, needed)
+        except InputError as error:
+            raise InputError(f"{name} needs a model with the part `{needed}`, and {error}") from None
+    if isinstance(kind, OfParameters):
+        arrays = {name: array for model in models for name, array in model.parts.arrays.items()}
+        kind = kind.model_copy(update={"parameters": element_names(arrays, kind.parameters)})
     for part in parts:
         kind.check(part)
     return Entry(place, kind, parts)

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svlab.errors import InputError
+from svlab.models.arrays import ParameterValues
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
+from svlab.models.priors.specs import fixed_values
 from svlab.models.registry import MODELS, model_class
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline
@@ -44,7 +46,9 @@ class Sampler:
     Everything that changes from one call to the next, adaptation included, lives in the arrays of `state` and
     is changed in place. A checkpoint is a copy of those arrays. Other attributes are constants or scratch.
 
-    A subclass implements `start`, `place` and `paths`, and either `sweep` or, for speed, `advance`.
+    A subclass implements `start`, `paths` if the model has any, and either `sweep` or, for speed, `advance`.
+    The current parameters are the vector `theta`. `values` reads and writes its entries by name, and gives
+    the vectors and matrices of a `custom_model` their shapes.
     """
 
     name: ClassVar[str]
@@ -78,6 +82,9 @@ class Sampler:
         self.model, self.data = model, data
         self.stream = stream.copy()
         self.theta = np.zeros(len(model.layout))
+        self.values = ParameterValues(self.theta, model.layout, model.parts.arrays)
+        if model.parts.arrays:
+            self.values.update(fixed_values(model.prior))
         self.counts = np.zeros((len(self.moves), 2))
         self.state: dict[str, NDArray[Any]] = {
             "stream": self.stream,
@@ -131,7 +138,7 @@ class Sampler:
 
     def start(self) -> None:
         """Move to a random, dispersed starting point."""
-        raise NotImplementedError
+        raise InputError(f"the sampler {self.name} needs a method `start`")
 
     def place(self, simulation: Simulation) -> None:
         """Move to the truth behind simulated data, instead of `start`, for a joint-distribution test.
@@ -142,7 +149,7 @@ class Sampler:
 
     def sweep(self) -> None:
         """Update every unknown once."""
-        raise NotImplementedError
+        raise InputError(f"the sampler {self.name} needs a method `sweep`")
 
     def advance(self, out: Floats) -> None:
         """Make one sweep for each row of `out`, and write theta there. Nothing adapts."""
@@ -163,4 +170,4 @@ class Sampler:
 
     def paths(self) -> dict[str, Floats]:
         """The current latent paths by name, each with a value for every date."""
-        raise NotImplementedError
+        return {}

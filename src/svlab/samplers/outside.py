@@ -31,6 +31,9 @@ class OutsideSampler(Sampler):
 
         The result has `draws` values of each free parameter. It may also have `h`, with a row for each draw
         or for a thinned sample, the last state as `h_last`, and `seconds` to replace the measured CPU time.
+
+        For a `custom_model`, a vector or a matrix has the draws in its first axis. Any other entry is a
+        latent path, with the draws in its first axis and the dates in its second.
         A fixed parameter may be left out, and is refused if it has any other value than its own.
         """
         raise NotImplementedError

@@ -8,7 +8,8 @@ from pathlib import Path
 from svlab.errors import InputError, unknown
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import built_in, sampler_class
-from svlab.storage.scripts import read_script, run_script
+from svlab.storage.fingerprints import definition_digest
+from svlab.storage.scripts import read_script, script_module
 
 
 @functools.cache
@@ -23,9 +24,30 @@ def source_digest(sampler: type[Sampler]) -> str | None:
 
 
 @functools.cache
+def _class_digest(module: str, name: str) -> str:
+    return definition_digest(Path(inspect.getfile(sys.modules[module])), names=[name])
+
+
+def class_digest(sampler: type[Sampler]) -> str | None:
+    """Return a digest of a plug-in's class and of all that it refers to in its file.
+
+    A class that is not an ordinary top-level one has the digest of its whole file.
+    """
+    module = sys.modules[sampler.__module__]
+    if source_digest(sampler) is None or vars(module).get(sampler.__qualname__) is not sampler:
+        return source_digest(sampler)
+    return _class_digest(sampler.__module__, sampler.__qualname__)
+
+
+def has_digest(sampler: type[Sampler], digest: str | None) -> bool:
+    """Return whether a sampler is the one that a run was planned with, by either kind of digest."""
+    return digest == source_digest(sampler) or digest == class_digest(sampler)
+
+
+@functools.cache
 def samplers_in(path: Path) -> dict[str, type[Sampler]]:
     """Run a Python file, and return by name the samplers that it defines."""
-    module = run_script(path)
+    module = script_module(path)
     found = {
         value.name: value
         for value in vars(module).values()

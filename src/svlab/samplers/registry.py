@@ -57,6 +57,11 @@ def samplers_for(model: "str | Model | type[Model]") -> list[str]:
 
 def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
     """The class of a sampler that must suit the model. `auto` is the model's default."""
+    if not model.default_sampler and (name == "auto" or name in built_in()):
+        raise InputError(
+            f"svlab has no sampler for {model.name}; give one of your own, as in "
+            "`samplers: [{file: mine.py}]`, --sampler mine.py, or sampler=Mine"
+        )
     chosen = sampler_class(model.default_sampler if name == "auto" else name)
     if not chosen.suits(model):
         from svlab.samplers.base import described

@@ -3,6 +3,7 @@
 import copy
 import functools
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from svlab.models.registry import build_model
 from svlab.models.univariate.revisions import simulator_at
 from svlab.numerics.random import generator, new_stream
 from svlab.samplers.base import Sampler
-from svlab.samplers.plugins import samplers_in, source_digest
+from svlab.samplers.plugins import has_digest, samplers_in
 from svlab.samplers.registry import sampler_class
 from svlab.storage.files import read_table
 from svlab.study.layout import Layout
@@ -23,6 +24,7 @@ from svlab.study.runs import CHAIN, REFERENCE, Run, canonical, parsed
 from svlab.study.simulated import simulate
 from svlab.study.tasks import Case, UnjudgedPanel, task_class
 
+_NOT_SETTINGS = ("name", "definition", "revision", "source")
 _MAX_VALUES_KEPT = 2500
 """A simulated series up to this size is kept for the other runs on it."""
 
@@ -31,6 +33,7 @@ _MAX_VALUES_KEPT = 2500
 def _model(text: str, kind: str) -> Model:
     spec = dict(parsed(text))
     del spec["revision"]
+    spec.pop("source", None)
     if "definition" in spec:
         return build_model(**spec)
     hooks = UnjudgedPanel if kind in (CHAIN, REFERENCE) else task_class(kind)
@@ -41,9 +44,39 @@ def model_of(run: Run) -> Model:
     return _model(run.model, run.kind)
 
 
-def _simulate(data: str, seed: int) -> Simulation:
-    simulator = parsed(data)["simulate"]
-    model = simulator_at(_model(canonical(simulator), CHAIN), simulator["revision"])
+@functools.lru_cache(maxsize=1024)
+def _with_code(text: str, files: tuple[str, ...]) -> Model:
+    """Return a model together with its user's functions, if it is defined by some and they are unchanged."""
+    spec = parsed(text)
+    stored = _model(text, CHAIN)
+    if not stored.parts.arrays:
+        return simulator_at(stored, spec["revision"])
+    from svlab.models.user.files import models_in
+
+    settings = {key: value for key, value in spec.items() if key not in _NOT_SETTINGS}
+    for file in files:
+        model_class = models_in(Path(file)).get(spec["name"])
+        if model_class is None:
+            continue
+        with suppress(InputError):  # Another file may have a different model of the same name.
+            model = model_class(**settings)
+            same_definition = canonical(model.spec()["definition"]) == canonical(spec["definition"])
+            if same_definition and spec.get("source") in (None, model.parts.simulator_digest):
+                return model
+    raise _changed(" or ".join(files) or spec["name"])
+
+
+def _model_files(run: Run) -> tuple[str, ...]:
+    return tuple(parsed(run.notes).get("model_files", ()))
+
+
+def stores_simulation(run: Run) -> bool:
+    """Return whether a run's data are simulated by a user's code, and so are stored with its result."""
+    return "source" in parsed(run.data).get("simulate", {})
+
+
+def _simulate(data: str, seed: int, files: tuple[str, ...]) -> Simulation:
+    model = _with_code(canonical(parsed(data)["simulate"]), files)
     return simulate(model, parsed(data), generator(new_stream("data", data, seed)))
 
 
@@ -55,9 +88,10 @@ def simulation_of(run: Run) -> Simulation | None:
     spec = parsed(run.data)
     if "simulate" not in spec:
         return None
+    arguments = run.data, run.data_seed, _model_files(run)
     if spec["length"] * len(model_of(run).series) > _MAX_VALUES_KEPT:
-        return _simulate(run.data, run.data_seed)
-    return copy.deepcopy(_simulate_once(run.data, run.data_seed))  # A sampler may write into its data.
+        return _simulate(*arguments)
+    return copy.deepcopy(_simulate_once(*arguments))  # A sampler may write into its data.
 
 
 @functools.lru_cache(maxsize=16)
@@ -77,7 +111,7 @@ def sampler_of(run: Run) -> type[Sampler] | None:
         return None
     found = samplers_in(Path(file)).get(spec["name"]) if file else sampler_class(spec["name"])
     revisions = (found.revision, *found.sound_revisions) if found else ()
-    if found is None or source_digest(found) != spec["source"] or spec["revision"] not in revisions:
+    if found is None or not has_digest(found, spec["source"]) or spec["revision"] not in revisions:
         raise _changed(file or spec["name"])
     return found
 
@@ -92,6 +126,8 @@ def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
     )
     if model.revision != parsed(run.model)["revision"]:
         raise _changed(model.name)
+    if model.parts.arrays:
+        model = _with_code(run.model, _model_files(run))
     method = None
     if sampler := sampler_of(run):
         if sampler.revision != spec["revision"]:

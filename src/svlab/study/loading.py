@@ -21,7 +21,8 @@ from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
 from svlab.models.data import Simulation
 from svlab.storage.files import DamagedFile, read_table
-from svlab.study.cases import checksum, model_of, simulation_of
+from svlab.study import stored_simulations
+from svlab.study.cases import checksum, model_of, simulation_of, stores_simulation
 from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, SKETCH, Run, canonical, parsed
 from svlab.study.store import Store
 from svlab.study.tasks import TASKS
@@ -33,10 +34,18 @@ _SIMULATED_AGAIN = (
 )
 
 
+def truth_of(run: Run, store: Store) -> Simulation | None:
+    """Return a run's data with their truth, if they were simulated. A finished run needs no user's code."""
+    if stores_simulation(run) and store.stamp(run):
+        return stored_simulations.decode_simulation(store.read(run)[1][stored_simulations.KEY])
+    return simulation_of(run)
+
+
 def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
     """The data of a run, finished or not, and the truth if they were simulated."""
     series, regressors = (parsed(run.model)[part] for part in ("series", "regressors"))
-    if truth := simulation_of(run):
+    truth = truth_of(run, store)
+    if truth:
         values = ", ".join(f"{name} = {value:g}" for name, value in truth.parameters.items())
         line = f"Simulated from: {parsed(run.data)['simulate']['name']} with {values}"
         y, x = pd.DataFrame(truth.data.y, columns=series), pd.DataFrame(truth.data.x, columns=regressors)

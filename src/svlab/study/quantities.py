@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from svlab.errors import InputError
+from svlab.models.arrays import element_names, with_arrays
 from svlab.models.base import Model
 from svlab.storage.scripts import blaming, script_module
 from svlab.study.runs import Run, parsed
@@ -53,6 +54,8 @@ def derive(quantities: Quantities, model: Model, values: Mapping[str, Any]) -> d
     known = {name: values[name] for name in model.parameters if name in values}
     derived = model.derived(dict.fromkeys(model.parameters, np.nan) | known)
     known, found = {name: own for name, own in derived.items() if not np.isnan(own).all()} | known, {}
+    shape = np.shape(next(iter(known.values()), 0.0))
+    known = with_arrays(model.parts.arrays.values(), known)
     for name, function in quantities.items():
         if name in known:
             raise InputError(f"{model.name} has a {name} of its own; rename the function")
@@ -61,14 +64,21 @@ def derive(quantities: Quantities, model: Model, values: Mapping[str, Any]) -> d
         arguments = {argument: np.array(known[argument], dtype=float) for argument in needed}
         with blaming([function.__code__.co_filename]), np.errstate(all="ignore"):
             value = np.asarray(function(**arguments))
-        if value.shape != np.shape(known[needed[0]]) or value.dtype.kind not in "biuf":
-            raise InputError(
-                f"{name} must return a number for each draw, in an array shaped like {needed[0]}"
-            )
+        if value.shape != shape or value.dtype.kind not in "biuf":
+            like = element_names(model.parts.arrays, needed)[0]
+            raise InputError(f"{name} must return a number for each draw, in an array shaped like {like}")
         found[name] = value.astype(float) if value.ndim else float(value)
     return found
 
 
 def derived_names(quantities: Quantities, model: Model) -> list[str]:
-    """Those that a model has. Each is tried, so that a mistake in it shows before any run."""
-    return list(derive(quantities, model, dict.fromkeys(model.parameters, np.full((2, 3), 0.5))))
+    """Return the names of the quantities whose arguments a model has. No function is called."""
+    known = {*model.parameters, *model.parts.arrays, *model.derived(dict.fromkeys(model.parameters, 0.5))}
+    needs = {name: set(arguments_of(function)) for name, function in quantities.items()}
+    return [name for name, needed in needs.items() if needed and needed <= known]
+
+
+def try_quantities(quantities: Quantities, model: Model) -> list[str]:
+    """Call each quantity that a model has, so that a mistake shows before any run. Return their names."""
+    values = dict.fromkeys(model.parameters, 0.5) | model.typical
+    return list(derive(quantities, model, {name: np.full((2, 3), value) for name, value in values.items()}))

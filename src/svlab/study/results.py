@@ -149,10 +149,10 @@ class Results:
     def paths(self, run: str) -> "tuple[Mapping[str, Mapping[str, Floats]], Mapping[str, Floats]]":
         """The summaries of a finished run's paths, and the true paths. Either may be empty."""
         from svlab.mcmc.columns import paths_in
-        from svlab.study.cases import simulation_of
+        from svlab.study.loading import truth_of
 
         planned = self._by_id[run]
-        truth = simulation_of(planned)
+        truth = truth_of(planned, self._store)
         return paths_in(
             self._store.read_paths(planned)
         ) if planned.paths else {}, truth.paths if truth else {}

@@ -53,6 +53,18 @@ class Slot:
         raise InputError(f"{self.name} must be a finite number{span}{end}, not {value!r}")
 
 
+def with_range_of(name: str, prior: object) -> Slot:
+    """Return the key of a user's parameter, whose range is that of its default prior."""
+    errors = []
+    for lower, upper in (-math.inf, math.inf), (0, math.inf), (0, 1):
+        try:
+            law = Slot(name, None, lower, upper).parse(prior)
+            return Slot(name, str(law), law.lower, law.upper)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
 def resolve(given: Mapping[str, object] | None, slots: Sequence[Slot]) -> dict[str, Distribution]:
     """The whole prior, in the order of the slots: what was given, and defaults for the rest."""
     if not isinstance(given or {}, Mapping):

@@ -1,20 +1,31 @@
 """Finding the models in a researcher's Python file."""
 
 from pathlib import Path
+from types import ModuleType
 
 from svlab.errors import InputError
 from svlab.models.base import Model
+from svlab.models.user.custom_model import CustomModel
 from svlab.models.user.latent_model import UserModel
-from svlab.storage.scripts import run_script
+from svlab.storage.scripts import script_module
+
+_BASES = (UserModel, CustomModel)
+
+
+def models_of(module: ModuleType) -> list[type[Model]]:
+    """Return the user's models that a module keeps in variables."""
+    classes = (value for value in vars(module).values() if isinstance(value, type))
+    return [each for each in classes if issubclass(each, _BASES) and each not in _BASES]
 
 
 def models_in(path: Path) -> dict[str, type[Model]]:
     """Run a Python file, and return by name the models that it keeps in variables."""
     found: dict[str, type[Model]] = {}
-    for value in vars(run_script(path)).values():
-        is_model = isinstance(value, type) and issubclass(value, UserModel) and value is not UserModel
-        if is_model and found.setdefault(value.name, value) is not value:
-            raise InputError(f"{path} has two models named {value.name}; rename one")
+    for model_class in models_of(script_module(path)):
+        if found.setdefault(model_class.name, model_class) is not model_class:
+            raise InputError(f"{path} has two models named {model_class.name}; rename one")
     if not found:
-        raise InputError(f"{path} defines no model; write model = svlab.latent_model(...)")
+        raise InputError(
+            f"{path} defines no model; write model = svlab.latent_model(...) or svlab.custom_model(...)"
+        )
     return found

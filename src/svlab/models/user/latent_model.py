@@ -3,8 +3,6 @@
 import copyreg
 import functools
 import json
-import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +15,7 @@ from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
 from svlab.models.formula.tracing import Formula
 from svlab.models.priors.distributions import parse
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import Slot, with_range_of
 from svlab.models.queries import forecaster_of
 from svlab.models.univariate.density_model import DensityModel
 from svlab.models.univariate.sv import VarianceOptions
@@ -25,6 +23,7 @@ from svlab.models.user.density_checks import check_draw, check_prior_range, obse
 from svlab.models.user.density_shape import check_values, is_of_returns
 from svlab.models.user.density_start import find_start
 from svlab.models.user.formula_checks import PlainFunctions, trial_points
+from svlab.models.user.names import check_model_name, check_parameter_name
 from svlab.models.user.starting import central_value, dispersed_value
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import from_steps, to_steps
@@ -191,20 +190,9 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
         return np.where(sd > 0, sd, np.nan)
 
 
-def _slot(name: object, prior: object) -> Slot:
-    """A parameter whose range is that of its default prior."""
-    if not (isinstance(name, str) and name.isidentifier()):
-        raise InputError(f"{name!r} cannot name a parameter: it must be the name of an argument")
-    if name in _RESERVED:
-        raise InputError(f"{name} cannot name a parameter: svlab has its own {name}. Choose another name")
-    errors = []
-    for lower, upper in (-math.inf, math.inf), (0, math.inf), (0, 1):
-        try:
-            law = Slot(name, None, lower, upper).parse(prior)
-            return Slot(name, str(law), law.lower, law.upper)
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+def _slot(name: Any, prior: object) -> Slot:
+    check_parameter_name(name, _RESERVED)
+    return with_range_of(name, prior)
 
 
 def _check_names(formula: Formula, parameters: list[str]) -> None:
@@ -275,8 +263,7 @@ def latent_model(
     its default prior, which also sets its range. `draw` takes `rng` and any of those but `y`, and returns a
     date's y. It is needed for simulation, calibration and forecasts.
     """
-    if not (isinstance(name, str) and re.fullmatch(r"\w[\w +-]{0,59}", name)):
-        raise InputError(f"a model's name is up to 60 letters, digits, spaces and dashes, not {name!r}")
+    check_model_name(name)
     if not isinstance(parameters or {}, Mapping):
         raise InputError(
             f"parameters maps names to priors, like {{'rate': 'beta(2, 100)'}}; got {parameters!r}"

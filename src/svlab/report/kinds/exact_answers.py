@@ -32,6 +32,8 @@ def _cells(run: RunRecord) -> Sequence[float | Cell]:
 class ExactAnswers(Kind):
     """For runs of `gaussian-ar1` or `normal-hierarchy` in which only mu is unknown."""
 
+    model_parts = ("exact_answers",)
+
     def check(self, runs: Selection) -> None:
         for run in runs.runs:
             require(run.model, "exact_answers")(Data.of([0.0]))

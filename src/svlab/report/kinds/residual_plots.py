@@ -17,6 +17,8 @@ class ResidualPlots(SideBySide):
     lags: int = Field(20, ge=1, le=5000)
     """The last lag of the autocorrelations."""
 
+    model_parts = ("residuals",)
+
     def check(self, runs: Selection) -> None:
         super().check(runs)
         count = (len(runs.runs) + len(self.baselines)) * len(runs.runs[0].model.series)

@@ -16,6 +16,8 @@ class Residuals(SideBySide):
     lags: int = Field(12, ge=1)
     """The lags of the Ljung-Box tests."""
 
+    model_parts = ("residuals",)
+
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         tests = [fit.posterior.residual_diagnostics(self.lags) for fit in fits]
         checks = pd.concat(tests, keys=[fit.label for fit in fits], names=["Model", "Series"])

@@ -17,6 +17,7 @@ from svlab.study.config.methods import (
     ModelPoint,
     SamplerPoint,
     entry_of,
+    file_of,
     model_sweeps,
     sampler_sweeps,
     shown,
@@ -24,7 +25,7 @@ from svlab.study.config.methods import (
 from svlab.study.config.nodes import Node
 from svlab.study.config.schema import Experiment, Study, constant, digests_of, plain
 from svlab.study.config.sources import Source, Unreadable, data_entries
-from svlab.study.quantities import arguments_of, derived_names, quantities_in
+from svlab.study.quantities import arguments_of, quantities_in, try_quantities
 from svlab.study.runs import (
     CHAIN,
     LEADING_AXES,
@@ -109,12 +110,13 @@ class _Block:
     def __init__(self, experiment: Experiment) -> None:
         settings = experiment.settings
         self.experiment, self.seeds, self.paths = experiment, experiment.seeds, settings["paths"].boolean()
+        self.warnings: list[str] = []
         self.task = self._task(settings["task"]) if "task" in settings else None
         hooks = type(self.task[1]) if self.task else self._kind_of_chains(settings)
         self.models = model_sweeps(settings["models"], hooks)
         kinds = dict.fromkeys(sweep.kind for sweep in self.models)
         self.samplers = {kind: sampler_sweeps(settings["samplers"], settings, kind, hooks) for kind in kinds}
-        entries = data_entries(settings["data"], hooks)
+        entries = data_entries(settings["data"], hooks, [next(iter(sweep)) for sweep in self.models])
         self.data = [entry for entry in entries if not isinstance(entry, Unreadable)]
         self.unreadable = [entry for entry in entries if isinstance(entry, Unreadable)]
         methods = sum(model.size * each.size for model in self.models for each in self.samplers[model.kind])
@@ -140,6 +142,15 @@ class _Block:
         node = self.experiment.settings["verdict"]
         detailed = isinstance(node.value, dict)
         if self.task or not (detailed or node.boolean()):
+            return None
+        if not kind.default_sampler and not (detailed and "sampler" in node.mapping()):
+            remedy = (
+                f"svlab has no sampler to hold the runs of {kind.name} against; name yours, as in "
+                "`verdict: {sampler: {file: mine.py, name: NAME}}`, or write `verdict: false`"
+            )
+            if "verdict" in self.experiment.written:
+                raise node.error(remedy)
+            self.warnings.append(f"There are no verdicts: {remedy}.")
             return None
         settings = {key: constant(value, node) for key, value in REFERENCE_RUN.items()}
         settings |= node.mapping(REFERENCE_RUN) if detailed else {}
@@ -258,6 +269,9 @@ class _Expansion:
                 "stand_in": source.stand_in,
                 **self.storage,
             }
+            code_files = [file_of(point.node) if model.parts.simulator_digest else "", source.simulator_file]
+            if any(code_files):
+                notes["model_files"] = sorted(set(filter(None, code_files)))
             if self.scripts:
                 notes["quantities"] = self.scripts
                 self._try_quantities(model)
@@ -267,6 +281,7 @@ class _Expansion:
                 self._add_sampler(block, cell, sampler, references)
             for run in references.values():
                 self._keep(run)
+        self.grid.warnings.update(dict.fromkeys(block.warnings))
         for name, node in asked.items():
             if name not in offered:
                 raise node.error(unknown("derived parameter", name, offered))
@@ -274,7 +289,7 @@ class _Expansion:
     def _try_quantities(self, model: Model) -> None:
         for node in self.script_nodes:
             with node.blamed():
-                self.derivable.update(derived_names(quantities_in([str(node.file_path())]), model))
+                self.derivable.update(try_quantities(quantities_in([str(node.file_path())]), model))
 
     def require_quantities_used(self) -> None:
         for node in self.script_nodes:

@@ -12,7 +12,7 @@ from svlab.mcmc.columns import MAX_CHAINS, check_storage
 from svlab.models.base import Model
 from svlab.models.user.files import models_in
 from svlab.samplers.base import Sampler
-from svlab.samplers.plugins import samplers_in, source_digest
+from svlab.samplers.plugins import class_digest, samplers_in, source_digest
 from svlab.settings import Settings
 from svlab.study.config.keys import MODEL, SAMPLER, TARGET
 from svlab.study.config.nodes import Node
@@ -32,6 +32,12 @@ def entry_of(node: Node) -> dict[str, Node]:
     if isinstance(node.value, dict):
         return node.mapping()
     return {"file" if node.text().endswith(".py") else "name": node}
+
+
+def file_of(node: Node) -> str:
+    """Return the whole path of the researcher's file that an entry names, or nothing."""
+    entry = entry_of(node)
+    return str(entry["file"].file_path()) if "file" in entry else ""
 
 
 def shown(value: Any) -> Any:
@@ -153,10 +159,11 @@ class SamplerPoint:
         with self.node.blamed():
             settings = self.kind.configure(model, self.options)
             check_storage(model, self.lengths["chains"], self.lengths["draws"])
+        # The samplers of svlab's own models keep the digest of their whole file, and so their runs' ids.
         spec = {
             "name": self.kind.name,
             "revision": self.kind.revision,
-            "source": source_digest(self.kind),
+            "source": (class_digest if model.parts.arrays else source_digest)(self.kind),
             "options": settings.model_dump(mode="json"),
             "exact": self.kind.is_exact(settings),
         } | self.lengths
@@ -188,8 +195,7 @@ class SamplerPoint:
     @property
     def file(self) -> str:
         """The researcher's file that holds the sampler, if one does."""
-        entry = entry_of(self.node)
-        return str(entry["file"].file_path()) if "file" in entry else ""
+        return file_of(self.node)
 
 
 def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:

@@ -38,6 +38,8 @@ class Experiment:
     name: str
     node: Node
     settings: Mapping[str, Node]
+    written: frozenset[str]
+    """The keys of the `settings` that the file itself gives."""
 
     @property
     def seeds(self) -> Sequence[int]:
@@ -164,7 +166,7 @@ def read_study(file: Path, scale: str) -> Study:
             raise node.error("the key `data` is missing; give one such as `data: [{dataset: sp500}]`")
         for key in ("data", "models", "samplers"):
             settings[key] = scaler.within(settings[key]) or constant([], settings[key])
-        experiments.append(Experiment(name, node, settings))
+        experiments.append(Experiment(name, node, settings, frozenset(shared | own)))
     if not experiments:
         raise top.get("experiments", root).error(f"there is no experiment to run at {scale} scale")
     texts = {key: node for key, node in top.items() if node.value is not None}

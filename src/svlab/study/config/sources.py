@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from svlab.models.data import MAX_DATA_VALUES
 from svlab.models.registry import foreign_columns
 from svlab.study.config.formulas import PREFIX, at_truth, uses_truth
 from svlab.study.config.keys import ANY_DATA, DATASET, FILE, SELECTION
-from svlab.study.config.methods import ModelPoint, model_sweeps
+from svlab.study.config.methods import ModelPoint, file_of, model_sweeps
 from svlab.study.config.nodes import Node, StudyError
 from svlab.study.config.schema import Sweep, constant, plain
 from svlab.study.runs import canonical
@@ -55,6 +56,8 @@ class Source:
     """The seed of every run's series. None if each run has its own."""
     in_panel: bool = False
     """Then a series that cannot be fitted is left out, and does not stop the study."""
+    simulator_file: str = ""
+    """The researcher's file that must be run to simulate these data, if one must."""
 
     def fitted_by(self, point: ModelPoint) -> tuple[Model, str]:
         """The model and its text, with these data's true values in the formulas of its prior."""
@@ -85,6 +88,11 @@ def _positions(missing: Node | None, length: int) -> list[int]:
 def _are_positions(missing: Node) -> bool:
     """Beside a file, any other `missing` is the file's mark for no value, such as `closed`, 0 or "999"."""
     return isinstance(missing.value, list) or (type(missing.value) is int and missing.value > 0)
+
+
+def _depth(node: Node) -> int:
+    """Return how many lists deep a value is: 1 for a vector, and 2 for a matrix."""
+    return 1 + _depth(node.value[0]) if isinstance(node.value, list) and node.value else 0
 
 
 class Simulations:
@@ -120,6 +128,27 @@ class Simulations:
         self.named = self.sweep.swept
         """The settings that stand in the name of a point that has no label."""
 
+    def build(self, point: ModelPoint) -> Model:
+        """Return the model of a point as the simulator of these data."""
+        usual = point.kind.takes.default_series
+        if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
+            stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
+            point = replace(point, prior=stated, _built={})
+        regressors = tuple(dict.fromkeys(self.regressors + point.kind.takes.simulated_regressors))
+        return point.build(self.series or usual, regressors)[0]
+
+    def keep_arrays_whole(self, fitted: Sequence[ModelPoint]) -> None:
+        """Take a list as one value where the parameter is a vector or a matrix. A list of those sweeps."""
+        axes: dict[str, int] = {}
+        for point in reversed(self.models or fitted) if self.sweep.swept else ():
+            with suppress(InputError):  # A model that does not suit these data is not their simulator.
+                axes |= {name: len(array.shape) for name, array in self.build(point).parts.arrays.items()}
+        whole = [key for key in self.sweep.swept if _depth(self.sweep.settings[key]) == axes.get(key)]
+        self.named = [key for key in self.named if key not in whole]
+        settings = self.sweep.settings
+        self.sweep = Sweep({**settings, **{key: constant([settings[key]], settings[key]) for key in whole}})
+        self.size = self.sweep.size
+
     def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Simulated"]:
         """Without a `model`, the simulator is the first fitted one that the true values suit, or else sv."""
         simulators = self.models or [*fitted, *model_sweeps(constant("sv", self.node), Task)[0]]
@@ -143,34 +172,27 @@ class Simulated:
     def for_model(self, fitted: ModelPoint) -> Source:
         if self.fixed:
             return self.fixed
-        model = self._build(self.entry.models[0] if self.entry.models else fitted)
+        point = self.entry.models[0] if self.entry.models else fitted
+        model = self.entry.build(point)
         with self.entry.node.blamed():
             model.draw_prior(np.random.default_rng(0))
-        return self._source(model, None)
+        return self._source(point, model, None)
 
-    def _build(self, point: ModelPoint) -> Model:
-        usual = point.kind.takes.default_series
-        if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
-            stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
-            point = replace(point, prior=stated, _built={})
-        regressors = tuple(dict.fromkeys(self.entry.regressors + point.kind.takes.simulated_regressors))
-        return point.build(self.entry.series or usual, regressors)[0]
-
-    def _truth(self) -> tuple[Model, dict[str, float]]:
+    def _truth(self) -> tuple[ModelPoint, Model, dict[str, float]]:
         errors = []
         for point in self.simulators:
             try:
-                model = self._build(point)
+                model = self.entry.build(point)
                 if model.parts.selector:
                     continue
-                return model, model.truth(plain(self.given))
+                return point, model, model.truth(plain(self.given))
             except InputError as error:
                 errors.append(error)
         named = (node for key, node in self.given.items() if str(errors[0]).startswith(f"{key} "))
         with next(named, self.entry.node).blamed():
             raise errors[0]
 
-    def _source(self, model: Model, truth: dict[str, float] | None) -> Source:
+    def _source(self, point: ModelPoint, model: Model, truth: dict[str, float] | None) -> Source:
         length = self.length.integer(2, MAX_DATA_VALUES // len(model.series))
         if model.parts.check_simulator:
             with self.entry.node.blamed():
@@ -179,6 +201,8 @@ class Simulated:
         further = {"processes": self.entry.processes, "missing": _positions(self.entry.missing, length)}
         spec = {"truth": truth, "length": length} | {key: value for key, value in further.items() if value}
         simulator = model.spec() | {"revision": model.revision}
+        if model.parts.simulator_digest:
+            simulator["source"] = model.parts.simulator_digest
         if truth is not None:
             simulator["prior"] = {}
         axes = {"data": self.label, "length": length} | {f"true_{k}": v for k, v in (truth or {}).items()}
@@ -193,6 +217,7 @@ class Simulated:
             f"simulated from {model.name} with {values or 'truths drawn from the prior'}",
             self.entry.stand_in,
             seed=self.seed,
+            simulator_file=file_of(point.node) if model.parts.simulator_digest else "",
         )
 
 
@@ -319,8 +344,11 @@ def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Si
     return Observed(_selected(sample, entry, name, label, origin))
 
 
-def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations | Unreadable]:
-    """Check the entries under `data`, and read the real series."""
+def data_entries(
+    data: Node, task: type[Task], fitted: Sequence[ModelPoint]
+) -> list[Observed | Simulations | Unreadable]:
+    """Check the entries under `data` for the models that are `fitted`, and read the real series."""
+    raw_by_default = all(point.kind.takes.y == "unknown" for point in fitted)
     entries: list[Observed | Simulations | Unreadable] = []
     for node in data.items():
         given = node.mapping() if isinstance(node.value, dict) else {"dataset": node}
@@ -331,6 +359,8 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations | 
         entry = constant(given, node).mapping((kind, *_KEYS[kind]))
         if "separator" in _KEYS[kind] and "missing" in entry and not _are_positions(entry["missing"]):
             entry[_MARK] = entry.pop("missing")
+        if raw_by_default and kind in ("file", "panel") and entry.keys().isdisjoint(("raw", "kind", "unit")):
+            entry["raw"] = constant(True, node)
         if kind == "simulate":
             label = entry["label"].text() if "label" in entry else ""
             entries.append(Simulations(entry[kind], label, {}, entry.get("missing")))
@@ -344,7 +374,10 @@ def data_entries(data: Node, task: type[Task]) -> list[Observed | Simulations | 
         for name in entry[kind].items():
             with name.blamed():
                 entries.append(_observed(kind, name, entry))
-    unlabelled = [entry for entry in entries if isinstance(entry, Simulations) and not entry.label]
+    simulations = [entry for entry in entries if isinstance(entry, Simulations)]
+    for each in simulations:
+        each.keep_arrays_whole(fitted)
+    unlabelled = [entry for entry in simulations if not entry.label]
     for each in unlabelled if len(unlabelled) > 1 else []:
         each.named = list(each.sweep.settings)
     return entries

@@ -14,11 +14,13 @@ from svlab.mcmc.columns import by_draw, path_columns
 from svlab.mcmc.growth import GrowingRunner, RestartingRunner
 from svlab.mcmc.runner import Runner
 from svlab.mcmc.verdict import describe, describe_state
+from svlab.models.arrays import check_path_names
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.numerics.random import new_stream
 from svlab.storage.files import DamagedFile
-from svlab.study.cases import case_of, checksum
+from svlab.study import stored_simulations
+from svlab.study.cases import case_of, checksum, stores_simulation
 from svlab.study.growth import keep_states, take_over, target_of
 from svlab.study.runs import CHAIN, REFERENCE, Run, parsed
 from svlab.study.store import Store
@@ -55,6 +57,8 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
     """Carry out a run, from its checkpoint if it has one."""
     case, simulation = case_of(run, store)
     metadata: dict[str, Any] = {"data_sha256": checksum(case.data)}
+    if simulation and stores_simulation(run):
+        metadata[stored_simulations.KEY] = stored_simulations.encode_simulation(simulation)
     if run.kind not in (CHAIN, REFERENCE):
         spec = parsed(run.task)
         task = task_class(run.kind).parse(spec["options"], run.kind)
@@ -75,6 +79,8 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
         return
     resumed = sum(chain.done for chain in runner.chains)
     draws = runner.run(lambda share: watch(share, partial(runner.save, checkpoint, run.id))).columns()
+    if simulation and model.parts.arrays:
+        check_path_names(runner.chains[0].record.names, simulation.paths, runner.method.sampler.name)
     columns = model.derived(draws) | draws
     truth = simulation and model.derived(dict.fromkeys(model.parameters, math.nan) | simulation.parameters)
     # Without the draws, nothing can be derived later.

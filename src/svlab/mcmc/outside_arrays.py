@@ -1,0 +1,44 @@
+"""Reading what an outside sampler returns for a user's own model: vectors, matrices and named paths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from svlab.errors import InputError, unknown
+from svlab.models.arrays import NamedArray, as_numbers, require_finite
+from svlab.numerics.arrays import Floats
+from svlab.samplers.base import Sampler
+
+
+def split_result(
+    sampler: Sampler, result: Mapping[str, Any], draws: int
+) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """Return the result's parameters element by element, and its paths column by column.
+
+    An entry that is not a parameter must be a path: some draws of a value, or of a row, for every date.
+    """
+    model, length = sampler.model, len(sampler.data)
+    columns: dict[str, Any] = {}
+    paths: dict[str, Floats] = {}
+    for key, given in result.items():
+        name = str(key)
+        array, description = model.parts.arrays.get(name), f"{name} from {sampler.name}"
+        values = as_numbers(given, description)
+        if array and array.shape:
+            if values.shape != (draws, *array.shape):
+                raise InputError(f"{description} has shape {values.shape}, and not {(draws, *array.shape)}")
+            columns |= array.split(values)
+        elif name in (*model.parameters, "seconds"):
+            columns[name] = values
+        elif values.ndim < 2:
+            raise unknown(f"parameter from {sampler.name}:", name, model.parts.arrays)
+        elif values.shape[1] != length or not 1 <= len(values) <= draws:
+            raise InputError(
+                f"{description} is no parameter of {model.name}, and its shape {values.shape} is not that of "
+                f"a path: a row of {length:,} dates for each draw, or for a thinned sample"
+            )
+        else:
+            require_finite(values, f"the path {description}")
+            paths |= NamedArray.numbered(name, values.shape[2:]).split(values)
+    if len({len(values) for values in paths.values()}) > 1:
+        raise InputError(f"the paths from {sampler.name} have different numbers of draws; thin them alike")
+    return columns, paths

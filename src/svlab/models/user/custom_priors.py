@@ -1,0 +1,105 @@
+"""The parameters of a custom model: their shapes and their default priors, from what the user wrote."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.arrays import NamedArray, as_numbers, require_finite
+from svlab.models.priors.specs import Slot, with_range_of
+from svlab.models.user.functions import UserFunction
+from svlab.models.user.starting import central_value
+from svlab.numerics.arrays import Floats
+
+MAX_ELEMENTS = 10_000
+
+
+@dataclass(frozen=True)
+class CustomParameter:
+    """A number, a vector or a matrix. It has the text of a prior for each element, or a function draws it."""
+
+    array: NamedArray
+    priors: tuple[str, ...] = ()
+
+    @staticmethod
+    def written(name: str, priors: Any) -> "CustomParameter":
+        """Return the parameter of one prior, or of a list of priors, or of a list of such lists."""
+        shape, level = [], [priors]
+        while all(isinstance(item, list | tuple | np.ndarray) for item in level):
+            if len({len(item) for item in level}) > 1 or not len(level[0]):
+                raise InputError(
+                    f"the priors of {name} must form a vector or a matrix with rows of one length"
+                )
+            shape.append(len(level[0]))
+            level = [inner for item in level for inner in item]
+        array = _checked(NamedArray.numbered(name, shape))
+        specs = [with_range_of(element, prior) for element, prior in zip(array.elements, level, strict=True)]
+        return CustomParameter(array, tuple(str(spec.default) for spec in specs))
+
+    @staticmethod
+    def drawn(name: str, example: Any) -> "CustomParameter":
+        """Return the parameter that has the shape of a draw. A pandas object's labels name the elements."""
+        array = NamedArray.numbered(name, as_numbers(example, f"the draw from the prior of {name}").shape)
+        axes = getattr(example, "axes", None)
+        if axes and not all(list(axis) == list(range(len(axis))) for axis in axes):
+            array = NamedArray(name, tuple(tuple(map(str, axis)) for axis in axes))
+        return CustomParameter(_checked(array))
+
+    @staticmethod
+    def from_plain(plain: Sequence[Any]) -> "CustomParameter":
+        name, labels, priors = plain
+        return CustomParameter(NamedArray(name, tuple(map(tuple, labels))), tuple(priors))
+
+    def plain(self) -> list[Any]:
+        return [self.array.name, list(map(list, self.array.labels)), list(self.priors)]
+
+    def slots(self, given: Mapping[str, object]) -> list[Slot]:
+        """Return the keys that a prior may have for this parameter, when a user has `given` this prior.
+
+        An element's range is that of its default prior. Where a function is the default, the range is that of
+        the distribution that replaces it.
+        """
+        name, elements = self.array.name, self.array.elements
+        if self.priors:
+            own = [
+                with_range_of(element, prior) for element, prior in zip(elements, self.priors, strict=True)
+            ]
+        else:
+            replacements = [given.get(element, given.get(name)) for element in elements]
+            if None in replacements and any(prior is not None for prior in replacements):
+                raise InputError(
+                    f"a function draws all of {name} together, so give a prior for all of it or none"
+                )
+            own = [
+                Slot(element) if prior is None else replace(with_range_of(element, prior), default=None)
+                for element, prior in zip(elements, replacements, strict=True)
+            ]
+        if not self.array.shape:
+            return own
+        lower, upper = max(each.lower for each in own), min(each.upper for each in own)
+        return [*own, Slot(name, None, lower, upper, shared=elements)]
+
+    def central_values(self) -> Floats:
+        """Return ordinary values under the default priors, in the parameter's shape."""
+        specs = map(with_range_of, self.array.elements, self.priors)
+        return np.reshape([central_value(spec.parse(spec.default)) for spec in specs], self.array.shape)
+
+    def draw(self, function: UserFunction, offered: Mapping[str, Any]) -> Floats:
+        """Return a checked draw from the function that is this parameter's prior."""
+        description = f"the draw from {function.role}"
+        values = as_numbers(function(offered), description)
+        if values.shape != self.array.shape:
+            raise InputError(f"{description} has shape {values.shape} now, and had {self.array.shape} before")
+        require_finite(values, description)
+        return values
+
+
+def _checked(array: NamedArray) -> NamedArray:
+    count = int(np.prod(array.shape))
+    if not 1 <= count <= MAX_ELEMENTS:
+        raise InputError(f"{array.name} has {count:,} elements; a parameter has from 1 to {MAX_ELEMENTS:,}")
+    if len(set(array.elements)) < count:
+        raise InputError(f"the labels of {array.name} give two of its elements the same name")
+    return array
