@@ -26,6 +26,17 @@ class ChainNotKept(InputError):
     """A run's draws are needed, and its study keeps only their summary."""
 
 
+class PlacedError(InputError):
+    """A mistake at a `place` in nested settings, such as `report[0].show[1].where`."""
+
+    def __init__(self, place: str, problem: object) -> None:
+        super().__init__(place, str(problem))
+        self.place, self.problem = place, str(problem)
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.problem}"
+
+
 class SvlabWarning(UserWarning):
     """A result exists but deserves caution. The message names a remedy."""
 

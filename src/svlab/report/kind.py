@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BeforeValidator
 
-from svlab.errors import InputError, unknown
+from svlab.errors import InputError, PlacedError, unknown
 from svlab.render.figure import Plot
 from svlab.render.page import Finding
 from svlab.render.table import Table
@@ -97,9 +97,9 @@ def require_known(option: str, noun: str, given: Iterable[str], known: Sequence[
     visited = set()
     for name in given:
         if name not in known:
-            raise InputError(f"{option}: {unknown(noun, name, known)}")
+            raise PlacedError(option, unknown(noun, name, known))
         if name in visited:
-            raise InputError(f"{option}: {name} is listed twice")
+            raise PlacedError(option, f"{name} is listed twice")
         visited.add(name)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.render.figure import COLOURS, Plot
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.runs import RunRecord
@@ -35,7 +35,7 @@ class Overlay(Kind):
         require_known("panels", "axis", self.panels, runs.axes)
         parts = runs.split(self.panels).values()
         if len(parts) > MAX_PANELS:
-            raise InputError(f"panels: gives {len(parts)} panels, and at most {MAX_PANELS} fit; use each")
+            raise PlacedError("panels", f"gives {len(parts)} panels, and at most {MAX_PANELS} fit; use each")
         for part in parts:
             if len(part.runs) > len(COLOURS):
                 raise InputError(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.report import pooling, statistics
 from svlab.report.kind import OfParameters, Several, require_known
 from svlab.report.pooling import Estimate
@@ -130,7 +130,7 @@ class OfOneMeasure(OverSeries):
         if self.measure not in OF_MIXING:
             require_truth(runs, f"measure: {self.measure}")
             if self.measure not in OF_VOLATILITY and len(self.parameters) != 1:
-                raise InputError(f"parameters: name the one parameter whose {self.measure} is to be shown")
+                raise PlacedError("parameters", f"name the one parameter whose {self.measure} is to be shown")
 
     @property
     def words(self) -> str:

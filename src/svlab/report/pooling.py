@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.mcmc.verdict import AGREES, DISAGREES, TOO_SHORT
 from svlab.report.runs import RunRecord, is_of_series
 from svlab.report.selection import Selection
@@ -118,9 +118,10 @@ def layout(runs: Selection, named: Sequence[str] = (), over: Sequence[str] = ())
 
 
 def _refusal(axes: Sequence[str], share: str, options: str) -> InputError:
-    return InputError(
-        f"rows: runs that differ in {listing(axes)} would share {share}; "
-        f"add that to {options}, or choose one value under where"
+    return PlacedError(
+        "rows",
+        f"runs that differ in {listing(axes)} would share {share}; "
+        f"add that to {options}, or choose one value under where",
     )
 
 

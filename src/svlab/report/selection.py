@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from svlab.errors import InputError, unknown
+from svlab.errors import InputError, PlacedError, unknown
 from svlab.render.table import is_number, plain
 from svlab.report.runs import NAMED_AXES, RunRecord
 from svlab.study.runs import TRUE_MODEL
@@ -160,7 +160,7 @@ class Selection:
         chosen = self
         for axis, wanted in conditions.items():
             if axis not in self.axes:
-                raise InputError(f"where: {unknown('axis', axis, self.axes)}")
+                raise PlacedError("where", unknown("axis", axis, self.axes))
             self.require_labels(f"where.{axis}", axis, wanted)
             left = _choices(run.labels[axis] for run in chosen.runs)
             chosen = chosen.only(run for run in chosen.runs if run.labels[axis] in wanted)

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, model_validator
 
 from svlab.baselines.base import Baseline
 from svlab.baselines.registry import baseline_class
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.filters.representatives import lacks_last_state
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.labelled import Labelled
@@ -67,7 +67,7 @@ class SideBySide(Kind):
                 )
         labels = [entry.label or entry.name for entry in self.baselines]
         if len(set(labels)) < len(labels):
-            raise InputError("baselines: two have the same name; give each a label")
+            raise PlacedError("baselines", "two have the same name; give each a label")
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         """The tables and figures of baselines and then the finished runs, of which there is at least one."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from svlab.errors import InputError, unknown
+from svlab.errors import InputError, PlacedError, unknown
 from svlab.models.arrays import element_names
 from svlab.models.queries import require
 from svlab.report.kind import Kind, OfParameters, Several, Text, Where, kind_class, kind_names, require_known
@@ -57,12 +57,13 @@ class PlannedSection(NamedTuple):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put the place in the study file before an error, which may start with one of the options there."""
+    """Give an error this place in the study file, or put it before the place that the error has."""
     try:
         yield
+    except PlacedError as error:
+        raise PlacedError(f"{place}.{error.place}", error.problem) from None
     except InputError as error:
-        option, colon, _ = str(error).partition(": ")
-        raise InputError(f"{place}{'.' if colon and ' ' not in option else ': '}{error}") from None
+        raise PlacedError(place, error) from None
 
 
 def _mapping(given: Any, example: str) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def _mapping(given: Any, example: str) -> dict[str, Any]:
 def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
     for key in given:
         if key not in options.model_fields:
-            raise InputError(f"{key}: {unknown('key', key, options.model_fields)}")
+            raise PlacedError(key, unknown("key", key, options.model_fields))
     try:
         return options.model_validate(given)
     except ValidationError as error:
@@ -89,7 +90,7 @@ def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
                 place, inside = f"{place}.{step}", inside.get(step, ())
         cause = first["msg"].removeprefix("Value error, ")
         got = "" if first["type"] == "missing" else f" (got {first['input']!r:.80})"
-        raise InputError(f"{place[1:] or 'options'}: {cause}{got}") from None
+        raise PlacedError(place[1:] or "options", f"{cause}{got}") from None
 
 
 def _with_references(chosen: Selection, study: Selection) -> Selection:
@@ -118,7 +119,7 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
     else:
         parts = [section.only([])]
     if len(parts) > MAX_PER_ENTRY:
-        raise InputError(f"each: gives {len(parts):,} tables or figures; the limit is {MAX_PER_ENTRY}")
+        raise PlacedError("each", f"gives {len(parts):,} tables or figures; the limit is {MAX_PER_ENTRY}")
     if kind.reference:
         parts = [_with_references(part, study) for part in parts]
     names_parameters = isinstance(kind, OfParameters) and kind.parameters
@@ -140,8 +141,8 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
 def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
     """Every section with its entries, all checked against the study's runs."""
     if not isinstance(report, list):
-        raise InputError(
-            "report: expected a list of sections, such as [{title: Results, show: [{kind: comparison}]}]"
+        raise PlacedError(
+            "report", "expected a list of sections, such as [{title: Results, show: [{kind: comparison}]}]"
         )
     sections = []
     for index, given in enumerate(report):

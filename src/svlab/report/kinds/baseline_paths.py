@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.fitting.views.labelled import Labelled
 from svlab.render import plots
 from svlab.render.paths import Line, PathPanel, paths_plot
@@ -46,7 +46,7 @@ class BaselinePaths(SideBySide):
             )
             panels += [PathPanel(label, path_label(name), own) for label, own in groups.items()]
         if not 0 < len(panels) <= MAX_PANELS:
-            raise InputError(f"paths: gives {len(panels)} panels, and a figure holds 1 to {MAX_PANELS}")
+            raise PlacedError("paths", f"gives {len(panels)} panels, and a figure holds 1 to {MAX_PANELS}")
         legend = {fit.label: fit.colour for fit in fits if self.overlay}
         caption = (
             "A run's path is its posterior mean given all the data. A baseline's uses earlier dates only."

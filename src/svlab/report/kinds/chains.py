@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
@@ -56,7 +56,7 @@ class Chains(Overlay, OfParameters):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         if self.panels and len(self.views) > 1:
-            raise InputError("panels: needs a single view, such as views: acf; or use each instead")
+            raise PlacedError("panels", "needs a single view, such as views: acf; or use each instead")
 
     def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
         cells = []

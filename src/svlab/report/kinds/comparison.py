@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.render.page import Finding
 from svlab.render.table import Cell, Column, Table, is_number, number
 from svlab.render.text import symbol
@@ -74,8 +74,8 @@ class Comparison(OfParameters):
         require_known("statistics", "statistic", self.statistics, [*OF_A_PARAMETER, *OF_A_RUN])
         keys = self.keys(runs)
         if self.printed and keys[-1] == PARAMETER:
-            raise InputError(
-                "rows: end it with an axis such as sampler, where printed rows name their source"
+            raise PlacedError(
+                "rows", "end it with an axis such as sampler, where printed rows name their source"
             )
         for place, row in enumerate(self.printed):
             self._check_printed(f"printed[{place}]", row, keys, runs)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.render.page import Finding
 from svlab.render.table import number
 from svlab.render.text import relabelled
@@ -71,7 +71,7 @@ class Contrast(OverSeries):
                     f"the runs of {name} differ in {listing(unlike)}; choose under where, or use each"
                 )
             if pooling.problems(sides[name,]) != pooling.problems(sides[self.sampler,]):
-                raise InputError(f"against: {name} and {self.sampler} do not run on the same posteriors")
+                raise PlacedError("against", f"{name} and {self.sampler} do not run on the same posteriors")
 
     def _relation(self, own: Selection, other: Selection) -> str:
         """What stands between the two names."""

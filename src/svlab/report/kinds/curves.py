@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from svlab.errors import InputError
+from svlab.errors import InputError, PlacedError
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, TEXT_WIDTH, Plot
@@ -82,7 +82,7 @@ class Curves(OfOneMeasure):
         super().check(runs)
         require_known("x and panels", "axis", [self.x, *self.panels], runs.axes)
         if not (placed := self._placed(runs)).runs:
-            raise InputError(f"x: no run has a number for {self.x}")
+            raise PlacedError("x", f"no run has a number for {self.x}")
         for noun, axes, most in (
             ("panels", self.panels, MAX_PANELS),
             ("lines", pooling.layout(placed, [self.x, *self.panels], self.pool).methods, len(COLOURS)),

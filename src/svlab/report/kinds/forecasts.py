@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.fitting.views.forecasts import OTHER_NAMES
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.wording import last_date
@@ -28,10 +28,12 @@ class Forecasts(AheadBySeries):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         if self.printed and len(self.chosen(runs)) > 1:
-            raise InputError("printed: needs a single series; choose one under series")
+            raise PlacedError("printed", "needs a single series; choose one under series")
         for place, row in enumerate(self.printed):
             if len(row) != self.horizon + 2:
-                raise InputError(f"printed[{place}]: needs a quantity, a source and {self.horizon} values")
+                raise PlacedError(
+                    f"printed[{place}]", f"needs a quantity, a source and {self.horizon} values"
+                )
             require_known(f"printed[{place}]", "quantity", [str(row[0])], self.quantities)
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:

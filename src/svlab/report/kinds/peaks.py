@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.render.table import Cell, Column, Table, plain
 from svlab.report.kind import Kind, Made, Several, require_known
 from svlab.report.printed import Quoted, quoted_cell
@@ -30,8 +30,8 @@ class Peaks(Kind):
         runs.require_one_data_set()
         for place, row in enumerate(self.printed):
             if len(row) != len(self.paths) + 2 or not isinstance(row[0], int) or row[0] < 1:
-                raise InputError(
-                    f"printed[{place}]: needs a position, a source and {len(self.paths)} value(s)"
+                raise PlacedError(
+                    f"printed[{place}]", f"needs a position, a source and {len(self.paths)} value(s)"
                 )
 
     def _cell(self, run: RunRecord, path: str, at: int) -> Cell | float:

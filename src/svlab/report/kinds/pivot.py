@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.render.table import Cell, Column, Table, plain
 from svlab.render.text import symbol
 from svlab.report import pooling
@@ -143,12 +143,13 @@ class Pivot(OfParameters):
         require_known("columns", "axis", [*self.rows, *self.columns], [*runs.axes, *_OWN_AXES])
         require_known("statistics", "statistic", self.statistics, list(_STATISTICS))
         if len({each in OF_A_RUN for each in self.statistics}) > 1:
-            raise InputError("statistics: those of a parameter and those of a run need a table each")
+            raise PlacedError("statistics", "those of a parameter and those of a run need a table each")
         rows, columns = (len(self._places(runs, axes)) for axes in (self._down(runs), self._across(runs)))
         if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-            raise InputError(
-                f"columns: {rows:,} rows of {columns:,} are beyond the limits of {MAX_COLUMNS} columns and "
-                f"{MAX_CELLS:,} cells; use where or each"
+            raise PlacedError(
+                "columns",
+                f"{rows:,} rows of {columns:,} are beyond the limits of {MAX_COLUMNS} columns and "
+                f"{MAX_CELLS:,} cells; use where or each",
             )
 
     def _cell(self, pool: Selection, bases: _Bases, parameter: str, statistic: str, summary: str) -> Cell:

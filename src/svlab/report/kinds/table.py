@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from svlab.errors import InputError
+from svlab.errors import PlacedError
 from svlab.render.table import Column, Table
 from svlab.report.kind import Kind, Made, Text
 from svlab.report.printed import Quoted, quoted_cell
@@ -29,7 +29,7 @@ class Literal(Kind):
     def check(self, runs: Selection) -> None:
         for place, row in enumerate(self.rows):
             if len(row) != len(self.columns):
-                raise InputError(f"rows[{place}]: has {len(row)} values for {len(self.columns)} columns")
+                raise PlacedError(f"rows[{place}]", f"has {len(row)} values for {len(self.columns)} columns")
 
     def build(self, runs: Selection) -> Iterator[Made]:
         if runs.stand_ins:
