@@ -42,7 +42,7 @@ def test_forecasts_are_those_of_the_dense_normal():
     gain = np.linalg.solve(covariance[:60, :60] + NOISE_VARIANCE * np.eye(60), covariance[:60, 60:]).T
     mean = -1 + gain @ (np.log(y[:, 0] ** 2) - NOISE_MEAN + 1)
     variance = (covariance[60:, 60:] - gain @ covariance[:60, 60:]).diagonal()
-    futures = MODEL.run_on(TRUTH, Data.of(y), np.empty((5, 0)), 2000, np.random.default_rng(0))
+    futures = MODEL.simulate_forward(TRUTH, Data.of(y), np.empty((5, 0)), 2000, np.random.default_rng(0))
     assert futures.covariance[3, :, 0, 0] == pytest.approx(np.exp(mean + variance / 2))
     assert stats.kstest((futures.returns / np.sqrt(futures.covariance[..., 0])).ravel(), "norm").pvalue > 1e-3
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import svlab
-from svlab.models.registry import MODELS, model_class
+from svlab.models.registry import MODELS, built_in_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
 
@@ -39,7 +39,7 @@ def test_simulate_fit_report_and_load(model, tmp_path, monkeypatch):
     assert loaded.draws.equals(fit.draws)
     assert loaded.info == fit.info
     assert all(loaded.path(name).equals(fit.path(name)) for name in fit.path_names)
-    if model_class(model).takes.returns:
+    if built_in_model(model).takes.returns:
         assert loaded.forecast(3).equals(fit.forecast(3))
         risk = loaded.risk()
         assert np.all(risk["expected_shortfall"] > risk["value_at_risk"])

@@ -18,9 +18,9 @@ from svlab.errors import collected_warnings
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.posterior import Posterior
 from svlab.models.data import Data
-from svlab.models.registry import AUTO, MODELS, model_class
+from svlab.models.registry import AUTO, MODELS, built_in_model
 
-SAMPLED = [AUTO, *(name for name in MODELS if model_class(name).takes.returns)]
+SAMPLED = [AUTO, *(name for name in MODELS if built_in_model(name).takes.returns)]
 EVERY = SAMPLED + [name for name in BASELINES if baseline_class(name).has_volatility]
 SEVERAL = [
     name for name in EVERY if forecaster_class(name).multivariate or forecaster_class(name).takes_any_number

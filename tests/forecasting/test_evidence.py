@@ -9,7 +9,7 @@ from support.densities import IN_MEAN, JUMPS, RANGE, sp500_with_range
 from support.priors import COMMON_PRIORS, SV_PRIORS, USUAL
 
 import svlab
-from svlab.evidence.marginal_likelihood import Estimate, log_marginal_likelihood
+from svlab.evidence.marginal_likelihood import MarginalLikelihood, log_marginal_likelihood
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 
@@ -138,8 +138,8 @@ def test_a_model_without_one_log_variance_is_refused():
 
 
 def test_a_large_error_is_called_doubtful():
-    assert not Estimate(-10, 0.02).warnings("sv")
-    assert "marginal likelihood of sv" in Estimate(-10, 0.5).warnings("sv")[0]
+    assert not MarginalLikelihood(-10, 0.02).warnings("sv")
+    assert "marginal likelihood of sv" in MarginalLikelihood(-10, 0.5).warnings("sv")[0]
 
 
 @pytest.mark.parametrize(

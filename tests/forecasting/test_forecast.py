@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from svlab.errors import InputError, SvlabWarning
-from svlab.filters.mixture import Mixture
+from svlab.filters.mixture import PredictiveMixture
 from svlab.forecasting import futures as module
 from svlab.forecasting.futures import forecast
 from svlab.forecasting.risk import tail_probabilities
@@ -39,7 +39,7 @@ def log_variances(made, horizon=1):
 @pytest.mark.parametrize("nu", [math.inf, 4.0])
 def test_a_mixture_agrees_with_quadrature(nu):
     means, sds = np.array([0.3, -1.0, 0.0]), np.array([1.0, 0.2, 4.0])
-    law = Mixture(means, sds, np.full(3, nu))
+    law = PredictiveMixture(means, sds, np.full(3, nu))
     parts = stats.norm(means, sds) if nu == math.inf else stats.t(nu, means, sds * math.sqrt(1 - 2 / nu))
     for level in (1e-5, 0.01, 0.5, 0.9):
         quantile = law.quantile(level)

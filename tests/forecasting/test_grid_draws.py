@@ -68,19 +68,19 @@ def test_a_wild_return_neither_loses_the_path_nor_changes_the_past(name, wild):
 def test_the_one_step_law_is_that_of_the_models_own_simulator(name, settings):
     (model, truth, data), rng = case(name, 40, settings), np.random.default_rng(1)
     rival = truth | {key: truth[key] + 0.5 for key in ("mu", "mean") if key in truth}
-    (stretch,) = filter_each(model, [truth, rival], arranged_for_forecasts(model, data, 30), 30, learn=True)
+    (filtered,) = filter_each(model, [truth, rival], arranged_for_forecasts(model, data, 30), 30, learn=True)
     before = Data(data.y[:-1], data.x[:-1])
     y = model.parts.forecaster.predict(
-        stretch.state_draws(-2, 400_000, rng), before, data.x[-1:], rng
+        filtered.state_draws(-2, 400_000, rng), before, data.x[-1:], rng
     ).returns.ravel()
-    law = OneStep(stretch)
+    law = OneStep(filtered)
     quantile, mean_below = (each[-1] for each in law.tail(np.linspace(0.3, 0.02, 10)))
     assert np.mean(y < quantile) == pytest.approx(0.02, abs=1e-3)
     assert law.pit[-1] == pytest.approx(np.mean(y < data.y[-1]), abs=3e-3)
     assert law.mean[-1] == pytest.approx(y.mean(), abs=0.007 * y.std())
     assert [law.sd[-1], mean_below] == pytest.approx([y.std(), y[y < quantile].mean()], rel=0.015)
     near = law.cdf(data.y[30:, 0] + 0.01) - law.cdf(data.y[30:, 0] - 0.01)
-    assert stretch.log_score() == pytest.approx(np.log(near / 0.02), abs=0.005)
+    assert filtered.log_score() == pytest.approx(np.log(near / 0.02), abs=0.005)
 
 
 def test_with_a_constant_variance_the_law_is_the_t():
@@ -111,9 +111,9 @@ def test_only_laws_that_h_merely_scales_are_tabulated():
 def test_the_filtered_paths_are_the_moments_and_quantiles_of_the_states_law():
     model, truth, data = case("sv-leverage", 30, SHIFTED)
     draws = {key: np.full(2, value) for key, value in truth.items()} | {"mu": [0.0, 0.3], "h_last": [0, 0]}
-    (stretch,) = filter_draws(model, draws, model.prepare(data))
-    h = stretch.state_draws(-1, 100_000, np.random.default_rng(0))["h_last"]
-    volatility, found = np.exp((h + 0.8 * data.x[-1, 0]) / 2), stretch.paths()["volatility"]
+    (filtered,) = filter_draws(model, draws, model.prepare(data))
+    h = filtered.state_draws(-1, 100_000, np.random.default_rng(0))["h_last"]
+    volatility, found = np.exp((h + 0.8 * data.x[-1, 0]) / 2), filtered.paths()["volatility"]
     assert [found["mean"][-1], found["sd"][-1]] == pytest.approx([volatility.mean(), volatility.std()], 1e-3)
 
     data.y[:] = np.nan

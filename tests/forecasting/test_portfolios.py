@@ -31,7 +31,7 @@ def factor_case(series, factors, length=1, count=2, **changes):
     rng = np.random.default_rng(0)
     made = model.simulate(model.typical | changes, length, rng)
     draws = {name: np.full(count, value) for name, value in made.parameters.items()}
-    return model, draws | {name: rng.normal(0, 0.3, count) for name in model.carried}, made.data
+    return model, draws | {name: rng.normal(0, 0.3, count) for name in model.final_state_names}, made.data
 
 
 def dense(model, draws, data, horizon, count):

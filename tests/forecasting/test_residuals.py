@@ -39,7 +39,7 @@ def test_predictive_residuals_of_the_true_model_are_white_and_normal(name, optio
     truth = model.truth({"phi": 0.95, "sigma": 0.4} | given if given else model.typical)
     data = model.simulate(truth, 1200, np.random.default_rng(0)).data
     data.y[500 : 500 + model.takes.missing] = np.nan
-    residuals = predictive_residuals(model, truth | dict.fromkeys(model.carried, 1.0), data)
+    residuals = predictive_residuals(model, truth | dict.fromkeys(model.final_state_names, 1.0), data)
     table = residual_diagnostics(pd.DataFrame(residuals))
     assert (table["count"] == 1200 - model.takes.missing).all() and table.filter(regex="_p$").min(
         axis=None

@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from svlab.models.registry import MODELS, build_model, model_class, model_to_fit
+from svlab.models.registry import MODELS, build_model, built_in_model, model_to_fit
 from svlab.models.univariate.density_model import DensityModel
 from svlab.numerics.expression import evaluate
 
 WITH_LEVERAGE = [
-    name for name in MODELS if issubclass(model_class(name), DensityModel) and model_class(name).leverage
+    name
+    for name in MODELS
+    if issubclass(built_in_model(name), DensityModel) and built_in_model(name).leverage
 ]
-WITH_HEAVY_TAILS = [name for name in WITH_LEVERAGE if model_class(name).student_t]
+WITH_HEAVY_TAILS = [name for name in WITH_LEVERAGE if built_in_model(name).student_t]
 
 
 @pytest.mark.parametrize(("nu", "skew"), [(2.5, -0.6), (6.0, 0.3), (80.0, -0.1)])

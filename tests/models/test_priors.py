@@ -6,7 +6,7 @@ from scipy import stats
 
 from svlab.errors import InputError
 from svlab.models.priors.distributions import log_density, parse
-from svlab.models.registry import MODELS, build_model, model_class
+from svlab.models.registry import MODELS, build_model, built_in_model
 
 LAWS = [
     ("normal(0.5, 2)", -math.inf, math.inf, stats.norm(0.5, 2)),
@@ -73,6 +73,6 @@ def test_a_bad_prior_is_refused_with_its_cause(prior, message):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_is_rebuilt_from_its_specification(name):
-    model = build_model(name, series=["a", "b"][: 1 + (model_class(name).takes.series == "several")])
+    model = build_model(name, series=["a", "b"][: 1 + (built_in_model(name).takes.series == "several")])
     again = build_model(**model.spec())
     assert (again.spec(), again.prior) == (model.spec(), model.prior)

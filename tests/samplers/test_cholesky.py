@@ -80,7 +80,10 @@ def test_paths_and_forecasts_follow_from_the_regressions():
     values = model.truth(
         {"phi": 0.5, "sigma": 1e-9, "loading_mu": 0, "loading_phi": 0.5, "loading_sigma": 1e-9}
     )
-    values |= dict(zip(model.carried, 2 * np.array(h + q), strict=True)) | {"mean_a": 1.0, "coef_b_x": 2.0}
+    values |= dict(zip(model.final_state_names, 2 * np.array(h + q), strict=True)) | {
+        "mean_a": 1.0,
+        "coef_b_x": 2.0,
+    }
     draws = {name: np.full(40_000, value) for name, value in values.items()}
     futures = model.parts.forecaster.predict(
         draws, Data.of(np.ones((5, 3))), np.array([[3.0], [0.0]]), np.random.default_rng(0)

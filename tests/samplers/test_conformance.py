@@ -6,7 +6,7 @@ import pytest
 from svlab.errors import InputError
 from svlab.mcmc.chain import Chain
 from svlab.models.data import Data
-from svlab.models.registry import MODELS, build_model, model_class
+from svlab.models.registry import MODELS, build_model, built_in_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import built_in, sampler_class, samplers_for
 
@@ -17,13 +17,13 @@ PAIRS = [
     for sampler in built_in()
     if not sampler_class(sampler).whole_chains
     for model in sampler_class(sampler).models
-    if model == FORMULA_MODEL or "density" not in model_class(model).structure
+    if model == FORMULA_MODEL or "density" not in built_in_model(model).structure
 ]
 DRAWS, BURNIN = 330, 61
 
 
 def problem(name, missing=()):
-    model = build_model(name, series=["a", "b"][: 1 + (model_class(name).takes.series == "several")])
+    model = build_model(name, series=["a", "b"][: 1 + (built_in_model(name).takes.series == "several")])
     data = model.simulate(model.truth(model.typical), 67, np.random.default_rng(0)).data
     data.y[list(missing)] = np.nan
     return model, model.prepare(Data(data.y, data.x))
@@ -71,7 +71,7 @@ def test_a_checkpoint_resumes_to_the_same_draws(sampler, name):
 
 @pytest.mark.parametrize(("sampler", "name"), PAIRS)
 def test_one_draw_without_a_warm_up_and_with_gaps(sampler, name):
-    model, data = problem(name, missing=(0, 30, 31, 66) if model_class(name).takes.missing else ())
+    model, data = problem(name, missing=(0, 30, 31, 66) if built_in_model(name).takes.missing else ())
     found = outcome(new_chain(sampler, model, data, draws=1, burnin=0))
     assert all(found[name].shape == (1,) and np.isfinite(found[name]).all() for name in model.parameters)
 
@@ -93,12 +93,12 @@ def test_a_checkpoint_of_another_run_is_refused():
 
 
 def test_a_sampler_is_matched_by_what_a_model_is_made_of_and_a_list_of_names_still_holds():
-    renamed = type("Renamed", (model_class("sv-leverage"),), {"name": "mine"})
-    assert model_class(renamed) is renamed
+    renamed = type("Renamed", (built_in_model("sv-leverage"),), {"name": "mine"})
+    assert built_in_model(renamed) is renamed
     assert samplers_for(renamed) == samplers_for("sv-leverage")
     assert sampler_class("ekf-ffbs").models == ("sv", "sv-leverage")
     assert sampler_class("stochvol").models == ("sv", "sv-t", "sv-leverage", "sv-t-leverage")
     assert sampler_class("numpyro-nuts").models == ("sv", "sv-t", "sv-leverage")
     assert sampler_class("ar-single-site").models == ("ar-outliers",)
     listed = type("Listed", (sampler_class("pgas"),), {"models": ("sv", "mine")})
-    assert [listed.suits(model_class(each)) for each in ("sv", renamed, "sv-t")] == [True, True, False]
+    assert [listed.suits(built_in_model(each)) for each in ("sv", renamed, "sv-t")] == [True, True, False]

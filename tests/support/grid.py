@@ -1,12 +1,12 @@
 """The grid filter at fixed parameters, with its grid chosen for it."""
 
 from svlab.errors import InputError
-from svlab.filters.grid import Grid, filter_once, suitable_grid
+from svlab.filters.grid import StateGrid, filter_once, suitable_grid
 
 
 def grid_filter(model, data, parameters):
     """Filter prepared data, on a grid that serves on every date."""
-    if grid := suitable_grid(model, data, parameters, Grid()):
+    if grid := suitable_grid(model, data, parameters, StateGrid()):
         return filter_once(model, data, parameters, grid)
     raise InputError(
         f"no grid can follow the log variance of {model.name} at these parameters: "

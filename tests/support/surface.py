@@ -15,7 +15,7 @@ from svlab.data.datasets import datasets
 from svlab.data.reader import ReadOptions
 from svlab.models.data import Data
 from svlab.models.priors.distributions import ARGUMENTS
-from svlab.models.registry import MODELS, model_class
+from svlab.models.registry import MODELS, built_in_model
 from svlab.numerics.random import new_stream
 from svlab.report.kind import kind_class, kind_names
 from svlab.report.spec import SectionOptions
@@ -107,7 +107,7 @@ def callables():
 
 def sampler_attributes():
     """Return the attributes that a user's sampler has. One that has gone raises an AttributeError."""
-    model = model_class("sv")()
+    model = built_in_model("sv")()
     data = model.prepare(Data(np.linspace(1, 2, 20)[:, None], np.empty((20, 0))))
     sampler = sampler_class("asis")(model, data, new_stream(1))
     attrgetter(*IN_A_SAMPLER)(sampler)
@@ -154,10 +154,10 @@ def keys():
     found |= {f"baseline {name}": options(baseline_class(name).Options) for name in BASELINES}
     found |= {f"sampler {name}": options(sampler_class(name).Options) for name in built_in()}
     for name in MODELS:
-        kind = model_class(name)
+        kind = built_in_model(name)
         model = kind(series=("a", "b") if (kind.takes.series == "several") else ("y",))
         found[f"model {name}"] = options(kind.Options)
-        found[f"prior of {name}"] = {slot.name: str(slot.default) for slot in model.slots}
+        found[f"prior of {name}"] = {spec.name: str(spec.default) for spec in model.prior_specs}
     return found
 
 

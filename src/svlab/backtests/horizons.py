@@ -37,9 +37,9 @@ def _states(
     seed: object,
 ) -> Iterator[tuple[int, Mapping[str, Any]]]:
     """Each of the `starts`, with draws that are given the dates before it."""
-    if not model.carried or fitted in starts:
-        yield from ((start, draws) for start in ([fitted] if model.carried else starts))
-    if not model.carried or max(starts) == fitted:
+    if not model.final_state_names or fitted in starts:
+        yield from ((start, draws) for start in ([fitted] if model.final_state_names else starts))
+    if not model.final_state_names or max(starts) == fitted:
         return
     past, rng = Data(data.y[: max(starts)], data.x[: max(starts)]), generator(new_stream("states", seed))
     yield from choose_filter(model, draws).states(past, fitted, starts, count, rng)

@@ -83,7 +83,7 @@ class ARErrors(Baseline):
         noise, factors = _innovations(whitener, data.y[:, 0] - self._regression(values, data.x))
         return data.y - (noise / factors)[:, None], (values["sigma"] / factors)[:, None, None] ** 2
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         errors = list(data.y[:, 0] - self._regression(values, data.x))

@@ -15,7 +15,7 @@ from svlab.filters.mixture import log_densities
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data
 from svlab.models.parts import Draws, Forecaster, OneStepForecasts, Predictive
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.volatility import volatility_parts
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream
@@ -39,7 +39,7 @@ class Optimum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class BaselineFit:
     """A fitted baseline. `paths` and `residuals` are NaN on a date with a missing value."""
 
     values: dict[str, float]
@@ -65,7 +65,7 @@ def complete_dates(data: Data) -> tuple[Data, Any]:
 class Baseline(Model, Forecaster):
     """A model in which the past decides the next covariance. It steps over dates with a missing value.
 
-    A subclass implements `dynamics`, `maximise`, `moments` and `run_on`, all for data without gaps.
+    A subclass implements `dynamics`, `maximise`, `moments` and `simulate_forward`, all for data without gaps.
     """
 
     default_sampler = ""
@@ -77,7 +77,7 @@ class Baseline(Model, Forecaster):
         super().__init__(**settings)
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         return []
 
     @cached_property
@@ -147,7 +147,7 @@ class Baseline(Model, Forecaster):
         means = np.where(kept[first:] | (not self.regressors), mean[rows, 0], np.nan)
         return ScaledErrors(data.y[first:, 0], means, np.sqrt(covariance[rows, 0, 0]), self.error_law(values))
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         """`count` simulated futures, with a step for each row of the future regressors."""
@@ -183,7 +183,7 @@ class Baseline(Model, Forecaster):
         """The estimates as a posterior of one draw, for forecasts and backtests. Nothing is random."""
         return {name: np.array([value]) for name, value in self._search(self.prepare(data)).values.items()}
 
-    def estimate(self, data: Data) -> Estimate:
+    def estimate(self, data: Data) -> BaselineFit:
         """Fit the data, as the user gave them."""
         complete = self.prepare(data)
         optimum = self._search(complete)
@@ -203,7 +203,7 @@ class Baseline(Model, Forecaster):
         rows = np.where(kept := complete_dates(data)[1], kept.cumsum() - 1, -1)
         by_date = np.concatenate([covariance, np.full_like(covariance[:1], np.nan)])[rows]
         residuals = (data.y - mean[rows]) / np.sqrt(by_date.diagonal(axis1=1, axis2=2))
-        return Estimate(
+        return BaselineFit(
             optimum.values, errors, float(logs.sum()), optimum.converged, self._paths(by_date), residuals
         )
 
@@ -223,4 +223,4 @@ class Baseline(Model, Forecaster):
         self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
     ) -> Predictive:
         values = {name: float(draws[name][0]) for name in self.parameters}
-        return self.run_on(values, complete_dates(data)[0], x, len(draws[self.parameters[0]]), rng)
+        return self.simulate_forward(values, complete_dates(data)[0], x, len(draws[self.parameters[0]]), rng)

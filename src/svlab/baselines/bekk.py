@@ -135,7 +135,7 @@ class BEKK(Baseline):
         at = self._matrices(values)
         return np.broadcast_to(at.mean, data.y.shape), at.covariances(data.y)
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         at, size = self._matrices(values), len(self.series)

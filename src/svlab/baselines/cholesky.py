@@ -100,10 +100,13 @@ class CholeskyGARCH(Baseline):
         variances = [model.moments(own, path)[1] for model, own, path in self._equations(values, data)]
         return np.broadcast_to(self.centre(values), data.y.shape), self._covariance(values, variances)
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
-        parts = [model.run_on(own, path, x, count, rng) for model, own, path in self._equations(values, data)]
+        parts = [
+            model.simulate_forward(own, path, x, count, rng)
+            for model, own, path in self._equations(values, data)
+        ]
         shocks = np.concatenate([part.returns for part in parts], axis=-1) @ self._mixing(values).T
         mean = np.broadcast_to(self.centre(values), shocks.shape)
         covariance = self._covariance(values, [part.covariance for part in parts])

@@ -128,7 +128,7 @@ class GARCH(Baseline):
             shocks.append(y - means[-1])
         return np.array(means)[:, None], np.array(variances)[:, None, None]
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         mean, covariance = self.moments(values, data)

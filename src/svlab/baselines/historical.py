@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from svlab.baselines.base import Baseline, BaselineOptions, Estimate, Optimum, complete_dates
+from svlab.baselines.base import Baseline, BaselineFit, BaselineOptions, Optimum, complete_dates
 from svlab.models.data import Data
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
@@ -84,7 +84,7 @@ class Historical(Baseline):
         mean, variance = recent.mean().bfill().to_numpy(), recent.var(ddof=0).bfill().to_numpy()
         return mean[:, None], variance[:, None, None]
 
-    def estimate(self, data: Data) -> Estimate:
+    def estimate(self, data: Data) -> BaselineFit:
         return replace(super().estimate(data), log_likelihood=np.nan)
 
     def one_step(self, draws: Mapping[str, Any], data: Data, first: int, fitted: int) -> PastReturns:
@@ -93,7 +93,7 @@ class Historical(Baseline):
         windows = np.lib.stride_tricks.sliding_window_view(padded, self.options.lookback)
         return PastReturns(data.y[first:, 0], np.sort(windows[(kept.cumsum() - kept)[first:]], axis=1))
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         recent = data.y[-self.options.lookback :, 0]

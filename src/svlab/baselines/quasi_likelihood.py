@@ -130,7 +130,7 @@ class QuasiLikelihood(Baseline):
             :, None, None
         ]
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         """Each return is normal, with the variance that the filter expects for its date."""

@@ -39,7 +39,7 @@ def forecaster_class(name: ModelChoice) -> "type[Model]":
     """The class of a volatility model or a baseline."""
     if isinstance(name, str) and name not in (AUTO, *MODELS, *BASELINES) and ".py" not in name:
         raise unknown("model", name, [AUTO, *MODELS, *BASELINES])
-    kind = baseline_class(name) if isinstance(name, str) and name in BASELINES else model_to_fit(name)
-    if kind.takes.y in ("anything", "unknown"):
-        raise InputError(f"{kind.name} is not a volatility model and has no forecasts")
-    return kind
+    model_class = baseline_class(name) if isinstance(name, str) and name in BASELINES else model_to_fit(name)
+    if model_class.takes.y in ("anything", "unknown"):
+        raise InputError(f"{model_class.name} is not a volatility model and has no forecasts")
+    return model_class

@@ -77,7 +77,7 @@ class SmoothingBaseline(Baseline):
     """A baseline with normal errors and a constant mean, whose `State` moves on with each date's shocks.
 
     It takes the means as the averages. A subclass implements `state_after`, `advance` and `covariance_of`
-    in place of `run_on`.
+    in place of `simulate_forward`.
     """
 
     @cached_property
@@ -111,7 +111,7 @@ class SmoothingBaseline(Baseline):
                 f"has a value. {self.series[int(missing.sum(axis=0).argmax())]} lacks the most; {remedy}."
             )
 
-    def run_on(
+    def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
         mean, size = self.centre(values), len(self.series)

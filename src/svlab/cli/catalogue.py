@@ -38,10 +38,10 @@ def _models() -> str:
 
 def _samplers() -> str:
     from svlab.fitting.views.wording import first_line
-    from svlab.models.registry import MODELS, model_class
+    from svlab.models.registry import MODELS, built_in_model
     from svlab.samplers.registry import sampler_class, sampler_names
 
-    defaults = [model_class(name).default_sampler for name in MODELS]
+    defaults = [built_in_model(name).default_sampler for name in MODELS]
     groups: dict[tuple[str, ...], dict[str, str]] = {}
     for name in sorted(sampler_names(), key=lambda name: name not in defaults):
         sampler = sampler_class(name)

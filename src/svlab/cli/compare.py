@@ -60,14 +60,14 @@ def compare(
     from svlab.wording import listing
 
     with answering(json) as answer, writing_new_file(out) if out else nullcontext():
-        kinds, priors = forecaster_classes(model or None, factors or ()), pairs("--prior", prior)
-        samples = source.samples(files, kinds, {})
+        model_classes, priors = forecaster_classes(model or None, factors or ()), pairs("--prior", prior)
+        samples = source.samples(files, model_classes, {})
         if not json:
             say(describe(samples))
         plans = [
             plan_comparison(
                 each,
-                kinds,
+                model_classes,
                 mean,
                 priors,
                 dates=dates,

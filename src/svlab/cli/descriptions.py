@@ -94,34 +94,36 @@ def model(given: "str | type[Model]") -> Description:
     from svlab.models.registry import model_to_fit
     from svlab.samplers.registry import samplers_for
 
-    kind = model_to_fit(given)
-    columns = kind.takes.required_regressors
-    several = kind.takes.series == "several" and not kind.takes.simulated_series
-    example = kind(series=("A", "B") if several else kind.takes.default_series, regressors=columns)
+    model_class = model_to_fit(given)
+    columns = model_class.takes.required_regressors
+    several = model_class.takes.series == "several" and not model_class.takes.simulated_series
+    example = model_class(
+        series=("A", "B") if several else model_class.takes.default_series, regressors=columns
+    )
     priors = {}
-    for slot in example.slots:
-        parts = [example.parts.meaning(slot.name), f"default `{slot.default}`"] if slot.default else []
-        if slot.replaces:
-            parts.append(f"in place of {' and '.join(slot.replaces)}")
+    for spec in example.prior_specs:
+        parts = [example.parts.meaning(spec.name), f"default `{spec.default}`"] if spec.default else []
+        if spec.replaces:
+            parts.append(f"in place of {' and '.join(spec.replaces)}")
         parts += [
             f"in place of {other.name}"
-            for other in example.slots
-            if other.default and slot.name in other.replaces
+            for other in example.prior_specs
+            if other.default and spec.name in other.replaces
         ]
-        if slot.shared:
-            parts.append(f"for each of {', '.join(slot.shared)}")
-        priors[slot.name] = "; ".join(filter(None, parts))
-    samplers = sorted(samplers_for(kind), key=lambda sampler: sampler != kind.default_sampler)
+        if spec.shared:
+            parts.append(f"for each of {', '.join(spec.shared)}")
+        priors[spec.name] = "; ".join(filter(None, parts))
+    samplers = sorted(samplers_for(model_class), key=lambda sampler: sampler != model_class.default_sampler)
     fitted_by = (
         f"Samplers, the default first: {', '.join(samplers)}." if samplers else "It needs your own sampler."
     )
     needs = [f"It needs the columns {', '.join(columns)}."] if columns else []
     return Description(
         given if isinstance(given, str) else given.name,
-        [*_paragraphs(kind.__doc__), *needs, fitted_by],
+        [*_paragraphs(model_class.__doc__), *needs, fitted_by],
         {
             "Prior, with series A and B" if several else "Prior": priors,
-            "Options": fields(kind.Options),
+            "Options": fields(model_class.Options),
         },
     )
 
@@ -129,16 +131,20 @@ def model(given: "str | type[Model]") -> Description:
 def baseline(name: str) -> Description:
     from svlab.baselines.registry import baseline_class
 
-    kind = baseline_class(name)
-    return Description(name, _paragraphs(kind.__doc__), {"Options": fields(kind.Options)})
+    baseline_type = baseline_class(name)
+    return Description(name, _paragraphs(baseline_type.__doc__), {"Options": fields(baseline_type.Options)})
 
 
 def sampler(given: "str | type[Sampler]") -> Description:
     from svlab.samplers.registry import sampler_class
 
-    name, kind = (given, sampler_class(given)) if isinstance(given, str) else (given.name, given)
-    scope = f"{'Exact' if kind.exact else 'Not exact'}. For the models {', '.join(kind.models)}."
-    return Description(name, [*_paragraphs(kind.__doc__)[:1], scope], {"Options": fields(kind.Options)})
+    name, sampler_type = (given, sampler_class(given)) if isinstance(given, str) else (given.name, given)
+    scope = (
+        f"{'Exact' if sampler_type.exact else 'Not exact'}. For the models {', '.join(sampler_type.models)}."
+    )
+    return Description(
+        name, [*_paragraphs(sampler_type.__doc__)[:1], scope], {"Options": fields(sampler_type.Options)}
+    )
 
 
 def of_file(path: Path) -> list[Description]:

@@ -65,7 +65,7 @@ def fit(
         from svlab.fitting.analysis import analyse
         from svlab.fitting.export import check_room
         from svlab.fitting.plan import make_plan
-        from svlab.fitting.running import sample
+        from svlab.fitting.running import run_chains
         from svlab.fitting.views.page import slowest_plot
         from svlab.models.registry import model_to_fit
         from svlab.render.page import draw_ahead
@@ -77,16 +77,16 @@ def fit(
             settings(option, mean=mean, factors=factors, particles=particles),
         )
         request = forecast_options.request()
-        kind, chosen = model_to_fit(model), sampler_named(sampler)
-        folder = (out or _default_folder(files, source.column or (), kind.name)).expanduser()
+        model_class, chosen = model_to_fit(model), sampler_named(sampler)
+        folder = (out or _default_folder(files, source.column or (), model_class.name)).expanduser()
         locks.enter_context(writing_folder(folder))
-        samples = source.samples(files, [kind], others)
+        samples = source.samples(files, [model_class], others)
         if not json:
             say(describe(samples))
         plans = [
             make_plan(
                 each,
-                kind,
+                model_class,
                 priors,
                 chosen,
                 others,
@@ -107,7 +107,7 @@ def fit(
         with compiling_ahead(helper, plans[0].method.sampler):
             for place, plan in enumerate(plans, 1):
                 progress.begin(f"Sampling {place} of {len(plans)}" if plans[1:] else "Sampling")
-                posterior = sample(plan, cores, progress)
+                posterior = run_chains(plan, cores, progress)
                 if not plans[1:] and (plot := slowest_plot(posterior)):
                     draw_ahead(plot, helper)
                 analyses.append(analyse(posterior, request))

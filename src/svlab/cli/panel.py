@@ -36,12 +36,14 @@ def _data_entry(files: Sequence[Path], source: DataOptions) -> dict[str, Any]:
 def _model_entry(model: str, prior: dict[str, str], others: dict[str, Any]) -> dict[str, Any]:
     from svlab.models.registry import model_to_fit
 
-    kind = model_to_fit(model)
-    if kind.takes.series == "several" or not kind.takes.returns:
-        raise InputError(f"a panel needs a model of one series' volatility; use svlab fit for {kind.name}")
+    model_class = model_to_fit(model)
+    if model_class.takes.series == "several" or not model_class.takes.returns:
+        raise InputError(
+            f"a panel needs a model of one series' volatility; use svlab fit for {model_class.name}"
+        )
     for name in others:
-        if name not in kind.Options.model_fields:
-            raise unknown(f"option of {kind.name}:", name, kind.Options.model_fields)
+        if name not in model_class.Options.model_fields:
+            raise unknown(f"option of {model_class.name}:", name, model_class.Options.model_fields)
     named = {"file": str(Path(model).expanduser().absolute())} if model.endswith(".py") else {"name": model}
     return named | others | ({"prior": prior} if prior else {})
 

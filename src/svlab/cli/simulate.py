@@ -44,15 +44,20 @@ def simulate(
     from svlab.storage.csv import csv_bytes
 
     truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
-    kind = find_model(model)
-    table = simulate_with(length, kind, truth, seed, series, regressor or (), settings(option, mean=mean))
+    model_class = find_model(model)
+    table = simulate_with(
+        length, model_class, truth, seed, series, regressor or (), settings(option, mean=mean)
+    )
     content = csv_bytes(table if paths else table.drop(columns=table.attrs["paths"]))
     if out:
         create(out, content)
     else:
         sys.stdout.buffer.write(content)
     values = ", ".join(f"{name}={value:g}" for name, value in table.attrs["parameters"].items())
-    note(f"Simulated {length:,} observations of {kind.name} with {values}" + (f" to {out}" if out else ""))
+    note(
+        f"Simulated {length:,} observations of {model_class.name} with {values}"
+        + (f" to {out}" if out else "")
+    )
 
 
 def register(app: typer.Typer) -> None:

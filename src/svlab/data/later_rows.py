@@ -23,7 +23,7 @@ from svlab.data.identity import check_same_series, goes_by, mismatch
 from svlab.data.provenance import Provenance, ReadColumn
 from svlab.data.reader.opened import OpenFile, Pick
 from svlab.data.reader.options import ReadOptions
-from svlab.data.reader.reading import as_returns, as_they_stand
+from svlab.data.reader.reading import as_returns, read_raw
 from svlab.data.sample import Sample
 from svlab.data.selection import file_labels, joined, on_rows_of
 from svlab.errors import InputError
@@ -190,7 +190,7 @@ def _read(
     pick = _pick(file, column, asked, raw=kind is None)
     renaming = _renaming(file, pick, column, asked)
     if kind is None:
-        (table, provenance), bars = as_they_stand(file, [pick]), None
+        (table, provenance), bars = read_raw(file, [pick]), None
         doubts: list[str] = []
     else:
         unit = given.get("unit", column.unit if kind == column.kind else None)

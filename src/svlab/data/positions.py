@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from svlab.data.reader.grid import Grid, matches, quote
+from svlab.data.reader.grid import CellGrid, matches, quote
 from svlab.data.reader.header import quoted
 from svlab.data.reader.numbers import is_missing, is_number, parse_numbers
 from svlab.data.reader.options import ReadOptions
@@ -34,7 +34,7 @@ def _headed_columns(row: list[str]) -> tuple[int, int] | None:
     return (names[0], money[0]) if names and money else None
 
 
-def _check_others(header: list[str], body: Grid, names: int, money: int) -> None:
+def _check_others(header: list[str], body: CellGrid, names: int, money: int) -> None:
     """Refuse further columns that change what an amount means."""
     width = max(j for j, cell in enumerate(header) if cell) + 1
     if (wide := matches(body.column(width), ".")).any():
@@ -49,7 +49,7 @@ def _check_others(header: list[str], body: Grid, names: int, money: int) -> None
             raise InputError(f"the rows differ in {quote(header[j])}; give one date's money, in one currency")
 
 
-def _holdings(grid: Grid) -> tuple[Grid, int, int]:
+def _holdings(grid: CellGrid) -> tuple[CellGrid, int, int]:
     """The rows below any titles and header, and the columns of the names and of the money."""
     for row in range(min(len(grid), _MAX_TITLES)):
         columns = _headed_columns(header := grid.row(row))
@@ -69,7 +69,7 @@ def _holdings(grid: Grid) -> tuple[Grid, int, int]:
     return grid.take(slice(1, None)), 0, 1
 
 
-def _amounts(rows: Grid, column: int) -> Floats:
+def _amounts(rows: CellGrid, column: int) -> Floats:
     try:
         amounts = parse_numbers(rows, column, "money", ReadOptions())
     except InputError as error:  # Its remedies are flags of the data's reader.
@@ -83,7 +83,7 @@ def _amounts(rows: Grid, column: int) -> Floats:
     return amounts.values
 
 
-def _positions(grid: Grid) -> dict[str, float]:
+def _positions(grid: CellGrid) -> dict[str, float]:
     if not len(grid):
         raise InputError("it is empty")
     rows, of_names, of_money = _holdings(grid)

@@ -14,7 +14,7 @@ from svlab.data.ranges import attached_ranges
 from svlab.data.reader.archives import PACKED_SUFFIXES, is_data_name
 from svlab.data.reader.opened import OpenFile, Pick
 from svlab.data.reader.options import ReadOptions
-from svlab.data.reader.reading import Reading, as_returns, as_they_stand
+from svlab.data.reader.reading import Reading, as_returns, read_raw
 from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.wording import listing
@@ -50,12 +50,12 @@ def _read(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> tuple[Samp
     """The series on the dates of any of them or of a factor, and their reading unless they are raw."""
     others, sources, reading = [], [], None
     if columns.regressors:
-        table, provenance = as_they_stand(file, file.beside(picks[0], columns.regressors, raw=True))
+        table, provenance = read_raw(file, file.beside(picks[0], columns.regressors, raw=True))
         others.append(table)
         sources.append(replace(provenance, lines=provenance.lines[1:]))
     for name, model in columns.asked.items():
         try:
-            table, provenance = as_they_stand(file, file.beside(picks[0], [name], raw=True))
+            table, provenance = read_raw(file, file.beside(picks[0], [name], raw=True))
         except InputError as error:
             cause = str(error).replace("give --column one of", "it has")
             raise InputError(
@@ -65,7 +65,7 @@ def _read(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> tuple[Samp
         sources.append(replace(provenance, lines=provenance.lines[1:]))
     factors = file.beside(picks[0], columns.factors, raw=False) if columns.factors else []
     if columns.raw:
-        y, provenance = as_they_stand(file, picks)
+        y, provenance = read_raw(file, picks)
     else:
         both = {pick.name: pick._replace(asked=True) if factors else pick for pick in (*picks, *factors)}
         reading = as_returns(file, list(both.values()))

@@ -15,7 +15,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.evidence.importance import ImportanceDensity
-from svlab.filters.grid import MAX_REFINEMENTS, Grid, filter_once, suitable_grid
+from svlab.filters.grid import MAX_REFINEMENTS, StateGrid, filter_once, suitable_grid
 from svlab.mcmc.runner import Watch, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
@@ -32,7 +32,7 @@ _NOISE, _REPEATS, _MAX_HALVINGS = 0.3, 4, 4
 """The sd of a log likelihood over so many shifts of its grid, beyond which the steps are halved."""
 
 
-class Estimate(NamedTuple):
+class MarginalLikelihood(NamedTuple):
     """A log marginal likelihood and its Monte Carlo error."""
 
     estimate: float
@@ -49,23 +49,25 @@ class Estimate(NamedTuple):
         ]
 
 
-def _average(rows: Floats) -> tuple[Estimate, Floats]:
+def _average(rows: Floats) -> tuple[MarginalLikelihood, Floats]:
     """The log of the mean weight, and the grid's two errors averaged over the posterior."""
     if math.isinf(peak := rows[:, 0].max()):
-        return Estimate(-math.inf, math.inf), rows[0, 1:]
+        return MarginalLikelihood(-math.inf, math.inf), rows[0, 1:]
     weights = np.exp(rows[:, 0] - peak)
     error = weights.std(ddof=1) / weights.mean() / math.sqrt(len(rows))
-    return Estimate(float(peak + np.log(weights.mean())), float(error)), weights @ rows[:, 1:] / weights.sum()
+    return MarginalLikelihood(float(peak + np.log(weights.mean())), float(error)), weights @ rows[
+        :, 1:
+    ] / weights.sum()
 
 
 def _first_grid(
-    model: LogVariance, data: Data, centre: Mapping[str, float], guess: Grid, rng: np.random.Generator
-) -> Grid:
+    model: LogVariance, data: Data, centre: Mapping[str, float], guess: StateGrid, rng: np.random.Generator
+) -> StateGrid:
     """A grid that serves at central parameters."""
     grid = suitable_grid(model, data, centre, guess)
     if guess.mean is not None and (grid is None or grid.reach > _WIDE_REACH):
         # The chains may have seen only a part of where h can be.
-        unguided = suitable_grid(model, data, centre, Grid())
+        unguided = suitable_grid(model, data, centre, StateGrid())
         if unguided and (grid is None or unguided.reach < _WIDE_REACH):
             grid = unguided
     if grid is None:
@@ -86,7 +88,7 @@ def log_marginal_likelihood(
     seed: object = 0,
     samples: int | None = None,
     watch: Watch = unwatched,
-) -> Estimate:
+) -> MarginalLikelihood:
     """Of prepared `data`, from posterior `draws` and any `mean` and `sd` of the `path` of h.
 
     Without a number of `samples` it takes enough for a standard error of about 0.02, within a limit.
@@ -100,7 +102,7 @@ def log_marginal_likelihood(
         generator(new_stream(seed, "evidence")),
     )
 
-    def weigh(grid: Grid, done: int, count: int) -> Floats:
+    def weigh(grid: StateGrid, done: int, count: int) -> Floats:
         """A row for each new sample: its log weight, and the truncation and the coarseness of its grid."""
         drawn, log_density = density.sample(count, rng)
         rows = np.zeros((count, 3))
@@ -115,7 +117,9 @@ def log_marginal_likelihood(
         return rows
 
     centre = {name: float(np.median(values)) for name, values in columns.items()}
-    grid = _first_grid(log_variance, data, centre, Grid(path["mean"], path["sd"]) if path else Grid(), rng)
+    grid = _first_grid(
+        log_variance, data, centre, StateGrid(path["mean"], path["sd"]) if path else StateGrid(), rng
+    )
     for _ in range(MAX_REFINEMENTS + 1):
         wanted = samples or (_MIN_SAMPLES if prior.ranges else _TRIAL)
         rows = weigh(grid, 0, min(_TRIAL, wanted))

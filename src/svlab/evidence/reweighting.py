@@ -61,16 +61,16 @@ def reweigh(
     terms = np.hstack([linear, products(points)])
     chosen = representatives(points, max(_MIN_DRAWS, _DRAWS_A_TERM * terms.shape[1]))
     logs = np.zeros(len(chosen))
-    for stretch in filter_each(model, rows_of(columns, chosen), data, start):
-        logs += [block.scores.sum() for block in stretch.blocks]
+    for filtered in filter_each(model, rows_of(columns, chosen), data, start):
+        logs += [block.scores.sum() for block in filtered.blocks]
     logs = np.maximum(logs - logs.max(), -1e6)
     fitted = terms @ np.linalg.lstsq(terms[chosen], logs)[0]
     misfit = np.sqrt(((fitted[chosen] - logs) ** 2).sum() / max(len(chosen) - terms.shape[1], 1))
     weights = np.exp(fitted - fitted.max()) + 1e-300
     places = _resampled(weights.reshape(shape))
     found = {name: columns[name][places] for name in model.parameters}
-    found |= {name: np.ones(shape) for name in model.carried}  # A scale of 1 counts as not drawn.
-    found["h_last"] = _last_states(list(stretch.blocks), linear[chosen], linear[places.ravel()], rng).reshape(
-        shape
-    )
+    found |= {name: np.ones(shape) for name in model.final_state_names}  # A scale of 1 counts as not drawn.
+    found["h_last"] = _last_states(
+        list(filtered.blocks), linear[chosen], linear[places.ravel()], rng
+    ).reshape(shape)
     return Reweighted(found, float(weights.mean() ** 2 / (weights**2).mean()), float(misfit))

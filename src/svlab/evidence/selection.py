@@ -75,8 +75,10 @@ def _try(model: Model, odds: float, data: Data, seed: object, watch: Watch) -> _
 
 
 def _scored(model: Model, trial: _Trial, _: Watch) -> Candidate:
-    stretches = filter_draws(model, trial.draws, cast(Data, trial.prepared))
-    return replace(trial.candidate, log_score=float(sum(np.nansum(each.log_score()) for each in stretches)))
+    filtered_blocks = filter_draws(model, trial.draws, cast(Data, trial.prepared))
+    return replace(
+        trial.candidate, log_score=float(sum(np.nansum(each.log_score()) for each in filtered_blocks))
+    )
 
 
 def _measure(model: Model, data: Data) -> tuple[str, str]:

@@ -110,7 +110,9 @@ class GridFilter(Filter):
             y = np.vstack([np.full((lags, 1), np.nanmean(data.y)), data.y])
             x = np.vstack([np.repeat(data.x[:1], lags, axis=0), data.x])
             data, start = Data(y, x), start + lags
-        means = {name: float(np.mean(self.draws[name])) for name in model.parameters + model.carried}
+        means = {
+            name: float(np.mean(self.draws[name])) for name in model.parameters + model.final_state_names
+        }
         blocks = filter_each(model, [means], arranged_for_forecasts(model, data, start), start)
         return np.concatenate([OneStep(block).pit for block in blocks])[:, None]
 
@@ -129,7 +131,7 @@ class ParticleFilter(Filter):
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
         model = self.model
-        particles = spread_evenly(model, self.draws, PARTICLES if model.carried else 1)
+        particles = spread_evenly(model, self.draws, PARTICLES if model.final_state_names else 1)
         steps = filter_onwards(model, particles, data, start, rng)
         for (futures, log_score), y in zip(steps, data.y[start:], strict=True):
             covariance = None

@@ -25,7 +25,7 @@ class FactorDraws(NamedTuple):
     def of(model: Model, draws: Mapping[str, Any], most: int) -> "FactorDraws":
         """At most so many draws, evenly spaced."""
         factors = factors_of(model)
-        size = np.size(draws[model.carried[0]])
+        size = np.size(draws[model.final_state_names[0]])
         count = min(size, most)
         rows = (2 * np.arange(count) + 1) * size // (2 * count)
         chosen = {name: np.ravel(draws[name])[rows].astype(np.float64) for name in model.layout}

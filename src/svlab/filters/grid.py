@@ -29,7 +29,7 @@ _NOTHING = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
-class Grid:
+class StateGrid:
     """How to lay the points: within `reach` sds of where h is expected.
 
     That is its law before any data, or where narrower the `mean` and `sd` by date, as from a posterior.
@@ -40,7 +40,7 @@ class Grid:
     reach: float = 7.0
     fineness: float = 1.0
 
-    def refined(self, truncation: float, coarseness: float) -> "Grid | None":
+    def refined(self, truncation: float, coarseness: float) -> "StateGrid | None":
         """A wider or finer grid if these errors of a pass call for one."""
         if not truncation < TOLERANCE:
             finer = 1.5 if not coarseness < TOLERANCE else 1.0
@@ -55,7 +55,7 @@ class Grid:
             narrower = (self.sd > 0) & (self.sd < sd)
             mean, sd = np.where(narrower, self.mean, mean), np.where(narrower, self.sd, sd)
         longest = _LONGEST_STEP * sigma * math.sqrt(1 - rho**2)
-        step = np.minimum(longest, 2 * Grid.reach / (_MIN_POINTS - 1) * sd) / self.fineness
+        step = np.minimum(longest, 2 * StateGrid.reach / (_MIN_POINTS - 1) * sd) / self.fineness
         points = WIDTH * math.ceil(min(2 * self.reach * (sd / step).max() + 0.999, _MAX_POINTS) / WIDTH)
         return mean - 0.5 * (points - 1) * step, step, points
 
@@ -102,7 +102,7 @@ def filter_once(
     model: LogVariance,
     data: Data,
     parameters: Mapping[str, float],
-    grid: Grid,
+    grid: StateGrid,
     rng: np.random.Generator | None = None,
 ) -> Filtered:
     """One pass over prepared data on this grid, suitable or not. Where it loses the path, all is NaN.
@@ -137,7 +137,9 @@ def filter_once(
     return Filtered(results[:, SCORE], mean, sd, results[:, EDGE], coarseness)
 
 
-def suitable_grid(model: LogVariance, data: Data, parameters: Mapping[str, float], grid: Grid) -> Grid | None:
+def suitable_grid(
+    model: LogVariance, data: Data, parameters: Mapping[str, float], grid: StateGrid
+) -> StateGrid | None:
     """The grid, refined until it serves the likelihood at these parameters. None if it never does."""
     for _ in range(MAX_REFINEMENTS + 1):
         filtered = filter_once(model, data, parameters, grid)

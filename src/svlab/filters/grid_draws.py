@@ -52,7 +52,7 @@ def standard_quantiles(points: Floats, probabilities: Floats, levels: Floats) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class FilteredBlock:
     """Consecutive `dates` of the arranged data, and for each of some `draws` the filter's pass over them."""
 
     model: Model
@@ -128,13 +128,14 @@ class Stretch:
         found = {
             name: np.array([draw[name] for draw in self.draws])[owners] for name in self.model.parameters
         }
-        found |= {name: np.ones(count) for name in self.model.carried}  # A scale of 1 counts as not drawn.
+        # A scale of 1 counts as not drawn.
+        found |= {name: np.ones(count) for name in self.model.final_state_names}
         return found | {"h_last": np.concatenate([block.points for block in self.blocks])[places]}
 
 
 def filter_each(
     model: Model, draws: Sequence[Mapping[str, float]], data: Data, start: int = 0, learn: bool = False
-) -> Iterator[Stretch]:
+) -> Iterator[FilteredBlock]:
     """As `filter_draws`, at all these values of the parameters."""
     latent, logs = log_variance_of(model), np.zeros((1, len(draws)))
     states = [run_in(latent, draw, data, start) for draw in draws]
@@ -146,7 +147,7 @@ def filter_each(
         gains = scores - scores.max(axis=1, keepdims=True) if learn else np.zeros_like(scores)
         logs = np.vstack([logs[-1:], gains]).cumsum(axis=0)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        yield Stretch(model, dates, rows, draws, blocks, weights / weights.sum(axis=1, keepdims=True))
+        yield FilteredBlock(model, dates, rows, draws, blocks, weights / weights.sum(axis=1, keepdims=True))
 
 
 def rows_of(columns: Mapping[str, Floats], places: Any) -> list[dict[str, float]]:
@@ -161,7 +162,7 @@ def filter_draws(
     start: int = 0,
     count: int = FEW_DRAWS,
     learn: bool = False,
-) -> Iterator[Stretch]:
+) -> Iterator[FilteredBlock]:
     """Filter arranged or prepared data from position `start` on, at `count` draws that stand for them all.
 
     With `learn`, the draws are given the dates before `start`, and each later date reweighs them.

@@ -27,7 +27,7 @@ def log_mean_exp(logs: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class PredictiveMixture:
     """Equal parts with these means and standard deviations: Student t where `nu` is finite, else normal."""
 
     mean: Floats
@@ -89,7 +89,7 @@ class Mixture:
             self._student_t and len(self.mean) > 1000
         ):  # The t distribution function is slow: start from a sample.
             value, precision = (
-                Mixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
+                PredictiveMixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
                 1e-2,
             )
         else:
@@ -180,10 +180,10 @@ def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:
     """Return the log density of each row of errors, given that row's covariance and degrees of freedom.
 
     A row is multivariate Student t where its `nu` is finite, and else normal. Any weighted sum of such a t
-    is a t with the same `nu`, as `Mixture` takes a portfolio to be.
+    is a t with the same `nu`, as `PredictiveMixture` takes a portfolio to be.
     """
     if errors.shape[1] == 1:
-        return Mixture(-errors[:, 0], np.sqrt(covariance[:, 0, 0]), nu).log_densities(0.0)
+        return PredictiveMixture(-errors[:, 0], np.sqrt(covariance[:, 0, 0]), nu).log_densities(0.0)
     misfit = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=1)
     constant = -0.5 * np.linalg.slogdet(2 * np.pi * covariance)[1]
     logs = constant - 0.5 * misfit

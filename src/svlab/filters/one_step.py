@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from svlab.filters.grid_draws import Stretch
+from svlab.filters.grid_draws import FilteredBlock
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import ReturnEquation
@@ -110,23 +110,23 @@ def arranged_for_forecasts(model: Model, data: Data, start: int) -> Data:
 
 
 class OneStep:
-    """The forecasts of a stretch's dates. Every array is by date."""
+    """The forecasts of a filtered block's dates. Every array is by date."""
 
     covariance = None
 
-    def __init__(self, stretch: Stretch) -> None:
-        model, self._stretch = stretch.model, stretch
-        self._means = np.array([_equation_of(model).mean_of(draw, stretch.data) for draw in stretch.draws])
-        self._factors = np.exp(np.array(stretch.shifts) / 2)
-        self._laws = [_error_law(model, tuple(draw.items())) for draw in stretch.draws]
-        self._scales = [np.exp(block.points / 2) for block in stretch.blocks]
-        self._weights = np.ascontiguousarray(stretch.weights[:-1].T)
+    def __init__(self, filtered: FilteredBlock) -> None:
+        model, self._filtered = filtered.model, filtered
+        self._means = np.array([_equation_of(model).mean_of(draw, filtered.data) for draw in filtered.draws])
+        self._factors = np.exp(np.array(filtered.shifts) / 2)
+        self._laws = [_error_law(model, tuple(draw.items())) for draw in filtered.draws]
+        self._scales = [np.exp(block.points / 2) for block in filtered.blocks]
+        self._weights = np.ascontiguousarray(filtered.weights[:-1].T)
 
     def _sums(self, values: Floats | float) -> Floats:
         """By kind of sum, draw and date, with the draws' weights in them."""
         residuals = (values - self._means) / self._factors
         sums = np.zeros((*residuals.shape, 5))
-        for k, (law, block) in enumerate(zip(self._laws, self._stretch.blocks, strict=True)):
+        for k, (law, block) in enumerate(zip(self._laws, self._filtered.blocks, strict=True)):
             _add_sums(law.table, block.predicted, self._scales[k], self._weights[k], residuals[k], sums[k])
         return np.moveaxis(sums, 2, 0)
 
@@ -150,11 +150,11 @@ class OneStep:
     @property
     def pit(self) -> Floats:
         """The probability of a return below the one that came, and NaN where none did."""
-        return self.cdf(self._stretch.data.y[:, 0])
+        return self.cdf(self._filtered.data.y[:, 0])
 
     @property
     def log_score(self) -> Floats:
-        return self._stretch.log_score()
+        return self._filtered.log_score()
 
     def cdf(self, values: Floats | float) -> Floats:
         return self._sums(values)[_BELOW].sum(axis=0).clip(0, 1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.filters.mixture import Empirical, Mixture, log_densities, log_mean_exp
+from svlab.filters.mixture import Empirical, PredictiveMixture, log_densities, log_mean_exp
 from svlab.filters.representatives import spread_evenly
 from svlab.models.base import Model
 from svlab.models.data import Data
@@ -74,10 +74,12 @@ def filter_onwards(
     return ((futures, score) for futures, score, _ in filter_steps(model, draws, data, start, rng))
 
 
-def _next_law(futures: Predictive, column: int) -> Mixture | Empirical:
+def _next_law(futures: Predictive, column: int) -> PredictiveMixture | Empirical:
     if not futures.is_mixture:
         return Empirical(futures.returns[:, 0, column])
-    return Mixture(futures.mean[:, 0, column], np.sqrt(futures.covariance[:, 0, column, column]), futures.nu)
+    return PredictiveMixture(
+        futures.mean[:, 0, column], np.sqrt(futures.covariance[:, 0, column, column]), futures.nu
+    )
 
 
 def particle_pit(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:

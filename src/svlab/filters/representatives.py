@@ -16,8 +16,11 @@ _SECOND_MOMENTS = 0.3
 
 
 def flat_columns(model: Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
-    """The parameters and carried columns, chain after chain."""
-    return {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    """The parameters and final state, chain after chain."""
+    return {
+        name: np.asarray(draws[name], np.float64).ravel()
+        for name in model.parameters + model.final_state_names
+    }
 
 
 def coordinates(model: Model, columns: Mapping[str, Floats]) -> Floats:
@@ -66,15 +69,18 @@ def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
     def moved(names: Sequence[str]) -> bool:
         return any(np.ptp(draws[name]) > 0 for name in names)
 
-    return bool(model.carried) and moved(model.parameters) and not moved(model.carried)
+    return bool(model.final_state_names) and moved(model.parameters) and not moved(model.final_state_names)
 
 
 def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
-    """The model's parameters and carried columns, each thinned or repeated evenly to `count` draws."""
-    columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters + model.carried}
+    """The model's parameters and final state, each thinned or repeated evenly to `count` draws."""
+    columns = {
+        name: np.asarray(draws[name], np.float64).ravel()
+        for name in model.parameters + model.final_state_names
+    }
     if lacks_last_state(model, columns):
         raise InputError(
-            f"the sampler did not record {' and '.join(model.carried)}, which forecasts start from; sample "
-            "again, and if this comes back have the sampler write the last state into theta"
+            f"the sampler did not record {' and '.join(model.final_state_names)}, which forecasts start "
+            "from; sample again, and if this comes back have the sampler write the last state into theta"
         )
     return {name: values[np.arange(count) * len(values) // count] for name, values in columns.items()}

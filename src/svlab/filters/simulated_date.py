@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from svlab.filters.mixture import Empirical, Mixture, log_densities
+from svlab.filters.mixture import Empirical, PredictiveMixture, log_densities
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
@@ -19,13 +19,13 @@ def normal_futures(mean: float, variances: Floats) -> Predictive:
     return Predictive(means, means, variances.reshape(-1, 1, 1, 1), np.full(len(variances), np.inf))
 
 
-def _law_of_average(futures: Predictive) -> Mixture | Empirical:
+def _law_of_average(futures: Predictive) -> PredictiveMixture | Empirical:
     """Return the law of the first date's return, averaged over the series."""
     if not futures.is_mixture:
         return Empirical(futures.returns[:, 0].mean(axis=1))
     variance = futures.covariance[:, 0].mean(axis=(1, 2))
     kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
-    return Mixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
+    return PredictiveMixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
 
 
 class SimulatedDate:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from svlab.filters.grid_draws import Stretch
+from svlab.filters.grid_draws import FilteredBlock
 from svlab.filters.grid_steps import Transition
 from svlab.filters.lattice import Block, State
 from svlab.numerics.arrays import WIDTH, Floats
@@ -60,7 +60,12 @@ def _smoothed(blocks: Sequence[Block]) -> list[Floats]:
     return found[::-1]
 
 
-def smoothed_paths(stretches: Sequence[Stretch]) -> list[dict[str, dict[str, Floats]]]:
-    """The `paths` of consecutive stretches, given all their dates. NaN before a move too wild to follow."""
-    by_draw = [_smoothed(blocks) for blocks in zip(*(stretch.blocks for stretch in stretches), strict=True)]
-    return [stretch.paths(laws) for stretch, laws in zip(stretches, zip(*by_draw, strict=True), strict=True)]
+def smoothed_paths(filtered_blocks: Sequence[FilteredBlock]) -> list[dict[str, dict[str, Floats]]]:
+    """Return each block's `paths` given all the blocks' dates. They are NaN before too wild a move."""
+    by_draw = [
+        _smoothed(blocks) for blocks in zip(*(filtered.blocks for filtered in filtered_blocks), strict=True)
+    ]
+    return [
+        filtered.paths(laws)
+        for filtered, laws in zip(filtered_blocks, zip(*by_draw, strict=True), strict=True)
+    ]

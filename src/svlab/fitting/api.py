@@ -10,7 +10,7 @@ from svlab.fitting.comparison import forecaster_classes, plan_comparison
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import make_plan
 from svlab.fitting.result import Fit
-from svlab.fitting.running import sample
+from svlab.fitting.running import run_chains
 from svlab.models.registry import ModelChoice, model_to_fit
 from svlab.render.progress import Progress
 from svlab.samplers.base import Sampler
@@ -65,10 +65,10 @@ def fit(
     **options
         Options of the model, such as `mean="ar1"`, and of the sampler, such as `particles=20`.
     """
-    kind = model_to_fit(model)
+    model_class = model_to_fit(model)
     plan = make_plan(
         sample_of(y, x),
-        kind,
+        model_class,
         prior,
         sampler,
         options,
@@ -79,7 +79,7 @@ def fit(
         path_draws=path_draws,
         correct_tails=correct_tails,
     )
-    result = Fit(sample(plan, cores, Progress(progress)))
+    result = Fit(run_chains(plan, cores, Progress(progress)))
     warn(result.warnings)
     return result
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError
-from svlab.evidence.marginal_likelihood import Estimate
+from svlab.evidence.marginal_likelihood import MarginalLikelihood
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
 from svlab.mcmc.runner import Watch
@@ -106,14 +106,14 @@ def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[s
         )
 
 
-def _estimate(posterior: Posterior, left_out: Sequence[int], watch: Watch) -> Estimate | InputError:
+def _estimate(posterior: Posterior, left_out: Sequence[int], watch: Watch) -> MarginalLikelihood | InputError:
     try:
         return posterior.log_marginal_likelihood(left_out=left_out, watch=watch)
     except InputError as error:
         return error
 
 
-def _weighed(estimates: Mapping[str, Estimate], density_of: str) -> pd.DataFrame:
+def _weighed(estimates: Mapping[str, MarginalLikelihood], density_of: str) -> pd.DataFrame:
     labels = sorted(estimates, key=lambda label: -estimates[label].estimate)
     logs, errors = np.array([estimates[label] for label in labels]).T
     gains, gain_errors = logs - logs[0], np.r_[0.0, np.hypot(errors[1:], errors[0])]

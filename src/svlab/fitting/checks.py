@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from svlab.errors import collected_warnings
-from svlab.fitting.sampling import Sampling
+from svlab.fitting.sampling import ChainSettings
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import exogenous
@@ -72,7 +72,7 @@ def _rhat_limit(quantities: int, chains: int) -> float:
     return round(1 + (MAX_RHAT - 1) * many / few, 3)
 
 
-def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: Sampling) -> list[str]:
+def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: ChainSettings) -> list[str]:
     """An inexact sampler, and the rows of a summary whose chains are stuck, disagree or are too short."""
     found = []
     if not sampling.exact:

@@ -37,19 +37,21 @@ _GUIDE: dict[str, Any] = {"draws": 1000, "burnin": 500, "chains": 2}
 
 
 def _entries(
-    kinds: Sequence[type[Model]], factors: int | Collection[int]
+    model_classes: Sequence[type[Model]], factors: int | Collection[int]
 ) -> list[tuple[str, type[Model], dict[str, Any]]]:
     """Each model's label, class and options. One with factors enters once for each number of them."""
     given = factors if isinstance(factors, Collection) else [factors]
     counts = dict.fromkeys(whole_number("factors", count) for count in given)
-    if counts and not any("factors" in kind.Options.model_fields for kind in kinds):
+    if counts and not any("factors" in model_class.Options.model_fields for model_class in model_classes):
         raise InputError("none of the models has factors; add factor-sv")
     entries: list[tuple[str, type[Model], dict[str, Any]]] = []
-    for kind in kinds:
-        if counts and "factors" in kind.Options.model_fields:
-            entries += [(f"{kind.name} ({count})", kind, {"factors": count}) for count in counts]
+    for model_class in model_classes:
+        if counts and "factors" in model_class.Options.model_fields:
+            entries += [
+                (f"{model_class.name} ({count})", model_class, {"factors": count}) for count in counts
+            ]
         else:
-            entries.append((kind.name, kind, {}))
+            entries.append((model_class.name, model_class, {}))
     return entries
 
 
@@ -58,14 +60,14 @@ def forecaster_classes(
 ) -> list[type[Model]]:
     """Those of a comparison, each once."""
     names = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | type) else models
-    kinds = list(dict.fromkeys(map(forecaster_class, names)))
-    if len(_entries(kinds, factors)) < 2:
+    model_classes = list(dict.fromkeys(map(forecaster_class, names)))
+    if len(_entries(model_classes, factors)) < 2:
         raise InputError("a comparison takes two or more models; list them, or repeat --model")
-    if len({kind.name for kind in kinds}) < len(kinds):
+    if len({model_class.name for model_class in model_classes}) < len(model_classes):
         raise InputError("two of the models have the same name; give your own another")
-    if {"one", "several"} <= {kind.takes.series for kind in kinds}:
+    if {"one", "several"} <= {model_class.takes.series for model_class in model_classes}:
         raise InputError("models of one series and of several cannot be compared; choose one sort")
-    return kinds
+    return model_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,14 +177,14 @@ class ComparisonPlan:
         posteriors = {}
         for plan in self.whole_fits:
             progress.begin(f"Fitting {plan.method.model.name}")
-            posteriors[plan.method.model.name] = running.sample(plan, cores, progress)
+            posteriors[plan.method.model.name] = running.run_chains(plan, cores, progress)
         progress.begin("Marginal likelihoods")
         return bayes_factors(posteriors, cores, progress)
 
 
 def plan_comparison(
     sample: Sample,
-    kinds: Sequence[type[Model]],
+    model_classes: Sequence[type[Model]],
     mean: str | None,
     prior: Mapping[str, object],
     *,
@@ -203,22 +205,25 @@ def plan_comparison(
         Contender, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails
     )
     taken, forecasters, whole_fits, unscored = set[str](), {}, [], []
-    if any(kind.wanted_columns({}, list(sample.x)).ranges for kind in kinds):
+    if any(model_class.wanted_columns({}, list(sample.x)).ranges for model_class in model_classes):
         sample = sample.with_ranges()
-    entries = _entries(kinds, factors)
-    whole, foreign = sample, foreign_columns([(kind, {}) for _, kind, _ in entries], list(sample.x))
-    for (label, kind, options), sample in zip(entries, map(whole.without, foreign), strict=True):
-        own_columns = kind.wanted_columns({}, list(sample.x)).density
-        if mean or "mean" in kind.Options.model_fields:
+    entries = _entries(model_classes, factors)
+    whole, foreign = (
+        sample,
+        foreign_columns([(model_class, {}) for _, model_class, _ in entries], list(sample.x)),
+    )
+    for (label, model_class, options), sample in zip(entries, map(whole.without, foreign), strict=True):
+        own_columns = model_class.wanted_columns({}, list(sample.x)).density
+        if mean or "mean" in model_class.Options.model_fields:
             options["mean"] = mean or ("constant" if len(sample.x.columns) > len(own_columns) else "zero")
-        model = kind(series=list(sample.y), regressors=list(sample.x), **options)
-        taken |= (keys := {slot.name for slot in model.slots})
+        model = model_class(series=list(sample.y), regressors=list(sample.x), **options)
+        taken |= (keys := {spec.name for spec in model.prior_specs})
         if not model.parts.estimator:
             own = {key: distribution for key, distribution in prior.items() if key in keys}
             usual: dict[str, Any] = _REFIT if model.parts.log_variance else {}
             lengths: dict[str, Any] = {"draws": usual.get("draws") if draws is None else draws}
             lengths["burnin"] = usual.get("burnin") if burnin is None else burnin
-            plan = make_plan(sample, kind, own, "auto", options, **lengths, chains=1, seed=seed)
+            plan = make_plan(sample, model_class, own, "auto", options, **lengths, chains=1, seed=seed)
             try:
                 forecaster_of(model).check_scores()
             except InputError as error:
@@ -226,7 +231,7 @@ def plan_comparison(
             else:
                 forecasters[label] = forecaster(plan.method.model, plan.method)
             if model.parts.log_variance and not model.parts.selector:
-                whole_fits.append(make_plan(sample, kind, own, "auto", options, **_GUIDE, seed=seed))
+                whole_fits.append(make_plan(sample, model_class, own, "auto", options, **_GUIDE, seed=seed))
         else:
             model.prepare(Data.of(sample.y, sample.x))
             forecasters[label] = forecaster(model, None)

@@ -8,7 +8,7 @@ from typing import Any
 from svlab.data.sample import Sample
 from svlab.errors import unknown, whole_number
 from svlab.fitting.checks import prepare
-from svlab.fitting.sampling import Sampling
+from svlab.fitting.sampling import ChainSettings
 from svlab.mcmc.columns import MAX_CHAINS, check_path_storage, check_storage
 from svlab.mcmc.runner import Method
 from svlab.models.base import Model
@@ -28,7 +28,7 @@ class Plan:
 
     sample: Sample
     method: Method
-    sampling: Sampling
+    sampling: ChainSettings
     prepared: Data
     warnings: tuple[str, ...]
     correct_tails: bool = False
@@ -41,7 +41,7 @@ def choose_seed(seed: int | None) -> int:
 
 def make_plan(
     sample: Sample,
-    kind: type[Model],
+    model_class: type[Model],
     prior: Mapping[str, object] | None,
     sampler: str | type[Sampler],
     options: Mapping[str, Any],
@@ -54,19 +54,19 @@ def make_plan(
     correct_tails: bool | None = None,
 ) -> Plan:
     """Check a request. An option goes to the model if it has one of that name, or else to the sampler."""
-    own = {name: value for name, value in options.items() if name in kind.Options.model_fields}
-    if kind.wanted_columns(own, list(sample.x)).ranges:
+    own = {name: value for name, value in options.items() if name in model_class.Options.model_fields}
+    if model_class.wanted_columns(own, list(sample.x)).ranges:
         sample = sample.with_ranges()
-    built = kind(prior, series=list(sample.y.columns), regressors=list(sample.x.columns), **own)
+    built = model_class(prior, series=list(sample.y.columns), regressors=list(sample.x.columns), **own)
     chosen = choose_sampler(sampler, built) if isinstance(sampler, str) else checked_sampler(sampler)
-    known = [*kind.Options.model_fields, *chosen.Options.model_fields]
+    known = [*model_class.Options.model_fields, *chosen.Options.model_fields]
     for name in options:
         if name not in known:
             raise unknown(f"option of {built.name} with the sampler {chosen.name}:", name, known)
     settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
 
     usual = _default_draws(chosen, chosen.cost(built, settings, len(sample.y)))
-    sampling = Sampling(
+    sampling = ChainSettings(
         sampler=chosen.name,
         options=settings.model_dump(mode="json"),
         revision=chosen.revision,

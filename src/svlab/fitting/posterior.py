@@ -12,7 +12,7 @@ from svlab.data.sample import Sample
 from svlab.errors import InputError, unknown
 from svlab.fitting.checks import prepare, sampling_warnings
 from svlab.fitting.huge_moves import HugeMove, huge_move_warnings, recent_huge_moves
-from svlab.fitting.sampling import Sampling
+from svlab.fitting.sampling import ChainSettings
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.paths import PathDraws
@@ -25,7 +25,7 @@ from svlab.models.univariate.revisions import revision_warnings
 from svlab.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from svlab.baselines.base import Baseline, Estimate
+    from svlab.baselines.base import Baseline, BaselineFit
     from svlab.evidence import marginal_likelihood as evidence
     from svlab.evidence.candidates import Choice
     from svlab.forecasting.correction import TailCorrection
@@ -39,7 +39,7 @@ def _summary(columns: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame(list(map(summarise, columns.values())), index, list(COLUMNS), float)
 
 
-class Sampled(NamedTuple):
+class OriginalDraws(NamedTuple):
     """The draws as they were sampled, from the first `length` dates of a fit that has been updated since."""
 
     length: int
@@ -57,9 +57,9 @@ class Posterior:
 
     sample: Sample
     model: Model
-    sampling: Sampling
+    sampling: ChainSettings
     columns: dict[str, Floats]
-    """Chains by draws, for each of the model's `parameters` and `carried`."""
+    """Chains by draws, for each of the model's `parameters` and `final_state_names`."""
     paths: dict[str, dict[str, Floats]]
     """For each latent path, its mean, sd and quantiles by date. A baseline has only the mean."""
     seconds: float = 0.0
@@ -69,10 +69,10 @@ class Posterior:
     forecast_seed: int = 0
     truth: Simulation | None = None
     """What made the data, if a study simulated them."""
-    estimate: "Estimate | None" = None
+    estimate: "BaselineFit | None" = None
     """What a baseline knows beyond its draw."""
     path_draws: PathDraws | None = None
-    sampled: Sampled | None = None
+    sampled: OriginalDraws | None = None
     """Set if the `columns` are resampled from earlier draws."""
     choice: "Choice | None" = None
     """How `auto` came to this model, if it did."""
@@ -87,7 +87,7 @@ class Posterior:
         found = model.estimate(Data.of(sample.y, sample.x))
         columns = {name: np.full((1, 1), value) for name, value in found.values.items()}
         paths = {name: {"mean": path} for name, path in found.paths.items()}
-        sampling = Sampling("maximum likelihood", {}, 1, True, chains=1, draws=1, burnin=0, seed=0)
+        sampling = ChainSettings("maximum likelihood", {}, 1, True, chains=1, draws=1, burnin=0, seed=0)
         return Posterior(sample, model, sampling, columns, paths, estimate=found)
 
     @property
@@ -288,7 +288,7 @@ class Posterior:
         seed: int | None = None,
         left_out: Sequence[int] = (),
         watch: Watch = unwatched,
-    ) -> "evidence.Estimate":
+    ) -> "evidence.MarginalLikelihood":
         """The dates at the positions `left_out` count as missing, but still serve as lags."""
         from svlab.evidence.marginal_likelihood import log_marginal_likelihood
 

@@ -15,7 +15,7 @@ from svlab.numerics.random import new_stream
 from svlab.render.progress import Progress
 
 
-def _sample_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
+def _run_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     """The posterior of the candidate that the data choose."""
     from svlab.evidence.selection import choose
 
@@ -32,13 +32,13 @@ def _sample_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posteri
         plan, sample=own, method=replace(plan.method, model=chosen), prepared=prepared, warnings=found
     )
     progress.begin(label)
-    return replace(sample(plan, cores, progress), choice=choice)
+    return replace(run_chains(plan, cores, progress), choice=choice)
 
 
-def sample(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
+def run_chains(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     """Run the chains side by side."""
     if plan.method.model.parts.selector:
-        return _sample_chosen(plan, cores, progress)
+        return _run_chosen(plan, cores, progress)
     runner = Runner(plan.method, plan.prepared, partial(new_stream, plan.sampling.seed, "chain"))
     run_jobs([partial(runner.run_chain, number) for number in range(plan.method.chains)], cores, progress)
     return Posterior(

@@ -7,7 +7,7 @@ from svlab.wording import counted
 
 
 @dataclass(frozen=True)
-class Sampling:
+class ChainSettings:
     """How a model is sampled, as plain data."""
 
     sampler: str

@@ -33,17 +33,17 @@ def simulate(
     A keyword that names an option of the model, such as `mean="ar1"`, sets it. The `regressors` are
     N(0, 1); `x` gives columns with their values instead.
     """
-    kind = find_model(model)
-    options = {name: value for name, value in settings.items() if name in kind.Options.model_fields}
+    model_class = find_model(model)
+    options = {name: value for name, value in settings.items() if name in model_class.Options.model_fields}
     truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
         truth["mean"] = options.pop("mean")
-    return simulate_with(length, kind, truth, seed, series, regressors, options, x)
+    return simulate_with(length, model_class, truth, seed, series, regressors, options, x)
 
 
 def simulate_with(
     length: int,
-    kind: type[Model],
+    model_class: type[Model],
     truth: Mapping[str, Any],
     seed: int | None,
     series: Sequence[str] | None,
@@ -53,18 +53,18 @@ def simulate_with(
 ) -> pd.DataFrame:
     """As `simulate`, with the parameters apart from the `given` options of the model."""
     options, table = dict(given), None if x is None else as_table(x, "x")
-    if "mean" in truth and "mean" in kind.Options.model_fields:
+    if "mean" in truth and "mean" in model_class.Options.model_fields:
         options.setdefault("mean", "constant")
-    kind.Options.parse(options, kind.name)
+    model_class.Options.parse(options, model_class.name)
     if table is not None and (regressors or len(table) != length or table.isna().any(axis=None)):
         raise InputError(f"x takes the place of `regressors`, and needs {length} rows with no value missing")
     regressors = [*regressors] if table is None else [*table]
-    regressors += [name for name in kind.takes.simulated_regressors if name not in regressors]
-    names = series or kind.takes.default_series
-    built = kind(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
+    regressors += [name for name in model_class.takes.simulated_regressors if name not in regressors]
+    names = series or model_class.takes.default_series
+    built = model_class(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
-    replaced = {name for slot in built.slots if slot.name in truth for name in slot.replaces}
+    replaced = {name for spec in built.prior_specs if spec.name in truth for name in spec.replaces}
     replaced.update(element_names(built.parts.arrays, truth))
     typical = {name: value for name, value in built.typical.items() if name not in replaced}
     values = built.truth({**typical, **truth})

@@ -16,8 +16,8 @@ from svlab.data.sample import Sample
 from svlab.errors import InputError
 from svlab.evidence.candidates import Choice
 from svlab.fitting.analysis import ForecastRequest
-from svlab.fitting.posterior import Posterior, Sampled
-from svlab.fitting.sampling import Sampling
+from svlab.fitting.posterior import OriginalDraws, Posterior
+from svlab.fitting.sampling import ChainSettings
 from svlab.mcmc.columns import by_chain, by_draw, path_columns, paths_from
 from svlab.mcmc.paths import PathDraws
 from svlab.models.data import Data, Simulation
@@ -164,7 +164,11 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
             raise DamagedFile(f"{folder / name} belongs to another fit than {DRAWS}; fit the data again")
         return table.to_pandas()
 
-    model, sampling, y = build_model(**description["model"]), Sampling(**description["run"]), companion(DATA)
+    model, sampling, y = (
+        build_model(**description["model"]),
+        ChainSettings(**description["run"]),
+        companion(DATA),
+    )
     stored = companion(PATHS) if description["paths"] else pd.DataFrame()
     paths = paths_from({column: values.to_numpy() for column, values in stored.items()})
     x = companion(REGRESSORS) if model.regressors else pd.DataFrame(index=y.index)
@@ -176,9 +180,11 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
     if (parameters := description.get("truth")) is not None:
         true_paths = companion(TRUTH).items() if description["true_paths"] else ()
         truth = Simulation(Data.of(y, x), parameters, {name: path.to_numpy() for name, path in true_paths})
-    names, sampled = model.parameters + model.carried, description.get("sampled")
+    names, sampled = model.parameters + model.final_state_names, description.get("sampled")
     if sampled:
-        sampled = Sampled(columns=by_chain(pa.table(companion(SAMPLED)), sampling.chains, names), **sampled)
+        sampled = OriginalDraws(
+            columns=by_chain(pa.table(companion(SAMPLED)), sampling.chains, names), **sampled
+        )
     return Posterior(
         sample=Sample(
             y, x, Provenance(description["unit"], tuple(description["files"]), lines, checks, columns=how)

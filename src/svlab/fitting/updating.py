@@ -19,7 +19,7 @@ from svlab.filters.smoothing import smoothed_paths
 from svlab.fitting import running
 from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Plan
-from svlab.fitting.posterior import Posterior, Sampled
+from svlab.fitting.posterior import OriginalDraws, Posterior
 from svlab.mcmc.runner import Method
 from svlab.models.data import Data
 from svlab.models.queries import log_variance_of
@@ -98,7 +98,7 @@ def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, 
 
 def _reweighted(old: Posterior, sample: Sample, prepared: Data, warnings: tuple[str, ...]) -> Posterior:
     """The weights are always of the sampled draws and of all dates since, so errors do not pile up."""
-    model, sampled = old.model, old.sampled or Sampled(len(old.y), old.columns, 1.0)
+    model, sampled = old.model, old.sampled or OriginalDraws(len(old.y), old.columns, 1.0)
     if not model.parts.log_variance:
         raise _Unfit(f"{model.name} has no single log variance to filter")
     if old.revision_warnings:
@@ -145,7 +145,7 @@ def _refitted(
     sampling = replace(sampling, revision=sampler.revision)
     model = selector_from(old.choice.chooser, old.model.regressors) if old.choice else old.model
     method = Method(model, sampler, sampling.options, sampling.draws, sampling.burnin, sampling.chains, kept)
-    new = running.sample(Plan(sample, method, sampling, prepared, warnings), cores, progress)
+    new = running.run_chains(Plan(sample, method, sampling, prepared, warnings), cores, progress)
     return replace(new, forecast_seed=old.forecast_seed, correct_tails=old.correct_tails)
 
 

@@ -8,7 +8,7 @@ portfolio's, which gives both expectations in closed form.
 
 import numpy as np
 
-from svlab.filters.mixture import Mixture
+from svlab.filters.mixture import PredictiveMixture
 from svlab.numerics.arrays import Floats
 
 
@@ -21,7 +21,7 @@ def euler_contributions(
     future and position. `nu` has each future's degrees of freedom.
     """
     variance = covariances.sum(axis=1)
-    law = Mixture(means.sum(axis=1), np.sqrt(variance), nu)
+    law = PredictiveMixture(means.sum(axis=1), np.sqrt(variance), nu)
     quantile = law.quantile(level)
     heights = np.exp(law.log_densities(quantile))
     at = heights @ means + (heights * (quantile - law.mean) / variance) @ covariances

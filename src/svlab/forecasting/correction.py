@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from svlab.filters.choice import choose_filter
-from svlab.filters.mixture import Empirical, Mixture
+from svlab.filters.mixture import Empirical, PredictiveMixture
 from svlab.forecasting.risk import risk_measures
 from svlab.models.base import Model
 from svlab.models.data import Data
@@ -49,7 +49,7 @@ class AdaptiveLevel:
         return used
 
 
-def level_for(law: Mixture | Empirical, level: float, adjusted: float, horizon: int) -> float:
+def level_for(law: PredictiveMixture | Empirical, level: float, adjusted: float, horizon: int) -> float:
     """Where to read the `law` of a sum of `horizon` returns, as far out as its simulations reach.
 
     A fault in the shape of one date's law fades in a sum of dates, as skewness does.
@@ -63,7 +63,9 @@ class TailCorrection:
 
     pit: Floats
 
-    def risk(self, law: Mixture | Empirical, level: float, horizon: int, short: bool) -> dict[str, float]:
+    def risk(
+        self, law: PredictiveMixture | Empirical, level: float, horizon: int, short: bool
+    ) -> dict[str, float]:
         """The measures of a position whose return has this `law`, and at horizon 1 their past record."""
         pit, adaptive = 1 - self.pit if short else self.pit, AdaptiveLevel(level)
         used = adaptive.advance(pit)

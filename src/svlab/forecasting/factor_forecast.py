@@ -13,7 +13,7 @@ import pandas as pd
 
 from svlab.errors import InputError, whole_number
 from svlab.filters.factor_draws import FactorDraws
-from svlab.filters.mixture import Mixture
+from svlab.filters.mixture import PredictiveMixture
 from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, Forecast
 from svlab.models.base import Model
 from svlab.models.parts import Predictive
@@ -105,10 +105,10 @@ class FactorForecast(Forecast):
         exposures = (weights[held] @ self._draws.loadings[:, held])[self._rows].T
         return exposures, self._variances[:, :steps].sum(axis=1), self._noise_sums(steps)
 
-    def _law(self, weights: Floats, horizon: int) -> Mixture:
+    def _law(self, weights: Floats, horizon: int) -> PredictiveMixture:
         (exposures, factors, noises), held = self._exposed(weights, horizon), np.flatnonzero(weights)
         variance = (exposures**2 * factors).sum(axis=0) + weights[held] ** 2 @ noises[held]
-        return Mixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))
+        return PredictiveMixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))
 
     def _by_position(self, weights: Floats, horizon: int) -> tuple[Floats, Floats]:
         exposures, factors, noises = self._exposed(weights, horizon)

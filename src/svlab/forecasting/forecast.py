@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, warn, whole_number
-from svlab.filters.mixture import Empirical, Mixture
+from svlab.filters.mixture import Empirical, PredictiveMixture
 from svlab.forecasting.contributions import euler_contributions
 from svlab.forecasting.risk import risk_measures, tail_probabilities
 from svlab.models.parts import Predictive
@@ -144,7 +144,7 @@ class Forecast:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
         return horizon - 1
 
-    def _law(self, weights: Floats, horizon: int) -> Mixture | Empirical:
+    def _law(self, weights: Floats, horizon: int) -> PredictiveMixture | Empirical:
         """The law of the weighted returns, summed over the first `horizon` dates."""
         futures, last = self._futures, self._step(horizon)
         if not futures.is_mixture:
@@ -152,7 +152,7 @@ class Forecast:
         first = 0 if self._additive else last
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
         variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
-        return Mixture(mean @ weights, np.sqrt(variance), futures.nu)
+        return PredictiveMixture(mean @ weights, np.sqrt(variance), futures.nu)
 
     def _by_position(self, weights: Floats, horizon: int) -> tuple[Floats, Floats]:
         """That law by future and series: each weighted sum's mean, and its covariance with the whole."""
@@ -161,7 +161,7 @@ class Forecast:
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
         return mean * weights, futures.covariance[:, first : last + 1].sum(axis=1) @ weights * weights
 
-    def law(self, horizon: int) -> Mixture | Empirical:
+    def law(self, horizon: int) -> PredictiveMixture | Empirical:
         """That of a single series, summed over the first `horizon` dates."""
         return self._law(holdings_of(None, self.series), horizon)
 
@@ -238,7 +238,7 @@ class Forecast:
         for horizon in totals.index.unique("horizon"):
             weights = holdings / np.abs(holdings).sum()
             law = self._law(weights, horizon)
-            if not isinstance(law, Mixture):
+            if not isinstance(law, PredictiveMixture):
                 raise InputError("risk contributions need returns that are normal or t given their variances")
             means, covariances = self._by_position(weights, horizon)
             for level, total in totals.loc[horizon].iterrows():

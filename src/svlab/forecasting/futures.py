@@ -49,7 +49,7 @@ def forecast(
 ) -> Forecast:
     """Simulate `horizon` dates on from `data`, as the user gave them and not as `model.prepare` returns them.
 
-    `draws` holds the model's parameters and carried columns, chain after chain. They are thinned or repeated
+    `draws` holds the model's parameters and final state, chain after chain. They are thinned or repeated
     evenly to make `simulations` futures. `x` has the regressors of the future dates.
     """
     horizon = whole_number("horizon", horizon)

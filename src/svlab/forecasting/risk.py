@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from svlab.errors import InputError
-from svlab.filters.mixture import Empirical, Mixture
+from svlab.filters.mixture import Empirical, PredictiveMixture
 
 SMALLEST_LEVEL = 1e-6
 
@@ -23,7 +23,7 @@ def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
     return list(dict.fromkeys(tails))
 
 
-def risk_measures(law: Mixture | Empirical, level: float) -> dict[str, float]:
+def risk_measures(law: PredictiveMixture | Empirical, level: float) -> dict[str, float]:
     """The value at risk, its Monte Carlo error and the expected shortfall, as losses."""
     quantile, mean_below = law.tail(level)
     return {

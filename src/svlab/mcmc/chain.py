@@ -22,7 +22,7 @@ def _leaves_out_last_state(sampler: Sampler) -> bool:
     model = sampler.model
     if not model.parts.log_variance or type(sampler).advance.__module__.startswith("svlab."):
         return False
-    places = [model.layout.index(name) for name in model.carried]
+    places = [model.layout.index(name) for name in model.final_state_names]
     saved = {key: array.copy() for key, array in sampler.state.items()}
     row = np.full((1, sampler.theta.size), np.nan)
     sampler.theta[places] = np.nan
@@ -154,7 +154,7 @@ class Chain:
             self.sampler.record_last_state(row)
 
     def draws(self) -> dict[str, Floats]:
-        """The columns of the finished chain: the model's `parameters`, then its `carried` ones."""
+        """The columns of the finished chain: the model's `parameters`, then its final state."""
         return self.sampler.model.report(self._vectors)
 
     def acceptance(self) -> dict[str, float]:

@@ -106,7 +106,7 @@ class OutsideChain(Chain):
                 self._check_fixed(result, name, value)
         self._vectors = np.zeros((self.kept, len(model.layout)))
         for place, name in enumerate(model.layout):
-            if name in model.free or (name in model.carried and name in result):
+            if name in model.free or (name in model.final_state_names and name in result):
                 self._vectors[:, place] = self._column(result, name)
             elif name in model.fixed:
                 self._vectors[:, place] = fixed[name]
@@ -135,8 +135,8 @@ class OutsideChain(Chain):
         if len(h) == self.kept:
             for vector, path in zip(self._vectors, h, strict=True):
                 log_variance_of(model).record_last_state(vector, {"h": path})
-        elif not any(column in result for column in model.carried):
-            self._vectors[:, [model.layout.index(column) for column in model.carried]] = np.nan
+        elif not any(column in result for column in model.final_state_names):
+            self._vectors[:, [model.layout.index(column) for column in model.final_state_names]] = np.nan
 
         def paths_at(row: int) -> Mapping[str, Floats]:
             return log_variance_of(model).named_paths(self._vectors[row * self.kept // len(h)], h[row])

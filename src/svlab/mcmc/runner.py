@@ -57,8 +57,8 @@ class Runner:
 
     def _chain_of(self, sampler: Sampler) -> Chain:
         method = self.method
-        kind: Any = OutsideChain if sampler.whole_chains else Chain
-        return kind(sampler, method.draws, method.burnin, method.path_draws)
+        chain_class: Any = OutsideChain if sampler.whole_chains else Chain
+        return chain_class(sampler, method.draws, method.burnin, method.path_draws)
 
     def _start(self, number: int) -> Chain:
         """A sampler may do much of its work when it is built, so that counts as warm-up."""
@@ -105,7 +105,7 @@ class Runner:
         self._started = dict(enumerate(chains))
 
     def columns(self) -> dict[str, Floats]:
-        """Chains by draws, for the model's `parameters` and `carried`. Refuses draws that are not finite."""
+        """Return the parameters and the final state, as chains by draws. Refuse draws that are not finite."""
         draws = [chain.draws() for chain in self.chains]
         columns = {name: np.array([each[name] for each in draws]) for name in draws[0]}
         for name in self.method.model.parameters:

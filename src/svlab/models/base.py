@@ -21,7 +21,7 @@ from svlab.models.parts import (
     Residuals,
     ReturnEquation,
 )
-from svlab.models.priors.specs import Slot, resolve
+from svlab.models.priors.specs import PriorSpec, resolve
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
@@ -86,8 +86,8 @@ class Parts:
 class Model:
     """A likelihood and a prior, for series and regressors with given names.
 
-    A subclass gives its `name`, its `default_sampler`, its `slots` and `simulate`. That is all that a study,
-    a verdict and calibration need. Forecasts, filters and the like come from its `parts`.
+    A subclass gives its `name`, its `default_sampler`, its `prior_specs` and `simulate`. That is all that
+    a study, a verdict and calibration need. Forecasts, filters and the like come from its `parts`.
 
     A sampler keeps the parameters in a vector laid out as `layout`, and reports latent paths by name.
     """
@@ -114,7 +114,7 @@ class Model:
         self.takes.check_columns(self.name, self.series, self.regressors)
         self.multivariate = len(self.series) > 1
         self.options: Any = self.Options.parse(options, self.name)
-        self.prior = resolve(prior, self.slots)
+        self.prior = resolve(prior, self.prior_specs)
 
     @classmethod
     def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
@@ -122,30 +122,32 @@ class Model:
         return WantedColumns()
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         """The keys of the prior, with the parameters' ranges and default distributions."""
         raise NotImplementedError
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The parameters that are reported, fixed ones included."""
-        return tuple(slot.name for slot in self.slots if slot.default)
+        return tuple(spec.name for spec in self.prior_specs if spec.default)
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         """The other columns of a chain: the state on the last date, from which a forecast starts."""
         return ()
 
     @cached_property
     def layout(self) -> tuple[str, ...]:
         """The entries of a sampler's parameter vector."""
-        return self.parameters + self.carried
+        return self.parameters + self.final_state_names
 
     @cached_property
     def fixed(self) -> frozenset[str]:
         """The parameters that the prior fixes."""
-        slots = [slot for slot in self.slots if slot.name in self.prior and self.prior[slot.name].is_fixed]
-        return frozenset(name for slot in slots for name in (slot.name, *slot.replaces))
+        specs = [
+            spec for spec in self.prior_specs if spec.name in self.prior and self.prior[spec.name].is_fixed
+        ]
+        return frozenset(name for spec in specs for name in (spec.name, *spec.replaces))
 
     @property
     def free(self) -> list[str]:
@@ -174,7 +176,9 @@ class Model:
 
     def report(self, vectors: Floats) -> dict[str, Floats]:
         """Return the columns of a chain, from parameter vectors in rows."""
-        return {name: vectors[:, self.layout.index(name)] for name in self.parameters + self.carried}
+        return {
+            name: vectors[:, self.layout.index(name)] for name in self.parameters + self.final_state_names
+        }
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return functions of the parameters that a table may ask for, such as `sigma2`."""
@@ -188,18 +192,20 @@ class Model:
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
         """Return checked true parameters for `simulate`. One that the prior fixes may be left out."""
-        slots = {slot.name: slot for slot in self.slots if slot.name in self.parameters and not slot.replaces}
+        specs = {
+            spec.name: spec for spec in self.prior_specs if spec.name in self.parameters and not spec.replaces
+        }
         values = {
-            name: self.prior[name].arguments[0] for name in self.fixed & slots.keys() & self.prior.keys()
+            name: self.prior[name].arguments[0] for name in self.fixed & specs.keys() & self.prior.keys()
         }
         for name, value in given.items():
-            if name not in slots:
-                raise unknown(f"parameter of {self.name}", name, slots)
-            values[name] = slots[name].number(value)
-        missing = [name for name in slots if name not in values]
+            if name not in specs:
+                raise unknown(f"parameter of {self.name}", name, specs)
+            values[name] = specs[name].number(value)
+        missing = [name for name in specs if name not in values]
         if missing:
             raise InputError(f"simulating {self.name} needs a value for {', '.join(missing)}")
-        return {name: values[name] for name in slots}
+        return {name: values[name] for name in specs}
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
         """Return true parameters for `simulate`, drawn from the prior."""

@@ -21,7 +21,7 @@ from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import DateDensities
 from svlab.models.priors.distributions import FAMILY, FIXED, Distribution, log_density
-from svlab.models.priors.specs import Slot, fixed_values
+from svlab.models.priors.specs import PriorSpec, fixed_values
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.maths import exp, log
@@ -30,11 +30,11 @@ CORE = ("mu", "phi", "sigma", "nu", "rho", "h_last", "scale_last")
 MU, PHI, SIGMA, NU, RHO, H_LAST, SCALE_LAST, COEFFICIENTS = range(8)
 """From `COEFFICIENTS` on stand the mean's coefficients, or in `common-sv` each log beta^2 less mu."""
 
-STATE_SLOTS = [
-    Slot("phi", "beta(5, 1.5)", -1, 1, closed=True),
-    Slot("sigma", "half-normal(1)", 0),
-    Slot("sigma2", lower=0, replaces=("sigma",)),
-    Slot("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
+STATE_SPECS = [
+    PriorSpec("phi", "beta(5, 1.5)", -1, 1, closed=True),
+    PriorSpec("sigma", "half-normal(1)", 0),
+    PriorSpec("sigma2", lower=0, replaces=("sigma",)),
+    PriorSpec("phi_sigma", families=("bivariate-normal",), replaces=("phi", "sigma")),
 ]
 _PAIRS = ("phi_sigma", "sigma_rho")
 """The keys of a prior that cover two parameters."""
@@ -150,7 +150,7 @@ class LatentAR1(Model):
         return CORE + self.coefficients
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         return ("h_last", "scale_last") if self.student_t and self.leverage else ("h_last",)
 
     @cached_property
@@ -207,9 +207,9 @@ class LatentAR1(Model):
         """The distribution of an entry of theta, and whether it is that of the entry's square."""
         if name in self.prior:
             return self.prior[name], False
-        for slot in self.slots:
-            if slot.replaces == (name,) and slot.name in self.prior:
-                return self.prior[slot.name], name != "mu"
+        for spec in self.prior_specs:
+            if spec.replaces == (name,) and spec.name in self.prior:
+                return self.prior[spec.name], name != "mu"
         absent = {
             "phi": Distribution("flat", (), -1, 1),
             "sigma": Distribution("flat", (), 0),
@@ -243,18 +243,18 @@ class LatentAR1(Model):
     def own_names(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Values by the parameters' own names, where some were given as a square or as alpha."""
         values = dict(given)
-        for slot in self.slots:
-            if len(slot.replaces) == 1 and slot.name in values:
-                (own,) = slot.replaces
+        for spec in self.prior_specs:
+            if len(spec.replaces) == 1 and spec.name in values:
+                (own,) = spec.replaces
                 if own in values:
-                    raise InputError(f"give {own} or {slot.name}, not both")
-                value = slot.number(values.pop(slot.name))
+                    raise InputError(f"give {own} or {spec.name}, not both")
+                value = spec.number(values.pop(spec.name))
                 if own != "mu":
                     values[own] = math.sqrt(value)
                 elif values.get("phi") == 1:
                     raise InputError(_NO_INTERCEPT)
                 elif "phi" in values:
-                    values[own] = value / (1 - STATE_SLOTS[0].number(values["phi"]))
+                    values[own] = value / (1 - STATE_SPECS[0].number(values["phi"]))
                 else:
                     raise InputError("a value for alpha needs one for phi beside it")
         return values

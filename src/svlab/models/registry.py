@@ -43,7 +43,7 @@ ModelChoice: TypeAlias = "str | os.PathLike[str] | type[Model]"
 """A model's name, a file that defines one, or what `latent_model` or `custom_model` returns."""
 
 
-def model_class(name: "str | type[Model]") -> "type[Model]":
+def built_in_model(name: "str | type[Model]") -> "type[Model]":
     """The class of a model. One that is not svlab's own is given as its class."""
     if isinstance(name, type) and issubclass(name, resolve_name("svlab.models.base:Model")):
         return name
@@ -57,13 +57,13 @@ def model_class(name: "str | type[Model]") -> "type[Model]":
 
 
 def find_model(given: ModelChoice) -> "type[Model]":
-    """As `model_class`, or the model in a file `mine.py` or `mine.py:NAME`, which is run.
+    """As `built_in_model`, or the model in a file `mine.py` or `mine.py:NAME`, which is run.
 
     This is for what a user has just typed. A name from a stored file must go to `build_model`.
     """
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not (isinstance(text, str) and (match := re.fullmatch(r"(.*\.py)(?::(.+))?", text))):
-        return model_class(text)
+        return built_in_model(text)
     from svlab.models.user.files import models_in
 
     found = models_in(Path(match[1]).expanduser())
@@ -87,7 +87,9 @@ def foreign_columns(
     models: "Iterable[tuple[type[Model], Mapping[str, Any]]]", regressors: Sequence[str]
 ) -> list[frozenset[str]]:
     """For each of some rivals, with their options: the regressors that belong to another's density."""
-    own = [frozenset(kind.wanted_columns(options, regressors).density) for kind, options in models]
+    own = [
+        frozenset(model_class.wanted_columns(options, regressors).density) for model_class, options in models
+    ]
     return [frozenset().union(*own) - each for each in own]
 
 
@@ -96,7 +98,7 @@ def build_model(
 ) -> "Model":
     """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
     if definition is None:
-        return model_class(name)(**settings)
+        return built_in_model(name)(**settings)
     from svlab.models.user.custom_model import stored_model
     from svlab.models.user.latent_model import defined_model
 

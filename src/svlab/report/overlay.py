@@ -14,7 +14,7 @@ from svlab.wording import counted, listing
 MAX_PANELS = 36
 
 
-class Panel(NamedTuple):
+class FigurePanel(NamedTuple):
     title: str
     runs: list[tuple[RunRecord, str]]
     """Each finished run with its colour."""
@@ -43,7 +43,7 @@ class Overlay(Kind):
                     f"list {listing(part.naming())} under each, or choose fewer under where"
                 )
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
+    def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         """The figure of one or more panels, none empty. `legend` has the colour of each name."""
         raise NotImplementedError
 
@@ -54,7 +54,7 @@ class Overlay(Kind):
         names = dict.fromkeys(run.label(coloured) for run in runs.runs)
         colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(names)}
         panels = [
-            Panel(
+            FigurePanel(
                 judged(part.runs[0].label(self.panels), part.done),
                 [(run, colours[run.label(coloured)]) for run in part.done],
             )
@@ -75,13 +75,13 @@ class Overlay(Kind):
                 yield replace(made, caption=f"{note} {made.caption}") if unmarked else made
 
 
-def true_values(panel: Panel) -> dict[str, float]:
+def true_values(panel: FigurePanel) -> dict[str, float]:
     """The true parameters, if all the panel's runs are on one simulated data set."""
     first = panel.runs[0][0]
     return first.true_values if all(run.same_data(first) for run, _ in panel.runs) else {}
 
 
-def sampled(panels: Sequence[Panel], parameters: Sequence[str]) -> list[str]:
+def sampled(panels: Sequence[FigurePanel], parameters: Sequence[str]) -> list[str]:
     """Those of the parameters that some run has. By default the free ones."""
     had = dict.fromkeys(name for panel in panels for run, _ in panel.runs for name in run.among(parameters))
     return [name for name in parameters or had if name in had]

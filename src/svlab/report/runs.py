@@ -157,7 +157,7 @@ class RunRecord:
     @functools.cached_property
     def last_volatility_ess(self) -> float:
         """The effective draws of the last date's log variance, or NaN if the run has no such draws."""
-        if not self.done or LAST_STATE not in self.model.carried:
+        if not self.done or LAST_STATE not in self.model.final_state_names:
             return math.nan
         results = self.reader.results
         stored = results.metadata(self.id)["statistics"]
@@ -278,7 +278,7 @@ class RunRecord:
 @functools.lru_cache(256)
 def _parameters(model: "Model") -> list[str]:
     with np.errstate(all="ignore"):
-        derived = model.derived(dict.fromkeys(model.parameters + model.carried, np.full(1, 0.5)))
+        derived = model.derived(dict.fromkeys(model.parameters + model.final_state_names, np.full(1, 0.5)))
     return list(dict.fromkeys([*model.parameters, *derived]))
 
 

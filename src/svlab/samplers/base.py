@@ -12,7 +12,7 @@ from svlab.models.arrays import ParameterValues
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.priors.specs import fixed_values
-from svlab.models.registry import MODELS, model_class
+from svlab.models.registry import MODELS, built_in_model
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline
 from svlab.numerics.random import Stream
@@ -37,7 +37,7 @@ class _SuitedModels:
     """The names of svlab's own models that a sampler suits."""
 
     def __get__(self, instance: object, owner: "type[Sampler]") -> tuple[str, ...]:
-        return tuple(name for name in MODELS if owner.suits(model_class(name)))
+        return tuple(name for name in MODELS if owner.suits(built_in_model(name)))
 
 
 class Sampler:
@@ -99,7 +99,7 @@ class Sampler:
             return bool(model.structure) and cls.needs <= model.structure <= cls.handles
         plain = model if isinstance(model, type) else type(model)
         if model.name in MODELS:  # A user's model may have taken the name.
-            plain = model_class(model.name)
+            plain = built_in_model(model.name)
         return model.name in cls.models and model.structure - plain.structure <= cls.handles
 
     @classmethod

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from svlab.errors import InputError, unknown
-from svlab.models.registry import model_class
+from svlab.models.registry import built_in_model
 
 if TYPE_CHECKING:
     from svlab.models.base import Model
@@ -51,8 +51,8 @@ def sampler_class(name: str) -> "type[Sampler]":
 
 def samplers_for(model: "str | Model | type[Model]") -> list[str]:
     """The names of the samplers that suit a model."""
-    kind = model_class(model) if isinstance(model, str) else model
-    return [name for name in sampler_names() if sampler_class(name).suits(kind)]
+    model_class = built_in_model(model) if isinstance(model, str) else model
+    return [name for name in sampler_names() if sampler_class(name).suits(model_class)]
 
 
 def choose_sampler(name: str, model: "Model") -> "type[Sampler]":

@@ -62,12 +62,12 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in packages} | {"python": platform.python_version()}
 
 
-def header(kind: str) -> dict[str, Any]:
+def header(file_type: str) -> dict[str, Any]:
     """What every stored file says of itself."""
-    return {"kind": kind, "format": FORMAT, "versions": versions()}
+    return {"kind": file_type, "format": FORMAT, "versions": versions()}
 
 
-def parse_header(path: Path, text: str | bytes, kind: str) -> dict[str, Any]:
+def parse_header(path: Path, text: str | bytes, file_type: str) -> dict[str, Any]:
     """The JSON object that describes a file, checked to be of this kind and of a known format."""
     try:
         metadata = json.loads(text)
@@ -80,8 +80,8 @@ def parse_header(path: Path, text: str | bytes, kind: str) -> dict[str, Any]:
             f"{path} has format {written}, from svlab {release}; this release reads up to format {FORMAT}. "
             "Upgrade svlab, or move the file away."
         )
-    if found != kind:
-        raise DamagedFile(f"{path} is an svlab file of the kind {found!r}, not {kind!r}")
+    if found != file_type:
+        raise DamagedFile(f"{path} is an svlab file of the kind {found!r}, not {file_type!r}")
     return metadata
 
 
@@ -100,7 +100,7 @@ def _arrow(column: Any) -> Any:
     return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, content])
 
 
-def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]) -> None:
+def write_table(path: Path, columns: Any, file_type: str, metadata: Mapping[str, Any]) -> None:
     """Store a DataFrame with its index, or a mapping of arrays, with metadata that JSON can hold."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -109,7 +109,7 @@ def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]
         table = pa.Table.from_arrays([_arrow(each) for each in columns.values()], names=list(columns))
     else:
         table = pa.table(columns)
-    described = json.dumps({**metadata, **header(kind)}, allow_nan=False)
+    described = json.dumps({**metadata, **header(file_type)}, allow_nan=False)
     table = table.replace_schema_metadata(
         {
             **(table.schema.metadata or {}),
@@ -124,7 +124,7 @@ def write_table(path: Path, columns: Any, kind: str, metadata: Mapping[str, Any]
 
 @contextmanager
 def _opened(
-    path: Path, kind: str, content: bytes | None = None, repeated: Sequence[str] | None = None
+    path: Path, file_type: str, content: bytes | None = None, repeated: Sequence[str] | None = None
 ) -> Iterator[tuple[Any, dict[str, Any]]]:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -135,7 +135,7 @@ def _opened(
                 source, page_checksum_verification=True, pre_buffer=False, read_dictionary=repeated
             )
             stored = file.metadata.metadata or {}
-            metadata = parse_header(path, stored.get(_KEY, b""), kind)
+            metadata = parse_header(path, stored.get(_KEY, b""), file_type)
             if stored.get(_CHECK) != _checksum(stored[_KEY], file.schema_arrow.names, file.metadata.num_rows):
                 raise DamagedFile(f"{path} has been altered since svlab wrote it")
             yield file, metadata
@@ -149,11 +149,11 @@ def _opened(
         raise DamagedFile(f"{path} is damaged, cut short or not a Parquet file") from None
 
 
-def read_metadata(path: Path, kind: str) -> dict[str, Any]:
+def read_metadata(path: Path, file_type: str) -> dict[str, Any]:
     """A stored table's metadata, without reading its columns."""
 
     def read() -> dict[str, Any]:
-        with _opened(path, kind) as (_, metadata):
+        with _opened(path, file_type) as (_, metadata):
             return metadata
 
     return retrying(path, read)
@@ -161,7 +161,7 @@ def read_metadata(path: Path, kind: str) -> dict[str, Any]:
 
 def read_table(
     path: Path,
-    kind: str,
+    file_type: str,
     columns: Sequence[str] | None = None,
     content: bytes | None = None,
     repeated: Sequence[str] | None = None,
@@ -172,7 +172,7 @@ def read_table(
     """
 
     def read() -> tuple["pa.Table", dict[str, Any]]:
-        with _opened(path, kind, content, repeated) as (file, metadata):
+        with _opened(path, file_type, content, repeated) as (file, metadata):
             return file.read(columns, use_threads=False), metadata
 
     return retrying(path, read)

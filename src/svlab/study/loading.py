@@ -15,7 +15,7 @@ from svlab.evidence.candidates import Choice
 from svlab.fitting.checks import prepare
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.result import Fit
-from svlab.fitting.sampling import Sampling
+from svlab.fitting.sampling import ChainSettings
 from svlab.fitting.storage import DRAWS, fits_in, read_posterior, whole_folder
 from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
@@ -74,7 +74,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
     return Posterior(
         sample=sample,
         model=model,
-        sampling=Sampling(spec["name"], seed=run.seed or 0, **settings),
+        sampling=ChainSettings(spec["name"], seed=run.seed or 0, **settings),
         columns=by_chain(table, spec["chains"]),
         paths=paths_in(store.read_paths(run)) if run.paths else {},
         seconds=metadata["seconds"],

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 from svlab.errors import unknown
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.registry import AUTO, model_class, model_to_fit
+from svlab.models.registry import AUTO, built_in_model, model_to_fit
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import choose_sampler
 from svlab.settings import Settings
@@ -44,7 +44,7 @@ class Task(Settings):
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
-        return model_class(name)
+        return built_in_model(name)
 
     @classmethod
     def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
@@ -69,7 +69,7 @@ class UnjudgedPanel(Task):
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
-        return model_to_fit(name) if name == AUTO else model_class(name)
+        return model_to_fit(name) if name == AUTO else built_in_model(name)
 
 
 def task_class(name: str) -> type[Task]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from svlab.data.reader.counts import as_floats, has_weekends
-from svlab.data.reader.grid import Cells, Grid, Mask, matches, quote
+from svlab.data.reader.grid import CellGrid, Cells, Mask, matches, quote
 from svlab.data.reader.header import lookup, quoted
 from svlab.data.reader.numbers import is_number
 from svlab.data.reader.options import ReadOptions
@@ -53,10 +53,10 @@ class DateSource:
     def columns(self) -> tuple[int, ...]:
         return self.days + self.times
 
-    def cells(self, grid: Grid) -> Cells:
+    def cells(self, grid: CellGrid) -> Cells:
         return _joined(grid, self.days, self.joint) if self.days[1:] else grid.column(self.days[0])
 
-    def clock_cells(self, grid: Grid) -> Cells:
+    def clock_cells(self, grid: CellGrid) -> Cells:
         """The times as 9:30 or 09:30:00.
 
         They may be written 930 or 93000, as seconds since midnight or a fraction of the day, or in a column
@@ -75,17 +75,17 @@ class DateSource:
             return pc.cast(pa.array(np.round(1e6 * seconds).astype(np.int64), pa.time64("us")), pa.string())
         return cells
 
-    def found(self, grid: Grid) -> Mask:
+    def found(self, grid: CellGrid) -> Mask:
         """Which rows have a date."""
         return is_date(self.cells(grid), self.style)
 
 
-def _joined(grid: Grid, columns: tuple[int, ...], joint: str) -> Cells:
+def _joined(grid: CellGrid, columns: tuple[int, ...], joint: str) -> Cells:
     parts = [pc.replace_substring_regex(grid.column(j), r"^[Qq]|\.0$", "") for j in columns]
     return pc.binary_join_element_wise(*parts, joint)
 
 
-def numeric_style(grid: Grid, index: int, named: bool) -> Style | None:
+def numeric_style(grid: CellGrid, index: int, named: bool) -> Style | None:
     """How a column of numbers spells dates, if it does. Without a heading, it must also run one way."""
     if named and _counts_trading_days(grid, index):
         return "days"
@@ -104,7 +104,7 @@ def numeric_style(grid: Grid, index: int, named: bool) -> Style | None:
     return None
 
 
-def _counts_trading_days(grid: Grid, index: int) -> bool:
+def _counts_trading_days(grid: CellGrid, index: int) -> bool:
     head = grid.take(slice(SAMPLE_ROWS)).column(index)
     return has_weekends(head.filter(matches(head, r"^-?\d{1,5}$")))
 
@@ -126,7 +126,7 @@ def _is_calendar(name: str) -> bool:
     return says(name, CALENDAR) and not says(name, PRICE | RETURN) and len(words(name)) <= 3
 
 
-def find_dates(grid: Grid, found: Survey, names: list[str], options: ReadOptions) -> DateSource | None:
+def find_dates(grid: CellGrid, found: Survey, names: list[str], options: ReadOptions) -> DateSource | None:
     """The columns that date the rows, which start at the top of `grid`."""
     wanted = options.date_column
     if wanted is not None and wanted.lower() == "none" and wanted not in names:
@@ -148,7 +148,7 @@ def find_dates(grid: Grid, found: Survey, names: list[str], options: ReadOptions
     return source and replace(source, times=_times(grid, source, names))
 
 
-def _search(grid: Grid, found: Survey, names: list[str]) -> DateSource | None:
+def _search(grid: CellGrid, found: Survey, names: list[str]) -> DateSource | None:
     if found.dated:
         named = [j for j in found.dated if _is_calendar(names[j])] or found.dated
         plain = [j for j in named if fold(names[j]) in DATE]
@@ -185,7 +185,7 @@ def _search(grid: Grid, found: Survey, names: list[str]) -> DateSource | None:
     return None
 
 
-def _in_parts(grid: Grid, names: list[str]) -> DateSource | None:
+def _in_parts(grid: CellGrid, names: list[str]) -> DateSource | None:
     """A year with a month and a day, or with a quarter: by their headings, or else by their numbers."""
     year, month, day, quarter = (_headed(grid, names, unit, ".") for unit in (YEAR, MONTH, DAY, QUARTER))
     if year and month:
@@ -200,18 +200,18 @@ def _in_parts(grid: Grid, names: list[str]) -> DateSource | None:
     return None
 
 
-def _headed(grid: Grid, names: list[str], unit: frozenset[str], pattern: str) -> tuple[int, ...]:
+def _headed(grid: CellGrid, names: list[str], unit: frozenset[str], pattern: str) -> tuple[int, ...]:
     """The first column with such a heading and such cells, if there is one."""
     named = (j for j, name in enumerate(names) if fold(name).strip("<>") in unit)
     return tuple(j for j in named if matches(grid.sample(j), pattern).mean() > 0.5)[:1]
 
 
-def _source(grid: Grid, found: Survey, index: int) -> DateSource | None:
+def _source(grid: CellGrid, found: Survey, index: int) -> DateSource | None:
     style = "text" if index in found.dated else numeric_style(grid, index, True)
     return DateSource((index,), style) if style else None
 
 
-def _times(grid: Grid, source: DateSource, names: list[str]) -> tuple[int, ...]:
+def _times(grid: CellGrid, source: DateSource, names: list[str]) -> tuple[int, ...]:
     """The columns that hold the time of day: as text beside the dates, or under their own headings."""
     own = grid.sample(source.days[0])
     has_time = matches(own, r"[ T]\d\d?:\d\d") & ~matches(own, r"[ T]00:00(:00)?$")
@@ -239,7 +239,7 @@ def _times(grid: Grid, source: DateSource, names: list[str]) -> tuple[int, ...]:
     return ()
 
 
-def _refuse(grid: Grid, index: int, names: list[str]) -> DateSource:
+def _refuse(grid: CellGrid, index: int, names: list[str]) -> DateSource:
     raise grid.error(
         0,
         f"cannot read {quote(grid.column(index)[0])} in column {quote(names[index])} as a date; "

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from svlab.data.reader.counts import Stamps, counted_dates, decimal_years
-from svlab.data.reader.grid import Cells, Grid, Ints, Mask, matches, quote
+from svlab.data.reader.grid import CellGrid, Cells, Ints, Mask, matches, quote
 from svlab.data.reader.layout import Table
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.spellings import (
@@ -93,7 +93,7 @@ def parse_dates(table: Table, options: ReadOptions) -> Dates | None:
 def dates_in(cells: Cells) -> Stamps:
     """Texts outside any file as dates, each on its own clock."""
     rows = np.arange(len(cells))
-    grid = Grid(cells, rows, np.ones_like(rows), rows + 1, "")
+    grid = CellGrid(cells, rows, np.ones_like(rows), rows + 1, "")
     style: Style = "yyyymmdd" if is_date(cells, "yyyymmdd").all() else "text"
     if not (found := is_date(cells, style)).all():
         raise grid.error(int(found.argmin()), "this is not a date")
@@ -147,7 +147,7 @@ def timeline(table: Table, dates: Dates | None, options: ReadOptions) -> Timelin
     return Timeline(rows, pd.DatetimeIndex(stamps[rows], name="date"), description, tuple(warnings))
 
 
-def _parsed(cells: Cells, style: Style, body: Grid, options: ReadOptions) -> Dates:
+def _parsed(cells: Cells, style: Style, body: CellGrid, options: ReadOptions) -> Dates:
     offsets = np.zeros(len(cells))
     if style in ("seconds", "days"):
         stamps, name, warnings = counted_dates(cells, options.date_origin)
@@ -170,7 +170,7 @@ def _parsed(cells: Cells, style: Style, body: Grid, options: ReadOptions) -> Dat
     return Dates(cells, stamps, offsets, tuple(notes), ())
 
 
-def _time_of_day(cells: Cells, body: Grid, unread: Mask | bool = False) -> tuple[Any, Floats]:
+def _time_of_day(cells: Cells, body: CellGrid, unread: Mask | bool = False) -> tuple[Any, Floats]:
     seconds, offsets = clock(cells)
     if (bad := np.isnan(seconds) | unread).any():
         row = int(bad.argmax())
@@ -178,7 +178,7 @@ def _time_of_day(cells: Cells, body: Grid, unread: Mask | bool = False) -> tuple
     return np.round(seconds * 1e6).astype("timedelta64[us]"), offsets
 
 
-def _days(cells: Cells, body: Grid, order: str | None) -> tuple[Stamps, list[str]]:
+def _days(cells: Cells, body: CellGrid, order: str | None) -> tuple[Stamps, list[str]]:
     """The calendar days, under the one order of day, month and year that fits every row."""
     fields = date_fields(cells)
     known = fields[:, 0]

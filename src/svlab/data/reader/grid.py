@@ -60,7 +60,7 @@ def quote(cell: object, most: int = 40) -> str:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Rows of trimmed cells. Cell j of row i is `cells[starts[i] + j * stride]`."""
 
     cells: Cells
@@ -75,7 +75,7 @@ class Grid:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def from_rows(cls, rows: Any, lines: Ints, origin: str, **details: Any) -> "Grid":
+    def from_rows(cls, rows: Any, lines: Ints, origin: str, **details: Any) -> "CellGrid":
         """From a pyarrow array of lists. Rows with nothing in them are left out."""
         offsets = rows.offsets.to_numpy().astype(np.int64)
         cells = pc.utf8_trim(rows.values, _PADDING)
@@ -90,7 +90,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, rows: Ints | Mask | slice) -> "Grid":
+    def take(self, rows: Ints | Mask | slice) -> "CellGrid":
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def column(self, index: int) -> Cells:

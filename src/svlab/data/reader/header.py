@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from svlab.data.reader.grid import Grid, quote
+from svlab.data.reader.grid import CellGrid, quote
 from svlab.data.reader.options import WHITESPACE
 from svlab.data.reader.words import CALENDAR, DATE, HEADINGS, says, words
 
@@ -12,7 +12,9 @@ _CODES = frozenset({"transform", "tcode", "factors"})
 _LONGEST_NAME = 80
 
 
-def find_header(above: Grid, width: int, numeric: list[int], labelled: bool) -> tuple[list[str], list[int]]:
+def find_header(
+    above: CellGrid, width: int, numeric: list[int], labelled: bool
+) -> tuple[list[str], list[int]]:
     """The names of `width` columns, empty where there is none, and the rows they come from.
 
     `numeric` lists the columns of numbers. `labelled` says that the first column holds dates or row numbers.
@@ -76,7 +78,7 @@ def _are_codes(row: list[str], values: list[int]) -> bool:
     )
 
 
-def other_names(above: Grid, values: list[int]) -> dict[str, int]:
+def other_names(above: CellGrid, values: list[int]) -> dict[str, int]:
     """Cells above the table that belong to one column alone, such as a vendor's key for it."""
     rows = [_cells(above, i) for i in range(max(0, len(above) - 20), len(above))]
     cells = {(row[j], j) for row in rows for j in values if j < len(row) and row[j]}
@@ -84,7 +86,7 @@ def other_names(above: Grid, values: list[int]) -> dict[str, int]:
     return {cell: j for cell, j in cells if counts[cell] == 1}
 
 
-def _cells(above: Grid, index: int) -> list[str]:
+def _cells(above: CellGrid, index: int) -> list[str]:
     """A row without the comment sign in front of it, and with single spaces."""
     row = [" ".join(cell.split()) for cell in above.row(index)]
     if row[0] == "#" and above.separator == WHITESPACE and len(row) > 1:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from svlab.data.doubts import MISSING_CODES, are_ratios
-from svlab.data.reader.grid import Grid, Mask, quote
+from svlab.data.reader.grid import CellGrid, Mask, quote
 from svlab.data.reader.headings import CRSP_PRICES, CRSP_RETURNS, log_changes, price_moves
 from svlab.data.reader.numbers import NOT_POSITIVE, missing_option
 from svlab.data.reader.options import Kind, ReadOptions, Unit
@@ -26,7 +26,7 @@ class Column:
     name: str
     heading: str
     values: Floats
-    rows: Grid
+    rows: CellGrid
     percent_sign: bool
     preamble: str
     factors: bool  # from a file of Fama-French factors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svlab.data.reader.date_columns import DateSource, find_dates, numeric_style
-from svlab.data.reader.grid import Grid, Ints, Mask, matches, quote
+from svlab.data.reader.grid import CellGrid, Ints, Mask, matches, quote
 from svlab.data.reader.header import distinct, find_header, other_names
 from svlab.data.reader.numbers import is_counter, is_missing, is_number
 from svlab.data.reader.options import WHITESPACE, ReadOptions
@@ -23,7 +23,7 @@ _DAMAGED = r"^[^a-z]*\d[^a-z]*([a-z]{1,3}[^a-z]*)?$|^[a-z]{1,3}[^a-z]*\d[.,/-]\d
 class Table:
     """The rows of data, and what is known of their columns."""
 
-    body: Grid
+    body: CellGrid
     names: list[str]
     values: list[int]  # the columns that hold series
     dates: DateSource | None
@@ -34,7 +34,7 @@ class Table:
     aliases: dict[str, int]  # other names of columns
 
 
-def find_table(grid: Grid, options: ReadOptions) -> Table:
+def find_table(grid: CellGrid, options: ReadOptions) -> Table:
     """Separate the data from titles, metadata, comments and footers."""
     if not len(grid):
         raise InputError("the file is empty")
@@ -89,14 +89,14 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     )
 
 
-def _is_calendar_column(rest: Grid, index: int, name: str) -> bool:
+def _is_calendar_column(rest: CellGrid, index: int, name: str) -> bool:
     """MO, DD and DAY are also tickers, whose values have decimals."""
     if fold(name) not in CALENDAR:
         return False
     return fold(name) in DATE or matches(rest.sample(index), r"[.,]\d*[1-9]").mean() < 0.3
 
 
-def _unread_dates(body: Grid, calendar: list[int], names: list[str]) -> tuple[str, ...]:
+def _unread_dates(body: CellGrid, calendar: list[int], names: list[str]) -> tuple[str, ...]:
     """Say so if a column is headed like dates, and does more than count from the start."""
     for j in calendar[:1]:
         if not matches(first := body.take(slice(1)).column(j), r"^[01]([.,]\d*)?$")[0]:
@@ -108,12 +108,12 @@ def _unread_dates(body: Grid, calendar: list[int], names: list[str]) -> tuple[st
     return ()
 
 
-def _counts_down(body: Grid) -> bool:
+def _counts_down(body: CellGrid) -> bool:
     ends = body.take(np.array([0, -1])).column(0)
     return bool(matches(ends, r"^\d+$").all()) and int(ends[0].as_py()) > int(ends[1].as_py())
 
 
-def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tuple[int, bool]:
+def _start(grid: CellGrid, found: Survey, comment: Mask, marker: str | None) -> tuple[int, bool]:
     """The first row of data, and whether the first column labels the rows."""
     head = grid.take(slice(_HEAD))
     first = head.column(0)
@@ -152,7 +152,7 @@ def _start(grid: Grid, found: Survey, comment: Mask, marker: str | None) -> tupl
     return start, labelled
 
 
-def _has_values(rest: Grid, found: Survey, values: list[int], marker: str | None) -> Mask:
+def _has_values(rest: CellGrid, found: Survey, values: list[int], marker: str | None) -> Mask:
     """The rows of data in a table without dates. A row that starts with text, such as a total, is none."""
     columns = [rest.column(j) for j in values[:30]]
     data = np.any([is_number(cells) for cells in columns], axis=0)
@@ -163,7 +163,7 @@ def _has_values(rest: Grid, found: Survey, values: list[int], marker: str | None
     return data & ~matches(first, r"^(total|sum|mean|average|min|max|count|source)\b")
 
 
-def _check_edge(grid: Grid, row: int, key: int, values: list[int], dated: bool) -> None:
+def _check_edge(grid: CellGrid, row: int, key: int, values: list[int], dated: bool) -> None:
     """Refuse to take a damaged first or last row for a title or a footer."""
     line = grid.take(slice(row, row + 1))
     cell = line.column(key)
@@ -176,7 +176,7 @@ def _check_edge(grid: Grid, row: int, key: int, values: list[int], dated: bool) 
         raise _stray(grid, row, key, dated)
 
 
-def _stray(grid: Grid, row: int, key: int, dated: bool) -> InputError:
+def _stray(grid: CellGrid, row: int, key: int, dated: bool) -> InputError:
     cells = grid.row(row)
     cell = cells[key] if key < len(cells) else ""
     if dated:
@@ -191,7 +191,7 @@ def _stray(grid: Grid, row: int, key: int, dated: bool) -> InputError:
 
 
 def _one_table(
-    rest: Grid, data: Mask, above: Grid, key: int, values: list[int], dated: bool
+    rest: CellGrid, data: Mask, above: CellGrid, key: int, values: list[int], dated: bool
 ) -> tuple[Mask, tuple[str, ...]]:
     """The rows of the first table. Between them, only the lines above it may come again."""
     end = int(np.flatnonzero(data)[-1]) + 1
@@ -211,7 +211,7 @@ def _one_table(
     return data, ()
 
 
-def _check_widths(body: Grid, found: Survey, last_value: int) -> None:
+def _check_widths(body: CellGrid, found: Survey, last_value: int) -> None:
     """Refuse rows whose cells may have slid into the wrong columns."""
     if body.separator is None:
         return

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from svlab.data.reader.grid import Cells, Grid, Mask, matches, quote, spread
+from svlab.data.reader.grid import CellGrid, Cells, Mask, matches, quote, spread
 from svlab.data.reader.options import ReadOptions
 from svlab.numerics.arrays import Floats
 
@@ -103,7 +103,7 @@ def _undress(cells: Cells) -> Cells:
     return cells
 
 
-def parse_numbers(body: Grid, index: int, name: str, options: ReadOptions) -> Numbers:
+def parse_numbers(body: CellGrid, index: int, name: str, options: ReadOptions) -> Numbers:
     """The numbers of one column. Any other text in it is an error."""
     column = body.column(index)
     if options.decimal != "," and _shows_point(column) and matches(column, _BARE).all():
@@ -168,7 +168,7 @@ def _shown_mark(fits: dict[str, Mask]) -> str | None:
     return max(fits, key=lambda mark: int(fits[mark].sum()))
 
 
-def _mark_elsewhere(body: Grid) -> str | None:
+def _mark_elsewhere(body: CellGrid) -> str | None:
     """The decimal mark that the table's other columns show."""
     sample = body.take(spread(len(body), 200))
     cells = _undress(pa.concat_arrays([sample.column(j) for j in range(min(50, sample.widths.max()))]))

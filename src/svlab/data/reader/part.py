@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.data.reader.dates import Dates, Timeline, timeline
-from svlab.data.reader.grid import Grid, Ints
+from svlab.data.reader.grid import CellGrid, Ints
 from svlab.data.reader.headings import CRSP_RETURNS, Headings
 from svlab.data.reader.layout import Table
 from svlab.data.reader.numbers import Numbers, parse_numbers
@@ -42,7 +42,7 @@ class Part:
         return timeline(self.table, self.dates, self.options)
 
     @cached_property
-    def rows(self) -> Grid:
+    def rows(self) -> CellGrid:
         """Oldest first."""
         return self.table.body.take(self.timeline.rows)
 

@@ -159,12 +159,12 @@ def read_values(
 ) -> pd.DataFrame:
     """Read numbers as they stand, oldest first, with NaN where there is none."""
     file = OpenFile(path, options)
-    values, provenance = as_they_stand(file, file.picks(columns, raw=True))
+    values, provenance = read_raw(file, file.picks(columns, raw=True))
     _warn(path, provenance.warnings)
     return provenance.attach(values)
 
 
-def as_they_stand(file: OpenFile, picks: Sequence[Pick]) -> tuple[pd.DataFrame, Provenance]:
+def read_raw(file: OpenFile, picks: Sequence[Pick]) -> tuple[pd.DataFrame, Provenance]:
     """The table of `read_values`, with how it was read in place of warnings."""
     with file.naming():
         series = {pick.name: pd.Series(_numbers(pick).values, pick.part.timeline.index) for pick in picks}

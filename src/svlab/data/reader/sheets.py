@@ -16,8 +16,8 @@ from svlab.data.reader.grid import (
     MAX_COLUMNS,
     MAX_ROWS,
     MAX_UNPACKED_BYTES,
+    CellGrid,
     Cells,
-    Grid,
     check_size,
 )
 from svlab.data.reader.numbers import is_number
@@ -26,7 +26,7 @@ from svlab.errors import InputError, unknown
 _TABLE_ROWS = 10  # a sheet with fewer rows of numbers, beside a longer one, holds notes
 
 
-def workbook_grid(data: bytes, sheet: str | None) -> Grid:
+def workbook_grid(data: bytes, sheet: str | None) -> CellGrid:
     """The cells of the named sheet, or of the only one that holds a table."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -91,10 +91,10 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _sheet_grid(sheet: Any) -> Grid:
+def _sheet_grid(sheet: Any) -> CellGrid:
     rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     cells = pa.array(rows, pa.list_(pa.string()))
-    return Grid.from_rows(cells, np.arange(1, len(rows) + 1), f"sheet {sheet.name!r}", line_word="row")
+    return CellGrid.from_rows(cells, np.arange(1, len(rows) + 1), f"sheet {sheet.name!r}", line_word="row")
 
 
 def _text(cell: object) -> str:
@@ -104,12 +104,12 @@ def _text(cell: object) -> str:
     return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.2340 has no thousands mark
 
 
-def _rows_with_numbers(grid: Grid) -> int:
+def _rows_with_numbers(grid: CellGrid) -> int:
     rows = np.searchsorted(grid.starts, np.flatnonzero(is_number(grid.cells)), side="right")
     return len(np.unique(rows))
 
 
-def parquet_grid(data: bytes) -> Grid:
+def parquet_grid(data: bytes) -> CellGrid:
     """The cells of a Parquet file, under a header of its column names. A pandas index comes first."""
     import pyarrow.parquet as pq
 
@@ -133,7 +133,7 @@ def parquet_grid(data: bytes) -> Grid:
         raise InputError("this Parquet file is damaged or cut short; save it again") from None
     rows = np.arange(table.num_rows + 1)
     widths = np.full(len(rows), table.num_columns)
-    return Grid(cells, rows, widths, rows, "Parquet", stride=len(rows), line_word="row", named=True)
+    return CellGrid(cells, rows, widths, rows, "Parquet", stride=len(rows), line_word="row", named=True)
 
 
 def _column_text(column: Any) -> Cells:

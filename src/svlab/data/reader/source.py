@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from svlab.data.reader.archives import unpacked
-from svlab.data.reader.grid import MAX_BYTES, Grid, check_size
+from svlab.data.reader.grid import MAX_BYTES, CellGrid, check_size
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.sheets import parquet_grid, workbook_grid
 from svlab.data.reader.text import text_grid
@@ -13,7 +13,7 @@ from svlab.errors import InputError
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def load_grid(path: Path, options: ReadOptions) -> Grid:
+def load_grid(path: Path, options: ReadOptions) -> CellGrid:
     """The cells of a text, Excel or Parquet file, which may be packed."""
     try:
         if path.is_dir():
@@ -33,7 +33,7 @@ def load_grid(path: Path, options: ReadOptions) -> Grid:
     return replace(grid, origin=", ".join([grid.origin, *(f"from {layer}" for layer in layers)]))
 
 
-def _parse(data: bytes, options: ReadOptions) -> Grid:
+def _parse(data: bytes, options: ReadOptions) -> CellGrid:
     if data.startswith(_WORKBOOKS):
         return workbook_grid(data, options.sheet)
     if options.sheet is not None:

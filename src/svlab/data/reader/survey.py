@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from svlab.data.reader.grid import Grid, spread
+from svlab.data.reader.grid import CellGrid, spread
 from svlab.data.reader.numbers import is_missing, is_number
 from svlab.data.reader.spellings import is_date
 from svlab.errors import InputError
@@ -22,7 +22,7 @@ class Survey:
     dated: list[int]
 
 
-def survey(grid: Grid, marker: str | None) -> Survey:
+def survey(grid: CellGrid, marker: str | None) -> Survey:
     """Sample the rows that have a number in them."""
     sample = grid.take(spread(len(grid), SAMPLE_ROWS))
     width = int(sample.widths.max(initial=0))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from svlab.data.reader.encoding import decode
-from svlab.data.reader.grid import MAX_CELLS, MAX_ROWS, NUL_SIGN, Cells, Grid, check_size, matches, spread
+from svlab.data.reader.grid import MAX_CELLS, MAX_ROWS, NUL_SIGN, CellGrid, Cells, check_size, matches, spread
 from svlab.data.reader.numbers import is_counter, is_missing, is_number
 from svlab.data.reader.options import WHITESPACE, ReadOptions
 from svlab.data.reader.spellings import is_date
@@ -30,7 +30,7 @@ _INNER_SPACES = (
 )
 
 
-def text_grid(data: bytes, options: ReadOptions) -> Grid:
+def text_grid(data: bytes, options: ReadOptions) -> CellGrid:
     """The cells of a text file."""
     text, encoding = decode(data, options.encoding)
     if re.match(r"\s*(<[!?]\w|<html|<table|\{\s*\"|\[\s*[{\[]|%PDF)", text, re.IGNORECASE):
@@ -65,7 +65,7 @@ def _unwrapped(lines: Cells) -> Cells:
     return pc.replace_substring(pc.replace_substring_regex(lines, '^"(.*)"$', r"\1"), '""', '"')
 
 
-def _split(lines: Cells, separator: str, origin: str = "") -> Grid:
+def _split(lines: Cells, separator: str, origin: str = "") -> CellGrid:
     if separator == WHITESPACE:
         lines = pc.ascii_trim_whitespace(pc.replace_substring(lines, "\t", " "))
         if matches(lines, "[a-z%]").any():
@@ -82,7 +82,7 @@ def _split(lines: Cells, separator: str, origin: str = "") -> Grid:
         rows = pc.ascii_split_whitespace(lines)
     else:
         rows = pc.split_pattern(lines, separator)
-    return Grid.from_rows(rows, numbers, origin, separator=separator)
+    return CellGrid.from_rows(rows, numbers, origin, separator=separator)
 
 
 def _quoted_rows(lines: list[str], separator: str, starts: list[int]) -> Iterator[list[str]]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from svlab.data.identity import OTHER_RANK, TICKER_RANK, Identifier, spelling
 from svlab.data.reader.dates import Dates
-from svlab.data.reader.grid import Grid, Ints, matches, quote
+from svlab.data.reader.grid import CellGrid, Ints, matches, quote
 from svlab.data.reader.header import quoted
 from svlab.data.reader.layout import Table
 from svlab.data.reader.words import OTHER_ID, PERMANENT_ID, TICKER, fold, says, words
@@ -65,7 +65,7 @@ def naming_columns(table: Table) -> list[int]:
     return [j for j in _candidates(table) if _standing(table.names[j]) <= OTHER_RANK]
 
 
-def identifier_in(rows: Grid, column: int, heading: str, is_key: bool) -> Identifier | None:
+def identifier_in(rows: CellGrid, column: int, heading: str, is_key: bool) -> Identifier | None:
     """Return what a column calls the one series in these rows, which are oldest first.
 
     The column must have one value throughout, unless it `is_key` of a long table: tickers may change.

@@ -45,12 +45,12 @@ def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
 
 def prior_table(posterior: Posterior) -> Table:
     prior = {name: str(distribution) for name, distribution in posterior.model.prior.items()}
-    for slot in posterior.model.slots if len(prior) > _MAX_PRIORS_SHOWN else ():
-        if members := [name for name in slot.shared if name in prior]:  # They share a row, bar exceptions.
+    for spec in posterior.model.prior_specs if len(prior) > _MAX_PRIORS_SHOWN else ():
+        if members := [name for name in spec.shared if name in prior]:  # They share a row, bar exceptions.
             usual = statistics.mode(prior[name] for name in members)
             for name in [name for name in members if prior[name] == usual]:
                 del prior[name]
-            prior[slot.name] = usual
+            prior[spec.name] = usual
     rows = list(prior.items())
     caption = (
         "What was assumed before seeing the data. A beta is stretched over the parameter's range, and a "

@@ -20,7 +20,7 @@ from svlab.errors import InputError
 from svlab.models.base import Model, Parts
 from svlab.models.data import MAX_DATA_VALUES, Data, DataNeeds, Simulation
 from svlab.models.parts import Forecaster, Predictive
-from svlab.models.priors.specs import GAUSSIAN, Slot, fixed_values
+from svlab.models.priors.specs import GAUSSIAN, PriorSpec, fixed_values
 from svlab.models.regression import check_regression, complete_design
 from svlab.models.univariate.sv import SV
 from svlab.models.volatility import volatility_parts
@@ -84,35 +84,35 @@ class CholeskySV(Model, Forecaster):
         )
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         if len(self.series) > MAX_SERIES:
             raise InputError(
                 f"{self.name} takes at most {MAX_SERIES} series, not {len(self.series)}; use factor-sv"
             )
-        slots = [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
+        specs = [PriorSpec(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
         if self.coefficients:
-            slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
-        variance = [replace(slot, closed=False) for slot in SV().slots if slot.name in _KEYS]
+            specs.append(PriorSpec("coefficients", families=GAUSSIAN, shared=self.coefficients))
+        variance = [replace(spec, closed=False) for spec in SV().prior_specs if spec.name in _KEYS]
         loading = [
-            replace(slot, families=tuple(family for family in slot.families if family in GAUSSIAN))
-            if slot.name in ("mu", "alpha")
-            else slot
-            for slot in variance
-            if slot.name != "phi" or self.options.loadings == "ar1"
+            replace(spec, families=tuple(family for family in spec.families if family in GAUSSIAN))
+            if spec.name in ("mu", "alpha")
+            else spec
+            for spec in variance
+            if spec.name != "phi" or self.options.loadings == "ar1"
         ]
         for prefix, names, own in (("", self.series, variance), ("loading_", self.loadings, loading)):
-            for name, slot in itertools.product(names, own):
-                replaces = tuple(f"{other}_{name}" for other in slot.replaces)
-                slots.append(replace(slot, name=f"{slot.name}_{name}", replaces=replaces))
-            for slot in own:
-                members = tuple(f"{slot.name}_{name}" for name in names)
-                slots.append(
-                    replace(slot, name=prefix + slot.name, default=None, replaces=(), shared=members)
+            for name, spec in itertools.product(names, own):
+                replaces = tuple(f"{other}_{name}" for other in spec.replaces)
+                specs.append(replace(spec, name=f"{spec.name}_{name}", replaces=replaces))
+            for spec in own:
+                members = tuple(f"{spec.name}_{name}" for name in names)
+                specs.append(
+                    replace(spec, name=prefix + spec.name, default=None, replaces=(), shared=members)
                 )
         paths = [f"{self.series[i]}_{self.series[j]}" for i, j in self.pairs]
-        if len({slot.name for slot in slots}) < len(slots) or len(set(paths)) < len(paths):
+        if len({spec.name for spec in specs}) < len(specs) or len(set(paths)) < len(paths):
             raise InputError(f"the columns {list(self.series)} give two results the same name; rename one")
-        return slots
+        return specs
 
     @cached_property
     def processes(self) -> dict[str, SV]:
@@ -138,7 +138,7 @@ class CholeskySV(Model, Forecaster):
     def _named(self, parts: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         """The inverse of `values_of`, for all the processes."""
         values = {f"{key}_{name}": value for name, part in parts.items() for key, value in part.items()}
-        keys = {slot.name for slot in self.slots}
+        keys = {spec.name for spec in self.prior_specs}
         return {key: value for key, value in values.items() if key in keys}
 
     @cached_property
@@ -147,7 +147,7 @@ class CholeskySV(Model, Forecaster):
         return (*self.coefficients, *self._named(own))
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         return tuple(f"last_{name}" for name in self.processes)
 
     @cached_property
@@ -168,7 +168,7 @@ class CholeskySV(Model, Forecaster):
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
         columns |= self.derived(columns)
-        return {name: columns[name] for name in self.parameters + self.carried}
+        return {name: columns[name] for name in self.parameters + self.final_state_names}
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return self._named(
@@ -200,14 +200,14 @@ class CholeskySV(Model, Forecaster):
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
         """A key that the prior shares, such as `phi` or `loading_mu`, may be given here too."""
-        slots = {slot.name: slot for slot in self.slots}
+        specs = {spec.name: spec for spec in self.prior_specs}
         fixed = fixed_values(self.prior)
-        shared = {member: given[key] for key in given if key in slots for member in slots[key].shared}
-        own = {key: value for key, value in given.items() if key not in slots or not slots[key].shared}
+        shared = {member: given[key] for key in given if key in specs for member in specs[key].shared}
+        own = {key: value for key, value in given.items() if key not in specs or not specs[key].shared}
         values: dict[str, Any] = dict.fromkeys([*self.coefficients, *(f"mu_{s}" for s in self.series)], 0.0)
         for layer in (fixed, shared, own):
             values |= {
-                key: value for key, value in layer.items() if key not in slots or not slots[key].replaces
+                key: value for key, value in layer.items() if key not in specs or not specs[key].replaces
             }
             for name, process in self.processes.items():
                 phi = {key: value for key, value in self.values_of(name, values).items() if key == "phi"}
@@ -268,7 +268,7 @@ class CholeskySV(Model, Forecaster):
     def predict(
         self, draws: Mapping[str, Floats], data: Data, x: Floats, rng: np.random.Generator
     ) -> Predictive:
-        size = len(draws[self.carried[0]])
+        size = len(draws[self.final_state_names[0]])
         states = np.empty((len(self.processes), size, len(x)))
         for path, name in zip(states, self.processes, strict=True):
             own, state = self.values_of(name, draws), draws[f"last_{name}"]
@@ -280,7 +280,7 @@ class CholeskySV(Model, Forecaster):
         root, covariance = self._arrange(states)
         shocks = np.einsum("ijds,jds->dsi", root, rng.standard_normal(root.shape[1:]))
         mean = self._mean(draws, self.design(Data(x, x))) + np.zeros_like(shocks)
-        carried = dict(zip(self.carried, states[..., -1], strict=True))
+        final_state = dict(zip(self.final_state_names, states[..., -1], strict=True))
         return Predictive(
-            mean + shocks, mean, covariance.transpose(2, 3, 0, 1), np.full(size, np.inf), carried
+            mean + shocks, mean, covariance.transpose(2, 3, 0, 1), np.full(size, np.inf), final_state
         )

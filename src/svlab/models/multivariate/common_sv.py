@@ -16,11 +16,11 @@ import numpy as np
 
 from svlab.models.base import Parts
 from svlab.models.data import Data, DataNeeds, Simulation
-from svlab.models.latent import COEFFICIENTS, MU, STATE_SLOTS, LatentAR1, typical_log_square
+from svlab.models.latent import COEFFICIENTS, MU, STATE_SPECS, LatentAR1, typical_log_square
 from svlab.models.parts import DateDensities, Forecaster, Predictive
 from svlab.models.priors.density import JointPrior
 from svlab.models.priors.distributions import Distribution
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.volatility import DenseCovariance, volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
@@ -43,17 +43,20 @@ class CommonSV(LatentAR1, Forecaster):
         return tuple(f"beta_{name}" for name in self.series)
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         squares = tuple(f"beta2_{name}" for name in self.series)
-        slots = [
-            *STATE_SLOTS,
-            Slot("beta", lower=0, shared=self.coefficients),
-            Slot("beta2", lower=0, shared=squares),
+        specs = [
+            *STATE_SPECS,
+            PriorSpec("beta", lower=0, shared=self.coefficients),
+            PriorSpec("beta2", lower=0, shared=squares),
         ]
         for beta, square in zip(self.coefficients, squares, strict=True):
             # The default is close to flat on log beta, so it suits any unit.
-            slots += [Slot(beta, lower=0), Slot(square, "inverse-gamma(0.001, 1e-20)", 0, replaces=(beta,))]
-        return slots
+            specs += [
+                PriorSpec(beta, lower=0),
+                PriorSpec(square, "inverse-gamma(0.001, 1e-20)", 0, replaces=(beta,)),
+            ]
+        return specs
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ from svlab.models.latent import autoregress
 from svlab.models.multivariate.factor_data import full_rank, series_scales
 from svlab.models.parts import Draws, Forecaster, LowRankDraws, Page, PathSummaries, Predictive
 from svlab.models.priors.distributions import Distribution
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.volatility import volatility_parts
 from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
@@ -87,34 +87,34 @@ class FactorSV(Model, Forecaster):
         return tuple(f"last_{what}_{name}" for what in ("volatility", "correlation") for name in self.series)
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         if len(self.factor_names) >= len(self.series):
             raise InputError(
                 f"{len(self.series)} series allow at most {len(self.series) - 1} factor(s), "
                 f"not {len(self.factor_names)}"
             )
-        mu = Slot("mu", "normal(-1, 3)" if self.options.standardise else "normal(0, 10)")
-        dynamics = [Slot("phi", "beta(5, 1.5)", -1, 1), Slot("sigma", "half-normal(1)", 0)]
-        slots = []
+        mu = PriorSpec("mu", "normal(-1, 3)" if self.options.standardise else "normal(0, 10)")
+        dynamics = [PriorSpec("phi", "beta(5, 1.5)", -1, 1), PriorSpec("sigma", "half-normal(1)", 0)]
+        specs = []
         for prefix, names, own in (
             ("", self.series, [mu, *dynamics]),
             ("factor_", self.factor_names, dynamics),
         ):
-            slots += [replace(slot, name=f"{slot.name}_{name}") for name in names for slot in own]
-            for slot in own:
-                members = tuple(f"{slot.name}_{name}" for name in names)
-                slots.append(replace(slot, name=prefix + slot.name, default=None, shared=members))
+            specs += [replace(spec, name=f"{spec.name}_{name}") for name in names for spec in own]
+            for spec in own:
+                members = tuple(f"{spec.name}_{name}" for name in names)
+                specs.append(replace(spec, name=prefix + spec.name, default=None, shared=members))
         if self.shrinkages:
-            slots.append(Slot("shrinkage", "gamma(0.5, 0.01)", 0, families=("gamma",)))
-            slots.append(Slot("loading_shape", "1", 0, families=("fixed",)))
+            specs.append(PriorSpec("shrinkage", "gamma(0.5, 0.01)", 0, families=("gamma",)))
+            specs.append(PriorSpec("loading_shape", "1", 0, families=("fixed",)))
         else:
-            slots.append(Slot("loading_sd", "1", 0, families=("fixed",)))
+            specs.append(PriorSpec("loading_sd", "1", 0, families=("fixed",)))
         if len({*self.layout, *self.summaries}) < len(self.layout) + len(self.summaries):
             raise InputError(
                 "the names of the columns give two results the same name; "
                 "rename any that begins with factor, volatility_ or correlation_"
             )
-        return slots
+        return specs
 
     @cached_property
     def _dynamics(self) -> tuple[str, ...]:
@@ -126,13 +126,13 @@ class FactorSV(Model, Forecaster):
         return self._dynamics + self.loadings + self.shrinkages + self.summaries
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         """Each process's log variance on the last date."""
         return tuple(f"last_{name}" for name in self.processes)
 
     @cached_property
     def layout(self) -> tuple[str, ...]:
-        return self._dynamics + self.loadings + self.shrinkages + self.carried
+        return self._dynamics + self.loadings + self.shrinkages + self.final_state_names
 
     @cached_property
     def joint_paths(self) -> tuple[str, ...]:
@@ -204,7 +204,7 @@ class FactorSV(Model, Forecaster):
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
         columns |= self._summarise(columns)
-        return {name: columns[name] for name in self.parameters + self.carried}
+        return {name: columns[name] for name in self.parameters + self.final_state_names}
 
     def scales(self, data: Data) -> Floats:
         """What each series is divided by before the prior applies."""
@@ -218,20 +218,22 @@ class FactorSV(Model, Forecaster):
 
         The `summaries` are outcomes of a simulation, so values for them are passed over.
         """
-        shared = {slot.name: slot.shared for slot in self.slots if slot.shared}
-        slots = {slot.name: slot for slot in self.slots}
-        slots = {name: slots[name] for name in self._dynamics} | {name: Slot(name) for name in self.loadings}
-        slots |= {name: Slot(name, lower=0) for name in self.shrinkages}
-        if strangers := given.keys() - slots.keys() - shared.keys() - set(self.summaries):
-            raise unknown(f"parameter of {self.name}", min(strangers), [*shared, *slots])
+        shared = {spec.name: spec.shared for spec in self.prior_specs if spec.shared}
+        specs = {spec.name: spec for spec in self.prior_specs}
+        specs = {name: specs[name] for name in self._dynamics} | {
+            name: PriorSpec(name) for name in self.loadings
+        }
+        specs |= {name: PriorSpec(name, lower=0) for name in self.shrinkages}
+        if strangers := given.keys() - specs.keys() - shared.keys() - set(self.summaries):
+            raise unknown(f"parameter of {self.name}", min(strangers), [*shared, *specs])
         values: dict[str, object] = {name: self.typical[name] for name in self.loadings + self.shrinkages}
         values |= {f"mu_{name}": 0.0 for name in self.series}
         values |= {name: self.prior[name].arguments[0] for name in self.fixed}
         values |= {name: value for key, value in given.items() for name in shared.get(key, ())}
         values |= given
-        if missing := [name for name in slots if name not in values]:
+        if missing := [name for name in specs if name not in values]:
             raise InputError(f"simulating {self.name} needs a value for {', '.join(missing[:6])}")
-        return {name: slot.number(values[name]) for name, slot in slots.items()}
+        return {name: spec.number(values[name]) for name, spec in specs.items()}
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
         if self.options.standardise:
@@ -285,7 +287,7 @@ class FactorSV(Model, Forecaster):
         loadings, size = self.loadings_of(truth), len(self.series)
         shocks = np.exp(h / 2) * rng.standard_normal(h.shape)
         y = np.einsum("ij,jt->ti", loadings, shocks[size:]) + shocks[:size].T
-        last = self._summarise({**truth, **dict(zip(self.carried, h[:, -1], strict=True))})
+        last = self._summarise({**truth, **dict(zip(self.final_state_names, h[:, -1], strict=True))})
         parameters = {**truth, **{name: values.item() for name, values in last.items()}}
         return Simulation(Data.of(y), parameters, self.named_paths(loadings, np.exp(h)))
 
@@ -312,8 +314,8 @@ class FactorSV(Model, Forecaster):
         returns = np.einsum("dij,dsj->dsi", loadings, shocks[..., size:]) + shocks[..., :size]
         covariance = np.einsum("dij,dsj,dkj->dsik", loadings, variances[..., size:], loadings)
         covariance[..., range(size), range(size)] += variances[..., :size]
-        carried = dict(zip(self.carried, h[:, -1].T, strict=True))
-        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf), carried)
+        final_state = dict(zip(self.final_state_names, h[:, -1].T, strict=True))
+        return Predictive(returns, np.zeros_like(returns), covariance, np.full(len(h), np.inf), final_state)
 
     def mean_covariance(self, position: int | None, draws: Draws, paths: PathSummaries) -> Floats:
         return self.low_rank_draws(position, draws, paths).mean()

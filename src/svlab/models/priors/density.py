@@ -70,7 +70,7 @@ class JointPrior:
         self._model, self._pair = model, model.kernel_prior.pair
         self._leverage_pair = model.kernel_prior.leverage_pair
         self._intercept = model.kernel_prior.intercept
-        alternatives = {slot.name for slot in model.slots if slot.replaces}
+        alternatives = {spec.name for spec in model.prior_specs if spec.replaces}
         free = [name for name in model.parameters if name not in model.fixed | alternatives]
         self._priors = {name: model.prior_of(name) for name in free}
         self._table = np.array(

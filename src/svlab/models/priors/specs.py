@@ -15,11 +15,11 @@ GAUSSIAN = ("normal", "flat", "fixed")
 
 
 @dataclass(frozen=True)
-class Slot:
+class PriorSpec:
     """A key that a prior may have.
 
-    A parameter's own slot has a `default`. Another slot is an alternative that `replaces` some of those:
-    `sigma2` replaces `sigma`. A slot that is `shared` gives its distribution to each slot it names instead,
+    A parameter's own key has a `default`. Another key is an alternative that `replaces` some of those:
+    `sigma2` replaces `sigma`. A key that is `shared` gives its distribution to each key it names instead,
     unless that has its own. If its range is `closed`, the parameter may be fixed at the upper end.
     """
 
@@ -53,25 +53,25 @@ class Slot:
         raise InputError(f"{self.name} must be a finite number{span}{end}, not {value!r}")
 
 
-def with_range_of(name: str, prior: object) -> Slot:
+def with_range_of(name: str, prior: object) -> PriorSpec:
     """Return the key of a user's parameter, whose range is that of its default prior."""
     errors = []
     for lower, upper in (-math.inf, math.inf), (0, math.inf), (0, 1):
         try:
-            law = Slot(name, None, lower, upper).parse(prior)
-            return Slot(name, str(law), law.lower, law.upper)
+            law = PriorSpec(name, None, lower, upper).parse(prior)
+            return PriorSpec(name, str(law), law.lower, law.upper)
         except InputError as error:
             errors.append(error)
     raise errors[0]
 
 
-def resolve(given: Mapping[str, object] | None, slots: Sequence[Slot]) -> dict[str, Distribution]:
-    """The whole prior, in the order of the slots: what was given, and defaults for the rest."""
+def resolve(given: Mapping[str, object] | None, specs: Sequence[PriorSpec]) -> dict[str, Distribution]:
+    """The whole prior, in the order of the keys: what was given, and defaults for the rest."""
     if not isinstance(given or {}, Mapping):
         raise InputError(
             f"a prior maps parameters to distributions, like {{'mu': 'normal(0, 10)'}}; got {given!r}"
         )
-    by_name = {slot.name: slot for slot in slots}
+    by_name = {spec.name: spec for spec in specs}
     chosen: dict[str, Distribution] = {}
     for key, value in (given or {}).items():
         if key not in by_name:
@@ -98,10 +98,10 @@ def resolve(given: Mapping[str, object] | None, slots: Sequence[Slot]) -> dict[s
             if own.isdisjoint(covers(member)):
                 claim(member, key)
                 chosen[member] = distribution
-    for slot in slots:
-        if slot.default and owner.keys().isdisjoint(covers(slot.name)):
-            chosen[slot.name] = slot.parse(slot.default)
-    return {slot.name: chosen[slot.name] for slot in slots if slot.name in chosen and not slot.shared}
+    for spec in specs:
+        if spec.default and owner.keys().isdisjoint(covers(spec.name)):
+            chosen[spec.name] = spec.parse(spec.default)
+    return {spec.name: chosen[spec.name] for spec in specs if spec.name in chosen and not spec.shared}
 
 
 def fixed_values(prior: Mapping[str, Distribution]) -> dict[str, float]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.data import Data, Simulation
-from svlab.models.priors.specs import UNIVARIATE, Slot
+from svlab.models.priors.specs import UNIVARIATE, PriorSpec
 from svlab.models.textbook.ar_regression import ARRegression
 from svlab.numerics.arrays import Floats
 
@@ -38,11 +38,11 @@ class AROutliers(ARRegression):
         super().__init__(prior, **settings)
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         return [
-            *super().slots,
-            Slot("epsilon", "beta(1, 49)", 0, 1),
-            Slot(self.spread, "inverse-gamma(4, 16)", 0, families=_PROPER),
+            *super().prior_specs,
+            PriorSpec("epsilon", "beta(1, 49)", 0, 1),
+            PriorSpec(self.spread, "inverse-gamma(4, 16)", 0, families=_PROPER),
         ]
 
     @cached_property

@@ -17,7 +17,7 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation
-from svlab.models.priors.specs import GAUSSIAN, Slot, fixed_values
+from svlab.models.priors.specs import GAUSSIAN, PriorSpec, fixed_values
 from svlab.models.regression import check_regression, complete_design
 from svlab.models.volatility import PathResiduals
 from svlab.numerics.arrays import Floats
@@ -89,17 +89,17 @@ class ARRegression(Model):
         return tuple(f"ar{lag}" for lag in range(1, self.options.order + 1))
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        slots = [Slot(name, "flat", families=GAUSSIAN) for name in self.coefficients]
+    def prior_specs(self) -> list[PriorSpec]:
+        specs = [PriorSpec(name, "flat", families=GAUSSIAN) for name in self.coefficients]
         if self.coefficients:
-            slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
+            specs.append(PriorSpec("coefficients", families=GAUSSIAN, shared=self.coefficients))
         return [
-            *slots,
-            *(Slot(name, "normal(0, 1)", families=GAUSSIAN) for name in self.ar),
-            Slot("ar", families=GAUSSIAN, shared=self.ar),
-            Slot("sigma", lower=0),
+            *specs,
+            *(PriorSpec(name, "normal(0, 1)", families=GAUSSIAN) for name in self.ar),
+            PriorSpec("ar", families=GAUSSIAN, shared=self.ar),
+            PriorSpec("sigma", lower=0),
             # The default is close to flat on log sigma, so it suits any unit.
-            Slot("sigma2", "inverse-gamma(0.001, 1e-120)", 0, replaces=("sigma",)),
+            PriorSpec("sigma2", "inverse-gamma(0.001, 1e-120)", 0, replaces=("sigma",)),
         ]
 
     @cached_property
@@ -149,7 +149,7 @@ class ARRegression(Model):
         if "sigma2" in values:
             if "sigma" in values:
                 raise InputError("give sigma or sigma2, not both")
-            values["sigma"] = math.sqrt(Slot("sigma2", lower=0).number(values.pop("sigma2")))
+            values["sigma"] = math.sqrt(PriorSpec("sigma2", lower=0).number(values.pop("sigma2")))
         return values
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:

@@ -20,7 +20,7 @@ from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.parts import Forecaster, Predictive
 from svlab.models.priors.distributions import Distribution
-from svlab.models.priors.specs import UNIVARIATE, Slot
+from svlab.models.priors.specs import UNIVARIATE, PriorSpec
 from svlab.models.volatility import volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
@@ -43,7 +43,7 @@ class SwitchingOptions(Settings):
 
 
 @kernel
-def _run_on(theta: Floats, uniforms: Floats, noise: Floats, last: Floats, out: Floats) -> None:
+def _simulate_forward(theta: Floats, uniforms: Floats, noise: Floats, last: Floats, out: Floats) -> None:
     """Simulate from each row of theta and of `last`, which holds a state, h and the shock a.
 
     Overwrites `out[:, row, step]` with the state, h and the conditional mean.
@@ -68,31 +68,33 @@ class SwitchingGARCH(Model, Forecaster):
     Options = SwitchingOptions
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         relative = tuple(family for family in _PROPER if family != "fixed")
-        slots = []
+        specs = []
         for i in (1, 2):
-            slots += [
-                Slot(f"beta{i}", "normal(0, 0.5)", families=_PROPER),
-                Slot(f"e{i}", "beta(2, 38)", 0, 1),
-                Slot(f"alpha{i}0", lower=0, families=_PROPER),
+            specs += [
+                PriorSpec(f"beta{i}", "normal(0, 0.5)", families=_PROPER),
+                PriorSpec(f"e{i}", "beta(2, 38)", 0, 1),
+                PriorSpec(f"alpha{i}0", lower=0, families=_PROPER),
                 # The law of alpha_i0 / h[0], which suits any unit.
-                Slot(f"relative_alpha{i}0", "exponential(5)", 0, families=relative, replaces=(f"alpha{i}0",)),
-                Slot(f"alpha{i}1", "beta(3, 1)", 0, 1),
-                Slot(f"alpha{i}2", "beta(1, 3)", 0, 1),
+                PriorSpec(
+                    f"relative_alpha{i}0", "exponential(5)", 0, families=relative, replaces=(f"alpha{i}0",)
+                ),
+                PriorSpec(f"alpha{i}1", "beta(3, 1)", 0, 1),
+                PriorSpec(f"alpha{i}2", "beta(1, 3)", 0, 1),
             ]
-        for own in slots[: len(slots) // 2]:
+        for own in specs[: len(specs) // 2]:
             pair = (own.name, own.name.replace("1", "2", 1))
             name = own.name.replace("1", "_i" if "alpha" in own.name else "", 1)
-            slots.append(Slot(name, None, own.lower, own.upper, own.families, shared=pair))
-        return slots
+            specs.append(PriorSpec(name, None, own.lower, own.upper, own.families, shared=pair))
+        return specs
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         return tuple(pattern.format(i) for i in (1, 2) for pattern in _PATTERNS)
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         return ("state_last", "variance_last")
 
     @cached_property
@@ -191,7 +193,7 @@ class SwitchingGARCH(Model, Forecaster):
         state, noise, later = rng.integers(2), rng.standard_normal((1, length)), np.empty((3, 1, length - 1))
         theta = np.array([[truth[name] for name in self.parameters]], dtype=np.float64)
         last = np.array([[state, h, math.sqrt(h) * noise[0, 0]]])
-        _run_on(theta, rng.random((1, length - 1)), noise[:, 1:].copy(), last, later)
+        _simulate_forward(theta, rng.random((1, length - 1)), noise[:, 1:].copy(), last, later)
         paths = self.named_paths(truth, np.append(state, later[0]), np.append(h, later[1]))
         return Simulation(Data.of(paths["premium"] + paths["volatility"] * noise[0]), dict(truth), paths)
 
@@ -206,8 +208,8 @@ class SwitchingGARCH(Model, Forecaster):
         shock = data.y[-1, 0] - np.where(second, draws["beta2"], draws["beta1"]) * np.sqrt(h)
         noise = rng.standard_normal((len(h), len(x)))
         out = np.empty((3, *noise.shape))
-        _run_on(theta, rng.random(noise.shape), noise, np.column_stack([second, h, shock]), out)
+        _simulate_forward(theta, rng.random(noise.shape), noise, np.column_stack([second, h, shock]), out)
         _, variance, mean = out[..., None]
         returns = mean + np.sqrt(variance) * noise[..., None]
-        carried = {"state_last": out[0, :, -1] + 1, "variance_last": out[1, :, -1]}
-        return Predictive(returns, mean, variance[..., None], np.full(len(h), np.inf), carried)
+        final_state = {"state_last": out[0, :, -1] + 1, "variance_last": out[1, :, -1]}
+        return Predictive(returns, mean, variance[..., None], np.full(len(h), np.inf), final_state)

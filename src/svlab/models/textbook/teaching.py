@@ -17,10 +17,10 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.models.base import Parts
 from svlab.models.data import Data, DataNeeds, Simulation
-from svlab.models.latent import COEFFICIENTS, PHI, SIGMA, STATE_SLOTS, LatentAR1
+from svlab.models.latent import COEFFICIENTS, PHI, SIGMA, STATE_SPECS, LatentAR1
 from svlab.models.parts import ExactAnswers
 from svlab.models.priors.distributions import Distribution
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.volatility import PathResiduals
 from svlab.numerics.arrays import Floats
 
@@ -43,14 +43,18 @@ class GaussianAR1(LatentAR1):
         return ("noise",)
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         return ()
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        noise = Slot("noise", "half-normal(1)", 0), Slot("noise2", lower=0, replaces=("noise",))
-        slots = Slot("mu", "normal(0, 100)"), *(replace(slot, closed=False) for slot in STATE_SLOTS), *noise
-        return [slot for slot in slots if self.known.keys().isdisjoint({slot.name, *slot.replaces})]
+    def prior_specs(self) -> list[PriorSpec]:
+        noise = PriorSpec("noise", "half-normal(1)", 0), PriorSpec("noise2", lower=0, replaces=("noise",))
+        specs = (
+            PriorSpec("mu", "normal(0, 100)"),
+            *(replace(spec, closed=False) for spec in STATE_SPECS),
+            *noise,
+        )
+        return [spec for spec in specs if self.known.keys().isdisjoint({spec.name, *spec.replaces})]
 
     @cached_property
     def typical(self) -> dict[str, float]:

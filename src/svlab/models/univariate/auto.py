@@ -15,25 +15,29 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data, WantedColumns
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import regressor_indices
-from svlab.models.registry import model_class
+from svlab.models.registry import built_in_model
 from svlab.models.univariate.realized import RealizedOptions, RealizedSV, high_and_low
 from svlab.models.univariate.skew import SkewLeverageSV
 from svlab.models.univariate.sv import SV, Names, own_options, without_empty_options
 from svlab.wording import listing
 
-Kind = TypeVar("Kind", bound=Model)
+SomeModel = TypeVar("SomeModel", bound=Model)
 
 _FORMS = {"": 1, "-t": 3, "-skew-t": 1, "-leverage": 3, "-t-leverage": 9, "-skew-t-leverage": 3}
 """With their prior odds. Student t errors and leverage are the rule in returns, and it costs a forecast more
 to miss one than to estimate it in vain. So each has odds of 3 to 1 over any alternative."""
 
 
-def _with_own_prior(kind: type[Kind], prior: Mapping[str, object], settings: Mapping[str, Any]) -> Kind:
+def _with_own_prior(
+    model_class: type[SomeModel], prior: Mapping[str, object], settings: Mapping[str, Any]
+) -> SomeModel:
     """The model, with those parts of the prior that name its parameters."""
-    keys = {slot.name for slot in kind(**settings).slots}
-    return kind({key: str(distribution) for key, distribution in prior.items() if key in keys}, **settings)
+    keys = {spec.name for spec in model_class(**settings).prior_specs}
+    return model_class(
+        {key: str(distribution) for key, distribution in prior.items() if key in keys}, **settings
+    )
 
 
 class AutoOptions(RealizedOptions):
@@ -88,15 +92,15 @@ class Auto(Model):
 
     def _largest(self, prior: Mapping[str, object]) -> Model:
         name = "sv-realized-skew-t-leverage" if self.measurements else "sv-skew-t-leverage"
-        return self._candidate(model_class(name), bool(self.measurements), prior)
+        return self._candidate(built_in_model(name), bool(self.measurements), prior)
 
     @cached_property
     def largest(self) -> Model:
         return self._largest(self.prior)
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        return self._largest({}).slots
+    def prior_specs(self) -> list[PriorSpec]:
+        return self._largest({}).prior_specs
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -121,7 +125,7 @@ class Auto(Model):
         """The models to choose among, by name."""
         stems = ["sv", "sv-realized"] if self.measurements and self.options.ranges else ["sv"]
         return {
-            stem + form: self._candidate(model_class(stem + form), stem != "sv", self.prior)
+            stem + form: self._candidate(built_in_model(stem + form), stem != "sv", self.prior)
             for stem in stems
             for form in _FORMS
         }
@@ -135,13 +139,13 @@ class Auto(Model):
             Data(data.y, data.x[:, regressor_indices(self, self._other_regressors)])
         )
 
-    def _candidate(self, kind: type[Model], measured: bool, prior: Mapping[str, object]) -> Model:
-        options = self.options.model_dump(include=set(kind.Options.model_fields))
+    def _candidate(self, model_class: type[Model], measured: bool, prior: Mapping[str, object]) -> Model:
+        options = self.options.model_dump(include=set(model_class.Options.model_fields))
         regressors = self.regressors if measured else self._other_regressors
         if measured and self.measurements != high_and_low(regressors):
             options["measure"] = self.measurements
         settings = {"series": self.series, "regressors": regressors, **options}
-        return _with_own_prior(kind, prior, settings)
+        return _with_own_prior(model_class, prior, settings)
 
 
 def selector_from(spec: Mapping[str, Any], regressors: Sequence[str]) -> Model:

@@ -18,7 +18,7 @@ from svlab.models.data import Data, Simulation
 from svlab.models.formula.error_laws import normal_part, standardised_return, symmetric_errors
 from svlab.models.formula.tracing import Formula
 from svlab.models.parts import DateDensities, Draws
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import forecaster_of, regressor_indices
 from svlab.models.univariate.sv import SV, FutureDate
 from svlab.numerics.arrays import Floats
@@ -30,7 +30,7 @@ class DensityModel(SV):
 
     structure = frozenset({"log variance", "density"})
     has_mixture_futures = False
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {}
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {}
     """Each further parameter, with a typical value and a few words on it."""
 
     def observation_formula(self) -> Formula:
@@ -51,22 +51,22 @@ class DensityModel(SV):
         return replace(formula, error=self.leverage_error()) if self.leverage else formula
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        taken = {slot.name for slot in self.own}
-        return [*(slot for slot in super().slots if slot.name not in taken), *self.own]
+    def prior_specs(self) -> list[PriorSpec]:
+        taken = {spec.name for spec in self.own}
+        return [*(spec for spec in super().prior_specs if spec.name not in taken), *self.own]
 
     @cached_property
     def layout(self) -> tuple[str, ...]:
-        own = tuple(slot.name for slot in self.own)
+        own = tuple(spec.name for spec in self.own)
         return tuple(f"unused {name}" if name in own else name for name in super().layout) + own
 
     @cached_property
-    def carried(self) -> tuple[str, ...]:
+    def final_state_names(self) -> tuple[str, ...]:
         return ("h_last",)
 
     @cached_property
     def typical(self) -> dict[str, float]:
-        return super().typical | {slot.name: value for slot, (value, _) in self.own.items()}
+        return super().typical | {spec.name: value for spec, (value, _) in self.own.items()}
 
     @property
     def can_draw(self) -> bool:
@@ -96,16 +96,16 @@ class DensityModel(SV):
             )
 
     def meaning(self, parameter: str) -> str:
-        own = {slot.name: words for slot, (_, words) in self.own.items()}
+        own = {spec.name: words for spec, (_, words) in self.own.items()}
         words = own.get(parameter, super().meaning(parameter))
         return words if self.takes.returns else words.replace("the log variance", "the state h")
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        own = {slot.name for slot in self.own}
+        own = {spec.name for spec in self.own}
         return {name: value for name, value in super().derived(values).items() if name not in own}
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
-        return super().guess(data, rng) | {slot.name: value for slot, (value, _) in self.own.items()}
+        return super().guess(data, rng) | {spec.name: value for spec, (value, _) in self.own.items()}
 
     def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
         values = {**parameters, "h": h} | {name: each[:, None] for name, each in self.inputs(data).items()}

@@ -9,7 +9,7 @@ import numpy as np
 from svlab.models.data import Data
 from svlab.models.formula.error_laws import log_normal
 from svlab.models.formula.tracing import Formula, trace_formula
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.univariate.density_model import DensityModel
 from svlab.numerics.arrays import Floats
 
@@ -26,8 +26,8 @@ class InMeanSV(DensityModel):
     """Stochastic volatility that also moves the mean return."""
 
     name = "sv-in-mean"
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
-        Slot("premium", "normal(0, 1)"): (0.1, "weight of the volatility in the mean")
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {
+        PriorSpec("premium", "normal(0, 1)"): (0.1, "weight of the volatility in the mean")
     }
 
     @cached_property

@@ -10,10 +10,10 @@ from svlab.errors import warn
 from svlab.models.data import Data
 from svlab.models.formula.error_laws import draw_normal
 from svlab.models.formula.tracing import Formula, trace_formula
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.univariate.density_model import DensityModel
 
-_JUMP_SD = Slot("jump_sd", "gamma(4, 1)", 0)
+_JUMP_SD = PriorSpec("jump_sd", "gamma(4, 1)", 0)
 
 
 def log_density(y: Any, h: Any, rate: Any, jump_sd: Any) -> Any:
@@ -33,8 +33,8 @@ class JumpSV(DensityModel):
     """Stochastic volatility with rare jumps in the returns."""
 
     name = "sv-jumps"
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
-        Slot("rate", "beta(2, 100)", 0, 1): (0.02, "probability of a jump on a date"),
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {
+        PriorSpec("rate", "beta(2, 100)", 0, 1): (0.02, "probability of a jump on a date"),
         _JUMP_SD: (4.0, "size of a jump, in the units of the returns"),
     }
 

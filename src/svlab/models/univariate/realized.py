@@ -18,7 +18,7 @@ from svlab.errors import InputError, warn
 from svlab.models.data import Data, WantedColumns
 from svlab.models.formula.error_laws import log_normal
 from svlab.models.formula.tracing import Formula
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import regressor_indices
 from svlab.models.univariate.density_model import DensityModel
 from svlab.models.univariate.skew import SkewSV
@@ -53,10 +53,13 @@ class RealizedSV(DensityModel):
 
     name = "sv-realized"
     Options = RealizedOptions
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
-        Slot("xi", "normal(0, 10)"): (-1.0, "offset of the log measure from the log variance"),
-        Slot("slope", "normal(0, 1)"): (0.7, "weight of the standardised return's size in the log measure"),
-        Slot("tau", "gamma(2, 2)", 0): (0.5, "noise of the log measure"),
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {
+        PriorSpec("xi", "normal(0, 10)"): (-1.0, "offset of the log measure from the log variance"),
+        PriorSpec("slope", "normal(0, 1)"): (
+            0.7,
+            "weight of the standardised return's size in the log measure",
+        ),
+        PriorSpec("tau", "gamma(2, 2)", 0): (0.5, "noise of the log measure"),
     }
 
     def __init__(self, prior: Any = None, *, regressors: Sequence[str] = (), **settings: Any) -> None:
@@ -160,7 +163,7 @@ class RealizedSkewSV(RealizedSV, SkewSV):
     """Realized stochastic volatility with skewed t errors."""
 
     name = "sv-realized-skew-t"
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {**SkewSV.own, **RealizedSV.own}
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {**SkewSV.own, **RealizedSV.own}
 
 
 class RealizedSkewLeverageSV(RealizedSkewSV):

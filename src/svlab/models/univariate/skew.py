@@ -10,7 +10,7 @@ import numpy as np
 
 from svlab.models.formula.error_laws import draw_t, log_t_constant, normal_part
 from svlab.models.formula.tracing import Formula, trace_formula
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.univariate.density_model import DensityModel
 from svlab.numerics.expression import Expression, named
 
@@ -57,8 +57,8 @@ class SkewSV(DensityModel):
     name = "sv-skew-t"
     structure = DensityModel.structure | {"t errors"}
     student_t = True
-    own: ClassVar[Mapping[Slot, tuple[float, str]]] = {
-        Slot("skew", "beta(4, 4)", -1, 1): (-0.1, "asymmetry of the errors: below 0, a longer left tail")
+    own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {
+        PriorSpec("skew", "beta(4, 4)", -1, 1): (-0.1, "asymmetry of the errors: below 0, a longer left tail")
     }
 
     def observation_formula(self) -> Formula:

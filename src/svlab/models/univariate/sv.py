@@ -21,10 +21,10 @@ from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
 from svlab.models.formula.error_laws import symmetric_errors, with_latent_scale, with_leverage
 from svlab.models.formula.tracing import Formula
-from svlab.models.latent import STATE_SLOTS, LatentAR1, typical_log_square
+from svlab.models.latent import STATE_SPECS, LatentAR1, typical_log_square
 from svlab.models.parts import DateDensities, Draws, Forecaster, Predictive
 from svlab.models.priors.density import JointPrior
-from svlab.models.priors.specs import GAUSSIAN, UNIVARIATE, Slot
+from svlab.models.priors.specs import GAUSSIAN, UNIVARIATE, PriorSpec
 from svlab.models.queries import regressor_indices
 from svlab.models.regression import check_regression, check_variance_regressors
 from svlab.models.univariate.densities import return_densities
@@ -175,25 +175,30 @@ class SV(LatentAR1, Forecaster):
         return super().typical | dict.fromkeys(self.variance_coefficients, 0.0)
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         def without(family: str) -> tuple[str, ...]:
             return tuple(other for other in UNIVARIATE if other != family)
 
-        slots = [Slot("mu", "normal(0, 100)"), Slot("alpha", families=without("fixed"), replaces=("mu",))]
-        slots += STATE_SLOTS
+        specs = [
+            PriorSpec("mu", "normal(0, 100)"),
+            PriorSpec("alpha", families=without("fixed"), replaces=("mu",)),
+        ]
+        specs += STATE_SPECS
         if self.student_t:  # The likelihood levels off as nu grows, so a flat prior would leave it improper.
-            slots.append(Slot("nu", "exponential(0.1)", 2, families=without("flat")))
+            specs.append(PriorSpec("nu", "exponential(0.1)", 2, families=without("flat")))
         if self.leverage:
-            slots.append(Slot("rho", "beta(4, 4)", -1, 1))
-            slots.append(Slot("sigma_rho", families=("normal-inverse-gamma",), replaces=("sigma", "rho")))
+            specs.append(PriorSpec("rho", "beta(4, 4)", -1, 1))
+            specs.append(
+                PriorSpec("sigma_rho", families=("normal-inverse-gamma",), replaces=("sigma", "rho"))
+            )
         if self.coefficients:
-            slots += [Slot(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
-            slots.append(Slot("coefficients", families=GAUSSIAN, shared=self.coefficients))
-        return slots + [Slot(name, "normal(0, 10)") for name in self.variance_coefficients]
+            specs += [PriorSpec(name, "normal(0, 10000)", families=GAUSSIAN) for name in self.coefficients]
+            specs.append(PriorSpec("coefficients", families=GAUSSIAN, shared=self.coefficients))
+        return specs + [PriorSpec(name, "normal(0, 10)") for name in self.variance_coefficients]
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        own = [slot.name for slot in self.slots if slot.default]
+        own = [spec.name for spec in self.prior_specs if spec.default]
         return (own[0], *["alpha"] * self.has_intercept, *own[1:])
 
     def spec(self) -> dict[str, Any]:
@@ -202,7 +207,7 @@ class SV(LatentAR1, Forecaster):
     def report(self, vectors: Floats) -> dict[str, Floats]:
         columns = dict(zip(self.layout, vectors.T, strict=True))
         columns |= self.derived(columns)
-        return {name: columns[name] for name in self.parameters + self.carried}
+        return {name: columns[name] for name in self.parameters + self.final_state_names}
 
     def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
         return {"h": h, "volatility": np.exp(0.5 * h)}
@@ -458,7 +463,7 @@ class SV(LatentAR1, Forecaster):
             mean=(means if is_mixture else returns)[..., None],
             covariance=variances[..., None, None],
             nu=draws["nu"] if is_mixture and self.student_t else np.full(size, np.inf),
-            final_state={name: state[name] for name in self.carried},
+            final_state={name: state[name] for name in self.final_state_names},
             is_mixture=is_mixture,
         )
 

@@ -15,7 +15,7 @@ from svlab.errors import InputError, unknown, whole_number
 from svlab.models.arrays import NamedArray, as_numbers, require_finite, split_paths
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
-from svlab.models.priors.specs import Slot
+from svlab.models.priors.specs import PriorSpec
 from svlab.models.user.custom_priors import CustomParameter
 from svlab.models.user.functions import CallSite, Option, UserFunction
 from svlab.models.user.names import check_model_name, check_parameter_name
@@ -90,9 +90,11 @@ class CustomModel(Model):
         return {name: parameter for name, (parameter, _) in self._examples.items()}
 
     @cached_property
-    def slots(self) -> list[Slot]:
+    def prior_specs(self) -> list[PriorSpec]:
         return [
-            slot for parameter in self._parameters.values() for slot in parameter.slots(self._given_prior)
+            spec
+            for parameter in self._parameters.values()
+            for spec in parameter.prior_specs(self._given_prior)
         ]
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.arrays import NamedArray, as_numbers, require_finite
-from svlab.models.priors.specs import Slot, with_range_of
+from svlab.models.priors.specs import PriorSpec, with_range_of
 from svlab.models.user.functions import UserFunction
 from svlab.models.user.starting import central_value
 from svlab.numerics.arrays import Floats
@@ -55,7 +55,7 @@ class CustomParameter:
     def plain(self) -> list[Any]:
         return [self.array.name, list(map(list, self.array.labels)), list(self.priors)]
 
-    def slots(self, given: Mapping[str, object]) -> list[Slot]:
+    def prior_specs(self, given: Mapping[str, object]) -> list[PriorSpec]:
         """Return the keys that a prior may have for this parameter, when a user has `given` this prior.
 
         An element's range is that of its default prior. Where a function is the default, the range is that of
@@ -73,13 +73,13 @@ class CustomParameter:
                     f"a function draws all of {name} together, so give a prior for all of it or none"
                 )
             own = [
-                Slot(element) if prior is None else replace(with_range_of(element, prior), default=None)
+                PriorSpec(element) if prior is None else replace(with_range_of(element, prior), default=None)
                 for element, prior in zip(elements, replacements, strict=True)
             ]
         if not self.array.shape:
             return own
         lower, upper = max(each.lower for each in own), min(each.upper for each in own)
-        return [*own, Slot(name, None, lower, upper, shared=elements)]
+        return [*own, PriorSpec(name, None, lower, upper, shared=elements)]
 
     def central_values(self) -> Floats:
         """Return ordinary values under the default priors, in the parameter's shape."""

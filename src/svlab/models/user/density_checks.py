@@ -36,7 +36,7 @@ def observed_inputs(
 
 
 def _at(model: DensityModel, values: Mapping[str, Any]) -> str:
-    shown = {name: values[name] for name in ("y", "h", *(slot.name for slot in model.own)) if name in values}
+    shown = {name: values[name] for name in ("y", "h", *(spec.name for spec in model.own)) if name in values}
     shown |= {name: values.get(name, values.get(model.input_names[name])) for name in model.columns}
     return ", ".join(f"{name}={float(value):.4g}" for name, value in shown.items())
 
@@ -136,7 +136,7 @@ def _compare(model: DensityModel, values: dict[str, Any], drawn: dict[str, Float
         if gap > _LARGEST_GAP:
             return f"they give the same interval of y probabilities that differ by {gap:.3f}"
     # Of several measurements together, test that each score has mean zero, as it has under its own density.
-    for name in ("h", *(slot.name for slot in model.own)) if model.measurements else ():
+    for name in ("h", *(spec.name for spec in model.own)) if model.measurements else ():
         step = 1e-5 * (abs(values[name]) if name != "h" else 1.0)
         up, down = (evaluate(root, values | drawn | {name: values[name] + each}) for each in (step, -step))
         if np.isfinite([up, down]).all():
@@ -157,9 +157,9 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
         date = rng.integers(len(inputs["y"]))
         values = {name: inputs[model.input_names[name]][date] for name in model.columns}
         values |= {"h": level + (0.3, -1.0, 1.0, -0.5)[setting], "y": inputs["y"][date]}
-        for slot in model.own:
-            prior = model.prior[slot.name]
-            values[slot.name] = nearby_value(prior, start[slot.name], rng) if setting else start[slot.name]
+        for spec in model.own:
+            prior = model.prior[spec.name]
+            values[spec.name] = nearby_value(prior, start[spec.name], rng) if setting else start[spec.name]
         if np.isnan(evaluate(model.date_formula.log_density, values)):
             continue
         del values["y"]

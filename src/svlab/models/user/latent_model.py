@@ -15,7 +15,7 @@ from svlab.models.base import Model, Parts
 from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
 from svlab.models.formula.tracing import Formula
 from svlab.models.priors.distributions import parse
-from svlab.models.priors.specs import Slot, with_range_of
+from svlab.models.priors.specs import PriorSpec, with_range_of
 from svlab.models.queries import forecaster_of
 from svlab.models.univariate.density_model import DensityModel
 from svlab.models.univariate.sv import VarianceOptions
@@ -73,7 +73,7 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
-        own = [slot.name for slot in self.own]
+        own = [spec.name for spec in self.own]
         if both := [name for name in self.regressors if name in ("y", "h", *own)]:
             raise InputError(
                 f"{both[0]} is both an argument of {self.name} and a column of x; rename the column"
@@ -160,7 +160,7 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
         """With no data at hand, the draw is tried at h near 0, and with every column 1."""
         forecaster_of(self)
         if not self._draw_checked:
-            central = {slot.name: central_value(self.prior[slot.name]) for slot in self.own}
+            central = {spec.name: central_value(self.prior[spec.name]) for spec in self.own}
             ones = self.arrange(Data(np.ones((1, 1)), np.ones((1, len(self.regressors)))))
             check_draw(self, ones, central | {"mu": 0.0})
             self._draw_checked = True
@@ -190,7 +190,7 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
         return np.where(sd > 0, sd, np.nan)
 
 
-def _slot(name: Any, prior: object) -> Slot:
+def _prior_spec(name: Any, prior: object) -> PriorSpec:
     check_parameter_name(name, _RESERVED)
     return with_range_of(name, prior)
 
@@ -219,10 +219,10 @@ def _defined(name: str, text: str) -> type[UserModel]:
     definition = json.loads(text)
     draws = from_steps(definition["formula"])
     formula = Formula(draws.pop("log density"), draws)
-    slots = [_slot(parameter, prior) for parameter, prior in definition["parameters"]]
-    _check_names(formula, [slot.name for slot in slots])
-    own = {slot: (central_value(parse(slot.default, slot.lower, slot.upper)), "") for slot in slots}
-    central = {slot.name: value for slot, (value, _) in own.items()}
+    specs = [_prior_spec(parameter, prior) for parameter, prior in definition["parameters"]]
+    _check_names(formula, [spec.name for spec in specs])
+    own = {spec: (central_value(parse(spec.default, spec.lower, spec.upper)), "") for spec in specs}
+    central = {spec.name: value for spec, (value, _) in own.items()}
     attributes = {
         "__doc__": "A model of your own, with an AR(1) latent state.",
         "name": name,
@@ -268,13 +268,13 @@ def latent_model(
         raise InputError(
             f"parameters maps names to priors, like {{'rate': 'beta(2, 100)'}}; got {parameters!r}"
         )
-    slots = [_slot(parameter, prior) for parameter, prior in (parameters or {}).items()]
-    functions = PlainFunctions(log_density, draw, tuple(slot.name for slot in slots))
+    specs = [_prior_spec(parameter, prior) for parameter, prior in (parameters or {}).items()]
+    functions = PlainFunctions(log_density, draw, tuple(spec.name for spec in specs))
     formula = functions.trace()
     steps = to_steps({"log density": formula.log_density, **formula.draws})
-    definition = {"parameters": [[slot.name, slot.default] for slot in slots], "formula": steps}
+    definition = {"parameters": [[spec.name, spec.default] for spec in specs], "formula": steps}
     model_class = defined_model(name, definition)
-    priors = {slot.name: parse(slot.default, slot.lower, slot.upper) for slot in slots}
+    priors = {spec.name: parse(spec.default, spec.lower, spec.upper) for spec in specs}
     functions.check(formula, trial_points(formula, priors))
     model_class._functions = functions
     return model_class

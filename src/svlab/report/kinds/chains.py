@@ -12,7 +12,7 @@ from svlab.render.figure import Plot
 from svlab.render.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters, Several
-from svlab.report.overlay import Overlay, Panel, sampled, true_values
+from svlab.report.overlay import FigurePanel, Overlay, sampled, true_values
 from svlab.report.selection import Selection
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Chains(Overlay, OfParameters):
         if self.panels and len(self.views) > 1:
             raise PlacedError("panels", "needs a single view, such as views: acf; or use each instead")
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
+    def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         cells = []
         for panel in panels:
             for name in sampled([panel], self.parameters):

@@ -14,7 +14,7 @@ from svlab.render.panels import few_ticks, grid, grid_height, key
 from svlab.render.table import number
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
-from svlab.report.overlay import Overlay, Panel, true_values
+from svlab.report.overlay import FigurePanel, Overlay, true_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +60,7 @@ class Contours(Overlay, OfParameters):
     across: int = Field(default=3, ge=1, le=6)
     """The number of panels in a row."""
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
+    def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         x, y = self.parameters
         cells: list[_Cell] = []
         for panel in panels:

@@ -14,7 +14,7 @@ from svlab.render.figure import Plot
 from svlab.render.panels import few_ticks, grid, grid_height, key
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
-from svlab.report.overlay import Overlay, Panel, sampled, true_values
+from svlab.report.overlay import FigurePanel, Overlay, sampled, true_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ class Densities(Overlay, OfParameters):
     across: int = Field(default=3, ge=1, le=6)
     """The number of panels in a row."""
 
-    def _cells(self, panel: Panel) -> Iterator[_Cell]:
+    def _cells(self, panel: FigurePanel) -> Iterator[_Cell]:
         marginals = {model: marginal_priors(model) for model in {run.model for run, _ in panel.runs}}
         for name in sampled([panel], self.parameters):
             runs = [(run, colour) for run, colour in panel.runs if run.has(name)]
@@ -78,7 +78,7 @@ class Densities(Overlay, OfParameters):
             posteriors = [(run.draws(name), colour) for run, colour in runs]
             yield _Cell(title, posteriors, priors, true_values(panel).get(name))
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
+    def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         if cells := [cell for panel in panels for cell in self._cells(panel)]:
             caption = "The posteriors are kernel estimates from draws."
             if any(colour != "black" for cell in cells for _, colour in cell.priors):

@@ -11,7 +11,7 @@ from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.paths import Line, PathPanel, paths_plot
 from svlab.report.kind import Several, require_known
-from svlab.report.overlay import Overlay, Panel
+from svlab.report.overlay import FigurePanel, Overlay
 
 
 class Paths(Overlay):
@@ -25,7 +25,7 @@ class Paths(Overlay):
     across: int = Field(default=1, ge=1, le=4)
     """The number of panels in a row."""
 
-    def draw(self, panels: Sequence[Panel], legend: dict[str, str]) -> Iterator[Plot]:
+    def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         runs = [run for panel in panels for run, _ in panel.runs]
         known = list(dict.fromkeys(path for run in runs for path in run.posterior.paths))
         require_known("paths", "path", self.paths, known)

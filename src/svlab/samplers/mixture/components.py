@@ -48,7 +48,7 @@ LOWEST, HIGHEST = -20.0, 3.0
 """Between these values of x either mixture is close to f. Beyond them its tails are far off."""
 
 
-class Mixture(NamedTuple):
+class NormalMixture(NamedTuple):
     """A mixture by component, and padded arrays by date."""
 
     mean: Floats
@@ -59,22 +59,24 @@ class Mixture(NamedTuple):
     error: Floats  # by date: log f - log g at the path that the indicators were drawn for
 
 
-def new_mixture(components: int, length: int) -> Mixture:
+def new_mixture(components: int, length: int) -> NormalMixture:
     """The mixture with 7 or 10 components, for a series of this length."""
     probability, mean, variance = np.array(COMPONENTS[components]).T.copy()
     log_height = np.log(probability / np.sqrt(variance))
-    return Mixture(mean, 1 / variance, log_height, padded(WIDTH * components), padded(length), padded(length))
+    return NormalMixture(
+        mean, 1 / variance, log_height, padded(WIDTH * components), padded(length), padded(length)
+    )
 
 
 @kernel
-def take_logs(observations: Observations, mixture: Mixture) -> None:
+def take_logs(observations: Observations, mixture: NormalMixture) -> None:
     """Overwrite `log_square` from the current residuals."""
     for t in range(0, observations.length, WIDTH):
         store(mixture.log_square, t, log(maximum(load(observations.square, t), 1e-300)))
 
 
 @inline
-def _density(mixture: Mixture, x: Lanes) -> Lanes:
+def _density(mixture: NormalMixture, x: Lanes) -> Lanes:
     """sqrt(2 pi) g(x), with its partial sums left in `running`."""
     x = minimum(maximum(x, -60.0), 60.0)  # The widest component has won by here, and has not yet underflowed.
     density = splat(0.0)
@@ -92,7 +94,12 @@ def _error(x: Lanes, density: Lanes) -> Lanes:
 
 @kernel
 def draw_indicators(
-    stream: Stream, observations: Observations, mixture: Mixture, smoother: Smoother, h: Floats, correct: bool
+    stream: Stream,
+    observations: Observations,
+    mixture: NormalMixture,
+    smoother: Smoother,
+    h: Floats,
+    correct: bool,
 ) -> None:
     """Draw each date's component given h, and overwrite the smoother's observations with what it implies.
 
@@ -115,7 +122,9 @@ def draw_indicators(
 
 
 @kernel
-def error_change(observations: Observations, mixture: Mixture, draw: Floats, first: int, stop: int) -> float:
+def error_change(
+    observations: Observations, mixture: NormalMixture, draw: Floats, first: int, stop: int
+) -> float:
     """The rise of log f - log g over a block if h became `draw`; minus infinity if an x enters a tail."""
     change = splat(0.0)
     for t in range(first, stop, WIDTH):

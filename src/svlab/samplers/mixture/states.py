@@ -26,7 +26,7 @@ from svlab.numerics.tridiagonal import (
     sample_backward,
 )
 from svlab.samplers.base import tally
-from svlab.samplers.mixture.components import HIGHEST, LOWEST, Mixture, error_change
+from svlab.samplers.mixture.components import HIGHEST, LOWEST, NormalMixture, error_change
 from svlab.samplers.mixture.extended import Tangents, filter_extended, tangent_error, transition
 from svlab.samplers.sv.observations import Observations
 
@@ -40,7 +40,7 @@ _WALKS = 3
 class Workspace(NamedTuple):
     """What the update of the path needs besides the data."""
 
-    mixture: Mixture
+    mixture: NormalMixture
     smoother: Smoother
     tangents: Tangents
     method: int

@@ -77,11 +77,11 @@ class SVSampler(Sampler):
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
         checked: Any = super().configure(model, options)
         model = cast(LatentAR1, model.parts.selector.largest if model.parts.selector else model)
-        slots = {slot.name: slot for slot in model.slots if slot.name in model.parameters}
+        specs = {spec.name: spec for spec in model.prior_specs if spec.name in model.parameters}
         for name, value in model.own_names(checked.start).items():
-            if name not in slots:
-                raise unknown("parameter to start", name, slots)
-            replace(slots[name], closed=model.has_random_walk).number(value)
+            if name not in specs:
+                raise unknown("parameter to start", name, specs)
+            replace(specs[name], closed=model.has_random_walk).number(value)
         return checked
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:

@@ -92,7 +92,7 @@ def _demands(
     values = (1 + len(model.series)) * length
     particles = getattr(point.configure(model).settings, "particles", 0)
     sample = min(paths.MAX_PATH_VALUES, values * min(paths.MAX_PATHS, draws))
-    stored = 8 * chains * draws * (len(model.parameters) + len(model.carried))
+    stored = 8 * chains * draws * (len(model.parameters) + len(model.final_state_names))
     calls = chains * 12 * math.sqrt(draws)
     return (
         point.seconds(model, length) + 0.005 + 5e-8 * stored + calls * (2e-5 + 8e-9 * values),
@@ -114,12 +114,17 @@ class _Block:
         self.task = self._task(settings["task"]) if "task" in settings else None
         hooks = type(self.task[1]) if self.task else self._kind_of_chains(settings)
         self.models = model_sweeps(settings["models"], hooks)
-        kinds = dict.fromkeys(sweep.kind for sweep in self.models)
-        self.samplers = {kind: sampler_sweeps(settings["samplers"], settings, kind, hooks) for kind in kinds}
+        model_classes = dict.fromkeys(sweep.model_class for sweep in self.models)
+        self.samplers = {
+            model_class: sampler_sweeps(settings["samplers"], settings, model_class, hooks)
+            for model_class in model_classes
+        }
         entries = data_entries(settings["data"], hooks, [next(iter(sweep)) for sweep in self.models])
         self.data = [entry for entry in entries if not isinstance(entry, Unreadable)]
         self.unreadable = [entry for entry in entries if isinstance(entry, Unreadable)]
-        methods = sum(model.size * each.size for model in self.models for each in self.samplers[model.kind])
+        methods = sum(
+            model.size * each.size for model in self.models for each in self.samplers[model.model_class]
+        )
         self.size = sum(entry.size for entry in self.data) * methods * len(self.seeds)
 
     @staticmethod
@@ -137,15 +142,15 @@ class _Block:
             name = options.pop("name", constant("", node)).text()
             return name, task_class(name).parse(plain(options), name)
 
-    def reference(self, kind: type[Model]) -> SamplerPoint | None:
+    def reference(self, model_class: type[Model]) -> SamplerPoint | None:
         """The sampler that this experiment's runs of a model are held against."""
         node = self.experiment.settings["verdict"]
         detailed = isinstance(node.value, dict)
         if self.task or not (detailed or node.boolean()):
             return None
-        if not kind.default_sampler and not (detailed and "sampler" in node.mapping()):
+        if not model_class.default_sampler and not (detailed and "sampler" in node.mapping()):
             remedy = (
-                f"svlab has no sampler to hold the runs of {kind.name} against; name yours, as in "
+                f"svlab has no sampler to hold the runs of {model_class.name} against; name yours, as in "
                 "`verdict: {sampler: {file: mine.py, name: NAME}}`, or write `verdict: false`"
             )
             if "verdict" in self.experiment.written:
@@ -154,7 +159,7 @@ class _Block:
             return None
         settings = {key: constant(value, node) for key, value in REFERENCE_RUN.items()}
         settings |= node.mapping(REFERENCE_RUN) if detailed else {}
-        sweeps = sampler_sweeps(settings["sampler"], settings, kind, Task)
+        sweeps = sampler_sweeps(settings["sampler"], settings, model_class, Task)
         if sum(sweep.size for sweep in sweeps) > 1:
             raise settings["sampler"].error("the reference is one sampler, so nothing in it may sweep")
         return next(iter(sweeps[0]))
@@ -163,13 +168,19 @@ class _Block:
         """Each data set and model, with its samplers and its reference."""
         models = [point for sweep in self.models for point in sweep]
         samplers = {
-            kind: [point for each in sweeps for point in each] for kind, sweeps in self.samplers.items()
+            model_class: [point for each in sweeps for point in each]
+            for model_class, sweeps in self.samplers.items()
         }
-        references = {kind: self.reference(kind) for kind in self.samplers}
+        references = {model_class: self.reference(model_class) for model_class in self.samplers}
         for entry in self.data:
             for data in entry.points(models):
                 for model in models:
-                    yield data.for_model(model), model, samplers[model.kind], references[model.kind]
+                    yield (
+                        data.for_model(model),
+                        model,
+                        samplers[model.model_class],
+                        references[model.model_class],
+                    )
 
 
 @dataclass(frozen=True)
@@ -324,7 +335,7 @@ class _Expansion:
         self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
     ) -> None:
         options = point.configure(cell.model).spec["options"]
-        if block.task and point.kind and "target" in point.lengths:
+        if block.task and point.sampler_class and "target" in point.lengths:
             raise point.node.error(f"a {block.task[0]} needs a number of draws, and not a target")
         own = {"sampler": point.label} | self._option_axes("sampler", options)
         whole = cell.template(point, own)

@@ -58,7 +58,7 @@ class ModelPoint:
     """A model with its prior and options, for series whose names the data will give."""
 
     node: Node
-    kind: type[Model]
+    model_class: type[Model]
     label: str
     prior: Any
     options: dict[str, Any]
@@ -68,7 +68,7 @@ class ModelPoint:
         """The model, and the text that specifies it."""
         if (series, regressors) not in self._built:
             with self.node.blamed():
-                model = self.kind(self.prior, series=series, regressors=regressors, **self.options)
+                model = self.model_class(self.prior, series=series, regressors=regressors, **self.options)
             self._built[series, regressors] = model, canonical(model.spec() | {"revision": model.revision})
         return self._built[series, regressors]
 
@@ -76,13 +76,13 @@ class ModelPoint:
 class ModelSweep:
     """One model of an entry, with every prior and value of its options."""
 
-    def __init__(self, node: Node, kind: type[Model]) -> None:
+    def __init__(self, node: Node, model_class: type[Model]) -> None:
         entry = entry_of(node)
-        _check_options(entry, MODEL_KEYS, kind.name, list(kind.Options.model_fields))
-        self.node, self.kind, self.label = (
+        _check_options(entry, MODEL_KEYS, model_class.name, list(model_class.Options.model_fields))
+        self.node, self.model_class, self.label = (
             node,
-            kind,
-            entry["label"].text() if "label" in entry else kind.name,
+            model_class,
+            entry["label"].text() if "label" in entry else model_class.name,
         )
         priors = entry["prior"].items() if "prior" in entry else [constant({}, node)]
         self.priors = [Sweep({} if prior.value == "default" else prior.mapping()) for prior in priors]
@@ -93,7 +93,7 @@ class ModelSweep:
         for priors in self.priors:
             for prior in priors:
                 for options in self.options:
-                    yield ModelPoint(self.node, self.kind, self.label, plain(prior), plain(options))
+                    yield ModelPoint(self.node, self.model_class, self.label, plain(prior), plain(options))
 
 
 def _from_file(entry: Mapping[str, Node], what: str, read: Callable[[Path], Mapping[str, Any]]) -> list[Any]:
@@ -117,12 +117,12 @@ def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
     sweeps = []
     for node in models.items():
         if "file" in (entry := entry_of(node)):
-            kinds = _from_file(entry, "model", models_in)
+            model_classes = _from_file(entry, "model", models_in)
         elif "name" in entry:
-            kinds = [_model_named(name, task) for name in entry["name"].items()]
+            model_classes = [_model_named(name, task) for name in entry["name"].items()]
         else:
             raise node.error("a model needs a `name`, such as sv, or a `file`")
-        sweeps += [ModelSweep(node, kind) for kind in kinds]
+        sweeps += [ModelSweep(node, model_class) for model_class in model_classes]
     return sweeps
 
 
@@ -137,10 +137,10 @@ class Configured:
 
 @dataclass(frozen=True, eq=False)
 class SamplerPoint:
-    """A sampler with its options and the lengths of its chains. `kind` is None if the model needs none."""
+    """A sampler with its options and the lengths of its chains. A baseline has no `sampler_class`."""
 
     node: Node
-    kind: type[Sampler] | None
+    sampler_class: type[Sampler] | None
     label: str
     options: dict[str, Any]
     lengths: dict[str, Any]
@@ -153,34 +153,34 @@ class SamplerPoint:
         return self._configured[model]
 
     def _configure(self, model: Model) -> Configured:
-        if self.kind is None:
+        if self.sampler_class is None:
             spec = {"name": "", "options": {}, "exact": True} | dict.fromkeys(LENGTH_KEYS, 0)
             return Configured(Settings(), spec, canonical(spec))
         with self.node.blamed():
-            settings = self.kind.configure(model, self.options)
+            settings = self.sampler_class.configure(model, self.options)
             check_storage(model, self.lengths["chains"], self.lengths["draws"])
         # The samplers of svlab's own models keep the digest of their whole file, and so their runs' ids.
         spec = {
-            "name": self.kind.name,
-            "revision": self.kind.revision,
-            "source": (class_digest if model.parts.arrays else source_digest)(self.kind),
+            "name": self.sampler_class.name,
+            "revision": self.sampler_class.revision,
+            "source": (class_digest if model.parts.arrays else source_digest)(self.sampler_class),
             "options": settings.model_dump(mode="json"),
-            "exact": self.kind.is_exact(settings),
+            "exact": self.sampler_class.is_exact(settings),
         } | self.lengths
         return Configured(settings, spec, canonical(spec))
 
     def check_size(self, model: Model, length: int) -> None:
-        if self.kind:
+        if self.sampler_class:
             settings = self.configure(model).settings
             with self.node.blamed():
-                self.kind.check_size(settings, self.lengths["draws"], length)
+                self.sampler_class.check_size(settings, self.lengths["draws"], length)
 
     def seconds(self, model: Model, length: int) -> float:
         """Roughly how long a run takes."""
-        if self.kind is None:
+        if self.sampler_class is None:
             return 0.0
         with self.node.blamed():
-            sweep = self.kind.cost(model, self.configure(model).settings, length)
+            sweep = self.sampler_class.cost(model, self.configure(model).settings, length)
         sweeps = self.lengths["chains"] * (self.likely_draws + self.lengths["burnin"])
         if model.parts.selector:
             sweeps += _SWEEPS_A_CANDIDATE * len(model.parts.selector.candidates)
@@ -216,18 +216,20 @@ def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:
 class SamplerSweep:
     """One sampler of an entry, with every value of the options that it has."""
 
-    def __init__(self, node: Node, kind: type[Sampler] | None, shared: Mapping[str, Node]) -> None:
+    def __init__(self, node: Node, sampler_class: type[Sampler] | None, shared: Mapping[str, Node]) -> None:
         entry = {key: shared[key] for key in ("particles", *LENGTH_KEYS) if key in shared} | entry_of(node)
-        self.node, self.kind = node, kind
-        self.label = "" if kind is None else entry["label"].text() if "label" in entry else kind.name
-        own = [*LENGTH_KEYS, *(kind.Options.model_fields if kind else ())]
+        self.node, self.sampler_class = node, sampler_class
+        self.label = (
+            "" if sampler_class is None else entry["label"].text() if "label" in entry else sampler_class.name
+        )
+        own = [*LENGTH_KEYS, *(sampler_class.Options.model_fields if sampler_class else ())]
         self.settings = Sweep({key: value for key, value in entry.items() if key in own})
         self.size = self.settings.size
 
     def __iter__(self) -> Iterator[SamplerPoint]:
         for options in self.settings:
             lengths = _lengths({key: options.pop(key) for key in LENGTH_KEYS})
-            yield SamplerPoint(self.node, self.kind, self.label, plain(options), lengths)
+            yield SamplerPoint(self.node, self.sampler_class, self.label, plain(options), lengths)
 
 
 def _named(name: Node, model: type[Model], task: type[Task]) -> type[Sampler] | None:
@@ -246,13 +248,15 @@ def sampler_sweeps(
     for node in samplers.items():
         entry = entry_of(node)
         if "file" in entry:
-            kinds = _from_file(entry, "sampler", samplers_in)
+            sampler_classes = _from_file(entry, "sampler", samplers_in)
         elif "name" in entry:
-            kinds = [_named(name, model, task) for name in entry["name"].items()]
+            sampler_classes = [_named(name, model, task) for name in entry["name"].items()]
         else:
             raise node.error("a sampler needs a `name`, such as auto, or a `file`")
-        if present := [kind for kind in kinds if kind]:
-            options = [key for kind in present for key in kind.Options.model_fields]
-            _check_options(entry, SAMPLER_KEYS, " or ".join(kind.name for kind in present), options)
-        sweeps += [SamplerSweep(node, kind, shared) for kind in kinds]
+        if present := [sampler_class for sampler_class in sampler_classes if sampler_class]:
+            options = [key for sampler_class in present for key in sampler_class.Options.model_fields]
+            _check_options(
+                entry, SAMPLER_KEYS, " or ".join(sampler_class.name for sampler_class in present), options
+            )
+        sweeps += [SamplerSweep(node, sampler_class, shared) for sampler_class in sampler_classes]
     return sweeps

@@ -130,11 +130,11 @@ class Simulations:
 
     def build(self, point: ModelPoint) -> Model:
         """Return the model of a point as the simulator of these data."""
-        usual = point.kind.takes.default_series
+        usual = point.model_class.takes.default_series
         if any(map(uses_truth, point.prior.values())):  # The truth cannot wait for a prior that waits for it.
             stated = {name: prior for name, prior in point.prior.items() if not uses_truth(prior)}
             point = replace(point, prior=stated, _built={})
-        regressors = tuple(dict.fromkeys(self.regressors + point.kind.takes.simulated_regressors))
+        regressors = tuple(dict.fromkeys(self.regressors + point.model_class.takes.simulated_regressors))
         return point.build(self.series or usual, regressors)[0]
 
     def keep_arrays_whole(self, fitted: Sequence[ModelPoint]) -> None:
@@ -231,13 +231,15 @@ class Observed:
 
     def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Observed"]:
         with self.source.node.blamed():
-            found = foreign_columns([(point.kind, point.options) for point in fitted], self.source.regressors)
+            found = foreign_columns(
+                [(point.model_class, point.options) for point in fitted], self.source.regressors
+            )
         yield replace(self, foreign=dict(zip(fitted, found, strict=True)))
 
     def for_model(self, fitted: ModelPoint) -> Source:
         """A column of another model's density, such as a realized variance, is not this one's regressor."""
         with fitted.node.blamed():
-            ranges = fitted.kind.wanted_columns(fitted.options, self.source.regressors).ranges
+            ranges = fitted.model_class.wanted_columns(fitted.options, self.source.regressors).ranges
         if not (self.foreign[fitted] or ranges) or self.source.sample is None:
             return self.source
         sample = self.source.sample.without(self.foreign[fitted])
@@ -348,7 +350,7 @@ def data_entries(
     data: Node, task: type[Task], fitted: Sequence[ModelPoint]
 ) -> list[Observed | Simulations | Unreadable]:
     """Check the entries under `data` for the models that are `fitted`, and read the real series."""
-    raw_by_default = all(point.kind.takes.y == "unknown" for point in fitted)
+    raw_by_default = all(point.model_class.takes.y == "unknown" for point in fitted)
     entries: list[Observed | Simulations | Unreadable] = []
     for node in data.items():
         given = node.mapping() if isinstance(node.value, dict) else {"dataset": node}

@@ -86,7 +86,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
     # Without the draws, nothing can be derived later.
     described = (*model.parameters, *parsed(run.notes)["derived"]) if run.keeps_result else columns
     statistics = {name: describe(columns[name]) for name in described}
-    for name in statistics.keys() & set(model.carried) - set(model.parameters):
+    for name in statistics.keys() & set(model.final_state_names) - set(model.parameters):
         statistics[name] |= describe_state(columns[name])
     metadata |= {
         "draws": draws[model.parameters[0]].shape[1],
