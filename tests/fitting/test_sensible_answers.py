@@ -21,7 +21,7 @@ from svlab.models.data import Data
 from svlab.models.registry import AUTO, MODELS, built_in_model
 
 SAMPLED = [AUTO, *(name for name in MODELS if built_in_model(name).takes.returns)]
-EVERY = SAMPLED + [name for name in BASELINES if baseline_class(name).has_volatility]
+EVERY = SAMPLED + [name for name in BASELINES if baseline_class(name).takes.returns]
 SEVERAL = [
     name for name in EVERY if forecaster_class(name).multivariate or forecaster_class(name).takes_any_number
 ]
