@@ -70,7 +70,7 @@ def no_report(monkeypatch):
     ids=lambda value: getattr(value, "name", ""),
 )
 def test_a_fit_finds_the_truth_with_no_tuning(model, truth):
-    x = pd.DataFrame({"trials": 1 + np.arange(800) % 40}).filter(model.arguments)
+    x = pd.DataFrame({"trials": 1 + np.arange(800) % 40}).filter(model.takes.required_regressors)
     made = svlab.simulate(800, model, truth | {"phi": 0.95, "sigma": 0.25}, x=x if x.size else None)
     y = made["y"].mask(made.index % 50 == 7)
     summary = svlab.fit(y, model, x=x, draws=800, chains=2).summary()

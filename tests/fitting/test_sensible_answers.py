@@ -22,9 +22,7 @@ from svlab.models.registry import AUTO, MODELS, built_in_model
 
 SAMPLED = [AUTO, *(name for name in MODELS if built_in_model(name).takes.returns)]
 EVERY = SAMPLED + [name for name in BASELINES if baseline_class(name).takes.returns]
-SEVERAL = [
-    name for name in EVERY if forecaster_class(name).multivariate or forecaster_class(name).takes_any_number
-]
+SEVERAL = [name for name in EVERY if forecaster_class(name).takes.series != "one"]
 WITH_LOG_VARIANCE = [name for name in SAMPLED if name != "switching-garch"]
 WITH_STEADY_MEAN = [name for name in EVERY if name != "ar-errors"]
 """An autoregression may rightly expect a rebound after a fall, and so lower its risk."""

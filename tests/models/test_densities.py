@@ -9,6 +9,7 @@ from svlab.models.data import Data
 from svlab.models.queries import log_variance_of
 from svlab.models.registry import build_model
 from svlab.models.univariate.densities import scale_quadrature
+from svlab.models.univariate.density_model import DensityModel
 
 H = np.linspace(-3, 3, 7) + np.arange(3)[:, None]
 Y = np.array([1.5, np.nan, -4.0])
@@ -43,3 +44,16 @@ def test_the_quadrature_has_the_moments_of_the_scale(nu, rho):
 def test_a_model_with_no_single_log_variance_says_so():
     with pytest.raises(InputError, match="switching-garch has no single log variance"):
         log_variance_of(build_model("switching-garch"))
+
+
+@pytest.mark.parametrize("name", ["sv", "sv-t", "sv-leverage"])
+def test_the_quick_densities_are_those_of_the_models_formula(name):
+    model = build_model(name, regressors=["a", "b"], variance_regressors=["b"])
+    values = model.typical | {"mean": 0.3, "coef_a": -0.5, "gamma_b": 0.2}
+    data = model.arrange(Data.of(Y, np.arange(6).reshape(3, 2)))
+    quick, general = (
+        model.date_densities(values, data, H),
+        DensityModel.date_densities(model, values, data, H),
+    )
+    np.testing.assert_allclose(quick.log_density, general.log_density)
+    assert quick.error is general.error or np.allclose(quick.error, general.error, equal_nan=True)

@@ -116,7 +116,7 @@ def test_the_joint_test_catches_a_broken_sampler(broken, name):
 )
 def test_a_users_density_matches_its_exact_posterior(case, model):
     table = densities.sp500_with_range()
-    fit = svlab.fit(table["y"], model, x=table.filter(model.arguments), chains=2, draws=2000)
+    fit = svlab.fit(table["y"], model, x=table.filter(model.takes.required_regressors), chains=2, draws=2000)
     assert_close(POSTERIORS[case], {name: values.to_numpy() for name, values in fit.draws.items()})
     assert fit.summary()["inefficiency"].max() < 10
     assert fit.log_marginal_likelihood()[0] == pytest.approx(LOG_MARGINAL_LIKELIHOODS[case], abs=0.1)

@@ -14,7 +14,7 @@ from svlab.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """Hansen's skew t, as in `models.skew`, with mean 0 and variance 1. By default it is the normal."""
+    """Hansen's skew t, as in `sv-skew-t`, with mean 0 and variance 1. By default it is the normal."""
 
     nu: float = math.inf
     skew: float = 0.0

@@ -1,6 +1,6 @@
 """Forecasts of several series, judged by the portfolio of least variance that each implies.
 
-`tables` are those of `forecasting.backtest` by the models' labels. `variances` is from `compare_variances`.
+`tables` are those of `backtests.refits` by the models' labels. `variances` is from `compare_variances`.
 """
 
 from collections.abc import Mapping, Sequence

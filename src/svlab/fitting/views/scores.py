@@ -1,6 +1,6 @@
 """One-step forecasts of several models: log scores, tests of value at risk, and the forecasts by date.
 
-`tables` are those of `forecasting.backtest`, by the models' labels.
+`tables` are those of `backtests.refits`, by the models' labels.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence

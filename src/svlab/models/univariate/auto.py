@@ -1,4 +1,4 @@
-"""`auto`: a selector among the models of the sv family. `forecasting.choice` makes its choice.
+"""`auto`: a selector among the models of the sv family. `evidence.selection` makes its choice.
 
 The candidates cross the three laws of the errors with leverage or none, under their usual priors. With a
 second measurement of the variance, each of the six also has its realized form.

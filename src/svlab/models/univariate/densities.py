@@ -1,4 +1,8 @@
-"""A return's density given its log variance, under normal or t errors, as the grid filter takes it."""
+"""A return's density given its log variance, under normal or t errors, as the grid filter takes it.
+
+These are the formulas of `error_laws`, written out because the filter spends much of its time here. A test
+holds the two together.
+"""
 
 import functools
 import math

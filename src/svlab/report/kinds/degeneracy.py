@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from svlab.errors import InputError
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
@@ -80,9 +79,10 @@ class Degeneracy(Kind):
 
     def check(self, runs: Selection) -> None:
         runs.require_one_data_set()
+        from svlab.samplers.particle.degeneracy import check_model
+
         for run in runs.runs:
-            if run.model.structure != {"log variance"}:
-                raise InputError(f"needs runs of the plain model sv, not of {run.model.name}")
+            check_model(run.model)
 
     def _filter(self, run: RunRecord, resample: bool) -> "Genealogy":
         from svlab.samplers.particle.degeneracy import genealogy

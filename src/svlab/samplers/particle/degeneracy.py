@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import log_variance_of
@@ -29,6 +30,12 @@ class Genealogy(NamedTuple):
         for t in range(len(places) - 1, 0, -1):
             places[t - 1] = self.parents[t, places[t]]
         return places
+
+
+def check_model(model: Model) -> None:
+    """Refuse a model that this plain filter does not handle."""
+    if model.structure != {"log variance"}:
+        raise InputError(f"needs runs of the plain model sv, not of {model.name}")
 
 
 def genealogy(
