@@ -12,6 +12,7 @@ from svlab.models.registry import build_model
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import new_stream
 from svlab.samplers.transport.gaussian import rebuild, refactorise, whiten
+from svlab.samplers.transport.knots import follow_nu
 from svlab.samplers.transport.parameters import log_joint
 from svlab.samplers.transport.sampler import Transport
 from svlab.samplers.transport.screening import screen
@@ -26,6 +27,7 @@ def warmed_up(name, y, sweeps=300):
     sampler = Transport(build_model(name), Data.of(y), new_stream(0))
     sampler.start()
     sampler.warm_up(range(sweeps), sweeps)
+    sampler.advance(np.empty((1, sampler.theta.size)))  # It leaves its candidates in the proposal.
     refactorise(len(y), sampler.prior, sampler.theta, sampler.sites, sampler.gaussian)
     whiten(len(y), sampler.theta[MU], sampler.gaussian, sampler.h)
     return sampler
@@ -36,6 +38,7 @@ def exact_weights(sampler):
     _, observations, prior, theta, h, sites, gaussian = sampler.engine[:7]
     for values in sampler.proposal.values[:5].T:
         theta[:5] = values
+        follow_nu(observations.length, prior.leverage, theta, sites)
         refactorise(observations.length, prior, theta, sites, gaussian)
         rebuild(observations.length, theta[MU], gaussian, h)
         measure_misfit(observations, prior, theta, h, sites, gaussian.misfit)

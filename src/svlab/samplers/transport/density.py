@@ -30,7 +30,6 @@ class LaneParameters(NamedTuple):
     excess_precision: Lanes  # 1 / (1 - rho^2) - 1
     spread: Lanes  # the standard deviation of the cube root of g / shape
     lift: Lanes
-    inverse_nu: Lanes
 
 
 @inline
@@ -51,7 +50,7 @@ def lane_parameters(
     return LaneParameters(
         prior.student_t, prior.leverage, mu, phi, sigma, nu, rho,
         1.0 / sigma, 1.0 / (nu - 2.0), rho * rho / (1.0 - rho * rho), sqrt((2.0 / 9.0) / (nu + 1.0)),
-        lift_of(nu), 1.0 / nu,
+        lift_of(nu),
     )  # fmt: skip
 
 

@@ -13,16 +13,14 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, SIGMA
-from svlab.models.priors.distributions import LOWER
 from svlab.models.univariate.sv import SV
 from svlab.models.user.starting import nearest_possible
 from svlab.numerics.arrays import WIDTH, Floats, padded
-from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.expression import SCORE_NAME
 from svlab.numerics.random import Stream, fill_normal, generator
 from svlab.samplers.sv.formula import FormulaSampler
 from svlab.samplers.transport import formula_sweep
-from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
+from svlab.samplers.transport.coordinates import to_coordinates
 from svlab.samplers.transport.following import (
     ERROR,
     ERROR_SLOPE,
@@ -34,14 +32,12 @@ from svlab.samplers.transport.following import (
     set_offsets,
 )
 from svlab.samplers.transport.gaussian import DAMPING, approach_moments, rebuild
-from svlab.samplers.transport.newton import newton_step
-from svlab.samplers.transport.parameters import new_proposal
+from svlab.samplers.transport.newton import lower_triangular, newton_step
+from svlab.samplers.transport.proposal import new_proposal
 from svlab.samplers.transport.sampler import Transport
 from svlab.samplers.transport.sweep import BLOCK, FROZEN, STEP, TUNING, WALK_SHARE
 
 _NEWTON_STEPS = 60
-_LONGEST_MOVE = 1.5
-"""In one step, of a coordinate that is a log or a logit."""
 _DISPERSION = 2.0
 """Of a chain's start, in posterior standard deviations."""
 _REACH = 4.0
@@ -74,6 +70,7 @@ class FormulaTransport(FormulaSampler, Transport):
         proposal, length = self.proposal, len(self.data)
         if self.free.any():
             self._climb()
+            self._widen_proposal()
             noise = _DISPERSION * rng.standard_normal(self.theta.size) * self.free
             points = proposal.centre + np.outer(0.5 ** np.arange(WIDTH), proposal.factor @ noise)
             heights = self._log_targets(points[:, self.free])
@@ -105,6 +102,8 @@ class FormulaTransport(FormulaSampler, Transport):
         self._begin_at(self.model.guess(self.data, None))
         self.proposal.factor[:] = np.diag(np.where(self.free, 0.5, 1.0))
         self._fit_sites(self.theta)
+        self._widen_proposal()
+        self._guess_corners()
         self.tuning[[BLOCK, WALK_SHARE]] = len(self.data) / 3, 0.5
         self.move_to(simulation.parameters, simulation.paths["h"])
         self.place_scores(simulation)
@@ -142,7 +141,7 @@ class FormulaTransport(FormulaSampler, Transport):
         """Leave the proposal's centre at the mode, with the sites fitted there."""
         proposal, free = self.proposal, self.free
         block = np.ix_(free, free)
-        limits = np.where(np.isfinite(self.prior.table[:, LOWER]), _LONGEST_MOVE, 1e12)[free]
+        limits = self._longest_moves()[free]
         factor = proposal.factor[block]
         for _ in range(_NEWTON_STEPS):
             if np.isinf(self._log_targets(proposal.centre[None, free])[0]):  # The path crosses a hard edge.
@@ -152,31 +151,15 @@ class FormulaTransport(FormulaSampler, Transport):
             proposal.centre[free], factor, settled = newton_step(
                 self._log_targets, proposal.centre[free], factor, limits
             )
-            lower = np.linalg.qr(factor.T).R.T
-            proposal.factor[block] = lower * np.sign(np.diag(lower))
+            proposal.factor[block] = lower_triangular(factor)
             self.theta[:] = self._theta_at(proposal.centre)
             self._fit_sites(self.theta, 0.05)
             self._recentre(self.theta)
             if settled:
                 break
 
-    def _log_targets(self, points: Floats) -> Floats:
-        """Given the noise, at points in rows that have the free coordinates. It may be minus infinity."""
-        proposal, heights = self.proposal, []
-        for first in range(0, len(points), WIDTH):
-            batch = points[first : first + WIDTH]
-            proposal.points[self.free, : len(batch)] = batch.T
-            from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-            proposal.weights[:] = 0.0
-            formula_sweep.weigh(self.formula_engine)
-            heights += proposal.weights[: len(batch)].tolist()
-        return np.array([height if height > IMPOSSIBLE / 2 else -math.inf for height in heights])
-
-    def _theta_at(self, point: Floats) -> Floats:
-        proposal = self.proposal
-        proposal.points[:] = point[:, None]
-        from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-        return proposal.values[:-1, 0].copy()
+    def _weigh(self) -> None:
+        formula_sweep.weigh(self.formula_engine)
 
     def _point_of(self, theta: Floats) -> Floats:
         to_coordinates(self.prior, self.proposal.level, theta, self.proposal.points)

@@ -14,7 +14,7 @@ from svlab.samplers.sv.formula import Evaluator, record, update_scores, use_para
 from svlab.samplers.transport.candidates import adopt, factorise, transition
 from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
-from svlab.samplers.transport.density import LaneParameters, first_precisions
+from svlab.samplers.transport.density import LaneParameters, first_precisions, lift_of
 from svlab.samplers.transport.following import Following, adopt_sites, set_offsets
 from svlab.samplers.transport.gaussian import (
     Sites,
@@ -24,14 +24,21 @@ from svlab.samplers.transport.gaussian import (
     refactorise,
     whiten,
 )
-from svlab.samplers.transport.parameters import draw_candidates
+from svlab.samplers.transport.proposal import draw_candidates
+from svlab.samplers.transport.spikes import STEPS, pick_spike, propose_bump
 from svlab.samplers.transport.states import approximate_deviance, propose, shock_at
-from svlab.samplers.transport.sweep import BLOCK, STEP, WALK_SHARE, Engine, count_parameters, count_states
+from svlab.samplers.transport.sweep import (
+    BLOCK,
+    STEP,
+    WALK_SHARE,
+    Engine,
+    block_at,
+    count_parameters,
+    count_states,
+)
 
 CHUNK = 64
 """The dates whose candidates' paths are handed to the density at a time."""
-_WIDE = 0.15
-"""The share of candidates from a wider proposal, since nothing is known of the posterior's tails."""
 _SHORT_SHARE, _SHORTENING = 0.1, 0.1
 """So many sweeps add a pass in blocks that are so much shorter, for where the approximation is poor."""
 
@@ -64,34 +71,54 @@ def _missed(
 
 
 @kernel
-def _update_states(engine: FormulaEngine, block: float) -> tuple[int, int]:
-    """Overwrite h in blocks with random edges. Returns the accepted and the tried."""
-    stream, _, prior, theta, h, sites, gaussian, _, _, _ = engine.core
+def _decide(engine: FormulaEngine, first: int, stop: int, threshold: float) -> bool:
+    """Copy these dates of `trial` to h, if twice the change in what the sites miss passes the threshold."""
+    _, _, prior, theta, h, sites, gaussian, _, _, _ = engine.core
     length, density, _, _, old, old_errors, new, new_errors, _ = engine.evaluator
     parameters, trial = current_parameters(prior, theta), gaussian.trial
+    begin = max(first - prior.leverage, 0)
+    evaluate_dates(density, begin, stop, h, old, old_errors)
+    evaluate_dates(density, begin, stop, trial, new, new_errors)
+    twice = splat(0.0)
+    for t in range(begin, stop, WIDTH):
+        change = _missed(parameters, sites, length, trial, new_errors, t)
+        change -= _missed(parameters, sites, length, h, old_errors, t)
+        twice += where(ramp() + t < stop, change + 2.0 * (load(new, t) - load(old, t)), 0.0)
+    if not total(twice) > threshold:
+        return False
+    for t in range(first, stop, WIDTH):
+        store(h, t, where(ramp() + t < stop, load(trial, t), load(h, t)))
+    return True
+
+
+@kernel
+def _update_states(engine: FormulaEngine, block: float) -> tuple[int, int]:
+    """Overwrite h in blocks with random edges. Returns the accepted and the tried."""
+    stream, _, _, theta, h, _, gaussian, _, _, _ = engine.core
+    length = engine.evaluator.length
     use_parameters(engine.evaluator, theta)
     fill_normal(stream, gaussian.noise)
     accepted = tried = first = 0
     stop = 1 + int(block * uniform(stream))
     while first < length:
-        stop, begin = min(stop, length), max(first - prior.leverage, 0)
+        stop = min(stop, length)
         if first > 0:  # The block before has used this date's noise.
             fill_normal(stream, gaussian.noise[first - 1 : first])
         propose(gaussian, gaussian.noise, theta[MU], h, first, stop, 0)
-        evaluate_dates(density, begin, stop, h, old, old_errors)
-        evaluate_dates(density, begin, stop, trial, new, new_errors)
-        twice = splat(0.0)
-        for t in range(begin, stop, WIDTH):
-            change = _missed(parameters, sites, length, trial, new_errors, t)
-            change -= _missed(parameters, sites, length, h, old_errors, t)
-            twice += where(ramp() + t < stop, change + 2.0 * (load(new, t) - load(old, t)), 0.0)
+        accepted += _decide(engine, first, stop, -2.0 * exponential(stream))
         tried += 1
-        if total(twice) > -2.0 * exponential(stream):
-            accepted += 1
-            for t in range(first, stop, WIDTH):
-                store(h, t, where(ramp() + t < stop, load(trial, t), load(h, t)))
         first, stop = stop, stop + 1 + int(block * (0.5 + uniform(stream)))
     return accepted, tried
+
+
+@inline
+def _lower_spike(engine: FormulaEngine) -> None:
+    """Make the local move of `spikes`. The density must have the current parameters."""
+    stream, _, _, theta, h, sites, gaussian, _, _, _ = engine.core
+    spike = pick_spike(stream, engine.evaluator.length, sites, h, lift_of(theta[NU]))
+    for _ in range(STEPS if spike.date >= 0 else 0):
+        threshold = propose_bump(stream, spike, sites, gaussian, theta[MU], h)
+        _decide(engine, spike.first, spike.stop, threshold)
 
 
 @kernel
@@ -145,7 +172,7 @@ def _update_parameters(engine: FormulaEngine, step: float) -> bool:
     stream, _, prior, theta, h, sites, gaussian, proposal, _, _ = engine.core
     length, values = engine.evaluator.length, proposal.values
     to_coordinates(prior, proposal.level, theta, proposal.points)
-    draw_candidates(stream, prior, proposal, step, _WIDE)
+    draw_candidates(stream, prior, proposal, step)
     from_coordinates(prior, proposal.level, theta, proposal.points, values)
     for index in range(theta.size):
         values[index, 0] = theta[index]
@@ -173,8 +200,9 @@ def sweep(engine: FormulaEngine, stage: int, steps: int, out: Floats) -> None:
             refactorise(length, prior, theta, sites, gaussian)
         if uniform(stream) < _SHORT_SHARE:
             _update_states(engine, _SHORTENING * min(tuning[BLOCK], length))
-        accepted, tried = _update_states(engine, tuning[BLOCK])
-        count_states(counts, tuning, stage, length, accepted, tried)
+        accepted, tried = _update_states(engine, block_at(tuning, theta))
+        count_states(counts, tuning, stage, accepted, tried)
+        _lower_spike(engine)
         for _ in range(steps):
             walk = uniform(stream) < tuning[WALK_SHARE]
             moved = _update_parameters(engine, tuning[STEP] if walk else 0.0)

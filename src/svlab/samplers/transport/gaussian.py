@@ -1,8 +1,8 @@
 """The Gaussian approximation to the posterior of h: its sites and its factorisation.
 
 A date's log likelihood is replaced by `slope h - precision h^2 / 2`, and with leverage its normal error by
-`error + error_slope h`. Under t errors, h there stands for h + `density.lift_of(nu)`, and the slope and
-the error are linear in 1 / nu. In terms of x = h - mu, the result runs backwards in time as
+`error + error_slope h`. Under t errors, h there stands for h + `density.lift_of(nu)`, and the sites
+follow nu (see `knots`). In terms of x = h - mu, the result runs backwards in time as
 
     x[t] = shift[t] + gain[t] x[t+1] + sd[t] u[t],    u standard normal.
 """
@@ -28,6 +28,7 @@ from svlab.samplers.transport.density import (
 )
 
 DAMPING = 0.6
+KNOTS = 4
 _LONGEST_STEP = 2.0
 _WIDEST = 4.0
 
@@ -41,10 +42,10 @@ class Sites(NamedTuple):
     precision: Floats
     error: Floats
     error_slope: Floats
-    slope_by_nu: Floats  # what `slope` gains with 1 / nu
-    error_by_nu: Floats
     link: Floats  # 1 where leverage ties the date's error to the next h
     score: Floats  # of the date's scale, with t errors and leverage: not fitted, but part of the chain
+    knots: Floats  # 1 / nu at each knot, falling
+    fitted: NDArray[np.float32]  # the sites at the knots
 
 
 class Gaussian(NamedTuple):
@@ -62,10 +63,12 @@ class Gaussian(NamedTuple):
     singles: NDArray[np.float32]  # the memory of `candidates`
 
 
-def allocate(observations: Observations, leverage: bool) -> tuple[Sites, Gaussian]:
+def allocate(observations: Observations, leverage: bool, with_knots: bool) -> tuple[Sites, Gaussian]:
     """Empty sites and an empty factorisation for the data."""
     length = observations.length
-    sites = Sites(*(padded(length) for _ in Sites._fields))
+    fitted = np.zeros(4 * KNOTS * (length + WIDTH) if with_knots else 0, dtype=np.float32)
+    by_date = {name: padded(length) for name in Sites._fields[:-2]}
+    sites = Sites(**by_date, knots=np.zeros(KNOTS), fitted=fitted)
     sites.link[: length - 1] = leverage * observations.count[: length - 1]
     arrays = {
         name: padded(2 * WIDTH * (length + 8) if name == "candidates" else length + WIDTH)
@@ -89,18 +92,10 @@ def candidate_parameters(prior: Prior, values: Floats) -> LaneParameters:
 
 
 @inline
-def slope_at(parameters: LaneParameters, sites: Sites, t: int) -> Lanes:
-    """The sites' slopes at the eight dates from t on."""
-    if parameters.student_t:
-        return load(sites.slope, t) + parameters.inverse_nu * load(sites.slope_by_nu, t)
-    return load(sites.slope, t)
-
-
-@inline
 def error_at(parameters: LaneParameters, sites: Sites, t: int, lifted: Lanes) -> tuple[Lanes, Lanes]:
     """The linearised errors of the eight dates from t on, and their slopes in h."""
     factor, slope = error_factor(parameters, load(sites.score, t)), load(sites.error_slope, t)
-    error = load(sites.error, t) + parameters.inverse_nu * load(sites.error_by_nu, t) + slope * lifted
+    error = load(sites.error, t) + slope * lifted
     return factor * error, factor * slope
 
 
@@ -128,7 +123,7 @@ def refactorise(length: int, prior: Prior, theta: Floats, sites: Sites, gaussian
         store(gaussian.gain, t, factor * shrinkage)
     for t in range(0, length, WIDTH):
         gain, backward = load(gaussian.gain, t), variance * load(gaussian.sd, t)
-        own, passed = slope_at(parameters, sites, t) - load(sites.precision, t) * level, splat(0.0)
+        own, passed = load(sites.slope, t) - load(sites.precision, t) * level, splat(0.0)
         if parameters.leverage:
             error, slope = error_at(parameters, sites, t, level)
             passed = (parameters.rho * parameters.inverse_sigma) * error
@@ -147,10 +142,9 @@ def set_sites(observations: Observations, prior: Prior, theta: Floats, sites: Si
     The expectation is over a normal h with the site's `mean` and `variance`, by three-point quadrature.
     """
     inverse_nu_minus_2, lift = 1.0 / (theta[NU] - 2.0), lift_of(theta[NU])
-    inverse_nu = 1.0 / theta[NU]
     for t in range(0, observations.length, WIDTH):
         mean, reach = load(sites.mean, t), sqrt(3.0 * minimum(load(sites.variance, t), _WIDEST))
-        slope = precision = error = error_slope = slope_by_nu = error_by_nu = splat(0.0)
+        slope = precision = error = error_slope = splat(0.0)
         for node in range(-1, 2):
             weight = (4.0 if node == 0 else 1.0) / 6.0
             inverse_sd = exp(-0.5 * (mean - lift + node * reach))
@@ -159,19 +153,10 @@ def set_sites(observations: Observations, prior: Prior, theta: Floats, sites: Si
             tempering = (1.0 + 3.0 * inverse_nu_minus_2) * discount
             slope += 0.5 * weight * tempering * fit
             precision += 0.5 * weight * tempering * fit * discount
-            # The derivative in 1 / nu of the log of this node's part of the slope.
-            change = 3.0 - (1.0 + 3.0 * inverse_nu) * (1.0 + 2.0 * inverse_nu_minus_2) * fit * discount
-            change *= 1.0 / (1.0 + inverse_nu)
-            slope_by_nu += 0.5 * weight * tempering * fit * change
             if prior.leverage:
                 part = weight * load(sites.link, t) * load(observations.residual, t)
                 part *= inverse_sd * sqrt(tempering)
                 error, error_slope = error + part, error_slope - 0.5 * part * discount
-                error_by_nu += part * (0.5 * change - 0.25)
-        if prior.student_t:
-            slope, error = slope - inverse_nu * slope_by_nu, error - inverse_nu * error_by_nu
-            store(sites.slope_by_nu, t, slope_by_nu)
-            store(sites.error_by_nu, t, error_by_nu)
         store(sites.precision, t, precision)
         store(sites.slope, t, slope - 0.5 * load(observations.count, t) + precision * mean)
         store(sites.error_slope, t, error_slope)

@@ -20,6 +20,12 @@ class Step(NamedTuple):
     settled: bool
 
 
+def lower_triangular(factor: Floats) -> Floats:
+    """The Cholesky factor of `factor` times its transpose."""
+    lower = np.linalg.qr(factor.T).R.T
+    return lower * np.sign(np.diag(lower))
+
+
 def newton_step(
     log_target: Callable[[Floats], Floats], point: Floats, factor: Floats, limits: Floats
 ) -> Step:

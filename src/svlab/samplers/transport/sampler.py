@@ -1,10 +1,12 @@
 """The transport sampler and its warm-up.
 
 The warm-up first searches: random-walk steps, with sites that follow the parameters. Then, at the end of each
-of a few windows, the sites and the proposal are fitted to the window's draws.
+of a few windows, the sites and the proposal are fitted to the window's draws. Once the sites are in place,
+the posterior's `corners` are sought.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numba
@@ -12,27 +14,38 @@ import numpy as np
 
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
-from svlab.models.latent import MU, NU, PHI, LatentAR1
-from svlab.numerics.arrays import Floats
+from svlab.models.latent import MU, NU, PHI, SIGMA, LatentAR1
+from svlab.models.priors.distributions import LOWER
+from svlab.numerics.arrays import WIDTH, Floats
+from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.random import Stream, fill_normal, new_stream
 from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS, SVSampler
 from svlab.samplers.transport import sweep
 from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_of, to_coordinates
-from svlab.samplers.transport.gaussian import allocate, improve_sites, rebuild, refactorise, set_sites
-from svlab.samplers.transport.parameters import new_proposal, update_parameters
+from svlab.samplers.transport.corners import CORNERS, MAX_SHARE, climb_corner
+from svlab.samplers.transport.gaussian import KNOTS, allocate, improve_sites, rebuild, refactorise, set_sites
+from svlab.samplers.transport.knots import follow_nu, keep_sites
+from svlab.samplers.transport.parameters import update_parameters, weigh
+from svlab.samplers.transport.proposal import FIRST_CORNER, new_proposal
 
 _LAST_SEARCH, LAST_SITES = 4, 5
 _SLOWING = 2.0**-20
 _UNSCREENED_SHARE = 1 / 128
 """So many steps choose blindly, so that the chain can go wherever single precision fails."""
+_WIDE_SHARE, _WIDE_STRETCH = 0.1, 3.0
+_LONGEST_MOVE = 1.5
+"""In one of Newton's steps, of a coordinate that is a log or a logit."""
+_LOWER_KNOTS = 2
+_LOWEST_KNOT = -2.5
+"""In the proposal's standard deviations. The next knot is at its centre, and the others in the `CORNERS`."""
 
 
 class Transport(SVSampler):
     """The default sampler of the stochastic volatility models."""
 
     name = "transport"
-    revision = 2
-    sound_revisions = (1,)
+    revision = 3
+    sound_revisions = (1, 2)
     default_draws = 2_500  # They are nearly independent.
     handles = VOLATILITY_PARTS | FORMULA_PARTS
     by_formula = "svlab.samplers.transport.formula:FormulaTransport"
@@ -45,9 +58,10 @@ class Transport(SVSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.sites, self.gaussian = allocate(self.observations, model.leverage)
-        self.proposal, self.tuning = new_proposal(), np.array([30.0, 0.7, 1.0, _UNSCREENED_SHARE])
+        self.proposal, self.tuning = new_proposal(), np.array([30.0, 0.7, 1.0, _UNSCREENED_SHARE, math.inf])
         self.free = np.array([not model.prior_of(name)[0].is_fixed for name in model.layout[:SIZE]])
+        self.has_knots = bool(model.student_t and self.free[NU] and not self.takes_formula)
+        self.sites, self.gaussian = allocate(self.observations, model.leverage, self.has_knots)
         self.extras = True if model.student_t or model.leverage or model.coefficients else None
         self._assemble()
 
@@ -60,9 +74,8 @@ class Transport(SVSampler):
             f"site_{name}": array for name, array in self.sites._asdict().items()
         }
         self.state |= {name: getattr(self.gaussian, name) for name in ("shift", "gain", "sd")}
-        self.state |= {
-            name: getattr(self.proposal, name) for name in ("level", "centre", "factor", "moments")
-        }
+        fitted = ("level", "centres", "factors", "shares", "moments")
+        self.state |= {name: getattr(self.proposal, name) for name in fitted}
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
@@ -87,6 +100,8 @@ class Transport(SVSampler):
     def place(self, simulation: Simulation) -> None:
         self.move_to(self.model.guess(self.data, None))
         self._begin()
+        self._widen_proposal()
+        self._guess_corners()
         self.tuning[sweep.BLOCK] = self.observations.length / 3
         self.tuning[[sweep.WALK_SHARE, sweep.UNSCREENED_SHARE]] = 0.5, 0.25  # Every move gets its turn.
         super().place(simulation)
@@ -100,6 +115,8 @@ class Transport(SVSampler):
 
     def _refactorise(self, theta: Floats | None = None) -> None:
         at = self.theta if theta is None else theta
+        if self.has_knots:
+            follow_nu(self.observations.length, self.prior.leverage, at, self.sites)
         refactorise(self.observations.length, self.prior, at, self.sites, self.gaussian)
 
     def warm_up(self, sweeps: range, total: int) -> None:
@@ -147,11 +164,104 @@ class Transport(SVSampler):
         fill_normal(self.stream, self.gaussian.noise)
         rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
-    def _fit_sites(self, theta: Floats) -> None:
-        self._refactorise(theta)
+    def _fit_sites(self, theta: Floats, tolerance: float = 0.01) -> None:
+        """Iterate the current sites to their fixed point at theta, and give them to every knot."""
+        self._settle_sites(theta, tolerance)
+        if self.has_knots:
+            keep_sites(self.observations.length, self.sites, 0, KNOTS)
+            self._refactorise(theta)
+
+    def _settle_sites(self, theta: Floats, tolerance: float) -> None:
+        refactorise(self.observations.length, self.prior, theta, self.sites, self.gaussian)
         for _ in range(60):
-            if improve_sites(self.observations, self.prior, theta, self.sites, self.gaussian) < 0.01:
+            if improve_sites(self.observations, self.prior, theta, self.sites, self.gaussian) < tolerance:
                 break
+
+    def _weigh(self) -> None:
+        """Add the log target of the proposal's `values`, given the noise, to its `weights`."""
+        _, observations, prior, theta, _, sites, gaussian, proposal, _, _ = self.engine
+        weigh(observations, prior, theta, sites, gaussian, proposal, True, self.extras)
+
+    def _log_targets(self, points: Floats) -> Floats:
+        """Given the noise, at points in rows that have the free coordinates. It may be minus infinity."""
+        proposal, heights = self.proposal, []
+        for first in range(0, len(points), WIDTH):
+            batch = points[first : first + WIDTH]
+            proposal.points[self.free, : len(batch)] = batch.T
+            from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
+            proposal.weights[:] = 0.0
+            self._weigh()
+            heights += proposal.weights[: len(batch)].tolist()
+        return np.array([height if height > IMPOSSIBLE / 2 else -math.inf for height in heights])
+
+    def _longest_moves(self) -> Floats:
+        """How far one of Newton's steps may move each coordinate. It is zero for a fixed one."""
+        is_bounded = np.isfinite(self.prior.table[: len(self.free), LOWER])
+        return np.where(is_bounded, _LONGEST_MOVE, 1e12) * self.free
+
+    def _widen_proposal(self) -> None:
+        """Bring the wide component, and the sigma at which blocks shrink, up to date with the main one."""
+        self.proposal.defend(_WIDE_SHARE, _WIDE_STRETCH)
+        self.tuning[sweep.USUAL_SIGMA] = self._centre()[SIGMA]
+
+    def _guess_corners(self) -> None:
+        """Put components and knots near the corners with no search, so that a test of exactness has them."""
+        proposal = self.proposal
+        if self.has_knots:
+            self._fit_lower_knots()
+        for number, corner in enumerate(CORNERS):
+            component = FIRST_CORNER + number
+            proposal.centres[component], proposal.factors[component] = proposal.centre, proposal.factor
+            proposal.centres[component, corner.coordinate] += corner.offset
+            proposal.shares[component] = MAX_SHARE / len(CORNERS)
+            if self.has_knots and corner.coordinate == NU:
+                self._fit_knot(_LOWER_KNOTS + number, proposal.centres[component])
+
+    def _fit_lower_knots(self) -> None:
+        """Fit a knot below the centre, with the others where the proposal expects them, and one at it."""
+        proposal = self.proposal
+        covariances = proposal.factor @ proposal.factor[NU]
+        self._fit_knot(0, proposal.centre + _LOWEST_KNOT * covariances / math.sqrt(covariances[NU]))
+        self._fit_knot(1, proposal.centre)
+
+    def _fit_knot(self, knot: int, point: Floats) -> None:
+        """Put this knot at a point of the proposal's coordinates, and with it the later knots."""
+        theta = self._theta_at(point)
+        set_sites(self.observations, self.prior, theta, self.sites)
+        self._settle_sites(theta, 0.1)
+        keep_sites(self.observations.length, self.sites, knot, KNOTS)
+        self.sites.knots[knot:] = 1 / theta[NU]
+
+    def _find_corners(self) -> None:
+        """Fit a component to each corner, and a knot to each corner of nu."""
+        proposal, sites, noise = self.proposal, self.sites, self.gaussian.noise
+        mean, variance = sites.mean.copy(), sites.variance.copy()
+        if self.has_knots:
+            self._fit_lower_knots()
+        fill_normal(self.stream, noise)
+
+        def log_marginal(points: Floats) -> Floats:
+            """Roughly. The average over the noise and its negative cancels the sites' largest error."""
+            heights = self._log_targets(points[:, self.free])
+            np.negative(noise, out=noise)
+            return (heights + self._log_targets(points[:, self.free])) / 2
+
+        reached: dict[int, Floats] = {}
+        for number, corner in enumerate(CORNERS):
+            if not self.free[corner.coordinate]:
+                continue
+            is_knot = self.has_knots and corner.coordinate == NU
+            prepare = partial(self._fit_knot, _LOWER_KNOTS + number) if is_knot else lambda _: None
+            start = reached.get(corner.coordinate, proposal.centre)
+            summit = climb_corner(
+                corner, log_marginal, prepare, proposal.centre, proposal.factor, start, self._longest_moves()
+            )
+            component, reached[corner.coordinate] = FIRST_CORNER + number, summit.point
+            proposal.centres[component], proposal.factors[component], proposal.shares[component] = summit
+        shares = proposal.shares[FIRST_CORNER:]
+        shares *= MAX_SHARE / max(shares.sum(), MAX_SHARE)
+        sites.mean[:], sites.variance[:] = mean, variance
+        self._refactorise()
 
     def _close_window(self, window: int) -> None:
         proposal, moments = self.proposal, self.proposal.moments
@@ -180,16 +290,23 @@ class Transport(SVSampler):
         if window < _LAST_SEARCH:
             self._redraw_path()
         if window >= _LAST_SEARCH:
+            self._widen_proposal()
             self.tuning[sweep.WALK_SHARE] = min(max((1 - (accepted + 1) / (tried + 4)) ** 2, 0.02), 0.5)
+        if window >= LAST_SITES and not sites_stay:
+            self._find_corners()
         self.counts[:] = 0
 
     def _centre(self) -> Floats:
         """Theta at the centre of the proposal."""
-        proposal, centre = self.proposal, self.theta.copy()
-        proposal.points[:] = proposal.centre[:, None]
+        return self._theta_at(self.proposal.centre)
+
+    def _theta_at(self, point: Floats) -> Floats:
+        """Theta at a point in the proposal's coordinates."""
+        proposal, theta = self.proposal, self.theta.copy()
+        proposal.points[:] = point[:, None]
         from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-        centre[: len(proposal.centre)] = proposal.values[:-1, 0]
-        return centre
+        theta[: len(point)] = proposal.values[:-1, 0]
+        return theta
 
     def _move_sites(self, to_centre: bool) -> None:
         """Bring the coordinate of mu up to date with the sites, after fitting them at the centre."""

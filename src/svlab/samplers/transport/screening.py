@@ -14,13 +14,13 @@ from svlab.numerics.lanes import Lanes, at, load, splat, store
 from svlab.numerics.maths import exp, log
 from svlab.numerics.singles import load_singles, narrow, power_of_two, square_root, store_singles, widen
 from svlab.samplers.sv.observations import Observations
+from svlab.samplers.transport import knots
 from svlab.samplers.transport.density import LaneParameters, first_precisions
 from svlab.samplers.transport.gaussian import Gaussian, Sites, candidate_parameters
+from svlab.samplers.transport.knots import blend_lanes, group_at, knot_weights
 
 # `gaussian.singles` begins with these quantities at the eight dates in hand.
-PRECISION, SLOPE, SLOPE_BY_NU, ERROR, ERROR_SLOPE, ERROR_BY_NU, LINK, SCORE, COUNT, DATA = range(
-    0, 10 * WIDTH, WIDTH
-)
+PRECISION, SLOPE, ERROR, ERROR_SLOPE, LINK, SCORE, COUNT, DATA = range(0, 8 * WIDTH, WIDTH)
 # Then come, for each date, the lanes' shifts (later paths), their variances and, with leverage, gains.
 PATH, VARIANCE, GAIN = range(12 * WIDTH, 15 * WIDTH, WIDTH)
 _DATE = 3 * WIDTH
@@ -29,47 +29,53 @@ _RESCALE = 8 * WIDTH
 
 
 @inline
+def _narrow_sites(parameters: LaneParameters, sites: Sites, gaussian: Gaussian, level: float, t: int) -> None:
+    """Copy the current sites of the eight dates from t on to `gaussian.singles`, with h less the level."""
+    table = gaussian.singles
+    store_singles(table, PRECISION, narrow(load(sites.precision, t)))
+    store_singles(table, SLOPE, narrow(load(sites.slope, t) - level * load(sites.precision, t)))
+    if parameters.leverage:
+        store_singles(table, ERROR, narrow(load(sites.error, t) + level * load(sites.error_slope, t)))
+        store_singles(table, ERROR_SLOPE, narrow(load(sites.error_slope, t)))
+
+
+@inline
 def _filter(parameters: LaneParameters, length: int, sites: Sites, gaussian: Gaussian, level: float) -> Lanes:
     """`gaussian.refactorise` in each lane. Returns the log of the shocks' variances over the map's."""
     table, sigma, rho = gaussian.singles, narrow(parameters.sigma), narrow(parameters.rho)
-    offset = narrow(parameters.mu + parameters.lift - level)
-    phi, inverse_nu, spread = (
-        narrow(parameters.phi),
-        narrow(parameters.inverse_nu),
-        narrow(1.5 * parameters.spread),
-    )
+    with_knots = parameters.student_t and sites.fitted.size > 0
+    lowest, low, high, highest = knot_weights(sites, 1.0 / parameters.nu)
+    weights = narrow(lowest), narrow(low), narrow(high), narrow(highest)
+    # The knots' sites are not measured from the level.
+    offset = narrow(parameters.mu + parameters.lift - (0.0 if with_knots else level))
+    phi, spread = narrow(parameters.phi), narrow(1.5 * parameters.spread)
     excess, one = narrow(parameters.excess_precision), narrow(1.0)
     top, information = narrow(first_precisions(parameters.phi)), narrow(0.0)
     bottom = own = gain = variance = one
     result, product = splat(0.0), splat(1.0)
     for first in range(0, length, WIDTH):
-        store_singles(table, PRECISION, narrow(load(sites.precision, first)))
-        store_singles(table, SLOPE, narrow(load(sites.slope, first) - level * load(sites.precision, first)))
-        if parameters.student_t:
-            store_singles(table, SLOPE_BY_NU, narrow(load(sites.slope_by_nu, first)))
+        if not with_knots:
+            _narrow_sites(parameters, sites, gaussian, level, first)
         if parameters.leverage:
-            store_singles(
-                table, ERROR, narrow(load(sites.error, first) + level * load(sites.error_slope, first))
-            )
-            store_singles(table, ERROR_SLOPE, narrow(load(sites.error_slope, first)))
-            store_singles(table, ERROR_BY_NU, narrow(load(sites.error_by_nu, first)))
             store_singles(table, LINK, narrow(load(sites.link, first)))
             store_singles(table, SCORE, narrow(load(sites.score, first)))
         for i in range(WIDTH if first + WIDTH < length else length - first):
-            precision = at(table, PRECISION + i)
-            site, own = sigma * sigma * precision, at(table, SLOPE + i) - offset * precision
-            if parameters.student_t:
-                own += inverse_nu * at(table, SLOPE_BY_NU + i)
-            own = information + sigma * own
+            stored = group_at(first) + i
+            if with_knots:
+                precision = blend_lanes(sites, weights, stored + knots.PRECISION)
+                own = blend_lanes(sites, weights, stored + knots.SLOPE)
+            else:
+                precision, own = one * at(table, PRECISION + i), one * at(table, SLOPE + i)
+            site = sigma * sigma * precision
+            own = information + sigma * (own - offset * precision)
             if parameters.leverage:
-                scale, slope, link = (
-                    rho + rho * spread * at(table, SCORE + i),
-                    at(table, ERROR_SLOPE + i),
-                    at(table, LINK + i),
-                )
-                passed = scale * (
-                    at(table, ERROR + i) + inverse_nu * at(table, ERROR_BY_NU + i) + offset * slope
-                )
+                if with_knots:
+                    error = blend_lanes(sites, weights, stored + knots.ERROR)
+                    slope = blend_lanes(sites, weights, stored + knots.ERROR_SLOPE)
+                else:
+                    error, slope = one * at(table, ERROR + i), one * at(table, ERROR_SLOPE + i)
+                scale, link = rho + rho * spread * at(table, SCORE + i), at(table, LINK + i)
+                passed = scale * (error + offset * slope)
                 passed *= one + excess * link
                 factor, share = phi + sigma * scale * slope, one - rho * rho * link
                 grown = share * top + (share * site + factor * factor) * bottom

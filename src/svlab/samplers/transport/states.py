@@ -8,7 +8,8 @@ from svlab.numerics.random import Stream, exponential_lanes, normal_lanes, unifo
 from svlab.numerics.scans import first_lane, last_lane, run_backwards, running_product
 from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport.density import LaneParameters, deviance, linked_deviance
-from svlab.samplers.transport.gaussian import Gaussian, Sites, current_parameters, error_at, slope_at
+from svlab.samplers.transport.gaussian import Gaussian, Sites, current_parameters, error_at
+from svlab.samplers.transport.spikes import STEPS, pick_spike, propose_bump
 
 
 @inline
@@ -24,7 +25,7 @@ def shock_at(parameters: LaneParameters, h: Floats, t: int, length: int) -> Lane
 def approximate_deviance(parameters: LaneParameters, sites: Sites, length: int, h: Floats, t: int) -> Lanes:
     """Minus twice the log of the sites at the eight dates from t on, and with leverage of their shocks."""
     lifted = load(h, t) + parameters.lift
-    twice = lifted * (load(sites.precision, t) * lifted - 2.0 * slope_at(parameters, sites, t))
+    twice = lifted * (load(sites.precision, t) * lifted - 2.0 * load(sites.slope, t))
     if not parameters.leverage:
         return twice
     conditional_shock = (
@@ -101,6 +102,30 @@ def _within(first: int, stop: int, length: int) -> tuple[int, int]:
     return first if first > 0 else 0, stop if stop < length else length
 
 
+@inline
+def _decide(
+    parameters: LaneParameters, observations: Observations, h: Floats, sites: Sites, gaussian: Gaussian,
+    first: int, stop: int, threshold: float,
+) -> bool:  # fmt: skip
+    """Copy these dates of `trial` to h, if twice the change in what the sites miss passes the threshold."""
+    twice = splat(0.0)
+    for t in range(first, stop, WIDTH):
+        misfit = _misfit(parameters, observations, sites, gaussian.trial, t)
+        store(gaussian.trial_misfit, t, misfit)
+        change = load(gaussian.misfit, t) - misfit
+        change += approximate_deviance(parameters, sites, observations.length, gaussian.trial, t)
+        change -= approximate_deviance(parameters, sites, observations.length, h, t)
+        twice += where(ramp() < stop - t, change, 0.0)
+    # A block that is refused is copied up to where it begins, which spares a branch.
+    accept = total(twice) > threshold
+    end = stop * accept
+    for t in range(first, stop, WIDTH):
+        taken = ramp() < end - t
+        store(h, t, where(taken, load(gaussian.trial, t), load(h, t)))
+        store(gaussian.misfit, t, where(taken, load(gaussian.trial_misfit, t), load(gaussian.misfit, t)))
+    return accept
+
+
 @kernel
 def update_blocks(
     stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats,
@@ -131,24 +156,24 @@ def update_blocks(
             propose(gaussian, noise, theta[MU], h, first, stop, number)
         for number in range(parity, blocks, 2):
             edge = origin + number * size
-            (first, stop), twice = _within(edge - prior.leverage, edge + size, length), splat(0.0)
-            for t in range(first, stop, WIDTH):
-                misfit = _misfit(parameters, observations, sites, gaussian.trial, t)
-                store(gaussian.trial_misfit, t, misfit)
-                change = load(gaussian.misfit, t) - misfit
-                change += approximate_deviance(parameters, sites, length, gaussian.trial, t)
-                change -= approximate_deviance(parameters, sites, length, h, t)
-                twice += where(ramp() < stop - t, change, 0.0)
-            # A block that is refused is copied up to where it begins, which spares a branch.
-            accept = total(twice) > at(noise, thresholds + number)
-            accepted, end = accepted + accept, stop * accept
-            for t in range(first, stop, WIDTH):
-                taken = ramp() < end - t
-                store(h, t, where(taken, load(gaussian.trial, t), load(h, t)))
-                store(
-                    gaussian.misfit, t, where(taken, load(gaussian.trial_misfit, t), load(gaussian.misfit, t))
-                )
+            first, stop = _within(edge - prior.leverage, edge + size, length)
+            threshold = at(noise, thresholds + number)
+            accepted += _decide(parameters, observations, h, sites, gaussian, first, stop, threshold)
     return accepted, blocks
+
+
+@kernel
+def lower_spike(
+    stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats,
+    sites: Sites, gaussian: Gaussian,
+) -> None:  # fmt: skip
+    """Make the local move of `spikes`, for a `misfit` that is up to date, and that it keeps so."""
+    parameters = current_parameters(prior, theta)
+    spike = pick_spike(stream, observations.length, sites, h, first_lane(parameters.lift))
+    first, stop = _within(spike.first - prior.leverage, spike.stop, observations.length)
+    for _ in range(STEPS if spike.date >= 0 else 0):
+        threshold = propose_bump(stream, spike, sites, gaussian, theta[MU], h)
+        _decide(parameters, observations, h, sites, gaussian, first, stop, threshold)
 
 
 @inline

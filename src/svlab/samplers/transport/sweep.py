@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from svlab.models.latent import COEFFICIENTS, MU, Prior, is_free
+from svlab.models.latent import COEFFICIENTS, MU, SIGMA, Prior, is_free
 from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import maximum, minimum
@@ -11,23 +11,27 @@ from svlab.numerics.random import Stream, uniform
 from svlab.samplers.base import tally
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 from svlab.samplers.transport.coordinates import SIZE
-from svlab.samplers.transport.gaussian import Gaussian, Sites, improve_sites, refactorise
-from svlab.samplers.transport.parameters import Proposal, add_moments, update_parameters
+from svlab.samplers.transport.gaussian import KNOTS, Gaussian, Sites, improve_sites, refactorise
+from svlab.samplers.transport.knots import keep_sites
+from svlab.samplers.transport.parameters import update_parameters
+from svlab.samplers.transport.proposal import Proposal, add_moments
 from svlab.samplers.transport.scales import draw_scales, score_scales, update_scores
-from svlab.samplers.transport.states import measure_misfit, update_blocks
+from svlab.samplers.transport.states import lower_spike, measure_misfit, update_blocks
 
 MOVES = ("parameters", "random walk", "states")
 INDEPENDENT, WALK, STATES = range(3)
 
-BLOCK, STEP, WALK_SHARE, UNSCREENED_SHARE = range(4)
-"""The entries of `tuning`: dates in a block, the random walk's step, and the shares of the parameters' steps
-that walk and that do without `screening`."""
+BLOCK, STEP, WALK_SHARE, UNSCREENED_SHARE, USUAL_SIGMA = range(5)
+"""The entries of `tuning`: dates in a block, the random walk's step, the shares of the parameters' steps that
+walk and that do without `screening`, and the sigma up to which blocks have their full length."""
 
 FROZEN, TUNING, SEARCHING = range(3)
 """Stages. While tuning, the block and the step adapt. While searching, the sites follow theta as well."""
 
 _BLOCK_ACCEPTANCE = 0.85
 _WALK_ACCEPTANCE = 0.7
+_LONGEST_BLOCK = 128.0
+"""Longer blocks save no time, and fail where the sites fit worse than they did in the warm-up."""
 
 
 class Engine(NamedTuple):
@@ -46,13 +50,20 @@ class Engine(NamedTuple):
 
 
 @inline
-def count_states(counts: Floats, tuning: Floats, stage: int, length: int, accepted: int, tried: int) -> None:
+def block_at(tuning: Floats, theta: Floats) -> float:
+    """The dates in a block. What a site misses grows with the cube of sigma, so blocks shrink to match."""
+    ratio = minimum(tuning[USUAL_SIGMA] / theta[SIGMA], 1.0)
+    return tuning[BLOCK] * ratio * ratio * ratio
+
+
+@inline
+def count_states(counts: Floats, tuning: Floats, stage: int, accepted: int, tried: int) -> None:
     """Count a pass over the states, and adapt the block to it unless the stage is frozen."""
     counts[STATES, 0] += accepted
     counts[STATES, 1] += tried
     if stage != FROZEN:
         change = (accepted - _BLOCK_ACCEPTANCE * tried) / (tried + 4.0) * (1.0 if stage == SEARCHING else 0.2)
-        tuning[BLOCK] = minimum(maximum(tuning[BLOCK] * math.exp(change), 1.0), 4.0 * length)
+        tuning[BLOCK] = minimum(maximum(tuning[BLOCK] * math.exp(change), 1.0), _LONGEST_BLOCK)
 
 
 @inline
@@ -104,8 +115,10 @@ def sweep(engine: Engine, stage: int, out: Floats, extras: bool | None) -> None:
             _take_scores(engine)
         if row == 0 or theta.size > COEFFICIENTS or (prior.student_t and prior.leverage):
             measure_misfit(observations, prior, theta, h, sites, gaussian.misfit)
-        accepted, tried = update_blocks(stream, observations, prior, theta, h, sites, gaussian, tuning[BLOCK])
-        count_states(counts, tuning, stage, observations.length, accepted, tried)
+        block = block_at(tuning, theta)
+        accepted, tried = update_blocks(stream, observations, prior, theta, h, sites, gaussian, block)
+        count_states(counts, tuning, stage, accepted, tried)
+        lower_spike(stream, observations, prior, theta, h, sites, gaussian)
 
         if free:
             walk = uniform(stream) < tuning[WALK_SHARE]
@@ -119,4 +132,6 @@ def sweep(engine: Engine, stage: int, out: Floats, extras: bool | None) -> None:
             _update_extras(engine)
         if stage == SEARCHING:
             improve_sites(observations, prior, theta, sites, gaussian)
+            if extras is not None:
+                keep_sites(observations.length, sites, 0, KNOTS)
         record(observations, theta, h, out[row])
