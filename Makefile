@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8
 
-.PHONY: all setup test test-slow test-slurm lint docs tutorials
+.PHONY: all setup test test-slow test-remote test-slurm lint docs tutorials
 
 all: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -22,7 +22,10 @@ test: $(READY)
 	$(PYTEST) --dist loadfile -m "not slurm and not slow"
 
 test-slow: $(READY)
-	$(PYTEST) --dist worksteal -m "slow and not slurm"
+	$(PYTEST) --dist worksteal -m "slow and not slurm and not remote"
+
+test-remote: $(READY)
+	$(BIN)/pytest --quiet -m "remote and not slurm" tests/executors
 
 test-slurm: $(READY)
 	tests/executors/with-slurm.sh $(BIN)/pytest --quiet -m slurm tests/executors

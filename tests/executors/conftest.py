@@ -3,6 +3,7 @@ import subprocess
 import pytest
 from support.executors import Processes, draws
 from support.hosts import HEAD, Host
+from support.object_store import ObjectStore
 
 
 @pytest.fixture
@@ -31,3 +32,17 @@ def local_draws(tmp_path_factory):
     found = draws(processes.folder / "out")
     assert len(found) == 2
     return found
+
+
+@pytest.fixture(scope="session")
+def store(tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("store")) as processes:
+        yield ObjectStore(processes)
+
+
+@pytest.fixture
+def bucket(store, monkeypatch):
+    """The name of an empty bucket, with the environment that leads to its server."""
+    for name, value in store.environment.items():
+        monkeypatch.setenv(name, value)
+    return store.new_bucket()

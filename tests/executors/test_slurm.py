@@ -5,10 +5,12 @@ import subprocess
 
 import pandas as pd
 import pytest
-from support.executors import chains, draws, half_done, resumed_sweeps, until
+from support.commands import svlab_command
+from support.executors import chains, draws, half_done, resumed_sweeps, until, with_tmpfs
 from support.studies import Lab
 
 from svlab.data.packaged import prices
+from svlab.study.results import Results
 
 pytestmark = [
     pytest.mark.slurm,
@@ -196,3 +198,28 @@ def test_jobqueue_passes_on_slurms_refusal(run):
     output = run.snakemake(ENDLESS, "dask", *jobqueue("queue: nowhere")).fails()
     assert "cannot start dask workers on slurm" in output
     assert "invalid partition" in output
+
+
+@pytest.mark.remote
+def test_jobs_that_see_only_the_store_carry_on_after_scancel(run, store, bucket, tmp_path):
+    """The workflow's folder is a file system of its own, which Slurm's daemons do not see."""
+    lab, local = (Lab(tmp_path / name, draws=3000) for name in ("original", "local"))
+    local.run()
+    (home := run.folder / "home").mkdir()
+    private = with_tmpfs(home, "50m", then=f'mv {lab.file.parent}/* "$0" && cd "$0"')
+    private.remove("--map-root-user")
+    options = *HASTY, f"--slurm-logdir={tmp_path / 'logs'}", "--until=summarise"
+    command = "run", "study.yaml", "--profile=slurm", "--store", f"s3://{bucket}", "--", *options
+    run.environment["TOY_PAUSE"] = "0.004"
+    workflow = run.python("svlab.cli", *command, inside=private)
+    address = f"s3://{bucket}/study"
+    until(lambda: "1 running" in svlab_command("status", address).out, workflow)
+    cancel_running_job()
+    workflow.succeeds()
+
+    assert not list(home.iterdir())
+    assert svlab_command("fetch", address, "--out", tmp_path / "fetched").status == 0
+    results = Results(tmp_path / "fetched/study")
+    ((name, expected),) = local.chains().items()
+    assert results.table(name).to_dict("list") == expected
+    assert results.metadata(name)["resumed_sweeps"] > 0

@@ -1,13 +1,16 @@
+# With object storage these rules run on the workflow's machine, in the folder that mirrors the store.
+
+
 rule summarise:
     input:
-        driver.layout.runs,
+        driver.here(driver.layout.runs),
         driver.jobs,
     output:
-        report(driver.layout.summary, category="{study}", labels={"file": "summary"}),
-        driver.layout.outcomes,
-        driver.layout.statistics,
+        report(driver.here(driver.layout.summary), category="{study}", labels={"file": "summary"}),
+        driver.here(driver.layout.outcomes),
+        driver.here(driver.layout.statistics),
     log:
-        driver.layout.log("summarise"),
+        driver.here(driver.layout.log("summarise")),
     priority: 1
     conda:
         "../envs/rivals.yaml"
@@ -24,14 +27,14 @@ rule summarise:
 
 rule build_report:
     input:
-        driver.layout.study,
-        driver.layout.outcomes,
-        driver.layout.statistics,
-        driver.layout.summary,
+        driver.here(driver.layout.study),
+        driver.here(driver.layout.outcomes),
+        driver.here(driver.layout.statistics),
+        driver.here(driver.layout.summary),
     output:
-        report(driver.layout.report, category="{study}", labels={"file": "report"}),
+        report(driver.here(driver.layout.report), category="{study}", labels={"file": "report"}),
     log:
-        driver.layout.log("report"),
+        driver.here(driver.layout.log("report")),
     priority: 1
     conda:
         "../envs/rivals.yaml"

@@ -11,7 +11,7 @@ import typer
 from svlab.cli import options
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
 from svlab.cli.saved import writing_folder
-from svlab.cli.workflow import Profile, run_workflow, split_arguments
+from svlab.cli.workflow import Profile, StoreAddress, run_workflow, split_arguments
 from svlab.errors import InputError, unknown
 from svlab.render.terminal import paragraph, say
 
@@ -93,6 +93,7 @@ def panel(
     *,
     out: Annotated[Path | None, general("FOLDER", "Default: named after the file.", "--out", "-o")] = None,
     profile: Profile = None,
+    address: StoreAddress = None,
     quiet: options.Quiet = False,
     model: options.ModelToFit = "sv",
     mean: options.Mean = None,
@@ -139,7 +140,7 @@ def panel(
         file, store = write_study(folder, _data_entry(files, source), entry, *lengths), Store(folder / STUDY)
 
         store.summary.unlink(missing_ok=True)  # It is back once every series has been tried.
-        status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed])
+        status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed], store=address)
         if not store.summary.exists():
             raise typer.Exit(status)
         found = _gather(store.folder, request, correct_tails, quiet)

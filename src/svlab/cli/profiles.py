@@ -13,6 +13,7 @@ _EXTRAS = {
     "dask": ("dask", "distributed"),
     "slurm": ("cluster", "snakemake_executor_plugin_slurm"),
     "cluster": ("cluster", "snakemake_executor_plugin_cluster_generic"),
+    "s3": ("s3", "snakemake_storage_plugin_s3"),
 }
 
 

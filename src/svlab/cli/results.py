@@ -1,7 +1,9 @@
-"""`svlab status` and `svlab report`: what a study's folder holds so far."""
+"""`svlab status`, `svlab report` and `svlab fetch`: what a study's folder or store holds so far."""
 
+import tempfile
 from collections import Counter
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +20,11 @@ if TYPE_CHECKING:
     from svlab.study.store import Store
 
 _MAX_LISTED = 10
-StudyName = Annotated[str, typer.Argument(help="A study file, or the name of a study that svlab ships.")]
+_IN_A_STORE = "s3://"
+StudyName = Annotated[
+    str,
+    typer.Argument(help="A study file, the name of a study that svlab ships, or s3://BUCKET/FOLDER/STUDY."),
+]
 
 
 def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
@@ -37,39 +43,65 @@ def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
     return store, steps.checked_study(file, scale, store)[1].runs
 
 
+@contextmanager
+def _surveyed(name: str, out: Path) -> "Iterator[tuple[str, Store, list[Run], list[str]]]":
+    """Yield where a study is, a folder with its failures, its distinct runs, and the state of each."""
+    from svlab.study import mirror
+    from svlab.study.bucket import Bucket
+    from svlab.study.runs import distinct
+    from svlab.study.store import Store
+
+    address: str | None = name
+    if not name.startswith(_IN_A_STORE):
+        store, planned = _planned(name, out)
+        address = mirror.address_of(store)
+    if address:
+        with tempfile.TemporaryDirectory() as scratch:
+            store = Store(Path(scratch))
+            yield address, store, *mirror.stored_states(Bucket(address), store)
+    else:
+        runs = distinct(planned)
+        yield str(store.folder), store, runs, store.states(runs)
+
+
+def _print_states(place: str, store: "Store", runs: "list[Run]", states: list[str], every: bool) -> None:
+    from svlab.study.store import DONE, FAILED, NOT_INSTALLED, PENDING, RUNNING
+
+    counts = Counter(states)
+    unfinished = [RUNNING, FAILED, PENDING, *([NOT_INSTALLED] if counts[NOT_INSTALLED] else [])]
+    totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, *unfinished))
+    say(f"{place}: {counted(len(runs), 'run')}: {totals}")
+    for state in [*unfinished, DONE] if every else unfinished:
+        listed = [each for each, own in zip(runs, states, strict=True) if own == state]
+        for each in listed if every else listed[:_MAX_LISTED]:
+            cause = f": {store.gap(each)[1]}" if state in (FAILED, NOT_INSTALLED) else ""
+            say(f"  {state:7} {each}{cause}")
+        if not every and len(listed) > _MAX_LISTED:
+            say(f"  {state:7} {len(listed) - _MAX_LISTED:,} more, which --all lists")
+
+
 def status(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help="Study files or folders. By default all in --out."),
+        typer.Argument(
+            metavar="[STUDY]...", help="Study files, folders or s3:// addresses. By default all in --out."
+        ),
     ] = None,
     out: Out = RESULTS,
     every: Annotated[bool, typer.Option("--all", help="List every run.")] = False,
 ) -> None:
     """List the runs that are done, running, failed and pending. The exit status is 1 if any failed."""
-    from svlab.study.runs import distinct
-    from svlab.study.store import DONE, FAILED, NOT_INSTALLED, PENDING, RUNNING, Store
+    from svlab.study.store import FAILED, Store
 
     names = studies or [str(path) for path in sorted(out.glob("*")) if Store(path).runs.exists()]
     if not names:
         raise InputError(f"{out} holds no study; name a study file, or another folder with --out")
-    failures = 0
+    failed = False
     for name in names:
-        store, planned = _planned(name, out)
-        runs = distinct(planned)
-        states = store.states(runs)
-        counts = Counter(states)
-        failures += counts[FAILED]
-        unfinished = [RUNNING, FAILED, PENDING, *([NOT_INSTALLED] if counts[NOT_INSTALLED] else [])]
-        totals = ", ".join(f"{counts[state]:,} {state}" for state in (DONE, *unfinished))
-        say(f"{store.folder}: {counted(len(runs), 'run')}: {totals}")
-        for state in [*unfinished, DONE] if every else unfinished:
-            listed = [each for each, own in zip(runs, states, strict=True) if own == state]
-            for each in listed if every else listed[:_MAX_LISTED]:
-                cause = f": {store.gap(each)[1]}" if state in (FAILED, NOT_INSTALLED) else ""
-                say(f"  {state:7} {each}{cause}")
-            if not every and len(listed) > _MAX_LISTED:
-                say(f"  {state:7} {len(listed) - _MAX_LISTED:,} more, which --all lists")
-    raise typer.Exit(int(failures > 0))
+        with _surveyed(name, out) as (place, store, runs, states):
+            _print_states(place, store, runs, states, every)
+        failed |= FAILED in states
+    raise typer.Exit(int(failed))
 
 
 def stored_study(name: str, out: Path) -> "tuple[Path, Store, str]":
@@ -87,6 +119,50 @@ def stored_study(name: str, out: Path) -> "tuple[Path, Store, str]":
     return file, store, last["scale"]
 
 
+@contextmanager
+def _fetched(address: str, out: Path) -> "Iterator[tuple[Store, int]]":
+    """Bring a study from its store to a folder in `out`. Yield that, locked, with the number of new files."""
+    from svlab.study import mirror
+    from svlab.study.bucket import OUTAGE_SECONDS, Bucket
+    from svlab.study.jobs.disk import writing_in
+    from svlab.study.locks import lock_study
+    from svlab.study.store import Store
+
+    bucket = Bucket(address)
+    store = Store(out / bucket.address.rpartition("/")[2])
+    mirror.require_study(bucket, store)
+    if store.study.exists() and mirror.address_of(store) != bucket.address:
+        raise InputError(f"{store.folder} holds a study from elsewhere; name another folder with --out")
+    bucket.patience = OUTAGE_SECONDS
+    with writing_in(store.folder), closing(lock_study(store)):
+        mirror.remember(store, bucket)
+        yield store, mirror.pull(bucket, store, everything=True)
+
+
+def fetch(
+    address: Annotated[str, typer.Argument(help="The study in its store: s3://BUCKET/FOLDER/STUDY.")],
+    out: Out = RESULTS,
+) -> None:
+    """Bring a study from object storage to a local folder. Files that are there already are not fetched."""
+    with _fetched(address, out) as (store, count):
+        say(f"Fetched {counted(count, 'file')} to {store.folder}")
+
+
+def _build(store: "Store", runs: "list[Run]", force: bool, record: Callable[[], None]) -> None:
+    """Write the summary and the report of these runs, after `record` has written down their study."""
+    from svlab.study.summary import lost_runs, summarise_study
+
+    if not force and (lost := lost_runs(store, runs)):
+        raise InputError(
+            f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
+            f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
+            "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
+        )
+    record()
+    summarise_study(store)
+    steps.write_report(store.folder)
+
+
 def report(
     study: StudyName,
     out: Out = RESULTS,
@@ -94,30 +170,33 @@ def report(
         bool, typer.Option("--force", help="Replace the results even if runs behind them have gone.")
     ] = False,
 ) -> None:
-    """Build a study's summary, tables and figures from the runs that have finished. No sampler runs."""
+    """Build a study's summary, tables and figures from the runs that have finished. No sampler runs.
+
+    The runs of a study in object storage are fetched first, and the report is written to the local folder.
+    """
+    from svlab.study import mirror
+    from svlab.study.bucket import Bucket
     from svlab.study.jobs.closing import closing_lines
     from svlab.study.jobs.driver import missing_runs
     from svlab.study.jobs.planning import record_study
     from svlab.study.locks import lock_study
-    from svlab.study.summary import lost_runs
+    from svlab.study.runs import read_runs
 
-    file, store, scale = stored_study(study, out)
-    with closing(lock_study(store)):
-        checked, grid = steps.checked_study(file, scale, store)
-        if not force and (lost := lost_runs(store, grid.runs)):
-            raise InputError(
-                f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
-                f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
-                "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
-            )
-        record_study(checked, grid, store, stale=False)
-        steps.summarise(store.folder)
-        steps.report(store.folder)
+    if study.startswith(_IN_A_STORE):
+        with _fetched(study, out) as (store, _):
+            _build(store, read_runs(store.runs)[0], force, lambda: None)
+    else:
+        file, store, scale = stored_study(study, out)
+        with closing(lock_study(store)):
+            if address := mirror.address_of(store):
+                mirror.pull(Bucket(address), store)
+            checked, grid = steps.checked_study(file, scale, store)
+            _build(store, grid.runs, force, lambda: record_study(checked, grid, store, stale=False))
     say("\n".join(closing_lines([store])))
     if problem := missing_runs(store):
         raise InputError(problem)
 
 
 def register(app: typer.Typer) -> None:
-    for command in (status, report):
+    for command in (status, report, fetch):
         app.command(rich_help_panel="Studies")(command)

@@ -86,19 +86,36 @@ def plan(
     slots: Annotated[int, typer.Option()],
     checkpoint_seconds: Annotated[float, typer.Option()],
     job_seconds: Annotated[float | None, typer.Option()] = None,
+    address: Annotated[str | None, typer.Option()] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run")] = False,
 ) -> None:
-    """Check every study, then write the jobs for the runs that are missing."""
+    """Check every study, then write the jobs for the runs that are missing. `address` is that of a store."""
+    from svlab.study import mirror
+    from svlab.study.bucket import OUTAGE_SECONDS, Bucket
     from svlab.study.jobs.disk import writing_in
     from svlab.study.jobs.planning import Packing, plan_study
+    from svlab.study.jobs.through_store import post_jobs
     from svlab.study.layout import study_name
     from svlab.study.store import Store
 
     packing = Packing(slots, job_seconds, checkpoint_seconds)
+    buckets = {name: Bucket(f"{address}/{name}") for name in map(study_name, files)} if address else {}
+    for name, bucket in buckets.items():
+        with writing_in(out / name):
+            mirror.pull(bucket, Store(out / name))
     for study, grid in [checked_study(file, scale, Store(out / study_name(file))) for file in files]:
         name = study_name(study.root.file)
-        with writing_in(out / name):
-            schedule = plan_study(study, grid, Store(out / name), packing)
-        note("\n  ".join(_describe(name, study, grid, schedule)))
+        store = Store(out / name)
+        with writing_in(store.folder):
+            schedule = plan_study(study, grid, store, packing)
+            note("\n  ".join(_describe(name, study, grid, schedule)))
+            if dry_run:
+                continue
+            store.origin.unlink(missing_ok=True)
+            if name in buckets:
+                buckets[name].patience = OUTAGE_SECONDS
+                mirror.remember(store, buckets[name])
+                post_jobs(buckets[name], store)
 
 
 @steps.command()
@@ -110,24 +127,19 @@ def work(folder: Path, job: str) -> None:
 
 
 @steps.command()
-def work_away(parcel: Path, outbox: Annotated[Path, typer.Option()]) -> None:
-    """Carry out the job in a parcel, on a worker that sees nothing of the study's folder."""
-    from svlab.study.jobs import away
+def work_away(
+    parcel: Path,
+    outbox: Annotated[Path, typer.Option()] = Path("outbox"),
+    address: Annotated[str | None, typer.Option()] = None,
+) -> None:
+    """Carry out the job in a parcel. Its files go to the store at `address`, or else to dask's `outbox`."""
+    from svlab.study.jobs import away, through_store
 
-    away.run_parcel(parcel, away.Outbox(outbox.absolute()), show_log=False)
-
-
-@steps.command()
-def summarise(folder: Path) -> None:
-    """Write the summary."""
-    from svlab.study.store import Store
-    from svlab.study.summary import summarise_study
-
-    summarise_study(Store(folder))
+    outlet = through_store.StoreOutlet(address) if address else away.Outbox(outbox.absolute())
+    away.run_parcel(parcel, outlet, show_log=bool(address))
 
 
-@steps.command()
-def report(folder: Path) -> None:
+def write_report(folder: Path) -> None:
     """Write the tables, the figures and the page, and list the study in the index beside it."""
     from svlab.report.build import build_report
     from svlab.report.index import write_index
@@ -135,3 +147,24 @@ def report(folder: Path) -> None:
 
     build_report(Results(folder))
     write_index(folder.absolute().parent)
+
+
+@steps.command()
+def summarise(folder: Path) -> None:
+    """Write the summary. If the study is in a store, fetch its runs first and send the summary there."""
+    from svlab.study.mirror import mirrored
+    from svlab.study.store import Store
+    from svlab.study.summary import summarise_study
+
+    with mirrored(Store(folder)):
+        summarise_study(Store(folder))
+
+
+@steps.command()
+def report(folder: Path) -> None:
+    """Write the report, and send it to the study's store if it has one."""
+    from svlab.study.layout import Layout
+    from svlab.study.mirror import mirrored
+
+    with mirrored(Layout(folder)):
+        write_report(folder)

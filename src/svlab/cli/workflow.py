@@ -15,7 +15,16 @@ from svlab.errors import InputError
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
 Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
 Profile = Annotated[
-    str | None, typer.Option(metavar="NAME", help="dask, slurm, cluster, or a Snakemake profile's folder.")
+    str | None,
+    typer.Option(metavar="NAME", help="dask, slurm, cluster, s3, or a Snakemake profile's folder."),
+]
+StoreAddress = Annotated[
+    str | None,
+    typer.Option(
+        "--store",
+        metavar="s3://BUCKET/FOLDER",
+        help="Keep the runs in object storage, so jobs need no shared disk.",
+    ),
 ]
 RESULTS = Path("results")
 
@@ -51,8 +60,10 @@ def run_workflow(
     cores: int | None,
     passed: list[str],
     scale: str | None = None,
+    store: str | None = None,
 ) -> int:
     """Hand study files to Snakemake with the options `passed`, and return its exit status."""
+    from svlab.study.bucket import Bucket
     from svlab.study.jobs.disk import writing_in
     from svlab.study.jobs.driver import workflow_folder
     from svlab.study.jobs.messages import hide_commentary, hide_consequences
@@ -62,7 +73,12 @@ def run_workflow(
     home, out = workflow_folder(), out.expanduser().absolute()
     config = [f"studies={json.dumps(list(map(str, files)), ensure_ascii=False)}", "results=."]
     config += [f"scale={scale}"] if scale else []
-    options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={home / 'profiles/default'}"]
+    # The workflow's profile overrules any other, and the default one says that the disk is shared.
+    stored = store or profile == "s3" or any(word.startswith("--default-storage-prov") for word in passed)
+    base = find_profile("s3" if stored else "default", home / "profiles", [])
+    profile = None if profile == "s3" else profile
+    options = [f"--snakefile={home / 'Snakefile'}", f"--workflow-profile={base}"]
+    options += [f"--default-storage-prefix={Bucket(store).address}"] if store else []
     options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
     options += [f"--cores={core_count(cores)}"] if cores or profile in (None, "dask") else []
     for name in ("SVLAB_DATA", "SVLAB_CACHE"):
@@ -95,6 +111,7 @@ def run(
     cores: Annotated[int | None, typer.Option(min=1, help="By default, all that are allowed.")] = None,
     out: Out = RESULTS,
     profile: Profile = None,
+    store: StoreAddress = None,
     scale: Scale = "quick",
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the study and estimate its cost.")
@@ -113,7 +130,7 @@ def run(
     passed = ["--dry-run", *passed] if dry_run else passed
     source = context.get_parameter_source("scale")
     chosen = scale if source and source.name != "DEFAULT" else None  # Or a --configfile could not set it.
-    raise typer.Exit(run_workflow(files, out, profile, cores, passed, chosen))
+    raise typer.Exit(run_workflow(files, out, profile, cores, passed, chosen, store))
 
 
 def register(app: typer.Typer) -> None:

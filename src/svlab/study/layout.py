@@ -89,6 +89,11 @@ class Layout:
         return self.work / "schedule.json"
 
     @property
+    def origin(self) -> Path:
+        """The address of the object store that the folder mirrors, if it mirrors one."""
+        return self.work / "origin.json"
+
+    @property
     def outcomes(self) -> Path:
         """What became of each run, as of the last summary."""
         return self.work / "outcomes.parquet"

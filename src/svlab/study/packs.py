@@ -126,8 +126,8 @@ class Packs:
         self._refresh()
         return self._members.get(self._name(path))
 
-    def add(self, files: Sequence[Path]) -> None:
-        """Move those of these files that exist into a new pack."""
+    def add(self, files: Sequence[Path], keep: bool = False) -> None:
+        """Move those of these files that exist into a new pack, or copy them if they are to be kept."""
         pack = self._folder / f"{time.time_ns():x}-{self._job}.zip"
         with (
             replacing(pack) as temporary,
@@ -136,5 +136,5 @@ class Packs:
             for path in files:
                 with suppress(FileNotFoundError):
                     archive.write(path, self._name(path))
-        for path in files:
+        for path in () if keep else files:
             path.unlink(missing_ok=True)

@@ -192,8 +192,9 @@ class Store(Layout):
         if self.work.exists():
             with suppress(PermissionError), closing(Locks(self)) as locks:
                 states |= {run.id: RUNNING for run in missing if locks.held(run.id)}
-                if locks.held(WORKFLOW):
-                    states |= {name: RUNNING for name in self.running_away() if states.get(name) == PENDING}
+                away = [name for name in self.running_away() if states.get(name) == PENDING]
+                if away and locks.held(WORKFLOW):
+                    states |= dict.fromkeys(away, RUNNING)
         return list(states.values())
 
     def record_failure(self, run: Run, error: str, traceback: str = "", status: str = FAILED) -> None:

@@ -17,6 +17,7 @@ from typing import Protocol
 from urllib.parse import quote
 
 from svlab.numerics.cache import kernel_folder
+from svlab.study.bucket import OUTAGE_SECONDS
 from svlab.study.jobs.parcels import open_parcel
 from svlab.study.jobs.precompile import runs_to_precompile
 from svlab.study.jobs.supervisor import Watch
@@ -28,6 +29,7 @@ from svlab.study.store import Store
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 """The seconds between two deliveries. They grow with the job's age, so a long job makes few packs."""
+_PATIENCE_WHEN_STOPPED = 5.0
 
 
 class Outlet(Protocol):
@@ -36,8 +38,12 @@ class Outlet(Protocol):
     def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
         """Add what an earlier attempt at this job has sent, if the parcel is older than that."""
 
-    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], last: bool) -> bool:
-        """Send `files` in their order, and then withdraw those that are `gone`. False means: try again."""
+    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], patience: float) -> bool:
+        """Send `files` in their order, and then withdraw those that are `gone`.
+
+        While the job is running, `patience` is 0, and False means that they should be offered again later.
+        At its end, the outlet may wait so many seconds for its way to open.
+        """
 
 
 class Outbox:
@@ -49,8 +55,8 @@ class Outbox:
     def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
         """Do nothing, since every attempt gets a fresh parcel."""
 
-    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], last: bool) -> bool:
-        if not last and any(self._folder.iterdir()):
+    def deliver(self, store: Store, files: Sequence[Path], gone: Sequence[Path], patience: float) -> bool:
+        if not patience and any(self._folder.iterdir()):
             return False
         for file in files:
             self._sent += 1
@@ -104,20 +110,24 @@ class _Sender:
         pause = min(_FIRST_PAUSE + (now - self._began) / 10, _LONGEST_PAUSE)
         new_checkpoint = not self._stamps(self._checkpoints()).items() <= self._sent.items()
         if new_checkpoint or now - self._tried > pause:
-            self.send(last=False)
+            self.send(patience=0)
             self._tried = time.monotonic()
 
-    def send(self, last: bool) -> None:
+    def send(self, patience: float) -> None:
         """Send what is new. A checkpoint is withdrawn only after its run's result has been sent."""
         store, job = self._store, self._job
         checkpoints = self._stamps(self._checkpoints())
         self._pack_finished_runs()
         failures = list(store.failure("any").parent.glob("*.json"))
-        reports = [store.log(job), store.job(job, "progress"), *([store.job(job, "done")] if last else [])]
+        reports = [
+            store.log(job),
+            store.job(job, "progress"),
+            *([store.job(job, "done")] if patience else []),
+        ]
         stamps = self._stamps(self._packs()) | checkpoints | self._stamps([*failures, *reports])
         files = [file for file, stamp in stamps.items() if self._sent.get(file) != stamp]
         gone = [file for file in self._sent if file not in stamps]
-        if self._outlet.deliver(store, files, gone, last):
+        if self._outlet.deliver(store, files, gone, patience):
             self._sent = stamps
 
 
@@ -153,9 +163,13 @@ def run_parcel(parcel: Path, outlet: Outlet, show_log: bool) -> None:
         store.log(job).touch()
         outlet.restore(store, job, runs)
         sender = _Sender(store, job, runs, outlet)
+        patience: float = OUTAGE_SECONDS
         try:
             Watch().supervise(lambda watch: _work(store, job, runs, watch), sender.send_if_due)
+        except KeyboardInterrupt:
+            patience = _PATIENCE_WHEN_STOPPED
+            raise
         finally:
             if show_log:
                 sys.stderr.write(store.log(job).read_text(errors="replace"))
-            sender.send(last=True)
+            sender.send(patience)

@@ -4,6 +4,7 @@ Every job on a cluster reads the Snakefile again, so this imports nothing heavy.
 locks each study and has it planned in another process; jobs only read the plan.
 """
 
+import json
 import math
 import os
 import re
@@ -28,6 +29,7 @@ from svlab.study.jobs.disk import writing_in
 from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import JobProgress
 from svlab.study.jobs.signals import interrupting
+from svlab.study.jobs.storage import StoredJobs, store_address
 from svlab.study.layout import COMPILE, Layout, read_record, study_name
 from svlab.study.locks import lock_study
 from svlab.wording import counted
@@ -68,6 +70,10 @@ def workflow_folder() -> Path:
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
 
 
+def _own_snakefiles() -> list[Path]:
+    return [workflow_folder() / "Snakefile", workflow_folder() / "workflow/Snakefile"]
+
+
 def study_file(name: str) -> Path:
     """Find a study by its path or its name. One in the working folder's config/studies hides svlab's own."""
     if (given := Path(name).expanduser()).is_file() or given.suffix or given.name != name:
@@ -103,6 +109,7 @@ class Driver:
         self._held = ExitStack()
         """The locks and the handlers of signals."""
         self._over = threading.Event()
+        self._stored_jobs: StoredJobs | None = None
         self._started = False
         self._wanted = False
         """Whether the workflow's targets need a study. A workflow that uses this one may have others."""
@@ -111,18 +118,14 @@ class Driver:
             self._config = Config.parse(config, "the workflow's configuration")
             root = Path(self._config.results).expanduser()
             self.layout = Layout(root / "{study}")
-            files = list(dict.fromkeys(map(study_file, self._config.studies)))
+            self.address = store_address(workflow, root)
+            """The address of the folder of results in object storage, or None on a disk."""
+            # A job needs only the studies' names, and may not see their files.
+            find = study_file if workflow.is_main_process else Path
+            files = list(dict.fromkeys(map(find, self._config.studies)))
             self._layouts = {study_name(file): Layout(root / study_name(file)) for file in files}
-            if len(self._layouts) < len(files):
-                raise InputError(
-                    "two study files have the same name, so they would share a folder; rename one"
-                )
             if workflow.is_main_process:
-                with writing_in(root), interrupting(local_jobs=False):
-                    self._plan(files, root)
-                workarounds.notice_lost_slurm_jobs()
-                handlers = {"onstart": self.start, "onsuccess": self.finish, "onerror": self.abandon}
-                workarounds.add_handlers(workflow, handlers, self._end)
+                self._begin(files, root)
         except (InputError, OSError) as error:
             note(f"Error: {error}")
             raise SystemExit(1) from None
@@ -130,7 +133,28 @@ class Driver:
             name: read_record(layout.schedule, "schedule") for name, layout in self._layouts.items()
         }
         several = sum(len(self._jobs(name)) for name in self._layouts) > 1
-        self._compiled = [name for name, own in self._schedules.items() if several and own.get("compile")]
+        first = several and not self.address  # Without a shared disk, each machine compiles for itself.
+        self._compiled = [name for name, own in self._schedules.items() if first and own.get("compile")]
+
+    def _begin(self, files: list[Path], root: Path) -> None:
+        """Plan the studies, and prepare Snakemake for them. Only the workflow's own process does."""
+        workflow = self._workflow
+        if len(self._layouts) < len(files):
+            raise InputError("two study files have the same name, so they would share a folder; rename one")
+        with writing_in(root), interrupting(local_jobs=False):
+            self._plan(files, root)
+        workarounds.notice_lost_slurm_jobs()
+        handlers = {"onstart": self.start, "onsuccess": self.finish, "onerror": self.abandon}
+        workarounds.add_handlers(workflow, handlers, self._end)
+        if self.address:
+            self._stored_jobs = StoredJobs(self.address, self._layouts.values())
+            if Path(workflow.main_snakefile).absolute() in _own_snakefiles():
+                config = json.dumps({"studies": list(self._layouts), "results": str(root)})
+                workarounds.launch_jobs_with(workflow, f"svlab.study.jobs.launcher {config.encode().hex()}")
+
+    @property
+    def _dry_run(self) -> bool:
+        return bool(getattr(getattr(self._workflow, "output_settings", None), "dryrun", False))
 
     @property
     def _slots(self) -> int:
@@ -150,8 +174,10 @@ class Driver:
             "slots": self._slots,
             "job-seconds": config.job_seconds,
             "checkpoint-seconds": config.checkpoint_seconds,
+            "address": self.address,
         }
         options = [f"--{key}={value}" for key, value in settings.items() if value is not None]
+        options += ["--dry-run"] if self._dry_run else []
         data = {"SVLAB_DATA": str(Path(config.data).expanduser())} if config.data else {}
         command = [self.python, "-P", "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
         if status := subprocess.call(command, env=os.environ | data):
@@ -160,13 +186,30 @@ class Driver:
     def _jobs(self, study: str) -> dict[str, dict[str, float]]:
         return self._schedules[study].get("jobs", {})
 
+    def _job(self, wildcards: Any) -> dict[str, float]:
+        """A job that sees no plan has its resources already, though Snakemake asks for them again."""
+        return self._jobs(wildcards.study).get(wildcards.job, {"seconds": 0, "megabytes": 1})
+
     @property
     def study_pattern(self) -> str:
         """Matches these studies alone, and so no file of a workflow that uses this one as a module."""
         return "|".join(map(re.escape, self._layouts))
 
-    def reports(self) -> list[Path]:
-        return [layout.report for layout in self._layouts.values()]
+    def here(self, path: Path) -> Any:
+        """Mark a file as one on the workflow's machine, where the summary and the report are then made."""
+        from snakemake.io import local
+
+        return local(path) if self.address else path
+
+    def reports(self) -> list[Any]:
+        return [self.here(layout.report) for layout in self._layouts.values()]
+
+    def parcel(self, wildcards: Any) -> list[Path]:
+        """Return a job's parcel in the store, to which a dry run sends nothing."""
+        return [] if self._dry_run else [self._layouts[wildcards.study].job(wildcards.job, "zip")]
+
+    def address_of(self, wildcards: Any) -> str:
+        return f"{self.address}/{wildcards.study}"
 
     def folder(self, wildcards: Any) -> str:
         return str(self._layouts[wildcards.study].folder.absolute())
@@ -200,10 +243,10 @@ class Driver:
 
     def sampling_minutes(self, wildcards: Any, attempt: int) -> int:
         """Three times the estimate, and time to compile on a node with another kind of processor."""
-        return _grown(5 + self._jobs(wildcards.study)[wildcards.job]["seconds"] / 20, attempt)
+        return _grown(5 + self._job(wildcards)["seconds"] / 20, attempt)
 
     def sampling_megabytes(self, wildcards: Any, attempt: int) -> int:
-        return _grown(self._jobs(wildcards.study)[wildcards.job]["megabytes"], attempt)
+        return _grown(self._job(wildcards)["megabytes"], attempt)
 
     def summary_minutes(self, wildcards: Any, attempt: int) -> int:
         return _grown(20 + self._schedules[wildcards.study]["runs"] / 1000, attempt)
@@ -228,8 +271,12 @@ class Driver:
         """A line every 6 seconds at first, and more rarely as the workflow goes on."""
         progress = JobProgress({layout: self._jobs(name) for name, layout in self._layouts.items()})
         began = shown = time.monotonic()
-        compiling = 0
+        compiling, trouble = 0, ""
         while not self._over.wait(max(_POLL_SECONDS, min((shown - began) / 20, 120))):
+            if self._stored_jobs:
+                earlier, trouble = trouble, self._stored_jobs.fetch_progress()
+                if trouble and not earlier:
+                    note(f"Warning: {trouble}. Jobs keep what they make until they can send it.")
             if compiling < _PATIENCE:
                 compiling = compiling + 1 if progress.compiling() else 0
                 if compiling == _PATIENCE:
@@ -248,6 +295,10 @@ class Driver:
     def abandon(self) -> None:
         if not self._end():
             return
+        if self._stored_jobs:
+            jobs = {layout: self._jobs(name) for name, layout in self._layouts.items()}
+            for error in self._stored_jobs.errors(jobs):
+                note(f"Error in {error}")
         note(
             "The workflow stopped early. Finished runs and checkpoints are kept: the same command "
             "carries on, and `svlab report STUDY` builds the tables from what there is."
@@ -262,6 +313,8 @@ class Driver:
             note(f"Warning: {warning}")
         for line in closing_lines(Layout(layout.folder.absolute()) for layout in self._layouts.values()):
             note(line)
+        for name in self._layouts if self.address else ():
+            note(f"In the store: {self.address}/{name}")
         gaps = [read_record(layout.missing_runs, "holes") for layout in self._layouts.values()]
         for text in dict.fromkeys(text for record in gaps for text in record.get("not_installed", ())):
             note(f"Warning: {text}. The tables mark its runs, and the same command then makes them.")

@@ -49,6 +49,11 @@ def add_handlers(workflow: Any, handlers: dict[str, Callable[[], None]], close: 
     workflow.execute = execute_with_handlers
 
 
+def launch_jobs_with(workflow: Any, module: str) -> None:
+    """Start the Snakemake around each of this workflow's jobs as `python -m MODULE`, with its arguments."""
+    workflow.svlab_launcher = module
+
+
 def import_nothing_from_the_working_folder() -> None:
     """Start the Snakemake around each job with `python -P`, or a `signal.py` among the results would be run.
 
@@ -60,7 +65,9 @@ def import_nothing_from_the_working_folder() -> None:
     command_of = executor.format_job_exec
 
     def format_safe_job_exec(self: Any, job: Any) -> str:
-        return command_of(self, job).replace(" -m snakemake ", " -P -m snakemake ")
+        command = command_of(self, job).replace(" -m snakemake ", " -P -m snakemake ")
+        module = getattr(self.workflow, "svlab_launcher", "snakemake")
+        return command.replace(" -m snakemake --snakefile", f" -m {module} --snakefile")
 
     if command_of.__name__ != format_safe_job_exec.__name__:
         executor.format_job_exec = format_safe_job_exec

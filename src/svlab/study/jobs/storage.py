@@ -1,0 +1,77 @@
+"""What the driver does differently when Snakemake has a default storage provider."""
+
+import os
+import posixpath
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from svlab.errors import InputError
+from svlab.study import mirror
+from svlab.study.bucket import Bucket, StoreAway
+from svlab.study.layout import Layout
+
+_SECRET_OPTIONS = ("--storage-s3-sec", "--storage-s3-acc", "--storage-s3-tok")
+_MAX_ERRORS = 3
+
+
+def store_address(workflow: Any, results: Path) -> str | None:
+    """Return the address under which Snakemake keeps the folder `results`, if it has a storage provider."""
+    settings = getattr(workflow, "storage_settings", None)
+    if not (settings and settings.default_storage_provider):
+        return None
+    if settings.default_storage_provider != "s3":
+        raise InputError(
+            f"svlab keeps studies in S3 and the stores that speak its protocol, and not through the provider "
+            f"{settings.default_storage_provider}"
+        )
+    if not settings.default_storage_prefix:
+        raise InputError("name the store, as in --default-storage-prefix s3://bucket/folder")
+    if any(word.startswith(_SECRET_OPTIONS) for word in sys.argv):
+        raise InputError(
+            "Snakemake writes its command line to its log, so give credentials as AWS_ACCESS_KEY_ID and "
+            "AWS_SECRET_ACCESS_KEY instead"
+        )
+    folder = posixpath.normpath(results).lstrip("/")
+    if folder.startswith(".."):
+        raise InputError(f"with a store, the folder `results` cannot begin with `..`; got {results}")
+    # svlab's own steps read the plugin's settings there. So do jobs on Slurm, whose plugin passes on none.
+    os.environ.update(workflow.spawned_job_args_factory.get_storage_provider_envvars())
+    return f"{settings.default_storage_prefix.rstrip('/')}/{folder}".removesuffix("/.")
+
+
+class StoredJobs:
+    """Fetches the small files in which the jobs of some studies say how they are doing."""
+
+    def __init__(self, address: str, layouts: Iterable[Layout]) -> None:
+        self._buckets = {layout: Bucket(f"{address}/{layout.folder.name}") for layout in layouts}
+
+    def fetch_progress(self) -> str:
+        """Return what is wrong if the store is away, and otherwise nothing."""
+        try:
+            for layout, bucket in self._buckets.items():
+                listing = bucket.listing(mirror.JOBS)
+                reports = {name: file for name, file in listing.items() if name.endswith(".progress")}
+                mirror.download(bucket, layout, reports)
+        except StoreAway as error:
+            return str(error).partition(";")[0]
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def errors(self, jobs: Mapping[Layout, Iterable[str]]) -> Iterator[str]:
+        """Yield why some of these jobs failed. Snakemake shows only the logs that are on this machine."""
+        with suppress(InputError, OSError):
+            for layout, bucket in self._buckets.items():
+                listing = bucket.listing(mirror.JOBS) | bucket.listing("logs/")
+                ended = [
+                    job for job in jobs[layout] if layout.name_of(layout.job(job, "done")) not in listing
+                ]
+                logs = [layout.name_of(layout.log(job)) for job in ended]
+                for name in [name for name in logs if name in listing and listing[name].size][:_MAX_ERRORS]:
+                    text = bucket.read(name).decode(errors="replace")
+                    for error in re.findall(r"^Error: (.*)", text, re.MULTILINE)[-1:]:
+                        yield f"{bucket.address}/{name}: {error}"
