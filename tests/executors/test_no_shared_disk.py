@@ -43,8 +43,8 @@ class Cluster:
         command = "svlab.cli", *arguments, "--profile=dask", "--", *address, "--retries=0", *options
         return self.run.python(*command, inside=self.head.inside)
 
-    def study(self, lab, *options):
-        options = "--jobs=3", *options, "--config", "job_seconds=0.001", "checkpoint_seconds=0"
+    def study(self, lab):
+        options = "--jobs=2", "--config", "job_seconds=0.001", "checkpoint_seconds=0"
         return self.svlab("run", lab.file, "--out", lab.store.folder.parent, options=options)
 
     def is_clean(self):

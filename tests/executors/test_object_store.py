@@ -4,9 +4,8 @@ import os
 import shlex
 import signal
 import socket
-import sys
 import time
-from pathlib import Path
+import zipfile
 
 import pytest
 import yaml
@@ -32,8 +31,6 @@ def chains(folder):
 def other_executor(run, hidden):
     """The options of an executor that svlab does not ship, whose jobs cannot see the folder `hidden`."""
     job = shlex.join([*map(str, with_tmpfs(hidden, then="cd /")), "sh", "-c"])
-    # Without shared software, Snakemake starts the `python` that a job finds.
-    run.environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     marks = shlex.quote(str(run.folder))
     (run.folder / "submit").write_text(
         f'script=$(cat "$1"); export TMPDIR={marks}/scratch; mkdir -p "$TMPDIR"\n'
@@ -62,7 +59,7 @@ def test_a_users_own_study_runs_on_another_executor_and_comes_to_any_folder(run,
 
     address, out = f"s3://{bucket}/a b/study", tmp_path / "elsewhere"
     assert f"In the store: {address}" in output
-    assert "3 runs: 3 done, 0 running, 0 failed, 0 pending" in svlab_command("status", address).out
+    assert "4 runs: 4 done, 0 running, 0 failed, 0 pending" in svlab_command("status", address).out
     assert f"such as {address}" in svlab_command("status", f"s3://{bucket}").err
     home.rename(run.folder / "gone")
     assert svlab_command("fetch", address, "--out", out).status == 0
@@ -74,9 +71,11 @@ def test_a_users_own_study_runs_on_another_executor_and_comes_to_any_folder(run,
     assert (tmp_path / "third/study/tables/means.csv").read_text() == table
 
     (run.folder / "gone").rename(home)
-    package = tmp_path / "package"
+    package = tmp_path / "package.zip"
     assert svlab_command("archive", lab.file, "--out", home / "results", "--to", package).status == 0
     written = [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
+    with zipfile.ZipFile(package) as archive:
+        written += map(archive.read, archive.namelist())
     written += [store.read(bucket, name) for name in store.names(bucket)]
     assert not [text for text in written if SECRET_KEY.encode() in text or ACCESS_KEY.encode() in text]
 

@@ -1,4 +1,4 @@
-"""A study with everything that must travel to a worker: a data file, a model, a sampler and its helpers."""
+"""A study with everything that must travel to a worker: a data file, models, samplers and their helpers."""
 
 import shutil
 
@@ -34,6 +34,14 @@ def own_study(folder, **settings):
     (folder / "samplers/start.txt").write_text("0.25")
     counts = np.random.default_rng(1).poisson(6, 80)
     (folder / "arrivals.csv").write_text("arrivals\n" + "\n".join(map(str, counts)))
+    shutil.copy(TOY_FILE.with_name("arrivals.py"), folder)
+    custom = {
+        "data": [{"simulate": {"length": 30, "rate": 3}}],
+        "models": [{"file": "arrivals.py"}],
+        "samplers": [{"file": "arrivals.py", "name": "direct"}],
+        "seeds": 1,
+        "verdict": False,
+    }
     study = {
         "data": [{"file": "arrivals.csv", "raw": True}],
         "models": [{"file": "counts.py"}],
@@ -41,7 +49,13 @@ def own_study(folder, **settings):
         "seeds": 2,
         "draws": {"ess": 10_000, "min": 500, "max": 2000},
         "verdict": {"chains": 2, "draws": 300, "burnin": 100},
-        "report": [{"title": "Results", "show": [{"kind": "comparison", "name": "means"}]}],
+        "experiments": {"formula": {}, "custom": custom},
+        "report": [
+            {
+                "title": "Results",
+                "show": [{"kind": "comparison", "name": "means", "where": {"experiment": "formula"}}],
+            }
+        ],
     }
     return Lab(folder, **study | settings)
 

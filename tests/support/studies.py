@@ -8,7 +8,7 @@ import yaml
 
 from svlab.cli.steps import checked_study
 from svlab.study.jobs.planning import Packing, plan_study
-from svlab.study.jobs.supervisor import Watch
+from svlab.study.jobs.supervisor import Supervisor
 from svlab.study.jobs.worker import run_job
 from svlab.study.layout import read_record
 from svlab.study.results import Results
@@ -25,7 +25,7 @@ TOY_STUDY = {
 }
 
 
-class Unsupervised(Watch):
+class Unsupervised(Supervisor):
     orphaned = False
 
 
@@ -43,8 +43,8 @@ class Lab:
         self.settings |= settings
         self.file.write_text(yaml.safe_dump(self.settings, sort_keys=False))
 
-    def plan(self, slots=1, job_seconds=1e6, checkpoint_seconds=60):
-        packing = Packing(slots, job_seconds, checkpoint_seconds)
+    def plan(self, slots=1, job_seconds=1e6, checkpoint_seconds=60, measure=False):
+        packing = Packing(slots, job_seconds, checkpoint_seconds, measure)
         return plan_study(*checked_study(self.file, "quick", self.store), self.store, packing)
 
     @property

@@ -1,6 +1,6 @@
 """`svlab step ...`: what the workflow's rules call. These commands are not for users, and may change."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from svlab.study.store import Store
 
 _MAX_DAMAGE_NAMED = 5
+_MAX_COSTS_NAMED = 8
 steps = typer.Typer(hidden=True)
 
 
@@ -78,6 +79,17 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
     return lines
 
 
+def _describe_costs(plan: "Schedule") -> Iterator[str]:
+    """Say which costs are measured and which are guesses, with the costliest first."""
+    from svlab.study.jobs.progress import duration
+
+    for basis, seconds in sorted(plan.costs.items()):
+        labels = sorted(seconds, key=lambda label: -seconds[label])
+        if len(labels) > _MAX_COSTS_NAMED:
+            labels[_MAX_COSTS_NAMED:] = [f"and {len(labels) - _MAX_COSTS_NAMED:,} more"]
+        yield f"  {duration(sum(seconds.values()))} {basis}: {'; '.join(labels)}."
+
+
 @steps.command()
 def plan(
     files: list[Path],
@@ -98,7 +110,7 @@ def plan(
     from svlab.study.layout import study_name
     from svlab.study.store import Store
 
-    packing = Packing(slots, job_seconds, checkpoint_seconds)
+    packing = Packing(slots, job_seconds, checkpoint_seconds, measure=True)
     buckets = {name: Bucket(f"{address}/{name}") for name in map(study_name, files)} if address else {}
     for name, bucket in buckets.items():
         with writing_in(out / name):
@@ -110,6 +122,8 @@ def plan(
             schedule = plan_study(study, grid, store, packing)
             note("\n  ".join(_describe(name, study, grid, schedule)))
             if dry_run:
+                for line in _describe_costs(schedule):
+                    note(line)
                 continue
             store.origin.unlink(missing_ok=True)
             if name in buckets:
@@ -121,9 +135,10 @@ def plan(
 @steps.command()
 def work(folder: Path, job: str) -> None:
     """Carry out one job: the compilation, or a batch of runs."""
-    from svlab.study.jobs import supervisor, worker
+    from svlab.study.jobs.supervisor import Supervisor
+    from svlab.study.jobs.worker import run_job
 
-    supervisor.Watch().supervise(lambda watch: worker.run_job(folder, job, watch))
+    Supervisor().supervise(lambda supervisor: run_job(folder, job, supervisor))
 
 
 @steps.command()

@@ -22,7 +22,7 @@ class Companions:
 def _is_installed(path: Path) -> bool:
     """Whether a file belongs to Python, to an installed package or to svlab."""
     homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return any(path.is_relative_to(home) for home in (*homes, Path(__file__).parents[1]))
+    return any(path.is_relative_to(home) for home in homes) or path.is_relative_to(Path(__file__).parents[1])
 
 
 def _helper(name: str, script: Path) -> Path | None:

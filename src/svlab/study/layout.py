@@ -94,6 +94,11 @@ class Layout:
         return self.work / "origin.json"
 
     @property
+    def trials(self) -> Path:
+        """What short trials found the researcher's own samplers and models to cost."""
+        return self.work / "trials.json"
+
+    @property
     def outcomes(self) -> Path:
         """What became of each run, as of the last summary."""
         return self.work / "outcomes.parquet"

@@ -20,7 +20,7 @@ from svlab.numerics.cache import kernel_folder
 from svlab.study.bucket import OUTAGE_SECONDS
 from svlab.study.jobs.parcels import open_parcel
 from svlab.study.jobs.precompile import runs_to_precompile
-from svlab.study.jobs.supervisor import Watch
+from svlab.study.jobs.supervisor import Supervisor
 from svlab.study.jobs.worker import run_job
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.packs import RUNS_IN_A_PACK, stamp_of
@@ -141,7 +141,7 @@ def _turn_to_compile() -> Iterator[None]:
         yield
 
 
-def _work(store: Store, job: str, runs: Sequence[Run], watch: Watch) -> None:
+def _work(store: Store, job: str, runs: Sequence[Run], supervisor: Supervisor) -> None:
     with store.log(job).open("ab") as log:
         os.dup2(log.fileno(), sys.stderr.fileno())
     if job == COMPILE:  # Nothing need wait for it, since each machine has its own kernels to compile.
@@ -150,8 +150,8 @@ def _work(store: Store, job: str, runs: Sequence[Run], watch: Watch) -> None:
         with _turn_to_compile():
             if uncompiled := runs_to_precompile(runs):
                 write_runs(store.job(COMPILE, "parquet"), uncompiled, {})
-                run_job(store.folder, COMPILE, watch)
-    run_job(store.folder, job, watch)
+                run_job(store.folder, COMPILE, supervisor)
+    run_job(store.folder, job, supervisor)
 
 
 def run_parcel(parcel: Path, outlet: Outlet, show_log: bool) -> None:
@@ -165,7 +165,7 @@ def run_parcel(parcel: Path, outlet: Outlet, show_log: bool) -> None:
         sender = _Sender(store, job, runs, outlet)
         patience: float = OUTAGE_SECONDS
         try:
-            Watch().supervise(lambda watch: _work(store, job, runs, watch), sender.send_if_due)
+            Supervisor().supervise(lambda supervisor: _work(store, job, runs, supervisor), sender.send_if_due)
         except KeyboardInterrupt:
             patience = _PATIENCE_WHEN_STOPPED
             raise

@@ -109,7 +109,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
     )
 
 
-def _fitted(case: Case) -> list[tuple[Model, Data]]:
+def fitted_by(case: Case) -> list[tuple[Model, Data]]:
     """Each model that a run may sample, with its data."""
     selector = case.model.parts.selector
     if not selector:
@@ -123,6 +123,6 @@ def precompile(run: Run, store: Store) -> None:
     """Make a few sweeps of a run and store nothing, so that its kernels are compiled and its code loaded."""
     case, _ = case_of(run, store)
     if case.method and not case.method.sampler.whole_chains:
-        for model, data in _fitted(case):
+        for model, data in fitted_by(case):
             method = replace(case.method, model=model, draws=2, burnin=20, chains=1)
             Runner(method, model.prepare(data), partial(new_stream, run.id)).run()

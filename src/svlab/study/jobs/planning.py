@@ -3,7 +3,7 @@
 import heapq
 import math
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from svlab.storage.files import UNFINISHED, DamagedFile, read_metadata, read_tab
 from svlab.storage.folders import remove_abandoned
 from svlab.study.config.grid import Grid
 from svlab.study.config.schema import Study
+from svlab.study.jobs.costs import Costs, measured_costs
 from svlab.study.jobs.parcels import code_of, inputs_of
 from svlab.study.jobs.precompile import runs_to_precompile
 from svlab.study.layout import COMPILE, write_record
@@ -36,6 +37,8 @@ class Packing:
     slots: int
     job_seconds: float | None
     checkpoint_seconds: float
+    measure: bool = False
+    """Whether to measure what the runs cost, or to go by the grid's guesses."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Schedule:
     missing: list[Run]
     damage: list[str]
     jobs: int
+    costs: Mapping[str, Mapping[str, float]]
+    """The seconds of each sampler and model, by how they are known."""
 
     @property
     def files(self) -> int:
@@ -142,6 +147,8 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Sche
         store.is_whole(run)  # It sets a damaged file aside, which would hide a result that comes in a pack.
     _tidy(store)
     record_study(study, grid, store, stale=not summarised)
+    costs = measured_costs(missing, runs, store) if packing.measure else Costs(missing, {})
+    missing = costs.runs
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
     code = code_of(missing)
     if uncompiled := runs_to_precompile(missing):
@@ -149,4 +156,4 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Sche
     described = {name: _write_job(store, name, job, packing, code) for name, job in jobs.items()}
     schedule = {"runs": len(runs), "compile": bool(uncompiled), "jobs": described, "code": code["files"]}
     write_record(store.schedule, "schedule", schedule)
-    return Schedule(runs, missing, damaged_packs + damage, len(jobs))
+    return Schedule(runs, missing, damaged_packs + damage, len(jobs), costs.by_basis)

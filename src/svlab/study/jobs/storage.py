@@ -3,6 +3,7 @@
 import os
 import posixpath
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -16,6 +17,13 @@ from svlab.study.layout import Layout
 
 _SECRET_OPTIONS = ("--storage-s3-sec", "--storage-s3-acc", "--storage-s3-tok")
 _MAX_ERRORS = 3
+
+
+def _put_own_python_first() -> None:
+    """Without shared software Snakemake starts jobs as `python`, and batch schedulers pass on this PATH."""
+    own, found = Path(sys.executable).parent, shutil.which("python")
+    if not found or Path(found).parent != own:
+        os.environ["PATH"] = f"{own}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
 
 
 def store_address(workflow: Any, results: Path) -> str | None:
@@ -40,6 +48,7 @@ def store_address(workflow: Any, results: Path) -> str | None:
         raise InputError(f"with a store, the folder `results` cannot begin with `..`; got {results}")
     # svlab's own steps read the plugin's settings there. So do jobs on Slurm, whose plugin passes on none.
     os.environ.update(workflow.spawned_job_args_factory.get_storage_provider_envvars())
+    _put_own_python_first()
     return f"{settings.default_storage_prefix.rstrip('/')}/{folder}".removesuffix("/.")
 
 

@@ -19,8 +19,8 @@ STOP_SIGNALS = [signal.SIGTERM] + [
 _ROOM = 4096
 
 
-class Watch:
-    """What a child shares with its supervisor: the run that it is on, or else why it gave up."""
+class Supervisor:
+    """Runs a job in a child, which tells it through shared memory which run it is on, or why it gave up."""
 
     def __init__(self) -> None:
         self._run, self._error = mmap.mmap(-1, _ROOM), mmap.mmap(-1, _ROOM)
@@ -35,7 +35,7 @@ class Watch:
     @staticmethod
     def _take(memory: mmap.mmap) -> str:
         text = memory[:].rstrip(b"\0").decode(errors="replace")
-        Watch._put(memory, "")
+        Supervisor._put(memory, "")
         return text
 
     @contextmanager
@@ -51,7 +51,7 @@ class Watch:
         """Whether the supervisor has been killed."""
         return os.getppid() != self._supervisor
 
-    def _child(self, work: Callable[["Watch"], None]) -> None:
+    def _child(self, work: Callable[["Supervisor"], None]) -> None:
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
         try:
@@ -60,7 +60,9 @@ class Watch:
             self._put(self._error, str(error))
             sys.exit(1)
 
-    def supervise(self, work: Callable[["Watch"], None], meanwhile: Callable[[], None] | None = None) -> None:
+    def supervise(
+        self, work: Callable[["Supervisor"], None], meanwhile: Callable[[], None] | None = None
+    ) -> None:
         """Call `work` in a child, and in another after each crash. Signals to stop are passed on to it.
 
         `meanwhile` is called every second or so. If it raises an error, the child is told to stop.

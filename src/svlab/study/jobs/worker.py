@@ -18,7 +18,7 @@ from svlab.storage.retry import UnreadableFile
 from svlab.study.jobs.disk import NO_ROOM, writing_in
 from svlab.study.jobs.execution import execute, precompile
 from svlab.study.jobs.precompile import mark_precompiled, sort_of
-from svlab.study.jobs.supervisor import STOP_SIGNALS, Watch
+from svlab.study.jobs.supervisor import STOP_SIGNALS, Supervisor
 from svlab.study.layout import COMPILE, write_record
 from svlab.study.locks import Locks
 from svlab.study.packs import RUNS_IN_A_PACK
@@ -33,8 +33,8 @@ _LONG_RUN = 60.0
 
 
 class _Job:
-    def __init__(self, store: Store, name: str, watch: Watch) -> None:
-        self.store, self.name, self.watch = store, name, watch
+    def __init__(self, store: Store, name: str, supervisor: Supervisor) -> None:
+        self.store, self.name, self.supervisor = store, name, supervisor
         self.runs, settings = read_runs(store.job(name, "parquet"))
         self.checkpoint_seconds = settings["checkpoint_seconds"]
         self.finished_elsewhere = set(settings.get("finished", ()))
@@ -59,8 +59,8 @@ class _Job:
     def _attempt(self, run: Run, wait: bool) -> bool:
         if not self.locks.take(run.id, wait):
             return False
-        if run.id in self.watch.crashes:
-            self._fail(run, self.watch.crashes[run.id])
+        if run.id in self.supervisor.crashes:
+            self._fail(run, self.supervisor.crashes[run.id])
         elif run.id not in self.finished_elsewhere and not self.store.is_whole(run):
             self.current = run.id
             self._execute(run)
@@ -74,7 +74,7 @@ class _Job:
         self.finished += 1
         self.seconds += run.seconds
         self._report(0.0)
-        if self.stopping or self.watch.orphaned:
+        if self.stopping or self.supervisor.orphaned:
             raise SystemExit(1)
         return True
 
@@ -85,7 +85,7 @@ class _Job:
         def watch(share: float, save: Callable[[], None]) -> None:
             nonlocal saved
             now = time.monotonic()
-            if self.stopping or self.watch.orphaned:
+            if self.stopping or self.supervisor.orphaned:
                 save()
                 raise KeyboardInterrupt
             if now - saved > self.checkpoint_seconds and share < 1:
@@ -96,7 +96,7 @@ class _Job:
             self._report(share * run.seconds)
 
         try:
-            with self.watch.running(run.id):
+            with self.supervisor.running(run.id):
                 self._load(run)
                 execute(run, self.store, watch)
         except KeyboardInterrupt:
@@ -144,22 +144,22 @@ class _Job:
                 write_text(self.store.job(self.name, "progress"), json.dumps(progress))
 
 
-def _compile(store: Store, watch: Watch) -> None:
+def _compile(store: Store, supervisor: Supervisor) -> None:
     """Compile what a study's jobs need. A run that fails here is left for its own job to record."""
     write_text(store.job(COMPILE, "progress"), "")
     for run in read_runs(store.job(COMPILE, "parquet"))[0]:
-        if run.id not in watch.crashes and not watch.orphaned:
-            with watch.running(run.id), suppress(Exception, SystemExit):
+        if run.id not in supervisor.crashes and not supervisor.orphaned:
+            with supervisor.running(run.id), suppress(Exception, SystemExit):
                 precompile(run, store)
                 mark_precompiled(run)
     write_record(store.job(COMPILE, "done"), "job", {"warning": write_failure()})
 
 
-def run_job(folder: Path, name: str, watch: Watch) -> None:
+def run_job(folder: Path, name: str, supervisor: Supervisor) -> None:
     """Compile the study's kernels unless that has been done, and make the job's missing runs."""
     store = Store(folder, name)
     with writing_in(folder):
         if store.job(COMPILE, "parquet").exists() and not store.job(COMPILE, "done").exists():
-            _compile(store, watch)
+            _compile(store, supervisor)
         if name != COMPILE:
-            _Job(store, name, watch).work()
+            _Job(store, name, supervisor).work()
