@@ -1,17 +1,48 @@
-"""The grid filter's backward pass: the law of h on each date, given the later dates too."""
+"""The grid filter's backward passes: each date's h given all dates, and its data given the other dates."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from svlab.filters.grid import date_terms
 from svlab.filters.grid_draws import FilteredBlock
 from svlab.filters.grid_steps import Transition
 from svlab.filters.lattice import Block, State
+from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import WIDTH, Floats
-from svlab.numerics.compile import kernel
+from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import at, load, ramp, splat, total
 from svlab.numerics.maths import exp
+
+_NORMAL = 1.0 / math.sqrt(2.0 * math.pi)
+_BACKWARD_REACH = 7.0
+"""The largest shock that is followed, in sds."""
+_TINY = 1e-150
+"""A smaller share of a likelihood's peak counts as zero, since subnormal numbers are slow."""
+
+
+@inline
+def _expected_next(transition: Transition, points: Floats, point: int, error: float, values: Floats) -> float:
+    """Return the mean of `values` at the next date's h, given that this date's h is at a `point`.
+
+    `error` is what leverage passes on. With NaN the shock is standard normal, as after a missing date.
+    """
+    mu, phi, sigma, rho, factors, weights, reach, _ = transition
+    count, step, linked = points.size, points[1] - points[0], not math.isnan(error)
+    stride = step / (sigma * math.sqrt(1.0 - rho * rho) if linked else sigma)
+    radius, sums = reach / stride, splat(0.0)
+    for node in range(factors.size if linked else 1):
+        mean = mu + phi * (at(points, point) - mu)
+        if linked:
+            mean += sigma * rho * factors[node] * error
+        place = (mean - points[0]) / step
+        first = int(min(max(place - radius, 0.0), count))
+        stop = int(min(max(place + radius, 0.0), count))
+        for j in range(first // WIDTH * WIDTH, stop if first < stop else 0, WIDTH):
+            shock = (ramp() + (j - place)) * stride
+            sums += (weights[node] if linked else 1.0) * load(values, j) * exp(-0.5 * shock * shock)
+    return total(sums) * stride * _NORMAL
 
 
 @kernel
@@ -22,31 +53,44 @@ def _smooth_dates(
 
     `ratio` is the smoothed over the predicted probability on the date after, and ends as that of the first.
     """
-    mu, phi, sigma, rho, factors, weights, reach, negligible = transition
-    count, step = points.size, points[1] - points[0]
     for t in range(len(laws) - 1, -1, -1):
-        linked = error.size > 0 and not math.isnan(error[t, 0])
-        inverse_sd, whole = 1.0 / (sigma * math.sqrt(1.0 - rho * rho) if linked else sigma), 0.0
-        radius = reach / (inverse_sd * step)
-        for i in range(count):
-            later = splat(0.0)
-            for node in range((factors.size if linked else 1) if laws[t, i] > negligible else 0):
-                mean = mu + phi * (at(points, i) - mu)
-                if linked:
-                    mean += sigma * rho * factors[node] * error[t, i]
-                place = (mean - points[0]) / step
-                first, stop = (
-                    int(min(max(place - radius, 0.0), count)),
-                    int(min(max(place + radius, 0.0), count)),
-                )
-                for j in range(first // WIDTH * WIDTH, stop, WIDTH):
-                    shock = (ramp() + (j - place)) * (step * inverse_sd)
-                    later += (weights[node] if linked else 1.0) * load(ratio, j) * exp(-0.5 * shock * shock)
-            laws[t, i] *= total(later)
+        whole = 0.0
+        for i in range(points.size):
+            if laws[t, i] > transition.negligible:
+                own_error = error[t, i] if error.size else math.nan
+                laws[t, i] *= _expected_next(transition, points, i, own_error, ratio)
+            else:
+                laws[t, i] = 0.0
             whole += laws[t, i]
-        for i in range(count):
+        for i in range(points.size):
             laws[t, i] /= whole
             ratio[i] = laws[t, i] / predicted[t, i] if predicted[t, i] > 0.0 else 0.0
+
+
+@kernel
+def _leave_dates_out(
+    transition: Transition, points: Floats, predicted: Floats, error: Floats, densities: Floats,
+    later: Floats, ratios: Floats,
+) -> None:  # fmt: skip
+    """Write into `ratios` the likelihood with each date over that without it, from the last date back.
+
+    `densities` are those of each date's data by point, and are overwritten. `later` is proportional to the
+    likelihood of all later dates given the next date's h, and ends as that of these dates too. The smoother's
+    ratio cannot serve: it is zero where an outlier rules h out, which is where h lies without the outlier.
+    """
+    for t in range(len(densities) - 1, -1, -1):
+        with_date = without_date = peak = 0.0
+        for i in range(points.size):
+            unlinked = linked = _expected_next(transition, points, i, math.nan, later)
+            if error.size and not math.isnan(error[t, i]):
+                linked = _expected_next(transition, points, i, error[t, i], later)
+            densities[t, i] *= linked
+            with_date += predicted[t, i] * densities[t, i]
+            without_date += predicted[t, i] * unlinked
+            peak = max(peak, densities[t, i])
+        ratios[t] = with_date / without_date
+        for i in range(points.size):
+            later[i] = densities[t, i] / peak if densities[t, i] > _TINY * peak else 0.0
 
 
 def _smoothed(blocks: Sequence[Block]) -> list[Floats]:
@@ -69,3 +113,28 @@ def smoothed_paths(filtered_blocks: Sequence[FilteredBlock]) -> list[dict[str, d
         filtered.paths(laws)
         for filtered, laws in zip(filtered_blocks, zip(*by_draw, strict=True), strict=True)
     ]
+
+
+def left_out_scores(filtered_blocks: Sequence[FilteredBlock], draw: int = 0) -> Floats:
+    """Return, at one draw, the log density of each date's data given all the other dates.
+
+    No state is conditioned on. A date that is left out counts as missing, so with leverage the shock that
+    follows it is standard normal. The result is 0 on a missing date, and NaN before too wild a move.
+    """
+    log_variance, parameters = log_variance_of(filtered_blocks[0].model), filtered_blocks[0].draws[draw]
+    last = filtered_blocks[-1].blocks[draw].following
+    later = State(last.origin, last.step, last.first, np.ones(len(last.probabilities)))
+    scores = []
+    for filtered in reversed(filtered_blocks):
+        block = filtered.blocks[draw]
+        later = later.on(block.following.first, len(block.points))
+        h = np.broadcast_to(block.points, block.predicted.shape)
+        transition, logs, error = date_terms(log_variance, parameters, filtered.data, h, _BACKWARD_REACH)
+        peaks, ratios = logs.max(axis=1), np.empty(len(logs))
+        with np.errstate(all="ignore"):
+            densities = np.exp(logs - peaks[:, None])
+            _leave_dates_out(
+                transition, block.points, block.predicted, error, densities, later.probabilities, ratios
+            )
+            scores.append(peaks + np.log(ratios))
+    return np.concatenate(scores[::-1])

@@ -59,7 +59,8 @@ def _same_outcomes(first: Posterior, second: Posterior) -> bool:
     return np.allclose(ours[both, series:], theirs[both, series:], rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
-def _sorts(posteriors: Mapping[str, Posterior]) -> list[dict[str, Posterior]]:
+def comparable_sorts(posteriors: Mapping[str, Posterior]) -> list[dict[str, Posterior]]:
+    """Group fits whose likelihoods are densities of the same numbers."""
     sorts: list[dict[str, Posterior]] = []
     for label, posterior in posteriors.items():
         for sort in sorts:
@@ -71,13 +72,14 @@ def _sorts(posteriors: Mapping[str, Posterior]) -> list[dict[str, Posterior]]:
     return sorts
 
 
-def _disputed_dates(sort: Mapping[str, Posterior]) -> list[int]:
+def disputed_dates(sort: Mapping[str, Posterior]) -> list[int]:
     """The positions that only some of the models take as observed, such as the first ones under lags."""
     missing = np.array([np.isnan(posterior.prepared.y) for posterior in sort.values()])
     return np.flatnonzero((missing != missing[0]).any(axis=(0, 2))).tolist()
 
 
-def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[str]:
+def data_notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[str]:
+    """Yield what a reader of any comparison of these fits must know of their data."""
     if left_out:
         yield (
             f"{counted(len(left_out), 'date')} that some models cannot use, for lack of a lag or a "
@@ -89,6 +91,10 @@ def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[s
             f"Many values are exactly zero. {listing(rounded)} took them as small moves and the other models "
             "as they are, which tilts the comparison. Mark the zeros missing."
         )
+
+
+def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[str]:
+    yield from data_notes(sort, left_out)
     shared = set.intersection(*(set(each.free) for each in sort.values()))
     vague = [
         name
@@ -125,7 +131,7 @@ def _weighed(estimates: Mapping[str, MarginalLikelihood], density_of: str) -> pd
 def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progress: Progress) -> BayesFactors:
     """For fits by their labels. A model without a marginal likelihood is passed over, with the reason."""
     able = {label: each for label, each in posteriors.items() if each.model.parts.log_variance}
-    sorts = [(sort, _disputed_dates(sort)) for sort in _sorts(able)]
+    sorts = [(sort, disputed_dates(sort)) for sort in comparable_sorts(able)]
     jobs = [partial(_estimate, each, left_out) for sort, left_out in sorts for each in sort.values()]
     results = iter(run_jobs(jobs, cores, progress) if jobs else ())
     tables, notes, warnings = [], list[str](), []

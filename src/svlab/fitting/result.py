@@ -213,6 +213,56 @@ class Fit:
         warn(found.warnings(self._posterior.model.name))
         return found
 
+    def information_criteria(self, *, draws: int | None = None) -> pd.DataFrame:
+        """Return leave-one-out and the DIC, both with the states integrated out.
+
+        Parameters
+        ----------
+        draws : int, optional
+            The number of draws at which the filter runs: by default 48 to 400, by the size of the model.
+
+        Returns
+        -------
+        DataFrame
+            The rows `elpd_loo`, where higher is better, and `dic`, where lower is. Each has its `estimate`,
+            the Monte Carlo error `mcse`, and the `effective_parameters`.
+        """
+        from svlab.fitting.model_checks import criteria_frame, criteria_of
+
+        found = criteria_of(self._posterior, None if draws is None else whole_number("draws", draws, 20))
+        warn(found.warnings)
+        return criteria_frame(found)
+
+    def predictive_check(
+        self, statistics: Any = None, *, prior: bool = False, simulations: int = 999, seed: int | None = None
+    ) -> pd.DataFrame:
+        """Compare statistics of the data with those of series that the model simulates.
+
+        Parameters
+        ----------
+        statistics : str, function, or a list or dict of those, optional
+            For returns the default is `sd`, `kurtosis`, `autocorrelation_of_squares`, `leverage` and
+            `largest_move`. There are also `mean`, `skewness` and `autocorrelation`. A function takes y as
+            an array, with NaN on missing dates, and returns a number.
+        prior : bool
+            Draw the parameters from the prior, and not from the posterior.
+        simulations : int
+            The number of series. Each has the length, regressors and gaps of the data, and new states.
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        DataFrame
+            By statistic: the `observed` value, the quantiles of the simulated values, a two-sided `p_value`,
+            whether that is `flagged` as at most 0.05 over the number of statistics, and the number of
+            `simulations` in which the statistic was defined.
+        """
+        from svlab.fitting.model_checks import check_posterior, checks_frame
+
+        found = check_posterior(self._posterior, statistics, prior, simulations, seed)
+        return checks_frame(found, self._posterior.model.multivariate)
+
     def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
         """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.
 
@@ -314,35 +364,23 @@ class Fit:
         """A histogram of the draws, on one axes for each parameter. The default is as in `plot_trace`."""
         return self._plot_parameters(draw_histogram, parameters, ax)
 
-    def to_arviz(self) -> "DataTree":
-        """The groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes.
+    def to_arviz(self, log_likelihood: bool = False, *, draws: int | None = None) -> "DataTree":
+        """Return the groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes.
 
         Any draws of whole paths are fewer than the parameters', and so have the group `posterior_paths`.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Add the group that ArviZ's `loo` and `compare` need: each observed date's log density given the
+            parameters and all the other dates, with the states integrated out.
+        draws : int, optional
+            Thin the chains evenly to so many draws in all. By default all are kept, or with `log_likelihood`
+            400, since each then costs a pass of the filter.
         """
-        try:
-            from xarray import Dataset, DataTree
-        except ImportError:
-            raise ImportError("to_arviz needs xarray: pip install 'svlab[arviz]'") from None
-        posterior, y = self._posterior, self.y
-        variables = {  # A DataTree reads a slash as a path.
-            name.replace("/", "_"): (("chain", "draw"), posterior.columns[name].copy())
-            for name in posterior.model.parameters
-        }
-        counts = {"chain": range(posterior.sampling.chains), "draw": range(posterior.sampling.draws)}
-        labels = {"date": positions(y.index)} | ({"series": list(y.columns)} if y.ndim > 1 else {})
-        groups = {
-            "posterior": Dataset(variables, counts, {"inference_library": "svlab"}),
-            "observed_data": Dataset({"y": (tuple(labels), y.to_numpy())}, labels),
-        }
-        if kept := posterior.path_draws:
-            groups["posterior_paths"] = Dataset(
-                {
-                    name.replace("/", "_"): (("chain", "draw", "date"), values.copy())
-                    for name, values in kept.values.items()
-                },
-                {"chain": counts["chain"], "draw": kept.draws, "date": labels["date"]},
-            )
-        return DataTree.from_dict(groups)
+        from svlab.fitting.arviz import data_tree
+
+        return data_tree(self._posterior, log_likelihood, draws)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay."""

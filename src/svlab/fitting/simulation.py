@@ -1,11 +1,11 @@
 """Simulated data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from svlab.errors import InputError, whole_number
+from svlab.errors import InputError, unknown, whole_number
 from svlab.fitting.inputs import as_table
 from svlab.fitting.plan import choose_seed
 from svlab.models.arrays import element_names
@@ -13,6 +13,8 @@ from svlab.models.base import Model
 from svlab.models.data import MAX_DATA_VALUES, Simulation
 from svlab.models.registry import ModelChoice, find_model
 from svlab.numerics.random import generator, new_stream
+
+_TRUTHS = ("typical", "prior")
 
 
 def simulate(
@@ -24,6 +26,8 @@ def simulate(
     series: Sequence[str] | None = None,
     regressors: Sequence[str] = (),
     x: Any = None,
+    truth: Literal["typical", "prior"] = "typical",
+    prior: Mapping[str, object] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """A data set from a model: a column for each series (`y` by default), regressor and latent path.
@@ -32,13 +36,23 @@ def simulate(
     get typical values, and `attrs["parameters"]` holds the ones used.
     A keyword that names an option of the model, such as `mean="ar1"`, sets it. The `regressors` are
     N(0, 1); `x` gives columns with their values instead.
+
+    With `truth="prior"`, the parameters that you do not give are drawn from the prior. That is the model's
+    default, except where `prior` sets another, as in `svlab.fit`.
     """
+    if not isinstance(truth, str):
+        raise InputError(f"truth is 'typical' or 'prior'; give values in `parameters`, not {truth!r}")
+    if truth not in _TRUTHS:
+        raise unknown("truth", truth, _TRUTHS)
+    if prior is not None and not (truth == "prior" and isinstance(prior, Mapping)):
+        raise InputError("prior maps parameters to distributions, and needs truth='prior' to draw from them")
     model_class = find_model(model)
     options = {name: value for name, value in settings.items() if name in model_class.Options.model_fields}
-    truth = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
+    values = {**(parameters or {}), **{name: settings[name] for name in settings.keys() - options.keys()}}
     if "mean" in options and not isinstance(options["mean"], str):  # It is a parameter's name too.
-        truth["mean"] = options.pop("mean")
-    return simulate_with(length, model_class, truth, seed, series, regressors, options, x)
+        values["mean"] = options.pop("mean")
+    drawn_from = (prior or {}) if truth == "prior" else None
+    return simulate_with(length, model_class, values, seed, series, regressors, options, x, drawn_from)
 
 
 def simulate_with(
@@ -50,10 +64,14 @@ def simulate_with(
     regressors: Sequence[str],
     given: Mapping[str, Any],
     x: Any = None,
+    prior: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
-    """As `simulate`, with the parameters apart from the `given` options of the model."""
+    """As `simulate`, with the parameters apart from the `given` options of the model.
+
+    With a `prior`, even an empty one, the parameters that `truth` lacks are drawn.
+    """
     options, table = dict(given), None if x is None else as_table(x, "x")
-    if "mean" in truth and "mean" in model_class.Options.model_fields:
+    if "mean" in {*truth, *(prior or ())} and "mean" in model_class.Options.model_fields:
         options.setdefault("mean", "constant")
     model_class.Options.parse(options, model_class.name)
     if table is not None and (regressors or len(table) != length or table.isna().any(axis=None)):
@@ -61,17 +79,34 @@ def simulate_with(
     regressors = [*regressors] if table is None else [*table]
     regressors += [name for name in model_class.takes.simulated_regressors if name not in regressors]
     names = series or model_class.takes.default_series
-    built = model_class(series=[names] if isinstance(names, str) else names, regressors=regressors, **options)
+    names = [names] if isinstance(names, str) else names
+    built = model_class(series=names, regressors=regressors, **options)
     length = whole_number("length", length, 1, MAX_DATA_VALUES // len(built.series))
     rng = generator(new_stream(choose_seed(seed), "simulate"))
-    replaced = {name for spec in built.prior_specs if spec.name in truth for name in spec.replaces}
-    replaced.update(element_names(built.parts.arrays, truth))
-    typical = {name: value for name, value in built.typical.items() if name not in replaced}
-    values = built.truth({**typical, **truth})
+    if prior is None:
+        values = _with_typical_values(built, truth)
+    else:
+        built = model_class(_fixing(prior, truth), series=names, regressors=regressors, **options)
+        values = built.draw_prior(rng)
     if table is None:
         return simulation_table(built, built.simulate(values, length, rng))
     columns = table.reindex(columns=list(built.regressors)).to_numpy()
     return simulation_table(built, built.simulate(values, length, rng, columns))
+
+
+def _with_typical_values(model: Model, truth: Mapping[str, Any]) -> dict[str, float]:
+    replaced = {name for spec in model.prior_specs if spec.name in truth for name in spec.replaces}
+    replaced.update(element_names(model.parts.arrays, truth))
+    typical = {name: value for name, value in model.typical.items() if name not in replaced}
+    return model.truth({**typical, **truth})
+
+
+def _fixing(prior: Mapping[str, object], truth: Mapping[str, Any]) -> dict[str, object]:
+    """Return the prior with the given parameters fixed, so that the others are drawn given them."""
+    both = sorted(prior.keys() & truth.keys())
+    if both:
+        raise InputError(f"{both[0]} has both a value and a prior; give one of them")
+    return {**prior, **truth}
 
 
 def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:
