@@ -19,7 +19,7 @@ from svlab.mcmc.runner import Method
 from svlab.models.data import Data
 from svlab.models.registry import build_model
 from svlab.models.univariate import auto
-from svlab.models.univariate.auto import Auto
+from svlab.models.univariate.auto import Auto, selector_from
 from svlab.report.build import build_report
 from svlab.samplers.registry import choose_sampler
 from svlab.study.panel import fits_of
@@ -193,8 +193,8 @@ def test_an_update_that_samples_again_chooses_again(few):
 def test_auto_is_made_again_without_a_measure_that_it_did_not_use():
     prior = {"tau": "gamma(3, 3)", "phi": "beta(30, 2)"}
     spec = Auto(prior, regressors=["rv"], measure="rv", mean="constant").spec()
-    assert Auto.from_spec(spec, ["rv"]).spec() == spec
-    assert Auto.from_spec(spec, []).spec() == Auto({"phi": prior["phi"]}, mean="constant").spec()
+    assert selector_from(spec, ["rv"]).spec() == spec
+    assert selector_from(spec, []).spec() == Auto({"phi": prior["phi"]}, mean="constant").spec()
 
 
 def test_each_series_of_a_panel_gets_its_own_model_and_correction(few, tmp_path):

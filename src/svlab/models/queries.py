@@ -15,7 +15,7 @@ _LACKING = {
     "log_variance": "has no single log variance to integrate out; "
     "that needs a model of the sv family, or one made by latent_model",
     "covariance": "is not a model of the volatility of returns, so it has no covariance",
-    "factors": "has no factors; fit factor-sv",
+    "factors": "has no factors, and so no loadings; fit factor-sv",
     "residuals": "has no fitted mean, and so no residuals",
     "selector": "does not choose among models",
     "estimator": "has no point estimates, and needs a sampler",
