@@ -197,7 +197,7 @@ def test_without_a_draw_a_comparison_has_the_bayes_factor_alone():
     ],
 )
 def test_a_faulty_model_is_refused_before_sampling(log_density, parameters, draw, message, monkeypatch):
-    monkeypatch.setattr("svlab.fitting.api.sample", None)
+    monkeypatch.setattr("svlab.fitting.api.run_chains", None)
     with pytest.raises(InputError, match=message):
         svlab.fit(RETURNS, latent_model("mine", log_density, parameters, draw=draw))
 
