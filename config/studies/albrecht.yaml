@@ -93,7 +93,8 @@ report:
          title: "Figure 1: daily log returns of the S&P 500, 2007 to 2016"}
       - {kind: series, name: figure-2, where: {experiment: sp500}, views: histogram, unit: Return (%),
          title: "Figure 2: those returns against a normal distribution"}
-      - {kind: mixture, name: figure-3, title: "Figure 3: the error of the normal mixtures"}
+      - {kind: mixture, name: figure-3, components: 10, title: "Figure 3: the error of the mixture of ten normals"}
+      - {kind: mixture, name: seven-components, components: 7, title: The error of the older mixture of seven normals}
       - {kind: mixture, name: table-1, components: 10, views: components,
          title: "Table 1: the mixture of ten normals",
          caption: "The thesis prints the third variance as 0.26786, but its program has this value."}

@@ -44,11 +44,11 @@ anchors:
       caption: *rows
       rows: [parameter, sampler]
       statistics: [mean, sd, naive_se, q2.5, q97.5, inefficiency, mcse, rhat, acceptance]
-    - &states {kind: paths, paths: h, band: 99, labels: {sp500: return (%), y: return}}
+    - &states {kind: paths, paths: h, band: 99, panels: sampler, labels: {sp500: return (%), y: return}}
     - &contours {kind: contours, panels: sampler}
     - &others [10, 50, 100, 200, 500]
     - &each-count {kind: chains, each: particles}
-    - &all-states {<<: *states, panels: particles}
+    - &all-states {<<: *states, panels: [particles, sampler], across: 2}
     - &all-contours {kind: contours, panels: [particles, sampler], across: 4}
 
 experiments:
@@ -246,6 +246,10 @@ report:
       - <<: *inefficiencies
         name: table-5-1
         title: "Table 5.1: inefficiencies of Methods A and B, simulated series"
+        caption: >-
+          Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
+          Methods A and B have different priors here, and so different posteriors. A lower inefficiency of B therefore
+          does not show that B is the better sampler. The table of joint steps compares the two under one prior.
         rows: [particles, model, sampler]
         parameters: [phi, sigma2]
         printed:
@@ -353,6 +357,9 @@ report:
       - <<: *estimates
         name: table-5-8
         title: "Table 5.8: Method C, three parameters, simulated series"
+        caption: >-
+          Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
+          The printed acceptance rate is not reproduced: on our series the listing accepts fewer of its proposals.
         parameters: [phi, sigma2, mu]
         printed:
           - [phi, C in the thesis, 0.799, 0.26126, 0.00151, 0.335, 1.347, 21.475, null, null, 0.2081]

@@ -482,7 +482,9 @@ report:
         title: "Table 12.5: the two states of a switching GARCH-M"
         caption: &switching >-
           “Book's, corrected” is the Griddy Gibbs sampler of Tsay (2010) with each conditional taken over all later
-          dates, and a step that exchanges the states' labels. “Default” is svlab's own sampler.
+          dates, and a step that exchanges the states' labels. “Default” is svlab's own sampler. The book's
+          number of draws is too few for a verdict, so the full scale adds a long chain. Without the book's file, a
+          second mode of the simulated series makes every chain of the quick scale too short.
         parameters: [beta1, e1, alpha10, alpha11, alpha12, beta2, e2, alpha20, alpha21, alpha22]
         printed:
           - [beta1, Tsay, 0.111, 0.043]
@@ -533,7 +535,10 @@ report:
       - kind: forecasts
         name: table-12-6
         title: "Table 12.6: forecasts of the return and its variance"
-        caption: *griddy
+        caption: &forecasters >-
+          “As printed” is the Griddy Gibbs sampler of Tsay (2010), whose bounded grids keep it from the posterior.
+          “Book's, corrected” puts each grid around the conditional mode, and “long” runs that until it can be judged.
+          “Default” is svlab's own sampler.
         baselines: *garch
         quantities: [return, variance]
         printed:
@@ -541,7 +546,7 @@ report:
           - [return, "Tsay, SV", 0.53, 0.78, 0.92, 0.88, 0.84]
           - [variance, "Tsay, GARCH", 17.98, 18.12, 18.24, 18.34, 18.42]
           - [variance, "Tsay, SV", 19.31, 19.36, 19.35, 19.65, 20.13]
-      - {<<: *posterior, name: example-12-7, title: "Example 12.7: the parameters", caption: *griddy,
+      - {<<: *posterior, name: example-12-7, title: "Example 12.7: the parameters", caption: *forecasters,
          parameters: *univariate, fold: The parameters}
 
   - title: "Exercise 12.4: Ford, by GARCH and by stochastic volatility"

@@ -11,7 +11,7 @@ models:
       mu: normal(true_mu, sqrt(10))
       phi: beta(40, 80 / (1 + true_phi) - 40)
       sigma2: gamma(0.5, 0.5 / true_sigma**2)
-samplers: [mixture-centered, mixture-noncentered, asis]
+samplers: [{name: mixture-centered, label: C}, {name: mixture-noncentered, label: NC}, {name: asis, label: ASIS}]
 seeds: 100
 draws: 100000
 burnin: 10000
@@ -20,6 +20,13 @@ quick: {seeds: 3, draws: 5000, burnin: 500, verdict: {draws: 1000}}
 report:
   - title: Median inefficiencies
     show:
-      - {kind: pivot, name: inefficiency, each: sampler, rows: [parameter, true_sigma], columns: true_phi,
-         statistics: inefficiency, over_seeds: median}
-      - {kind: contrast, sampler: asis, against: [mixture-centered, mixture-noncentered], pool: [true_phi, true_sigma]}
+      - kind: pivot
+        name: inefficiency
+        title: Median inefficiencies of the centred (C), non-centred (NC) and interwoven (ASIS) samplers
+        rows: [parameter, true_sigma]
+        columns: [true_phi, sampler]
+        labels: {"Inefficiency, True φ": φ, True σ: σ}
+        table: {headings: {Parameter: ""}}
+      - {kind: curves, name: inefficiency-curves, title: Median inefficiencies by true φ and σ,
+         x: true_phi, panels: [parameter, true_sigma], over_seeds: median}
+      - {kind: contrast, sampler: ASIS, against: [C, NC], pool: [true_phi, true_sigma]}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from svlab.fitting.volatility_step import VolatilityStep
     from svlab.models.user.custom_model import custom_model
     from svlab.models.user.latent_model import latent_model
+    from svlab.report.access import Report, load_report
     from svlab.samplers.base import Sampler
     from svlab.samplers.outside import OutsideSampler
     from svlab.settings import Settings
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "InputError",
     "OutsideSampler",
+    "Report",
     "Sampler",
     "Settings",
     "SvlabWarning",
@@ -43,6 +45,7 @@ __all__ = [
     "latent_model",
     "load",
     "load_dataset",
+    "load_report",
     "log_likelihood",
     "read_returns",
     "simulate",
@@ -51,6 +54,7 @@ __all__ = [
 _HOMES = {
     "Fit": "fitting.result",
     "OutsideSampler": "samplers.outside",
+    "Report": "report.access",
     "Sampler": "samplers.base",
     "Settings": "settings",
     "VolatilityStep": "fitting.volatility_step",
@@ -60,6 +64,7 @@ _HOMES = {
     "latent_model": "models.user.latent_model",
     "load": "study.loading",
     "load_dataset": "data.datasets",
+    "load_report": "report.access",
     "log_likelihood": "fitting.likelihood",
     "read_returns": "data.reader.reading",
     "simulate": "fitting.simulation",

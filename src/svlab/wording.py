@@ -32,3 +32,9 @@ def by_remedy(messages: Iterable[str]) -> dict[str, list[str]]:
         f"{first.removesuffix('.')}.{f' The same goes for {len(rest)} more.' if rest else ''}": [first, *rest]
         for first, *rest in groups.values()
     }
+
+
+def quoted_name(label: str) -> str:
+    """Return a label for use in a sentence, in quotes if it would read as the sentence's own words."""
+    is_name = " " not in label and (label.islower() or label.isupper())
+    return label if is_name else f"“{label}”"

@@ -9,20 +9,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from support.answers import unsupported
 from support.commands import svlab_command
 from support.studies import Lab
 
 from svlab.errors import InputError, SvlabWarning
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.registry import build_model
-from svlab.report.build import report_page
+from svlab.report.build import build_report, report_page
 from svlab.report.findings import findings
 from svlab.report.index import write_index
 from svlab.report.kinds.contrast import Contrast
-from svlab.report.performance import CLEAR, log_variance
+from svlab.report.performance import CLEAR
 from svlab.report.runs import Reader, RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import may_rank, verdict_cell
+from svlab.report.statistics import log_variance, may_rank, verdict_cell
 
 MODEL = build_model("sv", prior={"mu": 0, "phi": 0.9})
 
@@ -111,7 +112,7 @@ def test_an_exact_sampler_that_misses_is_given_the_reason():
 def test_a_lead_within_monte_carlo_error_makes_no_run_the_fastest():
     fastest, _ = findings(runs_with(a=(95, "agrees"), b=(100, "agrees")))
     assert fastest.headline == "No exact run is clearly the fastest."
-    assert "of a is worth 1,053" in fastest.detail and "could be Monte Carlo error" in fastest.detail
+    assert "of a is worth 1,050" in fastest.detail and "could be Monte Carlo error" in fastest.detail
 
 
 def on_several_posteriors(*contests):
@@ -174,14 +175,30 @@ def test_an_inexact_sampler_that_seldom_misses_is_said_to():
     assert next(findings(runs)).headline == "b misses the posterior in 1 of 10 runs."
 
 
-def test_an_answer_says_if_the_opening_table_has_other_runs(tmp_path):
+def test_an_answer_links_to_its_own_numbers_if_the_opening_table_has_other_runs(tmp_path):
     contrast = {"kind": "contrast", "sampler": "a", "against": "b", "each": "seed"}
     table = {"kind": "comparison", "where": {"seed": 1}}
     samplers = [{"file": "toy.py", "label": label, "level": level} for level, label in enumerate("ab")]
     lab = Lab(tmp_path, samplers=samplers, seeds=2, report=[{"title": "All", "show": [contrast, table]}])
-    shown, other, *_ = report_page(lab.run())[0].findings
-    assert "opening table" not in shown.detail
-    assert other.detail.endswith("It rests on runs that the report's opening table does not show.")
+    page, _ = report_page(lab.run())
+    first, second, *_ = page.findings
+    assert [finding.tables[0].title for finding in (first, second)] == [
+        "a against b (seed 1)",
+        "a against b (seed 2)",
+    ]
+    assert unsupported(page) == []
+
+
+def test_the_index_has_three_answers_whose_links_lead_to_tables(tmp_path):
+    contrast = {"kind": "contrast", "sampler": "a", "against": "b", "each": "seed"}
+    samplers = [{"file": "toy.py", "label": label, "level": level} for level, label in enumerate("ab")]
+    lab = Lab(tmp_path, samplers=samplers, seeds=4, report=[{"title": "All", "show": [contrast]}])
+    report = build_report(lab.run())
+    write_index(report.parents[1])
+    index = (report.parents[1] / "index.html").read_text(encoding="utf-8")
+    anchors = re.findall(r'class="source" href="study/report.html#([^"]+)"', index)
+    assert index.count("<li ") == len(anchors) == 3
+    assert all(f'<figure id="{anchor}">' in report.read_text(encoding="utf-8") for anchor in anchors)
 
 
 def test_wrong_samplers_are_named_and_only_an_exact_one_is_fastest():

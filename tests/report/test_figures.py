@@ -74,9 +74,11 @@ def test_contour_panels_have_the_same_axes(drawn):
 
 
 def test_no_trace_hides_another(drawn):
-    (axes,) = drawn(kind="chains", parameters="phi", views="trace")
-    traces = [line.get_xdata() for line in axes.lines if line.get_linestyle() == "-"]
-    assert [(x[0], x[-1]) for x in traces] == [(1, 100), (101, 200)]
+    panels = drawn(kind="chains", parameters="phi", views="trace")
+    assert len({axes.get_title() for axes in panels}) == 2
+    for axes in panels:
+        (trace,) = (line.get_xdata() for line in axes.lines if line.get_linestyle() == "-")
+        assert (trace[0], trace[-1]) == (1, 100)
 
 
 def test_a_line_is_wider_than_one_that_covers_it():

@@ -55,7 +55,9 @@ def test_estimates_stand_beside_posterior_means_and_print(results, garch):
 def test_forecasts_and_risk_are_those_of_each_fit(results, garch):
     run = results.runs["run"][0]
     ours = forecast(results.model(run), results.posterior(run).columns, DATA, 2).table()["variance_mean"]
-    table = report_table(results, "forecasts").set_index("Model").iloc[:, 1:]
+    table = report_table(results, "forecasts").set_index("Model")
+    errors, table = table["Horizon 2 mcse"], table[["Horizon 1", "Horizon 2"]]
+    assert 0 < errors["sv"] < 0.1 * ours[2]
     assert table.loc[["sv", "Book"]].to_numpy() == pytest.approx(np.array([ours, [1, 2]]))
     mean, omega, alpha, beta = garch.values.values()
     variance = omega + alpha * (DATA.y[-1, 0] - mean) ** 2 + beta * garch.paths["variance"][-1]
@@ -106,3 +108,16 @@ def test_a_mistake_is_refused_before_any_run(tmp_path, entry, message):
 def test_baselines_need_a_single_data_set(tmp_path):
     with pytest.raises(InputError, match="2 data sets"):
         report(tmp_path, {"kind": "estimates"}, data={"dataset": ["sp500", "nasdaq"]})
+
+
+def test_the_error_of_a_forecast_matches_its_spread_over_independent_draws(results):
+    run = results.runs["run"][0]
+    model, columns = results.model(run), results.posterior(run).columns
+    means, errors = [], []
+    for seed in range(60):
+        rows = np.random.default_rng(seed).integers(columns["phi"].size, size=(1, 200))
+        draws = {name: values.ravel()[rows] for name, values in columns.items()}
+        futures = forecast(model, draws, DATA, 1, seed=seed, simulations=2000)
+        means.append(futures.table(())["volatility_mean"][1])
+        errors.append(futures.mcse()["volatility_mean"][1])
+    assert np.mean(errors) == pytest.approx(np.std(means, ddof=1), rel=0.3)

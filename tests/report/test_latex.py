@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from support.answers import unsupported
 from support.in_process import run_here
 from support.latex import compiled, needs_pdflatex
 
@@ -41,7 +42,10 @@ def test_wide_tall_and_wordy_tables_fit_and_keep_every_cell(tmp_path):
     assert paper.numbers == [str(number + 1) for number in range(len(texts))]
     for table, text in zip(tables, texts, strict=False):
         cells = [cell.text for _, row in table.shown() for cell in row[1:]]
-        assert sorted(re.findall(r"[\d,.]+ \(2\.5\)", text)) == sorted(cells)
+        in_line = re.sub(
+            r"(\d)\}?\\\\(?:\\textbf\{)?\(", r"\1 (", text
+        )  # An error may stand under its value.
+        assert sorted(re.findall(r"[\d,.]+ \(2\.5\)", in_line)) == sorted(cells)
 
 
 def test_labels_name_the_study_and_the_first_of_a_name_keeps_the_short_one(tmp_path):
@@ -78,8 +82,10 @@ def test_every_table_of_the_default_studies(tmp_path, monkeypatch):
     for name in yaml.safe_load((CONFIG / "config.yaml").read_text())["studies"]:
         study = read_document(CONFIG / f"studies/{name}.yaml").plain()
         study = shortened({"draws": 150, "burnin": 50, "verdict": True} | study)
-        page, figure = report_page(run_here(tmp_path / name, study, scale="quick"))
+        results = run_here(tmp_path / name, study, scale="quick")
+        page, figure = report_page(results)
         assert page.findings and page.main_table and figure, name
+        assert unsupported(page, set(results.runs["data"])) == [], name
         for block in (block for section in page.sections for block in tables_and_plots(section.blocks)):
             if isinstance(block, Table):
                 names.append(f"{name}: {block.name}")

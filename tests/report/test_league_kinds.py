@@ -110,10 +110,10 @@ def compared(runs, *statistics):
 @pytest.mark.parametrize(
     ("capped", "expected"),
     [
-        ("", ["4.00", "0.250"]),
-        ("a", ["≥4.00", "≤0.250"]),
-        ("b", ["≤4.00", "≥0.250"]),
-        ("ab", ["4.00*", "0.250*"]),
+        ("", ["4.0", "0.25"]),
+        ("a", ["≥4.0", "≤0.25"]),
+        ("b", ["≤4.0", "≥0.25"]),
+        ("ab", ["4.0*", "0.25*"]),
     ],
 )
 def test_a_ratio_of_speeds_is_a_bound_if_either_is_and_a_bound_is_never_best(capped, expected):
@@ -151,8 +151,8 @@ def test_figures_mark_a_capped_run_that_agrees():
     runs = selection({"particles": 5, "ess_per_second": 3, "capped": True}, {"particles": 10})
     (ranking,), (curves,) = build(Ranking(), runs), build(Curves(), runs)
     ranking.draw(figure := Figure())
-    assert [text.get_text() for text in figure.axes[0].texts] == ["≤3.00, agrees", "1.00, agrees"]
-    assert curves.draw.keywords["panels"][""][""].outcomes == ["too short", ""]
+    assert [text.get_text() for text in figure.axes[0].texts] == ["≤3.0, agrees", "1.0, agrees"]
+    assert curves.draw.keywords["panels"][0].curves[""].outcomes == ["too short", ""]
 
 
 def test_a_rival_that_is_not_installed_is_marked():
@@ -192,7 +192,7 @@ def test_the_heat_map_puts_each_value_in_its_cell():
 def test_curves_run_in_order_and_leave_out_samplers_without_the_axis():
     rows = [{"particles": n, "seed": k, "inefficiency": 2**k * 100 / n} for n in (50, 5) for k in (-1, 1)]
     (plot,) = build(Curves(), selection(*rows, {"sampler": "asis"}))
-    ((curve,),) = (panel.values() for panel in plot.draw.keywords["panels"].values())
+    ((curve,),) = (panel.curves.values() for panel in plot.draw.keywords["panels"])
     np.testing.assert_allclose(curve[:3], [[5, 50], [20, 2], np.log(2) * np.array([20, 2])])
     assert render(plot)["png"]
 

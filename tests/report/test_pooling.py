@@ -16,13 +16,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from support.in_process import run_here
 
 from svlab.cli.steps import checked_study
 from svlab.errors import InputError
 from svlab.fitting.views.scores import SIZE
 from svlab.render.figure import Plot, render
 from svlab.render.page import Finding
-from svlab.render.table import Table, number
+from svlab.render.table import Table
+from svlab.report.build import report_page
 from svlab.report.findings import findings
 from svlab.report.kind import kind_class, kind_names
 from svlab.report.kinds.backtest import Backtest
@@ -284,7 +286,7 @@ def test_the_opening_table_has_the_numbers_of_each_contrast(name, scale):
     entries = [entry for section in read_sections(study.report, runs) for entry in section.entries]
     main = next(e.kind.build(e.parts[0]) for e in entries if e.kind.main and hasattr(e.kind, "statistics"))
     (table,) = (made for made in main if isinstance(made, Table))
-    values = {number(cell.value) for row in table.cells() for cell in row if isinstance(cell.value, float)}
+    values = {cell.text.partition(" (")[0] for _, row in table.shown() for cell in row}
     contrasts = [entry for entry in entries if isinstance(entry.kind, kind_class("contrast"))]
     details = [made.detail for entry in contrasts for part in entry.parts for made in entry.kind.build(part)]
     quoted = re.findall(r"([\d.,]*\d) for ", " ".join(details))
@@ -305,3 +307,40 @@ def test_the_table_of_scores_has_the_tests_that_the_answer_quotes():
     p_values = {row[0].value: row[-1].value for row in table.cells() if row[-1].value != ""}
     assert [name for name, p_value in p_values.items() if p_value < SIZE] == ["ewma"]
     assert len(p_values) == 2 and not any(map(math.isnan, p_values.values()))
+
+
+def test_a_rival_without_particles_meets_the_sampler_at_each_number(study_of):
+    runs = study_of(one={"samplers": [{"name": "pgas", "particles": [5, 10]}, "asis"]})
+    for sampler, against in (("pgas", "asis"), ("asis", "pgas")):
+        entry = {"kind": "contrast", "sampler": sampler, "against": against}
+        with pytest.raises(InputError, match=r"differ in particles; .* use each"):
+            read_sections([{"title": "T", "show": [entry]}], runs)
+        (section,) = read_sections([{"title": "T", "show": [entry | {"each": "particles"}]}], runs)
+        (planned_entry,) = section.entries
+        headlines = [made.headline for part in planned_entry.parts for made in planned_entry.kind.build(part)]
+        assert [re.findall(r"\d+ particles", text) for text in headlines] == [
+            ["5 particles"],
+            ["10 particles"],
+        ]
+
+
+def test_real_series_with_one_label_stay_apart_and_a_shared_backtest_counts_once(tmp_path):
+    for seed in (1, 2):
+        returns = np.random.default_rng(seed).normal(size=150)
+        pd.DataFrame({"return": returns}).to_csv(tmp_path / f"{seed}.csv", index=False)
+    experiments = {
+        name: {"data": [{"file": file, "label": "Prices", "kind": "returns"}]}
+        for name, file in (("first", "1.csv"), ("again", "1.csv"), ("other", "2.csv"))
+    }
+    study = {
+        "models": ["ewma", "garch"],
+        "task": {"name": "backtest", "dates": 20, "refit_every": 20},
+        "experiments": experiments,
+        "report": [{"title": "T", "show": [{"kind": "backtest", "views": "scores"}]}],
+    }
+    tables = report_page(run_here(tmp_path, study))[0].sections[0].blocks
+    assert [table.title for table in tables] == [
+        "Log predictive scores, Prices, first",
+        "Log predictive scores, Prices, other",
+    ]
+    assert [sorted(row[0] for row in table.rows) for table in tables] == [["ewma", "garch"]] * 2

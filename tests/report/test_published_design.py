@@ -8,6 +8,7 @@ import pytest
 from support.in_process import report_table, run_here
 from support.studies import Lab
 
+from svlab import load_report
 from svlab.errors import InputError
 from svlab.render.table_formats import to_csv
 from svlab.report.build import build_report, report_page
@@ -21,19 +22,21 @@ GRID = [{"simulate": {"length": 30, "phi": [0.5, 0.9], "sigma": [0.1, 0.3]}}]
 
 @pytest.mark.slow
 def test_the_example_gives_each_samplers_median_inefficiencies(tmp_path):
-    assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) <= 30
+    assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) <= 35
     results = run_here(tmp_path, read_document(EXAMPLE).plain(), scale="quick")
     build_report(results)
-    medians = results.summary.groupby(["sampler", "parameter", "true_sigma", "true_phi"])[
-        "inefficiency"
-    ].median()
-    for sampler in ("mixture-centered", "mixture-noncentered", "asis"):
-        table = report_table(results, f"inefficiency-{sampler}")
-        found = table[["Inefficiency True φ = 0.5", "Inefficiency True φ = 0.95"]].to_numpy()
+    axes = ["sampler", "parameter", "true_sigma", "true_phi"]
+    medians = results.summary.groupby(axes)["inefficiency"].median()
+    table = report_table(results, "inefficiency")
+    panels = load_report(results.folder).figure("inefficiency-curves").axes
+    for place, sampler in enumerate(("C", "NC", "ASIS")):
+        found = table[[f"Inefficiency, True φ = {phi} {sampler}" for phi in (0.5, 0.95)]].to_numpy()
         assert found.ravel() == pytest.approx(medians[sampler].to_numpy())
+        curves = [[line for line in panel.lines if len(line.get_xdata()) > 1][place] for panel in panels]
+        assert np.array([curve.get_ydata() for curve in curves]) == pytest.approx(found)
     # The paper's finding: each form fails in a corner of the grid, and interweaving in neither.
-    assert medians["mixture-centered", "sigma", 0.1, 0.5] > 3 * medians["asis", "sigma", 0.1, 0.5]
-    assert medians["mixture-noncentered", "mu", 0.5, 0.95] > 3 * medians["asis", "mu", 0.5, 0.95]
+    assert medians["C", "sigma", 0.1, 0.5] > 3 * medians["ASIS", "sigma", 0.1, 0.5]
+    assert medians["NC", "mu", 0.5, 0.95] > 3 * medians["ASIS", "mu", 0.5, 0.95]
     for run in results.runs.itertuples():
         prior = results.model(run.run).prior
         (a, b), (shape, rate) = prior["phi"].arguments, prior["sigma2"].arguments

@@ -54,7 +54,7 @@ def test_a_fast_run_that_disagrees_is_reported_first_and_never_best(results):
     rows = (results.folder / "tables/t.md").read_text(encoding="utf-8").splitlines()[-3:]
     assert [row.count("**") for row in rows] == [0, 6, 0]
     findings = page[page.index("Answer") : page.index("Contents")]
-    assert f"{WRONG} misses the posterior" in findings and f"{WRONG} (2 of 2 runs)" in findings
+    assert f"“{WRONG}” misses the posterior" in findings and f"“{WRONG}” (2 of 2 runs)" in findings
     assert "2 of 7 runs did not finish" in findings
     assert "fastest" not in findings
 

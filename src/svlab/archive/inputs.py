@@ -13,6 +13,7 @@ from svlab.data.datasets import Dataset, datasets
 from svlab.data.panel import files_in
 from svlab.data.reader.encoding import decode
 from svlab.errors import DataUnavailable, InputError
+from svlab.render.styles import SUFFIX
 from svlab.study.config.nodes import Node
 
 FOLDER = "study"
@@ -89,7 +90,8 @@ def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
         if is_data and keys[-1] in ("data", "dataset") and node.text() in known:
             named[node.text()] = known[node.text()]
         is_panel = is_data and keys[-1] == "panel"
-        if not (keys[-1] == "file" or is_panel or _is_script(keys, node)):
+        is_style_sheet = keys == ("style",) and node.text().endswith(SUFFIX)
+        if not (keys[-1] == "file" or is_panel or is_style_sheet or _is_script(keys, node)):
             continue
         if not ((path := node.file_path()).is_file() or (is_panel and path.is_dir())):
             continue

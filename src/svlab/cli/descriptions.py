@@ -71,7 +71,7 @@ def _limits(field: FieldInfo) -> str:
 
 def _with_default(text: str, default: Any) -> str:
     """The default is spelt as in a study file."""
-    if default in (None, "", {}, (), []):
+    if default in (None, "", {}, (), []) or isinstance(default, BaseModel):
         return text
     spelt = json.dumps(default).replace('"', "")
     return f"{text} Default: `{spelt}`.".lstrip()
@@ -175,11 +175,18 @@ def kind(name: str) -> Description:
 
 
 def report_keys() -> Description:
+    from svlab.render.options import FigureOptions, TableOptions
     from svlab.report.kind import Kind
-    from svlab.report.spec import SectionOptions
+    from svlab.report.spec import Appearance, SectionOptions
 
     entry = {"kind": "The name of a kind, or a Python file with your own.", **fields(Kind)}
-    return Description("report", [], {"In a section": fields(SectionOptions), "In every entry": entry})
+    groups = {
+        "In a section": fields(SectionOptions),
+        "In every entry": entry | fields(Appearance),
+        "In an entry's table": fields(TableOptions),
+        "In an entry's figure": fields(FigureOptions),
+    }
+    return Description("report", [], groups)
 
 
 def statistics() -> Description:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, warn, whole_number
-from svlab.filters.mixture import Empirical, PredictiveMixture
+from svlab.filters.mixture import BATCHES, Empirical, PredictiveMixture
 from svlab.forecasting.contributions import euler_contributions
 from svlab.forecasting.risk import risk_measures, tail_probabilities
 from svlab.models.parts import Predictive
@@ -131,6 +131,30 @@ class Forecast:
             values |= {f"q{100 * level:g}": row for level, row in zip(quantiles, points, strict=True)}
             columns |= {f"{quantity}_{name}": row for name, row in values.items()}
         return pd.DataFrame(columns | {"variance_mean": variance}, self._horizons())
+
+    def mcse(self, series: str | None = None) -> pd.DataFrame:
+        """Return the Monte Carlo standard errors of the means in `table`, by horizon.
+
+        They come from batches of neighbouring futures, so they count the autocorrelation of the draws.
+
+        Parameters
+        ----------
+        series
+            The series, if there are several.
+        """
+        futures, column = self._of_series(series)
+        mean, variance = futures.mean[:, :, column], futures.covariance[:, :, column, column]
+        terms = {
+            "volatility": np.sqrt(variance),
+            "return": mean,
+            "cumulative": mean.cumsum(axis=1),
+            "variance": variance,
+        }
+        count, errors = min(BATCHES, self.simulations), {}
+        for quantity, values in terms.items():
+            batches = [batch.mean(axis=0) for batch in np.array_split(values - values[0], count)]
+            errors[f"{quantity}_mean"] = np.std(batches, axis=0, ddof=1) / math.sqrt(count)
+        return pd.DataFrame(errors, self._horizons())
 
     def covariance(self, horizon: int = 1) -> pd.DataFrame:
         """The predictive covariance matrix of the returns on one future date."""

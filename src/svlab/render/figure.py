@@ -17,16 +17,30 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from svlab.errors import InputError, PlacedError
+from svlab.render.colours import COLOURS, GREY, dash_by_colour, recolour
+from svlab.render.figure_editing import drawing_with, edit, make_room_for_legends
+from svlab.render.options import FigureOptions
 from svlab.render.text import plot_text, relabelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
-"""After Okabe and Ito: distinct to colour-blind readers."""
-GREY = "#9A9A9A"
+__all__ = [
+    "COLOURS",
+    "GREY",
+    "TEXT_WIDTH",
+    "Plot",
+    "drawn",
+    "fingerprint",
+    "for_screen",
+    "paper_style",
+    "render",
+]
+
 TEXT_WIDTH = 6.5
 DOTS_PER_INCH = 300
+_WARNING_COLOUR = "#C04A00"
 _STYLE_LOCK = threading.RLock()
 
 STYLE: dict[Any, Any] = {
@@ -51,6 +65,7 @@ STYLE: dict[Any, Any] = {
     "lines.markersize": 3.5,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "legend.handlelength": 2.8,
     "pdf.fonttype": 42,
 }
 
@@ -75,15 +90,23 @@ class Plot:
     """Whether to make a PDF beside the PNG. It takes half as long again."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """What a reader sees in place of a word in a panel's title, an axis's name or a legend."""
+    options: FigureOptions = field(default_factory=FigureOptions)
+    """The size, layout and axes that a study file asks for."""
+    style: Mapping[str, Any] = field(default_factory=dict)
+    """Settings of matplotlib that replace svlab's."""
 
 
 @contextmanager
-def paper_style() -> Iterator[None]:
-    """matplotlib's defaults and then `STYLE`, whatever the user's settings, which come back afterwards."""
+def paper_style(style: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Apply matplotlib's defaults, `STYLE` and then `style`. The user's own settings come back afterwards."""
     import matplotlib.style
 
     # Both settings belong to the whole process, so two threads must not save and restore them at once.
-    with _STYLE_LOCK, matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+    with (
+        _STYLE_LOCK,
+        matplotlib.style.context(["default", STYLE, dict(style or {})]),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", message="Glyph .* missing from font")
         yield
 
@@ -99,21 +122,42 @@ def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
             text.set_text(textwrap.fill(new, 22) if text.get_rotation() else new)
 
 
-def render(plot: Plot) -> dict[str, bytes]:
-    """The plot as `png` and `pdf`, laid out once for both."""
+def drawn(plot: Plot) -> "Figure":
+    """Return the plot as a matplotlib figure, with its options and style applied."""
+    from matplotlib import rcParams
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    with paper_style(plot.style):
+        size = plot.options.size or (plot.width, plot.height)
+        figure = Figure(figsize=size, dpi=DOTS_PER_INCH, layout=ConstrainedLayoutEngine())
+        FigureCanvasAgg(figure)
+        palette = rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+        rcParams["axes.prop_cycle"] = STYLE["axes.prop_cycle"]  # All colours are exchanged at once below.
+        with drawing_with(plot.options):
+            plot.draw(figure)
+        try:
+            edit(figure, plot.options)
+        except PlacedError as error:
+            raise InputError(f"the figure “{plot.title}”: figure.{error}") from None
+        _relabel(figure, plot.labels)
+        make_room_for_legends(figure, keeps_height=plot.options.size is not None)
+        dash_by_colour(figure)
+        if "axes.prop_cycle" in plot.style:
+            recolour(figure, palette)
+        if plot.warning:
+            figure.supxlabel(plot_text(plot.warning), color=_WARNING_COLOUR, size=9, weight="bold")
+    return figure
+
+
+def render(plot: Plot) -> dict[str, bytes]:
+    """The plot as `png` and `pdf`, laid out once for both."""
     from PIL import Image
 
-    with paper_style():
-        layout = ConstrainedLayoutEngine()
-        figure = Figure(figsize=(plot.width, plot.height), dpi=DOTS_PER_INCH, layout=layout)
-        canvas = FigureCanvasAgg(figure)
-        plot.draw(figure)
-        _relabel(figure, plot.labels)
-        if plot.warning:
-            figure.supxlabel(plot_text(plot.warning), color=COLOURS[1], size=9, weight="bold")
+    figure = drawn(plot)
+    canvas: Any = figure.canvas
+    with paper_style(plot.style):
         canvas.draw()
         figure.set_layout_engine(None)
         png, pdf = io.BytesIO(), io.BytesIO()
@@ -160,7 +204,8 @@ def fingerprint(plot: Plot) -> str:
     if not isinstance(plot.draw, functools.partial):
         return ""
     try:
-        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning, plot.labels))
+        inputs = pickle.dumps((plot.draw, plot.width, plot.height, plot.warning, plot.labels, plot.style))
+        inputs += plot.options.model_dump_json().encode()
         return hashlib.sha256(_code(plot.draw.func.__module__) + inputs).hexdigest()
     except (pickle.PicklingError, AttributeError, TypeError, KeyError, OSError):
         return ""

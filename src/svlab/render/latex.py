@@ -1,9 +1,10 @@
 """A table as LaTeX, for `booktabs` and `graphicx`, and for `longtable` if it is taller than a page."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 
-from svlab.render.latex_layout import SMALL, TEXT_WIDTH, Panel, ems, grouped, laid_out, pieces, wrapped
+from svlab.render.latex_layout import SMALL, TablePart, ems, grouped, laid_out, pieces, stacked, wrapped
 from svlab.render.table import Shown, Table
 from svlab.render.text import file_name, latex_text
 
@@ -14,11 +15,11 @@ _OWN_NUMBER = re.compile(r"Table [A-Z]?[\d.]+(?: ?\(?[a-z]\)?)?(?:, continued)?[
 
 def _heading(text: str, room: float, side: str) -> str:
     first, *others = lines = [latex_text(line) for line in wrapped(text, room)]
-    stacked = r"\\".join(lines)
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}" if others else first
+    joined = r"\\".join(lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{joined}\end{{tabular}}" if others else first
 
 
-def _head(table: Table, panel: Panel) -> list[str]:
+def _head(table: Table, panel: TablePart) -> list[str]:
     lines, numeric = [r"\toprule"], table.numeric()
     if any(table.headings[place].group for place in panel.widths):
         spans, rules, first = [], "", 1
@@ -38,6 +39,9 @@ def _head(table: Table, panel: Panel) -> list[str]:
 def _cell(cell: Shown, room: float) -> str:
     wraps = ems(cell.text, cell.strong) > room + 1e-6
     text = latex_text(cell.text)
+    if wraps and len(stacked(cell.text)) > 1:
+        lines = (_cell(cell._replace(text=line), math.inf) for line in stacked(cell.text))
+        return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
     if wraps:
         text = " ".join(r"\allowbreak{}".join(map(latex_text, pieces(word))) for word in cell.text.split())
     if cell.strong:
@@ -45,7 +49,7 @@ def _cell(cell: Shown, room: float) -> str:
     return rf"\parbox[t]{{{room + 0.1:.1f}em}}{{\raggedright {text}\strut}}" if wraps else text
 
 
-def _body(table: Table, panel: Panel) -> Iterator[str]:
+def _body(table: Table, panel: TablePart) -> Iterator[str]:
     for ruled, row in table.shown():
         if ruled:
             yield r"\addlinespace"
@@ -53,12 +57,12 @@ def _body(table: Table, panel: Panel) -> Iterator[str]:
     yield r"\bottomrule"
 
 
-def _alignment(table: Table, panel: Panel) -> str:
+def _alignment(table: Table, panel: TablePart) -> str:
     numeric = table.numeric()
     return "@{}" + "".join("r" if numeric[place] else "l" for place in panel.widths) + "@{}"
 
 
-def _height(table: Table, panel: Panel) -> float:
+def _height(table: Table, panel: TablePart) -> float:
     """Roughly, in points."""
     lines = max(len(wrapped(table.headings[place].title, room)) for place, room in panel.widths.items())
     lines += 3 if table.groups() else 2
@@ -74,7 +78,8 @@ def _caption(table: Table, scope: str) -> str:
         first, rest = title[own.end()], title[own.end() + 1 :]
         title = (first.upper() if first.isascii() else first) + rest
     title, name = latex_text(title), file_name(table.name)
-    caption = rf"\caption[{{{title}}}]{{{title}. {latex_text(table.caption)}}}"
+    whole = f"{title}. {latex_text(table.caption)}".strip()
+    caption = rf"\caption[{{{title}}}]{{{whole}}}"
     if scope:
         caption += rf"\label{{tab:{file_name(scope)}:{name}}}"
     taken = rf"svlab:tab:{name}\endcsname"
@@ -82,7 +87,7 @@ def _caption(table: Table, scope: str) -> str:
     return f"{caption}%\n{short}"
 
 
-def _float(table: Table, panels: Sequence[Panel], caption: str) -> Iterator[str]:
+def _float(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[str]:
     """In a column narrower than an `article`'s text, it shrinks."""
     yield caption
     for panel in panels:
@@ -91,7 +96,7 @@ def _float(table: Table, panels: Sequence[Panel], caption: str) -> Iterator[str]
         yield from [*_head(table, panel), *_body(table, panel), r"\end{tabular}}"]
 
 
-def _long(table: Table, panels: Sequence[Panel], caption: str) -> Iterator[str]:
+def _long(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[str]:
     for place, panel in enumerate(panels):
         if place:
             yield r"\addtocounter{table}{-1}"
@@ -107,7 +112,7 @@ def to_latex(table: Table, scope: str = "") -> str:
     (table, panels), caption = laid_out(table), _caption(table, scope)
     size = panels[0].size
     style = rf"\{size.command}\setlength{{\tabcolsep}}{{{size.padding:g}pt}}"
-    caption_lines = len(wrapped(f"Table 100: {table.full_title}. {table.caption}", TEXT_WIDTH / 10))
+    caption_lines = len(wrapped(f"Table 100: {table.full_title}. {table.caption}", panels[0].room / 10))
     if sum(_height(table, panel) for panel in panels) + caption_lines * (SMALL.line + 1) > MAX_FLOAT_HEIGHT:
         begin = [r"% Needs \usepackage{booktabs,longtable}.", rf"\begingroup{style}"]
         lines = [*begin, r"\setlength{\LTcapwidth}{\linewidth}", *_long(table, panels, caption), r"\endgroup"]

@@ -1,12 +1,14 @@
-"""Fitting a table into the text width of LaTeX's `article`, in type no smaller than a footnote's.
+"""Fitting a table into the text width of LaTeX's `article`, so that what is compared stays together.
 
 Widths are estimates for Computer Modern, in points. In order: headings wrap, the type shrinks one step, text
-cells wrap, and the columns are dealt into panels that repeat the rows' labels.
+cells wrap, errors move under their values, and the type shrinks once more. Only then are the columns dealt
+into panels that repeat the rows' labels.
 """
 
 # ruff: noqa: RUF001
 import functools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -40,9 +42,20 @@ class Size:
     line: float
 
 
-SMALL, FOOTNOTE = Size("small", 9.25, 5, 11), Size("footnotesize", 8.5, 3, 9.5)
-TIGHT = replace(FOOTNOTE, padding=2)
-"""Only where it keeps a table in one piece."""
+SMALL, FOOTNOTE = Size("small", 9.25, 5, 11), Size("footnotesize", 8.5, 3.5, 9.5)
+SCRIPT = Size("scriptsize", 7.98, 3, 8)
+"""This size is used only where it keeps a table in one piece."""
+
+
+def text_width(table: Table) -> float:
+    """Return the points that a table may fill."""
+    return TEXT_WIDTH if table.width is None else 0.98 * 72.27 * table.width
+
+
+def stacked(text: str) -> list[str]:
+    """Return a value and its brackets as two lines, or any other text as one."""
+    found = re.fullmatch(r"(\S*\d%?) (\(\S+\)\S?)", text)
+    return list(found.groups()) if found else [text]
 
 
 @functools.lru_cache(4096)
@@ -73,11 +86,12 @@ def wrapped(text: str, room: float, bold: bool = False) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Panel:
+class TablePart:
     """The width in ems of each of its columns, by the column's place in the table."""
 
     widths: dict[int, float]
     size: Size
+    room: float
 
     def span(self, places: Sequence[int]) -> float:
         """The ems across neighbouring columns."""
@@ -86,7 +100,7 @@ class Panel:
 
     @property
     def fits(self) -> bool:
-        return self.span(list(self.widths)) * self.size.em <= TEXT_WIDTH
+        return self.span(list(self.widths)) * self.size.em <= self.room
 
 
 def grouped(table: Table, places: Sequence[int]) -> list[tuple[str, list[int]]]:
@@ -97,24 +111,27 @@ def grouped(table: Table, places: Sequence[int]) -> list[tuple[str, list[int]]]:
 class _Measures:
     """The ems that each column would like, and the fewest that it can do with."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, stacks: bool = False) -> None:
         self.table, self.natural, self.least = table, [], []
         for place, numeric in enumerate(table.numeric()):
             cells = {(row[place].text, row[place].strong) for _, row in table.shown()}
+            if stacks and numeric:
+                cells = {(line, strong) for text, strong in cells for line in stacked(text)}
             title = _longest_word(table.headings[place].title)
             self.natural.append(max([title, *(ems(*cell) for cell in cells)]))
             words = max([title, MIN_WRAPPED / FOOTNOTE.em, *(_longest_word(*cell) for cell in cells)])
             has_prose = any(ems(*cell) > 20 for cell in cells)
             self.least.append(self.natural[-1] if numeric and not has_prose else min(self.natural[-1], words))
 
-    def panel(self, places: Sequence[int], size: Size, cap: float = math.inf) -> Panel:
+    def panel(self, places: Sequence[int], size: Size, cap: float = math.inf) -> TablePart:
         """With text wrapped at `cap` ems."""
-        panel = Panel({at: max(self.least[at], min(self.natural[at], cap)) for at in places}, size)
+        widths = {at: max(self.least[at], min(self.natural[at], cap)) for at in places}
+        panel = TablePart(widths, size, text_width(self.table))
         for group, under in grouped(self.table, places):
             panel.widths[under[-1]] += max(0.0, _longest_word(group) - panel.span(under))
         return panel
 
-    def widest(self, places: Sequence[int], size: Size = FOOTNOTE) -> Panel:
+    def widest(self, places: Sequence[int], size: Size = FOOTNOTE) -> TablePart:
         """The panel that fits with the least wrapping, or else the narrowest."""
         panels = [self.panel(places, size, cap / 2) for cap in range(80, -1, -1)]
         return next((panel for panel in panels if panel.fits), panels[-1])
@@ -148,32 +165,46 @@ def _with_one_key(table: Table) -> Table:
     return replace(table, columns=[heading, *table.columns[len(keys) :]], rows=rows, keys=1)
 
 
-def laid_out(table: Table) -> tuple[Table, list[Panel]]:
+def laid_out(table: Table) -> tuple[Table, list[TablePart]]:
     """The table's panels. Labels that would leave too little room for the values share a column."""
     panels = _panels(table)
-    crowded = panels[0].span(range(table.keys)) * panels[0].size.em > MAX_SHARE_OF_KEYS * TEXT_WIDTH
+    crowded = panels[0].span(range(table.keys)) * panels[0].size.em > MAX_SHARE_OF_KEYS * panels[0].room
     if table.keys > 1 and crowded and (len(panels) > 1 or not panels[0].fits):
         table = _with_one_key(table)
         panels = _panels(table)
     return table, panels
 
 
-def _panels(table: Table) -> list[Panel]:
-    """As few panels as hold the table, of nearly equal numbers of columns. A group stays whole if it can."""
-    measures, places = _Measures(table), list(range(len(table.columns)))
-    if (panel := measures.panel(places, SMALL)).fits:
-        return [panel]
-    keys, values = places[: table.keys], places[table.keys :]
-    if (
-        (panel := measures.widest(places)).fits
-        or (panel := measures.widest(places, TIGHT)).fits
-        or not values
-    ):
-        return [panel]
+def _units(table: Table, measures: _Measures) -> list[list[int]]:
+    """Return the columns that a panel must not part: those that are compared, or else share a heading."""
+    keys, values = list(range(table.keys)), list(range(table.keys, len(table.columns)))
+    compared: dict[str, list[int]] = {}
+    for place in values:
+        compared.setdefault(table.columns[place].compared, []).append(place)
+    others = compared.pop("", [])
+    wanted = list(compared.values())
+    for group, under in grouped(table, others):
+        wanted += [under] if group else [[place] for place in under]
     units = []
-    for group, under in grouped(table, values):
-        whole = group and measures.panel([*keys, *under], FOOTNOTE, 0).fits
-        units += [under] if whole else [[place] for place in under]
+    for unit in sorted(wanted):
+        whole = measures.panel([*keys, *unit], FOOTNOTE, 0).fits
+        units += [unit] if whole else [[place] for place in unit]
+    return units
+
+
+def _panels(table: Table) -> list[TablePart]:
+    """Return as few panels as hold the table, with nearly equal numbers of columns."""
+    in_line, measures = _Measures(table), _Measures(table, stacks=True)
+    places, keys = list(range(len(table.columns))), list(range(table.keys))
+    panel = in_line.panel(places, SMALL)
+    for own, size in ((in_line, FOOTNOTE), (measures, FOOTNOTE), (in_line, SCRIPT), (measures, SCRIPT)):
+        if not panel.fits:
+            panel = own.widest(places, size)
+    if panel.fits or places == keys:
+        return [panel]
+    units = _units(table, measures)
     count = len(_dealt(units, keys, measures, len(units)))
     even = (_dealt(units, keys, measures, most) for most in range(-(-len(units) // count), len(units) + 1))
-    return [measures.widest(own) for own in next(panels for panels in even if len(panels) == count)]
+    dealt = next(panels for panels in even if len(panels) == count)
+    roomy = [in_line.widest(own) for own in dealt]
+    return roomy if all(panel.fits for panel in roomy) else [measures.widest(own) for own in dealt]

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,16 @@ MAX_ROWS_ON_A_PAGE = 200
 
 @dataclass(frozen=True)
 class Finding:
-    """A statement at the top of the page: a `headline` in bold, and the `detail` behind it."""
+    """A statement at the top of the page: a `headline` in bold, and the `detail` behind it.
+
+    The page links it to its `tables`, which hold the numbers that it quotes. A study's report gives a finding
+    without any the tables that its kind yields next.
+    """
 
     headline: str
     detail: str = ""
     tone: Tone = ""
+    tables: Sequence[Table] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,8 @@ def filled(template: str, **values: Any) -> str:
     return _template(template).render(**values)
 
 
-def _named_blocks(page: Page) -> list[tuple[Table | Plot, str]]:
+def named_blocks(page: Page) -> list[tuple[Table | Plot, str]]:
+    """Return the page's tables and plots, each with the stem of its files."""
     blocks = [block for section in page.sections for block in tables_and_plots(section.blocks)]
     return list(zip(blocks, file_names(block.name for block in blocks), strict=True))
 
@@ -136,7 +142,7 @@ def draw_ahead(plot: Plot, helper: Background) -> None:
 
 def start_plots(page: Page, staging: Staging, helper: Background) -> None:
     """Have the page's plots drawn on other cores, the largest first. `write_page` collects them."""
-    plots = [(block, stem) for block, stem in _named_blocks(page) if isinstance(block, Plot)]
+    plots = [(block, stem) for block, stem in named_blocks(page) if isinstance(block, Plot)]
     for plot, stem in sorted(plots, key=lambda each: -each[0].height):
         if stem not in staging.started:
             staging.started[stem] = _start_plot(plot, stem, staging, helper)
@@ -147,7 +153,7 @@ def write_page(page: Page, staging: Staging, shown: dict[int, dict[str, Any]] | 
 
     `shown` receives how the page shows each table and plot, by its `id`.
     """
-    named, written = _named_blocks(page), {} if shown is None else shown
+    named, written = named_blocks(page), {} if shown is None else shown
     start_plots(page, staging, Background())
     written |= {
         id(each): _write_table(each, stem, staging) for each, stem in named if isinstance(each, Table)

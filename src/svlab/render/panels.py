@@ -1,5 +1,6 @@
 """Arrangements of several plots that both a fit's report and a study's use."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -9,6 +10,7 @@ from svlab.mcmc.diagnostics import autocorrelation, inefficiency
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, GREY
+from svlab.render.figure_editing import share_scales as share_scales
 from svlab.render.text import plot_text, symbol
 
 if TYPE_CHECKING:
@@ -22,12 +24,15 @@ VIEWS: dict[View, tuple[str, str]] = {
     "histogram": ("Histogram", "Value"),
 }
 
+_MOST_TITLED_TRACES = 3
+
 
 class Layer(NamedTuple):
     """One run's chains by draws. Without a colour, each chain has its own."""
 
     draws: Floats
     colour: str | None = None
+    name: str = ""
 
 
 def grid(figure: "Figure", count: int, across: int) -> list["Axes"]:
@@ -36,18 +41,14 @@ def grid(figure: "Figure", count: int, across: int) -> list["Axes"]:
     return [figure.add_subplot(-(-count // across), across, place + 1) for place in range(count)]
 
 
+def panels_across(count: int) -> int:
+    """Return a number of panels in a row that leaves no gap, if there is one, and else three."""
+    return next((across for across in (3, 2) if count % across == 0), min(count, 3))
+
+
 def grid_height(count: int, across: int, each: float) -> float:
     """The inches for a `grid` whose rows are `each` high, with a legend."""
     return 0.45 + each * -(-count // across)
-
-
-def share_scales(panels: Sequence["Axes"], groups: Sequence[object]) -> None:
-    """Give the panels of each group one vertical scale."""
-    first: dict[object, Axes] = {}
-    for axes, group in zip(panels, groups, strict=True):
-        if first.setdefault(group, axes) is not axes:
-            axes.sharey(first[group])
-            axes.autoscale(axis="y")
 
 
 def inner_key(axes: "Axes", bottom: float | None = None) -> None:
@@ -62,13 +63,14 @@ def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "", dotted: 
     """A legend above the panels: a line for each name's colour, and names for black dashes and dots."""
     from matplotlib.lines import Line2D
 
-    lines = {name: Line2D([], [], color=colour, linewidth=2) for name, colour in colours.items() if name}
+    lines = {name: Line2D([], [], color=colour, linewidth=1.3) for name, colour in colours.items() if name}
     if dashed:
         lines[dashed] = Line2D([], [], color="black", linestyle="--", linewidth=0.8)
     if dotted:
         lines[dotted] = Line2D([], [], color="black", linestyle=":", linewidth=1.0)
     if lines:
-        fitting = max(1, int(figure.get_figwidth() * 19 / (max(map(len, lines)) + 8)))
+        lines = {textwrap.fill(name, int(16 * figure.get_figwidth())): line for name, line in lines.items()}
+        fitting = max(1, int(figure.get_figwidth() * 19 / (max(map(len, lines)) + 10)))
         rows = -(-len(lines) // fitting)
         names = [plot_text(name) for name in lines]
         figure.legend(lines.values(), names, loc="outside upper center", ncols=-(-len(lines) // rows))
@@ -89,7 +91,7 @@ def _autocorrelations(axes: "Axes", layers: Sequence[Layer], lags: int | None) -
     """By default the lags cover the slowest decay."""
     moving = [(layer, factor) for layer in layers if np.isfinite(factor := inefficiency(layer.draws))]
     lags = lags or int(np.clip(3 * max((factor for _, factor in moving), default=0), 40, 2000))
-    for (draws, colour), _ in moving:
+    for (draws, colour, _), _ in moving:
         correlations = autocorrelation(draws)[: lags + 1]
         if len(layers) == 1:
             plots.acf(axes, correlations, 0, colour or COLOURS[0])
@@ -114,17 +116,15 @@ def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
 def chain_view(
     axes: "Axes", view: View, layers: Sequence[Layer], truth: float | None = None, lags: int | None = None
 ) -> None:
-    """A view of one parameter in one or more runs. Their traces follow one another, so none is hidden."""
+    """A view of one parameter in one or more runs. Traces would hide one another, so give them one run."""
     few_ticks(axes)
     if view == "acf":
         _autocorrelations(axes, layers, lags)
     elif view == "trace":
-        first = 1
-        for draws, colour in layers:
-            plots.trace(axes, draws, truth, colour, first)
-            first += draws.shape[1]
+        for layer in layers:
+            plots.trace(axes, layer.draws, truth, layer.colour)
     else:
-        for draws, colour in sorted(layers, key=lambda layer: -layer.draws.std()):
+        for draws, colour, _ in sorted(layers, key=lambda layer: -layer.draws.std()):
             plots.histogram(axes, draws, truth, colour or COLOURS[0], same_height=len(layers) > 1)
         without_heights(axes)
 
@@ -136,13 +136,20 @@ def chain_grid(
     views: Sequence[View] = tuple(VIEWS),
     lags: int | None = None,
 ) -> None:
-    """A row for each parameter, and a column for each view."""
-    widths = [1.5 if view == "trace" else 1 for view in views]
-    rows = figure.subplots(len(parameters), len(views), squeeze=False, width_ratios=widths)
+    """Draw a row for each parameter and a column for each view. Each run's trace has a column of its own."""
+    runs = list(dict.fromkeys(layer.name for layers in parameters.values() for layer in layers))
+    columns = [(view, run) for view in views for run in (runs if view == "trace" else [None])]
+    wider = {"trace": 1.5} if len(runs) == 1 else {"histogram": 1.3}
+    widths = [wider.get(view, 1) for view, _ in columns]
+    rows = figure.subplots(len(parameters), len(columns), squeeze=False, width_ratios=widths)
     for row, (name, layers) in zip(rows, parameters.items(), strict=True):
-        for axes, view in zip(row, views, strict=True):
-            chain_view(axes, view, layers, truth.get(name), lags)
+        for axes, (view, run) in zip(row, columns, strict=True):
+            shown = [layer for layer in layers if run in (None, layer.name)]
+            chain_view(axes, view, shown, truth.get(name), lags)
+            if len(runs) > 1:
+                axes.locator_params("x", nbins=2)
         plots.label(row[0], y=symbol(name))
-    for top, bottom, view in zip(rows[0], rows[-1], views, strict=True):
-        plots.label(top, VIEWS[view][0])
+    for top, bottom, (view, run) in zip(rows[0], rows[-1], columns, strict=True):
+        title = textwrap.fill(run, 16) if run and 1 < len(runs) <= _MOST_TITLED_TRACES else VIEWS[view][0]
+        plots.label(top, title)
         plots.label(bottom, x=VIEWS[view][1])

@@ -78,7 +78,10 @@ def _draw(
     if shared:
         share_scales(every, [panel.name for panel in panels])
     if legend is not None:
-        key(figure, {**legend, **({"true path": "black"} if any(panel.truth for panel in panels) else {})})
+        if any(panel.truth for panel in panels):
+            legend = {name or "posterior mean": colour for name, colour in legend.items()}
+            legend |= {"true path": "black"}
+        key(figure, legend)
 
 
 def paths_plot(

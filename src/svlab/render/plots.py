@@ -77,15 +77,13 @@ def series(
     return axes
 
 
-def trace(
-    axes: "Axes", draws: ArrayLike, truth: float | None = None, colour: str | None = None, first: int = 1
-) -> "Axes":
-    """The draws of one chain, or of each row of chains by draws, numbered from `first`."""
+def trace(axes: "Axes", draws: ArrayLike, truth: float | None = None, colour: str | None = None) -> "Axes":
+    """The draws of one chain, or of each row of chains by draws."""
     chains = np.atleast_2d(np.asarray(draws, dtype=float))
     for index, chain in enumerate(chains):
         shade = colour or COLOURS[index % len(COLOURS)]
         kept = _extremes(chain, max(MAX_POINTS // len(chains), _FEWEST_POINTS))
-        series(axes, kept + first, chain[kept], shade, linewidth=0.35, alpha=1 / len(chains) ** 0.4)
+        series(axes, kept + 1, chain[kept], shade, linewidth=0.35, alpha=1 / len(chains) ** 0.4)
     if truth is not None:
         axes.axhline(truth, color="black", linestyle="--", linewidth=0.8)
     return axes
@@ -119,7 +117,7 @@ def histogram(
 ) -> "Axes":
     """The density of the draws, with their mean as a solid line and the truth as a dashed one.
 
-    With `same_height` the peak is at 1 and the outline shows, so that several can share the axes.
+    With `same_height` only the outline is drawn, with its peak at 1, so that several can share the axes.
     """
     values = np.asarray(draws, dtype=float).ravel()
     values = values[np.isfinite(values)]
@@ -128,10 +126,12 @@ def histogram(
             bins = int(np.clip(values.size**0.5, 5, 45))
             heights, edges = np.histogram(values, bins, _bulk(values), density=True)
             if same_height:
-                heights /= heights.max()
-                axes.stairs(heights, edges, color=colour, linewidth=0.6, zorder=2)
-            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.25 if same_height else 0.55)
-        axes.axvline(values.mean(), color=colour, linewidth=1.0)
+                outline = np.pad(np.repeat(heights / heights.max(), 2), 1)
+                axes.plot(np.repeat(edges, 2), outline, color=colour, linewidth=0.8)
+            else:
+                axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
+        if not (same_height and np.ptp(values) > 0):
+            axes.axvline(values.mean(), color=colour, linewidth=1.0)
     if truth is not None:
         axes.axvline(truth, color="black", linestyle="--", linewidth=0.8)
     return axes

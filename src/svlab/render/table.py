@@ -3,6 +3,7 @@
 # ruff: noqa: RUF001
 import datetime
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ Tone = Literal["", "good", "bad", "caution", "quiet"]
 MISSING = "–"
 P_VALUE = "p"
 """The format of a probability that is never exactly 0: three decimals, or `<0.001`."""
+_ERRORS = ("standard error", "se", "mcse")
+"""These names of a column's `spread` say that it is the error of the value."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +26,9 @@ class Cell:
     """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
 
     `digits` fixes the decimals of this cell, as for a number quoted from print. `mark` is a sign after it,
-    which the caption explains. `bound` is ≥ or ≤, and goes before a number that is only a bound.
+    which the caption explains. `bound` is ≥ or ≤, and goes before a number that is only a bound. `error`
+    is a Monte Carlo error that is not shown. The value is rounded at the error's first digit, but it keeps
+    two digits of its own.
     """
 
     value: Any
@@ -33,6 +38,7 @@ class Cell:
     digits: int | None = None
     mark: str = ""
     bound: str = ""
+    error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,12 +46,24 @@ class Column:
     """Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
 
     `spread` names the numbers in brackets, which get a column of their own in CSV. It may be `P_VALUE`.
+    Columns with the same `compared` stay together if LaTeX must cut the table into panels.
     """
 
     title: str
     group: str = ""
     format: str = ""
     spread: str = "sd"
+    compared: str = ""
+
+    @property
+    def heading(self) -> str:
+        """The group and the title in one line, as in CSV."""
+        return f"{self.group} {self.title}".strip()
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the numbers in brackets are the errors of the values, and so limit their digits."""
+        return self.spread in _ERRORS
 
 
 class Shown(NamedTuple):
@@ -87,20 +105,48 @@ def plain(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def cell_text(cell: Cell, column: Column, is_key: bool) -> str:
+def decimals_showing(size: float, digits: int) -> int:
+    """Return the decimals that show so many significant digits of a size. Below zero they round to tens."""
+    return digits - 1 - math.floor(math.log10(size))
+
+
+def _decimals(cell: Cell, column: Column) -> int | None:
+    """Return the decimals that a cell's error warrants, or None to leave them to the column's format."""
+    if cell.digits is not None:
+        return cell.digits
+    if column.format == P_VALUE or column.spread == P_VALUE or not math.isfinite(cell.value):
+        return None
+    size = abs(cell.value) or 1
+    fixed = re.fullmatch(r",?\.(\d+)([f%])", column.format)
+    most = int(fixed[1]) + 2 * (fixed[2] == "%") if fixed else math.inf
+    if cell.spread is not None and 1e-5 < cell.spread < math.inf:
+        decimals = decimals_showing(cell.spread, 2)
+        if not column.has_errors:
+            return None if column.format else max(0, decimals)
+        # A large error must not round the value itself away.
+        return int(min(most, max(decimals, min(0, decimals_showing(size, 2)))))
+    if cell.error is not None and 0 < cell.error < math.inf and size > 1e-4:
+        most = most if fixed else max(0, decimals_showing(size, 3))
+        return int(min(most, max(decimals_showing(cell.error, 1), decimals_showing(size, 2))))
+    return None
+
+
+def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
+    """Return a cell's value as it is read, with its spread but without its signs."""
     format = column.format
     if is_missing(cell.value):
         return MISSING
-    if not is_number(cell.value) or (is_key and not format):
+    if not is_number(cell.value) or (is_key and not format and cell.digits is None):
         return plain(cell.value)
-    if cell.digits is not None:
-        format = f",.{max(0, cell.digits - 2)}%" if format.endswith("%") else f",.{cell.digits}f"
-    if cell.spread is None or is_missing(cell.spread):
-        return number(cell.value, format)
-    if not format and 1e-5 < cell.spread < math.inf:
-        format = f",.{max(0, 1 - math.floor(math.log10(cell.spread)))}f"
-    spread = number(cell.spread, P_VALUE if column.spread == P_VALUE else format)
-    return f"{number(cell.value, format)} ({spread})"
+    value, spread = cell.value, None if is_missing(cell.spread) else cell.spread
+    decimals = _decimals(cell, column)
+    if decimals is not None:
+        format = f",.{max(0, decimals - 2)}%" if format.endswith("%") else f",.{max(0, decimals)}f"
+        if decimals < 0 and math.isfinite(value):
+            value, spread = round(value, decimals), spread and round(spread, decimals)
+    if spread is None:
+        return number(value, format)
+    return f"{number(value, format)} ({number(spread, P_VALUE if column.spread == P_VALUE else format)})"
 
 
 @dataclass(frozen=True)
@@ -121,6 +167,10 @@ class Table:
     """Shown after the title, and in CSV, which has no title, in a column of its own."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """What a reader sees in place of a word in a heading or a row's label. CSV keeps the word."""
+    width: float | None = None
+    """The inches of text into which LaTeX must fit it. By default those of an `article`."""
+    unedited: "Table | None" = None
+    """The table before a study file chose its columns and digits. CSV is written from that one."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):

@@ -1,11 +1,15 @@
 """A table as CSV and Markdown. Its HTML is in the page's template."""
 
+import math
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from svlab.render.table import Table, is_missing, is_number, plain
 from svlab.render.text import markdown_text
 from svlab.storage.csv import csv_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _field(value: Any) -> Any:
@@ -16,24 +20,39 @@ def _field(value: Any) -> Any:
     return plain(value)
 
 
-def to_csv(table: Table) -> str:
-    """One heading row, every key on every row, numbers unrounded, and spreads in columns of their own."""
-    import pandas as pd
-
+def _fields(table: Table) -> list[list[Any]]:
+    """Return one row of headings and the rows, unrounded, with spreads and signs in columns of their own."""
+    warning, table = table.warning, table.unedited or table
     cells = table.cells()
     columns: list[list[Any]] = []
     for place, column in enumerate(table.columns):
-        heading = f"{column.group} {column.title}".strip()
+        heading = column.heading
         columns.append([heading, *(row[place].value for row in cells)])
         if any(row[place].spread is not None for row in cells):
             columns.append([f"{heading} {column.spread}", *(row[place].spread for row in cells)])
         for sign in ("mark", "bound"):
             if any(signs := [getattr(row[place], sign) for row in cells]):
                 columns.append([f"{heading} {sign}", *signs])
-    if table.warning:
-        columns.append(["Note", *[table.warning] * len(cells)])
-    fields = [list(map(_field, row)) for row in zip(*columns, strict=True)]
-    return csv_bytes(pd.DataFrame(fields[1:], columns=fields[0], dtype=object)).decode()
+    if warning:
+        columns.append(["Note", *[warning] * len(cells)])
+    return [list(map(_field, row)) for row in zip(*columns, strict=True)]
+
+
+def to_csv(table: Table) -> str:
+    import pandas as pd
+
+    headings, *rows = _fields(table)
+    return csv_bytes(pd.DataFrame(rows, columns=headings, dtype=object)).decode()
+
+
+def to_frame(table: Table) -> "pd.DataFrame":
+    """Return the columns of the CSV file, with NaN in its empty fields."""
+    import pandas as pd
+
+    headings, *rows = _fields(table)
+    return pd.DataFrame(
+        [[math.nan if field == "" else field for field in row] for row in rows], columns=headings
+    )
 
 
 def to_markdown(table: Table) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from svlab.render.page import Block, Fold, Section
+from svlab.render.page import Fold, Section
 from svlab.render.table import Column, Table
 from svlab.report import pooling
 from svlab.report.runs import RunRecord, heading
@@ -11,6 +11,7 @@ from svlab.report.selection import Selection
 from svlab.report.statistics import verdict_cell
 from svlab.wording import counted, listing, one_line
 
+_Columns = Mapping[str, Callable[[RunRecord], Any]]
 RULE = (
     "An inefficiency says how fast a chain moves, not where it goes. So each posterior also gets a long "
     "reference run of an exact sampler. Every run's means, tail quantiles, stored paths and last state are "
@@ -20,9 +21,7 @@ RULE = (
 )
 
 
-def _run_table(
-    name: str, title: str, runs: Selection, columns: Mapping[str, Callable[[RunRecord], Any]]
-) -> Table:
+def _run_table(name: str, title: str, runs: Selection, columns: _Columns) -> Table:
     axes = list(dict.fromkeys([*runs.distinguishing(), "sampler", "seed"]))
     rows = [
         ["" if run.labels[axis] is None else run.labels[axis] for axis in axes]
@@ -69,21 +68,25 @@ def _provenance(study: Selection) -> Section:
     )
 
 
-def closing_sections(study: Selection) -> Iterator[Section]:
-    verdict = {"Verdict": lambda run: verdict_cell([run])}
-    unique = pooling.distinct(study)
-    if missing_runs := unique.missing_runs:
-        columns = verdict | {"Error": lambda run: one_line(run.error)[-300:], "Run": lambda run: run.id}
+def verdict_table(study: Selection) -> Table | None:
+    """Return the table of each judged run's verdict and its reason, or None if no run was judged."""
+    judged = study.only(run for run in pooling.distinct(study).done if run.verdict)
+    columns: _Columns = {"Verdict": lambda run: verdict_cell([run]), "Why": lambda run: run.reason}
+    return _run_table("verdicts", "The verdict on each run", judged, columns) if judged.runs else None
+
+
+def closing_sections(study: Selection, verdicts: Table | None) -> Iterator[Section]:
+    missing = study.only(pooling.distinct(study).missing_runs)
+    if missing.runs:
+        columns: _Columns = {
+            "Verdict": lambda run: verdict_cell([run]),
+            "Error": lambda run: one_line(run.error)[-300:],
+            "Run": lambda run: run.id,
+        }
         yield Section(
-            "Unfinished runs",
-            [_run_table("unfinished", "Runs that did not finish", study.only(missing_runs), columns)],
+            "Unfinished runs", [_run_table("unfinished", "Runs that did not finish", missing, columns)]
         )
-    if judged := [run for run in unique.done if run.verdict]:
-        columns = verdict | {"Why": lambda run: run.reason}
-        table = _run_table("verdicts", "The verdict on each run", study.only(judged), columns)
-        blocks: list[Block] = [
-            RULE,
-            Fold(f"The verdict on {counted(len(judged), 'run')}, with reasons", [table]),
-        ]
-        yield Section("Verdicts", blocks)
+    if verdicts:
+        title = f"The verdict on {counted(len(verdicts.rows), 'run')}, with reasons"
+        yield Section("Verdicts", [RULE, Fold(title, [verdicts])])
     yield _provenance(study)

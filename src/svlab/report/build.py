@@ -1,17 +1,19 @@
 """From a study's results to its tables, figures and page."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from svlab.errors import ChainNotKept, InputError
+from svlab.errors import ChainNotKept, InputError, PlacedError
 from svlab.render.figure import Plot
-from svlab.render.page import Block, Finding, Fold, Page, Section, write_page
+from svlab.render.page import Block, Finding, Fold, Page, Section, tables_and_plots, write_page
+from svlab.render.styles import style_settings
 from svlab.render.table import Table
-from svlab.report.appendix import closing_sections
+from svlab.render.table_editing import edited, require_columns
+from svlab.report.appendix import closing_sections, verdict_table
 from svlab.report.default import default_report
 from svlab.report.findings import findings
 from svlab.report.kind import Made
@@ -35,67 +37,116 @@ STAND_IN = "Simulated stand-in data"
 _Main = TypeVar("_Main", Table, Plot)
 
 
+def _caption(made: Table | Plot, entry: Entry, runs: Selection, first: bool, shortened: bool) -> str:
+    """Return the caption with the notes that must travel with the files, whoever wrote the rest."""
+    whole = (entry.appearance.table if isinstance(made, Table) else entry.appearance.figure).caption
+    notes = [entry.kind.caption if first else "", made.caption if whole is None else whole]
+    if shortened and entry.kind.shows_chains:
+        notes.append("Quick scale: the chains are shortened.")
+    if runs.stand_ins:
+        notes.append("The real data were absent, so nothing here is compared with print.")
+    return " ".join(filter(None, notes))
+
+
 def _finished(
     made: Table | Plot, entry: Entry, runs: Selection, number: int, shortened: bool
 ) -> Table | Plot:
-    """The table or figure with what the entry says of it, and the notes that must travel with its files."""
+    """Return the table or figure with its entry's name, title, caption and appearance."""
     kind = entry.kind
     which = runs.runs[0].label(kind.each) if kind.each and runs.runs else ""
     own = not number  # The entry's words are for the first one that it makes.
     title = (own and kind.title) or made.title
     name = f"{kind.name} {'' if own else made.name or number + 1}" if kind.name else made.name or title
-    notes = [kind.caption if own else "", made.caption]
-    if shortened and kind.shows_chains:
-        notes.append("Quick scale: the chains are shortened.")
-    if runs.stand_ins:
-        notes.append("The real data were absent, so nothing here is compared with print.")
     title = f"{title.removesuffix('.')}{f' ({which})' if which else ''}"
-    made = replace(made, name=f"{name} {which}", title=title, caption=" ".join(filter(None, notes)))
-    made = replace(made, labels={**made.labels, **kind.labels})
-    return replace(made, warning=STAND_IN) if runs.stand_ins else made
+    made = replace(made, name=f"{name} {which}", title=title, labels={**made.labels, **kind.labels})
+    if isinstance(made, Table):
+        with located("table"):
+            made = edited(made, entry.appearance.table)
+    else:
+        made = replace(made, options=entry.appearance.figure)
+    made = replace(made, caption=_caption(made, entry, runs, own, shortened))
+    if runs.stand_ins:
+        made = replace(made, warning=". ".join(filter(None, [STAND_IN, made.warning])))
+    return made
 
 
-def _made(entry: Entry, runs: Selection, shortened: bool) -> Iterator[Made]:
+def _built(entry: Entry, runs: Selection) -> list[Made]:
+    try:
+        built = list(entry.kind.build(runs))
+    except ChainNotKept as error:
+        return [f"{entry.kind.title or 'A table or figure'} is left out, since {error}."]
+    for made in built:
+        if not isinstance(made, Table | Plot | Finding | str):
+            raise InputError(f"build must yield tables, plots, findings or text, not {type(made).__name__}")
+    return built
+
+
+def _tables_and_plots(built: Sequence[Made]) -> list[Table | Plot]:
+    """Return the tables and plots among these, and then the tables that only findings hold."""
+    found = [made for made in built if isinstance(made, Table | Plot)]
+    found += [table for made in built if isinstance(made, Finding) for table in made.tables]
+    return list({id(made): made for made in found}.values())
+
+
+def _tables_beside(built: Sequence[Made], place: int) -> list[Table]:
+    """Return the tables between a finding and the next finding after a table, or else all before it."""
+    following: list[Table] = []
+    for made in built[place:]:
+        if isinstance(made, Finding) and following:
+            break
+        if isinstance(made, Table):
+            following.append(made)
+    return following or [made for made in built if isinstance(made, Table)]
+
+
+def _check_appearance(entry: Entry, built: Sequence[Made]) -> None:
+    """Refuse keys that would have no effect. An entry whose runs are missing may make nothing."""
+    if any(runs.missing_runs for runs in entry.parts) or not _tables_and_plots(built):
+        return
+    for key, other, sort in (("table", "figure", Table), ("figure", "table", Plot)):
+        given = getattr(entry.appearance, key).model_fields_set
+        if given and not any(isinstance(made, sort) for made in _tables_and_plots(built)):
+            raise PlacedError(key, f"this entry makes no {key}; its keys go under `{other}`")
+    tables = [made for made in _tables_and_plots(built) if isinstance(made, Table)]
+    labelled = [replace(table, labels={**table.labels, **entry.kind.labels}) for table in tables]
+    with located("table"):
+        require_columns(entry.appearance.table, labelled)
+
+
+def _made(entry: Entry, shortened: bool, style: Mapping[str, Any]) -> Iterator[Made]:
+    """Yield all that an entry makes, with each finding linked to its tables."""
     with located(entry.place):
-        number = 0
-        try:
-            built = list(entry.kind.build(runs))
-        except ChainNotKept as error:
-            built = [f"{entry.kind.title or 'A table or figure'} is left out, since {error}."]
-        for made in built:
-            if isinstance(made, Table | Plot):
-                made, number = _finished(made, entry, runs, number, shortened), number + 1
-            elif not isinstance(made, Finding | str):
-                raise InputError(
-                    f"build must yield tables, plots, findings or text, not {type(made).__name__}"
-                )
-            yield made
+        parts = [(runs, _built(entry, runs)) for runs in entry.parts]
+        _check_appearance(entry, [made for _, built in parts for made in built])
+        for runs, built in parts:
+            finished: dict[int, Any] = {
+                id(made): _finished(made, entry, runs, number, shortened)
+                for number, made in enumerate(_tables_and_plots(built))
+            }
+            for place, made in enumerate(built):
+                if isinstance(made, Finding):
+                    tables = made.tables or _tables_beside(built, place)
+                    yield replace(made, tables=[finished[id(table)] for table in tables])
+                elif isinstance(made, Plot):
+                    yield replace(finished[id(made)], style={**style, **made.style})
+                else:
+                    yield finished.get(id(made), made)
 
 
 class _Contents:
     """Builds entries, and gathers what they give to the top of the page."""
 
-    def __init__(self, shortened: bool) -> None:
-        self.shortened = shortened
+    def __init__(self, shortened: bool, style: Mapping[str, Any]) -> None:
+        self.shortened, self.style = shortened, style
         self.findings: list[Finding] = []
         self.marked: list[Made] = []
         self.unfolded: list[Made] = []
-        self.sources: dict[int, Selection] = {}
-        """The runs behind each table and finding, by the object's `id`."""
-        self.alone: set[int] = set()
-        """The `id` of everything whose entry makes no table."""
 
     def blocks(self, entries: Sequence[Entry]) -> Iterator[Block]:
         for fold, together in groupby(entries, lambda entry: entry.kind.fold):
             blocks: list[Block] = []
             for entry in together:
-                made = []
-                for runs in entry.parts:
-                    own = list(_made(entry, runs, self.shortened))
-                    self.sources |= {id(item): runs for item in own}
-                    if not any(isinstance(item, Table) for item in own):
-                        self.alone.update(map(id, own))
-                    made += own
+                made = list(_made(entry, self.shortened, self.style))
                 self.findings += [item for item in made if isinstance(item, Finding)]
                 blocks += [item for item in made if not isinstance(item, Finding)]
                 if entry.kind.main:
@@ -103,18 +154,6 @@ class _Contents:
                 if not fold:
                     self.unfolded += made
             yield from [Fold(fold, blocks)] if fold else blocks
-
-    def answers(self) -> Iterator[Finding]:
-        """Yield the findings. One that rests on other runs than the table that opens the report says so."""
-        table = self.main(Table)
-        shown = {run.id for run in self.sources[id(table)].runs} if table else set()
-        for finding in self.findings:
-            runs = self.sources[id(finding)].runs
-            # The findings on a backtest or a calibration name their data, and come with their own table.
-            if table and id(finding) in self.alone and not shown.issuperset(run.id for run in runs):
-                note = "It rests on runs that the report's opening table does not show."
-                finding = replace(finding, detail=f"{finding.detail} {note}".strip())
-            yield finding
 
     def main(self, kind: type[_Main]) -> _Main | None:
         """The first of those marked `main`, or else of all."""
@@ -137,17 +176,29 @@ def _notices(study: Selection) -> Iterator[str]:
         yield f"A simulated series stands in for {data}: {text}"
 
 
+def _behind(answers: Sequence[Finding], sections: Sequence[Section]) -> Iterator[Section]:
+    """Yield a section of the tables that answers link to and that no other section shows."""
+    shown = {id(block) for section in sections for block in tables_and_plots(section.blocks)}
+    others = {id(table): table for answer in answers for table in answer.tables if id(table) not in shown}
+    if others:
+        yield Section("The numbers behind the answer", list(others.values()))
+
+
 def report_page(results: "Results") -> tuple[Page, Plot | None]:
     """The page, with no figure drawn yet, and its main figure."""
     reader = Reader(results.model, results, results.quantities)
     study = Selection(records_of(results.runs, results.axes, reader), results.axes)
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)
-    contents = _Contents(results.shortened)
+    contents = _Contents(results.shortened, style_settings(results.style))
     sections = [Section(title, [*text, *contents.blocks(entries)]) for title, text, entries in chosen]
+    sections = [section for section in sections if section.blocks]
+    verdicts = verdict_table(study)
+    closing = list(closing_sections(study, verdicts))
+    answers = list(findings(study, contents.findings, verdicts))
     page = Page(
         results.title or results.name,
-        [*(section for section in sections if section.blocks), *closing_sections(study)],
-        list(findings(study, list(contents.answers()))),
+        [*sections, *_behind(answers, [*sections, *closing]), *closing],
+        answers,
         results.description,
         list(_notices(study)),
         "Answer",
@@ -168,6 +219,11 @@ def build_report(results: "Results", folder: Path | None = None) -> Path:
     if results.runs["stand_in"].any():
         caveats.append("Simulated series stand in for data that were absent.")
     figure = plot and {"title": plot.title, "caption": plot.caption} | shown[id(plot)]
-    answer = {"title": page.title, "findings": list(map(asdict, page.findings)), "caveats": caveats}
+    recorded = [
+        {"headline": finding.headline, "detail": finding.detail, "tone": finding.tone}
+        | {"tables": [shown[id(table)]["anchor"] for table in finding.tables]}
+        for finding in page.findings
+    ]
+    answer = {"title": page.title, "findings": recorded, "caveats": caveats}
     write_record(layout.answer, "answer", answer | {"figure": figure})
     return path

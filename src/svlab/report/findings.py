@@ -3,33 +3,35 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, compress
 from typing import NamedTuple
 
 from svlab.mcmc.verdict import FALSE_ALARMS
 from svlab.render.page import Finding
-from svlab.render.table import Tone, number
+from svlab.render.table import Cell, Column, Table, Tone
 from svlab.report import pooling
-from svlab.report.performance import CLEAR, MAY_BE_ERROR, estimate, lead
+from svlab.report.answer_tables import outcome_table
+from svlab.report.performance import CLEAR, MAY_BE_ERROR, estimate, in_words, lead, measure_cell
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import is_short, may_rank, misses
-from svlab.wording import counted, listing
+from svlab.report.statistics import is_short, may_rank, misses, mixing_error, verdict_cell
+from svlab.wording import counted, listing, quoted_name
+
+_MOST_NAMED = 3
+_SPEED, _RATIO = Column("Worst ESS/s", spread="standard error"), Column("Speed-up")
 
 
 def _name(run: RunRecord) -> str:
-    """Its sampler's, in quotes if a comma in it would be misread."""
-    name = str(run.labels["sampler"])
-    return f"“{name}”" if "," in name else name
+    return quoted_name(str(run.labels["sampler"]))
 
 
 def _by_sampler(runs: Sequence[RunRecord], everything: Sequence[RunRecord], most: int = 12) -> str:
     """`pgas (2 of 6 runs) and asis (1 of 4 runs)`."""
     totals = Counter(map(_name, everything))
     counts = Counter(map(_name, runs))
-    return listing(
-        (f"{name} ({count:,} of {counted(totals[name], 'run')})" for name, count in counts.items()), most
-    )
+    parts = [f"{name} ({count:,} of {counted(totals[name], 'run')})" for name, count in counts.items()]
+    return listing(parts if len(parts) <= most else [*parts[: most - 1], "others"], most)
 
 
 class _Rival(NamedTuple):
@@ -49,6 +51,10 @@ class _Rival(NamedTuple):
     def sampler(self) -> str:
         return str(self.run.labels["sampler"])
 
+    @property
+    def cell(self) -> Cell:
+        return measure_cell(self.seeds, "ess_per_second", ())
+
 
 class _Duel(NamedTuple):
     """The first and the second of a contest, among those that may be ranked, and everyone in the contest."""
@@ -60,6 +66,13 @@ class _Duel(NamedTuple):
     @property
     def is_clear(self) -> bool:
         return lead(self.best.seeds, self.second.seeds, "ess_per_second") > CLEAR
+
+    @property
+    def ratio(self) -> Cell:
+        """The speed of the first over that of the second."""
+        ratio = self.best.rate / self.second.rate
+        errors = (mixing_error(rival.seeds.runs, ()) for rival in (self.best, self.second))
+        return Cell(ratio, error=ratio * math.hypot(*errors))
 
 
 def _contests(runs: Selection) -> list[list[_Rival]]:
@@ -86,7 +99,10 @@ def _contests(runs: Selection) -> list[list[_Rival]]:
 def _names(runs: Sequence[RunRecord], one: str, several: str) -> str:
     """Their samplers, and a verb that suits the number of those."""
     names = dict.fromkeys(map(_name, runs))
-    return f"{listing(names)} {one if len(names) == 1 else several}"
+    subject = listing(names)
+    if subject.startswith("“"):
+        subject = f"The sampler{'s' if len(names) > 1 else ''} {subject}"
+    return f"{subject} {one if len(names) == 1 else several}"
 
 
 def _seldom(wrong: Sequence[RunRecord], judged: Sequence[RunRecord]) -> str:
@@ -95,6 +111,8 @@ def _seldom(wrong: Sequence[RunRecord], judged: Sequence[RunRecord]) -> str:
     totals = Counter((_name(run), run.exact) for run in judged)
     if all(2 * count >= totals[sampler] for sampler, count in counts.items()):
         return ""
+    if len(counts) > 1:
+        return " in some runs"
     return f" in {len(wrong):,} of {sum(totals[sampler] for sampler in counts):,} runs"
 
 
@@ -110,7 +128,7 @@ def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) ->
             f"However well they mix, the draws follow another distribution: {_by_sampler(inexact, judged)}."
         )
         if misled := sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests):
-            where = f" on {misled:,} of {len(contests):,} posteriors" if len(contests) > 1 else ""
+            where = "" if misled == len(contests) else " on some posteriors"
             detail += f" Speed alone would pick one of them{where}."
         seldom = _seldom(inexact, judged)
         yield Finding(f"{_names(inexact, 'misses', 'miss')} the posterior{seldom}.", detail, "bad")
@@ -159,7 +177,18 @@ def _unsettled(leader: str, duels: Sequence[_Duel], runs: Selection) -> list[str
 
 def _left_open(unsettled: Sequence[str]) -> str:
     """Return the end of a headline whose claim does not cover every exact sampler of the study."""
-    return f", but the study does not rank it against {listing(unsettled, 4)}" if unsettled else ""
+    if not unsettled:
+        return ""
+    return f", but the study does not rank it against {_few_names(unsettled, 'some of the others')}"
+
+
+def _few_names(samplers: Sequence[str], otherwise: str) -> str:
+    """Name the samplers, unless they are too many for a headline."""
+    return listing(map(quoted_name, samplers)) if len(samplers) <= _MOST_NAMED else otherwise
+
+
+def _the_one(name: str) -> str:
+    return f"the one labelled {name}" if name.startswith("“") else name
 
 
 def _fastest_run(duel: _Duel, runs: Selection) -> Finding:
@@ -169,18 +198,24 @@ def _fastest_run(duel: _Duel, runs: Selection) -> Finding:
     where = f" ({best.run.place(dict.fromkeys(['data', *posteriors]))})" if posteriors else ""
     unsettled = _unsettled(best.sampler, [duel], runs)
     verb = "seems to be" if best.short else "is"
-    name, clear = best.run.label(axes), duel.is_clear
+    name, other = (
+        quoted_name(rival.run.label(axes)) if axes == ["sampler"] else rival.run.label(axes)
+        for rival in (best, second)
+    )
+    clear = duel.is_clear
     if unsettled:
         claim = f"{verb} faster" if clear else "is not clearly faster"
-        headline = f"{name} {claim} than {second.run.label(axes)}{where}{_left_open(unsettled)}."
+        headline = f"{name} {claim} than {other}{where}{_left_open(unsettled)}."
     elif clear:
-        name, headline = "it", f"The fastest exact run {verb} {name}{where}."
+        name, headline = "it", f"The fastest exact run {verb} {_the_one(name)}{where}."
     else:
         headline = f"No exact run is clearly the fastest{where}."
     detail = (
-        f"A CPU second of {name} is worth {number(best.rate)} independent draws of its slowest parameter, "
-        f"against {number(second.rate)} for {second.run.label(axes)}.{'' if clear else f' {MAY_BE_ERROR}'}"
+        f"A CPU second of {name} is worth {in_words(best.cell, _SPEED)} independent draws of its slowest "
+        f"parameter, against {in_words(second.cell, _SPEED)} for {other}."
     )
+    if not clear:
+        detail += f" {MAY_BE_ERROR}"
     return Finding(headline, detail + doubt, tone)
 
 
@@ -200,7 +235,7 @@ def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
     most = max((wins[name] for name in unbeaten), default=0)
     leaders = [name for name in unbeaten if wins[name] == most]
     if len(leaders) != 1:
-        shares = listing(f"{name} on {count:,}" for name, count in wins.most_common())
+        shares = listing(f"{quoted_name(name)} on {count:,}" for name, count in wins.most_common())
         detail = (
             f"Of the {len(duels):,} posteriors that several exact samplers find, the lead goes to {shares}."
         )
@@ -209,8 +244,8 @@ def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
     won = [duel for duel in duels if duel.best.sampler == first]
     entered = [duel for duel in duels if any(rival.sampler == first for rival in duel.entrants)]
     lost = len(entered) - len(won)
-    ratios = [duel.best.rate / duel.second.rate for duel in won]
-    span = " to ".join(dict.fromkeys([number(min(ratios)), number(max(ratios))]))
+    ratios = sorted((duel.ratio for duel in won), key=lambda cell: cell.value)
+    span = " to ".join(dict.fromkeys(in_words(cell, _RATIO) for cell in (ratios[0], ratios[-1])))
     detail = (
         f"It leads on {f'{len(won):,}' if lost else 'each'} of the {len(won) + lost:,} posteriors where it "
         f"meets other exact samplers, with {span} times the next one's independent draws a CPU second."
@@ -223,22 +258,60 @@ def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
     often = "most often " if lost else ""
     if unclear == len(won):
         headline = "No exact sampler is clearly the fastest."
-        detail = detail.replace("It leads", f"{first} leads", 1)
+        detail = detail.replace("It leads", f"{quoted_name(first)} leads", 1)
     elif unsettled:
         met = {rival.sampler for duel in entered for rival in duel.entrants if rival.run.exact}
-        slower = listing(sorted(met - {first, *unsettled}), 4)
-        headline = f"{first} {verb} {often}faster than {slower}{_left_open(unsettled)}."
+        slower = _few_names(
+            sorted(met - {first, *unsettled}), "the exact samplers that it can be compared with"
+        )
+        headline = f"{quoted_name(first)} {verb} {often}faster than {slower}{_left_open(unsettled)}."
     else:
-        headline = f"The fastest exact sampler {verb} {often}{first}."
+        headline = f"The fastest exact sampler {verb} {often}{_the_one(quoted_name(first))}."
     return Finding(headline, detail + doubt, tone)
+
+
+def _speed_table(duels: Sequence[_Duel], runs: Selection) -> Table:
+    """Tabulate every method on the posteriors that have a duel."""
+    posteriors = dict.fromkeys(["data", *pooling.layout(runs).posteriors])
+    rows = []
+    for duel in duels:
+        methods = runs.only(rival.run for rival in duel.entrants).distinguishing() or ["sampler"]
+        axes = [axis for axis in posteriors if axis != "experiment"]
+        place = duel.best.run.label(axes)
+        for rival in duel.entrants:
+            ratio = duel.ratio if rival is duel.best else ""
+            rows.append([place, rival.run.label(methods), rival.cell, ratio, verdict_cell(rival.seeds.runs)])
+    caption = (
+        "Worst ESS/s is the effective draws a CPU second of the slowest parameter, as a geometric mean over "
+        "any seeds. The speed-up sets the fastest exact sampler that agrees against the next one."
+    )
+    columns = [Column("Posterior"), Column("Sampler"), _SPEED, _RATIO, Column("Verdict")]
+    return Table("answer-speeds", "Speeds on each posterior with several samplers", columns, rows, caption, 2)
+
+
+def _lead_table(duels: Sequence[_Duel]) -> Table:
+    """Count the posteriors on which each exact sampler ran, and those on which it leads."""
+
+    def row(label: str, entered: Sequence[_Duel], won: Sequence[_Duel]) -> list[str | int]:
+        return [label, len(entered), len(won), sum(not duel.is_clear for duel in won)]
+
+    rows = []
+    for name in sorted({rival.sampler for duel in duels for rival in duel.entrants if rival.run.exact}):
+        entered = [duel for duel in duels if any(rival.sampler == name for rival in duel.entrants)]
+        rows.append(row(name, entered, [duel for duel in entered if duel.best.sampler == name]))
+    rows.append(row("All samplers", duels, duels))
+    leads = [Column(title, "Leads in ESS/s") for title in ("All", "Unclear")]
+    caption = "A lead is unclear if it is within two Monte Carlo standard errors of the next exact sampler."
+    columns = [Column("Sampler"), Column("Posteriors"), *leads]
+    return Table("answer-leads", "How often each exact sampler is the fastest", columns, rows, caption)
 
 
 def _fastest(contests: Sequence[Sequence[_Rival]], runs: Selection) -> Iterator[Finding]:
     duels = list(_duels(contests))
     if len(duels) == 1:
-        yield _fastest_run(duels[0], runs)
+        yield replace(_fastest_run(duels[0], runs), tables=[_speed_table(duels, runs)])
     elif duels:
-        yield _fastest_sampler(duels, runs)
+        yield replace(_fastest_sampler(duels, runs), tables=[_lead_table(duels), _speed_table(duels, runs)])
 
 
 def _verdicts(judged: Sequence[RunRecord]) -> Finding:
@@ -255,8 +328,10 @@ def _verdicts(judged: Sequence[RunRecord]) -> Finding:
     return Finding(f"Verdicts on {counted(len(judged), 'run')}: {listing(parts)}.", detail, tone)
 
 
-def findings(study: Selection, own: Sequence[Finding] = ()) -> Iterator[Finding]:
-    """The study's `own`, among those of every report. A run that several experiments share counts once."""
+def findings(
+    study: Selection, own: Sequence[Finding] = (), reasons: Table | None = None
+) -> Iterator[Finding]:
+    """Yield the study's `own` findings among those of every report. `reasons` explains each run's verdict."""
     unique = pooling.distinct(study)
     if missing_runs := unique.missing_runs:
         states = listing(
@@ -268,15 +343,25 @@ def findings(study: Selection, own: Sequence[Finding] = ()) -> Iterator[Finding]
             dict.fromkeys(f" {run.error}." for run in missing_runs if run.status == "not installed")
         )
         yield Finding(
-            f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.", detail, "bad"
+            f"{len(missing_runs):,} of {counted(len(unique.runs), 'run')} did not finish.",
+            detail,
+            "bad",
+            [outcome_table("answer-runs", "What became of each sampler's runs", unique.runs)],
         )
     yield from own
     chains = unique.only(run for run in unique.runs if run.kind == "chain")
     judged, contests = [run for run in chains.done if run.verdict], _contests(chains)
-    yield from _wrong(judged, contests)
+    counts = outcome_table("answer-verdicts", "The verdicts on each sampler's runs", judged)
+    for finding in _wrong(judged, contests):
+        yield replace(finding, tables=[counts, reasons] if reasons else [counts])
     yield from _fastest(contests, chains)
     if judged:
-        yield _verdicts(judged)
+        yield replace(_verdicts(judged), tables=[counts])
     elif chains.done and not own:
         detail = "No run was held against a reference run, so nothing here shows that it finds the posterior."
-        yield Finding(f"{counted(len(chains.done), 'run')} finished, with no verdict.", detail, "caution")
+        yield Finding(
+            f"{counted(len(chains.done), 'run')} finished, with no verdict.",
+            detail,
+            "caution",
+            [outcome_table("answer-finished", "The finished runs", chains.done)],
+        )

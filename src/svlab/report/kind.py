@@ -4,12 +4,12 @@ import importlib
 import pkgutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, TypeVar
-
-from pydantic import BeforeValidator
+from typing import Any, ClassVar
 
 from svlab.errors import InputError, PlacedError, unknown
 from svlab.render.figure import Plot
+from svlab.render.options import Several as Several
+from svlab.render.options import Text as Text
 from svlab.render.page import Finding
 from svlab.render.table import Table
 from svlab.report import kinds
@@ -17,11 +17,6 @@ from svlab.report.selection import Selection
 from svlab.settings import Settings
 from svlab.storage.scripts import script_module
 
-_Item = TypeVar("_Item")
-Several = Annotated[list[_Item], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
-"""A list, for which a study file may give a single item."""
-Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
-"""Text, even if YAML took it for a number."""
 Where = dict[str, Several[str | bool | int | float | None]]
 Made = Table | Plot | Finding | str
 """A string is a paragraph, and a finding goes to the top of the page."""
@@ -31,7 +26,8 @@ class Kind(Settings):
     """An entry under `show`. A subclass adds its options as fields, and implements `build`.
 
     The name, title and caption that `build` gives are defaults: the entry's own replace the first two and go
-    before the third. The note on stand-in data is added afterwards, as is that on shortened chains.
+    before the third. The note on stand-in data is added afterwards, as is that on shortened chains. The
+    entry's keys `table` and `figure` apply to whatever `build` yields, unless a field has that name.
     """
 
     name: Text = ""
@@ -66,6 +62,10 @@ class Kind(Settings):
     def needs_runs(self) -> bool:
         """If not, the kind is given no runs unless it has a `where` of its own."""
         return True
+
+    def split_by_each(self, runs: Selection) -> list[Selection]:
+        """Return the runs of each table or figure that `each` asks for."""
+        return list(runs.split(self.each).values())
 
     def check(self, runs: Selection) -> None:
         """Raise InputError if the options do not suit these runs, which have not been made yet."""

@@ -12,6 +12,11 @@ from svlab.report.selection import Selection
 from svlab.wording import counted, listing
 
 MAX_PANELS = 36
+_WARNINGS = {
+    "disagrees": "This run disagrees with the reference posterior",
+    "too short": "This run is too short to be judged",
+}
+"""A single run has no legend that could carry its verdict, so the figure says it."""
 
 
 class FigurePanel(NamedTuple):
@@ -22,6 +27,13 @@ class FigurePanel(NamedTuple):
 
 def judged(name: str, runs: Sequence[RunRecord]) -> str:
     return f"{name} (disagrees)" if name and all(run.verdict == "disagrees" for run in runs) else name
+
+
+def _marked(name: str, runs: Sequence[RunRecord]) -> str:
+    """Return a name for a legend or a panel, with a warning if its runs are wrong or too short."""
+    if name and runs and all(run.verdict == "too short" for run in runs):
+        return f"{name} (too short)"
+    return judged(name, runs)
 
 
 class Overlay(Kind):
@@ -55,24 +67,24 @@ class Overlay(Kind):
         colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(names)}
         panels = [
             FigurePanel(
-                judged(part.runs[0].label(self.panels), part.done),
+                _marked(part.runs[0].label(self.panels), part.done),
                 [(run, colours[run.label(coloured)]) for run in part.done],
             )
             for part in parts
             if part.done
         ]
         legend = {
-            judged(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
+            _marked(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
             for part in runs.only(runs.done).split(axes).values()
         }
         if runs.missing_runs:
             missing = listing(run.label(runs.naming()) or run.id for run in runs.missing_runs)
             yield f"{counted(len(runs.missing_runs), 'run')} did not finish, and cannot be drawn: {missing}."
+        is_unnamed = len(runs.done) == 1 and not self.panels and not axes
+        warning = _WARNINGS.get(runs.done[0].verdict, "") if is_unnamed else ""
         if panels:
             for made in self.draw(panels, legend):
-                unmarked = len(runs.done) == 1 and runs.done[0].verdict == "disagrees"
-                note = "This run disagrees with the reference posterior."
-                yield replace(made, caption=f"{note} {made.caption}") if unmarked else made
+                yield replace(made, warning=warning or made.warning)
 
 
 def true_values(panel: FigurePanel) -> dict[str, float]:

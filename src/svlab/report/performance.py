@@ -8,7 +8,10 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
+
 from svlab.errors import InputError, PlacedError
+from svlab.render.table import Cell, Column, cell_text
 from svlab.report import pooling, statistics
 from svlab.report.kind import OfParameters, Several, require_known
 from svlab.report.pooling import Estimate
@@ -73,9 +76,24 @@ def estimate(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Es
     return Estimate(mean, error)
 
 
-def log_variance(effective_draws: float) -> float:
-    """Roughly that of the log of one chain's estimated inefficiency. A test holds it against simulations."""
-    return 8 / effective_draws
+def median(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Estimate:
+    """Return the median of a measure `OF_MIXING` over a pool's finished runs, with no error."""
+    values = [_of_one_run(run, measure, parameters) for run in runs.done]
+    return Estimate(float(np.median(values)) if values else math.nan, math.nan)
+
+
+def measure_cell(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Cell:
+    """Return a measure over a pool as a table's cell."""
+    found = estimate(runs, measure, parameters)
+    return statistics.figure_cell(runs.runs, measure, parameters, found.value, found.spread)
+
+
+def in_words(cell: Cell, column: Column) -> str:
+    """Return a cell's value for a sentence, with the digits that its table shows."""
+    if math.isnan(cell.value):
+        return "unknown"
+    bound = {"": "", "≥": "at least ", "≤": "at most "}[cell.bound]
+    return bound + cell_text(cell, column).partition(" (")[0]
 
 
 def lead(own: Selection, other: Selection, measure: Measure, parameters: Sequence[str] = ()) -> float:
@@ -85,8 +103,7 @@ def lead(own: Selection, other: Selection, measure: Measure, parameters: Sequenc
         value, error = estimate(side, measure, parameters)
         if len(side.split(["seed"])) >= MIN_SEEDS or not side.done:
             return Estimate(math.log(value), error / value)
-        sizes = [run.draws_kept / of_run(run, parameters, "worst_inefficiency") for run in side.done]
-        return Estimate(math.log(value), math.sqrt(sum(map(log_variance, sizes))) / len(sizes))
+        return Estimate(math.log(value), statistics.mixing_error(side.runs, parameters))
 
     first, second = logarithm(own), logarithm(other)
     score = (first.value - second.value) / max(math.hypot(first.error, second.error), 1e-12)

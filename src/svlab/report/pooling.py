@@ -167,6 +167,37 @@ def by_posterior(runs: Selection) -> list[list[Selection]]:
     return [list(map(runs.only, methods.values())) for methods in found.values()]
 
 
+def by_data_set(runs: Selection) -> list[Selection]:
+    """Return the runs on each series, each run once. A real series is known by its values too."""
+    found: dict[Hashable, list[RunRecord]] = defaultdict(list)
+    for run in runs.runs:
+        found[run.data_set, run.model.series].append(run)
+    data_sets = []
+    for alike in found.values():
+        # Stored data also differ in the regressors that a model reads, so only the values can tell.
+        is_one = len({run.content[:1] for run in alike}) == 1
+        by_values: dict[bytes, list[RunRecord]] = defaultdict(list)
+        for run in alike:
+            by_values[b"" if is_one else run.real_values].append(run)
+        data_sets += [distinct(runs.only(together)) for together in by_values.values()]
+    return data_sets
+
+
+def data_labels(data_sets: Sequence[Selection], each: Sequence[str] = ()) -> list[str]:
+    """Return a different label for each result of `by_data_set`. It names the axes in `each` too."""
+    firsts = data_sets[0].only(runs.runs[0] for runs in data_sets)
+    candidates = [axis for axis in firsts.by_preference() if is_of_series(axis)]
+    candidates += [axis for axis in ("seed", "experiment") if axis in firsts.axes]
+    axes = ["data", *firsts.separating(["data"], candidates, id)]
+    if firsts.has_several(TRUE_MODEL):
+        axes.append(TRUE_MODEL)
+    labels = [run.label(dict.fromkeys([*axes, *each])) for run in firsts.runs]
+    return [
+        f"{label}, series {labels[: place + 1].count(label)}" if labels.count(label) > 1 else label
+        for place, label in enumerate(labels)
+    ]
+
+
 def mean(pool: Selection, statistic: str, value_of: Callable[[RunRecord], float]) -> Estimate:
     """Average a statistic over a pool's finished runs.
 

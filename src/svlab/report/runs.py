@@ -1,6 +1,7 @@
 """A study's runs as tables and figures see them."""
 
 import functools
+import hashlib
 import math
 import sys
 from collections import defaultdict
@@ -58,9 +59,21 @@ class Reader:
         self.model, self._results = functools.cache(model), results
         self.quantities = quantities or {}
         self.derived: dict[tuple[str, str], dict[str, float]] = {}
+        self._digests: dict[Hashable, bytes] = {}
         self.own_names = functools.lru_cache(256)(lambda model: derived_names(self.quantities, model))
         self.posterior = functools.lru_cache(32)(lambda run: self.results.posterior(run))
         self.sample = functools.lru_cache(32)(lambda run: self.results.sample(run))
+
+    @property
+    def has_results(self) -> bool:
+        return self._results is not None
+
+    def digest(self, run: "RunRecord") -> bytes:
+        """Return a digest of a run's series. Each stored data set is read once."""
+        key = (run.content[0], run.model.series)
+        if key not in self._digests:
+            self._digests[key] = hashlib.sha256(self.sample(run.id).y.to_numpy().tobytes()).digest()
+        return self._digests[key]
 
     @property
     def results(self) -> "Results":
@@ -197,6 +210,13 @@ class RunRecord:
         labels = (label for axis, label in self.labels.items() if is_of_series(axis))
         simulated = self.labels.get("length") is not None
         return (*labels, self._series_seed, self.content[:1] if simulated else ())
+
+    @property
+    def real_values(self) -> bytes:
+        """A digest of the run's real series. It is empty for simulated data, and before the runs."""
+        if self.labels.get("length") is not None or not self.content or not self.reader.has_results:
+            return b""
+        return self.reader.digest(self)
 
     def label(self, axes: Iterable[str]) -> str:
         """The run in words, by these axes: `pgas, 20 particles, seed 2`."""

@@ -153,7 +153,7 @@ class Selection:
         known = dict.fromkeys(run.labels[axis] for run in self.runs)
         for label in wanted:
             if label not in known and not (is_number(label) and any(map(is_number, known))):
-                raise InputError(f"{place}: {unknown(axis, label, _choices(known))}")
+                raise PlacedError(place, unknown(axis, label, _choices(known)))
 
     def where(self, conditions: Mapping[str, Sequence[Any]]) -> "Selection":
         """The runs that have one of the listed values on each axis. None stands for the lack of an axis."""
@@ -165,7 +165,7 @@ class Selection:
             left = _choices(run.labels[axis] for run in chosen.runs)
             chosen = chosen.only(run for run in chosen.runs if run.labels[axis] in wanted)
             if not chosen.runs:
-                raise InputError(f"where.{axis}: no run is left; choose from: {', '.join(left)}")
+                raise PlacedError(f"where.{axis}", f"no run is left; choose from: {', '.join(left)}")
         return chosen
 
 

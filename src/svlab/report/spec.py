@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from svlab.errors import InputError, PlacedError, unknown
 from svlab.models.arrays import element_names
 from svlab.models.queries import require
+from svlab.render.options import FigureOptions, TableOptions
 from svlab.report.kind import Kind, OfParameters, Several, Text, Where, kind_class, kind_names, require_known
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
@@ -39,12 +40,22 @@ class SectionOptions(Settings):
     """Its entries: each has a `kind`, and that kind's keys."""
 
 
+class Appearance(Settings):
+    """These keys of an entry are no fields of `Kind`, so a researcher's kind may use their names."""
+
+    table: TableOptions = TableOptions()
+    """The columns, headings, digits and caption of its tables."""
+    figure: FigureOptions = FigureOptions()
+    """The size, layout, axes and caption of its figures."""
+
+
 class Entry(NamedTuple):
     """A kind with its options, where it stands in the file, and the runs of each table or figure it makes."""
 
     place: str
     kind: Kind
     parts: list[Selection]
+    appearance: Appearance = Appearance()
 
 
 class PlannedSection(NamedTuple):
@@ -93,6 +104,20 @@ def _parse(options: type[_Options], given: Mapping[str, Any]) -> _Options:
         raise PlacedError(place[1:] or "options", f"{cause}{got}") from None
 
 
+def _take_appearance(options: dict[str, Any], chosen_class: type[Kind]) -> Appearance:
+    """Remove the keys of `Appearance` from an entry's options, unless its kind has fields of their names."""
+    found: dict[str, Any] = {}
+    for key, group in (("table", TableOptions), ("figure", FigureOptions)):
+        if key in options and key not in chosen_class.model_fields:
+            with located(key):
+                found[key] = _parse(group, _mapping(options.pop(key), "{caption: My own words.}"))
+    for key in options:
+        known = [*chosen_class.model_fields, *Appearance.model_fields]
+        if key not in known:
+            raise PlacedError(key, unknown("key", key, known))
+    return Appearance(**found)
+
+
 def _with_references(chosen: Selection, study: Selection) -> Selection:
     mine = {(run.labels["experiment"], run.reference) for run in chosen.runs}
     references = {
@@ -109,13 +134,14 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
         raise InputError(f"needs a kind; choose from: {', '.join(kind_names())}")
     with located("kind"):
         chosen_class = kind_class(name := options.pop("kind"))
+    appearance = _take_appearance(options, chosen_class)
     kind = _parse(chosen_class, options)
     require_known("each", "axis", kind.each, study.axes)
     if kind.needs_runs or kind.where:
         suitable = section.only(run for run in section.runs if kind.runs_of in (run.kind, ""))
         if not suitable.runs:
             raise InputError(f"{name} shows runs of the kind {kind.runs_of}, and this section has none")
-        parts = list(suitable.where(kind.where).split(kind.each).values())
+        parts = kind.split_by_each(suitable.where(kind.where))
     else:
         parts = [section.only([])]
     if len(parts) > MAX_PER_ENTRY:
@@ -135,7 +161,7 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
         kind = kind.model_copy(update={"parameters": element_names(arrays, kind.parameters)})
     for part in parts:
         kind.check(part)
-    return Entry(place, kind, parts)
+    return Entry(place, kind, parts, appearance)
 
 
 def read_sections(report: Any, study: Selection) -> list[PlannedSection]:

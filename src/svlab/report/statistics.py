@@ -145,6 +145,28 @@ def is_geometric(statistic: str) -> bool:
     return statistic in RELATIVE or not {"inefficiency", "ess"}.isdisjoint(statistic.split("_"))
 
 
+def log_variance(effective_draws: float) -> float:
+    """Roughly that of the log of one chain's estimated inefficiency. A test holds it against simulations."""
+    return 8 / effective_draws
+
+
+def mixing_error(runs: Sequence[RunRecord], parameters: Sequence[str]) -> float:
+    """Return the relative Monte Carlo error of the runs' mixing or speed, from their effective draws.
+
+    It is that of the slowest of the parameters, or NaN if no run has finished.
+    """
+    sizes = [run.draws_kept / of_run(run, parameters, "worst_inefficiency") for run in runs if run.done]
+    return math.sqrt(sum(map(log_variance, sizes))) / len(sizes) if sizes and all(sizes) else math.nan
+
+
+def figure_cell(
+    runs: Sequence[RunRecord], statistic: str, parameters: Sequence[str], value: float, spread: float | None
+) -> Cell:
+    """Return the cell of a statistic. A figure of mixing gets any bound, and the digits that are known."""
+    error = value * mixing_error(runs, parameters) if is_geometric(statistic) else None
+    return Cell(value, spread, bound=bound_of(runs, statistic, value), error=error)
+
+
 def is_short(runs: Sequence[RunRecord]) -> bool:
     """Whether the figures of mixing of runs that share a row are only bounds."""
     return any(run.is_short for run in runs)

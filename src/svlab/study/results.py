@@ -48,6 +48,7 @@ class Results:
         self.scale: str = study["scale"]
         self.shortened: bool = study["shortened"]
         self.report: Any = study["report"]
+        self.style: list[Any] = study.get("style", [])
         self._recorded_warnings: list[str] = study.get("warnings", [])
         self.report_scripts: list[str] = list(study.get("scripts", ()))
         self._planned, _ = read_runs(self._store.runs)

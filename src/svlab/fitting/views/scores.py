@@ -106,6 +106,7 @@ def score_table(
             for name, row in zip(scores.index, rows, strict=True):
                 row.append("" if name == best else against_best.loc[name, "p_value"])
             caption += f" The last column tests whether a model is as good as {best}."
+        caption += f" A model is beaten if its p-value against the best is below {SIZE:.0%}."
     return Table("", "Log predictive scores", columns, rows, caption)
 
 
@@ -196,7 +197,10 @@ def _choices(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
         if "chosen" in table:
             counts = table["chosen"].value_counts()
             models = listing(f"{model} for {counted(count, 'date')}" for model, count in counts.items())
-            yield Finding(f"On {on}, {name} chose {models}.", "Each refit chose from its own window alone.")
+            rows = [[model, int(count)] for model, count in counts.items()]
+            choices = Table("", f"The choices of {name}, {on}", [Column("Model"), Column("Dates")], rows)
+            detail = "Each refit chose from its own window alone."
+            yield Finding(f"On {on}, {name} chose {models}.", detail, tables=[choices])
 
 
 def best_score(scores: pd.DataFrame, on: str) -> Iterator[Finding]:
@@ -223,9 +227,10 @@ def score_findings(
         for name, table in tests.items()
         if (levels := list(table.index[table["christoffersen_p"] < SIZE]))
     ]:
-        headline = (
-            f"On {on}, the value at risk of {counted(len(failed), 'model')} fails Christoffersen's test."
+        which = (
+            "every model" if len(failed) == len(tests) > 1 else "some models" if failed[1:] else "one model"
         )
+        headline = f"On {on}, the value at risk of {which} fails Christoffersen's test."
         yield Finding(
             headline, f"The hits are too many, too few or clustered: {'; '.join(failed)}.", "caution"
         )
@@ -237,7 +242,9 @@ def few_draws(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
     least = {name: table["ess"].median() for name, table in tables.items()}
     if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]:
         advice = f"Ask for more. Effective draws in the typical refit: {listing(short)}."
-        yield Finding(f"On {on}, some forecasts rest on few draws.", advice, "caution")
+        columns = [Column("Model"), Column("Effective draws in the median refit")]
+        sizes = Table("", f"Effective draws, {on}", columns, [list(row) for row in least.items()])
+        yield Finding(f"On {on}, some forecasts rest on few draws.", advice, "caution", [sizes])
 
 
 def _lines(tables: Mapping[str, pd.DataFrame], values: Callable[[pd.DataFrame], Any]) -> list[_Line]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 from pydantic import Field
@@ -13,6 +13,7 @@ from svlab.fitting.views import scores
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.table import Table, plain
+from svlab.report import pooling
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.runs import RunRecord
@@ -22,17 +23,11 @@ from svlab.wording import counted
 View = Literal["scores", "coverage", "gains", "hits", "calibration"]
 
 
-def _forecasters(runs: Selection) -> list[dict[str, list[RunRecord]]]:
-    """For each data set, the parts of each backtest by its label."""
-    sets: dict[Any, list[RunRecord]] = {}
-    for run in runs.runs:
-        sets.setdefault((run.data_set, run.model.series), []).append(run)
-    found = []
-    for together in sets.values():
-        rivals = Selection(together, [axis for axis in runs.axes if axis != "part"])
-        axes = rivals.naming() or ["model"]
-        found.append({part.runs[0].label(axes): list(part.runs) for part in rivals.split(axes).values()})
-    return found
+def _forecasters(data_set: Selection) -> dict[str, list[RunRecord]]:
+    """Return the parts of each backtest on one data set, by its label."""
+    rivals = Selection(data_set.runs, [axis for axis in data_set.axes if axis != "part"])
+    axes = rivals.naming() or ["model"]
+    return {part.runs[0].label(axes): list(part.runs) for part in rivals.split(axes).values()}
 
 
 class Backtests(NamedTuple):
@@ -54,19 +49,20 @@ class OfBacktests(Kind):
     runs_of = "backtest"
 
     def check(self, runs: Selection) -> None:
-        for rivals in _forecasters(runs) if self.against else ():
+        for rivals in map(_forecasters, pooling.by_data_set(runs)) if self.against else ():
             require_known("against", "model", [self.against], list(rivals))
 
     def unfinished(self, runs: Selection) -> Iterator[str]:
-        if runs.missing_runs:
-            lacking = counted(len(runs.missing_runs), "part")
+        missing = pooling.distinct(runs).missing_runs
+        if missing:
+            lacking = counted(len(missing), "part")
             yield f"{lacking} did not finish. Scores are of the dates that all have."
 
     def backtests(self, runs: Selection) -> Iterator[Backtests]:
-        sets = _forecasters(runs)
-        firsts = runs.only(next(iter(rivals.values()))[0] for rivals in sets)
-        axes = [axis for axis in firsts.naming() if axis not in ("data", "model", "sampler")]
-        for first, rivals in zip(firsts.runs, sets, strict=True):
+        sets = pooling.by_data_set(runs)
+        labels = zip(pooling.data_labels(sets), pooling.data_labels(sets, self.each), strict=True)
+        for data_set, (data, about) in zip(sets, labels, strict=True):
+            first, rivals = data_set.runs[0], _forecasters(data_set)
             tables = {
                 name: pd.concat(done).set_index("position")
                 for name, parts in rivals.items()
@@ -76,8 +72,8 @@ class OfBacktests(Kind):
                 every = pd.concat(tables.values())
                 span = range(every.index.min(), every.index.max() + 1)
                 yield Backtests(
-                    first.label(["data", *axes]),
-                    first.label(dict.fromkeys(["data", *axes, *self.each])),
+                    data,
+                    about,
                     {name: table.reindex(span) for name, table in tables.items()},
                     first.sample.y.index[span],
                 )
@@ -94,7 +90,7 @@ class Backtest(OfBacktests):
 
     def build(self, runs: Selection) -> Iterator[Made]:
         yield from self.unfinished(runs)
-        several = len(_forecasters(runs)) > 1
+        several = len(pooling.by_data_set(runs)) > 1
         of_returns = all(run.model.takes.returns for run in runs.runs)
         for data, about, tables, index in self.backtests(runs):
             for made in self._views(tables, index, about, of_returns):

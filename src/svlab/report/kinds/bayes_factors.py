@@ -4,13 +4,13 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from svlab.errors import InputError
 from svlab.fitting.bayes_factors import bayes_factors
 from svlab.fitting.views.bayes_factors import bayes_factor_findings, bayes_factor_table
 from svlab.render.page import Finding
 from svlab.render.progress import Progress
+from svlab.report import pooling
 from svlab.report.kind import Kind, Made
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
@@ -47,14 +47,9 @@ class BayesFactors(Kind):
             raise InputError("Bayes factors need models of the sv family, or ones made by latent_model")
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        sets: dict[Any, list[RunRecord]] = defaultdict(list)
-        for run in runs.runs:
-            sets[run.data_set, run.model.series].append(run)
-        firsts = runs.only(together[0] for together in sets.values())
-        axes = [axis for axis in firsts.naming() if axis not in ("model", "sampler")]
-        for first, together in zip(firsts.runs, sets.values(), strict=True):
-            own = [axis for axis in axes if len({run.labels[axis] for run in together}) == 1]
-            data, rivals = first.label(dict.fromkeys(["data", *own, *self.each])), _rivals(together)
+        sets = pooling.by_data_set(runs)
+        for data_set, data in zip(sets, pooling.data_labels(sets, self.each), strict=True):
+            rivals = _rivals(data_set.runs)
             if unable := [label for label, run in rivals.items() if not run.model.parts.log_variance]:
                 yield f"On {data}, svlab has no marginal likelihood for {listing(unable)}."
             if unfinished := [label for label, run in rivals.items() if not run.done]:

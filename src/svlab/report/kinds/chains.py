@@ -9,7 +9,17 @@ from pydantic import Field
 from svlab.errors import PlacedError
 from svlab.render import plots
 from svlab.render.figure import Plot
-from svlab.render.panels import VIEWS, Layer, View, chain_grid, chain_view, grid, grid_height, key
+from svlab.render.panels import (
+    VIEWS,
+    Layer,
+    View,
+    chain_grid,
+    chain_view,
+    grid,
+    grid_height,
+    key,
+    panels_across,
+)
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters, Several
 from svlab.report.overlay import FigurePanel, Overlay, sampled, true_values
@@ -51,7 +61,7 @@ class Chains(Overlay, OfParameters):
     lags: int | None = Field(default=None, ge=1)
     """The last lag of the autocorrelations. By default it is chosen from the chains."""
     across: int = Field(default=3, ge=1, le=6)
-    """The number of panels in a row."""
+    """The number of panels in a row. Unless it is given, it may change so that the rows are full."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
@@ -60,33 +70,43 @@ class Chains(Overlay, OfParameters):
 
     def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
         cells = []
+        names = {colour: name for name, colour in legend.items()}
         for panel in panels:
             for name in sampled([panel], self.parameters):
                 layers = [
-                    Layer(run.draws(name), colour if len(legend) > 1 or self.panels else None)
+                    Layer(
+                        run.draws(name),
+                        colour if len(legend) > 1 or self.panels else None,
+                        names.get(colour, ""),
+                    )
                     for run, colour in panel.runs
                     if run.has(name)
                 ]
                 title = ", ".join(filter(None, [symbol(name), panel.title]))
-                cells.append(_Cell(title, layers, true_values(panel).get(name)))
+                truth = true_values(panel).get(name)
+                if self.views == ["trace"] and len(layers) > 1:
+                    cells += [_Cell(f"{title}, {layer.name}", [layer], truth) for layer in layers]
+                else:
+                    cells.append(_Cell(title, layers, truth))
         if not cells:
             return
-        notes, several = [], any(len(cell.layers) > 1 for cell in cells)
-        if "trace" in self.views and several:
-            notes.append("The runs' traces follow one another.")
+        notes = []
         if "histogram" in self.views:
-            notes.append("A solid vertical line is a mean.")
-            if several:
-                notes.append("Histograms are scaled to one height.")
+            several = any(len(cell.layers) > 1 for cell in cells)
+            notes.append(
+                "Histograms are scaled to one height." if several else "A solid vertical line is a mean."
+            )
+        across = self.across
+        if "across" not in self.model_fields_set:
+            by_run = self.views == ["trace"] and 1 < len(legend) <= 4
+            across = len(legend) if by_run else panels_across(len(cells))
         rows = len(self.views) > 1
         height = (
             0.3 + grid_height(len(cells), 1, 1.05)
             if rows
-            else grid_height(len(cells), self.across, min(2.1, 4.8 / self.across))
+            else grid_height(len(cells), across, min(2.1, 4.8 / across))
         )
-        draw = partial(
-            _draw, cells=cells, views=self.views, across=self.across, lags=self.lags, legend=legend
-        )
+        draw = partial(_draw, cells=cells, views=self.views, across=across, lags=self.lags, legend=legend)
         yield Plot("", "Draws of the parameters", draw, " ".join(notes), height)
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import Field
 
-from svlab.errors import InputError, PlacedError
+from svlab.errors import PlacedError
 from svlab.render.page import Finding
-from svlab.render.table import Cell, Column, Table, is_number, number
+from svlab.render.table import Cell, Column, Table, decimals_showing, is_number, number
 from svlab.render.text import symbol
 from svlab.report import pooling
 from svlab.report import statistics as figures
@@ -84,7 +84,7 @@ class Comparison(OfParameters):
         measures = self.measures(runs)
         if not len(keys) < len(row) <= len(keys) + len(measures):
             layout = ", ".join([*keys, *(" ".join(filter(None, measure)) for measure in measures)])
-            raise InputError(f"{place}: has {len(row)} entries, but the table's are: {layout}")
+            raise PlacedError(place, f"has {len(row)} entries, but the table's are: {layout}")
         for key, label in zip(keys[:-1], row, strict=False):
             if key == PARAMETER:
                 require_known(place, PARAMETER, [str(label)], self.chosen(runs))
@@ -106,7 +106,8 @@ class Comparison(OfParameters):
         if done and math.isnan(mean) and statistic in ("truth", "acceptance"):
             return Cell("")
         spread = None if statistic in ("truth", "draws") else found.spread
-        return Cell(mean, spread, bound=figures.bound_of(done, statistic, mean))
+        parameters = self.parameters if statistic in OF_A_RUN else [parameter]
+        return figures.figure_cell(done, statistic, parameters, mean, spread)
 
     def _ratio(self, row: _Row, base: _Row | None, statistic: str) -> Cell:
         """Return a power of the row's rate over the base's, on the series that both ran on."""
@@ -117,7 +118,8 @@ class Comparison(OfParameters):
         ratio = (own.value / other.value) ** RELATIVE[statistic]
         error = ratio * math.hypot(own.error / own.value, other.error / other.value)
         bound, mark = figures.ratio_signs(sides[0].runs, sides[1].runs, statistic)
-        return Cell(ratio, pooling.Estimate(ratio, error).spread, mark=mark, bound=bound)
+        noise = ratio * math.hypot(*(figures.mixing_error(side.runs, self.parameters) for side in sides))
+        return Cell(ratio, pooling.Estimate(ratio, error).spread, mark=mark, bound=bound, error=noise)
 
     def _rank(self, rows: Sequence[_Row], column: int, statistic: str) -> None:
         """Among the rows of each posterior, put the best in bold, and turn speeds into ratios."""
@@ -229,10 +231,17 @@ class Comparison(OfParameters):
                 gaps.append((abs(quoted - best["mean"]) / best["sd"], parameter, quoted, best["mean"]))
         if gaps:
             gap, parameter, quoted, found = max(gaps)
+            columns = [*map(Column, ("Parameter", "Printed", "Ours")), Column("Gap", format=".1f")]
+            caption = (
+                "Ours is the mean of the most precise exact run that agrees with its reference. "
+                "The gap is in posterior standard deviations."
+            )
+            rows = [[symbol(name), *means, size] for size, name, *means in gaps]
             yield Finding(
                 f"The printed means lie up to {gap:.1f} posterior standard deviations from ours.",
-                f"Of {len(gaps)} in the main table, the farthest is that of "
-                f"{symbol(parameter)}: {number(quoted)} in print, against {number(found)}.",
+                f"The farthest is that of {symbol(parameter)}: {number(quoted)} in print, "
+                f"against {number(found)}.",
+                tables=[Table("against print", "The printed means against ours", columns, rows, caption)],
             )
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -282,16 +291,23 @@ def _rivals(rows: Sequence[_Row]) -> list[list[_Row]]:
 
 
 def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
-    """Give a parameter's numbers the decimals that show two or three digits of its smallest `scale`."""
-    least: dict[str, float] = defaultdict(lambda: math.inf)
-    for row in rows:
+    """Give a parameter's numbers the decimals that show two or three digits of its smallest `scale`.
+
+    They end no later than at the first digit of the parameter's smallest Monte Carlo error.
+    """
+    least: dict[tuple[str, str], float] = defaultdict(lambda: math.inf)
+    for row, statistic in product(rows, (scale, "mcse")):
         for run in row.runs:
-            if (size := figures.of_parameter(run, name or row.parameter, scale)) > 0:
-                least[row.parameter] = min(least[row.parameter], size)
+            size = figures.of_parameter(run, name or row.parameter, statistic)
+            if size > 0:
+                least[row.parameter, statistic] = min(least[row.parameter, statistic], size)
     for row in rows:
-        if 1e-8 < (size := least[row.parameter]) < math.inf:
-            digits = max(0, (1 if size < 0.1 else 2) - math.floor(math.log10(size)))
-            row.cells[column] = replace(row.cells[column], digits=digits)
+        size, error = least[row.parameter, scale], least[row.parameter, "mcse"]
+        if 1e-8 < size < math.inf:
+            digits = decimals_showing(size, 2 if size < 0.1 else 3)
+            if error < math.inf:
+                digits = min(digits, max(decimals_showing(error, 1), decimals_showing(size, 2)))
+            row.cells[column] = replace(row.cells[column], digits=max(0, digits))
 
 
 KIND = Comparison

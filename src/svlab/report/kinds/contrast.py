@@ -1,22 +1,23 @@
-"""One sampler against others, as a sentence at the top of the report."""
+"""One sampler against others, as a sentence at the top of the report, with a table of its numbers."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
 from svlab.errors import InputError, PlacedError
 from svlab.render.page import Finding
-from svlab.render.table import number
+from svlab.render.table import Column, Table
 from svlab.render.text import relabelled
 from svlab.report import pooling
 from svlab.report.kind import Made, Several, Text
-from svlab.report.performance import CLEAR, MAY_BE_ERROR, OverSeries, estimate, lead
+from svlab.report.performance import CLEAR, MAY_BE_ERROR, MEANINGS, OverSeries, in_words, lead, measure_cell
 from svlab.report.selection import Selection
-from svlab.report.statistics import bound_of, is_short, misses, slowest_of
-from svlab.wording import listing
+from svlab.report.statistics import BOUNDS_MEANING, is_short, misses, slowest_of, verdict_cell
+from svlab.wording import listing, quoted_name
 
 
 class _Words(NamedTuple):
@@ -27,7 +28,10 @@ class _Words(NamedTuple):
     wrong: str
 
 
-_BOUNDS = {"": "", "≥": "at least ", "≤": "at most "}
+_COLUMNS = {
+    "inefficiency": Column("Worst inefficiency", format=",.1f", spread="standard error"),
+    "ess_per_second": Column("Worst ESS/s", spread="standard error"),
+}
 _WORDS = {
     "inefficiency": _Words(
         "mixes better",
@@ -58,10 +62,29 @@ class Contrast(OverSeries):
     measure: Literal["inefficiency", "ess_per_second"] = "inefficiency"
     """What to compare, for the slowest of `parameters`."""
 
-    def check(self, runs: Selection) -> None:
-        super().check(runs)
+    def _require_samplers(self, runs: Selection) -> None:
         runs.require_labels("sampler", "sampler", [self.sampler])
         runs.require_labels("against", "sampler", self.against)
+
+    def split_by_each(self, runs: Selection) -> list[Selection]:
+        """A sampler that lacks an axis of `each`, such as `particles`, meets its rivals at every value."""
+        self._require_samplers(runs)
+        runs = runs.only(run for run in runs.runs if run.labels["sampler"] in (self.sampler, *self.against))
+
+        def covers(labels: pooling.Key, other: pooling.Key) -> bool:
+            return all(own is None or own == value for own, value in zip(labels, other, strict=True))
+
+        split, parts = runs.split(self.each), []
+        for labels, part in split.items():
+            others = [other for other in split if other != labels]
+            if not any(covers(labels, other) for other in others):
+                lacking = [run for other in others if covers(other, labels) for run in split[other].runs]
+                parts.append(runs.only([*part.runs, *lacking]))
+        return parts
+
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        self._require_samplers(runs)
         sides = runs.split(["sampler"])
         for name in (self.sampler, *self.against):
             mixed = pooling.layout(sides[name,], over=["data"])
@@ -90,14 +113,14 @@ class Contrast(OverSeries):
         return f"{words.better if score > 0 else words.worse} than"
 
     def _detail(self, sides: dict[str, Selection], alike: bool) -> Iterator[str]:
-        values = {name: estimate(side, self.measure, self.parameters).value for name, side in sides.items()}
+        column = _COLUMNS[self.measure]
         own, *others = (
-            f"{_figure(value, bound_of(sides[name].runs, self.measure, value))} for {name}"
-            for name, value in values.items()
+            f"{in_words(measure_cell(side, self.measure, self.parameters), column)} for {name}"
+            for name, side in sides.items()
         )
         slowest, figures = slowest_of(self.parameters), f"{own}, against {listing(others)}"
         if self.measure == "inefficiency":
-            yield f"The inefficiency (draws for each independent one) of {slowest} is {figures}."
+            yield f"The inefficiency of {slowest} is {figures}."
         else:
             yield f"A CPU second's worth of independent draws of {slowest} is {figures}."
         if any(len(side.runs) > 1 for side in sides.values()):
@@ -114,6 +137,7 @@ class Contrast(OverSeries):
         names = (self.sampler, *self.against)
         runs = runs.only(run for run in runs.runs if run.labels["sampler"] in names)
         posteriors, methods = pooling.layout(runs, over=self.pool)
+        contests = []
         for block in runs.split(posteriors).values():
             # A sampler may have other settings in each experiment, and each of them meets each rival's.
             variants = [
@@ -124,20 +148,57 @@ class Contrast(OverSeries):
             ]
             for parts in product(*variants):
                 sides = {
-                    self._name(part, methods if len(own) > 1 else []): part
+                    self._name(part, methods if len(own) > 1 else self._settings(runs)): part
                     for part, own in zip(parts, variants, strict=True)
                 }
-                yield self._finding(sides, posteriors)
+                contests.append(sides)
+        table = self._table(contests, posteriors)
+        for sides in contests:
+            yield replace(self._finding(sides, posteriors), tables=[table])
+
+    def _table(self, contests: Sequence[dict[str, Selection]], posteriors: Sequence[str]) -> Table:
+        rows: dict[tuple[str, str], list[Any]] = {}
+        for sides in contests:
+            place = self._place(sides, posteriors)
+            for name, side in sides.items():
+                cell = measure_cell(side, self.measure, self.parameters)
+                label = name.replace("“", "").replace("”", "")
+                rows[place, name] = [place, label, cell, len(side.done), verdict_cell(side.runs)]
+        columns = [
+            Column("Data"),
+            Column("Sampler"),
+            _COLUMNS[self.measure],
+            Column("Runs"),
+            Column("Verdict"),
+        ]
+        notes = [MEANINGS[self.measure], f"It is that of {slowest_of(self.parameters)}."]
+        if any(row[2].spread is not None for row in rows.values()):
+            notes.append("Monte Carlo errors are in brackets.")
+        if any(row[2].bound for row in rows.values()):
+            notes.append(BOUNDS_MEANING)
+        title = f"{self.sampler} against {listing(self.against)}"
+        return Table(f"contrast {self.sampler}", title, columns, list(rows.values()), " ".join(notes), keys=2)
+
+    def _settings(self, runs: Selection) -> list[str]:
+        """Return the axes of `each` that some of the samplers lack. Their values go beside a name."""
+        return [axis for axis in self.each if any(run.labels[axis] is None for run in runs.runs)]
 
     def _name(self, side: Selection, axes: Sequence[str]) -> str:
         first = side.runs[0]
-        name = relabelled(str(first.labels["sampler"]), self.labels)
+        label = str(first.labels["sampler"])
+        name = relabelled(label, self.labels)
+        if name == label:  # The entry's own labels are written for a sentence.
+            name = quoted_name(label)
         setting = first.label(axis for axis in axes if axis != "sampler")
         return f"{name} [{setting}]" if setting else name
 
-    def _place(self, own: Selection, posteriors: Sequence[str]) -> str:
+    def _place(self, sides: dict[str, Selection], posteriors: Sequence[str]) -> str:
         """Say on which data and model the claim holds, and whether it holds only on average."""
-        shared = [axis for axis in ("data", *posteriors, *self.each) if axis not in own.varying()]
+        own = next(iter(sides.values()))
+        settings = [axis for side in sides.values() for axis in self._settings(side)]
+        shared = [
+            axis for axis in ("data", *posteriors, *self.each) if axis not in (*own.varying(), *settings)
+        ]
         where = own.runs[0].place(dict.fromkeys(shared))
         count = len({run.setting for run in own.runs})
         average = f"on average over {count:,} data sets" if count > 1 else ""
@@ -149,7 +210,7 @@ class Contrast(OverSeries):
         for other, side in others:
             relations.setdefault(self._relation(own, side), []).append(other)
         claims = ", and ".join(f"{relation} {listing(names)}" for relation, names in relations.items())
-        where = self._place(own, posteriors)
+        where = self._place(sides, posteriors)
         words = _WORDS[self.measure]
         alike = any(relation.startswith((words.perhaps_better, words.no_better)) for relation in relations)
         detail = " ".join(self._detail(sides, alike))
@@ -157,10 +218,6 @@ class Contrast(OverSeries):
         if not name.startswith(self.sampler):  # A sampler's own name keeps its case.
             headline = headline[0].upper() + headline[1:]
         return Finding(headline, detail, "bad" if misses(own.runs) else "")
-
-
-def _figure(value: float, bound: str) -> str:
-    return "unknown" if math.isnan(value) else f"{_BOUNDS[bound]}{number(value)}"
 
 
 KIND = Contrast

@@ -11,7 +11,7 @@ from svlab.fitting.views.priors import Marginal, marginal_priors
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import Plot
-from svlab.render.panels import few_ticks, grid, grid_height, key
+from svlab.render.panels import few_ticks, grid, grid_height, key, panels_across
 from svlab.render.text import symbol
 from svlab.report.kind import OfParameters
 from svlab.report.overlay import FigurePanel, Overlay, sampled, true_values
@@ -30,11 +30,19 @@ class _Cell(NamedTuple):
 
 
 def _window(cell: _Cell) -> Floats:
-    """Points that span the posteriors and the truth, and as much of the priors as leaves those visible."""
-    low, high = np.quantile(np.concatenate([draws.ravel() for draws, _ in cell.posteriors]), [0.0005, 0.9995])
+    """Return points that span the bulk of the posteriors, the truth, and a little more of the priors.
+
+    A posterior may have very long tails, as μ has where φ nears 1, so its quartiles limit its share.
+    """
+    ends = []
+    for draws, _ in cell.posteriors:
+        least, lower, upper, most = np.quantile(draws, [0.0005, 0.25, 0.75, 0.9995])
+        reach = 3 * (upper - lower) or np.inf
+        ends += [max(least, lower - reach), min(most, upper + reach)]
+    low, high = min(ends), max(ends)
     if cell.priors:
         least, most = np.quantile(np.concatenate([prior.draws for prior, _ in cell.priors]), [0.002, 0.998])
-        reach = 1.5 * (high - low)
+        reach = 0.3 * (high - low)
         low, high = np.clip(least, low - reach, low), np.clip(most, high, high + reach)
     if cell.truth is not None:
         low, high = min(low, cell.truth), max(high, cell.truth)
@@ -65,7 +73,7 @@ class Densities(Overlay, OfParameters):
     """A proper prior is black if a panel's runs share it, and else has the colour of its run."""
 
     across: int = Field(default=3, ge=1, le=6)
-    """The number of panels in a row."""
+    """The number of panels in a row. Unless it is given, it may change so that the rows are full."""
 
     def _cells(self, panel: FigurePanel) -> Iterator[_Cell]:
         marginals = {model: marginal_priors(model) for model in {run.model for run, _ in panel.runs}}
@@ -83,8 +91,13 @@ class Densities(Overlay, OfParameters):
             caption = "The posteriors are kernel estimates from draws."
             if any(colour != "black" for cell in cells for _, colour in cell.priors):
                 caption += " Where priors differ, each has the colour of its run."
-            draw = partial(_draw, cells=cells, across=self.across, legend=legend)
-            height = grid_height(len(cells), self.across, min(2.1, 4.8 / self.across))
+            each = len(cells) // len(panels)
+            in_rows = len(panels) > 1 and 1 < each <= 4 and each * len(panels) == len(cells)
+            across = self.across
+            if "across" not in self.model_fields_set:
+                across = each if in_rows else panels_across(len(cells))
+            draw = partial(_draw, cells=cells, across=across, legend=legend)
+            height = grid_height(len(cells), across, min(2.1, 4.8 / across))
             yield Plot("", "Prior and posterior densities", draw, caption, height)
 
 

@@ -18,6 +18,11 @@ from svlab.report.side_by_side import AheadBySeries
 Quantity = Literal["return", "cumulative", "volatility", "variance"]
 
 
+def _cell(mean: float, error: float) -> Cell:
+    """Return a mean with its error. A mean that no simulation enters has none."""
+    return Cell(mean, error if error > 1e-9 * abs(mean) else None)
+
+
 class Forecasts(AheadBySeries):
     horizon: int = Field(5, ge=1, le=24)
     quantities: Several[Quantity] = Field(["return", "volatility"], min_length=1)
@@ -38,22 +43,28 @@ class Forecasts(AheadBySeries):
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         names = self.chosen(runs)
-        tables = [(fit.label, self.tables(fit, runs)) for fit in fits]
+        forecasts = [(fit.label, fit.posterior.futures(self.horizon, self.x or None)) for fit in fits]
         rows, of_returns = [], all(fit.posterior.model.takes.returns for fit in fits)
         for name in names:
+            tables = [(model, own.table(series=name), own.mcse(name)) for model, own in forecasts]
             for quantity in self.quantities:
                 words = quantity if of_returns else OTHER_NAMES[quantity].lower()
                 label = f"{name} {words}" if len(names) > 1 else words
-                rows += [[label, model, *own[name][f"{quantity}_mean"]] for model, own in tables]
+                column = f"{quantity}_mean"
+                rows += [
+                    [label, model, *map(_cell, means[column], errors[column])]
+                    for model, means, errors in tables
+                ]
                 rows += [
                     [label, Cell(row[1], tone="quiet"), *(quoted_cell(value, "quiet") for value in row[2:])]
                     for row in self.printed
                     if row[0] == quantity and not runs.stand_ins
                 ]
-        steps = [Column(str(step + 1), "Horizon", "#.4g") for step in range(self.horizon)]
+        steps = [Column(str(step + 1), "Horizon", "#.4g", "mcse") for step in range(self.horizon)]
         caption = (
             f"Means of the predictive distribution at {last_date(fits[0].posterior)}. A run's includes "
-            "the uncertainty of its parameters, and a baseline's does not."
+            "the uncertainty of its parameters, and a baseline's does not. "
+            "Monte Carlo errors are in brackets."
         )
         yield Table("", "Forecasts", [Column("Quantity"), Column("Model"), *steps], rows, caption, keys=2)
 

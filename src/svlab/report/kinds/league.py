@@ -19,11 +19,12 @@ from svlab.report.performance import (
     Measure,
     OverSeries,
     estimate,
+    measure_cell,
     require_truth,
 )
 from svlab.report.runs import heading
 from svlab.report.selection import Selection
-from svlab.report.statistics import BOUNDS_MEANING, OF_A_RUN, bound_of, is_short, may_rank, verdict_cell
+from svlab.report.statistics import BOUNDS_MEANING, OF_A_RUN, is_short, may_rank, verdict_cell
 
 _Measured = tuple[Column, Measure, list[str]]
 """A column with its measure, and the parameters that it is of."""
@@ -38,11 +39,6 @@ def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | N
             rates[index] = rate
     places = {index: 1 + sum(other > rate for other in rates.values()) for index, rate in rates.items()}
     return [places.get(index) for index in range(len(parts))]
-
-
-def _cell(runs: Selection, measure: Measure, parameters: Sequence[str]) -> Cell:
-    value, error = estimate(runs, measure, parameters)
-    return Cell(value, error, bound=bound_of(runs.runs, measure, value))
 
 
 class League(OverSeries):
@@ -69,7 +65,11 @@ class League(OverSeries):
     def _measured(self, runs: Selection) -> Iterator[_Measured]:
         for measure in self.measures:
             if measure == "ess_per_second":
-                yield Column("Worst ESS/s", spread="standard error"), measure, self.parameters
+                yield (
+                    Column("Worst ESS/s", spread="standard error", compared="speed"),
+                    measure,
+                    self.parameters,
+                )
             elif measure in OF_VOLATILITY:
                 yield Column(TITLES[measure], "", OF_A_RUN[measure].format, "standard error"), measure, []
             else:
@@ -108,7 +108,7 @@ class League(OverSeries):
         for part, place, comparable in sorted(rows, key=lambda row: row[1] or math.inf):
             first = part.runs[0]
             cells = [
-                _cell(part, measure, names) if first.among(names) else Cell("")
+                measure_cell(part, measure, names) if first.among(names) else Cell("")
                 for _, measure, names in measured
             ]
             labels = ["" if first.labels[key] is None else first.labels[key] for key in keys]
@@ -132,7 +132,7 @@ class League(OverSeries):
         rows = [row for block in blocks for row in self._rows(block, keys, measured, uneven)]
         columns = [Column(heading(key)) for key in keys]
         if self._ranked:
-            columns.append(Column("Rank"))
+            columns.append(Column("Rank", compared="speed"))
         columns += [column for column, _, _ in measured]
         if uneven:
             columns.append(Column("Runs"))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -24,7 +25,7 @@ from svlab.report.statistics import (
     OF_A_PARAMETER,
     OF_A_RUN,
     RELATIVE,
-    bound_of,
+    figure_cell,
     is_geometric,
     mark_of,
     of_parameter,
@@ -162,8 +163,9 @@ class Pivot(OfParameters):
             found = _summarise(pool, statistic, summary, lambda run: of_parameter(run, parameter, statistic))
         else:
             found = _summarise(pool, statistic, summary, lambda run: of_run(run, self.parameters, statistic))
-        bound = bound_of(pool.runs, statistic, found.value)
-        return Cell(found.value, found.spread, mark=mark_of(pool.runs), bound=bound)
+        parameters = [parameter] if parameter else self.parameters
+        cell = figure_cell(pool.runs, statistic, parameters, found.value, found.spread)
+        return replace(cell, mark=mark_of(pool.runs))
 
     def _ratio_cell(self, pool: Selection, bases: _Bases, statistic: str, summary: str) -> Cell:
         """Summarise the speed of each seed of one sampler over the mean speed of the other."""
@@ -249,7 +251,9 @@ class Pivot(OfParameters):
             if "statistic" not in (*self.rows, *across):
                 outer.insert(0, _words("statistic", statistic, True))
             format = "" if "statistic" in self.rows else _STATISTICS[statistic].format
-            columns.append(Column(inner, ", ".join(filter(None, outer)), format, "standard error"))
+            group = ", ".join(filter(None, outer))
+            rivals = repr([top[axis] for axis in across if axis != "sampler"]) if "sampler" in across else ""
+            columns.append(Column(inner, group, format, "standard error", rivals))
         caption = self._caption(runs, parts.values(), [cell for row in rows for cell in row[len(down) :]])
         yield Table("", self._title(runs), columns, rows, caption, len(down))
 

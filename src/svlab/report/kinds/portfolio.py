@@ -48,7 +48,8 @@ class Portfolio(OfBacktests):
             columns += [Column("Less the best", "Log score", ",.1f", "se"), Column("p", "Log score", P_VALUE)]
             caption = (
                 f"One-step forecasts of {counted(len(spans), 'data set')}: {listing(spans)}. A higher log "
-                f"score is better; Newey-West standard errors are in brackets. {minimum_variance.CAPTION}"
+                f"score is better; Newey-West standard errors are in brackets. Tests are at the "
+                f"{scores.SIZE:.0%} level. {minimum_variance.CAPTION}"
             )
             yield Table(
                 "", "Forecasts of the covariance", [*columns, *minimum_variance.COLUMNS], rows, caption, 2

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from svlab.errors import InputError
 from svlab.render import plots
 from svlab.render.figure import COLOURS, GREY, Plot
-from svlab.render.table import Tone, number
+from svlab.render.table import Column, Tone, cell_text
 from svlab.render.text import plot_text
 from svlab.report import pooling
 from svlab.report.kind import Made, OfParameters
-from svlab.report.performance import estimate
+from svlab.report.performance import measure_cell
 from svlab.report.selection import Selection
-from svlab.report.statistics import BOUNDS_MEANING, bound_of, slowest_of, verdict_cell
+from svlab.report.statistics import BOUNDS_MEANING, slowest_of, verdict_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 MAX_ROWS = 60
 _COLOURS = {"good": COLOURS[0], "bad": COLOURS[1]}
 _Row = tuple[str, float, str, Tone, str]
-"""A label, the rate, the verdict with its tone, and the sign of a bound."""
+"""A label, the rate, the verdict with its tone, and the rate as it is read."""
 
 
 def _draw(figure: "Figure", rows: Sequence[_Row], slowest: str) -> None:
@@ -30,13 +30,13 @@ def _draw(figure: "Figure", rows: Sequence[_Row], slowest: str) -> None:
     rates = [row[1] for row in rows if row[1] > 0] or [1.0]
     axes.set(xscale="log", xlim=(min(rates) / 2, max(rates) * 2 * (max(rates) / min(rates) * 4) ** 0.25))
     left = axes.get_xlim()[0]
-    for place, (_, rate, verdict, tone, bound) in enumerate(rows):
+    for place, (_, rate, verdict, tone, shown) in enumerate(rows):
         colour = _COLOURS.get(tone, GREY)
         end = rate if rate > 0 else left
         axes.plot([left, end], [place, place], color="#DDDDDD", linewidth=0.7)
         if rate > 0:
             axes.plot(end, place, "o", color=colour, markersize=5, mfc="white" if tone == "bad" else colour)
-        text = f"{bound}{number(rate)}, {verdict}" if rate > 0 else verdict
+        text = f"{shown}, {verdict}" if rate > 0 else verdict
         axes.annotate(text, (end, place), (6, 0), textcoords="offset points", va="center", fontsize=8)
     axes.set_yticks(range(len(rows)), [plot_text(row[0]) for row in rows])
     axes.set_ylim(len(rows) - 0.4, -0.6)
@@ -55,9 +55,10 @@ class Ranking(OfParameters):
 
     def _row(self, part: Selection, axes: Sequence[str]) -> _Row:
         verdict = verdict_cell(part.runs)
-        rate = estimate(part, "ess_per_second", self.parameters).value
-        bound = bound_of(part.runs, "ess_per_second", rate)
-        return part.runs[0].label(axes), 0.0 if math.isnan(rate) else rate, verdict.value, verdict.tone, bound
+        cell = measure_cell(part, "ess_per_second", self.parameters)
+        text = cell.bound + cell_text(cell, Column("", spread="standard error")).partition(" (")[0]
+        rate = 0.0 if math.isnan(cell.value) else cell.value
+        return part.runs[0].label(axes), rate, verdict.value, verdict.tone, text
 
     def build(self, runs: Selection) -> Iterator[Made]:
         axes = runs.distinguishing() or ["sampler"]
@@ -74,7 +75,7 @@ class Ranking(OfParameters):
         parts = [part for block in blocks for part in block]
         if any(len(part.runs) > 1 for part in parts):
             caption += f" A dot is the geometric mean of {pooling.size_in_words(parts, 'seed')}."
-        if any(row[4] for row in rows):
+        if any(row[4].startswith("≤") for row in rows):
             caption += f" {BOUNDS_MEANING}"
         draw = partial(_draw, rows=rows, slowest=slowest_of(self.parameters))
         yield Plot("", "Speed of the samplers", draw, caption, 0.6 + 0.21 * len(rows))

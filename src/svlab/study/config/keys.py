@@ -26,6 +26,7 @@ STUDY = {
     "quick": "The settings that change at the quick scale, or `skip`. Experiments and entries take it too.",
     "experiments": "Named grids. Only they run, and the keys at the top level are their defaults.",
     "report": "A list of sections of tables and figures. Without it the study gets a general report.",
+    "style": "The matplotlib style of the figures: a name, a `.mplstyle` file, settings, or a list of these.",
     "anchors": "Ignored: a place for YAML anchors.",
 }
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from svlab.errors import unknown
+from svlab.errors import InputError, unknown
+from svlab.render.styles import SUFFIX, Style, parse_style_sheet, style_settings
 from svlab.storage.scripts import read_script
 from svlab.study.config.keys import GRID, STUDY
 from svlab.study.config.nodes import Node, read_document
@@ -64,6 +65,8 @@ class Study:
     """Those keys of `STORAGE` that differ from their defaults."""
     report_scripts: Mapping[str, str]
     """The digest of each of the researcher's files that the report names as a `kind`."""
+    style: list[Style]
+    """The matplotlib styles of the figures. A style sheet stands here by its settings."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,23 @@ def _report(node: Node, scripts: list[Node]) -> Any:
         scripts.append(node.value["kind"])
         own["kind"] = str(scripts[-1].file_path())
     return own
+
+
+def _styles(node: Node) -> list[Style]:
+    """Read and check the styles under the key `style`."""
+    styles: list[Style] = []
+    for item in node.items() if node.value else ():
+        with item.blamed():
+            if isinstance(item.value, dict):
+                styles.append(item.plain())
+            elif not item.text().endswith(SUFFIX):
+                styles.append(item.text())
+            elif item.file_path().is_file():
+                styles.append(parse_style_sheet(item.file_path().read_text("utf-8-sig", errors="replace")))
+            else:
+                raise InputError(f"there is no file {item.file_path()}")
+            style_settings(styles)
+    return styles
 
 
 class _Scaler:
@@ -184,4 +204,5 @@ def read_study(file: Path, scale: str) -> Study:
         report,
         storage,
         digests_of(scripts),
+        _styles(top["style"]) if "style" in texts else [],
     )

@@ -123,6 +123,8 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
     described = {key: getattr(study, key) for key in ("title", "description", "scale", "shortened", "report")}
     if study.report_scripts:
         described["scripts"] = study.report_scripts
+    if study.style:
+        described["style"] = study.style
     described |= {"warnings": list(grid.warnings), "left_out": grid.left_out}
     write_record(store.study, "study", described | {"file": str(study.root.file.absolute())})
     texts = {text: name_of(text) for text in {run.notes for run in grid.runs}}

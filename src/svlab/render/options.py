@@ -1,0 +1,57 @@
+"""The keys by which a study file changes the look of any table or figure."""
+
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from svlab.settings import Settings
+
+_Item = TypeVar("_Item")
+Several = Annotated[list[_Item], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
+"""A list, for which a study file may give a single item."""
+Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
+"""Text, even if YAML took it for a number."""
+Sharing = Literal["all", "row", "column", "none"]
+Scale = Literal["linear", "log"]
+_Decimals = Annotated[int, Field(ge=0, le=15, strict=True)]
+_Inches = Annotated[float, Field(ge=1, le=30)]
+
+
+class TableOptions(Settings):
+    """A column is named by its heading, by the heading above that, or by both as in the CSV file."""
+
+    columns: Several[Text] = []  # noqa: RUF012 - pydantic copies defaults
+    """The columns to show after the rows' labels, in this order. By default all are shown."""
+    hide: Several[Text] = []  # noqa: RUF012
+    """Columns to leave out, such as `Verdict`."""
+    headings: dict[Text, Text] = {}  # noqa: RUF012
+    """A new heading for each column or group of columns that is named."""
+    digits: _Decimals | dict[Text, _Decimals] | None = None
+    """The number of decimals, for all measurements or by column. By default it follows their errors."""
+    errors: bool | Several[Text] = True
+    """Whether to show the numbers in brackets, or the columns that keep them."""
+    marks: bool = True
+    """Whether to show signs such as ≥, * and †, which mark bounds and doubtful runs."""
+    caption: Text | None = None
+    """The whole caption after the title, in place of the kind's explanation."""
+    width: Annotated[float, Field(ge=2, le=30)] | None = None
+    """The width of the paper's text in inches, into which LaTeX must fit. By default an `article`'s, 4.8."""
+
+
+class FigureOptions(Settings):
+    """The names of the keys for axes are matplotlib's."""
+
+    size: tuple[_Inches, _Inches] | None = None
+    """The width and the height in inches. The text keeps its size."""
+    across: Annotated[int, Field(ge=1, le=12)] | None = None
+    """The number of panels in a row."""
+    sharex: Sharing | None = None
+    """The panels that have one horizontal range: `all`, those of a `row` or a `column`, or `none`."""
+    sharey: Sharing | None = None
+    """The panels that have one vertical range, as for `sharex`."""
+    xscale: Scale | None = None
+    """The horizontal scale, `log` or `linear`. An axis of dates, names or negative numbers stays linear."""
+    yscale: Scale | None = None
+    """The vertical scale, as for `xscale`."""
+    caption: Text | None = None
+    """The whole caption after the title, in place of the kind's explanation."""
