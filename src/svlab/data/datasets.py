@@ -14,7 +14,7 @@ from svlab.errors import unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-_MODULES = ("packaged", "tsay")
+_MODULES = ("packaged", "macroeconomic", "tsay")
 
 
 @dataclass(frozen=True)
