@@ -11,7 +11,8 @@ from pydantic import Field
 from svlab.errors import InputError
 from svlab.mcmc import calibration
 from svlab.mcmc.calibration import POINTS
-from svlab.numerics.arrays import Floats
+from svlab.mcmc.synthetic_likelihood import summaries, synthetic_likelihoods
+from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.random import generator, new_stream
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
@@ -32,7 +33,7 @@ from svlab.wording import counted, listing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIT = "quasi-likelihood"
+FIT, SYNTHETIC_FIT = "quasi-likelihood", "synthetic likelihood"
 MIN_SERIES, MIN_DRAWS = 20, 5
 """With fewer series, or fewer independent draws in the median run, a pass says too little."""
 _TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "caution"}
@@ -45,19 +46,38 @@ _MEANINGS = {
 _ACROSS = 4
 
 
-def ranks_of(run: RunRecord, parameters: Sequence[str], kept: int) -> dict[str, float]:
-    """The truth's rank among `kept` of the draws, for each quantity."""
-    truth, rng = run.true_values, generator(new_stream(run.id, "ranks"))
-    places = calibration.thinned(run.draws_kept, kept)
+def _truth_then_draws(run: RunRecord, names: Sequence[str], kept: int) -> dict[str, Floats]:
+    """Return the true value of each quantity, followed by `kept` of its draws."""
+    truth, places = run.true_values, calibration.thinned(run.draws_kept, kept)
+    return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
 
-    def truth_then_draws(names: Sequence[str]) -> dict[str, Floats]:
-        return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
 
-    values = truth_then_draws(run.among(parameters))
-    if run.model.parts.log_variance:
-        y = run.posterior.data.y
-        values[FIT] = calibration.quasi_likelihood(y, truth_then_draws(run.model.parameters))
-    return {name: calibration.fractional_rank(v[0], v[1:], rng) for name, v in values.items()}
+def ranks_of(runs: Sequence[RunRecord], parameters: Sequence[str], kept: Integers) -> dict[str, Floats]:
+    """Return for each quantity the truth's rank in each run, among as many draws as `kept` says.
+
+    The last quantity depends on the data too. It is a quasi-likelihood for a model with a log variance, and
+    a synthetic likelihood for any other.
+    """
+    values, summarised, estimated = [], [], []
+    for run, count in zip(runs, kept, strict=True):
+        own, data = _truth_then_draws(run, run.among(parameters), count), run.posterior.data
+        if run.model.parts.log_variance:
+            own[FIT] = calibration.quasi_likelihood(
+                data.y, _truth_then_draws(run, run.model.parameters, count)
+            )
+        elif run.among(()):
+            summarised.append(summaries(data))
+            estimated.append(np.column_stack([*_truth_then_draws(run, run.among(()), count).values()]))
+        values.append(own)
+    if estimated:
+        for own, fit in zip(values, synthetic_likelihoods(np.array(summarised), estimated), strict=True):
+            own[SYNTHETIC_FIT] = fit
+    ranks: dict[str, list[float]] = {name: [] for name in values[0]}
+    for run, own in zip(runs, values, strict=True):
+        rng = generator(new_stream(run.id, "ranks"))
+        for name, each in own.items():
+            ranks[name].append(calibration.fractional_rank(each[0], each[1:], rng))
+    return {name: np.array(each) for name, each in ranks.items()}
 
 
 @dataclass(frozen=True)
@@ -84,8 +104,19 @@ class Ranks:
         return "passes" if enough else "too short"
 
 
+def _groups(quantities: Sequence[str]) -> dict[str, list[str]]:
+    """Return the quantities that share a colour and a column. If there are many, an array's elements do."""
+    groups: dict[str, list[str]] = {}
+    for name in quantities:
+        group = name.partition("[")[0] if len(quantities) > len(COLOURS) else name
+        groups.setdefault(group, []).append(name)
+    return groups
+
+
 def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[str]) -> None:
-    colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(quantities)}
+    groups = _groups(quantities)
+    legend = {group: COLOURS[place % len(COLOURS)] for place, group in enumerate(groups)}
+    colours = {name: legend[group] for group, names in groups.items() for name in names}
     across, x = min(_ACROSS, len(methods)), np.concatenate([[0], POINTS, [1]])
     panels = grid(figure, len(methods), across)
     for place, (axes, (title, ranks)) in enumerate(zip(panels, methods.items(), strict=True)):
@@ -103,7 +134,7 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
         plots.label(axes, f"{title}\n{ranks.outcome}".strip(), x_name, y_name)
         axes.title.set(size=8.5, color=COLOURS[1] if ranks.outcome == "fails" else "black")
     share_scales(panels, [None] * len(panels))
-    key(figure, {symbol(name): colour for name, colour in colours.items()})
+    key(figure, {symbol(name): colour for name, colour in legend.items()})
 
 
 def _findings(outcomes: Sequence[tuple[str, str]], exact: bool) -> Iterator[Finding]:
@@ -142,29 +173,32 @@ class Calibration(OfParameters):
         if not (done := runs.done):
             return Ranks({}, 0, np.nan, False, self.level)
         ess = np.array([[of_parameter(run, name, "ess") for name in run.among(())] for run in done], float)
-        kept = calibration.draws_to_rank(ess.min(axis=1, initial=np.inf))
-        found = [ranks_of(run, self.parameters, count) for run, count in zip(done, kept, strict=True)]
-        by_quantity = {name: np.array([ranks[name] for ranks in found]) for name in found[0]}
+        # A discrete parameter may rightly never move, and then has no ESS. The others set the thinning.
+        kept = calibration.draws_to_rank(np.fmin.reduce(ess, axis=1, initial=np.nan))
+        by_quantity = ranks_of(done, self.parameters, kept)
         level = self.level / max(1, len(by_quantity))
         return Ranks(by_quantity, len(done), float(np.median(kept)), not runs.missing_runs, level)
 
     def _table(
         self, keys: Sequence[str], rows: Sequence[tuple[RunRecord, Ranks]], names: Sequence[str]
     ) -> Table:
-        def p_value(ranks: Ranks, name: str) -> Cell:
-            if (p := ranks.p_values.get(name)) is None:
+        groups = _groups(names)
+
+        def p_value(ranks: Ranks, group: str) -> Cell:
+            p = min((ranks.p_values[name] for name in groups[group] if name in ranks.p_values), default=None)
+            if p is None:
                 return Cell("")
             return Cell(p, tone="bad" if p < ranks.level else "", strong=p < ranks.level)
 
         columns = [Column(heading(axis)) for axis in keys]
         columns += [Column("Series"), Column("Draws ranked", format=".0f")]
-        columns += [*(Column(symbol(name), "p-value", ".2g") for name in names), Column("Calibration")]
+        columns += [*(Column(symbol(name), "p-value", ".2g") for name in groups), Column("Calibration")]
         cells = [
             [
                 *("" if run.labels[axis] is None else run.labels[axis] for axis in keys),
                 ranks.series,
                 ranks.draws,
-                *(p_value(ranks, name) for name in names),
+                *(p_value(ranks, group) for group in groups),
                 Cell(ranks.outcome, tone=_TONES.get(ranks.outcome, "caution")),
             ]
             for run, ranks in rows
@@ -174,6 +208,10 @@ class Calibration(OfParameters):
             "shown. A p-value tests whether the truth's ranks among them are uniform. A sampler fails "
             f"if one is below {self.level:g} divided by their number."
         )
+        if len(groups) < len(names):
+            caption += (
+                f" There are {len(names)}, and a vector or a matrix shows the smallest of its elements'."
+            )
         return Table("", "Test of calibration", columns, cells, caption, len(keys))
 
     def build(self, runs: Selection) -> Iterator[Made]:
