@@ -3,7 +3,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from support import arrivals, levels
+from support import arrivals, change_point, levels
+from support.commands import svlab_command
 
 import svlab
 from svlab.errors import InputError
@@ -177,3 +178,35 @@ def test_a_digest_covers_what_a_definition_depends_on(old, new, matters, tmp_pat
         (tmp_path / "mine.py").write_text(source)
         digests.add(definition_digest(tmp_path / "mine.py", names=["mine"]))
     assert (len(digests) == 2) == matters
+
+
+@pytest.mark.parametrize("spelling", ["slopes[{},{}]", "slopes.{}.{}"])
+def test_a_program_may_number_the_elements_as_r_and_stan_do(spelling):
+    class Program(svlab.OutsideSampler):
+        name, models = "program", ("levels",)
+
+        def run(self, draws, burnin, seed):
+            means = {spelling.format(i, j): 10 * i + j for j in (1, 2) for i in (1, 2)}
+            means |= {"centre[1]": 0, "centre[2]": 0}
+            noise = np.random.default_rng(seed).normal(0, 0.01, (draws, 6))
+            return pd.DataFrame(noise + list(means.values()), columns=list(means))
+
+    data = svlab.simulate(20, levels.model)
+    fit = svlab.fit(data[["north", "south"]], levels.model, Program, x=data[["rain", "sun"]], draws=500)
+    means = fit.summary()["mean"].round()
+    assert (means["slopes[rain,south]"], means["slopes[sun,north]"]) == (12, 21)
+
+
+def test_the_commands_list_a_model_and_simulate_it_at_a_vector():
+    listed = svlab_command("list", levels.__file__)
+    assert listed.status == 0 and "spread" in listed.out and "default normal(0, 2)" in listed.out
+    simulated = svlab_command("simulate", "-m", levels.__file__, "-n", 3, "-p", "slopes=[[1, 2], [3, 4]]")
+    assert "slopes[rain,south]=2, slopes[sun,north]=3" in simulated.err
+    assert "a matrix by rows" in svlab_command("simulate", "-m", levels.__file__, "-p", "centre=[1,").err
+
+
+def test_elements_that_the_prior_never_varies_are_not_diagnosed():
+    model = change_point.model(series=("a", "b", "c"))
+    assert model.parts.unidentified == {"L[1,1]", "L[1,2]", "L[2,2]"}
+    assert pickle.loads(pickle.dumps(model)).parts.unidentified == model.parts.unidentified
+    assert not change_point.model({"L": "normal(0, 1)"}, series=("a", "b", "c")).parts.unidentified

@@ -49,6 +49,21 @@ def test_a_run_resumes_to_the_very_draws_and_paths_of_an_unbroken_one(tmp_path, 
     assert not broken.store.checkpoint(run.id).exists()
 
 
+def test_a_custom_model_resumes_with_its_arrays_and_paths(tmp_path):
+    file = str(TOY_FILE.with_name("levels.py"))
+    settings = {
+        "data": [{"simulate": {"length": 20, "truth": "prior"}}],
+        "models": [{"file": file}],
+        "samplers": [{"file": file, "name": "sweeps"}],
+    }
+    whole, broken = (Lab(tmp_path / name, **settings) for name in "ab")
+    run = interrupt(broken, 0.5)
+    expected, resumed = whole.run(), broken.run()
+    assert resumed.metadata(run.id)["resumed_sweeps"] >= 60
+    assert broken.chains() == whole.chains()
+    assert resumed.posterior(run.id).path("level[2]").equals(expected.posterior(run.id).path("level[2]"))
+
+
 @pytest.mark.parametrize("fault", ["cut", "altered", "foreign"])
 def test_a_damaged_checkpoint_is_not_used(tmp_path, fault):
     whole, broken = (Lab(tmp_path / name, seeds=[2]) for name in "ab")

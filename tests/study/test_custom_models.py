@@ -1,11 +1,13 @@
 """Models that svlab knows only by their priors and simulator, in studies."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.executors import Processes
 from support.studies import Lab
 
 import svlab
@@ -64,6 +66,94 @@ def test_calibration_needs_no_reference(tmp_path):
         "stepwise": "passes",
         "too-wide": "fails",
     }
+
+
+IGNORES_THE_DATA = """
+
+class PriorOnly(svlab.OutsideSampler):
+    name, models = "prior-only", ("arrivals",)
+
+    def run(self, draws, burnin, seed):
+        return {"rate": np.random.default_rng(seed).gamma(2, 1, draws)}
+"""
+
+
+def test_calibration_fails_a_sampler_that_ignores_the_data(tmp_path):
+    lab = arrivals(
+        tmp_path,
+        False,
+        data=[{"simulate": {"length": 10, "truth": "prior"}}],
+        samplers=[{"file": "mine.py", "name": ["direct", "prior-only"]}],
+        seeds=30,
+        draws=100,
+        report=[{"title": "Ranks", "show": [{"kind": "calibration", "name": "ranks"}]}],
+    )
+    with (tmp_path / "mine.py").open("a") as file:
+        file.write(IGNORES_THE_DATA)
+    results = lab.run()
+    (tmp_path / "mine.py").unlink()
+    as_in_a_new_process()
+    build_report(results)
+    right, ignoring = pd.read_csv(results.folder / "tables/ranks.csv").iloc[:, -3:].to_numpy()
+    assert (right[-1], ignoring[-1]) == ("passes", "fails")
+    assert ignoring[0] > 0.005 > ignoring[1]  # The ranks of the rate alone do not show it.
+
+
+@pytest.mark.slow
+def test_a_study_goes_through_dask_and_is_rebuilt_from_its_archive(tmp_path):
+    calibration = {"data": [{"simulate": {"length": 10, "truth": "prior"}}], "seeds": 60, "draws": 100}
+    lab = arrivals(
+        tmp_path,
+        experiments={"verdict": None, "ranks": calibration | {"verdict": False}},
+        report=[
+            {"title": "Means", "where": {"experiment": "verdict"}, "show": [{"kind": "comparison"}]},
+            {
+                "title": "Ranks",
+                "where": {"experiment": "ranks"},
+                "show": [{"kind": "calibration", "name": "r"}],
+            },
+        ],
+    )
+    with Processes(tmp_path) as processes:
+        scheduler = processes.scheduler()
+        processes.worker(scheduler, "--nthreads=1")
+        on_dask = "--profile", "dask", "--", "--dask-scheduler-file", scheduler.file
+        processes.python("svlab.cli", "run", lab.file, "--out", "results", *on_dask).succeeds()
+        judged = lab.summarise().runs.query("experiment == 'verdict' and not is_reference")
+        assert list(judged["verdict"]) == ["agrees", "agrees", "disagrees"]
+        outcomes = pd.read_csv(lab.store.folder / "tables/r.csv").iloc[:, -1]
+        assert list(outcomes) == ["passes", "passes", "fails"]
+
+        processes.python("svlab.cli", "archive", lab.file, "--out", "results", "--to", "p.zip").succeeds()
+        shutil.unpack_archive(tmp_path / "p.zip", tmp_path)
+        (tmp_path / "mine.py").unlink()
+        processes.start(sys.executable, "p/rebuild.py", "--no-install", "--cores", "1").succeeds()
+    rebuilt = tmp_path / "p/rebuilt/study/tables/r.csv"
+    assert rebuilt.read_bytes() == (lab.store.folder / "tables/r.csv").read_bytes()
+
+
+def test_discrete_parameters_and_constant_elements_get_a_verdict(tmp_path):
+    data = [{"simulate": {"length": 25, "L": [[1, 0], [0.5, 1]], "shifted": [0, 1], "when": 9}}]
+    runs = (
+        lab_of(tmp_path, "change_point", "exact", data=data, draws=2000).run().runs.query("not is_reference")
+    )
+    assert runs.groupby("sampler")["verdict"].agg(set).to_dict() == {
+        "exact": {"agrees"},
+        "late": {"disagrees"},
+    }
+
+
+def test_discrete_parameters_and_constant_elements_are_calibrated(tmp_path):
+    data = [{"simulate": {"length": 25, "truth": "prior"}}]
+    report = [{"title": "Ranks", "show": [{"kind": "calibration", "name": "ranks"}]}]
+    samplers = [{"file": "mine.py", "name": "exact"}]
+    lab = lab_of(
+        tmp_path, "change_point", False, data=data, samplers=samplers, seeds=25, draws=100, report=report
+    )
+    build_report(lab.run())
+    (row,) = pd.read_csv(lab.store.folder / "tables/ranks.csv").to_dict("records")
+    assert row["Calibration"] == "passes" and row["Draws ranked"] > 20
+    assert [name for name in row if "L[" in name] == ["p-value L[2,1]"]
 
 
 def test_a_stored_run_opens_whole_without_the_users_file(tmp_path):
@@ -154,6 +244,7 @@ def test_a_simulator_that_changes_after_planning_is_not_run(tmp_path):
         ({"kind": "residual-plots"}, "part `residuals`"),
         ({"kind": "exact-answers"}, "part `exact_answers`"),
         ({"kind": "bayes-factors"}, "Bayes factors need models of the sv family"),
+        ({"kind": "baseline-paths"}, "no volatility to show by default"),
         ({"kind": "degeneracy"}, "not of arrivals"),
     ],
 )

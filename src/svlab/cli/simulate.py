@@ -1,15 +1,29 @@
 """`svlab simulate`."""
 
+import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from svlab.cli import options
 from svlab.cli.options import Texts, general, modelling, numeric, pairs, settings
+from svlab.errors import InputError
 from svlab.render.terminal import note
 from svlab.storage.folders import create
+
+
+def _true_value(text: str) -> Any:
+    """Return a number, or the lists of a vector or a matrix."""
+    if not text.startswith("["):
+        return numeric("--parameter", text)
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise InputError(
+            f"--parameter takes a vector as [1, 0.5], and a matrix by rows; got {text!r}"
+        ) from None
 
 
 def simulate(
@@ -43,7 +57,7 @@ def simulate(
     from svlab.models.registry import find_model
     from svlab.storage.csv import csv_bytes
 
-    truth = {name: numeric("--parameter", text) for name, text in pairs("--parameter", parameter).items()}
+    truth = {name: _true_value(text) for name, text in pairs("--parameter", parameter).items()}
     model_class = find_model(model)
     table = simulate_with(
         length, model_class, truth, seed, series, regressor or (), settings(option, mean=mean)

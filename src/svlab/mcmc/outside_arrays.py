@@ -1,12 +1,29 @@
 """Reading what an outside sampler returns for a user's own model: vectors, matrices and named paths."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from svlab.errors import InputError, unknown
 from svlab.models.arrays import NamedArray, as_numbers, require_finite
 from svlab.numerics.arrays import Floats
 from svlab.samplers.base import Sampler
+
+_SPELLINGS = ("[", ",", "]"), (".", ".", "")
+
+
+def _own_names(arrays: Iterable[NamedArray], keys: Collection[str]) -> dict[str, str]:
+    """Return svlab's name for each key that numbers an element as R or Stan does: `B[1,2]` or `B.1.2`."""
+    names: dict[str, str] = {}
+    for array in arrays:
+        if not array.shape or all(element in keys for element in array.elements):
+            continue
+        places = list(itertools.product(*NamedArray.numbered(array.name, array.shape).labels))
+        for opening, separator, closing in _SPELLINGS:
+            spelt = [f"{array.name}{opening}{separator.join(place)}{closing}" for place in places]
+            if all(key in keys for key in spelt):
+                names |= zip(spelt, array.elements, strict=True)
+    return names
 
 
 def split_result(
@@ -19,8 +36,9 @@ def split_result(
     model, length = sampler.model, len(sampler.data)
     columns: dict[str, Any] = {}
     paths: dict[str, Floats] = {}
+    own_names = _own_names(model.parts.arrays.values(), {str(key) for key, _ in result.items()})
     for key, given in result.items():
-        name = str(key)
+        name = own_names.get(str(key), str(key))
         array, description = model.parts.arrays.get(name), f"{name} from {sampler.name}"
         values = as_numbers(given, description)
         if array and array.shape:

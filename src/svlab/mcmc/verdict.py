@@ -15,6 +15,7 @@ import numpy as np
 from svlab.mcmc.diagnostics import effective_size, quantiles, summarise
 from svlab.mcmc.path_tests import Summary, Test, movement_test, worst_path_test
 from svlab.numerics.arrays import Floats
+from svlab.wording import listing
 
 AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
 TAIL = 0.05
@@ -81,7 +82,15 @@ def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
 def _doubted(own: Statistics, reference: Statistics, free: Sequence[str]) -> float:
     """A stuck chain is narrow, so the wider a run is than the reference, the fewer draws are doubted."""
     widths = [[each[name]["upper"] - each[name]["lower"] for each in (own, reference)] for name in free]
-    return max(MIN_DOUBTED, MAX_DOUBTED / max(1, *(run / known for run, known in widths)))
+    return max(MIN_DOUBTED, MAX_DOUBTED / max([1, *(run / known for run, known in widths if known)]))
+
+
+def _may_stand_still(own: Mapping[str, float], reference: Mapping[str, float]) -> bool:
+    """Return whether a parameter has one value throughout either run, as a discrete one may well have.
+
+    It counts as discrete if the reference's median ties with its 5% or 95% quantile.
+    """
+    return 0 in (own["sd"], reference["sd"]) and reference["q50"] in (reference["lower"], reference["upper"])
 
 
 def _share_score(share: float, size: float) -> float:
@@ -93,11 +102,16 @@ def _share_score(share: float, size: float) -> float:
 def _tests(
     draws: Floats, own: Mapping[str, float], reference: Mapping[str, float], size: float
 ) -> list[Test]:
-    """The score of each test of one parameter, and what it saw."""
-    gap = abs(own["mean"] - reference["mean"]) / max(own["sd"], reference["sd"])
+    """The score of each test of one parameter, and what it saw.
+
+    Draws of a discrete parameter that tie with the reference's quantile count on whichever side fits better.
+    """
+    difference, sd = abs(own["mean"] - reference["mean"]), max(own["sd"], reference["sd"])
+    gap = difference / sd if sd else (math.inf if difference else 0.0)
     tests = [(gap * math.sqrt(size), f"a mean of {own['mean']:.4g}, against {reference['mean']:.4g}")]
-    for beyond, side in ((draws < reference["lower"], "below"), (draws > reference["upper"], "above")):
-        share = np.count_nonzero(beyond) / draws.size
+    for excess, side in ((reference["lower"] - draws, "below"), (draws - reference["upper"], "above")):
+        beyond, with_ties = (np.count_nonzero(each) / draws.size for each in (excess > 0, excess >= 0))
+        share = min(max(TAIL, beyond), with_ties)
         found = f"{share:.1%} of its draws {side} the central 90% interval, against {TAIL:.0%}"
         tests.append((_share_score(share, size), found))
     return tests
@@ -168,12 +182,13 @@ def judge(
     """
     if not free:
         return Verdict("", "Every parameter is fixed.", {})
-    size, known = effective_draws(own, free), effective_draws(reference, free)
+    varying = [name for name in free if not _may_stand_still(own[name], reference[name])] or free
+    size, known = effective_draws(own, varying), effective_draws(reference, varying)
     if known < ENOUGH:
         return Verdict(TOO_SHORT, _short_reference(f"{known:.0f} effective draws"), {})
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
-    if size <= (doubted := _doubted(own, reference, free)):
-        return _standing_path(own, free, paths, doubted) or Verdict(TOO_SHORT, short, {})
+    if size <= (doubted := _doubted(own, reference, varying)):
+        return _standing_path(own, varying, paths, doubted) or Verdict(TOO_SHORT, short, {})
     sizes = size - doubted, known - MAX_DOUBTED
     joint = 1 / (1 / sizes[0] + 1 / sizes[1])
     worst = {name: max(_tests(draws[name], own[name], reference[name], joint)) for name in free}
@@ -193,7 +208,7 @@ def judge(
         if failed := [(test, subject) for subject, test in tests.items() if test[0] > limit]:
             return Verdict(DISAGREES, _disagreement(*max(failed, key=lambda each: each[0])), scores)
     if size < ENOUGH:
-        standing = _standing_path(own, free, paths, doubted)
+        standing = _standing_path(own, varying, paths, doubted)
         return (standing or Verdict(TOO_SHORT, short, {}))._replace(discrepancies=scores)
     for name in moving:
         if name not in testable:
@@ -203,4 +218,7 @@ def judge(
             reason = f"The last state, {name}, has {count:.0f} effective draws, which are too few to test it."
             return Verdict(TOO_SHORT, reason, scores)
     reason = f"Means and tails are within {max(scores.values()):.1f} standard errors of the reference run."
+    still = [name for name in free if name not in varying and own[name]["sd"] == 0]
+    if still:
+        reason += f" The draws of {listing(still)} never moved."
     return Verdict(AGREES, reason, scores)

@@ -130,6 +130,10 @@ class Sampler:
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
         """Roughly the seconds that a sweep takes on `length` dates, for planning only."""
+        if (
+            not model.default_sampler
+        ):  # Every sampler of such a model is a user's, most likely in plain Python.
+            return 2e-4 + 1e-6 * length
         return 2e-6 + 1e-7 * length
 
     @classmethod

@@ -1,6 +1,7 @@
 """Models of which svlab knows only the parameters, their priors and a simulator. The user brings samplers."""
 
 import functools
+import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -26,6 +27,8 @@ from svlab.settings import Settings
 MAX_SIMULATED_VALUES = 2_000_000
 """The limit on a simulation's data and paths together, all of which a study stores with each run."""
 _TRIAL_LENGTH = 50
+_DRAWS_OF_A_CONSTANT = 1000
+"""An element that has one value in so many draws from its prior is left out of diagnostics and tests."""
 _CONTEXT = ("rng", "series", "regressors")
 """The arguments that any of the model's functions may take."""
 _RESERVED = (*_CONTEXT, "length", "x", "y", "chain", "draw", "seconds", "seed", "model", "truth", "processes")
@@ -87,7 +90,34 @@ class CustomModel(Model):
 
     @cached_property
     def _parameters(self) -> dict[str, CustomParameter]:
-        return {name: parameter for name, (parameter, _) in self._examples.items()}
+        found = {name: parameter for name, (parameter, _) in self._examples.items()}
+        with suppress(InputError):  # A prior that cannot be drawn from is reported when a draw is needed.
+            for name, mask in self._constant_elements().items():
+                constants = tuple(itertools.compress(found[name].array.elements, mask.ravel()))
+                found[name] = replace(found[name], constants=constants)
+        return found
+
+    def _constant_elements(self) -> dict[str, Any]:
+        """Return for each parameter that a function draws a mask of the elements that never vary."""
+        masks = {
+            name: np.ones(self._examples[name][1].shape, bool)
+            for name, declared in self.declared.items()
+            if isinstance(declared, UserFunction)
+        }
+        rng = np.random.default_rng(1)
+        for _ in range(_DRAWS_OF_A_CONSTANT):
+            if not any(mask.any() for mask in masks.values()):
+                break
+            offered = self._context(rng)
+            for name, declared in self.declared.items():
+                parameter, example = self._examples[name]
+                if isinstance(declared, UserFunction):
+                    value = parameter.draw(declared, offered)
+                    masks[name] &= value == example
+                else:
+                    value = declared.draw_defaults(rng)
+                offered[name] = _as_argument(value)
+        return masks
 
     @cached_property
     def prior_specs(self) -> list[PriorSpec]:
@@ -110,7 +140,9 @@ class CustomModel(Model):
 
     @cached_property
     def parts(self) -> Parts:
+        constants = frozenset(name for each in self._parameters.values() for name in each.constants)
         return Parts(
+            unidentified=constants.difference(self.prior),
             arrays={name: parameter.array for name, parameter in self._parameters.items()},
             simulator_digest=self.simulator_digest,
             check_simulator=self._try_simulator,
@@ -248,7 +280,8 @@ def _options_class(defaults: Mapping[str, Option]) -> type[Settings]:
         name: (type(default) if isinstance(default, bool | str) else int | float, default)
         for name, default in defaults.items()
     }
-    return create_model("CustomOptions", __base__=Settings, **fields)
+    # The class is not in svlab's source, where `svlab list` would look for the texts of its options.
+    return create_model("CustomOptions", __base__=Settings, __module__="custom", **fields)
 
 
 def _new_class(name: str, options: Mapping[str, Option], **attributes: Any) -> type[CustomModel]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from svlab.errors import InputError
 from svlab.models.arrays import NamedArray, as_numbers, require_finite
+from svlab.models.priors.distributions import Distribution
 from svlab.models.priors.specs import PriorSpec, with_range_of
 from svlab.models.user.functions import UserFunction
 from svlab.models.user.starting import central_value
@@ -22,6 +24,8 @@ class CustomParameter:
 
     array: NamedArray
     priors: tuple[str, ...] = ()
+    constants: tuple[str, ...] = ()
+    """The elements to which the function always gives one value, such as the zeros of a triangular matrix."""
 
     @staticmethod
     def written(name: str, priors: Any) -> "CustomParameter":
@@ -49,11 +53,11 @@ class CustomParameter:
 
     @staticmethod
     def from_plain(plain: Sequence[Any]) -> "CustomParameter":
-        name, labels, priors = plain
-        return CustomParameter(NamedArray(name, tuple(map(tuple, labels))), tuple(priors))
+        name, labels, priors, *constants = plain
+        return CustomParameter(NamedArray(name, tuple(map(tuple, labels))), tuple(priors), tuple(constants))
 
     def plain(self) -> list[Any]:
-        return [self.array.name, list(map(list, self.array.labels)), list(self.priors)]
+        return [self.array.name, list(map(list, self.array.labels)), list(self.priors), *self.constants]
 
     def prior_specs(self, given: Mapping[str, object]) -> list[PriorSpec]:
         """Return the keys that a prior may have for this parameter, when a user has `given` this prior.
@@ -81,10 +85,17 @@ class CustomParameter:
         lower, upper = max(each.lower for each in own), min(each.upper for each in own)
         return [*own, PriorSpec(name, None, lower, upper, shared=elements)]
 
+    @cached_property
+    def _defaults(self) -> list[Distribution]:
+        return [spec.parse(spec.default) for spec in map(with_range_of, self.array.elements, self.priors)]
+
     def central_values(self) -> Floats:
         """Return ordinary values under the default priors, in the parameter's shape."""
-        specs = map(with_range_of, self.array.elements, self.priors)
-        return np.reshape([central_value(spec.parse(spec.default)) for spec in specs], self.array.shape)
+        return np.reshape([central_value(prior) for prior in self._defaults], self.array.shape)
+
+    def draw_defaults(self, rng: np.random.Generator) -> Floats:
+        """Return a draw from the default priors, in the parameter's shape."""
+        return np.reshape([prior.draw(rng) for prior in self._defaults], self.array.shape)
 
     def draw(self, function: UserFunction, offered: Mapping[str, Any]) -> Floats:
         """Return a checked draw from the function that is this parameter's prior."""

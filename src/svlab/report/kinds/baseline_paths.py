@@ -30,6 +30,13 @@ class BaselinePaths(SideBySide):
     squares: bool = False
     """Begin with the squared returns."""
 
+    def check(self, runs: Selection) -> None:
+        super().check(runs)
+        if not (self.paths or self.baselines or any(run.model.parts.volatility_paths for run in runs.runs)):
+            raise PlacedError(
+                "paths", "these models have no volatility to show by default, so name the paths"
+            )
+
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         recorded = list(dict.fromkeys(name for fit in fits for name in fit.posterior.paths))
         volatilities = [name for name in recorded if name.startswith("volatility")]
