@@ -1,8 +1,9 @@
 """Runs a page's examples. As a program it remakes the tutorials' pictures and printed output.
 
-A fence that opens with `python run` or `sh run` is run, and one with `file=NAME` is written to that file. One
-with `text output` shows what the block before it printed, and one with `text stderr=START` that block's
-standard error from the line that starts so. A page's blocks run in order, in one folder.
+A fence that opens with `python run` or `sh run` is run. One with `file=NAME` is written to that file, and
+one with `append=NAME` is added to it. One with `text output` shows what the block before it printed, and one
+with `text stderr=START` that block's standard error from the line that starts so. A page's blocks run in
+order, in one folder.
 """
 
 import contextlib
@@ -56,6 +57,9 @@ def run(page: Path, folder: Path) -> str:
             case _, "file", name:
                 Path(name).parent.mkdir(parents=True, exist_ok=True)
                 Path(name).write_text(code, encoding="utf-8")
+            case _, "append", name:
+                with Path(name).open("a", encoding="utf-8") as file:
+                    file.write(f"\n\n{code}")
             case "python", "run":
                 with contextlib.redirect_stdout(io.StringIO()) as output:
                     exec(compile("\n" * line + code, str(page), "exec"), namespace)
