@@ -288,3 +288,21 @@ def test_a_comparison_that_waited_for_its_file_is_refused_before_it_reads(monkey
         assert second.result() != 0
     assert "exists already" in capsys.readouterr().err
     assert list(Path().iterdir()) == [Path("scores.csv")]
+
+
+def test_saving_a_fit_over_a_command_s_folder_keeps_its_position():
+    fitted(PRICES, "--position", "1e6", "--horizon", 5)
+    svlab.load("fit").save("fit")
+    (fit,) = answer("update", "fit", written(PRICES))["fits"]
+    assert fit["risk"][-1]["horizon"] == 5 and fit["risk"][-1]["value_at_risk_money"] > 1000
+
+
+def test_levels_keep_their_unit_and_a_file_s_position_through_an_update():
+    Path("held.csv").write_text("Id,Worth\nclose,-50\n")
+    flags = ("--kind", "levels", "--positions", "held.csv", "--positions-columns", "Id,Worth")
+    (first,) = fitted(PRICES, *flags)["fits"]
+    assert [first["positions"][key] for key in ("money_column", "long", "short")] == ["Worth", 0, 50]
+    (fit,) = answer("update", "fit", written(PRICES.iloc[-3:]))["fits"]
+    assert fit["unit"] == "points"
+    assert svlab.load("fit").y.tolist() == pytest.approx(PRICES["Close"].diff().dropna().tolist())
+    assert fit["risk"][0]["value_at_risk_money"] == pytest.approx(50 * fit["risk"][0]["value_at_risk"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from svlab.data.positions import read_positions
+from svlab.data.positions import read_holdings, read_positions
 from svlab.errors import InputError
 
 
@@ -13,6 +13,19 @@ from svlab.errors import InputError
         "Value,Ticker\n100,a\n-50,b\n",
         "Name,Symbol,Shares,Market Value,Currency\nA Inc,a,3,100,USD\nB Inc,b,-2,-50,USD\n",
         "a,100\nb,-50\nTotal,50\n",
+        "Symbol,Quantity,Market Value\na,5,100\nb,-5,50\n",
+        "Symbol,Position,Mkt Val\na,5,100\nb,(5),50\n",
+        "Symbol,Type,Market Value\na,Long Equity,100\nb,Short Equity,50\n",
+        "Symbol,L/S,Value\na,L,100\nb,S,50\n",
+        "Symbol,Side,Value\na,long,100\nb,short,-50\n",
+        "Symbol,Description,Current Value,Cost Basis\na,Short Bond ETF,$100.00,$9\nb,B,-$50.00,$9\n",
+        "Ticker,Acquired,Term,Value\na,2020-01-02,Long,60\na,2024-01-02,Short,40\nb,2024-01-02,Short,-50\n",
+        "Ticker,Currency,Market Value (USD)\na,JPY,100\nb,EUR,-50\n",
+        "Ticker,Market Value,Notional Value\na,100,100\nb,-50,-50\n",
+        "Ticker,Class,Notional\na,Equity,100\nb,Futures,-50\n",
+        'date,ticker,value($)\n6/28/2024,a,100\n6/28/2024,b,-50\n,,50\n,,\n"Holdings may change.",,\n',
+        'Fund,X\nShares outstanding,500\nTicker,Name,Value\na,A,100\nb,B,-50\n"This is not advice."\n',
+        ",0\na,100\nb,-50\n",
     ],
 )
 def test_layouts(write, text):
@@ -26,7 +39,20 @@ def test_a_ticker_named_like_a_total(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Ticker,Value,Side\na,100,Long\nb,50,Short\n", "line 3: write a short amount as negative"),
+        ("Ticker,Value,Side\na,-100,Long\n", "marks as long a holding that is short"),
+        ("Ticker,Value,Side\na,-100,Short\nb,50,Short\n", "line 3: .* sign them alike"),
+        ("Ticker,Value,Book\na,100,Core\nb,50,Tech short\n", "line 3: .* may mark a short"),
+        ("As of,Ticker,Value\n2024-01-02,a,100\n2024-01-03,a,101\n", "differ in 'As of'"),
+        ("Snapshot,Ticker,Value\n31/05/2024,a,100\n28/06/2024,a,101\n", "differ in 'Snapshot'"),
+        ("Ticker,Value\na,100 USD\nb,5000 JPY\n", "line 3: .* is not in USD"),
+        ("Ticker,Value\na,$100\nb,C$50\n", "one currency"),
+        ("Ticker,Value,In\na,100,USD\nb,5000,JPY\n", "differ in 'In'"),
+        ("Ticker,Class,Value\na,Equity,100\nb,Futures,3\n", "is a derivative"),
+        ("Ticker,Quantity,Value\na,1,100\nb,-2,0\n", "held with no value"),
+        ("Symbol,Position\na,100\n", "does not say that the column is money"),
+        ("Ticker,Weight\na,0.6\nb,0.4\n", "does not say that the column is money"),
+        ("Ticker,Name,Value (%)\na,A,60\nb,B,40\n", "--positions-columns"),
+        ("Ticker,Value\na,100\nb\n", "the amount is missing"),
         ("Date,Ticker,Value\n2024-01-02,a,100\n2024-01-03,a,101\n", "differ in 'Date'"),
         ("Ticker,Value,Currency\na,100,USD\nb,50,EUR\n", "differ in 'Currency'"),
         ("Ticker,Value\na,100,000\n", "line 2: more cells than headings"),
@@ -38,3 +64,28 @@ def test_a_ticker_named_like_a_total(write):
 def test_what_would_change_an_amount_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         read_positions(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("Ticker,Market Value,Notional Value\na,100,100\nb,0,-50\n", ["ticker", "Notional Value"]),
+        ("Symbol,Position\na,100\nb,-50\n", ["1", "2"]),
+        ("a,x,100\nb,y,-50\n", ["1", "3"]),
+        ("Ticker,Currency,Value\na,USD,100\nb,JPY,-50\n", ["Ticker", "Value"]),
+        ("Title\nId,Book,Worth\na,Tech long,100\nb,Tech short,50\n", ["Id", "Worth", "Book"]),
+    ],
+)
+def test_named_columns_settle_what_the_file_does_not_say(write, text, columns):
+    assert read_holdings(write(text), columns).amounts == {"a": 100, "b": -50}
+
+
+def test_holdings_are_matched_with_the_series_and_the_answer_says_what_was_taken(write):
+    holdings = read_holdings(write('Ticker,Qty,Value\naaa,1,"5,000"\nBBB,-1,300\nCASH,,20\n'))
+    assert holdings.among(["AAA", "BBB"]).describe() == (
+        "Positions: 5,000.00 long and 300.00 short, from 'Value' in file.csv, with shorts marked by 'Qty'. "
+        "Left out: CASH (20.00, taken as cash)."
+    )
+    assert holdings.among(["AAA", "BBB", "CASH"]).amounts == {"AAA": 5000, "BBB": -300, "CASH": 20}
+    with pytest.raises(InputError, match=r"'BBB'.* delete their rows"):
+        holdings.among(["AAA"])

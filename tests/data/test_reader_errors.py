@@ -97,7 +97,7 @@ def test_faults(read, text, message):
         ({"date_column": "When"}, "--date-column"),
         ({"sheet": "1"}, "not a workbook"),
         ({"unit": "percent"}, "has no unit"),
-        ({"kind": "levels"}, "option kind='levels'"),
+        ({"kind": "volumes"}, "option kind='volumes'"),
         ({"encoding": "latin-99"}, "not a text encoding"),
         ({"seperator": ";"}, "option seperator"),
     ],

@@ -165,8 +165,27 @@ def test_a_portfolio_risks_no_more_than_its_parts(name):
     assert (whole <= parts).all()
 
 
+@pytest.mark.parametrize("sds", [0, -50])
+@pytest.mark.parametrize("amount", [1e6, -1e6], ids=["long", "short"])
 @pytest.mark.parametrize("name", SEVERAL)
-def test_a_negligible_holding_changes_nothing(name):
-    alone = answer(name).risk()["value_at_risk"].to_numpy()
-    beside = answer(name).risk({"sp500": 1.0, "nasdaq": 1e-9})["value_at_risk"].to_numpy()
-    assert beside == pytest.approx(alone, rel=1e-6)
+def test_one_more_dollar_changes_nothing(name, amount, sds):
+    alone = answer(name, sds).risk({"sp500": amount}).drop(columns="mcse")
+    beside = answer(name, sds).risk({"sp500": amount, "nasdaq": 1.0}).drop(columns="mcse")
+    assert beside.to_numpy() == pytest.approx(alone.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", SEVERAL)
+def test_contributions_in_money_add_up_and_a_dollar_contributes_no_more_than_itself(name):
+    found, position = answer(name, -50), {"sp500": -1e6, "nasdaq": 1.0}
+    parts = found.futures.risk_contributions(LEVELS, position=position, unit="percent").filter(like="_money")
+    whole = found.risk(position).filter(like="_money")
+    assert parts.groupby(["horizon", "level"]).sum().to_numpy() == pytest.approx(whole.to_numpy())
+    assert (parts.xs("nasdaq", level="series") <= 1).all(axis=None)
+
+
+@pytest.mark.parametrize("name", WITH_STEADY_MEAN)
+def test_the_shortfall_in_money_revalues_each_loss_and_not_their_mean(name):
+    """A short loses ever faster as the price rises, and a long ever more slowly as it falls."""
+    long, short = (answer(name, -10).risk({"sp500": amount}) for amount in (1.0, -1.0))
+    assert (short["expected_shortfall_money"] > np.expm1(short["expected_shortfall"] / 100)).all()
+    assert (long["expected_shortfall_money"] < -np.expm1(-long["expected_shortfall"] / 100)).all()

@@ -50,7 +50,12 @@ def test_each_side_has_its_own_correction_which_fades_with_the_horizon():
     assert (short["value_at_risk"] < plain["value_at_risk"]).all()
     for name in ("value_at_risk", "expected_shortfall"):
         assert long[f"uncorrected_{name}"].tolist() == pytest.approx(plain[name].tolist())
-        assert long[f"{name}_money"].tolist() == pytest.approx(-100 * np.expm1(-long[name].to_numpy() / 100))
+    sds, levels = np.array([0.01, 0.03]), long["adjusted_level"].to_numpy()
+    mean_price = np.exp(sds**2 / 2) * stats.norm.cdf(stats.norm.ppf(levels) - sds) / levels
+    assert long["expected_shortfall_money"].tolist() == pytest.approx(100 * (1 - mean_price), rel=1e-3)
+    assert long["value_at_risk_money"].tolist() == pytest.approx(
+        -100 * np.expm1(-long["value_at_risk"] / 100)
+    )
     one, nine = long["adjusted_level"]
     assert nine == pytest.approx(0.05 * (one / 0.05) ** (1 / 3))
     assert long.loc[1, "expected_shortfall"].item() == pytest.approx(

@@ -144,9 +144,10 @@ def test_money_revalues_the_position():
 def test_a_portfolio_combines_its_series():
     made = pair(4)
     row = made.risk(0.05, position={"b": -100, "a": 300}, horizons=4).iloc[0]
-    losses = -(300 * made.draws("cumulative", "a")[4] - 100 * made.draws("cumulative", "b")[4]) / 100
+    a, b = (made.draws("cumulative", name)[4] / 100 for name in "ab")
+    losses = -(300 * np.expm1(a) - 100 * np.expm1(b))
     assert (losses > row["value_at_risk_money"]).mean() == pytest.approx(0.05, abs=0.004)
-    assert row["value_at_risk_money"] == pytest.approx(4 * row["value_at_risk"])
+    assert (100 * b - 300 * a > 4 * row["value_at_risk"]).mean() == pytest.approx(0.05, abs=0.004)
     variance = math.exp(0.45 + 0.08)
     assert made.covariance().to_numpy() == pytest.approx(np.diag([variance, 9 * variance]), rel=0.01)
     assert made.table().loc[("b", 1), "variance_mean"] == pytest.approx(9 * variance, rel=0.01)

@@ -71,10 +71,16 @@ def test_contributions_are_the_slopes_of_the_risk_and_add_up(name):
     total = futures.risk(0.05, position=POSITION).drop(columns="mcse")
     pd.testing.assert_frame_equal(parts.groupby(["horizon", "level"]).sum()[total.columns], total)
     for series, amount in POSITION.items():
-        up, down = (futures.risk(0.05, position=POSITION | {series: amount * k}) for k in (1.01, 0.99))
-        slopes = ((up - down) / 0.02).filter(like="money")
-        own = parts.xs(series, level="series")[slopes.columns]
-        assert own.to_numpy() == pytest.approx(slopes.to_numpy(), rel=1e-3)
+        nearby = [POSITION | {series: amount * k} for k in (1.01, 0.99)]
+        up, down = (futures.risk(0.05, position=each) for each in nearby)
+        gross = [sum(map(abs, each.values())) for each in (POSITION, *nearby)]
+        own = parts.xs(series, level="series")
+        for name in ("value_at_risk", "expected_shortfall"):
+            slopes = (gross[1] * up[name] - gross[2] * down[name]) / 0.02
+            assert gross[0] * own[name].to_numpy() == pytest.approx(slopes.to_numpy(), rel=1e-3)
+            # The money is revalued on scenarios, whose noise a difference over 2% magnifies.
+            slopes = (up - down)[f"{name}_money"] / 0.02
+            assert own[f"{name}_money"].to_numpy() == pytest.approx(slopes.to_numpy(), rel=1e-2)
 
 
 def test_hundreds_of_series_need_no_matrix_for_each_future():

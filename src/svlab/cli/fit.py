@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,16 @@ def _default_folder(files: Sequence[Path], columns: Sequence[str], model: str) -
     from svlab.render.text import file_name
 
     return Path(file_name(" ".join([*(path.stem for path in files), *columns, model])))
+
+
+def _with_sheet_placed(
+    files: Sequence[Path], source: DataOptions, asked: ForecastOptions
+) -> tuple[DataOptions, ForecastOptions]:
+    """Give `--sheet` to the file of positions if the data are in text files, which have no sheets."""
+    are_texts = all(path.suffix.lower() in (".csv", ".tsv", ".txt") for path in files)
+    if are_texts and source.sheet and asked.positions and not asked.positions_sheet:
+        return replace(source, sheet=None), replace(asked, positions_sheet=source.sheet)
+    return source, asked
 
 
 def fit(
@@ -76,6 +87,7 @@ def fit(
             pairs("--prior", prior),
             settings(option, mean=mean, factors=factors, particles=particles),
         )
+        source, forecast_options = _with_sheet_placed(files, source, forecast_options)
         request = forecast_options.request()
         model_class, chosen = model_to_fit(model), sampler_named(sampler)
         folder = (out or _default_folder(files, source.column or (), model_class.name)).expanduser()
@@ -99,7 +111,7 @@ def fit(
             )
             for each in samples
         ]
-        request.check([plan.method.model for plan in plans])
+        request = request.for_models([plan.method.model for plan in plans])
         replaced = check_room(folder, [plan.method.model.series[0] for plan in plans], plans[0].method.model)
 
         analyses = []
@@ -164,7 +176,7 @@ def forecast(
             request = carried_over(kept, forecast_options, context, seed)
             if position_unknown and request.position is None and target.samefile(folder):
                 raise unknown_position(folder)
-        request.check([each.model for each in posteriors])
+        request = request.for_models([each.model for each in posteriors])
         if target and len({type(each.choice or each.model) for each in posteriors}) > 1:
             raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
         analyses = [forecast_for(each, request) for each in posteriors]

@@ -1,5 +1,6 @@
 """Options that several commands share. A dataclass of them stands for its fields in a command's signature."""
 
+import csv
 import dataclasses
 import functools
 import inspect
@@ -89,7 +90,12 @@ class DataOptions:
         Texts, _reading("NAME", "A name, ticker or position, or `'*'` for all. Repeatable.", "--column", "-c")
     ] = None
     kind: Annotated[
-        Text, _reading("WHAT", "prices, log-prices, returns, simple-returns, log-returns or ratios.")
+        Text,
+        _reading(
+            "WHAT",
+            "prices, log-prices, returns, simple-returns, log-returns or ratios. For a rate or a spread, "
+            "levels or changes: risk is then in its own unit.",
+        ),
     ] = None
     unit: Annotated[Text, _reading("NAME", "Of returns: percent, fraction or basis-points.")] = None
     raw: Annotated[bool, _reading(None, "Fit the numbers as they stand, in any unit.", "--raw")] = False
@@ -122,9 +128,12 @@ class DataOptions:
     regressor: Annotated[
         Texts, modelling("COLUMN", "A regressor or a realized variance, as it stands. Repeatable.")
     ] = None
-    factor: Annotated[Texts, modelling("COLUMN", "A regressor that is turned into returns. Repeatable.")] = (
-        None
-    )
+    factor: Annotated[
+        Texts,
+        modelling(
+            "COLUMN", "A regressor that is turned into returns. Repeatable.", "--return-regressor", "--factor"
+        ),
+    ] = None
 
     def columns(self, models: "Sequence[type[Model]]", settings: Mapping[str, Any]) -> "Columns":
         """What to take from each file.
@@ -187,6 +196,11 @@ class ForecastOptions:
     positions: Annotated[
         Path | None, _asking("FILE", "A portfolio: a row for each holding, with its series and money.")
     ] = None
+    positions_columns: Annotated[
+        Text,
+        _asking("NAME,MONEY[,SIDE]", "The columns of that file, by heading or position, if it does not say."),
+    ] = None
+    positions_sheet: Annotated[Text, _asking("NAME", "The sheet of that file, if it is a workbook.")] = None
     future: Annotated[
         Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
     ] = None
@@ -196,12 +210,17 @@ class ForecastOptions:
 
         given = self.position or []
         position: Any = None
+        holdings = None
         if self.positions:
-            from svlab.data.positions import read_positions
+            from svlab.data.positions import read_holdings
 
             if given:
                 raise InputError("give the holdings by --position or by --positions, not by both")
-            position = read_positions(self.positions)
+            columns = next(csv.reader([self.positions_columns or ""], skipinitialspace=True))
+            holdings = read_holdings(self.positions, columns, self.positions_sheet)
+            position = holdings.amounts
+        elif self.positions_columns or self.positions_sheet:
+            raise InputError("--positions-columns and --positions-sheet need --positions FILE")
         elif len(given) == 1 and "=" not in given[0]:
             position = numeric("--position", given[0])
         elif given:
@@ -212,7 +231,8 @@ class ForecastOptions:
         for name, text in pairs("--future", self.future).items():
             values = [numeric("--future", part) for part in text.split(",")]
             x[name] = values * min(self.horizon, 10**6) if len(values) == 1 else values
-        return ForecastRequest(self.horizon, self.level or ForecastRequest.levels, position, x or None, seed)
+        levels = self.level or ForecastRequest.levels
+        return ForecastRequest(self.horizon, levels, position, x or None, seed, holdings)
 
 
 def numeric(flag: str, text: str) -> float:

@@ -56,7 +56,7 @@ def _gather(folder: Path, request: "ForecastRequest", correct_tails: bool | None
 
     store, progress = Store(folder), Progress(not quiet)
     models = models_of(store)
-    request.check(models)
+    request = request.for_models(models)
 
     def watched() -> Iterator[Any]:
         for place, fit in enumerate(fits_of(store)):

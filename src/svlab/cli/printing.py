@@ -56,6 +56,9 @@ def print_forecast(analysis: Analysis) -> None:
 
 
 def print_risk(analyses: Sequence[Analysis]) -> None:
+    holdings = analyses[0].request.holdings
+    if holdings:
+        say("\n" + paragraph(holdings.describe()))
     if table := risk_of_fits(analyses):
         say("\n" + table_text(table))
     if table := corrections_of_fits(analyses):

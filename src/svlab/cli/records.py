@@ -41,12 +41,13 @@ def _plain(value: Any) -> Any:
 
 
 def _latest(analysis: Analysis) -> pd.DataFrame | None:
-    posterior, per_year = analysis.posterior, analysis.calendar.per_year
+    posterior = analysis.posterior
     if not (posterior.model.takes.returns and posterior.paths):
         return None
     rows = {name: posterior.volatility(name).iloc[-1] for name in posterior.model.series}
     table = pd.DataFrame(rows).T.rename_axis("series")
-    return table.assign(yearly=table["mean"] * math.sqrt(per_year or math.nan))
+    per_year = [analysis.calendar_of(name).per_year or math.nan for name in table.index]
+    return table.assign(yearly=table["mean"] * np.sqrt(per_year))
 
 
 def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
@@ -67,6 +68,8 @@ def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
     }
     if analysis.contributions is not None:
         found["contributions"] = analysis.contributions
+    if analysis.request.holdings:
+        found["positions"] = analysis.request.holdings.record()
     if posterior.choice:
         found["choice"] = choice_record(posterior.choice)
     if update:

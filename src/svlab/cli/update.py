@@ -73,7 +73,7 @@ def update(
         request = carried_over(kept, forecast_options, context)
         if position_unknown and request.position is None:
             raise unknown_position(folder)
-        request.check([each.model for each in fits])
+        request = request.for_models([each.model for each in fits])
         replaced = check_room(target, [each.model.series[0] for each in fits])
         progress = Progress(not quiet)
         updates = update_from_files(fits, files_in(files), _overrides(source), source.until, cores, progress)

@@ -21,9 +21,11 @@ from svlab.data.continuation import WILD, relative_sizes
 from svlab.data.dates import is_dated
 from svlab.data.identity import check_same_series, goes_by, mismatch
 from svlab.data.provenance import Provenance, ReadColumn
+from svlab.data.reader.levels import LEVEL_KINDS
 from svlab.data.reader.opened import OpenFile, Pick
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.reading import as_returns, read_raw
+from svlab.data.reader.words import ADJUSTED, says
 from svlab.data.sample import Sample
 from svlab.data.selection import file_labels, joined, on_rows_of
 from svlab.errors import InputError
@@ -31,6 +33,10 @@ from svlab.wording import listing
 
 _SUSPECT, _OTHER_PRICE = 6.0, 0.05
 """A first return that is doubtful, in recent sizes, and a change of the last price that is no dividend."""
+NO_OVERLAP = (
+    "The new rows start after the fit's last price. If the prices are adjusted for dividends, give rows that "
+    "overlap the fit's, since new rows alone cannot show an adjustment."
+)
 _COLUMN_LINE = re.compile(
     r"""Column ('.*'|".*"): [\d,]+ (values|prices|log prices|log returns|simple returns)"""
     r"(?: in (percent|fraction|basis points))?"
@@ -92,13 +98,14 @@ def _price_before(pick: Pick, column: ReadColumn, old: pd.Series) -> tuple[float
     prices = pd.Series(values, pick.part.timeline.index).dropna()
     if prices.empty:
         return None, []
-    logs = prices if column.kind == "log-prices" else np.log(prices.abs().where(prices != 0))
+    logs = np.log(prices.abs().where(prices != 0)) if column.kind == "prices" else prices
+    scale = _scale(column)
     first, end = prices.index[0], old.index[-1]
     if isinstance(end, pd.Timestamp) and isinstance(first, pd.Timestamp):
         end = pd.Timestamp(column.last[0]) if price is not None and column.last else end.tz_localize(None)
         overlaps = first <= end
     else:
-        repeats = np.isclose(100 * logs.diff(), old.iloc[-1], 1e-9, 0).any() and old.iloc[-1] != 0
+        repeats = np.isclose(scale * logs.diff(), old.iloc[-1], 1e-9, 0).any() and old.iloc[-1] != 0
         overlaps, end = len(prices) > len(old) or prices.iloc[0] == price or repeats, None
     if price is None:
         if overlaps:
@@ -107,23 +114,46 @@ def _price_before(pick: Pick, column: ReadColumn, old: pd.Series) -> tuple[float
             f"the fit does not keep its last price, which the first new return needs; give a file that "
             f"starts {label(old.index[-1])} or before"
         )
-    move = logs.iloc[0] - (price if column.kind == "log-prices" else math.log(price))
+    move = logs.iloc[0] - (math.log(price) if column.kind == "prices" else price)
     both = f"{pick.name} is {prices.iloc[0]:g} {label(first)}, and the fit's last price was {price:g}"
     if overlaps:
         if first != end or abs(move) < 1e-5:
             return None, []
-        if abs(move) > _OTHER_PRICE:
+        if abs(move) > _OTHER_PRICE and column.kind != "levels":
             raise InputError(
                 f"{both} on that date, so it is another series or was split; give the whole history"
             )
         return None, [f"{both} on that date; if the history was revised, update with the whole of it"]
-    size = relative_sizes(old, pd.Series([100 * move])).max()
+    size = relative_sizes(old, pd.Series([scale * move])).max()
     jump = f"{both}: a move of {size:,.0f} times its recent size"
     if size > WILD:
         raise InputError(
             f"{jump}. If it is no split and no other series, give the whole history, to show that"
         )
-    return price, [*([f"{jump}; check for a split"] if size > _SUSPECT else []), *_holidays(old.index, first)]
+    doubts = [f"{jump}; check for a split"] if size > _SUSPECT else []
+    if says(pick.part.headings[pick.column], ADJUSTED):
+        doubts.append(
+            f"{pick.name} is adjusted, and the new rows do not overlap the fit's. After a dividend or a "
+            "split their first return is wrong; give a file that starts before the fit's last date"
+        )
+    if _replaces_last_row(old.index, first):
+        earlier = old.iloc[-1] / scale
+        price = price * math.exp(-earlier) if column.kind == "prices" else price - earlier
+    return price, [*doubts, *_holidays(old.index, first)]
+
+
+def _scale(column: ReadColumn) -> int:
+    """Return what turns a difference of logarithms, or of levels, into the series' unit."""
+    return 1 if column.kind == "levels" else 100
+
+
+def _replaces_last_row(dates: pd.Index, first: Any) -> bool:
+    """Return whether the last date was provisional: the `first` new one ends the same week or month."""
+    if not isinstance(dates, pd.DatetimeIndex) or not isinstance(first, pd.Timestamp) or len(dates) < 5:
+        return False
+    recent = dates[-60:].tz_localize(None)
+    step = pd.Series(recent[:-1]).diff().median()
+    return bool(step >= pd.Timedelta(days=5) and recent[-1] < first <= recent[-2] + 1.2 * step)
 
 
 def _holidays(dates: pd.Index, first: Any) -> list[str]:
@@ -197,12 +227,18 @@ def _read(
         pinned = ReadOptions.of({**options.model_dump(), "kind": kind or None, "unit": unit})
         known = column if kind == column.kind else column._replace(kind=kind, last=None)
         with file.naming():
-            before, doubts = _price_before(pick, known, old) if kind.endswith("prices") else (None, [])
-            if before is None and kind.endswith("prices") and _makes_no_return(pick):
+            before, doubts = _price_before(pick, known, old) if kind in LEVEL_KINDS else (None, [])
+            if before is None and kind in LEVEL_KINDS and _makes_no_return(pick):
                 return Sample(old.tail(1).to_frame(), pd.DataFrame(index=old.index[-1:])), doubts
         reading = as_returns(file, [pick._replace(part=replace(pick.part, options=pinned, before=before))])
         table, bars = reading.returns, reading.highs_and_lows(pick.name)
         provenance = reading.provenance
+        if before is not None and _replaces_last_row(old.index, table.index[0]):
+            # Rows that span the provisional one and lack it are a revision, which drops it.
+            kept = old.iloc[[-2]].tz_localize(None).to_frame(pick.name)
+            table = pd.concat([kept, table])
+        if before is not None and kind == "prices":
+            provenance = replace(provenance, lines=(*provenance.lines, NO_OVERLAP))
     columns = tuple(
         each._replace(file=column.file or each.file, name=column.name) for each in provenance.columns
     )
@@ -220,6 +256,13 @@ def _read(
 def _makes_no_return(pick: Pick) -> bool:
     """Whether, with no price before them, the rows have too few."""
     return int((~np.isnan(pick.part.numbers(pick.column).values)).sum()) <= 1
+
+
+def _side_by_side(parts: Sequence[Sample]) -> Sample:
+    """Join the series' new rows. A series that has no new return is missing on them."""
+    moved = [part for part in parts if part.provenance.columns]
+    whole = joined(moved or parts, must_overlap=False)
+    return replace(whole, y=whole.y.reindex(columns=[part.y.columns[0] for part in parts]))
 
 
 def files_of(sample: Sample) -> set[str]:
@@ -257,7 +300,8 @@ def read_later(
         column = _column_of(name, columns) or (columns[0] if columns and old.y.shape[1] == 1 else unknown)
         asked = overrides.columns[place] if overrides.columns else None
         parts.append(read(name, column, old.y, overrides.options, asked))
-    sample, sources, x = joined(parts) if parts[1:] else parts[0], [], {}
+    sample = _side_by_side(parts) if parts[1:] else parts[0]
+    sources, x = [], {}
     layout = {key: value for key, value in overrides.options.items() if key not in ("kind", "unit")}
     for name in old.x:
         if regressor := _column_of(name, columns):

@@ -1,114 +1,202 @@
-"""A file of holdings: a row for each, with the series' name and the money held."""
+"""A file of holdings: a row for each, with the series' name and the money held. Money is never guessed."""
 
+import math
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from svlab.data.reader.grid import CellGrid, matches, quote
-from svlab.data.reader.header import quoted
-from svlab.data.reader.numbers import is_missing, is_number, parse_numbers
+from svlab.data.position_columns import REMEDY, Layout, is_currency, layout_of
+from svlab.data.position_rules import check_exposures, check_one_currency, check_one_date, signed
+from svlab.data.reader.grid import CellGrid, matches
+from svlab.data.reader.numbers import is_missing, parse_numbers
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.source import load_grid
-from svlab.data.reader.words import TICKER, fold, says, words
-from svlab.errors import InputError
+from svlab.data.reader.words import fold, words
+from svlab.errors import InputError, unknown
 from svlab.numerics.arrays import Floats
+from svlab.wording import listing
 
-_COUNTS = re.compile(r"shares|quantit|qty|units|contracts|lots", re.IGNORECASE)
-_NAMES = TICKER | {"name", "series", "asset", "stock"}
-_MONEY = (["money"], ["value"], ["market", "value"], ["exposure"], ["notional"])
-_MUST_AGREE = frozenset({"date", "currency", "ccy"})
-_TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt")
-_TWO_CELLS = "a row needs two cells: a series' name, and the money held"
-_MAX_TITLES = 20
+_TOTAL = re.compile(r"((grand|account|portfolio|net) )?(totals?|sum|summe|gesamt):?")
+_CASH = re.compile(r"(\w{3}[ _])?cash([ _]?(\w{3}|balance|(&|and) .*))?|pending activity")
+_CASH_CLASS = re.compile(r"(held in )?money market|cash( (&|and|and/or) .*)?")
+_WORDS_OF_A_NOTE = 4
 
 
-def _headed_columns(row: list[str]) -> tuple[int, int] | None:
-    """Those of the names and of the money, if the row is a header that says so."""
-    names = [j for j, cell in enumerate(row) if says(cell, TICKER)] or [
-        j for j, cell in enumerate(row) if says(cell, _NAMES)
-    ]
-    money = [j for j, cell in enumerate(row) if words(cell) in _MONEY]
-    if names and money[1:]:
-        raise InputError(f"several columns could be the money ({quoted([row[j] for j in money])}); keep one")
-    return (names[0], money[0]) if names and money else None
+@dataclass(frozen=True)
+class Holdings:
+    """The money by name, negative if short, and how a file gave it."""
 
+    amounts: dict[str, float]
+    file: str
+    money_column: str
+    side_columns: tuple[str, ...] = ()
+    """The columns that turned positive amounts into shorts."""
+    cash: frozenset[str] = frozenset()
+    """The names that stand for cash, unless a series has such a name."""
+    left_out: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
-def _check_others(header: list[str], body: CellGrid, names: int, money: int) -> None:
-    """Refuse further columns that change what an amount means."""
-    width = max(j for j, cell in enumerate(header) if cell) + 1
-    if (wide := matches(body.column(width), ".")).any():
-        raise body.error(int(wide.argmax()), "more cells than headings; put numbers with commas in quotes")
-    for j in (j for j in range(width) if j not in (names, money)):
-        cells = body.column(j)
-        if (short := matches(cells, r"^(short|sell|sold|s)$")).any():
-            raise body.error(
-                int(short.argmax()), f"write a short amount as negative, and remove {quote(header[j])}"
+    def among(self, series: Sequence[str]) -> "Holdings":
+        """Return the holdings under the names of these series, in whatever letter case, and without cash."""
+        amounts: dict[str, float] = {}
+        left_out, strangers = list(self.left_out), []
+        for name, amount in self.amounts.items():
+            alike = [name] if name in series else [each for each in series if fold(each) == fold(name)]
+            if len(alike) == 1:
+                amounts[alike[0]] = amounts.get(alike[0], 0.0) + amount
+            elif name in self.cash:
+                left_out.append(f"{name} ({amount:,.2f}, taken as cash)")
+            else:
+                strangers.append(name)
+        if strangers:
+            others = f"; nor is there a series for {listing(strangers[1:])}" if strangers[1:] else ""
+            raise InputError(
+                f"the positions in {self.file}: {unknown('series', strangers[0], series)}{others}. "
+                "Give such holdings prices, or delete their rows"
             )
-        if says(header[j], _MUST_AGREE) and len(set(cells.to_pylist()) - {""}) > 1:
-            raise InputError(f"the rows differ in {quote(header[j])}; give one date's money, in one currency")
+        held = {name: amount for name, amount in amounts.items() if amount}
+        if not held:
+            raise InputError(f"the positions in {self.file}: it holds nothing that is at risk")
+        return replace(self, amounts=held, left_out=tuple(left_out))
+
+    def record(self) -> dict[str, Any]:
+        """Return what was taken, as plain data."""
+        return {
+            "file": self.file,
+            "money_column": self.money_column,
+            "long": sum(amount for amount in self.amounts.values() if amount > 0),
+            "short": sum(-amount for amount in self.amounts.values() if amount < 0),
+            "left_out": list(self.left_out),
+        }
+
+    def describe(self) -> str:
+        """Return what was taken, in words."""
+        record = self.record()
+        sides = f", with shorts marked by {listing(self.side_columns)}" if self.side_columns else ""
+        left_out = f" Left out: {listing(self.left_out)}." if self.left_out else ""
+        return (
+            f"Positions: {record['long']:,.2f} long and {record['short']:,.2f} short, from "
+            f"{self.money_column!r} in {self.file}{sides}.{left_out}"
+        )
 
 
-def _holdings(grid: CellGrid) -> tuple[CellGrid, int, int]:
-    """The rows below any titles and header, and the columns of the names and of the money."""
-    for row in range(min(len(grid), _MAX_TITLES)):
-        columns = _headed_columns(header := grid.row(row))
-        if columns and not is_number(grid.take(slice(row)).column(columns[1])).any():
-            _check_others(header, body := grid.take(slice(row + 1, None)), *columns)
-            return body, *columns
-    for row in range(len(grid)):
-        if len(cells := grid.row(row)) < 2 or any(cells[2:]):
-            raise grid.error(row, f"{_TWO_CELLS}; among others, head them Ticker and Value")
-    name, heading = grid.row(0)[:2]
-    amounts = grid.column(1)
-    # pandas leaves the first heading empty.
-    if name and (is_number(amounts)[0] or is_missing(amounts)[0] or heading[0].isdigit()):
-        return grid, 0, 1
-    if _COUNTS.search(heading):
-        raise InputError(f"the column {quote(heading)} is not money; multiply it by the prices")
-    return grid.take(slice(1, None)), 0, 1
+def _without_footer(layout: Layout) -> Layout:
+    """Drop the last rows, which have notes and no amount. A name without an amount is no note."""
+    rows = layout.rows
+    is_empty = ~matches(rows.column(layout.money), r"\d")
+    names, end = rows.column(layout.names).to_pylist(), len(rows)
+    while end and is_empty[end - 1]:
+        name = names[end - 1]
+        if name and len(words(name)) < _WORDS_OF_A_NOTE and not re.search(r":( |$)", name):
+            break
+        end -= 1
+    return layout._replace(rows=rows.take(slice(end)))
+
+
+def _check_widths(layout: Layout) -> None:
+    if layout.header:
+        width = max(j for j, cell in enumerate(layout.header) if cell) + 1
+        is_wide = matches(layout.rows.column(width), ".")
+        if is_wide.any():
+            problem = "more cells than headings; put numbers with commas in quotes"
+            raise layout.rows.error(int(is_wide.argmax()), problem)
 
 
 def _amounts(rows: CellGrid, column: int) -> Floats:
+    cells = rows.column(column)
+    groups_by_comma = rows.separator == "," and matches(cells, r"\d,\d{3}\b").any()
+    options = ReadOptions(decimal="." if groups_by_comma else None)
     try:
-        amounts = parse_numbers(rows, column, "money", ReadOptions())
+        amounts = parse_numbers(rows, column, "money", options)
     except InputError as error:  # Its remedies are flags of the data's reader.
-        raise InputError(
-            f"{str(error).rpartition('; ')[0] or error}; write plain numbers, such as 250000"
-        ) from None
+        cause = str(error).rpartition("; ")[0] or error
+        raise InputError(f"{cause}; write plain numbers in one currency, such as 250000") from None
     if amounts.percent_sign:
         raise InputError("the amounts are percentages; multiply them by the portfolio's value")
-    if (gaps := np.flatnonzero(np.isnan(amounts.values))).size:
-        raise rows.error(int(gaps[0]), "the amount is missing; give it, or delete the row")
+    is_absent = is_missing(cells)
+    if is_absent.any():
+        raise rows.error(int(is_absent.argmax()), "the amount is missing; give it, or delete the row")
     return amounts.values
 
 
-def _positions(grid: CellGrid) -> dict[str, float]:
+def _is_total(layout: Layout, amounts: Floats) -> bool:
+    """Return whether the last row sums the others. SUM may be a ticker, so its amount must show it too."""
+    name = fold(layout.rows.column(layout.names)[-1].as_py())
+    is_headed = not name or bool(_TOTAL.fullmatch(name))
+    return len(amounts) > 1 and is_headed and math.isclose(amounts[-1], amounts[:-1].sum(), rel_tol=1e-3)
+
+
+def _is_cash(name: str, row: list[str]) -> bool:
+    """Return whether a row names cash, a money market fund, or a currency whose class is cash."""
+    classes = [fold(cell) for cell in row if _CASH_CLASS.fullmatch(fold(cell))]
+    is_fund = any("money market" in each for each in classes)
+    return bool(_CASH.fullmatch(fold(name)) or is_fund or (classes and is_currency(name)))
+
+
+def _doubts(layout: Layout, amounts: Floats) -> tuple[str, ...]:
+    """Return the reasons to think that amounts which no heading vouches for are not money."""
+    if layout.is_named:
+        return ()
+    if len(amounts) > 1 and np.abs(amounts).max() <= 1:
+        return (
+            "No position is above 1. If they are weights, the money is a share of the portfolio's value.",
+        )
+    if words(layout.heading(layout.money)) == ["amount"]:
+        return (f"'Amount' was taken as money, and not as a number of shares. To confirm that, {REMEDY}.",)
+    return ()
+
+
+def _holdings(grid: CellGrid, file: str, columns: Sequence[str]) -> Holdings:
     if not len(grid):
         raise InputError("it is empty")
-    rows, of_names, of_money = _holdings(grid)
-    names = rows.column(of_names).to_pylist()
-    if "" in names:
-        raise rows.error(names.index(""), _TWO_CELLS)
-    amounts = _amounts(rows, of_money).tolist()
-    # SUM may be a ticker, so the amount must be the others' too.
-    if (
-        names[1:]
-        and fold(names[-1]).rstrip(":") in _TOTALS
-        and np.isclose(amounts[-1], sum(amounts[:-1]), 1e-3)
-    ):
-        del names[-1], amounts[-1]
-    totals: dict[str, float] = {}
-    for name, amount in zip(names, amounts, strict=True):
-        totals[name] = totals.get(name, 0.0) + amount
-    if not (held := {name: amount for name, amount in totals.items() if amount}):
+    whole = layout_of(grid, columns)
+    layout = _without_footer(whole)
+    if not len(layout.rows):
         raise InputError("it holds nothing")
-    return held
+    _check_widths(layout)
+    amounts, left_out = _amounts(layout.rows, layout.money), []
+    if len(layout.rows) < len(whole.rows):
+        left_out.append(f"the notes from {whole.rows.where(len(layout.rows))}")
+    if _is_total(layout, amounts):
+        left_out.append(f"the total on {layout.rows.where(-1)}")
+        layout, amounts = layout._replace(rows=layout.rows.take(slice(-1))), amounts[:-1]
+    names = layout.rows.column(layout.names).to_pylist()
+    if "" in names:
+        raise layout.rows.error(names.index(""), "the name is missing; give it, or delete the row")
+    check_one_date(layout)
+    check_one_currency(layout)
+    check_exposures(layout, amounts)
+    amounts, side_columns = signed(layout, amounts)
+    totals: dict[str, float] = {}
+    for name, amount in zip(names, amounts.tolist(), strict=True):
+        totals[name] = totals.get(name, 0.0) + amount
+    held = {name: amount for name, amount in totals.items() if amount}
+    if not held:
+        raise InputError("it holds nothing")
+    left_out += [f"{name} (no money)" for name in totals if name not in held]
+    cash = frozenset(name for row, name in enumerate(names) if _is_cash(name, layout.rows.row(row)))
+    heading = layout.heading(layout.money) or f"column {layout.money + 1}"
+    return Holdings(held, file, heading, tuple(side_columns), cash, tuple(left_out), _doubts(layout, amounts))
+
+
+def read_holdings(path: Path, columns: Sequence[str] = (), sheet: str | None = None) -> Holdings:
+    """Read a file of positions. The rows of one name add up.
+
+    `columns` are the headings or positions of the names, of the money, and optionally of the side.
+    """
+    try:
+        grid = load_grid(path.expanduser(), ReadOptions(sheet=sheet))
+        file = f"{path.name}, {grid.origin}" if grid.origin.startswith("sheet") else path.name
+        return _holdings(grid, file, columns)
+    except InputError as error:
+        cause = str(error).replace("--sheet", "--positions-sheet")
+        raise InputError(f"the positions in {path}: {cause}") from None
 
 
 def read_positions(path: Path) -> dict[str, float]:
-    """The money by series, negative if short. A heading is optional, and the rows of one series add up."""
-    try:
-        return _positions(load_grid(path.expanduser(), ReadOptions()))
-    except InputError as error:
-        raise InputError(f"the positions in {path}: {error}") from None
+    """Return the money by name in a file of positions, negative if short."""
+    return read_holdings(path).amounts

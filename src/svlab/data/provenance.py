@@ -67,7 +67,7 @@ class ReadColumn(NamedTuple):
 @dataclass(frozen=True)
 class Provenance:
     unit: str | None = None
-    """`percent` or `fraction`, if the data are known to be log returns in that unit."""
+    """`percent` or `fraction`, if the data are known to be log returns in that unit, or `points`."""
     files: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     """How the data were read or made."""
@@ -78,6 +78,12 @@ class Provenance:
     and one by which they must start."""
 
     columns: tuple[ReadColumn, ...] = field(default=(), compare=False)
+
+    @property
+    def is_from_prices(self) -> bool:
+        """Whether the series were made from prices or levels, so that a return spans any closed days."""
+        kinds = {column.kind for column in self.columns if column.kind}
+        return bool(kinds) and kinds <= {"prices", "log-prices", "levels"}
 
     def within(self, index: "pd.Index") -> Self:
         """Without the warnings about dates that lie outside these."""

@@ -35,12 +35,16 @@ def holds(high: Floats, low: Floats, close: Floats) -> NDArray[np.bool_]:
     return (close <= high * (1 + _ROUNDING)) & (close >= low * (1 - _ROUNDING))
 
 
-def screened(high: Floats, low: Floats, close: Floats, returns: Floats, index: pd.Index) -> pd.DataFrame:
-    """High and Low, with NaN where they are stale, equal, zero, a misprint, or do not hold the close."""
+def misprints(high: Floats, low: Floats, returns: Floats) -> NDArray[np.bool_]:
+    """Return where a range is many times those before it, and the percent return does not explain that."""
     variance = range_variance(high, low)
     usual = pd.Series(variance).rolling(21, min_periods=5).median().to_numpy()
-    misprint = (variance > 15**2 * usual) & ~(variance < 5**2 * returns**2)
-    usable = ~np.isnan(variance) & holds(high, low, close) & ~misprint
+    return (variance > 15**2 * usual) & ~(variance < 5**2 * returns**2)
+
+
+def screened(high: Floats, low: Floats, close: Floats, returns: Floats, index: pd.Index) -> pd.DataFrame:
+    """High and Low, with NaN where they are stale, equal, zero, a misprint, or do not hold the close."""
+    usable = ~np.isnan(range_variance(high, low)) & holds(high, low, close) & ~misprints(high, low, returns)
     return pd.DataFrame(np.where(usable, [high, low], np.nan).T, index=index, columns=_NAMES)
 
 

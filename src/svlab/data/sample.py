@@ -4,11 +4,24 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from svlab.data import trading_days
+from svlab.data.alignment import label
+from svlab.data.closed_days import gaps_of, pair_sums, shows_sums
 from svlab.data.dates import between
 from svlab.data.provenance import Provenance
-from svlab.data.ranges import Ranges
+from svlab.data.ranges import Ranges, misprints
+from svlab.errors import InputError
+from svlab.wording import counted, listing
+
+_SUMS_SHOWN = (
+    "The returns after gaps follow what the other series did in those gaps. So the gaps were taken as closed "
+    "days, and each such return as the sum over them."
+)
+_PAIRED = "Closed days: "
+"""It starts the line of a sample's account which says that its rows have been rotated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +40,68 @@ class Sample:
         if self.highs_and_lows is None or self.y.shape[1] != 1:
             return None
         return Ranges.of(self.highs_and_lows.reindex(self.y.index), self.y.iloc[:, 0].to_numpy())
+
+    @cached_property
+    def for_models(self) -> "Sample":
+        """The sample as models take it. Its provenance says what differs from the user's own numbers."""
+        return self._with_sums_paired() if self.y.shape[1] > 1 else self._without_misprinted_ranges()
+
+    def _without_misprinted_ranges(self) -> "Sample":
+        ends = [name for end in ("high", "low") for name in self.x if str(name).lower() == end]
+        if len(ends) != 2:
+            return self
+        high, low = self.x[ends].to_numpy(float).T
+        is_wrong = misprints(high, low, self.y.iloc[:, 0].to_numpy(float))
+        if not is_wrong.any():
+            return self
+        x = self.x.copy()
+        x.loc[is_wrong, ends] = np.nan
+        text = (
+            f"The high and low {listing(map(label, self.y.index[is_wrong]))} are far too wide for the "
+            "return, so they were taken as a misprint and count as missing."
+        )
+        return replace(
+            self, x=x, provenance=replace(self.provenance, warnings=(*self.provenance.warnings, text))
+        )
+
+    def _with_sums_paired(self) -> "Sample":
+        """Pair each return after a closed day with the other series' sums over the same days.
+
+        Prices show which returns are such sums. Of other data, only the returns themselves can show it.
+        """
+        provenance, y = self.provenance, self.y.to_numpy(float)
+        closed = gaps_of(y)
+        if not closed.any() or any(line.startswith(_PAIRED) for line in provenance.lines):
+            return self
+        if not provenance.is_from_prices:
+            if not shows_sums(y, closed):
+                return self
+            provenance = replace(provenance, warnings=(*provenance.warnings, _SUMS_SHOWN))
+        closed = np.hstack([closed, np.zeros(self.x.shape, bool)])
+        values, paired, left_out = pair_sums(self.table.to_numpy(float), closed, self.y.index)
+        is_sparse = left_out[: y.shape[1]] > 0.9 * self.y.count().to_numpy()
+        if is_sparse.any():
+            raise InputError(
+                f"{listing(self.y.columns[is_sparse])} has far fewer dates than the other series, so its "
+                "returns cover longer times; leave it out, or keep only the dates that all the series have"
+            )
+        line = f"{_PAIRED}{counted(int(paired.sum()), 'return')} after one paired with the others' sums"
+        if left_out.any():
+            line += f"; {left_out.sum():,} after a long closure left out"
+        return replace(
+            self,
+            y=pd.DataFrame(values[:, : y.shape[1]], self.y.index, self.y.columns),
+            x=pd.DataFrame(values[:, y.shape[1] :], self.x.index, self.x.columns),
+            provenance=replace(provenance, lines=(*provenance.lines, line)),
+        )
+
+    def on_trading_days(self) -> "Sample":
+        """Return the sample with a row for each day, if times of day keep its daily series apart."""
+        table = trading_days.on_trading_days(self.table) if self.y.shape[1] > 1 else None
+        if table is None:
+            return self
+        provenance = replace(self.provenance, warnings=(*self.provenance.warnings, trading_days.NOTE))
+        return replace(self, y=table[list(self.y)], x=table[list(self.x)], provenance=provenance)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -117,12 +117,12 @@ def samples_of(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> list[
 
 
 def read_together(path: Path, columns: Columns) -> Sample:
-    """One sample of all the series, with gaps where one market was closed and another open."""
+    """Return one sample of all the series, as a study stores it for its models."""
     file = OpenFile(path, columns.options)
     whole, reading = _read(file, series_of(file, columns), columns)
     if reading and whole.y.shape[1] == 1:
-        return replace(whole, highs_and_lows=reading.highs_and_lows(whole.y.columns[0]))
-    return whole
+        return replace(whole, highs_and_lows=reading.highs_and_lows(whole.y.columns[0])).for_models
+    return whole.on_trading_days().for_models
 
 
 def read_apart(files: Sequence[Path], columns: Columns, every: bool = False) -> list[Sample]:
@@ -168,8 +168,8 @@ def file_labels(files: Sequence[Path]) -> list[str]:
     raise InputError("a file is given twice; keep one")
 
 
-def joined(samples: Sequence[Sample]) -> Sample:
-    """Series on the dates of any of them, missing where a market was closed."""
+def joined(samples: Sequence[Sample], must_overlap: bool = True) -> Sample:
+    """Return the series on the dates of any of them, missing where a market was closed."""
     indices = [sample.y.index for sample in samples]
     names = listing(sample.y.columns[0] for sample in samples)
     if not all(map(is_dated, indices)) and not all(index.equals(indices[0]) for index in indices):
@@ -177,17 +177,19 @@ def joined(samples: Sequence[Sample]) -> Sample:
     if len({str(getattr(index, "tz", None)) for index in indices}) > 1:
         raise InputError(f"{names} are in different time zones, so their rows cannot be matched")
     y = pd.concat([sample.y for sample in samples], axis=1, sort=True)
-    present = y.notna().to_numpy()
-    if (alone := ~(present & (present.sum(axis=1, keepdims=True) > 1)).any(axis=0)).any():
+    provenance = Provenance.merged([sample.provenance for sample in samples])
+    whole = Sample(y, samples[0].x.reindex(y.index), provenance).on_trading_days()
+    present = whole.y.notna().to_numpy()
+    alone = ~(present & (present.sum(axis=1, keepdims=True) > 1)).any(axis=0)
+    if must_overlap and alone.any():
         names = f"{names} have" if alone.all() else f"{listing(y.columns[alone])} and the other series have"
         raise InputError(f"{names} no date in common, so they cannot be fitted together")
-    return Sample(
-        y, samples[0].x.reindex(y.index), Provenance.merged([sample.provenance for sample in samples])
-    )
+    return whole
 
 
 def describe(samples: Sequence[Sample]) -> str:
     """How the files were read, each once."""
-    return "\n\n".join(
-        dict.fromkeys("\n".join(map(str.strip, sample.provenance.describe())) for sample in samples)
-    )
+    accounts = [
+        replace(each.provenance, lines=each.for_models.provenance.lines).describe() for each in samples
+    ]
+    return "\n\n".join(dict.fromkeys("\n".join(map(str.strip, lines)) for lines in accounts))

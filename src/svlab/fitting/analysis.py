@@ -1,7 +1,7 @@
 """A fit with the forecasts and risk figures that are printed, stored and reported with it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,13 @@ from svlab.data.dates import Calendar, calendar_of
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting.factor_structure import FactorStructure
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.serial_risk import serial_warnings
 from svlab.models.base import Model
 from svlab.models.queries import exogenous, forecaster_of
 from svlab.wording import listing, one_line
 
 if TYPE_CHECKING:
+    from svlab.data.positions import Holdings
     from svlab.forecasting.forecast import Forecast
 
 LAGS = 12
@@ -31,6 +33,17 @@ class ForecastRequest:
     position: float | Mapping[str, float] | None = None
     x: Any = None
     seed: int | None = None
+    holdings: "Holdings | None" = field(default=None, compare=False)
+    """How a file gave the position, if one did."""
+
+    def for_models(self, models: Sequence[Model]) -> "ForecastRequest":
+        """Return the checked request, in which a file's holdings are matched with the models' series."""
+        request = self
+        if self.holdings:
+            holdings = self.holdings.among([name for model in models for name in model.series])
+            request = replace(self, position=holdings.amounts, holdings=holdings)
+        request.check(models)
+        return request
 
     def check(self, models: Sequence[Model]) -> None:
         """Refuse what would fail after sampling."""
@@ -72,6 +85,11 @@ class Analysis:
     def calendar(self) -> Calendar:
         return calendar_of(self.posterior.y.index, self.posterior.y.dropna(how="all").index)
 
+    def calendar_of(self, series: str) -> Calendar:
+        """Return one series' own calendar. Beside a coin, a share still has 252 days a year."""
+        y = self.posterior.y
+        return calendar_of(y.index, y[series].dropna().index)
+
     @cached_property
     def structure(self) -> FactorStructure:
         """The loadings and their shares of the variance, for a model that has factors."""
@@ -111,6 +129,7 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         found = [*self.posterior.warnings, *self.forecast_warnings]
+        found += self.request.holdings.warnings if self.request.holdings else ()
         covariance = self.posterior.model.parts.covariance
         if covariance and covariance.portfolio_warning and self.has_portfolio:
             found.append(covariance.portfolio_warning)
@@ -125,12 +144,9 @@ def risk_by_series(
     futures: "Forecast", levels: Any, held: Mapping[str, float | None], unit: str | None
 ) -> pd.DataFrame:
     """The risk of each series alone, in money too where an amount is `held`."""
-    tables = {}
-    for name in futures.series:
-        amount = held.get(name)
-        table = futures.risk(levels, position={name: amount or 1.0}, unit=unit if amount else "percent")
-        tables[name] = table if amount else table.filter(regex="(?<!_money)$")
-    return pd.concat(tables, names=["series"])
+    from svlab.forecasting import forecast
+
+    return forecast.risk_by_series(futures, levels, held, unit)
 
 
 def all_risks(analyses: Sequence[Analysis], listed: bool = False) -> pd.DataFrame | None:
@@ -163,6 +179,8 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
             whole = futures.risk(request.levels, position=held, unit=posterior.unit)
             risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
             contributions = futures.risk_contributions(request.levels, position=held, unit=posterior.unit)
+        if held and risk is not None:
+            found += serial_warnings(posterior, held, risk.loc[label if len(held) > 1 else next(iter(held))])
     forecast = None
     if not risk_only:
         forecast = pd.concat({name: futures.table(series=name) for name in series}, names=["series"])

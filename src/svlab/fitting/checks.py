@@ -47,16 +47,28 @@ def data_warnings(sample: "Sample", model: Model) -> list[str]:
     return [*_levels(sample.y, model), *checked]
 
 
+def _joint_warnings(sample: "Sample", model: Model) -> list[str]:
+    """Return the checks of several series of returns, taken together."""
+    from svlab.data.joint_checks import ended_series, late_markets
+
+    if sample.y.shape[1] < 2 or not model.takes.returns:
+        return []
+    return [*ended_series(sample.y), *late_markets(sample.for_models.y)]
+
+
 def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
     """The data as samplers take them, and the warnings that they give rise to."""
     with collected_warnings() as found:
-        prepared = model.prepare(Data.of(sample.y, sample.x))
+        prepared = model.prepare(Data.of(sample.for_models.y, sample.for_models.x))
+    found += [
+        text for text in sample.for_models.provenance.warnings if text not in sample.provenance.warnings
+    ]
     if model.takes.y == "not returns" and sample.provenance.unit:
         found.append(
             f"The data were read as returns, but {model.name} is not a model of returns. To take the numbers "
             "as they stand, use --raw, or `raw: true` in a study."
         )
-    return prepared, (*found, *data_warnings(sample, model))
+    return prepared, (*found, *data_warnings(sample, model), *_joint_warnings(sample, model))
 
 
 def _rhat_limit(quantities: int, chains: int) -> float:

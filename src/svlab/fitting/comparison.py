@@ -150,7 +150,8 @@ class ComparisonPlan:
     seed: int
 
     def _refit(self, forecaster: Contender, refit: Refit, watch: Watch) -> pd.DataFrame:
-        data = Data.of(self.sample.y, self.sample.x[list(forecaster.model.regressors)])
+        sample = self.sample.for_models
+        data = Data.of(sample.y, sample.x[list(forecaster.model.regressors)])
         return forecaster.run(data, refit, self.seed, watch, lambda stream, _: stream)
 
     def run(self, cores: int | None, progress: Progress) -> Comparison:
@@ -233,7 +234,7 @@ def plan_comparison(
             if model.parts.log_variance and not model.parts.selector:
                 whole_fits.append(make_plan(sample, model_class, own, "auto", options, **_GUIDE, seed=seed))
         else:
-            model.prepare(Data.of(sample.y, sample.x))
+            model.prepare(Data.of(sample.for_models.y, sample.for_models.x))
             forecasters[label] = forecaster(model, None)
     for key in prior.keys() - taken:
         raise unknown("parameter in the prior", key, sorted(taken))

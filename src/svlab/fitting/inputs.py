@@ -77,4 +77,4 @@ def sample_of(y: Any, x: Any = None) -> Sample:
     """What a user passed, with its unit, source, highs and lows if it came from svlab's reader."""
     table = observations(y)
     provenance = Provenance.of(y, table).within(table.index)
-    return Sample(table, regressors(x, table.index), provenance, attached_ranges(y, table))
+    return Sample(table, regressors(x, table.index), provenance, attached_ranges(y, table)).on_trading_days()

@@ -31,5 +31,5 @@ def log_likelihood(
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")
     sample = sample_of(y, x)
     built = find_model(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
-    data = Data.of(sample.y, sample.x)
+    data = Data.of(sample.for_models.y, sample.for_models.x)
     return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed))

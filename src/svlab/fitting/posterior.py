@@ -84,7 +84,7 @@ class Posterior:
     @staticmethod
     def of_baseline(model: "Baseline", sample: Sample) -> "Posterior":
         """Fit by maximum likelihood."""
-        found = model.estimate(Data.of(sample.y, sample.x))
+        found = model.estimate(Data.of(sample.for_models.y, sample.for_models.x))
         columns = {name: np.full((1, 1), value) for name, value in found.values.items()}
         paths = {name: {"mean": path} for name, path in found.paths.items()}
         sampling = ChainSettings("maximum likelihood", {}, 1, True, chains=1, draws=1, burnin=0, seed=0)
@@ -118,7 +118,7 @@ class Posterior:
 
     @cached_property
     def data(self) -> Data:
-        return Data.of(self.y, self.x)
+        return Data.of(self.sample.for_models.y, self.sample.for_models.x)
 
     @property
     def free(self) -> list[str]:
@@ -149,7 +149,9 @@ class Posterior:
 
         A baseline has none. Its volatility on a date has not seen that date, and rises only after it.
         """
-        return [] if self.estimate else recent_huge_moves(self.model, self.sample, self.columns, self.paths)
+        if self.estimate:
+            return []
+        return recent_huge_moves(self.model, self.sample.for_models, self.columns, self.paths)
 
     @property
     def warnings(self) -> list[str]:

@@ -17,7 +17,7 @@ from svlab.fitting import covariance
 from svlab.fitting.analysis import ForecastRequest, analyse, risk_by_series
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.simulation import simulation_table
-from svlab.fitting.storage import write_posterior
+from svlab.fitting.storage import keep_request, write_posterior
 from svlab.fitting.views import forecasts, paths
 from svlab.fitting.views.choice import choice_record
 from svlab.fitting.views.labelled import Labelled
@@ -285,6 +285,7 @@ class Fit:
         A level is a tail probability, or a confidence if above a half. `position` is the money held, negative
         if short, with an amount for each series if there are several. It adds the losses in money, taking y
         as log returns in `unit`: that of the data if it is known, and else `percent`; or `fraction`.
+        With `points`, y are changes, and a position is the money gained for each point.
         Without it, each series stands alone.
 
         `correct_tails` is by default as in the fit. With it, the figures are corrected by the model's past
@@ -383,10 +384,14 @@ class Fit:
         return data_tree(self._posterior, log_likelihood, draws)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay."""
+        """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay.
+
+        The horizon, levels and position that a command saved there stay too, for `svlab update`.
+        """
         target = Path(folder).expanduser()
         with Folder(target).publishing() as staging:
             write_posterior(self._posterior, staging.path)
+            keep_request(target, staging.path)
         return target
 
     def report(

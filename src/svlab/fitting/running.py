@@ -20,7 +20,7 @@ def _run_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     from svlab.evidence.selection import choose
 
     model, label = plan.method.model, progress.label
-    data = Data.of(plan.sample.y, plan.sample.x)
+    data = Data.of(plan.sample.for_models.y, plan.sample.for_models.x)
     progress.begin("Choosing a model")
     with collected_warnings():  # Those of the chosen model come again below.
         choice = choose(model, data, plan.sampling.seed, lambda jobs: run_jobs(jobs, cores, progress))

@@ -117,6 +117,13 @@ def read_request(folder: Path) -> tuple[ForecastRequest, bool]:
     return ForecastRequest(horizon, levels), "value_at_risk_money" in risk
 
 
+def keep_request(folder: Path, staging: Path) -> None:
+    """Carry the horizon, levels and position of the fit in a folder over to the one that replaces it."""
+    whole = Folder(folder).whole
+    if (whole / DRAWS).is_file() and (whole / REQUEST).is_file():
+        write_request(read_request(folder)[0], staging)
+
+
 def _long_table(kept: PathDraws) -> dict[str, Any]:
     """A row for each chain, draw and date, the last by its `position`, and a column for each path."""
     chain, place, position = np.indices(next(iter(kept.values.values())).shape, np.int32).reshape(3, -1)

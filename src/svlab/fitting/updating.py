@@ -9,7 +9,7 @@ import pandas as pd
 
 from svlab.data.alignment import label
 from svlab.data.continuation import continued
-from svlab.data.later_rows import Overrides, files_of, read_later
+from svlab.data.later_rows import NO_OVERLAP, Overrides, files_of, read_later
 from svlab.data.sample import Sample
 from svlab.errors import InputError
 from svlab.evidence.reweighting import MAX_FREE, reweigh
@@ -162,6 +162,7 @@ def update(
     prepared, found = prepare(model, sample)
     found += (*doubts, *joined.warnings, *lacking)
     checks = tuple(text for text in sample.provenance.checks if text not in old.sample.provenance.checks)
+    checks += (NO_OVERLAP,) if NO_OVERLAP in later.provenance.lines else ()
     try:
         if len(revised):
             raise _Unfit(_revision(revised))

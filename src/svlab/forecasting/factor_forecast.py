@@ -14,7 +14,8 @@ import pandas as pd
 from svlab.errors import InputError, whole_number
 from svlab.filters.factor_draws import FactorDraws
 from svlab.filters.mixture import PredictiveMixture
-from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, Forecast
+from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SCENARIO_STREAM, SIMULATIONS, Forecast
+from svlab.forecasting.revaluation import Moments
 from svlab.models.base import Model
 from svlab.models.parts import Predictive
 from svlab.models.queries import factors_of
@@ -110,9 +111,24 @@ class FactorForecast(Forecast):
         variance = (exposures**2 * factors).sum(axis=0) + weights[held] ** 2 @ noises[held]
         return PredictiveMixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))
 
-    def _by_position(self, weights: Floats, horizon: int) -> tuple[Floats, Floats]:
+    def _moments(self, weights: Floats, horizon: int) -> Moments:
         exposures, factors, noises = self._exposed(weights, horizon)
-        covariances = noises.T * weights
+        held = np.flatnonzero(weights)
+        covariances = noises[held].T * weights[held]
         for factor, shared in enumerate(exposures * factors):
-            covariances += self._draws.loadings[self._rows, :, factor] * shared[:, None]
-        return np.broadcast_to(0.0, covariances.shape), covariances * weights
+            covariances += self._draws.loadings[:, held, factor][self._rows] * shared[:, None]
+        return Moments(np.broadcast_to(0.0, covariances.shape), covariances)
+
+    def _draw_normal(self, held: Any, horizon: int, rows: Any) -> Floats:
+        steps = self._step(horizon) + 1
+
+        def draw(process: int, variances: Floats) -> Floats:
+            rng = np.random.default_rng([self._seed, process, SCENARIO_STREAM])
+            return np.sqrt(variances[rows]) * rng.standard_normal(len(rows))
+
+        noises = self._noise_sums(steps)
+        returns = np.column_stack([draw(series, noises[series]) for series in held])
+        for factor, variances in enumerate(self._variances[:, :steps].sum(axis=1)):
+            loadings = self._draws.loadings[:, held, factor][self._rows[rows]]
+            returns += loadings * draw(len(self.series) + factor, variances)[:, None]
+        return returns

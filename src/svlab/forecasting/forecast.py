@@ -7,14 +7,17 @@ includes their uncertainty (Tsay 2010, section 12.10).
 import math
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from svlab.data.reader.levels import POINTS
 from svlab.errors import InputError, unknown, warn, whole_number
 from svlab.filters.mixture import BATCHES, Empirical, PredictiveMixture
 from svlab.forecasting.contributions import euler_contributions
+from svlab.forecasting.revaluation import Moments, Proxy, Scenarios, excess_losses, stratified_scenarios
 from svlab.forecasting.risk import risk_measures, tail_probabilities
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
@@ -28,7 +31,12 @@ MIN_SIMULATIONS = 500
 MAX_FORECAST_VALUES = 24_000_000
 """The numbers that a forecast may hold. A long horizon gets fewer futures."""
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
-UNITS = {"percent": 0.01, "fraction": 1.0}
+UNITS = {"percent": 0.01, "fraction": 1.0, POINTS: 1.0}
+MEASURES = ("value_at_risk", "expected_shortfall")
+_MAX_SCENARIOS, _SCENARIO_VALUES = 150_000, 3_000_000
+"""A few series are revalued on more scenarios than there are futures, since each costs little."""
+SCENARIO_STREAM = 2
+"""The purpose, in the key of a random stream, of the draws on which a portfolio is revalued."""
 
 Position: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
 
@@ -66,8 +74,10 @@ class Forecast:
 
     correction: "TailCorrection | None" = None
 
-    def __init__(self, futures: Predictive, series: Sequence[str], additive: bool = False) -> None:
-        self._futures, self._additive = futures, additive
+    def __init__(
+        self, futures: Predictive, series: Sequence[str], additive: bool = False, seed: int = 0
+    ) -> None:
+        self._futures, self._additive, self._seed = futures, additive, seed
         self.series = tuple(series)
         self.simulations, self.horizon = futures.returns.shape[:2]
 
@@ -178,18 +188,55 @@ class Forecast:
         variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
         return PredictiveMixture(mean @ weights, np.sqrt(variance), futures.nu)
 
-    def _by_position(self, weights: Floats, horizon: int) -> tuple[Floats, Floats]:
-        """That law by future and series: each weighted sum's mean, and its covariance with the whole."""
-        futures, last = self._futures, self._step(horizon)
+    def _moments(self, weights: Floats, horizon: int) -> Moments:
+        """Return the moments of the summed returns of the series that are held, given each future."""
+        futures, last, held = self._futures, self._step(horizon), np.flatnonzero(weights)
         first = 0 if self._additive else last
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
-        return mean * weights, futures.covariance[:, first : last + 1].sum(axis=1) @ weights * weights
+        covariances = futures.covariance[:, first : last + 1].sum(axis=1) @ weights
+        return Moments(mean[:, held], covariances[:, held])
+
+    def _draw_normal(self, held: Any, horizon: int, rows: Any) -> Floats:
+        """Draw centred normal sums of the `held` series, with the covariances of the futures in `rows`."""
+        last = self._step(horizon)
+        first = 0 if self._additive else last
+        covariances = self._futures.covariance[:, first : last + 1].sum(axis=1)
+        covariances *= 1 + 1e-10 * np.eye(len(self.series))  # Copies of a series make a singular matrix.
+        rng = np.random.default_rng([self._seed, 0, SCENARIO_STREAM])
+        shocks = rng.standard_normal((len(rows), len(self.series)))
+        return np.einsum("sij,sj->si", np.linalg.cholesky(covariances)[rows], shocks)[:, held]
+
+    def _linear_contributions(
+        self, law: PredictiveMixture, weights: Floats, horizon: int, level: float
+    ) -> Floats:
+        """Return the parts of the weighted log return's two measures, by measure and holding."""
+        means, covariances = self._moments(weights, horizon)
+        own = weights[weights != 0]
+        return np.array(euler_contributions(means * own, covariances * own, law.nu, level))
+
+    def _excess_losses(
+        self, law: PredictiveMixture | Empirical, weights: Floats, proxy: Proxy, horizon: int, level: float
+    ) -> Floats:
+        """Return what revaluing each holding adds to the proxy's two measures, by measure and holding."""
+        held = np.flatnonzero(weights)
+        if len(held) == 1 or proxy.is_linear:
+            return np.zeros((len(MEASURES), len(held)))
+        if isinstance(law, Empirical):
+            returns = self._futures.returns[:, :horizon, held].sum(axis=1)
+            scenarios = Scenarios(returns, np.full(len(returns), 1 / len(returns)))
+        else:
+            rng = np.random.default_rng([self._seed, 0, SCENARIO_STREAM + 1])
+            moments, draw = self._moments(weights, horizon), partial(self._draw_normal, held, horizon)
+            count = max(self.simulations, min(_MAX_SCENARIOS, _SCENARIO_VALUES // len(self.series) ** 2))
+            scenarios = stratified_scenarios(law, level, weights[held], moments, draw, count, rng)
+        return excess_losses(scenarios, weights[held], proxy, level)
 
     def law(self, horizon: int) -> PredictiveMixture | Empirical:
         """That of a single series, summed over the first `horizon` dates."""
         return self._law(holdings_of(None, self.series), horizon)
 
-    def _unit(self, unit: str | None) -> float:
+    def _proxy(self, unit: str | None, weights: Floats) -> Proxy:
+        """Return the one holding that stands for these weights, when the returns are in this unit."""
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
             warn(
                 f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
@@ -198,7 +245,9 @@ class Forecast:
             )
         if unit is not None and unit not in UNITS:
             raise unknown("unit", unit, UNITS)
-        return UNITS[unit or "percent"]
+        if unit == POINTS:
+            return Proxy(1.0, 0.0, is_linear=True)
+        return Proxy(UNITS[unit or "percent"], weights.sum())
 
     def risk(
         self,
@@ -214,32 +263,43 @@ class Forecast:
         negative if short; a portfolio gives an amount for each series. `value_at_risk`, its Monte Carlo error
         `mcse` and `expected_shortfall` are in the units of the returns, on the gross amount held. A position
         adds them in money, taking the returns as log returns in `unit`: `percent` (default) or `fraction`.
-        One holding is revalued exactly at those returns, and several to first order.
+        Every holding is revalued exactly, so the money is not the log return times the amount held.
+        With the unit `points` the series are changes, and a position is the money gained for each point.
 
         If the tails are corrected, the figures are the model's at the `adjusted_level`, and the
         `uncorrected_` ones follow. `hits` and `uncorrected_hits` count the past `dates` that exceeded each.
         """
         holdings = holdings_of(position, self.series)
+        table = self._risk_of_returns(holdings, levels, horizons)
+        if position is None:
+            return table
         gross = np.abs(holdings).sum()
+        weights = holdings / gross
+        proxy = self._proxy(unit, weights)
+        losses = []
+        for (horizon, stated), row in table.iterrows():
+            law, level = self._law(weights, horizon), row.get("adjusted_level", stated)
+            own = proxy.losses(law, level, (-row["value_at_risk"], -row["expected_shortfall"]))
+            losses.append(own + self._excess_losses(law, weights, proxy, horizon, level).sum(axis=1))
+        table[[f"{name}_money" for name in MEASURES]] = gross * np.array(losses)
+        return table
+
+    def _risk_of_returns(
+        self, holdings: Floats, levels: float | Iterable[float], horizons: int | Iterable[int] | None = None
+    ) -> pd.DataFrame:
+        """Return the columns of `risk` that are not in money, for an amount in each series."""
         if horizons is None:
             horizons = (1, self.horizon)
         rows = {}
         for horizon in list(dict.fromkeys(horizons if isinstance(horizons, Iterable) else [horizons])) or [0]:
-            law = self._law(holdings / gross, horizon)
+            law = self._law(holdings / np.abs(holdings).sum(), horizon)
             for level in tail_probabilities(levels):
                 if self.correction:
                     rows[horizon, level] = self.correction.risk(law, level, horizon, short=holdings[0] < 0)
                 else:
                     rows[horizon, level] = risk_measures(law, level)
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "level"])
-        table = pd.DataFrame(list(rows.values()), index)
-        if position is not None:
-            scale, side = self._unit(unit), np.sign(holdings.sum())
-            for name in ("value_at_risk", "expected_shortfall"):
-                loss = scale * table[name]
-                single = np.count_nonzero(holdings) == 1
-                table[f"{name}_money"] = gross * (-side * np.expm1(-side * loss) if single else loss)
-        return table
+        return pd.DataFrame(list(rows.values()), index)
 
     def risk_contributions(
         self,
@@ -251,25 +311,44 @@ class Forecast:
     ) -> pd.DataFrame:
         """The columns of `risk`, split among the series held: by holding period, level and series.
 
-        They add up to the portfolio's, and a hedge's are negative. `share` is of the value at risk.
+        They add up to the portfolio's, and a hedge's are negative. `share` is of the value at risk in money.
         """
         if len(self.series) < 2:
             raise InputError("risk contributions need a model of several series, such as factor-sv")
         holdings = holdings_of(position, self.series)
         held, tables = np.flatnonzero(holdings), {}
         names = pd.Index(self.series, name="series")[held]
-        totals = self.risk(levels, position=position, horizons=horizons, unit=unit)
+        gross = np.abs(holdings).sum()
+        weights = holdings / gross
+        proxy = self._proxy(unit, weights)
+        totals = self._risk_of_returns(holdings, levels, horizons)
         for horizon in totals.index.unique("horizon"):
-            weights = holdings / np.abs(holdings).sum()
             law = self._law(weights, horizon)
             if not isinstance(law, PredictiveMixture):
                 raise InputError("risk contributions need returns that are normal or t given their variances")
-            means, covariances = self._by_position(weights, horizon)
-            for level, total in totals.loc[horizon].iterrows():
-                parts = euler_contributions(means, covariances, law.nu, level)
-                at, beyond = (part[held] / part.sum() for part in parts)
-                columns = {"position": holdings[held], "share": at}
-                for name, whole in total.drop("mcse").items():
-                    columns[name] = whole * (at if name.startswith("value_at_risk") else beyond)
+            for level, row in totals.loc[horizon].iterrows():
+                whole = row[list(MEASURES)].to_numpy()
+                parts = self._linear_contributions(law, weights, horizon, level)
+                parts *= (whole / parts.sum(axis=1))[:, None]
+                curvature = proxy.losses(law, level, (-whole[0], -whole[1])) - proxy.scale * whole
+                losses = proxy.scale * parts + np.outer(curvature, np.abs(weights[held]))
+                losses += self._excess_losses(law, weights, proxy, horizon, level)
+                columns = {"position": holdings[held], "share": losses[0] / losses[0].sum()}
+                columns |= dict(zip(MEASURES, parts, strict=True))
+                columns |= {f"{name}_money": gross * own for name, own in zip(MEASURES, losses, strict=True)}
                 tables[horizon, level] = pd.DataFrame(columns, names)
         return pd.concat(tables, names=["horizon", "level"])
+
+
+def risk_by_series(
+    futures: Forecast, levels: Any, held: Mapping[str, float | None], unit: str | None
+) -> pd.DataFrame:
+    """Return the risk of each series alone, in money too where an amount is `held`."""
+    tables = {}
+    for name in futures.series:
+        amount = held.get(name)
+        if amount:
+            tables[name] = futures.risk(levels, position={name: amount}, unit=unit)
+        else:
+            tables[name] = futures._risk_of_returns(holdings_of({name: 1.0}, futures.series), levels)
+    return pd.concat(tables, names=["series"])

@@ -74,4 +74,4 @@ def forecast(
         futures = forecaster.predict(chosen, data, regressors, rng)
     if not np.isfinite(futures.returns).all():
         raise InputError(f"some simulated futures explode before horizon {horizon}; choose a shorter one")
-    return Forecast(futures, model.series, additive=forecaster.has_normal_sums)
+    return Forecast(futures, model.series, additive=forecaster.has_normal_sums, seed=seed)

@@ -78,6 +78,15 @@ def _are_codes(row: list[str], values: list[int]) -> bool:
     )
 
 
+def transform_codes(above: CellGrid) -> list[str]:
+    """Return FRED-MD's code for each column, or nothing if no row above the table has them."""
+    for index in range(max(0, len(above) - 5), len(above)):
+        row = above.row(index)
+        if words(row[0]) in (["transform"], ["tcode"]):
+            return [cell.removesuffix(".0") for cell in row]
+    return []
+
+
 def other_names(above: CellGrid, values: list[int]) -> dict[str, int]:
     """Cells above the table that belong to one column alone, such as a vendor's key for it."""
     rows = [_cells(above, i) for i in range(max(0, len(above) - 20), len(above))]

@@ -9,6 +9,7 @@ import numpy as np
 from svlab.data.doubts import MISSING_CODES, are_ratios
 from svlab.data.reader.grid import CellGrid, Mask, quote
 from svlab.data.reader.headings import CRSP_PRICES, CRSP_RETURNS, log_changes, price_moves
+from svlab.data.reader.levels import POINT_KINDS, kind_doubts
 from svlab.data.reader.numbers import NOT_POSITIVE, missing_option
 from svlab.data.reader.options import Kind, ReadOptions, Unit
 from svlab.data.reader.words import BASIS_POINTS, LOG, PERCENT, PRICE, RETURN, SIMPLE, fold, says, words
@@ -34,6 +35,7 @@ class Column:
     per_year: float | None
     prices: Callable[[], dict[str, Floats]]  # the file's other columns of prices
     before: float | None = None  # the price before the first row
+    transform: str = ""  # FRED-MD's code for the column
 
     def error(self, problem: str, bad: Mask | None = None) -> InputError:
         """An error about the first bad value, or about the first value."""
@@ -47,7 +49,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Converted:
-    """Percent log returns, and how they were arrived at."""
+    """Percent log returns, or changes in the column's own unit, and how they were arrived at."""
 
     returns: Floats
     exists: Mask  # False on the rows that have no return to be missing: closed days and the first price
@@ -58,7 +60,26 @@ class Converted:
 
 
 def convert(column: Column, options: ReadOptions) -> Converted:
-    """The column as percent log returns."""
+    """Return the column as percent log returns, or as its changes if the options ask for those."""
+    if options.kind in POINT_KINDS:
+        return _in_own_unit(column, options)
+    converted = _as_returns(column, options)
+    if options.kind:
+        return converted
+    doubts = kind_doubts(column.name, column.heading, converted.unit is None, column.transform)
+    return replace(converted, warnings=(*doubts, *converted.warnings))
+
+
+def _in_own_unit(column: Column, options: ReadOptions) -> Converted:
+    if options.unit is not None:
+        raise column.error(f"keeps its own unit under --kind {options.kind}; drop --unit")
+    if options.kind == "levels":
+        return _from_prices(column, "levels", options.missing)
+    description = f"{np.count_nonzero(~np.isnan(column.values)):,} changes in their own unit"
+    return Converted(column.values, np.ones(len(column.values), bool), "changes", None, description, ())
+
+
+def _as_returns(column: Column, options: ReadOptions) -> Converted:
     if _is_crsp_price(column) and options.kind in (None, "prices"):
         # CRSP marks the midpoint of a bid and an ask with a minus sign, and no price with a zero.
         midpoints = int((column.values < 0).sum())
@@ -95,7 +116,10 @@ def _kind(column: Column, options: ReadOptions) -> Kind:
             return "log-prices" if says(name, LOG) or _logs_of_prices(x) else "prices"
     elif named_return or column.percent_sign or options.unit or (negative >= 0.2 and (x < 0).sum() > 1):
         return "returns"
-    raise column.error("may be a price or a return; give --kind prices or --kind returns")
+    raise column.error(
+        "may be a price or a return; give --kind prices or --kind returns, or for a rate or a spread "
+        "--kind levels or --kind changes"
+    )
 
 
 def _is_crsp_price(column: Column) -> bool:
@@ -120,9 +144,13 @@ def _from_prices(column: Column, kind: Kind, marker: str | None) -> Converted:
         codes = [repr(float(code)).removesuffix(".0") for code in np.unique(values[bad]) + 0.0]
         option = missing_option(marker, codes if len(codes) <= 3 else [NOT_POSITIVE])
         otherwise = ", or --kind returns if these are returns" if len(codes) > 1 else ""
-        raise column.error(
-            f"is a price at or below zero; give {option} to leave such rows out{otherwise}", bad
-        )
+        remedies = [
+            "--kind levels to model the differences, if such prices are real",
+            f"{option} to leave such rows out{otherwise}",
+        ]
+        if len(codes) == 1:  # One value, often repeated, is more likely a code.
+            remedies.reverse()
+        raise column.error(f"is a price at or below zero; give {'; or '.join(remedies)}", bad)
     present = ~np.isnan(values)
     if present.sum() < 2 and column.before is None:
         raise column.error("is the only price, and a return takes two; check --column")
@@ -131,7 +159,8 @@ def _from_prices(column: Column, kind: Kind, marker: str | None) -> Converted:
     description = f"{present.sum():,} {kind.replace('-', ' ')}"
     if closed := int((~present).sum()):
         description += f"; {closed:,} without a price taken as a closed market"
-    return Converted(100 * changes, ~np.isnan(changes), kind, None, description, ())
+    scale = 1 if kind == "levels" else 100
+    return Converted(scale * changes, ~np.isnan(changes), kind, None, description, ())
 
 
 def _from_ratios(column: Column) -> Converted:

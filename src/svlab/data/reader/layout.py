@@ -6,7 +6,7 @@ import numpy as np
 
 from svlab.data.reader.date_columns import DateSource, find_dates, numeric_style
 from svlab.data.reader.grid import CellGrid, Ints, Mask, matches, quote
-from svlab.data.reader.header import distinct, find_header, other_names
+from svlab.data.reader.header import distinct, find_header, other_names, transform_codes
 from svlab.data.reader.numbers import is_counter, is_missing, is_number
 from svlab.data.reader.options import WHITESPACE, ReadOptions
 from svlab.data.reader.survey import Survey, survey
@@ -32,6 +32,7 @@ class Table:
     empty: int  # the number of empty lines among the rows
     warnings: tuple[str, ...]
     aliases: dict[str, int]  # other names of columns
+    transforms: list[str]  # FRED-MD's code for each column, if the file has them
 
 
 def find_table(grid: CellGrid, options: ReadOptions) -> Table:
@@ -86,6 +87,7 @@ def find_table(grid: CellGrid, options: ReadOptions) -> Table:
         empty=int(body.lines[-1] - body.lines[0] - (span[1] - span[0])),
         warnings=(*grid.warnings, *warnings),
         aliases=other_names(above, values),
+        transforms=transform_codes(above),
     )
 
 

@@ -14,7 +14,7 @@ from svlab.data.reader.options import ReadOptions
 from svlab.numerics.arrays import Floats
 
 _MISSING = r"^(|\.{1,3}|-{1,3}|[\x{2013}\x{2014}?]|<?na>?|n[./][ad]\.?|nan|nat|nd|null|none|#n/?[av]( n/a)?)$"
-_CURRENCY = (
+CURRENCY = (
     r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|gbx|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|sek|nok|dkk|pln|czk|huf|"
     r"rub|try|brl|mxn|zar|zł|kč|kr\.?|fr\.|rs\.?|円|元)"
 )
@@ -27,8 +27,8 @@ NOT_POSITIVE = "<=0"
 _UNDRESS = (
     (r"""^="(.*)"$|^'([^']*)'?$""", r"\1\2"),
     (r"[\x{2212}\x{2013}\x{2012}\x{2010}]", "-"),
-    (rf"^([-+(]?){_SPACE}*{_CURRENCY}{_SPACE}*", r"\1"),
-    (rf"{_SPACE}*(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+    (rf"^([-+(]?){_SPACE}*{CURRENCY}{_SPACE}*", r"\1"),
+    (rf"{_SPACE}*(?:{CURRENCY}|%)(\)?)$", r"\1"),
     (rf"^\({_SPACE}*([^-+]*?){_SPACE}*\)$|^([\d.,]+)-$", r"-\1\2"),
     (rf"^([-+]){_SPACE}+", r"\1"),
     (rf"{_SPACE}|\x{{2019}}", "'"),

@@ -7,7 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from svlab.errors import InputError
 
-Kind = Literal["prices", "log-prices", "returns", "log-returns", "simple-returns", "ratios"]
+Kind = Literal[
+    "prices", "log-prices", "returns", "log-returns", "simple-returns", "ratios", "levels", "changes"
+]
 Unit = Literal["percent", "fraction", "basis-points"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DateOrigin = Literal[

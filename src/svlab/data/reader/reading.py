@@ -16,6 +16,7 @@ from svlab.data.reader.grid import Ints, quote
 from svlab.data.reader.header import quoted
 from svlab.data.reader.kinds import Converted
 from svlab.data.reader.layout import Table
+from svlab.data.reader.levels import LEVEL_KINDS, POINT_KINDS, POINTS
 from svlab.data.reader.numbers import Numbers
 from svlab.data.reader.opened import OpenFile, Pick
 from svlab.data.reader.options import ReadOptions
@@ -70,7 +71,8 @@ class Reading:
     def provenance(self) -> Provenance:
         """The unit, source and warnings that travel with the returns into a fit."""
         dated = tuple(each for column in self._columns.values() for each in column.dated)
-        return Provenance("percent", (self.path.name,), self._lines, self.warnings, dated, self._how)
+        unit = POINTS if set(self.kinds.values()) <= set(POINT_KINDS) else "percent"
+        return Provenance(unit, (self.path.name,), self._lines, self.warnings, dated, self._how)
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -128,7 +130,9 @@ def as_returns(file: OpenFile, picks: Sequence[Pick]) -> Reading:
         lines.append(f"Other columns, for --column: {quoted(others)}")
     for part in parts:
         lines.append(f"Dates{f' of {quote(part.ticker)}' if parts[1:] else ''}: {part.timeline.description}")
-    lines += [f"Skipped: {_skipped(table)}", f"Result: {len(returns):,} log returns in percent"]
+    is_in_points = all(each.kind in POINT_KINDS for each in converted.values())
+    result = "changes in their own unit" if is_in_points else "log returns in percent"
+    lines += [f"Skipped: {_skipped(table)}", f"Result: {len(returns):,} {result}"]
     warnings = (*_table_warnings(picks), *(text for each in converted.values() for text in each.warnings))
     how = tuple(_how_read(file, pick, converted[pick.name]) for pick in picks)
     return Reading(Path(file.path), returns, warnings, columns, dates, tuple(lines), how)
@@ -146,7 +150,7 @@ def _how_read(file: OpenFile, pick: Pick, converted: Converted | None = None) ->
     if converted is None:
         return column
     last = None
-    if converted.unit is None:
+    if converted.kind in LEVEL_KINDS:
         row = np.flatnonzero(converted.exists)[-1]
         price, move = float(numbers.values[row]), float(converted.returns[row])
         date = str(part.timeline.index[row]) if part.dates else None
@@ -179,6 +183,7 @@ def read_returns(
 ) -> pd.Series:
     """Read one series of prices or returns as percent log returns, oldest first.
 
+    With `kind="levels"` or `kind="changes"`, the result is the column's changes in its own unit.
     The options are those of `ReadOptions`. `attrs["reading"]` of the result says how the file was read,
     and anything that had to be assumed is a `SvlabWarning`. The file's highs and lows travel with it.
     """

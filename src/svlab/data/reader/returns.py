@@ -12,6 +12,7 @@ from svlab.data.ranges import holds, screened
 from svlab.data.reader.grid import quote
 from svlab.data.reader.headings import CRSP_RETURNS, agree, price_moves
 from svlab.data.reader.kinds import Column, Converted, convert
+from svlab.data.reader.levels import LEVEL_KINDS, POINT_KINDS
 from svlab.data.reader.part import Part
 from svlab.data.reader.words import ADJUSTED, SESSION, fold, says
 from svlab.data.spacing import Spacing, spelt
@@ -48,6 +49,7 @@ def read_column(part: Part, index: int, name: str) -> Returns:
         per_year=part.per_year,
         prices=lambda: {part.table.names[j]: x for j, x in part.clues(index, headings.closes).items()},
         before=part.before,
+        transform="".join(part.table.transforms[index : index + 1]),
     )
     converted, dated = _checked(part, index, name, convert(column, part.options))
     return Returns(converted, dated, _highs_and_lows(part, index, converted))
@@ -103,7 +105,7 @@ def _stated_splits(part: Part, index: int, moves: Floats) -> Iterator[tuple[int,
 def _doubts(part: Part, index: int, converted: Converted) -> Iterator[tuple[Doubt, str, np.ndarray]]:
     """Each doubt about the part's rows, a further remedy, and the rows to leave out unasked."""
     moves, times, none = converted.returns / 100, part.timeline.index, np.array([], np.intp)
-    of_prices, spacing = converted.unit is None, part.spacing
+    of_prices, spacing = converted.kind in LEVEL_KINDS, part.spacing
     rows = np.flatnonzero(~np.isnan(part.numbers(index).values)) if of_prices else np.arange(len(moves))
     if spacing and len(rows) < len(moves):
         spacing = Spacing(spacing.times[rows])
@@ -120,6 +122,8 @@ def _doubts(part: Part, index: int, converted: Converted) -> Iterator[tuple[Doub
     for doubt in standstills(spacing, moves, where) if spacing else ():
         moves[doubt.rows] = np.nan
         yield doubt, "", none
+    if converted.kind in POINT_KINDS:
+        return
     for j, row, split in list(_shown_splits(part, index, moves) if of_prices else ()):
         other = quote(part.table.names[j])
         text = f"has a log return of {100 * moves[row]:.0f}% on {where(row)}"
@@ -178,6 +182,8 @@ def _highs_and_lows(part: Part, index: int, converted: Converted) -> pd.DataFram
     """Those that hold a closing price with the same returns as the series: its own, or the unadjusted one."""
     headings = part.headings
     if not (headings.highs and headings.lows) or says(headings[index], SESSION):
+        return None
+    if converted.kind in POINT_KINDS:
         return None
     moves = converted.returns / 100
     closes = [x for x in part.clues(index, headings.closes).values() if agree(moves, price_moves(x))]

@@ -47,10 +47,12 @@ DATE = _set(
 )
 CALENDAR = DATE | YEAR | MONTH | DAY | QUARTER | _set("week")
 
-ADJUSTED = _set("adj adjusted adjclose ajustado ajusté bereinigt rettificato 調整後終値 수정종가 复权收盘价")
+ADJUSTED = _set(
+    "adjprcwd adj adjusted adjclose ajustado ajusté bereinigt rettificato 調整後終値 수정종가 复权收盘价"
+)
 CLOSE = _set(
     "close closing adjclose schluss schlusskurs zamknięcie clôture fermeture cierre chiusura fechamento "
-    "slot slotkoers slutkurs kapanis закрытие 收盘 收盘价 收盤價 終値 종가 prccd prccm clsprc"
+    "slot slotkoers slutkurs kapanis закрытие 收盘 收盘价 收盤價 終値 종가 prccd prccm clsprc adjprcwd"
 )
 PRICE = CLOSE | _set(
     "price prices px prc last settle settlement nav kurs preis zuletzt letzter cours dernier prix precio "

@@ -11,8 +11,16 @@ from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.choice import choice_finding
 from svlab.fitting.views.contributions import contribution_findings
-from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, confidence, money, share_lost, sized
-from svlab.models.queries import identified, log_variance_of
+from svlab.fitting.views.wording import (
+    LARGE_LOSS,
+    as_fraction,
+    confidence,
+    money,
+    move_name,
+    share_lost,
+    sized,
+)
+from svlab.models.queries import exogenous, identified, log_variance_of
 from svlab.render.page import Finding
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing
@@ -25,11 +33,13 @@ def _when(index: pd.Index, label: object) -> str:
 
 
 def _latest_volatility(analysis: Analysis, series: str) -> Finding:
-    posterior, calendar = analysis.posterior, analysis.calendar
+    posterior, calendar = analysis.posterior, analysis.calendar_of(series)
     table, unit = posterior.volatility(series), posterior.unit
     path, last = table["mean"], table.iloc[-1]
+    regressors = exogenous(posterior.model)
+    subject = f"{series}'s residual, given {listing(regressors)}," if regressors else series
     headline = (
-        f"The volatility of {series} {_when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
+        f"The volatility of {subject} {_when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
     )
     if calendar.per_year > 1:
         headline += f" {calendar.a_step}, or {sized(last['mean'] * calendar.per_year**0.5, unit)} a year"
@@ -86,14 +96,17 @@ def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
     def loss(name: str) -> str:
         amount = row.get(f"{name}_money", math.nan)
         text, fraction = sized(row[name], unit), as_fraction(row[name], unit)
-        if fraction >= LARGE_LOSS and series in analysis.posterior.model.series:
-            text += (
-                f" as a log return, or {share_lost(fraction, math.copysign(1, held or 1)):.0%} of the value"
-            )
-        return text + ("" if math.isnan(amount) else f" ({money(amount)} in money)")
+        if not math.isnan(amount):
+            return f"{money(amount)} in money (a {move_name(unit)} of {text})"
+        if fraction >= LARGE_LOSS:
+            text += " as a log return"
+            text += f", or {share_lost(fraction):.0%} of the value" if name == "value_at_risk" else ""
+        return text
 
     held = analysis.request.held(series) if series in analysis.posterior.model.series else None
     subject = f"{money(abs(held))} held {'short ' if held < 0 else ''}in {series}" if held else series
+    if held and unit == "points":
+        subject = f"{money(held)} for each point of {series}"
     if series not in analysis.posterior.model.series:
         subject = f"the {series}"
     return Finding(
@@ -195,6 +208,8 @@ def misfit(analysis: Analysis) -> Iterator[Finding]:
             advice = (
                 f" Try --model auto, which chooses a model to suit the data and corrects its tails.{advice}"
             )
+        if "autocorrelation" in found and not (model.multivariate or model.parts.lags):
+            advice = " Try --mean ar1, since autocorrelation changes the risk over several dates."
         yield Finding(
             f"The recent residuals show {listing(found)} that the model does not explain.",
             "The report's checks have the tests."

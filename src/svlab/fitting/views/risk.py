@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis, all_risks
-from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, confidence, in_units, share_lost
+from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, confidence, in_units, move_name, share_lost
 from svlab.render.table import Cell, Column, Table
 from svlab.wording import counted
 
@@ -89,18 +90,24 @@ def corrections_of_fits(analyses: Sequence[Analysis]) -> Table | None:
 def _with_shares_lost(
     risk: pd.DataFrame, columns: Mapping[str, Column], analyses: Sequence[Analysis]
 ) -> tuple[pd.DataFrame, dict[str, Column]]:
-    """A portfolio has no such share, since its return is a sum over series."""
-    sides = {
-        name: math.copysign(1, each.request.held(name) or 1)
+    """Add the share of the gross amount that is lost. The shortfall's share needs a position."""
+    amounts = {
+        name: abs(each.request.held(name) or math.nan)
         for each in analyses
         for name in each.posterior.model.series
     }
-    side, unit = risk.index.get_level_values(0).map(sides).to_numpy(float), analyses[0].posterior.unit
+    gross = sum(amount for amount in amounts.values() if amount > 0)
+    held = np.array([amounts.get(name, gross) for name in risk.index.get_level_values(0)])
+    unit = analyses[0].posterior.unit
+    shares = {name: risk.get(f"{name}_money", math.nan) / held for name in MEASURES}
+    if_long = share_lost(as_fraction(risk["value_at_risk"], unit))
+    shares["value_at_risk"] = np.where(np.isnan(held), if_long, shares["value_at_risk"])
     wider = {}
     for name, title in MEASURES.items():
-        risk = risk.assign(**{f"{name}_share": share_lost(as_fraction(risk[name], unit), side)})
         wider[name] = Column(in_units("log return", unit), title)
-        wider[f"{name}_share"] = Column("value lost", title, ".1%")
+        if not np.isnan(shares[name]).all():
+            risk = risk.assign(**{f"{name}_share": shares[name]})
+            wider[f"{name}_share"] = Column("value lost", title, ".1%")
         wider |= {key: column for key, column in columns.items() if key == f"{name}_money"}
     return risk, wider
 
@@ -115,13 +122,17 @@ def risk_of_fits(analyses: Sequence[Analysis]) -> Table | None:
         digits = ",.0f" if risk["value_at_risk_money"].abs().min() >= 100 else ",.2f"
         columns = {}
         for name, title in MEASURES.items():
-            columns[name] = Column(in_units("return", unit), title)
+            columns[name] = Column(in_units(move_name(unit), unit), title)
             columns[f"{name}_money"] = Column("money", title, digits)
-    note = "Both are log returns, sign reversed." if unit else "Both are in the units of the data."
+    note = f"Both are {move_name(unit)}s, sign reversed." if unit else "Both are in the units of the data."
     if as_fraction(risk["expected_shortfall"].max(), unit) >= LARGE_LOSS:
         risk, columns = _with_shares_lost(risk, columns, analyses)
         note += " A log return can pass 100%; the share of the value that is lost stands beside it."
     if first.has_portfolio:
-        note += " The portfolio's return is on its long and short amounts added together."
+        note += " The portfolio's weights are shares of its long and short amounts added together."
+    if "value_at_risk_money" in risk:
+        note += " For the money, every holding is revalued exactly."
+    if first.request.holdings:
+        note += f" {first.request.holdings.describe()}"
     table = risk_table(risk, _keys(risk, analyses), columns, note)
     return table if analyses[1:] or first.has_portfolio else table.without_lone_key()

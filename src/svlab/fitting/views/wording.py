@@ -20,11 +20,16 @@ def first_line(documented: type) -> str:
 
 
 def in_units(quantity: str, unit: str | None) -> str:
-    return f"{quantity} (%)" if unit == "percent" else quantity
+    return quantity + {"percent": " (%)", "points": " (points)"}.get(unit or "", "")
 
 
 def sized(value: float, unit: str | None) -> str:
-    return f"{number(value)}%" if unit == "percent" else number(value)
+    return number(value) + {"percent": "%", "points": " points"}.get(unit or "", "")
+
+
+def move_name(unit: str | None) -> str:
+    """Return what a value of a series in this unit is called."""
+    return "change" if unit == "points" else "log return"
 
 
 LARGE_LOSS = 0.25

@@ -27,6 +27,7 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import named, random_draw
 
 _DEFAULT_COLUMN = "realized_variance"
+_FEWEST_FOR_SLOPE = 100
 _USAGE = (
     "a column of realized variances, or the columns High and Low, as x (--regressor); "
     "if x has others too, name them in the option `measure`"
@@ -40,6 +41,36 @@ def _expected(y: Any) -> Any:
 def high_and_low(names: Sequence[str]) -> tuple[str, ...]:
     """Those that are High or Low, in that order and in any case."""
     return tuple(name for end in ("high", "low") for name in names if name.lower() == end)
+
+
+def _check_power(name: str, log_measure: Floats, y: Floats) -> None:
+    """Refuse a volatility that was given as a variance, and warn of a measure that may be one.
+
+    The log squared return has the slope 1 on a log variance, and 2 on a log volatility. The measures of
+    the neighbouring dates are the instrument, since a date's own noise depends on its return.
+    """
+    if len(y) < _FEWEST_FOR_SLOPE:
+        return
+    neighbours = np.convolve(
+        np.nan_to_num(log_measure - np.nanmean(log_measure)), [1, 1, 1, 0, 1, 1, 1], "same"
+    )
+    known = ~np.isnan(log_measure) & (np.abs(y) > 0)
+    if known.sum() < _FEWEST_FOR_SLOPE:
+        return
+    columns = np.array([neighbours[known], log_measure[known], 2 * np.log(np.abs(y[known]))])
+    instrument, measure, squares = columns - columns.mean(axis=1, keepdims=True)
+    if not instrument @ measure > 0.3 * np.linalg.norm(instrument) * np.linalg.norm(measure):
+        return
+    slope = (instrument @ squares) / (instrument @ measure)
+    error = np.linalg.norm(instrument * (squares - slope * measure)) / (instrument @ measure)
+    text = (
+        f"{name} moves like a volatility, and not like a variance: the log squared return has the slope "
+        f"{slope:.1f} on its logarithm, where a variance gives 1. Give its square"
+    )
+    if slope > 1.5 and slope - 1 > 3.5 * error:
+        raise InputError(text)
+    if slope > 1.5 and slope - 1 > 2 * error:
+        warn(f"{text}, if it is one.")
 
 
 class RealizedOptions(MeanOptions):
@@ -126,6 +157,8 @@ class RealizedSV(DensityModel):
             raise InputError(
                 f"no date has a usable {names}: a variance is positive, and a high above its low"
             )
+        if len(self.measurements) == 1:
+            _check_power(names, self.column_values(data)[:, 0], data.y[:, 0])
         if dropped := np.count_nonzero(present & ~usable):
             warn(
                 f"{dropped:,} value(s) of {names} count as missing: they are zero, show no range, "

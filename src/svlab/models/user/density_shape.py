@@ -28,6 +28,13 @@ def is_of_returns(log_density: Expression, parameters: Mapping[str, float]) -> b
         return bool((tails[:, -1] < tails[:, 0]).all() and (np.diff(tails[:, 0]) > 0).all())
 
 
+def _has_log_sd(log_density: Expression, parameters: Mapping[str, float]) -> bool:
+    """Return whether y has both signs and the scale exp(h), where a model of returns has exp(h / 2)."""
+    y, h = np.array([[-1.5], [0.5], [2.5]]), np.array([0.0, 1.0])
+    plain, stretched = _tail(log_density, parameters, y, h), _tail(log_density, parameters, np.e * y, h + 1)
+    return bool(np.isfinite(plain).all() and np.allclose(stretched, plain - 1, atol=0.05))
+
+
 def check_values(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
     """Warn of values at which the formula gives a number that cannot be a density."""
     root, y, name = model.date_formula.log_density, data.y[~np.isnan(data.y)], model.series[0]
@@ -35,7 +42,13 @@ def check_values(model: DensityModel, data: Data, start: Mapping[str, float]) ->
     at_zero = _tail(root, start, np.zeros(1), np.array([-200.0, -100.0]))
     with np.errstate(invalid="ignore"):
         grows_leftwards = (np.diff(left, axis=0) > 10).all(axis=0).any()
-    if y.min() < 0 and np.unique(y).size > 2 and grows_leftwards:
+    if not model.takes.returns and _has_log_sd(root, start):
+        problem = (
+            f"The density of {model.name} has the standard deviation exp(h), so it is not taken for a model "
+            f"of returns, and {name} is fitted as it stands"
+        )
+        remedy = "For volatility and risk, h must be the log variance: write exp(h / 2) for the sd"
+    elif y.min() < 0 and np.unique(y).size > 2 and grows_leftwards:
         problem = (
             f"{name} is as low as {y.min():g}, but the density of {model.name} is not for negative values"
         )

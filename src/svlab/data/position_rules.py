@@ -1,0 +1,146 @@
+"""What the other columns of a file of positions say of its amounts: their sides, dates and currencies."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from svlab.data.position_columns import COUNTS, EXPOSURE, OPTION, REMEDY, Layout, is_currency, states_currency
+from svlab.data.reader.grid import Mask, matches, quote
+from svlab.data.reader.numbers import is_missing, is_number
+from svlab.data.reader.words import DATE, fold, says, words
+from svlab.errors import InputError
+from svlab.numerics.arrays import Floats
+
+_SIDE_HEADINGS = frozenset(
+    {"side", "direction", "type", "position", "long", "short", "buy", "sell", "s", "ls"}
+)
+_SHORT = r"^(sell|sold|s|ss|-1|(sell |sold )?short( (equity|stock|position|sale|sell)s?)?)$"
+_LONG = r"^(long|buy|bought|l|b|\+?1)$|^long (equity|stock|position)s?$"
+_MAYBE_SHORT = r"\b(short|sell|sold)\b|^s$"
+_MATURITY = r"\bshort[- ](term|duration|dated|maturity)"
+_DESCRIPTIONS = frozenset({"description", "name", "company", "security", "fund", "term", "period"})
+"""The headings under which `short` is part of a fund's name, or a tax lot's age."""
+_OTHER_DATES = frozenset(
+    {"acquired", "acquisition", "purchase", "purchased", "trade", "open", "opened", "entry", "maturity"}
+    | {"expiry", "expiration", "ex", "dividend", "pay", "accrual", "effective", "earnings", "settlement"}
+)
+_A_DATE = r"^\d{1,4}[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d{2,4}\b|^[a-z]{3,9} \d\d?,? \d{4}$|^20\d\d[01]\d[0-3]\d$"
+_DERIVATIVE = r"^(\w+ )?(futures?|fut|fop|options?|opt|calls?|puts?|swaps?|forwards?|cfds?|warrants?)$"
+_NEGATIVE = r"^[-\x{2212}(].*[1-9]|[1-9].*-$"
+
+
+def _others(layout: Layout) -> list[int]:
+    width = int(layout.rows.widths.max())
+    return [j for j in range(width) if j not in (layout.names, layout.money)]
+
+
+def _is_count(heading: str) -> bool:
+    return (says(heading, COUNTS) and "change" not in words(heading)) or words(heading) in (
+        ["position"],
+        ["pos"],
+    )
+
+
+def _refuse(layout: Layout, bad: Mask, column: int, problem: str) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        cell = quote(layout.rows.column(column)[row])
+        raise layout.rows.error(row, f"{cell} under {layout.title(column)} {problem}")
+
+
+def _stated_sides(layout: Layout) -> Iterator[tuple[int, Mask, Mask]]:
+    """Yield each column that gives sides, with its short rows and its long ones."""
+    if layout.side is not None:
+        cells = layout.rows.column(layout.side)
+        short = matches(cells, rf"{_SHORT}|\bshort\b|{_NEGATIVE}")
+        long = ~short & (matches(cells, rf"{_LONG}|\blong\b") | is_number(cells))
+        _refuse(layout, ~(short | long), layout.side, "is no side; write long or short")
+        yield layout.side, short, long & ~is_number(cells)
+        return
+    for j in _others(layout):
+        cells, heading = layout.rows.column(j), layout.heading(j)
+        if _is_count(heading) and is_number(cells).any():
+            short = matches(cells, "[1-9]" if "short" in words(heading) else _NEGATIVE)
+            yield j, short, np.zeros_like(short)
+        elif says(heading, _SIDE_HEADINGS) and not says(heading, _DESCRIPTIONS | {"gain", "tax"}):
+            yield j, matches(cells, _SHORT), matches(cells, _LONG)
+
+
+def signed(layout: Layout, amounts: Floats) -> tuple[Floats, list[str]]:
+    """Return the amounts with every short negative, and the titles of the columns that made them so."""
+    result, deciding = amounts.copy(), []
+    sides = list(_stated_sides(layout))
+    for column, short, _ in sides:
+        unsigned = short & (amounts > 0)
+        if (short & (amounts < 0)).any():
+            _refuse(
+                layout, unsigned, column, "marks a short, but only other shorts are negative; sign them alike"
+            )
+        if unsigned.any():
+            result[unsigned] = -amounts[unsigned]
+            deciding.append(layout.title(column))
+    for column, _, long in sides:
+        _refuse(layout, long & (result < 0), column, "marks as long a holding that is short; correct either")
+    for j in _others(layout) if layout.side is None else ():
+        if not says(layout.heading(j), _DESCRIPTIONS):
+            cells = layout.rows.column(j)
+            doubtful = matches(cells, _MAYBE_SHORT) & ~matches(cells, _MATURITY) & (result > 0)
+            remedy = f"name the column of sides or of signed quantities with {OPTION} NAME,MONEY,SIDE"
+            _refuse(
+                layout,
+                doubtful,
+                j,
+                f"may mark a short; make its amount negative, {remedy}, or delete the column",
+            )
+    return result, deciding
+
+
+def check_one_date(layout: Layout) -> None:
+    """Refuse the holdings of several dates. The dates on which lots were bought may differ."""
+    for j in _others(layout):
+        cells, heading = layout.rows.column(j), layout.heading(j)
+        filled = ~is_missing(cells)
+        is_headed = says(heading, DATE | {"asof", "month"}) or words(heading)[:2] == ["as", "of"]
+        holds_dates = is_headed or (not _is_count(heading) and matches(cells, _A_DATE)[filled].all())
+        if holds_dates and not says(heading, _OTHER_DATES) and len(set(cells.filter(filled).to_pylist())) > 1:
+            raise InputError(
+                f"the rows differ in {layout.title(j)}; keep the holdings of one date, or delete that "
+                "column if they are all held now"
+            )
+
+
+def check_one_currency(layout: Layout) -> None:
+    """Refuse amounts in several currencies, unless their heading or the user says that they share one."""
+    remedy = "give all the money in one currency"
+    cells = layout.rows.column(layout.money).to_pylist()
+    marks = [re.sub(r"\d[eE][-+]?\d|[-+\u2212()\d.,'\u2019\s]", "", cell).upper() for cell in cells]
+    first = next((mark for mark in marks if mark), "")
+    other = np.array([mark not in ("", first) for mark in marks])
+    _refuse(layout, other, layout.money, f"is not in {first}, as the rows above it are; {remedy}")
+    if layout.is_named or states_currency(layout.heading(layout.money)):
+        return
+    for j in _others(layout):
+        values = set(map(fold, layout.rows.column(j).to_pylist())) - {"", "-", "--"}
+        is_headed = says(
+            layout.heading(j), frozenset({"currency", "ccy", "curr", "cur", "wahrung", "devise"})
+        )
+        if len(values) > 1 and (is_headed or all(map(is_currency, values))):
+            raise InputError(
+                f"the rows differ in {layout.title(j)}; {remedy}. If {layout.title(layout.money)} is in one "
+                f"currency already, {REMEDY}"
+            )
+
+
+def check_exposures(layout: Layout, amounts: Floats) -> None:
+    """Refuse a holding whose market value is not the money at risk, as that of a future is not."""
+    if layout.is_named or says(layout.heading(layout.money), EXPOSURE):
+        return
+    remedy = f"give a derivative's signed notional or delta exposure as its money, and {REMEDY}"
+    for j in _others(layout):
+        cells = layout.rows.column(j)
+        _refuse(
+            layout, matches(cells, _DERIVATIVE), j, f"is a derivative, whose value is not its risk; {remedy}"
+        )
+        if _is_count(layout.heading(j)):
+            _refuse(layout, matches(cells, "[1-9]") & (amounts == 0), j, f"is held with no value; {remedy}")

@@ -1,0 +1,41 @@
+"""A check that a position's past returns were uncorrelated, as its risk over several dates assumes."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from svlab.data.joint_checks import clipped_scores
+from svlab.fitting.posterior import Posterior
+
+_FEWEST_DATES, _LEAST, _CLEAR = 100, 0.1, 4.0
+"""An autocorrelation counts from so many dates, from this size, and from so many standard errors."""
+
+
+def serial_warnings(posterior: Posterior, held: Mapping[str, float], risk: pd.DataFrame) -> list[str]:
+    """Return a warning if returns persist, with the longest value at risk among the rows of `risk` rescaled.
+
+    The scale is that of a sum under the returns' autocorrelations at the first two lags, and beyond them
+    under a geometric decay.
+    """
+    horizon = risk.index.get_level_values("horizon").max()
+    returns = (posterior.sample.for_models.y[list(held)] @ pd.Series(held)).to_numpy()
+    if horizon == 1 or posterior.model.parts.lags or np.isfinite(returns).sum() < _FEWEST_DATES:
+        return []
+    scores = clipped_scores(returns[:, None])[:, 0]
+    products = scores[1:] * scores[:-1]
+    first, second = products.sum() / (scores @ scores), scores[2:] @ scores[:-2] / (scores @ scores)
+    if not (first > _LEAST and products.sum() > _CLEAR * np.linalg.norm(products)):
+        return []
+    lags = np.arange(1, horizon)
+    correlations = first * np.clip(second / first, 0, first) ** (lags - 1)
+    scale = math.sqrt(1 + 2 * (1 - lags / horizon) @ correlations)
+    figure = risk.loc[horizon, "value_at_risk_money"].max()
+    remedy = "fit the portfolio's own return" if len(held) > 1 else "fit this series alone"
+    return [
+        f"The position's returns have an autocorrelation of {first:.2f}, as stale prices or different "
+        f"closing hours give. The model has none, so its value at risk of {figure:,.0f} over {horizon} dates "
+        f"is too low: allowing for it gives about {float(f'{scale * figure:.3g}'):,.0f}. To model it, "
+        f"{remedy} with --mean ar1."
+    ]

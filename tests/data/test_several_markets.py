@@ -1,0 +1,122 @@
+"""Markets that close on different days and at different hours, and series that end."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from svlab.baselines.registry import baseline_class
+from svlab.data.continuation import continued
+from svlab.data.joint_checks import ended_series, late_markets
+from svlab.data.later_rows import Overrides, read_later
+from svlab.data.selection import Columns, joined, read_apart, read_together
+from svlab.errors import InputError
+from svlab.fitting.analysis import ForecastRequest, forecast_for
+from svlab.fitting.inputs import sample_of
+from svlab.fitting.posterior import Posterior
+
+COVARIANCE = np.array([[1, 0.99, 0.5], [0.99, 1, 0.5], [0.5, 0.5, 1]])
+
+
+def returns_of(length=3000, frequency="B"):
+    values = np.random.default_rng(0).multivariate_normal(np.zeros(3), COVARIANCE, length)
+    return pd.DataFrame(values, pd.date_range("2010-01-04", periods=length, freq=frequency), list("abc"))
+
+
+def prices_of(returns):
+    return 100 * np.exp(returns.cumsum().rename_axis("Date") / 100)
+
+
+def with_holidays(prices):
+    return prices.mask(np.random.default_rng(1).random(prices.shape) < 0.06)
+
+
+def as_command_reads(path):
+    return joined(read_apart([path], Columns(), every=True))
+
+
+def as_study_reads(path):
+    return read_together(path, Columns(list("abc")))
+
+
+def as_python_returns(path):
+    prices = pd.read_csv(path, index_col=0, parse_dates=True)
+    returns = {name: 100 * np.log(own.dropna()).diff() for name, own in prices.items()}
+    return sample_of(pd.concat(returns, axis=1, sort=True))
+
+
+@pytest.mark.parametrize("read", [as_command_reads, as_study_reads, as_python_returns])
+def test_a_hedge_across_holidays_has_its_true_variance(write, read):
+    y = read(write(with_holidays(prices_of(returns_of())))).for_models.for_models.y
+    assert (y["a"] - y["b"]).var() == pytest.approx(0.02, rel=0.08)
+    assert y.cov().to_numpy() == pytest.approx(COVARIANCE, abs=0.06)
+
+
+@pytest.mark.filterwarnings("ignore:.* uses only the")
+@pytest.mark.parametrize("name", ["ewma", "dcc"])
+def test_baselines_see_the_true_hedge_and_the_user_sees_the_returns_as_they_were(write, name):
+    sample = as_command_reads(write(with_holidays(prices_of(returns_of(400)))))
+    posterior = Posterior.of_baseline(baseline_class(name)(series=list("abc")), sample)
+    risk = posterior.futures(1, simulations=500).risk(0.01, position=[1e6, -1e6, 0], unit="percent")
+    assert risk["value_at_risk_money"].item() == pytest.approx(2.326 * 0.02**0.5 * 1e4, rel=0.3)
+    assert posterior.y.equals(sample.y)
+
+
+def test_lost_returns_are_not_taken_for_sums():
+    sample = sample_of(with_holidays(returns_of()))
+    assert sample.for_models is sample
+
+
+def test_a_weekend_adds_no_days_to_a_share_beside_a_coin(write):
+    returns = returns_of(frequency="D")
+    returns.loc[returns.index.day_of_week >= 5, "a"] = np.nan
+    y = as_command_reads(write(prices_of(returns))).for_models.y
+    assert y[y.index.day_of_week == 0].var().tolist() == pytest.approx([1, 1, 1], abs=0.2)
+
+
+def test_a_monthly_series_among_daily_ones_is_refused(write):
+    prices = prices_of(returns_of(600))
+    prices["c"] = prices["c"][::21]
+    with pytest.raises(InputError, match="c has far fewer dates"):
+        _ = as_command_reads(write(prices)).for_models
+
+
+@pytest.mark.parametrize("hours", [(4, -1, -9), (21, 16, 6)], ids=["midnights", "closes"])
+@pytest.mark.parametrize("read", [as_command_reads, as_study_reads, as_python_returns])
+def test_daily_rows_at_different_times_are_matched_by_day(write, read, hours):
+    returns = returns_of(60)
+    shifted = [own.shift(hour, "h") for (_, own), hour in zip(prices_of(returns).items(), hours, strict=True)]
+    y = read(write(pd.concat(shifted, axis=1, sort=True).tz_localize("UTC"))).y
+    assert list(y.index) == list(returns.index[1:])
+    assert y.to_numpy() == pytest.approx(returns[1:].to_numpy())
+
+
+def test_a_series_that_ended_is_named_and_a_closed_one_is_not():
+    y = returns_of(200)
+    y.iloc[-20:, 0] = y.iloc[-2:, 1] = np.nan
+    (text,) = ended_series(y)
+    assert text.startswith(f"a ends on {y.index[-21].date()}, while")
+
+
+def test_a_market_that_follows_another_is_named_with_the_risk_that_this_adds():
+    y = returns_of(1500)
+    assert not late_markets(y)
+    y["b"] = y["b"].shift(fill_value=0.0)
+    assert "b follows a by a row" in late_markets(y)[0]
+    posterior = Posterior.of_baseline(baseline_class("ewma")(series=list("abc")), sample_of(y))
+    analysis = forecast_for(posterior, ForecastRequest(position={"a": 1e6, "b": 1e6}), risk_only=True)
+    (text,) = analysis.forecast_warnings
+    figure = float(text.partition("gives about ")[2].partition(". ")[0].replace(",", ""))
+    stated = analysis.risk.loc[("portfolio", 10, 0.01), "value_at_risk_money"]
+    assert figure / stated == pytest.approx((1 + 0.9 * 0.99) ** 0.5, rel=0.04)
+
+
+def test_one_new_row_with_a_market_closed_adds_a_date_and_the_next_spans_it(write):
+    returns = returns_of(60)
+    prices = prices_of(returns)
+    prices.iloc[-2, 2] = np.nan
+    sample = as_command_reads(write(prices[:-2]))
+    for row in (58, 59):
+        later, _ = read_later(sample, [write(prices[row : row + 1], "new.csv")], Overrides())
+        sample = continued(sample, later).sample
+    assert sample.y.iloc[-2].isna().tolist() == [False, False, True]
+    assert sample.y.iloc[-1].tolist() == pytest.approx([*returns.iloc[-1, :2], returns["c"][-2:].sum()])
