@@ -19,7 +19,7 @@ max-status-checks-per-second: 100
 ?if shutil.which("sbatch"):
   cluster-generic-submit-cmd: >-
     mkdir -p .snakemake/cluster_logs &&
-    sbatch --parsable --job-name=svlab --output=.snakemake/cluster_logs/%j.log
+    sbatch --parsable --job-name=svlab --output="${{SVLAB_NODE_LOGS:-.snakemake/cluster_logs}}/%j.log"
     --cpus-per-task={threads} --mem={resources.mem_mb}M --time={resources.runtime}
   cluster-generic-cancel-cmd: scancel
 ?else:

@@ -17,6 +17,8 @@ from support.studies import Lab
 
 from svlab.errors import InputError
 from svlab.study.bucket import Bucket
+from svlab.study.jobs.through_store import StoreOutlet, post_jobs
+from svlab.study.mirror import remember
 from svlab.study.results import Results
 
 pytestmark = [pytest.mark.slow, pytest.mark.remote]
@@ -127,6 +129,44 @@ def test_one_command_carries_on_after_a_kill_on_another_machine_and_outlasts_an_
     assert (
         "rest on 1 run that a new one would lack" in svlab_command("report", address, "--out", tmp_path).err
     )
+
+
+def test_dask_workers_can_use_the_store_too(run, store, bucket, tmp_path):
+    lab, local = Lab(run.folder / "home"), Lab(tmp_path / "local")
+    local.run()
+    scheduler = run.scheduler()
+    run.worker(scheduler, inside=with_tmpfs(lab.file.parent))
+    command = "run", lab.file, "--out", lab.store.folder.parent, "--store", f"s3://{bucket}", "--profile=dask"
+    run.python(
+        "svlab.cli", *command, "--", "--dask-address", scheduler.address, "--until=summarise"
+    ).succeeds()
+    assert lab.chains() == local.chains()
+    assert "study/summary.csv" in store.names(bucket)
+
+
+def test_a_job_of_an_earlier_workflow_stops_and_still_delivers(store, bucket, tmp_path, monkeypatch):
+    lab, address = Lab(tmp_path), f"s3://{bucket}/study"
+    runs = lab.plan().runs
+    (job,) = lab.jobs
+    post_jobs(Bucket(address), lab.store)
+    outlet = StoreOutlet(address)
+    outlet.restore(lab.store, job, runs)
+    assert outlet.deliver(lab.store, [], [], patience=0)
+    lab.edit(seeds=2)
+    lab.run()
+    lab.store.pack(runs)
+    packs = list(lab.store.folder.glob("packs/*"))
+    Bucket(address).delete(f".svlab/jobs/{job}.zip")
+    with pytest.raises(InputError, match="a later workflow has planned"):
+        outlet.deliver(lab.store, packs, [], patience=0)
+    assert outlet.deliver(lab.store, packs, [], patience=5)
+    remember(lab.store, Bucket(address))
+    assert f"{address}: 1 run: 1 done" in svlab_command("status", lab.store.folder).out
+
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "mistaken")
+    without_the_store = svlab_command("status", lab.store.folder)
+    assert "refuses access" in without_the_store.err
+    assert f"{lab.store.folder}: 2 runs: 2 done" in without_the_store.out
 
 
 def test_a_file_that_is_half_sent_is_not_in_the_store(store, bucket):

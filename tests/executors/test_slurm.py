@@ -208,9 +208,9 @@ def test_jobs_that_see_only_the_store_carry_on_after_scancel(run, store, bucket,
     (home := run.folder / "home").mkdir()
     private = with_tmpfs(home, "50m", then=f'mv {lab.file.parent}/* "$0" && cd "$0"')
     private.remove("--map-root-user")
-    options = *HASTY, f"--slurm-logdir={tmp_path / 'logs'}", "--until=summarise"
+    options = *HASTY, "--until=summarise"
     command = "run", "study.yaml", "--profile=slurm", "--store", f"s3://{bucket}", "--", *options
-    run.environment["TOY_PAUSE"] = "0.004"
+    run.environment |= {"TOY_PAUSE": "0.004", "SVLAB_NODE_LOGS": str(tmp_path)}
     workflow = run.python("svlab.cli", *command, inside=private)
     address = f"s3://{bucket}/study"
     until(lambda: "1 running" in svlab_command("status", address).out, workflow)

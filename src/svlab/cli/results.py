@@ -11,7 +11,7 @@ import typer
 
 from svlab.cli import steps
 from svlab.cli.workflow import RESULTS, Out
-from svlab.errors import InputError
+from svlab.errors import InputError, warn
 from svlab.render.terminal import say
 from svlab.wording import counted
 
@@ -44,6 +44,15 @@ def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
 
 
 @contextmanager
+def _or_only(folder: "Store") -> Iterator[None]:
+    """Go on with a mirror as it is if its store cannot be read, as when it was copied to another machine."""
+    try:
+        yield
+    except InputError as error:
+        warn([f"{error}. Only what is in {folder.folder} counts."])
+
+
+@contextmanager
 def _surveyed(name: str, out: Path) -> "Iterator[tuple[str, Store, list[Run], list[str]]]":
     """Yield where a study is, a folder with its failures, its distinct runs, and the state of each."""
     from svlab.study import mirror
@@ -51,17 +60,19 @@ def _surveyed(name: str, out: Path) -> "Iterator[tuple[str, Store, list[Run], li
     from svlab.study.runs import distinct
     from svlab.study.store import Store
 
-    address: str | None = name
-    if not name.startswith(_IN_A_STORE):
-        store, planned = _planned(name, out)
-        address = mirror.address_of(store)
-    if address:
-        with tempfile.TemporaryDirectory() as scratch:
-            store = Store(Path(scratch))
-            yield address, store, *mirror.stored_states(Bucket(address), store)
-    else:
-        runs = distinct(planned)
-        yield str(store.folder), store, runs, store.states(runs)
+    with tempfile.TemporaryDirectory() as scratch:
+        place, store, found = name, Store(Path(scratch)), None
+        if name.startswith(_IN_A_STORE):
+            found = mirror.stored_states(Bucket(name), store)
+        else:
+            local, planned = _planned(name, out)
+            if address := mirror.address_of(local):
+                with _or_only(local):
+                    place, found = address, mirror.stored_states(Bucket(address), store)
+            if not found:
+                runs = distinct(planned)
+                place, store, found = str(local.folder), local, (runs, local.states(runs))
+        yield place, store, *found
 
 
 def _print_states(place: str, store: "Store", runs: "list[Run]", states: list[str], every: bool) -> None:
@@ -189,7 +200,8 @@ def report(
         file, store, scale = stored_study(study, out)
         with closing(lock_study(store)):
             if address := mirror.address_of(store):
-                mirror.pull(Bucket(address), store)
+                with _or_only(store):
+                    mirror.pull(Bucket(address), store)
             checked, grid = steps.checked_study(file, scale, store)
             _build(store, grid.runs, force, lambda: record_study(checked, grid, store, stale=False))
     say("\n".join(closing_lines([store])))

@@ -125,8 +125,8 @@ def _members(pack: Path | io.BytesIO) -> list[str]:
 def _pack_loose_runs(layout: Layout) -> None:
     """Copy the runs that were made in this folder into packs, so that the store gets them too."""
     packs = Packs(layout.folder, "*")
-    files = [*layout.folder.glob("*/*.parquet"), *layout.states_of("any").parent.glob("*.npz")]
-    others = layout.work, layout.data("any").parent, layout.folder / "set-aside"
+    files = layout.folder.glob(f"*/{'[0-9a-f]' * 20}.*")
+    others = [path.parent for path in (layout.data("any"), layout.checkpoint("any"), layout.failure("any"))]
     loose = [path for path in files if path.parent not in others and not packs.find(path)]
     for first in range(0, len(loose), RUNS_IN_A_PACK):
         Packs(layout.folder, "local").add(loose[first : first + RUNS_IN_A_PACK], keep=True)

@@ -29,7 +29,7 @@ from svlab.study.jobs.disk import writing_in
 from svlab.study.jobs.messages import hide_consequences
 from svlab.study.jobs.progress import JobProgress
 from svlab.study.jobs.signals import interrupting
-from svlab.study.jobs.storage import StoredJobs, store_address
+from svlab.study.jobs.storage import StoredJobs, prepare_for_jobs, store_address
 from svlab.study.layout import COMPILE, Layout, read_record, study_name
 from svlab.study.locks import lock_study
 from svlab.wording import counted
@@ -141,6 +141,8 @@ class Driver:
         workflow = self._workflow
         if len(self._layouts) < len(files):
             raise InputError("two study files have the same name, so they would share a folder; rename one")
+        if self.address:
+            prepare_for_jobs(workflow)
         with writing_in(root), interrupting(local_jobs=False):
             self._plan(files, root)
         workarounds.notice_lost_slurm_jobs()

@@ -23,7 +23,11 @@ _COMMENTARY = (
     "Complete log",
     "Elapsed time",
     "    ",
+    *("Retrieving from storage", "Finished retrieval", "Storing in storage", "Finished upload"),
+    *("Touching output file", "Removing local copy", "Uploading source archive"),
 )
+_OF_SOURCES = "Ignoring source file", "Unable to retrieve additional files from git"
+"""Warnings that do not apply, since a job without a shared disk uses the Snakefile of its own svlab."""
 _INTERRUPTED = "Terminating processes on user request"
 _REPETITION = re.compile(r"CalledProcessError.* -m svlab\.cli step |At least one job did not complete", re.S)
 """These follow or precede the account of a failed job, and add nothing to it."""
@@ -31,6 +35,8 @@ _PROBE_BYTES = 4096
 
 
 def _is_news(record: logging.LogRecord) -> bool:
+    if str(record.msg).startswith(_OF_SOURCES):
+        return False
     commentary = hasattr(record, "event") or str(record.msg).startswith(_COMMENTARY)
     return record.levelno > logging.INFO or not commentary
 

@@ -13,6 +13,7 @@ from typing import Any
 from svlab.errors import InputError
 from svlab.study import mirror
 from svlab.study.bucket import Bucket, StoreAway
+from svlab.study.jobs.workarounds import keep_slurm_logs_in
 from svlab.study.layout import Layout
 
 _SECRET_OPTIONS = ("--storage-s3-sec", "--storage-s3-acc", "--storage-s3-tok")
@@ -46,10 +47,16 @@ def store_address(workflow: Any, results: Path) -> str | None:
     folder = posixpath.normpath(results).lstrip("/")
     if folder.startswith(".."):
         raise InputError(f"with a store, the folder `results` cannot begin with `..`; got {results}")
+    return f"{settings.default_storage_prefix.rstrip('/')}/{folder}".removesuffix("/.")
+
+
+def prepare_for_jobs(workflow: Any) -> None:
+    """Set the variables that the planner and the jobs inherit, and give Slurm's logs a place."""
     # svlab's own steps read the plugin's settings there. So do jobs on Slurm, whose plugin passes on none.
     os.environ.update(workflow.spawned_job_args_factory.get_storage_provider_envvars())
-    _put_own_python_first()
-    return f"{settings.default_storage_prefix.rstrip('/')}/{folder}".removesuffix("/.")
+    if not workflow.storage_settings.shared_fs_usage:
+        _put_own_python_first()
+        keep_slurm_logs_in(os.environ.setdefault("SVLAB_NODE_LOGS", "/tmp"))
 
 
 class StoredJobs:

@@ -130,3 +130,19 @@ def notice_lost_slurm_jobs() -> None:
         return check(executor, active_jobs)
 
     plugin.query_job_status, plugin.Executor.check_active_jobs = states, check_active_jobs
+
+
+def keep_slurm_logs_in(folder: str) -> None:
+    """Have Slurm write its logs to a folder that the nodes have, or it would start no job.
+
+    The plugin wants subfolders of its own, which it makes on the workflow's machine alone.
+    """
+    plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
+    command_of = getattr(plugin, "get_submit_command", None)
+    if not command_of:
+        return
+
+    def get_submit_command(job: Any, parameters: dict[str, Any], **options: Any) -> str:
+        return command_of(job, parameters | {"slurm_logfile": f"{folder}/%j.log"}, **options)
+
+    plugin.get_submit_command = get_submit_command
