@@ -200,6 +200,7 @@ def test_a_program_may_number_the_elements_as_r_and_stan_do(spelling):
 def test_the_commands_list_a_model_and_simulate_it_at_a_vector():
     listed = svlab_command("list", levels.__file__)
     assert listed.status == 0 and "spread" in listed.out and "default normal(0, 2)" in listed.out
+    assert "by default drawn by a function" in listed.out
     simulated = svlab_command("simulate", "-m", levels.__file__, "-n", 3, "-p", "slopes=[[1, 2], [3, 4]]")
     assert "slopes[rain,south]=2, slopes[sun,north]=3" in simulated.err
     assert "a matrix by rows" in svlab_command("simulate", "-m", levels.__file__, "-p", "centre=[1,").err

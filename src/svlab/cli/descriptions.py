@@ -17,6 +17,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from svlab.errors import InputError
+from svlab.wording import listing
 
 if TYPE_CHECKING:
     from svlab.models.base import Model
@@ -111,8 +112,13 @@ def model(given: "str | type[Model]") -> Description:
             if other.default and spec.name in other.replaces
         ]
         if spec.shared:
-            parts.append(f"for each of {', '.join(spec.shared)}")
+            parts.append(f"for each of {listing(spec.shared)}")
         priors[spec.name] = "; ".join(filter(None, parts))
+    for name, array in example.parts.arrays.items():
+        if array.elements[0] not in example.prior:
+            whole = priors[name] if array.shape else ""
+            priors = {key: text for key, text in priors.items() if key == name or key not in array.elements}
+            priors[name] = "; ".join(filter(None, ["by default drawn by a function", whole]))
     samplers = sorted(samplers_for(model_class), key=lambda sampler: sampler != model_class.default_sampler)
     fitted_by = (
         f"Samplers, the default first: {', '.join(samplers)}." if samplers else "It needs your own sampler."

@@ -13,7 +13,8 @@ GRID = {
     "burnin": "The sweeps of warm-up before them.",
     "derived": "Further rows of the summary, such as `[sigma2, alpha]`, or a Python file of quantities.",
     "paths": "Whether to store the moments and quantiles of the latent paths.",
-    "verdict": "`false`, or the settings of the reference run.",
+    "verdict": "`false`, or the settings of the reference run. For a `custom_model` it must name a "
+    "`sampler`, as in `{sampler: {file: mine.py, name: mine}}`.",
     "task": "Another kind of run than a chain: its `name`, and its options.",
 }
 """An experiment may have these too."""
@@ -35,7 +36,8 @@ MODEL = {
     "name": "A model or a baseline. Beside `file` it picks one of the file's models.",
     **_LABEL,
     "file": "A Python file of your own models, relative to the study file.",
-    "prior": "A distribution or a fixed value by parameter, or `default`.",
+    "prior": "A distribution or a fixed value by parameter, or `default`. The name of a custom model's "
+    "vector or matrix stands for all its elements.",
 }
 SAMPLER = {
     "name": "A sampler, or `auto` for the model's default. Beside `file` it picks one of the file's classes.",
@@ -68,7 +70,8 @@ DATASET = {
     "values are still shown; it takes the entry's other keys, and may have a `fallback` of its own.",
 }
 FILE = {
-    "raw": "Whether to take the numbers as they stand, and not turn them into percent log returns.",
+    "raw": "Whether to take the numbers as they stand, and not turn them into percent log returns. That "
+    "is the default if every model is a `custom_model`, and no `kind` or `unit` is given.",
     "raw_regressors": "Regressors that stay as they stand, such as a rate. As `--regressor` of `svlab fit`.",
     "factors": "Regressors that always become returns, such as an index. As `--factor` of `svlab fit`.",
 }
@@ -82,5 +85,8 @@ SIMULATE = {
     "regressors": "The names of the regressors. Each is standard normal noise, unless `processes` has it.",
     "processes": "An AR(1) by regressor, as in `{rate: {mean: 5, sd: 3, phi: 0.98}}`.",
 }
-TRUE_VALUE = "Its true value. One that the model's prior fixes may be left out, and `mu` is 0 by default."
+TRUE_VALUE = (
+    "Its true value. One that the model's prior fixes may be left out, and svlab's own `mu` is 0 by default. "
+    "A custom model's vector is a list, and its matrix a list of rows; a list of those sweeps."
+)
 """The meaning of any other key in `simulate`."""
