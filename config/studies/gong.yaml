@@ -48,7 +48,7 @@ anchors:
     - &contours {kind: contours, panels: sampler}
     - &others [10, 50, 100, 200, 500]
     - &each-count {kind: chains, each: particles}
-    - &all-states {<<: *states, panels: [particles, sampler], across: 2}
+    - &all-states {<<: *states, panels: [particles, sampler], across: 2, data: false}
     - &all-contours {kind: contours, panels: [particles, sampler], across: 4}
 
 experiments:

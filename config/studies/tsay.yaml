@@ -426,6 +426,7 @@ report:
         title: "Figure 12.8: 2,000 draws against 1,000 of another chain"
         caption: The log variance is that of the index given IBM, the log of the book's g.
         where: {sampler: [Book's, "Book's, short"]}
+        across: 2
         paths: [variance_ibm, h_sp500, loading_sp500_on_ibm, variance_sp500, covariance_ibm_sp500, correlation_ibm_sp500]
       - {<<: *three-models, name: figure-12-9, title: "Figure 12.9: the variance of IBM", paths: variance_ibm}
       - {<<: *three-models, name: figure-12-10, title: "Figure 12.10: the variance of the index", paths: variance_sp500}

@@ -26,7 +26,9 @@ report:
         rows: [parameter, true_sigma]
         columns: [true_phi, sampler]
         labels: {"Inefficiency, True φ": φ, True σ: σ}
-        table: {headings: {Parameter: ""}}
+        table:
+          headings: {Parameter: ""}
+          caption: Medians are over seeds. ≥ marks a chain too short to judge, and † one that misses the posterior.
       - {kind: curves, name: inefficiency-curves, title: Median inefficiencies by true φ and σ,
          x: true_phi, panels: [parameter, true_sigma], over_seeds: median}
       - {kind: contrast, sampler: ASIS, against: [C, NC], pool: [true_phi, true_sigma]}

@@ -42,7 +42,7 @@ TABLE = Table(
     "t",
     "T",
     [Column("Sampler"), Column("φ", "Mean", spread="se"), Column("Share", format=".1%"), Column("Verdict")],
-    [["a", Cell(150.34, 108.7, bound="≥", mark="*"), 0.12345, "agrees"]],
+    [["a", Cell(150.34, 108.7, bound="≥", mark="†"), 0.12345, "agrees"]],
     "It is a mean. Errors are in brackets. ≥ marks a bound.",
 )
 
@@ -72,17 +72,21 @@ def test_digits_follow_the_error(cell, column, text):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({}, ["a", "≥150 (110)*", "12.3%", "agrees"]),
-        ({"digits": 2}, ["a", "≥150.34 (108.70)*", "12.35%", "agrees"]),
-        ({"digits": {"share": 0}, "hide": "verdict"}, ["a", "≥150 (110)*", "12%"]),
+        ({}, ["a", "≥150 (110)†", "12.3%", "agrees"]),
+        ({"digits": 2}, ["a", "≥150.34 (108.70)†", "12.35%", "agrees"]),
+        ({"digits": {"share": 0}, "hide": "verdict"}, ["a", "≥150 (110)†", "12%"]),
         ({"columns": ["Verdict", "Mean phi"], "errors": False, "marks": False}, ["a", "agrees", "150"]),
-        ({"errors": "Share", "hide": "Sampler"}, ["≥150*", "12.3%", "agrees"]),
+        ({"errors": "Share", "hide": "Sampler"}, ["≥150†", "12.3%", "agrees"]),
     ],
 )
 def test_the_keys_change_what_is_shown_and_leave_the_csv_whole(options, expected):
     table = edited(TABLE, TableOptions(**options))
     assert texts(table) == expected
     assert to_csv(table) == to_csv(TABLE)
+
+
+def test_a_bound_needs_no_star():
+    assert texts(Table("", "", [Column("x")], [[Cell(150, bound="≥", mark="*")]], keys=0)) == ["≥150"]
 
 
 def test_headings_change_and_the_caption_explains_only_what_is_shown():

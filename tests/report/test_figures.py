@@ -17,6 +17,7 @@ from svlab.render.paths import Line, PathPanel, draw_path
 from svlab.render.table import Column, Table
 from svlab.render.table_formats import to_csv, to_markdown
 from svlab.report.build import report_page
+from svlab.report.kinds import contours, densities
 
 
 @pytest.mark.parametrize(
@@ -99,3 +100,29 @@ def test_labels_change_what_is_read_but_not_the_csv():
     assert to_markdown(table).count(r"\$rate\$") == 2
     render(Plot("p", "p", partial(_labelled, kept=kept), height=1, width=2, pdf=False, labels=labels))
     assert (kept[0].get_title(), kept[0].get_ylabel()) == (r"\$rate\$ and c30", r"\$rate\$")
+
+
+def test_contours_that_would_be_a_dot_are_enlarged():
+    noise = np.random.default_rng(0).normal(size=(2, 2000))
+    cells = [(name, [(*(size * noise), "black")], []) for name, size in (("wide", 1), ("narrow", 0.05))]
+    enlarged = contours._too_small(cells)
+    figure = Figure()
+    contours._draw(figure, cells, enlarged, ["phi", "sigma2"], 2, {})
+    wide, narrow = figure.axes
+    assert narrow.get_title() == "narrow, enlarged" and np.ptp(narrow.get_xlim()) < 0.5
+    (box,) = wide.patches
+    assert (box.get_x(), box.get_x() + box.get_width()) == pytest.approx(narrow.get_xlim())
+
+
+def test_a_long_tail_does_not_make_a_density_a_spike():
+    draws = np.random.default_rng(0).standard_cauchy(20_000)
+    window = densities._window(densities._Cell("μ", [(draws, "black")], [], None))
+    assert 4 < window[-1] < 10 and -10 < window[0] < -4
+
+
+def test_a_figure_of_one_run_says_that_it_is_too_short(tmp_path):
+    lab = Lab(tmp_path, report=[{"title": "T", "show": [{"kind": "chains"}]}])
+    results = lab.run()
+    assert report_page(results)[1].warning == ""
+    results.runs["verdict"] = "too short"
+    assert "too short" in report_page(results)[1].warning

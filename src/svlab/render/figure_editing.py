@@ -117,7 +117,9 @@ def _is_of_numbers(axes: "Axes", direction: Direction) -> bool:
     if not isinstance(axis.get_major_locator(), FixedLocator):
         return True
     labels = axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
-    return all(not any(map(str.isalpha, label.replace("e+", "").replace("e-", ""))) for label in labels)
+    return bool(labels) and all(
+        not any(map(str.isalpha, label.replace("e+", "").replace("e-", ""))) for label in labels
+    )
 
 
 def plain_log_ticks(axes: "Axes", direction: Direction) -> None:

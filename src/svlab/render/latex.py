@@ -10,6 +10,8 @@ from svlab.render.text import file_name, latex_text
 
 MAX_FLOAT_HEIGHT = 530.0
 """In points. The text of an `article` is 550 high."""
+_INDENT = 0.7
+_MOST_UNBROKEN_ROWS = 12
 _OWN_NUMBER = re.compile(r"Table [A-Z]?[\d.]+(?: ?\(?[a-z]\)?)?(?:, continued)?[:.] +(?=\S)")
 
 
@@ -36,24 +38,38 @@ def _head(table: Table, panel: TablePart) -> list[str]:
     return [*lines, " & ".join(titles) + r" \\", r"\midrule"]
 
 
-def _cell(cell: Shown, room: float) -> str:
+def _cell(cell: Shown, room: float, stacks: bool = False) -> str:
     wraps = ems(cell.text, cell.strong) > room + 1e-6
     text = latex_text(cell.text)
-    if wraps and len(stacked(cell.text)) > 1:
+    if stacks and len(stacked(cell.text)) > 1:
         lines = (_cell(cell._replace(text=line), math.inf) for line in stacked(cell.text))
         return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
     if wraps:
         text = " ".join(r"\allowbreak{}".join(map(latex_text, pieces(word))) for word in cell.text.split())
     if cell.strong:
         text = rf"\textbf{{{text}}}"
-    return rf"\parbox[t]{{{room + 0.1:.1f}em}}{{\raggedright {text}\strut}}" if wraps else text
+    if not wraps:
+        return text
+    # An indent tells a label's second line from the next row.
+    hangs = all(ems(word, cell.strong) + _INDENT <= room for word in cell.text.split())
+    indent = rf"\hangindent{_INDENT}em" if hangs else ""
+    return rf"\parbox[t]{{{room + 0.1:.1f}em}}{{\raggedright{indent} {text}\strut}}"
 
 
-def _body(table: Table, panel: TablePart) -> Iterator[str]:
+def _body(table: Table, panel: TablePart, long: bool = False) -> Iterator[str]:
+    """Yield the rows. In a `long` table no page ends inside a short block of rows."""
+    blocks: list[list[list[Shown]]] = []
     for ruled, row in table.shown():
-        if ruled:
+        if ruled or not blocks:
+            blocks.append([])
+        blocks[-1].append(row)
+    for number, block in enumerate(blocks):
+        if number:
             yield r"\addlinespace"
-        yield " & ".join(_cell(row[place], room) for place, room in panel.widths.items()) + r" \\"
+        for row in block:
+            unbroken = long and len(block) <= _MOST_UNBROKEN_ROWS and row is not block[-1]
+            cells = (_cell(row[place], room, panel.stacks) for place, room in panel.widths.items())
+            yield " & ".join(cells) + (r" \\*" if unbroken else r" \\")
     yield r"\bottomrule"
 
 
@@ -67,7 +83,10 @@ def _height(table: Table, panel: TablePart) -> float:
     lines = max(len(wrapped(table.headings[place].title, room)) for place, room in panel.widths.items())
     lines += 3 if table.groups() else 2
     for _, row in table.shown():
-        lines += max(len(wrapped(row[at].text, room, row[at].strong)) for at, room in panel.widths.items())
+        least = max(len(stacked(row[at].text)) for at in panel.widths) if panel.stacks else 1
+        lines += max(
+            least, *(len(wrapped(row[at].text, room, row[at].strong)) for at, room in panel.widths.items())
+        )
     return lines * panel.size.line + 4.5 * sum(ruled for ruled, _ in table.shown()) + 10
 
 
@@ -104,7 +123,7 @@ def _long(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[s
         head = _head(table, panel)
         if not place:
             yield from [caption + r" \\", *head, r"\endfirsthead"]
-        yield from [*head, r"\endhead", *_body(table, panel), r"\end{longtable}"]
+        yield from [*head, r"\endhead", *_body(table, panel, long=True), r"\end{longtable}"]
 
 
 def to_latex(table: Table, scope: str = "") -> str:

@@ -74,6 +74,13 @@ def _longest_word(text: str, bold: bool = False) -> float:
     return max((ems(piece, bold) for word in text.split() for piece in pieces(word)), default=0.0)
 
 
+def _in_two_lines(text: str) -> float:
+    """Return the fewest ems in which a text takes at most two lines."""
+    words = text.split()
+    cuts = range(len(words) + 1)
+    return min(max(ems(" ".join(words[:cut])), ems(" ".join(words[cut:]))) for cut in cuts)
+
+
 def wrapped(text: str, room: float, bold: bool = False) -> list[str]:
     """The text in lines of at most `room` ems."""
     lines: list[str] = []
@@ -92,6 +99,8 @@ class TablePart:
     widths: dict[int, float]
     size: Size
     room: float
+    stacks: bool = False
+    """Whether errors stand under their values."""
 
     def span(self, places: Sequence[int]) -> float:
         """The ems across neighbouring columns."""
@@ -111,13 +120,14 @@ def grouped(table: Table, places: Sequence[int]) -> list[tuple[str, list[int]]]:
 class _Measures:
     """The ems that each column would like, and the fewest that it can do with."""
 
-    def __init__(self, table: Table, stacks: bool = False) -> None:
+    def __init__(self, table: Table, stacks: bool = False, low_headings: bool = False) -> None:
+        self.stacks = stacks
         self.table, self.natural, self.least = table, [], []
         for place, numeric in enumerate(table.numeric()):
             cells = {(row[place].text, row[place].strong) for _, row in table.shown()}
             if stacks and numeric:
                 cells = {(line, strong) for text, strong in cells for line in stacked(text)}
-            title = _longest_word(table.headings[place].title)
+            title = (_in_two_lines if low_headings else _longest_word)(table.headings[place].title)
             self.natural.append(max([title, *(ems(*cell) for cell in cells)]))
             words = max([title, MIN_WRAPPED / FOOTNOTE.em, *(_longest_word(*cell) for cell in cells)])
             has_prose = any(ems(*cell) > 20 for cell in cells)
@@ -126,7 +136,7 @@ class _Measures:
     def panel(self, places: Sequence[int], size: Size, cap: float = math.inf) -> TablePart:
         """With text wrapped at `cap` ems."""
         widths = {at: max(self.least[at], min(self.natural[at], cap)) for at in places}
-        panel = TablePart(widths, size, text_width(self.table))
+        panel = TablePart(widths, size, text_width(self.table), self.stacks)
         for group, under in grouped(self.table, places):
             panel.widths[under[-1]] += max(0.0, _longest_word(group) - panel.span(under))
         return panel
@@ -196,7 +206,9 @@ def _panels(table: Table) -> list[TablePart]:
     """Return as few panels as hold the table, with nearly equal numbers of columns."""
     in_line, measures = _Measures(table), _Measures(table, stacks=True)
     places, keys = list(range(len(table.columns))), list(range(table.keys))
-    panel = in_line.panel(places, SMALL)
+    panel = _Measures(table, low_headings=True).panel(places, SMALL)
+    if not panel.fits:
+        panel = in_line.panel(places, SMALL)
     for own, size in ((in_line, FOOTNOTE), (measures, FOOTNOTE), (in_line, SCRIPT), (measures, SCRIPT)):
         if not panel.fits:
             panel = own.widest(places, size)

@@ -54,7 +54,9 @@ def draw_path(axes: "Axes", panel: PathPanel, legend: bool = False) -> None:
     if panel.under:
         plots.series(axes, *panel.under[:2], GREY, "absolute return", linewidth=0.35, zorder=1)
     if panel.truth:
-        plots.series(axes, *panel.truth[:2], "black", "true path", linewidth=0.35, zorder=2.5)
+        # Dots stay apart from the posterior's line in greyscale.
+        dots = {"linestyle": "none", "marker": "o", "markersize": 1.1, "markeredgewidth": 0}
+        plots.series(axes, *panel.truth[:2], "black", "true path", zorder=2.5, **dots)
     for (dates, mean, colour, edges), width in zip(panel.lines, _widths(panel.lines), strict=True):
         if edges:
             names = "posterior mean", "95% interval"
@@ -79,9 +81,10 @@ def _draw(
         share_scales(every, [panel.name for panel in panels])
     if legend is not None:
         if any(panel.truth for panel in panels):
-            legend = {name or "posterior mean": colour for name, colour in legend.items()}
-            legend |= {"true path": "black"}
-        key(figure, legend)
+            named = {name or "posterior mean": colour for name, colour in legend.items()}
+            key(figure, named, dotted="true path")
+        else:
+            key(figure, legend)
 
 
 def paths_plot(

@@ -11,7 +11,7 @@ from itertools import groupby
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
-from svlab.render.text import relabelled
+from svlab.render.text import relabelled, with_subscripts
 
 Tone = Literal["", "good", "bad", "caution", "quiet"]
 MISSING = "–"
@@ -119,7 +119,7 @@ def _decimals(cell: Cell, column: Column) -> int | None:
     size = abs(cell.value) or 1
     fixed = re.fullmatch(r",?\.(\d+)([f%])", column.format)
     most = int(fixed[1]) + 2 * (fixed[2] == "%") if fixed else math.inf
-    if cell.spread is not None and 1e-5 < cell.spread < math.inf:
+    if cell.spread is not None and 1e-6 < cell.spread < math.inf:
         decimals = decimals_showing(cell.spread, 2)
         if not column.has_errors:
             return None if column.format else max(0, decimals)
@@ -129,6 +129,11 @@ def _decimals(cell: Cell, column: Column) -> int | None:
         most = most if fixed else max(0, decimals_showing(size, 3))
         return int(min(most, max(decimals_showing(cell.error, 1), decimals_showing(size, 2))))
     return None
+
+
+def _mark(cell: Cell) -> str:
+    """Return a cell's mark. A bound already says that a run is too short, so it needs no star."""
+    return "" if cell.bound and cell.mark == "*" else cell.mark
 
 
 def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
@@ -228,10 +233,12 @@ class Table:
         rows = []
         for row in self._cells:
             texts = [
-                cell.bound + cell_text(cell, column, place < self.keys) + cell.mark
+                cell.bound + cell_text(cell, column, place < self.keys) + _mark(cell)
                 for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
             ]
-            texts[: self.keys] = [relabelled(text, self.labels) for text in texts[: self.keys]]
+            texts[: self.keys] = [
+                with_subscripts(relabelled(text, self.labels)) for text in texts[: self.keys]
+            ]
             repeated = 0
             while above and repeated < self.keys - 1 and texts[repeated] == above[repeated]:
                 repeated += 1

@@ -56,6 +56,12 @@ def symbol(parameter: str) -> str:
     )
 
 
+def with_subscripts(text: str) -> str:
+    """Return the text with the digits after each Greek letter lowered: β1 becomes β₁."""
+    lowered = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+    return re.sub(r"(?<=[α-ω])[0-9]+", lambda digits: digits[0].translate(lowered), text)
+
+
 def shortened(name: str, most: int = 18) -> str:
     """A name that fits beside an axis. It keeps its end, where similar names often differ."""
     return name if len(name) <= most else f"{name[: most - 6]}…{name[-5:]}"

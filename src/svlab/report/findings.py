@@ -276,6 +276,7 @@ def _speed_table(duels: Sequence[_Duel], runs: Selection) -> Table:
     rows = []
     for duel in duels:
         methods = runs.only(rival.run for rival in duel.entrants).distinguishing() or ["sampler"]
+        methods.sort(key=lambda axis: axis == "experiment")
         axes = [axis for axis in posteriors if axis != "experiment"]
         place = duel.best.run.label(axes)
         for rival in duel.entrants:

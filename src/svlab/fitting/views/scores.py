@@ -213,7 +213,6 @@ def best_score(scores: pd.DataFrame, on: str) -> Iterator[Finding]:
         detail = [f"It beats {listing(beaten)} at the {SIZE:.0%} level."] if beaten else []
         if close:
             detail.append(f"Its lead over {listing(close)} could be chance.")
-        detail.append("The score is the log of the density that a model gave to each date's outcome, summed.")
         yield Finding(f"On {on}, {best} scored best.", " ".join(detail))
 
 

@@ -28,7 +28,7 @@ from svlab.report.runs import RunRecord, heading
 from svlab.report.selection import Selection
 from svlab.report.statistics import of_parameter
 from svlab.study.runs import TRUE_MODEL
-from svlab.wording import counted, listing
+from svlab.wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,7 +145,8 @@ def _findings(outcomes: Sequence[tuple[str, str]], exact: bool) -> Iterator[Find
             continue
         who, detail = listing(those), _MEANINGS[outcome]
         if len(those) > 3:
-            who = f"{len(those)} of {counted(len(outcomes), 'exact sampler' if exact else 'sampler')}"
+            share = "all" if len(those) == len(outcomes) else "some"
+            who = f"{share} of the {'exact samplers' if exact else 'samplers'}"
             detail += f" They are {listing(those, 16)}."
         if outcome == "fails" and names["passes"]:
             detail += f" The same test passes {listing(names['passes'], 16)}."

@@ -50,6 +50,8 @@ def _draw(
         for place, (axes, cell) in enumerate(zip(grid(figure, len(cells), across), cells, strict=True)):
             chain_view(axes, views[0], cell.layers, cell.truth, lags)
             plots.label(axes, cell.title, VIEWS[views[0]][1] if place >= len(cells) - across else None)
+            if views[0] == "acf" and place % across == 0:
+                plots.label(axes, y=VIEWS["acf"][0])
     key(figure, legend, "true value" if truth and list(views) != ["acf"] else "")
 
 

@@ -26,6 +26,8 @@ PARAMETER = "parameter"
 Key = tuple[Any, ...]
 Measure = tuple[str, str]
 """A statistic, after the parameter it is of if that heads the column."""
+_OF_SPEED = ("draws", "seconds", "worst_ess_per_second", *RELATIVE)
+"""LaTeX keeps these columns together, as it does a parameter's estimates and their errors."""
 _BEST = {
     "average_inefficiency": min,
     "worst_inefficiency": min,
@@ -174,14 +176,15 @@ class Comparison(OfParameters):
         alone = [each for each in self.statistics if each in OF_A_PARAMETER]
         columns = [Column(heading(key)) for key in keys]
         for name, each in self.measures(runs):
-            title, _, format, _ = (OF_A_PARAMETER | OF_A_RUN)[each]
+            title, _, format, scale = (OF_A_PARAMETER | OF_A_RUN)[each]
             group = symbol(name)
             if name and len(alone) == 1:
                 title, group = group, title
             if each == "average_inefficiency":
                 under = alone == ["inefficiency"] and PARAMETER not in self.keys(runs)
                 title, group = (title, "Inefficiency") if under else ("Average inefficiency", "")
-            columns.append(Column(title, group, format, "sd" if each == "estimate" else error))
+            compared = "speed" if each in _OF_SPEED else "posterior" if scale and not name else ""
+            columns.append(Column(title, group, format, "sd" if each == "estimate" else error, compared))
         return [*columns, Column("Verdict")]
 
     def _caption(self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection) -> str:

@@ -162,7 +162,8 @@ class Contrast(OverSeries):
             place = self._place(sides, posteriors)
             for name, side in sides.items():
                 cell = measure_cell(side, self.measure, self.parameters)
-                label = name.replace("“", "").replace("”", "")
+                _, bracket, setting = name.rpartition(" [")
+                label = f"{side.runs[0].labels['sampler']}{bracket}{setting if bracket else ''}"
                 rows[place, name] = [place, label, cell, len(side.done), verdict_cell(side.runs)]
         columns = [
             Column("Data"),
@@ -176,7 +177,7 @@ class Contrast(OverSeries):
             notes.append("Monte Carlo errors are in brackets.")
         if any(row[2].bound for row in rows.values()):
             notes.append(BOUNDS_MEANING)
-        title = f"{self.sampler} against {listing(self.against)}"
+        title = f"{quoted_name(self.sampler)} against {listing(map(quoted_name, self.against))}"
         return Table(f"contrast {self.sampler}", title, columns, list(rows.values()), " ".join(notes), keys=2)
 
     def _settings(self, runs: Selection) -> list[str]:

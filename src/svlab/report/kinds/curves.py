@@ -58,6 +58,17 @@ def _draw_curve(axes: "Axes", curve: Curve, colour: str, ratio: bool) -> None:
         axes.plot(point, value, "x" if outcome == "disagrees" else "o", color=colour, mfc=face)
 
 
+def _scale_for(axes: "Axes", ticks: Floats) -> None:
+    """Choose the horizontal scale. Crowded values, like 0.9 and 0.99 beside 0, are spaced evenly."""
+    if ticks[0] > 0 and ticks[-1] > 8 * ticks[0]:
+        axes.set_xscale("log")
+    elif len(ticks) > 2 and np.diff(ticks).min() < 0.5 * np.diff(ticks).mean():
+        values = np.pad(ticks, 1, "reflect", reflect_type="odd")
+        places = np.arange(len(values))
+        maps = partial(np.interp, xp=values, fp=places), partial(np.interp, xp=places, fp=values)
+        axes.set_xscale("function", functions=maps)
+
+
 def _draw(figure: "Figure", panels: Sequence[_Panel], x: str, ratio: bool, across: int) -> None:
     names = dict.fromkeys(name for panel in panels for name in panel.curves)
     colours = dict(zip(names, cycle(COLOURS)))
@@ -66,8 +77,7 @@ def _draw(figure: "Figure", panels: Sequence[_Panel], x: str, ratio: bool, acros
     for axes, panel in zip(drawn, panels, strict=True):
         for name, curve in panel.curves.items():
             _draw_curve(axes, curve, colours[name], ratio)
-        if ticks[0] > 0 and ticks[-1] > 8 * ticks[0]:
-            axes.set_xscale("log")
+        _scale_for(axes, ticks)
         if ratio and any(np.isfinite(curve.values).any() for curve in panel.curves.values()):
             axes.set_yscale("log")
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])

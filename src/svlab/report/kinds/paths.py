@@ -34,14 +34,16 @@ class Paths(Overlay):
         of_returns = all(run.model.takes.returns for run in runs)
         paths = self.paths or (volatilities if of_returns else others) or known
         pairs = [(panel, path) for panel in panels for path in paths]
-        if side_by_side := 1 < len(panels) == self.across:
+        if 1 < len(panels) == self.across:
             pairs = [(panel, path) for path in paths for panel in panels]
         cells = [
             path_panel(fits, path, panel.title, self.band, self.data)
             for panel, path in pairs
             if (
                 fits := [
-                    Labelled(run.posterior, "", own) for run, own in panel.runs if path in run.posterior.paths
+                    Labelled(run.posterior, "", legend.get("", own))
+                    for run, own in panel.runs
+                    if path in run.posterior.paths
                 ]
             )
         ]
@@ -56,7 +58,7 @@ class Paths(Overlay):
                 PathPanel("", name, [], Line(plots.positions(y.index), y.to_numpy()))
                 for name, y in runs[0].sample.y.items()
             ]
-        yield paths_plot("", "Latent paths", caption + ".", cells, legend, self.across, side_by_side)
+        yield paths_plot("", "Latent paths", caption + ".", cells, legend, self.across, len(panels) > 1)
 
 
 KIND = Paths
