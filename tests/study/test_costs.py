@@ -53,6 +53,7 @@ class Whole(svlab.OutsideSampler):
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "spent", 0.0, raising=False)
+    monkeypatch.setattr(trials, "_LONGEST_CHAIN_SECONDS", 1000)
     for module in (chain, runner):
         monkeypatch.setattr(module, "sampling_clock", lambda: time.spent)
     (tmp_path / "mine.py").write_text(SAMPLERS)
@@ -110,6 +111,14 @@ def test_a_trial_that_fails_leaves_the_guess(tmp_path, monkeypatch, fault):
         monkeypatch.setattr(trials, "_PATIENCE_SECONDS", 0.1)
     lab = Lab(tmp_path, samplers={"file": "toy.py", "fault": fault})
     assert estimates(lab) == ([lab.plan().missing[0].seconds], {GUESS: ["toy on sv"]})
+
+
+def test_the_trial_of_a_sampler_that_mostly_waits_stops_growing(tmp_path, monkeypatch):
+    monkeypatch.setenv("TOY_PAUSE", "0.02")
+    monkeypatch.setattr(trials, "_LONGEST_CHAIN_SECONDS", 0.1)
+    monkeypatch.setattr(trials, "_extrapolated", lambda timings, _: timings[-1].sweeps)
+    lab = Lab(tmp_path, draws=1_000_000)
+    assert trials.chain_seconds(lab.plan().missing[0], lab.store, 1_000_000, 20) == 80
 
 
 def test_a_dry_run_says_which_costs_are_guesses(lab):

@@ -24,7 +24,8 @@ from svlab.study.store import Store
 _FIRST_SWEEPS, _GROWTH = 20, 4
 _TELLING_SECONDS = 0.3
 """Two chains must differ by so much CPU time, and by a third of the start-up, to give the cost of a sweep."""
-_LONGEST_CHAIN_SECONDS = 3.0
+_LONGEST_CHAIN_SECONDS = 2.0
+"""The wall time after which a chain that goes sweep by sweep is cut short."""
 _PATIENCE_SECONDS = 180.0
 """The wall time of a whole trial, which may have kernels to compile."""
 
@@ -57,30 +58,34 @@ def _time_chains(run: Run, store: Store, draws: int, sender: Connection) -> None
     method: Method = replace(case.method, model=model, chains=1)
     total = method.burnin + draws
 
-    def timed(sweeps: int) -> float:
+    def timed(sweeps: int) -> tuple[float, bool]:
+        """Return a chain's CPU seconds, and whether it was too slow to try a longer one."""
         kept = max(round(sweeps * draws / total), min(draws, 2))
         short = replace(method, draws=kept, burnin=sweeps - kept)
         runner = Runner(short, model.prepare(data), partial(new_stream, "trial"))
+        began = time.monotonic()
 
         def watch(share: float) -> None:
             if time.monotonic() > deadline or os.getppid() != planner:
                 raise TimeoutError
-            if 0 < share < 1 and runner.seconds > _LONGEST_CHAIN_SECONDS:
+            if 0 < share < 1 and time.monotonic() - began > _LONGEST_CHAIN_SECONDS:
                 raise _LongEnough
 
         with suppress(_LongEnough):
             runner.run(watch)
-        return runner.seconds * sweeps / runner.chains[0].done
+        done, elapsed = runner.chains[0].done, time.monotonic() - began
+        mostly_waits = elapsed > max(_LONGEST_CHAIN_SECONDS, 20 * runner.seconds)
+        return runner.seconds * sweeps / done, done < sweeps or mostly_waits
 
     sweeps = min(_FIRST_SWEEPS, total)
     timed(sweeps)  # The first chain pays for imports and compilation.
-    first = previous = timed(sweeps)
+    first = previous = timed(sweeps)[0]
     sender.send(Timing(sweeps, first))
     while sweeps < total:
         sweeps = min(_GROWTH * sweeps, total)
-        seconds = timed(sweeps)
+        seconds, slow = timed(sweeps)
         sender.send(Timing(sweeps, seconds))
-        if seconds - previous > max(_TELLING_SECONDS, first / 3):
+        if slow or seconds - previous > max(_TELLING_SECONDS, first / 3):
             break
         previous = seconds
 
