@@ -26,7 +26,6 @@ experiments:
         label: Uncorrelated residuals
         tightness: 0.05
         prior: {phi: "beta(20, 1.5)", a: "normal(0, 0.001)"}
-    quick: skip
 
   calibration:
     data: [{simulate: {length: 30, truth: prior}}]
@@ -38,7 +37,7 @@ experiments:
     burnin: 100
     paths: false
     verdict: false
-    quick: skip
+    quick: {seeds: 25}
 
 report:
   - title: Under which priors does it matter?

@@ -10,9 +10,12 @@ import yaml
 from support.in_process import report_table, run_here
 
 import svlab
+from svlab.cli.steps import checked_study
 from svlab.models.data import Data
 from svlab.numerics.random import new_stream
 from svlab.report.build import build_report
+from svlab.study.jobs.planning import Packing, plan_study
+from svlab.study.store import Store
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -25,6 +28,14 @@ def var():
 def study_of(name, folder):
     shutil.copy(EXAMPLES / name / f"{name}.py", folder)
     return yaml.safe_load((EXAMPLES / name / "study.yaml").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("scale", ["quick", "full"])
+@pytest.mark.parametrize("name", ["inflation", "var"])
+def test_a_study_is_accepted_as_it_stands(name, scale, tmp_path):
+    store = Store(tmp_path)
+    study = checked_study(EXAMPLES / name / "study.yaml", scale, store)
+    assert len(plan_study(*study, store, Packing(1, 60, 60)).missing) > 25
 
 
 def test_the_data_sets_have_their_quarters():
@@ -74,6 +85,8 @@ def test_an_impulse_response_is_the_difference_that_a_shock_makes(var):
 def test_the_verdict_catches_the_var_sampler_that_ignores_later_equations(tmp_path):
     study = study_of("var", tmp_path)
     study["experiments"]["priors"]["models"][0]["quick"] = {"tightness": 0.2}
+    study["experiments"] = {"priors": study["experiments"]["priors"]}
+    study["report"] = study["report"][:1]
     results = run_here(tmp_path, study, scale="quick")
     verdicts = dict(results.runs.query("not is_reference")[["sampler", "verdict"]].to_numpy())
     assert verdicts == {"all-equations": "agrees", "own-equation": "disagrees"}
