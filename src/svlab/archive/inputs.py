@@ -46,9 +46,8 @@ def _scalars(node: Node, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
 
 
 def _is_script(keys: tuple[str, ...], node: Node) -> bool:
-    return keys[-1] in ("models", "model", "samplers", "sampler", "derived", "kind") and node.text().endswith(
-        ".py"
-    )
+    takes_script = keys[-1] in ("models", "model", "samplers", "sampler", "derived", "kind", "statistics")
+    return takes_script and node.text().endswith(".py")
 
 
 def _inside(path: Path, home: Path) -> str | None:

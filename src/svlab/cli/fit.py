@@ -40,6 +40,9 @@ def fit(
     ] = None,
     quiet: options.Quiet = False,
     json: options.Json = False,
+    criteria: Annotated[
+        bool, general(None, "Add leave-one-out and the DIC to the report.", "--criteria")
+    ] = False,
     model: options.ModelToFit = "sv",
     factors: Annotated[int | None, options.modelling("N", "For factor-sv. Default: 1.")] = None,
     mean: options.Mean = None,
@@ -123,7 +126,7 @@ def fit(
                 if not plans[1:] and (plot := slowest_plot(posterior)):
                     draw_ahead(plot, helper)
                 analyses.append(analyse(posterior, request))
-        printing.deliver(analyses, folder, replaced, progress, helper, answer)
+        printing.deliver(analyses, folder, replaced, progress, helper, answer, criteria=criteria)
 
 
 def forecast(

@@ -90,6 +90,7 @@ def deliver(
     helper: "Background",
     answer: Answer | None,
     updates: "Sequence[Update]" = (),
+    criteria: bool = False,
 ) -> None:
     """Print the fits, and then write their folder. A script's `answer` waits until the files are there."""
     from svlab.fitting.export import write_folder
@@ -101,10 +102,10 @@ def deliver(
             print_risk(analyses)
         print_warnings(analyses)
     except Exception:  # A closed pipe loses no results.
-        write_folder(analyses, folder, helper)
+        write_folder(analyses, folder, helper, criteria)
         raise
     with progress.busy("Writing the report"):
-        report = write_folder(analyses, folder, helper)
+        report = write_folder(analyses, folder, helper, criteria)
     if answer:
         answer(fit_records(analyses, report, updates))
     else:

@@ -97,7 +97,8 @@ def filter_warnings(model: Model, data: Data, parameters: dict[str, float], tota
     log_variance = log_variance_of(model)
     if log_variance.has_random_walk:  # The filtered path places the grid, which would else be very wide.
         paths = [each.paths(bands=False)["h"] for each in filter_each(model, [parameters], data)]
-        guess = StateGrid(*(np.concatenate([path[key] for path in paths]) for key in ("mean", "sd")))
+        mean, sd = (np.concatenate([path[key] for path in paths]) for key in ("mean", "sd"))
+        guess = StateGrid(mean, sd)
     else:
         guess = StateGrid()
     grid = suitable_grid(log_variance, data, parameters, guess)

@@ -38,7 +38,8 @@ def _parameters(posterior: Posterior, columns: dict[str, Floats]) -> tuple[dict[
     model = posterior.model
     if not model.parts.arrays:
         return {_name(name): (("chain", "draw"), columns[name]) for name in model.parameters}, {}
-    variables, labels = {}, {}
+    variables: dict[str, Any] = {}
+    labels: dict[str, Any] = {}
     for name, array in model.parts.arrays.items():
         axes = {f"{_name(name)}_dim_{axis}": list(each) for axis, each in enumerate(array.labels)}
         variables[_name(name)] = (("chain", "draw", *axes), array.join(columns))

@@ -68,10 +68,12 @@ def _write_fits(analyses: Sequence[Analysis], folder: Path) -> None:
     write_request(analyses[0].request, folder)
 
 
-def write_folder(analyses: Sequence[Analysis], folder: Path, helper: Background | None = None) -> Path:
+def write_folder(
+    analyses: Sequence[Analysis], folder: Path, helper: Background | None = None, criteria: bool = False
+) -> Path:
     """Write everything, in place of svlab's earlier results there. Returns the report's path."""
     with Folder(folder).publishing() as staging:
-        page = page_of(analyses)
+        page = page_of(analyses, criteria)
         if helper:
             start_plots(page, staging, helper)
         _write_fits(analyses, staging.path)

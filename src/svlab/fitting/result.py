@@ -403,10 +403,11 @@ class Fit:
         position: "Position | None" = None,
         unit: str | None = None,
         x: Any = None,
+        criteria: bool = False,
     ) -> Path:
         """Write the folder that `svlab fit` writes, and return the path of its `report.html`.
 
-        The arguments are as in `risk`.
+        `criteria` adds the table of `information_criteria`. The other arguments are as in `risk`.
         """
         from svlab.fitting.export import write_folder
 
@@ -420,7 +421,7 @@ class Fit:
         request = ForecastRequest(horizon, levels, held, x)
         request.check([self._posterior.model])
         analysis = analyse(self._posterior.in_unit(unit), request)
-        report = write_folder([analysis], Path(folder).expanduser())
+        report = write_folder([analysis], Path(folder).expanduser(), criteria=criteria)
         warn(analysis.forecast_warnings if analysis.forecast is not None else ())
         return report
 

@@ -70,6 +70,11 @@ def _model_files(run: Run) -> tuple[str, ...]:
     return tuple(parsed(run.notes).get("model_files", ()))
 
 
+def model_with_code(run: Run) -> Model:
+    """Return a run's custom model with the user's functions, read from its file if that is unchanged."""
+    return _with_code(run.model, _model_files(run))
+
+
 def stores_simulation(run: Run) -> bool:
     """Return whether a run's data are simulated by a user's code, and so are stored with its result."""
     return "source" in parsed(run.data).get("simulate", {})

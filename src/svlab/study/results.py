@@ -135,6 +135,13 @@ class Results:
             return model.parts.selector.candidates[self.metadata(run)["choice"]["model"]]
         return model
 
+    def model_with_code(self, run: str) -> "Model":
+        """Return `model`, able to simulate. A model of the user's own is read from its unchanged file."""
+        from svlab.study.cases import model_with_code
+
+        model = self.model(run)
+        return model_with_code(self._by_id[run]) if model.parts.arrays else model
+
     def sample(self, run: str) -> "Sample":
         """The data of a run, finished or not."""
         from svlab.study.loading import sample_of

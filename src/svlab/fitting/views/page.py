@@ -7,6 +7,7 @@ from svlab.data.dates import is_dated
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views import parameters
+from svlab.fitting.views.checks_page import model_check_blocks
 from svlab.fitting.views.factor_page import FactorViews
 from svlab.fitting.views.findings import convergence, dynamics
 from svlab.fitting.views.labelled import Labelled
@@ -30,13 +31,14 @@ def views_of(model: Model) -> SeriesViews:
     return _VIEWS[model.parts.page.views]
 
 
-def findings(analysis: Analysis) -> list[Finding]:
-    """Return all that there is to say of one fit."""
+def findings(analysis: Analysis, flags: Sequence[Finding] = ()) -> list[Finding]:
+    """Return all that there is to say of one fit. `flags` come from its predictive checks."""
     views = views_of(analysis.posterior.model)
     return [
         *views.headlines(analysis),
         *dynamics(analysis),
         *views.misfit(analysis),
+        *flags,
         *convergence(analysis.posterior),
     ]
 
@@ -68,9 +70,10 @@ def slowest_plot(posterior: Posterior) -> Plot | None:
     return plot and dataclasses.replace(plot, pdf=False)
 
 
-def _sections(analysis: Analysis) -> list[Section]:
+def _sections(analysis: Analysis, model_checks: Sequence[Block]) -> list[Section]:
     posterior = analysis.posterior
     sections = views_of(posterior.model).sections(analysis)
+    sections["Checks"] = [*model_checks, *sections.get("Checks", ())]
     sections["Data and method"] = _method(posterior)
     return [Section(title, list(map(_for_screen, blocks))) for title, blocks in sections.items() if blocks]
 
@@ -105,8 +108,8 @@ def _notices(analysis: Analysis) -> list[str]:
     return [*analysis.posterior.sample.provenance.brief_checks, *analysis.warnings]
 
 
-def page_of(analyses: Sequence[Analysis]) -> Page:
-    """Findings first, then the evidence. The fits are of one model."""
+def page_of(analyses: Sequence[Analysis], criteria: bool = False) -> Page:
+    """Findings first, then the evidence. The fits are of one model. `criteria` adds leave-one-out and DIC."""
     first = analyses[0]
     model = first.posterior.model
     names = listing([each.name for each in analyses], 4)
@@ -116,12 +119,13 @@ def page_of(analyses: Sequence[Analysis]) -> Page:
     subtitle = first_line(type(model))
     if len(analyses) == 1:
         subtitle += f" {span(first.posterior.y.index)}."
-        return Page(title, _sections(first), findings(first), subtitle, _notices(first))
+        model_checks, flags = model_check_blocks(first.posterior, criteria)
+        return Page(title, _sections(first, model_checks), findings(first, flags), subtitle, _notices(first))
     if first.posterior.choice:
         subtitle = "Each series has the stochastic volatility model that suits it best."
     sections = [_overview(analyses)]
     for each in analyses:
-        shown, *folded = _sections(each)
+        shown, *folded = _sections(each, model_check_blocks(each.posterior, criteria)[0])
         blocks = [*shown.blocks, *(Fold(section.title, section.blocks) for section in folded)]
         sections.append(Section(each.name, [_named(block, each.name) for block in blocks]))
     notices = [f"{each.name}: {text}" for each in analyses for text in _notices(each)]

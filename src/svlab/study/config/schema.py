@@ -106,6 +106,14 @@ def digests_of(files: Iterable[Node]) -> dict[str, str]:
     return digests
 
 
+def _statistic(node: Node, scripts: list[Node]) -> Any:
+    """Return a statistic of a predictive check. A file of them gets its whole path, and goes to `scripts`."""
+    if not (isinstance(node.value, str) and node.value.endswith(".py")):
+        return node.plain()
+    scripts.append(node)
+    return str(node.file_path())
+
+
 def _report(node: Node, scripts: list[Node]) -> Any:
     """The report as plain data. A `kind` that is a file gets its whole path, and goes to `scripts`."""
     if isinstance(node.value, list):
@@ -116,6 +124,8 @@ def _report(node: Node, scripts: list[Node]) -> Any:
     if isinstance(kind := own.get("kind"), str) and kind.endswith(".py"):
         scripts.append(node.value["kind"])
         own["kind"] = str(scripts[-1].file_path())
+    if own.get("kind") == "predictive-checks" and own.get("statistics"):
+        own["statistics"] = [_statistic(item, scripts) for item in node.value["statistics"].items()]
     return own
 
 

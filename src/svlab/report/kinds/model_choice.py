@@ -1,0 +1,22 @@
+"""Leave-one-out, the DIC and Bayes factors of the models, or over seeds the true against the chosen model."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from svlab.report.contests import Contest, CriterionName
+from svlab.report.kind import Several
+
+
+class ModelChoice(Contest):
+    """Where each seed simulates its own series, `each: seed` gives the criteria on every one."""
+
+    criteria: Several[CriterionName] = Field(["loo", "dic", "bayes-factor"], min_length=1)
+    """Any of `loo`, `dic` and `bayes-factor`. On a lone series, the first two share a table."""
+
+    @property
+    def chosen_criteria(self) -> Sequence[str]:
+        return list(dict.fromkeys(self.criteria))
+
+
+KIND = ModelChoice
