@@ -85,7 +85,7 @@ def test_every_table_of_the_default_studies(tmp_path, monkeypatch):
         results = run_here(tmp_path / name, study, scale="quick")
         page, figure = report_page(results)
         assert page.findings and page.main_table and figure, name
-        assert unsupported(page, set(results.runs["data"])) == [], name
+        assert unsupported(page, {*results.runs["data"], *results.runs["experiment"]}) == [], name
         for block in (block for section in page.sections for block in tables_and_plots(section.blocks)):
             if isinstance(block, Table):
                 names.append(f"{name}: {block.name}")

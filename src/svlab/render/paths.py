@@ -55,7 +55,7 @@ def draw_path(axes: "Axes", panel: PathPanel, legend: bool = False) -> None:
         plots.series(axes, *panel.under[:2], GREY, "absolute return", linewidth=0.35, zorder=1)
     if panel.truth:
         # Dots stay apart from the posterior's line in greyscale.
-        dots = {"linestyle": "none", "marker": "o", "markersize": 1.1, "markeredgewidth": 0}
+        dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 1.1, "markeredgewidth": 0}
         plots.series(axes, *panel.truth[:2], "black", "true path", zorder=2.5, **dots)
     for (dates, mean, colour, edges), width in zip(panel.lines, _widths(panel.lines), strict=True):
         if edges:

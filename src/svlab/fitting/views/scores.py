@@ -52,7 +52,7 @@ def _draw_hits(figure: "Figure", dates: Any, returns: Floats, lines: Sequence[_L
     panels = grid(figure, len(lines), 2)
     for axes, line in zip(panels, lines, strict=True):
         plots.series(axes, dates, returns, GREY, linewidth=0.4)
-        plots.series(axes, dates, -line.values, line.colour, linewidth=0.8)
+        plots.series(axes, dates, -line.values, COLOURS[0], linewidth=0.8)
         hit = returns < -line.values
         axes.plot(dates[hit], returns[hit], "o", color="black", markersize=2.5)
         plots.label(axes, f"{line.label}: {counted(hit.sum(), 'hit')}", y="return")
@@ -242,7 +242,8 @@ def few_draws(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
     if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]:
         advice = f"Ask for more. Effective draws in the typical refit: {listing(short)}."
         columns = [Column("Model"), Column("Effective draws in the median refit")]
-        sizes = Table("", f"Effective draws, {on}", columns, [list(row) for row in least.items()])
+        rows = [[name, ess] for name, ess in least.items() if not np.isnan(ess)]
+        sizes = Table("", f"Effective draws, {on}", columns, rows)
         yield Finding(f"On {on}, some forecasts rest on few draws.", advice, "caution", [sizes])
 
 
