@@ -31,7 +31,7 @@ experiments:
     burnin: 300
     paths: false
     verdict: false
-    quick: {seeds: 30, draws: 800}
+    quick: {seeds: 24, draws: 1400}
 
 report:
   - title: The trend under three priors
