@@ -237,7 +237,7 @@ REFUSED = [
 
 @pytest.mark.parametrize(("command", "message"), REFUSED, ids=[command for command, _ in REFUSED])
 def test_a_mistake_costs_two_lines_and_no_file(command, message, monkeypatch):
-    monkeypatch.setattr(running, "sample", lambda *_: pytest.fail("sampling began"))
+    monkeypatch.setattr(running, "run_chains", lambda *_: pytest.fail("sampling began"))
     Path("mine").mkdir()
     for name in ("summary.csv", "study.yaml"):
         Path("mine", name).write_text("mine")

@@ -86,5 +86,5 @@ def test_a_typing_error_and_zeros_stop_no_sampler(name):
         summarise(run_chain(model, Data.of(y), sampler, 2000, 1000).draws()["sigma"][None])
         for sampler in (name, "transport")
     )
-    assert ours["ess"] > 10
+    assert 2000 / ours["inefficiency"] > 10
     assert abs(ours["mean"] - reference["mean"]) < 4 * np.hypot(ours["mcse"], reference["mcse"])
