@@ -111,7 +111,13 @@ def test_only_timings_may_differ(tmp_path, rows, outcome):
 
 def test_every_statistic_of_time_and_no_other_may_differ():
     timed = {name for name, each in (OF_A_PARAMETER | OF_A_RUN).items() if rebuild.TIMED.search(each.title)}
-    assert timed == {"seconds", "ess_per_second", "worst_ess_per_second", *RELATIVE}
+    assert timed == {
+        "seconds",
+        "ess_per_second",
+        "worst_ess_per_second",
+        "last_volatility_ess_per_second",
+        *RELATIVE,
+    }
 
 
 @pytest.mark.parametrize(

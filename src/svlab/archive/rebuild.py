@@ -15,7 +15,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-TIMED = re.compile(r"ESS/s|CPU seconds|Speed-up|Times slower|In the tails|^Rank$")
+TIMED = re.compile(r"ESS/s|CPU seconds|Speed-up|Times slower|In the tails|In the last volatility|^Rank$")
 """The headings of columns that depend on how fast a machine is."""
 OF_THE_MACHINE = {"provenance.csv": "Item|Value", "data-checksums.csv": "Source"}
 
