@@ -12,6 +12,8 @@ from svlab.errors import InputError
 from svlab.report.build import build_report
 from svlab.report.kind import kind_class, kind_names
 from svlab.report.spec import check_report
+from svlab.study.runs import read_runs
+from svlab.study.store import Store
 
 PRIOR = {"mu": 0, "phi_sigma": "bivariate-normal(0.95, 0.5, 0.075, 0.1, -0.25)"}
 WRONG = "<i>wrong</i> $x_"
@@ -200,9 +202,9 @@ def test_stand_in_data_are_declared_everywhere_and_never_compared_with_print(tmp
     ],
 )
 def test_mistakes_are_refused_with_their_place(results, entry, message):
-    planned = results.runs.drop(columns=["status", "error", "verdict", "reason", "seconds", "acceptance"])
+    planned, _ = read_runs(Store(results.folder).runs)
     with pytest.raises(InputError, match=rf"^report\[0\]\.show\[0\]?{message}"):
-        check_report([{"title": "T", "show": [entry]}], planned, results.axes, results.model)
+        check_report([{"title": "T", "show": [entry]}], planned)
 
 
 def test_every_kind_loads():

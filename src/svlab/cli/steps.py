@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from svlab.errors import InputError
 from svlab.render.terminal import note
 from svlab.wording import by_remedy, counted
 
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from svlab.study.config.grid import Grid
     from svlab.study.config.schema import Study
     from svlab.study.jobs.planning import Schedule
+    from svlab.study.runs import Run
     from svlab.study.store import Store
 
 _MAX_DAMAGE_NAMED = 5
@@ -22,33 +22,15 @@ steps = typer.Typer(hidden=True)
 
 
 def checked_study(file: Path, scale: str, store: "Store | None" = None) -> "tuple[Study, Grid]":
-    """A study and its runs, with its `report` checked against them. `store` may hold earlier revisions."""
-    from svlab.study.cases import model_of
-    from svlab.study.config.grid import expand
-    from svlab.study.config.schema import read_study
-    from svlab.study.revisions import with_finished_runs
-    from svlab.study.runs import frame_of
+    """Return a validated study and its runs. The report's kinds are imported only if the study has one."""
+    from svlab.study.config.validation import validated_study
 
-    study = read_study(file, scale)
-    grid = expand(study)
-    if store:
-        grid.runs[:] = with_finished_runs(grid.runs, store)
-    if study.report is not None:
-        from svlab.report.spec import check_report
-        from svlab.storage.scripts import blaming
-        from svlab.study.quantities import quantities_of
+    def check_report(report: Any, runs: "Sequence[Run]") -> None:
+        from svlab.report import spec
 
-        by_id = {run.id: run for run in grid.runs}
-        try:
-            with blaming(study.report_scripts):
-                quantities = quantities_of(grid.runs[0])
-                check_report(
-                    study.report, *frame_of(grid.runs), lambda name: model_of(by_id[name]), quantities
-                )
-        except InputError as error:
-            node = study.root.find(str(error).partition(": ")[0])
-            raise InputError(f"{file}, line {node.line}: {error}") from None
-    return study, grid
+        spec.check_report(report, runs)
+
+    return validated_study(file, scale, store, check_report)
 
 
 def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequence[str]:

@@ -1,9 +1,9 @@
 """The `report` of a study file: sections of tables and figures, each bound to the runs it shows."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
@@ -15,12 +15,9 @@ from svlab.report.kind import Kind, OfParameters, Several, Text, Where, kind_cla
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
 from svlab.settings import Settings
-from svlab.study.quantities import Quantities
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from svlab.models.base import Model
+from svlab.study.cases import model_of
+from svlab.study.quantities import quantities_of
+from svlab.study.runs import Run, frame_of
 
 MAX_PER_ENTRY = 200
 """Tables or figures."""
@@ -185,13 +182,9 @@ def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
     return sections
 
 
-def check_report(
-    report: Any,
-    runs: "pd.DataFrame",
-    axes: Sequence[str],
-    model: Callable[[str], "Model"],
-    quantities: Quantities | None = None,
-) -> None:
-    """Refuse a mistake in a study's `report`, given its planned runs and the model of each by its name."""
-    if report is not None:
-        read_sections(report, Selection(records_of(runs, axes, Reader(model, None, quantities)), axes))
+def check_report(report: Any, runs: Sequence[Run]) -> None:
+    """Refuse a mistake in a study's `report`, given its planned runs."""
+    by_id = {run.id: run for run in runs}
+    reader = Reader(lambda name: model_of(by_id[name]), None, quantities_of(runs[0]))
+    frame, axes = frame_of(runs)
+    read_sections(report, Selection(records_of(frame, axes, reader), axes))
