@@ -23,7 +23,7 @@ def listing(items: Iterable[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def by_remedy(messages: Iterable[str]) -> dict[str, list[str]]:
+def group_by_last_sentence(messages: Iterable[str]) -> dict[str, list[str]]:
     """Messages that end in the same sentence, under one text: the first of them, and a count of the rest."""
     groups: dict[str, list[str]] = {}
     for message in messages:

@@ -21,7 +21,7 @@ from svlab.filters.choice import choose_filter
 from svlab.forecasting.correction import AdaptiveLevel, tail_correction
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.diagnostics import effective_size
-from svlab.mcmc.runner import Method, Runner, Watch, unwatched
+from svlab.mcmc.runner import Method, ProgressCallback, Runner, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import OneStepForecasts
@@ -66,7 +66,7 @@ def _numbered(stream: Stream, chain: int) -> Stream:
 
 
 def by_mcmc(
-    method: Method, watch: Watch = unwatched, split: Callable[[Stream, int], Stream] = _numbered
+    method: Method, watch: ProgressCallback = unwatched, split: Callable[[Stream, int], Stream] = _numbered
 ) -> Fitter:
     """Return the fitter that runs its chains from fresh starts. `split` gives each its part of a stream."""
 
@@ -196,7 +196,7 @@ class Contender:
         data: Data,
         refit: Refit,
         seed: object,
-        watch: Watch = unwatched,
+        watch: ProgressCallback = unwatched,
         split: Callable[[Stream, int], Stream] = _numbered,
     ) -> pd.DataFrame:
         """As `run_refit`. A model that chooses does so from the window alone, and names the one `chosen`."""

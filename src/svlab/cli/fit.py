@@ -13,6 +13,7 @@ from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
 from svlab.cli.saved import carried_over, check_other_fits_stay, unknown_position, writing_folder
 from svlab.errors import InputError
+from svlab.models.registry import AUTO
 from svlab.render.terminal import say
 
 
@@ -180,7 +181,7 @@ def forecast(
             if position_unknown and request.position is None and target.samefile(folder):
                 raise unknown_position(folder)
         request = request.for_models([each.model for each in posteriors])
-        if target and len({type(each.choice or each.model) for each in posteriors}) > 1:
+        if target and len({AUTO if each.choice else each.model.name for each in posteriors}) > 1:
             raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
         analyses = [forecast_for(each, request) for each in posteriors]
         if target:

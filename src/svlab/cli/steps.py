@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from svlab.render.terminal import note
-from svlab.wording import by_remedy, counted
+from svlab.wording import counted, group_by_last_sentence
 
 if TYPE_CHECKING:
     from svlab.study.config.grid import Grid
@@ -54,7 +54,7 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
         lines.append(
             "Quick scale: chains and grids are shortened. The scale `full` runs the study as written."
         )
-    lines += [f"Simulated data stand in: {reason}" for reason in by_remedy(grid.stand_ins)]
+    lines += [f"Simulated data stand in: {reason}" for reason in group_by_last_sentence(grid.stand_ins)]
     lines += [f"To be run again: {reason}." for reason in plan.damage[:_MAX_DAMAGE_NAMED]]
     if (more := len(plan.damage) - _MAX_DAMAGE_NAMED) > 0:
         lines.append(f"To be run again: {counted(more, 'more damaged file')}.")

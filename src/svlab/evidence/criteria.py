@@ -17,7 +17,7 @@ from svlab.filters.grid_draws import filter_each, rows_of
 from svlab.filters.representatives import coordinates, flat_columns, products, representatives
 from svlab.filters.smoothing import left_out_scores
 from svlab.mcmc.diagnostics import effective_size
-from svlab.mcmc.runner import Watch, unwatched
+from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import log_variance_of
@@ -66,7 +66,7 @@ def observed_dates(data: Data) -> Integers:
 
 
 def likelihoods(
-    model: Model, data: Data, draws: list[dict[str, float]], watch: Watch = unwatched
+    model: Model, data: Data, draws: list[dict[str, float]], watch: ProgressCallback = unwatched
 ) -> Likelihoods:
     """Filter prepared data forwards and backwards at each of these values of the parameters."""
     observed = observed_dates(data)
@@ -150,7 +150,11 @@ def _weight_warnings(name: str, weights: Floats) -> list[str]:
 
 
 def information_criteria(
-    model: Model, data: Data, draws: Mapping[str, Any], count: int | None = None, watch: Watch = unwatched
+    model: Model,
+    data: Data,
+    draws: Mapping[str, Any],
+    count: int | None = None,
+    watch: ProgressCallback = unwatched,
 ) -> Criteria:
     """Return leave-one-out and the DIC.
 

@@ -16,7 +16,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.evidence.importance import ImportanceDensity
 from svlab.filters.grid import MAX_REFINEMENTS, StateGrid, filter_once, suitable_grid
-from svlab.mcmc.runner import Watch, unwatched
+from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import LogVariance
@@ -87,7 +87,7 @@ def log_marginal_likelihood(
     path: Mapping[str, Floats] | None = None,
     seed: object = 0,
     samples: int | None = None,
-    watch: Watch = unwatched,
+    watch: ProgressCallback = unwatched,
 ) -> MarginalLikelihood:
     """Of prepared `data`, from posterior `draws` and any `mean` and `sd` of the `path` of h.
 

@@ -19,7 +19,7 @@ from svlab.errors import InputError
 from svlab.evidence.candidates import Candidate, Choice
 from svlab.evidence.marginal_likelihood import log_marginal_likelihood
 from svlab.filters.grid_draws import filter_draws
-from svlab.mcmc.runner import Method, Runner, Watch, unwatched
+from svlab.mcmc.runner import Method, ProgressCallback, Runner, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import regressor_indices, selector_of
@@ -37,10 +37,10 @@ class _Trial(NamedTuple):
     prepared: Data | None = None
 
 
-Jobs = Sequence[Callable[[Watch], Any]]
+Jobs = Sequence[Callable[[ProgressCallback], Any]]
 
 
-def in_turn(jobs: Jobs, watch: Watch = unwatched) -> list[Any]:
+def in_turn(jobs: Jobs, watch: ProgressCallback = unwatched) -> list[Any]:
     """The jobs' results, on this thread. The watch may stop them, but hears of no progress."""
     return [job(lambda _: watch(0.0)) for job in jobs]
 
@@ -56,7 +56,7 @@ def candidate_on(model: Model, choice: Choice, data: Data) -> tuple[Model, Data]
     return chosen, data_for(chosen, model, data)
 
 
-def _try(model: Model, odds: float, data: Data, seed: object, watch: Watch) -> _Trial:
+def _try(model: Model, odds: float, data: Data, seed: object, watch: ProgressCallback) -> _Trial:
     tried = Candidate(model.name, bool(model.parts.measurements), odds)
     try:
         prepared = model.prepare(data)
@@ -74,7 +74,7 @@ def _try(model: Model, odds: float, data: Data, seed: object, watch: Watch) -> _
     return _Trial(tried, draws, prepared)
 
 
-def _scored(model: Model, trial: _Trial, _: Watch) -> Candidate:
+def _scored(model: Model, trial: _Trial, _: ProgressCallback) -> Candidate:
     filtered_blocks = filter_draws(model, trial.draws, cast(Data, trial.prepared))
     return replace(
         trial.candidate, log_score=float(sum(np.nansum(each.log_score()) for each in filtered_blocks))

@@ -11,7 +11,7 @@ from svlab.errors import InputError
 from svlab.evidence.marginal_likelihood import MarginalLikelihood
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
-from svlab.mcmc.runner import Watch
+from svlab.mcmc.runner import ProgressCallback
 from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.render.progress import Progress
@@ -112,7 +112,9 @@ def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[s
         )
 
 
-def _estimate(posterior: Posterior, left_out: Sequence[int], watch: Watch) -> MarginalLikelihood | InputError:
+def _estimate(
+    posterior: Posterior, left_out: Sequence[int], watch: ProgressCallback
+) -> MarginalLikelihood | InputError:
     try:
         return posterior.log_marginal_likelihood(left_out=left_out, watch=watch)
     except InputError as error:

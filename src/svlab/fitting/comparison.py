@@ -21,7 +21,7 @@ from svlab.fitting.checks import data_warnings
 from svlab.fitting.plan import Plan, choose_seed, make_plan
 from svlab.fitting.workers import run_jobs
 from svlab.forecasting.risk import tail_probabilities
-from svlab.mcmc.runner import Watch
+from svlab.mcmc.runner import ProgressCallback
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.queries import forecaster_of
@@ -149,7 +149,7 @@ class ComparisonPlan:
     refits: list[Refit]
     seed: int
 
-    def _refit(self, forecaster: Contender, refit: Refit, watch: Watch) -> pd.DataFrame:
+    def _refit(self, forecaster: Contender, refit: Refit, watch: ProgressCallback) -> pd.DataFrame:
         sample = self.sample.for_models
         data = Data.of(sample.y, sample.x[list(forecaster.model.regressors)])
         return forecaster.run(data, refit, self.seed, watch, lambda stream, _: stream)

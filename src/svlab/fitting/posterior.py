@@ -16,7 +16,7 @@ from svlab.fitting.sampling import ChainSettings
 from svlab.mcmc.columns import by_draw
 from svlab.mcmc.diagnostics import COLUMNS, summarise
 from svlab.mcmc.paths import PathDraws
-from svlab.mcmc.runner import Watch, unwatched
+from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.joint_paths import summaries_of
@@ -289,7 +289,7 @@ class Posterior:
         samples: int | None = None,
         seed: int | None = None,
         left_out: Sequence[int] = (),
-        watch: Watch = unwatched,
+        watch: ProgressCallback = unwatched,
     ) -> "evidence.MarginalLikelihood":
         """The dates at the positions `left_out` count as missing, but still serve as lags."""
         from svlab.evidence.marginal_likelihood import log_marginal_likelihood

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from numba.core import event
 
 from svlab.cores import core_count
-from svlab.mcmc.runner import TICK, Watch
+from svlab.mcmc.runner import TICK, ProgressCallback
 from svlab.render.progress import Progress
 
 Result = TypeVar("Result")
@@ -36,7 +36,7 @@ class _Workers(event.Listener):
 
 
 def run_jobs(
-    jobs: Sequence[Callable[[Watch], Result]], cores: int | None, progress: Progress
+    jobs: Sequence[Callable[[ProgressCallback], Result]], cores: int | None, progress: Progress
 ) -> list[Result]:
     """The jobs' results in order. An error in one, or Ctrl-C, stops them all, even while they compile."""
     workers = _Workers()

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.columns import stride_for
 from svlab.mcmc.paths import PathRecord
-from svlab.mcmc.runner import Runner, Watch, unwatched
+from svlab.mcmc.runner import ProgressCallback, Runner, unwatched
 from svlab.mcmc.verdict import has_effective_draws
 from svlab.models.queries import identified
 from svlab.numerics.arrays import Floats
@@ -115,7 +115,7 @@ class GrowingRunner(Runner):
             chain.carry_on(origin, {name: values[number] for name, values in columns.items()}, draws)
             self._started[number] = chain
 
-    def run(self, watch: Watch = unwatched) -> "GrowingRunner":
+    def run(self, watch: ProgressCallback = unwatched) -> "GrowingRunner":
         most = self.method.chains * (self.method.burnin + self.target.max)
         while True:
             super().run(lambda _: watch(sum(chain.done for chain in self.chains) / most))
@@ -141,7 +141,7 @@ class RestartingRunner(Runner):
         super().__init__(*arguments)
         self.target = target
 
-    def run(self, watch: Watch = unwatched) -> "RestartingRunner":
+    def run(self, watch: ProgressCallback = unwatched) -> "RestartingRunner":
         sweeps, before = sum(self.method.burnin + length for length in self.target.lengths), 0
         for length in self.target.lengths:
             self.method, self._started = replace(self.method, draws=length), {}

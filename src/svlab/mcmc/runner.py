@@ -26,7 +26,7 @@ from svlab.numerics.random import Stream
 from svlab.samplers.base import Sampler
 
 TICK = 0.1
-Watch = Callable[[float], None]
+ProgressCallback = Callable[[float], None]
 """Called every `TICK` seconds with the share that is done. It raises to stop the work."""
 
 
@@ -75,7 +75,7 @@ class Runner:
         """Those that have been started."""
         return [self._started[number] for number in sorted(self._started)]
 
-    def run_chain(self, number: int, watch: Watch = unwatched) -> None:
+    def run_chain(self, number: int, watch: ProgressCallback = unwatched) -> None:
         """Take one chain to its end. Different chains may run on different threads."""
         if number not in self._started:
             self._started[number] = self._start(number)
@@ -87,7 +87,7 @@ class Runner:
         finally:
             chain.stop()
 
-    def run(self, watch: Watch = unwatched) -> "Runner":
+    def run(self, watch: ProgressCallback = unwatched) -> "Runner":
         """Take the chains to their ends, in turn."""
         count = self.method.chains
         for number in range(count):

@@ -24,7 +24,7 @@ from svlab.storage.folders import REPORT_RECORD, Folder
 from svlab.storage.scripts import blaming
 from svlab.study.layout import Layout, write_record
 from svlab.study.runs import CHAIN
-from svlab.wording import by_remedy, counted, listing
+from svlab.wording import counted, group_by_last_sentence, listing
 
 if TYPE_CHECKING:
     from svlab.study.results import Results
@@ -171,7 +171,7 @@ def _notices(study: Selection) -> Iterator[str]:
                 f"The quantity {name} is infinite or undefined in some draws of {counted(count, 'run')}, "
                 "so its tables and figures have gaps. Make its function finite wherever the prior has mass."
             )
-    for text, hows in by_remedy(study.stand_ins).items():
+    for text, hows in group_by_last_sentence(study.stand_ins).items():
         data = listing(dict.fromkeys(str(run.labels["data"]) for run in study.runs if run.stand_in in hows))
         yield f"A simulated series stands in for {data}: {text}"
 

@@ -6,14 +6,14 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import Lanes, at, load, maximum, put, splat, store
 from svlab.numerics.maths import log, sqrt
 from svlab.samplers.transport.density import LaneParameters, error_factor, first_precisions
-from svlab.samplers.transport.following import ERROR, GRADIENT, Following
+from svlab.samplers.transport.following import ERROR, GRADIENT, LinearisedSites
 from svlab.samplers.transport.gaussian import Gaussian, Sites, current_parameters
 
 _RESCALE = 16
 
 
 @inline
-def _followed(sites: Following, quantity: int, t: int) -> tuple[Lanes, Lanes]:
+def _followed(sites: LinearisedSites, quantity: int, t: int) -> tuple[Lanes, Lanes]:
     """A quantity of the table and the next one, in each lane."""
     stride = sites.table.shape[2]
     place = quantity * stride + t
@@ -29,20 +29,20 @@ def _followed(sites: Following, quantity: int, t: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _followed_site(sites: Following, t: int) -> tuple[Lanes, Lanes]:
+def _followed_site(sites: LinearisedSites, t: int) -> tuple[Lanes, Lanes]:
     gradient, precision = _followed(sites, GRADIENT, t)
     precision = maximum(precision, 0.0)
     return gradient + precision * at(sites.mean, t), precision
 
 
 @inline
-def _followed_error(sites: Following, t: int) -> tuple[Lanes, Lanes]:
+def _followed_error(sites: LinearisedSites, t: int) -> tuple[Lanes, Lanes]:
     error, slope = _followed(sites, ERROR, t)
     return error - slope * at(sites.mean, t), slope
 
 
 @inline
-def transition(parameters: LaneParameters, sites: Following, t: int) -> tuple[Lanes, Lanes, Lanes]:
+def transition(parameters: LaneParameters, sites: LinearisedSites, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """Under leverage, x[t+1] has mean `constant + factor x[t]`. Returns those two and its precision."""
     leverage_gain = parameters.sigma * parameters.rho * error_factor(parameters, at(sites.score, t))
     error, slope = _followed_error(sites, t)
@@ -59,7 +59,7 @@ def transition(parameters: LaneParameters, sites: Following, t: int) -> tuple[La
 
 
 @inline
-def factorise(parameters: LaneParameters, sites: Following, length: int, candidates: Floats) -> Lanes:
+def factorise(parameters: LaneParameters, sites: LinearisedSites, length: int, candidates: Floats) -> Lanes:
     """Overwrite `candidates` with each lane's factorisation, by a forward information filter.
 
     Returns the log of the product of the backward precisions and the transitions' variances. The filter's

@@ -31,7 +31,7 @@ _CLIFF = 10.0
 GRADIENT, PRECISION, ERROR, ERROR_SLOPE = range(4)
 
 
-class Following(NamedTuple):
+class LinearisedSites(NamedTuple):
     """Sites that differ between the lanes, since they are linear in some coordinates of the parameters."""
 
     mean: Floats
@@ -49,10 +49,10 @@ def _rows(*shape: int) -> Floats:
     return padded(size)[:size].reshape(shape)
 
 
-def new_following(sites: Sites, rows: Sequence[int]) -> tuple[Following, Floats]:
+def new_following(sites: Sites, rows: Sequence[int]) -> tuple[LinearisedSites, Floats]:
     """Sites that will follow these entries of theta, and the scratch for `fit_sites`."""
     stride, count = sites.mean.size, len(rows)
-    following = Following(
+    following = LinearisedSites(
         sites.mean, sites.link, sites.score, _rows(count + 1, 4, stride),
         np.array(rows, dtype=np.int64), np.zeros(count), np.zeros(count), _rows(count, WIDTH),
     )  # fmt: skip
@@ -89,7 +89,7 @@ def fit_sites(evaluator: Evaluator, theta: Floats, sites: Sites, nodes: Floats, 
 
 
 @kernel
-def set_offsets(following: Following, points: Floats) -> None:
+def set_offsets(following: LinearisedSites, points: Floats) -> None:
     """Make the sites follow the candidates with these coordinates."""
     for k in range(len(following.rows)):
         offset, reach = load(points, following.rows[k] * WIDTH) - following.origin[k], following.reach[k]
@@ -97,7 +97,7 @@ def set_offsets(following: Following, points: Floats) -> None:
 
 
 @inline
-def _by_dates(following: Following, quantity: int, t: int, lane: int) -> Lanes:
+def _by_dates(following: LinearisedSites, quantity: int, t: int, lane: int) -> Lanes:
     stride = following.table.shape[2]
     value = load(following.table, quantity * stride + t)
     for k in range(len(following.rows)):
@@ -108,7 +108,7 @@ def _by_dates(following: Following, quantity: int, t: int, lane: int) -> Lanes:
 
 
 @kernel
-def adopt_sites(length: int, leverage: bool, following: Following, lane: int, sites: Sites) -> None:
+def adopt_sites(length: int, leverage: bool, following: LinearisedSites, lane: int, sites: Sites) -> None:
     """Overwrite the current sites with those of one lane."""
     for t in range(0, length, WIDTH):
         mean, precision = load(sites.mean, t), maximum(_by_dates(following, PRECISION, t, lane), 0.0)

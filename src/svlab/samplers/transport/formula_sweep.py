@@ -15,7 +15,7 @@ from svlab.samplers.transport.candidates import adopt, factorise, transition
 from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
 from svlab.samplers.transport.density import LaneParameters, first_precisions, lift_of
-from svlab.samplers.transport.following import Following, adopt_sites, set_offsets
+from svlab.samplers.transport.following import LinearisedSites, adopt_sites, set_offsets
 from svlab.samplers.transport.gaussian import (
     Sites,
     candidate_parameters,
@@ -48,7 +48,7 @@ class FormulaEngine(NamedTuple):
 
     core: Engine
     evaluator: Evaluator
-    following: Following
+    following: LinearisedSites
     chunk: Floats  # rows of lanes by date: h, the log density, the error
 
 
