@@ -36,7 +36,8 @@ def _latest_volatility(analysis: Analysis, series: str) -> Finding:
     posterior, calendar = analysis.posterior, analysis.calendar_of(series)
     table, unit = posterior.volatility(series), posterior.unit
     path, last = table["mean"], table.iloc[-1]
-    regressors = exogenous(posterior.model)
+    of_variance = posterior.model.options.model_dump().get("variance_regressors", ())
+    regressors = [name for name in exogenous(posterior.model) if name not in of_variance]
     subject = f"{series}'s residual, given {listing(regressors)}," if regressors else series
     headline = (
         f"The volatility of {subject} {_when(path.index, path.index[-1])} was {sized(last['mean'], unit)}"
