@@ -11,9 +11,11 @@ from svlab.data.later_rows import NO_OVERLAP, Overrides, read_later
 from svlab.data.reader import ReadOptions
 from svlab.data.selection import Columns, read_apart, read_together
 from svlab.errors import InputError, SvlabWarning
+from svlab.fitting.analysis import Analysis, ForecastRequest
 from svlab.fitting.checks import prepare
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.views.findings import latest_estimates
 from svlab.models.registry import build_model
 
 DATES = pd.bdate_range("2020-01-06", periods=300, name="Date")
@@ -119,3 +121,11 @@ def test_a_density_in_the_log_sd_is_told_that_h_is_the_log_variance():
     model = svlab.latent_model("logsd", lambda y, h: -0.5 * np.log(2 * np.pi) - h - y**2 * np.exp(-2 * h) / 2)
     with pytest.warns(SvlabWarning, match="h must be the log variance"):
         model().prepare(svlab.models.data.Data.of(20 * CHANGES))
+
+
+@pytest.mark.filterwarnings("ignore:The chains are too short")
+def test_the_volatility_beside_a_regressor_is_called_that_of_the_residual():
+    y, x = table_of(20 * CHANGES, "JPM"), table_of(20 * CHANGES[::-1], "SP500")
+    fit = svlab.fit(y, x=x, draws=50, burnin=50, chains=1)
+    (finding,) = latest_estimates(Analysis(fit._posterior, ForecastRequest()))
+    assert finding.headline.startswith("The volatility of JPM's residual, given SP500,")

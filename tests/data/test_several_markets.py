@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import svlab
 from svlab.baselines.registry import baseline_class
 from svlab.data.continuation import continued
 from svlab.data.joint_checks import ended_series, late_markets
 from svlab.data.later_rows import Overrides, read_later
+from svlab.data.reader import read_file
 from svlab.data.selection import Columns, joined, read_apart, read_together
-from svlab.errors import InputError
 from svlab.fitting.analysis import ForecastRequest, forecast_for
 from svlab.fitting.inputs import sample_of
 from svlab.fitting.posterior import Posterior
+from svlab.storage.files import read_table, write_table
 
 COVARIANCE = np.array([[1, 0.99, 0.5], [0.99, 1, 0.5], [0.5, 0.5, 1]])
 
@@ -73,11 +75,23 @@ def test_a_weekend_adds_no_days_to_a_share_beside_a_coin(write):
     assert y[y.index.day_of_week == 0].var().tolist() == pytest.approx([1, 1, 1], abs=0.2)
 
 
-def test_a_monthly_series_among_daily_ones_is_refused(write):
+def test_a_monthly_series_among_daily_ones_is_warned_of(write):
     prices = prices_of(returns_of(600))
     prices["c"] = prices["c"][::21]
-    with pytest.raises(InputError, match="c has far fewer dates"):
-        _ = as_command_reads(write(prices)).for_models
+    (text,) = as_command_reads(write(prices)).for_models.provenance.warnings
+    assert text.startswith("c has far fewer dates")
+
+
+@pytest.mark.filterwarnings("ignore:The chains are too short")
+def test_a_fit_that_was_stored_with_its_sums_unpaired_says_so(write, tmp_path):
+    reading = read_file(write(with_holidays(prices_of(returns_of(120)))), list("abc"))
+    y = reading.provenance.attach(reading.returns)
+    folder = svlab.fit(y, "factor-sv", draws=30, burnin=30, chains=1).save(tmp_path / "fit")
+    assert not any("An earlier svlab" in text for text in svlab.load(folder).warnings)
+    draws, description = read_table(folder / "draws.parquet", "fit draws")
+    del description["screened"]
+    write_table(folder / "draws.parquet", draws.to_pandas(), "fit draws", description)
+    assert any("An earlier svlab" in text for text in svlab.load(folder).warnings)
 
 
 @pytest.mark.parametrize("hours", [(4, -1, -9), (21, 16, 6)], ids=["midnights", "closes"])

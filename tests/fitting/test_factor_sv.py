@@ -74,7 +74,8 @@ def test_any_date_s_covariance_follows_from_what_is_stored(fit, tmp_path):
 def test_late_starts_early_ends_and_empty_dates(made):
     y = made[NAMES].mask(np.random.default_rng(0).random((700, 8)) < 0.1)
     y.loc[:500, "a"] = y.loc[400:, "b"] = y.loc[100:130] = np.nan
-    found = svlab.fit(y, "factor-sv", **SHORT)
+    with pytest.warns(svlab.SvlabWarning, match="b ends at position 399"):
+        found = svlab.fit(y, "factor-sv", **SHORT)
     last = found.summary().filter(regex="^last_", axis=0)
     assert ((last["mean"] - pd.Series(made.attrs["parameters"])) / last["sd"]).abs().max() < 4
     assert last["rhat"].max() < 1.05

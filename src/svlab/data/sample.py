@@ -9,11 +9,10 @@ import pandas as pd
 
 from svlab.data import trading_days
 from svlab.data.alignment import label
-from svlab.data.closed_days import gaps_of, pair_sums, shows_sums
+from svlab.data.closed_days import LONGEST_CLOSURE, gaps_of, pair_sums, shows_sums
 from svlab.data.dates import between
 from svlab.data.provenance import Provenance
 from svlab.data.ranges import Ranges, misprints
-from svlab.errors import InputError
 from svlab.wording import counted, listing
 
 _SUMS_SHOWN = (
@@ -77,14 +76,16 @@ class Sample:
             if not shows_sums(y, closed):
                 return self
             provenance = replace(provenance, warnings=(*provenance.warnings, _SUMS_SHOWN))
-        closed = np.hstack([closed, np.zeros(self.x.shape, bool)])
-        values, paired, left_out = pair_sums(self.table.to_numpy(float), closed, self.y.index)
-        is_sparse = left_out[: y.shape[1]] > 0.9 * self.y.count().to_numpy()
+        is_sparse = closed.sum(axis=0) > LONGEST_CLOSURE * self.y.count().to_numpy()
         if is_sparse.any():
-            raise InputError(
-                f"{listing(self.y.columns[is_sparse])} has far fewer dates than the other series, so its "
-                "returns cover longer times; leave it out, or keep only the dates that all the series have"
+            text = (
+                f"{listing(self.y.columns[is_sparse])} has far fewer dates than the other series. Its "
+                "returns cover longer times, but are fitted as those of one date, so its risk is wrong. "
+                "Leave it out, or keep only the dates that all the series have."
             )
+            provenance = replace(provenance, warnings=(*provenance.warnings, text))
+        closed = np.hstack([closed & ~is_sparse, np.zeros(self.x.shape, bool)])
+        values, paired, left_out = pair_sums(self.table.to_numpy(float), closed, self.y.index)
         line = f"{_PAIRED}{counted(int(paired.sum()), 'return')} after one paired with the others' sums"
         if left_out.any():
             line += f"; {left_out.sum():,} after a long closure left out"

@@ -35,6 +35,10 @@ FILES = DRAWS, DATA, REGRESSORS, PATHS, TRUTH, PATH_DRAWS, SAMPLED = (
     "sampled_draws.parquet",
 )
 REQUEST = "request.json"
+_UNSCREENED = (
+    "An earlier svlab made this fit, and took returns after closed days for those of one day, or took a "
+    "misprinted high or low as it stood. Its risk may be wrong. Fit the data again."
+)
 _CHECK = "Check: "
 """In the stored `source`, it marks the reader's warnings."""
 
@@ -71,6 +75,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "path_draws": bool(posterior.path_draws),
         "choice": posterior.choice and posterior.choice.plain(),
         "correct_tails": posterior.correct_tails,
+        "screened": True,
     }
     if sampled := posterior.sampled:
         description["sampled"] = {"length": sampled.length, "effective_share": sampled.effective_share}
@@ -192,17 +197,19 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
         sampled = OriginalDraws(
             columns=by_chain(pa.table(companion(SAMPLED)), sampling.chains, names), **sampled
         )
+    provenance = Provenance(description["unit"], tuple(description["files"]), lines, checks, columns=how)
+    sample, cautions = Sample(y, x, provenance), tuple(description["cautions"])
+    if not description.get("screened") and sample.for_models is not sample:
+        cautions += (_UNSCREENED,)
     return Posterior(
-        sample=Sample(
-            y, x, Provenance(description["unit"], tuple(description["files"]), lines, checks, columns=how)
-        ),
+        sample=sample,
         model=model,
         sampling=sampling,
         columns=by_chain(draws, sampling.chains, names),
         paths=paths,
         seconds=description["seconds"],
         acceptance=description["acceptance"],
-        known_warnings=tuple(description["cautions"]),
+        known_warnings=cautions,
         forecast_seed=description.get("forecast_seed", sampling.seed),
         truth=truth,
         path_draws=_path_draws(companion(PATH_DRAWS), sampling.chains, len(y)) if kept_paths else None,
