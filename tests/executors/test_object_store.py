@@ -6,7 +6,9 @@ import signal
 import socket
 import time
 import zipfile
+from contextlib import suppress
 
+import psutil
 import pytest
 import yaml
 from support.commands import svlab_command
@@ -28,6 +30,12 @@ OUTAGE_SECONDS = int(os.environ.get("SVLAB_TEST_OUTAGE", 10))
 def chains(folder):
     results = Results(folder)
     return {run: results.table(run).to_dict("list") for run in results.runs["run"]}
+
+
+def is_sampling(workflow):
+    """Whether a job has its parcel, and has started the child that makes its runs."""
+    with suppress(psutil.Error):
+        return any("work-away" in job.cmdline() and job.children() for job in workflow.family())
 
 
 def other_executor(run, hidden):
@@ -107,7 +115,7 @@ def test_one_command_carries_on_after_a_kill_on_another_machine_and_outlasts_an_
     # The chain ends while the store is away.
     workflow = start("another machine", pause=0.002)
     until(lambda: "1 to do" in workflow.output, workflow)
-    until(lambda: any("work-away" in job.cmdline() and job.children() for job in workflow.family()), workflow)
+    until(lambda: is_sampling(workflow), workflow)
     store.kill()
     try:
         until(lambda: "Warning: cannot reach the store" in workflow.output, workflow)
