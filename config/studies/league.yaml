@@ -72,7 +72,8 @@ report:
     where: {experiment: grid}
     show:
       - {kind: league, name: league, main: true, pool: &grid [true_phi, true_sigma], title: The samplers on all series together}
-      - {kind: league, name: league-by-series, title: The samplers by true parameters, by: [true_phi, true_sigma], fold: The league for each true φ and σ}
+      - {kind: league, name: league-by-series, title: The samplers by true parameters, by: [true_phi, true_sigma], fold: The league for each true φ and σ,
+         table: {hide: Verdict}}
 
   - title: Where each sampler breaks down
     text: >-
@@ -93,7 +94,8 @@ report:
     where: {experiment: grid}
     show:
       - {kind: league, name: recovery, pool: *grid, title: Recovery on all series together, measures: [bias, rmse, coverage], parameters: [phi, sigma]}
-      - {kind: league, name: recovery-by-series, title: Recovery by true parameters, by: [true_phi, true_sigma], measures: [bias, rmse, coverage], fold: Recovery for each true φ and σ}
+      - {kind: league, name: recovery-by-series, title: Recovery by true parameters, by: [true_phi, true_sigma], measures: [bias, rmse, coverage], fold: Recovery for each true φ and σ,
+         table: {errors: false, digits: {Bias: 2, RMSE: 2}, hide: Verdict}}
 
   - title: The number of particles
     where: {experiment: particles}

@@ -57,6 +57,8 @@ def texts(table):
         (Cell(150.34, 108.7), Column("", format=",.1f", spread="standard error"), "150 (110)"),
         (Cell(1584.2, 373.0), Column("", spread="standard error"), "1,580 (370)"),
         (Cell(12.345, 0.004), Column("", format=".1f", spread="se"), "12.3 (0.0)"),
+        (Cell(22.367, 0.16, error=3), Column("", spread="se"), "22.4 (0.2)"),
+        (Cell(1.24426, 0.00036, error=0.1), Column("", spread="se"), "1.24 (0.00)"),
         (Cell(43.0, 1500.0), Column("", spread="se"), "43 (1,500)"),
         (Cell(1584.2, 373.0), Column(""), "1,584 (373)"),
         (Cell(147.7, error=30), Column("", format=",.1f"), "150"),

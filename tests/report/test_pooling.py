@@ -329,7 +329,7 @@ def test_real_series_with_one_label_stay_apart_and_a_shared_backtest_counts_once
         returns = np.random.default_rng(seed).normal(size=150)
         pd.DataFrame({"return": returns}).to_csv(tmp_path / f"{seed}.csv", index=False)
     experiments = {
-        name: {"data": [{"file": file, "label": "Prices", "kind": "returns"}]}
+        name: {"data": [{"file": file, "label": "Prices", "kind": "log-returns"}]}
         for name, file in (("first", "1.csv"), ("again", "1.csv"), ("other", "2.csv"))
     }
     study = {

@@ -123,6 +123,8 @@ def _decimals(cell: Cell, column: Column) -> int | None:
         decimals = decimals_showing(cell.spread, 2)
         if not column.has_errors:
             return None if column.format else max(0, decimals)
+        if cell.error is not None and cell.spread < cell.error < math.inf:  # A few seeds may agree by luck.
+            decimals = min(decimals_showing(cell.spread, 1), decimals_showing(cell.error, 2))
         # A large error must not round the value itself away.
         return int(min(most, max(decimals, min(0, decimals_showing(size, 2)))))
     if cell.error is not None and 0 < cell.error < math.inf and size > 1e-4:

@@ -276,9 +276,10 @@ def _speed_table(duels: Sequence[_Duel], runs: Selection) -> Table:
     rows = []
     for duel in duels:
         methods = runs.only(rival.run for rival in duel.entrants).distinguishing() or ["sampler"]
-        methods.sort(key=lambda axis: axis == "experiment")
+        # Experiments may give one series different labels. The first column names it once.
+        methods = sorted((axis for axis in methods if axis != "data"), key=lambda axis: axis == "experiment")
         axes = [axis for axis in posteriors if axis != "experiment"]
-        place = duel.best.run.label(axes)
+        place = max(sorted(rival.run.label(axes) for rival in duel.entrants), key=len)
         for rival in duel.entrants:
             ratio = duel.ratio if rival is duel.best else ""
             rows.append([place, rival.run.label(methods), rival.cell, ratio, verdict_cell(rival.seeds.runs)])

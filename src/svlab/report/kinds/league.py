@@ -136,7 +136,7 @@ class League(OverSeries):
         columns += [column for column, _, _ in measured]
         if uneven:
             columns.append(Column("Runs"))
-        columns.append(Column("Verdict"))
+        columns.append(Column("Verdict", compared="speed" if self._ranked else ""))
         yield Table("", "League table", columns, rows, self._caption(runs, blocks), len(keys))
 
 
