@@ -30,12 +30,13 @@ def is_of_returns(log_density: Expression, parameters: Mapping[str, float]) -> b
 
 def _has_log_sd(log_density: Expression, parameters: Mapping[str, float]) -> bool:
     """Return whether y has both signs and the scale exp(h), where a model of returns has exp(h / 2)."""
-    y, h = np.array([[-1.5], [0.5], [2.5]]), np.array([0.0, 1.0])
+    y, h = np.array([[-2.5], [0.5], [2.5]]), np.array([0.0, 1.0])
     plain, stretched = (
         _tail(log_density, parameters, y, h),
         _tail(log_density, parameters, np.exp(1) * y, h + 1),
     )
-    return bool(np.isfinite(plain).all() and np.allclose(stretched, plain - 1, atol=0.05))
+    has_two_tails = np.isfinite(plain).all() and (plain[[0, 2]] < plain[1]).all()
+    return bool(has_two_tails and np.allclose(stretched, plain - 1, atol=0.05))
 
 
 def check_values(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
