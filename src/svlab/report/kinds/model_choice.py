@@ -12,7 +12,7 @@ class ModelChoice(Contest):
     """Where each seed simulates its own series, `each: seed` gives the criteria on every one."""
 
     criteria: Several[CriterionName] = Field(["loo", "dic", "bayes-factor"], min_length=1)
-    """Any of `loo`, `dic` and `bayes-factor`. On a lone series, the first two share a table."""
+    """The criteria: `loo`, `dic` or `bayes-factor`. On a lone series, the first two share a table."""
 
     @property
     def chosen_criteria(self) -> Sequence[str]:

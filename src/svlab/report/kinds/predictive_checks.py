@@ -61,7 +61,7 @@ class PredictiveCheck(Kind):
     """Where several samplers fitted one model, the exact one with the most effective draws is used."""
 
     statistics: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Any of `mean`, `sd`, `skewness`, `kurtosis`, `autocorrelation`, `autocorrelation_of_squares`,
+    """The statistics: `mean`, `sd`, `skewness`, `kurtosis`, `autocorrelation`, `autocorrelation_of_squares`,
     `leverage` and `largest_move`, or a Python file whose functions each take y. By default five that suit
     the data."""
     prior: bool = False
