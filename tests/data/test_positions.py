@@ -89,3 +89,9 @@ def test_holdings_are_matched_with_the_series_and_the_answer_says_what_was_taken
     assert holdings.among(["AAA", "BBB", "CASH"]).amounts == {"AAA": 5000, "BBB": -300, "CASH": 20}
     with pytest.raises(InputError, match=r"'BBB'.* delete their rows"):
         holdings.among(["AAA"])
+
+
+@pytest.mark.parametrize(("header", "warns"), [("series,position", False), ("Aktie,Betrag", True)])
+def test_two_columns_under_other_headings_are_still_read(write, header, warns):
+    holdings = read_holdings(write(f"{header}\na,100\nb,-50\n"))
+    assert holdings.amounts == {"a": 100, "b": -50} and bool(holdings.warnings) == warns

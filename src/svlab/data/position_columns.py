@@ -24,6 +24,11 @@ _NAMES = (
 """The words that head the names, the surest first."""
 _MONEY = EXPOSURE | {"money", "value", "val", "mv", "marketvalue", "positionvalue", "marktwert", "kurswert"}
 _QUALIFIERS = frozenset({"market", "mkt", "current", "position", "net", "total", "base", "in", "amount"})
+_OFTEN_NOT_MONEY = COUNTS | {
+    *("position", "positions", "pos", "holding", "holdings", "size", "number", "count", "volume", "nominal"),
+    *("weight", "weights", "weighting", "allocation", "share", "fraction", "percent", "pct"),
+    *("price", "cost", "face", "par", "anzahl", "stück", "gewicht"),
+}
 _MAX_TITLES = 30
 
 
@@ -37,6 +42,8 @@ class Layout(NamedTuple):
     side: int | None = None
     is_named: bool = False
     """Whether the user named the columns."""
+    is_presumed: bool = False
+    """Whether the amounts are taken as money only because they stand in the second of two columns."""
 
     def heading(self, column: int) -> str:
         """Return a column's heading, or an empty text."""
@@ -124,14 +131,16 @@ def _two_column_layout(grid: CellGrid) -> Layout:
         return Layout([], grid, 0, 1)
     own = {word for word in words(heading) if not is_currency(word)}
     is_priced = states_currency(heading) and own <= _QUALIFIERS | {"holding", "held"}
-    if not (_is_money(heading) or is_priced or own in ({"0"}, {"amount"})):
+    is_svlabs_own = (name, heading) == ("series", "position")  # As in contributions.csv.
+    is_money = _is_money(heading) or is_priced or is_svlabs_own or own == {"0"}
+    if not is_money and ("%" in heading or says(heading, _OFTEN_NOT_MONEY)):
         if says(heading, COUNTS):
             raise InputError(f"the column {quote(heading)} is not money; multiply it by the prices")
         raise InputError(
             f"the heading {quote(heading)} does not say that the column is money. Multiply shares by their "
             f"prices, and weights by the portfolio's value. If it is money, give {OPTION} 1,2"
         )
-    return Layout([name, heading], grid.take(slice(1, None)), 0, 1)
+    return Layout([name, heading], grid.take(slice(1, None)), 0, 1, is_presumed=not is_money)
 
 
 def layout_of(grid: CellGrid, wanted: Sequence[str]) -> Layout:

@@ -145,8 +145,9 @@ def _doubts(layout: Layout, amounts: Floats) -> tuple[str, ...]:
         return (
             "No position is above 1. If they are weights, the money is a share of the portfolio's value.",
         )
-    if words(layout.heading(layout.money)) == ["amount"]:
-        return (f"'Amount' was taken as money, and not as a number of shares. To confirm that, {REMEDY}.",)
+    if layout.is_presumed:
+        column = layout.title(layout.money)
+        return (f"{column} was taken as money, and not as a number of shares. To confirm that, {REMEDY}.",)
     return ()
 
 
