@@ -99,7 +99,7 @@ def build_model(
     """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
     if definition is None:
         return built_in_model(name)(**settings)
-    from svlab.models.user.custom_model import stored_model
+    from svlab.models.user.custom_class import stored_model
     from svlab.models.user.latent_model import defined_model
 
     rebuild = stored_model if "custom" in definition else defined_model

@@ -5,7 +5,7 @@ from types import ModuleType
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.models.user.custom_model import CustomModel
+from svlab.models.user.custom_class import CustomModel
 from svlab.models.user.latent_model import UserModel
 from svlab.storage.scripts import script_module
 
