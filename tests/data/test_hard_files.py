@@ -13,6 +13,7 @@ from svlab.errors import InputError
 
 FOLDER = Path(os.environ.get("SVLAB_TEST_DATA", "absent"))
 HARD = FOLDER / "hard-files"
+NEITHER_PRICES_NOR_RETURNS = ["growth_100.csv", "us_macro_quarterly.csv"]
 pytestmark = pytest.mark.skipif(not HARD.is_dir(), reason="SVLAB_TEST_DATA names no folder with hard-files")
 
 
@@ -91,8 +92,21 @@ def test_fractions_in_python(tmp_path):
     assert "100 times too small" in fit.report(tmp_path / "fit", position=1e6).read_text()
 
 
+@pytest.mark.parametrize("name", NEITHER_PRICES_NOR_RETURNS)
+def test_series_that_are_neither_prices_nor_returns_are_refused(name):
+    with pytest.raises(InputError, match=r"may be a price or a return.*--kind levels"):
+        read(FOLDER / "series" / name, "*")
+
+
+def test_macro_series_are_read_as_levels():
+    reading = read(FOLDER / "series/us_macro_quarterly.csv", "*", kind="levels")
+    assert reading.returns["FEDFUNDS"].iloc[0] == pytest.approx(4.5667 - 3.8567)
+    assert not reading.warnings
+
+
 def test_clean_files_raise_no_alarm():
-    readings = [read(path, "*") for path in (FOLDER / "series").iterdir()]
+    markets = [path for path in (FOLDER / "series").iterdir() if path.name not in NEITHER_PRICES_NOR_RETURNS]
+    readings = [read(path, "*") for path in markets]
     readings += [read(path) for path in (FOLDER / "user-files").iterdir()]
     for reading in readings:
         assert not [text for text in reading.warnings if "simple or log" not in text]

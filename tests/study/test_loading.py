@@ -66,13 +66,17 @@ def test_a_simulated_run_gives_its_series_and_true_paths_and_saves_them(released
 
 
 def test_a_released_folder_reports_again_without_sampling(released):
-    before = {name: pd.read_csv(released / name) for name in ("summary.csv", "tables/risk.csv")}
+    summary, risk = (pd.read_csv(released / name) for name in ("summary.csv", "tables/risk.csv"))
     stored = contents(released / "chains")
     file = released.parent / "released.yaml"
     assert svlab_command("report", file, "--out", released.parent).status == 0
-    for name, table in before.items():
-        added = ["true_model", "data_id", "model_id", "sampler_id"] if name == "summary.csv" else []
-        pd.testing.assert_frame_equal(pd.read_csv(released / name).drop(columns=added), table)
+    added = ["true_model", "data_id", "model_id", "sampler_id"]
+    pd.testing.assert_frame_equal(pd.read_csv(released / "summary.csv").drop(columns=added), summary)
+    # The stored shortfall in money revalued the mean log return, which overstates the mean loss.
+    again = pd.read_csv(released / "tables/risk.csv")
+    shortfall, overstated = again.pop("Money Expected shortfall"), risk.pop("Money Expected shortfall")
+    pd.testing.assert_frame_equal(again, risk)
+    assert (shortfall / overstated).between(0.99, 1, inclusive="neither").all()
     assert contents(released / "chains") == stored
     file.write_text(file.read_text().replace("name: risk", "name: losses"))
     svlab_command("report", file, "--out", released.parent)
