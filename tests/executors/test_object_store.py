@@ -130,8 +130,9 @@ def test_one_command_carries_on_after_a_kill_on_another_machine_and_outlasts_an_
     assert Results(folder).metadata(first) == Results(lab.store.folder).metadata(first)
     assert not store.names(bucket, "study/checkpoints/")
 
-    # A pack that was cut short holds no run.
-    pack = max(store.names(bucket, "study/packs/"))
+    # A pack that was cut short holds no run. Cut the one from before the outage: the server may yet finish
+    # an upload of the other that timed out as it restarted, and so make it whole again.
+    pack = min(store.names(bucket, "study/packs/"))
     store.client.put_object(Bucket=bucket, Key=pack, Body=store.read(bucket, pack)[:-100])
     assert "1 done, 0 running, 0 failed, 1 pending" in svlab_command("status", address).out
     assert (
