@@ -55,9 +55,9 @@ class Cpu(NamedTuple):
 class Measurement(NamedTuple):
     wall: float
     cpu: float
-    """Of every process, with the planning and the summary."""
+    """The CPU seconds of every process, with the planning and the summary."""
     sampling: Cpu
-    """From the first job's first report to the last job's end."""
+    """The CPU time from the first job's first report to the last job's end."""
     jobs: int
     workflow_megabytes: float
     scheduler_megabytes: float

@@ -20,7 +20,7 @@ _SUMS_SHOWN = (
     "days, and each such return as the sum over them."
 )
 _PAIRED = "Closed days: "
-"""It starts the line of a sample's account which says that its rows have been rotated."""
+"""The start of the line, in a sample's account, which says that its rows have been rotated."""
 
 
 @dataclass(frozen=True, eq=False)

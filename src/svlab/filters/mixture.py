@@ -61,7 +61,7 @@ class PredictiveMixture:
         return scipy.special.stdtr(self._degrees, z) if self._student_t else scipy.special.ndtr(z)
 
     def _log_densities(self, z: Floats) -> Floats:
-        """Of the scores `z`, not of the returns."""
+        """Return the log densities of the standardised scores `z`, not those of the returns."""
         if self._student_t:
             return self._log_constant - (self._degrees + 1) / 2 * np.log1p(z * z / self._degrees)
         return -0.5 * (z * z + math.log(2 * math.pi))
@@ -74,14 +74,14 @@ class PredictiveMixture:
         return float(self._below(self._scores(value)).mean())
 
     def log_densities(self, value: float) -> Floats:
-        """Of each part."""
+        """Return the log density of the value under each part of the mixture."""
         return self._log_densities(self._scores(value)) - np.log(self._scale)
 
     def log_density(self, value: float) -> float:
         return log_mean_exp(self.log_densities(value))
 
     def quantile(self, probability: float) -> float:
-        """By Newton's method on the log of the distribution function, inside a bracket that shrinks."""
+        """Find a quantile by Newton's method on the log distribution function, in a shrinking bracket."""
         reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
         low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
         spread = float(np.median(self.sd))

@@ -18,7 +18,7 @@ MISSING = "–"
 P_VALUE = "p"
 """The format of a probability that is never exactly 0: three decimals, or `<0.001`."""
 _ERRORS = ("standard error", "se", "mcse")
-"""These names of a column's `spread` say that it is the error of the value."""
+"""The names that mark a column's `spread` as the error of its value."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -40,9 +40,9 @@ class Layout(NamedTuple):
     """The axes by which an entry keeps runs apart, beyond those that it names."""
 
     posteriors: list[str]
-    """These axes tell data sets, models and priors apart."""
+    """The axes that tell data sets, models and priors apart."""
     methods: list[str]
-    """These axes tell apart the samplers of one posterior, and their settings."""
+    """The axes that tell apart the samplers of one posterior, and their settings."""
 
 
 def distinct(runs: Selection) -> Selection:

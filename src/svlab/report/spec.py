@@ -38,7 +38,10 @@ class SectionOptions(Settings):
 
 
 class Appearance(Settings):
-    """These keys of an entry are no fields of `Kind`, so a researcher's kind may use their names."""
+    """The keys of a report's entry that set how its tables and figures look.
+
+    They are not fields of `Kind`, so a researcher's own kind may use the same names.
+    """
 
     table: TableOptions = TableOptions()
     """The columns, headings, digits and caption of its tables."""

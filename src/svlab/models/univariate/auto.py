@@ -57,7 +57,7 @@ class Auto(Model):
     structure = SkewLeverageSV.structure
     takes = SV.takes
     revision = 2
-    """It rises whenever a candidate's does, and is never below a candidate's."""
+    """The revision of `auto` rises whenever that of a candidate model does, and is never below it."""
     Options = AutoOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:

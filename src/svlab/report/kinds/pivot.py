@@ -93,8 +93,8 @@ class Pivot(OfParameters):
     columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """As `rows`. The last of them labels each column, and those before it head groups of columns."""
     statistics: Several[str] = Field(["inefficiency"], min_length=1)
-    """Those of a parameter or those of a run, but for `estimate`. A ratio of speeds has a value for each
-    seed of its numerator, over the mean of its denominator on the same posterior."""
+    """The statistics to show: those of a parameter or those of a run, except `estimate`. A ratio of speeds
+    has a value for each seed of its numerator, over the mean of its denominator on the same posterior."""
     over_seeds: Several[str] = Field(["median"], min_length=1)
     """How a cell summarises its seeds: `mean`, `median`, `lowest`, `highest`, or a quantile like `q25`."""
 

@@ -22,7 +22,7 @@ class Corner(NamedTuple):
 
     coordinate: int
     offset: float
-    """From the centre of the main component."""
+    """The signed distance from the centre of the main component."""
     scale: float
 
 
@@ -33,13 +33,13 @@ CORNERS = (
     Corner(PHI, -2.4, 0.8),
     Corner(PHI, 2.6, 1.0),
 )
-"""Those of nu come first, since they are also the upper `knots`."""
+"""The corners to search. Those of nu come first, since they are also the upper `knots`."""
 MAX_SHARE = 0.35
-"""Of the candidates, for all corners together."""
+"""The largest share of the candidates that all corners together may propose."""
 
 _NEWTON_STEPS = 6
 _WIDENING = 1.2
-"""Of a component, over the scale that the curvature suggests."""
+"""The scale of a component, over the scale that the curvature suggests."""
 _FULL_SHARE, _FULL_DEPTH = 0.1, 7.0
 """A corner gets this share of the candidates if its log density is at most so far under the centre's."""
 _HOPELESS_DEPTH = 30.0
@@ -52,7 +52,7 @@ class Summit(NamedTuple):
     factor: Floats
     """The Cholesky factor of a component's scale matrix there."""
     share: float
-    """Of the candidates. It is zero if the posterior has no mass there, or the search failed."""
+    """The corner's share of the candidates: zero if the posterior has no mass there, or the search failed."""
 
 
 def climb_corner(

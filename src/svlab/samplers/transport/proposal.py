@@ -20,7 +20,7 @@ from svlab.samplers.transport.coordinates import SIZE
 from svlab.samplers.transport.corners import CORNERS
 
 DEGREES = 6
-"""Of each Student t. It must be even."""
+"""The degrees of freedom of each Student t, which must be even."""
 MAIN, WIDE, FIRST_CORNER = range(3)
 """The components, of which the last ones lie in the `CORNERS`."""
 _COMPONENTS = FIRST_CORNER + len(CORNERS)
