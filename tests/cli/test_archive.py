@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from support.commands import svlab_command, write_prices
+from support.files import write_tree
 from support.studies import Lab
 
 from svlab.archive import rebuild, software
@@ -168,9 +169,7 @@ def with_helpers(tmp_path, monkeypatch):
         "lab/lib/private.py": "",
         "far/own_far.py": "",
     }
-    for name, text in sources.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
+    write_tree(tmp_path, sources)
     for folder in ("lab/lib", "far"):
         monkeypatch.syspath_prepend(tmp_path / folder)
     lab.run()

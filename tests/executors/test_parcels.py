@@ -9,6 +9,7 @@ import zipfile
 from urllib.parse import unquote
 
 import pytest
+from support.files import write_tree
 from support.studies import Lab
 
 from snakemake_executor_plugin_dask import task
@@ -123,9 +124,7 @@ def test_a_script_brings_its_helpers_and_the_files_that_it_names(tmp_path):
         "chain.R": "",
         "unused.py": "",
     }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
+    write_tree(tmp_path, files)
     found = companions_of([tmp_path / "mine.py"])
     assert set(found.files) == {tmp_path / name for name in files if name != "unused.py"}
     assert found.import_folders == [tmp_path]

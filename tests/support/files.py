@@ -11,6 +11,13 @@ from svlab.data.reader import ReadOptions, read_file
 DAYS = pd.bdate_range("2021-03-01", periods=80)
 
 
+def write_tree(folder, texts):
+    """Write each text to the file of its name under the folder."""
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
 def walk(size=80, sd=0.012, seed=1):
     return np.round(100 * np.exp(np.cumsum(np.random.default_rng(seed).normal(0, sd, size))), 4)
 
