@@ -1,4 +1,4 @@
-"""The Markov-switching GARCH-M model."""
+"""The Markov-switching GARCH model, with means that are constant or follow the volatility."""
 
 import itertools
 
@@ -13,6 +13,7 @@ import svlab
 from svlab.errors import InputError
 from svlab.mcmc.paths import summarise_paths
 from svlab.models.data import Data
+from svlab.models.registry import build_model
 from svlab.models.textbook.switching_garch import SwitchingGARCH
 from svlab.numerics.random import new_stream
 from svlab.samplers.switching import griddy
@@ -27,6 +28,7 @@ PRIORS = {
         "alpha10": "uniform(0, 3)", "alpha20": "gamma(2, 4)", "alpha12": "uniform(0, 0.5)", "alpha21": 0.4,
     },
 }  # fmt: skip
+RELATIVE_MEANS = {"e": "beta(2, 6)", "relative_beta": "normal(0.2, 1)", "alpha_i1": "beta(2, 2)"}
 TRUTH = {"beta1": -0.5, "e1": 0.3, "alpha10": 1.0, "alpha11": 0.6, "alpha12": 0.3}
 TRUTH |= {"beta2": 0.8, "e2": 0.15, "alpha20": 0.1, "alpha21": 0.3, "alpha22": 0.1}
 
@@ -50,38 +52,76 @@ def test_the_joint_test_catches_a_prior_in_the_wrong_unit():
     )
 
 
-def enumerate_states(y, h0):
-    """Every path of states, with its posterior probability and its last variance."""
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sampler", "options", "prior"),
+    [
+        (SwitchingBlocks, {}, RELATIVE_MEANS),
+        (SwitchingGriddy, {"points": 8}, RELATIVE_MEANS),
+        (SwitchingGriddy, {"points": 8}, PRIORS["unlike states"]),
+    ],
+)
+def test_joint_distribution_with_constant_means(sampler, options, prior):
+    model = SwitchingGARCH(prior, first_variance=4.0, constant_means=True)
+    assert_joint(model, sampler, length=30, replicates=1200, **options)
+
+
+@pytest.mark.parametrize(("sampler", "options"), [(SwitchingBlocks, {}), (SwitchingGriddy, {"points": 8})])
+def test_the_joint_test_catches_constant_means_that_are_multiplied_by_the_volatility(sampler, options):
+    class Broken(sampler):
+        def advance(self, out):
+            self.chain = self.chain._replace(constant_means=False)
+            super().advance(out)
+
+    model = SwitchingGARCH(RELATIVE_MEANS, first_variance=4.0, constant_means=True)
+    assert worst_score(model, Broken, length=30, replicates=200, **options)[0] > LIMIT
+
+
+def test_only_constant_means_enter_the_specification():
+    assert SwitchingGARCH(constant_means=False).spec().keys() == {
+        "name", "prior", "series", "regressors", "first_variance",
+    }  # fmt: skip
+    assert build_model(**SwitchingGARCH(constant_means=True).spec()).options.constant_means
+
+
+def enumerate_states(y, h0, power):
+    """Every path of states, with its posterior probability and its last variance.
+
+    The mean is beta times this `power` of the variance.
+    """
     paths = np.array(list(itertools.product((0, 1), repeat=len(y))))
     beta, leave, floor, memory, reaction = np.reshape(list(TRUTH.values()), (2, 5)).T
     h, weight = np.full(len(paths), h0), np.ones(len(paths))
     for t, state in enumerate(paths.T):
         if t:
             before = paths[:, t - 1]
-            h = floor[state] + memory[state] * h + reaction[state] * (y[t - 1] - beta[before] * h**0.5) ** 2
+            h = floor[state] + memory[state] * h + reaction[state] * (y[t - 1] - beta[before] * h**power) ** 2
             weight *= np.where(state == before, 1 - leave[before], leave[before])
-        weight *= norm.pdf(y[t], beta[state] * h**0.5, h**0.5)
+        weight *= norm.pdf(y[t], beta[state] * h**power, h**0.5)
     return paths, weight / weight.sum(), h
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-def test_state_probabilities_and_the_forecast_match_an_enumeration(sampler):
-    model = SwitchingGARCH(TRUTH, first_variance=1.0)
+@pytest.mark.parametrize(("constant_means", "power"), [(False, 0.5), (True, 0)])
+def test_state_probabilities_and_the_forecast_match_an_enumeration(sampler, constant_means, power):
+    model = SwitchingGARCH(TRUTH, first_variance=1.0, constant_means=constant_means)
     data = model.simulate(TRUTH, 12, np.random.default_rng(0)).data
-    paths, weight, h = enumerate_states(data.y[:, 0], 1.0)
+    paths, weight, h = enumerate_states(data.y[:, 0], 1.0, power)
     chain = run_chain(model, data, sampler, 40_000, 100, **SAMPLERS[sampler])
     found = summarise_paths([chain.record])["state2_probability"]["mean"]
     np.testing.assert_allclose(found, weight @ paths, atol=4 * 0.5 / np.sqrt(chain.record.count[0]))
 
     beta, leave, floor, memory, reaction = np.reshape(list(TRUTH.values()), (2, 5)).T
     now = paths[:, -1]
-    square = (data.y[-1, 0] - beta[now] * h**0.5) ** 2
+    square = (data.y[-1, 0] - beta[now] * h**power) ** 2
     stay, move = (floor[s] + memory[s] * h + reaction[s] * square for s in (now, 1 - now))
-    ahead = model.parts.forecaster.predict(
-        chain.draws(), data, np.empty((1, 0)), np.random.default_rng(0)
-    ).covariance.ravel()
-    expected = weight @ ((1 - leave[now]) * stay + leave[now] * move)
-    assert ahead.mean() == pytest.approx(expected, abs=4 * ahead.std() / np.sqrt(len(ahead) / 10))
+    forecast = model.parts.forecaster.predict(chain.draws(), data, np.empty((1, 0)), np.random.default_rng(0))
+    for ahead, if_staying, if_moving in (
+        (forecast.covariance.ravel(), stay, move),
+        (forecast.returns.ravel(), beta[now] * stay**power, beta[1 - now] * move**power),
+    ):
+        expected = weight @ ((1 - leave[now]) * if_staying + leave[now] * if_moving)
+        assert ahead.mean() == pytest.approx(expected, abs=4 * ahead.std() / np.sqrt(len(ahead) / 10))
 
 
 def test_the_truth_is_recovered():
@@ -105,6 +145,16 @@ def test_the_unit_does_not_matter():
         run_chain(SwitchingGARCH(), Data.of(y * unit), "switching-blocks", 5, 5) for unit in (1e-6, 1e6)
     )
     np.testing.assert_allclose(small.draws()["alpha10"] * 1e24, large.draws()["alpha10"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_constant_means_follow_the_unit_of_the_data(sampler):
+    model = SwitchingGARCH(constant_means=True)
+    y = model.simulate(TRUTH, 100, np.random.default_rng(0)).data.y
+    small, large = (
+        run_chain(model, Data.of(y * unit), sampler, 5, 5, **SAMPLERS[sampler]) for unit in (1e-6, 1e6)
+    )
+    np.testing.assert_allclose(small.draws()["beta2"] * 1e12, large.draws()["beta2"], rtol=1e-6)
 
 
 def test_table_12_5_resembles_a_chain_whose_states_never_left_their_start():

@@ -5,6 +5,8 @@
 
 and the next date is in the other state with probability e_i. Either state is as likely at first, and h[0] is
 given. The prior is cut to beta1 <= beta2, which labels the states, and to alpha_i1 + alpha_i2 < 1.
+
+With `constant_means`, the first equation is y[t] = beta_i + a[t]. That is the book's simple switching GARCH.
 """
 
 import math
@@ -40,10 +42,14 @@ _MIN_DATES = 5
 class SwitchingOptions(Settings):
     first_variance: float | None = Field(None, gt=0)
     """h on the first date. By default the sample variance, or in a simulation the long-run variance."""
+    constant_means: bool = False
+    """Make `beta1` and `beta2` the states' mean returns. By default they multiply the volatility."""
 
 
 @kernel
-def _simulate_forward(theta: Floats, uniforms: Floats, noise: Floats, last: Floats, out: Floats) -> None:
+def _simulate_forward(
+    theta: Floats, constant_means: bool, uniforms: Floats, noise: Floats, last: Floats, out: Floats
+) -> None:
     """Simulate from each row of theta and of `last`, which holds a state, h and the shock a.
 
     Overwrites `out[:, row, step]` with the state, h and the conditional mean.
@@ -55,11 +61,12 @@ def _simulate_forward(theta: Floats, uniforms: Floats, noise: Floats, last: Floa
             own = theta[row, PER_STATE * state :]
             h = own[FLOOR] + own[MEMORY] * h + own[REACTION] * shock * shock
             shock = math.sqrt(h) * noise[row, step]
-            out[0, row, step], out[1, row, step], out[2, row, step] = state, h, own[BETA] * math.sqrt(h)
+            mean = own[BETA] if constant_means else own[BETA] * math.sqrt(h)
+            out[0, row, step], out[1, row, step], out[2, row, step] = state, h, mean
 
 
 class SwitchingGARCH(Model, Forecaster):
-    """GARCH-in-mean with two Markov states."""
+    """GARCH with two Markov states, whose means are constant or in proportion to the volatility."""
 
     name = "switching-garch"
     structure = frozenset({"switching variance"})
@@ -72,8 +79,17 @@ class SwitchingGARCH(Model, Forecaster):
         relative = tuple(family for family in _PROPER if family != "fixed")
         specs = []
         for i in (1, 2):
+            if self.options.constant_means:
+                # A mean has the data's unit, so the default is a law of beta_i / sqrt(h[0]).
+                specs += [
+                    PriorSpec(f"beta{i}", families=_PROPER),
+                    PriorSpec(
+                        f"relative_beta{i}", "normal(0, 0.5)", families=relative, replaces=(f"beta{i}",)
+                    ),
+                ]
+            else:
+                specs.append(PriorSpec(f"beta{i}", "normal(0, 0.5)", families=_PROPER))
             specs += [
-                PriorSpec(f"beta{i}", "normal(0, 0.5)", families=_PROPER),
                 PriorSpec(f"e{i}", "beta(2, 38)", 0, 1),
                 PriorSpec(f"alpha{i}0", lower=0, families=_PROPER),
                 # The law of alpha_i0 / h[0], which suits any unit.
@@ -107,16 +123,28 @@ class SwitchingGARCH(Model, Forecaster):
         return volatility_parts(self.series, forecaster=self, mean=self.fitted_mean)
 
     def scaled_priors(self, first_variance: float) -> list[tuple[Distribution, float]]:
-        """Each parameter's distribution, and the unit in which that measures it."""
-        return [
-            (self.prior[name], 1.0)
-            if name in self.prior
-            else (self.prior[f"relative_{name}"], first_variance)
-            for name in self.parameters
-        ]
+        """Return each parameter's distribution, and the unit in which that distribution measures it."""
+        scaled = []
+        for name in self.parameters:
+            if name in self.prior:
+                scaled.append((self.prior[name], 1.0))
+            else:
+                unit = self.beta_unit(first_variance) if name.startswith("beta") else first_variance
+                scaled.append((self.prior[f"relative_{name}"], unit))
+        return scaled
+
+    def beta_unit(self, first_variance: float) -> float:
+        """Return the beta at which a state's mean is about one standard deviation of the data."""
+        return math.sqrt(first_variance) if self.options.constant_means else 1.0
+
+    def spec(self) -> dict[str, Any]:
+        spec = super().spec()
+        if not self.options.constant_means:  # The default must not change a run's id.
+            del spec["constant_means"]
+        return spec
 
     def first_variance(self, data: Data) -> float:
-        """h on the first date of the data."""
+        """Return h on the first date of the data."""
         return self.options.first_variance or float(np.var(data.y, ddof=1))
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -145,7 +173,8 @@ class SwitchingGARCH(Model, Forecaster):
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
         values = super().truth(given)
-        if objection := self._objection(values):
+        objection = self._objection(values)
+        if objection:
             raise InputError(objection)
         return values
 
@@ -153,23 +182,25 @@ class SwitchingGARCH(Model, Forecaster):
         for _ in range(10_000):
             draws = (distribution.draw(rng) * scale for distribution, scale in self.scaled_priors(unit))
             values = dict(zip(self.parameters, draws, strict=True))
-            if not (objection := self._objection(values)):
+            objection = self._objection(values)
+            if not objection:
                 return values
         raise InputError(f"{objection}, which the prior hardly allows; change the prior")
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
-        if not (self.options.first_variance or self.prior.keys() >= {"alpha10", "alpha20"}):
+        if not (self.options.first_variance or self.prior.keys() >= set(self.parameters)):
             raise InputError("a prior relative to the first variance needs first_variance to be drawn from")
         return self._draw_allowed(rng, self.options.first_variance or 1.0)
 
     def guess(self, data: Data, rng: np.random.Generator) -> dict[str, float]:
-        """Dispersed starting values that give each state about the data's variance, if the prior allows."""
+        """Return dispersed starting values that give each state about the variance of the data."""
         unit = self.first_variance(data)
         guesses = []
         for side in (-1, 1):
             memory, reaction = rng.uniform(0.6, 0.85), rng.uniform(0.03, 0.13)
             floor = float(np.var(data.y)) * (1 - memory - reaction)
-            beta = float(data.y.mean() / data.y.std()) + side * rng.uniform(0, 0.2)
+            sharpe_ratio = float(data.y.mean() / data.y.std()) + side * rng.uniform(0, 0.2)
+            beta = sharpe_ratio * self.beta_unit(unit)
             guesses += [beta, rng.uniform(0.02, 0.1), floor, memory, reaction]
         values = {
             name: distribution.inside(guess / scale) * scale
@@ -179,10 +210,14 @@ class SwitchingGARCH(Model, Forecaster):
         }
         return self._draw_allowed(rng, unit) if self._objection(values) else values
 
+    def _conditional_mean(self, values: Mapping[str, Any], second: Floats, h: Floats) -> Floats:
+        beta = np.where(second, values["beta2"], values["beta1"])
+        return beta if self.options.constant_means else beta * np.sqrt(h)
+
     def named_paths(self, values: Mapping[str, float], second: Floats, h: Floats) -> dict[str, Floats]:
-        """The paths that users see. `second` is 1 in state 2 and 0 in state 1."""
+        """Return the paths that users see. `second` is 1 in state 2 and 0 in state 1."""
         volatility = np.sqrt(h)
-        premium = np.where(second, values["beta2"], values["beta1"]) * volatility
+        premium = self._conditional_mean(values, second, h)
         return {"state2_probability": second, "variance": h, "volatility": volatility, "premium": premium}
 
     def simulate(
@@ -193,7 +228,8 @@ class SwitchingGARCH(Model, Forecaster):
         state, noise, later = rng.integers(2), rng.standard_normal((1, length)), np.empty((3, 1, length - 1))
         theta = np.array([[truth[name] for name in self.parameters]], dtype=np.float64)
         last = np.array([[state, h, math.sqrt(h) * noise[0, 0]]])
-        _simulate_forward(theta, rng.random((1, length - 1)), noise[:, 1:].copy(), last, later)
+        uniforms = rng.random((1, length - 1))
+        _simulate_forward(theta, self.options.constant_means, uniforms, noise[:, 1:].copy(), last, later)
         paths = self.named_paths(truth, np.append(state, later[0]), np.append(h, later[1]))
         return Simulation(Data.of(paths["premium"] + paths["volatility"] * noise[0]), dict(truth), paths)
 
@@ -205,10 +241,11 @@ class SwitchingGARCH(Model, Forecaster):
     ) -> Predictive:
         theta = np.column_stack([draws[name] for name in self.parameters])
         second, h = draws["state_last"] - 1, draws["variance_last"]
-        shock = data.y[-1, 0] - np.where(second, draws["beta2"], draws["beta1"]) * np.sqrt(h)
+        shock = data.y[-1, 0] - self._conditional_mean(draws, second, h)
         noise = rng.standard_normal((len(h), len(x)))
         out = np.empty((3, *noise.shape))
-        _simulate_forward(theta, rng.random(noise.shape), noise, np.column_stack([second, h, shock]), out)
+        last = np.column_stack([second, h, shock])
+        _simulate_forward(theta, self.options.constant_means, rng.random(noise.shape), noise, last, out)
         _, variance, mean = out[..., None]
         returns = mean + np.sqrt(variance) * noise[..., None]
         final_state = {"state_last": out[0, :, -1] + 1, "variance_last": out[1, :, -1]}

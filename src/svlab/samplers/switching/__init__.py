@@ -1,3 +1,3 @@
-"""Samplers for the Markov-switching GARCH-M model."""
+"""Samplers for the Markov-switching GARCH model."""
 
 SAMPLERS = {"switching-blocks": "blocks:SwitchingBlocks", "switching-griddy": "griddy:SwitchingGriddy"}

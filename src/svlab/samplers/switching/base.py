@@ -14,7 +14,7 @@ from svlab.samplers.switching.likelihood import Switching, refresh_variance
 
 
 def lanes_by(rows: int) -> Floats:
-    """Scratch with a row of lanes for each of `rows`."""
+    """Return scratch with a row of lanes for each of `rows`."""
     return padded(rows * WIDTH)[: rows * WIDTH].reshape(rows, WIDTH)
 
 
@@ -28,13 +28,12 @@ class SwitchingSampler(Sampler):
         super().__init__(model, data, stream, **options)
         length, first = len(data), model.first_variance(data)
         scaled_priors = model.scaled_priors(first)
-        table, units = (
-            np.array([distribution.row() for distribution, _ in scaled_priors]),
-            np.array([unit for _, unit in scaled_priors]),
-        )
+        table = np.array([distribution.row() for distribution, _ in scaled_priors])
+        units = np.array([unit for _, unit in scaled_priors])
         scratch = lanes_by(SIZE), lanes_by(length), lanes_by(length), np.zeros(WIDTH)
         y = np.ascontiguousarray(data.y[:, 0])
-        self.chain = Switching(y, table, units, np.zeros(length), np.full(length, first), *scratch)
+        states, variance = np.zeros(length), np.full(length, first)
+        self.chain = Switching(y, model.options.constant_means, table, units, states, variance, *scratch)
         self.state |= {"states": self.chain.states, "variance": self.chain.variance}
 
     def _move_to(self, values: Mapping[str, float], states: Floats) -> None:
@@ -43,7 +42,7 @@ class SwitchingSampler(Sampler):
         refresh_variance(self.chain, self.theta)
 
     def start(self) -> None:
-        """The states are a draw from their Markov chain."""
+        """Start from a guess at the parameters, and from a draw of the states' Markov chain."""
         rng = generator(self.stream)
         values = self.model.guess(self.data, rng)
         self._move_to(values, self.model.simulate(values, len(self.data), rng).paths["state2_probability"])

@@ -41,7 +41,7 @@ _PLAN = (_GIVEN_STATES, _WITH_STATES, _GIVEN_STATES, _WITH_STATES, _GIVEN_STATES
 _STEP_SPREAD = 2.0
 """The range of the log spacing of candidates, around that of their move's step."""
 _ACCEPTANCE = np.array([0.7, 0.55])
-"""What the warm-up tunes the two steps to."""
+"""The warm-up tunes the two steps to these acceptance rates."""
 
 
 @kernel
@@ -117,7 +117,8 @@ class SwitchingBlocks(SwitchingSampler):
         super().__init__(model, data, stream, **options)
         self.filtered, self.steps = lanes_by(len(data)), np.full(2, 0.2)
         free = [name not in model.fixed for name in model.parameters]
-        self.ellipses = new_ellipses(free, model.first_variance(data))
+        first_variance = model.first_variance(data)
+        self.ellipses = new_ellipses(free, first_variance, model.beta_unit(first_variance))
         self.state |= {name: getattr(self.ellipses, name) for name in ("centre", "factor", "moments")}
         self.state["steps"] = self.steps
 

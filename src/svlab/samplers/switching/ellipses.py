@@ -38,12 +38,13 @@ class Ellipses(NamedTuple):
     turns: Floats  # the cosines and sines of the candidates' angles
 
 
-def new_ellipses(free: list[bool], first_variance: float) -> Ellipses:
-    """Room for the t. `fit` makes it."""
+def new_ellipses(free: list[bool], first_variance: float, beta_unit: float) -> Ellipses:
+    """Return the arrays of the t, which `fit` then fills."""
     own = [index for kind in _FIRST_SPREAD for index in (kind, PER_STATE + kind) if free[index]]
     other = [index if index % PER_STATE == BETA else (index + PER_STATE) % SIZE for index in own]
     kinds, size = [index % PER_STATE for index in own], len(own)
-    spread = np.array([_FIRST_SPREAD[kind] * (first_variance if kind == FLOOR else 1.0) for kind in kinds])
+    units = {FLOOR: first_variance, BETA: beta_unit}
+    spread = np.array([_FIRST_SPREAD[kind] * units.get(kind, 1.0) for kind in kinds])
     return Ellipses(
         np.array([own, other if set(other) == set(own) else own], dtype=np.int64), kinds.count(LEAVE), spread,
         np.zeros(size), np.diag(spread), np.zeros((size + 1, size + 1)), np.zeros((2, size, WIDTH)),
@@ -69,7 +70,7 @@ def fit(ellipses: Ellipses, theta: Floats, count: int) -> None:
 
 @inline
 def _log_density(chain: Switching, ellipses: Ellipses, image: int) -> Lanes:
-    """That of the t or its mirror image, at the candidates. Overwrites the image's `white`."""
+    """Return the log density of the t or its mirror image at the candidates, and overwrite its `white`."""
     white, factor, distance = ellipses.white[image], ellipses.factor, splat(0.0)
     for i in range(len(factor)):
         rest = load(chain.thetas, WIDTH * ellipses.places[image, i]) - ellipses.centre[i]

@@ -41,7 +41,7 @@ _ALPHAS, _BETAS, _LABELS = range(3)
 def _decide(
     stream: Stream, chain: Switching, theta: Floats, index: int, value: float, correction: float
 ) -> bool:
-    """A Metropolis step to a value of one parameter. `correction` is the log ratio of the proposals."""
+    """Make a Metropolis step to a value of one parameter. `correction` is the log ratio of the proposals."""
     copy_theta(chain, theta)
     chain.thetas[index, 1] = value
     set_priors(chain)
@@ -54,16 +54,26 @@ def _decide(
 
 @inline
 def _beta_moments(chain: Switching, state: int, variances: Floats, stride: int) -> tuple[float, float]:
-    """The mean and precision of a beta if the variances, at every `stride`-th place, did not depend on it."""
-    prior_row = chain.table[PER_STATE * state + BETA]
-    precision = 1.0 / prior_row[SECOND] ** 2 if prior_row[FAMILY] == NORMAL else 1.0
-    information = precision * prior_row[FIRST]
+    """Return the mean and precision that a beta would have if the variances did not depend on it.
+
+    The variances stand at every `stride`-th place. A prior that is not normal counts as one observation.
+    """
+    index = PER_STATE * state + BETA
+    prior_row, unit = chain.table[index], chain.units[index]
+    if prior_row[FAMILY] == NORMAL:
+        precision = 1.0 / (unit * prior_row[SECOND]) ** 2
+    else:
+        precision = 1.0 / chain.variance[0] if chain.constant_means else 1.0
+    information = precision * unit * prior_row[FIRST]
     for t in range(chain.y.size):
         if chain.states[t] == state:
-            precision, information = (
-                precision + 1.0,
-                information + chain.y[t] / math.sqrt(at(variances, stride * t)),
-            )
+            h = at(variances, stride * t)
+            if chain.constant_means:
+                precision += 1.0 / h
+                information += chain.y[t] / h
+            else:
+                precision += 1.0
+                information += chain.y[t] / math.sqrt(h)
     return information / precision, precision
 
 
@@ -75,16 +85,17 @@ def _update_beta(stream: Stream, chain: Switching, theta: Floats, state: int) ->
     copy_theta(chain, theta)
     chain.thetas[index, 0] = value
     add_likelihood(chain, 0, 0)
-    back = _beta_moments(chain, state, chain.trial_variance, WIDTH)[0]
-    correction = 0.5 * precision * ((value - mean) ** 2 - (theta[index] - back) ** 2)
-    return _decide(stream, chain, theta, index, value, correction)
+    back_mean, back_precision = _beta_moments(chain, state, chain.trial_variance, WIDTH)
+    log_forward = 0.5 * (math.log(precision) - precision * (value - mean) ** 2)
+    log_back = 0.5 * (math.log(back_precision) - back_precision * (theta[index] - back_mean) ** 2)
+    return _decide(stream, chain, theta, index, value, log_back - log_forward)
 
 
 @kernel
 def _update_alpha(
     stream: Stream, chain: Switching, theta: Floats, index: int, grid: Floats, points: int
 ) -> bool:
-    """The grid spans what the prior allows; a prior without an upper end is cut at the first variance."""
+    """Update an alpha on a grid over its prior's range. An endless range is cut at the first variance."""
     low, high = chain.table[index, LOWER] * chain.units[index], chain.table[index, UPPER] * chain.units[index]
     if index % PER_STATE != FLOOR:
         high = min(high, 1.0 - theta[index + 1 if index % PER_STATE == MEMORY else index - 1])

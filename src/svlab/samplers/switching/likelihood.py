@@ -24,6 +24,7 @@ class Switching(NamedTuple):
     """The data, the prior, the current paths, and scratch with lanes in the last axis."""
 
     y: Floats
+    constant_means: bool
     table: Floats
     units: Floats  # the prior in `table` is that of a parameter over its unit
     states: Floats  # 0 or 1
@@ -43,6 +44,13 @@ def pair(thetas: Floats, index: int) -> tuple[Lanes, Lanes]:
 @inline
 def pick(second: Lanes, values: tuple[Lanes, Lanes]) -> Lanes:
     return where(second > 0.5, values[1], values[0])
+
+
+@inline
+def shock_on(chain: Switching, t: int, beta: Lanes, h: Lanes) -> Lanes:
+    """Return the candidates' shocks on a date: the return less its conditional mean."""
+    multiplier = splat(1.0) if chain.constant_means else sqrt(h)
+    return at(chain.y, t) - beta * multiplier
 
 
 @kernel
@@ -86,13 +94,13 @@ def add_likelihood(chain: Switching, start: int, stop: int) -> int:
     before = max(start - 1, 0)
     state = splat(chain.states[before]) if start or not stop else load(trial, 0)
     h = splat(chain.variance[before])
-    shock = y[before] - pick(state, beta) * sqrt(h)
+    shock = shock_on(chain, before, pick(state, beta), h)
     result = load(chain.weights, 0) - 0.5 * shock * shock / h
     store(chain.trial_variance, 0, h)
     for t in range(before + 1, y.size):
         previous, state = state, load(trial, WIDTH * t) if t < stop else splat(at(chain.states, t))
         h = pick(state, floor) + pick(state, memory) * h + pick(state, reaction) * shock * shock
-        shock = at(y, t) - pick(state, beta) * sqrt(h)
+        shock = shock_on(chain, t, pick(state, beta), h)
         result += where(state == previous, pick(previous, stayed), pick(previous, moved))
         result -= 0.5 * (log(h) + shock * shock / h)
         store(chain.trial_variance, WIDTH * t, h)
@@ -136,7 +144,7 @@ def update_transitions(stream: Stream, chain: Switching, theta: Floats) -> None:
 
 @kernel
 def exchange_labels(stream: Stream, chain: Switching, theta: Floats) -> bool:
-    """A Metropolis step that exchanges the two states in all but their betas, which stay in order."""
+    """Make a Metropolis step that exchanges the two states in all but their betas, which stay in order."""
     length, exchanged = chain.y.size, ramp() == 1
     for index in range(SIZE):
         other = index if index % PER_STATE == BETA else (index + PER_STATE) % SIZE

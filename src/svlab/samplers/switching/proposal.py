@@ -10,7 +10,7 @@ from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import at, load, maximum, minimum, ramp, splat, store, total, where
 from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, uniform, uniform_lanes
-from svlab.samplers.switching.likelihood import Switching, pair, pick
+from svlab.samplers.switching.likelihood import Switching, pair, pick, shock_on
 
 _LEAST = 1e-9
 """The least probability that the filter gives a state."""
@@ -19,15 +19,14 @@ _LEAST = 1e-9
 @kernel
 def filter_states(chain: Switching, start: int, stop: int, filtered: Floats) -> None:
     """Overwrite `filtered` from `start` to `stop` with each candidate's probability of state 2."""
-    y, thetas = chain.y, chain.thetas
+    thetas = chain.thetas
     beta, leave, floor = pair(thetas, BETA), pair(thetas, LEAVE), pair(thetas, FLOOR)
     memory, reaction = pair(thetas, MEMORY), pair(thetas, REACTION)
     before = max(start - 1, 0)
     chance = splat(chain.states[before])
     h1 = h2 = splat(chain.variance[before])
-    square1 = square2 = (y[before] - pick(chance, beta) * sqrt(h1)) * (
-        y[before] - pick(chance, beta) * sqrt(h1)
-    )
+    shock = shock_on(chain, before, pick(chance, beta), h1)
+    square1 = square2 = shock * shock
     for t in range(start, stop):
         prior1 = prior2 = splat(0.5)
         if t:
@@ -37,7 +36,7 @@ def filter_states(chain: Switching, start: int, stop: int, filtered: Floats) -> 
             h2 = floor[1] + memory[1] * (h1 + share2 * gap) + reaction[1] * (square1 + share2 * jump)
             h1 = floor[0] + memory[0] * (h1 + share1 * gap) + reaction[0] * (square1 + share1 * jump)
         sd1, sd2 = sqrt(h1), sqrt(h2)
-        shock1, shock2 = at(y, t) - beta[0] * sd1, at(y, t) - beta[1] * sd2
+        shock1, shock2 = shock_on(chain, t, beta[0], h1), shock_on(chain, t, beta[1], h2)
         square1, square2 = shock1 * shock1, shock2 * shock2
         against = prior1 * sd2 * exp(0.5 * (square2 / h2 - square1 / h1))
         chance = minimum(maximum(prior2 * sd1 / (prior2 * sd1 + against), _LEAST), 1.0 - _LEAST)
