@@ -15,8 +15,9 @@ import pandas as pd
 from svlab.backtests.coverage import coverage, qlike
 from svlab.errors import whole_number
 from svlab.filters.choice import choose_filter
+from svlab.forecasting.book import Book
 from svlab.forecasting.correction import level_for
-from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS
+from svlab.forecasting.forecast import MAX_FORECAST_VALUES, SIMULATIONS, own_tail
 from svlab.forecasting.futures import forecast
 from svlab.models.base import Model
 from svlab.models.data import Data
@@ -54,11 +55,12 @@ def forecast_periods(
     horizons: Sequence[int],
     levels: Sequence[float],
     seed: object,
+    book: Book | None = None,
 ) -> pd.DataFrame:
     """Columns such as `h10_realised` on the positions of a refit's `one_step` table, NaN if no period starts.
 
     The `draws` were fitted to the positions from `first` up to those. Later `data` serve only as outcomes,
-    and as the regressors of their own dates.
+    and as the regressors of their own dates. A `book` is bought at the start of each period, and held.
     """
     names = ["realised", "mean", "sd"]
     names += [
@@ -66,7 +68,9 @@ def forecast_periods(
     ]
     rows = {horizon: np.full((len(one_step), len(names)), np.nan) for horizon in horizons}
     starts = [t - first for t in one_step.index if any(t % horizon == 0 for horizon in horizons)]
-    room = min(SIMULATIONS, MAX_FORECAST_VALUES // (3 * max(horizons)))
+    weights = book.weights if book and model.multivariate else None
+    width = 3 if model.parts.factors else len(model.series) * (len(model.series) + 2)
+    room = min(SIMULATIONS, MAX_FORECAST_VALUES // (width * max(horizons)))
     count = min(max(_MIN_FUTURES, math.ceil(_IN_THE_TAIL / min(levels))), room)
     data, fitted = Data(data.y[first:], data.x[first:]), int(one_step.index[0]) - first
     for start, state in _states(model, draws, data, starts, fitted, count, (seed, fitted)) if starts else ():
@@ -78,11 +82,19 @@ def forecast_periods(
             if np.isnan(x).any() or np.isnan(past.y[start - model.parts.lags :]).any():
                 continue
             stream = int(new_stream("period", seed, start + first, horizon)[0])
-            law = forecast(model, state, past, horizon, x=x, seed=stream, simulations=count).law(horizon)
-            row = [data.y[start : start + horizon].sum(), law.mean.mean(), law.standard_deviation]
+            futures = forecast(model, state, past, horizon, x=x, seed=stream, simulations=count)
+            law = futures.law(horizon, weights)
+            if book:
+                realised = book.return_over(first + start, first + start + horizon)
+            else:
+                realised = data.y[start : start + horizon].sum()
+            row = [realised, law.mean.mean(), law.standard_deviation]
             for level in levels:
                 adjusted = level_for(law, level, known.get(f"adjusted_level_{level:g}", level), horizon)
-                row += [-value for value in law.tail(adjusted)]
+                if book and weights is not None:
+                    row += list(-own_tail(futures, weights, book.unit, horizon, adjusted))
+                else:
+                    row += [-value for value in law.tail(adjusted)]
             rows[horizon][start - fitted] = row
     tables = [pd.DataFrame(rows[each], one_step.index, names).add_prefix(f"h{each}_") for each in horizons]
     return pd.concat(tables, axis=1)
@@ -114,6 +126,6 @@ def coverage_by_horizon(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame |
 
 
 def checked_horizons(horizons: Any) -> tuple[int, ...]:
-    """Those above 1, each once and in order."""
+    """Return the distinct horizons above 1, sorted."""
     given = horizons if isinstance(horizons, Iterable) and not isinstance(horizons, str) else [horizons]
     return tuple(sorted({whole_number("a horizon", each, 1, MAX_HORIZON) for each in given} - {1}))

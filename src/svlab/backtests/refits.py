@@ -18,6 +18,8 @@ from svlab.backtests.minimum_variance import portfolio_columns
 from svlab.errors import InputError, whole_number
 from svlab.evidence.selection import candidate_on, choose, in_turn
 from svlab.filters.choice import choose_filter
+from svlab.filters.simulated_date import SimulatedDate
+from svlab.forecasting.book import Book
 from svlab.forecasting.correction import AdaptiveLevel, tail_correction
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.diagnostics import effective_size
@@ -105,6 +107,8 @@ def forecast_onwards(
     levels: float | Iterable[float],
     rng: np.random.Generator,
     correct_tails: bool = False,
+    book: Book | None = None,
+    first: int = 0,
 ) -> pd.DataFrame:
     """A row for each position from `start` on, given `draws` that were fitted to the positions before it.
 
@@ -115,17 +119,25 @@ def forecast_onwards(
 
     `correct_tails` changes only the two measures of risk. They are then the model's at the
     `adjusted_level_<level>`, and columns that start with `uncorrected_` have them as they were.
+
+    With a `book`, every column is of its own return, the score too. The `data` start at its position `first`.
     """
     tails = tail_probabilities(levels)
     if np.isnan(data.x[start:, regressor_indices(model, exogenous(model))]).any():
         raise InputError("a backtest needs every regressor on the dates that it forecasts")
+    weights, outcomes = None, data.y.mean(axis=1)
+    if book and model.multivariate:
+        weights, outcomes = book.weights, book.own_sample.y.to_numpy()[first : first + len(data), 0]
     adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
     if correct_tails:
         past = tail_correction(model, draws, _between(data, 0, start)).pit
         for each in adaptive.values():
             each.advance(past)
     parts, position = [], start
-    for forecasts in choose_filter(model, draws).forecasts(data, start, rng):
+    for forecasts in choose_filter(model, draws, weights).forecasts(data, start, rng):
+        if weights is not None:
+            assert isinstance(forecasts, SimulatedDate), "several series are forecast one date at a time"
+            forecasts = forecasts.scored_alone(outcomes[position], rng)
         part = _assess(forecasts, tails, adaptive)
         realised = data.y[position : position + len(forecasts.mean)]
         if forecasts.covariance is not None:
@@ -134,7 +146,7 @@ def forecast_onwards(
         position += len(realised)
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     index = pd.RangeIndex(start, len(data), name="position")
-    return pd.DataFrame({"realised": data.y[start:].mean(axis=1)} | columns, index)
+    return pd.DataFrame({"realised": outcomes[start:]} | columns, index)
 
 
 def run_refit(
@@ -146,6 +158,7 @@ def run_refit(
     seed: object = 0,
     horizons: Sequence[int] = (),
     correct_tails: bool = False,
+    book: Book | None = None,
 ) -> pd.DataFrame:
     """The rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
 
@@ -162,13 +175,13 @@ def run_refit(
     draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
     rng = generator(new_stream("onwards", seed, start))
     known = _between(data, first, stop)
-    table = forecast_onwards(model, draws, known, start - first, tails, rng, correct_tails)
+    table = forecast_onwards(model, draws, known, start - first, tails, rng, correct_tails, book, first)
     chains = (np.atleast_2d(draws[name]) for name in model.parameters if name not in model.parts.unidentified)
     ess = pd.Series([effective_size(values) for values in chains]).min()
     table = table.set_axis(table.index + first).assign(ess=ess)
     if not horizons:
         return table
-    return table.join(forecast_periods(model, draws, data, table, first, horizons, tails, seed))
+    return table.join(forecast_periods(model, draws, data, table, first, horizons, tails, seed, book))
 
 
 @dataclass(frozen=True)
@@ -182,13 +195,16 @@ class Contender:
     """Those above 1."""
     correct_tails: bool | None = None
     """By default, only if the model chooses among others."""
+    book: Book | None = None
+    """The holdings to test. A model of one series must be given the book's own return as its data."""
 
     def __post_init__(self) -> None:
         forecaster_of(self.model).check_scores()
         corrects_tails(self.model, self.correct_tails)
-        if self.horizons and self.model.multivariate:
+        if self.horizons and self.model.multivariate and not self.book:
             raise InputError(
-                f"longer horizons are backtested only for one series, not with {self.model.name}"
+                f"longer horizons are backtested only for one series, not with {self.model.name}, "
+                "unless a comparison is given a portfolio's positions"
             )
 
     def run(
@@ -210,5 +226,7 @@ class Contender:
         else:
             estimate = require(model, "estimator").draws
         corrected = corrects_tails(self.model, self.correct_tails)
-        table = run_refit(model, estimate, data, refit, self.levels, seed, self.horizons, corrected)
+        table = run_refit(
+            model, estimate, data, refit, self.levels, seed, self.horizons, corrected, self.book
+        )
         return table.assign(chosen=model.name) if self.model.parts.selector else table

@@ -10,7 +10,7 @@ from svlab.cli import options
 from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, Texts, flattened, general, modelling, options_in, pairs, sampling
 from svlab.cli.saved import writing_new_file
-from svlab.render.terminal import say
+from svlab.render.terminal import note, paragraph, say
 from svlab.storage.folders import create
 
 _testing = options_in("Forecast and risk")
@@ -26,7 +26,8 @@ def compare(
         Texts,
         modelling(
             "NAME",
-            "Repeat it; auto is one. Default: the four sv models, garch and gjr-garch-t.",
+            "Repeat it; auto is one. Default: the four sv models, garch and gjr-garch-t; "
+            "for a portfolio, factor-sv, dcc, auto, ewma and historical.",
             "--model",
             "-m",
         ),
@@ -42,13 +43,18 @@ def compare(
     horizon: Annotated[
         list[int] | None, _testing("N", "Also test the return summed over N dates. Repeatable.")
     ] = None,
+    held: options.PositionOptions,
     correct_tails: options.CorrectTails = None,
     draws: Annotated[int | None, sampling("N", "The draws of each fit.")] = None,
     burnin: Annotated[int | None, sampling("N", "The sweeps of warm-up before them.")] = None,
     seed: options.Seed = 1,
     cores: options.Cores = None,
 ) -> None:
-    """Rank models by their one-step forecasts of dates that they had not seen, and by Bayes factors."""
+    """Rank models by their one-step forecasts of dates that they had not seen, and by Bayes factors.
+
+    With `--positions` or `--position`, the forecasts are of your own portfolio. A model of one series is then
+    fitted to the portfolio's own return.
+    """
     import pandas as pd
 
     from svlab.cli.printing_comparisons import print_comparison
@@ -60,10 +66,20 @@ def compare(
     from svlab.wording import listing
 
     with answering(json) as answer, writing_new_file(out) if out else nullcontext():
-        model_classes, priors = forecaster_classes(model or None, factors or ()), pairs("--prior", prior)
-        samples = source.samples(files, model_classes, {})
+        source, held = options.with_sheet_placed(files, source, held)
+        position, holdings = held.read()
+        model_classes = forecaster_classes(model or None, factors or (), position)
+        priors = pairs("--prior", prior)
+        samples = source.samples(files, model_classes, {}, for_a_book=isinstance(position, dict))
+        if holdings:
+            holdings = holdings.among(list(samples[0].y))
+            position = holdings.amounts
         if not json:
             say(describe(samples))
+        if holdings and not json:
+            say(paragraph(holdings.describe()))
+        for warning in holdings.warnings if holdings else ():
+            note(f"Warning: {warning}")
         plans = [
             plan_comparison(
                 each,
@@ -76,6 +92,7 @@ def compare(
                 levels=level or None,
                 horizons=horizon or (),
                 factors=factors or (),
+                position=position,
                 correct_tails=correct_tails,
                 draws=draws,
                 burnin=burnin,
@@ -85,7 +102,8 @@ def compare(
         ]
         results, progress = {}, Progress(not quiet)
         for plan in plans:
-            comparison, name = plan.run(cores, progress), listing(plan.sample.y.columns)
+            comparison = plan.run(cores, progress)
+            name = listing((plan.book.own_sample if plan.book else plan.sample).y.columns)
             results[name] = comparison
             if not json:
                 print_comparison(comparison, name, plan.sample.y.index[plan.refits[0].start :])
@@ -93,7 +111,7 @@ def compare(
             tables = {name: comparison.by_level() for name, comparison in results.items()}
             create(out, csv_bytes(pd.concat(tables, names=["series"]).reset_index()))
         if answer:
-            answer(comparison_records(results, samples))
+            answer(comparison_records(results, samples, holdings))
 
 
 def register(app: typer.Typer) -> None:

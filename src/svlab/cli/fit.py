@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -21,16 +20,6 @@ def _default_folder(files: Sequence[Path], columns: Sequence[str], model: str) -
     from svlab.render.text import file_name
 
     return Path(file_name(" ".join([*(path.stem for path in files), *columns, model])))
-
-
-def _with_sheet_placed(
-    files: Sequence[Path], source: DataOptions, asked: ForecastOptions
-) -> tuple[DataOptions, ForecastOptions]:
-    """Give `--sheet` to the file of positions if the data are in text files, which have no sheets."""
-    are_texts = all(path.suffix.lower() in (".csv", ".tsv", ".txt") for path in files)
-    if are_texts and source.sheet and asked.positions and not asked.positions_sheet:
-        return replace(source, sheet=None), replace(asked, positions_sheet=source.sheet)
-    return source, asked
 
 
 def fit(
@@ -91,7 +80,7 @@ def fit(
             pairs("--prior", prior),
             settings(option, mean=mean, factors=factors, particles=particles),
         )
-        source, forecast_options = _with_sheet_placed(files, source, forecast_options)
+        source, forecast_options = options.with_sheet_placed(files, source, forecast_options)
         request = forecast_options.request()
         model_class, chosen = model_to_fit(model), sampler_named(sampler)
         folder = (out or _default_folder(files, source.column or (), model_class.name)).expanduser()

@@ -8,13 +8,14 @@ import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from svlab.errors import InputError
 
 if TYPE_CHECKING:
+    from svlab.data.positions import Holdings
     from svlab.data.sample import Sample
     from svlab.data.selection import Columns
     from svlab.fitting.analysis import ForecastRequest
@@ -167,29 +168,35 @@ class DataOptions:
         return read_each(sources, self.columns(models, settings), self.since, self.until)
 
     def samples(
-        self, files: Sequence[Path], models: "Sequence[type[Model]]", settings: Mapping[str, Any]
+        self,
+        files: Sequence[Path],
+        models: "Sequence[type[Model]]",
+        settings: Mapping[str, Any],
+        for_a_book: bool = False,
     ) -> "list[Sample]":
-        """A sample for each column of each file, or one of them all for a model of several series."""
+        """Return a sample for each column of each file, or one of them all.
+
+        They are joined for a model of several series, and for a book of holdings.
+        """
         from svlab.data.panel import files_in
         from svlab.data.selection import joined, read_apart
 
-        model, files = models[0], files_in(files)
-        together = any(each.takes.series == "several" for each in models)
+        files = files_in(files)
+        joint = [each for each in models if each.takes.series == "several"]
+        together = for_a_book or bool(joint)
         found = read_apart(files, self.columns(models, settings), every=together and not files[1:])
         samples = [each.between(self.since, self.until) for each in found]
-        if not together:
-            return samples
-        if len(samples) < 2:
-            raise InputError(f"{model.name} takes two or more series; repeat --column, or give several files")
-        return [joined(samples)]
+        if joint and len(samples) < 2:
+            raise InputError(
+                f"{joint[0].name} takes two or more series; repeat --column, or give several files"
+            )
+        return [joined(samples)] if together and samples[1:] else samples
 
 
 @dataclass(frozen=True)
-class ForecastOptions:
-    """What to forecast."""
+class PositionOptions:
+    """The money that is held."""
 
-    horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
-    level: Levels = None
     position: Annotated[
         Texts, _asking("[SERIES=]MONEY", "The amount held, negative if short. Repeat it for a portfolio.")
     ] = None
@@ -201,16 +208,10 @@ class ForecastOptions:
         _asking("NAME,MONEY[,SIDE]", "The columns of that file, by heading or position, if it does not say."),
     ] = None
     positions_sheet: Annotated[Text, _asking("NAME", "The sheet of that file, if it is a workbook.")] = None
-    future: Annotated[
-        Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
-    ] = None
 
-    def request(self, seed: int | None = None) -> "ForecastRequest":
-        from svlab.fitting.analysis import ForecastRequest
-
+    def read(self) -> "tuple[float | dict[str, float] | None, Holdings | None]":
+        """Return the money held, alone or by series, and how a file gave it if one did."""
         given = self.position or []
-        position: Any = None
-        holdings = None
         if self.positions:
             from svlab.data.positions import read_holdings
 
@@ -218,21 +219,47 @@ class ForecastOptions:
                 raise InputError("give the holdings by --position or by --positions, not by both")
             columns = next(csv.reader([self.positions_columns or ""], skipinitialspace=True))
             holdings = read_holdings(self.positions, columns, self.positions_sheet)
-            position = holdings.amounts
-        elif self.positions_columns or self.positions_sheet:
+            return holdings.amounts, holdings
+        if self.positions_columns or self.positions_sheet:
             raise InputError("--positions-columns and --positions-sheet need --positions FILE")
-        elif len(given) == 1 and "=" not in given[0]:
-            position = numeric("--position", given[0])
-        elif given:
-            position = {
-                name: numeric("--position", text) for name, text in pairs("--position", given).items()
-            }
+        if len(given) == 1 and "=" not in given[0]:
+            return numeric("--position", given[0]), None
+        amounts = {name: numeric("--position", text) for name, text in pairs("--position", given).items()}
+        return amounts or None, None
+
+
+@dataclass(frozen=True)
+class ForecastOptions(PositionOptions):
+    """What to forecast."""
+
+    horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
+    level: Levels = None
+    future: Annotated[
+        Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
+    ] = None
+
+    def request(self, seed: int | None = None) -> "ForecastRequest":
+        from svlab.fitting.analysis import ForecastRequest
+
+        position, holdings = self.read()
         x = {}
         for name, text in pairs("--future", self.future).items():
             values = [numeric("--future", part) for part in text.split(",")]
             x[name] = values * min(self.horizon, 10**6) if len(values) == 1 else values
         levels = self.level or ForecastRequest.levels
         return ForecastRequest(self.horizon, levels, position, x or None, seed, holdings)
+
+
+_Held = TypeVar("_Held", bound=PositionOptions)
+
+
+def with_sheet_placed(files: Sequence[Path], source: DataOptions, held: _Held) -> tuple[DataOptions, _Held]:
+    """Give `--sheet` to the file of positions if the data are in text files, which have no sheets."""
+    are_texts = all(path.suffix.lower() in (".csv", ".tsv", ".txt") for path in files)
+    if are_texts and source.sheet and held.positions and not held.positions_sheet:
+        source_alone = dataclasses.replace(source, sheet=None)
+        return source_alone, dataclasses.replace(held, positions_sheet=source.sheet)
+    return source, held
 
 
 def numeric(flag: str, text: str) -> float:

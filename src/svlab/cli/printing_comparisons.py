@@ -13,13 +13,24 @@ from svlab.fitting.views.scores import (
     score_findings,
     score_table,
 )
-from svlab.fitting.views.wording import span
+from svlab.fitting.views.wording import money, span
+from svlab.forecasting.book import Book
 from svlab.render.terminal import note, paragraph, say
 from svlab.wording import one_line
 
 
+def _book_terms(book: Book) -> str:
+    long, short = book.holdings.clip(min=0).sum(), -book.holdings.clip(max=0).sum()
+    return (
+        f"Every figure is of the return on {money(long)} long and {money(abs(short))} short, with "
+        "those amounts held at the start of each period. A model of one series is fitted to that return."
+    )
+
+
 def _print_scores(comparison: Comparison, name: str, dates: pd.Index) -> None:
     say(f"\nOne-step forecasts of {one_line(name)}: {span(dates)}")
+    if comparison.book:
+        say(paragraph(_book_terms(comparison.book)))
     if comparison.portfolios is not None:
         say("Log scores are of all the series together. QLIKE and the value at risk are of their average.")
     tests = comparison.coverage if comparison.of_returns else {}

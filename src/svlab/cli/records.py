@@ -14,6 +14,7 @@ from svlab.fitting.analysis import Analysis
 from svlab.fitting.views.choice import choice_record
 
 if TYPE_CHECKING:
+    from svlab.data.positions import Holdings
     from svlab.fitting.comparison import Comparison
     from svlab.fitting.updating import Update
 
@@ -85,14 +86,17 @@ def fit_records(
     return _plain({"format": FORMAT, "fits": fits, "folder": report and report.parent, "report": report})
 
 
-def comparison_records(comparisons: "Mapping[str, Comparison]", samples: Sequence[Sample]) -> dict[str, Any]:
-    """The answer of `compare`, from the comparison of each series and its data."""
-    parts = [
-        {
-            "series": name,
-            "models": each.by_model().rename_axis("model"),
-            "warnings": [*sample.provenance.warnings, *each.warnings],
-        }
-        for (name, each), sample in zip(comparisons.items(), samples, strict=True)
-    ]
+def comparison_records(
+    comparisons: "Mapping[str, Comparison]", samples: Sequence[Sample], holdings: "Holdings | None" = None
+) -> dict[str, Any]:
+    """Return the answer of `compare`, from the comparison of each series and its data."""
+    parts = []
+    for (name, each), sample in zip(comparisons.items(), samples, strict=True):
+        warnings = [*sample.provenance.warnings, *each.warnings, *(holdings.warnings if holdings else ())]
+        part = {"series": name, "models": each.by_model().rename_axis("model"), "warnings": warnings}
+        if each.book:
+            part["gross"] = each.book.gross
+        if holdings:
+            part["positions"] = holdings.record()
+        parts.append(part)
     return _plain({"format": FORMAT, "comparisons": parts})

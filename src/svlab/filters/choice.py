@@ -20,7 +20,7 @@ from svlab.filters.grid_draws import filter_draws, filter_each
 from svlab.filters.one_step import OneStep, arranged_for_forecasts, has_grid_forecasts
 from svlab.filters.particle import filter_onwards, filter_steps, particle_pit
 from svlab.filters.representatives import spread_evenly
-from svlab.filters.simulated_date import SimulatedDate, normal_futures
+from svlab.filters.simulated_date import SimulatedDate, normal_futures, weighted_futures, weighted_return
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import Draws, Estimator, OneStepForecasts
@@ -40,6 +40,8 @@ class Filter:
 
     model: Model
     draws: Draws
+    weights: Floats
+    """By series. With several series, the forecasts describe their weighted sum."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
         """Forecast each date from position `start` on. The draws were fitted to the dates before that."""
@@ -70,7 +72,7 @@ class RecursionFilter(Filter):
             return [self.estimator.one_step(self.draws, data, start, start)]
         moments = self.estimator.normal_forecasts(self.draws, data, start)
         return (
-            SimulatedDate.of_normal(mean, covariance, y, rng)
+            SimulatedDate.of_normal(mean, covariance, y, self.weights, rng)
             for (mean, covariance), y in zip(moments, data.y[start:], strict=True)
         )
 
@@ -82,19 +84,36 @@ class FactorFilter(Filter):
     """The assumed-density filter of `factor_filter`, at a few draws."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
-        equal_weights = np.full(len(self.model.series), 1 / len(self.model.series))
         draws = FactorDraws.of(self.model, self.draws, factor_filter.DRAWS)
         for step, y in zip(
             factor_filter.filter_factors(draws, data.y, start, rng), data.y[start:], strict=True
         ):
-            average = normal_futures(0.0, step.variances_of(equal_weights, rng))
-            yield SimulatedDate(average, y, step.log_score, step.covariance(), rng)
+            futures = normal_futures(0.0, step.variances_of(self.weights, rng))
+            outcome = weighted_return(y, self.weights)
+            yield SimulatedDate(futures, outcome, step.log_score, step.covariance(), rng)
 
     def pit(self, data: Data, start: int) -> Floats:
         rng = np.random.default_rng(0)
         draws = FactorDraws.of(self.model, self.draws, _FACTOR_PIT_DRAWS)
         steps = factor_filter.filter_factors(draws, data.y, start, rng)
         return np.array([step.pit(y, rng) for step, y in zip(steps, data.y[start:], strict=True)])
+
+    def states(
+        self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Draws]]:
+        model = self.model
+        few = spread_evenly(model, self.draws, factor_filter.DRAWS)
+        draws, many = FactorDraws.of(model, few, factor_filter.DRAWS), spread_evenly(model, few, count)
+        rows = np.arange(count) * factor_filter.DRAWS // count
+        phi = np.where(draws.phi == 0, 1.0, draws.phi)
+        y = np.vstack([data.y, np.full_like(data.y[:1], np.nan)])
+        for position, step in enumerate(factor_filter.filter_factors(draws, y, start, rng), start):
+            if position > start and position in positions:
+                # A step has the moments of its own date. These are the moments of the date before.
+                mean = draws.mu + (step.mean - draws.mu) / phi
+                sd = np.sqrt(np.maximum(step.variance - draws.sigma**2, 0)) / np.abs(phi)
+                last = mean[rows] + sd[rows] * rng.standard_normal((count, mean.shape[1]))
+                yield position, many | dict(zip(model.final_state_names, last.T, strict=True))
 
 
 class GridFilter(Filter):
@@ -137,7 +156,8 @@ class ParticleFilter(Filter):
             covariance = None
             if model.multivariate:
                 covariance = futures.covariance[:, 0].mean(axis=0) + np.cov(futures.mean[:, 0].T, ddof=0)
-            yield SimulatedDate(futures, y, log_score, covariance, rng)
+            weighted = weighted_futures(futures, self.weights)
+            yield SimulatedDate(weighted, weighted_return(y, self.weights), log_score, covariance, rng)
 
     def pit(self, data: Data, start: int) -> Floats:
         return particle_pit(self.model, self.draws, Data(data.y[start:], data.x[start:]))
@@ -151,13 +171,15 @@ class ParticleFilter(Filter):
                 yield position, particles
 
 
-def choose_filter(model: Model, draws: Draws) -> Filter:
-    """Return the most accurate filter that the model's parts allow."""
+def choose_filter(model: Model, draws: Draws, weights: Floats | None = None) -> Filter:
+    """Return the most accurate filter that the model's parts allow. The weights are equal by default."""
+    if weights is None:
+        weights = np.full(len(model.series), 1 / len(model.series))
     estimator = model.parts.estimator
     if estimator and estimator.has_recursion:
-        return RecursionFilter(model, draws, estimator)
+        return RecursionFilter(model, draws, weights, estimator)
     if model.parts.factors:
-        return FactorFilter(model, draws)
+        return FactorFilter(model, draws, weights)
     if has_grid_forecasts(model, draws):
-        return GridFilter(model, draws)
-    return ParticleFilter(model, draws)
+        return GridFilter(model, draws, weights)
+    return ParticleFilter(model, draws, weights)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from svlab.filters.mixture import Empirical, PredictiveMixture, log_densities
+from svlab.filters.mixture import Empirical, PredictiveMixture, log_densities, log_mean_exp
 from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
@@ -19,42 +19,65 @@ def normal_futures(mean: float, variances: Floats) -> Predictive:
     return Predictive(means, means, variances.reshape(-1, 1, 1, 1), np.full(len(variances), np.inf))
 
 
-def _law_of_average(futures: Predictive) -> PredictiveMixture | Empirical:
-    """Return the law of the first date's return, averaged over the series."""
+def weighted_futures(futures: Predictive, weights: Floats) -> Predictive:
+    """Return the futures of one series: the weighted sum of these futures' series."""
+    returns, mean = ((values @ weights)[..., None] for values in (futures.returns, futures.mean))
+    variance = (futures.covariance @ weights @ weights)[..., None, None]
+    return Predictive(returns, mean, variance, futures.nu, is_mixture=futures.is_mixture)
+
+
+def weighted_return(y: Floats, weights: Floats) -> float:
+    """Return the weighted sum of one date's returns. A series with no weight may be missing."""
+    return float(y[weights != 0] @ weights[weights != 0])
+
+
+def _first_law(futures: Predictive) -> PredictiveMixture | Empirical:
+    """Return the law of a single series' return on the first date."""
     if not futures.is_mixture:
-        return Empirical(futures.returns[:, 0].mean(axis=1))
-    variance = futures.covariance[:, 0].mean(axis=(1, 2))
+        return Empirical(futures.returns[:, 0, 0])
+    variance = futures.covariance[:, 0, 0, 0]
     kept = np.argsort(variance)[min(_STRATUM, len(variance)) // 2 :: _STRATUM]
-    return PredictiveMixture(futures.mean[kept, 0].mean(axis=1), np.sqrt(variance[kept]), futures.nu[kept])
+    return PredictiveMixture(futures.mean[kept, 0, 0], np.sqrt(variance[kept]), futures.nu[kept])
 
 
 class SimulatedDate:
-    """The `OneStepForecasts` of a single date, on which the returns turned out to be `y`."""
+    """The `OneStepForecasts` of a single date, from `futures` of one series that came out as `outcome`."""
 
     def __init__(
         self,
         futures: Predictive,
-        y: Floats,
+        outcome: float,
         log_score: float,
         covariance: Floats | None,
         rng: np.random.Generator,
     ) -> None:
-        self._law = _law_of_average(futures)
+        self._futures = futures
+        self._law = _first_law(futures)
         self.mean = np.array([self._law.mean.mean()])
         self.sd = np.array([self._law.standard_deviation])
-        self.pit = np.array([self._law.pit(y.mean(), rng)])
+        self.pit = np.array([self._law.pit(outcome, rng)])
         self.log_score = np.array([log_score])
         self.covariance = None if covariance is None else covariance[None]
 
     @classmethod
-    def of_normal(cls, mean: Floats, covariance: Floats, y: Floats, rng: np.random.Generator) -> Self:
-        """Return the forecast of several series that are jointly normal."""
+    def of_normal(
+        cls, mean: Floats, covariance: Floats, y: Floats, weights: Floats, rng: np.random.Generator
+    ) -> Self:
+        """Return the forecast of the weighted sum of several series that are jointly normal."""
         log_score, observed = math.nan, ~np.isnan(y)
         if observed.any():
             errors, part = (y - mean)[observed], covariance[np.ix_(observed, observed)]
             log_score = float(log_densities(errors[None], part[None], np.full(1, np.inf))[0])
-        average = normal_futures(mean.mean(), np.array([covariance.mean()]))
-        return cls(average, y, log_score, covariance, rng)
+        futures = normal_futures(float(mean @ weights), np.array([weights @ covariance @ weights]))
+        return cls(futures, weighted_return(y, weights), log_score, covariance, rng)
+
+    def scored_alone(self, outcome: float, rng: np.random.Generator) -> Self:
+        """Return the same forecast, scored by this outcome of its one series and by nothing else."""
+        futures, log_score = self._futures, math.nan
+        if futures.is_mixture and not math.isnan(outcome):
+            logs = log_densities(outcome - futures.mean[:, 0], futures.covariance[:, 0], futures.nu)
+            log_score = log_mean_exp(logs)
+        return type(self)(futures, outcome, log_score, None, rng)
 
     def tail(self, probability: Any) -> tuple[Floats, Floats]:
         if np.ndim(probability):  # An adjusted level may have gone beyond the simulations.

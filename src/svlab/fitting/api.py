@@ -11,6 +11,7 @@ from svlab.fitting.inputs import sample_of
 from svlab.fitting.plan import make_plan
 from svlab.fitting.result import Fit
 from svlab.fitting.running import run_chains
+from svlab.forecasting.forecast import Position
 from svlab.models.registry import ModelChoice, model_to_fit
 from svlab.render.progress import Progress
 from svlab.samplers.base import Sampler
@@ -88,6 +89,7 @@ def compare(
     y: Any,
     models: Iterable[ModelChoice] | None = None,
     *,
+    position: Position | None = None,
     factors: int | Collection[int] = (),
     dates: int | None = None,
     refit_every: int = 125,
@@ -118,6 +120,10 @@ def compare(
     models : list, optional
         Models as in `fit`, `auto` among them, and baselines. By default the four `sv` models, `garch` and
         `gjr-garch-t`.
+    position : float, dict or Series, optional
+        The money held in each series, negative if short. Every figure is then of this portfolio's own return,
+        and a model of one series is fitted to that return. The models are by default `factor-sv`, `dcc`,
+        `auto`, `ewma` and `historical`.
     factors : int or list of int
         The numbers of factors to try in `factor-sv`. Each has a row, such as `factor-sv (2)`.
     dates : int, optional
@@ -134,10 +140,19 @@ def compare(
         Every model gets this mean, and those parts of the prior that name its parameters.
     y, x, draws, burnin, seed, cores, progress
         As in `fit`.
+
+    Examples
+    --------
+    Backtest the value at risk of a hedge, over one day and over ten:
+
+    >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq"))
+    >>> hedge = {"nasdaq": 1e6, "sp500": -1e6}
+    >>> table = svlab.compare(y, ["ewma", "historical"], position=hedge, horizons=10)
+    >>> hits = table[["hits_0.01", "h10_hits_0.01"]]
     """
     plan = plan_comparison(
         sample_of(y, x),
-        forecaster_classes(models, factors),
+        forecaster_classes(models, factors, position),
         mean,
         prior or {},
         dates=dates,
@@ -146,6 +161,7 @@ def compare(
         levels=levels,
         horizons=horizons,
         factors=factors,
+        position=position,
         correct_tails=correct_tails,
         draws=draws,
         burnin=burnin,

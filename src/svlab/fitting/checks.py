@@ -47,7 +47,7 @@ def data_warnings(sample: "Sample", model: Model) -> list[str]:
     return [*_levels(sample.y, model), *checked]
 
 
-def _joint_warnings(sample: "Sample", model: Model) -> list[str]:
+def joint_warnings(sample: "Sample", model: Model) -> list[str]:
     """Return the checks of several series of returns, taken together."""
     from svlab.data.joint_checks import ended_series, late_markets
 
@@ -68,7 +68,7 @@ def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
             f"The data were read as returns, but {model.name} is not a model of returns. To take the numbers "
             "as they stand, use --raw, or `raw: true` in a study."
         )
-    return prepared, (*found, *data_warnings(sample, model), *_joint_warnings(sample, model))
+    return prepared, (*found, *data_warnings(sample, model), *joint_warnings(sample, model))
 
 
 def _rhat_limit(quantities: int, chains: int) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from svlab.backtests.coverage import coverage_by_model, rank_models
@@ -17,9 +18,11 @@ from svlab.data.sample import Sample
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting import running
 from svlab.fitting.bayes_factors import BayesFactors, bayes_factors
-from svlab.fitting.checks import data_warnings
+from svlab.fitting.checks import data_warnings, joint_warnings
 from svlab.fitting.plan import Plan, choose_seed, make_plan
 from svlab.fitting.workers import run_jobs
+from svlab.forecasting.book import Book
+from svlab.forecasting.forecast import Position
 from svlab.forecasting.risk import tail_probabilities
 from svlab.mcmc.runner import ProgressCallback
 from svlab.models.base import Model
@@ -29,6 +32,7 @@ from svlab.models.registry import ModelChoice, foreign_columns
 from svlab.render.progress import Progress
 
 DEFAULT_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
+DEFAULT_FOR_A_BOOK = ("factor-sv", "dcc", "auto", "ewma", "historical")
 _DEFAULT_DATES = 500
 _REFIT = {"draws": 1000, "burnin": 300}
 """Of a model with one log variance. Its forecasts use a few dozen of the draws."""
@@ -56,17 +60,28 @@ def _entries(
 
 
 def forecaster_classes(
-    models: Iterable[ModelChoice] | None, factors: int | Collection[int] = ()
+    models: Iterable[ModelChoice] | None,
+    factors: int | Collection[int] = (),
+    position: Position | None = None,
 ) -> list[type[Model]]:
-    """Those of a comparison, each once."""
-    names = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | type) else models
+    """Return the distinct models of a comparison. A `position` may be tested with any, and with one alone."""
+    if models is None:
+        amounts = position if isinstance(position, Mapping) else np.atleast_1d(position)  # type: ignore[arg-type]
+        models = DEFAULT_FOR_A_BOOK if len(amounts) > 1 else DEFAULT_MODELS
+    names = [models] if isinstance(models, str | type) else models
     model_classes = list(dict.fromkeys(map(forecaster_class, names)))
-    if len(_entries(model_classes, factors)) < 2:
+    if len(_entries(model_classes, factors)) < (2 if position is None else 1):
         raise InputError("a comparison takes two or more models; list them, or repeat --model")
     if len({model_class.name for model_class in model_classes}) < len(model_classes):
         raise InputError("two of the models have the same name; give your own another")
-    if {"one", "several"} <= {model_class.takes.series for model_class in model_classes}:
-        raise InputError("models of one series and of several cannot be compared; choose one sort")
+    if position is None and {"one", "several"} <= {each.takes.series for each in model_classes}:
+        raise InputError(
+            "models of one series and of several cannot be compared; choose one sort, or give the positions "
+            "of a portfolio"
+        )
+    for each in model_classes:
+        if position is not None and not each.takes.returns:
+            raise InputError(f"a position needs a model of returns, which {each.name} is not")
     return model_classes
 
 
@@ -79,6 +94,8 @@ class Comparison:
     warnings: list[str]
     of_returns: bool = True
     """Whether a value at risk means anything."""
+    book: Book | None = None
+    """The holdings whose own return was forecast, if any were given."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -134,6 +151,11 @@ class Comparison:
         return table.reindex(table.index.union(evidence.index, sort=False)).join(evidence)
 
 
+def _sample_for(model_class: type[Model], sample: Sample, book: Book | None) -> Sample:
+    """Return the data of one model. Only a model of several series sees more than a book's own return."""
+    return book.own_sample if book and model_class.takes.series != "several" else sample
+
+
 @dataclass(frozen=True)
 class ComparisonPlan:
     """A checked request.
@@ -148,9 +170,10 @@ class ComparisonPlan:
     unscored: list[str]
     refits: list[Refit]
     seed: int
+    book: Book | None = None
 
     def _refit(self, forecaster: Contender, refit: Refit, watch: ProgressCallback) -> pd.DataFrame:
-        sample = self.sample.for_models
+        sample = _sample_for(type(forecaster.model), self.sample, self.book).for_models
         data = Data.of(sample.y, sample.x[list(forecaster.model.regressors)])
         return forecaster.run(data, refit, self.seed, watch, lambda stream, _: stream)
 
@@ -161,17 +184,22 @@ class ComparisonPlan:
         with collected_warnings() as found:
             parts = iter(run_jobs(jobs, cores, progress) if jobs else ())
         forecasts = {name: pd.concat([next(parts) for _ in self.refits]) for name in self.forecasters}
-        if jobs and all(table["log_score"].isna().all() for table in forecasts.values()):
+        if jobs and all(
+            table[["realised", "log_score"]].isna().all(axis=None) for table in forecasts.values()
+        ):
             raise InputError("every date to forecast is missing; ask for more dates")
         # Each refit repeats a warning about the data, with slightly different figures.
         warnings = {re.sub(r"[\d.]+", "", text): text for text in found}.values()
         evidence = self._evidence(cores, progress)
         checks = data_warnings(self.sample, forecasters[0].model) if forecasters else []
+        if forecasters and self.book:
+            checks += joint_warnings(self.book.held_sample, forecasters[0].model)
         return Comparison(
             forecasts,
             evidence,
             [*checks, *self.unscored, *warnings, *evidence.warnings],
             all(each.model.takes.returns for each in forecasters),
+            self.book,
         )
 
     def _evidence(self, cores: int | None, progress: Progress) -> BayesFactors:
@@ -199,21 +227,24 @@ def plan_comparison(
     horizons: int | Iterable[int] = (),
     correct_tails: bool | None = None,
     factors: int | Collection[int] = (),
+    position: Position | None = None,
 ) -> ComparisonPlan:
     """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
     tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
-    forecaster = partial(
-        Contender, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails
-    )
     taken, forecasters, whole_fits, unscored = set[str](), {}, [], []
     if any(model_class.wanted_columns({}, list(sample.x)).ranges for model_class in model_classes):
         sample = sample.with_ranges()
+    book = None if position is None else Book.of(sample, position)
+    forecaster = partial(
+        Contender, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails, book=book
+    )
     entries = _entries(model_classes, factors)
     whole, foreign = (
         sample,
         foreign_columns([(model_class, {}) for _, model_class, _ in entries], list(sample.x)),
     )
-    for (label, model_class, options), sample in zip(entries, map(whole.without, foreign), strict=True):
+    for (label, model_class, options), unwanted in zip(entries, foreign, strict=True):
+        sample = _sample_for(model_class, whole, book).without(unwanted)
         own_columns = model_class.wanted_columns({}, list(sample.x)).density
         if mean or "mean" in model_class.Options.model_fields:
             options["mean"] = mean or ("constant" if len(sample.x.columns) > len(own_columns) else "zero")
@@ -231,7 +262,7 @@ def plan_comparison(
                 unscored.append(f"{error}. So it is compared by its marginal likelihood alone.")
             else:
                 forecasters[label] = forecaster(plan.method.model, plan.method)
-            if model.parts.log_variance and not model.parts.selector:
+            if model.parts.log_variance and not (model.parts.selector or (book and model.multivariate)):
                 whole_fits.append(make_plan(sample, model_class, own, "auto", options, **_GUIDE, seed=seed))
         else:
             model.prepare(Data.of(sample.for_models.y, sample.for_models.x))
@@ -243,4 +274,4 @@ def plan_comparison(
     length = len(sample.y)
     count = max(1, min(_DEFAULT_DATES, length // 3)) if dates is None else dates
     refits = plan_refits(length, count, refit_every, window)
-    return ComparisonPlan(whole, forecasters, whole_fits, unscored, refits, seed)
+    return ComparisonPlan(whole, forecasters, whole_fits, unscored, refits, seed, book)

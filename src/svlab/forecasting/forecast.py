@@ -38,7 +38,7 @@ _MAX_SCENARIOS, _SCENARIO_VALUES = 150_000, 3_000_000
 SCENARIO_STREAM = 2
 """The purpose, in the key of a random stream, of the draws on which a portfolio is revalued."""
 
-Position: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
+Position: TypeAlias = float | Sequence[float] | Floats | Mapping[str, float] | pd.Series
 
 
 def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
@@ -63,6 +63,15 @@ def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
             f"not all zero; got {reprlib.repr(position)}"
         )
     return holdings
+
+
+def proxy_of(unit: str, weights: Floats) -> Proxy:
+    """Return the one holding that stands for these weights, when the returns are in this unit."""
+    if unit not in UNITS:
+        raise unknown("unit", unit, UNITS)
+    if unit == POINTS:
+        return Proxy(1.0, 0.0, is_linear=True)
+    return Proxy(UNITS[unit], weights.sum())
 
 
 class Forecast:
@@ -231,23 +240,22 @@ class Forecast:
             scenarios = stratified_scenarios(law, level, weights[held], moments, draw, count, rng)
         return excess_losses(scenarios, weights[held], proxy, level)
 
-    def law(self, horizon: int) -> PredictiveMixture | Empirical:
-        """That of a single series, summed over the first `horizon` dates."""
-        return self._law(holdings_of(None, self.series), horizon)
+    def law(self, horizon: int, weights: Floats | None = None) -> PredictiveMixture | Empirical:
+        """Return the law of the return summed over the first `horizon` dates.
+
+        Several series need `weights`, and the law is then that of their weighted sum.
+        """
+        return self._law(holdings_of(weights, self.series), horizon)
 
     def _proxy(self, unit: str | None, weights: Floats) -> Proxy:
-        """Return the one holding that stands for these weights, when the returns are in this unit."""
+        """Return `proxy_of` the weights. With no unit the returns are percent, and tiny ones warn."""
         if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
             warn(
                 f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
                 "If they are fractions, the amounts are 100 times too small. "
                 "Say which with unit='fraction' or unit='percent'."
             )
-        if unit is not None and unit not in UNITS:
-            raise unknown("unit", unit, UNITS)
-        if unit == POINTS:
-            return Proxy(1.0, 0.0, is_linear=True)
-        return Proxy(UNITS[unit or "percent"], weights.sum())
+        return proxy_of("percent" if unit is None else unit, weights)
 
     def risk(
         self,
@@ -338,6 +346,13 @@ class Forecast:
                 columns |= {f"{name}_money": gross * own for name, own in zip(MEASURES, losses, strict=True)}
                 tables[horizon, level] = pd.DataFrame(columns, names)
         return pd.concat(tables, names=["horizon", "level"])
+
+
+def own_tail(futures: Forecast, weights: Floats, unit: str, horizon: int, level: float) -> Floats:
+    """Return the quantile of a book's own return, and the mean below it, with every holding revalued."""
+    law, proxy = futures.law(horizon, weights), proxy_of(unit, weights)
+    excess = futures._excess_losses(law, weights, proxy, horizon, level).sum(axis=1)
+    return proxy.return_for(proxy.gain(np.array(law.tail(level))) - excess)
 
 
 def risk_by_series(

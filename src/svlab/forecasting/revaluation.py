@@ -24,6 +24,8 @@ _FURTHEST = 1e-3
 the shortfall of a short would otherwise be that of the wildest simulated future."""
 _NODES = 32
 _MAX_EXPONENT = 200.0
+_RUIN = 1e-6
+"""The share of its value that a holding is taken to keep at least, so that its log return is finite."""
 _WINDOW = 0.5
 """The scenarios that stand for a quantile lie within this share of its level, on either side."""
 _STRATA = (0.1, 1.0, 3.0, 12.0)
@@ -43,6 +45,18 @@ class Proxy:
         """Return the gain on a unit of money, from log returns that carry the holding's sign."""
         fractions = self.scale * returns
         return fractions * scipy.special.exprel(np.minimum(self.side * fractions, _MAX_EXPONENT))
+
+    def return_for(self, gains: Any) -> Any:
+        """Return the log returns that give these gains. It is the inverse of `gain`."""
+        growth = np.maximum(self.side * np.asarray(gains), _RUIN - 1)
+        ratio = np.divide(np.log1p(growth), growth, out=np.ones_like(growth), where=growth != 0)
+        return gains * ratio / self.scale
+
+    def gains_of_holdings(self, returns: Floats) -> Floats:
+        """Return the gain on a unit of money held long, for each of these returns."""
+        if self.is_linear:
+            return self.scale * returns
+        return np.expm1(np.minimum(self.scale * returns, _MAX_EXPONENT))
 
     def losses(self, law: PredictiveMixture | Empirical, level: float, tail: tuple[float, float]) -> Floats:
         """Return the value at risk and the shortfall. `tail` is the law's quantile and its mean below it."""
@@ -143,7 +157,7 @@ def excess_losses(scenarios: Scenarios, weights: Floats, proxy: Proxy, level: fl
     The proxy's gain is split as the weighted log return is, and its curvature by the size of the holdings.
     """
     returns, probabilities = scenarios
-    gains = np.expm1(np.minimum(proxy.scale * returns, _MAX_EXPONENT))
+    gains = proxy.gains_of_holdings(returns)
     gains *= weights
     exact = _tail_losses(gains, probabilities, level)
     whole = returns @ weights

@@ -47,7 +47,7 @@ def share_lost(loss: Any, side: Any = 1) -> Any:
 
 
 def money(amount: float) -> str:
-    return f"{amount:,.{0 if abs(amount) >= 100 else 2}f}"
+    return f"{amount:,.{0 if abs(amount) >= 100 or amount == 0 else 2}f}"
 
 
 def confidence(tail: float) -> str:
