@@ -94,8 +94,11 @@ def test_a_factor_models_ten_day_risk_follows_the_filtered_volatility():
     book = Book.of(sample_of(y), HEDGE)
     table = run_refit(model, lambda *_: draws, Data.of(y), Refit(0, 40, 80), 0.05, 0, (1, 10), book=book)
     assert table.loc[70, "h10_value_at_risk_0.05"] > 2 * table.loc[50, "h10_value_at_risk_0.05"]
-    later = table.loc[41:]
-    assert later["h1_sd"].to_numpy() == pytest.approx(later["sd"].to_numpy(), rel=0.02)
+    # The periods come from a second run of the filter, so two seeds show how far they may differ by chance.
+    again = run_refit(model, lambda *_: draws, Data.of(y), Refit(0, 40, 80), 0.05, 1, (1,), book=book)
+    chance = np.hypot(*(np.log(table[name] / again[name])[1:].std() for name in ("sd", "h1_sd"))) / 2**0.5
+    differences = np.log(table["h1_sd"] / table["sd"])[1:]
+    assert abs(differences).max() < 4 * chance < 0.1
 
 
 def test_the_command_backtests_a_file_of_positions_as_python_does(tmp_path):

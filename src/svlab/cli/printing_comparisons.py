@@ -34,7 +34,9 @@ def _print_scores(comparison: Comparison, name: str, dates: pd.Index) -> None:
     if comparison.portfolios is not None:
         say("Log scores are of all the series together. QLIKE and the value at risk are of their average.")
     tests = comparison.coverage if comparison.of_returns else {}
-    tables = [score_table(comparison.scores, comparison.scores.index[0], comparison.of_returns)]
+    tables = []
+    if comparison.scores["dates"].any():  # Historical simulation has no density to score.
+        tables.append(score_table(comparison.scores, comparison.scores.index[0], comparison.of_returns))
     findings = list(score_findings(comparison.forecasts, comparison.scores, tests, name))
     if comparison.portfolios is not None:
         tables.append(variance_table(comparison.portfolios))
