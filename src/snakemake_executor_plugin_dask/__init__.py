@@ -1,4 +1,4 @@
-"""A Snakemake executor that runs jobs on dask workers: `snakemake --executor dask`.
+"""This Snakemake executor runs jobs on dask workers: `snakemake --executor dask`.
 
 Snakemake imports every plugin at each start, so dask itself is imported only when the first job is ready.
 """

@@ -1,4 +1,4 @@
-"""The three ways to a dask cluster: start one here, join the user's, or start workers as batch jobs.
+"""Connect to a dask cluster: start one here, join the user's, or start workers as batch jobs.
 
 A scheduler runs the code of whoever can reach it, so those started here admit only a key made for the run.
 """
@@ -47,15 +47,15 @@ class Needs:
 
     cores: int
     threads: int
-    """Those of its largest job, as are the `megabytes`."""
+    """The threads of the workflow's largest job. `megabytes` is the most memory that a job needs."""
     megabytes: int
     wanted: Callable[[], int]
-    """The cores that its unfinished jobs could use now."""
+    """A function that returns the number of cores that the unfinished jobs could use now."""
     abort: Callable[[str], None]
 
 
 def connect(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Client:
-    """A client of the cluster that the settings describe. Closing `stack` ends whatever was started."""
+    """Return a client of the cluster that the settings describe. Closing `stack` ends what was started."""
     # The executor reports a lost scheduler in a line. dask would add a traceback for each try to reach it.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     if settings.address or settings.scheduler_file:
@@ -66,7 +66,7 @@ def connect(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -> Clien
 
 
 def _dashboard() -> str:
-    """dask's usual port if that is free, since users forward it, and else any."""
+    """Return the dashboard's address: dask's usual port, which users forward, or any if that is taken."""
     with socket.socket() as probe:
         try:
             probe.bind((_LOOPBACK, 8787))
@@ -77,8 +77,9 @@ def _dashboard() -> str:
 
 @contextmanager
 def _without_main_module() -> Iterator[None]:
-    """A spawned process first imports its parent's script, and so all of Snakemake, which no worker needs."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    """Hide the main module, which a spawned worker would otherwise import, with all of Snakemake."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
     try:
         yield
     finally:
@@ -117,7 +118,7 @@ def _local_cluster(needs: Needs, stack: ExitStack) -> LocalCluster:
 
 
 def _read_address(file: Path, seconds: float) -> str:
-    """The address in a scheduler file, which a scheduler that is just starting may not have written yet."""
+    """Return the address in a scheduler file, waiting for a scheduler that is just starting to write it."""
     deadline = time.monotonic() + seconds
     while True:
         try:
@@ -163,7 +164,7 @@ def _join(settings: ExecutorSettings) -> Client:
 
 
 def _refusal(address: str) -> str:
-    """Why the system cannot connect. dask tells of its last try only, which its deadline may have cut off."""
+    """Return why a plain connection fails. dask reports only its last try, which may have timed out."""
     try:
         socket.create_connection(get_address_host_port(address), _PROBE_SECONDS).close()
     except OSError as error:
@@ -180,7 +181,7 @@ def _root_cause(error: BaseException) -> str:
 
 
 class _OnDemand(Adaptive):
-    """As many workers as the jobs can use. dask's own rule guesses from tasks that have finished."""
+    """A scaling rule that asks for as many workers as the jobs can use, where dask's own would guess."""
 
     def __init__(self, cluster: Any, workers: Callable[[], int], **options: Any) -> None:
         self._workers = workers
@@ -208,7 +209,7 @@ def _batch_cluster(settings: ExecutorSettings, needs: Needs, stack: ExitStack) -
 
     class Job(kind.job_cls):
         async def start(self) -> None:
-            """dask would log a refusal and go on waiting."""
+            """Submit the worker, and abort if that is refused. dask would only log it and go on waiting."""
             try:
                 await super().start()
             except (OSError, RuntimeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""A Snakemake job as a task for a worker."""
+"""Describe a Snakemake job as a task for a worker."""
 
 import shutil
 import sys
@@ -14,7 +14,7 @@ _HARMLESS_FLAGS = {"report", "temp", "ancient", "protected", "touch"}
 
 
 def _is_plain(job: Any, workflow: Any) -> bool:
-    """Whether a job is just a bash command on local files, which needs no second Snakemake around it."""
+    """Return whether a job is just a bash command on local files, and so needs no second Snakemake."""
     from snakemake.shell import shell
 
     if job.is_group() or not job.is_shell:
@@ -38,7 +38,7 @@ def _is_plain(job: Any, workflow: Any) -> bool:
 
 
 def shares_files(workflow: Any) -> bool:
-    """False under `--shared-fs-usage none`, when a storage plugin moves the files of every job."""
+    """Return whether jobs share the workflow's files. Under `--shared-fs-usage none` they do not."""
     from snakemake_interface_executor_plugins.settings import SharedFSUsage
 
     return SharedFSUsage.INPUT_OUTPUT in workflow.storage_settings.shared_fs_usage
@@ -54,10 +54,11 @@ def courier_of(job: Any) -> Courier | None:
 
 
 def task_of(job: Any, executor: Any, marker: str) -> Task:
-    """`marker` is a new folder, which a worker can see only if it shares the workflow's files."""
+    """Return a job's task. `marker` is a new folder, which only a worker that shares the disk can see."""
     workflow = executor.workflow
     environment = dict(executor.envvars())
-    folders, outputs = [marker, sys.executable], []
+    folders = [marker, sys.executable]
+    outputs = []
     shared = shares_files(workflow)
     if shared and _is_plain(job, workflow):
         workflow.async_run(job.prepare())
@@ -69,7 +70,8 @@ def task_of(job: Any, executor: Any, marker: str) -> Task:
     else:
         command = ["/bin/sh", "-c", executor.format_job_exec(job)]
     portable = None
-    if courier := courier_of(job):
+    courier = courier_of(job)
+    if courier:
         folders += courier.paths
         portable = Portable(courier.arguments, courier.check, courier.software, marker)
     return Task(

@@ -1,4 +1,4 @@
-"""The workflow's side of a job whose worker shares no disk with it: sending inputs, and fetching results.
+"""Send inputs to a job whose worker shares no disk with the workflow, and fetch its results.
 
 A rule allows that with the parameter `without_shared_disk`. Its value is either a `Courier`, or "here" for a
 job that is then run on the workflow's machine. Files pass through the scheduler a piece at a time, so no
@@ -18,20 +18,20 @@ PARAMETER, HERE = "without_shared_disk", "here"
 
 
 class Courier(Protocol):
-    """How one job runs in an empty folder on a worker, with the worker's own Python.
+    """A courier says how one job runs in an empty folder on a worker, with the worker's own Python.
 
     The job finds the file `inputs` there. It sends a file back by renaming it to `outbox/NUMBER-NAME`, with
     numbers that rise from 1 and a name that is quoted as in a URL. The file goes once it has been received.
     """
 
     paths: list[str]
-    """What a worker must see, beside the workflow's folder and Python, to run the rule's command instead."""
+    """The further paths that a worker must see to run the rule's own command instead."""
     arguments: list[str]
     """The arguments of Python that run the job."""
     check: list[str]
     """The arguments of Python that print what software a worker has."""
     software: str
-    """What they must print."""
+    """The text that the `check` must print."""
 
     def write_inputs(self, file: Path) -> None:
         """Write what the job needs now. After a worker has died, that may be less than the first time."""
@@ -45,10 +45,12 @@ class _OutOfReach(Exception):
 
 
 class Transfers:
-    """Answers the workers' requests, on the client's event loop. `folder` holds the files under way."""
+    """This answers the workers' requests on the client's event loop. `folder` holds files in transit."""
 
     def __init__(self, client: Any, folder: str, abort: Callable[[str], None]) -> None:
-        self._client, self._folder, self._abort = client, folder, abort
+        self._client = client
+        self._folder = folder
+        self._abort = abort
         self.couriers: dict[str, Courier] = {}
         """The courier of each unfinished task, by its key."""
         self.used = False
@@ -59,8 +61,10 @@ class Transfers:
 
     def _on_request(self, event: tuple[float, dict[str, str]]) -> None:
         request = event[1]
-        if courier := self.couriers.get(request["key"]):
-            self.used, place = True, (request["worker"], request["scratch"])
+        courier = self.couriers.get(request["key"])
+        if courier:
+            self.used = True
+            place = (request["worker"], request["scratch"])
             self._latest[place] = request
             if place not in self._serving:
                 self._serving[place] = asyncio.create_task(self._serve(place, courier))
@@ -99,14 +103,18 @@ class Transfers:
 
     async def _fetch_outbox(self, place: tuple[str, str], courier: Courier, file: Path) -> None:
         received = offset = 0
-        while pieces := await self._call(place, task.give_outbox, received, offset):
+        while True:
+            pieces = await self._call(place, task.give_outbox, received, offset)
+            if not pieces:
+                return
             for entry, piece, last in pieces:
                 with file.open("ab" if offset else "wb") as partial:
                     offset += partial.write(piece)
                 if last:
                     number, _, name = entry.partition("-")
                     await asyncio.to_thread(courier.receive, unquote(name), file)
-                    received, offset = int(number), 0
+                    received = int(number)
+                    offset = 0
 
     async def close(self) -> None:
         """Give up the transfers that are under way."""

@@ -1,4 +1,4 @@
-"""Snakemake's side: submit each job as a task, and report its end the moment that dask does."""
+"""Submit each of Snakemake's jobs as a dask task, and report its end as soon as dask does."""
 
 import asyncio
 import shlex
@@ -32,7 +32,7 @@ class Executor(RealExecutor):
         """The threads of each unfinished job, by its future."""
         self._over = threading.Event()
         self._refused: dict[str, str] = {}
-        """What is wrong with each worker that has other software, by its address."""
+        """The reason why each worker with other software was refused, by its address."""
         self._here = ThreadPoolExecutor(self.workflow.resource_settings.local_cores)
 
     @property
@@ -75,18 +75,19 @@ class Executor(RealExecutor):
         threading.Thread(target=self._watch_workers, args=(hint,), daemon=True).start()
 
     def _sizes(self) -> tuple[int, int, int]:
-        """The cores to use here, and the threads and megabytes of the largest job."""
+        """Return the cores to use here, and the threads and megabytes of the largest job."""
         limits = self.workflow.resource_settings
         if self.executor_settings.jobqueue and limits.nodes == sys.maxsize:
             raise WorkflowError("--dask-jobqueue needs --jobs N: the most jobs to run at once")
         jobs = [job for job in self.dag.needrun_jobs() if not job.is_local]
         threads = max(1, *((self.dag.get_job_group(job) or job).threads for job in jobs))
-        megabytes = [size for job in jobs if isinstance(size := job.resources.get("mem_mb"), int)]
+        sizes = [job.resources.get("mem_mb") for job in jobs]
+        megabytes = [size for size in sizes if isinstance(size, int)]
         cores = min(limits.cores or limits.local_cores, threads * min(limits.nodes, len(jobs)))
         return cores, threads, max(megabytes, default=0)
 
     def _watch_workers(self, hint: str) -> None:
-        """Say so when jobs wait for lack of workers. Some may yet come, so that is no error."""
+        """Warn when jobs wait for lack of workers. Some may yet come, so that is not an error."""
         told = False
         while not self._over.wait(self.executor_settings.timeout):
             with suppress(Exception):  # The jobs' futures report a scheduler that is gone.
@@ -98,7 +99,8 @@ class Executor(RealExecutor):
     def run_job(self, job: Any) -> None:
         if self._client is None:
             self._start()
-        info, described = SubmittedJobInfo(job), task_of(job, self, self._marker)
+        info = SubmittedJobInfo(job)
+        described = task_of(job, self, self._marker)
         self.report_job_submission(info)
         if described.optional and self._transfers.used:
             self._run_here(info, described)
@@ -108,7 +110,8 @@ class Executor(RealExecutor):
     def _submit(self, info: SubmittedJobInfo, described: task.Task) -> None:
         job: Any = info.job
         key = f"{job.name}-{self._run}{uuid.uuid4().hex[:12]}"
-        if courier := courier_of(job):
+        courier = courier_of(job)
+        if courier:
             self._transfers.couriers[key] = courier
         placement = {}
         if self._refused:  # The restriction is loose, so that workers which join later can take the job too.
@@ -134,7 +137,8 @@ class Executor(RealExecutor):
         def report(future: Future[dict[str, Any]]) -> None:
             if self._over.is_set():
                 return
-            if error := future.exception():
+            error = future.exception()
+            if error:
                 return self.report_job_error(info, f"It could not be started: {error}")
             self._report_end(info, future.result(), "workflow's machine")
 
@@ -164,14 +168,16 @@ class Executor(RealExecutor):
 
     def _refuse(self, result: dict[str, Any], described: task.Task) -> None:
         assert described.portable
-        address, needed = result["worker"], described.portable.software
+        address = result["worker"]
+        needed = described.portable.software
         if address not in self._refused:
             reason = f"The dask worker {address} has {result['software']}, and the workflow has {needed}."
             self._refused[address] = reason
             self.logger.warning(f"{reason} It gets no jobs.")
 
     def _report_end(self, info: SubmittedJobInfo, result: dict[str, Any], place: str) -> None:
-        if status := result["status"]:
+        status = result["status"]
+        if status:
             end = f"exit status {status}" if status > 0 else f"signal {-status}"
             self.report_job_error(info, f"It ended with {end} on the {place}.\n{result['output']}".strip())
         else:

@@ -1,4 +1,4 @@
-"""The executor's options. Snakemake spells `address` as `--dask-address`, or `dask-address:` in a profile."""
+"""Define the executor's options. Snakemake spells `address` as `--dask-address`, or `dask-address:`."""
 
 # ruff: noqa: RUF009
 
@@ -44,9 +44,11 @@ class ExecutorSettings(ExecutorSettingsBase):
     )
 
     def __post_init__(self) -> None:
-        if len(given := self._given("address", "scheduler_file", "jobqueue")) > 1:
+        given = self._given("address", "scheduler_file", "jobqueue")
+        if len(given) > 1:
             raise WorkflowError(f"{' and '.join(given)} name different clusters; give only one")
-        if (tls := self._given(*_TLS)) and not (self.address or self.scheduler_file):
+        tls = self._given(*_TLS)
+        if tls and not (self.address or self.scheduler_file):
             raise WorkflowError(f"{tls[0]} needs --dask-address or --dask-scheduler-file")
         if self.jobqueue_options and not self.jobqueue:
             raise WorkflowError("--dask-jobqueue-options needs --dask-jobqueue")
@@ -54,7 +56,8 @@ class ExecutorSettings(ExecutorSettingsBase):
             raise WorkflowError(f"--dask-timeout must be a positive number of seconds, not {self.timeout:g}")
         self.cluster_arguments()
         for name in ("scheduler_file", *_TLS):
-            if path := getattr(self, name):
+            path = getattr(self, name)
+            if path:
                 if name in _TLS and not path.is_file():
                     raise WorkflowError(f"{_flag(name)}: the file {path} does not exist")
                 setattr(self, name, path.absolute())  # Snakemake is about to change to its --directory.
@@ -63,7 +66,7 @@ class ExecutorSettings(ExecutorSettingsBase):
         return [_flag(name) for name in names if getattr(self, name)]
 
     def cluster_arguments(self) -> dict[str, Any]:
-        """`jobqueue_options` as keyword arguments."""
+        """Return `jobqueue_options` as keyword arguments."""
         text = self.jobqueue_options or "{}"
         try:
             options = yaml.safe_load(text)

@@ -1,4 +1,4 @@
-"""What runs on a worker: one job's command, in a process group that ends when the job is no longer wanted.
+"""Run one job's command on a worker, in a process group that ends when the job is no longer wanted.
 
 This module is sent by value, so the scheduler and the workers need not have the plugin installed.
 """
@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 
 GRACE_SECONDS = 10
-"""How long a job has to save its work, between SIGTERM and SIGKILL."""
+"""The seconds that a job has to save its work, between SIGTERM and SIGKILL."""
 _POLL_SECONDS = 0.2
 _MAX_OUTPUT = 8000
 # Each acts when its input closes, which happens even if the worker is killed.
@@ -28,10 +28,12 @@ _END_GROUP = f"read -r _; kill -TERM -$1 && sleep {GRACE_SECONDS} && kill -KILL 
 _REMOVE_FOLDER = f'read -r _; rm -rf "$1"; sleep {GRACE_SECONDS + 1}; rm -rf "$1"'
 PYTHON = "SNAKEMAKE_DASK_PYTHON"
 """The variable in which a job finds its worker's Python."""
-TOPIC, INPUTS, OUTBOX = "snakemake-files", "inputs", "outbox"
+TOPIC = "snakemake-files"
+INPUTS = "inputs"
+OUTBOX = "outbox"
 PIECE_BYTES = 1 << 21
 _REPEAT_SECONDS = 10
-"""A request that the workflow has not met is repeated, in case the connection failed."""
+"""The seconds after which an unmet request is repeated, in case the connection failed."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Task:
 
     command: list[str]
     directory: str | None
-    """None for an empty folder of the job's own."""
+    """The job's working folder, or None for an empty folder of its own."""
     environment: dict[str, str]
     threads: int
     folders: list[str]
@@ -107,11 +109,13 @@ def _answer(
         return {"given_back": True}
     portable = None if shared else task.portable
     if portable:
-        if (software := _software(worker, portable)) != portable.software:
+        software = _software(worker, portable)
+        if software != portable.software:
             return {"software": software}
         command = [sys.executable, *portable.arguments]
         task = replace(task, command=command, directory=None, folders=[], inputs=[], outputs=[])
-    if unfit := _unfit(task, worker.state.nthreads, until):
+    unfit = _unfit(task, worker.state.nthreads, until)
+    if unfit:
         return {"unfit": unfit}
     with _cores(worker, task.threads, until):
         if task.directory:
@@ -190,7 +194,8 @@ def _outbox(scratch: Path) -> list[tuple[int, Path]]:
 
 def take_inputs(scratch: str, offset: int, piece: bytes, last: bool) -> bool:
     """Add a piece to a job's inputs. Return False if the job has them already."""
-    whole, partial = Path(scratch, INPUTS), Path(scratch, f"{INPUTS}.partial")
+    whole = Path(scratch, INPUTS)
+    partial = Path(scratch, f"{INPUTS}.partial")
     if whole.exists():
         return False
     with partial.open("ab" if offset else "wb") as file:
@@ -205,7 +210,8 @@ def give_outbox(scratch: str, received: int, offset: int) -> list[tuple[str, byt
 
     Each piece comes with the name of its file, and with whether it is that file's last.
     """
-    pieces, room = [], PIECE_BYTES
+    pieces = []
+    room = PIECE_BYTES
     for number, path in _outbox(Path(scratch)):
         if number <= received:
             path.unlink()
@@ -214,7 +220,8 @@ def give_outbox(scratch: str, received: int, offset: int) -> list[tuple[str, byt
                 file.seek(offset)
                 piece = file.read(room)
             pieces.append((path.name, piece, len(piece) < room))
-            offset, room = 0, room - len(piece)
+            offset = 0
+            room = room - len(piece)
     return pieces
 
 
@@ -233,7 +240,8 @@ def _unfit(task: Task, cores: int, until: Callable[..., bool]) -> str:
 
 
 def _exists(path: Path) -> bool:
-    if not (found := os.access(path, os.F_OK)):
+    found = os.access(path, os.F_OK)
+    if not found:
         time.sleep(_POLL_SECONDS)
     return found
 
@@ -306,7 +314,7 @@ def _guarded(group: int) -> Iterator[None]:
 
 
 def _alive(group: int) -> bool:
-    """Whether a group has a process that is not just waiting to be reaped."""
+    """Return whether a process group has a process that is not just waiting to be reaped."""
     for pid in psutil.pids():
         with suppress(OSError, psutil.Error):
             if os.getpgid(pid) == group and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
@@ -321,5 +329,5 @@ def _ended(process: subprocess.Popen[bytes]) -> bool:
 
 
 def running(prefix: str, dask_worker: Any) -> int:
-    """The number of a workflow's tasks that this worker is still on."""
+    """Return the number of a workflow's tasks that this worker is still on."""
     return sum(prefix in str(state.key) for state in dask_worker.state.executing)

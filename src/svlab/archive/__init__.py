@@ -1,1 +1,1 @@
-"""A study as a replication package."""
+"""This package turns a study into a replication package."""

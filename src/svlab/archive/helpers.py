@@ -1,4 +1,4 @@
-"""Where a package holds the modules of a user's own that the study's Python files import."""
+"""Find the user's own modules that a study's Python files import, and their places in a package."""
 
 import os
 from collections.abc import Mapping
@@ -10,9 +10,10 @@ from svlab.storage.companions import companions_of
 
 @dataclass
 class Helpers:
-    """`files` has each module by its name in the package, and `roots` the folders to import them from.
+    """The helper modules of a study's scripts.
 
-    The modules that are `left_out` lie neither under the study's folder nor beside one of its scripts.
+    `files` has each module by its name in the package, and `roots` the folders to import them from. The
+    modules that are `left_out` lie neither under the study's folder nor beside one of its scripts.
     """
 
     files: dict[str, Path] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""The files and data sets that a study file names, at any scale, and their places in a package."""
+"""Find the files and data sets that a study file names at any scale, and their places in a package."""
 
 import json
 import os
@@ -22,7 +22,11 @@ _OUTSIDE = "outside"
 
 @dataclass(frozen=True)
 class Inputs:
-    """`code` and `data` have each file by its name in the package. `datasets` are those on this machine."""
+    """A study file and what it needs.
+
+    `code` and `data` have each file by its name in the package. `datasets` has the named data sets that are
+    on this machine.
+    """
 
     name: str
     text: bytes
@@ -34,7 +38,7 @@ class Inputs:
 
 
 def _scalars(node: Node, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Node]]:
-    """Each text after the keys that lead to it."""
+    """Yield each text in the tree, paired with the keys that lead to it."""
     if isinstance(node.value, dict):
         for key, inner in node.value.items():
             yield from _scalars(inner, (*keys, key))
@@ -51,14 +55,17 @@ def _is_script(keys: tuple[str, ...], node: Node) -> bool:
 
 
 def _inside(path: Path, home: Path) -> str | None:
-    """The path from the study's folder, if it never leaves that."""
-    if path.is_relative_to(home) and ".." not in (relative := path.relative_to(home)).parts:
+    """Return a path relative to the study's folder `home`, or None if it leads outside that folder."""
+    if not path.is_relative_to(home):
+        return None
+    relative = path.relative_to(home)
+    if ".." not in relative.parts:
         return relative.as_posix()
     return None
 
 
 def _rewritten(file: Path, moved: dict[str, str]) -> bytes:
-    """The study file with other paths in place of these."""
+    """Return the study file's text, with the new path of each file that has `moved`."""
     if not moved:
         return file.read_bytes()
     text = decode(file.read_bytes(), None)[0].replace("\xa0", " ")
@@ -78,11 +85,17 @@ def _available(dataset: Dataset) -> bool:
 
 
 def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
-    """A file outside the study's folder moves in. `further` files, which the study does not name, cannot."""
-    home, known = root.file.absolute().parent, datasets()
+    """Collect a study's inputs.
+
+    A named file outside the study's folder gets a place inside it. The `further` files, which the study does
+    not name, must be inside it already.
+    """
+    home = root.file.absolute().parent
+    known = datasets()
     code: dict[str, Path] = {}
     data: dict[str, Path] = {}
-    named, moved = {}, {}
+    named = {}
+    moved = {}
     folders: dict[str, int] = {}
     for keys, node in _scalars(root):
         is_data = "data" in keys and keys[0] != "report" and not node.text().endswith(".py")
@@ -92,7 +105,8 @@ def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
         is_style_sheet = keys == ("style",) and node.text().endswith(SUFFIX)
         if not (keys[-1] == "file" or is_panel or is_style_sheet or _is_script(keys, node)):
             continue
-        if not ((path := node.file_path()).is_file() or (is_panel and path.is_dir())):
+        path = node.file_path()
+        if not (path.is_file() or (is_panel and path.is_dir())):
             continue
         name = _inside(path, home)
         if name is None or Path(node.text()).expanduser().is_absolute():
@@ -106,7 +120,8 @@ def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
             (data if is_data else code)[place] = file
     for given in further:
         path = Path(os.path.normpath(given.expanduser().absolute()))
-        if not path.is_file() or (name := _inside(path, Path(os.path.normpath(home)))) is None:
+        name = _inside(path, Path(os.path.normpath(home)))
+        if not path.is_file() or name is None:
             raise InputError(f"--include takes a file in or under the study's folder {home}; got {given}")
         if f"{FOLDER}/{name}" not in data:
             code[f"{FOLDER}/{name}"] = path

@@ -1,4 +1,4 @@
-"""A finished study as one zip file, from which `rebuild.py` makes every table and figure again."""
+"""Write a finished study as one zip file, from which `rebuild.py` remakes every table and figure."""
 
 import hashlib
 import json
@@ -29,14 +29,17 @@ _COMPRESSED = (".parquet", ".png", ".whl")
 
 
 def _may_be_passed_on(run: Run, with_data: bool) -> bool:
-    """A task's result, such as a backtest's, repeats the returns. It goes only where they do."""
+    """Return whether a run may go into the package.
+
+    A backtest repeats the returns, so goes only with them.
+    """
     if run.kind in (CHAIN, REFERENCE) or "simulate" in parsed(run.data):
         return True
     return with_data and parsed(run.notes)["origin"].startswith("the file")
 
 
 def _modules(samplers: Sequence[type[Sampler]], inputs: Inputs) -> Iterator[str]:
-    """Those that the study needs beside svlab."""
+    """Yield the modules that the study needs beside svlab."""
     for script in inputs.code.values():
         if script.suffix == ".py":
             yield from imported_by(script)
@@ -61,9 +64,10 @@ def _digest(content: Content) -> str:
 
 
 def _write_zip(target: Path, files: Mapping[str, Content], withheld: Mapping[str, Path]) -> None:
-    """The checksums cover the files that are withheld too."""
+    """Write the files into a zip file, with checksums that cover the `withheld` files too."""
     listed = {**files, **withheld}
-    if awkward := [name for name in listed if not name.isprintable()]:
+    awkward = [name for name in listed if not name.isprintable()]
+    if awkward:
         raise InputError(f"a package cannot hold a file named {awkward[0]!r}; rename it")
     sums = "".join(f"{_digest(listed[name])}  {name}\n" for name in sorted(listed))
     with replacing(target) as temporary:
@@ -80,7 +84,7 @@ def _write_zip(target: Path, files: Mapping[str, Content], withheld: Mapping[str
 def write_package(
     target: Path, store: Store, runs: Sequence[Run], inputs: Inputs, chains: bool, with_data: bool
 ) -> None:
-    """The store has been summarised. Its report is made anew, by the code that goes into the package."""
+    """Write the package of a summarised study. Its report is made anew, by the code that is packaged."""
     results = Results(store.folder)
     _warn_of_other_versions(results)
     samplers = list(dict.fromkeys(filter(None, map(sampler_of, {run.sampler: run for run in runs}.values()))))

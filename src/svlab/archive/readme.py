@@ -1,4 +1,4 @@
-"""The README of a package."""
+"""Write the README of a replication package."""
 
 import platform
 from collections.abc import Iterator, Mapping, Sequence
@@ -59,7 +59,10 @@ def readme(
     stored: set[str],
     outside: Sequence[str],
 ) -> str:
-    """`stored` are the runs that the package holds, and `outside` the samplers that run other programs."""
+    """Return the README's text.
+
+    `stored` has the ids of the runs in the package, and `outside` the samplers that run other programs.
+    """
     left = results.runs.drop_duplicates("run")
     left = left[~left["run"].isin(stored)]
     sampling = "The draws are included, so no sampler runs."

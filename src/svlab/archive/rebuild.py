@@ -42,7 +42,7 @@ def altered_files(home: Path) -> Iterator[str]:
 
 
 def _rows(table: Path, ignored: re.Pattern[str]) -> list[list[str]]:
-    """In no particular order, and without the columns or rows of these titles."""
+    """Return a table's rows, sorted, and without the columns or rows whose titles are `ignored`."""
     with table.open(encoding="utf-8-sig", newline="") as file:
         headings, *rows = csv.reader(file)
     if "Statistic" in headings:
@@ -52,7 +52,7 @@ def _rows(table: Path, ignored: re.Pattern[str]) -> list[list[str]]:
 
 
 def comparison(old: Path, new: Path) -> str:
-    """How one table came out. Rows may change places where they are in order of speed."""
+    """Return how a rebuilt table compares with the old. Rows may move, as some are in order of speed."""
     if not (old.is_file() and new.is_file()):
         return "missing"
     if old.read_bytes() == new.read_bytes():
@@ -75,7 +75,8 @@ def compare(old: Path, new: Path) -> bool:
 
 
 def _installed(home: Path, wheel: str) -> str:
-    python, ready = home / ".venv/bin/python", home / ".venv/.ready"
+    python = home / ".venv/bin/python"
+    ready = home / ".venv/.ready"
     if not ready.exists():
         print("Installing the pinned software in .venv", flush=True)
         subprocess.run([sys.executable, "-m", "venv", home / ".venv"], check=True)
@@ -92,10 +93,12 @@ def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything is installed
         sys.exit("svlab needs Python 3.11 or later.")
     home = Path(__file__).absolute().parent
-    if altered := list(altered_files(home)):
+    altered = list(altered_files(home))
+    if altered:
         sys.exit("\n  ".join(["The package is not as it was written; see README.md.", *altered[:10]]))
     package = json.loads((home / "package.json").read_text(encoding="utf-8"))
-    old, new = home / "results" / package["name"], home / "rebuilt" / package["name"]
+    old = home / "results" / package["name"]
+    new = home / "rebuilt" / package["name"]
     for folder in package["stored"]:
         if not (new / folder).exists():
             shutil.copytree(old / folder, new / folder)

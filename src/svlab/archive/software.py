@@ -1,4 +1,4 @@
-"""The software of a package: this svlab as a wheel, and the installed versions of all that it needs."""
+"""Collect a package's software: this svlab as a wheel, and the versions of all that it needs."""
 
 import ast
 import base64
@@ -19,7 +19,7 @@ from svlab.study.jobs.driver import workflow_folder
 
 _PACKAGES = ("svlab", "snakemake_executor_plugin_dask")
 _WORKFLOW = ("Snakefile", "environment.yml", "config", "profiles", "workflow")
-"""What pyproject.toml puts in `svlab/_workflow`."""
+"""The files and folders that pyproject.toml puts in `svlab/_workflow`."""
 _WHEEL = "Wheel-Version: 1.0\nGenerator: svlab\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
@@ -32,8 +32,9 @@ def _files(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
 
 
 def wheel() -> tuple[str, bytes]:
-    """The name and content of a wheel of the code that is running, whether installed or a checkout."""
-    own, files = metadata.distribution("svlab"), dict[str, bytes]()
+    """Return the name and content of a wheel of the running code, whether installed or a checkout."""
+    own = metadata.distribution("svlab")
+    files = dict[str, bytes]()
     for package in _PACKAGES:
         spec = find_spec(package)
         assert spec and spec.origin
@@ -49,14 +50,15 @@ def wheel() -> tuple[str, bytes]:
         digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).decode().rstrip("=")
         record += f'"{name}",sha256={digest},{len(content)}\n'
     files[f"{info}/RECORD"] = f"{record}{info}/RECORD,,\n".encode()
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as packed:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as packed:
         for name, content in files.items():
             packed.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return f"svlab-{own.version}-py3-none-any.whl", buffer.getvalue()
 
 
 def imported_by(script: Path) -> Iterator[str]:
-    """The modules that a Python file imports, at any depth of its code."""
+    """Yield the modules that a Python file imports, at any depth of its code."""
     with suppress(SyntaxError):
         for node in ast.walk(ast.parse(script.read_bytes())):
             if isinstance(node, ast.Import):
@@ -66,14 +68,16 @@ def imported_by(script: Path) -> Iterator[str]:
 
 
 def lock_file(modules: Iterable[str]) -> str:
-    """Pins of what svlab and these modules need, directly or not."""
+    """Return a lock file that pins what svlab and these modules need, directly or not."""
     owners = metadata.packages_distributions()
     wanted = [(name, "") for module in modules for name in owners.get(module.partition(".")[0], ())]
     wanted.append(("svlab", ""))
-    visited, pins = set(), {}
+    visited = set()
+    pins = {}
     while wanted:
         name, extra = wanted.pop()
-        if (key := (canonicalize_name(name), extra)) in visited:
+        key = (canonicalize_name(name), extra)
+        if key in visited:
             continue
         visited.add(key)
         try:

@@ -1,1 +1,1 @@
-"""Users' files and named data sets."""
+"""This package reads users' files and loads the named data sets."""

@@ -1,4 +1,4 @@
-"""Where later rows stand beside earlier ones, by their dates or else by their values."""
+"""Match the rows of new data with those of a fit, by their dates or else by their values."""
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,14 @@ _NO_COINCIDENCE = 1e-8
 
 
 def label(key: object) -> str:
-    """A date or a position in a sentence."""
+    """Return a phrase that places a row in a message, such as 'on 2024-01-31' or 'at position 7'."""
     if isinstance(key, pd.Timestamp | pd.Period):
         return f"on {spelt(key)}"
     return f"at position {key}"
 
 
 def _like(dates: pd.Index, other: pd.Index) -> pd.Index:
-    """Dates of the type, time zone and precision of the others."""
+    """Return `dates` with the type, time zone and precision of the index `other`."""
     if isinstance(other, pd.PeriodIndex):
         return dates.asfreq(other.freq) if isinstance(dates, pd.PeriodIndex) else dates.to_period(other.freq)
     if isinstance(dates, pd.PeriodIndex):
@@ -32,8 +32,13 @@ def _like(dates: pd.Index, other: pd.Index) -> pd.Index:
 
 
 def _start_by_values(old: Floats, new: Floats) -> int:
-    """The position of the first new row: where it repeats the old rows too closely for chance, or the end."""
-    count, counts = len(old), np.unique(old, return_counts=True)[1]
+    """Return the position among the old rows at which the new rows start.
+
+    That is where the new values repeat the old ones too closely for chance. If they repeat none, they start
+    after the last old row.
+    """
+    count = len(old)
+    counts = np.unique(old, return_counts=True)[1]
     both = ~np.isnan(old[: len(new)] + new[:count])
     with np.errstate(all="ignore"):
         if both.sum() >= 20 and np.corrcoef(old[: len(new)][both], new[:count][both])[0, 1] > 0.9:
@@ -51,8 +56,14 @@ def _start_by_values(old: Floats, new: Floats) -> int:
 def aligned(
     old: pd.DataFrame, new: pd.DataFrame
 ) -> tuple[tuple[pd.Index, pd.Index], pd.Series | None, list[str]]:
-    """Rising keys of one kind for the rows of both; each key's label, unless it is its own; and warnings."""
-    earlier, later, warnings = as_dates(old.index), as_dates(new.index), []
+    """Give the old and the new rows comparable keys, which rise with time.
+
+    Return the two indexes of keys, the label to show for each key (None if the keys are their own labels),
+    and any warnings.
+    """
+    earlier = as_dates(old.index)
+    later = as_dates(new.index)
+    warnings = []
     counted = all(table.index.dtype.kind in "iu" for table in (old, new))
     if earlier is not None:
         if later is None:
@@ -62,14 +73,16 @@ def aligned(
             )
         later = _like(later, earlier)
     elif counted and new.index[0] > 0 and old.index.is_monotonic_increasing and old.index.is_unique:
-        earlier, later = old.index, new.index
+        earlier = old.index
+        later = new.index
     else:
         start = _start_by_values(old.iloc[:, 0].to_numpy(), new.iloc[:, 0].to_numpy())
         if start == len(old) <= len(new):
             warnings.append("Without dates, and with no values in common, all the rows were taken as new.")
         steady = old.index.dtype.kind in "iu" and bool((np.diff(old.index) == 1).all())
         offset = int(old.index[0]) if steady else 0
-        earlier, later = pd.RangeIndex(len(old)) + offset, pd.RangeIndex(len(new)) + start + offset
+        earlier = pd.RangeIndex(len(old)) + offset
+        later = pd.RangeIndex(len(new)) + start + offset
     for keys, whose in ((earlier, "fit's"), (later, "new")):
         if keys.has_duplicates or not keys.is_monotonic_increasing:
             raise InputError(
@@ -83,14 +96,21 @@ def aligned(
 
 
 def check_calendar(earlier: pd.Index, fresh: pd.Index, overlaps: bool) -> list[str]:
-    """Refuse new dates of another spacing, and a gap before them unless the data `overlaps` it."""
+    """Refuse new dates whose spacing differs from the fit's, and return any warnings.
+
+    A gap between the fit and the new dates is an error, unless the new data also overlap the fit. Then the
+    gap is the data's own, and is only a warning.
+    """
     keys = earlier[-1000:].append(fresh)
     timed = isinstance(keys, pd.DatetimeIndex)
-    steps = (
-        np.diff(keys.tz_localize(None)) / _DAY if timed else np.diff(keys.asi8 if is_dated(keys) else keys)
-    )
-    usual, later = steps[: -len(fresh)], steps[-len(fresh) :]
-    step, longest = np.median(usual), np.quantile(usual, 0.995, method="lower")
+    if timed:
+        steps = np.diff(keys.tz_localize(None)) / _DAY
+    else:
+        steps = np.diff(keys.asi8 if is_dated(keys) else keys)
+    usual = steps[: -len(fresh)]
+    later = steps[-len(fresh) :]
+    step = np.median(usual)
+    longest = np.quantile(usual, 0.995, method="lower")
     weekdays = timed and step == 1 and (keys.day_of_week < 5).all()
     longest = max(longest, _LONG_WEEKEND / _DAY) if weekdays else longest
     if ((later > 0).all() and np.median(later) < 0.5 * usual.min()) or (

@@ -1,4 +1,4 @@
-"""Returns of several markets around the days on which some of them were closed.
+"""Align the returns of several markets around the days on which some of them were closed.
 
 After a closed day, a market's return is the sum of two days' returns, and belongs with the sum of the other
 markets' two. So the rows of a *closure*, up to the first on which all have reopened, are rotated. Its last
@@ -18,14 +18,17 @@ from svlab.numerics.arrays import Floats
 Mask = NDArray[np.bool_]
 
 LONGEST_CLOSURE = 14
-"""In rows. Over a longer closure the covariance is not taken as constant, and its sum is left out."""
+"""The longest closure, in rows, over which the covariance is taken as constant.
+
+The return after a longer one is left out.
+"""
 _FEWEST_GAPS, _CLEAR = 8, 4.0
-"""The gaps, and the t statistic, with which returns themselves show that they span a gap."""
+"""The least number of gaps, and the least t statistic, that show that returns span the gaps before them."""
 _WEEKEND = (4, 5, 6)
 
 
 class Pairing(NamedTuple):
-    """The rotated `values`, and by series the number of sums that were `paired` and `left_out`."""
+    """The rotated `values`, with each series' count of multi-day returns `paired` and `left_out`."""
 
     values: Floats
     paired: NDArray[np.int64]
@@ -43,7 +46,8 @@ def gaps_of(y: Floats) -> Mask:
 def shows_sums(y: Floats, gaps: Mask) -> bool:
     """Return whether the returns after gaps follow what the other series did in those gaps.
 
-    A blank among returns may be a closed market or a lost value. Only after the first does this happen.
+    A blank among returns may be a closed market or a lost value. Only after a closed market does the next
+    return include the move of the blank day.
     """
     rows, columns = np.nonzero(gaps[:-1] & ~np.isnan(y[1:]))
     if len(rows) < _FEWEST_GAPS:
@@ -80,7 +84,8 @@ def _rotated(values: Floats, closed: Mask, weekends: Mask) -> Floats:
 
 def pair_sums(values: Floats, closed: Mask, index: pd.Index) -> Pairing:
     """Rotate the rows of each closure. `closed` marks the days whose return is part of the next one."""
-    result, observed = values.copy(), ~np.isnan(values)
+    result = values.copy()
+    observed = ~np.isnan(values)
     is_sum = np.vstack([np.zeros_like(closed[:1]), closed[:-1]]) & observed
     edges = np.diff(closed.any(axis=1), prepend=False, append=False)
     is_long = np.zeros(len(closed), bool)

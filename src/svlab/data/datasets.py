@@ -1,4 +1,4 @@
-"""Named data sets, as tables of numbers by date, oldest first.
+"""Load the named data sets, as tables of numbers by date, oldest first.
 
 Each package of data sets is a module here with a `DATASETS` dictionary, listed in `_MODULES`.
 """
@@ -19,18 +19,18 @@ _MODULES = ("packaged", "macroeconomic", "tsay")
 
 @dataclass(frozen=True)
 class Dataset:
-    """`load` raises `DataUnavailable` if the source is not on this machine."""
+    """A named data set. Its `load` raises `DataUnavailable` if the source is not on this machine."""
 
     description: str
     load: Callable[[], "pd.DataFrame"]
     unit: str | None = "percent"
-    """None unless the columns are log returns."""
+    """The unit of the log returns, or None if the columns are not log returns."""
     package: str = ""
-    """The one that ships the data. Without one, `svlab data fetch` gets them."""
+    """The Python package that ships the data, or empty if `svlab data fetch` downloads them."""
 
 
 def datasets() -> dict[str, Dataset]:
-    """Every data set by name."""
+    """Return every data set by its name."""
     modules = (importlib.import_module(f"svlab.data.{module}") for module in _MODULES)
     return {name: dataset for module in modules for name, dataset in module.DATASETS.items()}
 

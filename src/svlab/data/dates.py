@@ -1,4 +1,4 @@
-"""What the index of a table says about its dates."""
+"""Find the calendar of a table from its index, and select rows by date."""
 
 import re
 from typing import NamedTuple
@@ -20,22 +20,22 @@ _STEPS = (
     ("half-year", 175, 190, 2),
     ("year", 360, 370, 1),
 )
-"""A name, the least and most days between rows, and the rows in a year."""
+"""The named steps, each with its least and most days between rows, and its number of rows in a year."""
 _CLOCK = (("hour", 3600), ("minute", 60), ("second", 1))
 _DAYS_A_YEAR = {5: 252, 6: 312, 7: 365}
-"""By the number of weekdays on which a market opens."""
+"""The trading days in a year, by the number of days a week on which a market opens."""
 _YEAR = 365.25
 
 
 class Calendar(NamedTuple):
-    """What one row is called, and how many a year has: 0 if that is not known."""
+    """The name of one row's step, such as 'day', and the number of steps in a year, which is 0 if unknown."""
 
     step: str
     per_year: int
 
     @property
     def a_step(self) -> str:
-        """The step with its article."""
+        """The name of the step with its article, such as 'an hour'."""
         return f"{'an' if re.match(r'hour|8|1[18]-', self.step) else 'a'} {self.step}"
 
 
@@ -44,7 +44,7 @@ def is_dated(index: pd.Index) -> bool:
 
 
 def as_dates(index: pd.Index) -> pd.Index | None:
-    """The index as dates, also from `datetime.date` or from texts such as 2024-01-31."""
+    """Return the index as dates, or None if it holds none. `datetime.date` and ISO texts are converted."""
     if is_dated(index):
         return index
     iso = index.inferred_type == "string" and re.match(r"\d{4}-\d\d-\d\d", str(index[0]))
@@ -55,12 +55,14 @@ def as_dates(index: pd.Index) -> pd.Index | None:
 
 
 def calendar_of(index: pd.Index, observed: pd.Index | None = None) -> Calendar:
-    """The calendar of the latest rows. A weekday on which no date is `observed` is no trading day."""
+    """Return the calendar of the latest rows. A weekday with no `observed` date is not a trading day."""
     if not is_dated(index) or len(index) < 2 or index.hasnans:
         return Calendar("step", 0)
     spacing = Spacing(local_times(index))
-    start, step = spacing.starts[-1], spacing.steps[-1]
-    name, times = step_name(step), spacing.times[start + bool(start) :]
+    start = spacing.starts[-1]
+    step = spacing.steps[-1]
+    name = step_name(step)
+    times = spacing.times[start + bool(start) :]
     if step < WITHIN_A_DAY:
         closes = bool(spacing.breaks[start + bool(start) :].any())
         return Calendar(name, _bars_a_year(times, step, closes))
@@ -78,7 +80,7 @@ def calendar_of(index: pd.Index, observed: pd.Index | None = None) -> Calendar:
 
 
 def step_name(days: float) -> str:
-    """What a step of this length is called. The plural adds an s."""
+    """Return the name of a step of so many days. Its plural is made by adding an s."""
     if days < WITHIN_A_DAY:
         for unit, seconds in _CLOCK:
             count = days * 86400 / seconds
@@ -92,7 +94,10 @@ def step_name(days: float) -> str:
 
 
 def _days_a_year(times: pd.DatetimeIndex) -> int:
-    """Trading days, from the weekdays of the last two years. A stray Saturday does not count."""
+    """Return the trading days in a year, from the weekdays of the last 500 days.
+
+    Stray Saturdays are ignored.
+    """
     days = times.normalize().unique()[-500:]
     counts = np.bincount(days.day_of_week, minlength=7)
     if (days[-1] - days[0]).days < 14 and not counts[5:].all():
@@ -102,7 +107,10 @@ def _days_a_year(times: pd.DatetimeIndex) -> int:
 
 
 def _bars_a_year(times: pd.DatetimeIndex, step: float, closes: bool) -> int:
-    """The rows of a whole trading day times the days. The first and last day may be cut short."""
+    """Return the number of intraday rows in a year, or 0 if the data are too short to tell.
+
+    The first and the last day may be incomplete, so the rows of a day are counted on the other days.
+    """
     days, counts = np.unique(times.to_numpy().astype("datetime64[D]"), return_counts=True)
     if len(days) > 2:
         return round(counts[1:-1][-500:].mean() * _days_a_year(times))
@@ -114,7 +122,7 @@ def _bars_a_year(times: pd.DatetimeIndex, step: float, closes: bool) -> int:
 
 
 def between(table: pd.DataFrame, since: str | None = None, until: str | None = None) -> pd.DataFrame:
-    """The rows from one date, month or year to another, both included."""
+    """Return the rows from one date, month or year to another, both included."""
     for date, rows in ((since, slice(since, None)), (until, slice(None, until))):
         if date is None:
             continue

@@ -1,4 +1,4 @@
-"""What is odd in a series' dates and values, whether it comes from a file or from Python."""
+"""Find what is suspicious in a series' dates and values, whether it comes from a file or from Python."""
 
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
@@ -18,7 +18,10 @@ _STANDSTILL = 20
 
 
 class Doubt(NamedTuple):
-    """`rows` are the returns concerned. For a change of spacing, it is the first at the latest step."""
+    """One suspicious finding.
+
+    Its `rows` are the returns concerned, or the first return after a change of spacing.
+    """
 
     topic: Literal["gaps", "spacing", "overnight", "splits"]
     rows: NDArray[np.intp]
@@ -26,20 +29,26 @@ class Doubt(NamedTuple):
 
 
 def date_doubts(spacing: Spacing, present: NDArray[np.bool_]) -> Iterator[Doubt]:
-    """Gaps, changes of spacing and nights. The return after span i is in row i + 1, if it is `present`."""
+    """Yield the doubts about gaps, changes of spacing and overnight returns.
+
+    The return over span i is in row i + 1, and is doubted only if it is `present`.
+    """
     times = spacing.times
-    if (gaps := np.flatnonzero(spacing.gaps & present[1:])).size:
+    gaps = np.flatnonzero(spacing.gaps & present[1:])
+    if gaps.size:
         longest = gaps[np.argsort(-spacing.spans[gaps], kind="stable")]
         named = listing((f"from {spelt(times[i])} to {spelt(times[i + 1])}" for i in longest), 4)
         yield Doubt("gaps", gaps + 1, f"has {'gaps' if len(gaps) > 1 else 'a gap'} in its dates, {named}")
     if len(spacing.starts) > 1:
-        row, (old, new) = spacing.starts[-1] + 1, map(step_name, spacing.steps[-2:])
+        row = spacing.starts[-1] + 1
+        (old, new) = map(step_name, spacing.steps[-2:])
         text = (
             f"changes its spacing from {old}s to {new}s on {spelt(times[row])}, "
             "so its returns are not over equal times"
         )
         yield Doubt("spacing", np.array([row]), text)
-    if (nights := np.flatnonzero(spacing.breaks & present[1:])).size:
+    nights = np.flatnonzero(spacing.breaks & present[1:])
+    if nights.size:
         first = nights[0]
         text = (
             f"has {counted(len(nights), 'return')} overnight or across another break in trading, the first "
@@ -50,7 +59,7 @@ def date_doubts(spacing: Spacing, present: NDArray[np.bool_]) -> Iterator[Doubt]
 
 
 def standstills(spacing: Spacing, moves: Floats, where: Callable[[int], str]) -> Iterator[Doubt]:
-    """Weeks without a move in a series that otherwise moves: a gap filled with the last price."""
+    """Yield a doubt if a series that usually moves stands still for weeks, as a gap filled forward does."""
     rows = np.flatnonzero(~np.isnan(moves))
     still = moves[rows] == 0
     if still.sum() < _STANDSTILL or min(spacing.steps) < WITHIN_A_DAY:
@@ -58,7 +67,8 @@ def standstills(spacing: Spacing, moves: Floats, where: Callable[[int], str]) ->
     starts, ends = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2).T
     long = ends - starts >= _STANDSTILL
     if long.any() and (ends - starts)[~long].sum() < 0.2 * (~still).sum():
-        start, end = starts[(ends - starts).argmax()], ends[(ends - starts).argmax()]
+        start = starts[(ends - starts).argmax()]
+        end = ends[(ends - starts).argmax()]
         text = (
             f"does not move for {end - start:,} rows from {where(rows[start])}, as if a gap had been filled "
             "with the last price"
@@ -70,13 +80,15 @@ def standstills(spacing: Spacing, moves: Floats, where: Callable[[int], str]) ->
 def jump_doubts(
     moves: Floats, where: Callable[[int], str], of_prices: bool = False, adjusted: bool = False
 ) -> Iterator[Doubt]:
-    """Splits among log returns as fractions, and misprints too if they were made from prices."""
+    """Yield doubts about splits among fractional log returns, and about misprinted prices."""
     found = list(jumps(moves, adjusted))
     splits = [(np.array([row]), split) for row, split in found if split]
     if splits[_MAX_SPLITS:]:
         splits[_MAX_SPLITS - 1 :] = [(np.concatenate([rows for rows, _ in splits[_MAX_SPLITS - 1 :]]), "")]
-    if of_prices and (others := [row for row, split in found if not split]):
-        splits.append((np.array(others), ""))
+    if of_prices:
+        others = [row for row, split in found if not split]
+        if others:
+            splits.append((np.array(others), ""))
     for rows, split in splits:
         row = int(rows[np.abs(moves[rows]).argmax()])
         more = f" (and {len(rows) - 1:,} more like it)" if len(rows) > 1 else ""
@@ -86,7 +98,7 @@ def jump_doubts(
 
 
 def are_ratios(values: Floats) -> bool:
-    """Whether the numbers scatter round 1 or 100 with no memory, as one plus a return does."""
+    """Return whether the numbers scatter round 1 or 100 with no memory, as gross returns do."""
     if len(values) < 20 or values.min() <= 0:
         return False
     near = min(abs(np.median(values) - 1), abs(np.median(values) / 100 - 1)) < 0.05

@@ -1,4 +1,4 @@
-"""Whether two files hold the same security, by their columns of tickers and other identifiers."""
+"""Decide whether two files hold the same security, from their tickers and other identifiers."""
 
 import re
 import shlex
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from svlab.errors import InputError
 
 PERMANENT_RANK, TICKER_RANK, OTHER_RANK = range(3)
-"""The ranks of identifiers, the surest first: such as an ISIN, a ticker, and a company's name."""
+"""The ranks of identifiers, the most reliable first: such as an ISIN, a ticker, and a company's name."""
 
 
 class Identifier(NamedTuple):
@@ -21,14 +21,14 @@ class Identifier(NamedTuple):
 
 
 def spelling(name: str) -> str:
-    """Return a name without what programs change when they save it: case, marks and a number's zeros."""
+    """Return a name without its case, punctuation and padding zeros, which programs change when they save."""
     name = unicodedata.normalize("NFKC", name)
     number = re.fullmatch(r"0*(\d+)(\.0)?", name)
     return number[1] if number else re.sub(r"[\W_]", "", name.casefold())
 
 
 def mismatch(earlier: Sequence[Sequence[Any]], later: Sequence[Sequence[Any]]) -> tuple[str, str] | None:
-    """Return the earlier and the later name, if the surest identifiers that both have show two series.
+    """Return the earlier and the later name if the most reliable shared identifiers differ, or else None.
 
     Columns are paired by their headings. Tickers are paired under any heading, if none is shared.
     """
@@ -46,7 +46,8 @@ def mismatch(earlier: Sequence[Sequence[Any]], later: Sequence[Sequence[Any]]) -
 
 def check_same_series(earlier: Sequence[Sequence[Any]], later: Sequence[Sequence[Any]], remedy: str) -> None:
     """Refuse later rows whose identifiers are those of another series. `{new}` in the remedy is its name."""
-    if names := mismatch(earlier, later):
+    names = mismatch(earlier, later)
+    if names:
         old, new = names
         advice = remedy.format(new=shlex.quote(new))
         raise InputError(

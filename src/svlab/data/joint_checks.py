@@ -1,4 +1,4 @@
-"""What is odd in several series taken together: some have ended, or their markets close at other hours."""
+"""Warn about series that are fitted together, if some have ended or their markets close at other hours."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from svlab.wording import listing
 
 _USUAL_CLOSURE = 4
 _LEAST_LEAD, _CLEAR_LEAD = 0.15, 5.0
-"""By how much one series must foretell another more than the reverse: as a correlation, and in errors."""
+"""The least lead of one series over another that is reported, as a correlation and in standard errors."""
 
 
 def ended_series(y: pd.DataFrame) -> list[str]:
@@ -31,7 +31,7 @@ def ended_series(y: pd.DataFrame) -> list[str]:
 
 
 def clipped_scores(values: Floats) -> Floats:
-    """Return the columns in standard units, with zero where missing, and cut so that no crash decides."""
+    """Return the standardised columns, with zero where missing, and clipped so that no crash dominates."""
     table = pd.DataFrame(values)
     scores = ((table - table.mean()) / table.std()).clip(-2.5, 2.5)
     return np.nan_to_num((scores / scores.std()).to_numpy())
@@ -39,7 +39,8 @@ def clipped_scores(values: Floats) -> Floats:
 
 def late_markets(y: pd.DataFrame) -> list[str]:
     """Return a warning if some series follows another by a row, as a market does that closes earlier."""
-    scores, observed = clipped_scores(y.to_numpy()), 1.0 * y.notna().to_numpy()
+    scores = clipped_scores(y.to_numpy())
+    observed = 1.0 * y.notna().to_numpy()
     pairs = np.maximum(observed[:-1].T @ observed[1:], 1)
     lagged = scores[:-1].T @ scores[1:] / pairs  # by leader and follower
     leads = np.abs(lagged) - np.abs(lagged.T)

@@ -1,4 +1,4 @@
-"""Quarterly US macroeconomic series that other packages ship. They are not returns."""
+"""Load quarterly US macroeconomic series that other packages ship. These series are not returns."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Every series of wide files, long files and folders, each apart, so that a bad one stops no other."""
+"""Read each series of wide files, long files and folders separately, so that a bad one stops no other."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,10 +12,11 @@ from svlab.errors import InputError
 
 
 def files_in(sources: Sequence[Path]) -> list[Path]:
-    """The files, with each folder replaced by the tables directly in it."""
+    """Return the files, with each folder replaced by the tables directly in it."""
     files = []
     for source in sources:
-        if not (folder := source.expanduser()).is_dir():
+        folder = source.expanduser()
+        if not folder.is_dir():
             files.append(source)
             continue
         try:
@@ -33,10 +34,10 @@ def files_in(sources: Sequence[Path]) -> list[Path]:
 def read_each(
     sources: Sequence[Path], columns: Columns, since: str | None = None, until: str | None = None
 ) -> dict[str, Sample | InputError]:
-    """By name, each series from its first value to its last, or else why it cannot be read.
+    """Return each series by name, or the error that kept it from being read.
 
-    With no `columns.series`, these are all columns of a wide file, all tickers of a long one, and the close
-    of a file of quotes. Among several files, a series is named after its file. Each file is read once.
+    Without `columns.series`, the series are all columns of a wide file, all tickers of a long one, and the
+    close of a file of quotes. Among several files, a series is named after its file. Each file is read once.
     """
     files = files_in(sources)
     by_file = len(files) > 1 or files != list(sources)
@@ -49,7 +50,9 @@ def read_each(
             found[label] = error
             continue
         for own, pick in picks.items():
-            name = own if not by_file else f"{label} {own}" if len(picks) > 1 else label
+            name = own
+            if by_file:
+                name = f"{label} {own}" if len(picks) > 1 else label
             while name in found:
                 name += "'"
             try:
@@ -63,7 +66,7 @@ def read_each(
 
 
 def _picks(file: OpenFile, columns: Columns) -> Iterator[tuple[str, Pick | InputError]]:
-    """A name that the file lacks is that series' error alone."""
+    """Yield each series' name with its pick, or with an error if the file lacks that name."""
     known = []
     for name in columns.series if columns.series[1:] else ():
         try:
@@ -77,7 +80,7 @@ def _picks(file: OpenFile, columns: Columns) -> Iterator[tuple[str, Pick | Input
 
 
 def _trimmed(sample: Sample) -> Sample:
-    """A wide file of returns is blank before a series starts and after it ends."""
+    """Drop the blank rows that a wide file has before a series starts and after it ends."""
     rows = sample.y.iloc[:, 0].notna().to_numpy().nonzero()[0]
     if not len(rows):
         raise InputError(f"{sample.y.columns[0]} has no returns left")

@@ -1,4 +1,4 @@
-"""Where data came from and what unit they have, as a value that travels with them."""
+"""Record where data came from and what unit they have, in a value that travels with the data."""
 
 import re
 from collections import Counter
@@ -20,9 +20,11 @@ _TEXTS = ("files", "lines", "warnings")
 
 
 def _condensed(lines: Sequence[str]) -> list[str]:
-    """Of many lines that differ only in their names and numbers, the first few and a count."""
+    """Return the lines, cutting many that differ only in names and numbers to the first few and a count."""
     kinds = [_PARTICULARS.sub("", line) for line in lines]
-    totals, counts, kept = Counter(kinds), Counter[str](), []
+    totals = Counter(kinds)
+    counts = Counter[str]()
+    kept = []
     for line, kind in zip(lines, kinds, strict=True):
         counts[kind] += 1
         if totals[kind] <= _MAX_ALIKE or counts[kind] < _SHOWN_ALIKE:
@@ -33,7 +35,7 @@ def _condensed(lines: Sequence[str]) -> list[str]:
 
 
 def _columns(values: Any) -> list[Any]:
-    """The values of each column, less the gaps and zeros, which no change of unit would alter."""
+    """Return the values of each column without its NaNs and zeros, which look the same in any unit."""
     table = np.asarray(values, dtype=np.float64).reshape(len(values), -1)
     return [column[np.abs(column) > 0] for column in table.T]
 
@@ -43,21 +45,21 @@ def _holds(column: Any, run: list[float]) -> bool:
 
 
 class ReadColumn(NamedTuple):
-    """How one column was read, so that later rows can be read in the same way."""
+    """A record of how one column was read, so that later rows can be read in the same way."""
 
     file: str
     name: str
     wanted: str
-    """What picks it out of the file."""
+    """The text that selects the column in its file, as `--column` would."""
     kind: str | None
-    """None for numbers as they stand."""
+    """What the column held, such as prices, or None if its numbers were used unchanged."""
     unit: str | None
     options: Mapping[str, Any]
     """The reader's other options: those that were given, and the spellings that it found."""
     last: Sequence[Any] | None = None
-    """Of prices: the last one's date if any, the price, and its return."""
+    """For a column of prices, the last date (if there are dates), the last price and the last return."""
     identifiers: Sequence[Sequence[Any]] = ()
-    """What the file calls the series: for each column such as `Ticker`, an `identity.Identifier`."""
+    """The file's names for the series: an `identity.Identifier` for each column such as `Ticker`."""
 
     def plain(self) -> dict[str, Any]:
         """Return the fields as JSON holds them. Without identifiers, that key is left out."""
@@ -66,16 +68,20 @@ class ReadColumn(NamedTuple):
 
 @dataclass(frozen=True)
 class Provenance:
+    """The unit and the source of some data, how they were read, and the reader's warnings."""
+
     unit: str | None = None
-    """`percent` or `fraction`, if the data are known to be log returns in that unit, or `points`."""
+    """The unit, if it is known: `percent` or `fraction` for log returns, or `points` for changes."""
     files: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
-    """How the data were read or made."""
+    """The lines that say how the data were read or made."""
     warnings: tuple[str, ...] = ()
-    """What the reader had to assume, or found odd."""
+    """The warnings about what the reader had to assume, or found odd."""
     dated: tuple[tuple[str, str, str], ...] = field(default=(), compare=False)
-    """The warnings about some dates only, each with a time that the data must reach for it to apply,
-    and one by which they must start."""
+    """The warnings that concern only some dates.
+
+    Each has its text, a time that the data must reach for it to apply, and a time by which they must start.
+    """
 
     columns: tuple[ReadColumn, ...] = field(default=(), compare=False)
 
@@ -86,7 +92,7 @@ class Provenance:
         return bool(kinds) and kinds <= {"prices", "log-prices", "levels"}
 
     def within(self, index: "pd.Index") -> Self:
-        """Without the warnings about dates that lie outside these."""
+        """Return the provenance without the warnings about dates outside this index."""
         import pandas as pd
 
         if not (self.dated and isinstance(index, pd.DatetimeIndex) and len(index)):
@@ -103,7 +109,7 @@ class Provenance:
 
     @property
     def brief_checks(self) -> list[str]:
-        """The `checks`, less the later ones of a kind that many series share."""
+        """The `checks`, shortened where many series have the same kind of warning."""
         return _condensed(self.checks)
 
     @property
@@ -112,14 +118,14 @@ class Provenance:
         return [f"Check: {text}" for text in self.warnings]
 
     def plain(self) -> dict[str, Any]:
-        """As JSON holds it."""
+        """Return the provenance as plain data for JSON."""
         plain = {"unit": self.unit} | {key: list(getattr(self, key)) for key in _TEXTS}
         plain |= {"columns": [each.plain() for each in self.columns]} if self.columns else {}
         return plain | ({"dated": list(map(list, self.dated))} if self.dated else {})
 
     @classmethod
     def merged(cls, parts: Sequence["Provenance"]) -> Self:
-        """The unit of the first, and all that any says of its files."""
+        """Combine provenances, with the unit of the first and the files, lines and warnings of all."""
         said = {
             key: tuple(dict.fromkeys(x for part in parts for x in getattr(part, key)))
             for key in ("files", "warnings", "dated")
@@ -137,7 +143,7 @@ class Provenance:
         )
 
     def attach(self, table: _Labelled) -> _Labelled:
-        """Put this in the `attrs` of a Series or DataFrame, with some short runs of its values."""
+        """Store this provenance in a Series' or DataFrame's `attrs`, with short runs of its values."""
         runs = [
             column[start : start + _RUN].tolist()
             for column in _columns(table)
@@ -148,12 +154,13 @@ class Provenance:
 
     @classmethod
     def of(cls, given: Any, values: Any) -> Self:
-        """What `attach` put on `given`, if its `values` are still those or a part of them.
+        """Return the provenance attached to `given`, or an empty one if its `values` have changed since.
 
         pandas hands `attrs` on through arithmetic, so `y / 100` would otherwise pass for percent.
         """
         attrs = getattr(given, "attrs", None)
-        if not (isinstance(attrs, Mapping) and isinstance(attached := attrs.get(_KEY), Mapping)):
+        attached = attrs.get(_KEY) if isinstance(attrs, Mapping) else None
+        if not isinstance(attached, Mapping):
             return cls()
         runs = attached.get("runs", ())
         intact = all(any(_holds(column, run) for run in runs) for column in _columns(values))

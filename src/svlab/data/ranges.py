@@ -1,4 +1,4 @@
-"""Each date's high and low: which of them can be used, and whether a model should rely on them."""
+"""Screen each date's high and low, and judge whether a model should rely on them."""
 
 import base64
 import math
@@ -20,7 +20,7 @@ _YEAR = 250
 
 
 def range_variance(high: Floats, low: Floats) -> Floats:
-    """Parkinson's estimate of the variance of a percent return.
+    """Return Parkinson's estimate of the variance of each percent return.
 
     It is NaN where the prices are not positive, show no range, or both repeat the date before.
     """
@@ -31,7 +31,7 @@ def range_variance(high: Floats, low: Floats) -> Floats:
 
 
 def holds(high: Floats, low: Floats, close: Floats) -> NDArray[np.bool_]:
-    """Where the close lies between the low and the high, but for rounding."""
+    """Return where the close lies between the low and the high, allowing for rounding."""
     return (close <= high * (1 + _ROUNDING)) & (close >= low * (1 - _ROUNDING))
 
 
@@ -43,14 +43,18 @@ def misprints(high: Floats, low: Floats, returns: Floats) -> NDArray[np.bool_]:
 
 
 def screened(high: Floats, low: Floats, close: Floats, returns: Floats, index: pd.Index) -> pd.DataFrame:
-    """High and Low, with NaN where they are stale, equal, zero, a misprint, or do not hold the close."""
+    """Return High and Low, with NaN where they are stale, equal, zero, misprinted or miss the close."""
     usable = ~np.isnan(range_variance(high, low)) & holds(high, low, close) & ~misprints(high, low, returns)
     return pd.DataFrame(np.where(usable, [high, low], np.nan).T, index=index, columns=_NAMES)
 
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """`table` has High and Low, NaN where they cannot be used. `doubt` is empty if they are sound."""
+    """A series' highs and lows, and the judgement of them.
+
+    `table` has the columns High and Low, with NaN where they cannot be used. `doubt` says why a model should
+    not rely on them, and is empty if they are sound.
+    """
 
     table: pd.DataFrame
     doubt: str
@@ -72,7 +76,8 @@ def _doubt(variance: Floats, returns: Floats) -> str:
         if not flags.any() or flags.mean() < _LEAST_USABLE:
             share = 1 - flags.mean() if flags.any() else 1
             return f"on {share:.0%} of {dates} they are missing, stale, equal or do not hold the close"
-    widths, moves = np.sqrt(variance[usable]), np.abs(returns[usable])
+    widths = np.sqrt(variance[usable])
+    moves = np.abs(returns[usable])
     if np.mean(np.abs(widths * math.sqrt(math.log(16)) - moves) < 0.01 * moves) > 0.5:
         return "most of them only repeat the return"
     # For a Brownian motion the ratio is 1.2. Moves overnight lower it, and a bid-ask spread raises it.
@@ -100,8 +105,9 @@ def attach_ranges(series: pd.Series, table: pd.DataFrame) -> None:
 
 
 def attached_ranges(given: Any, y: pd.DataFrame) -> pd.DataFrame | None:
-    """What `attach_ranges` put on `given`, on the dates of `y`, if the returns still stand on their dates."""
-    attrs, labels = getattr(given, "attrs", None), _labels(y.index)
+    """Return the highs and lows attached to `given` on the dates of `y`, or None if its returns changed."""
+    attrs = getattr(given, "attrs", None)
+    labels = _labels(y.index)
     if not (isinstance(attrs, Mapping) and _KEY in attrs) or labels is None:
         return None
     if y.shape[1] != 1 or y.index.has_duplicates:

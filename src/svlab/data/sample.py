@@ -1,4 +1,4 @@
-"""The data of one fit."""
+"""Hold the data of one fit, and prepare them for models."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ _SUMS_SHOWN = (
     "days, and each such return as the sum over them."
 )
 _PAIRED = "Closed days: "
-"""The start of the line, in a sample's account, which says that its rows have been rotated."""
+"""The start of the provenance's line which says that the rows around closed days have been rotated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Sample:
     x: pd.DataFrame
     provenance: Provenance = field(default_factory=Provenance)
     highs_and_lows: pd.DataFrame | None = None
-    """Those of a single series, if its file has them. Use them through `ranges`."""
+    """The highs and lows of a single series, if its file has them. Use them through `ranges`."""
 
     @cached_property
     def ranges(self) -> Ranges | None:
@@ -68,7 +68,8 @@ class Sample:
 
         Prices show which returns are such sums. Of other data, only the returns themselves can show it.
         """
-        provenance, y = self.provenance, self.y.to_numpy(float)
+        provenance = self.provenance
+        y = self.y.to_numpy(float)
         closed = gaps_of(y)
         if not closed.any() or any(line.startswith(_PAIRED) for line in provenance.lines):
             return self
@@ -106,15 +107,16 @@ class Sample:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The series and then the regressors."""
+        """One table of the series followed by the regressors."""
         return pd.concat([self.y, self.x], axis=1)
 
     def between(self, since: str | None = None, until: str | None = None) -> "Sample":
-        y, x = between(self.y, since, until), between(self.x, since, until)
+        y = between(self.y, since, until)
+        x = between(self.x, since, until)
         return replace(self, y=y, x=x, provenance=self.provenance.within(y.index))
 
     def with_ranges(self) -> "Sample":
-        """With any highs and lows as the regressors High and Low, unless a column has such a name."""
+        """Return the sample with its highs and lows as regressors High and Low, if the names are free."""
         taken = {str(name).lower() for name in (*self.y, *self.x)}
         if not self.ranges or taken & {"high", "low"}:
             return self

@@ -1,4 +1,4 @@
-"""Choosing the series, regressors and dates of a fit, for the command line and for studies alike."""
+"""Choose the series, regressors and dates of a fit, for the command line and for studies alike."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,22 +22,28 @@ from svlab.wording import listing
 
 @dataclass(frozen=True)
 class Columns:
-    """Which columns of a file to take, by name or position. With no `series`, its main one."""
+    """The columns to take from a file, by name or position.
+
+    Without `series`, the file's main series is taken.
+    """
 
     series: Sequence[str] = ()
     raw: bool = False
-    """Take the series as they stand, and not as percent log returns."""
+    """Whether to take the series unchanged, and not as percent log returns."""
     regressors: Sequence[str] = ()
-    """Regressors as they stand."""
+    """The regressors that are taken unchanged."""
     factors: Sequence[str] = ()
-    """Regressors that are turned into returns."""
+    """The regressors that are turned into returns."""
     options: ReadOptions = field(default_factory=ReadOptions)
     asked: Mapping[str, str] = field(default_factory=dict)
-    """Columns as they stand, each with the model that asks for it. They keep the model's spelling."""
+    """The columns that a model asks for, each with that model's name. They keep the model's spelling."""
 
 
 def on_rows_of(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    """Columns of the same file. Without dates, a column of prices has lost its first row."""
+    """Return other columns of the same file on the rows of `index`.
+
+    Without dates the rows are matched from the end, since returns made from prices lack the first row.
+    """
     if is_dated(index):
         return table.reindex(index)
     if abs(len(table) - len(index)) > 1:
@@ -47,8 +53,10 @@ def on_rows_of(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 
 def _read(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> tuple[Sample, Reading | None]:
-    """The series on the dates of any of them or of a factor, and their reading unless they are raw."""
-    others, sources, reading = [], [], None
+    """Return the sample on the dates of any series or factor, and its `Reading` unless the series are raw."""
+    others = []
+    sources = []
+    reading = None
     if columns.regressors:
         table, provenance = read_raw(file, file.beside(picks[0], columns.regressors, raw=True))
         others.append(table)
@@ -69,7 +77,8 @@ def _read(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> tuple[Samp
     else:
         both = {pick.name: pick._replace(asked=True) if factors else pick for pick in (*picks, *factors)}
         reading = as_returns(file, list(both.values()))
-        y, provenance = reading.returns, reading.provenance
+        y = reading.returns
+        provenance = reading.provenance
     x = [on_rows_of(table, y.index) for table in others]
     if factors and columns.raw:
         returns = as_returns(file, factors)
@@ -84,13 +93,14 @@ def _read(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> tuple[Samp
         raise InputError(
             f"{file.path}: a column cannot be a regressor both as it stands and as returns; copy it"
         )
-    if not (names := [name for name in y if name not in regressors]):
+    names = [name for name in y if name not in regressors]
+    if not names:
         raise InputError(f"{file.path}: a regressor cannot be the series itself; choose another column")
     return Sample(y[names], regressors, Provenance.merged([provenance, *sources])), reading
 
 
 def series_of(file: OpenFile, columns: Columns, every: bool = False) -> list[Pick]:
-    """The series that were asked for, less any that is a regressor too."""
+    """Return the series that were asked for, leaving out any that is also a regressor."""
     picks = file.picks(columns.series, raw=columns.raw, every=every)
     if not picks[1:]:
         return picks
@@ -104,7 +114,7 @@ def series_of(file: OpenFile, columns: Columns, every: bool = False) -> list[Pic
 
 
 def samples_of(file: OpenFile, picks: Sequence[Pick], columns: Columns) -> list[Sample]:
-    """A sample for each series, on its own dates. They share the account of how they were read."""
+    """Return a sample for each series, on its own dates. The samples share one provenance."""
     whole, reading = _read(file, picks, columns)
     samples = []
     for name in whole.y:
@@ -126,9 +136,10 @@ def read_together(path: Path, columns: Columns) -> Sample:
 
 
 def read_apart(files: Sequence[Path], columns: Columns, every: bool = False) -> list[Sample]:
-    """A sample for each series of each file, on its own dates. With several files it is named after its.
+    """Return a sample for each series of each file, on its own dates.
 
-    Where no series is named, a file gives its main one, or else `every` one.
+    With several files, a series is named after its file. Where no series is named, a file gives its main one,
+    or `every` one.
     """
     samples = []
     for path, label in zip(files, file_labels(files), strict=True):
@@ -142,9 +153,10 @@ def read_apart(files: Sequence[Path], columns: Columns, every: bool = False) -> 
 
 
 def from_dataset(name: str, series: Sequence[str], regressors: Sequence[str]) -> Sample:
-    """Columns of a named data set. By default the series are all but the regressors."""
+    """Return a sample from a named data set. By default the series are all its columns but the regressors."""
     table = load_dataset(name)
-    provenance, ranges = Provenance.of(table, table), attached_ranges(table, table)
+    provenance = Provenance.of(table, table)
+    ranges = attached_ranges(table, table)
     table.attrs = {}
     for column in (*series, *regressors):
         if column not in table:
@@ -160,7 +172,7 @@ def _is_packed_table(path: Path) -> bool:
 
 
 def file_labels(files: Sequence[Path]) -> list[str]:
-    """The shortest spelling that tells the files apart."""
+    """Return a label for each file, in the shortest form that tells the files apart."""
     stems = [Path(path.stem).stem if _is_packed_table(path) else path.stem for path in files]
     for labels in (stems, [path.name for path in files], list(map(str, files))):
         if len(set(labels)) == len(files):
@@ -188,7 +200,7 @@ def joined(samples: Sequence[Sample], must_overlap: bool = True) -> Sample:
 
 
 def describe(samples: Sequence[Sample]) -> str:
-    """How the files were read, each once."""
+    """Return a text that says how the files were read, with each distinct account once."""
     accounts = [
         replace(each.provenance, lines=each.for_models.provenance.lines).describe() for each in samples
     ]

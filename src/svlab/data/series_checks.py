@@ -1,4 +1,4 @@
-"""The reader's checks, for a series that was given in Python."""
+"""Apply the reader's checks to a series that was given in Python."""
 
 from contextlib import suppress
 
@@ -13,7 +13,7 @@ from svlab.errors import InputError
 
 
 def _dates_meant(index: pd.Index) -> pd.Index:
-    """The dates that labels such as 01/31/2024 or 20240131 stand for, or else the labels."""
+    """Return the dates that labels such as 01/31/2024 or 20240131 stand for, or else the labels unchanged."""
     kind = index.inferred_type
     if is_dated(index) or not (
         kind in ("string", "date", "datetime") or (kind == "integer" and index.min() > 16_000_000)
@@ -27,10 +27,12 @@ def _dates_meant(index: pd.Index) -> pd.Index:
 
 
 def series_warnings(name: str, series: pd.Series) -> list[str]:
-    """What is odd in returns that may have any unit, each with a remedy."""
-    index, values = _dates_meant(series.index), series.to_numpy(np.float64)
+    """Return warnings about what is odd in returns of any unit, each with a remedy."""
+    index = _dates_meant(series.index)
+    values = series.to_numpy(np.float64)
     present = ~np.isnan(values)
-    known, found = values[present], []
+    known = values[present]
+    found = []
     if len(known) < 3:
         return []
     if are_ratios(known):
@@ -39,9 +41,11 @@ def series_warnings(name: str, series: pd.Series) -> list[str]:
             f"Fit 100 * np.log(y{' / 100' if np.median(known) > 50 else ''})."
         ]
     typical = float(np.median(np.abs(known)))
-    if typical < 20 and (coded := known[np.isin(known, MISSING_CODES)]).size:
-        found.append(f"{name} holds {coded[0]:g}, a common code for no value. Replace it with NaN.")
-        values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
+    if typical < 20:
+        coded = known[np.isin(known, MISSING_CODES)]
+        if coded.size:
+            found.append(f"{name} holds {coded[0]:g}, a common code for no value. Replace it with NaN.")
+            values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
 
     doubts: list[Doubt] = []
     spacing = None

@@ -1,4 +1,4 @@
-"""How far apart the dates of a series are: its usual step, where that changes, its gaps and its nights."""
+"""Measure how far apart a series' dates are: the usual step, its changes, and the gaps and nights."""
 
 from functools import cached_property
 
@@ -8,29 +8,29 @@ from numpy.typing import NDArray
 
 HOUR = 1 / 24
 WITHIN_A_DAY = 0.8
-"""In days. A shorter step is that of bars or ticks."""
+"""The step, in days, below which rows are intraday bars or ticks."""
 _LONGEST_HOLIDAY = 14  # in days: East Asian markets close for up to 13 at the lunar new year
 
 
 def local_times(index: pd.Index) -> pd.DatetimeIndex:
-    """Dates or periods as the times on the market's own clock."""
+    """Return dates or periods as the times on the market's own clock."""
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
 
 
 def spelt(time: pd.Timestamp) -> str:
-    """A date, with its time of day if it has one."""
+    """Return a date as text, with its time of day if it has one."""
     return str(time).removesuffix(" 00:00:00")
 
 
 def _mostly(flags: NDArray[np.bool_], least: int, window: int) -> NDArray[np.intp]:
-    """The flagged places that have at least so many flags in a window near them."""
+    """Return the flagged positions that have at least `least` flags in the `window` around them."""
     total = np.concatenate([[0], np.cumsum(flags)])
     starts = np.clip(np.arange(len(flags)) - window // 2, 0, max(0, len(flags) - window))
     return np.flatnonzero(flags & (total[np.minimum(starts + window, len(flags))] - total[starts] >= least))
 
 
 class Spacing:
-    """Of two or more times, oldest first. Span i, in days, lies between time i and time i + 1."""
+    """The spacing of two or more times, oldest first. Span i, in days, lies between time i and time i + 1."""
 
     def __init__(self, times: pd.DatetimeIndex) -> None:
         self.times = times
@@ -62,7 +62,8 @@ class Spacing:
         for spans in np.split(self.spans, self.starts[1:]):
             ordered = np.sort(spans[spans > 0]) if spans.any() else np.ones(1)
             # With two bars a day, half the spans are nights.
-            low, middle = ordered[(len(ordered) - 1) // 3], ordered[(len(ordered) - 1) // 2]
+            low = ordered[(len(ordered) - 1) // 3]
+            middle = ordered[(len(ordered) - 1) // 2]
             if 13 <= middle <= 17:  # Only their mean tells half-months from fortnights.
                 middle = ordered[(ordered > 11) & (ordered < 20)].mean()
             steps.append(float(low if low < 0.4 and middle > 2.5 * low else middle))
@@ -70,13 +71,16 @@ class Spacing:
 
     @cached_property
     def usual(self) -> NDArray[np.float64]:
-        """For each span, the step of its stretch. The span that starts one may still have the old step."""
+        """The usual step at each span.
+
+        A stretch's first span may still have the step of the stretch before.
+        """
         own = np.repeat(self.steps, np.diff([*self.starts, len(self.spans)]))
         return np.maximum(own, np.concatenate([own[:1], own[:-1]]))
 
     @cached_property
     def gaps(self) -> NDArray[np.bool_]:
-        """The spans that no holiday explains."""
+        """Whether each span is too long for a holiday to explain."""
         holiday: float = _LONGEST_HOLIDAY
         if min(self.steps) <= 1 and self.spans.max(initial=0) > 4.5:
             weekdays = np.bincount(self.times.day_of_week, minlength=7)
@@ -86,7 +90,7 @@ class Spacing:
 
     @cached_property
     def breaks(self) -> NDArray[np.bool_]:
-        """Among rows within a day, the spans from one trading session to the next."""
+        """Whether each span of intraday rows leads from one trading session to the next."""
         if min(self.steps) >= WITHIN_A_DAY:
             return np.zeros(len(self.spans), bool)
         new_day = np.diff(self.times.to_numpy().astype("datetime64[D]")).astype(bool)

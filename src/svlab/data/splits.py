@@ -1,4 +1,4 @@
-"""Returns that a change in the number of shares could explain."""
+"""Find the returns that a change in the number of shares could explain."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -14,8 +14,10 @@ _LEAST_SDS = {
     **{Fraction(3, 2): 10, Fraction(5, 3): 12, Fraction(4, 3): 12, Fraction(5, 4): 12},
     **{Fraction(2, 3): 15, Fraction(6, 5): 15},
 }
-"""New shares for each old one, and how far a move must stand out before it suggests that ratio. News often
-moves a price by a fifth or a third, and seldom by half."""
+"""For each ratio of new shares to old, the least move that suggests such a split, in standard deviations.
+
+News often moves a price by a fifth or a third, and seldom by half.
+"""
 _RATIOS = list(_LEAST_SDS)
 _MOVES = -np.log([float(ratio) for ratio in _RATIOS])
 _HUGE = np.log(1.9)
@@ -31,7 +33,7 @@ class Jump(NamedTuple):
 
 
 def split_named(move: float, tolerance: float) -> str:
-    """The split that changes the log price by this much, such as '3-for-2 split', or nothing."""
+    """Return the name of the split that changes the log price by `move`, such as '3-for-2 split', or ''."""
     nearest = int(np.abs(_MOVES - move).argmin())
     ratio = _RATIOS[nearest]
     if abs(_MOVES[nearest] - move) > tolerance:
@@ -40,7 +42,7 @@ def split_named(move: float, tolerance: float) -> str:
 
 
 def jumps(moves: NDArray[np.float64], adjusted: bool = False) -> Iterator[Jump]:
-    """Among log returns as fractions, those that fit a split or nearly halve or double the price.
+    """Yield the fractional log returns that fit a split, or that nearly halve or double the price.
 
     A split is an ordinary day's move away from a usual ratio, and the days around it are calm.
     Prices that are `adjusted` for splits are doubted only for huge moves.
@@ -50,10 +52,12 @@ def jumps(moves: NDArray[np.float64], adjusted: bool = False) -> Iterator[Jump]:
     sizes = np.abs(moves)
     if not len(rows) or sizes.max() < 0.15:
         return
-    typical, overall = float(np.median(sizes)), _sd(sizes)
+    typical = float(np.median(sizes))
+    overall = _sd(sizes)
     suspects = np.flatnonzero(sizes > max(0.15, 5 * typical))
     for i in np.sort(suspects[np.argsort(-sizes[suspects])][:200]):
-        before, after = sizes[max(0, i - _AROUND) : i], sizes[i + 1 : i + 1 + _AROUND]
+        before = sizes[max(0, i - _AROUND) : i]
+        after = sizes[i + 1 : i + 1 + _AROUND]
         sd = _sd(np.concatenate([before, after]))
         huge = sizes[i] > max(_HUGE, 10 * typical)
         least = _LEAST_SDS[_RATIOS[int(np.abs(_MOVES - moves[i]).argmin())]]
@@ -70,6 +74,6 @@ def jumps(moves: NDArray[np.float64], adjusted: bool = False) -> Iterator[Jump]:
 
 
 def _sd(sizes: NDArray[np.float64]) -> float:
-    """A standard deviation, from absolute returns, that a few jumps do not inflate."""
+    """Return a standard deviation, from absolute returns, that a few jumps do not inflate."""
     cap = np.quantile(sizes, 0.9, method="lower") if len(sizes) else 0
     return 1.35 * float(np.minimum(sizes, cap).sum()) / max(1, len(sizes))

@@ -1,10 +1,10 @@
-"""Daily series whose rows carry different times of day, brought onto their trading days."""
+"""Match daily series by trading day when their rows carry different times of day."""
 
 import numpy as np
 import pandas as pd
 
 _OFFSETS = [pd.Timedelta(hours=hours) for hours in (0, 12, 14)]
-"""A midnight east of Greenwich falls on the day before in UTC. One of these carries it into its own day."""
+"""The shifts to try. A midnight east of Greenwich is on the day before in UTC, and one shift undoes that."""
 _FEWEST = 10
 
 NOTE = (

@@ -1,6 +1,6 @@
-"""The files of chapter 12 of Tsay (2010), Analysis of Financial Time Series, third edition.
+"""Load the data of chapter 12 of Tsay (2010), Analysis of Financial Time Series, third edition.
 
-No package ships them. They are known by name and checksum, and downloaded only by `svlab data fetch`.
+No package ships these files. They are known by name and checksum, and only `svlab data fetch` downloads them.
 """
 
 import codecs
@@ -36,16 +36,19 @@ CHECKSUMS = {
     "w-gs3c.txt": "a3d85c7bbd6e060bbafa4b65a2527926c36e405a9365af3091f1d69b78931b0f",
     "w-gs3yr.txt": "bdc6125fc6623f1e15418b97ca8a3a32fc2f528866166ffb7e6d33d98bd5e932",
 }
-"""SHA-256."""
+"""The SHA-256 checksum of each file."""
 
 
 def data_folder() -> Path:
-    """The folder that `SVLAB_DATA` names, or else the platform's folder for the user's data."""
+    """Return the folder that `SVLAB_DATA` names, or else the platform's folder for the user's data."""
     return Path(os.environ.get("SVLAB_DATA") or platformdirs.user_data_dir("svlab")).expanduser()
 
 
 def verified(name: str, folder: Path) -> bytes:
-    """One of the book's files, from the folder or from `tsay` in it. Windows line ends are no change."""
+    """Return a file's checked content, from the folder or its subfolder `tsay`.
+
+    Windows line ends are accepted.
+    """
     found = [path for path in (folder / "tsay" / name, folder / name) if path.is_file()]
     for path in found:
         content = path.read_bytes().removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
@@ -63,7 +66,10 @@ def verified(name: str, folder: Path) -> bytes:
 
 
 def fetch(name: str, folder: Path, source: str) -> bool:
-    """Download a file to `tsay` in the folder, whole and checked or not at all. False if it was there."""
+    """Download a file to `tsay` in the folder, whole and checked or not at all.
+
+    Return False if it was there.
+    """
     import pooch
 
     path = folder / "tsay" / name
@@ -105,7 +111,7 @@ def _read(name: str, header: bool = True) -> pd.DataFrame:
 
 
 def _dated(name: str, month_end: bool = False, **columns: str) -> pd.DataFrame:
-    """Columns under new names. Some files date a month's last value by its first day: see `month_end`."""
+    """Return a file's columns under new names. With `month_end`, each date moves to the end of its month."""
     table = _read(name)
     if "date" in table:
         dates = pd.to_datetime(table["date"].astype(str), format="%Y%m%d")

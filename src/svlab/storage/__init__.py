@@ -1,1 +1,1 @@
-"""Files that are whole or absent and say what they are, and folders that lose no file of a user's."""
+"""This package writes atomic, self-describing files, into folders that never lose a user's file."""

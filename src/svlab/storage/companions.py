@@ -1,4 +1,4 @@
-"""The files that a researcher's Python file needs: its helper modules, and the files that it names."""
+"""Find the files that a researcher's Python file needs: its helper modules, and the files it names."""
 
 import ast
 import site
@@ -20,7 +20,7 @@ class Companions:
 
 
 def _is_installed(path: Path) -> bool:
-    """Whether a file belongs to Python, to an installed package or to svlab."""
+    """Return whether a file belongs to Python, to an installed package or to svlab."""
     homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     return any(path.is_relative_to(home) for home in homes) or path.is_relative_to(Path(__file__).parents[1])
 
@@ -57,11 +57,12 @@ def _named_file(node: ast.AST, script: Path) -> Path | None:
 
 
 def companions_of(scripts: Iterable[Path]) -> Companions:
-    """Read the scripts' code, and that of their helpers in turn.
+    """Find the companions of some scripts, by reading their code and that of their helpers in turn.
 
     Call this after the scripts have run, since they may add the folder of a helper to `sys.path`.
     """
-    found, waiting = Companions(), list(scripts)
+    found = Companions()
+    waiting = list(scripts)
     while waiting:
         file = waiting.pop()
         if file in found.files:

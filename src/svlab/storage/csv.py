@@ -1,4 +1,4 @@
-"""Tables as CSV in which a spreadsheet takes no text for a formula."""
+"""Write tables as CSV in which a spreadsheet takes no text for a formula."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def spreadsheet_text(value: Any) -> Any:
-    """Text gets an apostrophe in front if a spreadsheet would take it for a formula. The rest stays."""
+    """Return a value, with an apostrophe in front if it is text that looks like a formula."""
     if not isinstance(value, str):
         return value
     formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
@@ -33,18 +33,18 @@ def _to_csv(table: "pd.DataFrame", file: TextIO | None, digits: int | None, head
 
 
 def csv_bytes(table: "pd.DataFrame", digits: int | None = None) -> bytes:
-    """The columns, after a byte order mark if Excel would otherwise misread them."""
+    """Return a table's columns as CSV, after a byte order mark if Excel would otherwise misread them."""
     text = _to_csv(table, None, digits)
     return (text if text.isascii() else "\ufeff" + text).encode(errors="replace")
 
 
 def write_csv(path: Path, table: "pd.DataFrame", digits: int | None = None) -> None:
-    """A table for people, with its index as the first columns."""
+    """Write a table for people to read, with its index as the first columns."""
     path.write_bytes(csv_bytes(table.reset_index(allow_duplicates=True), digits))
 
 
 def stream_csv(path: Path, pieces: "Iterable[pd.DataFrame]") -> None:
-    """The columns of a table of any size, given some rows at a time, in plain UTF-8 for programs."""
+    """Write a table of any size from pieces of its rows, in plain UTF-8 for programs to read."""
     with (
         replacing(path) as temporary,
         temporary.open("w", encoding="utf-8", errors="replace", newline="") as file,

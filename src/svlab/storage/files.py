@@ -1,4 +1,4 @@
-"""Files that are whole or absent, and that say what they are.
+"""Write and read files that are either whole or absent, and that say what they are.
 
 A stored table is plain Parquet with a checksum on each page. Under the key `svlab` its metadata hold one JSON
 object: the file's `kind`, its `format` version, the `versions` of the software, and what its writer added.
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT = 1
-"""Raise it when an earlier release would misread the files."""
+"""The version of the files' format. Raise it when an earlier release would misread them."""
 UNFINISHED = ".unfinished"
 _KEY, _CHECK = b"svlab", b"svlab.crc32"
 
@@ -39,7 +39,7 @@ class NewerFormat(InputError):
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A unique temporary name to write to, which becomes `path` if the block ends well."""
+    """Yield a unique temporary path to write to, which is renamed to `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
     try:
@@ -57,21 +57,22 @@ def write_text(path: Path, text: str) -> None:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    """The versions of the software that draws depend on."""
+    """Return the versions of the software that draws depend on."""
     packages = ("svlab", "numba", "llvmlite", "numpy", "scipy", "pyarrow")
     return {name: version(name) for name in packages} | {"python": platform.python_version()}
 
 
 def header(file_type: str) -> dict[str, Any]:
-    """What every stored file says of itself."""
+    """Return the header of every stored file: its kind, its format and the software's versions."""
     return {"kind": file_type, "format": FORMAT, "versions": versions()}
 
 
 def parse_header(path: Path, text: str | bytes, file_type: str) -> dict[str, Any]:
-    """The JSON object that describes a file, checked to be of this kind and of a known format."""
+    """Return the JSON object that describes a file, after checking its kind and its format."""
     try:
         metadata = json.loads(text)
-        found, written = metadata["kind"], int(metadata["format"])
+        found = metadata["kind"]
+        written = int(metadata["format"])
     except (ValueError, TypeError, KeyError):
         raise DamagedFile(f"{path} was not written by svlab") from None
     if written > FORMAT:
@@ -90,7 +91,7 @@ def _checksum(described: bytes, columns: Sequence[str], rows: int) -> bytes:
 
 
 def _arrow(column: Any) -> Any:
-    """An array of numbers as Arrow's. Arrow's own conversion would have every job import pandas."""
+    """Convert an array of numbers to Arrow, without the import of pandas that Arrow's own way makes."""
     import numpy as np
     import pyarrow as pa
 
@@ -150,7 +151,7 @@ def _opened(
 
 
 def read_metadata(path: Path, file_type: str) -> dict[str, Any]:
-    """A stored table's metadata, without reading its columns."""
+    """Return a stored table's metadata, without reading its columns."""
 
     def read() -> dict[str, Any]:
         with _opened(path, file_type) as (_, metadata):
@@ -166,7 +167,7 @@ def read_table(
     content: bytes | None = None,
     repeated: Sequence[str] | None = None,
 ) -> tuple["pa.Table", dict[str, Any]]:
-    """A stored table, checked against its checksums, and its metadata. `to_pandas()` restores an index.
+    """Read a stored table and its metadata, verifying the checksums. `to_pandas()` restores an index.
 
     With `content`, the path only names it in errors. The texts of `repeated` columns are held once each.
     """

@@ -1,4 +1,4 @@
-"""A digest of one definition in a researcher's file, so that editing another one reruns nothing.
+"""Hash one definition in a researcher's file, so that editing another definition reruns nothing.
 
 The digest covers the statement that holds the definition, and every top-level statement that it refers to by
 name, however indirectly. A statement that only has side effects, such as `TABLE["a"] = 1`, is covered
@@ -26,7 +26,7 @@ class _Statement(NamedTuple):
     binds: frozenset[str]
     uses: frozenset[str]
     is_plain: bool
-    """Whether it does nothing but bind its names."""
+    """Whether the statement does nothing but bind its names."""
 
 
 def _drop_docstrings(tree: ast.Module) -> None:

@@ -1,4 +1,4 @@
-"""Output folders that never lose a user's file.
+"""Write results into folders in such a way that no file of a user's is ever lost.
 
 A record lists the files that svlab wrote, with their digests. Only such a file, unchanged, is ever removed.
 New files are made in a hidden folder first, so a failure leaves the old ones alone. If their move into place
@@ -23,7 +23,7 @@ from svlab.storage.files import UNFINISHED, DamagedFile, header, parse_header, w
 from svlab.storage.locks import exclusive
 
 FIT_RECORD, REPORT_RECORD = "svlab.json", ".report.json"
-"""A study's report has a record of its own, so that it and a fit never clear each other's files away."""
+"""The names of the records. A fit and a report have one each, so neither clears the other's files."""
 ABANDONED_SECONDS = 3600
 _KIND = "folder"
 _OF_A_PAGE = re.compile(r"(tables|figures)/[a-z0-9-]+\.[a-z]+")
@@ -42,24 +42,28 @@ def _taken(path: Path) -> InputError:
 
 
 def _read_record(path: Path) -> tuple[dict[str, str], dict[str, str]]:
-    """The digest of each file, and the fingerprint of what some were made from."""
+    """Return each file's digest, and the fingerprint of the inputs of the files that have one."""
     text = path.read_bytes()
     with contextlib.suppress(ValueError, KeyError, TypeError):
-        if (bare := json.loads(text))["format_version"] == 1:  # A report's first record has names alone.
+        bare = json.loads(text)
+        if bare["format_version"] == 1:  # A report's first record has names alone.
             files = (name for name in bare["files"] if _OF_A_PAGE.fullmatch(name))
-            return {name: file_digest(file) for name in files if (file := path.parent / name).is_file()}, {}
+            paths = {name: path.parent / name for name in files}
+            return {name: file_digest(file) for name, file in paths.items() if file.is_file()}, {}
     record: dict[str, Any] = parse_header(path, text, _KIND)
     return dict(record["files"]), dict(record.get("inputs", {}))
 
 
 class Folder:
-    """A place for results. With `overwrite`, a file in the way is replaced even if it is not svlab's own."""
+    """A folder for results. With `overwrite`, a file in the way is replaced even if it is not svlab's."""
 
     def __init__(self, path: Path, record: str = FIT_RECORD, overwrite: bool = False) -> None:
-        self.path, self._record, self._overwrite = path, path / record, overwrite
+        self.path = path
+        self._record = path / record
+        self._overwrite = overwrite
 
     def _own(self) -> tuple[dict[str, str], dict[str, str]]:
-        """The record of the files that are still as they were written."""
+        """Return the digests and input fingerprints of the files that are still as svlab wrote them."""
         try:
             listed, inputs = _read_record(self._record) if self._record.exists() else ({}, {})
         except (DamagedFile, KeyError, TypeError):
@@ -67,18 +71,16 @@ class Folder:
                 raise _taken(self._record) from None
             return {}, {}
         inside = self.path.resolve()
-        own = {
-            name: digest
-            for name, digest in listed.items()
-            if (file := self.path / name).is_file()
-            and inside in file.resolve().parents
-            and file_digest(file) == digest
-        }
+        own = {}
+        for name, digest in listed.items():
+            file = self.path / name
+            if file.is_file() and inside in file.resolve().parents and file_digest(file) == digest:
+                own[name] = digest
         return own, {name: inputs[name] for name in own if name in inputs}
 
     @property
     def whole(self) -> Path:
-        """Where to read the files: the folder, or its backup while they are only partly replaced."""
+        """The place to read the files: the folder, or its backup while they are only partly replaced."""
         backup = rollback.backup_of(self._record)
         return backup if backup.is_dir() else self.path
 
@@ -101,7 +103,7 @@ class Folder:
             raise InputError(f"{nearest} is not writable; choose another place for the results")
 
     def check(self, names: Iterable[str]) -> dict[str, str]:
-        """Refuse a folder in which these files cannot be written without loss. Returns svlab's own files."""
+        """Refuse a folder where these files cannot be written without loss, and return svlab's own files."""
         self.check_place()
         self.repair()
         return self._check(names)
@@ -118,7 +120,7 @@ class Folder:
 
     @contextlib.contextmanager
     def publishing(self) -> Iterator["Staging"]:
-        """An empty folder to fill. If the block ends well, its files take the place of svlab's own."""
+        """Yield an empty folder to fill. If the block succeeds, its files replace svlab's earlier ones."""
         self.check_place()
         self.repair()
         _, inputs = self._own()
@@ -161,20 +163,22 @@ class Folder:
 
 
 class Staging:
-    """Files under `path`, on their way to `target`."""
+    """A temporary folder, `path`, whose files will be moved to `target`."""
 
     def __init__(self, path: Path, target: Path, earlier_inputs: dict[str, str]) -> None:
-        self.path, self.target, self._earlier_inputs = path, target, earlier_inputs
+        self.path = path
+        self.target = target
+        self._earlier_inputs = earlier_inputs
         self.inputs: dict[str, str] = {}
         self.started: dict[str, Callable[[], Any]] = {}
-        """By name, the functions that finish files on which work has begun."""
+        """The functions that finish the files on which work has begun, by the files' names."""
 
     def write(self, name: str, content: bytes) -> None:
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
         (self.path / name).write_bytes(content)
 
     def reuse(self, names: Sequence[str], fingerprint: str) -> bool:
-        """Note what these files are made from. True if the target has them so, and they need no writing."""
+        """Record what these files are made from, and return True if the target has them up to date."""
         if not fingerprint:
             return False
         self.inputs |= dict.fromkeys(names, fingerprint)

@@ -1,4 +1,4 @@
-"""Locks on folders, so that commands which write the same folder take turns.
+"""Lock folders, so that commands which write the same folder take turns.
 
 A lock ends with its process, even after `kill -9`. On a file system without locks, nothing waits.
 """
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 _held: set[tuple[int, Path]] = set()
-"""Each thread's id with each folder that the thread has locked."""
+"""The locks that this process holds, as pairs of a thread's id and a folder."""
 
 
 def _lock(folder: Path, stack: contextlib.ExitStack, on_wait: Callable[[Path], None] | None) -> bool:

@@ -1,4 +1,4 @@
-"""Reading through the passing errors of a network file system, which say nothing of a file's content."""
+"""Retry reading after the temporary errors of a network file system, which do not mean damage."""
 
 import errno
 import time
@@ -20,7 +20,7 @@ class UnreadableFile(InputError):
 
 
 def may_pass(error: BaseException) -> bool:
-    """Whether an error is the system's and not the file's, as ESTALE and EIO are."""
+    """Return whether an error may be temporary, being the system's and not the file's, as ESTALE is."""
     return isinstance(error, OSError) and error.errno not in _LASTING
 
 

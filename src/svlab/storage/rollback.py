@@ -1,4 +1,4 @@
-"""Replacing a folder's files as one step: until the last is in place, the old ones are kept aside."""
+"""Replace a folder's files as one step, keeping the old ones aside until the last is in place."""
 
 import os
 import shutil
@@ -10,7 +10,7 @@ from svlab.storage.files import UNFINISHED
 
 
 def backup_of(record: Path) -> Path:
-    """The folder that holds the old files of a record while they are replaced, and after a crash."""
+    """Return the folder that holds the old files of a record while they are replaced, and after a crash."""
     return record.with_name(f".{record.name.lstrip('.')}.previous")
 
 
@@ -38,7 +38,8 @@ def discard(record: Path) -> None:
 
 def restore(record: Path, written: Iterable[str]) -> None:
     """Remove the files that were `written` since the backup, and put its own back. It can be repeated."""
-    backup, folder = backup_of(record), record.parent
+    backup = backup_of(record)
+    folder = record.parent
     for name in written:
         (folder / name).unlink()
     files = [file for file in backup.rglob("*") if file.is_file() and file != backup / record.name]
@@ -47,6 +48,7 @@ def restore(record: Path, written: Iterable[str]) -> None:
             target = folder / file.relative_to(backup)
             if target == record or not os.path.lexists(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                _duplicate(file, copy := Path(temporary, str(number)))
+                copy = Path(temporary, str(number))
+                _duplicate(file, copy)
                 copy.replace(target)
     discard(record)

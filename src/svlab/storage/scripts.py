@@ -1,4 +1,4 @@
-"""Running a researcher's Python file, which defines samplers, models, quantities or a kind of table."""
+"""Run a researcher's Python file, which defines samplers, models, quantities or a kind of table."""
 
 import functools
 import hashlib
@@ -13,7 +13,7 @@ from svlab.errors import InputError
 
 
 def read_script(path: Path) -> tuple[bytes, str]:
-    """A file's source and its digest."""
+    """Return a file's source and its digest."""
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -31,7 +31,7 @@ def _placed(error: BaseException, scripts: Collection[str]) -> InputError | None
 
 
 def run_script(path: Path) -> types.ModuleType:
-    """The module that a file makes. An error in it is reported with its line."""
+    """Run a file and return it as a module. An error in it is reported with its line."""
     source, digest = read_script(path)
     module = types.ModuleType(f"svlab_plugin_{digest}")
     vars(module).update(__file__=str(path), __digest__=digest)
@@ -49,7 +49,7 @@ def _run_once(path: Path, digest: str) -> types.ModuleType:
 
 
 def script_module(path: Path) -> types.ModuleType:
-    """The same as `run_script`, but the file is run again only when it has changed."""
+    """Return a file as a module, running it again only when it has changed."""
     return _run_once(path, read_script(path)[1])
 
 
@@ -59,6 +59,7 @@ def blaming(scripts: Collection[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if placed := _placed(error, scripts):
+        placed = _placed(error, scripts)
+        if placed:
             raise placed from None
         raise

@@ -1,4 +1,4 @@
-"""The task `backtest`: a model's refits in parts, each a run that stores its one-step forecasts."""
+"""Define the task `backtest`, which splits a model's refits among runs that store one-step forecasts."""
 
 import functools
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ _SECONDS_A_DATE, _SECONDS_A_BASELINE = 0.004, 0.04
 
 @functools.lru_cache(maxsize=4)
 def _refits_by_part(length: int, dates: int, every: int, window: int | None) -> list[list[Refit]]:
-    """Split the refits into parts. Every part asks for its own, so the answer is kept."""
+    """Split the refits into parts. The result is cached, since every part asks for it."""
     count = len(range(0, dates, every))
     if count > MAX_REFITS:
         raise InputError(
@@ -36,11 +36,11 @@ def _refits_by_part(length: int, dates: int, every: int, window: int | None) -> 
 
 class Backtest(Task):
     dates: int = Field(250, ge=1)
-    """How many of the last dates to forecast."""
+    """The number of dates to forecast, at the end of the data."""
     refit_every: int = Field(1, ge=1)
-    """The dates between two fits. A backtest may have at most a million refits."""
+    """The number of dates between two fits. A backtest may have at most a million refits."""
     window: int | None = Field(None, ge=MIN_DATES)
-    """The dates that each refit uses. By default all before it."""
+    """The number of dates that each refit uses. By default it uses all dates before it."""
     levels: tuple[float, ...] = LEVELS
     """The tail probabilities of the value at risk, or confidences if above a half."""
     horizons: tuple[int, ...] = ()
@@ -62,7 +62,7 @@ class Backtest(Task):
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Any) -> dict[str, Any]:
-        """These two change no run's id unless they are used."""
+        """Leave `horizons` and `correct_tails` out at their defaults, so that they change no run's id."""
         used = {"horizons": bool(self.horizons), "correct_tails": self.correct_tails is not None}
         return {key: value for key, value in dump(self).items() if used.get(key, True)}
 

@@ -1,4 +1,4 @@
-"""A study's place in an S3 bucket, with errors that name their cause and never a credential.
+"""Read and write a study's files in an S3 bucket, with errors that never show a credential.
 
 The settings are those of Snakemake's S3 plugin, from its variables, and otherwise boto3's usual ones.
 """
@@ -18,7 +18,7 @@ from svlab.storage.files import replacing
 
 SCHEME = "s3://"
 OUTAGE_SECONDS = 600
-"""How long work that is under way waits for a store that does not answer."""
+"""The seconds for which work under way waits for a store that does not answer."""
 Result = TypeVar("Result")
 
 _PLUGIN_SETTINGS = {
@@ -33,7 +33,7 @@ _ONE_REQUEST_BYTES = 1 << 28
 
 
 class StoreAway(InputError):
-    """The store does not answer, or says that it is out of order. That may pass."""
+    """The store does not answer, or says that it is out of order. The outage may be temporary."""
 
 
 class StoredFile(NamedTuple):
@@ -57,7 +57,8 @@ class Bucket:
     """
 
     def __init__(self, address: str, patience: float = 0) -> None:
-        self.address, self.patience = address.rstrip("/"), patience
+        self.address = address.rstrip("/")
+        self.patience = patience
         self._bucket, _, prefix = self.address.removeprefix(SCHEME).partition("/")
         if "@" in self._bucket:
             raise InputError("the address of a store takes no credentials; put them in the environment")
@@ -92,7 +93,7 @@ class Bucket:
             raise InputError("the endpoint for S3 is not an address like https://host:port") from None
 
     def _explained(self, error: Exception) -> Exception:
-        """Say what went wrong in svlab's own words, since a server's may quote the request."""
+        """Return an error in svlab's own words, since a server's message may quote the request."""
         from botocore import exceptions
 
         endpoint = urlsplit(self._client.meta.endpoint_url)
@@ -133,7 +134,7 @@ class Bucket:
             time.sleep(2)
 
     def listing(self, start: str = "") -> dict[str, StoredFile]:
-        """List the files whose names start so. A name that would lead out of a folder is left out."""
+        """List the files whose names begin with `start`, except names that would lead out of a folder."""
 
         def list_all() -> dict[str, StoredFile]:
             paginator = self._client.get_paginator("list_objects_v2")

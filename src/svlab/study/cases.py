@@ -1,4 +1,4 @@
-"""From a run's texts back to its data, model and sampler."""
+"""Rebuild a run's data, model and sampler from the JSON texts that specify them."""
 
 import copy
 import functools
@@ -89,7 +89,10 @@ _simulate_once = functools.lru_cache(maxsize=256)(_simulate)
 
 
 def simulation_of(run: Run) -> Simulation | None:
-    """The run's data with their truth, if simulated. They depend on their settings and seed alone."""
+    """Return a run's simulated data with their truth, or None for real data.
+
+    The simulation depends on its settings and its seed alone.
+    """
     spec = parsed(run.data)
     if "simulate" not in spec:
         return None
@@ -111,7 +114,8 @@ def _changed(sampler: str) -> InputError:
 
 
 def sampler_of(run: Run) -> type[Sampler] | None:
-    spec, file = parsed(run.sampler), parsed(run.notes)["file"]
+    spec = parsed(run.sampler)
+    file = parsed(run.notes)["file"]
     if not spec["name"]:
         return None
     found = samplers_in(Path(file)).get(spec["name"]) if file else sampler_class(spec["name"])
@@ -122,8 +126,10 @@ def sampler_of(run: Run) -> type[Sampler] | None:
 
 
 def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
-    """What a run fits, and the truth if there is one."""
-    model, simulation, spec = model_of(run), simulation_of(run), parsed(run.sampler)
+    """Return the case that a run fits, and the simulation if its data are simulated."""
+    model = model_of(run)
+    simulation = simulation_of(run)
+    spec = parsed(run.sampler)
     data = (
         simulation.data
         if simulation
@@ -134,7 +140,8 @@ def case_of(run: Run, layout: Layout) -> tuple[Case, Simulation | None]:
     if model.parts.arrays:
         model = _with_code(run.model, _model_files(run))
     method = None
-    if sampler := sampler_of(run):
+    sampler = sampler_of(run)
+    if sampler:
         if sampler.revision != spec["revision"]:
             raise _changed(sampler.name)
         method = Method(model, sampler, spec["options"], spec["draws"], spec["burnin"], spec["chains"])

@@ -1,8 +1,8 @@
-"""Carrying on the chains of a finished run, when a study raises their target or their cap.
+"""Continue the chains of a finished run when a study raises their target or their cap.
 
-Runs that differ in those alone are of one lineage: they share their random streams, and so their first draws.
-The longest leaves its samplers' states in a small file. That file only saves time, since a run that starts
-afresh makes the same draws.
+Runs that differ only in target and cap are of one *lineage*: they share their random streams, and so their
+first draws. The longest run leaves its samplers' states in a small file. That file only saves time, since a
+run that starts afresh makes the same draws.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from svlab.study.store import Store
 
 
 def target_of(sampler: Mapping[str, Any]) -> Target | None:
-    """From the specification of a run's sampler. None for chains of a fixed length."""
+    """Return the target in a sampler's specification, or None for chains of a fixed length."""
     return Target(**sampler["target"], max=sampler["draws"]) if "target" in sampler else None
 
 
@@ -32,8 +32,9 @@ class _Saved(NamedTuple):
 
 
 def _saved(run: Run, store: Store) -> _Saved:
-    """Raises DamagedFile if there is none."""
-    member = store.packed(path := store.states_of(run.lineage))
+    """Read the states that a run's lineage has left. Raise `DamagedFile` if there are none."""
+    path = store.states_of(run.lineage)
+    member = store.packed(path)
     described, states = read_states(path, run.lineage, member.read() if member else None)
     return _Saved(described["finished"], described["draws"], states)
 
@@ -48,7 +49,7 @@ def lineage_files(run: Run, store: Store) -> list[Path]:
 
 
 def keep_states(run: Run, store: Store, runner: GrowingRunner) -> None:
-    """Leave the states of a finished run to its lineage, unless a longer run has."""
+    """Save the states of a finished run for its lineage, unless a longer run has saved its own."""
     draws, states = runner.last_doubling()
     store = store.of_all_jobs
     try:
@@ -62,14 +63,18 @@ def keep_states(run: Run, store: Store, runner: GrowingRunner) -> None:
 
 
 def take_over(run: Run, store: Store, runner: GrowingRunner) -> bool:
-    """Bring a fresh runner as far as its lineage has come. True if that was all, and the run is stored."""
+    """Advance a fresh runner as far as its lineage has come.
+
+    Return True if an earlier run already met the target, and so has been stored as this run's result.
+    """
     store = store.of_all_jobs
     try:
         saved = _saved(run, store)
         earlier = run._replace(id=saved.run)
         table, metadata = store.read(earlier)
         columns = by_chain(table, runner.method.chains)
-        length, other = table.num_rows // runner.method.chains, target_of(metadata["spec"]["sampler"])
+        length = table.num_rows // runner.method.chains
+        other = target_of(metadata["spec"]["sampler"])
         assert other
         for own, theirs in zip(runner.target.lengths, other.lengths, strict=False):
             if own != theirs or own > length:

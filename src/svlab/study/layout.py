@@ -1,4 +1,4 @@
-"""Where a study keeps its files. Snakemake imports this, so it needs the standard library alone."""
+"""Name the files in a study's folder. Snakemake imports this module, so it must stay light."""
 
 import json
 import re
@@ -16,12 +16,12 @@ _FOLDERS = {"chain": "chains", "reference": "references", "sketch": "sketches"}
 
 
 def study_name(file: Path) -> str:
-    """The name of a study's folder: that of its file, less what a shell or Snakemake would misread."""
+    """Return the name of a study's folder: its file's, without what a shell or Snakemake would misread."""
     return re.sub(r"[^\w.-]+", "-", file.stem).strip(".-") or "study"
 
 
 def read_record(path: Path, kind: str) -> dict[str, Any]:
-    """A JSON file of this kind, or nothing if it is absent or damaged."""
+    """Read a JSON file of this kind. Return an empty dictionary if it is absent or damaged."""
     try:
         return parse_header(path, retrying(path, path.read_bytes), kind)
     except (OSError, DamagedFile):
@@ -29,7 +29,7 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
 
 
 def write_record(path: Path, kind: str, content: dict[str, Any]) -> None:
-    """Write a JSON file that says what it is. If it holds that already, its time stays as it is."""
+    """Write a JSON file with svlab's header. A file that has this content already is not touched."""
     record = json.dumps(header(kind) | content, indent=1)
     if read_record(path, kind) != json.loads(record):
         write_text(path, record + "\n")
@@ -68,7 +68,7 @@ class Layout:
         return self.folder / f"failures/{run}.json"
 
     def job(self, name: str, suffix: str) -> Path:
-        """A job's runs (`parquet`), its parcel (`zip`), how far it is (`progress`), or its end (`done`)."""
+        """Return a job's file of runs (`parquet`), parcel (`zip`), progress (`progress`) or end (`done`)."""
         return self.work / f"jobs/{name}.{suffix}"
 
     def log(self, name: str) -> Path:
@@ -76,7 +76,7 @@ class Layout:
 
     @property
     def study(self) -> Path:
-        """The title, the scale and the `report` section."""
+        """The file of the study's title, scale and `report` section."""
         return self.work / "study.json"
 
     @property
@@ -85,37 +85,37 @@ class Layout:
 
     @property
     def schedule(self) -> Path:
-        """The jobs, with what each asks of a scheduler."""
+        """The file of the jobs, with what each asks of a scheduler."""
         return self.work / "schedule.json"
 
     @property
     def origin(self) -> Path:
-        """The address of the object store that the folder mirrors, if it mirrors one."""
+        """The file of the address of the object store that the folder mirrors, if it mirrors one."""
         return self.work / "origin.json"
 
     @property
     def trials(self) -> Path:
-        """What short trials found the researcher's own samplers and models to cost."""
+        """The file of the costs that short trials found for the researcher's own samplers and models."""
         return self.work / "trials.json"
 
     @property
     def outcomes(self) -> Path:
-        """What became of each run, as of the last summary."""
+        """The file of each run's status and verdict, as of the last summary."""
         return self.work / "outcomes.parquet"
 
     @property
     def statistics(self) -> Path:
-        """The summary's numbers by run and parameter."""
+        """The file of the summary's numbers, by run and parameter."""
         return self.work / "statistics.parquet"
 
     @property
     def missing_runs(self) -> Path:
-        """The runs that the last summary lacks."""
+        """The file of the runs that the last summary lacks."""
         return self.work / "holes.json"
 
     @property
     def answer(self) -> Path:
-        """What the last report says first, for the terminal and the index of studies."""
+        """The file of the last report's main findings, for the terminal and the index of studies."""
         return self.work / "answer.json"
 
     @property

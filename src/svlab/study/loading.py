@@ -1,4 +1,4 @@
-"""A study's stored run as a posterior, like any fit's."""
+"""Load a study's stored run as a posterior, like that of any fit."""
 
 import dataclasses
 import os
@@ -42,13 +42,14 @@ def truth_of(run: Run, store: Store) -> Simulation | None:
 
 
 def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
-    """The data of a run, finished or not, and the truth if they were simulated."""
+    """Return the data of a run, finished or not, and the truth if they were simulated."""
     series, regressors = (parsed(run.model)[part] for part in ("series", "regressors"))
     truth = truth_of(run, store)
     if truth:
         values = ", ".join(f"{name} = {value:g}" for name, value in truth.parameters.items())
         line = f"Simulated from: {parsed(run.data)['simulate']['name']} with {values}"
-        y, x = pd.DataFrame(truth.data.y, columns=series), pd.DataFrame(truth.data.x, columns=regressors)
+        y = pd.DataFrame(truth.data.y, columns=series)
+        x = pd.DataFrame(truth.data.x, columns=regressors)
         return Sample(y, x, Provenance(lines=(line,))), truth
     table, metadata = read_table(store.data(parsed(run.data)["sha256"]), "data")
     frame = table.to_pandas()
@@ -58,11 +59,13 @@ def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
 
 
 def posterior_of(run: Run, store: Store) -> Posterior:
-    """A finished chain or reference run. Its forecasts have seed 0, in the study's report and outside it."""
-    (table, metadata), (sample, truth) = store.read(run), sample_of(run, store)
+    """Return a finished run's posterior. Its forecasts have seed 0, in the report and outside it."""
+    (table, metadata) = store.read(run)
+    (sample, truth) = sample_of(run, store)
     if metadata["kind"] == SKETCH:
         raise ChainNotKept(_NOT_KEPT)
-    model, spec = model_of(run), parsed(run.sampler)
+    model = model_of(run)
+    spec = parsed(run.sampler)
     choice = None
     if model.parts.selector:
         choice = Choice.of(metadata["choice"])
@@ -88,7 +91,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
 
 
 def stored_run(store: Store, name: object) -> Run:
-    """A run as its own file describes it, so that one of an earlier grid opens too."""
+    """Return a run as its own file describes it, so that a run of an earlier grid opens too."""
     if not isinstance(name, str) or not re.fullmatch(r"\w+", name):
         raise InputError(f"a run is named by its id, from the column `run` of {store.summary}; got {name!r}")
     kinds = [kind for kind in (CHAIN, REFERENCE, *TASKS) if store.has(store.result(kind, name))]
@@ -96,16 +99,13 @@ def stored_run(store: Store, name: object) -> Run:
         raise ChainNotKept(_NOT_KEPT)
     if not kinds:
         stored = [path.stem for path in store.result(CHAIN, "any").parent.glob("*.parquet")]
-        raise InputError(
-            f"{store.folder} holds no finished run {name}; "
-            + (
-                f"take an id such as {min(stored)} from the column `run` of summary.csv"
-                if stored
-                else "take an id from the column `run` of summary.csv"
-                if store.summary.exists()
-                else "give the folder of one study, such as results/league"
-            )
-        )
+        if stored:
+            remedy = f"take an id such as {min(stored)} from the column `run` of summary.csv"
+        elif store.summary.exists():
+            remedy = "take an id from the column `run` of summary.csv"
+        else:
+            remedy = "give the folder of one study, such as results/league"
+        raise InputError(f"{store.folder} holds no finished run {name}; {remedy}")
     if kinds[0] in TASKS:
         raise InputError(
             f"the run {name} is a {kinds[0]} and has no draws; read {store.result(kinds[0], name)}"
@@ -113,7 +113,8 @@ def stored_run(store: Store, name: object) -> Run:
     spec = store.read_file(store.result(kinds[0], name), CHAIN)[1]["spec"]
     data = dict(spec["data"])
     data_seed = data.pop("seed", 0)
-    model, sampler = canonical(spec["model"]), canonical(spec["sampler"])
+    model = canonical(spec["model"])
+    sampler = canonical(spec["sampler"])
     paths = store.has(store.paths(name))
     return Run(
         name,
@@ -144,7 +145,7 @@ def _disagreements(store: Store, name: str) -> list[str]:
 
 
 def read_posteriors(place: str | os.PathLike[str], run: str | None) -> list[Posterior]:
-    """A study's run, or else each fit in the folder."""
+    """Return the posterior of a study's `run`, or without a run that of each fit in the folder."""
     store = Store(Path(place).expanduser())
     if run is None:
         if (store.work.is_dir() or store.result(CHAIN, "any").parent.is_dir()) and not (
@@ -166,6 +167,9 @@ def load(folder: str | os.PathLike[str], run: str | None = None) -> Fit:
     `run` is an id from the column `run` of the study's `summary.csv`, or that of a reference run from the
     column `posterior`.
     """
-    if run is None and (inner := fits_in(path := Path(folder).expanduser())) != [whole_folder(path)]:
-        raise InputError(f"{path} holds several fits; choose one, such as {inner[0]}")
+    if run is None:
+        path = Path(folder).expanduser()
+        inner = fits_in(path)
+        if inner != [whole_folder(path)]:
+            raise InputError(f"{path} holds several fits; choose one, such as {inner[0]}")
     return Fit(read_posteriors(folder, run)[0])

@@ -1,7 +1,7 @@
-"""Locks that end with their process, even after `kill -9`: single bytes of one file in a study's folder.
+"""Lock a study and its runs, by single bytes of one file in the study's folder.
 
-They only prevent wasted work. Every file is written whole under another name first, so a file system that
-has no locks is safe too.
+A lock ends with its process, even after `kill -9`. The locks only prevent wasted work. Every file is written
+whole under another name first, so a file system that has no locks is safe too.
 """
 
 import errno
@@ -28,7 +28,7 @@ def require_posix() -> None:
 
 
 class Locks:
-    """Keep one for each study and process: closing any handle on the file frees all the process's locks."""
+    """A study's locks. Make only one in a process, since closing any handle frees all its locks."""
 
     def __init__(self, layout: Layout) -> None:
         require_posix()
@@ -43,14 +43,14 @@ class Locks:
         return True
 
     def take(self, name: str, wait: bool = False) -> bool:
-        """False if another process holds the lock."""
+        """Take a lock. Return False if another process holds it."""
         return self._lock(name, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
 
     def release(self, name: str) -> None:
         self._lock(name, fcntl.LOCK_UN)
 
     def held(self, name: str) -> bool:
-        """Whether another process holds the lock."""
+        """Return whether another process holds the lock."""
         if not self._lock(name, fcntl.LOCK_SH | fcntl.LOCK_NB):
             return True
         self.release(name)
@@ -61,7 +61,7 @@ class Locks:
 
 
 def lock_study(layout: Layout) -> Locks:
-    """Take a study's folder for one workflow. Refuses one that is in use, or that holds other results."""
+    """Lock a study's folder for one workflow. Refuse a folder that is in use or holds other results."""
     own = layout.work, layout.log("any").parent, layout.result("chain", "any").parent
     if (layout.summary.exists() or layout.report.exists()) and not any(path.exists() for path in own):
         raise InputError(

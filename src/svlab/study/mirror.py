@@ -1,4 +1,4 @@
-"""A study in object storage, and the local folder that mirrors it.
+"""Keep a study in object storage in step with the local folder that mirrors it.
 
 The store has the layout of a study's folder, with every run in a pack. Jobs write only to the store. The
 workflow plans and summarises in its local folder, which any machine can fill from the store again.
@@ -29,7 +29,7 @@ JOBS = ".svlab/jobs/"
 _WORK_OF_JOBS = ("packs/", "checkpoints/", "failures/", "logs/")
 _TRANSFERS = 8
 _DIRECTORY_BYTES = 1 << 17
-"""The end of a pack that holds its whole directory."""
+"""The number of bytes at the end of a pack that are sure to hold its whole directory."""
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -66,7 +66,8 @@ def download(bucket: Bucket, layout: Layout, files: Mapping[str, StoredFile]) ->
     """Fetch those of these files that the folder lacks or has in an older form, and return them."""
 
     def fetch(name: str) -> Path | None:
-        path, stored = layout.folder / name, files[name]
+        path = layout.folder / name
+        stored = files[name]
         if _is_same(path, stored) or (layout.folder / "set-aside" / path.name).exists():
             return None
         # A store's times are cut to whole seconds.
@@ -141,7 +142,8 @@ def _report_files(record: bytes) -> list[str]:
 def push(bucket: Bucket, layout: Layout) -> None:
     """Send the runs, the data, the plan, the summary and the report, where the store lacks them."""
     _pack_loose_runs(layout)
-    listing, record = bucket.listing(), layout.folder / REPORT_RECORD
+    listing = bucket.listing()
+    record = layout.folder / REPORT_RECORD
     pages = _report_files(record.read_bytes()) if record.exists() else []
     if record.exists() and REPORT_RECORD in listing:
         side_by_side(bucket.delete, set(_report_files(bucket.read(REPORT_RECORD))) - set(pages))

@@ -1,4 +1,4 @@
-"""Many runs' files in one: uncompressed zip archives, which unpack into a study's usual layout.
+"""Keep many runs' files in packs: uncompressed zip archives that unpack into a study's layout.
 
 A job writes each run as usual, and from time to time moves what it has finished into a new pack. So nothing
 is lost when it is killed. Where a file exists twice, the loose one counts, and then that of the latest pack.
@@ -17,20 +17,20 @@ from svlab.storage.retry import may_pass, retrying
 
 RUNS_IN_A_PACK = 200
 _LOCAL_HEADER = struct.Struct("<26xHH")
-"""Before each member: the lengths of its name and of its extra field, which follow."""
+"""The header before each member, which gives the lengths of the name and extra field that follow."""
 _ZIP64_FIELD_BYTES = 20
-"""The extra field of a member of gigabytes. Other members have none."""
+"""The length of the extra field of a member of gigabytes. Other members have no such field."""
 
 
 class Member(NamedTuple):
     pack: Path
     stamp: str
-    """It changes whenever the pack does."""
+    """A text that changes whenever the pack does."""
     offset: int
     size: int
 
     def read(self) -> bytes:
-        """Without the archive's directory, which would cost more to read than the file."""
+        """Read the member directly, since the archive's directory would cost more to read than the file."""
 
         def read() -> bytes:
             with self.pack.open("rb") as file:
@@ -54,7 +54,8 @@ def _directory(pack: Path) -> list[zipfile.ZipInfo]:
     damaged = DamagedFile(f"{pack} is damaged or cut short")
     try:
         with zipfile.ZipFile(pack) as archive:
-            members, directory_start = archive.infolist(), archive.start_dir
+            members = archive.infolist()
+            directory_start = archive.start_dir
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise damaged from None
     except OSError as error:
@@ -75,7 +76,8 @@ class Packs:
     """The packs of a study's folder, or of one of its jobs. A pack with a damaged directory holds nothing."""
 
     def __init__(self, study: Path, job: str = "*") -> None:
-        self._folder, self._job = study / "packs", job
+        self._folder = study / "packs"
+        self._job = job
         self._members: dict[str, Member] = {}
         self._indexed: list[Path] = []
         self._listed = ""
@@ -83,7 +85,8 @@ class Packs:
 
     def _index(self, pack: Path) -> None:
         try:
-            members, stamp = retrying(pack, lambda: _directory(pack)), stamp_of(pack)
+            members = retrying(pack, lambda: _directory(pack))
+            stamp = stamp_of(pack)
         except FileNotFoundError:
             return
         except DamagedFile as error:
@@ -99,17 +102,20 @@ class Packs:
             stamp = ""
         if stamp == self._listed:
             return
-        self._listed, packs = stamp, sorted(self._folder.glob(f"*-{self._job}.zip"))
+        self._listed = stamp
+        packs = sorted(self._folder.glob(f"*-{self._job}.zip"))
         if packs[: len(self._indexed)] != self._indexed:
-            self._members, self._indexed = {}, []
+            self._members = {}
+            self._indexed = []
         for pack in packs[len(self._indexed) :]:
             self._index(pack)
         self._indexed = packs
 
     def set_aside_damaged(self) -> list[str]:
-        """Move the packs that hold nothing to `set-aside`, and return what is wrong with each."""
+        """Move the packs with a damaged directory to `set-aside`, and return what is wrong with each."""
         self._refresh()
-        damage, self._damage = self._damage, {}
+        damage = self._damage
+        self._damage = {}
         aside = self._folder.with_name("set-aside")
         for pack in damage:
             aside.mkdir(exist_ok=True)
@@ -122,7 +128,7 @@ class Packs:
         return f"{path.parent.name}/{path.name}"
 
     def find(self, path: Path) -> Member | None:
-        """The packed file that stands for this path."""
+        """Return the packed file that stands for this path, or None."""
         self._refresh()
         return self._members.get(self._name(path))
 

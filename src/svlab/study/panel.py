@@ -1,4 +1,4 @@
-"""A panel as a study with a run for each series, so that it resumes, and runs on clusters."""
+"""Fit a panel as a study with a run for each series, so that it can resume and use a cluster."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -21,13 +21,16 @@ if TYPE_CHECKING:
 
 STUDY = "fits"
 _HEADER = "# Written by `svlab panel`, which replaces it.\n"
-_BURNIN, _FIRST_LENGTH, _DOUBLINGS = 300, 2, 5
+_BURNIN = 300
+_FIRST_LENGTH = 2
+_DOUBLINGS = 5
 """A chain's first length is this multiple of the effective draws, which is enough for most series."""
 
 
 def write_study(folder: Path, data: Mapping[str, Any], model: Mapping[str, Any], ess: int, seed: int) -> Path:
-    """The study file of a panel's folder, from its entries under `data` and `models`."""
-    file, store = folder / f"{STUDY}.yaml", Store(folder / STUDY)
+    """Write the study file of a panel's folder, from one entry of `data` and one of `models`."""
+    file = folder / f"{STUDY}.yaml"
+    store = Store(folder / STUDY)
     own = file.is_file() and file.read_bytes().startswith(_HEADER.encode())
     for path in () if own else (file, store.folder):
         if path.exists():
@@ -49,12 +52,15 @@ def write_study(folder: Path, data: Mapping[str, Any], model: Mapping[str, Any],
 
 
 def models_of(store: Store) -> list[Model]:
-    """That of each series which was not left out."""
+    """Return the model of each series that was not left out."""
     return list(map(model_of, read_runs(store.runs)[0]))
 
 
 def fits_of(store: Store) -> Iterator[tuple[str, str, "Posterior | str"]]:
-    """Each series' name, its run, and its posterior or else why it has none. Those left out come last."""
+    """Yield each series' name, its run's id, and its posterior or the reason why it has none.
+
+    The series that were left out come last.
+    """
     for run in read_runs(store.runs)[0]:
         name = parsed(run.notes)["axes"]["data"]
         if store.stamp(run):

@@ -1,4 +1,4 @@
-"""Quantities that a researcher's file derives from the parameters: each function, under its own name.
+"""Compute the quantities that the functions in a researcher's file derive from the parameters.
 
 They are computed from the stored draws whenever they are needed, so editing the file runs no sampler.
 """
@@ -20,7 +20,7 @@ Quantities = Mapping[str, Callable[..., Any]]
 
 
 def quantities_in(files: Iterable[str]) -> Quantities:
-    """The functions that these files define, but for those whose names start with an underscore."""
+    """Return the functions that these files define, except those whose names start with an underscore."""
     found: dict[str, Callable[..., Any]] = {}
     for file in files:
         module = script_module(Path(file))
@@ -31,35 +31,38 @@ def quantities_in(files: Iterable[str]) -> Quantities:
         }
         if not own:
             raise InputError(f"{file} defines no function, such as `def half_life(phi): ...`")
-        if twice := own.keys() & found.keys():
+        twice = own.keys() & found.keys()
+        if twice:
             raise InputError(f"{file} defines {min(twice)}, and so does another file; rename one")
         found |= own
     return found
 
 
 def quantities_of(run: Run) -> Quantities:
-    """Those of the run's study."""
+    """Return the functions in the files of quantities that a run's study names."""
     return quantities_in(parsed(run.notes).get("quantities", ()))
 
 
 def arguments_of(function: Callable[..., Any]) -> list[str]:
-    """Those without a default."""
+    """Return the names of a function's arguments that have no default."""
     return [name for name, own in inspect.signature(function).parameters.items() if own.default is own.empty]
 
 
 def derive(quantities: Quantities, model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Each quantity whose arguments are among the model's parameters, as numbers or as arrays of draws."""
+    """Compute each quantity whose arguments the model has, from numbers or from arrays of draws."""
     if not quantities:
         return {}
     known = {name: values[name] for name in model.parameters if name in values}
     derived = model.derived(dict.fromkeys(model.parameters, np.nan) | known)
-    known, found = {name: own for name, own in derived.items() if not np.isnan(own).all()} | known, {}
+    known = {name: own for name, own in derived.items() if not np.isnan(own).all()} | known
+    found = {}
     shape = np.shape(next(iter(known.values()), 0.0))
     known = with_arrays(model.parts.arrays.values(), known)
     for name, function in quantities.items():
         if name in known:
             raise InputError(f"{model.name} has a {name} of its own; rename the function")
-        if not (needed := arguments_of(function)) or not known.keys() >= set(needed):
+        needed = arguments_of(function)
+        if not needed or not known.keys() >= set(needed):
             continue
         arguments = {argument: np.array(known[argument], dtype=float) for argument in needed}
         with blaming([function.__code__.co_filename]), np.errstate(all="ignore"):

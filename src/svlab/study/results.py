@@ -1,4 +1,4 @@
-"""A study's folder as its report reads it: tables of all the runs, and each one's posterior."""
+"""Read a study's folder for its report: the tables of all runs, and each run's posterior."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,7 @@ _KEY = ["run", "posterior"]
 
 
 def summary_of(runs: "pd.DataFrame", statistics: "pd.DataFrame", axes: Sequence[str]) -> "pd.DataFrame":
-    """Some rows of `Results.runs`, joined to their rows of `Results.statistics`."""
+    """Join some rows of `Results.runs` to their rows of `Results.statistics`."""
     own = statistics[statistics["run"].isin(runs["run"])]
     table = runs.merge(own.astype(dict.fromkeys([*_KEY, "parameter"], str)), on=_KEY, how="left")
     flags = {name: table[name].eq(True) for name in ("derived", "fixed")}
@@ -40,7 +40,8 @@ class Results:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self._store = Store(self.folder)
-        if not (study := read_record(self._store.study, "study")):
+        study = read_record(self._store.study, "study")
+        if not study:
             raise InputError(f"{folder} holds no study; give a folder that `svlab run` wrote")
         self.name: str = self.folder.resolve().name
         self.title: str = study["title"]
@@ -69,30 +70,31 @@ class Results:
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
-        """A row for each experiment and run, with its axes, settings, status and verdict."""
+        """A table of the axes, settings, status and verdict of each experiment's runs."""
         outcomes = read_table(self._store.outcomes, "outcomes")[0].to_pandas().drop(columns="stamp")
         table = self._frame.merge(outcomes, on=_KEY, how="left")
         if "drawn" in table:  # The first release had no targets.
-            drawn, capped = table.pop("drawn"), table.pop("capped").eq(True)
+            drawn = table.pop("drawn")
+            capped = table.pop("capped").eq(True)
             if "target_ess" in table:
                 table = table.assign(draws=drawn.where(drawn > 0, table["draws"]).astype(int), capped=capped)
         return table.fillna({"status": PENDING, "error": "", "verdict": "", "reason": ""})
 
     def statistics(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
-        """The summary's numbers alone, with a row for each run and parameter."""
+        """Return the summary's numbers alone, with a row for each run and parameter."""
         table = read_table(self._store.statistics, "statistics", columns, repeated=[*_KEY, "parameter"])[0]
         return table.to_pandas(split_blocks=True)
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
-        """`runs` with a row for each parameter. A run without draws keeps one row, with no parameter."""
+        """The table `runs` with a row for each parameter. A run without draws keeps a single row."""
         return summary_of(self.runs, self.statistics(), self.axes)
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """The versions and hardware that made the runs, their seeds, and a checksum of each data set.
 
-        That of simulated data is of the first seed's series.
+        The checksum of simulated data is that of the first seed's series.
         """
         recorded = read_table(self._store.outcomes, "outcomes", [])[1]
         data = {}
@@ -112,21 +114,21 @@ class Results:
 
     @cached_property
     def quantities(self) -> "Quantities":
-        """Those that the researcher's files derive."""
+        """The functions in the researcher's files that derive further quantities."""
         from svlab.study.quantities import quantities_of
 
         return quantities_of(self._planned[0])
 
     def metadata(self, run: str) -> dict[str, Any]:
-        """What the run's file says: its `spec`, timings, `acceptance` by move, versions and hardware."""
+        """Return a run's metadata: its `spec`, timings, `acceptance` by move, versions and hardware."""
         return self._store.read(self._by_id[run])[1]
 
     def table(self, run: str) -> "pd.DataFrame":
-        """The run's file as it is stored."""
+        """Return a run's table as it is stored."""
         return self._store.read(self._by_id[run])[0].to_pandas()
 
     def model(self, run: str) -> "Model":
-        """That of a finished chain of `auto` is the one that it chose."""
+        """Return a run's model. For a finished chain of `auto`, that is the model that it chose."""
         from svlab.study.cases import model_of
 
         planned = self._by_id[run]
@@ -143,19 +145,19 @@ class Results:
         return model_with_code(self._by_id[run]) if model.parts.arrays else model
 
     def sample(self, run: str) -> "Sample":
-        """The data of a run, finished or not."""
+        """Return the data of a run, finished or not."""
         from svlab.study.loading import sample_of
 
         return sample_of(self._by_id[run], self._store)[0]
 
     def posterior(self, run: str) -> "Posterior":
-        """The draws and paths of a finished run, with its data and any truth."""
+        """Return the draws and paths of a finished run, with its data and any truth."""
         from svlab.study.loading import posterior_of
 
         return posterior_of(self._by_id[run], self._store)
 
     def paths(self, run: str) -> "tuple[Mapping[str, Mapping[str, Floats]], Mapping[str, Floats]]":
-        """The summaries of a finished run's paths, and the true paths. Either may be empty."""
+        """Return the summaries of a finished run's paths, and the true paths. Either may be empty."""
         from svlab.mcmc.columns import paths_in
         from svlab.study.loading import truth_of
 

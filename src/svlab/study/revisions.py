@@ -1,4 +1,4 @@
-"""Keeping the runs that an earlier revision of a sampler has finished.
+"""Keep the runs that an earlier revision of a sampler has finished.
 
 A run's id hashes its sampler's revision, so a new one would make a finished study start again. Where the
 sampler vouches for the old draws, the plan takes the stored run instead, under its old id and revision. Only
@@ -14,7 +14,7 @@ from svlab.study.store import Store
 
 
 def _earlier_texts(run: Run) -> list[str]:
-    """The specification of its sampler at each sound revision, the latest first."""
+    """Return the specification of a run's sampler at each sound earlier revision, the latest first."""
     sampler = sampler_of(run)
     if sampler is None or not sampler.sound_revisions:
         return []
@@ -23,13 +23,11 @@ def _earlier_texts(run: Run) -> list[str]:
 
 
 def _stored(runs: Sequence[Run], store: Store) -> Iterator[tuple[Run, Run]]:
-    """The runs that have no files, each with its earlier selves that have."""
+    """Yield each run that has no files, paired with each of its earlier revisions that has."""
     examples = {(run.sampler, run.model): run for run in runs}
     texts = functools.cache(lambda key: _earlier_texts(examples[key]))
-    loose, packed = (
-        {path.stem for path in store.folder.glob("*/*.parquet")},
-        any(store.folder.glob("packs/*")),
-    )
+    loose = {path.stem for path in store.folder.glob("*/*.parquet")}
+    packed = any(store.folder.glob("packs/*"))
     for run in runs if loose or packed else ():
         for text in texts((run.sampler, run.model)):
             earlier = run._replace(sampler=text)
@@ -40,8 +38,9 @@ def _stored(runs: Sequence[Run], store: Store) -> Iterator[tuple[Run, Run]]:
 
 
 def with_finished_runs(runs: Sequence[Run], store: Store) -> list[Run]:
-    """The runs of a grid, where each that the folder holds from a sound earlier revision takes its place."""
-    if not (pairs := list(_stored(distinct(runs), store))):
+    """Return a grid's runs, each replaced by a stored run of a sound earlier revision if there is one."""
+    pairs = list(_stored(distinct(runs), store))
+    if not pairs:
         return list(runs)
     damaged = {run.id for run in store.survey([earlier for _, earlier in pairs]).missing}
     kept = {run.id: earlier for run, earlier in reversed(pairs) if earlier.id not in damaged}
@@ -56,7 +55,7 @@ def with_finished_runs(runs: Sequence[Run], store: Store) -> list[Run]:
 
 
 def of_earlier_revisions(runs: Sequence[Run]) -> list[Run]:
-    """The distinct runs whose draws their sampler no longer makes."""
+    """Return the distinct runs that were made by an earlier revision of their sampler."""
     samplers = {text: sampler_of(run) for text, run in {run.sampler: run for run in runs}.items()}
     earlier = {text for text, kind in samplers.items() if kind and kind.revision != parsed(text)["revision"]}
     return [run for run in distinct(runs) if run.sampler in earlier]

@@ -1,4 +1,4 @@
-"""A planned run: plain text and numbers, named by a hash of everything that decides its draws."""
+"""Define a planned run, which is plain data named by a hash of all that decides its draws."""
 
 import functools
 import hashlib
@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-CHAIN, REFERENCE, SKETCH = "chain", "reference", "sketch"
+CHAIN = "chain"
+REFERENCE = "reference"
+SKETCH = "sketch"
 LENGTH_KEYS = ("chains", "draws", "burnin")
 LEADING_AXES = ("experiment", "data", "model", "prior", "sampler", "particles", "seed")
 TRUE_MODEL = "true_model"
@@ -24,18 +26,18 @@ _SHARED = ("kind", "data", "model", "sampler", "task", "reference", "notes")
 
 
 def canonical(value: Any) -> str:
-    """JSON whose spelling depends on the value alone."""
+    """Return a value as JSON whose spelling depends on the value alone."""
     return json.dumps(value, sort_keys=True, separators=(",", ":"))
 
 
 @functools.lru_cache(maxsize=4096)
 def parsed(text: str) -> Any:
-    """The value of a JSON text. It is shared, so leave it unchanged."""
+    """Return the value of a JSON text. The result is cached and shared, so do not change it."""
     return json.loads(text)
 
 
 def name_of(*parts: object) -> str:
-    """A name of 80 bits for these parts."""
+    """Return a hash of these parts, as 20 hexadecimal digits."""
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]
 
 
@@ -43,30 +45,30 @@ _content_name = functools.lru_cache(maxsize=64)(name_of)
 
 
 class Run(NamedTuple):
-    """`data`, `model`, `sampler`, `task` and `notes` are JSON, which the runs of a grid share in memory."""
+    """One planned run. Its `data`, `model`, `sampler`, `task` and `notes` are shared JSON texts."""
 
     id: str
     kind: str
-    """`chain`, `reference`, or the name of a task."""
+    """The kind of run: `chain`, `reference`, or the name of a task."""
     data: str
     data_seed: int
     model: str
     sampler: str
     task: str
     seed: int | None
-    """None for a reference run on data that no seed changes."""
+    """The chains' seed, which is None for a reference run on data that no seed changes."""
     # What follows has no part in the id.
     reference: str
     paths: bool
     notes: str
-    """The `axes`, the `derived` parameters, the data's `origin` and `stand_in`, and the sampler's `file`."""
+    """JSON with the `axes`, the `derived` names, the data's `origin` and `stand_in`, and any `file`."""
     seconds: float
     memory: float
     disk: float
 
     @property
     def keeps_result(self) -> bool:
-        """False for a chain of which only a sketch is to be stored."""
+        """Whether the whole result is stored, and not only a sketch of the draws' quantiles."""
         return self.kind != CHAIN or parsed(self.notes).get("keep_chains", True)
 
     @property
@@ -75,19 +77,20 @@ class Run(NamedTuple):
 
     @property
     def carries_on(self) -> bool:
-        """Whether it has a target, and leaves the file from which a run with a higher one can go on."""
+        """Whether the run has a target, and saves the states from which one with a higher target goes on."""
         return "target" in parsed(self.sampler) and self.keeps_result
 
     @property
     def lineage(self) -> str:
-        """The name from which its random streams come. It does not depend on a target or a cap."""
-        if "target" not in (sampler := parsed(self.sampler)):
+        """The name from which the run's random streams come. It does not depend on a target or a cap."""
+        sampler = parsed(self.sampler)
+        if "target" not in sampler:
             return self.id
         shared = canonical(sampler | {"draws": None, "target": sampler["target"]["min"]})
         return name_of(self.kind, self.data, self.data_seed, self.model, shared, self.seed)
 
     def spec(self) -> dict[str, Any]:
-        """All that decides the result."""
+        """Return everything that decides the run's result, as plain data."""
         data = parsed(self.data)
         return {
             "data": data | ({"seed": self.data_seed} if "simulate" in data else {}),
@@ -106,14 +109,17 @@ class Run(NamedTuple):
 
 
 def id_of(run: Run, data_seed: int, seed: int | None) -> str:
-    """The id that a run has with these seeds."""
+    """Return the id that a run has with these seeds."""
     if run.kind == REFERENCE:
         return name_of(REFERENCE, run.data, run.model, run.sampler, data_seed)
     return name_of(_content_name(run.kind, run.data, run.model, run.sampler, run.task), data_seed, seed)
 
 
 def distinct(runs: Iterable[Run]) -> list[Run]:
-    """Each run once, though several experiments may hold it. It keeps its paths if any of them does."""
+    """Return each run once, though several experiments may hold it.
+
+    It keeps its paths if any of them does.
+    """
     chosen: dict[str, Run] = {}
     for run in runs:
         if run.id not in chosen or run.paths > chosen[run.id].paths:
@@ -164,16 +170,21 @@ def _whole_task(task: str) -> str:
 
 
 def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
-    """A row for each run with its axes and settings, and the names of the axes.
+    """Return a table with each run's axes and settings, and the names of the axes.
 
     The lengths of chains are axes only where nothing else tells two runs apart.
     """
     import pandas as pd
 
     places: dict[tuple[str, ...], int] = {}
-    rows, axes, cells = [], dict.fromkeys(LEADING_AXES), list[dict[str, Any]]()
+    rows = []
+    axes = dict.fromkeys(LEADING_AXES)
+    cells = list[dict[str, Any]]()
     for run in runs:
-        notes, model, sampler, kind = run.notes, run.model, run.sampler, run.kind
+        notes = run.notes
+        model = run.model
+        sampler = run.sampler
+        kind = run.kind
         rows.append(places.setdefault((notes, model, sampler, kind, run.data, run.task), len(places)))
         if len(cells) == len(places):
             continue
@@ -208,11 +219,12 @@ def frame_of(runs: Sequence[Run]) -> "tuple[pd.DataFrame, list[str]]":
 
 
 def _column(values: list[Any]) -> Any:
-    """Values in the narrowest type that holds them all. Whole numbers stay whole beside a gap."""
+    """Return a column of the narrowest type that holds these values. Integers stay so beside a gap."""
     import pandas as pd
 
     kinds = set(map(type, values))
-    gaps, kinds = type(None) in kinds, kinds - {type(None)}
+    gaps = type(None) in kinds
+    kinds = kinds - {type(None)}
     if kinds <= {int}:
         return pd.array(values, dtype="Int64" if gaps else "int64")
     if kinds == {bool}:

@@ -1,4 +1,4 @@
-"""A study's simulated series: the model's own, perhaps with persistent regressors and with gaps."""
+"""Simulate a study's series from a model, optionally with persistent regressors and with gaps."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from svlab.settings import Settings
 
 
 class RegressorProcess(Settings):
-    """A stationary Gaussian AR(1), by its mean, its standard deviation and its autocorrelation."""
+    """A regressor's stationary Gaussian AR(1), given by its mean, standard deviation and autocorrelation."""
 
     mean: float = 0.0
     sd: float = Field(1.0, gt=0)
@@ -31,9 +31,11 @@ class RegressorProcess(Settings):
 
 
 def simulate(model: Model, spec: Mapping[str, Any], rng: np.random.Generator) -> Simulation:
-    """The series that a run's data specify."""
-    truth, length = spec["truth"] or model.draw_prior(rng), spec["length"]
-    if processes := spec.get("processes"):
+    """Simulate the series that a run's specification of data describes."""
+    truth = spec["truth"] or model.draw_prior(rng)
+    length = spec["length"]
+    processes = spec.get("processes")
+    if processes:
         columns = [RegressorProcess(**processes.get(name, {})).draw(length, rng) for name in model.regressors]
         simulation = model.simulate(truth, length, rng, np.column_stack(columns))
     else:

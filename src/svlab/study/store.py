@@ -1,4 +1,4 @@
-"""The stored results of runs: writing them, and telling a whole one from any other file."""
+"""Write and read the results of runs, and tell a whole result from any other file."""
 
 import functools
 import json
@@ -22,14 +22,18 @@ from svlab.study.sketch import sketch_of
 if TYPE_CHECKING:
     import pyarrow as pa
 
-DONE, FAILED, RUNNING, PENDING, NOT_INSTALLED = "done", "failed", "running", "pending", "not installed"
+DONE = "done"
+FAILED = "failed"
+RUNNING = "running"
+PENDING = "pending"
+NOT_INSTALLED = "not installed"
 _SILENCE_SECONDS = 180
-"""A job that is running reports more often than this."""
+"""A job that is running reports at least once in this many seconds."""
 
 
 @functools.cache
 def hardware() -> str:
-    """The processor and the system."""
+    """Return a description of the processor and the operating system."""
     info = Path("/proc/cpuinfo")
     named = re.search(r"^model name\s*: (.*)", info.read_text() if info.exists() else "", re.MULTILINE)
     return f"{named[1] if named else platform.processor()} ({platform.system()} {platform.machine()})".strip()
@@ -40,18 +44,18 @@ def _columns(table: "pa.Table") -> dict[str, Any]:
 
 
 class Survey(NamedTuple):
-    """What a folder holds of some runs."""
+    """The findings of `Store.survey`: which runs a folder lacks, and which files are damaged."""
 
     missing: list[Run]
     damage: list[str]
-    """Why each file that is there cannot be used."""
+    """The reason why each damaged file cannot be used."""
     summarised: bool
     """Whether the last summary read every run's files as they are now."""
 
 
 @dataclass(frozen=True)
 class Store(Layout):
-    """A study's folder. With `own_job`, it looks into that job's packs alone."""
+    """A study's folder of stored runs. With `own_job`, only that job's packs are searched."""
 
     own_job: str = "*"
 
@@ -64,16 +68,16 @@ class Store(Layout):
         return Store(self.folder)
 
     def has(self, path: Path) -> bool:
-        """Whether a run's file is there, loose or packed."""
+        """Return whether a run's file is there, loose or packed."""
         return retrying(path, path.exists) or bool(self.packs.find(path))
 
     def packed(self, path: Path) -> Member | None:
-        """Where a run's file is, if it is only in a pack."""
+        """Return the packed copy of a run's file, or None if it is loose or absent."""
         member = self.packs.find(path)
         return None if not member or retrying(path, path.exists) else member
 
     def files(self, run: Run) -> list[tuple[Path, str]]:
-        """Each of a run's files with its kind, the result first. A chain serves where a sketch would do."""
+        """Return each of a run's files with its kind, the result first. A chain can stand in for a sketch."""
         result = self.result(run.kind, run.id), CHAIN if run.kind == REFERENCE else run.kind
         if not run.keeps_result and not self.has(result[0]):
             result = self.result(SKETCH, run.id), SKETCH
@@ -95,7 +99,8 @@ class Store(Layout):
         """Move the loose files of these runs into a new pack."""
         files = [path for run in runs for path, _ in self.files(run)]
         files += dict.fromkeys(self.states_of(run.lineage) for run in runs if run.carries_on)
-        if loose := [path for path in files if path.exists()]:
+        loose = [path for path in files if path.exists()]
+        if loose:
             self.packs.add(loose)
 
     def copy(self, source: Run, run: Run) -> None:
@@ -105,8 +110,9 @@ class Store(Layout):
         self.write(run, _columns(table), kept, paths and _columns(paths))
 
     def read_file(self, path: Path, kind: str) -> "tuple[pa.Table, dict[str, Any]]":
-        """A run's file, loose or packed."""
-        if member := self.packed(path):
+        """Read the table and metadata of a run's file, whether it is loose or packed."""
+        member = self.packed(path)
+        if member:
             return read_table(member.pack / path.parent.name / path.name, kind, content=member.read())
         return read_table(path, kind)
 
@@ -117,28 +123,29 @@ class Store(Layout):
         return table, metadata
 
     def read(self, run: Run) -> "tuple[pa.Table, dict[str, Any]]":
-        """A run's result and its metadata."""
+        """Return a run's result and its metadata."""
         return self._read(*self.files(run)[0], run)
 
     def read_paths(self, run: Run) -> "pa.Table":
         return self._read(self.paths(run.id), "paths", run)[0]
 
     def read_whole(self, run: Run) -> "tuple[pa.Table, dict[str, Any], pa.Table | None]":
-        """The same as `read`, and the paths if the run keeps them."""
+        """Return a run's result, its metadata, and its paths if it keeps them."""
         return *self.read(run), self.read_paths(run) if run.paths else None
 
     def stamp(self, run: Run) -> str:
-        """A text that changes whenever one of the run's files does. It is empty if one is missing."""
+        """Return a text that changes whenever one of the run's files does. It is empty if one is missing."""
         try:
-            return " ".join(
-                member.stamp if (member := self.packed(path)) else stamp_of(path)
-                for path, _ in self.files(run)
-            )
+            return " ".join(self._stamp_of_file(path) for path, _ in self.files(run))
         except FileNotFoundError:
             return ""
 
+    def _stamp_of_file(self, path: Path) -> str:
+        member = self.packed(path)
+        return member.stamp if member else stamp_of(path)
+
     def is_whole(self, run: Run) -> bool:
-        """Whether a run needs no more work. A file that is in its way is moved to `set-aside`."""
+        """Return whether a run needs no more work. A damaged file in its way is moved to `set-aside`."""
         whole = True
         for path, kind in self.files(run):
             try:
@@ -158,9 +165,12 @@ class Store(Layout):
             checked = dict(zip(table["run"].to_pylist(), table["stamp"].to_pylist(), strict=True))
         except DamagedFile:
             checked = {}
-        missing, damage, summarised = [], [], True
+        missing = []
+        damage = []
+        summarised = True
         for run in runs:
-            if (stamp := self.stamp(run)) and stamp == checked.get(run.id):
+            stamp = self.stamp(run)
+            if stamp and stamp == checked.get(run.id):
                 continue
             summarised = False
             try:
@@ -174,7 +184,7 @@ class Store(Layout):
         return Survey(missing, damage, summarised)
 
     def running_away(self) -> list[str]:
-        """List the runs that jobs have lately said they were on. A worker elsewhere can hold no lock here."""
+        """List the runs that jobs have lately reported as current, since remote workers hold no lock here."""
         running = []
         for path in self.job("any", "progress").parent.glob("*.progress"):
             with suppress(OSError, ValueError, KeyError):
@@ -183,7 +193,7 @@ class Store(Layout):
         return running
 
     def states(self, runs: Sequence[Run]) -> list[str]:
-        """Whether each run is done, running, failed or pending."""
+        """Return whether each run is done, running, failed or pending."""
         from svlab.study.locks import WORKFLOW, Locks
 
         states = dict.fromkeys((run.id for run in runs), DONE)
@@ -210,6 +220,6 @@ class Store(Layout):
         )
 
     def gap(self, run: Run) -> tuple[str, str]:
-        """The status of a run without a result, and why it failed the last time, if it did."""
+        """Return the status of a run without a result, and why it failed the last time, if it did."""
         record = read_record(self.failure(run.id), "failure")
         return (record.get("status", FAILED), record["error"]) if record.get("error") else (PENDING, "")

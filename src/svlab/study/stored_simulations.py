@@ -1,4 +1,4 @@
-"""A simulation kept in a run's metadata, because only the user's own code could make it again."""
+"""Keep a simulation in a run's metadata, where only the user's own code could make it again."""
 
 import base64
 from collections.abc import Mapping
@@ -26,7 +26,9 @@ def encode_simulation(simulation: Simulation) -> dict[str, Any]:
 
 def decode_simulation(stored: Mapping[str, Any]) -> Simulation:
     """Return the simulation that `encode_simulation` was given."""
-    series, regressors, names = stored["series"], stored["regressors"], stored["paths"]
+    series = stored["series"]
+    regressors = stored["regressors"]
+    names = stored["paths"]
     values = np.frombuffer(base64.b64decode(stored["values"]), "<f8")
     y, x, paths = np.hsplit(
         values.reshape(-1, series + regressors + len(names)), [series, series + regressors]

@@ -1,4 +1,4 @@
-"""From the stored runs to one tidy summary with verdicts. It holds one run's draws at a time."""
+"""Build one tidy summary with verdicts from the stored runs, holding one run's draws at a time."""
 
 import math
 import sys
@@ -54,8 +54,9 @@ def _stored(metadata: dict[str, Any]) -> Statistics:
 def _statistics(
     run: Run, draws: dict[str, Floats], metadata: dict[str, Any], derived: list[str]
 ) -> Statistics:
-    """Those that the worker stored, and those of parameters that were asked for later."""
-    if not (stored := _stored(metadata)).keys() >= set(derived):
+    """Return the statistics that the worker stored, adding those of any parameters derived since."""
+    stored = _stored(metadata)
+    if not stored.keys() >= set(derived):
         from svlab.study.cases import model_of
 
         draws = model_of(run).derived(draws)
@@ -65,11 +66,12 @@ def _statistics(
 def _with_quantities(
     run: Run, draws: dict[str, Floats], statistics: Statistics, metadata: dict[str, Any]
 ) -> tuple[Statistics, dict[str, Any]]:
-    """The statistics and the metadata, with what the researcher's files derive from draws and truth."""
+    """Return the statistics and the metadata, extended by the researcher's derived quantities."""
     from svlab.study.cases import model_of
     from svlab.study.quantities import derive, quantities_of
 
-    quantities, model = quantities_of(run), model_of(run)
+    quantities = quantities_of(run)
+    model = model_of(run)
     further = {name: describe(own) for name, own in derive(quantities, model, draws).items()}
     truth = {name: value for name, value in metadata["truth"].items() if value is not None}
     return {**statistics, **further}, metadata | {"truth": truth | derive(quantities, model, truth)}
@@ -86,7 +88,7 @@ class _Chain(NamedTuple):
     metadata: dict[str, Any]
 
     def identified(self, names: Iterable[str]) -> list[str]:
-        """Those of some columns or paths by which runs can be compared."""
+        """Return the `names` of columns or paths that the model identifies, and by which runs compare."""
         others = set(self.metadata.get("unidentified", ()))
         return [name for name in names if name not in others]
 
@@ -94,14 +96,16 @@ class _Chain(NamedTuple):
         own, known = ({**each.statistics, **each.state} for each in (self, reference))
         summaries = {name: self.paths.summaries[name] for name in self.identified(self.paths.summaries)}
         paths = self.paths._replace(summaries=summaries), reference.paths
-        free, state = self.identified(self.metadata["free"]), self.identified(self.state)
+        free = self.identified(self.metadata["free"])
+        state = self.identified(self.state)
         return judge(self.draws, own, known, free, state, paths)
 
 
 def _chain(
     run: Run, derived: list[str], table: "pa.Table", metadata: dict[str, Any], paths: "pa.Table | None"
 ) -> _Chain:
-    chains, sketched = parsed(run.sampler)["chains"], metadata["kind"] == SKETCH
+    chains = parsed(run.sampler)["chains"]
+    sketched = metadata["kind"] == SKETCH
     draws = spread_out(table) if sketched else by_chain(table, chains)
     length = metadata["draws"] if sketched else table.num_rows // chains
     statistics = _statistics(run, draws, metadata, derived)
@@ -132,7 +136,8 @@ class _Summary:
 
     def add(self, run: Run, derived: list[str], reference: _Chain | None) -> _Chain | None:
         """Add a run's rows, and return it if it has draws."""
-        key, stamp = (run.id, run.reference), self.store.stamp(run)
+        key = (run.id, run.reference)
+        stamp = self.store.stamp(run)
         try:
             table, metadata, paths = self.store.read_whole(run)
         except DamagedFile:
@@ -146,15 +151,21 @@ class _Summary:
         for name, value in (metadata["versions"] | {"": metadata["hardware"]}).items():
             self.software[name].add(value)
         self.checksums.setdefault(run.data, metadata["data_sha256"])
-        verdict, chain, drawn, capped = Verdict("", "", {}), None, 0, False
+        verdict = Verdict("", "", {})
+        chain = None
+        drawn = 0
+        capped = False
         if run.kind in (CHAIN, REFERENCE):
             chain = _chain(run, derived, table, metadata, paths)
             if reference:
                 verdict = chain.judged(reference)
             elif run.reference and run.kind == CHAIN:
                 verdict = Verdict("", "The reference run is missing.", {})
-            if (target := parsed(run.sampler).get("target")) and (free := chain.identified(metadata["free"])):
-                capped = effective_draws(chain.statistics, free) < target["ess"]
+            target = parsed(run.sampler).get("target")
+            if target:
+                free = chain.identified(metadata["free"])
+                if free:
+                    capped = effective_draws(chain.statistics, free) < target["ess"]
             drawn = chain.length
             self._add_rows(key, chain, reference.statistics if reference else {}, verdict)
         acceptance = next(iter(metadata.get("acceptance", {}).values()), math.nan)
@@ -164,7 +175,8 @@ class _Summary:
 
     def _add_rows(self, key: tuple[str, str], chain: _Chain, reference: Statistics, verdict: Verdict) -> None:
         metadata = chain.metadata
-        parameters, free = set(metadata["parameters"]), set(metadata["free"])
+        parameters = set(metadata["parameters"])
+        free = set(metadata["free"])
         for name, numbers in chain.statistics.items():
             derived = name not in parameters
             fixed = numbers["sd"] == 0 if derived else name not in free
@@ -217,15 +229,16 @@ def summarise_study(store: Store) -> None:
 
 
 def _pieces(results: Results) -> "Iterator[pd.DataFrame]":
-    """The summary without the reference runs. Whole, it would double the memory of a large study."""
-    runs, statistics = results.runs[~results.runs["is_reference"]], results.statistics()
+    """Yield the summary in pieces, without the reference runs. Whole, it would double the memory."""
+    runs = results.runs[~results.runs["is_reference"]]
+    statistics = results.statistics()
     for first in range(0, max(len(runs), 1), _RUNS_IN_A_PIECE):
         piece = runs.iloc[first : first + _RUNS_IN_A_PIECE]
         yield summary_of(piece, statistics, results.axes).drop(columns="is_reference")
 
 
 def lost_runs(store: Store, runs: Sequence[Run]) -> list[str]:
-    """The finished runs of the present summary that gaps would replace in a summary of these runs."""
+    """Return the finished runs in the present summary that a summary of `runs` would no longer show."""
     import pandas as pd
 
     missing = {run.id for run in store.survey(distinct(runs)).missing}

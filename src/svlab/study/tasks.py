@@ -1,4 +1,4 @@
-"""Runs that are not one chain, such as the refits of a backtest.
+"""Define the runs that are not one chain, such as the refits of a backtest.
 
 An experiment's `task` turns each point of its grid into several runs. Each stores one table, and gets the
 same identity, batching, failure records and checks as a chain.
@@ -30,7 +30,7 @@ class Case:
     model: Model
     data: Data
     method: "Method | None"
-    """None for a model that needs no sampler."""
+    """The sampler with its settings, or None for a model that needs no sampler."""
     seed: int
 
 
@@ -38,9 +38,9 @@ class Task(Settings):
     """A kind of run. Its fields are the options that a study file may give it."""
 
     revision: ClassVar[int] = 1
-    """Raise it when the results change, so that stored runs are made again."""
+    """The task's version. Raise it when the results change, so that stored runs are made again."""
     takes_demeaned: ClassVar[bool] = True
-    """False if no date's value may depend on later ones."""
+    """Whether the data may be demeaned. They may not if no date's value may depend on later ones."""
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:
@@ -48,24 +48,24 @@ class Task(Settings):
 
     @classmethod
     def sampler_class(cls, name: str, model: type[Model]) -> type[Sampler] | None:
-        """The sampler of this name for a class of models, or None if those need no sampler."""
+        """Return the sampler of this name for a class of models, or None if they need no sampler."""
         return choose_sampler(name, cast(Model, model))
 
     def parts(self, model: Model, length: int) -> list[dict[str, int]]:
-        """What tells the runs of one case apart. The keys become axes."""
+        """Return the labels that tell the runs of one case apart. Their keys become axes."""
         raise NotImplementedError
 
     def seconds(self, part: Mapping[str, int], length: int, fit_seconds: float) -> float:
-        """Roughly how long a part takes, if one fit to all the data takes `fit_seconds`."""
+        """Estimate the seconds that a part takes, if one fit to all the data takes `fit_seconds`."""
         raise NotImplementedError
 
     def run(self, part: Mapping[str, int], case: Case) -> Mapping[str, Any]:
-        """The columns of the part's table."""
+        """Carry out one part, and return the columns of its table."""
         raise NotImplementedError
 
 
 class UnjudgedPanel(Task):
-    """Chains on a panel's series that are held against no reference, so that each may choose its model."""
+    """The task of a panel's chains, which have no reference run and so may each choose their model."""
 
     @classmethod
     def model_class(cls, name: str) -> type[Model]:

@@ -38,7 +38,7 @@ _NOTES = ("readme", "license", "licence", "notes")
 
 
 def is_data_name(name: str) -> bool:
-    """Whether a file in a folder or an archive is named like a table, and is no note or system file."""
+    """Return whether a file is named like a table, and is not a note or a system file."""
     path = PurePath(name.lower())
     known = path.suffix in (*_TABLE_SUFFIXES, *PACKED_SUFFIXES) or path.suffix.startswith(".xls")
     return known and not _is_hidden(name) and path.stem not in _NOTES
@@ -49,7 +49,7 @@ def _is_hidden(name: str) -> bool:
 
 
 def open_member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Any:
-    """A member as a stream that runs to its real end, whatever size the archive claims for it."""
+    """Open a member as a stream that runs to its real end, whatever size the archive claims for it."""
     if item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # zipfile cannot unpack the other methods a piece at a time.
         raise InputError("this zip archive uses a rare method of compression; unpack it first")
@@ -59,11 +59,11 @@ def open_member(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Any:
 
 
 def _bounded(opened: Callable[[], Any]) -> bytes:
-    """All of a stream. A long one is first only measured, so that one past the limit takes no memory."""
+    """Read a whole stream. A long one is measured first, so that one past the size limit takes no memory."""
     with opened() as stream:
         head = stream.read(_HELD_AT_ONCE)
         size = len(head)
-        while chunk := stream.read(_CHUNK):
+        for chunk in iter(lambda: stream.read(_CHUNK), b""):
             size += len(chunk)
             check_size(size, MAX_BYTES, "bytes unpacked")
     if size == len(head):
@@ -112,7 +112,8 @@ def _one_layer(data: bytes, member: str | None) -> tuple[bytes, str] | None:
     for mark, name in _UNREAD.items():
         if data.startswith(mark):
             raise InputError(f"this is a {name} archive; unpack it first")
-    if found := next((each for mark, each in _STREAMS.items() if data.startswith(mark)), None):
+    found = next((each for mark, each in _STREAMS.items() if data.startswith(mark)), None)
+    if found:
         return _bounded(lambda: found[1](io.BytesIO(data))), found[0]
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _from_zip(data, member)
@@ -120,7 +121,7 @@ def _one_layer(data: bytes, member: str | None) -> tuple[bytes, str] | None:
 
 
 def unpacked(data: bytes, member: str | None) -> tuple[bytes, list[str]]:
-    """The bytes of the table, and what they were packed in, from the inside out."""
+    """Return the bytes of the table, and the layers that they were packed in, innermost first."""
     layers: list[str] = []
     while True:
         chosen = any(layer.endswith(" archive") for layer in layers)
@@ -136,7 +137,8 @@ def unpacked(data: bytes, member: str | None) -> tuple[bytes, list[str]]:
             break
         if len(layers) == 3:
             raise InputError("this is an archive within archives; unpack it first")
-        data, layers = inner[0], [inner[1], *layers]
+        data = inner[0]
+        layers = [inner[1], *layers]
     if member is not None and not chosen:
         raise InputError("this is not a zip or tar archive, so it has no members; leave out --member")
     return data, layers

@@ -31,7 +31,7 @@ _MAX_INSPECTED = 50
 
 
 def choose_columns(part: Part, wanted: Sequence[str], raw: bool) -> list[int]:
-    """The columns that were asked for, or else the one that the file is about."""
+    """Return the columns that were asked for, or else the file's main column."""
     if list(wanted) == ["*"] and "*" not in part.table.names:
         return list(part.table.values)
     if wanted:
@@ -40,8 +40,9 @@ def choose_columns(part: Part, wanted: Sequence[str], raw: bool) -> list[int]:
 
 
 def every_series(part: Part, raw: bool) -> list[int]:
-    """The main column of each instrument: all columns of a table of tickers, and one of a table of quotes."""
-    headings, values = part.headings, part.table.values
+    """Return the main column of each instrument: every column of a wide table, or the close of quotes."""
+    headings = part.headings
+    values = part.table.values
     quotes = sum(says(headings[j], HEADINGS) for j in values) >= 0.25 * len(values)
     if quotes or (headings.closes and headings.highs and headings.lows and len(values) <= _MAX_INSPECTED):
         best = _main_columns(part)
@@ -51,10 +52,11 @@ def every_series(part: Part, raw: bool) -> list[int]:
 
 
 def offered(part: Part, columns: list[int], raw: bool = False) -> list[int]:
-    """Without those that cannot be the series: identifiers, constants and, among prices, volumes."""
+    """Return the columns that could be the series, leaving out identifiers, constants and likely volumes."""
 
     def plausible(j: int) -> bool:
-        if (values := part.clue(j)) is None:
+        values = part.clue(j)
+        if values is None:
             return True
         x = values[~np.isnan(values)]
         if len(x) < 8:
@@ -69,7 +71,8 @@ def offered(part: Part, columns: list[int], raw: bool = False) -> list[int]:
 
 def _main_columns(part: Part) -> list[int]:
     _check_layout(part)
-    headings, values = part.headings, part.table.values
+    headings = part.headings
+    values = part.table.values
     series = [j for j in values if not says(headings[j], VOLUME)] or values
     # A close that is full of text must be reported, not passed over for the open.
     if any(says(headings[j], SESSION) for j in series) and all(rank(headings[j], True) < 2 for j in values):
@@ -79,7 +82,8 @@ def _main_columns(part: Part) -> list[int]:
 
 def _check_layout(part: Part) -> None:
     names = [part.table.names[j] for j in part.table.values]
-    if across := _periods_across(part, names):
+    across = _periods_across(part, names)
+    if across:
         raise InputError(
             f"the {across} run across the columns, and this layout is not read; "
             "save the table with a row for each date"
@@ -110,11 +114,15 @@ def _periods_across(part: Part, names: list[str]) -> str:
 def _named(part: Part, wanted: str, raw: bool) -> int:
     table = part.table
     found = lookup(wanted, table.names)
-    if not found and (asked := set(words(wanted))):  # a ticker, in names such as 'Close AAPL'
-        fields = PRICE | SESSION | VOLUME
-        found = [
-            j for j in table.values if asked <= set(words(table.names[j])) and says(table.names[j], fields)
-        ]
+    if not found:
+        asked = set(words(wanted))
+        if asked:  # a ticker, in names such as 'Close AAPL'
+            fields = PRICE | SESSION | VOLUME
+            found = [
+                j
+                for j in table.values
+                if asked <= set(words(table.names[j])) and says(table.names[j], fields)
+            ]
     if not found:
         found = [j for alias, j in table.aliases.items() if alias.casefold() == wanted.casefold()]
     if not found:
@@ -127,7 +135,8 @@ def _named(part: Part, wanted: str, raw: bool) -> int:
 
 
 def _best(part: Part, candidates: list[int]) -> list[int]:
-    names, kind = {j: part.headings[j] for j in candidates}, part.options.kind
+    names = {j: part.headings[j] for j in candidates}
+    kind = part.options.kind
     quoted = any(says(name, SESSION) or says(name, VOLUME) for name in part.headings.names)
     if kind is not None and kind.endswith("returns") and any(says(name, RETURN) for name in names.values()):
         ranks = {j: int(says(name, RETURN)) for j, name in names.items()}
@@ -148,7 +157,7 @@ def _only(part: Part, best: list[int], raw: bool) -> int:
 
 
 def _choices(part: Part, columns: list[int]) -> str:
-    """Names that `--column` takes. Where a message would cut two to the same, their positions."""
+    """Return the columns' names for a message, with positions where long names would look alike."""
     names = [part.table.names[j] for j in columns]
     if len({quoted([name]) for name in names}) < len(names):
         names = [str(j + 1) if len(name) > 40 else name for j, name in zip(columns, names, strict=True)]

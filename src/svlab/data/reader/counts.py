@@ -1,4 +1,4 @@
-"""Dates that are numbers: counts of days or seconds since some program's origin, and decimal years."""
+"""Read dates that are numbers: counts of days or seconds since some program's origin, and decimal years."""
 
 import datetime
 from typing import TypeAlias
@@ -26,7 +26,7 @@ _ORIGINS: dict[DateOrigin, tuple[float, str]] = {
     "spss": (-141428, "SPSS dates"),
     "dotnet": (-719162, ".NET ticks"),
 }
-"""The day that is number 0, counted from 1970, and what such numbers are called."""
+"""For each origin, its day number 0 in days since 1970, and the name of such dates in messages."""
 _MONTHS_A_STEP = {"stata-monthly": 1, "stata-quarterly": 3}
 
 
@@ -42,7 +42,8 @@ def _from_origin(counts: Floats, origin: DateOrigin) -> Stamps:
     if origin in _MONTHS_A_STEP:
         months = _MONTHS_A_STEP[origin] * counts.astype(np.int64) - 120
         return months.astype("datetime64[M]").astype("datetime64[us]")
-    largest, start = np.abs(counts).max(), _ORIGINS[origin][0]
+    largest = np.abs(counts).max()
+    start = _ORIGINS[origin][0]
     if largest < 1e7:
         return _stamps(counts + start + (0.5 if origin == "julian" and (counts % 1).any() else 0))
     if origin == "dotnet":
@@ -52,7 +53,7 @@ def _from_origin(counts: Floats, origin: DateOrigin) -> Stamps:
 
 
 def _oddness(stamps: Stamps) -> float:
-    """How unlike a market's calendar the dates are: on weekends, or months that neither start nor end."""
+    """Return the share of dates on weekends, or 0 if the dates are the starts or ends of months."""
     days = np.unique(stamps.astype("datetime64[D]"))
     if len(days) > 1 and np.median(np.diff(days).astype(np.int64)) > 26:
         starts = (days + 1).astype("datetime64[M]") != (days - 1).astype("datetime64[M]")
@@ -62,7 +63,10 @@ def _oddness(stamps: Stamps) -> float:
 
 
 def counted_dates(cells: Cells, origin: DateOrigin | None) -> tuple[Stamps, str, list[str]]:
-    """The dates, what they were read as, and any doubt. Weekdays tell the programs' origins apart."""
+    """Return the dates that the counts stand for, the name of their origin, and any warnings.
+
+    Unless `origin` is given, it is the one that puts the fewest dates on weekends.
+    """
     counts = as_floats(cells)
     largest = np.abs(counts).max()
     origins: list[DateOrigin]
@@ -92,7 +96,8 @@ def counted_dates(cells: Cells, origin: DateOrigin | None) -> tuple[Stamps, str,
             (readings["unix"] + np.timedelta64(11, "h")).astype("datetime64[D]")
         ).all()
         if "unix" in oddness:
-            chosen, rivals = "unix", fitting if doubtful and "unix" not in fitting else []
+            chosen = "unix"
+            rivals = fitting if doubtful and "unix" not in fitting else []
         elif chosen == "stata":
             rivals = ["unix"] if _oddness(readings["unix"]) <= oddness[chosen] + 0.1 else []
     if chosen == "excel" and not origin:  # Old Macs count from 1904, which moves Mondays to Sundays.
@@ -120,7 +125,7 @@ def counted_dates(cells: Cells, origin: DateOrigin | None) -> tuple[Stamps, str,
 
 
 def has_weekends(cells: Cells) -> bool:
-    """Whether whole numbers skip two in every seven, as the numbers of trading days do."""
+    """Return whether whole numbers skip two in every seven, as the numbers of trading days do."""
     if len(cells) < 15 or not matches(cells, r"^-?\d{1,7}$").all():
         return False
     counts = as_floats(cells).astype(np.int64)
@@ -131,19 +136,26 @@ def has_weekends(cells: Cells) -> bool:
 
 
 def decimal_years(cells: Cells) -> tuple[Stamps, str]:
-    """1871.01 to 1871.12 are months, 1990.1 to 1990.4 quarters, and 1990.083 is a twelfth into its year."""
+    """Return the dates that years with decimals stand for, and the name of their spelling.
+
+    1871.01 to 1871.12 are months, 1990.1 to 1990.4 are quarters, and 1990.083 is a twelfth into its year.
+    """
     values = as_floats(cells)
-    years, fractions = np.floor(values).astype(np.int64), values % 1
+    years = np.floor(values).astype(np.int64)
+    fractions = values % 1
     months = None
     if matches(cells, r"[.,][1-4]$").all() and len(np.unique(fractions.round(1))) > 2:
-        months, name = 3 * (np.round(10 * fractions) - 1), "years and quarters"
+        months = 3 * (np.round(10 * fractions) - 1)
+        name = "years and quarters"
     elif matches(cells, r"[.,](0[1-9]|1[012]?)0*$").all() and len(cells) > 2:
-        months, name = np.round(100 * fractions) - 1, "years and months"
+        months = np.round(100 * fractions) - 1
+        name = "years and months"
     elif matches(cells, r"[.,]([1-9]|1[012])$").all() and matches(cells, r"[.,]1[12]$").any():
         months = as_floats(pc.replace_substring_regex(cells, r"^\d+[.,]", "")) - 1
         name = "years and months"
     elif len(values) > 1 and np.median(np.diff(np.unique(values))) > 0.075:
-        months, name = np.floor(12 * fractions + 0.1), "decimal years"
+        months = np.floor(12 * fractions + 0.1)
+        name = "decimal years"
     if months is not None:
         whole = 12 * (years - 1970) + months.astype(np.int64)
         return whole.astype("datetime64[M]").astype("datetime64[us]"), name

@@ -42,7 +42,10 @@ _SINCE_MIDNIGHT = r"^0([.,]\d+)?$|^\d{3,5}([.,]\d+)?$"
 
 @dataclass(frozen=True)
 class DateSource:
-    """Where the dates are: one column, or a year, a month and a day. `times` may hold the time of day."""
+    """The columns that hold a table's dates.
+
+    `days` is one column, or those of a year, a month and a day. `times` may hold the time of day.
+    """
 
     days: tuple[int, ...]
     style: Style = "text"
@@ -57,7 +60,7 @@ class DateSource:
         return _joined(grid, self.days, self.joint) if self.days[1:] else grid.column(self.days[0])
 
     def clock_cells(self, grid: CellGrid) -> Cells:
-        """The times as 9:30 or 09:30:00.
+        """Return the times of day, spelt as 9:30 or 09:30:00.
 
         They may be written 930 or 93000, as seconds since midnight or a fraction of the day, or in a column
         of hours and one of minutes.
@@ -70,13 +73,17 @@ class DateSource:
             width = next(width for width in (2, 4, 6, 9) if digits <= width)
             cells = pc.utf8_rpad(pc.utf8_lpad(cells, width, "0"), 9, "0")
             return pc.replace_substring_regex(cells, r"^(..)(..)(..)", r"\1:\2:\3.")
-        if matches(cells, _SINCE_MIDNIGHT).all() and (counts := as_floats(cells)).max() < 86400:
-            seconds = np.round(86400 * counts) if counts.max() < 1 else counts
-            return pc.cast(pa.array(np.round(1e6 * seconds).astype(np.int64), pa.time64("us")), pa.string())
+        if matches(cells, _SINCE_MIDNIGHT).all():
+            counts = as_floats(cells)
+            if counts.max() < 86400:
+                seconds = np.round(86400 * counts) if counts.max() < 1 else counts
+                return pc.cast(
+                    pa.array(np.round(1e6 * seconds).astype(np.int64), pa.time64("us")), pa.string()
+                )
         return cells
 
     def found(self, grid: CellGrid) -> Mask:
-        """Which rows have a date."""
+        """Return which rows have a date."""
         return is_date(self.cells(grid), self.style)
 
 
@@ -86,7 +93,10 @@ def _joined(grid: CellGrid, columns: tuple[int, ...], joint: str) -> Cells:
 
 
 def numeric_style(grid: CellGrid, index: int, named: bool) -> Style | None:
-    """How a column of numbers spells dates, if it does. Without a heading, it must also run one way."""
+    """Return the style in which a column of numbers spells dates, or None if it does not.
+
+    A column that is not `named` as dates must also rise or fall steadily.
+    """
     if named and _counts_trading_days(grid, index):
         return "days"
     cells = grid.sample(index)
@@ -127,7 +137,10 @@ def _is_calendar(name: str) -> bool:
 
 
 def find_dates(grid: CellGrid, found: Survey, names: list[str], options: ReadOptions) -> DateSource | None:
-    """The columns that date the rows, which start at the top of `grid`."""
+    """Return the columns that date the rows, or None if there are none.
+
+    The rows start at the top of `grid`.
+    """
     wanted = options.date_column
     if wanted is not None and wanted.lower() == "none" and wanted not in names:
         return None
@@ -157,7 +170,8 @@ def _search(grid: CellGrid, found: Survey, names: list[str]) -> DateSource | Non
             several = quoted([names[j] for j in named])
             raise grid.error(0, f"several columns hold dates ({several}); choose with --date-column")
         return _source(grid, found, named[0])
-    if source := _in_parts(grid, names):
+    source = _in_parts(grid, names)
+    if source:
         return source
     named = [j for j, name in enumerate(names) if _is_calendar(name)]
     if len(names) > 1:
@@ -186,7 +200,7 @@ def _search(grid: CellGrid, found: Survey, names: list[str]) -> DateSource | Non
 
 
 def _in_parts(grid: CellGrid, names: list[str]) -> DateSource | None:
-    """A year with a month and a day, or with a quarter: by their headings, or else by their numbers."""
+    """Find dates split into a year, month and day, or a year and quarter, by headings or else by values."""
     year, month, day, quarter = (_headed(grid, names, unit, ".") for unit in (YEAR, MONTH, DAY, QUARTER))
     if year and month:
         return DateSource(year + month + _headed(grid, names, DAY, r"^\d\d?(\.0)?$"))
@@ -201,7 +215,7 @@ def _in_parts(grid: CellGrid, names: list[str]) -> DateSource | None:
 
 
 def _headed(grid: CellGrid, names: list[str], unit: frozenset[str], pattern: str) -> tuple[int, ...]:
-    """The first column with such a heading and such cells, if there is one."""
+    """Return the first column with a heading in `unit` and cells like `pattern`, or an empty tuple."""
     named = (j for j, name in enumerate(names) if fold(name).strip("<>") in unit)
     return tuple(j for j in named if matches(grid.sample(j), pattern).mean() > 0.5)[:1]
 
@@ -212,12 +226,13 @@ def _source(grid: CellGrid, found: Survey, index: int) -> DateSource | None:
 
 
 def _times(grid: CellGrid, source: DateSource, names: list[str]) -> tuple[int, ...]:
-    """The columns that hold the time of day: as text beside the dates, or under their own headings."""
+    """Return the columns that hold the time of day, found beside the dates or by their own headings."""
     own = grid.sample(source.days[0])
     has_time = matches(own, r"[ T]\d\d?:\d\d") & ~matches(own, r"[ T]00:00(:00)?$")
     if source.style in ("seconds", "yyyymmddhhmm") or has_time.mean() > 0.5:
         return ()
-    after, before = max(source.days) + 1, min(source.days) - 1
+    after = max(source.days) + 1
+    before = min(source.days) - 1
     named = [j for j, name in enumerate(names) if says(name, CLOCK) and j not in source.days]
     for j in (after, *named, *([before] if before >= 0 else [])):
         if matches(grid.sample(j), f"^{TIME}").mean() > 0.5:

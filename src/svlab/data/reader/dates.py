@@ -52,7 +52,7 @@ class Dates:
 
     @property
     def order(self) -> str | None:
-        """That of day, month and year, if the spelling left a choice."""
+        """The order of day, month and year that was chosen, or None if the spelling left no choice."""
         return next((name for name, words in _ORDERS.items() if words in self.notes), None)
 
     def take(self, rows: Ints) -> "Dates":
@@ -63,7 +63,7 @@ class Dates:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The table's rows from oldest to newest, their index, and what there is to say about it."""
+    """A table's rows from oldest to newest, with their index, a description and any warnings."""
 
     rows: Ints
     index: pd.Index
@@ -72,8 +72,12 @@ class Timeline:
 
 
 def parse_dates(table: Table, options: ReadOptions) -> Dates | None:
-    """Each distinct cell is parsed once, since a file may repeat it for every ticker."""
-    body, source = table.body, table.dates
+    """Return the date of each row, or None for a table without dates.
+
+    Each distinct cell is parsed once, since a file may repeat it for every ticker.
+    """
+    body = table.body
+    source = table.dates
     if source is None:
         return None
     cells = source.cells(body)
@@ -91,22 +95,27 @@ def parse_dates(table: Table, options: ReadOptions) -> Dates | None:
 
 
 def dates_in(cells: Cells) -> Stamps:
-    """Texts outside any file as dates, each on its own clock."""
+    """Parse texts that come from no file as dates, each on its own clock."""
     rows = np.arange(len(cells))
     grid = CellGrid(cells, rows, np.ones_like(rows), rows + 1, "")
     style: Style = "yyyymmdd" if is_date(cells, "yyyymmdd").all() else "text"
-    if not (found := is_date(cells, style)).all():
+    found = is_date(cells, style)
+    if not found.all():
         raise grid.error(int(found.argmin()), "this is not a date")
     return _parsed(cells, style, grid, ReadOptions()).stamps
 
 
 def timeline(table: Table, dates: Dates | None, options: ReadOptions) -> Timeline:
     """Order the rows by date. Without dates they stay as they are."""
-    body, source = table.body, table.dates
+    body = table.body
+    source = table.dates
     if source is None or dates is None:
         rows = np.arange(len(body))
         return Timeline(rows, pd.RangeIndex(len(body)), "none; the rows are taken as oldest first")
-    cells, stamps, notes, warnings = dates.cells, dates.stamps, list(dates.notes), list(dates.warnings)
+    cells = dates.cells
+    stamps = dates.stamps
+    notes = list(dates.notes)
+    warnings = list(dates.warnings)
     days = stamps.astype("datetime64[D]")
     if len(pd.unique(days.view(np.int64))) > 0.9 * len(days):  # one row a day: the time of day says nothing
         stamps = days.astype(stamps.dtype)
@@ -116,7 +125,8 @@ def timeline(table: Table, dates: Dates | None, options: ReadOptions) -> Timelin
 
     steps = np.sign(np.diff(stamps).astype(np.int64))
     newest_first = steps.sum() < 0
-    if (astray := np.flatnonzero(steps == (1 if newest_first else -1))).size:
+    astray = np.flatnonzero(steps == (1 if newest_first else -1))
+    if astray.size:
         row = int(astray[0]) + 1
         warnings.append(
             f"the rows were sorted by date, as {body.where(row)} has {quote(cells[row])} "
@@ -172,14 +182,15 @@ def _parsed(cells: Cells, style: Style, body: CellGrid, options: ReadOptions) ->
 
 def _time_of_day(cells: Cells, body: CellGrid, unread: Mask | bool = False) -> tuple[Any, Floats]:
     seconds, offsets = clock(cells)
-    if (bad := np.isnan(seconds) | unread).any():
+    bad = np.isnan(seconds) | unread
+    if bad.any():
         row = int(bad.argmax())
         raise body.error(row, f"{quote(cells[row])} has an impossible time of day; correct it")
     return np.round(seconds * 1e6).astype("timedelta64[us]"), offsets
 
 
 def _days(cells: Cells, body: CellGrid, order: str | None) -> tuple[Stamps, list[str]]:
-    """The calendar days, under the one order of day, month and year that fits every row."""
+    """Return the days and any notes, under the one order of day, month and year that fits every row."""
     fields = date_fields(cells)
     known = fields[:, 0]
     if (
@@ -206,13 +217,15 @@ def _days(cells: Cells, body: CellGrid, order: str | None) -> tuple[Stamps, list
         )
         raise body.error(row, f"{quote(cells[row])} is not a date{remedy}")
     valid = {name: days for name, days in valid.items() if _in_order(days)} or valid
-    if len(monthly := {name: days for name, days in valid.items() if _month_by_month(days)}) == 1:
+    monthly = {name: days for name, days in valid.items() if _month_by_month(days)}
+    if len(monthly) == 1:
         valid = monthly
     if "dmy" in valid and (known == MONTH_SECOND).all():  # 04-Jan-10, as spreadsheets write it
         valid = {"dmy": valid["dmy"]}
     (name, days), *others = valid.items()
     for other, alternative in others:
-        if (differ := days != alternative).any():
+        differ = days != alternative
+        if differ.any():
             row = int(differ.argmax())
             raise body.error(
                 row,
@@ -228,14 +241,14 @@ def _in_order(days: Stamps) -> bool:
 
 
 def _month_by_month(days: Stamps) -> bool:
-    """Whether the rows step through months over a new year, and so cannot be twelve days of each January."""
+    """Return whether the rows are months over a new year, and so not twelve days of each January."""
     steps = np.abs(np.diff(days.astype("datetime64[D]")).astype(np.int64))
     years = days.astype("datetime64[Y]")
     return len(steps) >= 3 and years[0] != years[-1] and steps.min() >= 28 and np.median(steps) <= 184
 
 
 def _calendar(fields: Ints, order: str) -> Stamps:
-    """The days under one order, NaT where there is no such day."""
+    """Return the days under one order of day, month and year, with NaT where no such day exists."""
     known, first, second, third = fields.T
     year_first = (known == YMD) | ((order == "ymd") & (known != YEAR_LAST))
     month_first = ~year_first & (order == "mdy") & (known != MONTH_SECOND)

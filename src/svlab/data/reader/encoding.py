@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decode a file's bytes as text, finding the encoding if the user gives none."""
 
 import codecs
 import re
@@ -22,7 +22,7 @@ _HEAD = 4096
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding as it is to be reported."""
+    """Return the text with plain line ends, and the name of the encoding to report."""
     name = encoding or _marked(data) or "utf-8"
     try:
         text = data.decode(name)
@@ -40,27 +40,28 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
 
 
 def _marked(data: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 digits."""
+    """Return the encoding that a byte-order mark or the zero bytes of UTF-16 digits show, or None."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
     head = data[:_HEAD]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
 def _is_binary(text: str) -> bool:
-    """A few zero bytes are damage to a text. Many, or other control characters, are another format."""
+    """Return whether the text has too many zero bytes or control characters to be merely damaged."""
     controls = len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:_HEAD]))
     return controls > 2 or text.count("\0") > max(8, 0.3 * len(text))
 
 
 def _code_page(head: bytes) -> str:
-    """The code page under which the bytes beyond ASCII spell the most known words, euros and spaces.
+    """Return the code page under which the bytes beyond ASCII spell the most known words, euros and spaces.
 
-    Digits are the same in all of them.
+    A wrong choice changes no number, since digits are the same in every code page.
     """
 
     def merit(name: str) -> tuple[int, int, bool]:

@@ -1,4 +1,4 @@
-"""A file as rows of text cells, whatever its format, and the limits on its size."""
+"""Hold a file of any format as rows of text cells, within limits on its size."""
 
 import re
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ def check_size(amount: int, limit: int, what: str) -> None:
 
 
 def _for_ascii(pattern: str) -> str:
-    """With A to Z for the class of all letters, which is slow to compile, and is compiled at every call."""
+    """Replace the class of all letters in a pattern by A to Z, which is much faster to compile."""
 
     def narrowed(part: re.Match[str]) -> str:
         return part[0].replace(r"\pL", "a-z" if part[0].startswith("[") else "[a-z]")
@@ -42,26 +42,26 @@ def _for_ascii(pattern: str) -> str:
 
 
 def matches(cells: Cells, pattern: str) -> Mask:
-    """Which cells contain the regular expression, in any letter case."""
+    """Return which cells contain the regular expression, in any letter case."""
     if r"\pL" in pattern and pc.all(pc.string_is_ascii(cells)).as_py():
         pattern = _for_ascii(pattern)
     return pc.match_substring_regex(cells, f"(?i){pattern}").to_numpy(zero_copy_only=False)
 
 
 def spread(count: int, size: int) -> Ints:
-    """At most `size` positions, evenly spaced over `count`."""
+    """Return at most `size` positions, evenly spaced over `count`."""
     return np.linspace(0, count - 1, min(count, size)).round().astype(np.int64)
 
 
 def quote(cell: object, most: int = 40) -> str:
-    """A cell as it appears in a message: short, and with control characters escaped."""
+    """Return a cell as a message shows it: shortened, in quotes, and with control characters escaped."""
     text = str(cell)
     return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 @dataclass(frozen=True)
 class CellGrid:
-    """Rows of trimmed cells. Cell j of row i is `cells[starts[i] + j * stride]`."""
+    """A file as rows of trimmed text cells. Cell j of row i is `cells[starts[i] + j * stride]`."""
 
     cells: Cells
     starts: Ints
@@ -76,12 +76,13 @@ class CellGrid:
 
     @classmethod
     def from_rows(cls, rows: Any, lines: Ints, origin: str, **details: Any) -> "CellGrid":
-        """From a pyarrow array of lists. Rows with nothing in them are left out."""
+        """Build a grid from a pyarrow array of lists, leaving out the empty rows."""
         offsets = rows.offsets.to_numpy().astype(np.int64)
         cells = pc.utf8_trim(rows.values, _PADDING)
         if not pc.all(pc.string_is_ascii(cells)).as_py() and matches(cells, _FULL_WIDTH_DIGIT).any():
             cells = pc.utf8_normalize(cells, "NFKC")
-        starts, widths = offsets[:-1], np.diff(offsets)
+        starts = offsets[:-1]
+        widths = np.diff(offsets)
         check_size(int(widths.max(initial=0)), MAX_COLUMNS, "columns")
         filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
         keep = filled[offsets[1:]] > filled[starts]
@@ -94,19 +95,19 @@ class CellGrid:
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def column(self, index: int) -> Cells:
-        """One cell of every row; empty where the row is too short."""
+        """Return one column's cells, which are empty where a row is too short."""
         positions = pa.array(self.starts + index * self.stride, mask=self.widths <= index)
         return self.cells.take(positions).fill_null("")
 
     def sample(self, index: int, size: int = 120) -> Cells:
-        """Cells of one column, from evenly spaced rows."""
+        """Return one column's cells in at most `size` evenly spaced rows."""
         return self.take(spread(len(self), size)).column(index)
 
     def row(self, index: int) -> list[str]:
         return self.cells.take(self.starts[index] + np.arange(self.widths[index]) * self.stride).to_pylist()
 
     def where(self, index: int) -> str:
-        """Where a row is in the file, such as 'line 12'."""
+        """Return where a row is in the file, such as 'line 12'."""
         return f"{self.line_word} {self.lines[index]}"
 
     def error(self, index: int, problem: str) -> InputError:

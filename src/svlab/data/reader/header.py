@@ -15,7 +15,7 @@ _LONGEST_NAME = 80
 def find_header(
     above: CellGrid, width: int, numeric: list[int], labelled: bool
 ) -> tuple[list[str], list[int]]:
-    """The names of `width` columns, empty where there is none, and the rows they come from.
+    """Return the names of `width` columns, empty where there is none, and the rows that the names come from.
 
     `numeric` lists the columns of numbers. `labelled` says that the first column holds dates or row numbers.
     """
@@ -57,7 +57,8 @@ def find_header(
         return False, headed or (labelled and not row[0] and not stacked), filled[i], i
 
     best = max(candidates, key=merit)
-    names, used = rows[best], [best]
+    names = rows[best]
+    used = [best]
     if len({names[j] for j in values}) < len(values):  # two levels, such as field and ticker
         for other in (best + 1, best - 1):
             if other in candidates and filled[other] == len(values):
@@ -88,7 +89,7 @@ def transform_codes(above: CellGrid) -> list[str]:
 
 
 def other_names(above: CellGrid, values: list[int]) -> dict[str, int]:
-    """Cells above the table that belong to one column alone, such as a vendor's key for it."""
+    """Map each cell above the table that belongs to one column, such as a vendor's key, to that column."""
     rows = [_cells(above, i) for i in range(max(0, len(above) - 20), len(above))]
     cells = {(row[j], j) for row in rows for j in values if j < len(row) and row[j]}
     counts = Counter(cell for cell, _ in cells)
@@ -96,7 +97,7 @@ def other_names(above: CellGrid, values: list[int]) -> dict[str, int]:
 
 
 def _cells(above: CellGrid, index: int) -> list[str]:
-    """A row without the comment sign in front of it, and with single spaces."""
+    """Return a row without the comment sign in front of it, and with single spaces."""
     row = [" ".join(cell.split()) for cell in above.row(index)]
     if row[0] == "#" and above.separator == WHITESPACE and len(row) > 1:
         return row[1:]
@@ -104,16 +105,21 @@ def _cells(above: CellGrid, index: int) -> list[str]:
 
 
 def distinct(names: list[str]) -> list[str]:
-    """Names for all columns: a position for those without one, and beside those that repeat."""
+    """Return a distinct name for every column, adding its position where a name is missing or repeated."""
     counts = Counter(names)
-    return [
-        name if name and counts[name] == 1 else f"{name} (column {j})" if name else f"column {j}"
-        for j, name in enumerate(names, 1)
-    ]
+    result = []
+    for j, name in enumerate(names, 1):
+        if not name:
+            result.append(f"column {j}")
+        elif counts[name] > 1:
+            result.append(f"{name} (column {j})")
+        else:
+            result.append(name)
+    return result
 
 
 def lookup(wanted: str, names: list[str]) -> list[int]:
-    """The columns with this name, else with it in another spelling, else at this position from 1."""
+    """Return the columns with this name, or else with another spelling of it, or else at this position."""
     exact = [j for j, name in enumerate(names) if name == wanted]
     letters = "".join(words(wanted))
     loose = [j for j, name in enumerate(names) if letters and "".join(words(name)) == letters]
@@ -123,7 +129,7 @@ def lookup(wanted: str, names: list[str]) -> list[int]:
 
 
 def quoted(names: list[str]) -> str:
-    """Names for a message, cut short in a wide file."""
+    """Return the names in quotes for a message, cut short if there are many."""
     return ", ".join(quote(name, _LONGEST_NAME) for name in names[:12]) + (
         f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     )

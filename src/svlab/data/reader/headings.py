@@ -1,4 +1,4 @@
-"""What the columns of a table are: closing prices, highs, lows or returns, and of which instrument."""
+"""Tell which columns of a table are closing prices, highs, lows or returns, and of which instrument."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
@@ -44,13 +44,20 @@ _FIELDS = PRICE | ADJUSTED | SESSION | HIGH | LOW | RETURN | LOG | PERCENT
 
 
 def rank(name: str, loosely: bool) -> int:
-    """How surely a name means the closing price. Loosely, it may hold other words, such as a ticker."""
+    """Return how surely a name means the closing price, from 0 (not at all) to 3 (the adjusted close).
+
+    If `loosely`, the name may hold other words, such as a ticker.
+    """
     parts = set(words(name))
     if any(says(name, other) for other in (SESSION, VOLUME, RETURN)) or "".join(words(name)) in _ADJUSTMENTS:
         return 0
     if not (loosely or all(part in PRICE or part in ADJUSTED for part in parts)):
         return 0
-    return 3 if parts & ADJUSTED else 2 if parts & CLOSE else 1 if parts & PRICE else 0
+    if parts & ADJUSTED:
+        return 3
+    if parts & CLOSE:
+        return 2
+    return 1 if parts & PRICE else 0
 
 
 @lru_cache(maxsize=1 << 15)
@@ -59,10 +66,14 @@ def _instrument(name: str) -> frozenset[str]:
 
 
 class Headings:
-    """A heading for each column: its name, or what its numbers show it to be. `values` hold the series."""
+    """The heading of each column, which is its name or what its numbers show it to be.
+
+    `values` lists the columns that hold series.
+    """
 
     def __init__(self, names: Sequence[str], values: Sequence[int]) -> None:
-        self.names, self.values = names, values
+        self.names = names
+        self.values = values
 
     def __getitem__(self, index: int) -> str:
         return self.names[index]
@@ -96,7 +107,7 @@ class Headings:
 
     @cached_property
     def adjustments(self) -> list[int]:
-        """Running products of the ratios of splits."""
+        """The columns of adjustment factors, which are running products of the ratios of splits."""
         return [j for j in self.values if "".join(words(self.names[j])) in _ADJUSTMENTS]
 
     @cached_property
@@ -108,14 +119,15 @@ class Headings:
         return any(words(name) == MARKET_FACTOR for name in self.names)
 
     def beside(self, index: int, columns: Sequence[int]) -> list[int]:
-        """Those of the other columns that are named for the same instrument, or all if they are few."""
-        own, others = _instrument(self.names[index]), [j for j in columns if j != index]
+        """Return the other `columns` of the same instrument as column `index`, or all if there are few."""
+        own = _instrument(self.names[index])
+        others = [j for j in columns if j != index]
         same = [j for j in others if _instrument(self.names[j]) == own]
         return same[:4] if same or len(others) > 4 else others
 
 
 def log_changes(logs: Floats) -> Floats:
-    """Differences that span the rows without a value."""
+    """Return the differences between successive values, each spanning any rows without a value."""
     rows = np.flatnonzero(~np.isnan(logs))
     changes = np.full(len(logs), np.nan)
     changes[rows[1:]] = np.diff(logs[rows])
@@ -123,12 +135,15 @@ def log_changes(logs: Floats) -> Floats:
 
 
 def price_moves(prices: Floats) -> Floats:
-    """Log returns as fractions, for comparing columns. A sign is ignored, and a zero is no price."""
+    """Return fractional log returns for comparing columns.
+
+    A price's sign is ignored, and zero is no price.
+    """
     return log_changes(np.log(np.where(prices != 0, np.abs(prices), np.nan)))
 
 
 def agree(moves: Floats, others: Floats) -> bool:
-    """Whether two series of returns are the same on most dates, but for rounding and dividends."""
+    """Return whether two series of returns are the same on most dates, apart from rounding and dividends."""
     both = ~np.isnan(moves + others) & (moves != 0)
     if both.sum() < 3:
         return False
@@ -136,23 +151,25 @@ def agree(moves: Floats, others: Floats) -> bool:
 
 
 def with_bars(headings: Headings, numbers: Callable[[int], Floats | None], dated: bool) -> Headings:
-    """With Open, High, Low and Close where four columns in a row behave so, and no heading says it."""
+    """Return the headings, with Open, High, Low and Close for four adjacent columns that behave so."""
     values = headings.values
     if (headings.highs and headings.lows) or not 4 <= len(values) <= 12:
         return headings
     for start in range(len(values) - 3):
         four = values[start : start + 4]
-        columns = [column for j in four if (column := numbers(j)) is not None]
+        columns = [column for column in map(numbers, four) if column is not None]
         order = _bar_order(np.column_stack(columns)) if len(columns) == 4 else None
         # Without dates, rows that run backwards would swap the open and the close.
         if order is None or not (dated or order[0] < order[3]):
             continue
-        names, named_close = list(headings.names), bool(headings.closes)
+        names = list(headings.names)
+        named_close = bool(headings.closes)
         for place, role in zip(order, ("Open", "High", "Low", "Close"), strict=True):
             if not named_close or role in ("High", "Low"):
                 names[four[place]] = role
         for j in () if named_close else values[start + 4 : start + 6]:
-            if (other := numbers(j)) is None:
+            other = numbers(j)
+            if other is None:
                 continue
             if agree(price_moves(columns[order[3]]), price_moves(other)):
                 names[j] = "Adj Close"
@@ -179,7 +196,8 @@ def _order_by_leaps(bars: Floats) -> tuple[int, int, int, int] | None:
     """Find the columns in any order, from the fact that an open follows on from the close before it."""
     on_top = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0)
     below = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0)
-    high, low = int(on_top.argmax()), int(below.argmax())
+    high = int(on_top.argmax())
+    low = int(below.argmax())
     if high == low or min(on_top[high], below[low]) < 0.95:
         return None
     one, other = (j for j in range(4) if j not in (high, low))
@@ -195,7 +213,9 @@ def _in_usual_order(bars: Floats) -> bool:
     That is so in bars of a few quotes, which bounce between bid and ask. Such bars often open and close at
     their high or low, as four different series would not.
     """
-    ends, high, low = bars[:, [0, 3]], bars[:, [1]], bars[:, [2]]
+    ends = bars[:, [0, 3]]
+    high = bars[:, [1]]
+    low = bars[:, [2]]
     inside = ((low <= ends) & (ends <= high)).all(axis=1).mean()
     touching = ((ends == low) | (ends == high)).mean(axis=0).min()
     return bool(inside >= 0.99 and touching >= 0.2 and _leap(bars, 0, 3) <= 1.1 * _leap(bars, 3, 0))

@@ -38,7 +38,7 @@ class Column:
     transform: str = ""  # FRED-MD's code for the column
 
     def error(self, problem: str, bad: Mask | None = None) -> InputError:
-        """An error about the first bad value, or about the first value."""
+        """Return an error about the first `bad` value, or by default about the first value."""
         row = int((~np.isnan(self.values) if bad is None else bad).argmax())
         return self.rows.error(row, f"{self.values[row]:g} in column {quote(self.name)} {problem}")
 
@@ -49,7 +49,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Converted:
-    """Percent log returns, or changes in the column's own unit, and how they were arrived at."""
+    """A column as percent log returns or as changes in its own unit, with how it was converted."""
 
     returns: Floats
     exists: Mask  # False on the rows that have no return to be missing: closed days and the first price
@@ -131,7 +131,7 @@ def _is_crsp_return(column: Column) -> bool:
 
 
 def _logs_of_prices(x: Floats) -> bool:
-    """Whether the numbers are the logarithms of prices in whole cents, which no accident gives."""
+    """Return whether the numbers are the logarithms of prices in whole cents, which cannot be by chance."""
     if len(np.unique(x[:1000])) < 10 or x.min() < 0 or x.max() > 14:
         return False
     cents = 100 * np.exp(x)
@@ -140,24 +140,27 @@ def _logs_of_prices(x: Floats) -> bool:
 
 def _from_prices(column: Column, kind: Kind, marker: str | None) -> Converted:
     values = column.values
-    if kind == "prices" and (bad := values <= 0).any():
-        codes = [repr(float(code)).removesuffix(".0") for code in np.unique(values[bad]) + 0.0]
-        option = missing_option(marker, codes if len(codes) <= 3 else [NOT_POSITIVE])
-        otherwise = ", or --kind returns if these are returns" if len(codes) > 1 else ""
-        remedies = [
-            "--kind levels to model the differences, if such prices are real",
-            f"{option} to leave such rows out{otherwise}",
-        ]
-        if len(codes) == 1:  # One value, often repeated, is more likely a code.
-            remedies.reverse()
-        raise column.error(f"is a price at or below zero; give {'; or '.join(remedies)}", bad)
+    if kind == "prices":
+        bad = values <= 0
+        if bad.any():
+            codes = [repr(float(code)).removesuffix(".0") for code in np.unique(values[bad]) + 0.0]
+            option = missing_option(marker, codes if len(codes) <= 3 else [NOT_POSITIVE])
+            otherwise = ", or --kind returns if these are returns" if len(codes) > 1 else ""
+            remedies = [
+                "--kind levels to model the differences, if such prices are real",
+                f"{option} to leave such rows out{otherwise}",
+            ]
+            if len(codes) == 1:  # One value, often repeated, is more likely a code.
+                remedies.reverse()
+            raise column.error(f"is a price at or below zero; give {'; or '.join(remedies)}", bad)
     present = ~np.isnan(values)
     if present.sum() < 2 and column.before is None:
         raise column.error("is the only price, and a return takes two; check --column")
     levels = np.r_[np.nan if column.before is None else column.before, values]
     changes = log_changes(np.log(levels) if kind == "prices" else levels)[1:]
     description = f"{present.sum():,} {kind.replace('-', ' ')}"
-    if closed := int((~present).sum()):
+    closed = int((~present).sum())
+    if closed:
         description += f"; {closed:,} without a price taken as a closed market"
     scale = 1 if kind == "levels" else 100
     return Converted(scale * changes, ~np.isnan(changes), kind, None, description, ())
@@ -181,12 +184,14 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
         warnings.append(f"the 0 on {column.rows.where(0)} was read as a return; if it is a header, remove it")
     matched = _match_prices(column, values) if kind == "returns" or unit is None else None
     why = "as given"
-    if prices := _differenced(column, values):
+    prices = _differenced(column, values)
+    if prices:
         warnings.append(
             f"{quote(column.name)} holds the changes of {quote(prices)} in money, which are not returns; "
             f"give --column {shlex.quote(prices)}"
         )
-        unit, why = unit or "percent", "taken so"
+        unit = unit or "percent"
+        why = "taken so"
     if unit is None:
         unit, why = (matched[1], "they match the file's prices") if matched else _unit(column, values)
     percent = values * _TO_PERCENT[unit]
@@ -213,9 +218,10 @@ def _from_returns(column: Column, kind: Kind, unit: Unit | None) -> Converted:
 
 
 def _differenced(column: Column, values: Floats) -> str | None:
-    """The price column of which these are the differences."""
+    """Return the name of the price column whose differences these values are, or None."""
     for name, prices in column.prices().items():
-        both = ~np.isnan(values + (steps := log_changes(prices))) & (values != 0)
+        steps = log_changes(prices)
+        both = ~np.isnan(values + steps) & (values != 0)
         if both.sum() >= 5:
             as_percent = np.median(np.abs(values - 100 * np.expm1(price_moves(prices)))[both])
             if np.median(np.abs(values - steps)[both]) < min(
@@ -226,11 +232,12 @@ def _differenced(column: Column, values: Floats) -> str | None:
 
 
 def _match_prices(column: Column, values: Floats) -> tuple[Kind, Unit] | None:
-    """The kind and unit under which the returns are those of a price column in the same file."""
+    """Return the kind and unit under which the values are the returns of a price column, or None."""
     for prices in column.prices().values():
         logs = price_moves(prices)
         both = ~np.isnan(logs + values)
-        if (ordinary := both & (np.abs(logs) < 0.15)).sum() > 0.9 * both.sum():  # The prices may have splits.
+        ordinary = both & (np.abs(logs) < 0.15)
+        if ordinary.sum() > 0.9 * both.sum():  # The prices may have splits.
             both = ordinary
         if both.sum() < 5:
             continue
@@ -244,7 +251,7 @@ def _match_prices(column: Column, values: Floats) -> tuple[Kind, Unit] | None:
 
 
 def _compounding(column: Column) -> Kind | None:
-    """Simple or log, where the heading, the title or the way of writing shows it."""
+    """Return simple or log returns as the heading, the title or a percent sign shows, or None."""
     if says(column.heading, LOG):
         return "log-returns"
     if says(column.heading, SIMPLE) or column.factors or _is_crsp_return(column):

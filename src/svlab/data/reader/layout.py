@@ -21,7 +21,7 @@ _DAMAGED = r"^[^a-z]*\d[^a-z]*([a-z]{1,3}[^a-z]*)?$|^[a-z]{1,3}[^a-z]*\d[.,/-]\d
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of data, and what is known of their columns."""
+    """The rows of data in a file, and what is known of their columns."""
 
     body: CellGrid
     names: list[str]
@@ -45,9 +45,11 @@ def find_table(grid: CellGrid, options: ReadOptions) -> Table:
         raise InputError("the file has nothing but comments")
     found = survey(grid.take(~comment), options.missing)
     start, labelled = _start(grid, found, comment, options.missing)
-    above, rest = grid.take(slice(start)), grid.take(start + np.flatnonzero(~comment[start:]))
+    above = grid.take(slice(start))
+    rest = grid.take(start + np.flatnonzero(~comment[start:]))
     if grid.named:
-        header, header_rows = grid.row(0), [0]
+        header = grid.row(0)
+        header_rows = [0]
     else:
         header, header_rows = find_header(above, found.width, found.numeric, labelled)
     names = distinct(header)
@@ -92,16 +94,20 @@ def find_table(grid: CellGrid, options: ReadOptions) -> Table:
 
 
 def _is_calendar_column(rest: CellGrid, index: int, name: str) -> bool:
-    """MO, DD and DAY are also tickers, whose values have decimals."""
+    """Return whether a column holds dates or a part of them.
+
+    MO, DD and DAY with decimals are tickers instead.
+    """
     if fold(name) not in CALENDAR:
         return False
     return fold(name) in DATE or matches(rest.sample(index), r"[.,]\d*[1-9]").mean() < 0.3
 
 
 def _unread_dates(body: CellGrid, calendar: list[int], names: list[str]) -> tuple[str, ...]:
-    """Say so if a column is headed like dates, and does more than count from the start."""
+    """Return a warning if a column is headed like dates but was not read, unless it counts from 0 or 1."""
     for j in calendar[:1]:
-        if not matches(first := body.take(slice(1)).column(j), r"^[01]([.,]\d*)?$")[0]:
+        first = body.take(slice(1)).column(j)
+        if not matches(first, r"^[01]([.,]\d*)?$")[0]:
             return (
                 f"{quote(names[j])} starts with {quote(first[0])} and was not read as dates, so the "
                 "rows were taken as oldest first; give --date-origin stata-monthly or the like, "
@@ -116,7 +122,7 @@ def _counts_down(body: CellGrid) -> bool:
 
 
 def _start(grid: CellGrid, found: Survey, comment: Mask, marker: str | None) -> tuple[int, bool]:
-    """The first row of data, and whether the first column labels the rows."""
+    """Return the first row of data, and whether the first column labels the rows."""
     head = grid.take(slice(_HEAD))
     first = head.column(0)
     numbers = np.array([is_number(head.column(j)) for j in found.numeric[:30]])
@@ -155,7 +161,10 @@ def _start(grid: CellGrid, found: Survey, comment: Mask, marker: str | None) -> 
 
 
 def _has_values(rest: CellGrid, found: Survey, values: list[int], marker: str | None) -> Mask:
-    """The rows of data in a table without dates. A row that starts with text, such as a total, is none."""
+    """Return which rows hold data in a table without dates.
+
+    A row that starts with text, such as a total, does not.
+    """
     columns = [rest.column(j) for j in values[:30]]
     data = np.any([is_number(cells) for cells in columns], axis=0)
     data |= np.all([is_missing(cells, marker) for cells in columns], axis=0) & (rest.widths > values[0])
@@ -195,7 +204,7 @@ def _stray(grid: CellGrid, row: int, key: int, dated: bool) -> InputError:
 def _one_table(
     rest: CellGrid, data: Mask, above: CellGrid, key: int, values: list[int], dated: bool
 ) -> tuple[Mask, tuple[str, ...]]:
-    """The rows of the first table. Between them, only the lines above it may come again."""
+    """Return which rows belong to the first table, and any warning. Only its heading may recur among them."""
     end = int(np.flatnonzero(data)[-1]) + 1
     heading = {tuple(above.row(i)) for i in range(len(above))}
     breaks = np.flatnonzero(~data[:end])

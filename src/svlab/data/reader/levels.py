@@ -1,4 +1,4 @@
-"""Rates, spreads and prices that go negative, whose changes are modelled in their own unit."""
+"""Recognise rates, spreads and prices that go negative, whose changes are modelled in their own unit."""
 
 import re
 
@@ -6,7 +6,7 @@ from svlab.data.reader.grid import quote
 from svlab.data.reader.words import BASIS_POINTS, PERCENT, RETURN, says, words
 
 POINTS = "points"
-"""The unit of such changes: whatever the column's own is."""
+"""The name of the unit of such changes, which stands for whatever unit the column has."""
 LEVEL_KINDS = ("prices", "log-prices", "levels")
 """The kinds of column whose returns are differences, and so reach back to the last row with a value."""
 POINT_KINDS = ("levels", "changes")

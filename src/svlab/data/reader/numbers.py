@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal and thousands marks, currencies, percent signs."""
+"""Parse numbers as people write them, with decimal and thousands marks, currencies and percent signs."""
 
 import shlex
 from collections.abc import Iterable
@@ -37,7 +37,7 @@ _UNDRESS = (
 
 
 def _grammar(decimal: str, thousands: str) -> str:
-    """A number with these marks. Groups have three digits, or two before the last as in India."""
+    """Return the pattern of a number with these marks. Groups have three digits, or two as in India."""
     grouped = rf"[1-9]\d{{0,2}}([{thousands}']\d{{3}})+|[1-9]\d?([{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return rf"^[-+]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?$"
 
@@ -55,7 +55,7 @@ class Numbers:
 
 
 def is_missing(cells: Cells, marker: str | None = None) -> Mask:
-    """Which cells say that there is no value."""
+    """Return which cells say that there is no value."""
     found = matches(cells, _MISSING)
     if marker is not None:
         marks = pa.array([mark.strip().lower() for mark in (marker, *marker.split("|"))])
@@ -64,12 +64,12 @@ def is_missing(cells: Cells, marker: str | None = None) -> Mask:
 
 
 def missing_option(marker: str | None, further: Iterable[str]) -> str:
-    """The option that makes these texts stand for no value, beside those that do already."""
+    """Return the `--missing` option that adds these `further` texts to the present marker."""
     return f"--missing {shlex.quote('|'.join([*([marker] if marker else ()), *further]))}"
 
 
 def _without_marked(values: Floats, marker: str | None) -> Floats:
-    """A marker that is a number stands for that number, however the file spells it."""
+    """Return the values with NaN for any that a numeric marker names, however the file spells that number."""
     for mark in marker.replace(" ", "").split("|") if marker else ():
         with suppress(ValueError):
             marked = values <= 0 if mark == NOT_POSITIVE else values == float(mark.replace(",", "."))
@@ -78,7 +78,7 @@ def _without_marked(values: Floats, marker: str | None) -> Floats:
 
 
 def is_number(cells: Cells) -> Mask:
-    """Which cells are numbers under either decimal mark."""
+    """Return which cells are numbers under either decimal mark."""
     found = matches(cells, _PLAIN).copy()
     rest = ~found & matches(cells, r"^[^/:]*\d[^/:]*$")
     if rest.any():
@@ -87,7 +87,7 @@ def is_number(cells: Cells) -> Mask:
 
 
 def is_counter(cells: Cells) -> bool:
-    """Whether consecutive cells number the rows: whole numbers that go up, or down, in ones."""
+    """Return whether consecutive cells number the rows: whole numbers that go up, or down, in ones."""
     if len(cells) < 3 or not matches(cells, r"^\d{1,9}$").all():
         return False
     steps = np.diff(pc.cast(cells, pa.int64()).to_numpy())
@@ -104,13 +104,14 @@ def _undress(cells: Cells) -> Cells:
 
 
 def parse_numbers(body: CellGrid, index: int, name: str, options: ReadOptions) -> Numbers:
-    """The numbers of one column. Any other text in it is an error."""
+    """Parse the numbers of one column. Any other text in it is an error."""
     column = body.column(index)
     if options.decimal != "," and _shows_point(column) and matches(column, _BARE).all():
         bare = pc.cast(pc.if_else(pc.equal(column, ""), None, column), pa.float64())
         return Numbers(_without_marked(bare.to_numpy(zero_copy_only=False), options.missing), False, ".")
     present = ~is_missing(column, options.missing)
-    rows, raw = body.take(present), column.filter(present)
+    rows = body.take(present)
+    raw = column.filter(present)
     cells = _undress(raw)
     fits = {mark: matches(cells, grammar) for mark, grammar in _GRAMMAR.items()}
 
@@ -119,7 +120,8 @@ def parse_numbers(body: CellGrid, index: int, name: str, options: ReadOptions) -
             row = int(bad.argmax())
             raise rows.error(row, f"{quote(raw[row])} in column {quote(name)} {problem}")
 
-    if (texts := ~(fits["."] | fits[","])).any():
+    texts = ~(fits["."] | fits[","])
+    if texts.any():
         marks = pc.unique(raw.filter(texts)).to_pylist()
         few = len(marks) <= 6 and all(len(mark) <= 40 and mark.isprintable() for mark in marks)
         remedy = f", or give {missing_option(options.missing, marks)} if it stands for no value"
@@ -162,14 +164,14 @@ def _shows_point(cells: Cells) -> bool:
 
 
 def _shown_mark(fits: dict[str, Mask]) -> str | None:
-    """The decimal mark under which more cells are numbers, if the cells tell the two apart."""
+    """Return the decimal mark under which more cells are numbers, or None if both fit the same cells."""
     if np.array_equal(fits["."], fits[","]):
         return None
     return max(fits, key=lambda mark: int(fits[mark].sum()))
 
 
 def _mark_elsewhere(body: CellGrid) -> str | None:
-    """The decimal mark that the table's other columns show."""
+    """Return the decimal mark that the table's other columns show, or None if they do not agree."""
     sample = body.take(spread(len(body), 200))
     cells = _undress(pa.concat_arrays([sample.column(j) for j in range(min(50, sample.widths.max()))]))
     point, comma = (matches(cells, _GRAMMAR[mark]) for mark in ".,")

@@ -1,4 +1,4 @@
-"""A file that is read once, and from which series are then picked by column or ticker."""
+"""Read a file once, and then pick series from it by column or ticker."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -33,8 +33,11 @@ class Pick(NamedTuple):
 
 
 class OpenFile:
+    """A file whose table, dates and tickers have been found, and from which series can be picked."""
+
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         with self.naming():
             table = find_table(load_grid(Path(path).expanduser(), options), options)
             dates = parse_dates(table, options)
@@ -68,27 +71,34 @@ class OpenFile:
             raise InputError(f"{os.fspath(self.path)}: {error}") from None
 
     def picks(self, wanted: Sequence[str], *, raw: bool = False, every: bool = False) -> list[Pick]:
-        """The series with these names. With none, the main one, or else `every` one that the file has."""
+        """Return the series with these names. Without names, return the main series, or `every` series."""
         wanted = [wanted] if isinstance(wanted, str) else list(wanted)
         with self.naming():
-            if self.tickers and (picks := self._of_tickers(self.tickers, wanted, raw, every)):
-                return picks
+            if self.tickers:
+                picks = self._of_tickers(self.tickers, wanted, raw, every)
+                if picks:
+                    return picks
             part = self._whole
             columns = every_series(part, raw) if every and not wanted else choose_columns(part, wanted, raw)
             return [self._pick(part, j, bool(wanted), raw) for j in columns]
 
     def identifiers(self, pick: Pick) -> list[Identifier]:
         """Return the tickers and other identifiers that the file gives a series."""
-        part, keys = pick.part, self.tickers.columns if self.tickers else ()
+        part = pick.part
+        keys = self.tickers.columns if self.tickers else ()
         columns = [j for j in self._naming_columns if j != pick.column]
         found = [identifier_in(part.rows, j, part.table.names[j], j in keys) for j in columns]
         return [each for each in found if each]
 
     def beside(self, series: Pick, wanted: Sequence[str], *, raw: bool) -> list[Pick]:
-        """Regressors. In a long file each is another ticker, or a column on the rows of the series."""
+        """Return the regressors of a series.
+
+        In a long file each is another ticker, or a column of the same rows.
+        """
         if not series.part.ticker:
             return self.picks(wanted, raw=raw)
-        picks, names = [], series.part.table.names
+        picks = []
+        names = series.part.table.names
         for name in wanted:
             if self.tickers and self._split(self.tickers, name)[0]:
                 picks += self.picks([name], raw=raw)
@@ -100,31 +110,41 @@ class OpenFile:
         return picks
 
     def _pick(self, part: Part, column: int, asked: bool, raw: bool) -> Pick:
-        names, reason = part.table.names, ""
-        if not (asked or raw) and (better := without_splits(part, column)) != column:
-            column, reason = better, f"taken because {quote(names[column])} has a split"
+        names = part.table.names
+        reason = ""
+        better = column if asked or raw else without_splits(part, column)
+        if better != column:
+            reason = f"taken because {quote(names[column])} has a split"
+            column = better
         elif not asked and part.headings[column] != names[column]:
             reason = f"the {part.headings[column].lower()} of each bar, as the numbers show"
         return Pick(names[column], part, column, asked, reason)
 
     def _split(self, tickers: Tickers, wanted: str) -> tuple[list[str], str]:
-        """The tickers and the column in a text such as 'AAPL', 'Close', 'AAPL Close' or '*'."""
+        """Return the tickers and the column that a text such as 'AAPL', 'AAPL Close' or '*' names."""
         if wanted == "*":
             return list(tickers.rows), ""
-        if found := tickers.named(wanted):
+        found = tickers.named(wanted)
+        if found:
             return found, ""
         if lookup(wanted, self._rows.table.names):
             return [], wanted
-        if found := [name for name in tickers.rows if name.casefold() == wanted.casefold()]:
+        found = [name for name in tickers.rows if name.casefold() == wanted.casefold()]
+        if found:
             return found[:1], ""
         for place in (place for place, char in enumerate(wanted) if char == " "):
-            ticker, column = wanted[:place], wanted[place + 1 :]
-            if found := list(tickers.rows) if ticker == "*" else tickers.named(ticker):
+            ticker = wanted[:place]
+            column = wanted[place + 1 :]
+            found = list(tickers.rows) if ticker == "*" else tickers.named(ticker)
+            if found:
                 return found, column
         raise InputError(f"no ticker or column {quote(wanted)}; give --column one of {tickers.listing()}")
 
     def _of_tickers(self, tickers: Tickers, wanted: list[str], raw: bool, every: bool) -> list[Pick]:
-        """A column named alone is taken from each ticker named alone."""
+        """Return the series wanted from a long file.
+
+        A column named alone is taken from each ticker named alone.
+        """
         asked = [self._split(tickers, name) for name in wanted]
         fields = [column for found, column in asked if not found]
         if len(fields) == len(asked):

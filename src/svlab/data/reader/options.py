@@ -1,4 +1,4 @@
-"""What a user can say about a file when the file does not say it."""
+"""Define the options with which a user says what a file does not show."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, Self
@@ -73,7 +73,7 @@ class ReadOptions(BaseModel):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        """The options, or an `InputError` that names the one at fault."""
+        """Return the given options, or raise an `InputError` that names the one at fault."""
         try:
             return cls.model_validate(given)
         except ValidationError as error:

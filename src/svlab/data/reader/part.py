@@ -1,4 +1,4 @@
-"""Rows that share one line of dates: a whole table, or one ticker of a long one."""
+"""Hold the rows that share one sequence of dates: a whole table, or one ticker of a long table."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,7 +22,7 @@ _CRSP_CODES = "A|B|C|D|E|-44|-55|-66|-77|-88|-99"
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Each column is parsed when it is first needed, and only once."""
+    """The rows of a whole table or of one ticker. Each column is parsed once, when it is first needed."""
 
     table: Table
     headings: Headings
@@ -43,7 +43,7 @@ class Part:
 
     @cached_property
     def rows(self) -> CellGrid:
-        """Oldest first."""
+        """The rows of data, oldest first."""
         return self.table.body.take(self.timeline.rows)
 
     @cached_property
@@ -53,14 +53,17 @@ class Part:
 
     @cached_property
     def per_year(self) -> float | None:
-        """Roughly how many such steps a year has, for judging the size of a return."""
+        """The rough number of rows in a year, for judging the size of a return, or None without dates."""
         days = float(np.median(self.spacing.spans)) if self.spacing else 0
-        return (252 if days < 2 else 365) / days if days else None
+        if not days:
+            return None
+        return (252 if days < 2 else 365) / days
 
     def numbers(self, index: int) -> Numbers:
-        """A column, oldest first."""
+        """Return the numbers of a column, oldest first."""
         if index not in self._parsed:
-            name, options = self.table.names[index], self.options
+            name = self.table.names[index]
+            options = self.options
             if self.headings.crsp and fold(name) in CRSP_RETURNS:
                 codes = "|".join(filter(None, [options.missing, _CRSP_CODES]))
                 options = options.model_copy(update={"missing": codes})
@@ -69,14 +72,13 @@ class Part:
         return self._parsed[index]
 
     def clue(self, index: int) -> Floats | None:
-        """The values of a column that was not asked for, in which a fault only loses a clue."""
+        """Return the values of a column that only helps to judge another, or None if it cannot be parsed."""
         try:
             return self.numbers(index).values
         except InputError:
             return None
 
     def clues(self, index: int, columns: list[int]) -> dict[int, Floats]:
-        """Those of the columns that may be of the same instrument as this one."""
-        return {
-            j: values for j in self.headings.beside(index, columns) if (values := self.clue(j)) is not None
-        }
+        """Return the values of each of the `columns` that may be of the same instrument as column `index`."""
+        found = {j: self.clue(j) for j in self.headings.beside(index, columns)}
+        return {j: values for j, values in found.items() if values is not None}

@@ -1,4 +1,4 @@
-"""The reader's entry points."""
+"""Read a file as returns or as plain values. These functions are the reader's entry points."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -45,26 +45,27 @@ class Reading:
     _how: tuple[ReadColumn, ...] = ()
 
     def series(self, column: str | None = None) -> pd.Series:
-        """One column, by default the first, without the days on which only other markets were open."""
+        """Return one column, by default the first, without the days on which only other markets were open."""
         name = self.returns.columns[0] if column is None else column
         converted = self._columns[name].converted
         series = pd.Series(converted.returns[converted.exists], self._dates[name], name=name)
-        if (table := self.highs_and_lows(name)) is not None:
+        table = self.highs_and_lows(name)
+        if table is not None:
             attach_ranges(series, table)
         return self.provenance.attach(series)
 
     def dates(self, column: str) -> pd.Index:
-        """The index of `series(column)`."""
+        """Return the index of `series(column)`."""
         return self._dates[column]
 
     def highs_and_lows(self, column: str) -> pd.DataFrame | None:
-        """The file's High and Low, if any, on the dates of `series(column)`; NaN where they are unusable."""
+        """Return the file's High and Low, if any, on the dates of `series(column)`, with NaN if unusable."""
         table = self._columns[column].highs_and_lows
         return None if table is None else table.set_axis(self._dates[column])
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """Another name for `warnings`."""
+        """The same texts as `warnings`, under another name."""
         return self.warnings
 
     @property
@@ -81,11 +82,11 @@ class Reading:
 
     @property
     def units(self) -> dict[str, str | None]:
-        """The unit of each column in the file; None for prices."""
+        """The unit of each column in the file, which is None for prices."""
         return {name: column.converted.unit for name, column in self._columns.items()}
 
     def describe(self) -> list[str]:
-        """The lines that say how the file was read."""
+        """Return the lines that say how the file was read."""
         return self.provenance.describe()
 
     def __repr__(self) -> str:
@@ -104,7 +105,7 @@ def read_file(
 
 
 def as_returns(file: OpenFile, picks: Sequence[Pick]) -> Reading:
-    """The series on the dates of any of them."""
+    """Read the picked series as returns, on the union of their dates."""
     with file.naming():
         numbers = [_numbers(pick) for pick in picks]
         columns = {pick.name: read_column(pick.part, pick.column, pick.name) for pick in picks}
@@ -126,8 +127,10 @@ def as_returns(file: OpenFile, picks: Sequence[Pick]) -> Reading:
     for pick in picks:
         reason = f"; {pick.reason}" if pick.reason else ""
         lines.append(f"{_title(pick)}: {converted[pick.name].description}{reason}")
-    if not (picks[0].asked or picks[1:]) and (others := _others(picks[0])):
-        lines.append(f"Other columns, for --column: {quoted(others)}")
+    if not (picks[0].asked or picks[1:]):
+        others = _others(picks[0])
+        if others:
+            lines.append(f"Other columns, for --column: {quoted(others)}")
     for part in parts:
         lines.append(f"Dates{f' of {quote(part.ticker)}' if parts[1:] else ''}: {part.timeline.description}")
     is_in_points = all(each.kind in POINT_KINDS for each in converted.values())
@@ -139,7 +142,8 @@ def as_returns(file: OpenFile, picks: Sequence[Pick]) -> Reading:
 
 
 def _how_read(file: OpenFile, pick: Pick, converted: Converted | None = None) -> ReadColumn:
-    part, numbers = pick.part, pick.part.numbers(pick.column)
+    part = pick.part
+    numbers = pick.part.numbers(pick.column)
     options = part.options.model_dump(exclude_none=True, exclude={"kind", "unit"}) | {
         "decimal": numbers.decimal
     }
@@ -152,7 +156,8 @@ def _how_read(file: OpenFile, pick: Pick, converted: Converted | None = None) ->
     last = None
     if converted.kind in LEVEL_KINDS:
         row = np.flatnonzero(converted.exists)[-1]
-        price, move = float(numbers.values[row]), float(converted.returns[row])
+        price = float(numbers.values[row])
+        move = float(converted.returns[row])
         date = str(part.timeline.index[row]) if part.dates else None
         last = date, abs(price) if converted.kind == "prices" else price, None if np.isnan(move) else move
     return column._replace(kind=converted.kind, unit=converted.unit, last=last)
@@ -169,10 +174,11 @@ def read_values(
 
 
 def read_raw(file: OpenFile, picks: Sequence[Pick]) -> tuple[pd.DataFrame, Provenance]:
-    """The table of `read_values`, with how it was read in place of warnings."""
+    """Return the picked columns' numbers unchanged, with a provenance that holds any warnings."""
     with file.naming():
         series = {pick.name: pd.Series(_numbers(pick).values, pick.part.timeline.index) for pick in picks}
-    values, name = pd.DataFrame(series), Path(file.path).name
+    values = pd.DataFrame(series)
+    name = Path(file.path).name
     lines = [f"Column {key!r}: {own.count():,} values, used as they stand" for key, own in values.items()]
     how = tuple(_how_read(file, pick) for pick in picks)
     return values, Provenance(None, (name,), (f"File: {name}", *lines), _table_warnings(picks), columns=how)
@@ -212,7 +218,10 @@ def _title(pick: Pick) -> str:
 
 
 def _others(pick: Pick) -> list[str]:
-    """The columns that were passed over. A volume is among them only if it is called one."""
+    """Return the names of the columns that were passed over.
+
+    A volume is listed only if it is headed as one.
+    """
     part = pick.part
     others = [j for j in part.table.values if j != pick.column]
     if part.ticker or not others:

@@ -1,4 +1,4 @@
-"""One column as percent log returns, checked against its dates and against the file's other columns."""
+"""Convert one column to percent log returns, and check them against the dates and the other columns."""
 
 import shlex
 from collections.abc import Iterator
@@ -21,14 +21,21 @@ from svlab.numerics.arrays import Floats
 from svlab.wording import counted
 
 _LONG_GAP = 60
-"""In steps. The return across a longer gap is about eight standard deviations, and is left out unasked."""
+"""The gap, in steps, beyond which a return is left out by default.
+
+Such a return would be about eight standard deviations.
+"""
 _LEAST_SPLIT = np.log(1.045)
 _CAUSES = {"gaps": "across a gap", "overnight": "overnight", "splits": "like a split"}
 
 
 @dataclass(frozen=True)
 class Returns:
-    """`dated` is as in `Provenance`. `highs_and_lows` has the rows on which a return exists."""
+    """One converted column.
+
+    `dated` holds its warnings about particular dates, as in `Provenance`. `highs_and_lows` has a row for each
+    return.
+    """
 
     converted: Converted
     dated: tuple[tuple[str, str, str], ...]
@@ -36,7 +43,8 @@ class Returns:
 
 
 def read_column(part: Part, index: int, name: str) -> Returns:
-    numbers, headings = part.numbers(index), part.headings
+    numbers = part.numbers(index)
+    headings = part.headings
     column = Column(
         name=name,
         heading=headings[index],
@@ -56,16 +64,20 @@ def read_column(part: Part, index: int, name: str) -> Returns:
 
 
 def without_splits(part: Part, index: int) -> int:
-    """The column of prices, unless the file's own returns show that it is not adjusted for a split."""
-    if part.options.kind or index not in part.headings.closes or (prices := part.clue(index)) is None:
+    """Return the column `index`, or a better one if its prices are not adjusted for a split."""
+    if part.options.kind or index not in part.headings.closes:
+        return index
+    prices = part.clue(index)
+    if prices is None:
         return index
     return next((j for j, _, _ in _shown_splits(part, index, price_moves(prices))), index)
 
 
 def _witnesses(part: Part, index: int, moves: Floats) -> Iterator[tuple[int, Floats]]:
-    """The other columns that have the same returns on most dates, and should be free of splits."""
+    """Yield the other columns that have the same returns on most dates and should be free of splits."""
     for j, prices in part.clues(index, part.headings.adjusted).items():
-        if agree(moves, others := price_moves(prices)):
+        others = price_moves(prices)
+        if agree(moves, others):
             yield j, others
     for j, values in part.clues(index, part.headings.returns).items():
         for fractions in (values, values / 100):
@@ -75,7 +87,7 @@ def _witnesses(part: Part, index: int, moves: Floats) -> Iterator[tuple[int, Flo
 
 
 def _shown_splits(part: Part, index: int, moves: Floats) -> Iterator[tuple[int, int, str]]:
-    """The witness, the row and the name of each split that another column shows."""
+    """Yield the other column, the row and the name of each split that another column reveals."""
     if says(part.headings[index], ADJUSTED) or not (np.abs(moves) > _LEAST_SPLIT / 2).any():
         return
     for j, others in _witnesses(part, index, moves):
@@ -90,7 +102,7 @@ def _shown_splits(part: Part, index: int, moves: Floats) -> Iterator[tuple[int, 
 
 
 def _stated_splits(part: Part, index: int, moves: Floats) -> Iterator[tuple[int, str]]:
-    """The splits in a column of ratios or factors, if the price makes such a move, and so is unadjusted."""
+    """Yield the row and name of each split that a column of ratios records and the unadjusted price shows."""
     factors = part.clues(index, part.headings.adjustments).values()
     for ratios in (
         *part.clues(index, part.headings.splits).values(),
@@ -103,9 +115,12 @@ def _stated_splits(part: Part, index: int, moves: Floats) -> Iterator[tuple[int,
 
 
 def _doubts(part: Part, index: int, converted: Converted) -> Iterator[tuple[Doubt, str, np.ndarray]]:
-    """Each doubt about the part's rows, a further remedy, and the rows to leave out unasked."""
-    moves, times, none = converted.returns / 100, part.timeline.index, np.array([], np.intp)
-    of_prices, spacing = converted.kind in LEVEL_KINDS, part.spacing
+    """Yield each doubt about a column, with any further remedy and the rows to leave out by default."""
+    moves = converted.returns / 100
+    times = part.timeline.index
+    none = np.array([], np.intp)
+    of_prices = converted.kind in LEVEL_KINDS
+    spacing = part.spacing
     rows = np.flatnonzero(~np.isnan(part.numbers(index).values)) if of_prices else np.arange(len(moves))
     if spacing and len(rows) < len(moves):
         spacing = Spacing(spacing.times[rows])
@@ -146,17 +161,25 @@ def _doubts(part: Part, index: int, converted: Converted) -> Iterator[tuple[Doub
 def _checked(
     part: Part, index: int, name: str, converted: Converted
 ) -> tuple[Converted, tuple[tuple[str, str, str], ...]]:
-    """With each doubt as a warning, or else settled as an option says."""
-    returns, description = converted.returns.copy(), converted.description
-    warnings, dated, times = list(converted.warnings), [], part.timeline.index
+    """Turn each doubt into a warning, unless an option settles it.
+
+    Also return the warnings with their dates.
+    """
+    returns = converted.returns.copy()
+    description = converted.description
+    warnings = list(converted.warnings)
+    dated = []
+    times = part.timeline.index
     settled: dict[str, int] = {}
     for doubt, remedy, unasked in _doubts(part, index, converted):
         first, last = doubt.rows[[0, -1]]
         these = "such returns" if len(doubt.rows) > 1 else "that return"
         if doubt.topic == "spacing":
             since = spelt(times[first])
-            remedy, last = f"keep the dates from then on, as with --since {shlex.quote(since)}", first - 1
-        elif choice := getattr(part.options, doubt.topic):
+            remedy = f"keep the dates from then on, as with --since {shlex.quote(since)}"
+            last = first - 1
+        elif getattr(part.options, doubt.topic):
+            choice = getattr(part.options, doubt.topic)
             settled[doubt.topic] = settled.get(doubt.topic, 0) + len(doubt.rows)
             returns[doubt.rows if choice == "drop" else []] = np.nan
             continue
@@ -179,7 +202,7 @@ def _checked(
 
 
 def _highs_and_lows(part: Part, index: int, converted: Converted) -> pd.DataFrame | None:
-    """Those that hold a closing price with the same returns as the series: its own, or the unadjusted one."""
+    """Return the screened highs and lows that enclose the series' own or unadjusted close, or None."""
     headings = part.headings
     if not (headings.highs and headings.lows) or says(headings[index], SESSION):
         return None
@@ -189,7 +212,8 @@ def _highs_and_lows(part: Part, index: int, converted: Converted) -> pd.DataFram
     closes = [x for x in part.clues(index, headings.closes).values() if agree(moves, price_moves(x))]
     if converted.kind == "prices":
         closes.insert(0, part.numbers(index).values)
-    highs, lows = part.clues(index, headings.highs), part.clues(index, headings.lows)
+    highs = part.clues(index, headings.highs)
+    lows = part.clues(index, headings.lows)
     bars = {
         (j, k, place): int(holds(high, low, close).sum())
         for j, high in highs.items()

@@ -1,9 +1,10 @@
-"""Workbooks and Parquet files as grids of text, so that one set of rules reads every format."""
+"""Read workbooks and Parquet files as grids of text, so that one set of rules serves every format."""
 
 import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _TABLE_ROWS = 10  # a sheet with fewer rows of numbers, beside a longer one, hol
 
 
 def workbook_grid(data: bytes, sheet: str | None) -> CellGrid:
-    """The cells of the named sheet, or of the only one that holds a table."""
+    """Return the cells of the named sheet, or of the only one that holds a table."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -70,21 +71,27 @@ def _check_archive(data: bytes) -> None:
         size = 0
         for item in archive.infolist():  # The sizes that an archive states may be false.
             with open_member(archive, item) as part:
-                while chunk := part.read(1 << 20):
+                for chunk in _chunks(part):
                     size += len(chunk)
                     check_size(size, MAX_UNPACKED_BYTES, "bytes unpacked")
         for item in archive.infolist():
             if "sheet" not in item.filename.lower():
                 continue
-            rows, columns, tail = 0, 0, b""
+            rows = 0
+            columns = 0
+            tail = b""
             with archive.open(item) as part:
-                while chunk := part.read(1 << 20):
+                for chunk in _chunks(part):
                     # Only cells with content count: formatting often reaches to the sheet's edge.
                     found = re.findall(rb' r="([A-Z]{1,3})(\d{1,10})"[^>/]*>', tail + chunk)
                     tail = chunk[-200:]
                     rows = max([rows, *(int(row) for _, row in found)])
                     columns = max([columns, *map(_column_number, {letters for letters, _ in found})])
                     check_size(rows * columns, MAX_CELLS, "cells on a sheet")
+
+
+def _chunks(stream: Any) -> Iterator[bytes]:
+    return iter(lambda: stream.read(1 << 20), b"")
 
 
 def _column_number(letters: bytes) -> int:
@@ -110,7 +117,7 @@ def _rows_with_numbers(grid: CellGrid) -> int:
 
 
 def parquet_grid(data: bytes) -> CellGrid:
-    """The cells of a Parquet file, under a header of its column names. A pandas index comes first."""
+    """Return the cells of a Parquet file, under a header of its column names. A pandas index comes first."""
     import pyarrow.parquet as pq
 
     try:

@@ -14,11 +14,12 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def load_grid(path: Path, options: ReadOptions) -> CellGrid:
-    """The cells of a text, Excel or Parquet file, which may be packed."""
+    """Return the cells of a text, Excel or Parquet file, which may be compressed or in an archive."""
     try:
         if path.is_dir():
             raise InputError("this is a folder; name a file in it")
-        check_size(size := path.stat().st_size, MAX_BYTES, "bytes")
+        size = path.stat().st_size
+        check_size(size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
             data = file.read(size + 1)
             if len(data) > size:

@@ -1,4 +1,4 @@
-"""The ways to spell a date, each reduced to three numbers and a time of day."""
+"""Reduce each way of spelling a date to three numbers and a time of day."""
 
 import datetime
 import re
@@ -82,7 +82,7 @@ def in_plain_spelling(cells: Cells) -> Cells:
 
 
 def is_date(cells: Cells, style: Style = "text") -> Mask:
-    """Which cells have the shape of a date. It may still be the 31st of February."""
+    """Return which cells have the shape of a date. The 31st of February has that shape too."""
     if style != "text":
         return matches(cells, NUMERIC[style][0])
     distinct = pc.dictionary_encode(cells)
@@ -95,7 +95,7 @@ def is_date(cells: Cells, style: Style = "text") -> Mask:
 
 
 def date_fields(cells: Cells) -> Ints:
-    """For each cell, what is known of the order, and the three numbers."""
+    """Return a row for each cell, with a code for what is known of the order and the three numbers."""
     days = pc.dictionary_encode(pc.replace_substring_regex(cells, _TIME_AFTER_DATE, ""))
     fields = np.array([_fields(day) for day in days.dictionary.to_pylist()], dtype=np.int64)
     return fields[days.indices.to_numpy()]
@@ -107,15 +107,20 @@ def _fields(text: str) -> tuple[int, int, int, int]:
     if len(text) > 40:
         return nothing
     text = fold(text).strip("'")
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?|(\d{4})[-/ ]?m(\d\d?)()", text, re.ASCII):
+    found = re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?|(\d{4})[-/ ]?m(\d\d?)()", text, re.ASCII)
+    if found:
         year, month, day = (int(part or 1) for part in found.groups() if part is not None)
         return YMD, year, month, day
-    if found := re.fullmatch(r"(\d{4})[-/: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text, re.ASCII):
+    found = re.fullmatch(r"(\d{4})[-/: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text, re.ASCII)
+    if found:
         return YMD, int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
-    if found := re.fullmatch(r"(\d{4})[-/ ]?[hs]([12])", text, re.ASCII):
+    found = re.fullmatch(r"(\d{4})[-/ ]?[hs]([12])", text, re.ASCII)
+    if found:
         return YMD, int(found[1]), 6 * int(found[2]) - 5, 1
-    if found := re.fullmatch(r"([12]\d{3})([-/ ]?)w(\d\d?)(?:-([1-7]))?", text, re.ASCII):
-        year, week = int(found[1]), int(found[3])
+    found = re.fullmatch(r"([12]\d{3})([-/ ]?)w(\d\d?)(?:-([1-7]))?", text, re.ASCII)
+    if found:
+        year = int(found[1])
+        week = int(found[3])
         # Stata's 2024w5 counts from the first of January, and ISO 8601 from the Monday before the fourth.
         start = (
             datetime.date.fromisocalendar(year, 1, 1) if found[2] or found[4] else datetime.date(year, 1, 1)
@@ -152,7 +157,7 @@ def _fields(text: str) -> tuple[int, int, int, int]:
 
 
 def clock(cells: Cells) -> tuple[Floats, Floats]:
-    """Seconds since midnight (NaN for an impossible time) and seconds ahead of UTC."""
+    """Return each cell's seconds since midnight, NaN for an impossible time, and its seconds ahead of UTC."""
     times = pc.dictionary_encode(pc.replace_substring_regex(cells, r"^.*?(\d\d?:\d\d.*)?$", r"\1"))
     parts = pc.extract_regex(pc.utf8_lower(times.dictionary), TIME)
 
@@ -163,7 +168,9 @@ def clock(cells: Cells) -> tuple[Floats, Floats]:
         digits = pc.utf8_lpad(pc.replace_substring(text(name), ",", "."), 1, "0")
         return pc.cast(digits, pa.float64()).to_numpy()
 
-    hour, minute, second = number("hour"), number("minute"), number("second")
+    hour = number("hour")
+    minute = number("minute")
+    second = number("second")
     hour = np.where(matches(text("half"), "m"), hour % 12 + 12 * matches(text("half"), "p"), hour)
     possible = (hour <= 24) & (minute < 60) & (second < 61)
     seconds = np.where(possible, 3600 * hour + 60 * minute + second, np.nan)

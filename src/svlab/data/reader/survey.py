@@ -15,7 +15,7 @@ SAMPLE_ROWS = 120
 
 @dataclass(frozen=True)
 class Survey:
-    """What a sample of the rows shows of each column."""
+    """The width of a table, and its columns of numbers and of dates, as a sample of the rows shows them."""
 
     width: int
     numeric: list[int]
@@ -23,7 +23,7 @@ class Survey:
 
 
 def survey(grid: CellGrid, marker: str | None) -> Survey:
-    """Sample the rows that have a number in them."""
+    """Classify the columns, from a sample of the rows that hold a number."""
     sample = grid.take(spread(len(grid), SAMPLE_ROWS))
     width = int(sample.widths.max(initial=0))
     columns = np.arange(width)
@@ -34,8 +34,10 @@ def survey(grid: CellGrid, marker: str | None) -> Survey:
     number = is_number(cells).reshape(absent.shape) & ~missing
     date = is_date(cells).reshape(absent.shape)
     rows = (number | date).any(axis=1)
-    if rows.sum() < len(sample) and (with_date := date.any(axis=1)).sum() > number.any(axis=1).sum() / 2:
-        rows = with_date
+    if rows.sum() < len(sample):
+        with_date = date.any(axis=1)
+        if with_date.sum() > number.any(axis=1).sum() / 2:
+            rows = with_date
     if not number[rows].any():
         row = int(date.any(axis=1).argmax())
         if date.any() or len(grid) == 1:
@@ -43,7 +45,8 @@ def survey(grid: CellGrid, marker: str | None) -> Survey:
         raise InputError("found no column of numbers; if there is one, give --separator or --encoding")
     width = int(np.bincount(sample.widths[rows & number.any(axis=1)]).argmax())
     half = (~missing[rows]).sum(axis=0) / 2
-    numbers, dates = number[rows].sum(axis=0), date[rows].sum(axis=0)
+    numbers = number[rows].sum(axis=0)
+    dates = date[rows].sum(axis=0)
     # A column that few rows reach is a stray cell, unless the rows often leave out their empty ends.
     reached = (~absent[rows]).sum(axis=0)
     width = max(width, int((reached >= max(3, rows.sum() / 4)).sum()))

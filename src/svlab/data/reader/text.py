@@ -31,18 +31,20 @@ _INNER_SPACES = (
 
 
 def text_grid(data: bytes, options: ReadOptions) -> CellGrid:
-    """The cells of a text file."""
+    """Return the cells of a text file."""
     text, encoding = decode(data, options.encoding)
     if re.match(r"\s*(<[!?]\w|<html|<table|\{\s*\"|\[\s*[{\[]|%PDF)", text, re.IGNORECASE):
         raise InputError("this is a web page, JSON or another document, not a table; save it as CSV")
     check_size(text.count("\n"), MAX_ROWS, "lines")
     warnings = []
-    if (zero := text.find("\0")) >= 0:
+    zero = text.find("\0")
+    if zero >= 0:
         line = text.count("\n", 0, zero) + 1
         warnings.append(f"line {line} has a zero byte (NUL), so the file may be damaged; check that row")
         text = re.sub("\0+", NUL_SIGN, text)
     separator = options.separator
-    if declared := re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE):
+    declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE)
+    if declared:
         separator = separator or declared[1]
         text = text[declared.end() - 1 :]
     lines = pc.split_pattern(pa.array([text], pa.string()), "\n").values
@@ -56,7 +58,7 @@ def text_grid(data: bytes, options: ReadOptions) -> CellGrid:
 
 
 def _unwrapped(lines: Cells) -> Cells:
-    """Undo what a spreadsheet does to a CSV file that it opened as one column: quotes round each line."""
+    """Remove the quotes that a spreadsheet puts round each line of a CSV file opened as one column."""
     sample = lines.take(spread(len(lines), 60))
     if matches(sample, r'^"([^"]|"")*[,;]([^"]|"")*"$').mean() < 0.8:
         return lines
@@ -86,7 +88,7 @@ def _split(lines: Cells, separator: str, origin: str = "") -> CellGrid:
 
 
 def _quoted_rows(lines: list[str], separator: str, starts: list[int]) -> Iterator[list[str]]:
-    """Rows of text that has quotes. The line on which each row starts is appended to `starts`."""
+    """Yield the rows of text that has quotes. The line on which each row starts is appended to `starts`."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     done = 0
     try:
@@ -106,7 +108,7 @@ def _swallows_rows(row: list[str]) -> bool:
 
 
 def _separator(lines: Cells, decimal: str | None) -> str:
-    """The separator under which the rows fall into dates and numbers."""
+    """Return the separator under which the rows fall into dates and numbers."""
     numeric = lines.filter(matches(lines, r"^[^#]*\d"))
     numeric = numeric.slice(1 if len(numeric) > 2 else 0)  # the first may be a header
     sample = [line[:2000] for line in numeric.take(spread(len(numeric), 60)).to_pylist()]
@@ -134,7 +136,7 @@ def _separator(lines: Cells, decimal: str | None) -> str:
 
 
 def _score(lines: Cells, separator: str) -> float:
-    """The share of cells that are dates or numbers, averaged over the rows."""
+    """Return the share of cells that are dates or numbers, averaged over the rows."""
     try:
         grid = _split(lines, separator)
     except InputError:
@@ -146,7 +148,7 @@ def _score(lines: Cells, separator: str) -> float:
 
 
 def _has_columns(lines: Cells, separator: str, decimal: str | None) -> bool:
-    """Whether lines such as '12,345' are two cells, not one number."""
+    """Return whether lines such as '12,345' are two cells and not one number."""
     if separator == decimal:
         return False
     head = lines.slice(0, 60)

@@ -18,7 +18,7 @@ _KINDS_OF_KEY = (PERMANENT_ID, TICKER, OTHER_ID)
 _NOT_OF_A_SERIES = frozenset({"condition", "cond", "status", "flag", "trade", "exchange"})
 _MAX_KEYS = 12
 _FEW_ROWS = 3
-"""So few rows do not show whether a column is a key, or whether an `id` is that of a row."""
+"""This many rows are too few to show whether a column names a series, or only numbers its rows."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,10 @@ class Tickers:
     in_turn: bool
 
     def named(self, wanted: str) -> list[str]:
-        """The ticker with this name or number. Two words, such as 'AAPL Close', name a ticker and a field."""
+        """Return the tickers with this name or alias.
+
+        Where two columns name a series, the first name is enough.
+        """
         if wanted in self.rows:
             return [wanted]
         if wanted in self.aliases:
@@ -51,7 +54,7 @@ class Tickers:
 
 
 def _standing(name: str) -> int:
-    """0 for a permanent identifier, 1 for a ticker, 2 for another name of a thing, 3 for none of them."""
+    """Rank a heading: 0 for a permanent identifier, 1 for a ticker, 2 for another name, and otherwise 3."""
     short = len(words(name)) <= 2 and not says(name, _NOT_OF_A_SERIES)
     return next((i for i, kind in enumerate(_KINDS_OF_KEY) if short and says(name, kind)), 3)
 
@@ -83,17 +86,23 @@ def identifier_in(rows: CellGrid, column: int, heading: str, is_key: bool) -> Id
 
 
 def _codes(table: Table, column: int, times: Ints | None = None) -> Ints:
-    """A number for each name. Spellings of one name share it, unless that would repeat one of the `times`."""
+    """Return an integer code for each row's name.
+
+    Different spellings of one name share a code, unless that would give the name two rows at one of the
+    `times`.
+    """
     encoded = pc.dictionary_encode(table.body.column(column))
     codes = encoded.indices.to_numpy().astype(np.int64)
     if _standing(table.names[column]) == 3:
         return codes
     names = encoded.dictionary.to_pylist()
     merged = pd.factorize(np.array([fold(name).rstrip(".") for name in names], object))[0][codes]
-    if "" in names[1:] and (blank := codes == names.index("")).mean() > 0.5:
-        # Merged cells name a ticker on its first row alone.
-        merged = merged[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
-        merged = pd.factorize(merged)[0]
+    if "" in names[1:]:
+        blank = codes == names.index("")
+        if blank.mean() > 0.5:
+            # Merged cells name a ticker on its first row alone.
+            merged = merged[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
+            merged = pd.factorize(merged)[0]
     if merged.max() == codes.max() or (
         times is not None and _repeats(times, merged) > _repeats(times, codes)
     ):
@@ -102,14 +111,15 @@ def _codes(table: Table, column: int, times: Ints | None = None) -> Ints:
 
 
 def _repeats(times: Ints, codes: Ints | None = None) -> int:
-    """The rows that share their time, and their code if there is one, with an earlier row."""
+    """Count the rows that share their time, and their code if there is one, with an earlier row."""
     keys = times if codes is None else times * (codes.max() + 1) + codes
     return len(keys) - len(pd.unique(keys))
 
 
 def _candidates(table: Table) -> list[int]:
-    """The columns of text, and of whole numbers that may be identifiers, the likeliest first."""
-    found, values = [], set(table.values)
+    """Return the columns of text, and of whole numbers that may be identifiers, the likeliest first."""
+    found = []
+    values = set(table.values)
     for j, name in enumerate(table.names):
         numbered = _standing(name) < 3 or (j < 2 and name == f"column {j + 1}")
         if (table.dates and j in table.dates.columns) or (j in values and not numbered):
@@ -120,17 +130,20 @@ def _candidates(table: Table) -> list[int]:
 
 
 def find_tickers(table: Table, dates: Dates | None, duplicates_expected: bool) -> Tickers | None:
-    """The column, or the two, that tell apart the rows of each date."""
-    if not (candidates := _candidates(table)):
+    """Return the tickers in the one or two columns that tell a date's rows apart, or None."""
+    candidates = _candidates(table)
+    if not candidates:
         return None
     if dates is None:
         return _without_dates(table, candidates)
-    size, standing = len(table.body), {j: _standing(table.names[j]) for j in candidates}
+    size = len(table.body)
+    standing = {j: _standing(table.names[j]) for j in candidates}
     times, days = (
         pd.factorize(stamps.view(np.int64))[0]
         for stamps in (dates.stamps, dates.stamps.astype("datetime64[D]"))
     )
-    repeats, shared_days = _repeats(times), _repeats(days)
+    repeats = _repeats(times)
+    shared_days = _repeats(days)
     if not shared_days:
         candidates = [j for j in candidates if standing[j] < 2]
     keys: dict[int, Ints] = {}
@@ -161,7 +174,7 @@ def find_tickers(table: Table, dates: Dates | None, duplicates_expected: bool) -
 
 
 def _without_dates(table: Table, candidates: list[int]) -> Tickers | None:
-    """Only a heading can tell that the rows are of several series."""
+    """Return the tickers of a table without dates, where only a heading can reveal several series."""
     codes = _codes(table, candidates[0])
     if _standing(table.names[candidates[0]]) >= 2 or not 0 < codes.max() < len(codes) / 3:
         return None
@@ -170,7 +183,7 @@ def _without_dates(table: Table, candidates: list[int]) -> Tickers | None:
 
 
 def _usual_row(table: Table, column: int, rows: Ints) -> int:
-    """A row that spells the name as most of the first do."""
+    """Return a row that spells the name as most of the first five rows do."""
     cells = table.body.take(rows[:5]).column(column).to_pylist()
     return int(rows[cells.index(max(cells, key=lambda cell: (bool(cell), cells.count(cell))))])
 
@@ -178,14 +191,19 @@ def _usual_row(table: Table, column: int, rows: Ints) -> int:
 def _grouped(
     table: Table, columns: tuple[int, ...], codes: Ints, others: list[int], in_turn: bool
 ) -> Tickers:
-    """A share with a permanent identifier goes by its last ticker, and by both if two shares had that."""
+    """Group the rows by their codes, and name each group.
+
+    A share with a permanent identifier is named by its last ticker. The identifier is added if two shares had
+    that ticker.
+    """
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     firsts = table.body.take(np.array([_usual_row(table, columns[0], rows) for rows in groups]))
     keys = [
         " ".join(cells) or "(blank)"
         for cells in zip(*(firsts.column(j).to_pylist() for j in columns), strict=True)
     ]
-    names, aliases = keys, {}
+    names = keys
+    aliases = {}
     tickers = [j for j in others if _standing(table.names[j]) == 1]
     if tickers and _standing(table.names[columns[0]]) == 0:
         cells = table.body.column(tickers[0])

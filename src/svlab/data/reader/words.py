@@ -1,4 +1,4 @@
-"""The words that headers and dates use, in the languages of common data vendors."""
+"""List the words that headers and dates use, in the languages of common data vendors."""
 
 import re
 import unicodedata
@@ -6,7 +6,7 @@ from functools import lru_cache
 
 
 def fold(text: str) -> str:
-    """Lower case without accents."""
+    """Return the text in lower case and without accents."""
     if text.isascii():
         return text.lower()
     decomposed = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("\u0131", "i"))
@@ -14,7 +14,7 @@ def fold(text: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    """The folded words of a name: 'AAPL.AdjClose' has aapl, adj and close."""
+    """Return the words of a name in lower case. For example, 'AAPL.AdjClose' has aapl, adj and close."""
     return list(_words(name))
 
 
@@ -28,7 +28,7 @@ def _set(text: str) -> frozenset[str]:
 
 
 def says(name: str, vocabulary: frozenset[str]) -> bool:
-    """Whether any word of the name is in the vocabulary."""
+    """Return whether any word of the name is in the vocabulary."""
     return not vocabulary.isdisjoint(_words(name))
 
 
@@ -116,6 +116,6 @@ DATE_WORDS = DATE_FILLERS.union(*_MONTHS)
 
 @lru_cache(maxsize=512)
 def month_number(word: str) -> int | None:
-    """The month that a folded name or abbreviation stands for."""
+    """Return the number of the month that a folded name or abbreviation stands for, or None."""
     found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names)]
     return found[0] if len(word) >= 3 and len(found) == 1 else None

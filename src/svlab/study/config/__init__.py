@@ -1,4 +1,4 @@
-"""From a study file to its grid.
+"""This package turns a study file into its grid of runs.
 
 `nodes` reads the file and `schema` layers its settings. `sources` and `methods` turn entries into points of
 the `grid`.

@@ -1,4 +1,4 @@
-"""Priors that depend on a cell's true values, such as `normal(true_mu, 3)`.
+"""Evaluate priors that depend on a simulation's true values, such as `normal(true_mu, 3)`.
 
 A formula is arithmetic on numbers and true values. It is read as a tree, and nothing in it is run as code.
 """
@@ -28,7 +28,7 @@ _ALLOWED = "a formula takes numbers, true values, + - * / **, brackets, sqrt, ex
 
 
 def uses_truth(prior: Any) -> bool:
-    """Whether one parameter's prior, in any spelling, has a true value in it."""
+    """Return whether one parameter's prior, in any spelling, refers to a true value."""
     if isinstance(prior, Mapping | list):
         return any(map(uses_truth, prior.values() if isinstance(prior, Mapping) else prior))
     return isinstance(prior, str) and PREFIX in prior
@@ -52,7 +52,7 @@ def _value(node: ast.expr, truth: Mapping[str, float]) -> float:
 
 
 def _numbers(formulas: str, truth: Mapping[str, float]) -> str:
-    """To 12 digits, so that a run's name does not depend on a machine's last bit."""
+    """Evaluate formulas to 12 digits, so that a run's id does not depend on a machine's last bit."""
     try:
         tree = ast.parse(formulas.strip(), mode="eval").body
         parts = tree.elts if isinstance(tree, ast.Tuple) else [tree]
@@ -68,13 +68,14 @@ def _numbers(formulas: str, truth: Mapping[str, float]) -> str:
 
 
 def at_truth(prior: Any, truth: Mapping[str, float]) -> Any:
-    """One parameter's prior with numbers in place of its formulas. `truth` has names such as `true_phi`."""
+    """Return one parameter's prior with its formulas evaluated. `truth` has names such as `true_phi`."""
     if not uses_truth(prior):
         return prior
     if isinstance(prior, Mapping):
         return {family: at_truth(arguments, truth) for family, arguments in prior.items()}
     if isinstance(prior, list):
         return [at_truth(argument, truth) for argument in prior]
-    if (call := _CALL.fullmatch(prior)) and call[1] not in _FUNCTIONS and PREFIX not in call[1]:
+    call = _CALL.fullmatch(prior)
+    if call and call[1] not in _FUNCTIONS and PREFIX not in call[1]:
         return f"{call[1]}({_numbers(call[2], truth)})"
     return _numbers(prior, truth)

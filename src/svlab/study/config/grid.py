@@ -1,4 +1,4 @@
-"""From a study's entries to its runs. Every mistake in the entries is found here, before any job starts."""
+"""Expand a study's entries into runs. Every mistake in the entries is found here, before any job starts."""
 
 import json
 import math
@@ -63,21 +63,21 @@ _TAKEN = frozenset(LEADING_AXES).difference(["particles"]) | {
         "capped",
     ),
 }
-"""Columns of the summary. An option with such a name gets `model_` or `sampler_` before it."""
+"""The summary's own columns. An option with one of these names is prefixed `model_` or `sampler_`."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A row for each experiment and run, references included, and the real data sets by their text."""
+    """An expanded study: the runs of each experiment, references included, and its real data sets."""
 
     runs: list[Run]
     observed: "dict[str, Sample]"
     stand_ins: dict[str, None]
-    """How to get each data set that a simulation replaces."""
+    """The messages that say how to get each data set that a simulation replaces."""
     warnings: dict[str, None]
-    """About the real data."""
+    """The warnings about the real data, as the keys of a dictionary."""
     left_out: dict[str, str]
-    """Why each series of a panel has no runs, if so."""
+    """The reason why a series of a panel has no runs, by the series' name."""
 
     def leave_out(self, label: str, cause: str) -> None:
         self.left_out[label] = cause
@@ -87,8 +87,9 @@ class Grid:
 def _demands(
     point: SamplerPoint, model: Model, length: int, keeps_paths: bool, keeps_draws: bool
 ) -> tuple[float, float, float]:
-    """Roughly the seconds, the bytes of memory and the bytes of disk that a run takes."""
-    chains, draws = point.lengths["chains"], point.likely_draws
+    """Estimate the seconds, the bytes of memory and the bytes of disk that a run takes."""
+    chains = point.lengths["chains"]
+    draws = point.likely_draws
     values = (1 + len(model.series)) * length
     particles = getattr(point.configure(model).settings, "particles", 0)
     sample = min(paths.MAX_PATH_VALUES, values * min(paths.MAX_PATHS, draws))
@@ -109,7 +110,9 @@ class _Block:
 
     def __init__(self, experiment: Experiment) -> None:
         settings = experiment.settings
-        self.experiment, self.seeds, self.paths = experiment, experiment.seeds, settings["paths"].boolean()
+        self.experiment = experiment
+        self.seeds = experiment.seeds
+        self.paths = settings["paths"].boolean()
         self.warnings: list[str] = []
         self.task = self._task(settings["task"]) if "task" in settings else None
         hooks = type(self.task[1]) if self.task else self._kind_of_chains(settings)
@@ -143,7 +146,7 @@ class _Block:
             return name, task_class(name).parse(plain(options), name)
 
     def reference(self, model_class: type[Model]) -> SamplerPoint | None:
-        """The sampler that this experiment's runs of a model are held against."""
+        """Return the reference sampler for a class of models, or None if their runs get no verdict."""
         node = self.experiment.settings["verdict"]
         detailed = isinstance(node.value, dict)
         if self.task or not (detailed or node.boolean()):
@@ -165,7 +168,7 @@ class _Block:
         return next(iter(sweeps[0]))
 
     def cells(self) -> Iterator[tuple[Source, ModelPoint, Sequence[SamplerPoint], SamplerPoint | None]]:
-        """Each data set and model, with its samplers and its reference."""
+        """Yield each pair of data set and model, with its samplers and its reference sampler."""
         models = [point for sweep in self.models for point in sweep]
         samplers = {
             model_class: [point for each in sweeps for point in each]
@@ -185,7 +188,7 @@ class _Block:
 
 @dataclass(frozen=True)
 class _Cell:
-    """One data set and model of an experiment. `text` specifies the model."""
+    """One data set and model of an experiment. `text` is the model's specification as JSON."""
 
     source: Source
     model: Model
@@ -194,7 +197,7 @@ class _Cell:
     paths: bool
 
     def template(self, point: SamplerPoint, axes: dict[str, Any]) -> Run:
-        """A sampler's run, still without its id and seeds."""
+        """Return a sampler's run, still without its id and seeds."""
         point.check_size(self.model, self.source.length)
         notes = json.dumps(self.notes | {"axes": self.notes["axes"] | axes, "file": point.file})
         keeps_draws = self.notes.get("keep_chains", True) or axes["sampler"] == REFERENCE
@@ -205,10 +208,12 @@ class _Cell:
         )
 
     def references(self, point: SamplerPoint, seeds: Sequence[int]) -> dict[int, Run]:
-        """The reference runs, by the seed of their data."""
-        if not (spec := point.configure(self.model).spec)["exact"]:
+        """Return the reference runs, by the seed of their data."""
+        spec = point.configure(self.model).spec
+        if not spec["exact"]:
             raise point.node.error(f"the reference must be exact, and {spec['name']} is not")
-        run, pinned = self.template(point, {"sampler": REFERENCE})._replace(kind=REFERENCE), self.source.seed
+        run = self.template(point, {"sampler": REFERENCE})._replace(kind=REFERENCE)
+        pinned = self.source.seed
         runs = {}
         for seed in seeds if pinned is None else [pinned]:
             own = seed if pinned is None else None
@@ -223,7 +228,7 @@ def _derived(experiment: Experiment) -> list[Node]:
 
 
 class _Expansion:
-    """Gathers the runs of the experiments."""
+    """This gathers the runs of a study's experiments into one grid."""
 
     def __init__(self, study: Study) -> None:
         self.grid = Grid([], {}, {}, {}, {})
@@ -234,7 +239,8 @@ class _Expansion:
         samplers = self._option_columns(study, "sampler", SAMPLER_KEYS, _TAKEN.union(models.values()))
         derived = (node for each in study.experiments for node in _derived(each))
         self.script_nodes = list(dict.fromkeys(node for node in derived if node.text().endswith(".py")))
-        self.scripts, self.derivable = digests_of(self.script_nodes), set[str]()
+        self.scripts = digests_of(self.script_nodes)
+        self.derivable = set[str]()
         self.storage = study.storage
         if self.script_nodes and not study.storage.get("keep_chains", True):
             raise self.script_nodes[0].error(
@@ -246,7 +252,7 @@ class _Expansion:
     def _option_columns(
         study: Study, owner: str, own: Sequence[str], taken: frozenset[str]
     ) -> dict[str, str]:
-        """The column of each option that some entry names."""
+        """Return the summary's column for each option that some entry of models or samplers names."""
         entries = (
             entry_of(node) for each in study.experiments for node in each.settings[f"{owner}s"].items()
         )
@@ -314,10 +320,11 @@ class _Expansion:
                         )
 
     def _add_source(self, source: Source, model: Model) -> bool:
-        """False if it is left out."""
+        """Check a data set against a model and record it. Return False if it is left out."""
         if source.stand_in:
             self.grid.stand_ins[source.stand_in] = None
-        if (sample := source.sample) is not None:
+        sample = source.sample
+        if sample is not None:
             with source.node.blamed():
                 try:
                     _, found = prepare(model, sample)
@@ -355,10 +362,11 @@ class _Expansion:
     def _parts(
         self, block: _Block, model: Model, length: int, seconds: float
     ) -> list[tuple[str, str, dict[str, int], float]]:
-        """The kind, task, further axes and seconds of each run that one seed makes."""
+        """Return the kind, task, further axes and seconds of each run that one seed makes."""
         if not block.task:
             return [(CHAIN, "null", {}, seconds)]
-        (name, task), node = block.task, block.experiment.settings["task"]
+        (name, task) = block.task
+        node = block.experiment.settings["task"]
         with node.blamed():
             parts = task.parts(model, length)
         self.count((len(parts) - 1) * len(block.seeds), node)
@@ -382,7 +390,7 @@ class _Expansion:
 
 
 def expand(study: Study) -> Grid:
-    """Every run of a study, in the order of its entries."""
+    """Return every run of a study, in the order of its entries."""
     expansion = _Expansion(study)
     blocks = [_Block(experiment) for experiment in study.experiments]
     for block in blocks:
@@ -394,6 +402,7 @@ def expand(study: Study) -> Grid:
     if not grid.runs and grid.left_out:
         raise InputError("no series can be fitted; " + ": ".join(next(iter(grid.left_out.items()))))
     warn(list(grid.warnings)[:_MAX_WARNED])
-    if (more := len(grid.warnings) - _MAX_WARNED) > 0:
+    more = len(grid.warnings) - _MAX_WARNED
+    if more > 0:
         warn([f"The report has {counted(more, 'more warning')} about the data."])
     return grid

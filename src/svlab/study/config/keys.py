@@ -1,4 +1,4 @@
-"""The keys that a study file may have, each with its meaning. `svlab list keys` and the manual print them."""
+"""List the keys that a study file may have, with the meanings that `svlab list keys` and the manual print."""
 
 GRID = {
     "data": "A list of entries, each with `simulate`, `dataset`, `file` or `panel`. A bare word is a data "
@@ -17,7 +17,7 @@ GRID = {
     "`sampler`, as in `{sampler: {file: mine.py, name: mine}}`.",
     "task": "Another kind of run than a chain: its `name`, and its options.",
 }
-"""An experiment may have these too."""
+"""The keys that define a grid, which an experiment may have as well as the top level."""
 STUDY = {
     "title": "The report's title. By default the file's name.",
     "description": "The report's first paragraph.",

@@ -1,4 +1,4 @@
-"""The entries under `models` and `samplers`, as points of the grid."""
+"""Turn the entries under `models` and `samplers` into points of the grid."""
 
 import json
 import math
@@ -20,15 +20,16 @@ from svlab.study.config.schema import Sweep, constant, plain
 from svlab.study.runs import LENGTH_KEYS, canonical
 from svlab.study.tasks import Task
 
-MODEL_KEYS, SAMPLER_KEYS = tuple(MODEL), tuple(SAMPLER)
+MODEL_KEYS = tuple(MODEL)
+SAMPLER_KEYS = tuple(SAMPLER)
 _RANGES = {"chains": (1, MAX_CHAINS), "draws": (1, 10**12), "burnin": (0, 10**12)}
 _FIRST_DRAWS, _MIN_FIRST_DRAWS = 1000, 100
 _SWEEPS_A_CANDIDATE = 1000
-"""What it costs `auto` to try one, roughly."""
+"""The rough number of sweeps that `auto` spends on trying one candidate model."""
 
 
 def entry_of(node: Node) -> dict[str, Node]:
-    """An entry's keys. A bare word is its name, or its file."""
+    """Return an entry's keys. A bare word stands for the entry's name, or for its file."""
     if isinstance(node.value, dict):
         return node.mapping()
     return {"file" if node.text().endswith(".py") else "name": node}
@@ -41,7 +42,7 @@ def file_of(node: Node) -> str:
 
 
 def shown(value: Any) -> Any:
-    """A setting as a cell of a table."""
+    """Return a setting as a table's cell shows it."""
     if isinstance(value, dict):
         return ", ".join(f"{key}: {shown(inner)}" for key, inner in value.items()) or "default"
     return json.dumps(value) if isinstance(value, list) else value
@@ -65,7 +66,7 @@ class ModelPoint:
     _built: dict[Any, tuple[Model, str]] = field(default_factory=dict)
 
     def build(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> tuple[Model, str]:
-        """The model, and the text that specifies it."""
+        """Return the model for these series and regressors, and its specification as JSON."""
         if (series, regressors) not in self._built:
             with self.node.blamed():
                 model = self.model_class(self.prior, series=series, regressors=regressors, **self.options)
@@ -74,16 +75,14 @@ class ModelPoint:
 
 
 class ModelSweep:
-    """One model of an entry, with every prior and value of its options."""
+    """One model of an entry, swept over its priors and the values of its options."""
 
     def __init__(self, node: Node, model_class: type[Model]) -> None:
         entry = entry_of(node)
         _check_options(entry, MODEL_KEYS, model_class.name, list(model_class.Options.model_fields))
-        self.node, self.model_class, self.label = (
-            node,
-            model_class,
-            entry["label"].text() if "label" in entry else model_class.name,
-        )
+        self.node = node
+        self.model_class = model_class
+        self.label = entry["label"].text() if "label" in entry else model_class.name
         priors = entry["prior"].items() if "prior" in entry else [constant({}, node)]
         self.priors = [Sweep({} if prior.value == "default" else prior.mapping()) for prior in priors]
         self.options = Sweep({key: value for key, value in entry.items() if key not in MODEL_KEYS})
@@ -97,7 +96,7 @@ class ModelSweep:
 
 
 def _from_file(entry: Mapping[str, Node], what: str, read: Callable[[Path], Mapping[str, Any]]) -> list[Any]:
-    """The classes that an entry names in its file, or all that the file has."""
+    """Return the classes that an entry names in its file, or by default all that the file has."""
     with entry["file"].blamed():
         found = read(entry["file"].file_path())
     for name in entry["name"].items() if "name" in entry else []:
@@ -116,7 +115,8 @@ def _model_named(name: Node, task: type[Task]) -> type[Model]:
 def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
     sweeps = []
     for node in models.items():
-        if "file" in (entry := entry_of(node)):
+        entry = entry_of(node)
+        if "file" in entry:
             model_classes = _from_file(entry, "model", models_in)
         elif "name" in entry:
             model_classes = [_model_named(name, task) for name in entry["name"].items()]
@@ -128,7 +128,7 @@ def model_sweeps(models: Node, task: type[Task]) -> list[ModelSweep]:
 
 @dataclass(frozen=True)
 class Configured:
-    """A sampler set up for one model. `text` specifies it."""
+    """A sampler's settings for one model. `text` is its specification `spec` as JSON."""
 
     settings: Settings
     spec: dict[str, Any]
@@ -144,7 +144,7 @@ class SamplerPoint:
     label: str
     options: dict[str, Any]
     lengths: dict[str, Any]
-    """The `LENGTH_KEYS`. With a `target`, `draws` is the cap."""
+    """The chains, draws and burn-in. If there is also a `target`, `draws` is the cap."""
     _configured: dict[Model, Configured] = field(default_factory=dict)
 
     def configure(self, model: Model) -> Configured:
@@ -176,7 +176,7 @@ class SamplerPoint:
                 self.sampler_class.check_size(settings, self.lengths["draws"], length)
 
     def seconds(self, model: Model, length: int) -> float:
-        """Roughly how long a run takes."""
+        """Estimate the seconds that a run takes."""
         if self.sampler_class is None:
             return 0.0
         with self.node.blamed():
@@ -188,7 +188,7 @@ class SamplerPoint:
 
     @property
     def likely_draws(self) -> int:
-        """Nobody knows where a chain will meet its target, so this is halfway there in doublings."""
+        """A guess at a chain's draws: the geometric mean of its first length and its cap."""
         most = self.lengths["draws"]
         return math.isqrt(self.lengths.get("target", {"min": most})["min"] * most)
 
@@ -199,14 +199,16 @@ class SamplerPoint:
 
 
 def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:
-    """`draws` is a number, or a target such as {ess: 200, max: 100000}."""
-    if not isinstance((draws := given["draws"]).value, dict):
+    """Return the chains, draws and burn-in. `draws` may be a target, such as {ess: 200, max: 100000}."""
+    draws = given["draws"]
+    if not isinstance(draws.value, dict):
         return {key: node.integer(*_RANGES[key]) for key, node in given.items()}
     keys = draws.mapping(TARGET)
     if not keys.keys() >= {"ess", "max"}:
         raise draws.error("a target needs `ess` and `max`, as in draws: {ess: 200, max: 100000}")
     first = keys["min"].integer(_MIN_FIRST_DRAWS) if "min" in keys else _FIRST_DRAWS
-    if (most := keys["max"].integer(*_RANGES["draws"])) < first:
+    most = keys["max"].integer(*_RANGES["draws"])
+    if most < first:
         raise keys["max"].error(f"chains begin with {first:,} draws; raise `max`, or give a lower `min`")
     return _lengths({**given, "draws": constant(most, draws)}) | {
         "target": {"ess": keys["ess"].integer(), "min": first}
@@ -214,14 +216,15 @@ def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:
 
 
 class SamplerSweep:
-    """One sampler of an entry, with every value of the options that it has."""
+    """One sampler of an entry, swept over the values of its options."""
 
     def __init__(self, node: Node, sampler_class: type[Sampler] | None, shared: Mapping[str, Node]) -> None:
         entry = {key: shared[key] for key in ("particles", *LENGTH_KEYS) if key in shared} | entry_of(node)
-        self.node, self.sampler_class = node, sampler_class
-        self.label = (
-            "" if sampler_class is None else entry["label"].text() if "label" in entry else sampler_class.name
-        )
+        self.node = node
+        self.sampler_class = sampler_class
+        self.label = ""
+        if sampler_class is not None:
+            self.label = entry["label"].text() if "label" in entry else sampler_class.name
         own = [*LENGTH_KEYS, *(sampler_class.Options.model_fields if sampler_class else ())]
         self.settings = Sweep({key: value for key, value in entry.items() if key in own})
         self.size = self.settings.size
@@ -243,7 +246,7 @@ def _named(name: Node, model: type[Model], task: type[Task]) -> type[Sampler] | 
 def sampler_sweeps(
     samplers: Node, shared: Mapping[str, Node], model: type[Model], task: type[Task]
 ) -> list[SamplerSweep]:
-    """The samplers for one class of models. `shared` has the defaults of the lengths and of `particles`."""
+    """Return the samplers for one class of models. `shared` has the default lengths and `particles`."""
     sweeps = []
     for node in samplers.items():
         entry = entry_of(node)
@@ -253,7 +256,8 @@ def sampler_sweeps(
             sampler_classes = [_named(name, model, task) for name in entry["name"].items()]
         else:
             raise node.error("a sampler needs a `name`, such as auto, or a `file`")
-        if present := [sampler_class for sampler_class in sampler_classes if sampler_class]:
+        present = [sampler_class for sampler_class in sampler_classes if sampler_class]
+        if present:
             options = [key for sampler_class in present for key in sampler_class.Options.model_fields]
             _check_options(
                 entry, SAMPLER_KEYS, " or ".join(sampler_class.name for sampler_class in present), options

@@ -1,8 +1,9 @@
-"""YAML as a tree that remembers where each value stands, so that an error can name the place.
+"""Read YAML as a tree that remembers the line of each value, so that an error can name it.
 
 Plain scalars follow YAML 1.2: `1e-4` is a number, and `no` and dates are text.
 """
 
+import itertools
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -46,7 +47,7 @@ class Node:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Give this place to an error that has none."""
+        """Put this node's place in front of any error in the block that has no place yet."""
         try:
             yield
         except StudyError:
@@ -58,13 +59,13 @@ class Node:
             raise self.error(error) from None
 
     def plain(self) -> Any:
-        """The value as Python's own lists and dictionaries."""
+        """Return the value as Python's own lists and dictionaries."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
 
     def mapping(self, keys: Collection[str] | None = None) -> dict[str, "Node"]:
-        """A copy of a mapping, which may only have these keys."""
+        """Return a copy of this node's mapping, refusing any key that is not in `keys`."""
         if not isinstance(self.value, dict):
             choices = f", from: {', '.join(keys)}" if keys else ""
             raise self.error(f"expected `key: value` pairs{choices}")
@@ -74,7 +75,7 @@ class Node:
         return dict(self.value)
 
     def items(self) -> list["Node"]:
-        """The items of a list that is not empty. Any other value counts as a list of one."""
+        """Return the items of a list, which must not be empty. Any other value counts as a list of one."""
         if self.value == []:
             raise self.error("the list is empty, so the grid would have no runs")
         return self.value if isinstance(self.value, list) else [self]
@@ -89,12 +90,13 @@ class Node:
             return whole_number("this", self.plain(), least, most)
 
     def boolean(self) -> bool:
-        if (word := self.written.lower()) not in ("true", "false", "yes", "no", "on", "off"):
+        word = self.written.lower()
+        if word not in ("true", "false", "yes", "no", "on", "off"):
             raise self.error(f"expected true or false, not {self.plain()!r}")
         return word in ("true", "yes", "on")
 
     def file_path(self) -> Path:
-        """A file named relative to the study file, with either kind of slash."""
+        """Return a file named relative to the study file, with either kind of slash."""
         paths = [
             self.file.parent / Path(name).expanduser()
             for name in (self.text(), self.text().replace("\\", "/"))
@@ -102,7 +104,7 @@ class Node:
         return paths[0 if paths[0].exists() else 1].absolute()
 
     def find(self, path: str) -> "Node":
-        """The deepest node on the way to a path such as `report[2].show`."""
+        """Return the deepest node that exists on the way to a path such as `report[2].show`."""
         node = self
         for key, index in re.findall(r"([^.\[\]]+)|\[(\d+)\]", path):
             try:
@@ -124,10 +126,11 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
 
 
 class _Composer:
-    """Builds nodes from the parser's events, within the limits."""
+    """This builds nodes from the parser's events, within the limits on depth and size."""
 
     def __init__(self, file: Path, events: Iterator[Any]) -> None:
-        self.file, self.events = file, events
+        self.file = file
+        self.events = events
         self.anchors: dict[str, tuple[Node, int, int]] = {}
         self.values = self.deepest = 0
 
@@ -137,8 +140,10 @@ class _Composer:
         if alias and event.anchor not in self.anchors:
             raise place.error(f"the alias *{event.anchor} has no finished &{event.anchor} before it")
         node, size, height = self.anchors[event.anchor] if alias else (place, 1, 0)
-        before, outer = self.values, self.deepest
-        self.values, self.deepest = before + size, depth + height
+        before = self.values
+        outer = self.deepest
+        self.values = before + size
+        self.deepest = depth + height
         if self.deepest > MAX_DEPTH:
             raise Node(None, self.file, place.line).error(_TOO_DEEP)
         if self.values > MAX_NODES:
@@ -158,15 +163,20 @@ class _Composer:
         if isinstance(event, yaml.MappingStartEvent):
             return Node(self._mapping(place, depth), self.file, place.line, place.path)
         items: list[Node] = []
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+        for event in self._events_until(yaml.SequenceEndEvent):
             items.append(self.compose(event, f"{place.path}[{len(items)}]", depth + 1))
         return Node(items, self.file, place.line, place.path)
 
+    def _events_until(self, end: type) -> Iterator[Any]:
+        """Yield the next events, and stop at the one that ends the present list or mapping."""
+        return itertools.takewhile(lambda event: not isinstance(event, end), self.events)
+
     def _mapping(self, place: Node, depth: int) -> dict[str, Node]:
         own: dict[str, Node] = {}
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+        for event in self._events_until(yaml.MappingEndEvent):
             key = self.compose(event, place.path, depth + 1)
-            if (name := key.text()) in own:
+            name = key.text()
+            if name in own:
                 raise key.error(f"the key {name!r} is already on line {own[name].line}")
             path = f"{place.path}.{name}".lstrip(".")
             own[name] = self.compose(next(self.events), path, depth + 1, key.line)
@@ -199,7 +209,8 @@ def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
     lines = text.split("\n")
     line = mark.line if mark else text.encode()[: getattr(error, "position", 0)].count(b"\n")
     problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
-    if begun := getattr(error, "context_mark", None):
+    begun = getattr(error, "context_mark", None)
+    if begun:
         problem += f" {getattr(error, 'context', '')} that starts on line {begun.line + 1}"
     source = lines[min(line, len(lines) - 1)]
     if source.lstrip(" ").startswith("\t"):
@@ -214,7 +225,7 @@ def _syntax_error(file: Path, text: str, error: yaml.YAMLError) -> StudyError:
 
 
 def read_document(file: Path) -> Node:
-    """The one YAML document in a file."""
+    """Read a file that holds one YAML document."""
     text = _read_text(file)
     events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     try:

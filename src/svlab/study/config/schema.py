@@ -1,7 +1,8 @@
-"""The keys of a study file, and which value holds where.
+"""Read the outline of a study file, and decide which value of each key applies.
 
-Later wins: the top level, its `quick`, an experiment, its `quick`. Any mapping inside `data`, `models` and
-`samplers` may have a `quick` too. At full scale every `quick` is ignored.
+Each of these overrides those before it: the top level, its `quick`, an experiment, and the experiment's
+`quick`. Any mapping inside `data`, `models` and `samplers` may have a `quick` too. At full scale every
+`quick` is ignored.
 """
 
 import dataclasses
@@ -34,7 +35,7 @@ DEFAULTS = {
 
 @dataclass(frozen=True)
 class Experiment:
-    """One grid. `settings` has every key that has a default, and `data`."""
+    """One grid of a study. Its `settings` have `data` and every key that has a default."""
 
     name: str
     node: Node
@@ -62,16 +63,16 @@ class Study:
     experiments: Sequence[Experiment]
     report: Any
     storage: Mapping[str, bool]
-    """Those keys of `STORAGE` that differ from their defaults."""
+    """The settings of `STORAGE` that differ from their defaults."""
     report_scripts: Mapping[str, str]
     """The digest of each of the researcher's files that the report names as a `kind`."""
     style: list[Style]
-    """The matplotlib styles of the figures. A style sheet stands here by its settings."""
+    """The matplotlib styles of the figures. A style sheet is held as its settings."""
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Settings of which each list is an axis."""
+    """A group of settings in which each list is an axis of the grid."""
 
     settings: Mapping[str, Node]
 
@@ -93,12 +94,12 @@ def plain(settings: Mapping[str, Node]) -> dict[str, Any]:
 
 
 def constant(value: Any, near: Node) -> Node:
-    """A value that the file does not spell out, blamed on a node that it does."""
+    """Return a node for a value that the file does not spell out. Its errors name the place of `near`."""
     return dataclasses.replace(near, value=value, written=str(value))
 
 
 def digests_of(files: Iterable[Node]) -> dict[str, str]:
-    """That of each Python file, by its whole path."""
+    """Return the digest of each Python file, by its absolute path."""
     digests = {}
     for node in files:
         with node.blamed():
@@ -115,13 +116,14 @@ def _statistic(node: Node, scripts: list[Node]) -> Any:
 
 
 def _report(node: Node, scripts: list[Node]) -> Any:
-    """The report as plain data. A `kind` that is a file gets its whole path, and goes to `scripts`."""
+    """Return the report as plain data. A `kind` that is a file gets its whole path, and goes to `scripts`."""
     if isinstance(node.value, list):
         return [_report(inner, scripts) for inner in node.value]
     if not isinstance(node.value, dict):
         return node.value
     own = {key: _report(inner, scripts) for key, inner in node.value.items()}
-    if isinstance(kind := own.get("kind"), str) and kind.endswith(".py"):
+    kind = own.get("kind")
+    if isinstance(kind, str) and kind.endswith(".py"):
         scripts.append(node.value["kind"])
         own["kind"] = str(scripts[-1].file_path())
     if own.get("kind") == "predictive-checks" and own.get("statistics"):
@@ -147,15 +149,17 @@ def _styles(node: Node) -> list[Style]:
 
 
 class _Scaler:
-    """Applies or drops each `quick`."""
+    """This applies each `quick` at the quick scale, and drops it at full scale."""
 
     def __init__(self, scale: str) -> None:
-        self.quick, self.shortened = scale == "quick", False
+        self.quick = scale == "quick"
+        self.shortened = False
 
     def mapping(self, node: Node, keys: Collection[str] | None = None) -> dict[str, Node] | None:
-        """The mapping at this scale, or None if it is skipped."""
+        """Return the mapping at this scale, or None if it is skipped."""
         own = node.mapping(keys and (*keys, "quick"))
-        if quick := own.pop("quick", None):
+        quick = own.pop("quick", None)
+        if quick:
             if quick.value != "skip" and not isinstance(quick.value, dict):
                 raise quick.error("expected `skip`, or the settings to change, like {draws: 1000}")
             changes = None if quick.value == "skip" else quick.mapping(keys)
@@ -165,12 +169,13 @@ class _Scaler:
         return own
 
     def within(self, node: Node) -> Node | None:
-        """The node with everything in it at this scale."""
+        """Return the node with everything inside it at this scale, or None if it is skipped."""
         if isinstance(node.value, list):
             return dataclasses.replace(node, value=list(filter(None, map(self.within, node.value))))
         if not isinstance(node.value, dict):
             return node
-        if (own := self.mapping(node)) is None:
+        own = self.mapping(node)
+        if own is None:
             return None
         inner = {key: self.within(value) for key, value in own.items()}
         return None if None in inner.values() else dataclasses.replace(node, value=inner)

@@ -1,4 +1,4 @@
-"""The entries under `data`, as points of the grid: simulations, named data sets and users' files."""
+"""Turn the entries under `data` into points of the grid: simulations, data sets and users' files."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,7 +41,7 @@ Names = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Source:
-    """One data set, or one for each seed. `text` specifies it."""
+    """One data set, or a simulation for each seed. `text` is its specification as JSON."""
 
     node: Node
     text: str
@@ -53,19 +53,21 @@ class Source:
     stand_in: str = ""
     sample: "Sample | None" = field(default=None, compare=False)
     seed: int | None = None
-    """The seed of every run's series. None if each run has its own."""
+    """The seed of the series that all runs share, or None if each run simulates its own."""
     in_panel: bool = False
-    """Then a series that cannot be fitted is left out, and does not stop the study."""
+    """Whether the series is in a panel, where one that cannot be fitted is left out and stops no other."""
     simulator_file: str = ""
     """The researcher's file that must be run to simulate these data, if one must."""
 
     def fitted_by(self, point: ModelPoint) -> tuple[Model, str]:
-        """The model and its text, with these data's true values in the formulas of its prior."""
-        if not (formulas := {name: prior for name, prior in point.prior.items() if uses_truth(prior)}):
+        """Return the model and its JSON text, with these data's true values in the formulas of its prior."""
+        formulas = {name: prior for name, prior in point.prior.items() if uses_truth(prior)}
+        if not formulas:
             return point.build(self.series, self.regressors)
         truth = {axis: value for axis, value in self.axes.items() if axis.startswith(PREFIX)}
         if not truth or self.stand_in:
-            name, data = next(iter(formulas)), self.axes["data"]
+            name = next(iter(formulas))
+            data = self.axes["data"]
             raise point.node.error(f"the prior of {name} needs true values, and {data} has no fixed ones")
         try:
             prior = point.prior | {name: at_truth(given, truth) for name, given in formulas.items()}
@@ -81,12 +83,12 @@ def _names(node: Node | None) -> Names:
 
 
 def _positions(missing: Node | None, length: int) -> list[int]:
-    """The places, from 0, of the dates that `missing` counts from 1."""
+    """Return the positions, counted from 0, of the dates that `missing` counts from 1."""
     return sorted({item.integer(1, length) - 1 for item in missing.items()}) if missing else []
 
 
 def _are_positions(missing: Node) -> bool:
-    """Beside a file, any other `missing` is the file's mark for no value, such as `closed`, 0 or "999"."""
+    """Return whether `missing` lists positions, and is not a file's mark for no value, such as `closed`."""
     return isinstance(missing.value, list) or (type(missing.value) is int and missing.value > 0)
 
 
@@ -96,13 +98,16 @@ def _depth(node: Node) -> int:
 
 
 class Simulations:
-    """A `simulate` entry. Each of its points is a `Simulated`."""
+    """A `simulate` entry of a study file. Each of its points is a `Simulated`."""
 
     def __init__(
         self, node: Node, label: str, names: Mapping[str, Names], missing: Node | None, stand_in: str = ""
     ) -> None:
         settings = node.mapping()
-        self.node, self.label, self.missing, self.stand_in = node, label, missing, stand_in
+        self.node = node
+        self.label = label
+        self.missing = missing
+        self.stand_in = stand_in
         self.series, self.regressors = (
             _names(settings.pop(key, None)) or names.get(key, ()) for key in ("series", "regressors")
         )
@@ -113,20 +118,25 @@ class Simulations:
                     raise unknown("regressor", name, self.regressors)
                 self.processes[name] = RegressorProcess.parse(plain(entry.mapping()), name).model_dump()
         self.models: list[ModelPoint] = []
-        if model := settings.pop("model", None):
+        model = settings.pop("model", None)
+        if model:
             sweeps = model_sweeps(model, Task)
             if sum(sweep.size for sweep in sweeps) > 1:
                 raise model.error("give one model; another needs a `simulate` entry of its own")
             self.models = [*sweeps[0]]
         self.from_prior = "truth" in settings
-        if self.from_prior and (truth := settings.pop("truth")).value != "prior":
-            raise truth.error("the only choice is `truth: prior`; give fixed values beside `length` instead")
+        if self.from_prior:
+            truth = settings.pop("truth")
+            if truth.value != "prior":
+                raise truth.error(
+                    "the only choice is `truth: prior`; give fixed values beside `length` instead"
+                )
         if "length" not in settings:
             raise node.error("a simulation needs a `length`")
         self.sweep = Sweep(settings)
         self.size = self.sweep.size
         self.named = self.sweep.swept
-        """The settings that stand in the name of a point that has no label."""
+        """The settings that appear in the name of a point that has no label."""
 
     def build(self, point: ModelPoint) -> Model:
         """Return the model of a point as the simulator of these data."""
@@ -150,7 +160,10 @@ class Simulations:
         self.size = self.sweep.size
 
     def points(self, fitted: Sequence[ModelPoint]) -> Iterator["Simulated"]:
-        """Without a `model`, the simulator is the first fitted one that the true values suit, or else sv."""
+        """Return the simulated data at each point of the sweep.
+
+        Without a `model`, the simulator is the first fitted model that the true values suit, or else sv.
+        """
         simulators = self.models or [*fitted, *model_sweeps(constant("sv", self.node), Task)[0]]
         return (Simulated(self, point, simulators) for point in self.sweep)
 
@@ -159,7 +172,8 @@ class Simulated:
     """Simulated data at one length and truth, or with truths from each fitted model's prior."""
 
     def __init__(self, entry: Simulations, point: dict[str, Node], simulators: Sequence[ModelPoint]) -> None:
-        self.entry, self.simulators = entry, simulators
+        self.entry = entry
+        self.simulators = simulators
         swept = "".join(f" {key}={point[key].plain()}" for key in entry.named)
         self.label = entry.label or f"simulated{swept}"
         self.length = point.pop("length")
@@ -237,7 +251,7 @@ class Observed:
         yield replace(self, foreign=dict(zip(fitted, found, strict=True)))
 
     def for_model(self, fitted: ModelPoint) -> Source:
-        """A column of another model's density, such as a realized variance, is not this one's regressor."""
+        """Return the data for one model, without the columns that only other models' densities use."""
         with fitted.node.blamed():
             ranges = fitted.model_class.wanted_columns(fitted.options, self.source.regressors).ranges
         if not (self.foreign[fitted] or ranges) or self.source.sample is None:
@@ -267,16 +281,18 @@ def _flag(entry: Mapping[str, Node], key: str) -> bool:
 
 
 def _columns(entry: Mapping[str, Node], series: Names, regressors: Names) -> "Columns":
-    """`regressors` are treated as the series are. `raw_regressors` and `factors` say how they are taken."""
+    """Return the columns that an entry selects from its file.
+
+    `regressors` are converted as the series are. `raw_regressors` stay unchanged, and `factors` become
+    returns.
+    """
     from svlab.data.selection import Columns
 
     given = {key: entry[key].text() for key in entry if key in ReadOptions.model_fields and key != "missing"}
     options = ReadOptions.of(given | {"missing": entry[_MARK].text() if _MARK in entry else None})
-    raw, standing, factors = (
-        _flag(entry, "raw"),
-        _names(entry.get("raw_regressors")),
-        _names(entry.get("factors")),
-    )
+    raw = _flag(entry, "raw")
+    standing = _names(entry.get("raw_regressors"))
+    factors = _names(entry.get("factors"))
     if regressors and not series:
         raise InputError("with `regressors`, name the series too, under `columns`")
     if raw:
@@ -287,7 +303,8 @@ def _columns(entry: Mapping[str, Node], series: Names, regressors: Names) -> "Co
 
 
 def _selected(sample: "Sample", entry: Mapping[str, Node], node: Node, label: str, origin: str) -> Source:
-    if hidden := _positions(entry.get("missing"), len(sample.y)):
+    hidden = _positions(entry.get("missing"), len(sample.y))
+    if hidden:
         sample = replace(sample, y=sample.y.copy())
         sample.y.iloc[hidden] = np.nan
     if _flag(entry, "demean"):
@@ -297,7 +314,7 @@ def _selected(sample: "Sample", entry: Mapping[str, Node], node: Node, label: st
 
 
 def _panel(entry: Mapping[str, Node]) -> Iterator[Observed | Unreadable]:
-    """Each series of the files and folders, as a data set of its own."""
+    """Yield each series of a panel's files and folders as a data set of its own."""
     from svlab.data.panel import read_each
 
     node = entry["panel"]
@@ -316,7 +333,8 @@ def _panel(entry: Mapping[str, Node]) -> Iterator[Observed | Unreadable]:
 def _observed(kind: str, name: Node, entry: Mapping[str, Node]) -> Observed | Simulations:
     from svlab.data.selection import from_dataset, read_together
 
-    series, regressors = _names(entry.get("columns") or entry.get("column")), _names(entry.get("regressors"))
+    series = _names(entry.get("columns") or entry.get("column"))
+    regressors = _names(entry.get("regressors"))
     stem = name.file_path().stem if kind == "file" else name.text()
     label = entry["label"].text() if "label" in entry else ""
     try:
@@ -354,7 +372,8 @@ def data_entries(
     entries: list[Observed | Simulations | Unreadable] = []
     for node in data.items():
         given = node.mapping() if isinstance(node.value, dict) else {"dataset": node}
-        if len(kinds := [kind for kind in _KEYS if kind in given]) != 1:
+        kinds = [kind for kind in _KEYS if kind in given]
+        if len(kinds) != 1:
             stray = [unknown("key", key, _KEYS) for key in given if not kinds and key not in _SELECTION]
             raise node.error(stray[0] if stray else f"give exactly one of: {', '.join(_KEYS)}")
         (kind,) = kinds

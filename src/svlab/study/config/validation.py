@@ -1,4 +1,4 @@
-"""Checking a whole study file before any job starts. Every error names its line."""
+"""Check a whole study file before any job starts. Every error names its line."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path

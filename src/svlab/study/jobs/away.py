@@ -1,4 +1,4 @@
-"""A job on a worker that sees nothing of the study's folder.
+"""Run a job on a worker that sees nothing of the study's folder.
 
 The job runs as usual in a scratch folder that its parcel fills. Its supervisor sends back what appears there,
 under the names that the files have in a study's folder, and the finished runs as packs.
@@ -28,12 +28,12 @@ from svlab.study.runs import Run, write_runs
 from svlab.study.store import Store
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
-"""The seconds between two deliveries. They grow with the job's age, so a long job makes few packs."""
+"""The least and most seconds between deliveries. The pause grows, so a long job makes few packs."""
 _PATIENCE_WHEN_STOPPED = 5.0
 
 
 class Outlet(Protocol):
-    """The way from a worker back to the study."""
+    """A route by which a worker sends its files back to the study."""
 
     def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
         """Add what an earlier attempt at this job has sent, if the parcel is older than that."""
@@ -50,7 +50,8 @@ class Outbox:
     """A folder that the dask executor empties over dask's connections."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._sent = folder, 0
+        self._folder = folder
+        self._sent = 0
 
     def restore(self, store: Store, job: str, runs: Sequence[Run]) -> None:
         """Do nothing, since every attempt gets a fresh parcel."""
@@ -66,7 +67,7 @@ class Outbox:
         return True
 
     def _put(self, file: Path, entry: Path) -> None:
-        """A log grows. Every other file is only ever replaced, so a link to it is as good as a copy."""
+        """Put a file in the outbox. A log is copied, since it grows, and any other file is only linked."""
         if file.suffix != ".log":
             with suppress(OSError):
                 return os.link(file, entry)
@@ -76,10 +77,12 @@ class Outbox:
 
 
 class _Sender:
-    """Knows which of a scratch folder's files have been sent as they now are."""
+    """This sends a scratch folder's new and changed files, and remembers which it has sent."""
 
     def __init__(self, store: Store, job: str, runs: Sequence[Run], outlet: Outlet) -> None:
-        self._store, self._job, self._outlet = store, job, outlet
+        self._store = store
+        self._job = job
+        self._outlet = outlet
         self._runs = {run.id: run for run in runs}
         self._result_folders = {store.files(run)[0][0].parent for run in runs}
         self._sent = self._stamps(self._packs()) | self._stamps(self._checkpoints())
@@ -115,7 +118,8 @@ class _Sender:
 
     def send(self, patience: float) -> None:
         """Send what is new. A checkpoint is withdrawn only after its run's result has been sent."""
-        store, job = self._store, self._job
+        store = self._store
+        job = self._job
         checkpoints = self._stamps(self._checkpoints())
         self._pack_finished_runs()
         failures = list(store.failure("any").parent.glob("*.json"))
@@ -148,7 +152,8 @@ def _work(store: Store, job: str, runs: Sequence[Run], supervisor: Supervisor) -
         return write_record(store.job(job, "done"), "job", {})
     if runs_to_precompile(runs):
         with _turn_to_compile():
-            if uncompiled := runs_to_precompile(runs):
+            uncompiled = runs_to_precompile(runs)
+            if uncompiled:
                 write_runs(store.job(COMPILE, "parquet"), uncompiled, {})
                 run_job(store.folder, COMPILE, supervisor)
     run_job(store.folder, job, supervisor)

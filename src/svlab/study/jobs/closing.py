@@ -1,4 +1,4 @@
-"""What the terminal says when studies are done: where the results are, and then the verdicts."""
+"""Print where the results are, and then the verdicts, when studies are done."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,9 +9,12 @@ from svlab.study.layout import Layout, read_record
 def closing_lines(layouts: Iterable[Layout]) -> Iterator[str]:
     reported = [layout for layout in layouts if layout.report.exists()]
     yield from (f"Report: {layout.report}" for layout in reported)
-    if len(reported) > 1 and (index := reported[0].folder.parent / "index.html").exists():
-        yield f"All studies: {index}"
+    if len(reported) > 1:
+        index = reported[0].folder.parent / "index.html"
+        if index.exists():
+            yield f"All studies: {index}"
     for layout in reported:
-        if answer := read_record(layout.answer, "answer"):
+        answer = read_record(layout.answer, "answer")
+        if answer:
             yield f"\n{layout.folder.name}:"
             yield from (paragraph(f"  {finding['headline']}", 4) for finding in answer["findings"])

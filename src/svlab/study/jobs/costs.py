@@ -1,4 +1,4 @@
-"""What the missing runs will cost: measured where that is possible, and otherwise guessed.
+"""Estimate what the missing runs will cost, by measuring where possible and otherwise by guessing.
 
 The grid guesses every run's seconds from its sampler's formula. Runs that are alike form a group, and a
 measurement gives the factor by which the guesses of its group are off. Finished runs are the best
@@ -21,17 +21,19 @@ from svlab.study.layout import read_record, write_record
 from svlab.study.runs import CHAIN, LENGTH_KEYS, REFERENCE, Run, canonical, name_of, parsed
 from svlab.study.store import Store
 
-FINISHED, TRIAL, GUESS = "measured on finished runs", "measured in a trial", "guessed"
+FINISHED = "measured on finished runs"
+TRIAL = "measured in a trial"
+GUESS = "guessed"
 _MAX_RUNS_READ = 5
 _LENGTH_STEP = 1.25
 """Series whose lengths differ by less than about this factor share a measurement."""
 _ALL_TRIALS_SECONDS = 60.0
-"""After so long no further trial begins, unless its sampler and model have had none."""
+"""After this many seconds no further trial begins, unless its sampler and model have had none."""
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Runs with their best estimates, and the seconds of each sampler and model by how they are known."""
+    """The runs with their best estimates, and the seconds of each sampler and model by basis of estimate."""
 
     runs: list[Run]
     by_basis: dict[str, dict[str, float]]
@@ -39,7 +41,8 @@ class Costs:
 
 def _method_of(run: Run) -> str:
     """Name a run's sampler and model with their options, whatever the prior and the lengths."""
-    model, sampler = parsed(run.model), parsed(run.sampler)
+    model = parsed(run.model)
+    sampler = parsed(run.sampler)
     shape = {key: len(model[key]) for key in ("series", "regressors")}
     options = {key: value for key, value in sampler.items() if key not in (*LENGTH_KEYS, "target")}
     task = parsed(run.task) and [run.kind, parsed(run.task)["options"]]
@@ -59,19 +62,19 @@ def _groups(runs: Sequence[Run]) -> dict[str, list[Run]]:
 
 
 def _is_unknown(run: Run) -> bool:
-    """Whether svlab's formulas know nothing of a run's sampler or of its model."""
+    """Return whether a run has a user's own sampler or model, whose cost no formula knows."""
     sampler = parsed(run.sampler)
     own_model = "definition" in parsed(run.model) or "model_files" in parsed(run.notes)
     return bool(sampler["name"] and (sampler["source"] or own_model))
 
 
 def _overhead(run: Run) -> float:
-    """Roughly the seconds of a run that its own clock leaves out: its statistics and its files."""
+    """Estimate the seconds that a run's own clock leaves out: those for its statistics and its files."""
     return 0.005 + 5e-8 * run.disk
 
 
 def _starts_again(run: Run) -> bool:
-    """Whether a run with a target makes each length afresh, which takes twice what its clock says."""
+    """Return whether a run with a target makes each length afresh, and so takes twice its recorded time."""
     sampler = sampler_of(run)
     return bool(sampler and sampler.whole_chains and "target" in parsed(run.sampler))
 
@@ -88,7 +91,9 @@ def _factor_of_finished(finished: Sequence[Run], store: Store) -> float | None:
 
 
 def _factor_of_trial(run: Run, store: Store) -> float | None:
-    spec, model, sampler = parsed(run.sampler), model_of(run), sampler_of(run)
+    spec = parsed(run.sampler)
+    model = model_of(run)
+    sampler = sampler_of(run)
     assert sampler
     draws = math.isqrt(spec["target"]["min"] * spec["draws"]) if "target" in spec else spec["draws"]
     seconds = chain_seconds(run, store, draws, spec["burnin"])
@@ -107,7 +112,7 @@ def _label(run: Run) -> str:
 
 
 class _Trials:
-    """Runs the trials that a folder has not had."""
+    """This runs the timing trials whose results a study's folder does not have yet."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -116,7 +121,10 @@ class _Trials:
         self._by_method: dict[str, float | None] = {}
 
     def measure(self, group: str, run: Run) -> tuple[float, str]:
-        """Return a group's factor and its basis. Once time is up, a group borrows from one of its method."""
+        """Return the factor that corrects a group's guesses, and its basis.
+
+        Once the time for trials is up, a group borrows the factor of another with the same sampler and model.
+        """
         method = _method_of(run)
         late = self._began is not None and time.monotonic() - self._began > _ALL_TRIALS_SECONDS
         if group not in self.factors and not (late and method in self._by_method):
@@ -135,7 +143,7 @@ class _Trials:
 
 
 def measured_costs(missing: Sequence[Run], runs: Sequence[Run], store: Store) -> Costs:
-    """Estimate the `missing` ones among a study's runs. Their data must be in the folder."""
+    """Estimate the cost of the `missing` ones among a study's runs. Their data must be in the folder."""
     waiting = {run.id for run in missing}
     finished = _groups([run for run in runs if run.id not in waiting] if missing else [])
     trials = _Trials(store)
@@ -143,7 +151,8 @@ def measured_costs(missing: Sequence[Run], runs: Sequence[Run], store: Store) ->
     by_basis: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     costliest_first = sorted(_groups(missing).items(), key=lambda item: -sum(run.seconds for run in item[1]))
     for group, alike in costliest_first:
-        factor, basis = _factor_of_finished(finished.get(group, []), store), FINISHED
+        factor = _factor_of_finished(finished.get(group, []), store)
+        basis = FINISHED
         if factor is None:
             factor, basis = trials.measure(group, alike[0]) if _is_unknown(alike[0]) else (1.0, GUESS)
         label = _label(alike[0])

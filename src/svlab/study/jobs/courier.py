@@ -1,4 +1,4 @@
-"""The workflow's side of a job on a dask worker that sees nothing of the study's folder.
+"""Send a job to a dask worker that sees nothing of the study's folder, and store what comes back.
 
 The dask executor's `Courier` describes the interface. Every job has a courier, and few may use it, so what is
 heavy is imported where it is needed.
@@ -20,18 +20,21 @@ if TYPE_CHECKING:
     from svlab.study.store import Store
 
 _NAME = re.compile(r"(\.svlab/jobs|[a-z]+)/[\w-]+\.[a-z]+")
-"""A job's files are in the folders of a study, and nowhere else."""
+"""The names that a job may send back, which are all inside the folders of a study."""
 _CHECK = ["-P", "-c", Path(installation.__file__).read_text(encoding="utf-8")]
 
 
 class JobCourier:
-    """Leaves the study's folder as the job would have, had it run there."""
+    """A job's courier, which leaves the study's folder as the job would have, had it run there."""
 
     def __init__(self, folder: Path, job: str, code: list[str]) -> None:
-        self._folder, self._job = folder, job
+        self._folder = folder
+        self._job = job
         self._received: set[str] = set()
         self._to_pack: dict[str, Run] = {}
-        self.paths, self.check, self.software = code, _CHECK, installation.installed_svlab()
+        self.paths = code
+        self.check = _CHECK
+        self.software = installation.installed_svlab()
         self.arguments = ["-P", "-m", "svlab.cli", "step", "work-away", "inputs", "--outbox=outbox"]
 
     @functools.cached_property
@@ -80,7 +83,8 @@ class JobCourier:
                 ):
                     shutil.copyfileobj(member, copy)
         for name in dict.fromkeys(Path(name).stem for name in names):
-            if run := self._runs.get(name):
+            run = self._runs.get(name)
+            if run:
                 self._store.checkpoint(name).unlink(missing_ok=True)
                 self._store.failure(name).unlink(missing_ok=True)
                 self._received.add(name)

@@ -1,4 +1,4 @@
-"""One message for a disk that takes no more, whichever step finds out."""
+"""Give the same message for a full disk, whichever step finds that it is full."""
 
 import errno
 import os

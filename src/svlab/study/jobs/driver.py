@@ -1,4 +1,4 @@
-"""What the Snakefile asks of svlab: its jobs, their resources, and progress.
+"""Give the Snakefile what it asks of svlab: the jobs, their resources, and the progress.
 
 Every job on a cluster reads the Snakefile again, so this imports nothing heavy. The workflow's own process
 locks each study and has it planned in another process; jobs only read the plan.
@@ -36,7 +36,7 @@ from svlab.wording import counted
 
 _POLL_SECONDS = 2.0
 _PATIENCE = 3
-"""Loading kernels from the cache takes fewer polls than this."""
+"""The number of polls before compiling is announced. Loading kernels from the cache takes fewer."""
 
 
 class Config(Settings):
@@ -51,12 +51,12 @@ class Config(Settings):
     data: str | None = None
     """The folder of data sets that no package ships, in place of `SVLAB_DATA`."""
     job_seconds: float | None = Field(None, gt=0)
-    """How long a job should take: by default 45 seconds, or a twentieth of a core's work if that is more.
+    """The seconds that a job should take: by default 45, or a twentieth of a core's work if that is more.
 
     Jobs are shorter where cores would otherwise be idle.
     """
     checkpoint_seconds: float = Field(60, ge=0)
-    """The time between the checkpoints of a long chain."""
+    """The seconds between the checkpoints of a long chain."""
 
     @field_validator("studies", mode="before")
     @classmethod
@@ -65,7 +65,7 @@ class Config(Settings):
 
 
 def workflow_folder() -> Path:
-    """The folder of the Snakefile: in the installed package, or else the checkout."""
+    """Return the folder of the Snakefile: in the installed package, or else the checkout."""
     package = Path(__file__).parents[2]
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
 
@@ -76,7 +76,8 @@ def _own_snakefiles() -> list[Path]:
 
 def study_file(name: str) -> Path:
     """Find a study by its path or its name. One in the working folder's config/studies hides svlab's own."""
-    if (given := Path(name).expanduser()).is_file() or given.suffix or given.name != name:
+    given = Path(name).expanduser()
+    if given.is_file() or given.suffix or given.name != name:
         return given
     folders = [home / "config/studies" for home in (workflow_folder(), Path.cwd())]
     named = {file.stem: file for folder in folders for file in sorted(folder.glob("*.yaml"))}
@@ -86,7 +87,7 @@ def study_file(name: str) -> Path:
 
 
 def missing_runs(layout: Layout) -> str:
-    """What the last summary of a study lacks, in words."""
+    """Return a message about the runs that a study's last summary lacks, or an empty text."""
     missing_runs = read_record(layout.missing_runs, "holes")
     if not missing_runs.get("count"):
         return ""
@@ -107,7 +108,7 @@ class Driver:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         self._workflow = workflow
         self._held = ExitStack()
-        """The locks and the handlers of signals."""
+        """The studies' locks and the signal handlers, which are held until the workflow ends."""
         self._over = threading.Event()
         self._stored_jobs: StoredJobs | None = None
         self._started = False
@@ -137,7 +138,7 @@ class Driver:
         self._compiled = [name for name, own in self._schedules.items() if first and own.get("compile")]
 
     def _begin(self, files: list[Path], root: Path) -> None:
-        """Plan the studies, and prepare Snakemake for them. Only the workflow's own process does."""
+        """Plan the studies, and prepare Snakemake for them. Only the workflow's own process does this."""
         workflow = self._workflow
         if len(self._layouts) < len(files):
             raise InputError("two study files have the same name, so they would share a folder; rename one")
@@ -160,7 +161,7 @@ class Driver:
 
     @property
     def _slots(self) -> int:
-        """How many jobs can run at once."""
+        """The number of jobs that can run at once."""
         resources = self._workflow.resource_settings
         return int(resources.nodes if 1 < (resources.nodes or 0) < sys.maxsize else resources.cores or 1)
 
@@ -182,19 +183,20 @@ class Driver:
         options += ["--dry-run"] if self._dry_run else []
         data = {"SVLAB_DATA": str(Path(config.data).expanduser())} if config.data else {}
         command = [self.python, "-P", "-m", "svlab.cli", "step", "plan", *options, "--", *map(str, files)]
-        if status := subprocess.call(command, env=os.environ | data):
+        status = subprocess.call(command, env=os.environ | data)
+        if status:
             raise SystemExit(status)
 
     def _jobs(self, study: str) -> dict[str, dict[str, float]]:
         return self._schedules[study].get("jobs", {})
 
     def _job(self, wildcards: Any) -> dict[str, float]:
-        """A job that sees no plan has its resources already, though Snakemake asks for them again."""
+        """Return a job's planned demands, or placeholders inside a job that cannot see the plan."""
         return self._jobs(wildcards.study).get(wildcards.job, {"seconds": 0, "megabytes": 1})
 
     @property
     def study_pattern(self) -> str:
-        """Matches these studies alone, and so no file of a workflow that uses this one as a module."""
+        """A pattern that matches only these studies, and no file of a workflow that uses this module."""
         return "|".join(map(re.escape, self._layouts))
 
     def here(self, path: Path) -> Any:
@@ -218,7 +220,8 @@ class Driver:
 
     def courier(self, wildcards: Any) -> JobCourier:
         """Return what takes a job to a dask worker that sees nothing of the study's folder, and back."""
-        study, job = wildcards.study, wildcards.get("job", COMPILE)
+        study = wildcards.study
+        job = wildcards.get("job", COMPILE)
         return JobCourier(self._layouts[study].folder.absolute(), job, self._schedules[study].get("code", []))
 
     def jobs(self, wildcards: Any) -> list[Path]:
@@ -226,25 +229,25 @@ class Driver:
         return [self._layouts[wildcards.study].job(name, "done") for name in self._jobs(wildcards.study)]
 
     def compilation(self, wildcards: Any) -> list[Path]:
-        """Kernels are compiled before the fan-out. A lone job compiles its own."""
+        """Return the mark of the compiling job that a study's jobs wait for. A lone job needs none."""
         study = wildcards.study
         return [self._layouts[study].job(COMPILE, "done")] if study in self._compiled else []
 
     def earlier_compilation(self, wildcards: Any) -> list[Path]:
-        """Studies compile one at a time, while those before them sample."""
+        """Return the mark of the previous study's compiling job, so that studies compile one at a time."""
         earlier = self._compiled[: self._compiled.index(wildcards.study)]
         return [self._layouts[name].job(COMPILE, "done") for name in earlier[-1:]]
 
     @staticmethod
     def fixed(amount: float) -> Callable[..., int]:
-        """A resource that doubles with each attempt, as all do."""
+        """Return a resource that starts at `amount` and, like every resource, doubles with each attempt."""
         return lambda wildcards, attempt: _grown(amount, attempt)
 
     def compiling_megabytes(self, wildcards: Any, attempt: int) -> int:
         return _grown(500 + max(job["megabytes"] for job in self._jobs(wildcards.study).values()), attempt)
 
     def sampling_minutes(self, wildcards: Any, attempt: int) -> int:
-        """Three times the estimate, and time to compile on a node with another kind of processor."""
+        """Return a job's time limit: three times its estimate, plus time to compile on another processor."""
         return _grown(5 + self._job(wildcards)["seconds"] / 20, attempt)
 
     def sampling_megabytes(self, wildcards: Any, attempt: int) -> int:
@@ -270,20 +273,22 @@ class Driver:
         threading.Thread(target=self._show_progress, daemon=True).start()
 
     def _show_progress(self) -> None:
-        """A line every 6 seconds at first, and more rarely as the workflow goes on."""
+        """Print a line of progress every 6 seconds at first, and more rarely as the workflow goes on."""
         progress = JobProgress({layout: self._jobs(name) for name, layout in self._layouts.items()})
         began = shown = time.monotonic()
         compiling, trouble = 0, ""
         while not self._over.wait(max(_POLL_SECONDS, min((shown - began) / 20, 120))):
             if self._stored_jobs:
-                earlier, trouble = trouble, self._stored_jobs.fetch_progress()
+                earlier = trouble
+                trouble = self._stored_jobs.fetch_progress()
                 if trouble and not earlier:
                     note(f"Warning: {trouble}. Jobs keep what they make until they can send it.")
             if compiling < _PATIENCE:
                 compiling = compiling + 1 if progress.compiling() else 0
                 if compiling == _PATIENCE:
                     note("Compiling samplers for this machine. It happens once, and may take some minutes.")
-            if (line := progress.line()) and time.monotonic() - shown >= 3 * _POLL_SECONDS:
+            line = progress.line()
+            if line and time.monotonic() - shown >= 3 * _POLL_SECONDS:
                 note(f"Progress: {line}")
                 shown = time.monotonic()
 
@@ -320,7 +325,8 @@ class Driver:
         gaps = [read_record(layout.missing_runs, "holes") for layout in self._layouts.values()]
         for text in dict.fromkeys(text for record in gaps for text in record.get("not_installed", ())):
             note(f"Warning: {text}. The tables mark its runs, and the same command then makes them.")
-        if problems := list(filter(None, map(missing_runs, self._layouts.values()))):
+        problems = list(filter(None, map(missing_runs, self._layouts.values())))
+        if problems:
             note("Error: " + "\n".join(problems))
             raise SystemExit(1)
 

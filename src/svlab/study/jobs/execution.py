@@ -1,4 +1,4 @@
-"""Carrying out one run and storing its result."""
+"""Carry out one run and store its result."""
 
 import math
 from collections.abc import Callable
@@ -27,19 +27,23 @@ from svlab.study.store import Store
 from svlab.study.tasks import Case, task_class
 
 Watcher = Callable[[float, Callable[[], None]], None]
-"""Called several times a second with the share that is done, and a function that saves a checkpoint."""
+"""A function that a run calls often, with the share that is done and a function that saves it."""
 
 
 def _runner(run: Run, case: Case) -> Runner:
     assert case.method
     arguments = case.method, case.model.prepare(case.data), partial(new_stream, run.lineage)
-    if not (target := target_of(parsed(run.sampler))):
+    target = target_of(parsed(run.sampler))
+    if not target:
         return Runner(*arguments)
     return (RestartingRunner if case.method.sampler.whole_chains else GrowingRunner)(target, *arguments)
 
 
 def _chosen(case: Case, watch: Watcher) -> tuple[Case, dict[str, Any]]:
-    """The case of the candidate that the data choose, and the record. A resumed run chooses the same."""
+    """Return the case of the candidate model that the data choose, and a record of the choice.
+
+    A resumed run makes the same choice.
+    """
     from svlab.evidence.selection import candidate_on, choose, in_turn
 
     assert case.method
@@ -68,8 +72,10 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
         return
     if case.model.parts.selector:
         case, metadata["choice"] = _chosen(case, watch)
-    model, runner = case.model, _runner(run, case)
-    if (checkpoint := store.checkpoint(run.id)).exists():
+    model = case.model
+    runner = _runner(run, case)
+    checkpoint = store.checkpoint(run.id)
+    if checkpoint.exists():
         try:
             runner.restore(checkpoint, run.id)
         except DamagedFile as error:
@@ -110,7 +116,7 @@ def execute(run: Run, store: Store, watch: Watcher) -> None:
 
 
 def fitted_by(case: Case) -> list[tuple[Model, Data]]:
-    """Each model that a run may sample, with its data."""
+    """Return each model that a run may sample, with its data."""
     selector = case.model.parts.selector
     if not selector:
         return [(case.model, case.data)]

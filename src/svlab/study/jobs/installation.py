@@ -1,4 +1,4 @@
-"""Which svlab this is. A worker runs this file's text as a program, so it must import nothing from svlab."""
+"""Identify the installed svlab. A worker runs this file's text, so it must import nothing from svlab."""
 
 import functools
 import hashlib

@@ -1,4 +1,4 @@
-"""The Snakemake around a job on a node that sees none of the workflow's files.
+"""Start the Snakemake that wraps a job, on a node that sees none of the workflow's files.
 
 `python -m svlab.study.jobs.launcher CONFIG ARGUMENTS` takes the place of `python -m snakemake ARGUMENTS`.
 It uses the Snakefile of the node's own svlab, and works in a scratch folder. CONFIG is JSON, in hexadecimal.
@@ -13,7 +13,7 @@ from svlab.study.jobs.driver import workflow_folder
 
 
 def main(config: str, *arguments: str) -> None:
-    """Run Snakemake. Of an option that is given twice, it heeds the last."""
+    """Run Snakemake in a scratch folder. The options added here come last, and so override the others."""
     from snakemake import cli
 
     with tempfile.TemporaryDirectory(prefix="svlab-") as scratch:

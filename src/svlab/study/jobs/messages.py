@@ -1,4 +1,4 @@
-"""Filters on Snakemake's log, so that one cause gives one message."""
+"""Filter Snakemake's log, so that one cause gives one message."""
 
 import logging
 import os
@@ -30,7 +30,7 @@ _OF_SOURCES = "Ignoring source file", "Unable to retrieve additional files from 
 """Warnings that do not apply, since a job without a shared disk uses the Snakefile of its own svlab."""
 _INTERRUPTED = "Terminating processes on user request"
 _REPETITION = re.compile(r"CalledProcessError.* -m svlab\.cli step |At least one job did not complete", re.S)
-"""These follow or precede the account of a failed job, and add nothing to it."""
+"""The messages that come before or after the account of a failed job, and add nothing to it."""
 _PROBE_BYTES = 4096
 
 
@@ -42,8 +42,9 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _lack_of_room(record: logging.LogRecord) -> str:
-    """The message for a full disk, if that is behind an error of Snakemake's own or of a job."""
-    folder, text = Path.cwd(), str(record.msg)
+    """Return the message for a full disk if that caused a logged error, or else an empty text."""
+    folder = Path.cwd()
+    text = str(record.msg)
     for log in map(Path, getattr(record, "log", None) or []):
         folder = log.absolute().parent.parent
         with suppress(OSError):
@@ -60,7 +61,7 @@ def _lack_of_room(record: logging.LogRecord) -> str:
 
 
 class _FirstCause(logging.Filter):
-    """After Ctrl-C or a full disk every job fails, and Snakemake would give twenty lines for each."""
+    """A filter that hides the errors after Ctrl-C or a full disk, which would be twenty lines a job."""
 
     explained = False
 
@@ -70,7 +71,8 @@ class _FirstCause(logging.Filter):
             return True
         if self.explained or _REPETITION.search(str(record.msg)):
             return False
-        if message := _lack_of_room(record):
+        message = _lack_of_room(record)
+        if message:
             note(f"Error: {message}")
             self.explained = True
         return not self.explained

@@ -1,4 +1,4 @@
-"""A job as one file, for a worker that sees nothing of the study's folder.
+"""Pack a job into one file, for a worker that sees nothing of the study's folder.
 
 A parcel is a zip archive of the part of that folder which the job reads: its list of runs, their data, their
 checkpoints, and the finished runs that they carry on. The researcher's own files are under `code/`.
@@ -70,7 +70,8 @@ def write_parcel(file: Path, store: Store, job: str, finished: Callable[[Run], b
     with replacing(file) as temporary, zipfile.ZipFile(temporary, "w", strict_timestamps=False) as parcel:
         parcel.writestr(_LABEL, json.dumps(label))
         for path in paths:
-            if member := store.of_all_jobs.packed(path):
+            member = store.of_all_jobs.packed(path)
+            if member:
                 parcel.writestr(store.name_of(path), member.read())
             else:
                 with suppress(FileNotFoundError):  # The run then starts afresh, or fails and names the file.
@@ -96,7 +97,7 @@ def open_parcel(file: Path, folder: Path) -> tuple[str, list[Run]]:
 
     @functools.cache
     def relocated(notes: str) -> str:
-        """The worker leaves every run loose, since its supervisor packs them as it sends them."""
+        """Point a run's notes at the parcel's code, and turn off packing, which the supervisor does."""
         return json.dumps(_with_scripts(notes, lambda code: str(folder / _place_of(code))) | {"pack": False})
 
     runs = [run._replace(notes=relocated(run.notes)) for run in runs]

@@ -1,4 +1,4 @@
-"""Comparing a study's grid with its folder, and packing the runs that are missing into jobs."""
+"""Compare a study's grid with its folder, and pack the missing runs into jobs."""
 
 import heapq
 import math
@@ -22,17 +22,20 @@ from svlab.study.store import Store
 
 MAX_JOBS = 1000
 _JOB_SECONDS, _ROUNDS = 45, 20
-"""Each job starts a process, so in a long study a slot gets only so many. The last leaves it idle briefly."""
+"""A job's default length in seconds, and the most jobs for each slot in a long study.
+
+Every job starts a process, so fewer are cheaper. With fewer still, slots would idle while the last jobs end.
+"""
 _FILES_OF_A_JOB = 4
 _SHORTEST_SHARE = 1 / 15
-"""To fill idle cores, a job may be this much shorter than asked for."""
+"""To fill idle cores, a job may be as short as this share of the length that was asked for."""
 _PROCESS_MEGABYTES = 1200
-"""On Slurm a job that has to compile takes about 800, with the two Snakemake processes that start it."""
+"""A job's base memory. On Slurm one that compiles takes about 800, with its two Snakemake processes."""
 
 
 @dataclass(frozen=True)
 class Packing:
-    """`slots` jobs can run at once, and each should take about `job_seconds`, if that is given."""
+    """How runs are packed: `slots` jobs run at once, and each takes about `job_seconds` if that is given."""
 
     slots: int
     job_seconds: float | None
@@ -50,11 +53,11 @@ class Schedule:
     damage: list[str]
     jobs: int
     costs: Mapping[str, Mapping[str, float]]
-    """The seconds of each sampler and model, by how they are known."""
+    """The seconds of each sampler and model, grouped by whether they were measured or guessed."""
 
     @property
     def files(self) -> int:
-        """Roughly how many the missing runs will add, without tables and figures."""
+        """The rough number of files that the missing runs will add, apart from tables and figures."""
         loose = [run for run in self.missing if not run.packed]
         packs = self.jobs + len(self.missing) // RUNS_IN_A_PACK if len(loose) < len(self.missing) else 0
         own = sum(1 + run.paths + run.carries_on for run in loose)
@@ -62,7 +65,7 @@ class Schedule:
 
 
 def pack(runs: Sequence[Run], packing: Packing) -> list[list[Run]]:
-    """Jobs of nearly equal length. Each gets its share of every sampler, so errors of estimate cancel."""
+    """Pack runs into jobs of nearly equal length. Each has a share of every sampler, so errors cancel."""
     length = sum(run.seconds for run in runs) / (packing.job_seconds or _JOB_SECONDS)
     if not packing.job_seconds:
         length = min(length, _ROUNDS * packing.slots)
@@ -96,7 +99,8 @@ def _write_job(
 def _write_data(store: Store, grid: Grid) -> None:
     """Keep a copy of each real data set, so that jobs and reports need nothing but the folder."""
     for text, sample in grid.observed.items():
-        path = store.data(digest := parsed(text)["sha256"])
+        digest = parsed(text)["sha256"]
+        path = store.data(digest)
         described = {
             "sha256": digest,
             "names": [*sample.y, *sample.x],
@@ -109,7 +113,7 @@ def _write_data(store: Store, grid: Grid) -> None:
 
 
 def _tidy(store: Store) -> None:
-    """Remove the last workflow's jobs and empty logs, and the halves of files that killed processes left."""
+    """Remove the last workflow's jobs and empty logs, and the unfinished files of killed processes."""
     shutil.rmtree(store.job("any", "done").parent, ignore_errors=True)
     for path in store.log("any").parent.glob("*.log"):
         if not path.stat().st_size:
@@ -136,7 +140,7 @@ def record_study(study: Study, grid: Grid, store: Store, stale: bool) -> None:
 
 
 def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Schedule:
-    """Write the jobs for the runs that the folder lacks. Refuses files from a later release."""
+    """Write the jobs for the runs that the folder lacks. Files from a later release are refused."""
     runs = distinct(grid.runs)
     damaged_packs = store.packs.set_aside_damaged()
     missing, damage, summarised = store.survey(runs)
@@ -153,7 +157,8 @@ def plan_study(study: Study, grid: Grid, store: Store, packing: Packing) -> Sche
     missing = costs.runs
     jobs = {name_of(*(run.id for run in job))[:12]: job for job in pack(missing, packing)}
     code = code_of(missing)
-    if uncompiled := runs_to_precompile(missing):
+    uncompiled = runs_to_precompile(missing)
+    if uncompiled:
         _write_job(store, COMPILE, uncompiled, packing, code)
     described = {name: _write_job(store, name, job, packing, code) for name, job in jobs.items()}
     schedule = {"runs": len(runs), "compile": bool(uncompiled), "jobs": described, "code": code["files"]}

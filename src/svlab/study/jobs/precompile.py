@@ -1,7 +1,7 @@
-"""Which runs to try for a few sweeps before the fan-out, so that many jobs do not compile at once.
+"""Choose runs to try for a few sweeps before the jobs start, so that many do not compile at once.
 
-A trial leaves a mark beside the compiled kernels, and is not repeated while that holds. A wrong mark
-changes no result: jobs compile what they lack.
+A trial leaves a mark beside the compiled kernels, and is not repeated while the mark is there. A wrong mark
+changes no result, since jobs compile what they lack.
 """
 
 import functools
@@ -17,19 +17,20 @@ from svlab.study.runs import Run, canonical, name_of, parsed
 
 @functools.cache
 def _installation() -> str:
-    """A hash of svlab's sources. Each CPU and compiler has a folder of its own."""
+    """Return a hash of svlab's sources. The CPU and compiler are told apart by the kernels' folder."""
     return digest_of_sources(Path(__file__).parents[2])
 
 
 def sort_of(run: Run) -> str:
-    """The same for runs that need the same kernels."""
-    sampler, simulator = parsed(run.sampler), parsed(run.data).get("simulate", {}).get("name")
+    """Return a key that is equal for runs that need the same kernels."""
+    sampler = parsed(run.sampler)
+    simulator = parsed(run.data).get("simulate", {}).get("name")
     switches = [value for value in sampler["options"].values() if isinstance(value, bool | str | None)]
     return canonical([simulator, parsed(run.model)["name"], sampler["name"], switches])
 
 
 def _mark(run: Run) -> Path:
-    """Another prior or mean may call other kernels, so a mark holds for one model's settings alone."""
+    """Return the path of a run's mark. It depends on the model's settings, which may select other kernels."""
     name = name_of(_installation(), sort_of(run), run.model, parsed(run.sampler).get("source"))
     return kernel_folder() / "precompiled" / name
 
@@ -41,7 +42,7 @@ def _precompiled(run: Run) -> bool:
 
 
 def runs_to_precompile(runs: Sequence[Run]) -> list[Run]:
-    """The cheapest run of each sort that has not been tried with this cache."""
+    """Return the cheapest run of each sort that has not been tried with this cache."""
     chosen: dict[str, Run] = {}
     unlike = {(run.data, run.model, run.sampler): run for run in runs}
     for run in sorted(unlike.values(), key=lambda run: run.seconds):

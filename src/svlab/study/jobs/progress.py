@@ -1,4 +1,4 @@
-"""How far a workflow is, from the small files that its jobs keep up to date."""
+"""Report a workflow's progress, from the small files that its jobs keep up to date."""
 
 import json
 import time
@@ -11,19 +11,19 @@ from svlab.wording import counted
 
 
 def duration(seconds: float) -> str:
-    """A rough length of time."""
+    """Return a rough length of time as text, such as '5 min'."""
     if seconds < 90:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 def size(count: float) -> str:
-    """A rough number of bytes."""
+    """Return a rough number of bytes as text, such as '20 MB'."""
     return f"{max(count / 1e6, 1):.0f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
 
 
 class JobProgress:
-    """Time left is the estimated work that remains, at the pace at which such estimates have been met."""
+    """The progress of a workflow's jobs. The time left is the remaining work at the pace so far."""
 
     def __init__(self, jobs: Mapping[Layout, Mapping[str, Mapping[str, Any]]]) -> None:
         self.planned = {
@@ -40,7 +40,7 @@ class JobProgress:
         )
 
     def line(self) -> str:
-        """The state of the runs, or nothing before the first starts and after the last ends."""
+        """Return a line on the runs' progress, which is empty before the first starts and after the last."""
         for path, job in self.planned.items():
             if self.reported[path]["finished"] < job["runs"]:
                 with suppress(OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Stopping a workflow by a signal, so that its jobs save their checkpoints and end with it."""
+"""Stop a workflow on a signal, in such a way that its jobs save their checkpoints and end with it."""
 
 import signal
 import threading
@@ -31,7 +31,8 @@ def interrupting(local_jobs: bool) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    interrupted, over = threading.Event(), threading.Event()
+    interrupted = threading.Event()
+    over = threading.Event()
 
     def interrupt(number: int, _: object) -> None:
         if interrupted.is_set() and number != signal.SIGINT:

@@ -1,4 +1,4 @@
-"""What the driver does differently when Snakemake has a default storage provider."""
+"""Adapt the workflow's driver to a Snakemake that has a default storage provider."""
 
 import os
 import posixpath
@@ -22,7 +22,8 @@ _MAX_ERRORS = 3
 
 def _put_own_python_first() -> None:
     """Without shared software Snakemake starts jobs as `python`, and batch schedulers pass on this PATH."""
-    own, found = Path(sys.executable).parent, shutil.which("python")
+    own = Path(sys.executable).parent
+    found = shutil.which("python")
     if not found or Path(found).parent != own:
         os.environ["PATH"] = f"{own}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
 
@@ -60,13 +61,13 @@ def prepare_for_jobs(workflow: Any) -> None:
 
 
 class StoredJobs:
-    """Fetches the small files in which the jobs of some studies say how they are doing."""
+    """This fetches the small files in which the jobs of some studies report their progress and errors."""
 
     def __init__(self, address: str, layouts: Iterable[Layout]) -> None:
         self._buckets = {layout: Bucket(f"{address}/{layout.folder.name}") for layout in layouts}
 
     def fetch_progress(self) -> str:
-        """Return what is wrong if the store is away, and otherwise nothing."""
+        """Fetch the jobs' progress. Return what is wrong if the store does not answer, or an empty text."""
         try:
             for layout, bucket in self._buckets.items():
                 listing = bucket.listing(mirror.JOBS)

@@ -1,4 +1,4 @@
-"""A job's work is done in a child process, so that a run that crashes the interpreter costs only itself."""
+"""Do a job's work in a child process, so that a run that crashes the interpreter stops no other."""
 
 import mmap
 import multiprocessing
@@ -15,18 +15,19 @@ STOP_SIGNALS = [signal.SIGTERM] + [
     for number in signal.Signals
     if number.name in ("SIGINT", "SIGHUP") and signal.getsignal(number) != signal.SIG_IGN
 ]
-"""One that is ignored, as under `nohup`, stays so."""
+"""The signals that stop a job. One that is already ignored, as under `nohup`, stays ignored."""
 _ROOM = 4096
 
 
 class Supervisor:
-    """Runs a job in a child, which tells it through shared memory which run it is on, or why it gave up."""
+    """This runs a job in a child, which reports its current run and any error through shared memory."""
 
     def __init__(self) -> None:
-        self._run, self._error = mmap.mmap(-1, _ROOM), mmap.mmap(-1, _ROOM)
+        self._run = mmap.mmap(-1, _ROOM)
+        self._error = mmap.mmap(-1, _ROOM)
         self._supervisor = os.getpid()
         self.crashes: dict[str, str] = {}
-        """How each run ended that took an earlier child with it."""
+        """The cause of the crash, for each run that ended an earlier child."""
 
     @staticmethod
     def _put(memory: mmap.mmap, text: str) -> None:
@@ -89,7 +90,9 @@ class Supervisor:
                 raise
             finally:
                 child.join()
-            status, run, error = child.exitcode or 0, self._take(self._run), self._take(self._error)
+            status = child.exitcode or 0
+            run = self._take(self._run)
+            error = self._take(self._error)
             if stopped or -status in STOP_SIGNALS:
                 break
             if status == -signal.SIGKILL:

@@ -1,4 +1,4 @@
-"""Jobs whose parcels and results pass through object storage.
+"""Pass the parcels and the results of jobs through object storage.
 
 Snakemake's storage plugin brings a job its parcel, and takes the mark of its end. Snakemake sends a file only
 once its job has succeeded, so the job itself sends its packs and checkpoints as it goes.
@@ -32,7 +32,7 @@ def post_jobs(bucket: Bucket, store: Store) -> None:
 
 
 class StoreOutlet:
-    """Sends a job's files to the store. While that is away, the job goes on and they wait on its disk."""
+    """An outlet that sends a job's files to the store. During an outage they wait on the job's disk."""
 
     def __init__(self, address: str) -> None:
         self._bucket = Bucket(address, OUTAGE_SECONDS)

@@ -1,4 +1,4 @@
-"""Timing a sampler on short chains, to estimate a long one.
+"""Time a sampler on short chains, to estimate the cost of a long one.
 
 A trial runs in a child process, since a researcher's sampler may crash or never return. It stores nothing.
 """
@@ -23,22 +23,25 @@ from svlab.study.store import Store
 
 _FIRST_SWEEPS, _GROWTH = 20, 4
 _TELLING_SECONDS = 0.3
-"""Two chains must differ by so much CPU time, and by a third of the start-up, to give the cost of a sweep."""
+"""The least difference in CPU time between two chains that gives the cost of a sweep.
+
+The difference must also exceed a third of the start-up.
+"""
 _LONGEST_CHAIN_SECONDS = 2.0
 """The wall time after which a chain that goes sweep by sweep is cut short."""
 _PATIENCE_SECONDS = 180.0
-"""The wall time of a whole trial, which may have kernels to compile."""
+"""The limit on the wall time of a whole trial, which may have kernels to compile."""
 
 
 class Timing(NamedTuple):
-    """The CPU seconds of one chain of so many sweeps."""
+    """The CPU seconds that one chain of `sweeps` sweeps took."""
 
     sweeps: int
     seconds: float
 
 
 class _LongEnough(Exception):
-    """A chain that goes sweep by sweep has shown its pace."""
+    """This ends a trial chain that has run for long enough to show its pace."""
 
 
 def _extrapolated(timings: list[Timing], sweeps: int) -> float:
@@ -51,7 +54,8 @@ def _extrapolated(timings: list[Timing], sweeps: int) -> float:
 
 def _time_chains(run: Run, store: Store, draws: int, sender: Connection) -> None:
     """Send the timings of ever longer chains, each with the run's share of warm-up."""
-    planner, deadline = os.getppid(), time.monotonic() + _PATIENCE_SECONDS
+    planner = os.getppid()
+    deadline = time.monotonic() + _PATIENCE_SECONDS
     case, _ = case_of(run, store)
     assert case.method
     model, data = fitted_by(case)[0]
@@ -73,7 +77,8 @@ def _time_chains(run: Run, store: Store, draws: int, sender: Connection) -> None
 
         with suppress(_LongEnough):
             runner.run(watch)
-        done, elapsed = runner.chains[0].done, time.monotonic() - began
+        done = runner.chains[0].done
+        elapsed = time.monotonic() - began
         mostly_waits = elapsed > max(_LONGEST_CHAIN_SECONDS, 20 * runner.seconds)
         return runner.seconds * sweeps / done, done < sweeps or mostly_waits
 
@@ -91,7 +96,7 @@ def _time_chains(run: Run, store: Store, draws: int, sender: Connection) -> None
 
 
 def _child(run: Run, store: Store, draws: int, sender: Connection) -> None:
-    """Whatever goes wrong here will go wrong in the run's own job too, which records it."""
+    """Run a trial silently. Any error will recur in the run's own job, which records it."""
     faulthandler.disable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for stream in (1, 2):
@@ -108,7 +113,8 @@ def chain_seconds(run: Run, store: Store, draws: int, burnin: int) -> float | No
     child = context.Process(target=_child, args=(run, store, draws, sender))
     child.start()
     sender.close()
-    timings, deadline = [], time.monotonic() + _PATIENCE_SECONDS + 5
+    timings = []
+    deadline = time.monotonic() + _PATIENCE_SECONDS + 5
     try:
         with receiver, suppress(EOFError):
             while receiver.poll(max(deadline - time.monotonic(), 0)):

@@ -1,6 +1,6 @@
-"""Faults of Snakemake and its Slurm plugin that no option avoids, mended from the Snakefile.
+"""Work around the faults of Snakemake and its Slurm plugin that no option avoids.
 
-Each does nothing if the code that it looks for has gone.
+Each function does nothing if the code that it patches is no longer there.
 """
 
 import sys
@@ -85,7 +85,7 @@ def drop_idle_rate_limit(scheduler: Any, slots: int) -> None:
 
 
 class _SlurmStates:
-    """Takes the place of the plugin's query, and gives each unfinished job a state that the plugin knows."""
+    """A replacement for the plugin's query, which gives each job a state that the plugin knows."""
 
     def __init__(self, query: Any) -> None:
         self._query = query
@@ -95,7 +95,8 @@ class _SlurmStates:
     async def __call__(self, command: str, logger: Any) -> tuple[dict[str, str], float]:
         answer, seconds = await self._query(command, logger)
         states = {job: state.partition(" by ")[0] for job, state in (answer or {}).items()}
-        if unclear := [job for job in self.jobs if states.get(job) not in _CLEAR]:
+        unclear = [job for job in self.jobs if states.get(job) not in _CLEAR]
+        if unclear:
             # Accounting lags. Only the controller knows whether a preempted job is back in the queue.
             states |= (await self._query(_SQUEUE + ",".join(unclear), logger))[0] or {}
         now = time.monotonic()
@@ -103,7 +104,8 @@ class _SlurmStates:
             job: self._unclear_since.get(job, now) for job in unclear if states.get(job) not in _CLEAR
         }
         for job, since in self._unclear_since.items():
-            if (state := states.pop(job, "none")) == "PREEMPTED":
+            state = states.pop(job, "none")
+            if state == "PREEMPTED":
                 logger.warning(f"Slurm job {job} was preempted, and not requeued.")
                 states[job] = "FAILED"
             elif now - since > _UNCLEAR_SECONDS:
@@ -114,22 +116,24 @@ class _SlurmStates:
 
 
 def notice_lost_slurm_jobs() -> None:
-    """Version 2.8 of the plugin would wait for ever for some jobs.
+    """Patch version 2.8 of the Slurm plugin, which would wait for ever for some jobs.
 
-    Those are a job that is "CANCELLED by 1000", preempted and not requeued, or no longer known to Slurm, and
-    all jobs after one round of queries that got no answer.
+    It would wait for a job that is "CANCELLED by 1000", preempted and not requeued, or no longer known to
+    Slurm, and for all jobs after one round of queries that got no answer.
     """
     plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
     query = getattr(plugin, "query_job_status", None)
     if not query or isinstance(query, _SlurmStates):
         return
-    states, check = _SlurmStates(query), plugin.Executor.check_active_jobs
+    states = _SlurmStates(query)
+    check = plugin.Executor.check_active_jobs
 
     def check_active_jobs(executor: Any, active_jobs: Sequence[Any]) -> AsyncIterator[Any]:
         states.jobs = [job.external_jobid for job in active_jobs]
         return check(executor, active_jobs)
 
-    plugin.query_job_status, plugin.Executor.check_active_jobs = states, check_active_jobs
+    plugin.query_job_status = states
+    plugin.Executor.check_active_jobs = check_active_jobs
 
 
 def keep_slurm_logs_in(folder: str) -> None:

@@ -1,4 +1,4 @@
-"""A job: its runs one after another, each stored or recorded as failed."""
+"""Carry out a job's runs one after another, storing each or recording its failure."""
 
 import json
 import math
@@ -27,27 +27,32 @@ from svlab.study.store import NOT_INSTALLED, Store
 
 _RAREST_REPORT = 60.0
 _WORTH_SAVING = 0.2
-"""A signal ends a younger run at once. An older one first gets to the next point where it can be saved."""
+"""The age in seconds at which a run is saved before it stops. A signal ends a younger run at once."""
 _LONG_RUN = 60.0
-"""Beside so many seconds, the loading of a sampler's code hardly counts."""
+"""The seconds of a run beside which the time to load its sampler's code is negligible."""
 
 
 class _Job:
     def __init__(self, store: Store, name: str, supervisor: Supervisor) -> None:
-        self.store, self.name, self.supervisor = store, name, supervisor
+        self.store = store
+        self.name = name
+        self.supervisor = supervisor
         self.runs, settings = read_runs(store.job(name, "parquet"))
         self.checkpoint_seconds = settings["checkpoint_seconds"]
         self.finished_elsewhere = set(settings.get("finished", ()))
         self.current = ""
         self.locks = Locks(store)
         self.failed: list[str] = []
-        self.finished, self.seconds, self.reported = 0, 0.0, -math.inf
-        self.stopping, self.began = False, time.monotonic()
+        self.finished = 0
+        self.seconds = 0.0
+        self.reported = -math.inf
+        self.stopping = False
+        self.began = time.monotonic()
         self.unpacked: list[Run] = []
         self.loaded: set[str] = set()
 
     def work(self) -> None:
-        """Runs that a job of a killed workflow is still on come last, and are then waited for."""
+        """Carry out the job's runs. Any that a killed workflow's job still holds are waited for last."""
         busy = [run for run in self.runs if not self._attempt(run, wait=False)]
         for run in busy:
             self._attempt(run, wait=True)
@@ -115,11 +120,13 @@ class _Job:
                 signal.signal(number, handler)
 
     def _load(self, run: Run) -> None:
-        """Try each sort of run once, or the first would be charged for what it imports."""
-        if run.kind == CHAIN and run.seconds < _LONG_RUN and (sort := sort_of(run)) not in self.loaded:
-            self.loaded.add(sort)
-            with suppress(Exception, SystemExit):  # The run itself then fails, and is recorded.
-                precompile(run, self.store)
+        """Try each sort of run once beforehand, so that the first is not charged for what it imports."""
+        if run.kind == CHAIN and run.seconds < _LONG_RUN:
+            sort = sort_of(run)
+            if sort not in self.loaded:
+                self.loaded.add(sort)
+                with suppress(Exception, SystemExit):  # The run itself then fails, and is recorded.
+                    precompile(run, self.store)
 
     def _fail(self, run: Run, cause: str, trace: str = "") -> None:
         self.failed.append(run.id)
@@ -130,7 +137,7 @@ class _Job:
         self.stopping = True
 
     def _report(self, partial: float, now: bool = False) -> None:
-        """Say how many runs are over, and how many of their estimated seconds: ever more rarely."""
+        """Write how many runs and estimated seconds are done, more rarely as the job gets older."""
         age = time.monotonic() - self.began
         if now or age - self.reported >= min(1 + age / 5, _RAREST_REPORT):
             self.reported = age
