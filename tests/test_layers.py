@@ -12,8 +12,20 @@ from svlab.models.base import Model
 from svlab.models.registry import MODELS
 
 LAYERS = [
-    *("errors", "wording", "settings", "cores", "numerics", "storage", "data", "models", "samplers", "mcmc"),
-    *("filters", "evidence", "forecasting", "baselines", "backtests", "render", "fitting", "study", "report"),
+    *("errors", "wording", "settings", "cores", "numerics", "storage", "data", "models", "distributions"),
+    *(
+        "samplers",
+        "mcmc",
+        "filters",
+        "evidence",
+        "forecasting",
+        "baselines",
+        "backtests",
+        "render",
+        "fitting",
+        "study",
+        "report",
+    ),
     *("archive", "cli"),
 ]
 SOURCE = Path(svlab.__file__).parents[1]
@@ -26,6 +38,7 @@ FAMILIES = (
     "svlab.models.univariate",
     "svlab.models.multivariate",
     "svlab.models.textbook",
+    "svlab.models.state_space",
     "svlab.models.latent",
 )
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from svlab.errors import InputError, SvlabWarning
 
 if TYPE_CHECKING:
+    from svlab import distributions
     from svlab.data.datasets import load_dataset
     from svlab.data.reader.reading import read_returns
     from svlab.fitting.api import compare, fit
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from svlab.fitting.volatility_step import VolatilityStep
     from svlab.models.user.custom_model import custom_model
     from svlab.models.user.latent_model import latent_model
+    from svlab.models.user.state_space_model import state_space_model
     from svlab.report.access import Report, load_report
     from svlab.samplers.base import Sampler
     from svlab.samplers.outside import OutsideSampler
@@ -41,6 +43,7 @@ __all__ = [
     "VolatilityStep",
     "compare",
     "custom_model",
+    "distributions",
     "fit",
     "latent_model",
     "load",
@@ -49,6 +52,7 @@ __all__ = [
     "log_likelihood",
     "read_returns",
     "simulate",
+    "state_space_model",
 ]
 
 _HOMES = {
@@ -68,6 +72,7 @@ _HOMES = {
     "log_likelihood": "fitting.likelihood",
     "read_returns": "data.reader.reading",
     "simulate": "fitting.simulation",
+    "state_space_model": "models.user.state_space_model",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw this would accept any name.
@@ -75,6 +80,8 @@ if not TYPE_CHECKING:  # A type checker that saw this would accept any name.
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return pkgutil.resolve_name("importlib.metadata:version")("svlab")
+        if name == "distributions":
+            return pkgutil.resolve_name("svlab.distributions:")
         if name not in _HOMES:
             raise AttributeError(f"module 'svlab' has no attribute {name!r}")
         return pkgutil.resolve_name(f"svlab.{_HOMES[name]}:{name}")

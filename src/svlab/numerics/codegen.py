@@ -1,13 +1,11 @@
-"""Machine code for one date's log density, which kernels reach through a pointer.
+"""Machine code for the formulas of one date, which kernels reach through a pointer.
 
-A density is a few loops over lanes and compiles in a fraction of a second, so it is not kept on disk, and the
+A program is a few loops over lanes and compiles in a fraction of a second. So it is not kept on disk, and the
 kernels that call it are compiled once for every model. Terms of the data alone are computed once by NumPy, as
 columns. Terms of the parameters alone are computed by `set_parameters`, as constants.
 """
 
-import math
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,85 +18,32 @@ from numba.extending import intrinsic
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.compile import inline
 from svlab.numerics.expression import SCORE_NAME, Expression, evaluate_parts, in_order, named
-from svlab.numerics.ir import DOUBLE, INDEX, WORD, Value
+from svlab.numerics.ir import DOUBLE, WORD, Value
 from svlab.numerics.lanes import VECTOR
 from svlab.numerics.lowering import lower
-from svlab.numerics.maths import exp, log, positive_log
+from svlab.numerics.operations import OPERATIONS
 
 IMPOSSIBLE = -1e100
-"""What stands for a log density that is not finite."""
+"""The number that stands for a log density that is not finite."""
 OBSERVED, SCORE = range(2)
-"""The first two columns: 1 on observed dates, and a latent input that a sampler may change."""
+"""The first two columns of a density: 1 on observed dates, and a latent input that a sampler may change."""
 
+_OBSERVED_NAME = "date is observed"
 _INTERLEAVED = 2
-"""Sets of lanes in one pass of a loop. A density is a long chain of steps that wait for each other."""
+"""The sets of lanes in one pass of a loop. A formula is a long chain of steps that wait for each other."""
+_LONGEST_INTERLEAVED = 300
+"""A program of more steps has enough to do at once, and compiles twice as fast without interleaving."""
 _POINTER = DOUBLE.as_pointer()
-_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 
 
-class Density(NamedTuple):
-    """A compiled log density with its data. It has a second result, the error that leverage acts through."""
+class Program(NamedTuple):
+    """Compiled expressions with their data. `run_lanes` and `run_dates` evaluate them."""
 
     constants_code: int
     lanes_code: int
     dates_code: int
     constants: Floats
     columns: Floats
-
-
-def _from_libm(name: str, x: Value) -> Value:
-    builder, result = x.builder, x.raw
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(DOUBLE, [DOUBLE]), name)
-    for lane in map(INDEX, range(WIDTH)):
-        value = builder.call(function, [builder.extract_element(x.raw, lane)])
-        result = builder.insert_element(result, value, lane)
-    return Value(builder, result)
-
-
-def _gammaln(x: Value) -> Value:
-    """Stirling's series, at x + 8 if x is small. Only lanes outside its range call the C library."""
-    small, product = x.compare("<", 8), x
-    for step in range(1, 8):
-        product = product * (x + step)
-    z = small.choose(x + 8, x)
-    inverse = x.constant(1) / z
-    series = (z - 0.5) * positive_log(z) - z + inverse * (inverse * inverse).polynomial(_STIRLING)
-    series = series + 0.5 * math.log(2 * math.pi) - positive_log(small.choose(product, x.constant(1)))
-    builder, bits = x.builder, ir.IntType(WIDTH)
-    usual = builder.bitcast((x.compare(">", 1e-300) & x.compare("<", 1e300)).raw, bits)
-    before = builder.block
-    with builder.if_then(builder.icmp_signed("!=", usual, bits(-1)), likely=False):
-        exact, inside = _from_libm("lgamma", x), builder.block
-    result = builder.phi(VECTOR)
-    result.add_incoming(series.raw, before)
-    result.add_incoming(exact.raw, inside)
-    return Value(builder, result)
-
-
-def _truth(relation: str) -> Callable[[Value, Value], Value]:
-    return lambda a, b: a.compare(relation, b).choose(a.constant(1), a.constant(0))
-
-
-_OPERATIONS: dict[str, Callable[..., Value]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "negative": operator.neg,
-    "exp": exp.formula,
-    "log": lambda x: x.compare("<", 0).choose(x.constant(math.nan), log.formula(x)),
-    "positive_log": positive_log,
-    "sqrt": lambda x: x.call("sqrt"),
-    "absolute": lambda x: x.call("fabs"),
-    "floor": lambda x: x.call("floor"),
-    "less": _truth("<"),
-    "less_equal": _truth("<="),
-    "equal": _truth("=="),
-    "where": lambda condition, a, b: condition.compare("==", 0).choose(b, a),
-    "gammaln": _gammaln,
-    "arctan": lambda x: _from_libm("atan", x),
-    **{name: lambda x, name=name: _from_libm(name, x) for name in ("sin", "cos", "tan", "erf", "erfc")},
-}
 
 
 def _lanes_at(builder: Any, pointer: Any, index: Any) -> Any:
@@ -116,7 +61,7 @@ def _emit(builder: Any, roots: Sequence[Expression], copies: Sequence[dict[str, 
             if node.operation == "constant":
                 known[node.key] = Value(builder, ir.Constant(VECTOR, [node.label] * WIDTH))
             elif node.key not in known:
-                known[node.key] = _OPERATIONS[node.operation](*(known[each.key] for each in node.arguments))
+                known[node.key] = OPERATIONS[node.operation](*(known[each.key] for each in node.arguments))
 
 
 def _begin(module: Any, name: str, kinds: Sequence[Any]) -> tuple[Any, Any]:
@@ -124,25 +69,37 @@ def _begin(module: Any, name: str, kinds: Sequence[Any]) -> tuple[Any, Any]:
     return ir.IRBuilder(function.append_basic_block()), function.args
 
 
-class _Program:
-    """The code for a log density and an error, whose parameters stand in given rows."""
+class _Code:
+    """The machine code for some expressions, whose parameters stand in given rows."""
 
-    def __init__(self, roots: Sequence[Expression], rows: Mapping[str, int], name: str) -> None:
+    def __init__(
+        self,
+        outputs: Sequence[Expression],
+        inputs: Sequence[str],
+        live: Sequence[str],
+        rows: Mapping[str, int],
+        name: str,
+    ) -> None:
+        changing = {*rows, *inputs, *live}
+
         def is_constant(node: Expression) -> bool:
             return node.names <= rows.keys()
 
         def is_data(node: Expression) -> bool:
-            return node.names.isdisjoint({*rows, "h", SCORE_NAME})
+            return node.names.isdisjoint(changing)
 
         def is_hoisted(node: Expression) -> bool:
             return is_constant(node) or is_data(node)
 
-        self.roots = [lower(root, is_hoisted, is_data) for root in roots]
-        leaves = [node for node in in_order(self.roots, is_hoisted) if node.names and is_hoisted(node)]
+        self.inputs = [named(each) for each in inputs]
+        self.outputs = [lower(root, is_hoisted, is_data) for root in outputs]
+        steps = in_order(self.outputs, is_hoisted)
+        leaves = [node for node in steps if node.names and is_hoisted(node)]
         self.constants = [node for node in leaves if is_constant(node)]
-        self.columns = [node for node in leaves if is_data(node)]
-        codegen = registry.cpu_target.target_context.codegen()
-        self.library = codegen.create_library(name)
+        self.columns = [*map(named, live), *filter(is_data, leaves)]
+        self.interleaved = _INTERLEAVED if len(steps) <= _LONGEST_INTERLEAVED else 1
+
+        self.library = registry.cpu_target.target_context.codegen().create_library(name)
         module = self.library.create_ir_module(name)
         self._define_constants(module, rows)
         self._define_loop(module, "lanes")
@@ -160,65 +117,98 @@ class _Program:
         builder.ret_void()
 
     def _define_loop(self, module: Any, part: str) -> None:
-        builder, arguments = _begin(module, part, [_POINTER] * 5 + [WORD] * 4)
-        constants, columns, h, out, errors, stride, first, step, count = arguments
+        """Define the loop in which the lanes are either values of one date, or consecutive dates."""
+        builder, arguments = _begin(module, part, [_POINTER] * 5 + [WORD] * 6)
+        constants, columns, inputs, first_output, other_outputs = arguments[:5]
+        column_stride, input_stride, output_stride, first, step, count = arguments[5:]
 
-        def inputs(index: Any) -> dict[str, Value]:
-            date = builder.add(first, builder.mul(index, step))
+        def place_of(row: int, stride: Any, offset: Any) -> Any:
+            return builder.add(offset, builder.mul(stride, WORD(row)))
 
-            def column(row: int) -> Value:
-                place = builder.add(date, builder.mul(stride, WORD(row)))
+        def read(index: Any) -> dict[str, Value]:
+            date, offset = builder.add(first, builder.mul(index, step)), builder.mul(index, WORD(WIDTH))
+            known = {}
+            for row, node in enumerate(self.columns):
+                place = place_of(row, column_stride, date)
                 if part == "dates":
-                    return _load(builder, columns, place)
-                return Value(builder, builder.load(builder.gep(columns, [place]))).spread(WIDTH)
-
-            known = {node.key: column(row) for row, node in enumerate(self.columns, SCORE + 1)}
+                    known[node.key] = _load(builder, columns, place)
+                else:
+                    number = Value(builder, builder.load(builder.gep(columns, [place])))
+                    known[node.key] = number.spread(WIDTH)
             for row, node in enumerate(self.constants):
                 known[node.key] = _load(builder, constants, WORD(row * WIDTH))
-            known[named("h").key] = _load(builder, h, builder.mul(index, WORD(WIDTH)))
-            return known | {named(SCORE_NAME).key: column(SCORE), "observed": column(OBSERVED)}
+            for row, node in enumerate(self.inputs):
+                known[node.key] = _load(builder, inputs, place_of(row, input_stride, offset))
+            return known
 
         def write(index: Any, known: dict[str, Value]) -> None:
-            place, observed = builder.mul(index, WORD(WIDTH)), known["observed"].compare(">", 0)
-            for root, target, otherwise in zip(self.roots, (out, errors), (IMPOSSIBLE, 0.0), strict=False):
-                value = known[root.key]
-                finite = value.call("fabs").compare("<", -IMPOSSIBLE).choose(value, value.constant(otherwise))
-                kept = observed.choose(finite, value.constant(0))
-                builder.store(kept.raw, _lanes_at(builder, target, place), align=8)
+            offset = builder.mul(index, WORD(WIDTH))
+            builder.store(known[self.outputs[0].key].raw, _lanes_at(builder, first_output, offset), align=8)
+            for row, root in enumerate(self.outputs[1:]):
+                target = _lanes_at(builder, other_outputs, place_of(row, output_stride, offset))
+                builder.store(known[root.key].raw, target, align=8)
 
-        whole = builder.sub(count, builder.srem(count, WORD(_INTERLEAVED)))
-        for begin, end, size in (WORD(0), whole, _INTERLEAVED), (whole, count, 1):
+        whole = builder.sub(count, builder.srem(count, WORD(self.interleaved)))
+        passes = [(WORD(0), whole, self.interleaved)]
+        if self.interleaved > 1:
+            passes.append((whole, count, 1))
+        for begin, end, size in passes:
             with cgutils.for_range_slice(builder, begin, end, WORD(size)) as (index, _):
                 indices = [builder.add(index, WORD(offset)) for offset in range(size)]
-                copies = [*map(inputs, indices)]
-                _emit(builder, self.roots, copies)
+                copies = [*map(read, indices)]
+                _emit(builder, self.outputs, copies)
                 for each, known in zip(indices, copies, strict=True):
                     write(each, known)
         builder.ret_void()
 
 
-_programs: dict[tuple[Any, ...], _Program] = {}
+_compiled: dict[tuple[Any, ...], _Code] = {}
+
+
+def compile_program(
+    outputs: Sequence[Expression],
+    inputs: Sequence[str],
+    layout: Sequence[str],
+    data: Mapping[str, Floats],
+    live: Sequence[str] = (),
+) -> Program:
+    """Compile expressions of the `inputs`, of the parameters in `layout`, and of the columns of `data`.
+
+    The `live` columns of the data become the first rows of the program's `columns`, where a kernel may
+    overwrite them. The code is shared by all calls with the same expressions, so only the first is slow.
+    """
+    rows = {name: row for row, name in enumerate(layout) if any(name in root.names for root in outputs)}
+    key = tuple(root.key for root in outputs), tuple(inputs), tuple(live), tuple(rows.items())
+    if key not in _compiled:
+        with global_compiler_lock:
+            if key not in _compiled:
+                _compiled[key] = _Code(outputs, inputs, live, rows, f"svlab_program_{len(_compiled)}")
+    code = _compiled[key]
+    length = max(map(len, data.values()))
+    stride, count = padded(length).size, len(code.columns)
+    columns = padded(stride * count)[: stride * count].reshape(count, stride)
+    found = evaluate_parts(code.columns, data)
+    for row, node in zip(columns, code.columns, strict=True):
+        row[:length] = found[node.key]
+    return Program(*code.addresses, padded(WIDTH * len(code.constants)), columns)  # type: ignore[call-arg]
+
+
+def finite_or(root: Any, otherwise: float = IMPOSSIBLE) -> Any:
+    """Return the expression with `otherwise` in the place of NaN, of infinity, and of any vast value."""
+    return np.where(abs(root) < -IMPOSSIBLE, root, otherwise)
 
 
 def compile_density(
     log_density: Expression, error: Expression | None, layout: Sequence[str], data: Mapping[str, Floats]
-) -> Density:
-    """A density of `h`, the latent score, the parameters in `layout` and the `data`. A missing `y` is NaN."""
-    roots = [log_density] if error is None else [log_density, error]
-    rows = {name: row for row, name in enumerate(layout) if any(name in root.names for root in roots)}
-    key = (*(root.key for root in roots), *rows.items())
-    if key not in _programs:
-        with global_compiler_lock:
-            if key not in _programs:
-                _programs[key] = _Program(roots, rows, f"svlab_density_{len(_programs)}")
-    program, length = _programs[key], len(data["y"])
-    stride, count = padded(length).size, SCORE + 1 + len(program.columns)
-    columns = padded(stride * count)[: stride * count].reshape(count, stride)
-    columns[OBSERVED, :length] = ~np.isnan(data["y"])
-    found = evaluate_parts(program.columns, data)
-    for row, node in zip(columns[SCORE + 1 :], program.columns, strict=True):
-        row[:length] = found[node.key]
-    return Density(*program.addresses, padded(WIDTH * len(program.constants)), columns)  # type: ignore[call-arg]
+) -> Program:
+    """Compile a log density of `h` and the latent score, and any error that leverage acts through.
+
+    Both are 0 on a date whose `y` is NaN. `evaluate_lanes` and `evaluate_dates` run the program.
+    """
+    outputs = [finite_or(log_density)] if error is None else [finite_or(log_density), finite_or(error, 0.0)]
+    outputs = [np.where(named(_OBSERVED_NAME) > 0, output, 0.0) for output in outputs]
+    live = {_OBSERVED_NAME: 1.0 - np.isnan(data["y"]), SCORE_NAME: np.zeros(len(data["y"]))}
+    return compile_program(outputs, ["h"], layout, {**data, **live}, list(live))
 
 
 @intrinsic
@@ -237,26 +227,64 @@ def _call(context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
 
 
 @inline
-def set_parameters(density: Density, values: Floats) -> None:
+def set_parameters(program: Program, values: Floats) -> None:
     """Use these parameters, a row of lanes for each, in the evaluations that follow."""
-    _call(density.constants_code, (values, density.constants), ())
+    _call(program.constants_code, (values, program.constants), ())
+
+
+@inline
+def run_lanes(
+    program: Program, first: int, step: int, count: int,
+    inputs: Floats, input_stride: int, outputs: Floats, output_stride: int,
+) -> None:  # fmt: skip
+    """Overwrite the outputs for `count` sets of lanes, of which set i belongs to the date `first + i step`.
+
+    Both arrays are flat. Set i of input r starts at `r input_stride + i WIDTH`, and likewise for outputs.
+    """
+    arrays = program.constants, program.columns, inputs, outputs, outputs[output_stride:]
+    _call(
+        program.lanes_code,
+        arrays,
+        (program.columns.shape[1], input_stride, output_stride, first, step, count),
+    )
+
+
+@inline
+def run_dates(
+    program: Program, first: int, stop: int,
+    inputs: Floats, input_stride: int, outputs: Floats, output_stride: int,
+) -> None:  # fmt: skip
+    """Overwrite the outputs along paths, from the date `first` on, in whole lanes that reach `stop`.
+
+    Both arrays are flat. Date t of input r stands at `r input_stride + t`, and outputs are laid out alike.
+    """
+    arrays = (
+        program.constants,
+        program.columns,
+        inputs[first:],
+        outputs[first:],
+        outputs[output_stride + first :],
+    )
+    count = (stop - first + WIDTH - 1) // WIDTH
+    _call(
+        program.dates_code,
+        arrays,
+        (program.columns.shape[1], input_stride, output_stride, first, WIDTH, count),
+    )
 
 
 @inline
 def evaluate_lanes(
-    density: Density, first: int, step: int, count: int, h: Floats, out: Floats, errors: Floats
+    density: Program, first: int, step: int, count: int, h: Floats, out: Floats, errors: Floats
 ) -> None:
-    """Overwrite `out` and `errors` for `count` sets of lanes of h. Set i is of the date `first + i step`."""
+    """Run a program of `compile_density` as `run_lanes` does, with an array for each of its two outputs."""
     arrays = density.constants, density.columns, h, out, errors
-    _call(density.lanes_code, arrays, (density.columns.shape[1], first, step, count))
+    _call(density.lanes_code, arrays, (density.columns.shape[1], 0, 0, first, step, count))
 
 
 @inline
-def evaluate_dates(density: Density, first: int, stop: int, h: Floats, out: Floats, errors: Floats) -> None:
-    """Overwrite `out` and `errors` along a path, from `first` on, in whole lanes that reach `stop`."""
+def evaluate_dates(density: Program, first: int, stop: int, h: Floats, out: Floats, errors: Floats) -> None:
+    """Run a program of `compile_density` as `run_dates` does, with an array for each of its two outputs."""
     arrays = density.constants, density.columns, h[first:], out[first:], errors[first:]
-    _call(
-        density.dates_code,
-        arrays,
-        (density.columns.shape[1], first, WIDTH, (stop - first + WIDTH - 1) // WIDTH),
-    )
+    count = (stop - first + WIDTH - 1) // WIDTH
+    _call(density.dates_code, arrays, (density.columns.shape[1], 0, 0, first, WIDTH, count))

@@ -24,6 +24,7 @@ NUMPY_FUNCTIONS = (
 SCIPY_FUNCTIONS = (
     *("gammaln", "gamma", "betaln", "beta", "erf", "erfc", "ndtr", "log_ndtr"),
     *("expit", "log_expit", "logit", "xlogy", "xlog1py"),
+    *("kv", "kve", "k0", "k0e", "k1", "k1e"),
 )
 RANDOM_METHODS: dict[str, dict[str, float | None]] = {
     **{name: {} for name in ("random", "standard_normal", "standard_exponential", "standard_cauchy")},
@@ -116,8 +117,8 @@ class Expression(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __float__(self) -> float:
         raise Untraceable(
-            "a value cannot become a Python number, as in float(), range() or the math module; "
-            "use NumPy's functions and scipy.special.gammaln"
+            "a value cannot become a Python number, as in float(), range(), an index or the math module; "
+            "use NumPy's functions, np.where and scipy.special.gammaln"
         )
 
     __int__ = __index__ = __float__
@@ -144,6 +145,11 @@ def named(name: str) -> Any:
 def random_draw(method: str, arguments: Sequence[Any], number: int) -> Expression:
     """The expression for a draw by one of the `RANDOM_METHODS`. Draws with other numbers are independent."""
     return Expression(_RANDOM + method, arguments, number)
+
+
+def random_method(node: Expression) -> str | None:
+    """Return the method of NumPy's generator that an expression calls last, or None if it is no draw."""
+    return node.operation.removeprefix(_RANDOM) if node.operation.startswith(_RANDOM) else None
 
 
 def expression_of(value: Any) -> Expression:
@@ -201,11 +207,18 @@ def _function(operation: str) -> Any:
 def evaluate_parts(
     roots: Iterable[Expression], values: Mapping[str, Any], rng: np.random.Generator | None = None
 ) -> dict[str, Any]:
-    """The value of every part by its key. Inputs broadcast, and a random draw has the shape of them all."""
+    """Return the value of every part by its key. Inputs broadcast, and a draw has the shape of them all."""
+    return evaluate_ordered(in_order(roots), values, rng)
+
+
+def evaluate_ordered(
+    nodes: Sequence[Expression], values: Mapping[str, Any], rng: np.random.Generator | None = None
+) -> dict[str, Any]:
+    """Do as `evaluate_parts`, for parts that `in_order` has already put in order."""
     found: dict[str, Any] = {}
     shape = np.broadcast_shapes(*map(np.shape, values.values())) if rng else ()
     with np.errstate(all="ignore"):
-        for node in in_order(roots):
+        for node in nodes:
             arguments = [found[each.key] for each in node.arguments]
             if node.operation in ("name", "constant"):
                 value = values[node.label] if node.operation == "name" else node.label

@@ -45,6 +45,13 @@ def _gamma(x: Any) -> Any:
     return np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0) * np.exp(_call("gammaln", x))
 
 
+def _scaled_bessel_k(order: Any, x: Any) -> Any:
+    """Return exp(x) times the modified Bessel function K. Orders 0 and 1 have much faster routines."""
+    if order.operation == "constant" and abs(order.label) in (0, 1):
+        return _call("k1e" if order.label else "k0e", x)
+    return _call("kve", order, x)
+
+
 _DEFINITIONS: dict[str, Callable[..., Any]] = {
     "power": _power,
     "square": lambda x: x * x,
@@ -87,6 +94,9 @@ _DEFINITIONS: dict[str, Callable[..., Any]] = {
     "logit": lambda x: np.log(x / (1 - x)),
     "xlogy": lambda a, b: np.where(a == 0, 0.0, a * np.log(b)),
     "xlog1py": lambda a, b: np.where(a == 0, 0.0, a * np.log1p(b)),
+    "kv": lambda order, x: np.exp(-x) * _scaled_bessel_k(order, x),
+    "k0": lambda x: np.exp(-x) * _call("k0e", x),
+    "k1": lambda x: np.exp(-x) * _call("k1e", x),
 }
 
 

@@ -1,6 +1,7 @@
 """What every sampler offers."""
 
 import inspect
+import pkgutil
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -37,7 +38,7 @@ class _SuitedModels:
     """The names of svlab's own models that a sampler suits."""
 
     def __get__(self, instance: object, owner: "type[Sampler]") -> tuple[str, ...]:
-        return tuple(name for name in MODELS if owner.suits(built_in_model(name)))
+        return tuple(name for name in MODELS if owner.serves(built_in_model(name)))
 
 
 class Sampler:
@@ -74,6 +75,8 @@ class Sampler:
     """Whether it runs a chain at once, as an `OutsideSampler` does, and not sweep by sweep."""
     default_draws: ClassVar[int] = 10_000
     """The draws of each chain in a fit that does not say."""
+    by_state_space: ClassVar[str] = ""
+    """The `module:Class` that runs this method on a state-space model."""
     Options: ClassVar[type[Settings]] = Settings
 
     def __init__(self, model: Model, data: Data, stream: Stream, **options: Any) -> None:
@@ -91,6 +94,21 @@ class Sampler:
             "theta": self.theta,
             "counts": self.counts,
         }
+
+    @classmethod
+    def for_model(cls, model: Model | type[Model]) -> "type[Sampler]":
+        """Return the class that runs this method on a model.
+
+        A researcher's subclass is never exchanged for another class, since that would pass over its changes.
+        """
+        if cls.by_state_space and "state space" in model.structure and cls.__module__.startswith("svlab."):
+            return pkgutil.resolve_name(cls.by_state_space)
+        return cls
+
+    @classmethod
+    def serves(cls, model: Model | type[Model]) -> bool:
+        """Return whether the class that runs this method on a model suits that model."""
+        return cls.for_model(model).suits(model)
 
     @classmethod
     def suits(cls, model: Model | type[Model]) -> bool:

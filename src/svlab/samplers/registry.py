@@ -52,7 +52,7 @@ def sampler_class(name: str) -> "type[Sampler]":
 def samplers_for(model: "str | Model | type[Model]") -> list[str]:
     """The names of the samplers that suit a model."""
     model_class = built_in_model(model) if isinstance(model, str) else model
-    return [name for name in sampler_names() if sampler_class(name).suits(model_class)]
+    return [name for name in sampler_names() if sampler_class(name).serves(model_class)]
 
 
 def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
@@ -62,12 +62,13 @@ def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
             f"svlab has no sampler for {model.name}; give one of your own, as in "
             "`samplers: [{file: mine.py}]`, --sampler mine.py, or sampler=Mine"
         )
-    chosen = sampler_class(model.default_sampler if name == "auto" else name)
+    chosen = sampler_class(model.default_sampler if name == "auto" else name).for_model(model)
     if not chosen.suits(model):
         from svlab.samplers.base import described
 
         choices = ", ".join(["auto", *samplers_for(model)])
+        obstacle = model.parts.remedies.get(name, "")
         raise InputError(
-            f"the sampler {name} does not suit the model {described(model)}; choose from: {choices}"
+            f"the sampler {name} does not suit the model {described(model)}{obstacle}; choose from: {choices}"
         )
     return chosen

@@ -119,6 +119,7 @@ def sampler_of(run: Run) -> type[Sampler] | None:
     if not spec["name"]:
         return None
     found = samplers_in(Path(file)).get(spec["name"]) if file else sampler_class(spec["name"])
+    found = found and found.for_model(model_of(run))
     revisions = (found.revision, *found.sound_revisions) if found else ()
     if found is None or not has_digest(found, spec["source"]) or spec["revision"] not in revisions:
         raise _changed(file or spec["name"])

@@ -3,7 +3,8 @@
 import inspect
 import itertools
 import traceback
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,22 +24,22 @@ from svlab.numerics.expression import (
 
 @dataclass(frozen=True)
 class Formula:
-    """Expressions in `y`, `h`, the parameters and columns."""
+    """One date's density and draws, as expressions in `y`, `h`, the parameters and the columns."""
 
     log_density: Expression
     draws: Mapping[str, Expression] = field(default_factory=dict)
-    """Of `y`, and of any columns that are measured with it. Empty if the date cannot be simulated."""
+    """The draws of `y` and of any columns measured with it. There are none if a date cannot be simulated."""
     error: Expression | None = None
-    """With leverage: the shock that moves h on is rho times this, plus normal noise."""
+    """The error that leverage acts through: the shock to h is rho times this, plus normal noise."""
     score: Expression | None = None
-    """Where the density has a latent score, nearly standard normal: its value given a t's `scale`."""
+    """The nearly standard normal latent score of the density, if it has one, given a t's `scale`."""
 
 
-class _Generator:
-    """Stands in for NumPy's generator, and records the draws."""
+class RecordingGenerator:
+    """A stand-in for NumPy's generator, whose draws are expressions."""
 
-    def __init__(self) -> None:
-        self._numbers = itertools.count()
+    def __init__(self, first_number: int = 0) -> None:
+        self._numbers = itertools.count(first_number)
 
     def __getattr__(self, method: str) -> Callable[..., Expression]:
         if method not in RANDOM_METHODS:
@@ -57,7 +58,7 @@ class _Generator:
 
 
 def _place(error: BaseException, function: Callable[..., Any]) -> str:
-    """The last line that ran in the function's own file."""
+    """Return the last line that ran in the function's own file, for a message."""
     file = getattr(getattr(function, "__code__", None), "co_filename", None)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     if not frames:
@@ -80,25 +81,33 @@ def argument_names(function: Callable[..., Any], offered: Collection[str]) -> li
     return names
 
 
-def _trace(function: Callable[..., Any], role: str, offered: Collection[str]) -> dict[str, Expression]:
-    """Call a function with a name for each argument."""
+@contextmanager
+def tracing(function: Callable[..., Any], role: str) -> Iterator[None]:
+    """Turn any error in the block into one that names the user's function, and its line that failed."""
     if not callable(function):
         raise InputError(f"{role} must be a function, not {function!r}")
-    names = argument_names(function, offered)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Exception as error:
+        is_explained = isinstance(error, Untraceable | InputError)
+        cause = error if is_explained else f"{type(error).__name__}: {error}"
+        raise InputError(f"{role} cannot be compiled: {cause}{_place(error, function)}") from None
+
+
+def _trace(function: Callable[..., Any], role: str, offered: Collection[str]) -> dict[str, Expression]:
+    """Call a function with a name for each argument, and return its results as expressions."""
 
     def call() -> dict[str, Expression]:
-        result = function(**{name: _Generator() if name == "rng" else named(name) for name in names})
+        names = argument_names(function, offered)
+        result = function(**{name: RecordingGenerator() if name == "rng" else named(name) for name in names})
         if result is None:
             raise Untraceable("it returns nothing")
         results = result if isinstance(result, Mapping) else {"y": result}
         return {str(name): expression_of(value) for name, value in results.items()}
 
-    try:
-        with np.errstate(all="ignore"):
-            first, second = call(), call()
-    except Exception as error:
-        cause = error if isinstance(error, Untraceable) else f"{type(error).__name__}: {error}"
-        raise InputError(f"{role} cannot be compiled: {cause}{_place(error, function)}") from None
+    with tracing(function, role):
+        first, second = call(), call()
     if [each.key for each in first.values()] != [each.key for each in second.values()]:
         raise InputError(
             f"{role} gives another formula each time it is called; "

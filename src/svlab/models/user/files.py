@@ -7,9 +7,10 @@ from svlab.errors import InputError
 from svlab.models.base import Model
 from svlab.models.user.custom_class import CustomModel
 from svlab.models.user.latent_model import UserModel
+from svlab.models.user.state_space_class import UserStateSpace
 from svlab.storage.scripts import script_module
 
-_BASES = (UserModel, CustomModel)
+_BASES = (UserModel, UserStateSpace, CustomModel)
 
 
 def models_of(module: ModuleType) -> list[type[Model]]:
@@ -26,6 +27,7 @@ def models_in(path: Path) -> dict[str, type[Model]]:
             raise InputError(f"{path} has two models named {model_class.name}; rename one")
     if not found:
         raise InputError(
-            f"{path} defines no model; write model = svlab.latent_model(...) or svlab.custom_model(...)"
+            f"{path} defines no model; write model = svlab.latent_model(...), "
+            "svlab.state_space_model(...) or svlab.custom_model(...)"
         )
     return found

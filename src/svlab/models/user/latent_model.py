@@ -1,6 +1,5 @@
 """Models that users define by one date's log density."""
 
-import copyreg
 import functools
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -19,6 +18,7 @@ from svlab.models.priors.specs import PriorSpec, with_range_of
 from svlab.models.queries import forecaster_of
 from svlab.models.univariate.density_model import DensityModel
 from svlab.models.univariate.sv import VarianceOptions
+from svlab.models.user.defined import DefinedByData
 from svlab.models.user.density_checks import check_draw, check_prior_range, observed_inputs
 from svlab.models.user.density_shape import check_values, is_of_returns
 from svlab.models.user.density_start import find_start
@@ -46,25 +46,10 @@ _MOMENT_DRAWS = 2000
 _PARAMETER_VALUES = 20
 
 
-class _UserModelClass(type):
-    """The type of the classes that `latent_model` makes. It lets them be pickled as their definitions."""
-
-
-def _reduce_class(model_class: Any) -> Any:
-    if "definition" not in vars(model_class):  # An ordinary class, which is found by its name.
-        return model_class.__qualname__
-    return defined_model, (model_class.name, model_class.definition)
-
-
-copyreg.pickle(_UserModelClass, _reduce_class)
-
-
-class UserModel(DensityModel, metaclass=_UserModelClass):
+class UserModel(DefinedByData, DensityModel):
     """The base of the classes that `latent_model` makes."""
 
     Options = VarianceOptions
-    definition: ClassVar[dict[str, Any]]
-    """The formula and the default priors, as plain data."""
     traced: ClassVar[Formula]
     _functions: ClassVar[PlainFunctions | None] = None
     """The user's own functions. Only the process that called `latent_model` has them."""
@@ -83,9 +68,9 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
                 error = unknown(f"argument of {self.name}", name, ["y", "h", *own, *self.regressors])
                 raise InputError(f"{error}. List it in `parameters`, or give it as a column of x")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        settings = {key: value for key, value in self.spec().items() if key not in ("name", "definition")}
-        return functools.partial(type(self), **settings), ()
+    @staticmethod
+    def rebuild(name: str, definition: Mapping[str, Any]) -> "type[UserModel]":
+        return defined_model(name, definition)
 
     def observation_formula(self) -> Formula:
         return self.traced
@@ -115,9 +100,6 @@ class UserModel(DensityModel, metaclass=_UserModelClass):
     @cached_property
     def measurements(self) -> tuple[str, ...]:
         return self.measured_columns
-
-    def spec(self) -> dict[str, Any]:
-        return super().spec() | {"definition": self.definition}
 
     def prepare(self, data: Data) -> Data:
         """Zeros stay as they are. The first data also serve to check the prior's range and the draw."""

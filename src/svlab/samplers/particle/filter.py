@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from svlab.errors import InputError
 from svlab.models.latent import MU, NU, PHI, RHO, SIGMA
 from svlab.numerics.arrays import WIDTH, Floats, padded
-from svlab.numerics.codegen import Density, evaluate_lanes
+from svlab.numerics.codegen import Program, evaluate_lanes
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.dispatch import by_record
 from svlab.numerics.lanes import Lanes, at, largest, load, maximum, put, ramp, splat, store, where
@@ -62,7 +62,7 @@ class FormulaDynamics(NamedTuple):
     nu: float
     first_mean: float
     first_sd: float
-    density: Density
+    density: Program
     states: Floats
     log_densities: Floats
     errors: Floats

@@ -9,7 +9,7 @@ from svlab.models.latent import H_LAST, MU, PHI, RHO, SCALE_LAST, SIGMA
 from svlab.models.priors.distributions import FAMILY, FIXED
 from svlab.models.univariate.sv import SV
 from svlab.numerics.arrays import WIDTH, Floats, padded
-from svlab.numerics.codegen import SCORE, Density, compile_density, evaluate_dates, set_parameters
+from svlab.numerics.codegen import SCORE, Program, compile_density, evaluate_dates, set_parameters
 from svlab.numerics.compile import kernel
 from svlab.numerics.expression import evaluate
 from svlab.numerics.lanes import load, ramp, splat, store, where
@@ -23,7 +23,7 @@ class Evaluator(NamedTuple):
     """A model's density on some data, and room for two sets of its results by date."""
 
     length: int
-    density: Density
+    density: Program
     has_score: bool
     values: Floats  # theta in every lane
     old: Floats

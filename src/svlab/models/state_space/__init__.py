@@ -1,0 +1,1 @@
+"""State-space models: any states, given by their start, their transition and their observation."""

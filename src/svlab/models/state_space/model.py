@@ -1,0 +1,144 @@
+"""The model class of any state-space model, be it a user's or one of svlab's own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.base import Model, Parts
+from svlab.models.data import Data, Simulation, WantedColumns
+from svlab.models.formula.state_space import StateSpace
+from svlab.models.priors.distributions import Distribution
+from svlab.models.state_space.columns import ColumnMap
+from svlab.models.state_space.imputation import with_imputed
+from svlab.models.state_space.stepping import Stepper
+from svlab.models.state_space.structure import STATE_SPACE
+from svlab.models.user.starting import central_value, dispersed_value
+from svlab.models.volatility import volatility_paths
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import Expression, evaluate_parts
+
+
+@dataclass(frozen=True)
+class StateSpaceSimulation(Simulation):
+    """A simulation that remembers every observed value, also after some have been hidden in its `data`."""
+
+    observed: dict[str, Floats]
+
+
+def last_name(state: str) -> str:
+    """Return the name of the chain's column that holds a state on the last date."""
+    return f"{state}_last"
+
+
+class StateSpaceModel(Model):
+    """A model whose `formula` gives the laws of its states and of what is observed."""
+
+    structure = frozenset({STATE_SPACE})
+    default_sampler: ClassVar[str] = "transport"
+
+    def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
+        super().__init__(prior, **settings)
+        formula = self.formula
+        self.column_map = ColumnMap.of(
+            self.name,
+            [*formula.observation],
+            formula.columns(self.parameters),
+            [*formula.states, *self.parameters],
+            self.series,
+            self.regressors,
+        )
+        self._imputed: dict[tuple[str, ...], StateSpace] = {(): formula}
+
+    @property
+    def formula(self) -> StateSpace:
+        """The laws of the states and of the observed variables."""
+        raise NotImplementedError
+
+    @classmethod
+    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
+        return WantedColumns(density=cls.takes.required_regressors)
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        return Stepper(self.formula)
+
+    @cached_property
+    def final_state_names(self) -> tuple[str, ...]:
+        return tuple(map(last_name, self.formula.states))
+
+    @cached_property
+    def prior_table(self) -> Floats:
+        """A row for each entry of `layout`, as `priors.distributions.log_density` takes it.
+
+        The last states count as fixed, since they are no parameters.
+        """
+        unused = Distribution("fixed", (0.0,))
+        return np.array([self.prior.get(name, unused).row() for name in self.layout], dtype=np.float64)
+
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        return {name: central_value(self.prior[name]) for name in self.parameters}
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts(volatility_paths=volatility_paths(self.series) if self.takes.returns else {})
+
+    def inputs(self, data: Data) -> dict[str, Floats]:
+        """Return each observed variable and each column that the formula takes, by date."""
+        return self.column_map.inputs(data)
+
+    def formula_for(self, data: Data) -> StateSpace:
+        """Return the formula that samplers work with on these data.
+
+        It has further leading states if the transition takes a variable with missing values.
+        """
+        inputs = self.inputs(data)
+        variables = tuple(name for name in self.formula.feedback if np.isnan(inputs[name][:-1]).any())
+        if variables not in self._imputed:
+            self._imputed[variables] = with_imputed(self.formula, variables)
+        return self._imputed[variables]
+
+    def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
+        """Return parameters that the prior allows: central ones, or with a generator dispersed ones."""
+        if rng is None:
+            return dict(self.typical)
+        return {name: dispersed_value(self.prior[name], value, rng) for name, value in self.typical.items()}
+
+    @cached_property
+    def _derived_paths(self) -> dict[str, Expression]:
+        """The formula of each path that is no state: the volatility of each series of returns."""
+        if not self.takes.returns:
+            return {}
+        laws = [self.formula.observation[name] for name in self.column_map.in_y]
+        names = volatility_paths(self.series).values()
+        return {name: law.sd for name, law in zip(names, laws, strict=True) if law.sd is not None}
+
+    def named_paths(
+        self, parameters: Mapping[str, Any], states: Mapping[str, Floats], inputs: Mapping[str, Any]
+    ) -> dict[str, Floats]:
+        """Return the paths that users see: each of the model's own states, and any volatility."""
+        paths = {state: np.array(states[state]) for state in self.formula.states}
+        shape = paths[self.formula.states[0]].shape
+        found = evaluate_parts(self._derived_paths.values(), {**parameters, **inputs, **paths})
+        for name, formula in self._derived_paths.items():
+            paths[name] = np.broadcast_to(found[formula.key], shape).copy()
+        return paths
+
+    def simulate(
+        self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
+    ) -> Simulation:
+        if not self.stepper.can_observe:
+            raise InputError(f"{self.name} cannot be simulated; give its Custom distribution a draw")
+        x = rng.standard_normal((length, len(self.regressors))) if x is None else x
+        columns = self.column_map.given_in(x)
+        try:
+            paths = self.stepper.paths(truth, columns, length, rng)
+        except InputError as error:
+            raise InputError(f"{self.name} cannot be simulated: {error}") from None
+        observed = {name: paths[name] for name in self.formula.observation}
+        data = self.column_map.data_of(observed, x)
+        return StateSpaceSimulation(data, dict(truth), self.named_paths(truth, paths, columns), observed)

@@ -1,0 +1,137 @@
+"""The features of a state-space model that decide its sampler, and whether its data are returns."""
+
+import graphlib
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from svlab.errors import InputError
+from svlab.models.formula.state_space import VALUE, Law, StateSpace, following
+from svlab.models.state_space.stepping import Stepper
+from svlab.numerics.arrays import Floats
+from svlab.numerics.expression import evaluate
+
+STATE_SPACE = "state space"
+OBSTACLES = {
+    "discrete states": "it has a discrete unknown on each date",
+    "mixture transition": "a state moves by a mixture",
+    "deterministic recursion": "a deterministic state depends on its own past",
+    "several modes": "a date's state can have several modes",
+    "moving bounds": "a state's density ends abruptly",
+}
+"""Each feature that one Gaussian cannot approximate, with the words that explain it."""
+
+_DATES, _DRAWS, _GRID = 200, 50, 101
+_DIP, _MINOR_MODE = 0.5, 5.0
+"""A second mode counts if it rises so far above the dip, and lies at most so far below the first."""
+_SHARE_OF_DATES = 0.03
+
+
+def _has_deterministic_recursion(formula: StateSpace) -> bool:
+    deterministic = {state: law for state, law in formula.transition.items() if law.is_deterministic}
+    graph = {state: law.names & deterministic.keys() for state, law in deterministic.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError:
+        return True
+    return False
+
+
+def _has_second_mode(log_density: Floats) -> Floats:
+    """Return, for each row of a log density on a grid, whether it has a second mode that matters."""
+    from_left = np.maximum.accumulate(log_density, axis=1)
+    from_right = np.maximum.accumulate(log_density[:, ::-1], axis=1)[:, ::-1]
+    lower_peak = np.minimum(from_left, from_right)
+    matters = lower_peak > log_density.max(axis=1, keepdims=True) - _MINOR_MODE
+    return ((lower_peak > log_density + _DIP) & matters).any(axis=1)
+
+
+def _ends_abruptly(log_density: Floats) -> Floats:
+    """Return, for each row of a log density on a grid, whether it falls from near its peak to nothing."""
+    is_high = log_density > log_density.max(axis=1, keepdims=True) - _MINOR_MODE
+    is_zero = np.isneginf(log_density)
+    return ((is_high[:, 1:] & is_zero[:, :-1]) | (is_high[:, :-1] & is_zero[:, 1:])).any(axis=1)
+
+
+def _grid_around(draws: Floats, law: Law) -> Floats:
+    """Return, for each row of draws, a grid that reaches well beyond them within the law's range."""
+    low, high = np.quantile(draws, [0.02, 0.98], axis=1)
+    ends = np.maximum(2 * low - high, law.lower), np.minimum(2 * high - low, law.upper)
+    return np.linspace(*ends, _GRID + 2, axis=1)[:, 1:-1]
+
+
+def _slices(formula: StateSpace, parameters: Mapping[str, float]) -> Iterator[Floats]:
+    """Yield log densities along each random state, with a row for each date of a simulated data set.
+
+    The transition's is taken around where a date's state is expected, and the observation's over all
+    the values that the state takes.
+    """
+    rng, stepper = np.random.default_rng(0), Stepper(formula)
+    columns: dict[str, Any] = {name: 1.0 + rng.poisson(2.0, _DATES) for name in formula.columns(parameters)}
+    try:
+        paths = stepper.paths(parameters, columns, _DATES, rng) | columns
+        left = {**parameters} | {name: path[:-1, None] for name, path in paths.items()}
+        draws = stepper.move(left | {"several draws": np.zeros(_DRAWS)}, rng)
+    except (InputError, KeyError):  # These columns or parameters do not suit it, or it has no draw.
+        return
+    arrived = {**parameters} | {name: path[1:, None] for name, path in paths.items()}
+    for state, law in formula.transition.items():
+        if law.log_density is None:
+            continue
+        new = {following(name): arrived[name] for name in formula.states}
+        yield evaluate(law.log_density, left | new | {VALUE: _grid_around(draws[state], law)})
+        if stepper.can_observe and state in formula.log_observation.names:
+            yield evaluate(formula.log_observation, arrived | {state: _grid_around(paths[state][None], law)})
+
+
+def _shape_obstacles(formula: StateSpace, parameters: Mapping[str, float]) -> set[str]:
+    """Return the obstacles that show in the shapes of the densities."""
+    found = set()
+    for values in _slices(formula, parameters):
+        log_density = np.where(np.isfinite(values), values, -np.inf)
+        if _ends_abruptly(log_density).mean() > _SHARE_OF_DATES:
+            found.add("moving bounds")
+        if _has_second_mode(log_density).mean() > _SHARE_OF_DATES:
+            found.add("several modes")
+    return found
+
+
+def structure_of(formula: StateSpace, parameters: Mapping[str, float]) -> frozenset[str]:
+    """Return `STATE_SPACE` and the model's `OBSTACLES`. Shapes are probed at these typical parameters."""
+    unknowns = [*formula.initial.values(), *formula.transition.values()]
+    found = set()
+    if any(law.is_discrete for law in [*unknowns, *(formula.observation[name] for name in formula.feedback)]):
+        found.add("discrete states")
+    if any(law.family == "Mixture" for law in unknowns):
+        found.add("mixture transition")
+    if _has_deterministic_recursion(formula):
+        found.add("deterministic recursion")
+    return frozenset({STATE_SPACE, *(found or _shape_obstacles(formula, parameters))})
+
+
+def _hidden_states(formula: StateSpace, names: Collection[str]) -> set[str]:
+    """Return the states that drive some names: each random one among them, and those behind a lag."""
+    seen: set[str] = set()
+    waiting = [name for name in names if name in formula.transition]
+    while waiting:
+        state = waiting.pop()
+        law = formula.transition[state]
+        if state not in seen and law.is_deterministic:
+            waiting += law.names & formula.transition.keys()
+        seen.add(state)
+    return {state for state in seen if not formula.transition[state].is_deterministic}
+
+
+def is_law_of_returns(formula: StateSpace, law: Law) -> bool:
+    """Return whether an observed variable has either sign, a spread that the states move, and no level.
+
+    A level is a random state that moves the mean and not the spread, as the trend of an inflation rate does.
+    """
+    if law.is_discrete or np.isfinite([law.lower, law.upper]).any() or law.sd is None:
+        return False
+    if law.sd.names.isdisjoint(formula.states):
+        return False
+    in_mean = _hidden_states(formula, () if law.mean is None else law.mean.names)
+    levels = {state for state in in_mean if not formula.transition[state].is_discrete}
+    return levels <= _hidden_states(formula, law.sd.names)

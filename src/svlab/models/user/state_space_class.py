@@ -1,0 +1,71 @@
+"""The class of a user's state-space model, which is made from plain data."""
+
+import functools
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+from svlab.errors import InputError
+from svlab.models.data import DataNeeds
+from svlab.models.formula.laws import from_data
+from svlab.models.formula.state_space import StateSpace
+from svlab.models.priors.specs import PriorSpec, with_range_of
+from svlab.models.state_space.model import StateSpaceModel
+from svlab.models.state_space.structure import OBSTACLES
+from svlab.models.user.defined import DefinedByData
+
+
+class UserStateSpace(DefinedByData, StateSpaceModel):
+    """The base of the classes that `state_space_model` makes."""
+
+    traced: ClassVar[StateSpace]
+
+    @staticmethod
+    def rebuild(name: str, definition: Mapping[str, Any]) -> "type[UserStateSpace]":
+        """Return the model with a stored definition. No code of its author's is run."""
+        try:
+            return _defined(name, json.dumps(definition, sort_keys=True))
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"the stored formula of {name} cannot be read: {error}") from None
+
+    @property
+    def formula(self) -> StateSpace:
+        return self.traced
+
+    @cached_property
+    def prior_specs(self) -> list[PriorSpec]:
+        return [with_range_of(name, prior) for name, prior in self.definition["parameters"]]
+
+
+def _data_needs(formula: StateSpace, definition: Mapping[str, Any]) -> DataNeeds:
+    """Return the data that a model takes. Beside a variable named y, the others are columns of x."""
+    observed = tuple(formula.observation)
+    measurements = tuple(name for name in observed if name != "y") if "y" in observed else ()
+    given = formula.columns([name for name, _ in definition["parameters"]])
+    return DataNeeds(
+        series="one" if len(observed) == 1 else "any",
+        regressors=True,
+        y="returns" if definition["returns"] else "not returns",
+        required_regressors=given + measurements,
+        simulated_series=() if measurements else observed,
+        simulated_regressors=measurements,
+    )
+
+
+@functools.cache
+def _defined(name: str, text: str) -> type[UserStateSpace]:
+    definition = json.loads(text)
+    formula, structure = from_data(definition["state space"]), frozenset(definition["structure"])
+    attributes = {
+        "__doc__": "A state-space model of your own.",
+        "name": name,
+        "definition": definition,
+        "traced": formula,
+        "structure": structure,
+        "default_sampler": "transport" if structure.isdisjoint(OBSTACLES) else "pgas",
+        "takes": _data_needs(formula, definition),
+    }
+    return type(name, (UserStateSpace,), attributes)
