@@ -36,7 +36,23 @@ def datasets() -> dict[str, Dataset]:
 
 
 def load_dataset(name: str) -> "pd.DataFrame":
-    """A data set by name."""
+    """Load one of the named data sets.
+
+    Parameters
+    ----------
+    name : str
+        A name from `svlab list datasets`, which also says what each data set holds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each date, and a column for each series.
+
+    Examples
+    --------
+    >>> list(svlab.load_dataset("us-macro"))
+    ['growth', 'inflation', 'unemployment', 'rate']
+    """
     known = datasets()
     if name not in known:
         raise unknown("data set", name, known)

@@ -34,37 +34,59 @@ def fit(
     progress: bool | None = None,
     **options: Any,
 ) -> Fit:
-    """Sample the posterior of a model. Reasons to distrust the result are given as `SvlabWarning`.
+    """Fit a model to data, by sampling its posterior.
+
+    If there is a reason to distrust the result, such as chains that are too short, a `SvlabWarning` says so.
 
     Parameters
     ----------
     y : Series or array, or a DataFrame for a model of several series
-        Returns in any unit, oldest first, NaN where missing. They are used as given.
-    model : str, or what `latent_model` or `custom_model` returns
-        `auto` chooses the best of the sv family, with any highs and lows that `read_returns` found or that x
-        has. `svlab list models` names the others. The name of a Python file stands for the model in it.
+        The returns, in any unit, oldest first, with NaN where one is missing. They are not rescaled or
+        demeaned.
+    model : str, or a model of your own
+        A name from `svlab list models`, or the name of a Python file that defines a model, or the model that
+        a function such as `latent_model` returns. `auto` chooses the best model of the `sv` family. It also
+        uses any highs and lows that `read_returns` found, or that `x` holds.
     sampler : str, or a subclass of `svlab.Sampler`
-        `svlab list samplers` names svlab's own. `auto` is the best exact sampler of the model.
-    draws, burnin : int, optional
-        The sweeps of each chain that are kept, and those dropped before. The defaults suit the sampler.
+        A name from `svlab list samplers`, or your own sampler. `auto` is the model's best exact sampler.
+    draws : int, optional
+        The number of draws that each chain keeps. The default depends on the sampler.
+    burnin : int, optional
+        The number of sweeps of warm-up that each chain drops first. The default depends on the sampler.
     chains : int
-        The number of chains, each from its own dispersed start.
+        The number of chains. Each has its own dispersed starting point.
     seed : int or None
-        The same seed gives the same draws on any number of cores. None picks a fresh one.
+        The same seed gives the same draws, on any number of cores. None picks a fresh seed.
     prior : dict, optional
-        Distributions by parameter, such as `{"phi": "beta(20, 1.5)", "mu": 0}`. A number fixes one.
+        Distributions that replace the default prior, by parameter, as in `{"phi": "beta(20, 1.5)"}`. A number
+        in place of a distribution fixes the parameter.
     x : DataFrame, Series or array, optional
-        Regressors for the mean or the log variance, a realized measure, or columns of your own density.
+        Other data on the same dates: regressors for the mean or the log variance, a realized measure, or the
+        columns that your own model takes.
     path_draws : int
-        How many draws of each chain, evenly spaced, keep their whole latent paths for `Fit.path_draws`.
+        The number of evenly spaced draws in each chain whose whole latent paths are kept, for
+        `Fit.path_draws`.
     correct_tails : bool, optional
-        Whether the model's past one-step errors correct its value at risk. By default only under `auto`.
+        Whether to correct the value at risk by the model's past forecast errors. By default this is done only
+        under `model="auto"`.
     cores : int, optional
-        The most threads to use. By default, as many as there are cores.
+        The largest number of threads to use. The default is the number of cores.
     progress : bool, optional
-        Whether to show progress. By default, in a terminal or a notebook.
+        Whether to show progress. By default it is shown in a terminal or a notebook.
     **options
         Options of the model, such as `mean="ar1"`, and of the sampler, such as `particles=20`.
+
+    Returns
+    -------
+    Fit
+        The posterior, with methods for summaries, forecasts, risk and plots.
+
+    Examples
+    --------
+    >>> y = svlab.read_returns("prices.csv")
+    >>> fit = svlab.fit(y, "sv-t", prior={"phi": "beta(20, 1.5)"}, draws=1000)
+    >>> list(fit.summary().index)
+    ['mu', 'phi', 'sigma', 'nu']
     """
     model_class = model_to_fit(model)
     plan = make_plan(
@@ -106,48 +128,69 @@ def compare(
     cores: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Rank models by their one-step forecasts of dates that they had not seen, as `svlab compare` does.
-
-    The result has a row for each model, the best first: its `log_score`, its `difference` from the best with
-    `se` and `p_value`, the model confidence set's `mcs_p`, its `qlike`, and for each level the tests of its
-    value at risk and expected shortfall, such as `hits_0.01` and `traffic_light_0.01`. A model with
-    one log variance also has the `log_marginal_likelihood` of all the dates, its `log_bayes_factor` over the
-    best such model, and its posterior `probability` among them. With several series, the columns that start
-    with `minimum_variance_` are of each model's minimum-variance portfolio.
+    """Rank models by their forecasts of past dates that they had not seen, as `svlab compare` does.
 
     Parameters
     ----------
+    y : Series, array or DataFrame
+        The returns, as in `fit`.
     models : list, optional
-        Models as in `fit`, `auto` among them, and baselines. By default the four `sv` models, `garch` and
-        `gjr-garch-t`.
+        Models as in `fit`, including `auto`, and baselines such as `garch`. The default is the four `sv`
+        models, `garch` and `gjr-garch-t`.
     position : float, dict or Series, optional
-        The money held in each series, negative if short. Every figure is then of this portfolio's own return,
-        and a model of one series is fitted to that return. The models are by default `factor-sv`, `dcc`,
-        `auto`, `ewma` and `historical`.
+        The money held in each series, negative if short. Every figure then refers to this portfolio's own
+        return, and a model of one series is fitted to that return. The default models are then `factor-sv`,
+        `dcc`, `auto`, `ewma` and `historical`.
     factors : int or list of int
-        The numbers of factors to try in `factor-sv`. Each has a row, such as `factor-sv (2)`.
+        The numbers of factors to try in `factor-sv`. Each gets its own row, such as `factor-sv (2)`.
     dates : int, optional
-        How many of the last dates to forecast. By default 500, or a third of the data.
-    refit_every, window : int
-        The dates between two fits, and how many each fit uses: by default all before it.
+        How many of the last dates to forecast. The default is 500, or a third of the data if that is fewer.
+    refit_every : int
+        The number of dates between two fits of a model.
+    window : int, optional
+        The number of earlier dates that each fit uses. The default is all of them.
     levels : float or list of float
         The tail probabilities of the value at risk.
     horizons : int or list of int
-        Holding periods beyond one date to test too. They add columns such as `h10_hits_0.01`.
+        Holding periods longer than one date to test too. They add columns such as `h10_hits_0.01`.
     correct_tails : bool, optional
-        Whether each model's past errors correct its value at risk. By default only those of `auto` do.
-    mean, prior
-        Every model gets this mean, and those parts of the prior that name its parameters.
-    y, x, draws, burnin, seed, cores, progress
+        Whether to correct each model's value at risk by its past errors. By default only that of `auto` is
+        corrected.
+    mean : str, optional
+        The mean of every model, such as `constant`.
+    prior : dict, optional
+        Distributions by parameter, as in `fit`. Each applies to the models that have that parameter.
+    x, draws, burnin, seed, cores, progress
         As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, with the best first.
+
+        - `log_score` is the sum of the log densities of the one-step forecasts. `difference` is its gap to
+        the
+          best model's, with `se` and `p_value`. `mcs_p` is the p-value of the model confidence set.
+        - `qlike` judges the forecasts of the variance alone. Lower is better.
+        - Columns that end in a level, such as `hits_0.01` and `traffic_light_0.01`, test the value at risk
+        and
+          the expected shortfall.
+        - A model with one log variance has the `log_marginal_likelihood` of all the dates, its
+          `log_bayes_factor` against the best such model, and its posterior `probability` among them.
+        - With several series, the columns that start with `minimum_variance_` describe each model's
+          minimum-variance portfolio.
 
     Examples
     --------
-    Backtest the value at risk of a hedge, over one day and over ten:
+    >>> y = svlab.read_returns("prices.csv")
+    >>> table = svlab.compare(y, ["sv", "garch"], dates=100)
+    >>> best = table.index[0]
 
-    >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq"))
+    This tests the value at risk of a hedge, over one day and over ten:
+
+    >>> markets = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq"))
     >>> hedge = {"nasdaq": 1e6, "sp500": -1e6}
-    >>> table = svlab.compare(y, ["ewma", "historical"], position=hedge, horizons=10)
+    >>> table = svlab.compare(markets, ["ewma", "historical"], position=hedge, horizons=10)
     >>> hits = table[["hits_0.01", "h10_hits_0.01"]]
     """
     plan = plan_comparison(

@@ -21,11 +21,30 @@ def log_likelihood(
     seed: int | None = 1,
     **options: Any,
 ) -> float:
-    """The log of the particle filter's unbiased estimate of the likelihood.
+    """Estimate the log likelihood of a model at given parameters, with a bootstrap particle filter.
 
-    `parameters` are by name, such as `{"mu": 0, "phi": 0.99, "sigma": 0.16}` or a fit's `summary()["mean"]`.
-    `y`, `x` and the model's options are as in `fit`. The estimate's variance falls as 1 / `particles`;
-    compare a few seeds to see it.
+    Parameters
+    ----------
+    y, model, x
+        As in `svlab.fit`.
+    parameters : dict or Series
+        The value of each parameter, by name. A fit's `summary()["mean"]` will do.
+    particles : int
+        The number of particles. The variance of the estimate is inversely proportional to it.
+    seed : int or None
+        The seed of the filter. Compare a few seeds to see how noisy the estimate is. None picks a fresh one.
+    **options
+        Options of the model, such as `mean="ar1"`.
+
+    Returns
+    -------
+    float
+        The logarithm of an unbiased estimate of the likelihood.
+
+    Examples
+    --------
+    >>> y = svlab.read_returns("prices.csv")
+    >>> value = svlab.log_likelihood(y, parameters={"mu": -1, "phi": 0.95, "sigma": 0.3})
     """
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")

@@ -30,15 +30,43 @@ def simulate(
     prior: Mapping[str, object] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """A data set from a model: a column for each series (`y` by default), regressor and latent path.
+    """Simulate a data set from a model.
 
-    Give parameters as keywords or in `parameters`: `simulate(1000, mu=0, phi=0.95, sigma=0.2)`. The others
-    get typical values, and `attrs["parameters"]` holds the ones used.
-    A keyword that names an option of the model, such as `mean="ar1"`, sets it. The `regressors` are
-    N(0, 1); `x` gives columns with their values instead.
+    Parameters
+    ----------
+    length : int
+        The number of dates.
+    model : str, or a model of your own
+        As in `svlab.fit`.
+    parameters : dict, optional
+        The true values of parameters, by name. You can also give them as keywords.
+    seed : int or None
+        The same seed gives the same data. None picks a fresh one.
+    series : list of str, optional
+        The names of the series. A single series is called `y` by default.
+    regressors : list of str
+        The names of regressors to simulate. Each is standard normal noise.
+    x : DataFrame or dict, optional
+        Regressors with values of your own, in place of `regressors`.
+    truth : {'typical', 'prior'}
+        Whether the parameters that you do not give get typical values, or are drawn from the prior.
+    prior : dict, optional
+        With `truth="prior"`, distributions that replace the model's default prior, as in `svlab.fit`.
+    **settings
+        True values of parameters, such as `phi=0.95`, and options of the model, such as `mean="ar1"`.
 
-    With `truth="prior"`, the parameters that you do not give are drawn from the prior. That is the model's
-    default, except where `prior` sets another, as in `svlab.fit`.
+    Returns
+    -------
+    DataFrame
+        A row for each date, and a column for each series, regressor and true latent path. Its
+        `attrs["parameters"]` holds the true values of all the parameters.
+
+    Examples
+    --------
+    >>> data = svlab.simulate(1000, "sv-t", mu=0, phi=0.95, sigma=0.2)
+    >>> y, true_h = data["y"], data["h"]
+    >>> data.attrs["parameters"]["phi"]
+    0.95
     """
     if not isinstance(truth, str):
         raise InputError(f"truth is 'typical' or 'prior'; give values in `parameters`, not {truth!r}")

@@ -22,20 +22,36 @@ independent random numbers even if both were left with the default seed."""
 
 
 class VolatilityStep:
-    """The update of a log variance h and its parameters, given residuals that change between calls.
+    """A block that adds stochastic volatility to a Gibbs sampler of your own.
 
-    The residuals are taken as exp(h / 2) times standard normals, with h as in the model `sv`.
+    In each iteration, pass the current residuals to `update`. The step takes them to be exp(h / 2) times
+    standard normal errors, where the log variance h is an AR(1) as in the model `sv`.
 
     Parameters
     ----------
-    length
+    length : int
         The number of dates.
-    prior
-        As in `svlab.fit`, for `mu`, `phi` and `sigma`; `{"phi": 1}` gives a random walk.
-    seed
-        The same seed and residuals give the same draws. None takes a fresh one.
-    warmup
-        The number of first updates that tune the proposals. Discard those iterations.
+    prior : dict, optional
+        The prior of `mu`, `phi` and `sigma`, as in `svlab.fit`. `{"phi": 1}` makes h a random walk.
+    seed : int or None
+        The same seed and residuals give the same draws. None picks a fresh seed.
+    warmup : int
+        The number of first updates in which the step tunes itself. Discard those iterations.
+
+    Examples
+    --------
+    This Gibbs sampler estimates the mean of a series whose variance changes.
+
+    >>> y = svlab.read_returns("prices.csv").to_numpy()
+    >>> rng = np.random.default_rng(1)
+    >>> step = svlab.VolatilityStep(len(y))
+    >>> mean, draws = 0.0, []
+    >>> for _ in range(500):
+    ...     weights = np.exp(-step.update(y - mean))
+    ...     mean = rng.normal(weights @ y / weights.sum(), weights.sum() ** -0.5)
+    ...     draws.append({"mean": mean, **step.parameters})
+    >>> list(pd.DataFrame(draws[200:]))
+    ['mean', 'mu', 'phi', 'sigma']
     """
 
     def __init__(
@@ -53,10 +69,20 @@ class VolatilityStep:
         self._shape: tuple[int, ...] = ()
 
     def update(self, residuals: Any) -> Floats:
-        """Draw h and its parameters given the residuals, and return h in a new array of their shape.
+        """Draw the log variance h and its parameters, given the residuals.
 
-        They have a value for each date, or a row for each date and a column for each series. Each series has
-        its own h and parameters. NaN is a missing value. The first call finds a starting point.
+        The first call takes longer, because it looks for a starting point.
+
+        Parameters
+        ----------
+        residuals : array
+            A value for each date, with NaN where it is missing. For several series, give a column for each.
+            Each series then has its own h and its own parameters.
+
+        Returns
+        -------
+        ndarray
+            The draw of h, in a new array with the shape of the residuals.
         """
         values = self._checked(residuals)
         columns = [
@@ -78,7 +104,10 @@ class VolatilityStep:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The current `mu`, `phi` and `sigma`: numbers, or arrays by series if the residuals have columns."""
+        """A dictionary with the current draws of `mu`, `phi` and `sigma`.
+
+        Each is a number, or an array with a value for each series if the residuals have columns.
+        """
         if not self._chains:
             raise InputError("there are no parameters before the first update")
         places = {"mu": MU, "phi": PHI, "sigma": SIGMA}

@@ -14,7 +14,27 @@ _ERROR_LINES = 5
 
 
 class OutsideSampler(Sampler):
-    """A subclass has a `name` and `models`, and implements `run`. Its chains have no checkpoints."""
+    """The base class of samplers that run a whole chain at once, often as another program.
+
+    Give your subclass a `name` and its `models`, and implement `run`. Such a chain has no checkpoints, so it
+    starts again if it is interrupted.
+
+    Examples
+    --------
+    >>> def simulate(rng, length, rate):
+    ...     return rng.poisson(rate, length)
+    >>> arrivals = svlab.custom_model("arrivals", {"rate": "gamma(2, 1)"}, simulate)
+    >>> class Direct(svlab.OutsideSampler):
+    ...     name, models = "direct", ("arrivals",)
+    ...
+    ...     def run(self, draws, burnin, seed):
+    ...         shape, rate = self.model.prior["rate"].arguments
+    ...         gammas = np.random.default_rng(seed).gamma(shape + self.data.y.sum(), size=draws)
+    ...         return {"rate": gammas / (rate + len(self.data))}
+    >>> fit = svlab.fit([3, 1, 4, 2, 3], arrivals, Direct)
+    >>> print(round(fit.summary().loc["rate", "mean"], 1))  # The exact mean is 15 / 6.
+    2.5
+    """
 
     whole_chains: ClassVar[bool] = True
     default_draws = 2500
@@ -23,23 +43,75 @@ class OutsideSampler(Sampler):
 
     @classmethod
     def missing(cls) -> str:
-        """If it cannot run on this machine, how to install it."""
+        """Say what must be installed before the sampler can run on this machine.
+
+        A study skips the runs of a sampler that is not installed, and shows this text.
+
+        Returns
+        -------
+        str
+            The instructions for installing it, or an empty text if nothing is missing.
+
+        Examples
+        --------
+        >>> import shutil
+        >>> class InJulia(Direct):
+        ...     @classmethod
+        ...     def missing(cls):
+        ...         return "" if shutil.which("julia") else "install Julia, and put it on the PATH"
+        """
         return ""
 
     def run(self, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
-        """One chain on `self.data`, under `self.model.prior`.
+        """Run one chain on `self.data`, under `self.model.prior`. A subclass must implement this.
 
-        The result has `draws` values of each free parameter. It may also have `h`, with a row for each draw
-        or for a thinned sample, the last state as `h_last`, and `seconds` to replace the measured CPU time.
+        Parameters
+        ----------
+        draws : int
+            The number of draws to return.
+        burnin : int
+            The number of sweeps to drop before them.
+        seed : int
+            The seed for the chain's random numbers.
 
-        For a `custom_model`, a vector or a matrix has the draws in its first axis. Any other entry is a
-        latent path, with the draws in its first axis and the dates in its second.
-        A fixed parameter may be left out, and is refused if it has any other value than its own.
+        Returns
+        -------
+        dict or DataFrame
+            The draws of each free parameter, by name. A fixed parameter may be left out, and the run is
+            refused if it is given with another value. An entry `seconds` replaces the measured CPU time.
+
+            For a volatility model, `h` may hold the path of the log variance, with a row for each draw or for
+            a thinned sample, and `h_last` its last value in each draw.
+
+            For a `custom_model`, a vector or a matrix has the draws along its first axis. Any other entry is
+            a latent path, with a row for each draw and a column for each date.
         """
         raise NotImplementedError
 
     def call(self, command: Sequence[Any], folder: str | os.PathLike[str] | None = None) -> str:
-        """Run a program on one thread, and return what it printed. An interrupt of the chain ends it."""
+        """Run a program on one thread, and wait for it. Interrupting the chain ends the program.
+
+        If the program fails, an `InputError` quotes the last lines of its standard error.
+
+        Parameters
+        ----------
+        command : list
+            The program and its arguments. Each is turned into text, and no shell is involved.
+        folder : str or path, optional
+            The folder in which to run the program.
+
+        Returns
+        -------
+        str
+            What the program wrote to its standard output.
+
+        Examples
+        --------
+        >>> class InR(Direct):
+        ...     def run(self, draws, burnin, seed):
+        ...         printed = self.call(["Rscript", "chain.R", draws, burnin, seed])
+        ...         return {"rate": np.array(printed.split(), dtype=float)}
+        """
         with subprocess.Popen(
             list(map(str, command)),
             cwd=folder,
@@ -59,7 +131,18 @@ class OutsideSampler(Sampler):
         return output
 
     def stop(self) -> None:
-        """End the program that `call` is waiting for, and any that it starts later."""
+        """End the program that `call` is waiting for, and any that it starts later.
+
+        svlab calls this from another thread when the chain is interrupted. It also sets `stopped`, which a
+        loop of your own can watch.
+
+        Examples
+        --------
+        >>> class Patient(Direct):
+        ...     def stop(self):
+        ...         print("The chain was interrupted, and will start again next time.")
+        ...         super().stop()
+        """
         self.stopped = True
         if self._program:
             with suppress(ProcessLookupError):

@@ -162,10 +162,26 @@ def read_posteriors(place: str | os.PathLike[str], run: str | None) -> list[Post
 
 
 def load(folder: str | os.PathLike[str], run: str | None = None) -> Fit:
-    """The fit that `Fit.save` or `svlab fit` wrote to a folder, or one run of the study there.
+    """Open a saved fit, or one run of a study.
 
-    `run` is an id from the column `run` of the study's `summary.csv`, or that of a reference run from the
-    column `posterior`.
+    Parameters
+    ----------
+    folder : str or path
+        A folder that `Fit.save` or the command `svlab fit` wrote, or the folder of a study.
+    run : str, optional
+        For a study, the id of a run, from the column `run` of its `summary.csv`. The column `posterior` has
+        the ids of the reference runs, which open too.
+
+    Returns
+    -------
+    Fit
+        The fit, with all its draws.
+
+    Examples
+    --------
+    >>> summary = pd.read_csv("results/study/summary.csv", dtype={"run": str})
+    >>> fit = svlab.load("results/study", run=summary["run"][0])
+    >>> again = svlab.load(fit.save("one-run"))
     """
     if run is None:
         path = Path(folder).expanduser()

@@ -39,7 +39,15 @@ _ALIASES = {
 
 
 class ReadOptions(BaseModel):
-    """Overrides for the reader. Whatever is left as None is worked out from the file."""
+    """What you can tell the reader about a file. It works out every option that is left as None.
+
+    The options are those of the command `svlab fit`, with underscores in place of hyphens.
+
+    Examples
+    --------
+    >>> from svlab.data.reader import ReadOptions, read_file
+    >>> reading = read_file("prices.csv", options=ReadOptions(kind="prices", splits="drop"))
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
@@ -73,7 +81,23 @@ class ReadOptions(BaseModel):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        """Return the given options, or raise an `InputError` that names the one at fault."""
+        """Make the options from a dictionary. A bad option raises an `InputError` that names it.
+
+        Parameters
+        ----------
+        given : dict
+            The options by name.
+
+        Returns
+        -------
+        ReadOptions
+            The validated options.
+
+        Examples
+        --------
+        >>> ReadOptions.of({"date_order": "day-first"}).date_order
+        'dmy'
+        """
         try:
             return cls.model_validate(given)
         except ValidationError as error:

@@ -30,10 +30,28 @@ _DEFAULTS = ReadOptions()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reading:
-    """The returns in a file, and how they were read.
+    """The returns in a file, and a record of how they were read. `read_file` makes one.
 
-    `returns` holds percent log returns, oldest first, one column for each column read. `warnings`
-    are the assumptions and oddities that a user should see; `describe` includes them.
+    Attributes
+    ----------
+    path : Path
+        The file.
+    returns : DataFrame
+        The log returns in percent, oldest first, with a column for each series that was read. A series has
+        NaN on a day when its market was closed and another was open.
+    warnings : tuple of str
+        What the reader had to assume, or found odd.
+
+    Examples
+    --------
+    >>> from svlab.data.reader import read_file
+    >>> reading = read_file("markets.csv", ["sp500", "nasdaq"])
+    >>> reading.kinds, reading.units
+    ({'sp500': 'prices', 'nasdaq': 'prices'}, {'sp500': None, 'nasdaq': None})
+    >>> reading.describe()[0]
+    'File: markets.csv (text, utf-8, separated by commas)'
+    >>> reading.provenance.unit
+    'percent'
     """
 
     path: Path
@@ -45,7 +63,23 @@ class Reading:
     _how: tuple[ReadColumn, ...] = ()
 
     def series(self, column: str | None = None) -> pd.Series:
-        """Return one column, by default the first, without the days on which only other markets were open."""
+        """Return the returns of one column, without the days on which its market was closed.
+
+        Parameters
+        ----------
+        column : str, optional
+            The name of a column of `returns`. The default is the first.
+
+        Returns
+        -------
+        Series
+            The returns. They carry their unit, source and warnings into a fit.
+
+        Examples
+        --------
+        >>> reading.series("nasdaq").name
+        'nasdaq'
+        """
         name = self.returns.columns[0] if column is None else column
         converted = self._columns[name].converted
         series = pd.Series(converted.returns[converted.exists], self._dates[name], name=name)
@@ -55,38 +89,82 @@ class Reading:
         return self.provenance.attach(series)
 
     def dates(self, column: str) -> pd.Index:
-        """Return the index of `series(column)`."""
+        """Return the dates on which one column has a return.
+
+        Parameters
+        ----------
+        column : str
+            The name of a column of `returns`.
+
+        Returns
+        -------
+        Index
+            The index of `series(column)`.
+
+        Examples
+        --------
+        >>> last_date = reading.dates("nasdaq")[-1]
+        """
         return self._dates[column]
 
     def highs_and_lows(self, column: str) -> pd.DataFrame | None:
-        """Return the file's High and Low, if any, on the dates of `series(column)`, with NaN if unusable."""
+        """Return the high and low prices that the file has for one column.
+
+        Parameters
+        ----------
+        column : str
+            The name of a column of `returns`.
+
+        Returns
+        -------
+        DataFrame or None
+            The columns `High` and `Low` on the dates of `series(column)`, with NaN where they are unusable.
+            None if the file has no highs and lows.
+
+        Examples
+        --------
+        >>> reading.highs_and_lows("nasdaq") is None
+        True
+        """
         table = self._columns[column].highs_and_lows
         return None if table is None else table.set_axis(self._dates[column])
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """The same texts as `warnings`, under another name."""
+        """Another name for `warnings`.
+
+        Examples
+        --------
+        >>> reading.cautions == reading.warnings
+        True
+        """
         return self.warnings
 
     @property
     def provenance(self) -> Provenance:
-        """The unit, source and warnings that travel with the returns into a fit."""
+        """The record that the returns carry into a fit, with their `unit`, `files` and `warnings`."""
         dated = tuple(each for column in self._columns.values() for each in column.dated)
         unit = POINTS if set(self.kinds.values()) <= set(POINT_KINDS) else "percent"
         return Provenance(unit, (self.path.name,), self._lines, self.warnings, dated, self._how)
 
     @property
     def kinds(self) -> dict[str, str]:
-        """What each column held in the file, in the words of the `kind` option."""
+        """A dictionary of what each column held in the file, in the words of the option `kind`."""
         return {name: column.converted.kind for name, column in self._columns.items()}
 
     @property
     def units(self) -> dict[str, str | None]:
-        """The unit of each column in the file, which is None for prices."""
+        """A dictionary of the unit that each column had in the file. It is None for a column of prices."""
         return {name: column.converted.unit for name, column in self._columns.items()}
 
     def describe(self) -> list[str]:
-        """Return the lines that say how the file was read."""
+        """Say how the file was read.
+
+        Returns
+        -------
+        list of str
+            The lines that the commands print about a file, including any warnings.
+        """
         return self.provenance.describe()
 
     def __repr__(self) -> str:
@@ -96,9 +174,28 @@ class Reading:
 def read_file(
     path: str | os.PathLike[str], columns: Sequence[str] = (), options: ReadOptions = _DEFAULTS
 ) -> Reading:
-    """Read prices or returns as percent log returns. Without `columns`, the file's main series is read.
+    """Read one or several series of prices or returns, as log returns in percent.
 
-    In a file with a row for each date and ticker, `columns` names tickers.
+    Parameters
+    ----------
+    path : str or path
+        A text, Excel or Parquet file, which may be compressed.
+    columns : list of str
+        The names of the columns to read, or `["*"]` for all. In a file with a row for each date and ticker,
+        these are tickers. By default the file's main series is read.
+    options : ReadOptions
+        Anything that the reader should not work out from the file.
+
+    Returns
+    -------
+    Reading
+        The returns, with a record of how they were read and any warnings.
+
+    Examples
+    --------
+    >>> from svlab.data.reader import read_file
+    >>> list(read_file("markets.csv", ["*"]).returns)
+    ['sp500', 'nasdaq']
     """
     file = OpenFile(path, options)
     return as_returns(file, file.picks(columns))
@@ -166,7 +263,24 @@ def _how_read(file: OpenFile, pick: Pick, converted: Converted | None = None) ->
 def read_values(
     path: str | os.PathLike[str], columns: Sequence[str] = (), options: ReadOptions = _DEFAULTS
 ) -> pd.DataFrame:
-    """Read numbers as they stand, oldest first, with NaN where there is none."""
+    """Read the numbers in a file without turning them into returns.
+
+    Parameters
+    ----------
+    path, columns, options
+        As in `read_file`.
+
+    Returns
+    -------
+    DataFrame
+        A column for each series that was read, oldest first, with NaN where a value is missing.
+
+    Examples
+    --------
+    >>> from svlab.data.reader import read_values
+    >>> print(round(read_values("prices.csv").loc["2018-12-31", "Close"]))
+    2507
+    """
     file = OpenFile(path, options)
     values, provenance = read_raw(file, file.picks(columns, raw=True))
     _warn(path, provenance.warnings)
@@ -187,11 +301,35 @@ def read_raw(file: OpenFile, picks: Sequence[Pick]) -> tuple[pd.DataFrame, Prove
 def read_returns(
     path: str | os.PathLike[str], column: str | int | None = None, kind: str | None = None, **options: Any
 ) -> pd.Series:
-    """Read one series of prices or returns as percent log returns, oldest first.
+    """Read one series of prices or returns from a file, as log returns in percent.
 
-    With `kind="levels"` or `kind="changes"`, the result is the column's changes in its own unit.
-    The options are those of `ReadOptions`. `attrs["reading"]` of the result says how the file was read,
-    and anything that had to be assumed is a `SvlabWarning`. The file's highs and lows travel with it.
+    The reader works out the file's format, its dates and its main column. Anything that it had to assume, or
+    found odd, is given as a `SvlabWarning`.
+
+    Parameters
+    ----------
+    path : str or path
+        A text, Excel or Parquet file, which may be compressed.
+    column : str or int, optional
+        The column's name, its position counted from 1, or a ticker. The default is the file's main series,
+        such as the adjusted close.
+    kind : str, optional
+        What the column holds, such as `prices` or `simple-returns`. Under `levels` or `changes`, which suit a
+        rate or a spread, the result is the column's changes in its own unit.
+    **options
+        Any other field of `ReadOptions`, such as `date_order="dmy"`.
+
+    Returns
+    -------
+    Series
+        The returns, oldest first. They carry their unit, and any highs and lows of the file, into a fit.
+        `attrs["reading"]` holds the lines that say how the file was read.
+
+    Examples
+    --------
+    >>> y = svlab.read_returns("markets.csv", "sp500")
+    >>> print(round(y["2018-02-05"], 2))
+    -4.18
     """
     settings = ReadOptions.of({"kind": kind, **options})
     reading = read_file(path, () if column is None else (str(column),), settings)
