@@ -46,15 +46,17 @@ class Program(NamedTuple):
     columns: Floats
 
 
-def _lanes_at(builder: Any, pointer: Any, index: Any) -> Any:
+def lanes_at(builder: Any, pointer: Any, index: Any) -> Any:
+    """Return the address of the lanes that start at an index of an array."""
     return builder.bitcast(builder.gep(pointer, [index]), VECTOR.as_pointer())
 
 
-def _load(builder: Any, pointer: Any, index: Any) -> Value:
-    return Value(builder, builder.load(_lanes_at(builder, pointer, index), align=8))
+def load_lanes(builder: Any, pointer: Any, index: Any) -> Value:
+    """Return the lanes that start at an index of an array."""
+    return Value(builder, builder.load(lanes_at(builder, pointer, index), align=8))
 
 
-def _emit(builder: Any, roots: Sequence[Expression], copies: Sequence[dict[str, Value]]) -> None:
+def emit(builder: Any, roots: Sequence[Expression], copies: Sequence[dict[str, Value]]) -> None:
     """Complete each copy's known values up to the roots, taking the copies in turn at every operation."""
     for node in in_order(roots, lambda node: node.key in copies[0]):
         for known in copies:
@@ -64,7 +66,8 @@ def _emit(builder: Any, roots: Sequence[Expression], copies: Sequence[dict[str, 
                 known[node.key] = OPERATIONS[node.operation](*(known[each.key] for each in node.arguments))
 
 
-def _begin(module: Any, name: str, kinds: Sequence[Any]) -> tuple[Any, Any]:
+def begin_function(module: Any, name: str, kinds: Sequence[Any]) -> tuple[Any, Any]:
+    """Declare a function with arguments of these types, and return its builder and its arguments."""
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), f"{module.name}_{name}")
     return ir.IRBuilder(function.append_basic_block()), function.args
 
@@ -78,6 +81,7 @@ class _Code:
         inputs: Sequence[str],
         live: Sequence[str],
         rows: Mapping[str, int],
+        sequential: bool,
         name: str,
     ) -> None:
         changing = {*rows, *inputs, *live}
@@ -97,7 +101,7 @@ class _Code:
         leaves = [node for node in steps if node.names and is_hoisted(node)]
         self.constants = [node for node in leaves if is_constant(node)]
         self.columns = [*map(named, live), *filter(is_data, leaves)]
-        self.interleaved = _INTERLEAVED if len(steps) <= _LONGEST_INTERLEAVED else 1
+        self.interleaved = 1 if sequential or len(steps) > _LONGEST_INTERLEAVED else _INTERLEAVED
 
         self.library = registry.cpu_target.target_context.codegen().create_library(name)
         module = self.library.create_ir_module(name)
@@ -109,16 +113,18 @@ class _Code:
         self.addresses = [self.library.get_pointer_to_function(f"{name}_{part}") for part in parts]
 
     def _define_constants(self, module: Any, rows: Mapping[str, int]) -> None:
-        builder, (values, out) = _begin(module, "constants", [_POINTER] * 2)
-        known = {named(name).key: _load(builder, values, WORD(row * WIDTH)) for name, row in rows.items()}
-        _emit(builder, self.constants, [known])
+        builder, (values, out) = begin_function(module, "constants", [_POINTER] * 2)
+        known = {
+            named(name).key: load_lanes(builder, values, WORD(row * WIDTH)) for name, row in rows.items()
+        }
+        emit(builder, self.constants, [known])
         for place, node in enumerate(self.constants):
-            builder.store(known[node.key].raw, _lanes_at(builder, out, WORD(place * WIDTH)), align=8)
+            builder.store(known[node.key].raw, lanes_at(builder, out, WORD(place * WIDTH)), align=8)
         builder.ret_void()
 
     def _define_loop(self, module: Any, part: str) -> None:
         """Define the loop in which the lanes are either values of one date, or consecutive dates."""
-        builder, arguments = _begin(module, part, [_POINTER] * 5 + [WORD] * 6)
+        builder, arguments = begin_function(module, part, [_POINTER] * 5 + [WORD] * 6)
         constants, columns, inputs, first_output, other_outputs = arguments[:5]
         column_stride, input_stride, output_stride, first, step, count = arguments[5:]
 
@@ -131,21 +137,21 @@ class _Code:
             for row, node in enumerate(self.columns):
                 place = place_of(row, column_stride, date)
                 if part == "dates":
-                    known[node.key] = _load(builder, columns, place)
+                    known[node.key] = load_lanes(builder, columns, place)
                 else:
                     number = Value(builder, builder.load(builder.gep(columns, [place])))
                     known[node.key] = number.spread(WIDTH)
             for row, node in enumerate(self.constants):
-                known[node.key] = _load(builder, constants, WORD(row * WIDTH))
+                known[node.key] = load_lanes(builder, constants, WORD(row * WIDTH))
             for row, node in enumerate(self.inputs):
-                known[node.key] = _load(builder, inputs, place_of(row, input_stride, offset))
+                known[node.key] = load_lanes(builder, inputs, place_of(row, input_stride, offset))
             return known
 
         def write(index: Any, known: dict[str, Value]) -> None:
             offset = builder.mul(index, WORD(WIDTH))
-            builder.store(known[self.outputs[0].key].raw, _lanes_at(builder, first_output, offset), align=8)
+            builder.store(known[self.outputs[0].key].raw, lanes_at(builder, first_output, offset), align=8)
             for row, root in enumerate(self.outputs[1:]):
-                target = _lanes_at(builder, other_outputs, place_of(row, output_stride, offset))
+                target = lanes_at(builder, other_outputs, place_of(row, output_stride, offset))
                 builder.store(known[root.key].raw, target, align=8)
 
         whole = builder.sub(count, builder.srem(count, WORD(self.interleaved)))
@@ -156,7 +162,7 @@ class _Code:
             with cgutils.for_range_slice(builder, begin, end, WORD(size)) as (index, _):
                 indices = [builder.add(index, WORD(offset)) for offset in range(size)]
                 copies = [*map(read, indices)]
-                _emit(builder, self.outputs, copies)
+                emit(builder, self.outputs, copies)
                 for each, known in zip(indices, copies, strict=True):
                     write(each, known)
         builder.ret_void()
@@ -171,18 +177,23 @@ def compile_program(
     layout: Sequence[str],
     data: Mapping[str, Floats],
     live: Sequence[str] = (),
+    *,
+    sequential: bool = False,
 ) -> Program:
     """Compile expressions of the `inputs`, of the parameters in `layout`, and of the columns of `data`.
 
     The `live` columns of the data become the first rows of the program's `columns`, where a kernel may
-    overwrite them. The code is shared by all calls with the same expressions, so only the first is slow.
+    overwrite them. If it is `sequential`, each set of lanes may read what the set before it wrote.
+    The code is shared by all calls with the same expressions, so only the first is slow.
     """
     rows = {name: row for row, name in enumerate(layout) if any(name in root.names for root in outputs)}
-    key = tuple(root.key for root in outputs), tuple(inputs), tuple(live), tuple(rows.items())
+    key = tuple(root.key for root in outputs), tuple(inputs), tuple(live), tuple(rows.items()), sequential
     if key not in _compiled:
         with global_compiler_lock:
             if key not in _compiled:
-                _compiled[key] = _Code(outputs, inputs, live, rows, f"svlab_program_{len(_compiled)}")
+                _compiled[key] = _Code(
+                    outputs, inputs, live, rows, sequential, f"svlab_program_{len(_compiled)}"
+                )
     code = _compiled[key]
     length = max(map(len, data.values()))
     stride, count = padded(length).size, len(code.columns)
@@ -212,7 +223,7 @@ def compile_density(
 
 
 @intrinsic
-def _call(context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
+def call_code(context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
     """Call the code at an address with the data of contiguous arrays, and then some integers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -229,7 +240,7 @@ def _call(context: Any, address: Any, arrays: Any, numbers: Any) -> Any:
 @inline
 def set_parameters(program: Program, values: Floats) -> None:
     """Use these parameters, a row of lanes for each, in the evaluations that follow."""
-    _call(program.constants_code, (values, program.constants), ())
+    call_code(program.constants_code, (values, program.constants), ())
 
 
 @inline
@@ -242,7 +253,7 @@ def run_lanes(
     Both arrays are flat. Set i of input r starts at `r input_stride + i WIDTH`, and likewise for outputs.
     """
     arrays = program.constants, program.columns, inputs, outputs, outputs[output_stride:]
-    _call(
+    call_code(
         program.lanes_code,
         arrays,
         (program.columns.shape[1], input_stride, output_stride, first, step, count),
@@ -266,7 +277,7 @@ def run_dates(
         outputs[output_stride + first :],
     )
     count = (stop - first + WIDTH - 1) // WIDTH
-    _call(
+    call_code(
         program.dates_code,
         arrays,
         (program.columns.shape[1], input_stride, output_stride, first, WIDTH, count),
@@ -279,7 +290,7 @@ def evaluate_lanes(
 ) -> None:
     """Run a program of `compile_density` as `run_lanes` does, with an array for each of its two outputs."""
     arrays = density.constants, density.columns, h, out, errors
-    _call(density.lanes_code, arrays, (density.columns.shape[1], 0, 0, first, step, count))
+    call_code(density.lanes_code, arrays, (density.columns.shape[1], 0, 0, first, step, count))
 
 
 @inline
@@ -287,4 +298,4 @@ def evaluate_dates(density: Program, first: int, stop: int, h: Floats, out: Floa
     """Run a program of `compile_density` as `run_dates` does, with an array for each of its two outputs."""
     arrays = density.constants, density.columns, h[first:], out[first:], errors[first:]
     count = (stop - first + WIDTH - 1) // WIDTH
-    _call(density.dates_code, arrays, (density.columns.shape[1], 0, 0, first, WIDTH, count))
+    call_code(density.dates_code, arrays, (density.columns.shape[1], 0, 0, first, WIDTH, count))
