@@ -54,6 +54,15 @@ def test_predictive_residuals_show_a_wrong_model():
     assert ljung_box(residuals[:, 0] ** 2, 12)[1] < 1e-9
 
 
+def test_the_first_residuals_of_a_persistent_regression_are_its_noise_too():
+    model = build_model("ar-regression", order=3)
+    truth = model.truth({"ar1": 1.44, "ar2": -0.71, "ar3": 0.26, "sigma": 0.24})
+    made = model.simulate(truth, 200, np.random.default_rng(0))
+    noise = np.random.default_rng(0).standard_normal(200)
+    residuals = standardised_residuals(model, truth, made.paths, made.data)
+    assert residuals[:, 0] == pytest.approx(noise / np.sqrt(np.mean(noise**2)))
+
+
 def test_each_series_has_its_own_volatility():
     model = build_model("common-sv", series=("a", "b"))
     truth = {"phi": 0.9, "sigma": 0.5, "beta_a": 1.0, "beta_b": 9.0}

@@ -56,9 +56,11 @@ def texts(table):
     [
         (Cell(150.34, 108.7), Column("", format=",.1f", spread="standard error"), "150 (110)"),
         (Cell(1584.2, 373.0), Column("", spread="standard error"), "1,580 (370)"),
-        (Cell(12.345, 0.004), Column("", format=".1f", spread="se"), "12.3 (0.0)"),
+        (Cell(12.345, 0.004), Column("", format=".1f", spread="se"), "12.3 (<0.1)"),
+        (Cell(29012.0, 40.0, error=20_000), Column("", spread="se"), "29,000 (<1,000)"),
+        (Cell(1.0, 0.0), Column("", format=".1f", spread="se"), "1.0 (0.0)"),
         (Cell(22.367, 0.16, error=3), Column("", spread="se"), "22.4 (0.2)"),
-        (Cell(1.24426, 0.00036, error=0.1), Column("", spread="se"), "1.24 (0.00)"),
+        (Cell(1.24426, 0.00036, error=0.1), Column("", spread="se"), "1.24 (<0.01)"),
         (Cell(43.0, 1500.0), Column("", spread="se"), "43 (1,500)"),
         (Cell(1584.2, 373.0), Column(""), "1,584 (373)"),
         (Cell(147.7, error=30), Column("", format=",.1f"), "150"),
@@ -172,14 +174,60 @@ def test_a_researchers_kind_may_have_members_with_the_names_of_the_keys(lab):
         ({"kind": "league", "table": {"digit": 1}}, r"line \d+: .*table.digit: unknown key"),
         ({"kind": "league", "tabel": {}}, "unknown key 'tabel'.*table"),
         ({"kind": "league", "table": {"digits": -1}}, r"table.digits"),
-        ({"kind": "league", "table": {"hide": "Verdikt"}}, "table.hide: unknown column 'Verdikt'.*Verdict"),
-        ({"kind": "league", "figure": {"across": 2}}, "figure: this entry makes no figure"),
+        ({"kind": "league", "figure": {"across": 2}}, "figure: this entry makes no figure.*runs are kept"),
         ({"kind": "heat-map", "figure": {"xscale": "log"}}, "figure.xscale: log needs an axis of numbers"),
     ],
 )
 def test_a_key_that_cannot_work_is_refused(lab, entry, message):
     with pytest.raises(InputError, match=message):
         build_report(reported(lab, entry))
+
+
+@pytest.mark.parametrize(
+    ("entry", "column"),
+    [
+        ({"kind": "league"}, "Verdict"),
+        ({"kind": "league", "labels": {"Verdict": "Outcome"}}, "Outcome"),
+        ({"kind": "comparison"}, "Inefficiency"),
+        (
+            {"kind": "pivot", "rows": ["true_phi", "true_sigma"], "columns": "length"},
+            "Inefficiency, Length = 30",
+        ),
+        ({"kind": "table", "columns": ["Source", "Value"], "rows": [["a", 1]]}, "Value"),
+        ({"kind": "estimates", "where": ONE_RUN}, "Estimate"),
+    ],
+)
+def test_a_misspelt_column_is_refused_before_any_run(tmp_path, entry, column):
+    def plan(name):
+        Lab(tmp_path, data=GRID, report=[{"title": "T", "show": [entry | {"table": {"hide": name}}]}]).plan()
+
+    with pytest.raises(InputError, match=rf"line \d+: .*table.hide: unknown column '{column}x'.*{column}"):
+        plan(f"{column}x")
+    plan(column)
+
+
+def test_a_column_that_only_the_results_can_refuse_costs_no_run_and_no_report(lab):
+    (lab.file.parent / "late.py").write_text(OWN_KIND.format(body="pass", label="'a'"))
+    page = build_report(reported(lab, {"kind": "league"}))
+    before, stamps = page.read_bytes(), lab.stamps()
+    with pytest.raises(
+        InputError, match=r"show\[0\].table.hide: unknown column 'Widt'.*Width.*runs are kept"
+    ):
+        build_report(reported(lab, {"kind": "late.py", "table": {"hide": "Widt"}}))
+    assert (page.read_bytes(), lab.stamps()) == (before, stamps)
+
+
+def test_latex_sets_the_explanation_under_the_table_and_an_own_caption_above():
+    above, below = to_latex(TABLE).split(r"\bottomrule")
+    assert "It is a mean." in below and "It is a mean." not in above
+    above, below = to_latex(edited(TABLE, TableOptions(caption=TABLE.caption))).split(r"\bottomrule")
+    assert "It is a mean." in above and "It is a mean." not in below
+
+
+def test_each_block_of_a_long_table_has_all_its_labels_and_stays_on_one_page():
+    rows = [[f"phi{a}", f"sigma{b}", f"s{c}", 1.5] for a in range(2) for b in range(3) for c in range(13)]
+    text = to_latex(Table("t", "T", [Column("x")] * 4, rows, keys=3))
+    assert (text.count("phi0 & sigma"), text.count(r"\\*")) == (3, 6 * 12)
 
 
 def test_a_style_sets_fonts_and_colours(lab):

@@ -17,7 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from svlab.errors import InputError, PlacedError
+from svlab.errors import PlacedError
 from svlab.render.colours import COLOURS, GREY, dash_by_colour, recolour
 from svlab.render.figure_editing import drawing_with, edit, make_room_for_legends
 from svlab.render.options import FigureOptions
@@ -140,7 +140,7 @@ def drawn(plot: Plot) -> "Figure":
         try:
             edit(figure, plot.options)
         except PlacedError as error:
-            raise InputError(f"the figure “{plot.title}”: figure.{error}") from None
+            raise PlacedError(f"the figure “{plot.title}”: figure.{error.place}", error.problem) from None
         _relabel(figure, plot.labels)
         make_room_for_legends(figure, keeps_height=plot.options.size is not None)
         dash_by_colour(figure)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from svlab.render.latex_layout import SMALL, TablePart, ems, grouped, laid_out, pieces, stacked, wrapped
 from svlab.render.table import Shown, Table
@@ -11,14 +12,16 @@ from svlab.render.text import file_name, latex_text
 MAX_FLOAT_HEIGHT = 530.0
 """In points. The text of an `article` is 550 high."""
 _INDENT = 0.7
-_MOST_UNBROKEN_ROWS = 12
+_MOST_UNBROKEN_LINES = 32
 _OWN_NUMBER = re.compile(r"Table [A-Z]?[\d.]+(?: ?\(?[a-z]\)?)?(?:, continued)?[:.] +(?=\S)")
 
 
 def _heading(text: str, room: float, side: str) -> str:
-    first, *others = lines = [latex_text(line) for line in wrapped(text, room)]
+    lines = [latex_text(line) for line in wrapped(text, room)]
+    if len(lines) == 1:
+        return lines[0]
     joined = r"\\".join(lines)
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{joined}\end{{tabular}}" if others else first
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{joined}\end{{tabular}}"
 
 
 def _head(table: Table, panel: TablePart) -> list[str]:
@@ -56,20 +59,43 @@ def _cell(cell: Shown, room: float, stacks: bool = False) -> str:
     return rf"\parbox[t]{{{room + 0.1:.1f}em}}{{\raggedright{indent} {text}\strut}}"
 
 
-def _body(table: Table, panel: TablePart, long: bool = False) -> Iterator[str]:
-    """Yield the rows. In a `long` table no page ends inside a short block of rows."""
-    blocks: list[list[list[Shown]]] = []
+def _row(row: Sequence[Shown], panel: TablePart) -> str:
+    return " & ".join(_cell(row[place], room, panel.stacks) for place, room in panel.widths.items())
+
+
+def _lines(row: Sequence[Shown], panel: TablePart) -> int:
+    """Return the number of lines that a row's tallest cell takes."""
+    counts = [len(wrapped(row[place].text, room, row[place].strong)) for place, room in panel.widths.items()]
+    if panel.stacks:
+        counts += [len(stacked(row[place].text)) for place in panel.widths]
+    return max(counts)
+
+
+def _body(table: Table, panel: TablePart) -> Iterator[str]:
     for ruled, row in table.shown():
-        if ruled or not blocks:
-            blocks.append([])
-        blocks[-1].append(row)
-    for number, block in enumerate(blocks):
-        if number:
+        if ruled:
             yield r"\addlinespace"
+        yield _row(row, panel) + r" \\"
+    yield r"\bottomrule"
+
+
+def _long_body(table: Table, panel: TablePart) -> Iterator[str]:
+    """Yield the rows of a table that spans pages.
+
+    The rows that share all labels but the last form a block. A page ends only between blocks, unless one is
+    very tall, and each block has its labels in full. So a page can be read without the one before it.
+    """
+    rows = zip(table.texts, table.shown(), strict=True)
+    outer_keys = max(table.keys - 1, 0)
+    for number, (labels, together) in enumerate(groupby(rows, lambda pair: pair[0][:outer_keys])):
+        block = [list(row) for _, (_, row) in together]
+        for place, label in enumerate(labels):
+            block[0][place] = block[0][place]._replace(text=label)
+        if number and len(block) > 1:
+            yield r"\addlinespace"
+        is_unbroken = sum(_lines(row, panel) for row in block) <= _MOST_UNBROKEN_LINES
         for row in block:
-            unbroken = long and len(block) <= _MOST_UNBROKEN_ROWS and row is not block[-1]
-            cells = (_cell(row[place], room, panel.stacks) for place, room in panel.widths.items())
-            yield " & ".join(cells) + (r" \\*" if unbroken else r" \\")
+            yield _row(row, panel) + (r" \\*" if is_unbroken and row is not block[-1] else r" \\")
     yield r"\bottomrule"
 
 
@@ -79,25 +105,26 @@ def _alignment(table: Table, panel: TablePart) -> str:
 
 
 def _height(table: Table, panel: TablePart) -> float:
-    """Roughly, in points."""
+    """Return a panel's height in points, roughly."""
     lines = max(len(wrapped(table.headings[place].title, room)) for place, room in panel.widths.items())
     lines += 3 if table.groups() else 2
-    for _, row in table.shown():
-        least = max(len(stacked(row[at].text)) for at in panel.widths) if panel.stacks else 1
-        lines += max(
-            least, *(len(wrapped(row[at].text, room, row[at].strong)) for at, room in panel.widths.items())
-        )
+    lines += sum(_lines(row, panel) for _, row in table.shown())
     return lines * panel.size.line + 4.5 * sum(ruled for ruled, _ in table.shown()) + 10
 
 
 def _caption(table: Table, scope: str) -> str:
-    """LaTeX numbers tables, so a number in the title goes. The first of a name gets the short label."""
+    """Return the caption and the labels.
+
+    LaTeX numbers tables itself, so a number in the title is dropped. The short label `tab:NAME` goes to the
+    first table of that name in a document.
+    """
     title = table.full_title
-    if own := _OWN_NUMBER.match(title):
-        first, rest = title[own.end()], title[own.end() + 1 :]
+    own_number = _OWN_NUMBER.match(title)
+    if own_number:
+        first, rest = title[own_number.end()], title[own_number.end() + 1 :]
         title = (first.upper() if first.isascii() else first) + rest
     title, name = latex_text(title), file_name(table.name)
-    whole = f"{title}. {latex_text(table.caption)}".strip()
+    whole = f"{title}. {latex_text(table.caption) if table.has_own_caption else ''}".strip()
     caption = rf"\caption[{{{title}}}]{{{whole}}}"
     if scope:
         caption += rf"\label{{tab:{file_name(scope)}:{name}}}"
@@ -106,13 +133,21 @@ def _caption(table: Table, scope: str) -> str:
     return f"{caption}%\n{short}"
 
 
+def _note(table: Table) -> Iterator[str]:
+    """Yield the explanation as a note under the table, where journals print it."""
+    if table.caption and not table.has_own_caption:
+        text = latex_text(table.caption)
+        yield rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize\emph{{Note:}} {text}}}\par"
+
+
 def _float(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[str]:
-    """In a column narrower than an `article`'s text, it shrinks."""
+    """Yield the inside of a float. Each panel shrinks if the paper's column is too narrow for it."""
     yield caption
     for panel in panels:
         yield r"\par\medskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
         yield rf"\begin{{tabular}}{{{_alignment(table, panel)}}}"
         yield from [*_head(table, panel), *_body(table, panel), r"\end{tabular}}"]
+    yield from _note(table)
 
 
 def _long(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[str]:
@@ -123,12 +158,15 @@ def _long(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[s
         head = _head(table, panel)
         if not place:
             yield from [caption + r" \\", *head, r"\endfirsthead"]
-        yield from [*head, r"\endhead", *_body(table, panel, long=True), r"\end{longtable}"]
+        yield from [*head, r"\endhead", *_long_body(table, panel), r"\end{longtable}"]
+    yield from _note(table)
+    yield r"\medskip"
 
 
 def to_latex(table: Table, scope: str = "") -> str:
-    """A table to `\\input`, labelled `tab:SCOPE:NAME`."""
-    (table, panels), caption = laid_out(table), _caption(table, scope)
+    """Return the table as LaTeX to `\\input`, labelled `tab:SCOPE:NAME`."""
+    caption = _caption(table, scope)
+    table, panels = laid_out(table)
     size = panels[0].size
     style = rf"\{size.command}\setlength{{\tabcolsep}}{{{size.padding:g}pt}}"
     caption_lines = len(wrapped(f"Table 100: {table.full_title}. {table.caption}", panels[0].room / 10))

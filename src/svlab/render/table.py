@@ -133,9 +133,9 @@ def _decimals(cell: Cell, column: Column) -> int | None:
     return None
 
 
-def _mark(cell: Cell) -> str:
-    """Return a cell's mark. A bound already says that a run is too short, so it needs no star."""
-    return "" if cell.bound and cell.mark == "*" else cell.mark
+def mark_beside(bound: str, mark: str) -> str:
+    """Return the mark to show. A bound already says that a run is too short, so it needs no star."""
+    return "" if bound and mark == "*" else mark
 
 
 def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
@@ -153,7 +153,10 @@ def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
             value, spread = round(value, decimals), spread and round(spread, decimals)
     if spread is None:
         return number(value, format)
-    return f"{number(value, format)} ({number(spread, P_VALUE if column.spread == P_VALUE else format)})"
+    spread_text = number(spread, P_VALUE if column.spread == P_VALUE else format)
+    if column.has_errors and decimals is not None and cell.spread and spread_text == number(0, format):
+        spread_text = f"<{number(10.0**-decimals, format)}"  # An error of 0 would claim an exact value.
+    return f"{number(value, format)} ({spread_text})"
 
 
 @dataclass(frozen=True)
@@ -176,6 +179,8 @@ class Table:
     """What a reader sees in place of a word in a heading or a row's label. CSV keeps the word."""
     width: float | None = None
     """The inches of text into which LaTeX must fit it. By default those of an `article`."""
+    has_own_caption: bool = False
+    """Whether the study's author wrote the whole caption. If not, LaTeX sets it as a note under the table."""
     unedited: "Table | None" = None
     """The table before a study file chose its columns and digits. CSV is written from that one."""
 
@@ -225,22 +230,30 @@ class Table:
         ]
         return spans if any(group for group, _ in spans) else []
 
+    @cached_property
+    def texts(self) -> list[list[str]]:
+        """The text of every cell, with each row's labels in full."""
+        rows = []
+        for row in self._cells:
+            texts = [
+                cell.bound + cell_text(cell, column, place < self.keys) + mark_beside(cell.bound, cell.mark)
+                for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
+            ]
+            texts[: self.keys] = [
+                with_subscripts(relabelled(text, self.labels)) for text in texts[: self.keys]
+            ]
+            rows.append(texts)
+        return rows
+
     def shown(self) -> list[tuple[bool, list[Shown]]]:
-        """Each row as it is read, after whether a rule goes above it."""
+        """Return for each row whether a rule goes above it, and its cells with repeated labels left blank."""
         return self._shown
 
     @cached_property
     def _shown(self) -> list[tuple[bool, list[Shown]]]:
         above: list[str] = []
         rows = []
-        for row in self._cells:
-            texts = [
-                cell.bound + cell_text(cell, column, place < self.keys) + _mark(cell)
-                for place, (cell, column) in enumerate(zip(row, self.columns, strict=True))
-            ]
-            texts[: self.keys] = [
-                with_subscripts(relabelled(text, self.labels)) for text in texts[: self.keys]
-            ]
+        for row, texts in zip(self._cells, self.texts, strict=True):
             repeated = 0
             while above and repeated < self.keys - 1 and texts[repeated] == above[repeated]:
                 repeated += 1
@@ -249,4 +262,6 @@ class Table:
             visible = [""] * repeated + texts[repeated:]
             cells = [Shown(text, cell.tone, cell.strong) for text, cell in zip(visible, row, strict=True)]
             rows.append((ruled, cells))
+        if all(ruled for ruled, _ in rows[1:]):  # Blocks of one row each need nothing between them.
+            return [(False, cells) for _, cells in rows]
         return rows

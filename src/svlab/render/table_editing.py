@@ -137,5 +137,6 @@ def edited(table: Table, options: TableOptions) -> Table:
         keys=sum(place < table.keys for place in kept),
         caption=_caption(table, rows, options),
         width=options.width or table.width,
+        has_own_caption=options.caption is not None,
         unedited=table,
     )

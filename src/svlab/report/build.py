@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -107,6 +108,8 @@ def _check_appearance(entry: Entry, built: Sequence[Made]) -> None:
         given = getattr(entry.appearance, key).model_fields_set
         if given and not any(isinstance(made, sort) for made in _tables_and_plots(built)):
             raise PlacedError(key, f"this entry makes no {key}; its keys go under `{other}`")
+    if entry.kind.planned_columns(entry.parts[0]) is not None:
+        return  # The names were checked when the study was planned.
     tables = [made for made in _tables_and_plots(built) if isinstance(made, Table)]
     labelled = [replace(table, labels={**table.labels, **entry.kind.labels}) for table in tables]
     with located("table"):
@@ -207,11 +210,21 @@ def report_page(results: "Results") -> tuple[Page, Plot | None]:
     return page, contents.main(Plot)
 
 
+@contextmanager
+def _reassuring() -> Iterator[None]:
+    """Add the remedy to a mistake in the study file that shows only once the runs have been made."""
+    try:
+        yield
+    except PlacedError as error:
+        remedy = "The runs are kept, so correct the study file and repeat the command."
+        raise PlacedError(error.place, f"{error.problem.removesuffix('.')}. {remedy}") from None
+
+
 def build_report(results: "Results", folder: Path | None = None) -> Path:
     """Write `tables/`, `figures/` and `report.html`, by default in the study's folder. Returns the page."""
     layout = Layout(folder or results.folder)
     shown: dict[int, dict[str, Any]] = {}
-    with blaming(results.report_scripts):
+    with blaming(results.report_scripts), _reassuring():
         page, plot = report_page(results)
         with Folder(layout.folder, REPORT_RECORD, overwrite=True).publishing() as staging:
             path = write_page(page, staging, shown)

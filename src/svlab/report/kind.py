@@ -11,7 +11,7 @@ from svlab.render.figure import Plot
 from svlab.render.options import Several as Several
 from svlab.render.options import Text as Text
 from svlab.render.page import Finding
-from svlab.render.table import Table
+from svlab.render.table import Column, Table
 from svlab.report import kinds
 from svlab.report.selection import Selection
 from svlab.settings import Settings
@@ -70,8 +70,15 @@ class Kind(Settings):
     def check(self, runs: Selection) -> None:
         """Raise InputError if the options do not suit these runs, which have not been made yet."""
 
+    def planned_columns(self, runs: Selection) -> Sequence[Column] | None:
+        """Return every column that the tables may have, or None if that depends on the results.
+
+        With the columns, a misspelt name under `table` is refused before any run is made.
+        """
+        return None
+
     def build(self, runs: Selection) -> Iterable[Made]:
-        """The tables and figures. Any runs that failed are `runs.missing_runs`."""
+        """Yield the tables, figures, findings and paragraphs. Unfinished runs are in `runs.missing_runs`."""
         raise NotImplementedError
 
 

@@ -25,15 +25,12 @@ class FigurePanel(NamedTuple):
     """Each finished run with its colour."""
 
 
-def judged(name: str, runs: Sequence[RunRecord]) -> str:
-    return f"{name} (disagrees)" if name and all(run.verdict == "disagrees" for run in runs) else name
-
-
-def _marked(name: str, runs: Sequence[RunRecord]) -> str:
-    """Return a name for a legend or a panel, with a warning if its runs are wrong or too short."""
-    if name and runs and all(run.verdict == "too short" for run in runs):
-        return f"{name} (too short)"
-    return judged(name, runs)
+def with_verdict(name: str, runs: Sequence[RunRecord]) -> str:
+    """Return a name for a legend, a panel or a row, with a warning if its runs are wrong or too short."""
+    for verdict in _WARNINGS:
+        if name and runs and all(run.verdict == verdict for run in runs):
+            return f"{name} ({verdict})"
+    return name
 
 
 class Overlay(Kind):
@@ -67,14 +64,14 @@ class Overlay(Kind):
         colours = {name: COLOURS[place % len(COLOURS)] for place, name in enumerate(names)}
         panels = [
             FigurePanel(
-                _marked(part.runs[0].label(self.panels), part.done),
+                with_verdict(part.runs[0].label(self.panels), part.done),
                 [(run, colours[run.label(coloured)]) for run in part.done],
             )
             for part in parts
             if part.done
         ]
         legend = {
-            _marked(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
+            with_verdict(part.runs[0].label(axes), part.runs): colours[part.runs[0].label(coloured)]
             for part in runs.only(runs.done).split(axes).values()
         }
         if runs.missing_runs:

@@ -18,7 +18,7 @@ from svlab.models.base import Model
 from svlab.models.queries import exogenous
 from svlab.render.figure import COLOURS
 from svlab.report.kind import Kind, Made, Several, Text, require_known
-from svlab.report.overlay import judged
+from svlab.report.overlay import with_verdict
 from svlab.report.printed import Quoted
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
@@ -89,7 +89,9 @@ class SideBySide(Kind):
         if not usable:
             return
         colours = cycle(COLOURS)
-        fits = [Labelled(run.posterior, judged(run.label(axes), [run]), next(colours)) for run in usable]
+        fits = [
+            Labelled(run.posterior, with_verdict(run.label(axes), [run]), next(colours)) for run in usable
+        ]
         for place, entry in enumerate(self.baselines):
             with located(f"baselines[{place}]"):
                 like = usable[0].model

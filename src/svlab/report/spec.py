@@ -9,8 +9,11 @@ from pydantic import ValidationError
 
 from svlab.errors import InputError, PlacedError, unknown
 from svlab.models.arrays import element_names
+from svlab.models.base import Model
 from svlab.models.queries import require
 from svlab.render.options import FigureOptions, TableOptions
+from svlab.render.table import Table
+from svlab.render.table_editing import require_columns
 from svlab.report.kind import Kind, OfParameters, Several, Text, Where, kind_class, kind_names, require_known
 from svlab.report.runs import Reader, records_of
 from svlab.report.selection import Selection
@@ -20,7 +23,9 @@ from svlab.study.quantities import quantities_of
 from svlab.study.runs import Run, frame_of
 
 MAX_PER_ENTRY = 200
-"""Tables or figures."""
+"""One entry makes at most so many tables or figures."""
+LEFT_OUT = "left out at this scale"
+"""This stands in place of an entry whose runs the quick scale lacks, so that the others keep their places."""
 _Options = TypeVar("_Options", bound=Settings)
 
 
@@ -128,14 +133,39 @@ def _with_references(chosen: Selection, study: Selection) -> Selection:
     return chosen.only([*chosen.runs, *references.values()])
 
 
-def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entry:
+def _require_parts(name: str, kind: Kind, models: Sequence[Model]) -> None:
+    for model, needed in itertools.product(models, kind.model_parts):
+        try:
+            require(model, needed)
+        except InputError as error:
+            raise InputError(f"{name} needs a model with the part `{needed}`, and {error}") from None
+
+
+def _require_planned_columns(kind: Kind, parts: Sequence[Selection], options: TableOptions) -> None:
+    """Refuse a misspelt name under `table`, if the kind knows its columns before the runs are made."""
+    if not options.model_fields_set:
+        return
+    tables = []
+    for part in parts:
+        columns = kind.planned_columns(part)
+        if columns is None:
+            return
+        tables.append(Table("", "", columns, [], labels=kind.labels))
+    with located("table"):
+        require_columns(options, tables)
+
+
+def _entry(place: str, given: Any, labels: Mapping[str, str], section: Selection, study: Selection) -> Entry:
+    """Check an entry under `show`, and bind it to its runs. `labels` are those of its section."""
     options = _mapping(given, "{kind: comparison}")
     if "kind" not in options:
         raise InputError(f"needs a kind; choose from: {', '.join(kind_names())}")
+    name = options.pop("kind")
     with located("kind"):
-        chosen_class = kind_class(name := options.pop("kind"))
+        chosen_class = kind_class(name)
     appearance = _take_appearance(options, chosen_class)
     kind = _parse(chosen_class, options)
+    kind = kind.model_copy(update={"labels": {**labels, **kind.labels}})
     require_known("each", "axis", kind.each, study.axes)
     if kind.needs_runs or kind.where:
         suitable = section.only(run for run in section.runs if kind.runs_of in (run.kind, ""))
@@ -151,21 +181,18 @@ def _entry(place: str, given: Any, section: Selection, study: Selection) -> Entr
     names_parameters = isinstance(kind, OfParameters) and kind.parameters
     asked = (run for part in parts for run in part.runs) if kind.model_parts or names_parameters else ()
     models = list(dict.fromkeys(run.model for run in asked))
-    for model, needed in itertools.product(models, kind.model_parts):
-        try:
-            require(model, needed)
-        except InputError as error:
-            raise InputError(f"{name} needs a model with the part `{needed}`, and {error}") from None
+    _require_parts(name, kind, models)
     if isinstance(kind, OfParameters):
         arrays = {name: array for model in models for name, array in model.parts.arrays.items()}
         kind = kind.model_copy(update={"parameters": element_names(arrays, kind.parameters)})
     for part in parts:
         kind.check(part)
+    _require_planned_columns(kind, parts, appearance.table)
     return Entry(place, kind, parts, appearance)
 
 
 def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
-    """Every section with its entries, all checked against the study's runs."""
+    """Return every section with its entries, all checked against the study's runs."""
     if not isinstance(report, list):
         raise PlacedError(
             "report", "expected a list of sections, such as [{title: Results, show: [{kind: comparison}]}]"
@@ -176,18 +203,23 @@ def read_sections(report: Any, study: Selection) -> list[PlannedSection]:
             section = _parse(SectionOptions, _mapping(given, "{title: Results, show: [{kind: comparison}]}"))
             runs = study.only(run for run in study.runs if run.kind != "reference").where(section.where)
         entries = []
-        for place, entry in ((f"report[{index}].show[{at}]", entry) for at, entry in enumerate(section.show)):
-            with located(place):
-                bound = _entry(place, entry, runs, study)
-            labels = section.labels | bound.kind.labels
-            entries.append(bound._replace(kind=bound.kind.model_copy(update={"labels": labels})))
+        for at, entry in enumerate(section.show):
+            place = f"report[{index}].show[{at}]"
+            if entry != LEFT_OUT:
+                with located(place):
+                    entries.append(_entry(place, entry, section.labels, runs, study))
         sections.append(PlannedSection(section.title, section.text, entries))
     return sections
 
 
-def check_report(report: Any, runs: Sequence[Run]) -> None:
-    """Refuse a mistake in a study's `report`, given its planned runs."""
+def planned_selection(runs: Sequence[Run]) -> Selection:
+    """Return a study's planned runs in the form that kinds check."""
     by_id = {run.id: run for run in runs}
     reader = Reader(lambda name: model_of(by_id[name]), None, quantities_of(runs[0]))
     frame, axes = frame_of(runs)
-    read_sections(report, Selection(records_of(frame, axes, reader), axes))
+    return Selection(records_of(frame, axes, reader), axes)
+
+
+def check_report(report: Any, runs: Sequence[Run]) -> None:
+    """Refuse a mistake in a study's `report`, given its planned runs."""
+    read_sections(report, planned_selection(runs))

@@ -205,7 +205,15 @@ class ARRegression(Model):
         return Simulation(Data.of(y, x), dict(truth), {"error": error})
 
     def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
-        """Given the past, so that the residuals estimate the white noise."""
-        carried_over = np.convolve(paths["error"], [0.0, *(means[name] for name in self.ar)])[: len(data)]
+        """Return the mean given the past, so that the residuals estimate the white noise.
+
+        The first dates lack some lags, and so have larger errors. Their residuals are scaled to match.
+        """
+        error = paths["error"]
+        carried_over = np.convolve(error, [0.0, *(means[name] for name in self.ar)])[: len(data)]
+        whitener = self.whitener(means)
+        if whitener is not None:
+            for t in range(min(len(self.ar), len(data))):
+                carried_over[t] = error[t] - whitener[t, : t + 1] @ error[t::-1]
         regression = self.design(data) @ [means[name] for name in self.coefficients]
         return (regression + carried_over + paths.get("outlier_size", 0.0))[:, None]

@@ -132,7 +132,7 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
         lowest, leftmost = place + across >= len(methods), place % across == 0
         x_name, y_name = "Rank" if lowest else None, "Excess share" if leftmost else None
         plots.label(axes, f"{title}\n{ranks.outcome}".strip(), x_name, y_name)
-        axes.title.set(size=8.5, color=COLOURS[1] if ranks.outcome == "fails" else "black")
+        axes.title.set(size=8.5, weight="bold" if ranks.outcome == "fails" else "normal")
     share_scales(panels, [None] * len(panels))
     key(figure, {symbol(name): colour for name, colour in legend.items()})
 

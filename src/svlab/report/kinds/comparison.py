@@ -28,6 +28,7 @@ Measure = tuple[str, str]
 """A statistic, after the parameter it is of if that heads the column."""
 _OF_SPEED = ("draws", "seconds", "worst_ess_per_second", *RELATIVE)
 """LaTeX keeps these columns together, as it does a parameter's estimates and their errors."""
+_AGAINST_PRINT = (Column("Parameter"), Column("Printed"), Column("Ours"), Column("Gap", format=".1f"))
 _BEST = {
     "average_inefficiency": min,
     "worst_inefficiency": min,
@@ -187,6 +188,9 @@ class Comparison(OfParameters):
             columns.append(Column(title, group, format, "sd" if each == "estimate" else error, compared))
         return [*columns, Column("Verdict")]
 
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        return [*self._columns(runs), *(_AGAINST_PRINT if self.main and self.printed else ())]
+
     def _caption(self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection) -> str:
         slowest = figures.slowest_of(self.parameters)
         notes = [MEANINGS[each].format(slowest=slowest) for each in self.statistics if each in MEANINGS]
@@ -234,7 +238,6 @@ class Comparison(OfParameters):
                 gaps.append((abs(quoted - best["mean"]) / best["sd"], parameter, quoted, best["mean"]))
         if gaps:
             gap, parameter, quoted, found = max(gaps)
-            columns = [*map(Column, ("Parameter", "Printed", "Ours")), Column("Gap", format=".1f")]
             caption = (
                 "Ours is the mean of the most precise exact run that agrees with its reference. "
                 "The gap is in posterior standard deviations."
@@ -244,7 +247,9 @@ class Comparison(OfParameters):
                 f"The printed means lie up to {gap:.1f} posterior standard deviations from ours.",
                 f"The farthest is that of {symbol(parameter)}: {number(quoted)} in print, "
                 f"against {number(found)}.",
-                tables=[Table("against print", "The printed means against ours", columns, rows, caption)],
+                tables=[
+                    Table("against print", "The printed means against ours", _AGAINST_PRINT, rows, caption)
+                ],
             )
 
     def build(self, runs: Selection) -> Iterator[Made]:

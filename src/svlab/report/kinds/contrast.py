@@ -152,11 +152,16 @@ class Contrast(OverSeries):
                     for part, own in zip(parts, variants, strict=True)
                 }
                 contests.append(sides)
-        table = self._table(contests, posteriors)
+        table = self._table(contests, posteriors, self.planned_columns(runs))
         for sides in contests:
             yield replace(self._finding(sides, posteriors), tables=[table])
 
-    def _table(self, contests: Sequence[dict[str, Selection]], posteriors: Sequence[str]) -> Table:
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        return [Column("Data"), Column("Sampler"), _COLUMNS[self.measure], Column("Runs"), Column("Verdict")]
+
+    def _table(
+        self, contests: Sequence[dict[str, Selection]], posteriors: Sequence[str], columns: Sequence[Column]
+    ) -> Table:
         rows: dict[tuple[str, str], list[Any]] = {}
         for sides in contests:
             place = self._place(sides, posteriors)
@@ -165,14 +170,7 @@ class Contrast(OverSeries):
                 _, bracket, setting = name.rpartition(" [")
                 label = f"{side.runs[0].labels['sampler']}{bracket}{setting if bracket else ''}"
                 rows[place, name] = [place, label, cell, len(side.done), verdict_cell(side.runs)]
-        columns = [
-            Column("Data"),
-            Column("Sampler"),
-            _COLUMNS[self.measure],
-            Column("Runs"),
-            Column("Verdict"),
-        ]
-        notes = [MEANINGS[self.measure], f"It is that of {slowest_of(self.parameters)}."]
+        notes = [MEANINGS[self.measure], f"The table gives it for {slowest_of(self.parameters)}."]
         if any(row[2].spread is not None for row in rows.values()):
             notes.append("Monte Carlo errors are in brackets.")
         if any(row[2].bound for row in rows.values()):

@@ -38,14 +38,17 @@ class ExactAnswers(Kind):
         for run in runs.runs:
             require(run.model, "exact_answers")(Data.of([0.0]))
 
-    def build(self, runs: Selection) -> Iterator[Made]:
-        axes = runs.naming() or ["sampler"]
-        columns = [Column(heading(axis)) for axis in axes]
-        columns += [
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        keys = [Column(heading(axis)) for axis in runs.naming() or ["sampler"]]
+        return keys + [
             Column(side, name, format, "standard error")
             for name, format in _MEASURES.items()
             for side in ("Exact", "Found")
         ]
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        axes = runs.naming() or ["sampler"]
+        columns = self.planned_columns(runs)
         rows = [[*(run.labels[axis] for axis in axes), *_cells(run)] for run in runs.runs]
         caption = (
             "The draws of μ form a Gaussian autoregression, whose coefficient is known exactly. "

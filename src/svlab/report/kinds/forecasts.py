@@ -26,7 +26,7 @@ def _cell(mean: float, error: float) -> Cell:
 class Forecasts(AheadBySeries):
     horizon: int = Field(5, ge=1, le=24)
     quantities: Several[Quantity] = Field(["return", "volatility"], min_length=1)
-    """Whose predictive means to show."""
+    """The quantities whose predictive means are shown."""
     printed: list[list[Quoted]] = []  # noqa: RUF012
     """Rows of a quantity, the name of the source, and a value for each horizon."""
 
@@ -40,6 +40,10 @@ class Forecasts(AheadBySeries):
                     f"printed[{place}]", f"needs a quantity, a source and {self.horizon} values"
                 )
             require_known(f"printed[{place}]", "quantity", [str(row[0])], self.quantities)
+
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        steps = [Column(str(step + 1), "Horizon", "#.4g", "mcse") for step in range(self.horizon)]
+        return [Column("Quantity"), Column("Model"), *steps]
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         names = self.chosen(runs)
@@ -60,13 +64,12 @@ class Forecasts(AheadBySeries):
                     for row in self.printed
                     if row[0] == quantity and not runs.stand_ins
                 ]
-        steps = [Column(str(step + 1), "Horizon", "#.4g", "mcse") for step in range(self.horizon)]
         caption = (
-            f"Means of the predictive distribution at {last_date(fits[0].posterior)}. A run's includes "
-            "the uncertainty of its parameters, and a baseline's does not. "
+            f"Each value is the mean of the forecast made at {last_date(fits[0].posterior)}. A Bayesian "
+            "forecast includes the uncertainty of the parameters, and a maximum-likelihood one does not. "
             "Monte Carlo errors are in brackets."
         )
-        yield Table("", "Forecasts", [Column("Quantity"), Column("Model"), *steps], rows, caption, keys=2)
+        yield Table("", "Forecasts", self.planned_columns(runs), rows, caption, keys=2)
 
 
 KIND = Forecasts

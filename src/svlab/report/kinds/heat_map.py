@@ -12,7 +12,7 @@ from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import Plot
 from svlab.render.panels import grid, grid_height
-from svlab.render.table import MISSING, number, plain
+from svlab.render.table import MISSING, mark_beside, number, plain
 from svlab.render.text import plot_text
 from svlab.report import pooling
 from svlab.report.kind import Made, require_known
@@ -56,7 +56,8 @@ def _text(value: float, measure: Measure, runs: Selection) -> str:
         return f"{value:.0%}{mark}"
     rounded = float(f"{value:.2g}")
     text = f"{rounded / 1000:g}k" if rounded >= 1000 else number(rounded, "g")
-    return bound_of(runs.runs, measure, value) + text + mark
+    bound = bound_of(runs.runs, measure, value)
+    return bound + text + mark_beside(bound, mark)
 
 
 def _norm(measure: Measure, values: Floats) -> Any:

@@ -119,10 +119,27 @@ class League(OverSeries):
                 cells.append(Cell(len(part.done), mark="" if comparable else "‡"))
             yield [*labels, *cells, verdict_cell(part.runs)]
 
-    def build(self, runs: Selection) -> Iterator[Made]:
+    def _axes(self, runs: Selection) -> tuple[list[str], list[str]]:
+        """Return the axes that part the blocks, and all the axes that label a row."""
         posteriors, methods = pooling.layout(runs, self.by, self.pool)
         outer = [*posteriors, *self.by]
-        keys = list(dict.fromkeys([*outer, *(methods or ["sampler"])]))
+        return outer, list(dict.fromkeys([*outer, *(methods or ["sampler"])]))
+
+    def _columns(self, runs: Selection, keys: Sequence[str], counts: bool) -> list[Column]:
+        columns = [Column(heading(key)) for key in keys]
+        if self._ranked:
+            columns.append(Column("Rank", compared="speed"))
+        columns += [column for column, _, _ in self._measured(runs)]
+        if counts:
+            columns.append(Column("Runs"))
+        return [*columns, Column("Verdict", compared="speed" if self._ranked else "")]
+
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        _, keys = self._axes(runs)
+        return self._columns(runs, keys, counts=True)
+
+    def build(self, runs: Selection) -> Iterator[Made]:
+        outer, keys = self._axes(runs)
         blocks = [
             list(pooling.pools(block, keys, self.pool).values()) for block in runs.split(outer).values()
         ]
@@ -130,13 +147,7 @@ class League(OverSeries):
         uneven = len(sizes) > 1 or not all(all(pooling.comparable(block)) for block in blocks)
         measured = list(self._measured(runs))
         rows = [row for block in blocks for row in self._rows(block, keys, measured, uneven)]
-        columns = [Column(heading(key)) for key in keys]
-        if self._ranked:
-            columns.append(Column("Rank", compared="speed"))
-        columns += [column for column, _, _ in measured]
-        if uneven:
-            columns.append(Column("Runs"))
-        columns.append(Column("Verdict", compared="speed" if self._ranked else ""))
+        columns = self._columns(runs, keys, uneven)
         yield Table("", "League table", columns, rows, self._caption(runs, blocks), len(keys))
 
 

@@ -34,6 +34,10 @@ class Peaks(Kind):
                     f"printed[{place}]", f"needs a position, a source and {len(self.paths)} value(s)"
                 )
 
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        values = [Column(heading(path), format="" if self.missing else "#.3g") for path in self.paths]
+        return [Column("Date"), Column("Run"), *values, Column("Verdict")]
+
     def _cell(self, run: RunRecord, path: str, at: int) -> Cell | float:
         if not run.done:
             return np.nan
@@ -67,13 +71,9 @@ class Peaks(Kind):
             for run in runs.runs:
                 means = [self._cell(run, path, at) for path in self.paths]
                 rows.append([date, run.label(axes), *means, verdict_cell([run])])
-        columns = [
-            Column("Date"),
-            Column("Run"),
-            *(Column(heading(path), format="" if self.missing else "#.3g") for path in self.paths),
-        ]
-        caption = f"Posterior means{' and sds' if self.missing else ''}. The position t counts from 1."
-        yield Table("", "Highest values", [*columns, Column("Verdict")], rows, caption, keys=2)
+        brackets = ", with standard deviations in brackets" if self.missing else ""
+        caption = f"The values are posterior means{brackets}. The first date is t = 1."
+        yield Table("", "Highest values", self.planned_columns(runs), rows, caption, keys=2)
 
 
 KIND = Peaks

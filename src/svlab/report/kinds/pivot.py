@@ -28,6 +28,7 @@ from svlab.report.statistics import (
     figure_cell,
     is_geometric,
     mark_of,
+    mixing_error,
     of_parameter,
     of_run,
     ratio_signs,
@@ -186,7 +187,8 @@ class Pivot(OfParameters):
         }
         ratio = _summarise(above, statistic, summary, lambda run: speed(run) / means[run.problem]).value
         bound, mark = ("", "") if math.isnan(ratio) else ratio_signs(own.runs, base.runs, statistic)
-        return Cell(ratio, mark=mark_of([*own.runs, *base.runs]) or mark, bound=bound)
+        error = ratio * math.hypot(*(mixing_error(side.runs, self.parameters) for side in (own, base)))
+        return Cell(ratio, mark=mark_of([*own.runs, *base.runs]) or mark, bound=bound, error=error)
 
     def _title(self, runs: Selection) -> str:
         choices = self._choices(runs)
@@ -197,7 +199,8 @@ class Pivot(OfParameters):
         return f"{title}: the {summary} over seeds" if summary else f"{title} over seeds"
 
     def _caption(self, runs: Selection, parts: Iterable[Selection], cells: Sequence[Cell]) -> str:
-        notes = [f"{self._title(runs)}."] if self.title else []
+        is_one_figure = len(self.statistics) == 1 or len(self.over_seeds) == 1
+        notes = [f"{self._title(runs)}."] if self.title and is_one_figure else []
         notes += [
             MEANINGS[each].format(slowest=slowest_of(self.parameters))
             for each in self.statistics
@@ -219,6 +222,20 @@ class Pivot(OfParameters):
                 "A dash means that no run finished, or that one lacks the number, as a stuck chain does."
             )
         return " ".join(notes)
+
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        across = self._across(runs)
+        columns = [Column(heading(axis)) for axis in self._down(runs)]
+        for top in self._places(runs, across):
+            statistic = top.get("statistic", self.statistics[0])
+            *outer, inner = (str(_words(axis, top[axis], False)) for axis in across)
+            if "statistic" not in (*self.rows, *across):
+                outer.insert(0, _words("statistic", statistic, True))
+            format = "" if "statistic" in self.rows else _STATISTICS[statistic].format
+            group = ", ".join(filter(None, outer))
+            rivals = repr([top[axis] for axis in across if axis != "sampler"]) if "sampler" in across else ""
+            columns.append(Column(inner, group, format, "standard error", rivals))
+        return columns
 
     def build(self, runs: Selection) -> Iterator[Made]:
         choices, across = self._choices(runs), self._across(runs)
@@ -244,16 +261,7 @@ class Pivot(OfParameters):
             rows.append(row)
         if RELATIVE.keys() >= set(self.statistics):  # The sampler that the ratios are against has none.
             rows = [row for row in rows if any(cell.value != "" for cell in row[len(down) :])] or rows
-        columns = [Column(heading(axis)) for axis in down]
-        for top in tops:
-            statistic = (first | top)["statistic"]
-            *outer, inner = (str(_words(axis, top[axis], False)) for axis in across)
-            if "statistic" not in (*self.rows, *across):
-                outer.insert(0, _words("statistic", statistic, True))
-            format = "" if "statistic" in self.rows else _STATISTICS[statistic].format
-            group = ", ".join(filter(None, outer))
-            rivals = repr([top[axis] for axis in across if axis != "sampler"]) if "sampler" in across else ""
-            columns.append(Column(inner, group, format, "standard error", rivals))
+        columns = self.planned_columns(runs)
         caption = self._caption(runs, parts.values(), [cell for row in rows for cell in row[len(down) :]])
         yield Table("", self._title(runs), columns, rows, caption, len(down))
 

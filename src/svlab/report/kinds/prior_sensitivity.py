@@ -174,7 +174,7 @@ class PriorSensitivity(OfParameters):
         if any(len(pool.done) > 1 for pool in used):
             seeds = f" All are averages over {pooling.size_in_words(used, 'seed')}."
         yield from _finding(panels)
-        yield self._table(axes, parameters, rows, seeds)
+        yield self._table(runs, rows, len(axes) + 1, seeds)
         across = len(parameters) if len(parameters) <= _MOST_ACROSS else 3
         lines = max(len(textwrap.wrap(prior, _LABEL_WIDTH)) for panel in panels for prior in panel.priors)
         each = 0.55 + max(len(panel.priors) for panel in panels) * (0.12 + 0.14 * lines)
@@ -184,18 +184,20 @@ class PriorSensitivity(OfParameters):
         draw = partial(_draw, panels=panels, across=across)
         yield Plot("intervals", "Posteriors by prior", draw, caption, each * math.ceil(len(panels) / across))
 
-    def _table(
-        self, axes: Sequence[str], parameters: Sequence[str], rows: list[list[object]], seeds: str
-    ) -> Table:
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        axes, groups = self._groups(runs)
         columns = [Column(heading(axis)) for axis in (*axes, "prior")]
-        for name in parameters:
+        for name in self.chosen(runs.only(run for group in groups for run in group.runs)):
             columns += [Column("Mean", symbol(name)), Column("Shift", symbol(name), _SHIFT, "se")]
+        return columns
+
+    def _table(self, runs: Selection, rows: list[list[object]], keys: int, seeds: str) -> Table:
         caption = (
-            "Posterior means, with standard deviations in brackets. A shift is the change of the mean from "
-            "the base prior, whose row has none, in standard deviations under that prior. Its Monte Carlo "
-            f"error is in brackets.{seeds}"
+            "The table shows posterior means, with standard deviations in brackets. The row without a shift "
+            "is the base prior. A shift is the change of the mean from that row, in its posterior standard "
+            f"deviations. Monte Carlo errors of the shifts are in brackets.{seeds}"
         )
-        return Table("", "Sensitivity to the prior", columns, rows, caption, len(axes) + 1)
+        return Table("", "Sensitivity to the prior", self.planned_columns(runs), rows, caption, keys)
 
 
 def _cells(marginal: _Marginal | None) -> list[Cell | str]:

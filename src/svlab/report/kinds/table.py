@@ -31,12 +31,15 @@ class Literal(Kind):
             if len(row) != len(self.columns):
                 raise PlacedError(f"rows[{place}]", f"has {len(row)} values for {len(self.columns)} columns")
 
+    def planned_columns(self, runs: Selection) -> list[Column]:
+        return [Column(title) for title in self.columns]
+
     def build(self, runs: Selection) -> Iterator[Made]:
         if runs.stand_ins:
             yield f"{self.title or 'A printed table'} is left out, since the data here are stand-ins."
             return
         rows = [[row[0], *map(quoted_cell, row[1:])] for row in self.rows]
-        yield Table("", "Table", [Column(title) for title in self.columns], rows)
+        yield Table("", "Table", self.planned_columns(runs), rows)
 
 
 KIND = Literal
