@@ -1,1 +1,1 @@
-"""Tables, figures, pages and the terminal. Nothing here knows a model."""
+"""This package writes tables, figures and pages, and prints to the terminal. It knows no model."""

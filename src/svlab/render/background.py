@@ -1,4 +1,4 @@
-"""Work for other cores, which a command hands to a process that got ready while the command was busy.
+"""A command can hand work to other cores, through a process that got ready while the command was busy.
 
 The process is forked early, runs `get_ready`, and only then forks its workers, so they start with all that
 it imported. It is a short cut and no more: a task that fails there is run again by the caller.
@@ -23,7 +23,10 @@ _MAX_WORKERS = 4
 
 
 class Background:
-    """Without a `connection` to the other process, each task runs here when its result is asked for."""
+    """A queue of tasks for the other process.
+
+    Without a `connection` to that process, each task runs here when its result is asked for.
+    """
 
     def __init__(self, connection: Connection | None = None) -> None:
         self._connection = connection
@@ -32,11 +35,13 @@ class Background:
 
     def start(self, task: Callable[[], Result]) -> Callable[[], Result]:
         """Begin a task, or find the same one begun, and return the function that waits for its result."""
-        if (connection := self._connection) is None:
+        connection = self._connection
+        if connection is None:
             return task
         try:
             message = pickle.dumps(task)
-            if (digest := hashlib.sha256(message).digest()) not in self._numbers:
+            digest = hashlib.sha256(message).digest()
+            if digest not in self._numbers:
                 connection.send_bytes(message)
         except (pickle.PicklingError, AttributeError, TypeError, OSError):
             return task
@@ -65,7 +70,8 @@ def _serve(connection: Connection, workers: int, get_ready: Callable[[], object]
 
     get_ready()
     gc.freeze()  # Or the workers' collections would copy every page that they share.
-    context, plain = multiprocessing.get_context("fork"), (signal.SIGTERM, signal.SIG_DFL)
+    context = multiprocessing.get_context("fork")
+    plain = (signal.SIGTERM, signal.SIG_DFL)
     with ProcessPoolExecutor(workers, context, signal.signal, plain) as pool, ThreadPoolExecutor(1) as sender:
         while True:
             task = connection.recv_bytes()
@@ -78,7 +84,7 @@ def _leave(*_: object) -> None:
 
 @contextlib.contextmanager
 def background(cores: int, get_ready: Callable[[], object]) -> Iterator[Background]:
-    """A second process for as long as the block runs, if there are cores for it and forks are safe."""
+    """Keep a second process while the block runs, if there are cores for it and forks are safe."""
     if cores < 2 or sys.platform != "linux":
         yield Background()
         return

@@ -24,7 +24,7 @@ _DASHES = (
 )
 """The lengths of the strokes and gaps of each colour's lines."""
 _THINNEST_DASHED = 0.6
-"""Thinner lines are of noisy series, in which dashes would not show."""
+"""Lines thinner than this show noisy series, in which dashes would not be visible."""
 
 
 def _solid_lines(parent: Any) -> Iterator[tuple[Any, int]]:

@@ -40,9 +40,10 @@ def draw_fan(axes: "Axes", fan: Fan, legend: bool = True, lowest: bool = True) -
         plots.band(axes, before, fan.past, fan.past_edges[0], fan.past_edges[1], GREY)
     else:
         plots.series(axes, before, fan.past, GREY, linewidth=0.8)
-    bands = [
-        (f"{mass}%", fan.ahead[low], fan.ahead[high]) for mass in BANDS for low, high in [edges_of(mass)]
-    ]
+    bands = []
+    for mass in BANDS:
+        low, high = edges_of(mass)
+        bands.append((f"{mass}%", fan.ahead[low], fan.ahead[high]))
     plots.fan(axes, np.arange(len(fan.ahead["mean"])), fan.ahead["mean"], bands, fan.colour)
     axes.locator_params(axis="x", integer=True, nbins=6)
     if legend:

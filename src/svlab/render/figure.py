@@ -72,7 +72,9 @@ STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Plot:
-    """`draw` fills an empty matplotlib figure of `width` by `height` inches. `name` is the stem of the files.
+    """A figure with its title and caption.
+
+    `draw` fills an empty matplotlib figure of `width` by `height` inches. `name` is the stem of the files.
 
     Make `draw` a `functools.partial` of a module's function and plain data. It is then drawn again only when
     those change.
@@ -85,11 +87,11 @@ class Plot:
     height: float = 2.6
     width: float = TEXT_WIDTH
     warning: str = ""
-    """Written on the figure itself, so that it stays with the files."""
+    """The warning is written on the figure itself, so that it stays with the files."""
     pdf: bool = True
-    """Whether to make a PDF beside the PNG. It takes half as long again."""
+    """If this is true, a PDF is made beside the PNG. That takes half as long again."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """What a reader sees in place of a word in a panel's title, an axis's name or a legend."""
+    """A reader sees these labels in place of words in the panels' titles, the axes' names and the legends."""
     options: FigureOptions = field(default_factory=FigureOptions)
     """The size, layout and axes that a study file asks for."""
     style: Mapping[str, Any] = field(default_factory=dict)
@@ -112,13 +114,14 @@ def paper_style(style: Mapping[str, Any] | None = None) -> Iterator[None]:
 
 
 def _relabel(figure: "Figure", labels: Mapping[str, str]) -> None:
-    """An axis's name is broken in two if it grows long."""
+    """Replace words by their labels. A vertical axis's name is wrapped if it grows long."""
     escaped = {plot_text(name): plot_text(label) for name, label in labels.items()}
     texts = [text for legend in figure.legends for text in legend.get_texts()]
     for axes in figure.axes:
         texts += [axes.title, axes.xaxis.label, axes.yaxis.label]
     for text in texts:
-        if (new := relabelled(text.get_text(), escaped)) != text.get_text():
+        new = relabelled(text.get_text(), escaped)
+        if new != text.get_text():
             text.set_text(textwrap.fill(new, 22) if text.get_rotation() else new)
 
 
@@ -152,7 +155,7 @@ def drawn(plot: Plot) -> "Figure":
 
 
 def render(plot: Plot) -> dict[str, bytes]:
-    """The plot as `png` and `pdf`, laid out once for both."""
+    """Return the plot as `png` and `pdf`, laid out once for both."""
     from PIL import Image
 
     figure = drawn(plot)
@@ -170,7 +173,7 @@ def render(plot: Plot) -> dict[str, bytes]:
 
 
 def for_screen(png: bytes) -> tuple[bytes, int, int]:
-    """A light copy of a rendered PNG to embed in a page, with its width and height."""
+    """Return a light copy of a rendered PNG to embed in a page, with its width and height."""
     from PIL import Image
 
     image = Image.open(io.BytesIO(png)).reduce(2)
@@ -180,7 +183,7 @@ def for_screen(png: bytes) -> tuple[bytes, int, int]:
 
 
 def _stamps(folder: str) -> Iterator[tuple[str, int, int]]:
-    """The name, size and date of each module under a folder."""
+    """Yield the name, size and date of each module under a folder."""
     for entry in list(os.scandir(folder)):
         if entry.name.endswith(".py"):
             yield entry.name, entry.stat().st_size, entry.stat().st_mtime_ns
@@ -195,12 +198,12 @@ def _libraries() -> bytes:
 
 @functools.cache
 def _code(module: str) -> bytes:
-    """A digest of the code behind a figure: svlab, matplotlib, and the module that draws it."""
+    """Return a digest of the code behind a figure: svlab, matplotlib, and the module that draws it."""
     return hashlib.sha256(_libraries() + Path(sys.modules[module].__file__ or __file__).read_bytes()).digest()
 
 
 def fingerprint(plot: Plot) -> str:
-    """A digest of all that decides how the plot looks, or "" if that cannot be known."""
+    """Return a digest of all that decides how the plot looks, or "" if that cannot be known."""
     if not isinstance(plot.draw, functools.partial):
         return ""
     try:

@@ -1,5 +1,6 @@
-"""A drawn figure as its `FigureOptions` ask for it. This works on the axes, so it suits every kind."""
+"""This module applies `FigureOptions` to a drawn figure. It works on the axes, so it suits every kind."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -89,13 +90,16 @@ def name_edges_only(panels: Sequence["Axes"]) -> None:
 def _rearrange(figure: "Figure", across: int, keeps_height: bool) -> None:
     panels = _panels(figure)
     if figure.subfigs or len({axes.get_gridspec() for axes in panels}) > 1:
-        raise PlacedError("across", "needs a figure whose panels lie in one grid")
+        raise PlacedError(
+            "across", "this figure's panels do not lie in one grid, so they cannot be rearranged"
+        )
     positions = sorted(set(map(_position, panels)))
     if len(positions) < 2:
         return
     _name_every_panel(panels)
     across = min(across, len(positions))
-    rows, old_rows = -(-len(positions) // across), positions[-1][0] + 1
+    rows = math.ceil(len(positions) / across)
+    old_rows = positions[-1][0] + 1
     grid = figure.add_gridspec(rows, across)
     for axes, place in [(axes, positions.index(_position(axes))) for axes in panels]:
         axes.set_subplotspec(grid[place])
@@ -152,7 +156,7 @@ def _rescale(panels: Sequence["Axes"], direction: Direction, scale: Scale) -> No
 
 
 def _share(panels: Sequence["Axes"], direction: Direction, sharing: Sharing) -> None:
-    """Unite the ranges. Dates are never put on one axis with numbers."""
+    """Give the panels that share an axis one range. Dates are never put on one axis with numbers."""
     groups = []
     for place, axes in enumerate(panels):
         row, column = _position(axes)
@@ -182,7 +186,9 @@ def edit(figure: "Figure", options: FigureOptions) -> None:
 
 def make_room_for_legends(figure: "Figure", keeps_height: bool) -> None:
     """Make a figure taller for a legend of several rows, so that the legend does not squeeze the panels."""
-    for legend in () if keeps_height else figure.legends:
+    if keeps_height:
+        return
+    for legend in figure.legends:
         height = legend.get_window_extent().height / figure.dpi
         if height > _ROOM_FOR_A_LEGEND:
             figure.set_figheight(figure.get_figheight() + height - _ROOM_FOR_A_LEGEND)

@@ -10,7 +10,7 @@ from svlab.render.table import Shown, Table
 from svlab.render.text import file_name, latex_text
 
 MAX_FLOAT_HEIGHT = 530.0
-"""In points. The text of an `article` is 550 high."""
+"""A table that is taller than so many points becomes a `longtable`. An `article`'s text is 550 high."""
 _INDENT = 0.7
 _MOST_UNBROKEN_LINES = 32
 _OWN_NUMBER = re.compile(r"Table [A-Z]?[\d.]+(?: ?\(?[a-z]\)?)?(?:, continued)?[:.] +(?=\S)")
@@ -121,7 +121,8 @@ def _caption(table: Table, scope: str) -> str:
     title = table.full_title
     own_number = _OWN_NUMBER.match(title)
     if own_number:
-        first, rest = title[own_number.end()], title[own_number.end() + 1 :]
+        first = title[own_number.end()]
+        rest = title[own_number.end() + 1 :]
         title = (first.upper() if first.isascii() else first) + rest
     title, name = latex_text(title), file_name(table.name)
     whole = f"{title}. {latex_text(table.caption) if table.has_own_caption else ''}".strip()

@@ -1,4 +1,4 @@
-"""Fitting a table into the text width of LaTeX's `article`, so that what is compared stays together.
+"""This module fits a table into LaTeX's text width, so that what is compared stays together.
 
 Widths are estimates for Computer Modern, in points. In order: headings wrap, the type shrinks one step, text
 cells wrap, errors move under their values, and the type shrinks once more. Only then are the columns dealt
@@ -16,11 +16,11 @@ from itertools import groupby
 from svlab.render.table import MISSING, Column, Table, cell_text
 
 TEXT_WIDTH = 338.0
-"""The class has 345 points. The rest allows for the error of the estimates."""
+"""A table may fill so many of an `article`'s 345 points. The rest allows for the error of the estimates."""
 MIN_WRAPPED = 62.0
 MAX_SHARE_OF_KEYS = 0.6
 MAX_WORD = 16
-"""A word of more than twice as many letters, such as a checksum, may break after each so many."""
+"""A word of more than twice this length, such as a checksum, may break into pieces of this length."""
 _EMS = {
     sign: ems
     for signs, ems in {
@@ -34,7 +34,10 @@ _EMS = {
 
 @dataclass(frozen=True)
 class Size:
-    """`em` is the font's own, which is wider than its nominal size. `padding` is on each side of a cell."""
+    """A size of type, with its measures in points.
+
+    `em` is the font's own, which is wider than its nominal size. `padding` is on each side of a cell.
+    """
 
     command: str
     em: float
@@ -42,7 +45,8 @@ class Size:
     line: float
 
 
-SMALL, FOOTNOTE = Size("small", 9.25, 5, 11), Size("footnotesize", 8.5, 3.5, 9.5)
+SMALL = Size("small", 9.25, 5, 11)
+FOOTNOTE = Size("footnotesize", 8.5, 3.5, 9.5)
 SCRIPT = Size("scriptsize", 7.98, 3, 8)
 """This size is used only where it keeps a table in one piece."""
 
@@ -64,7 +68,7 @@ def ems(text: str, bold: bool = False) -> float:
 
 
 def pieces(word: str) -> list[str]:
-    """The parts of a word between which a line may break."""
+    """Return the parts of a word between which a line may break."""
     if len(word) <= 2 * MAX_WORD:
         return [word]
     return [word[start : start + MAX_WORD] for start in range(0, len(word), MAX_WORD)]
@@ -82,7 +86,7 @@ def _in_two_lines(text: str) -> float:
 
 
 def wrapped(text: str, room: float, bold: bool = False) -> list[str]:
-    """The text in lines of at most `room` ems."""
+    """Return the text in lines of at most `room` ems."""
     lines: list[str] = []
     for word in text.split():
         if lines and ems(f"{lines[-1]} {word}", bold) <= room + 1e-6:
@@ -94,16 +98,16 @@ def wrapped(text: str, room: float, bold: bool = False) -> list[str]:
 
 @dataclass(frozen=True)
 class TablePart:
-    """The width in ems of each of its columns, by the column's place in the table."""
+    """A panel of a table. `widths` has each column's width in ems, by the column's place in the table."""
 
     widths: dict[int, float]
     size: Size
     room: float
     stacks: bool = False
-    """Whether errors stand under their values."""
+    """If this is true, errors stand under their values."""
 
     def span(self, places: Sequence[int]) -> float:
-        """The ems across neighbouring columns."""
+        """Return the ems across neighbouring columns."""
         gaps = 2 * (len(places) - 1) * self.size.padding / self.size.em
         return sum(self.widths[place] for place in places) + gaps
 
@@ -113,7 +117,7 @@ class TablePart:
 
 
 def grouped(table: Table, places: Sequence[int]) -> list[tuple[str, list[int]]]:
-    """These columns under their upper headings."""
+    """Return the columns at these places, grouped under their upper headings."""
     return [(group, list(under)) for group, under in groupby(places, lambda at: table.headings[at].group)]
 
 
@@ -122,7 +126,9 @@ class _Measures:
 
     def __init__(self, table: Table, stacks: bool = False, low_headings: bool = False) -> None:
         self.stacks = stacks
-        self.table, self.natural, self.least = table, [], []
+        self.table = table
+        self.natural: list[float] = []
+        self.least: list[float] = []
         for place, numeric in enumerate(table.numeric()):
             cells = {(row[place].text, row[place].strong) for _, row in table.shown()}
             if stacks and numeric:
@@ -134,7 +140,7 @@ class _Measures:
             self.least.append(self.natural[-1] if numeric and not has_prose else min(self.natural[-1], words))
 
     def panel(self, places: Sequence[int], size: Size, cap: float = math.inf) -> TablePart:
-        """With text wrapped at `cap` ems."""
+        """Return the panel of these columns, with its text wrapped at `cap` ems."""
         widths = {at: max(self.least[at], min(self.natural[at], cap)) for at in places}
         panel = TablePart(widths, size, text_width(self.table), self.stacks)
         for group, under in grouped(self.table, places):
@@ -142,13 +148,13 @@ class _Measures:
         return panel
 
     def widest(self, places: Sequence[int], size: Size = FOOTNOTE) -> TablePart:
-        """The panel that fits with the least wrapping, or else the narrowest."""
+        """Return the panel that fits with the least wrapping, or else the narrowest."""
         panels = [self.panel(places, size, cap / 2) for cap in range(80, -1, -1)]
         return next((panel for panel in panels if panel.fits), panels[-1])
 
 
 def _dealt(units: Sequence[list[int]], keys: list[int], measures: _Measures, most: int) -> list[list[int]]:
-    """The units of columns in order, in panels that fit and have at most `most` of them."""
+    """Return the units of columns in order, in panels that fit and have at most `most` of them."""
     panels: list[list[int]] = []
     count = 0
     for unit in units:
@@ -162,7 +168,7 @@ def _dealt(units: Sequence[list[int]], keys: list[int], measures: _Measures, mos
 
 
 def _with_one_key(table: Table) -> Table:
-    """The labels of a row in one cell."""
+    """Return the table with all the labels of a row joined in one cell."""
     keys = table.headings[: table.keys]
     rows = [
         [
@@ -176,7 +182,10 @@ def _with_one_key(table: Table) -> Table:
 
 
 def laid_out(table: Table) -> tuple[Table, list[TablePart]]:
-    """The table's panels. Labels that would leave too little room for the values share a column."""
+    """Return the table and its panels.
+
+    Labels that would leave too little room for the values are joined in one column.
+    """
     panels = _panels(table)
     crowded = panels[0].span(range(table.keys)) * panels[0].size.em > MAX_SHARE_OF_KEYS * panels[0].room
     if table.keys > 1 and crowded and (len(panels) > 1 or not panels[0].fits):
@@ -187,7 +196,8 @@ def laid_out(table: Table) -> tuple[Table, list[TablePart]]:
 
 def _units(table: Table, measures: _Measures) -> list[list[int]]:
     """Return the columns that a panel must not part: those that are compared, or else share a heading."""
-    keys, values = list(range(table.keys)), list(range(table.keys, len(table.columns)))
+    keys = list(range(table.keys))
+    values = list(range(table.keys, len(table.columns)))
     compared: dict[str, list[int]] = {}
     for place in values:
         compared.setdefault(table.columns[place].compared, []).append(place)
@@ -204,8 +214,10 @@ def _units(table: Table, measures: _Measures) -> list[list[int]]:
 
 def _panels(table: Table) -> list[TablePart]:
     """Return as few panels as hold the table, with nearly equal numbers of columns."""
-    in_line, measures = _Measures(table), _Measures(table, stacks=True)
-    places, keys = list(range(len(table.columns))), list(range(table.keys))
+    in_line = _Measures(table)
+    measures = _Measures(table, stacks=True)
+    places = list(range(len(table.columns)))
+    keys = list(range(table.keys))
     panel = _Measures(table, low_headings=True).panel(places, SMALL)
     if not panel.fits:
         panel = in_line.panel(places, SMALL)

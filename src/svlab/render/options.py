@@ -10,7 +10,7 @@ _Item = TypeVar("_Item")
 Several = Annotated[list[_Item], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
 """A list, for which a study file may give a single item."""
 Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
-"""Text, even if YAML took it for a number."""
+"""A field of this type is text, even if YAML took its value for a number."""
 Sharing = Literal["all", "row", "column", "none"]
 Scale = Literal["linear", "log"]
 _Decimals = Annotated[int, Field(ge=0, le=15, strict=True)]
@@ -18,7 +18,10 @@ _Inches = Annotated[float, Field(ge=1, le=30)]
 
 
 class TableOptions(Settings):
-    """A column is named by its heading, by the heading above that, or by both as in the CSV file."""
+    """The keys under an entry's `table`.
+
+    A column is named by its heading, by the heading above that, or by both as in the CSV file.
+    """
 
     columns: Several[Text] = []  # noqa: RUF012 - pydantic copies defaults
     """The columns to show after the rows' labels, in this order. By default all are shown."""
@@ -29,17 +32,17 @@ class TableOptions(Settings):
     digits: _Decimals | dict[Text, _Decimals] | None = None
     """The number of decimals, for all measurements or by column. By default it follows their errors."""
     errors: bool | Several[Text] = True
-    """Whether to show the numbers in brackets, or the columns that keep them."""
+    """`false` hides the numbers in brackets. A list of columns keeps them in those columns alone."""
     marks: bool = True
-    """Whether to show signs such as ≥, * and †, which mark bounds and doubtful runs."""
+    """`false` hides the signs ≥, ≤, * and †, which mark bounds and doubtful runs."""
     caption: Text | None = None
     """The whole caption after the title, in place of the kind's explanation."""
     width: Annotated[float, Field(ge=2, le=30)] | None = None
-    """The width of the paper's text in inches, into which LaTeX must fit. By default an `article`'s, 4.8."""
+    """The width of the paper's text in inches, which the LaTeX table must fit. The default is 4.8."""
 
 
 class FigureOptions(Settings):
-    """The names of the keys for axes are matplotlib's."""
+    """The keys under an entry's `figure`. The keys for axes have matplotlib's names."""
 
     size: tuple[_Inches, _Inches] | None = None
     """The width and the height in inches. The text keeps its size."""

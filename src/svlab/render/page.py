@@ -41,7 +41,7 @@ class Fold:
 
 
 Block = str | Table | Plot | Fold
-"""A string is a paragraph of plain text."""
+"""A block of a page. A string is a paragraph of plain text."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`notices` are warnings about the whole page, such as shortened chains. They come first.
+    """A report's page. `notices` are warnings about the whole page, such as shortened chains, and come first.
 
     `main_table` is one of the sections' tables. It moves up under the findings, and leaves a link behind.
     """
@@ -125,7 +125,7 @@ def _template(name: str) -> Any:
 
 
 def filled(template: str, **values: Any) -> str:
-    """One of the templates as HTML, in which all text is escaped."""
+    """Return one of the templates as HTML, in which all text is escaped."""
     return _template(template).render(**values)
 
 
@@ -153,7 +153,8 @@ def write_page(page: Page, staging: Staging, shown: dict[int, dict[str, Any]] | 
 
     `shown` receives how the page shows each table and plot, by its `id`.
     """
-    named, written = named_blocks(page), {} if shown is None else shown
+    named = named_blocks(page)
+    written = {} if shown is None else shown
     start_plots(page, staging, Background())
     written |= {
         id(each): _write_table(each, stem, staging) for each, stem in named if isinstance(each, Table)

@@ -28,7 +28,7 @@ _MOST_TITLED_TRACES = 3
 
 
 class Layer(NamedTuple):
-    """One run's chains by draws. Without a colour, each chain has its own."""
+    """The draws of one run, as chains by draws. If the layer has no colour, each chain gets its own."""
 
     draws: Floats
     colour: str | None = None
@@ -36,7 +36,7 @@ class Layer(NamedTuple):
 
 
 def grid(figure: "Figure", count: int, across: int) -> list["Axes"]:
-    """`count` axes in rows of `across`."""
+    """Add `count` axes to the figure in rows of `across`, and return them."""
     across = min(across, count)
     return [figure.add_subplot(-(-count // across), across, place + 1) for place in range(count)]
 
@@ -47,12 +47,15 @@ def panels_across(count: int) -> int:
 
 
 def grid_height(count: int, across: int, each: float) -> float:
-    """The inches for a `grid` whose rows are `each` high, with a legend."""
+    """Return the height in inches of a `grid` with a legend, if its rows are `each` high."""
     return 0.45 + each * -(-count // across)
 
 
 def inner_key(axes: "Axes", bottom: float | None = None) -> None:
-    """A legend of one row, in room made at the top. It never squeezes the axes, however narrow they are."""
+    """Draw a legend of one row, in room made at the top.
+
+    It never squeezes the axes, however narrow they are.
+    """
     low, high = axes.get_ylim()
     axes.set_ylim(bottom, high + 0.15 * (high - low))
     spacing = {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1.0, "borderaxespad": 0.1}
@@ -60,7 +63,7 @@ def inner_key(axes: "Axes", bottom: float | None = None) -> None:
 
 
 def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "", dotted: str = "") -> None:
-    """A legend above the panels: a line for each name's colour, and names for black dashes and dots."""
+    """Draw a legend above the panels: a line for each name's colour, and names for black dashes and dots."""
     from matplotlib.lines import Line2D
 
     lines = {name: Line2D([], [], color=colour, linewidth=1.3) for name, colour in colours.items() if name}
@@ -77,7 +80,7 @@ def key(figure: "Figure", colours: Mapping[str, str], dashed: str = "", dotted: 
 
 
 def few_ticks(axes: "Axes", most: int = 4) -> None:
-    """Fewer numbers on the axes of a small panel."""
+    """Put fewer numbers on the axes of a small panel."""
     axes.locator_params(nbins=most, steps=[1, 2, 2.5, 5, 10])
 
 
@@ -88,8 +91,9 @@ def without_heights(axes: "Axes") -> None:
 
 
 def _autocorrelations(axes: "Axes", layers: Sequence[Layer], lags: int | None) -> None:
-    """By default the lags cover the slowest decay."""
-    moving = [(layer, factor) for layer in layers if np.isfinite(factor := inefficiency(layer.draws))]
+    """Draw the layers' autocorrelations. By default the lags cover the slowest decay."""
+    factors = [(layer, inefficiency(layer.draws)) for layer in layers]
+    moving = [(layer, factor) for layer, factor in factors if np.isfinite(factor)]
     lags = lags or int(np.clip(3 * max((factor for _, factor in moving), default=0), 40, 2000))
     for (draws, colour, _), _ in moving:
         correlations = autocorrelation(draws)[: lags + 1]
@@ -102,21 +106,20 @@ def _autocorrelations(axes: "Axes", layers: Sequence[Layer], lags: int | None) -
 
 
 def correlogram(axes: "Axes", values: Floats, lags: int, colour: str) -> None:
-    """A missing value counts as the mean."""
+    """Draw a series' autocorrelations within the bounds of white noise. A gap counts as the mean."""
     filled = np.where(np.isnan(values), np.nanmean(values), values)
     if np.ptp(filled) > 0:
         plots.acf(axes, autocorrelation(filled[None])[1 : lags + 1], 1, colour)
-    for sign in (-1, 1):
-        axes.axhline(
-            sign * 1.96 / np.sqrt(np.isfinite(values).sum()), color=GREY, linestyle=":", linewidth=0.7
-        )
+    bound = 1.96 / np.sqrt(np.isfinite(values).sum())
+    for level in (-bound, bound):
+        axes.axhline(level, color=GREY, linestyle=":", linewidth=0.7)
     plots.label(axes, x="Lag")
 
 
 def chain_view(
     axes: "Axes", view: View, layers: Sequence[Layer], truth: float | None = None, lags: int | None = None
 ) -> None:
-    """A view of one parameter in one or more runs. Traces would hide one another, so give them one run."""
+    """Draw one parameter in one or more runs. Traces would hide one another, so give a trace one run."""
     few_ticks(axes)
     if view == "acf":
         _autocorrelations(axes, layers, lags)

@@ -24,7 +24,7 @@ class Line(NamedTuple):
 
 
 class PathPanel(NamedTuple):
-    """The lines of one path, with the data `under` them. `name` is that of the vertical axis."""
+    """The lines of one path, with the data `under` them. `name` labels the vertical axis."""
 
     title: str
     name: str
@@ -35,7 +35,7 @@ class PathPanel(NamedTuple):
 
 
 def _widths(lines: Sequence[Line]) -> list[float]:
-    """A line that a later one would hide is wider than it."""
+    """Return the lines' widths. A line that a later one would hide is drawn wider than that one."""
     widths: list[float] = []
     for place, line in reversed(list(enumerate(lines))):
         over = [width for width, later in zip(widths, lines[place + 1 :], strict=True) if _close(line, later)]
@@ -50,7 +50,7 @@ def _close(first: Line, second: Line) -> bool:
 
 
 def draw_path(axes: "Axes", panel: PathPanel, legend: bool = False) -> None:
-    """With `legend`, the panel of one posterior says what its lines are."""
+    """Draw the panel of one path. With `legend`, the panel says what its lines are."""
     if panel.under:
         plots.series(axes, *panel.under[:2], GREY, "absolute return", linewidth=0.35, zorder=1)
     if panel.truth:
@@ -96,6 +96,9 @@ def paths_plot(
     across: int = 1,
     shared: bool = False,
 ) -> Plot:
-    """`legend` has the colours by label. With `shared`, a path has one scale in all panels."""
+    """Return a figure of paths.
+
+    `legend` has the colours by label. With `shared`, a path has one scale in all panels.
+    """
     draw = partial(_draw, panels=panels, across=across, legend=legend, shared=shared)
     return Plot(name, title, draw, caption, grid_height(len(panels), across, 1.5 if panels[1:] else 2.2))

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 MAX_POINTS = 3000
 """A longer line is drawn through its local extremes, which looks the same and keeps a PDF small."""
 _FEWEST_POINTS = 600
-"""Of each of several traces, which share `MAX_POINTS`."""
+"""Several traces share `MAX_POINTS`, but each gets at least so many points."""
 
 
 def label(axes: "Axes", title: str | None = None, x: str | None = None, y: str | None = None) -> "Axes":
-    """A title is wrapped to the width of its panel."""
+    """Set a panel's title and the names of its axes. The title is wrapped to the panel's width."""
     if title:
         letters = max(24, int(19 * axes.bbox.width / axes.figure.dpi))
         if len(title) > letters:
@@ -36,7 +36,10 @@ def label(axes: "Axes", title: str | None = None, x: str | None = None, y: str |
 
 
 def positions(index: "pd.Index") -> Any:
-    """Where the dates stand on an axis: at themselves if they are times or numbers, and else in order."""
+    """Return the dates' places on an axis.
+
+    Times and numbers stand for themselves, and other labels are counted in order.
+    """
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
     if index.dtype.kind == "M":
@@ -49,7 +52,7 @@ def _legend_name(name: str) -> str | None:
 
 
 def _extremes(values: Floats, most: int = MAX_POINTS) -> NDArray[np.intp]:
-    """The places of the ends, and of the least and greatest value in each short stretch."""
+    """Return the places of the ends, and of the least and greatest value in each short stretch."""
     if len(values) <= most:
         return np.arange(len(values))
     stretch = -(-2 * len(values) // most)
@@ -63,7 +66,7 @@ def _extremes(values: Floats, most: int = MAX_POINTS) -> NDArray[np.intp]:
 def series(
     axes: "Axes", x: ArrayLike, y: ArrayLike, colour: str = COLOURS[0], name: str = "", **style: Any
 ) -> "Axes":
-    """A line of any length over numbers or dates, broken where values are missing."""
+    """Draw a line of any length over numbers or dates, broken where values are missing."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     values = np.asarray(y, dtype=float)
@@ -78,7 +81,7 @@ def series(
 
 
 def trace(axes: "Axes", draws: ArrayLike, truth: float | None = None, colour: str | None = None) -> "Axes":
-    """The draws of one chain, or of each row of chains by draws."""
+    """Draw the draws of one chain, or of each row of chains by draws."""
     chains = np.atleast_2d(np.asarray(draws, dtype=float))
     for index, chain in enumerate(chains):
         shade = colour or COLOURS[index % len(COLOURS)]
@@ -90,7 +93,7 @@ def trace(axes: "Axes", draws: ArrayLike, truth: float | None = None, colour: st
 
 
 def acf(axes: "Axes", correlations: ArrayLike, first_lag: int = 0, colour: str = COLOURS[0]) -> "Axes":
-    """Autocorrelations from `first_lag` on, as spikes, or as an area when spikes would merge."""
+    """Draw autocorrelations from `first_lag` on, as spikes, or as an area when spikes would merge."""
     values = np.asarray(correlations, dtype=float)
     lags = np.arange(len(values)) + first_lag
     if len(values) > 120:
@@ -102,7 +105,7 @@ def acf(axes: "Axes", correlations: ArrayLike, first_lag: int = 0, colour: str =
 
 
 def _bulk(values: Floats) -> tuple[float, float]:
-    """The range of the values, less any that are so far out that the rest would fill only a few bins."""
+    """Return the range of the values, without outliers that would crowd the rest into a few bins."""
     low, high = np.quantile(values, [0.01, 0.99])
     reach = 0.5 * (high - low) or np.inf
     return max(values.min(), low - reach), min(values.max(), high + reach)
@@ -115,7 +118,7 @@ def histogram(
     colour: str = COLOURS[0],
     same_height: bool = False,
 ) -> "Axes":
-    """The density of the draws, with their mean as a solid line and the truth as a dashed one.
+    """Draw the density of the draws, with their mean as a solid line and the truth as a dashed one.
 
     With `same_height` only the outline is drawn, with its peak at 1, so that several can share the axes.
     """
@@ -138,7 +141,7 @@ def histogram(
 
 
 def density(draws: ArrayLike, grid: Floats) -> Floats:
-    """A Gaussian kernel estimate on the grid, mirrored at the extreme draws so that a bound stays sharp."""
+    """Return a Gaussian kernel estimate on the grid. It is mirrored at the ends, to keep a bound sharp."""
     values = np.ravel(np.asarray(draws, dtype=float))
     values = values[:: -(-len(values) // 10_000)]
     low, high = values.min(), values.max()
@@ -153,7 +156,8 @@ def density(draws: ArrayLike, grid: Floats) -> Floats:
 
 
 def _shade(axes: "Axes", x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **style: Any) -> None:
-    low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+    low = np.asarray(lower, dtype=float)
+    high = np.asarray(upper, dtype=float)
     kept = np.union1d(_extremes(low), _extremes(high))
     axes.fill_between(np.asarray(x)[kept], low[kept], high[kept], linewidth=0, **style)
 
@@ -169,7 +173,10 @@ def band(
     width: float = 0.8,
     among: int = 1,
 ) -> "Axes":
-    """A line in its band, which is paler `among` several. `names` are those two's, for `axes.legend()`."""
+    """Draw a line in its band, which is paler `among` several.
+
+    `names` has the legend's entries for the line and for the band.
+    """
     shade = 0.28 / among**0.6
     _shade(axes, x, lower, upper, color=colour, alpha=shade, zorder=2, label=_legend_name(names[1]))
     return series(axes, x, centre, colour, names[0], linewidth=width, zorder=3)
@@ -183,7 +190,7 @@ def fan(
     colour: str = COLOURS[1],
     name: str = "",
 ) -> "Axes":
-    """A line in nested bands, each (name, lower, upper), the widest first."""
+    """Draw a line in nested bands. Each band is (name, lower, upper), and the widest comes first."""
     from matplotlib.colors import to_rgb
 
     for index, (band_name, lower, upper) in enumerate(bands):
@@ -201,7 +208,7 @@ def contour(
     colour: str = COLOURS[0],
     name: str = "",
 ) -> "Axes":
-    """The smallest regions that hold the given shares of the draws, by a Gaussian kernel estimate.
+    """Draw the smallest regions that hold the given shares of the draws, by a Gaussian kernel estimate.
 
     The kernel has the draws' own covariance, so a ridge stays narrow. Draws that fill no area are dots.
     """
@@ -214,7 +221,8 @@ def contour(
     if distinct < 20 or abs(np.corrcoef(points)[0, 1]) > 1 - 1e-9:
         axes.plot(*np.unique(points, axis=1)[:, :MAX_POINTS], ".", color=colour)
         return axes
-    centre, root = points.mean(axis=1, keepdims=True), np.linalg.cholesky(np.cov(points))
+    centre = points.mean(axis=1, keepdims=True)
+    root = np.linalg.cholesky(np.cov(points))
     edges = np.linspace(-6, 6, 161)
     whitened = np.linalg.solve(root, points - centre)
     counts = np.histogram2d(whitened[0], whitened[1], bins=edges)[0]
@@ -235,7 +243,10 @@ def contour(
 
 
 def against_normal(axes: "Axes", values: Floats, colour: str) -> "Axes":
-    """The sorted values over the standard normal's quantiles. A long sample is thinned between its tails."""
+    """Draw the sorted values over the standard normal's quantiles.
+
+    A long sample is thinned between its tails.
+    """
     ordered = np.sort(values[np.isfinite(values)])
     ranks = np.arange(len(ordered))
     kept = (np.minimum(ranks, ranks[::-1]) < 100) | (ranks % (1 + len(ranks) // 500) == 0)

@@ -23,7 +23,9 @@ _ERRORS = ("standard error", "se", "mcse")
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """A value with more to say: `spread` follows it in brackets, `strong` is bold, `tone` colours it in HTML.
+    """A table's value with its annotations.
+
+    `spread` follows the value in brackets, `strong` makes it bold, and `tone` colours it in HTML.
 
     `digits` fixes the decimals of this cell, as for a number quoted from print. `mark` is a sign after it,
     which the caption explains. `bound` is ≥ or ≤, and goes before a number that is only a bound. `error`
@@ -43,7 +45,9 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
+    """A table's column.
+
+    Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
 
     `spread` names the numbers in brackets, which get a column of their own in CSV. It may be `P_VALUE`.
     Columns with the same `compared` stay together if LaTeX must cut the table into panels.
@@ -83,7 +87,10 @@ def is_number(value: Any) -> bool:
 
 
 def number(value: float, format: str = "") -> str:
-    """A number for reading: by the format spec, or else with three significant digits and every whole one."""
+    """Return a number as text for reading.
+
+    Without a format spec it has three significant digits, and every digit before the decimal point.
+    """
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     if format == P_VALUE:
@@ -99,7 +106,7 @@ def number(value: float, format: str = "") -> str:
 
 
 def plain(value: Any) -> str:
-    """A value that is not a measurement, as text. Midnight is left off a date."""
+    """Return a value that is not a measurement, as text. Midnight is left off a date."""
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     return f"{value:.12g}" if isinstance(value, float) else str(value)
@@ -145,12 +152,14 @@ def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
         return MISSING
     if not is_number(cell.value) or (is_key and not format and cell.digits is None):
         return plain(cell.value)
-    value, spread = cell.value, None if is_missing(cell.spread) else cell.spread
+    value = cell.value
+    spread = None if is_missing(cell.spread) else cell.spread
     decimals = _decimals(cell, column)
     if decimals is not None:
         format = f",.{max(0, decimals - 2)}%" if format.endswith("%") else f",.{max(0, decimals)}f"
         if decimals < 0 and math.isfinite(value):
-            value, spread = round(value, decimals), spread and round(spread, decimals)
+            value = round(value, decimals)
+            spread = spread and round(spread, decimals)
     if spread is None:
         return number(value, format)
     spread_text = number(spread, P_VALUE if column.spread == P_VALUE else format)
@@ -161,7 +170,9 @@ def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers, dates or `Cell`s. None and NaN are missing, and "" does not apply.
+    """A captioned table, whose rows hold text, numbers, dates or `Cell`s.
+
+    None and NaN are missing values, and "" marks a cell that does not apply.
 
     The first `keys` columns label the rows. Where there are several, a label is not repeated down its column,
     and a rule parts the values of the first. `name` becomes the stem of the files.
@@ -174,13 +185,14 @@ class Table:
     caption: str = ""
     keys: int = 1
     warning: str = ""
-    """Shown after the title, and in CSV, which has no title, in a column of its own."""
+    """The warning follows the title. CSV has no title, so there the warning gets a column of its own."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """What a reader sees in place of a word in a heading or a row's label. CSV keeps the word."""
+    """A reader sees these labels in place of words in the headings and the rows' labels. CSV keeps the
+    words."""
     width: float | None = None
-    """The inches of text into which LaTeX must fit it. By default those of an `article`."""
+    """The LaTeX table must fit so many inches of text. The default is the width of an `article`."""
     has_own_caption: bool = False
-    """Whether the study's author wrote the whole caption. If not, LaTeX sets it as a note under the table."""
+    """This is true if the study's author wrote the whole caption. Otherwise LaTeX sets it under the table."""
     unedited: "Table | None" = None
     """The table before a study file chose its columns and digits. CSV is written from that one."""
 
@@ -204,7 +216,7 @@ class Table:
         ]
 
     def without_lone_key(self) -> "Table":
-        """The table without its first column, if every row has the same label there."""
+        """Return the table without its first column, if every row has the same label there."""
         if len({row[0] for row in self.rows}) > 1:
             return self
         return replace(
@@ -212,7 +224,7 @@ class Table:
         )
 
     def cells(self) -> list[list[Cell]]:
-        """The rows, with every value as a `Cell`."""
+        """Return the rows, with every value as a `Cell`."""
         return self._cells
 
     @cached_property
@@ -220,11 +232,11 @@ class Table:
         return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]
 
     def numeric(self) -> list[bool]:
-        """For each column, whether it holds numbers and so is aligned right."""
+        """Return for each column whether it holds numbers, and so is aligned right."""
         return [any(is_number(row[place].value) for row in self._cells) for place in range(len(self.columns))]
 
     def groups(self) -> list[tuple[str, int]]:
-        """The upper headings with the number of columns under each, or nothing if no column has one."""
+        """Return the upper headings with the number of columns under each, or [] if there are none."""
         spans = [
             (group, len(list(under))) for group, under in groupby(column.group for column in self.headings)
         ]

@@ -1,4 +1,4 @@
-"""A table as its `TableOptions` ask for it. Its CSV file keeps every column and digit."""
+"""This module applies `TableOptions` to a table. The table's CSV file keeps every column and digit."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -118,7 +118,8 @@ def edited(table: Table, options: TableOptions) -> Table:
     """Return the table with the options' columns, headings, digits, errors, marks and width."""
     if options == TableOptions():
         return table
-    kept, decimals = _kept(table, options), _decimals(table, options)
+    kept = _kept(table, options)
+    decimals = _decimals(table, options)
     if isinstance(options.errors, bool):
         with_errors = kept if options.errors else []
     else:

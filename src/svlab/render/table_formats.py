@@ -22,7 +22,8 @@ def _field(value: Any) -> Any:
 
 def _fields(table: Table) -> list[list[Any]]:
     """Return one row of headings and the rows, unrounded, with spreads and signs in columns of their own."""
-    warning, table = table.warning, table.unedited or table
+    warning = table.warning
+    table = table.unedited or table
     cells = table.cells()
     columns: list[list[Any]] = []
     for place, column in enumerate(table.columns):
@@ -31,7 +32,8 @@ def _fields(table: Table) -> list[list[Any]]:
         if any(row[place].spread is not None for row in cells):
             columns.append([f"{heading} {column.spread}", *(row[place].spread for row in cells)])
         for sign in ("mark", "bound"):
-            if any(signs := [getattr(row[place], sign) for row in cells]):
+            signs = [getattr(row[place], sign) for row in cells]
+            if any(signs):
                 columns.append([f"{heading} {sign}", *signs])
     if warning:
         columns.append(["Note", *[warning] * len(cells)])

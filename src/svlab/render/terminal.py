@@ -1,4 +1,4 @@
-"""Output. Text is never read as markup, and control characters in it never reach the terminal."""
+"""This module prints text. It never reads text as markup, and keeps control characters from the terminal."""
 
 import re
 import shutil
@@ -25,11 +25,11 @@ def note(text: str) -> None:
 
 
 def paragraph(text: str, indent: int = 0) -> str:
-    """Text wrapped to the terminal. Lines after the first are indented."""
+    """Return text wrapped to the terminal. Lines after the first are indented."""
     width = max(min(shutil.get_terminal_size((100, 24)).columns, 100), indent + 30)
     return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    """A replacement for `warnings.showwarning` that leaves out the source line."""
+    """Print a warning without its source line, in place of `warnings.showwarning`."""
     note(f"Warning: {message}")

@@ -1,4 +1,4 @@
-"""Keeping text as text wherever it is written. Everything in a report is plain Unicode until it gets here."""
+"""This module escapes text for each format. Everything in a report is plain Unicode until it gets here."""
 
 # ruff: noqa: RUF001
 import functools
@@ -41,7 +41,7 @@ LONGEST_FILE_NAME = 100
 
 
 def symbol(parameter: str) -> str:
-    """A parameter's name as a paper prints it: `sigma2` is σ² and `beta_jpm` is β[jpm]."""
+    """Return a parameter's name as a paper prints it: `sigma2` is σ² and `beta_jpm` is β[jpm]."""
     array, bracket, indices = parameter.partition("[")
     if bracket and array.isalnum():
         return symbol(array) + bracket + indices
@@ -49,11 +49,9 @@ def symbol(parameter: str) -> str:
     if not found or found[1] not in _GREEK:
         return parameter
     name, digits, index = found.groups("")
-    return (
-        _GREEK[name]
-        + ("²" if digits == "2" and name in ("sigma", "tau") else digits)
-        + (index and f"[{index}]")
-    )
+    is_square = digits == "2" and name in ("sigma", "tau")
+    letter = _GREEK[name] + ("²" if is_square else digits)
+    return f"{letter}[{index}]" if index else letter
 
 
 def with_subscripts(text: str) -> str:
@@ -63,12 +61,12 @@ def with_subscripts(text: str) -> str:
 
 
 def shortened(name: str, most: int = 18) -> str:
-    """A name that fits beside an axis. It keeps its end, where similar names often differ."""
+    """Return a name that fits beside an axis. It keeps its end, where similar names often differ."""
     return name if len(name) <= most else f"{name[: most - 6]}…{name[-5:]}"
 
 
 def path_label(path: str) -> str:
-    """A latent path's name in words: `h_ibm` is the log variance of ibm."""
+    """Return a latent path's name in words: `h_ibm` is the log variance of ibm."""
     quantity, _, series = path.partition("_")
     if quantity == "h":
         return f"log variance of {series}" if series else "log variance h"
@@ -80,8 +78,9 @@ def path_label(path: str) -> str:
 
 
 def relabelled(text: str, labels: Mapping[str, str]) -> str:
-    """The text with each whole word or phrase that has a label replaced by it."""
-    if not (names := sorted(filter(None, labels), key=len, reverse=True)):
+    """Return the text with each whole word or phrase that has a label replaced by it."""
+    names = sorted(filter(None, labels), key=len, reverse=True)
+    if not names:
         return text
     return re.sub(rf"(?<!\w)({'|'.join(map(re.escape, names))})(?!\w)", lambda found: labels[found[1]], text)
 
@@ -101,9 +100,11 @@ def _latex_run(signs: str) -> str:
 
 @functools.lru_cache(4096)
 def latex_text(text: str) -> str:
-    """LaTeX that prints the text. A character that pdflatex lacks is shown there by its code point."""
+    """Return laTeX that prints the text. A character that pdflatex lacks is shown there by its code point."""
     signs = unicodedata.normalize("NFC", one_line(text))
-    merged = re.sub(r"(?<=[a-z])\$\$\^2", "^2", "{}".join(map(_latex_run, re.split("(?<=-)(?=-)", signs))))
+    between_hyphens = re.split("(?<=-)(?=-)", signs)  # LaTeX would join two hyphens into a dash.
+    escaped = "{}".join(map(_latex_run, between_hyphens))
+    merged = re.sub(r"(?<=[a-z])\$\$\^2", "^2", escaped)
     return re.sub(r"(?<!\\)\$\$", "${}$", merged)
 
 
@@ -113,13 +114,13 @@ def markdown_text(text: str) -> str:
 
 
 def plot_text(text: str) -> str:
-    """A label that matplotlib neither reads as mathematics nor leaves out of a legend."""
+    """Return a label that matplotlib neither reads as mathematics nor leaves out of a legend."""
     escaped = "\n".join(map(one_line, text.split("\n"))).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 
 def file_name(text: str) -> str:
-    """A lower-case stem of letters, digits and hyphens that is safe on every file system and in LaTeX."""
+    """Return a lower-case stem of letters, digits and hyphens that suits every file system and LaTeX."""
     spelt = "".join({letter: name for name, letter in _GREEK.items()}.get(sign, sign) for sign in text)
     letters = "".join(
         sign for sign in unicodedata.normalize("NFKD", spelt) if not unicodedata.combining(sign)
@@ -132,7 +133,7 @@ def file_name(text: str) -> str:
 
 
 def file_names(texts: Iterable[str]) -> list[str]:
-    """The `file_name` of each text, with a number after any that repeats an earlier one."""
+    """Return the `file_name` of each text, with a number after any that repeats an earlier one."""
     taken: dict[str, None] = {}
     for text in texts:
         stem = name = file_name(text)

@@ -25,6 +25,6 @@ def outcome_table(name: str, title: str, runs: Sequence[RunRecord]) -> Table:
     columns = [Column("Sampler"), Column("Runs"), *(Column(outcome.capitalize()) for outcome in outcomes)]
     caption = (
         "A run counts once, even if several experiments hold it. "
-        f"By chance, up to {FALSE_ALARMS:.0%} of the runs of an exact sampler disagree."
+        f"Up to {FALSE_ALARMS:.0%} of the runs of an exact sampler may disagree by chance."
     )
     return Table(name, title, columns, rows, caption)

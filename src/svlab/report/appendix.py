@@ -13,11 +13,11 @@ from svlab.wording import counted, listing, one_line
 
 _Columns = Mapping[str, Callable[[RunRecord], Any]]
 RULE = (
-    "An inefficiency says how fast a chain moves, not where it goes. So each posterior also gets a long "
-    "reference run of an exact sampler. Every run's means, tail quantiles, stored paths and last state are "
-    "held against it, with the Monte Carlo errors of both counted. A run agrees if they match, disagrees if "
-    "they clearly do not, and is too short if its draws cannot tell. Only an exact sampler that agrees is "
-    "ranked best."
+    "A chain can mix well and still sample the wrong distribution. So each posterior also gets a reference "
+    "run, which is a long run of an exact sampler. Every run is compared with its reference in its means, "
+    "tail quantiles, stored paths and last state, allowing for the Monte Carlo errors of both. The verdict "
+    "is “agrees” if the two match, “disagrees” if they clearly differ, and “too short” if there are too few "
+    "draws to tell. Only an exact sampler that agrees can be ranked best."
 )
 
 

@@ -1,4 +1,4 @@
-"""From a study's results to its tables, figures and page."""
+"""This module turns a study's results into its tables, figures and page."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,7 +45,7 @@ def _caption(made: Table | Plot, entry: Entry, runs: Selection, first: bool, sho
     if shortened and entry.kind.shows_chains:
         notes.append("Quick scale: the chains are shortened.")
     if runs.stand_ins:
-        notes.append("The real data were absent, so nothing here is compared with print.")
+        notes.append("The real data were absent, so no published values are shown.")
     return " ".join(filter(None, notes))
 
 
@@ -55,17 +55,24 @@ def _finished(
     """Return the table or figure with its entry's name, title, caption and appearance."""
     kind = entry.kind
     which = runs.runs[0].label(kind.each) if kind.each and runs.runs else ""
-    own = not number  # The entry's words are for the first one that it makes.
-    title = (own and kind.title) or made.title
-    name = f"{kind.name} {'' if own else made.name or number + 1}" if kind.name else made.name or title
-    title = f"{title.removesuffix('.')}{f' ({which})' if which else ''}"
+    is_first = number == 0  # The entry's words are for the first table or figure that it makes.
+    title = kind.title if is_first and kind.title else made.title
+    if not kind.name:
+        name = made.name or title
+    elif is_first:
+        name = kind.name
+    else:
+        name = f"{kind.name} {made.name or number + 1}"
+    title = title.removesuffix(".")
+    if which:
+        title += f" ({which})"
     made = replace(made, name=f"{name} {which}", title=title, labels={**made.labels, **kind.labels})
     if isinstance(made, Table):
         with located("table"):
             made = edited(made, entry.appearance.table)
     else:
         made = replace(made, options=entry.appearance.figure)
-    made = replace(made, caption=_caption(made, entry, runs, own, shortened))
+    made = replace(made, caption=_caption(made, entry, runs, is_first, shortened))
     if runs.stand_ins:
         made = replace(made, warning=". ".join(filter(None, [STAND_IN, made.warning])))
     return made
@@ -137,7 +144,7 @@ def _made(entry: Entry, shortened: bool, style: Mapping[str, Any]) -> Iterator[M
 
 
 class _Contents:
-    """Builds entries, and gathers what they give to the top of the page."""
+    """A builder of entries, which gathers what they give to the top of the page."""
 
     def __init__(self, shortened: bool, style: Mapping[str, Any]) -> None:
         self.shortened, self.style = shortened, style
@@ -159,7 +166,7 @@ class _Contents:
             yield from [Fold(fold, blocks)] if fold else blocks
 
     def main(self, kind: type[_Main]) -> _Main | None:
-        """The first of those marked `main`, or else of all."""
+        """Return the first table or plot of an entry marked `main`, or else the first that is not folded."""
         return next((item for item in (*self.marked, *self.unfolded) if isinstance(item, kind)), None)
 
 
@@ -169,7 +176,8 @@ def _notices(study: Selection) -> Iterator[str]:
     yield from study.results.warnings
     for name in study.results.quantities:
         runs = [run for run in study.done if run.kind == CHAIN and run.has(name)]
-        if count := len({run.id for run in runs if not math.isfinite(run.statistic(name, "mean"))}):
+        count = len({run.id for run in runs if not math.isfinite(run.statistic(name, "mean"))})
+        if count:
             yield (
                 f"The quantity {name} is infinite or undefined in some draws of {counted(count, 'run')}, "
                 "so its tables and figures have gaps. Make its function finite wherever the prior has mass."
@@ -188,7 +196,7 @@ def _behind(answers: Sequence[Finding], sections: Sequence[Section]) -> Iterator
 
 
 def report_page(results: "Results") -> tuple[Page, Plot | None]:
-    """The page, with no figure drawn yet, and its main figure."""
+    """Return the page, with no figure drawn yet, and its main figure."""
     reader = Reader(results.model, results, results.quantities)
     study = Selection(records_of(results.runs, results.axes, reader), results.axes)
     chosen = default_report(study) if results.report is None else read_sections(results.report, study)

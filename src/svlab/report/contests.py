@@ -1,4 +1,4 @@
-"""What the kinds that choose among models share: a table for a lone series, and shares over many."""
+"""The kinds that choose among models share this code. It tabulates one series, or shares over many."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -30,10 +30,10 @@ _SHARE = ".0%"
 
 @dataclass
 class _Choices:
-    """What the criteria make of the rivals on one series."""
+    """The rankings that the criteria give to the rival models on one series."""
 
     rankings: dict[str, list[list[str]]] = field(default_factory=dict)
-    """By criterion: for each sort of comparable models, their labels with the best first."""
+    """Each criterion has a ranking for each group of comparable models: their labels, with the best first."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -127,8 +127,8 @@ def _share_table(designs: Sequence[_Design], criteria: Sequence[str], axes: Sequ
     columns = [Column("Criterion"), *(Column(heading(axis)) for axis in axes), Column("Series")]
     columns += [Column(label, "Chosen model", _SHARE, "se") for label in labels]
     caption = (
-        "The share of the simulated series on which each model is chosen, with its Monte Carlo error. "
-        "The largest share of a row is bold."
+        "Each cell is the share of the simulated series on which a model is chosen, with its Monte Carlo "
+        "error in brackets. The largest share of a row is bold."
     )
     notes = [note for design in designs for choices in design.choices.values() for note in choices.notes]
     caption = " ".join([caption, *dict.fromkeys(notes)])
@@ -157,16 +157,14 @@ def _share_findings(
             true = [label for label in design.true_labels if label in shares]
             others = {label: share for label, share in shares.items() if label not in true}
             own = max((shares[label] for label in true), default=0.0)
-            place = f"on {_series_from(design, axes)}"
+            series = _series_from(design, axes)
             if own > max(others.values(), default=0.0):
                 if others:
-                    hits.append((own, f"{_IN_WORDS[criterion]} {place}"))
+                    hits.append((own, f"{_IN_WORDS[criterion]} on {series}"))
                     continue
                 others = shares  # All the rivals are the true model, under different priors.
             rival = max(others, key=others.__getitem__)
-            words = (
-                f"{_IN_WORDS[criterion]} picks {rival} in {number(others[rival], _SHARE)} of the {place[3:]}"
-            )
+            words = f"{_IN_WORDS[criterion]} picks {rival} in {number(others[rival], _SHARE)} of the {series}"
             misses.append((bool(true) and rival not in true, _sentence(words) + "."))
     who = _sentence(listing(_IN_WORDS[criterion] for criterion in criteria))
     wrong = [text for is_wrong, text in misses if is_wrong]
@@ -187,7 +185,7 @@ def _caveats(designs: Sequence[_Design], criteria: Sequence[str]) -> Iterator[st
     if judged < planned:
         yield (
             f"{planned - judged:,} of {planned:,} series are left out, since a run did not finish or has no "
-            "criterion. They may be the hard ones."
+            "criterion. The shares may be biased if those series are the hard ones."
         )
     doubts = [each.warnings for design in designs for each in design.choices.values() if each.warnings]
     if doubts:

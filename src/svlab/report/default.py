@@ -11,10 +11,10 @@ from svlab.report.selection import Selection
 from svlab.report.spec import Entry, PlannedSection
 
 MAX_POSTERIORS = 4
-"""Those that get figures. The tables hold them all."""
+"""The default report has figures for so many posteriors. Its tables hold them all."""
 MAX_PARAMETERS = 8
 MAX_RUNS_LISTED = 100
-"""With more, the posterior table averages over seeds."""
+"""If a study has more runs than this, the table of posteriors averages over the seeds."""
 
 
 def _entry(kind: Kind, runs: Selection) -> Entry:
@@ -22,7 +22,7 @@ def _entry(kind: Kind, runs: Selection) -> Entry:
 
 
 def _figures(runs: Selection, title: str) -> PlannedSection:
-    """Those of one posterior, mostly of its first seed."""
+    """Plan the figures of one posterior. Most of them show its first seed alone."""
     first = next(iter(runs.split(["seed"]).values()))
     if len(first.runs) > len(COLOURS):
         first = first.only(part.runs[0] for part in list(first.split(["sampler"]).values())[: len(COLOURS)])
@@ -31,7 +31,8 @@ def _figures(runs: Selection, title: str) -> PlannedSection:
         entries.append(_entry(Ranking(name=f"speed {title}"), runs))
     if not runs.results.keeps_chains:
         return PlannedSection(title or "Figures", [], entries)
-    if parameters := first.runs[0].among(())[:MAX_PARAMETERS]:
+    parameters = first.runs[0].among(())[:MAX_PARAMETERS]
+    if parameters:
         entries.append(_entry(Chains(name=f"chains {title}", parameters=parameters), first))
         entries.append(_entry(Densities(name=f"densities {title}", parameters=parameters), first))
     best = min(first.runs, key=lambda run: (not run.done, run.verdict != "agrees", not run.exact))
@@ -57,13 +58,17 @@ def _tables(runs: Selection, outer: list[str]) -> list[Entry]:
 
 
 def _sets_the_posterior(runs: Selection, axis: str) -> bool:
-    return len({(run.problem, run.labels[axis]) for run in runs.runs}) == len(
-        {run.problem for run in runs.runs}
-    )
+    """Return whether the runs of each posterior all have the same label on an axis."""
+    posteriors = {run.problem for run in runs.runs}
+    labelled = {(run.problem, run.labels[axis]) for run in runs.runs}
+    return len(labelled) == len(posteriors)
 
 
 def default_report(study: Selection) -> list[PlannedSection]:
-    """Tables of all the runs, figures of the first few posteriors, and for a task the kind of its name."""
+    """Plan tables of all the runs, and figures of the first few posteriors.
+
+    A task, such as a backtest, gets the kind that has its name.
+    """
     by_kind = {
         kind: study.only(run for run in study.runs if run.kind == kind)
         for kind in sorted({run.kind for run in study.runs})
@@ -73,7 +78,8 @@ def default_report(study: Selection) -> list[PlannedSection]:
         for task, runs in by_kind.items()
         if task in kind_names()
     ]
-    if not (chains := by_kind.get("chain")):
+    chains = by_kind.get("chain")
+    if not chains:
         return tasks
     axes = [axis for axis in chains.distinguishing() if _sets_the_posterior(chains, axis)]
     posteriors = list(chains.split(axes).values())

@@ -1,4 +1,4 @@
-"""What every report says first: which runs can be trusted, which are fastest, and what is missing."""
+"""Every report opens with these findings: which runs can be trusted, are fastest, or are missing."""
 
 import math
 from collections import Counter, defaultdict
@@ -19,7 +19,8 @@ from svlab.report.statistics import is_short, may_rank, misses, mixing_error, ve
 from svlab.wording import counted, listing, quoted_name
 
 _MOST_NAMED = 3
-_SPEED, _RATIO = Column("Worst ESS/s", spread="standard error"), Column("Speed-up")
+_SPEED = Column("Worst ESS/s", spread="standard error")
+_RATIO = Column("Speed-up")
 
 
 def _name(run: RunRecord) -> str:
@@ -27,7 +28,7 @@ def _name(run: RunRecord) -> str:
 
 
 def _by_sampler(runs: Sequence[RunRecord], everything: Sequence[RunRecord], most: int = 12) -> str:
-    """`pgas (2 of 6 runs) and asis (1 of 4 runs)`."""
+    """Count the runs by sampler, as in `pgas (2 of 6 runs) and asis (1 of 4 runs)`."""
     totals = Counter(map(_name, everything))
     counts = Counter(map(_name, runs))
     parts = [f"{name} ({count:,} of {counted(totals[name], 'run')})" for name, count in counts.items()]
@@ -57,7 +58,7 @@ class _Rival(NamedTuple):
 
 
 class _Duel(NamedTuple):
-    """The first and the second of a contest, among those that may be ranked, and everyone in the contest."""
+    """The fastest two methods that may be ranked on one posterior, and all the methods that ran on it."""
 
     best: _Rival
     second: _Rival
@@ -69,7 +70,7 @@ class _Duel(NamedTuple):
 
     @property
     def ratio(self) -> Cell:
-        """The speed of the first over that of the second."""
+        """The speed of the best method over the speed of the second."""
         ratio = self.best.rate / self.second.rate
         errors = (mixing_error(rival.seeds.runs, ()) for rival in (self.best, self.second))
         return Cell(ratio, error=ratio * math.hypot(*errors))
@@ -97,7 +98,7 @@ def _contests(runs: Selection) -> list[list[_Rival]]:
 
 
 def _names(runs: Sequence[RunRecord], one: str, several: str) -> str:
-    """Their samplers, and a verb that suits the number of those."""
+    """Return the names of the runs' samplers, followed by the verb for `one` or for `several`."""
     names = dict.fromkeys(map(_name, runs))
     subject = listing(names)
     if subject.startswith("“"):
@@ -123,27 +124,32 @@ def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) ->
     missing = {key for key, runs in by_sampler.items() if misses(runs)}
     disagreeing = [run for run in judged if run.verdict == "disagrees"]
     wrong = [run for run in disagreeing if (_name(run), run.exact) in missing]
-    if inexact := [run for run in wrong if not run.exact]:
+    inexact = [run for run in wrong if not run.exact]
+    if inexact:
         detail = (
             f"However well they mix, the draws follow another distribution: {_by_sampler(inexact, judged)}."
         )
-        if misled := sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests):
+        misled = sum(rivals[0].wrong and not rivals[0].run.exact for rivals in contests)
+        if misled:
             where = "" if misled == len(contests) else " on some posteriors"
             detail += f" Speed alone would pick one of them{where}."
         seldom = _seldom(inexact, judged)
         yield Finding(f"{_names(inexact, 'misses', 'miss')} the posterior{seldom}.", detail, "bad")
-    if exact := [run for run in wrong if run.exact]:
+    exact = [run for run in wrong if run.exact]
+    if exact:
         detail = (
-            "A slow chain can be trapped, so try more draws and a longer warm-up, then look for an error: "
-            f"{_by_sampler(exact, judged)}. The first one's reason: {exact[0].reason}"
+            f"This concerns {_by_sampler(exact, judged)}. A slow chain can be trapped, so try more draws and "
+            "a longer warm-up first, and then look for an error in the sampler. "
+            f"The first of these runs disagrees for this reason: {exact[0].reason}"
         )
         seldom = _seldom(exact, judged)
         headline = f"{_names(exact, 'misses', 'miss')} the posterior{seldom}, but should be exact."
         yield Finding(headline, detail, "bad")
-    if rare := [run for run in disagreeing if (_name(run), run.exact) not in missing]:
+    rare = [run for run in disagreeing if (_name(run), run.exact) not in missing]
+    if rare:
         yield Finding(
             f"{_names(rare, 'disagrees', 'disagree')} no more often than false alarms can explain.",
-            f"At most {FALSE_ALARMS:.0%} of the seeds do so at any point of the grid: "
+            f"At most {FALSE_ALARMS:.0%} of the seeds disagree at any point of the grid: "
             f"{_by_sampler(rare, judged)}.",
         )
 
@@ -151,12 +157,13 @@ def _wrong(judged: Sequence[RunRecord], contests: Sequence[Sequence[_Rival]]) ->
 def _duels(contests: Sequence[Sequence[_Rival]]) -> Iterator[_Duel]:
     for rivals in contests:
         fit = [rival for rival in rivals if rival.fit]
-        if others := [rival for rival in fit[1:] if len(contests) == 1 or rival.sampler != fit[0].sampler]:
+        others = [rival for rival in fit[1:] if len(contests) == 1 or rival.sampler != fit[0].sampler]
+        if others:
             yield _Duel(fit[0], others[0], rivals)
 
 
 def _doubt(duels: Sequence[_Duel]) -> tuple[str, Tone]:
-    """What to add if a speed is only a bound."""
+    """Return the sentence and the tone that a finding needs if a speed is only a bound."""
     if any(duel.best.short for duel in duels):
         return " A leading run stopped short, so its lead may not hold.", "caution"
     if any(duel.second.short for duel in duels):
@@ -192,7 +199,8 @@ def _the_one(name: str) -> str:
 
 
 def _fastest_run(duel: _Duel, runs: Selection) -> Finding:
-    (best, second, entrants), (doubt, tone) = duel, _doubt([duel])
+    best, second, entrants = duel
+    doubt, tone = _doubt([duel])
     axes = runs.only(rival.run for rival in entrants).distinguishing() or ["sampler"]
     posteriors = pooling.layout(runs).posteriors
     where = f" ({best.run.place(dict.fromkeys(['data', *posteriors]))})" if posteriors else ""
@@ -207,11 +215,12 @@ def _fastest_run(duel: _Duel, runs: Selection) -> Finding:
         claim = f"{verb} faster" if clear else "is not clearly faster"
         headline = f"{name} {claim} than {other}{where}{_left_open(unsettled)}."
     elif clear:
-        name, headline = "it", f"The fastest exact run {verb} {_the_one(name)}{where}."
+        headline = f"The fastest exact run {verb} {_the_one(name)}{where}."
+        name = "it"
     else:
         headline = f"No exact run is clearly the fastest{where}."
     detail = (
-        f"A CPU second of {name} is worth {in_words(best.cell, _SPEED)} independent draws of its slowest "
+        f"In a CPU second, {name} makes {in_words(best.cell, _SPEED)} effective draws of its slowest "
         f"parameter, against {in_words(second.cell, _SPEED)} for {other}."
     )
     if not clear:
@@ -246,11 +255,13 @@ def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
     lost = len(entered) - len(won)
     ratios = sorted((duel.ratio for duel in won), key=lambda cell: cell.value)
     span = " to ".join(dict.fromkeys(in_words(cell, _RATIO) for cell in (ratios[0], ratios[-1])))
+    how_many = f"{len(won):,}" if lost else "each"
     detail = (
-        f"It leads on {f'{len(won):,}' if lost else 'each'} of the {len(won) + lost:,} posteriors where it "
-        f"meets other exact samplers, with {span} times the next one's independent draws a CPU second."
+        f"It leads on {how_many} of the {len(entered):,} posteriors where it meets other exact samplers. "
+        f"There it makes {span} times as many effective draws a CPU second as the runner-up."
     )
-    if unclear := sum(not duel.is_clear for duel in won):
+    unclear = sum(not duel.is_clear for duel in won)
+    if unclear:
         detail += f" On {unclear:,} of them its lead could be Monte Carlo error."
     doubt, tone = _doubt(won)
     unsettled = _unsettled(first, entered, runs)
@@ -262,7 +273,7 @@ def _fastest_sampler(duels: Sequence[_Duel], runs: Selection) -> Finding:
     elif unsettled:
         met = {rival.sampler for duel in entered for rival in duel.entrants if rival.run.exact}
         slower = _few_names(
-            sorted(met - {first, *unsettled}), "the exact samplers that it can be compared with"
+            sorted(met - {first, *unsettled}), "the exact samplers that ran on the same posteriors"
         )
         headline = f"{quoted_name(first)} {verb} {often}faster than {slower}{_left_open(unsettled)}."
     else:
@@ -284,8 +295,9 @@ def _speed_table(duels: Sequence[_Duel], runs: Selection) -> Table:
             ratio = duel.ratio if rival is duel.best else ""
             rows.append([place, rival.run.label(methods), rival.cell, ratio, verdict_cell(rival.seeds.runs)])
     caption = (
-        "Worst ESS/s is the effective draws a CPU second of the slowest parameter, as a geometric mean over "
-        "any seeds. The speed-up sets the fastest exact sampler that agrees against the next one."
+        "Worst ESS/s counts the effective draws of the slowest parameter in a CPU second, as a geometric "
+        "mean over any seeds. Among the exact samplers that agree with the reference run, the speed-up is "
+        "the speed of the fastest over that of the runner-up."
     )
     columns = [Column("Posterior"), Column("Sampler"), _SPEED, _RATIO, Column("Verdict")]
     return Table("answer-speeds", "Speeds on each posterior with several samplers", columns, rows, caption, 2)
@@ -322,11 +334,12 @@ def _verdicts(judged: Sequence[RunRecord]) -> Finding:
     verbs["too short"] = ("is too short", "are too short")
     parts = [f"{counts[word]:,} {forms[counts[word] > 1]}" for word, forms in verbs.items() if counts[word]]
     detail = "A run agrees if it matches a long reference run of an exact sampler within Monte Carlo error."
-    if short := [run for run in judged if run.verdict == "too short"]:
-        detail += f" It takes more draws to tell for {_by_sampler(short, judged, 4)}."
-    tone: Tone = (
-        "good" if counts["agrees"] == len(judged) else "caution" if counts["agrees"] or short else "bad"
-    )
+    short = [run for run in judged if run.verdict == "too short"]
+    if short:
+        detail += f" A verdict needs more draws for {_by_sampler(short, judged, 4)}."
+    tone: Tone = "caution" if counts["agrees"] or short else "bad"
+    if counts["agrees"] == len(judged):
+        tone = "good"
     return Finding(f"Verdicts on {counted(len(judged), 'run')}: {listing(parts)}.", detail, tone)
 
 
@@ -335,11 +348,12 @@ def findings(
 ) -> Iterator[Finding]:
     """Yield the study's `own` findings among those of every report. `reasons` explains each run's verdict."""
     unique = pooling.distinct(study)
-    if missing_runs := unique.missing_runs:
+    missing_runs = unique.missing_runs
+    if missing_runs:
         states = listing(
             f"{count:,} {status}" for status, count in Counter(run.status for run in missing_runs).items()
         )
-        detail = f"{states}: {_by_sampler(missing_runs, unique.runs)}. "
+        detail = f"This concerns {_by_sampler(missing_runs, unique.runs)}: {states}. "
         detail += "Tables show dashes for them. Run the study again to finish them."
         detail += "".join(
             dict.fromkeys(f" {run.error}." for run in missing_runs if run.status == "not installed")
@@ -352,7 +366,8 @@ def findings(
         )
     yield from own
     chains = unique.only(run for run in unique.runs if run.kind == "chain")
-    judged, contests = [run for run in chains.done if run.verdict], _contests(chains)
+    judged = [run for run in chains.done if run.verdict]
+    contests = _contests(chains)
     counts = outcome_table("answer-verdicts", "The verdicts on each sampler's runs", judged)
     for finding in _wrong(judged, contests):
         yield replace(finding, tables=[counts, reasons] if reasons else [counts])
@@ -360,7 +375,7 @@ def findings(
     if judged:
         yield replace(_verdicts(judged), tables=[counts])
     elif chains.done and not own:
-        detail = "No run was held against a reference run, so nothing here shows that it finds the posterior."
+        detail = "No run was compared with a reference run, so nothing shows that they find the posterior."
         yield Finding(
             f"{counted(len(chains.done), 'run')} finished, with no verdict.",
             detail,

@@ -1,4 +1,4 @@
-"""`index.html`: the answer and one figure of every study in a folder of results."""
+"""This module writes `index.html`, with the answer and one figure of every study in a folder."""
 
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,12 @@ _SIGNATURE = b'<meta name="generator" content="svlab">'
 
 
 def _studies(root: Path) -> list[tuple[str, dict[str, Any]]]:
-    """A report of an earlier or later release has only its title."""
+    """Return each study's link and answer. A report by another release of svlab has only its title."""
     found = []
     for layout in (Layout(report.parent) for report in sorted(root.glob("*/report.html"))):
         try:
-            study, answer = read_record(layout.study, "study"), read_record(layout.answer, "answer")
+            study = read_record(layout.study, "study")
+            answer = read_record(layout.answer, "answer")
         except NewerFormat:
             study, answer = {"title": layout.folder.name}, {}
         if study:
@@ -29,13 +30,20 @@ def _studies(root: Path) -> list[tuple[str, dict[str, Any]]]:
 
 
 def write_index(root: Path) -> None:
-    """Reports may finish at the same time, so it is written until it is up to date."""
-    page, listed = root / "index.html", None
+    """Write the index of studies.
+
+    Reports may finish at the same time, so it is rewritten until it is current.
+    """
+    page = root / "index.html"
     try:
         if page.exists() and _SIGNATURE not in page.read_bytes():
-            warn([f"{page} is not svlab's, so it stays, and no page lists the studies"])
+            warn([f"{page} is not svlab's, so it was left alone and no index of the studies was written"])
             return
-        while listed != (listed := _studies(root)):
-            write_text(page, filled("index.html", studies=listed).encode(errors="replace").decode())
+        listed = None
+        current = _studies(root)
+        while current != listed:
+            write_text(page, filled("index.html", studies=current).encode(errors="replace").decode())
+            listed = current
+            current = _studies(root)
     except PermissionError:
         warn([f"{page} is not writable, so it does not list this study"])

@@ -1,4 +1,4 @@
-"""What every kind of table or figure offers, and the kinds by name."""
+"""This module has the base class of every kind of table or figure, and finds the kinds by name."""
 
 import importlib
 import pkgutil
@@ -19,7 +19,7 @@ from svlab.storage.scripts import script_module
 
 Where = dict[str, Several[str | bool | int | float | None]]
 Made = Table | Plot | Finding | str
-"""A string is a paragraph, and a finding goes to the top of the page."""
+"""A kind yields these things. A string is a paragraph, and a finding goes to the top of the page."""
 
 
 class Kind(Settings):
@@ -33,34 +33,35 @@ class Kind(Settings):
     name: Text = ""
     """The stem of the files. By default it comes from the title."""
     title: Text = ""
-    """Plain text, in place of the kind's own title."""
+    """The title as plain text. It replaces the kind's own title."""
     caption: Text = ""
-    """Plain text, which goes before the kind's own explanation."""
+    """A caption as plain text. It goes before the kind's own explanation."""
     where: Where = {}  # noqa: RUF012 - pydantic copies defaults
     """The runs to use, as `{axis: value}` or `{axis: [values]}`. `null` matches runs that lack the axis."""
     each: Several[str] = []  # noqa: RUF012
-    """Axes. One table or figure is made for each combination of their values, up to 200."""
+    """The axes to split by. Each combination of their values gets its own table or figure, up to 200."""
     reference: bool = False
     """Add the reference run of each posterior."""
     fold: Text = ""
-    """Keep the tables and figures closed under this title. Neighbours with the same one share it."""
+    """Keep the tables and figures closed under this title. Neighbouring entries can share a title."""
 
     main: bool = False
-    """Its first table opens the report, and its first figure stands in the index of studies."""
+    """Open the report with this entry's first table, and show its first figure in the index of studies."""
     labels: dict[Text, Text] = {}  # noqa: RUF012
-    """What to show in place of a name, such as a column's, in headings, rows' labels, axes and legends."""
+    """The text to show in place of each name, in headings, rows' labels, axes and legends."""
 
     runs_of: ClassVar[str] = "chain"
-    """The runs that it can show: chains, those of a task by its name, or with "" any."""
+    """The kind shows runs of this sort: `chain`, the name of a task such as `backtest`, or "" for any."""
     shows_chains: ClassVar[bool] = True
-    """False for a kind that uses no draws, so that the length of the chains does not concern it."""
+    """This is False for a kind that uses no draws, so that the length of the chains does not concern it."""
 
     model_parts: ClassVar[tuple[str, ...]] = ()
-    """The parts that each run's model must offer, such as `forecaster`. Planning refuses a model without."""
+    """Each run's model must offer these parts, such as `forecaster`. Planning refuses a model that lacks
+    one."""
 
     @property
     def needs_runs(self) -> bool:
-        """If not, the kind is given no runs unless it has a `where` of its own."""
+        """Whether the kind shows runs. If it does not, it is given none unless its entry has a `where`."""
         return True
 
     def split_by_each(self, runs: Selection) -> list[Selection]:
@@ -83,12 +84,12 @@ class Kind(Settings):
 
 
 def kind_names() -> list[str]:
-    """Every kind's name."""
+    """Return every kind's name."""
     return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(kinds.__path__))
 
 
 def kind_class(name: Any) -> type[Kind]:
-    """The class of a kind, which a researcher's file may hold."""
+    """Return the class of a kind, which a researcher's file may hold."""
     if isinstance(name, str) and name.endswith(".py"):
         found = getattr(script_module(Path(name)), "KIND", None)
         if not (isinstance(found, type) and issubclass(found, Kind) and found.build is not Kind.build):
@@ -108,6 +109,15 @@ def require_known(option: str, noun: str, given: Iterable[str], known: Sequence[
         if name in visited:
             raise PlacedError(option, f"{name} is listed twice")
         visited.add(name)
+
+
+def require_room(count: int, noun: str, most: int) -> None:
+    """Refuse a figure that would have more panels, rows or lines than fit. `noun` is in the plural."""
+    if count > most:
+        raise InputError(
+            f"{count} {noun} are more than the {most} that fit in a figure; "
+            "choose fewer runs under `where`, or make several figures with `each`"
+        )
 
 
 class OfParameters(Kind):

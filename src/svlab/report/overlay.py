@@ -1,4 +1,4 @@
-"""What the figures that draw several runs over one another share."""
+"""The kinds that draw several runs over one another share this code."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ _WARNINGS = {
     "disagrees": "This run disagrees with the reference posterior",
     "too short": "This run is too short to be judged",
 }
-"""A single run has no legend that could carry its verdict, so the figure says it."""
+"""A single run has no legend that could carry its verdict, so the figure carries one of these warnings."""
 
 
 class FigurePanel(NamedTuple):
@@ -53,7 +53,10 @@ class Overlay(Kind):
                 )
 
     def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
-        """The figure of one or more panels, none empty. `legend` has the colour of each name."""
+        """Yield the figure of one or more panels, none of them empty.
+
+        `legend` has the colour of each name.
+        """
         raise NotImplementedError
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -85,12 +88,12 @@ class Overlay(Kind):
 
 
 def true_values(panel: FigurePanel) -> dict[str, float]:
-    """The true parameters, if all the panel's runs are on one simulated data set."""
+    """Return the true parameters, if all the panel's runs are on one simulated data set."""
     first = panel.runs[0][0]
     return first.true_values if all(run.same_data(first) for run, _ in panel.runs) else {}
 
 
 def sampled(panels: Sequence[FigurePanel], parameters: Sequence[str]) -> list[str]:
-    """Those of the parameters that some run has. By default the free ones."""
+    """Return the listed parameters that some run has. If none is listed, return the free ones."""
     had = dict.fromkeys(name for panel in panels for run, _ in panel.runs for name in run.among(parameters))
     return [name for name in parameters or had if name in had]

@@ -33,24 +33,24 @@ TITLES: dict[Measure, str] = {
     **{name: OF_A_RUN[name].title for name in OF_VOLATILITY},
 }
 OF_MIXING = ("inefficiency", "ess_per_second")
-"""These are of the slowest parameter, and are averaged geometrically. The others need true values."""
+"""These measures are taken for the slowest parameter, with geometric means. The others need true values."""
 MEANINGS: dict[Measure, str] = {
-    "inefficiency": "Inefficiency is draws per effective draw, as a geometric mean over runs.",
-    "ess_per_second": "ESS/s is effective draws a CPU second, warm-up included, as a geometric mean.",
-    "bias": "Bias is the posterior mean less the truth, on average.",
-    "rmse": "RMSE is the root mean square of the posterior mean less the truth.",
-    "coverage": "Coverage is the share of 95% intervals that hold the truth.",
+    "inefficiency": "Inefficiency is the number of draws per effective draw (a geometric mean over runs).",
+    "ess_per_second": "ESS/s is the effective sample size per CPU second, with warm-up (a geometric mean).",
+    "bias": "Bias is the average of the posterior mean minus the true value.",
+    "rmse": "RMSE is the root mean squared error of the posterior mean.",
+    "coverage": "Coverage is the share of 95% intervals that hold the true value.",
     **{name: statistics.MEANINGS[name] for name in OF_VOLATILITY},
 }
 CLEAR = 2.0
-"""The Monte Carlo standard errors by which two samplers must differ."""
+"""Two samplers differ clearly if they are so many Monte Carlo standard errors apart."""
 MAY_BE_ERROR = "A gap of that size could be Monte Carlo error."
 MIN_SEEDS = 5
-"""With fewer, the spread between seeds is no guide to the error."""
+"""With fewer seeds than this, the spread between them is no guide to the error."""
 
 
 def _of_one_run(run: RunRecord, measure: Measure, parameters: Sequence[str]) -> float:
-    """The number that is averaged."""
+    """Return the number that one run adds to a measure's average."""
     if measure in OF_MIXING:
         rate = measure == "ess_per_second"
         return speed(run, parameters) if rate else of_run(run, parameters, "worst_inefficiency")
@@ -97,7 +97,7 @@ def in_words(cell: Cell, column: Column) -> str:
 
 
 def lead(own: Selection, other: Selection, measure: Measure, parameters: Sequence[str] = ()) -> float:
-    """By how many Monte Carlo standard errors some runs beat others, in a measure `OF_MIXING`."""
+    """Return by how many Monte Carlo standard errors some runs beat others, in a measure `OF_MIXING`."""
 
     def logarithm(side: Selection) -> Estimate:
         value, error = estimate(side, measure, parameters)
@@ -112,9 +112,8 @@ def lead(own: Selection, other: Selection, measure: Measure, parameters: Sequenc
 
 def require_truth(runs: Selection, option: str) -> None:
     """Refuse runs on real data."""
-    if real := dict.fromkeys(
-        str(run.labels["data"]) for run in runs.runs if run.labels.get("length") is None
-    ):
+    real = dict.fromkeys(str(run.labels["data"]) for run in runs.runs if run.labels.get("length") is None)
+    if real:
         raise InputError(f"{option} needs true values, so leave out {listing(real)} under where")
 
 
@@ -140,7 +139,8 @@ class OfOneMeasure(OverSeries):
     """A figure of one measure over a grid."""
 
     measure: Measure = "inefficiency"
-    """What to show, as in `league`. Inefficiency and speed are of the slowest of `parameters`."""
+    """The measure to show, as in `league`. Inefficiency and speed are those of the slowest of
+    `parameters`."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
@@ -151,7 +151,7 @@ class OfOneMeasure(OverSeries):
 
     @property
     def words(self) -> str:
-        """`Inefficiency of sigma`."""
+        """The measure in words, such as `Inefficiency of sigma`."""
         if self.measure in OF_VOLATILITY:
             return TITLES[self.measure]
         return f"{TITLES[self.measure]} of {slowest_of(self.parameters)}"

@@ -19,7 +19,10 @@ def _decimal(value: Any) -> Decimal | None:
 
 
 def quoted_cell(quoted: Quoted, tone: Tone = "") -> Cell:
-    """A number with the decimals it was written with. YAML drops the last zero of 0.20, but not of "0.20"."""
+    """Return a number with the decimals it was written with.
+
+    YAML drops the last zero of 0.20, but not of "0.20".
+    """
     value, spread = quoted if isinstance(quoted, tuple) else (quoted, None)
     number, error = _decimal(value), _decimal(spread)
     if number is None:

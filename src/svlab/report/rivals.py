@@ -1,4 +1,4 @@
-"""One run, or one pool of seeds, to stand for each posterior in a table that is about models."""
+"""A table about models needs one run, or one pool of seeds, for each posterior. This module picks it."""
 
 import json
 from collections import defaultdict

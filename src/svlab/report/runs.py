@@ -42,13 +42,13 @@ def is_of_series(axis: str) -> bool:
 
 
 def heading(axis: str) -> str:
-    """An axis as a column's title: `true_phi` is True φ."""
+    """Return an axis as a column's title: `true_phi` is True φ."""
     words = " ".join(map(symbol, axis.split("_")))
     return words[0].upper() + words[1:] if words[0].isascii() else words
 
 
 class Reader:
-    """What runs read of their study. Before any has been made there are models, but no `results`."""
+    """The runs' access to their study. Before any run has been made it has models, but no `results`."""
 
     def __init__(
         self,
@@ -56,7 +56,8 @@ class Reader:
         results: "Results | None" = None,
         quantities: Quantities | None = None,
     ) -> None:
-        self.model, self._results = functools.cache(model), results
+        self.model = functools.cache(model)
+        self._results = results
         self.quantities = quantities or {}
         self.derived: dict[tuple[str, str], dict[str, float]] = {}
         self._digests: dict[Hashable, bytes] = {}
@@ -91,14 +92,15 @@ class Reader:
         return rows, summary[list(_NUMBERS)].to_numpy(float)
 
     def statistics(self, run: str, parameter: str) -> dict[str, float]:
-        """The summary's numbers on a run's parameter, or those that were `derived` later, or none."""
+        """Return the numbers on a run's parameter, from the summary or else from `derived`."""
         rows, numbers = self._summary
-        if (row := rows[parameter].get(run)) is None:
+        row = rows[parameter].get(run)
+        if row is None:
             return self.derived.get((run, parameter), {})
         return dict(zip(_NUMBERS, numbers[row].tolist(), strict=True))
 
     def statistic(self, run: str, parameter: str, name: str) -> float | None:
-        """One of the summary's numbers, if it has the parameter."""
+        """Return one of the summary's numbers on a run's parameter, or None if the summary lacks it."""
         rows, numbers = self._summary
         row = rows[parameter].get(run)
         return None if row is None else numbers.item(row, _NUMBERS.index(name))
@@ -106,7 +108,10 @@ class Reader:
 
 @dataclass(frozen=True, eq=False)
 class RunRecord:
-    """A row of `Results.runs`. `labels` has its value on every axis, or None. `length` is a chain's."""
+    """A run, as a row of `Results.runs` describes it.
+
+    `labels` has the run's value on every axis, or None. `length` is the number of draws in one chain.
+    """
 
     reader: Reader
     id: str
@@ -125,7 +130,7 @@ class RunRecord:
     acceptance: float = math.nan
     capped: bool = False
     content: tuple[str, ...] = ()
-    """The ids of its data, model and sampler. A record without them is known by its labels alone."""
+    """The ids of the run's data, model and sampler. A record without them is known by its labels alone."""
 
     @property
     def done(self) -> bool:
@@ -163,7 +168,7 @@ class RunRecord:
 
     @functools.cached_property
     def tail_ess(self) -> dict[str, float]:
-        """By parameter of a finished chain, the effective draws of the worse of its 5% and 95% quantiles."""
+        """The tail ESS of each parameter of a finished chain: the lower ESS of its 5% and 95% quantiles."""
         stored = self.reader.results.metadata(self.id)["statistics"]
         return {name: numbers["tail_ess"] or math.nan for name, numbers in stored.items()}
 
@@ -191,7 +196,7 @@ class RunRecord:
 
     @property
     def _series_seed(self) -> Any:
-        """The seed from which its series was simulated, or None for real data."""
+        """The seed from which the run's series was simulated, or None for real data."""
         if self.labels.get("length") is None:
             return None
         pinned = self.labels.get("data_seed")
@@ -219,7 +224,7 @@ class RunRecord:
         return self.reader.digest(self)
 
     def label(self, axes: Iterable[str]) -> str:
-        """The run in words, by these axes: `pgas, 20 particles, seed 2`."""
+        """Return the run in words, by these axes: `pgas, 20 particles, seed 2`."""
 
         def words(axis: str, value: str) -> str:
             if axis in (*NAMED_AXES, "experiment"):
@@ -233,7 +238,7 @@ class RunRecord:
         )
 
     def place(self, axes: Iterable[str] = ("data",)) -> str:
-        """The same for a sentence that is read alone, which must say if the data are not the real ones."""
+        """Return the run's `label` for a sentence that is read alone, and so must name stand-in data."""
         return ", ".join(filter(None, [self.label(axes), "simulated stand-in" if self.stand_in else ""]))
 
     @property
@@ -241,18 +246,18 @@ class RunRecord:
         return self.reader.model(self.id)
 
     def parameters(self) -> list[str]:
-        """The model's parameters, and the functions of them that it or the study derives."""
+        """Return the model's parameters, and the functions of them that it or the study derives."""
         return _parameters(self.model) + self.reader.own_names(self.model)
 
     def has(self, parameter: str) -> bool:
         return parameter in self.parameters()
 
     def among(self, parameters: Sequence[str]) -> list[str]:
-        """Those of the parameters that the run has. If none is given, its free ones."""
+        """Return the listed parameters that the run has. If none is listed, return its free ones."""
         return [name for name in parameters if self.has(name)] if parameters else identified(self.model)
 
     def statistics(self, parameter: str) -> dict[str, float]:
-        """The summary's numbers on a parameter, computed now for a derived one that it lacks."""
+        """Return the summary's numbers on a parameter. They are computed now if the summary lacks them."""
         numbers = self.reader.statistics(self.id, parameter)
         if not numbers and self.done and self.has(parameter):
             numbers = summarise(self.draws(parameter))
@@ -263,13 +268,13 @@ class RunRecord:
         return numbers
 
     def statistic(self, parameter: str, name: str) -> float:
-        """One of those, or NaN."""
+        """Return one of a parameter's `statistics` by its name, or NaN."""
         value = self.reader.statistic(self.id, parameter, name)
         return self.statistics(parameter).get(name, math.nan) if value is None else value
 
     @property
     def posterior(self) -> "Posterior":
-        """That of a finished chain or reference run."""
+        """The posterior of a finished chain or reference run."""
         return self.reader.posterior(self.id)
 
     @property
@@ -308,17 +313,18 @@ def _specification(model: "Model") -> str:
 
 
 def _values(column: "pd.Series") -> list[Any]:
-    """Equal texts are one object, which halves the memory of a large study's records."""
+    """Return a column as a list. Equal texts become one object, which halves a large study's memory."""
     return [sys.intern(value) if isinstance(value, str) else value for value in column.tolist()]
 
 
 def records_of(frame: "pd.DataFrame", axes: Sequence[str], reader: Reader) -> list[RunRecord]:
-    """The rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
+    """Return the rows of `Results.runs`, or of the planned runs, which lack the columns from `status` on."""
     facts = ("kind", "exact", "stand_in", "chains", "status", "error", "verdict", "reason")
     columns = {name: _values(frame[name]) for name in frame.columns}
     runs = []
     for place, name in enumerate(columns["run"]):
-        labels = {axis: None if is_missing(value := columns[axis][place]) else value for axis in axes}
+        values = ((axis, columns[axis][place]) for axis in axes)
+        labels = {axis: None if is_missing(value) else value for axis, value in values}
         given = {
             fact: columns[fact][place]
             for fact in (*facts, "seconds", "acceptance", "capped")

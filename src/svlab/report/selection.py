@@ -1,4 +1,4 @@
-"""Choosing runs by their place in the grid."""
+"""This module chooses runs by their place in the grid."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -36,34 +36,35 @@ class Selection:
 
     @property
     def stand_ins(self) -> list[str]:
-        """For each data set that a simulated series stands in for, how to get it."""
+        """The messages that say how to get the real data, where simulated series stand in for them."""
         return list(dict.fromkeys(run.stand_in for run in self.runs if run.stand_in))
 
     @property
     def results(self) -> "Results":
-        """The whole study, for what a `RunRecord` does not offer."""
+        """The results of the whole study, for anything that a `RunRecord` does not offer."""
         return self.runs[0].reader.results
 
     def summary(self) -> "pd.DataFrame":
-        """These runs' rows of `Results.summary`."""
+        """Return these runs' rows of `Results.summary`."""
         summary = self.results.summary
         chosen = {(run.labels["experiment"], run.id) for run in self.runs}
         return summary[[pair in chosen for pair in zip(summary["experiment"], summary["run"], strict=True)]]
 
     def parameters(self) -> list[str]:
-        """Every parameter that some run has, derived ones included."""
+        """Return every parameter that some run has, derived ones included."""
         models = self.split(["experiment", "data", "model", "prior"]).values()
         return list(dict.fromkeys(name for part in models for name in part.runs[0].parameters()))
 
     def data_sets(self) -> list[RunRecord]:
-        """The first run on each data set."""
+        """Return the first run on each data set."""
         first: dict[Any, RunRecord] = {}
         for run in self.runs:
             first.setdefault((run.data_set, run.model.series), run)
         return list(first.values())
 
     def require_one_data_set(self) -> None:
-        if (count := len(self.data_sets())) > 1:
+        count = len(self.data_sets())
+        if count > 1:
             raise InputError(f"the runs are on {count} data sets; choose one under where, or add each: data")
 
     def _labels(self, axes: Sequence[str]) -> Iterable[tuple[Any, ...]]:
@@ -71,7 +72,7 @@ class Selection:
         return zip(*columns, strict=True) if axes else [()] * len(self.runs)
 
     def split(self, axes: Sequence[str]) -> dict[tuple[Any, ...], "Selection"]:
-        """The runs by their values on these axes."""
+        """Return the runs, grouped by their values on these axes."""
         parts = defaultdict(list)
         for labels, run in zip(self._labels(axes), self.runs, strict=True):
             parts[labels].append(run)
@@ -156,7 +157,10 @@ class Selection:
                 raise PlacedError(place, unknown(axis, label, _choices(known)))
 
     def where(self, conditions: Mapping[str, Sequence[Any]]) -> "Selection":
-        """The runs that have one of the listed values on each axis. None stands for the lack of an axis."""
+        """Return the runs that have one of the listed values on each axis.
+
+        None stands for the lack of an axis.
+        """
         chosen = self
         for axis, wanted in conditions.items():
             if axis not in self.axes:

@@ -1,4 +1,4 @@
-"""What the kinds share that show runs and maximum-likelihood baselines side by side."""
+"""The kinds that show runs beside maximum-likelihood baselines share this code."""
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -28,7 +28,7 @@ from svlab.wording import counted, listing
 
 
 class BaselineEntry(Settings):
-    """A name, or a name with the baseline's own options."""
+    """An item under `baselines`: a baseline's name, perhaps with its own options."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -43,7 +43,7 @@ class BaselineEntry(Settings):
         return {"name": given} if isinstance(given, str) else given
 
     def model(self, like: Model) -> Baseline:
-        """The baseline for the same columns as a run's model."""
+        """Return the baseline for the same columns as a run's model."""
         kind = baseline_class(self.name)
         options = kind.Options.parse(self.model_extra or {}, self.name).model_dump()
         return kind(series=like.series, regressors=exogenous(like), **options)
@@ -70,17 +70,19 @@ class SideBySide(Kind):
             raise PlacedError("baselines", "two have the same name; give each a label")
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
-        """The tables and figures of baselines and then the finished runs, of which there is at least one."""
+        """Yield the tables and figures. `fits` has the baselines, and then at least one finished run."""
         raise NotImplementedError
 
     def build(self, runs: Selection) -> Iterator[Made]:
         axes = runs.naming()
-        axes = axes if axes and ("model" in axes or not self.baselines) else ["model", *axes]
+        if not axes or (self.baselines and "model" not in axes):
+            axes = ["model", *axes]
         if runs.missing_runs:
             missing = listing(run.label(axes) for run in runs.missing_runs)
             yield f"{counted(len(runs.missing_runs), 'run')} did not finish, and cannot be shown: {missing}."
         usable = [run for run in runs.done if not self.forecasts or not _lacks_last_state(run)]
-        if stale := [run for run in runs.done if run not in usable]:
+        stale = [run for run in runs.done if run not in usable]
+        if stale:
             files = listing(f"chains/{run.id}.parquet" for run in stale)
             yield (
                 f"There is no forecast from {listing(run.label(axes) for run in stale)}: the last state was "
@@ -121,7 +123,7 @@ class Ahead(SideBySide):
 
     @property
     def steps(self) -> int:
-        """How far ahead it looks."""
+        """The number of dates that the kind looks ahead."""
         raise NotImplementedError
 
     def check(self, runs: Selection) -> None:
@@ -146,7 +148,7 @@ class AheadBySeries(Ahead):
         return self.series or runs.runs[0].model.series
 
     def tables(self, fit: Labelled, runs: Selection) -> dict[str, pd.DataFrame]:
-        """The forecast of each chosen series."""
+        """Return the forecast of each chosen series."""
         futures = fit.posterior.futures(self.horizon, self.x or None)
         return {name: futures.table(series=name) for name in self.chosen(runs)}
 

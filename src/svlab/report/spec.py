@@ -25,7 +25,7 @@ from svlab.study.runs import Run, frame_of
 MAX_PER_ENTRY = 200
 """One entry makes at most so many tables or figures."""
 LEFT_OUT = "left out at this scale"
-"""This stands in place of an entry whose runs the quick scale lacks, so that the others keep their places."""
+"""This text replaces an entry whose runs the quick scale lacks, so that the others keep their places."""
 _Options = TypeVar("_Options", bound=Settings)
 
 
@@ -35,11 +35,11 @@ class SectionOptions(Settings):
     text: Several[Text] = []  # noqa: RUF012 - pydantic copies defaults
     """Paragraphs of plain text."""
     where: Where = {}  # noqa: RUF012
-    """The runs that all its entries use."""
+    """The runs that all the section's entries use, chosen as in an entry's `where`."""
     labels: dict[Text, Text] = {}  # noqa: RUF012
-    """What all its entries show in place of a name."""
+    """The text that all the section's entries show in place of each name."""
     show: list[Any] = []  # noqa: RUF012
-    """Its entries: each has a `kind`, and that kind's keys."""
+    """The section's entries. Each has a `kind`, and that kind's keys."""
 
 
 class Appearance(Settings):
@@ -49,9 +49,9 @@ class Appearance(Settings):
     """
 
     table: TableOptions = TableOptions()
-    """The columns, headings, digits and caption of its tables."""
+    """The columns, headings, digits and caption of the entry's tables."""
     figure: FigureOptions = FigureOptions()
-    """The size, layout, axes and caption of its figures."""
+    """The size, layout, axes and caption of the entry's figures."""
 
 
 class Entry(NamedTuple):

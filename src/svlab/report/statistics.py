@@ -16,7 +16,7 @@ from svlab.wording import listing
 
 TONES: dict[str, Tone] = {"agrees": "good", "disagrees": "bad", "too short": "caution", "failed": "bad"}
 MARKS_MEANING = (
-    "A cell is marked † if one of its runs disagrees with the reference, ! if one did not finish, "
+    "A cell is marked † if one of its runs disagrees with the reference run, ! if one did not finish, "
     "and * if one is too short to judge."
 )
 
@@ -50,17 +50,23 @@ OF_A_PARAMETER = {
     "rhat": Statistic("R-hat", "The rank-normalised split R-hat.", ".3f"),
 }
 OF_A_RUN = {
-    "average_inefficiency": Statistic("Average", "The mean over the table's parameters.", ",.1f"),
-    "worst_inefficiency": Statistic("Worst inefficiency", "The largest of the table's parameters'.", ",.1f"),
-    "worst_ess_per_second": Statistic("Worst ESS/s", "The smallest of the table's parameters'."),
-    "speed_up": Statistic("Speed-up", "That rate over the first exact sampler's on the same posterior."),
-    "times_slower": Statistic("Times slower", "The first exact sampler's rate over this one's."),
-    "times_slower_in_tails": Statistic("In the tails", "The same for the 5% and 95% quantiles."),
+    "average_inefficiency": Statistic("Average", "The mean inefficiency of the table's parameters.", ",.1f"),
+    "worst_inefficiency": Statistic(
+        "Worst inefficiency", "The largest inefficiency of the table's parameters.", ",.1f"
+    ),
+    "worst_ess_per_second": Statistic("Worst ESS/s", "The smallest ESS/s of the table's parameters."),
+    "speed_up": Statistic(
+        "Speed-up", "The worst ESS/s over that of the first exact sampler on the same posterior."
+    ),
+    "times_slower": Statistic("Times slower", "The inverse of `speed_up`."),
+    "times_slower_in_tails": Statistic(
+        "In the tails", "`times_slower` for the effective draws of the 5% and 95% quantiles."
+    ),
     "last_volatility_ess_per_second": Statistic(
         "Last volatility ESS/s", "The effective draws a CPU second of the last date's log variance."
     ),
     "times_slower_in_last_volatility": Statistic(
-        "In the last volatility", "The first exact sampler's rate for that log variance over this one's."
+        "In the last volatility", "`times_slower` for the effective draws of the last date's log variance."
     ),
     "acceptance": Statistic("Acceptance", "The acceptance rate of the main Metropolis step.", ".1%"),
     "draws": Statistic("Draws", "The kept draws of all chains.", ",.0f"),
@@ -78,28 +84,28 @@ RELATIVE = {
     "times_slower_in_tails": -1,
     "times_slower_in_last_volatility": -1,
 }
-"""Those that are a power of a run's rate over the first exact sampler's."""
+"""Each of these statistics is a power of a run's speed over the speed of the first exact sampler."""
 MEANINGS = {
     "mcse": "The MC error is the Monte Carlo standard error of the mean.",
     "naive_se": "The naive SE is SD/√draws, which ignores autocorrelation.",
     "inefficiency": "The inefficiency is the number of draws that are worth one independent draw.",
-    "worst_ess_per_second": "Worst ESS/s is the effective draws a CPU second of {slowest}.",
-    "speed_up": "The speed-up is that rate over the first exact sampler's on the same posterior.",
-    "times_slower": "Times slower is the first exact sampler's rate on the same posterior over the row's.",
-    "times_slower_in_tails": "In the tails it is that of the effective draws of the 5% and 95% quantiles.",
+    "worst_ess_per_second": "Worst ESS/s is the effective sample size per CPU second of {slowest}.",
+    "speed_up": "The speed-up divides a row's ESS/s by that of the posterior's first exact sampler.",
+    "times_slower": "“Times slower” divides the worst ESS/s of a posterior's first exact sampler by the row's.",
+    "times_slower_in_tails": "“In the tails” compares the speeds for the 5% and 95% quantiles.",
     "last_volatility_ess_per_second": "The last volatility is the final date's log variance.",
-    "times_slower_in_last_volatility": "“In the last volatility” is that ratio for the final log variance.",
+    "times_slower_in_last_volatility": "“In the last volatility” compares them for the last log variance.",
     "volatility_rmse": "The volatility's RMSE is that of its posterior mean against the true path.",
     "volatility_coverage": "The volatility's coverage is the share of dates whose 95% band holds the truth.",
 }
 GEOMETRIC_MEANING = "Inefficiencies, effective draws, speeds and their ratios have geometric means."
 BOUNDS_MEANING = (
-    "≥ and ≤ mark bounds: a chain that hit its cap, or is too short, understates its inefficiency."
+    "≥ and ≤ mark bounds: a chain that is too short, or hit its limit of draws, understates its inefficiency."
 )
 
 
 def of_parameter(run: RunRecord, parameter: str, statistic: str) -> float:
-    """One of `OF_A_PARAMETER`, or NaN."""
+    """Return a statistic `OF_A_PARAMETER`, or NaN."""
     if statistic == "naive_se":
         return run.statistic(parameter, "sd") / math.sqrt(run.draws_kept)
     return run.statistic(parameter, "mean" if statistic == "estimate" else statistic)
@@ -108,24 +114,27 @@ def of_parameter(run: RunRecord, parameter: str, statistic: str) -> float:
 def _over(
     run: RunRecord, names: Sequence[str], statistic: str, reduce: Callable[[list[float]], float]
 ) -> float:
-    """NaN if a free parameter has no value, as when it never moved."""
+    """Reduce a statistic over parameters. The result is NaN if one has no value, as when it never moved."""
     values = [of_parameter(run, name, statistic) for name in run.among(names)]
     return reduce(values) if values and not any(map(math.isnan, values)) else math.nan
 
 
 def speed(run: RunRecord, parameters: Sequence[str] = ()) -> float:
-    """The effective draws a second of the slowest of these parameters, by default of all the free ones."""
+    """Return the ESS per second of the slowest of these parameters, or else of the slowest free one."""
     return _over(run, parameters, "ess_per_second", min)
 
 
 def slowest_of(parameters: Sequence[str]) -> str:
-    """In words, the parameter that `speed` is of."""
+    """Return in words the parameter whose `speed` is shown."""
     names = listing(map(symbol, parameters))
     return f"the slowest of {names}" if len(parameters) > 1 else names or "the slowest parameter"
 
 
 def of_run(run: RunRecord, parameters: Sequence[str], statistic: str) -> float:
-    """One of `OF_A_RUN`, or NaN. One that is `RELATIVE` is left for the table to divide."""
+    """Return a statistic `OF_A_RUN`, or NaN.
+
+    For a `RELATIVE` one, return the speed that the table divides.
+    """
     if statistic == "times_slower_in_tails":
         sizes = [run.tail_ess.get(name, math.nan) for name in run.among(parameters)]
         return float(np.min(sizes)) / run.seconds if sizes else math.nan
@@ -146,7 +155,10 @@ def is_geometric(statistic: str) -> bool:
 
 
 def log_variance(effective_draws: float) -> float:
-    """Roughly that of the log of one chain's estimated inefficiency. A test holds it against simulations."""
+    """Approximate the variance of the log of a chain's estimated inefficiency.
+
+    A test holds the formula against simulations.
+    """
     return 8 / effective_draws
 
 
@@ -168,24 +180,24 @@ def figure_cell(
 
 
 def is_short(runs: Sequence[RunRecord]) -> bool:
-    """Whether the figures of mixing of runs that share a row are only bounds."""
+    """Return whether some run is so short that the row's figures of mixing are only bounds."""
     return any(run.is_short for run in runs)
 
 
 def misses(runs: Sequence[RunRecord]) -> bool:
-    """Whether at some point of the grid more of the seeds disagree than false alarms can explain."""
+    """Return whether, at some point of the grid, more seeds disagree than false alarms can explain."""
     wrong = Counter(run.setting for run in runs if run.verdict == DISAGREES)
     judged = Counter(run.setting for run in runs if wrong and run.verdict)
     return any(count > FALSE_ALARMS * judged[each] for each, count in wrong.items())
 
 
 def may_rank(runs: Sequence[RunRecord]) -> bool:
-    """Whether runs that share a row can be called best: they are exact, one agrees, and they do not miss."""
+    """Return whether a row's runs can be called best: they are exact, one agrees, and they do not miss."""
     return all(run.exact for run in runs) and any(run.outcome == AGREES for run in runs) and not misses(runs)
 
 
 def mark_of(runs: Sequence[RunRecord]) -> str:
-    """The sign of the gravest outcome among the runs of a cell."""
+    """Return the sign of the gravest outcome among the runs of a cell."""
     verdicts = {run.verdict for run in runs}
     if "disagrees" in verdicts:
         return "†"
@@ -195,22 +207,24 @@ def mark_of(runs: Sequence[RunRecord]) -> str:
 
 
 def bound_of(runs: Sequence[RunRecord], statistic: str, value: float) -> str:
-    """The sign before a figure of mixing that rests on a short run."""
+    """Return the sign before a figure of mixing that rests on a short run."""
     if math.isnan(value) or not is_short(runs):
         return ""
-    return "≥" if statistic.endswith("inefficiency") else "≤" if "ess" in statistic.split("_") else ""
+    if statistic.endswith("inefficiency"):
+        return "≥"
+    return "≤" if "ess" in statistic.split("_") else ""
 
 
 def ratio_signs(own: Sequence[RunRecord], base: Sequence[RunRecord], statistic: str) -> tuple[str, str]:
     """Return the bound and the mark of a ratio of two speeds, either of which may be too high."""
-    above, below = (is_short(runs) for runs in (own, base)[:: RELATIVE[statistic]])
-    if above and below:
-        return "", "*"
-    return "≤" if above else "≥" if below else "", ""
+    numerator, denominator = (own, base) if RELATIVE[statistic] > 0 else (base, own)
+    if is_short(numerator):
+        return ("", "*") if is_short(denominator) else ("≤", "")
+    return ("≥", "") if is_short(denominator) else ("", "")
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:
-    """The verdict of the runs that share a row, or why there is none, with counts if they differ."""
+    """Return the verdict of the runs that share a row, or why there is none, with counts if they differ."""
     counts = Counter(run.outcome for run in runs)
     grave = [word for word in ("failed", "too short", "agrees") if word in counts]
     gravest = DISAGREES if misses(runs) else next(iter(grave), "")

@@ -1,4 +1,4 @@
-"""What a kind yields, under the path that the manual gives."""
+"""This module offers the classes that a kind yields, under the path that the manual gives."""
 
 from svlab.render.figure import Plot
 from svlab.render.page import Finding

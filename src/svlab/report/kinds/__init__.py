@@ -1,1 +1,1 @@
-"""The kinds of table and figure, one a file: `heat_map.py` is `kind: heat-map`, its class `KIND`."""
+"""Each file here holds one kind of table or figure: `kind: heat-map` is the `KIND` of `heat_map.py`."""

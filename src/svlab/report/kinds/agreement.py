@@ -27,12 +27,13 @@ def _draw(figure: "Figure", cells: Mapping[str, Floats], names: Sequence[str], a
         axes.plot(*means, ".", color=COLOURS[0], markersize=2, rasterized=True)
         axes.axline((means.mean(),) * 2, slope=1, color="black", linewidth=0.5)
         few_ticks(axes)
-        x, y = names[0] if place >= len(cells) - across else None, None if place % across else names[1]
+        x = names[0] if place >= len(cells) - across else None
+        y = None if place % across else names[1]
         plots.label(axes, path_label(path), x, y)
 
 
 class Agreement(Kind):
-    """It draws a scatter plot of their posterior means for each path."""
+    """Each path gets a scatter plot of the two runs' posterior means."""
 
     paths: Several[str] = Field(min_length=1, max_length=MAX_PANELS)
     """The paths by name, such as `h` or `volatility`."""

@@ -31,7 +31,10 @@ def _forecasters(data_set: Selection) -> dict[str, list[RunRecord]]:
 
 
 class Backtests(NamedTuple):
-    """Those of one data set. The `tables` are by model, and all have a row for each label in `index`."""
+    """The backtests of one data set.
+
+    The `tables` are by model, and each has a row for every date in `index`.
+    """
 
     data: str
     about: str
@@ -44,30 +47,31 @@ class OfBacktests(Kind):
     """A kind that sets backtests side by side."""
 
     against: Text = ""
-    """The model, by its label in the table, over which gains are counted. By default the last."""
+    """The label of the model that the others' gains are measured against. The default is the last model."""
 
     runs_of = "backtest"
 
     def check(self, runs: Selection) -> None:
-        for rivals in map(_forecasters, pooling.by_data_set(runs)) if self.against else ():
-            require_known("against", "model", [self.against], list(rivals))
+        if self.against:
+            for data_set in pooling.by_data_set(runs):
+                require_known("against", "model", [self.against], list(_forecasters(data_set)))
 
     def unfinished(self, runs: Selection) -> Iterator[str]:
         missing = pooling.distinct(runs).missing_runs
         if missing:
             lacking = counted(len(missing), "part")
-            yield f"{lacking} did not finish. Scores are of the dates that all have."
+            yield f"{lacking} did not finish. The scores cover only the dates that every model forecast."
 
     def backtests(self, runs: Selection) -> Iterator[Backtests]:
         sets = pooling.by_data_set(runs)
         labels = zip(pooling.data_labels(sets), pooling.data_labels(sets, self.each), strict=True)
         for data_set, (data, about) in zip(sets, labels, strict=True):
-            first, rivals = data_set.runs[0], _forecasters(data_set)
-            tables = {
-                name: pd.concat(done).set_index("position")
-                for name, parts in rivals.items()
-                if (done := [runs.results.table(run.id) for run in parts if run.done])
-            }
+            first = data_set.runs[0]
+            tables = {}
+            for name, parts in _forecasters(data_set).items():
+                done = [runs.results.table(run.id) for run in parts if run.done]
+                if done:
+                    tables[name] = pd.concat(done).set_index("position")
             if tables:
                 every = pd.concat(tables.values())
                 span = range(every.index.min(), every.index.max() + 1)
@@ -79,7 +83,7 @@ class OfBacktests(Kind):
                 )
 
     def base(self, tables: Mapping[str, pd.DataFrame]) -> str:
-        """The model over which gains are counted."""
+        """Return the model over which gains are counted."""
         scored = [name for name, table in tables.items() if table["log_score"].notna().any()] or list(tables)
         return self.against if self.against in scored else scored[-1]
 
@@ -101,7 +105,7 @@ class Backtest(OfBacktests):
     def _views(
         self, tables: Mapping[str, pd.DataFrame], index: pd.Index, data: str, of_returns: bool
     ) -> Iterator[Made]:
-        """Only returns have a value at risk."""
+        """Yield the views of one data set. Only a series of returns has a value at risk."""
         tests = coverage_by_model(tables) if of_returns else {}
         base, dates = self.base(tables), plots.positions(index)
         if "scores" in self.views:
@@ -113,10 +117,11 @@ class Backtest(OfBacktests):
         if "coverage" in self.views and of_returns:
             yield scores.coverage_table(tests)
             yield scores.far_tail_table(tests)
-            if (periods := coverage_by_horizon(tables)) is not None:
+            periods = coverage_by_horizon(tables)
+            if periods is not None:
                 yield scores.horizon_table(periods)
         if len(tables) > MAX_PANELS:
-            yield f"{len(tables)} backtests are too many for a figure; use where or each."
+            yield f"{len(tables)} backtests are too many for a figure. Choose fewer under `where`, or use `each`."
             return
         if "gains" in self.views and len(tables) > 1:
             yield scores.gains_plot(tables, dates, base)

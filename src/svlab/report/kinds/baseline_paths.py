@@ -14,8 +14,12 @@ from svlab.report.side_by_side import SideBySide
 
 
 def _line(fit: Labelled, name: str) -> Line | None:
-    """A variance that was not recorded follows from the posterior mean and sd of its volatility."""
-    paths, dates = fit.posterior.paths, plots.positions(fit.posterior.y.index)
+    """Return a fit's path as a line, or None if the fit lacks it.
+
+    A variance that was not recorded follows from the posterior mean and sd of its volatility.
+    """
+    paths = fit.posterior.paths
+    dates = plots.positions(fit.posterior.y.index)
     if name in paths:
         return Line(dates, paths[name]["mean"], fit.colour)
     root = paths.get(name.replace("variance", "volatility", 1))
@@ -24,11 +28,12 @@ def _line(fit: Labelled, name: str) -> Line | None:
 
 class BaselinePaths(SideBySide):
     paths: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Such as `variance`, `correlation_A_B` or `beta_A_on_B`. By default the volatilities."""
+    """The paths to draw, such as `variance`, `correlation_A_B` or `beta_A_on_B`. The default is the
+    volatilities."""
     overlay: bool = True
-    """If false, each model has panels of its own, on a shared scale."""
+    """Draw all the models in one panel. If false, each model has panels of its own, on a shared scale."""
     squares: bool = False
-    """Begin with the squared returns."""
+    """Add a first panel with the squared returns."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
@@ -47,7 +52,8 @@ class BaselinePaths(SideBySide):
             for name, y in (fits[0].posterior.y.items() if self.squares else ())
         ]
         for name in self.paths or volatilities:
-            lines = {fit.label: line for fit in fits if (line := _line(fit, name))}
+            found = {fit.label: _line(fit, name) for fit in fits}
+            lines = {label: line for label, line in found.items() if line}
             groups = (
                 {"": list(lines.values())} if self.overlay else {label: [own] for label, own in lines.items()}
             )
@@ -56,7 +62,8 @@ class BaselinePaths(SideBySide):
             raise PlacedError("paths", f"gives {len(panels)} panels, and a figure holds 1 to {MAX_PANELS}")
         legend = {fit.label: fit.colour for fit in fits if self.overlay}
         caption = (
-            "A run's path is its posterior mean given all the data. A baseline's uses earlier dates only."
+            "A Bayesian fit's path is its posterior mean given all the data. A maximum-likelihood fit's "
+            "path uses only the returns before each date."
         )
         yield paths_plot("", "Fitted paths", caption, panels, legend, shared=True)
 

@@ -1,4 +1,4 @@
-"""Bayes factors of the models and priors on each data set, or over seeds the share that each one wins."""
+"""Bayes factors of the models and priors on each data set, or the share of the series that each wins."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from svlab.report.contests import Contest
 
 
 class BayesFactors(Contest):
-    """Where each seed simulates its own series, `each: seed` gives a table for every one."""
+    """If each seed simulates its own series, the table has shares. `each: seed` gives a table per series."""
 
     @property
     def chosen_criteria(self) -> Sequence[str]:

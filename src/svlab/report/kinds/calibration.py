@@ -21,7 +21,7 @@ from svlab.render.panels import grid, grid_height, key, share_scales
 from svlab.render.table import Cell, Column, Table, Tone
 from svlab.render.text import symbol
 from svlab.report import pooling
-from svlab.report.kind import Made, OfParameters
+from svlab.report.kind import Made, OfParameters, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import require_truth
 from svlab.report.runs import RunRecord, heading
@@ -33,13 +33,14 @@ from svlab.wording import listing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIT, SYNTHETIC_FIT = "quasi-likelihood", "synthetic likelihood"
+FIT = "quasi-likelihood"
+SYNTHETIC_FIT = "synthetic likelihood"
 MIN_SERIES, MIN_DRAWS = 20, 5
 """With fewer series, or fewer independent draws in the median run, a pass says too little."""
 _TONES: dict[str, Tone] = {"passes": "good", "fails": "bad", "too short": "caution"}
 _MEANINGS = {
-    "fails": "On series simulated from the prior, the truth falls among the draws where it should not.",
-    "passes": "On series simulated from the prior, the truth ranks among the draws like one of them.",
+    "fails": "On series simulated from the prior, the true value's rank among the draws is not uniform.",
+    "passes": "On series simulated from the prior, the true value's rank among the draws looks uniform.",
     "too short": "There are too few series or independent draws for a pass to mean much.",
     "incomplete": "Some runs did not finish, and they may be the hard ones.",
 }
@@ -48,7 +49,8 @@ _ACROSS = 4
 
 def _truth_then_draws(run: RunRecord, names: Sequence[str], kept: int) -> dict[str, Floats]:
     """Return the true value of each quantity, followed by `kept` of its draws."""
-    truth, places = run.true_values, calibration.thinned(run.draws_kept, kept)
+    truth = run.true_values
+    places = calibration.thinned(run.draws_kept, kept)
     return {name: np.append(truth[name], run.draws(name).ravel()[places]) for name in names}
 
 
@@ -60,7 +62,8 @@ def ranks_of(runs: Sequence[RunRecord], parameters: Sequence[str], kept: Integer
     """
     values, summarised, estimated = [], [], []
     for run, count in zip(runs, kept, strict=True):
-        own, data = _truth_then_draws(run, run.among(parameters), count), run.posterior.data
+        own = _truth_then_draws(run, run.among(parameters), count)
+        data = run.posterior.data
         if run.model.parts.log_variance:
             own[FIT] = calibration.quasi_likelihood(
                 data.y, _truth_then_draws(run, run.model.parameters, count)
@@ -82,7 +85,7 @@ def ranks_of(runs: Sequence[RunRecord], parameters: Sequence[str], kept: Integer
 
 @dataclass(frozen=True)
 class Ranks:
-    """One method's ranks by quantity. `level` is each quantity's share of the test's."""
+    """One method's ranks by quantity. `level` is the significance level of each quantity's own test."""
 
     by_quantity: dict[str, Floats]
     series: int
@@ -117,7 +120,8 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
     groups = _groups(quantities)
     legend = {group: COLOURS[place % len(COLOURS)] for place, group in enumerate(groups)}
     colours = {name: legend[group] for group, names in groups.items() for name in names}
-    across, x = min(_ACROSS, len(methods)), np.concatenate([[0], POINTS, [1]])
+    across = min(_ACROSS, len(methods))
+    x = np.concatenate([[0], POINTS, [1]])
     panels = grid(figure, len(methods), across)
     for place, (axes, (title, ranks)) in enumerate(zip(panels, methods.items(), strict=True)):
         low, high = (
@@ -129,8 +133,10 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
             axes.plot(x, np.pad(excess, 1), color=colours[name], linewidth=0.9)
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         axes.locator_params("y", nbins=4)
-        lowest, leftmost = place + across >= len(methods), place % across == 0
-        x_name, y_name = "Rank" if lowest else None, "Excess share" if leftmost else None
+        lowest = place + across >= len(methods)
+        leftmost = place % across == 0
+        x_name = "Rank" if lowest else None
+        y_name = "Excess share" if leftmost else None
         plots.label(axes, f"{title}\n{ranks.outcome}".strip(), x_name, y_name)
         axes.title.set(size=8.5, weight="bold" if ranks.outcome == "fails" else "normal")
     share_scales(panels, [None] * len(panels))
@@ -138,7 +144,7 @@ def _draw(figure: "Figure", methods: Mapping[str, Ranks], quantities: Sequence[s
 
 
 def _findings(outcomes: Sequence[tuple[str, str]], exact: bool) -> Iterator[Finding]:
-    """One for each outcome of the named methods, but the passes share that of the failures."""
+    """Yield a finding for each outcome of the methods. If some fail, that finding names the passes too."""
     names = {outcome: [name for name, own in outcomes if own == outcome] for outcome in _MEANINGS}
     for outcome, those in names.items():
         if not those or (outcome == "passes" and names["fails"]):
@@ -147,7 +153,7 @@ def _findings(outcomes: Sequence[tuple[str, str]], exact: bool) -> Iterator[Find
         if len(those) > 3:
             share = "all" if len(those) == len(outcomes) else "some"
             who = f"{share} of the {'exact samplers' if exact else 'samplers'}"
-            detail += f" They are {listing(those, 16)}."
+            detail += f" The samplers are {listing(those, 16)}."
         if outcome == "fails" and names["passes"]:
             detail += f" The same test passes {listing(names['passes'], 16)}."
         word = outcome if outcome in ("passes", "fails") else f"is {outcome}"
@@ -155,7 +161,7 @@ def _findings(outcomes: Sequence[tuple[str, str]], exact: bool) -> Iterator[Find
 
 
 class Calibration(OfParameters):
-    """For runs on series whose truths are drawn from the prior, one for each seed."""
+    """This kind needs simulated series whose true parameters are drawn from the prior, anew for each seed."""
 
     level: float = Field(0.01, ge=1e-6, le=0.5)
     """The chance that a right sampler fails, over all its quantities together."""
@@ -167,11 +173,12 @@ class Calibration(OfParameters):
             fixed = [axis for axis in run.labels if axis.startswith("true_") and axis != TRUE_MODEL]
             if any(run.labels.get(axis) is not None for axis in ("data_seed", *fixed)):
                 raise InputError("calibration needs a new truth for each seed: simulate with `truth: prior`")
-        if (count := len(runs.split(runs.distinguishing()))) > MAX_PANELS:
-            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
+        count = len(runs.split(runs.distinguishing()))
+        require_room(count, "panels", MAX_PANELS)
 
     def _ranks(self, runs: Selection) -> Ranks:
-        if not (done := runs.done):
+        done = runs.done
+        if not done:
             return Ranks({}, 0, np.nan, False, self.level)
         ess = np.array([[of_parameter(run, name, "ess") for name in run.among(())] for run in done], float)
         # A discrete parameter may rightly never move, and then has no ESS. The others set the thinning.
@@ -205,14 +212,12 @@ class Calibration(OfParameters):
             for run, ranks in rows
         ]
         caption = (
-            "Chains are thinned by their sampler's inefficiency, and the median number of draws left is "
-            "shown. A p-value tests whether the truth's ranks among them are uniform. A sampler fails "
-            f"if one is below {self.level:g} divided by their number."
+            "Each chain is thinned by its inefficiency, and “Draws ranked” is the median number of draws "
+            "left. A p-value tests whether the true value's rank among those draws is uniform. A sampler "
+            f"fails if a p-value is below {self.level:g} divided by the number of p-values."
         )
         if len(groups) < len(names):
-            caption += (
-                f" There are {len(names)}, and a vector or a matrix shows the smallest of its elements'."
-            )
+            caption += f" There are {len(names)} p-values, and a vector or a matrix shows its smallest."
         return Table("", "Test of calibration", columns, cells, caption, len(keys))
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -220,10 +225,12 @@ class Calibration(OfParameters):
         rows = [(part.runs[0], self._ranks(part)) for part in pooling.pools(runs, keys).values()]
         names = list(dict.fromkeys(name for _, ranks in rows for name in ranks.by_quantity))
         yield self._table(keys, rows, names)
-        if methods := {run.label(keys): ranks for run, ranks in rows if ranks.by_quantity}:
+        methods = {run.label(keys): ranks for run, ranks in rows if ranks.by_quantity}
+        if methods:
             caption = (
-                "The share of ranks below each value, less that value. A sampler fails if a line leaves the "
-                "grey band. A hump means draws that are too high, a dip too low, and a wave the wrong spread."
+                "A line is the ranks' empirical distribution function minus the uniform one. A sampler fails "
+                "if a line leaves the grey band. A hump means that the draws are too high, a dip that they "
+                "are too low, and a wave that their spread is wrong."
             )
             draw = partial(_draw, methods=methods, quantities=names)
             yield Plot("ranks", "Ranks of the truth", draw, caption, grid_height(len(methods), _ACROSS, 1.5))

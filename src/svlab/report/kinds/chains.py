@@ -59,7 +59,7 @@ class Chains(Overlay, OfParameters):
     """Several views give a row for each parameter. One view gives a grid, `across` wide."""
 
     views: Several[View] = Field(default=list(VIEWS), min_length=1)
-    """What to draw of each parameter. `panels` needs a single view."""
+    """The views to draw of each parameter. The key `panels` needs a single view."""
     lags: int | None = Field(default=None, ge=1)
     """The last lag of the autocorrelations. By default it is chosen from the chains."""
     across: int = Field(default=3, ge=1, le=6)

@@ -25,7 +25,7 @@ from svlab.wording import counted
 PARAMETER = "parameter"
 Key = tuple[Any, ...]
 Measure = tuple[str, str]
-"""A statistic, after the parameter it is of if that heads the column."""
+"""A measure is a parameter and a statistic. The parameter is empty unless it heads the column."""
 _OF_SPEED = ("draws", "seconds", "worst_ess_per_second", *RELATIVE)
 """LaTeX keeps these columns together, as it does a parameter's estimates and their errors."""
 _AGAINST_PRINT = (Column("Parameter"), Column("Printed"), Column("Ours"), Column("Gap", format=".1f"))
@@ -51,12 +51,16 @@ class _Row:
 
 
 class Comparison(OfParameters):
-    """A row for each combination of `rows`. Runs that differ only in their seed are averaged."""
+    """The table has a row for each combination of `rows`.
+
+    Runs that differ only in their seed are averaged.
+    """
 
     rows: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Axes, and `parameter` unless the parameters are to head the columns. By default the axes that vary."""
+    """The axes that label the rows, by default those that vary. Add `parameter` for a row per parameter.
+    Without it, the parameters head the columns."""
     statistics: Several[str] = Field(default=["mean", "sd", "q2.5", "q97.5", "inefficiency"], min_length=1)
-    """The columns: see the statistics of a parameter and of a run."""
+    """The statistics to show as columns. They may be statistics of a parameter or of a run."""
     printed: list[list[Quoted]] = []  # noqa: RUF012
     """Published rows, laid out like the table's own. The last label of each is free, and names the source."""
 
@@ -102,7 +106,8 @@ class Comparison(OfParameters):
     def _cell(self, pool: Selection, parameter: str, statistic: str) -> Cell:
         if statistic not in OF_A_RUN and not pool.runs[0].has(parameter):
             return Cell("")
-        done, found = pool.done, self._mean(pool, parameter, statistic)
+        done = pool.done
+        found = self._mean(pool, parameter, statistic)
         mean = found.value
         if statistic == "estimate":
             return Cell(mean, self._mean(pool, parameter, "sd").value)
@@ -125,7 +130,7 @@ class Comparison(OfParameters):
         return Cell(ratio, pooling.Estimate(ratio, error).spread, mark=mark, bound=bound, error=noise)
 
     def _rank(self, rows: Sequence[_Row], column: int, statistic: str) -> None:
-        """Among the rows of each posterior, put the best in bold, and turn speeds into ratios."""
+        """Put the best row of each posterior in bold, and turn speeds into ratios."""
         for group in _rivals([row for row in rows if not math.isnan(row.cells[column].value)]):
             if statistic in RELATIVE:
                 base = next((row for row in group if row.runs[0].exact), None)
@@ -136,13 +141,13 @@ class Comparison(OfParameters):
             if statistic in _BEST and len(alike) > 1 and fit:
                 best = _BEST[statistic](row.cells[column].value for row in fit)
                 for row in fit:
-                    if row.cells[column].value == best and not figures.is_short(
-                        row.runs
-                    ):  # A bound cannot win.
+                    is_bound = figures.is_short(row.runs)
+                    if row.cells[column].value == best and not is_bound:
                         row.cells[column] = replace(row.cells[column], strong=True)
 
     def _own_rows(self, runs: Selection) -> list[_Row]:
-        keys, measures, rows = self.keys(runs), self.measures(runs), []
+        keys, measures = self.keys(runs), self.measures(runs)
+        rows = []
         axes = [key for key in keys if key != PARAMETER]
         for labels, part in pooling.pools(runs, axes).items():
             for parameter in part.runs[0].among(self.parameters) if PARAMETER in keys else [""]:
@@ -152,24 +157,21 @@ class Comparison(OfParameters):
         for column, (name, statistic) in enumerate(measures):
             if statistic in _BEST or statistic in RELATIVE:
                 self._rank(rows, column, statistic)
-            elif statistic in OF_A_PARAMETER and (scale := OF_A_PARAMETER[statistic].scale):
-                _align(rows, column, name, scale)
+            elif statistic in OF_A_PARAMETER and OF_A_PARAMETER[statistic].scale:
+                _align(rows, column, name, OF_A_PARAMETER[statistic].scale)
         return rows
 
     def _printed_rows(self, runs: Selection, own: Sequence[_Row]) -> list[_Row]:
-        """Those beside which we have a row."""
+        """Return the printed rows that match one of our own rows in all labels but the last."""
         keys, width = len(self.keys(runs)), len(self.measures(runs))
         ours = {row.key[:-1] for row in own}
-        return [
-            _Row(
-                tuple(row[:keys]),
-                "",
-                runs.only([]),
-                [quoted_cell(v, "quiet") for v in [*row[keys:], *[None] * width][:width]],
-            )
-            for row in self.printed
-            if tuple(row[: keys - 1]) in ours and not runs.stand_ins
-        ]
+        rows = []
+        for row in self.printed:
+            if tuple(row[: keys - 1]) in ours and not runs.stand_ins:
+                padded = [*row[keys:], *[None] * width][:width]
+                cells = [quoted_cell(value, "quiet") for value in padded]
+                rows.append(_Row(tuple(row[:keys]), "", runs.only([]), cells))
+        return rows
 
     def _columns(self, runs: Selection) -> list[Column]:
         keys = self.keys(runs)
@@ -204,17 +206,18 @@ class Comparison(OfParameters):
                 others = "Other brackets" if "estimate" in self.statistics else "Brackets"
                 notes.append(f"{others} hold standard errors over the seeds.")
         if not all(all(pooling.comparable([row.pool for row in group])) for group in _rivals(own)):
-            notes.append("Rows differ in their seeds' series, so a ratio is over the series that both have.")
+            notes.append("The rows ran on different series, so a ratio uses only the series that both have.")
         if any(cell.bound or cell.mark for row in own for cell in row.cells):
             notes.append(figures.BOUNDS_MEANING)
         if any(cell.mark for row in own for cell in row.cells):
             notes.append("* marks a ratio of two such bounds, which may be off either way.")
         if any(cell.strong for row in own for cell in row.cells):
             notes.append(
-                "Bold is best among the exact samplers of one posterior that agree with its reference."
+                "Bold marks the best exact sampler of a posterior, among those that agree with its reference."
             )
-        if (unmatched := len(self.printed) - len(printed)) and not runs.stand_ins:
-            notes.append(f"Not shown, since no run of ours matches: {counted(unmatched, 'printed row')}.")
+        unmatched = len(self.printed) - len(printed)
+        if unmatched and not runs.stand_ins:
+            notes.append(f"The table omits {counted(unmatched, 'printed row')} that no run of ours matches.")
         unfinished = pooling.distinct(runs).missing_runs
         if unfinished:
             notes.append(f"A dash marks a missing value: {counted(len(unfinished), 'run')} did not finish.")
@@ -223,7 +226,7 @@ class Comparison(OfParameters):
     def _against_print(
         self, own: Sequence[_Row], printed: Sequence[_Row], runs: Selection
     ) -> Iterator[Finding]:
-        """The widest gap between a printed mean and the most precise exact run beside it that agrees."""
+        """Yield the widest gap between a printed mean and the most precise exact run that agrees."""
         gaps = []
         for row, (at, (name, statistic)) in product(printed, enumerate(self.measures(runs))):
             beside = [
@@ -233,13 +236,14 @@ class Comparison(OfParameters):
                 for run in ours.runs
             ]
             numbers = [(each, run.statistics(each)) for each, run in beside if run.statistics(each).get("sd")]
-            if statistic in ("mean", "estimate") and is_number(quoted := row.cells[at].value) and numbers:
+            quoted = row.cells[at].value
+            if statistic in ("mean", "estimate") and is_number(quoted) and numbers:
                 parameter, best = max(numbers, key=lambda pair: pair[1]["ess"])
                 gaps.append((abs(quoted - best["mean"]) / best["sd"], parameter, quoted, best["mean"]))
         if gaps:
             gap, parameter, quoted, found = max(gaps)
             caption = (
-                "Ours is the mean of the most precise exact run that agrees with its reference. "
+                "“Ours” is the mean of the most precise exact run that agrees with its reference. "
                 "The gap is in posterior standard deviations."
             )
             rows = [[symbol(name), *means, size] for size, name, *means in gaps]
@@ -275,7 +279,7 @@ class Comparison(OfParameters):
 
 
 def _nested(own: Sequence[_Row], printed: Sequence[_Row]) -> list[_Row]:
-    """The rows gathered under their leading labels, in the order of the runs, each printed row first."""
+    """Gather the rows under their leading labels, in the order of the runs. A printed row comes first."""
     first: dict[Key, int] = {}
     for row in own:
         for depth in range(1, len(row.key)):
@@ -310,7 +314,8 @@ def _align(rows: Sequence[_Row], column: int, name: str, scale: str) -> None:
             if size > 0:
                 least[row.parameter, statistic] = min(least[row.parameter, statistic], size)
     for row in rows:
-        size, error = least[row.parameter, scale], least[row.parameter, "mcse"]
+        size = least[row.parameter, scale]
+        error = least[row.parameter, "mcse"]
         if 1e-8 < size < math.inf:
             digits = decimals_showing(size, 2 if size < 0.1 else 3)
             if error < math.inf:

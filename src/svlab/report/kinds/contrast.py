@@ -60,14 +60,17 @@ class Contrast(OverSeries):
     against: Several[Text] = Field(min_length=1)
     """The labels of its rivals on the same posteriors."""
     measure: Literal["inefficiency", "ess_per_second"] = "inefficiency"
-    """What to compare, for the slowest of `parameters`."""
+    """The measure to compare, which is taken for the slowest of `parameters`."""
 
     def _require_samplers(self, runs: Selection) -> None:
         runs.require_labels("sampler", "sampler", [self.sampler])
         runs.require_labels("against", "sampler", self.against)
 
     def split_by_each(self, runs: Selection) -> list[Selection]:
-        """A sampler that lacks an axis of `each`, such as `particles`, meets its rivals at every value."""
+        """Split the runs.
+
+        A sampler that lacks an axis, such as `particles`, meets its rivals at every value.
+        """
         self._require_samplers(runs)
         runs = runs.only(run for run in runs.runs if run.labels["sampler"] in (self.sampler, *self.against))
 
@@ -97,7 +100,7 @@ class Contrast(OverSeries):
                 raise PlacedError("against", f"{name} and {self.sampler} do not run on the same posteriors")
 
     def _relation(self, own: Selection, other: Selection) -> str:
-        """What stands between the two names."""
+        """Return the words that stand between the two samplers' names in the headline."""
         words = _WORDS[self.measure]
         score = lead(own, other, self.measure, self.parameters)
         apart = pooling.problems(own) != pooling.problems(other)
@@ -118,19 +121,22 @@ class Contrast(OverSeries):
             f"{in_words(measure_cell(side, self.measure, self.parameters), column)} for {name}"
             for name, side in sides.items()
         )
-        slowest, figures = slowest_of(self.parameters), f"{own}, against {listing(others)}"
+        slowest = slowest_of(self.parameters)
+        figures = f"{own}, against {listing(others)}"
         if self.measure == "inefficiency":
             yield f"The inefficiency of {slowest} is {figures}."
         else:
-            yield f"A CPU second's worth of independent draws of {slowest} is {figures}."
+            yield f"The effective sample size per CPU second of {slowest} is {figures}."
         if any(len(side.runs) > 1 for side in sides.values()):
             size = pooling.size_in_words(sides.values(), "run")
             yield f"These are geometric means of {size}, over {self.pooled_over}."
         if alike:
             yield MAY_BE_ERROR
-        if wrong := [name for name, side in sides.items() if misses(side.runs)]:
+        wrong = [name for name, side in sides.items() if misses(side.runs)]
+        if wrong:
             yield f"The draws of {listing(wrong)} are not the posterior."
-        if short := [name for name, side in sides.items() if is_short(side.runs)]:
+        short = [name for name, side in sides.items() if is_short(side.runs)]
+        if short:
             yield f"The chains of {listing(short)} are too short to give more than a bound."
 
     def build(self, runs: Selection) -> Iterator[Made]:
@@ -140,12 +146,11 @@ class Contrast(OverSeries):
         contests = []
         for block in runs.split(posteriors).values():
             # A sampler may have other settings in each experiment, and each of them meets each rival's.
-            variants = [
-                pooling.pools(side, pooling.layout(side, over=self.pool).methods, self.pool).values()
-                for side in (
-                    block.only(run for run in block.runs if run.labels["sampler"] == name) for name in names
-                )
-            ]
+            variants = []
+            for name in names:
+                side = block.only(run for run in block.runs if run.labels["sampler"] == name)
+                settings = pooling.layout(side, over=self.pool).methods
+                variants.append(pooling.pools(side, settings, self.pool).values())
             for parts in product(*variants):
                 sides = {
                     self._name(part, methods if len(own) > 1 else self._settings(runs)): part

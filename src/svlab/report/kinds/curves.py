@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from svlab.errors import InputError, PlacedError
+from svlab.errors import PlacedError
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, TEXT_WIDTH, Plot
@@ -16,7 +16,7 @@ from svlab.render.panels import grid, grid_height, key, panels_across, share_sca
 from svlab.render.table import is_number
 from svlab.render.text import symbol
 from svlab.report import pooling
-from svlab.report.kind import Made, Several, require_known
+from svlab.report.kind import Made, Several, require_known, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, TITLES, OfOneMeasure, estimate, median
 from svlab.report.runs import heading
@@ -39,7 +39,7 @@ class Curve(NamedTuple):
 
 
 class _Panel(NamedTuple):
-    """The curves by name. Panels with the same name of the vertical axis share its range."""
+    """A panel with its curves by name. Panels with the same name of the vertical axis share its range."""
 
     title: str
     vertical: str
@@ -50,7 +50,8 @@ def _draw_curve(axes: "Axes", curve: Curve, colour: str, ratio: bool) -> None:
     at, values, errors, outcomes = curve
     low, high = values - errors, values + errors
     if ratio:
-        low, high = values * np.exp(-errors / values), values * np.exp(errors / values)
+        low = values * np.exp(-errors / values)
+        high = values * np.exp(errors / values)
     axes.plot(at, values, color=colour)
     axes.vlines(at, low, high, color=colour, linewidth=0.7)
     for point, value, outcome in zip(at, values, outcomes, strict=True):
@@ -111,7 +112,7 @@ def _outcome(point: Selection) -> str:
 
 
 class Curves(OfOneMeasure):
-    """A line for each method, pooled over its seeds, in a panel for each data set, model and prior."""
+    """Each method gets a line, pooled over its seeds. Each data set, model and prior gets a panel."""
 
     x: str = "particles"
     """The horizontal axis. Runs that lack it are left out."""
@@ -119,7 +120,7 @@ class Curves(OfOneMeasure):
     """Axes that get a panel for each value. Others are added as needed. With `parameter` among them, each
     parameter has a row of panels."""
     over_seeds: Literal["mean", "median"] = "mean"
-    """How a point summarises its runs. The median is for inefficiency and speed."""
+    """The summary of a point's runs. The median is only for inefficiency and speed."""
 
     @property
     def _panel_axes(self) -> list[str]:
@@ -133,14 +134,15 @@ class Curves(OfOneMeasure):
         require_known("x and panels", "axis", [self.x, *self._panel_axes], runs.axes)
         if self.over_seeds == "median" and self.measure not in OF_MIXING:
             raise PlacedError("over_seeds", f"{self.measure} is a mean over runs, and has no median")
-        if not (placed := self._placed(runs)).runs:
+        placed = self._placed(runs)
+        if not placed.runs:
             raise PlacedError("x", f"no run has a number for {self.x}")
         for noun, axes, most in (
             ("panels", self._panel_axes, MAX_PANELS),
             ("lines", pooling.layout(placed, [self.x, *self._panel_axes], self.pool).methods, len(COLOURS)),
         ):
-            if (count := len(placed.split(axes))) > most:
-                raise InputError(f"{count} {noun} are more than the {most} that fit; use where or each")
+            count = len(placed.split(axes))
+            require_room(count, noun, most)
 
     def _curve(self, points: Mapping[pooling.Key, Selection], parameters: Sequence[str]) -> Curve:
         points = dict(sorted(points.items()))
@@ -168,7 +170,7 @@ class Curves(OfOneMeasure):
         outer: Sequence[str],
         methods: Sequence[str],
     ) -> Plot:
-        """`rows` has the parameters behind each name of a vertical axis."""
+        """Return one figure. `rows` has the parameters behind each name of a vertical axis."""
         lines = [
             {
                 line.runs[0].label(methods): pooling.pools(line, [self.x], self.pool)
@@ -207,7 +209,7 @@ class Curves(OfOneMeasure):
         if "disagrees" in outcomes:
             notes.append("A point is a cross if one of its runs disagrees with the reference.")
         if "too short" in outcomes:
-            notes.append("A point is hollow if one of its runs hit its cap or is too short.")
+            notes.append("A point is hollow if one of its runs is too short or hit its limit of draws.")
         return " ".join(notes)
 
 

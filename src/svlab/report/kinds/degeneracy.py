@@ -31,8 +31,10 @@ _GREY = "0.7"
 
 def _draw_ancestry(figure: "Figure", tree: "Genealogy") -> None:
     axes = figure.subplots()
-    (length, size), lines = tree.parents.shape, tree.lineages() + 1
-    dates, is_small = np.arange(1, length + 1), tree.parents.size <= 60
+    length, size = tree.parents.shape
+    lines = tree.lineages() + 1
+    dates = np.arange(1, length + 1)
+    is_small = tree.parents.size <= 60
     for t in range(1, length):
         ends = [tree.parents[t] + 1, np.arange(1, size + 1)]
         axes.plot([t, t + 1], ends, color=_GREY, linewidth=0.8 if is_small else 0.3)
@@ -48,7 +50,8 @@ def _draw_ancestry(figure: "Figure", tree: "Genealogy") -> None:
 
 
 def _draw_lines(figure: "Figure", lines: Mapping[str, Floats], title: str, top: float) -> None:
-    axes, colours = figure.subplots(), dict(zip(lines, cycle(COLOURS)))
+    axes = figure.subplots()
+    colours = dict(zip(lines, cycle(COLOURS)))
     for name, values in lines.items():
         axes.plot(np.arange(1, len(values) + 1), values, color=colours[name], linewidth=0.7)
     axes.set_ylim(-0.03 * top, 1.03 * top)
@@ -57,23 +60,27 @@ def _draw_lines(figure: "Figure", lines: Mapping[str, Floats], title: str, top: 
 
 
 def _can_sweep(run: RunRecord) -> bool:
-    """A researcher's file is not at hand in a report, and an outside sampler makes no single sweeps."""
+    """Return whether the report can run single sweeps of the run's sampler.
+
+    A researcher's file is not at hand in a report, and an outside sampler makes only whole chains.
+    """
     name = run.posterior.sampling.sampler
     return name in sampler_names() and not sampler_class(name).whole_chains
 
 
 class Degeneracy(Kind):
-    """It takes runs of `sv` on one data set. The first run's posterior means drive the filters."""
+    """This kind takes runs of `sv` on one data set. The filters use the first run's posterior means."""
 
     views: Several[Literal["ancestry", "weights", "updates"]] = Field(default=["updates"], min_length=1)
-    """The effective number of particles by date, with and without resampling; each particle's parent; or
-    the share of sweeps of each run's sampler in which each date's h changes."""
+    """The figures to draw. `weights` has the effective number of particles by date, with and without
+    resampling. `ancestry` joins each particle to its parent. `updates` has the share of a sampler's sweeps
+    that change each date's h."""
     particles: int = Field(20, ge=2, le=1000)
-    """The size of the filters."""
+    """The number of particles in the filters."""
     dates: int = Field(100, ge=2, le=2000)
-    """The filters take this many from the start of the data."""
+    """The number of dates that the filters cover, from the start of the data."""
     sweeps: int = Field(500, ge=1, le=100_000)
-    """How many sweeps `updates` makes."""
+    """The number of sweeps that the view `updates` makes."""
 
     shows_chains = False
 
@@ -121,14 +128,16 @@ class Degeneracy(Kind):
 
         lines = {}
         for run in runs:
-            sampling, data = run.posterior.sampling, run.model.prepare(run.posterior.data)
-            kind, stream = sampler_class(sampling.sampler), new_stream("update rates", run.id)
+            sampling = run.posterior.sampling
+            data = run.model.prepare(run.posterior.data)
+            kind = sampler_class(sampling.sampler)
+            stream = new_stream("update rates", run.id)
             lines[run.label(axes)] = update_rates(
                 kind(run.model, data, stream, **sampling.options), self.sweeps
             )
         averages = "; ".join(f"{name}, {line.mean():.1%}" for name, line in lines.items())
         caption = (
-            f"The share of {self.sweeps:,} sweeps in which a date's log variance changes. "
+            f"A line is the share of {self.sweeps:,} sweeps in which a date's log variance changes. "
             f"Averages over the dates: {averages}."
         )
         draw = partial(_draw_lines, lines=lines, title="Update rate", top=1.0)
@@ -143,8 +152,10 @@ class Degeneracy(Kind):
         if "weights" in self.views:
             yield self._weights(runs.done[0])
         if "updates" in self.views:
-            axes, swept = runs.naming() or ["sampler"], list(filter(_can_sweep, runs.done))
-            if others := [run.label(axes) for run in runs.done if run not in swept]:
+            axes = runs.naming() or ["sampler"]
+            swept = list(filter(_can_sweep, runs.done))
+            others = [run.label(axes) for run in runs.done if run not in swept]
+            if others:
                 yield f"Only svlab's own samplers have update rates, which leaves out {listing(others)}."
             if swept:
                 yield self._updates(swept, axes)

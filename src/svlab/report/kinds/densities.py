@@ -43,7 +43,8 @@ def _window(cell: _Cell) -> Floats:
     if cell.priors:
         least, most = np.quantile(np.concatenate([prior.draws for prior, _ in cell.priors]), [0.002, 0.998])
         reach = 0.3 * (high - low)
-        low, high = np.clip(least, low - reach, low), np.clip(most, high, high + reach)
+        low = np.clip(least, low - reach, low)
+        high = np.clip(most, high, high + reach)
     if cell.truth is not None:
         low, high = min(low, cell.truth), max(high, cell.truth)
     return np.linspace(low, high, 300)
@@ -51,12 +52,15 @@ def _window(cell: _Cell) -> Floats:
 
 def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping[str, str]) -> None:
     for axes, cell in zip(grid(figure, len(cells), across), cells, strict=True):
-        points, peaks = _window(cell), []
+        points = _window(cell)
+        peaks = []
         for draws, colour in cell.posteriors:
-            axes.plot(points, heights := plots.density(draws, points), color=colour)
+            heights = plots.density(draws, points)
+            axes.plot(points, heights, color=colour)
             peaks.append(heights.max())
         for prior, colour in cell.priors:
-            axes.plot(points, heights := prior.density(points), "--", color=colour, linewidth=0.8)
+            heights = prior.density(points)
+            axes.plot(points, heights, "--", color=colour, linewidth=0.8)
             peaks.append(np.quantile(heights, 0.97))  # A prior may be unbounded at an end.
         if cell.truth is not None:
             axes.axvline(cell.truth, color="black", linestyle=":", linewidth=1.0)
@@ -70,7 +74,7 @@ def _draw(figure: "Figure", cells: Sequence[_Cell], across: int, legend: Mapping
 
 
 class Densities(Overlay, OfParameters):
-    """A proper prior is black if a panel's runs share it, and else has the colour of its run."""
+    """A proper prior is drawn in black if a panel's runs share it, and otherwise in the colour of its run."""
 
     across: int = Field(default=3, ge=1, le=6)
     """The number of panels in a row. Unless it is given, it may change so that the rows are full."""
@@ -79,7 +83,9 @@ class Densities(Overlay, OfParameters):
         marginals = {model: marginal_priors(model) for model in {run.model for run, _ in panel.runs}}
         for name in sampled([panel], self.parameters):
             runs = [(run, colour) for run, colour in panel.runs if run.has(name)]
-            priors = [(own[name], colour) for run, colour in runs if name in (own := marginals[run.model])]
+            priors = [
+                (marginals[run.model][name], colour) for run, colour in runs if name in marginals[run.model]
+            ]
             if len(priors) == len(runs) and all(_same(prior, priors[0][0]) for prior, _ in priors):
                 priors = [(priors[0][0], "black")]
             title = ", ".join(filter(None, [symbol(name), panel.title]))
@@ -87,7 +93,8 @@ class Densities(Overlay, OfParameters):
             yield _Cell(title, posteriors, priors, true_values(panel).get(name))
 
     def draw(self, panels: Sequence[FigurePanel], legend: dict[str, str]) -> Iterator[Plot]:
-        if cells := [cell for panel in panels for cell in self._cells(panel)]:
+        cells = [cell for panel in panels for cell in self._cells(panel)]
+        if cells:
             caption = "The posteriors are kernel estimates from draws."
             if any(colour != "black" for cell in cells for _, colour in cell.priors):
                 caption += " Where priors differ, each has the colour of its run."

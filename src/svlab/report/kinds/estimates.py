@@ -13,7 +13,7 @@ from svlab.wording import listing, quoted_name
 
 
 class Estimates(SideBySide, OfParameters):
-    """`parameters` chooses among those of the runs. A baseline shows all of its own."""
+    """The key `parameters` chooses among the runs' parameters. A baseline always shows all of its own."""
 
     def check(self, runs: Selection) -> None:
         SideBySide.check(self, runs)

@@ -15,10 +15,11 @@ _MEASURES = {"Mean of μ": ".4f", "SD of μ": ".3f", "Autocorrelation at lag 1":
 
 
 def _cells(run: RunRecord) -> Sequence[float | Cell]:
-    """The exact and the found value of each measure."""
+    """Return the exact and the found value of each measure."""
     if not run.done:
         return [math.nan] * 2 * len(_MEASURES)
-    exact, found = require(run.model, "exact_answers")(run.posterior.data), run.statistics("mu")
+    exact = require(run.model, "exact_answers")(run.posterior.data)
+    found = run.statistics("mu")
     rate = exact.autocorrelation.get(run.posterior.sampling.sampler, math.nan)
     lag_one = autocorrelation(run.draws("mu"))[1] if math.isfinite(found["inefficiency"]) else math.nan
     return [
@@ -30,7 +31,7 @@ def _cells(run: RunRecord) -> Sequence[float | Cell]:
 
 
 class ExactAnswers(Kind):
-    """For runs of `gaussian-ar1` or `normal-hierarchy` in which only mu is unknown."""
+    """This kind needs runs of `gaussian-ar1` or `normal-hierarchy` in which only mu is unknown."""
 
     model_parts = ("exact_answers",)
 

@@ -5,10 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from svlab.errors import InputError
 from svlab.fitting.views.forecasts import fan_plot
 from svlab.fitting.views.labelled import Labelled
-from svlab.report.kind import Made, Several
+from svlab.report.kind import Made, Several, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 from svlab.report.side_by_side import AheadBySeries
@@ -21,13 +20,12 @@ class Fan(AheadBySeries):
     quantities: Several[Literal["volatility", "return", "cumulative"]] = Field(
         ["volatility", "cumulative"], min_length=1
     )
-    """What to forecast."""
+    """The quantities to forecast."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
         count = (len(runs.runs) + len(self.baselines)) * len(self.chosen(runs)) * len(self.quantities)
-        if count > MAX_PANELS:
-            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
+        require_room(count, "panels", MAX_PANELS)
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         forecasts = [(fit, self.tables(fit, runs)) for fit in fits]

@@ -28,7 +28,7 @@ class Forecasts(AheadBySeries):
     quantities: Several[Quantity] = Field(["return", "volatility"], min_length=1)
     """The quantities whose predictive means are shown."""
     printed: list[list[Quoted]] = []  # noqa: RUF012
-    """Rows of a quantity, the name of the source, and a value for each horizon."""
+    """Published rows. Each has a quantity, the name of the source, and a value for each horizon."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
@@ -48,7 +48,8 @@ class Forecasts(AheadBySeries):
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         names = self.chosen(runs)
         forecasts = [(fit.label, fit.posterior.futures(self.horizon, self.x or None)) for fit in fits]
-        rows, of_returns = [], all(fit.posterior.model.takes.returns for fit in fits)
+        of_returns = all(fit.posterior.model.takes.returns for fit in fits)
+        rows = []
         for name in names:
             tables = [(model, own.table(series=name), own.mcse(name)) for model, own in forecasts]
             for quantity in self.quantities:

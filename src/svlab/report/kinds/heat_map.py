@@ -15,7 +15,7 @@ from svlab.render.panels import grid, grid_height
 from svlab.render.table import MISSING, mark_beside, number, plain
 from svlab.render.text import plot_text
 from svlab.report import pooling
-from svlab.report.kind import Made, require_known
+from svlab.report.kind import Made, require_known, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.performance import MEANINGS, OF_MIXING, Measure, OfOneMeasure, estimate
 from svlab.report.runs import heading
@@ -75,14 +75,16 @@ def _draw(
     figure: "Figure", maps: Mapping[str, Map], x: Side, y: Side, measure: Measure, title: str, across: int
 ) -> None:
     values = np.array([each.values for each in maps.values()])
-    norm, panels = _norm(measure, values[np.isfinite(values)]), grid(figure, len(maps), across)
+    norm = _norm(measure, values[np.isfinite(values)])
+    panels = grid(figure, len(maps), across)
     for place, (axes, (name, each)) in enumerate(zip(panels, maps.items(), strict=True)):
         mesh = axes.pcolormesh(each.values, norm=norm, cmap=_SHADES.get(measure, "YlOrRd"), edgecolor="white")
         for (row, column), value in np.ndenumerate(each.values):
             dark = not math.isnan(value) and np.dot(mesh.cmap(norm(value))[:3], [0.3, 0.6, 0.1]) < 0.45
             style = {"ha": "center", "va": "center", "size": 7.5, "color": "white" if dark else "black"}
             axes.text(column + 0.5, row + 0.5, each.texts[row][column], style).set_in_layout(False)
-        lowest, leftmost = place + across >= len(maps), place % across == 0
+        lowest = place + across >= len(maps)
+        leftmost = place % across == 0
         axes.set_xticks(np.arange(len(x.ticks)) + 0.5, map(plot_text, x.ticks))
         axes.set_yticks(np.arange(len(y.ticks)) + 0.5, map(plot_text, y.ticks))
         axes.tick_params(length=0, labelbottom=lowest, labelleft=leftmost)
@@ -106,17 +108,21 @@ class HeatMap(OfOneMeasure):
         super().check(runs)
         require_known("x and y", "axis", [self.x, self.y], runs.axes)
         for axis in (self.x, self.y):
-            if (count := len(runs.split([axis]))) > MAX_AXIS_VALUES:
-                raise InputError(f"{axis} has {count} values, and at most {MAX_AXIS_VALUES} fit; use where")
+            count = len(runs.split([axis]))
+            if count > MAX_AXIS_VALUES:
+                raise InputError(
+                    f"{axis} has {count} values, and at most {MAX_AXIS_VALUES} fit; choose under `where`"
+                )
         count = len(runs.split(pooling.layout(runs, [self.x, self.y], self.pool).methods))
-        if count > MAX_PANELS:
-            raise InputError(f"{count} panels are more than the {MAX_PANELS} that fit; use where or each")
+        require_room(count, "panels", MAX_PANELS)
 
     def _map(self, cells: Mapping[pooling.Key, Selection], xs: Sequence[Any], ys: Sequence[Any]) -> Map:
         result = Map(np.full((len(ys), len(xs)), np.nan), [[""] * len(xs) for _ in ys])
         for (x, y), cell in cells.items():
-            value, row, column = estimate(cell, self.measure, self.parameters).value, ys.index(y), xs.index(x)
-            result.values[row, column], result.texts[row][column] = value, _text(value, self.measure, cell)
+            value = estimate(cell, self.measure, self.parameters).value
+            row, column = ys.index(y), xs.index(x)
+            result.values[row, column] = value
+            result.texts[row][column] = _text(value, self.measure, cell)
         return result
 
     def build(self, runs: Selection) -> Iterator[Made]:

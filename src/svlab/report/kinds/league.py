@@ -27,7 +27,7 @@ from svlab.report.selection import Selection
 from svlab.report.statistics import BOUNDS_MEANING, OF_A_RUN, is_short, may_rank, verdict_cell
 
 _Measured = tuple[Column, Measure, list[str]]
-"""A column with its measure, and the parameters that it is of."""
+"""A column of the league, with its measure and the parameters that it measures."""
 
 
 def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | None]:
@@ -42,7 +42,7 @@ def ranks(parts: Sequence[Selection], parameters: Sequence[str]) -> list[int | N
 
 
 class League(OverSeries):
-    """A row for each method, pooled over its seeds, in a block for each data set, model and prior.
+    """Each method gets a row, pooled over its seeds. Each data set, model and prior gets a block of rows.
 
     A row is ranked only if its sampler is exact, one of its runs agrees with the reference, none failed or
     never moved, and at most 1% of the seeds disagree at any point of the grid. Errors come from the variation
@@ -52,7 +52,7 @@ class League(OverSeries):
     by: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """Axes such as `true_phi` that get a block of rows for each value. Others are added as needed."""
     measures: Several[Measure] = Field(["inefficiency", "ess_per_second"], min_length=1)
-    """The columns. The rows are ranked if `ess_per_second` is among them."""
+    """The measures to show as columns. The rows are ranked if `ess_per_second` is among them."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
@@ -91,13 +91,14 @@ class League(OverSeries):
             )
         if self._ranked:
             notes.append(
-                "Exact samplers are ranked by speed if a run agrees, none is missing, "
-                f"and at most {FALSE_ALARMS:.0%} of the seeds disagree at any point of the grid."
+                "The rank is by speed. A sampler has one only if it is exact, all its runs finished, one "
+                f"agrees with the reference, and at most {FALSE_ALARMS:.0%} of the seeds disagree at any "
+                "point of the grid."
             )
         if set(self.measures) & set(OF_MIXING) and is_short(runs.runs):
             notes.append(BOUNDS_MEANING)
             if self._ranked:
-                notes.append("A rank with * rests on one, and may be too good.")
+                notes.append("A rank with * rests on such a bound, and may be too good.")
         return " ".join(notes)
 
     def _rows(

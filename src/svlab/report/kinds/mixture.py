@@ -22,7 +22,7 @@ _LARGEST_LOG_RATIO = 1.0
 
 
 def _components(count: int) -> Floats:
-    """A row of probability, mean and variance for each component."""
+    """Return a row of probability, mean and variance for each component."""
     from svlab.samplers.mixture.components import COMPONENTS
 
     return np.array(COMPONENTS[count])
@@ -43,12 +43,12 @@ def _draw(figure: "Figure", x: Floats, exact: Floats, mixtures: Sequence[tuple[s
 
 
 class Mixture(Kind):
-    """It needs no runs."""
+    """This kind needs no runs."""
 
     components: Several[Literal[7, 10]] = Field(default=[10, 7], min_length=1)
-    """Which mixtures: that of Omori and others (10), or of Kim, Shephard and Chib (7)."""
+    """The mixtures to show: 10 for that of Omori and others, and 7 for that of Kim, Shephard and Chib."""
     views: Several[Literal["densities", "components"]] = Field(default=["densities"], min_length=1)
-    """Their densities against the exact one, or a table of their components."""
+    """`densities` draws the mixtures against the exact density, and `components` tabulates them."""
 
     shows_chains = False
 

@@ -1,4 +1,4 @@
-"""Leave-one-out, the DIC and Bayes factors of the models, or over seeds the true against the chosen model."""
+"""Leave-one-out, the DIC and Bayes factors of the models, or a table of true against chosen model."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,10 @@ from svlab.report.kind import Several
 
 
 class ModelChoice(Contest):
-    """Where each seed simulates its own series, `each: seed` gives the criteria on every one."""
+    """If each seed simulates its own series, the table has shares. `each: seed` gives a table per series."""
 
     criteria: Several[CriterionName] = Field(["loo", "dic", "bayes-factor"], min_length=1)
-    """The criteria: `loo`, `dic` or `bayes-factor`. On a lone series, the first two share a table."""
+    """The criteria: `loo`, `dic` or `bayes-factor`. On a single series, the first two share a table."""
 
     @property
     def chosen_criteria(self) -> Sequence[str]:

@@ -16,12 +16,13 @@ from svlab.report.overlay import FigurePanel, Overlay
 
 class Paths(Overlay):
     paths: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """Names such as `h`, which are checked only after the runs. By default the volatilities, or the other
-    paths of a model that has none or is not of returns."""
+    """The paths to draw, such as `h`. The names are checked only after the runs. A model of returns shows its
+    volatilities by default, and any other model shows its other paths."""
     band: Literal[0, 90, 95, 99] = 95
     """The band's probability in percent, or 0 for none."""
     data: bool = True
-    """Draw absolute returns under a volatility. If no path is one, the data get panels of their own."""
+    """Draw the absolute returns under a volatility. If no path is a volatility, the data get their own
+    panels."""
     across: int = Field(default=1, ge=1, le=4)
     """The number of panels in a row."""
 
@@ -36,17 +37,15 @@ class Paths(Overlay):
         pairs = [(panel, path) for panel in panels for path in paths]
         if 1 < len(panels) == self.across:
             pairs = [(panel, path) for path in paths for panel in panels]
-        cells = [
-            path_panel(fits, path, panel.title, self.band, self.data)
-            for panel, path in pairs
-            if (
-                fits := [
-                    Labelled(run.posterior, "", legend.get("", own))
-                    for run, own in panel.runs
-                    if path in run.posterior.paths
-                ]
-            )
-        ]
+        cells = []
+        for panel, path in pairs:
+            fits = [
+                Labelled(run.posterior, "", legend.get("", colour))
+                for run, colour in panel.runs
+                if path in run.posterior.paths
+            ]
+            if fits:
+                cells.append(path_panel(fits, path, panel.title, self.band, self.data))
         if not cells:
             return
         caption = f"Posterior means{f' with {self.band}% bands' if self.band else ''}"

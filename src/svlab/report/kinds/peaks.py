@@ -15,16 +15,17 @@ from svlab.report.statistics import verdict_cell
 
 
 class Peaks(Kind):
-    """A table of posterior means on those dates. The first run's first path ranks them."""
+    """The table has posterior means on those dates. The first path of the first run ranks the dates."""
 
     paths: Several[str] = Field(min_length=1)
     """The paths by name, such as `outlier_probability`."""
     count: int = Field(5, ge=1, le=1000)
     """The number of dates."""
     missing: bool = False
-    """Show the dates on which the data have a gap instead, each value with its posterior sd."""
+    """Show the dates on which the data are missing instead, each value with its posterior sd."""
     printed: list[list[Quoted]] = []  # noqa: RUF012 - pydantic copies defaults
-    """Rows of a position, counted from 1, the name of the source, and a value for each path."""
+    """Published rows. Each has a position counted from 1, the name of the source, and a value for each
+    path."""
 
     def check(self, runs: Selection) -> None:
         runs.require_one_data_set()
@@ -53,12 +54,12 @@ class Peaks(Kind):
         ranked = runs.done[0].posterior.path(self.paths[0])["mean"]
         printed = [] if runs.stand_ins else self.printed
         order = np.argsort(-ranked.to_numpy(), kind="stable").tolist()
-        places = order[: self.count] + [
-            at for at in order[self.count :] if at + 1 in [row[0] for row in printed]
-        ]
+        printed_positions = [row[0] for row in printed]
+        places = order[: self.count] + [at for at in order[self.count :] if at + 1 in printed_positions]
         if self.missing:
             places = np.flatnonzero(runs.done[0].sample.y.isna().any(axis=1)).tolist()
-        axes, rows = runs.naming() or ["sampler"], []
+        axes = runs.naming() or ["sampler"]
+        rows = []
         for at in places:
             date = (
                 f"{plain(ranked.index[at])} (t = {at + 1})"

@@ -37,7 +37,7 @@ from svlab.report.statistics import (
 
 MAX_COLUMNS, MAX_CELLS = 100, 100_000
 _OWN_AXES = ("parameter", "statistic", "over_seeds")
-"""A table has these beside the grid's."""
+"""A pivot table has these axes as well as those of the grid."""
 _STATISTICS = {name: each for name, each in (OF_A_PARAMETER | OF_A_RUN).items() if name != "estimate"}
 _NAMED_LEVELS = {"lowest": "q0", "median": "q50", "highest": "q100"}
 Place = dict[str, Any]
@@ -47,10 +47,9 @@ _Bases = dict[Hashable, Selection]
 
 
 def _level(summary: str) -> float | None:
-    """That of a quantile such as `q25`."""
-    if (found := re.fullmatch(r"q(\d+(\.\d+)?)", _NAMED_LEVELS.get(summary, summary))) and float(
-        found[1]
-    ) <= 100:
+    """Return the probability of a quantile such as `q25`, or None if the summary is no quantile."""
+    found = re.fullmatch(r"q(\d+(\.\d+)?)", _NAMED_LEVELS.get(summary, summary))
+    if found and float(found[1]) <= 100:
         return float(found[1]) / 100
     return None
 
@@ -67,7 +66,7 @@ def _summarise(
 
 
 def _words(axis: str, label: Any, alone: bool) -> Any:
-    """A label for reading. `alone`, under its axis's own heading, it need not name that."""
+    """Return a label for reading. A label that stands `alone` under its axis's heading omits that name."""
     if axis == "parameter":
         return symbol(label)
     if axis == "statistic":
@@ -89,15 +88,17 @@ class Pivot(OfParameters):
     """
 
     rows: Several[str] = Field(min_length=1)
-    """Axes of the grid, and any of `parameter`, `statistic` and `over_seeds`. Those three go last among
-    the columns if they have several values and no place."""
+    """The axes that label the rows. Besides the grid's axes there are `parameter`, `statistic` and
+    `over_seeds`. If one of those three has several values and is listed nowhere, it goes last among the
+    columns."""
     columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
-    """As `rows`. The last of them labels each column, and those before it head groups of columns."""
+    """The axes that label the columns. The last one labels each column, and the others head groups of
+    columns."""
     statistics: Several[str] = Field(["inefficiency"], min_length=1)
     """The statistics to show: those of a parameter or those of a run, except `estimate`. A ratio of speeds
     has a value for each seed of its numerator, over the mean of its denominator on the same posterior."""
     over_seeds: Several[str] = Field(["median"], min_length=1)
-    """How a cell summarises its seeds: `mean`, `median`, `lowest`, `highest`, or a quantile like `q25`."""
+    """The summaries of a cell's seeds: `mean`, `median`, `lowest`, `highest`, or a quantile like `q25`."""
 
     @field_validator("over_seeds")
     @classmethod
@@ -119,14 +120,15 @@ class Pivot(OfParameters):
         return [*pooling.further_axes(runs, named, "a cell", "rows, columns or each"), *self.rows]
 
     def _across(self, runs: Selection) -> list[str]:
-        """The columns' axes. The table's own come last if they have several labels and no place."""
+        """Return the columns' axes. Any of `_OWN_AXES` that has several labels and no place comes last."""
         placed = [*self.rows, *self.columns]
         several = [axis for axis, own in self._choices(runs).items() if len(own) > 1 and axis not in placed]
         return [*self.columns, *several] or ["statistic"]
 
     def _places(self, runs: Selection, axes: Sequence[str]) -> list[Place]:
-        """The combinations of these axes that occur, nested in their order."""
-        of_grid, choices = [axis for axis in axes if axis not in _OWN_AXES], self._choices(runs)
+        """Return the combinations of these axes that occur, nested in their order."""
+        of_grid = [axis for axis in axes if axis not in _OWN_AXES]
+        choices = self._choices(runs)
         own = [axis for axis in axes if axis in _OWN_AXES]
         places = [
             dict(zip([*of_grid, *own], (*labels, *chosen), strict=True))
@@ -145,17 +147,19 @@ class Pivot(OfParameters):
         require_known("columns", "axis", [*self.rows, *self.columns], [*runs.axes, *_OWN_AXES])
         require_known("statistics", "statistic", self.statistics, list(_STATISTICS))
         if len({each in OF_A_RUN for each in self.statistics}) > 1:
-            raise PlacedError("statistics", "those of a parameter and those of a run need a table each")
+            raise PlacedError(
+                "statistics", "the statistics of a parameter and those of a run need a table each"
+            )
         rows, columns = (len(self._places(runs, axes)) for axes in (self._down(runs), self._across(runs)))
         if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
             raise PlacedError(
                 "columns",
                 f"{rows:,} rows of {columns:,} are beyond the limits of {MAX_COLUMNS} columns and "
-                f"{MAX_CELLS:,} cells; use where or each",
+                f"{MAX_CELLS:,} cells; choose fewer runs under `where`, or split them with `each`",
             )
 
     def _cell(self, pool: Selection, bases: _Bases, parameter: str, statistic: str, summary: str) -> Cell:
-        """A run without the number leaves the cell empty, since the runs that get stuck are the slowest."""
+        """Return a cell. One run without the number leaves it empty, since stuck runs are the slowest."""
         if not pool.runs or (parameter and not pool.runs[0].has(parameter)):
             return Cell("")
         if statistic in RELATIVE:
@@ -176,7 +180,7 @@ class Pivot(OfParameters):
         if base.runs[0].id in {run.id for run in pool.runs}:
             return Cell("")
         own, base = pooling.on_shared_problems(pool, base)
-        above, below = (own, base)[:: RELATIVE[statistic]]
+        above, below = (own, base) if RELATIVE[statistic] > 0 else (base, own)
 
         def speed(run: RunRecord) -> float:
             return of_run(run, self.parameters, statistic)
@@ -208,7 +212,7 @@ class Pivot(OfParameters):
         ]
         notes.append(f"A cell has {pooling.size_in_words(parts, 'seed')}.")
         if not RELATIVE.keys().isdisjoint(self.statistics):
-            notes.append("A ratio sets each seed of its numerator against the mean of its denominator.")
+            notes.append("A ratio has one value for each seed of its numerator, over its denominator's mean.")
         if "mean" in self.over_seeds and any(map(is_geometric, self.statistics)):
             notes.append(GEOMETRIC_MEANING)
         if any(cell.spread is not None for cell in cells):
@@ -250,7 +254,8 @@ class Pivot(OfParameters):
             if part.runs[0].exact:
                 for problem in pooling.problems(part):
                     bases.setdefault(problem, part)
-        first, tops = {axis: own[0] for axis, own in choices.items()}, self._places(runs, across)
+        first = {axis: own[0] for axis, own in choices.items()}
+        tops = self._places(runs, across)
         rows = []
         for side in self._places(runs, down):
             row = [_words(axis, side[axis], True) for axis in down]

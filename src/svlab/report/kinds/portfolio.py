@@ -19,15 +19,18 @@ from svlab.wording import counted, listing
 class Portfolio(OfBacktests):
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if single := [run for run in runs.runs if not run.model.multivariate]:
+        single = [run for run in runs.runs if not run.model.multivariate]
+        if single:
             raise InputError(f"a portfolio needs several series, but {single[0].label(['data'])} has one")
 
     def build(self, runs: Selection) -> Iterator[Made]:
-        rows, spans, later = [], [], list[Made]()
+        rows, spans = [], []
+        later: list[Made] = []
         yield from self.unfinished(runs)
         for data, about, tables, index in self.backtests(runs):
-            if (variances := compare_variances(tables)) is None:
-                yield f"{about} has no portfolios: its backtests share too few dates, or were stored without."
+            variances = compare_variances(tables)
+            if variances is None:
+                yield f"{about} has no portfolios: its backtests share too few dates, or did not store any."
                 continue
             ranked = compare_scores(tables)
             for name, row in ranked.iterrows():

@@ -1,4 +1,4 @@
-"""Statistics of the data against series that each model simulates, or over seeds the share of flags."""
+"""Statistics of the data against series that each model simulates, or the share of series flagged."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -50,7 +50,8 @@ def _name(run: RunRecord, axes: Sequence[str]) -> str:
 
 def _flag_rate(found: dict[str, PredictiveChecks], statistic: str | None, run: RunRecord) -> float:
     """Return the share of a run's series that a statistic flags, or with None that any does."""
-    checks, flags = found[run.id], dict[str, bool]()
+    checks = found[run.id]
+    flags: dict[str, bool] = {}
     for check in checks.checks:
         if statistic in (None, check.statistic):
             flags[check.series] = flags.get(check.series, False) or checks.is_flagged(check)
@@ -69,7 +70,7 @@ class PredictiveCheck(Kind):
     simulations: int = Field(SIMULATIONS, ge=1, le=MAX_SIMULATIONS)
     """The number of series that are simulated for each run."""
     level: float = Field(LEVEL, gt=0, le=0.5)
-    """The most that the chance of any flag on a series may be, if the model is right."""
+    """The significance level. A right model gets any flag on a series with at most this probability."""
 
     def _statistics(self, model: Model) -> list[Statistic]:
         given: list[object] = []
@@ -88,7 +89,8 @@ class PredictiveCheck(Kind):
     def _checks(self, run: RunRecord) -> PredictiveChecks:
         model = run.reader.results.model_with_code(run.id)
         if self.prior:  # A study that keeps no chains still has its data.
-            data, draws = Data.of(run.sample.y, run.sample.x[list(model.regressors)]), None
+            data = Data.of(run.sample.y, run.sample.x[list(model.regressors)])
+            draws = None
         else:
             data, draws = run.posterior.data, run.posterior.columns
         rng = generator(new_stream(run.id, "predictive checks"))
@@ -125,9 +127,10 @@ class PredictiveCheck(Kind):
             Column(views.title_of(name) if name else "Any", "Flagged by", _SHARE, "se") for name in names
         ]
         caption = (
-            "The share of the simulated series that each statistic flags, with its Monte Carlo error. A flag "
-            f"is a two-sided p-value, from {self.simulations:,} simulations, of at most {self.level:g} over "
-            f"the number of statistics. {views.definitions(example)}"
+            "Each cell is the share of the simulated series that a statistic flags, with its Monte Carlo "
+            f"error in brackets. A series is flagged if the two-sided p-value, from {self.simulations:,} "
+            f"simulations, is at most {self.level:g} divided by the number of statistics. "
+            f"{views.definitions(example)}"
         )
         title = views.checks_title(example)
         if false_alarms:

@@ -14,7 +14,7 @@ from svlab.render.panels import few_ticks, grid
 from svlab.render.table import Cell, Column, Table, number
 from svlab.render.text import plot_text, symbol
 from svlab.report import pooling
-from svlab.report.kind import Made, OfParameters, Text
+from svlab.report.kind import Made, OfParameters, Text, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.rivals import best_pools
 from svlab.report.runs import RunRecord, heading
@@ -38,7 +38,7 @@ class _Marginal(NamedTuple):
     low: float
     high: float
     shift: pooling.Estimate | None
-    """The mean less that under the base prior, in standard deviations under the base prior."""
+    """The shift is the change of the mean from the base prior, in posterior sds under the base prior."""
     is_base: bool
 
 
@@ -124,7 +124,7 @@ class PriorSensitivity(OfParameters):
     """Where several samplers fitted one posterior, the exact one with the most effective draws is used."""
 
     against: Text = ""
-    """The base prior, as the column `prior` of the summary has it. By default each model's first."""
+    """The base prior, as the column `prior` of the summary names it. The default is each model's first."""
 
     def _groups(self, runs: Selection) -> tuple[list[str], list[Selection]]:
         """Return the axes that tell data sets and models apart, and the runs of each that has two priors."""
@@ -144,10 +144,7 @@ class PriorSensitivity(OfParameters):
         for group in groups if self.against else ():
             group.require_labels("against", "prior", [self.against])
         count = len(groups) * len(self.chosen(runs))
-        if count > MAX_PANELS:
-            raise InputError(
-                f"{count} panels are more than the {MAX_PANELS} that fit; use parameters, where or each"
-            )
+        require_room(count, "panels", MAX_PANELS)
 
     def build(self, runs: Selection) -> Iterator[Made]:
         axes, groups = self._groups(runs)
@@ -156,7 +153,8 @@ class PriorSensitivity(OfParameters):
         used: list[Selection] = []
         for group in groups:
             pools = {str(pool.runs[0].labels["prior"]): pool for pool in best_pools(group)}
-            base, first = pools[self.against or next(iter(pools))], group.runs[0]
+            base = pools[self.against or next(iter(pools))]
+            first = group.runs[0]
             used += pools.values()
             found = {name: [_marginal(pool, base, name) for pool in pools.values()] for name in parameters}
             place = first.label(axes)

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from svlab.errors import InputError
 from svlab.render import plots
 from svlab.render.figure import COLOURS, GREY, Plot
 from svlab.render.table import Column, Tone, cell_text
 from svlab.render.text import plot_text
 from svlab.report import pooling
-from svlab.report.kind import Made, OfParameters
+from svlab.report.kind import Made, OfParameters, require_room
 from svlab.report.performance import measure_cell
 from svlab.report.selection import Selection
 from svlab.report.statistics import BOUNDS_MEANING, slowest_of, verdict_cell
@@ -46,12 +45,12 @@ def _draw(figure: "Figure", rows: Sequence[_Row], slowest: str) -> None:
 
 
 class Ranking(OfParameters):
-    """A dot for each method, pooled over its seeds. On each posterior, those that agree come first."""
+    """Each method gets a dot, pooled over its seeds. On each posterior, the methods that agree come first."""
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if (count := len(runs.split(runs.distinguishing()))) > MAX_ROWS:
-            raise InputError(f"{count} rows are more than the {MAX_ROWS} that fit; use where or each")
+        count = len(runs.split(runs.distinguishing()))
+        require_room(count, "rows", MAX_ROWS)
 
     def _row(self, part: Selection, axes: Sequence[str]) -> _Row:
         verdict = verdict_cell(part.runs)

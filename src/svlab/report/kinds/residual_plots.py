@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from svlab.errors import InputError
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.residuals import ONE_STEP, residual_plot
-from svlab.report.kind import Made
+from svlab.report.kind import Made, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 from svlab.report.side_by_side import SideBySide
@@ -22,8 +21,7 @@ class ResidualPlots(SideBySide):
     def check(self, runs: Selection) -> None:
         super().check(runs)
         count = (len(runs.runs) + len(self.baselines)) * len(runs.runs[0].model.series)
-        if 3 * count > MAX_PANELS:
-            raise InputError(f"{count} rows are more than the {MAX_PANELS // 3} that fit; use where or each")
+        require_room(count, "rows", MAX_PANELS // 3)
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         residuals = [(fit, fit.posterior.one_step_residuals()) for fit in fits]

@@ -25,13 +25,13 @@ from svlab.wording import listing
 
 class Risk(Ahead):
     levels: Several[float] = Field([0.01, 0.05], min_length=1)
-    """Tail probabilities, or confidences if above a half."""
+    """The tail probabilities, such as 0.01. A number above a half is read as a confidence, such as 0.99."""
     horizons: Several[Annotated[int, Field(ge=1, le=1000)]] = Field([1], min_length=1)
-    """Holding periods, in dates."""
+    """The holding periods, as numbers of dates."""
     position: float | dict[str, float] | None = None
     """The money held, negative if short. Several series need an amount for each."""
     unit: Literal["percent", "fraction"] | None = None
-    """Of the log returns. By default that of the data if it is known, and else percent."""
+    """The unit of the log returns. The default is the data's unit if that is known, and otherwise percent."""
     correct_tails: bool = False
     """Correct the figures by each model's past one-step errors, and show how they fared on past dates."""
 
@@ -41,7 +41,8 @@ class Risk(Ahead):
 
     def check(self, runs: Selection) -> None:
         super().check(runs)
-        if others := [run.model.name for run in runs.runs if not run.model.takes.returns]:
+        others = [run.model.name for run in runs.runs if not run.model.takes.returns]
+        if others:
             raise InputError(f"losses need a model of returns, which {others[0]} is not; use fan")
         with located("levels"):
             tail_probabilities(self.levels)
@@ -53,7 +54,8 @@ class Risk(Ahead):
 
     def _risk(self, posterior: Posterior) -> pd.DataFrame:
         posterior = posterior.correcting_tails(self.correct_tails)
-        futures, unit = posterior.futures(self.steps, self.x or None), self.unit or posterior.unit
+        futures = posterior.futures(self.steps, self.x or None)
+        unit = self.unit or posterior.unit
         return futures.risk(self.levels, position=self.position, horizons=self.horizons, unit=unit)
 
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
@@ -64,18 +66,23 @@ class Risk(Ahead):
         columns = {name: Column(title, "Return") for name, title in MEASURES.items()}
         columns["value_at_risk"] = replace(columns["value_at_risk"], spread="mcse")
         columns |= {f"{name}_money": Column(title, "Money") for name, title in MEASURES.items()}
-        note = f"Losses are from {last_date(fits[0].posterior)}, with Monte Carlo errors in brackets."
+        note = (
+            f"The forecasts start from {last_date(fits[0].posterior)}. The columns under “Return” are losses "
+            "in log returns, with Monte Carlo errors in brackets."
+        )
         worst = as_fraction(risk["expected_shortfall"].max(), self.unit or fits[0].posterior.unit)
         if worst >= LARGE_LOSS:
-            note += f" They are log returns: a fall of {worst:.0%} takes {share_lost(worst):.0%} of a price."
-        if (held := self.position) is not None:
+            note += f" A log fall of {worst:.0%} takes {share_lost(worst):.0%} of a price."
+        held = self.position
+        if held is not None:
             held = held if isinstance(held, dict) else {fits[0].posterior.model.series[0]: held}
             note += f" The position is {listing(f'{number(held[name])} in {name}' for name in held)}."
             if len(held) > 1:
                 found += {covariance_of(fit.posterior.model).portfolio_warning for fit in fits} - {""}
         table = risk_table(risk, keys, columns, " ".join([note, *(f"Warning: {text}" for text in found)]))
         yield replace(table, name="", title="Value at risk and expected shortfall")
-        if corrections := correction_table(risk, keys, self.unit or fits[0].posterior.unit):
+        corrections = correction_table(risk, keys, self.unit or fits[0].posterior.unit)
+        if corrections:
             yield replace(corrections, name="")
 
 

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from svlab.errors import InputError
 from svlab.models.registry import build_model
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
 from svlab.render.panels import correlogram, grid, grid_height, key, share_scales
-from svlab.report.kind import Kind, Made, Several, Text, require_known
+from svlab.report.kind import Kind, Made, Several, Text, require_known, require_room
 from svlab.report.overlay import MAX_PANELS
 from svlab.report.selection import Selection
 from svlab.settings import Settings
@@ -48,7 +47,10 @@ class Simulated(Settings):
         return build_model("sv").simulate(truth, self.length, np.random.default_rng(self.seed)).data.y[:, 0]
 
     def square_correlations(self, lags: int) -> Floats:
-        """The autocorrelations of squares from lag 1: (exp(v phi^k) - 1) / (3 exp(v) - 1), v = var h."""
+        """Return the autocorrelations of the squares, from lag 1 on.
+
+        At lag k that is (exp(v phi^k) - 1) / (3 exp(v) - 1), where v is the variance of h.
+        """
         v = self.sigma**2 / (1 - self.phi**2)
         return (np.exp(v * (self.phi ** np.arange(1, lags + 1) - 1)) - np.exp(-v)) / (3 - np.exp(-v))
 
@@ -63,16 +65,12 @@ class _Cell(NamedTuple):
 
 def _against_normal(axes: "Axes", values: Floats, colour: str) -> None:
     observed = values[np.isfinite(values)]
-    axes.stairs(
-        *np.histogram(observed, int(np.clip(2 * observed.size**0.5, 5, 120)), density=True),
-        fill=True,
-        color=colour,
-        alpha=0.55,
-    )
+    bins = int(np.clip(2 * observed.size**0.5, 5, 120))
+    heights, edges = np.histogram(observed, bins, density=True)
+    axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55)
     points = np.linspace(observed.min(), observed.max(), 300)
-    normal = np.exp(-0.5 * ((points - observed.mean()) / observed.std()) ** 2) / (
-        observed.std() * np.sqrt(2 * np.pi)
-    )
+    scores = (points - observed.mean()) / observed.std()
+    normal = np.exp(-0.5 * scores**2) / (observed.std() * np.sqrt(2 * np.pi))
     axes.plot(points, normal, color="black", linewidth=0.8)
 
 
@@ -98,7 +96,7 @@ def _draw(
 
 
 class Series(Kind):
-    """The data of the selected runs, or else the series under `simulate`."""
+    """The figure shows the data of the selected runs, or else the series under `simulate`."""
 
     simulate: list[Simulated] = Field(default=[], max_length=len(COLOURS))
     """Series from the model `sv`, each `{label, phi, sigma, mu, length, seed}`. `acf-squares` then adds
@@ -106,11 +104,11 @@ class Series(Kind):
     columns: Several[str] = []  # noqa: RUF012 - pydantic copies defaults
     """Series or regressors by name. By default the series that the models fit."""
     views: Several[View] = Field(default=["values"], min_length=1)
-    """What to draw of each series."""
+    """The views to draw of each series."""
     unit: Text = ""
-    """The name on the axis of the values. With one, the series share their scale."""
+    """The name on the axis of the values. If a name is given, all the series share their scale."""
     first_level: float = Field(default=100.0, gt=0)
-    """Where `level` starts. It takes the values for percent log returns."""
+    """The first value of the view `level`, which takes the data for percent log returns."""
     lags: int = Field(default=30, ge=1, le=5000)
     """The last lag of the autocorrelations."""
     across: int = Field(default=1, ge=1, le=4)
@@ -126,8 +124,8 @@ class Series(Kind):
     def check(self, runs: Selection) -> None:
         known = dict.fromkeys(name for run in runs.runs for name in run.model.series + run.model.regressors)
         require_known("columns", "column", self.columns, list(known))
-        if (count := len(runs.data_sets())) > MAX_PANELS:
-            raise InputError(f"{count} data sets are more than the {MAX_PANELS} that fit; use where or each")
+        count = len(runs.data_sets())
+        require_room(count, "data sets", MAX_PANELS)
 
     def _series(self, runs: Selection) -> Iterator[tuple[str, Any, Floats]]:
         for simulated in self.simulate:
@@ -145,9 +143,9 @@ class Series(Kind):
         if view.endswith("level"):
             logs = np.log(self.first_level) + np.nancumsum(values) / 100
             return np.exp(logs) if view == "level" else logs
-        return (
-            values**2 if view.endswith("squares") else np.abs(values) if view.endswith("absolute") else values
-        )
+        if view.endswith("squares"):
+            return values**2
+        return np.abs(values) if view.endswith("absolute") else values
 
     def build(self, runs: Selection) -> Iterator[Made]:
         cells = [

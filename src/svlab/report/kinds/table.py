@@ -12,7 +12,10 @@ from svlab.report.selection import Selection
 
 
 class Literal(Kind):
-    """With a `where` of its own it quotes results on those runs' data, and is left out for stand-ins."""
+    """If the entry has a `where`, it quotes results on those runs' data.
+
+    It is then left out where simulated series stand in for the data.
+    """
 
     columns: list[Text] = Field(min_length=1)
     """The headings."""
