@@ -92,7 +92,7 @@ report:
       - {kind: series, name: figure-1, where: {experiment: sp500}, unit: Return (%),
          title: "Figure 1: daily log returns of the S&P 500, 2007 to 2016"}
       - {kind: series, name: figure-2, where: {experiment: sp500}, views: histogram, unit: Return (%),
-         title: "Figure 2: those returns against a normal distribution"}
+         title: "Figure 2: daily returns of the S&P 500 against a normal distribution"}
       - {kind: mixture, name: figure-3, components: 10, title: "Figure 3: the error of the mixture of ten normals"}
       - {kind: mixture, name: seven-components, components: 7, title: The error of the older mixture of seven normals}
       - {kind: mixture, name: table-1, components: 10, views: components,
@@ -167,6 +167,6 @@ report:
          title: "Figure 12: autocorrelations under the three methods"}
       - {<<: *mixing, name: mixing, main: true, title: Mixing and speed of the exact samplers, where: {correct: true},
          statistics: [inefficiency, worst_inefficiency, worst_ess_per_second],
-         caption: The S&P 500 has svlab's default prior.}
+         caption: The fits to the S&P 500 use svlab's default prior.}
       - {<<: *acf, name: sp500-autocorrelations, where: {experiment: sp500}, lags: 300,
          title: Autocorrelations under the three methods on the S&P 500}

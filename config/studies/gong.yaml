@@ -44,6 +44,8 @@ anchors:
       caption: *rows
       rows: [parameter, sampler]
       statistics: [mean, sd, naive_se, q2.5, q97.5, inefficiency, mcse, rhat, acceptance]
+      # The thesis's own columns fill a page's width. The CSV file has the others.
+      table: {hide: [MC error, R-hat], headings: {Parameter: "", Inefficiency: Ineff., Acceptance: Accept.}}
     - &states {kind: paths, paths: h, band: 99, panels: sampler, labels: {sp500: return (%), y: return}}
     - &contours {kind: contours, panels: sampler}
     - &others [10, 50, 100, 200, 500]
@@ -154,8 +156,8 @@ report:
         title: Methods A and B on the S&P 500, with 20 particles
         caption: >-
           Rows “in the thesis” quote Table 5.9 of Gong (2019), “as printed” runs its program listing, and “exact”
-          corrects that. Compare rows under one prior. Our Table 5.9 has another chain of Method A, and one chain's
-          inefficiency is uncertain by a fifth or more.
+          corrects that. Only rows under one prior can be compared. One chain's inefficiency is uncertain by a fifth
+          or more, so it differs from that of the chain in our Table 5.9.
         where: {experiment: [a-against-b, sp500-b2], particles: 20}
         rows: [model, sampler]
         parameters: [phi, sigma2]
@@ -248,8 +250,8 @@ report:
         title: "Table 5.1: inefficiencies of Methods A and B, simulated series"
         caption: >-
           Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
-          Methods A and B have different priors here, and so different posteriors. A lower inefficiency of B therefore
-          does not show that B is the better sampler. The table of joint steps compares the two under one prior.
+          Methods A and B have different priors here, so B's lower inefficiency does not show that it is the better
+          sampler. Under one prior the two mix alike.
         rows: [particles, model, sampler]
         parameters: [phi, sigma2]
         printed:
@@ -359,7 +361,7 @@ report:
         title: "Table 5.8: Method C, three parameters, simulated series"
         caption: >-
           Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
-          The printed acceptance rate is not reproduced: on our series the listing accepts fewer of its proposals.
+          The listing fixes its step size in the first sweep, so its acceptance rate depends on the seed.
         parameters: [phi, sigma2, mu]
         printed:
           - [phi, C in the thesis, 0.799, 0.26126, 0.00151, 0.335, 1.347, 21.475, null, null, 0.2081]

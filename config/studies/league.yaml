@@ -110,4 +110,5 @@ report:
       draws are not the posterior.
     where: {experiment: [joint-prior, conjugate-prior]}
     show:
-      - {kind: league, name: as-printed, title: The as-printed samplers, by: model, measures: [inefficiency, ess_per_second, bias]}
+      - {kind: league, name: as-printed, title: The as-printed samplers, by: model, measures: [inefficiency, ess_per_second, bias],
+         labels: {Joint prior: Joint, Conjugate prior: Conjugate, Model: Prior}, table: {errors: false, digits: {Bias: 2}}}

@@ -57,6 +57,7 @@ report:
         rows: [data, model, sampler]
         statistics: [worst_inefficiency, worst_ess_per_second, times_slower, times_slower_in_tails,
                      last_volatility_ess_per_second, times_slower_in_last_volatility]
+        table: {hide: [Worst inefficiency, Last volatility ESS/s], headings: {In the last volatility: In the last vol.}}
   - title: The median and the worst seed
     where: {data: S&P 500}
     show:

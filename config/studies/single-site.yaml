@@ -72,10 +72,11 @@ report:
       - kind: comparison
         name: efficiency
         main: true
-        title: Acceptance, inefficiency and time
+        title: Inefficiency, acceptance and speed
         caption: >-
-          Acceptance is that of the states, but for transport, where it is that of the parameters. Every candidate of
+          The acceptance rate is that of the states, except for Transport, which proposes parameters. Every candidate of
           a rejection loop counts as a proposal.
+        table: {hide: [Draws, CPU seconds]}
         rows: [data, sampler]
         statistics: [inefficiency, acceptance, draws, seconds, worst_ess_per_second]
       - {kind: contrast, sampler: Rejection, against: [Random walk, Inverse gamma], measure: ess_per_second,
@@ -108,6 +109,6 @@ report:
       - Out of sample, each of the last 500 days is forecast from the days before it alone.
     show:
       - {<<: *against-garch, kind: estimates, name: estimates, title: SV and GARCH on the S&P 500}
-      - {<<: *against-garch, kind: baseline-paths, name: volatilities, title: Their volatilities}
-      - {<<: *against-garch, kind: residuals, name: residuals, title: Their standardised residuals}
+      - {<<: *against-garch, kind: baseline-paths, name: volatilities, title: The volatilities of SV and GARCH}
+      - {<<: *against-garch, kind: residuals, name: residuals, title: The standardised residuals of SV and GARCH}
       - {kind: backtest, where: {experiment: forecasts}, against: GARCH, views: [scores, coverage, gains]}

@@ -193,6 +193,25 @@ experiments:
     verdict: {draws: {ess: 200, min: 10000, max: 80000}}
     quick: {verdict: {draws: {ess: 80, min: 2000, max: 16000}, burnin: 500, chains: 2}}
 
+  constant-means:
+    data:
+      - dataset: tsay-ge
+        label: General Electric
+        columns: [ge]
+        fallback:
+          simulate:
+            {length: 888, beta1: 0.75, e1: 0.048, alpha10: 4.39, alpha11: 0.889, alpha12: 0.039,
+             beta2: 1.57, e2: 0.042, alpha20: 4.21, alpha21: 0.87, alpha22: 0.046}
+    models:
+      - name: switching-garch
+        label: Switching GARCH
+        constant_means: true
+        prior: {e: "beta(5, 95)", alpha_i0: "uniform(0, 6)", alpha_i1: "uniform(0, 1)", alpha_i2: "uniform(0, 0.5)"}
+    samplers:
+      - {<<: *long, name: switching-griddy, points: 48, quick: skip}
+      - {<<: *default, draws: 20000, burnin: 2000, quick: {draws: 3000, burnin: 500}}
+    verdict: {draws: 10000}
+
   example-7:
     data:
       - dataset: tsay-sp500
@@ -473,7 +492,7 @@ report:
     labels:
       {<<: *corrected, ge: return, state2: state 2, e_difference: "e[difference]", i0_difference: "i0, difference",
        i1_difference: "i1, difference", i2_difference: "i2, difference", duration1: duration of state 1,
-       duration2: duration of state 2, persistence1: state 1, persistence2: state 2,
+       duration2: duration of state 2, persistence1: persistence in state 1, persistence2: persistence in state 2,
        β1: β₁, β2: β₂, e1: e₁, e2: e₂, α10: α₁₀, α11: α₁₁, α12: α₁₂, α20: α₂₀, α21: α₂₁, α22: α₂₂}
     show:
       - {<<: *one-run, kind: paths, name: figure-12-14, title: "Figure 12.14: the probability of state 2",
@@ -483,9 +502,8 @@ report:
         title: "Table 12.5: the two states of a switching GARCH-M"
         caption: &switching >-
           “Book's, corrected” is the Griddy Gibbs sampler of Tsay (2010) with each conditional taken over all later
-          dates, and a step that exchanges the states' labels. “Default” is svlab's own sampler. The book's
-          number of draws is too few for a verdict, so the full scale adds a long chain. Without the book's file, a
-          second mode of the simulated series makes every chain of the quick scale too short.
+          dates. “Default” is svlab's own sampler. The posterior has a second mode that chains seldom visit, so a
+          verdict may need the long chains of the full scale.
         parameters: [beta1, e1, alpha10, alpha11, alpha12, beta2, e2, alpha20, alpha21, alpha22]
         printed:
           - [beta1, Tsay, 0.111, 0.043]
@@ -527,6 +545,18 @@ report:
          parameters: [persistence1, persistence2], views: trace, across: 1}
       - {<<: *one-run, kind: baseline-paths, name: figure-12-18, title: "Figure 12.18: fitted variances",
          baselines: *garch-m, paths: variance, overlay: false, squares: true}
+
+  - title: "Section 12.9: Markov-switching GARCH with constant means"
+    text: >-
+      Here each state has a constant mean return β in place of a premium that follows the volatility. The book names
+      this model but fits no example. We use the data of Example 12.6, with its prior for all parameters but the means.
+    where: {experiment: constant-means}
+    labels:
+      {<<: *corrected, β1: β₁, β2: β₂, "β[difference]": β₂ − β₁, duration1: duration of state 1,
+       duration2: duration of state 2, persistence1: persistence in state 1, persistence2: persistence in state 2}
+    show:
+      - {<<: *posterior, name: constant-means, title: A switching GARCH with constant means,
+         parameters: [beta1, beta2, beta_difference, persistence1, persistence2, duration1, duration2]}
 
   - title: "Example 12.7: forecasts"
     text: The models of Example 12.3, fitted to 1999. What the book calls volatility is the variance.

@@ -112,7 +112,7 @@ def test_an_exact_sampler_that_misses_is_given_the_reason():
 def test_a_lead_within_monte_carlo_error_makes_no_run_the_fastest():
     fastest, _ = findings(runs_with(a=(95, "agrees"), b=(100, "agrees")))
     assert fastest.headline == "No exact run is clearly the fastest."
-    assert "of a is worth 1,050" in fastest.detail and "could be Monte Carlo error" in fastest.detail
+    assert "a makes 1,050" in fastest.detail and "could be Monte Carlo error" in fastest.detail
 
 
 def on_several_posteriors(*contests):

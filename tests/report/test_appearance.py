@@ -299,3 +299,31 @@ def test_a_number_that_its_table_lacks_is_noticed():
         ("It is 150.", "118"),
         ("It is 12.3%.", "12.3%"),
     ]
+
+
+SKIPPING = {
+    "experiments": {
+        "short": {"samplers": [{"file": "toy.py", "label": "a"}, {"name": "asis", "quick": "skip"}]},
+        "long": {"draws": 200, "quick": "skip"},
+    }
+}
+
+
+def test_a_report_may_name_runs_that_the_quick_scale_skips(tmp_path):
+    show = [
+        {"kind": "league", "title": "Asis alone", "where": {"sampler": "asis"}},
+        {"kind": "league", "name": "both", "where": {"experiment": ["short", "long"]}},
+        {"kind": "contrast", "sampler": "a", "against": "asis", "where": {"experiment": "short"}},
+    ]
+    later = {"title": "Later", "where": {"experiment": "long"}, "show": [{"kind": "league"}]}
+    lab = Lab(tmp_path, **SKIPPING, report=[{"title": "T", "show": show}, later])
+    first, second, *_ = report_page(lab.run())[0].sections
+    assert first.blocks[0].startswith("“Asis alone” and “contrast” are left out")
+    assert [block.name.strip() for block in first.blocks[1:]] == ["both"]
+    assert second.title == "Later" and "--scale full" in second.blocks[0]
+
+
+def test_a_name_that_no_scale_has_is_still_refused(tmp_path):
+    report = [{"title": "T", "where": {"experiment": "lung"}, "show": [{"kind": "league"}]}]
+    with pytest.raises(InputError, match=r"line \d+: .*unknown experiment 'lung' \(did you mean 'long'"):
+        Lab(tmp_path, **SKIPPING, report=report).plan()

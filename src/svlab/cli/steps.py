@@ -30,7 +30,12 @@ def checked_study(file: Path, scale: str, store: "Store | None" = None) -> "tupl
 
         spec.check_report(report, runs)
 
-    return validated_study(file, scale, store, check_report)
+    def narrow_report(report: Any, runs: "Sequence[Run]") -> Any:
+        from svlab.report.narrowing import narrowed_report
+
+        return narrowed_report(report, runs)
+
+    return validated_study(file, scale, store, check_report, narrow_report)
 
 
 def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequence[str]:

@@ -91,7 +91,7 @@ MEANINGS = {
     "inefficiency": "The inefficiency is the number of draws that are worth one independent draw.",
     "worst_ess_per_second": "Worst ESS/s is the effective sample size per CPU second of {slowest}.",
     "speed_up": "The speed-up divides a row's ESS/s by that of the posterior's first exact sampler.",
-    "times_slower": "“Times slower” divides the worst ESS/s of a posterior's first exact sampler by the row's.",
+    "times_slower": "“Times slower” divides the ESS/s of a posterior's first exact sampler by the row's.",
     "times_slower_in_tails": "“In the tails” compares the speeds for the 5% and 95% quantiles.",
     "last_volatility_ess_per_second": "The last volatility is the final date's log variance.",
     "times_slower_in_last_volatility": "“In the last volatility” compares them for the last log variance.",

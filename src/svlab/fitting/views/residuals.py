@@ -56,8 +56,9 @@ def residual_table(name: str, title: str, checks: pd.DataFrame, lags: int, stati
         for labels, (_, row) in zip(checks.index.to_frame().to_numpy(), checks.iterrows(), strict=True)
     ]
     caption = (
-        f"The last {checks['count'].max():,} residuals. {ONE_STEP} The tests are Jarque-Bera, and Ljung-Box "
-        f"({lags} lags) of values and squares. A small p-value{', in brackets,' if statistics else ''} "
+        f"The table uses the last {checks['count'].max():,} residuals. {ONE_STEP} Jarque-Bera tests their "
+        f"normality, and Ljung-Box ({lags} lags) the autocorrelation of the residuals and of their squares. "
+        f"A small p-value{', in brackets,' if statistics else ''} "
         "points to something that the model has missed."
     )
     return Table(name, title, columns, rows, caption, checks.index.nlevels)

@@ -91,10 +91,10 @@ def score_table(
     columns = [Column("Model"), Column("Log score", format=",.1f"), Column("Gain", format=".1f", spread="se")]
     columns += [Column("p", format=P_VALUE), Column("MCS p", format=P_VALUE)]
     caption = (
-        f"Summed one-step log predictive densities of {counted(int(scores['dates'].iloc[0]), 'date')}; "
-        f"higher is better. Gains are over {base}, with Newey-West standard errors and the p-value of no "
-        f"gain. The {1 - SET_SIZE:.0%} model confidence set (MCS), which cannot be told from the best, has "
-        f"the p-values of {SET_SIZE:g} or more."
+        "The log score sums the one-step log predictive densities of "
+        f"{counted(int(scores['dates'].iloc[0]), 'date')}; higher is better. Gains are over {base}, with "
+        "Newey-West standard errors in brackets, and p tests for no gain. A model is in the "
+        f"{1 - SET_SIZE:.0%} model confidence set if its MCS p is {SET_SIZE:g} or more."
     )
     if of_returns:
         columns.append(Column("QLIKE", format=".4f"))
@@ -124,11 +124,12 @@ def coverage_table(tests: Mapping[str, pd.DataFrame]) -> Table:
     ]
     columns += [Column("Quantile loss"), Column("Shortfall ratio", format=".2f")]
     caption = (
-        "A hit is a loss beyond the value at risk. Kupiec's test is of their rate; Christoffersen's are of "
-        "their independence and of both. A lower quantile loss is better. The shortfall ratio is the hits' "
-        "loss over their expected shortfall, and should be near 1."
+        "A hit is a loss beyond the value at risk. Kupiec's test checks the rate of the hits. "
+        "Christoffersen's tests check their independence (Indep.), and both properties at once. A lower "
+        "quantile loss is better. The shortfall ratio is the hits' loss over their expected shortfall, and "
+        "should be near 1."
     )
-    return Table("", "Value at risk", columns, rows, caption, keys=2)
+    return Table("", "Value at risk", columns, rows, caption, keys=2, labels={"Independence": "Indep."})
 
 
 def far_tail_table(tests: Mapping[str, pd.DataFrame]) -> Table:
@@ -149,11 +150,10 @@ def far_tail_table(tests: Mapping[str, pd.DataFrame]) -> Table:
     columns = [Column("Model"), Column("Shortfall p", format=P_VALUE), Column("MCS p", format=P_VALUE)]
     columns += [Column("Hits", "Basel"), Column("Zone", "Basel")]
     caption = (
-        "The first p-value is of McNeil and Frey's test, and is small if the hits lost more than their "
-        "expected shortfall. The second is of the model confidence set by quantile loss. Basel's traffic "
+        "Shortfall p is from McNeil and Frey's test, and is small if the hits lost more than their expected "
+        "shortfall. MCS p is from the model confidence set by quantile loss. Basel's traffic "
         f"light counts the hits on the last {min(BASEL_DATES, int(far['dates'].max())):,} dates."
     )
-    caption = f"At the level of {100 * level:g}%. {caption}"
     if "uncorrected_hits" in far:
         columns += [Column("With", "Hits by correction"), Column("Without", "Hits by correction")]
         for row, hits, uncorrected in zip(rows, far["hits"], far["uncorrected_hits"], strict=True):
@@ -186,8 +186,8 @@ def horizon_table(tests: pd.DataFrame) -> Table:
     ]
     columns += [Column("Shortfall ratio", format=".2f"), Column("QLIKE", format=".3f")]
     caption = (
-        "Forecasts of the return summed over several dates. The periods do not overlap, so the test is "
-        "valid, but there are few of them and it is weak."
+        "These forecasts are of the return summed over several dates. The periods do not overlap, so "
+        "Kupiec's test is valid. But there are few periods, so it has little power."
     )
     return Table("", "Value at risk over longer periods", columns, rows, caption, keys=3)
 
@@ -240,7 +240,7 @@ def score_findings(
 def few_draws(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
     least = {name: table["ess"].median() for name, table in tables.items()}
     if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]:
-        advice = f"Ask for more. Effective draws in the typical refit: {listing(short)}."
+        advice = f"Ask for more draws. The median refit has so many effective draws: {listing(short)}."
         columns = [Column("Model"), Column("Effective draws in the median refit")]
         rows = [[name, ess] for name, ess in least.items() if not np.isnan(ess)]
         sizes = Table("", f"Effective draws, {on}", columns, rows)

@@ -121,7 +121,7 @@ class Backtest(OfBacktests):
             if periods is not None:
                 yield scores.horizon_table(periods)
         if len(tables) > MAX_PANELS:
-            yield f"{len(tables)} backtests are too many for a figure. Choose fewer under `where`, or use `each`."
+            yield f"{len(tables)} backtests are too many for a figure. Choose fewer under `where`."
             return
         if "gains" in self.views and len(tables) > 1:
             yield scores.gains_plot(tables, dates, base)
