@@ -1,1 +1,1 @@
-"""GARCH models fitted by maximum likelihood, to set beside the Bayesian ones."""
+"""This package fits GARCH and its relatives by maximum likelihood, to set beside Bayesian models."""

@@ -1,4 +1,4 @@
-"""The model `ar-regression`, by exact maximum likelihood."""
+"""Fit the model `ar-regression` by exact maximum likelihood."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -21,7 +21,7 @@ class ARErrorsOptions(BaselineOptions):
 
 
 def _innovations(whitener: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """The white noise behind stationary errors, and the factor by which each error enters its own."""
+    """Return the white noise behind stationary errors, and each error's weight in its own noise."""
     order = len(whitener) - 1
     noise = np.convolve(errors, whitener[order])[: len(errors)]
     noise[:order] = [whitener[t, : t + 1] @ errors[t::-1] for t in range(order)]
@@ -51,14 +51,17 @@ class ARErrors(Baseline):
         return self.centre(values) + x @ [values[name] for name in self.coefficients]
 
     def maximise(self, data: Data) -> Optimum:
-        """With sigma concentrated out, the likelihood is a sum of squares of rescaled innovations."""
+        """Maximise the likelihood by least squares on rescaled innovations, with sigma concentrated out."""
         design = np.hstack([np.ones((len(data), len(self.joint_means))), data.x])
-        unit, terms = data.y.std(), design.shape[1]
+        unit = data.y.std()
+        terms = design.shape[1]
         scale = np.append(unit / np.sqrt(np.mean(design**2, axis=0)), np.ones(len(self.ar)))
-        y, design = data.y[:, 0] / unit, design * scale[:terms] / unit
+        y = data.y[:, 0] / unit
+        design = design * scale[:terms] / unit
 
         def misfit(point: Floats, rescaled: bool = True) -> Floats:
-            if (whitener := whitener_of(point[terms:])) is None:
+            whitener = whitener_of(point[terms:])
+            if whitener is None:
                 return np.full(len(y), 1e3)
             noise, factors = _innovations(whitener, y - design @ point[:terms])
             return noise / np.exp(np.log(factors).mean()) if rescaled else noise

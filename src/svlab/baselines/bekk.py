@@ -1,4 +1,4 @@
-"""The BEKK(1,1) model of Engle and Kroner (1995), with normal errors.
+"""Fit the BEKK(1,1) model of Engle and Kroner (1995), with normal errors.
 
     a[t] = y[t] - mean,    H[t] = C C' + A a[t-1] a[t-1]' A' + B H[t-1] B'
 
@@ -21,7 +21,7 @@ from svlab.numerics.arrays import Floats
 
 MAX_SERIES = 6
 _STARTS = ((0.05, 0.9), (0.1, 0.8), (0.02, 0.97), (0.2, 0.5))
-"""The weights of the last shock and the last covariance where searches begin. There are local maxima."""
+"""The starting weights of the last shock and last covariance. Several are tried, for local maxima."""
 
 
 class Matrices(NamedTuple):
@@ -32,7 +32,7 @@ class Matrices(NamedTuple):
 
     @staticmethod
     def of(theta: Floats, size: int) -> "Matrices":
-        """From the means, if any, and then C, A and B by rows."""
+        """Unpack a vector that holds the means, if there are any, and then C, A and B by rows."""
         mean, lower, rest = np.split(theta, [-size * (size + 1) // 2 - 2 * size**2, -2 * size**2])
         c = np.zeros((size, size))
         c[np.tril_indices(size)] = lower
@@ -43,7 +43,7 @@ class Matrices(NamedTuple):
         return np.concatenate([self.mean[: len(self.c) * with_mean], lower, self.a.ravel(), self.b.ravel()])
 
     def news(self, shocks: Floats) -> Floats:
-        """What the shocks in rows add to the next date's H."""
+        """Return C C' + A a a' A' for each row a of the shocks, which is its part of the next date's H."""
         moved = shocks @ self.a.T
         return self.c @ self.c.T + moved[:, :, None] * moved[:, None, :]
 
@@ -52,11 +52,14 @@ class Matrices(NamedTuple):
 
 
 def _accumulate(b: Floats, terms: Floats) -> Floats:
-    """X[t] = terms[t] + b X[t-1] b', in passes that each double the number of past terms summed."""
-    sums, power, reach = terms.reshape(len(terms), -1).copy(), np.kron(b, b).T, 1
+    """Solve X[t] = terms[t] + b X[t-1] b', in passes that each double the number of past terms summed."""
+    sums = terms.reshape(len(terms), -1).copy()
+    power = np.kron(b, b).T
+    reach = 1
     while reach < len(sums):
         sums[reach:] += sums[:-reach] @ power
-        power, reach = power @ power, 2 * reach
+        power = power @ power
+        reach = 2 * reach
     return sums.reshape(terms.shape)
 
 
@@ -66,9 +69,10 @@ def _log_likelihoods(theta: Floats, y: Floats) -> Floats:
 
 
 def _loss(theta: Floats, y: Floats, with_mean: bool) -> tuple[float, Floats]:
-    """The mean negative log likelihood less its constant, and the gradient."""
+    """Return the mean negative log likelihood less its constant, and the gradient."""
     at = Matrices.of(theta, y.shape[1])
-    shocks, covariances = y - at.mean, at.covariances(y)
+    shocks = y - at.mean
+    covariances = at.covariances(y)
     signs, volumes = np.linalg.slogdet(covariances)
     if not (np.isfinite(volumes).all() and (signs > 0).all()):
         return 1e6, np.zeros_like(theta)
@@ -83,9 +87,8 @@ def _loss(theta: Floats, y: Floats, with_mean: bool) -> tuple[float, Floats]:
         pulls.T @ shocks[:-1],
         np.einsum("ijkl,jk->il", np.tensordot(total, covariances[:-1], (0, 0)), at.b),
     )
-    return 0.5 * float(volumes.sum() + (weighted * shocks).sum()) / len(y), gradient.vector(with_mean) / len(
-        y
-    )
+    loss = 0.5 * float(volumes.sum() + (weighted * shocks).sum()) / len(y)
+    return loss, gradient.vector(with_mean) / len(y)
 
 
 class BEKK(Baseline):
@@ -96,7 +99,8 @@ class BEKK(Baseline):
 
     @cached_property
     def dynamics(self) -> list[str]:
-        if (size := len(self.series)) > MAX_SERIES:
+        size = len(self.series)
+        if size > MAX_SERIES:
             raise InputError(f"bekk takes at most {MAX_SERIES} series, not {size}; use cholesky-garch")
         places = [(i + 1, j + 1) for i, j in np.ndindex(size, size)]
         return [f"{letter}{i}{j}" for letter in "cab" for i, j in places if letter != "c" or j <= i]
@@ -105,11 +109,13 @@ class BEKK(Baseline):
         return Matrices.of(np.array([values[name] for name in self.parameters]), len(self.series))
 
     def maximise(self, data: Data) -> Optimum:
-        """The search is on a unit scale. Signs are chosen to make a11, b11 and C's diagonal positive."""
+        """Search on a unit scale, and choose the signs that make a11, b11 and C's diagonal positive."""
         from scipy.optimize import approx_fprime, minimize
 
-        units, with_mean = data.y.std(axis=0), bool(self.joint_means)
-        y, identity = data.y / units, np.eye(len(units))
+        units = data.y.std(axis=0)
+        with_mean = bool(self.joint_means)
+        y = data.y / units
+        identity = np.eye(len(units))
 
         def search(shock: float, memory: float) -> Any:
             c: Any = np.linalg.cholesky((1 - shock - memory) * np.cov(y.T))
@@ -138,9 +144,12 @@ class BEKK(Baseline):
     def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
-        at, size = self._matrices(values), len(self.series)
-        shock, h = data.y[-1:] - at.mean, at.covariances(data.y)[-1:]
-        returns, covariance = np.empty((count, len(x), size)), np.empty((count, len(x), size, size))
+        at = self._matrices(values)
+        size = len(self.series)
+        shock = data.y[-1:] - at.mean
+        h = at.covariances(data.y)[-1:]
+        returns = np.empty((count, len(x), size))
+        covariance = np.empty((count, len(x), size, size))
         for step in range(len(x)):
             covariance[:, step] = h = at.news(shock) + at.b @ h @ at.b.T
             shock = (np.linalg.cholesky(h) @ rng.standard_normal((count, size, 1)))[..., 0]

@@ -1,4 +1,4 @@
-"""The Cholesky GARCH model (Tsay 2010, equations 12.33 to 12.36), for any number of series.
+"""Fit the Cholesky GARCH model (Tsay 2010, equations 12.33 to 12.36) to any number of series.
 
     a[t] = y[t] - mean,    b[t, i] = a[t, i] - sum_{j < i} loading[i, j] a[t, j]
 
@@ -44,7 +44,7 @@ class CholeskyGARCH(Baseline):
 
     @cached_property
     def _rows(self) -> list[list[str]]:
-        """Each equation's parameters but for its constant."""
+        """The names of each equation's parameters, apart from its constant."""
         return [
             [*self._loadings[i], *(f"{own}_{name}" for own in self._garch(i).dynamics)]
             for i, name in enumerate(self.series)
@@ -55,7 +55,7 @@ class CholeskyGARCH(Baseline):
         return [name for row in self._rows for name in row]
 
     def _mixing(self, values: Mapping[str, float]) -> Floats:
-        """The matrix that turns b into a."""
+        """Return the matrix that turns b into a."""
         matrix = np.eye(len(self.series))
         matrix[np.tril_indices_from(matrix, -1)] = [-values[name] for row in self._loadings for name in row]
         return np.linalg.inv(matrix).astype(np.float64)
@@ -68,7 +68,8 @@ class CholeskyGARCH(Baseline):
         ]
         stacked = [name for i, row in enumerate(self._rows) for name in (*self.joint_means[i : i + 1], *row)]
         found = dict(zip(stacked, (value for part in parts for value in part.values.values()), strict=True))
-        size, mixing = len(self.joint_means), self._mixing(found)
+        size = len(self.joint_means)
+        mixing = self._mixing(found)
         # The regressions' constants are the means of b. The delta method carries their errors over too.
         means = mixing[:size, :size] @ [found[name] for name in self.joint_means]
         names = self.joint_means + self.dynamics
@@ -85,12 +86,14 @@ class CholeskyGARCH(Baseline):
     def _equations(
         self, values: Mapping[str, float], data: Data
     ) -> list[tuple[GARCH, dict[str, float], Data]]:
-        """For each b: its model, parameters and path."""
+        """Return the GARCH model, the parameters and the path of each component b."""
         paths = np.linalg.solve(self._mixing(values), (data.y - self.centre(values)).T)
-        return [
-            (model := self._garch(i), {own: values[f"{own}_{name}"] for own in model.dynamics}, Data.of(path))
-            for i, (name, path) in enumerate(zip(self.series, paths, strict=True))
-        ]
+        equations = []
+        for i, (name, path) in enumerate(zip(self.series, paths, strict=True)):
+            model = self._garch(i)
+            parameters = {own: values[f"{own}_{name}"] for own in model.dynamics}
+            equations.append((model, parameters, Data.of(path)))
+        return equations
 
     def _covariance(self, values: Mapping[str, float], variances: list[Floats]) -> Floats:
         mixing = self._mixing(values)

@@ -1,4 +1,4 @@
-"""Dynamic conditional correlations (DCC) on GARCH(1,1) margins, with normal errors.
+"""Fit dynamic conditional correlations (DCC) on GARCH(1,1) margins, with normal errors.
 
     a[t] = y[t] - mean,    z[t, i] = a[t, i] / sqrt(h[t, i]),    h[t, i] from the GARCH of series i
     Q[t + 1] = (1 - news - memory) C + news z[t] z[t]' + memory Q[t]
@@ -26,11 +26,11 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.covariance import correlation_of
 
 MAX_SERIES = 100
-"""A likelihood factorises a matrix for each date, so the time grows faster than the square of the series."""
+"""The limit on the series. The likelihood factorises a matrix for each date, at a cubic cost."""
 _MARGIN = ("omega", "alpha1", "beta1")
 _BOUNDS = np.log([(1e-4, 0.9), (1e-6, 0.999)])
 _STARTS = np.log([(0.02, 0.5), (0.01, 0.2), (0.05, 0.1)])
-"""Both are of the search's point: 1 - news - memory, and the share of `news` in news + memory."""
+"""The bounds and starts of the search, in logs of 1 - news - memory and news / (news + memory)."""
 _BATCHES = 20
 
 
@@ -41,7 +41,7 @@ class DCCOptions(BaselineOptions):
 
 
 def _weights(point: Floats) -> Floats:
-    """`news` and `memory`."""
+    """Return `news` and `memory` at a point of the search."""
     rest, share = np.exp(point)
     return (1 - rest) * np.array([share, 1 - share])
 
@@ -70,7 +70,7 @@ def _sandwich(weights: Floats, target: Floats, z: Floats) -> Floats:
 
 
 def _target_variances(z: Floats) -> Floats:
-    """Of the entries of C above its diagonal, from batches of neighbouring dates."""
+    """Return the sampling variances of C's entries above its diagonal, from batches of dates."""
     upper = np.triu_indices(z.shape[1], 1)
     batches = np.array_split(z, min(_BATCHES, len(z) // 4))
     return np.var([correlation_of(each.T @ each)[upper] for each in batches], axis=0, ddof=1) / len(batches)
@@ -93,7 +93,8 @@ class DCC(SmoothingBaseline):
 
     @cached_property
     def dynamics(self) -> list[str]:
-        if (size := len(self.series)) > MAX_SERIES:
+        size = len(self.series)
+        if size > MAX_SERIES:
             raise InputError(f"dcc takes at most {MAX_SERIES} series, not {size}; use factor-sv or ewma")
         if len(set(self._correlations)) < len(self._correlations):
             raise InputError(f"the columns {list(self.series)} give two results the same name; rename one")
@@ -105,7 +106,7 @@ class DCC(SmoothingBaseline):
         return max(DATES_A_PARAMETER * (len(_MARGIN) + 3), 2 * len(self.series))
 
     def _variances(self, values: Mapping[str, float], shocks: Floats) -> Floats:
-        """h by date and series."""
+        """Return the margins' variances h, by date and series."""
         margins = [{own: values[f"{own}_{name}"] for own in _MARGIN} for name in self.series]
         moments = map(self._garch.moments, margins, map(Data.of, shocks.T))
         return np.column_stack([variance[:, 0, 0] for _, variance in moments])
@@ -151,9 +152,8 @@ class DCC(SmoothingBaseline):
 
     def state_after(self, values: Mapping[str, float], shocks: Floats) -> State:
         h = self._variances(values, shocks)
-        return self._next_variances(values, h[-1], shocks[-1]), self._smoothing(values).after(
-            shocks / np.sqrt(h)
-        )
+        variances = self._next_variances(values, h[-1], shocks[-1])
+        return variances, self._smoothing(values).after(shocks / np.sqrt(h))
 
     def advance(self, values: Mapping[str, float], state: State, shocks: Floats) -> State:
         h, q = state

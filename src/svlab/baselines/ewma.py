@@ -1,4 +1,4 @@
-"""The exponentially weighted moving average of RiskMetrics, for one series or many, with normal errors.
+"""Fit the exponentially weighted moving average of RiskMetrics, with normal errors.
 
     a[t] = y[t] - mean,    H[t + 1] = decay H[t] + (1 - decay) a[t] a[t]'
 
@@ -19,7 +19,7 @@ from svlab.models.data import Data, DataNeeds
 from svlab.numerics.arrays import Floats
 
 _LEAST_WEIGHT = 1e-6
-"""A matrix of n series needs n dates. It is as good as singular if the last of them weighs less than this."""
+"""The least weight of the n-th last date at which a covariance of n series counts as regular."""
 _LOWEST, _HIGHEST = 0.5, 0.9999
 
 
@@ -91,7 +91,8 @@ class EWMA(SmoothingBaseline):
         def covariance() -> Floats:
             step = 1e-2 * (1 - decay)
             low, middle, high = (_log_likelihoods(decay + side * step, shocks) for side in (-1, 0, 1))
-            slopes, curvature = (high - low) / (2 * step), (high - 2 * middle + low).sum() / step**2
+            slopes = (high - low) / (2 * step)
+            curvature = (high - 2 * middle + low).sum() / step**2
             return np.full((1, 1), slopes @ slopes / curvature**2)
 
         return Optimum({"decay": decay}, bool(found.success), covariance)

@@ -1,4 +1,4 @@
-"""GARCH for one series, estimated by the package `arch`.
+"""Fit GARCH to one series, by the package `arch`.
 
     y[t] = mean + coef x[t] + premium sqrt(h[t]) + a[t],    a[t] = sqrt(h[t]) e[t]
     h[t] = omega + sum_i alpha_i a[t-i]^2 + gamma min(a[t-1], 0)^2 + sum_j beta_j h[t-j]
@@ -90,8 +90,9 @@ class GARCH(Baseline):
         )
 
     def maximise(self, data: Data) -> Optimum:
-        """The search is on a unit scale, since its tolerances are absolute."""
-        unit, x_units = data.y.std(), np.sqrt(np.mean(data.x**2, axis=0))
+        """Maximise the likelihood on a unit scale, since the optimiser's tolerances are absolute."""
+        unit = data.y.std()
+        x_units = np.sqrt(np.mean(data.x**2, axis=0))
         model = self._in_arch(data.y[:, 0] / unit, data.x / x_units, bool(self.joint_means))
         fitted = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
         units = {"mean": unit, "omega": unit**2} | dict(zip(self.coefficients, unit / x_units, strict=True))
@@ -117,10 +118,11 @@ class GARCH(Baseline):
         return self.centre(values) + (x * [values[name] for name in self.coefficients]).sum(axis=1)
 
     def moments_beyond(self, values: Mapping[str, float], data: Data, fitted: int) -> tuple[Floats, Floats]:
-        """`arch` takes the first variance from all the data that it is given, so it gets only the fitted."""
+        """Carry the recursion beyond the fitted dates, since `arch` would start it from all the data."""
         window = Data(data.y[:fitted], data.x[:fitted])
         mean, covariance = self.moments(values, window)
-        means, variances = mean[:, 0].tolist(), covariance[:, 0, 0].tolist()
+        means = mean[:, 0].tolist()
+        variances = covariance[:, 0, 0].tolist()
         shocks = (window.y - mean)[:, 0].tolist()
         for y, level in zip(data.y[fitted:, 0], self._level(values, data.x[fitted:]), strict=True):
             variances.append(self._next_variance(values, shocks, variances))
@@ -134,7 +136,8 @@ class GARCH(Baseline):
         mean, covariance = self.moments(values, data)
         shocks: list[Any] = (data.y - mean)[-MAX_LAGS:, 0].tolist()
         past: list[Any] = covariance[-MAX_LAGS:, 0, 0].tolist()
-        level, nu = self._level(values, x), np.full(count, values.get("nu", np.inf))
+        level = self._level(values, x)
+        nu = np.full(count, values.get("nu", np.inf))
         returns, means, variances = np.empty((3, count, len(x)))
         for step in range(len(x)):
             past.append(self._next_variance(values, shocks, past))
@@ -142,7 +145,8 @@ class GARCH(Baseline):
             shocks.append(sd * rng.standard_normal(count) * (draw_scales(nu, rng) if self.student_t else 1.0))
             if self.skewed:
                 shocks[-1] = sd * self.error_law(values).stretched(shocks[-1] / sd, rng)
-            means[:, step], variances[:, step] = level[step] + values.get("premium", 0.0) * sd, past[-1]
+            means[:, step] = level[step] + values.get("premium", 0.0) * sd
+            variances[:, step] = past[-1]
             returns[:, step] = means[:, step] + shocks[-1]
         mean = (returns if self.skewed else means)[..., None]
         return Predictive(

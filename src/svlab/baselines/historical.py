@@ -1,4 +1,4 @@
-"""Historical simulation: the next return is one of the last ones, each as likely."""
+"""Forecast by historical simulation, in which the next return is any of the last ones, each as likely."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ class HistoricalOptions(BaselineOptions):
 
 @dataclass(frozen=True)
 class PastReturns:
-    """By date: the return `y`, and a row of those that forecast it, sorted, with any NaN last."""
+    """One-step forecasts of the returns `y`. Each row of `past` is sorted, with any NaN last."""
 
     y: Floats
     past: Floats
@@ -45,13 +45,13 @@ class PastReturns:
 
     @property
     def pit(self) -> Floats:
-        """The return's rank among them and itself, in the middle of any ties."""
+        """Each return's rank among its past returns and itself, as a share, in the middle of any ties."""
         ranks = (self.past < self.y[:, None]).sum(axis=1) + (self.past <= self.y[:, None]).sum(axis=1) + 1
         return np.where(np.isnan(self.y), np.nan, ranks / 2 / (self._counts + 1))
 
     @property
     def log_score(self) -> Floats:
-        """There is no density."""
+        """NaN for every date, since historical simulation has no density."""
         return np.full(len(self.y), np.nan)
 
     def tail(self, probability: Any) -> tuple[Floats, Floats]:
@@ -79,9 +79,10 @@ class Historical(Baseline):
         return Optimum({"lookback": float(self.options.lookback)}, True, lambda: np.full((1, 1), np.nan))
 
     def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
-        """The first dates take those of the first 30."""
+        """Return the rolling mean and variance. The first dates borrow those of the first 30 returns."""
         recent = pd.Series(data.y[:, 0]).shift().rolling(self.options.lookback, min(30, len(data) - 1))
-        mean, variance = recent.mean().bfill().to_numpy(), recent.var(ddof=0).bfill().to_numpy()
+        mean = recent.mean().bfill().to_numpy()
+        variance = recent.var(ddof=0).bfill().to_numpy()
         return mean[:, None], variance[:, None, None]
 
     def estimate(self, data: Data) -> BaselineFit:

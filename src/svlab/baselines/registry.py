@@ -1,4 +1,4 @@
-"""The baselines by name. A baseline's module is imported when it is asked for."""
+"""Find the baselines by name. A baseline's module is imported only when it is asked for."""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -29,14 +29,14 @@ BASELINES = {
 
 
 def baseline_class(name: str) -> "type[Baseline]":
-    """The class of a baseline."""
+    """Return the class of a baseline."""
     if not isinstance(name, str) or name not in BASELINES:
         raise unknown("baseline", name, BASELINES)
     return resolve_name(f"svlab.baselines.{BASELINES[name]}")
 
 
 def forecaster_class(name: ModelChoice) -> "type[Model]":
-    """The class of a volatility model or a baseline."""
+    """Return the class of a volatility model or a baseline."""
     if isinstance(name, str) and name not in (AUTO, *MODELS, *BASELINES) and ".py" not in name:
         raise unknown("model", name, [AUTO, *MODELS, *BASELINES])
     model_class = baseline_class(name) if isinstance(name, str) and name in BASELINES else model_to_fit(name)

@@ -1,4 +1,4 @@
-"""What EWMA and DCC share: a matrix that smooths the products of past shocks.
+"""Smooth the products of past shocks into a matrix, as both EWMA and DCC do.
 
     X[t + 1] = intercept + news a[t] a[t]' + memory X[t]
 
@@ -21,11 +21,11 @@ _BLOCK_VALUES = 250_000
 _MANY_DROPPED = 0.1
 
 State = tuple[Floats, ...]
-"""All that the past says of the next date's covariance. Leading axes are of simulated futures."""
+"""The arrays that decide the next date's covariance. Any leading axes are of simulated futures."""
 
 
 class Smoothing(NamedTuple):
-    """The recursion, from X[0] = `first`."""
+    """The smoothing recursion of the matrix X, which starts from X[0] = `first`."""
 
     first: Floats
     intercept: Floats
@@ -36,16 +36,17 @@ class Smoothing(NamedTuple):
         return self.intercept + self.news * shocks[..., :, None] * shocks[..., None, :] + self.memory * matrix
 
     def after(self, shocks: Floats) -> Floats:
-        """X on the date after the last row."""
+        """Return the matrix X on the date after the last row of shocks."""
         weights = self.memory ** np.arange(len(shocks))[::-1]
         total = weights.sum() * self.intercept + self.news * (shocks.T * weights) @ shocks
         return total + self.memory ** len(shocks) * self.first
 
     def blocks(self, shocks: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Neighbouring rows of the shocks, and X on their dates."""
+        """Yield the shocks in blocks of neighbouring dates, each with the matrices X on those dates."""
         from scipy.signal import lfilter
 
-        matrix, size = self.first, max(1, _BLOCK_VALUES // self.first.size)
+        matrix = self.first
+        size = max(1, _BLOCK_VALUES // self.first.size)
         for start in range(0, len(shocks), size):
             block = shocks[start : start + size]
             terms = np.empty((*matrix.shape, len(block)))
@@ -57,17 +58,18 @@ class Smoothing(NamedTuple):
             matrix = self.step(matrices[-1], block[-1])
 
     def path(self, shocks: Floats) -> Floats:
-        """X on every date."""
+        """Return the matrix X on every date."""
         return np.concatenate([matrices for _, matrices in self.blocks(shocks)])
 
 
 def normal_log_densities(shocks: Floats, covariance: Floats) -> Floats:
-    """Of each row, with its own covariance. All are -inf if one of those is singular."""
+    """Return each row's normal log density under its own covariance, or all -inf if one is singular."""
     try:
         roots = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         return np.full(len(shocks), -np.inf)
-    white, pivots = np.empty_like(shocks), roots.diagonal(axis1=1, axis2=2)
+    white = np.empty_like(shocks)
+    pivots = roots.diagonal(axis1=1, axis2=2)
     for i in range(shocks.shape[1]):  # NumPy has no triangular solver for a stack of matrices.
         white[:, i] = (shocks[:, i] - np.einsum("tj,tj->t", roots[:, i, :i], white[:, :i])) / pivots[:, i]
     return -0.5 * (white**2 + np.log(2 * np.pi * pivots**2)).sum(axis=1)
@@ -114,9 +116,11 @@ class SmoothingBaseline(Baseline):
     def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
-        mean, size = self.centre(values), len(self.series)
+        mean = self.centre(values)
+        size = len(self.series)
         state = self.state_after(values, data.y - mean)
-        returns, covariance = np.empty((count, len(x), size)), np.empty((count, len(x), size, size))
+        returns = np.empty((count, len(x), size))
+        covariance = np.empty((count, len(x), size, size))
         for step in range(len(x)):
             covariance[:, step] = matrix = self.covariance_of(state)
             shocks = (np.linalg.cholesky(matrix) @ rng.standard_normal((count, size, 1)))[..., 0]

@@ -1,1 +1,1 @@
-"""Marginal likelihoods, the reweighting of draws, and the choice of a model."""
+"""This package computes marginal likelihoods, reweights draws, and chooses among models."""

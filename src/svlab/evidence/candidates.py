@@ -1,4 +1,4 @@
-"""The record of a choice among models: what was tried, and how each fared."""
+"""Record a choice among models: which were tried, and how each fared."""
 
 import math
 from collections.abc import Mapping
@@ -12,26 +12,29 @@ class Candidate:
 
     name: str
     measured: bool
-    """Whether it describes a second measurement of the variance, such as the range."""
+    """Whether the model describes a second measurement of the variance, such as the range."""
     prior_odds: float
     log_marginal_likelihood: float | None = None
     standard_error: float | None = None
     log_score: float | None = None
-    """Of its one-step forecasts of the returns, if it won among its sort and there is another sort."""
+    """The log score of its one-step forecasts of the returns, if it was a finalist.
+
+    The finalists are the best model of returns alone and the best with a second measurement.
+    """
     failure: str = ""
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The `model` that so many `dates` chose, as plain data."""
+    """A record of the `model` that was chosen on `dates` dates, as plain data."""
 
     model: str
     dates: int
     candidates: tuple[Candidate, ...]
     measure: str = ""
-    """What the second measurement is, in words, if there is one."""
+    """A description of the second measurement of the variance, if there is one."""
     note: str = ""
-    """Why it was not tried, if it was not."""
+    """The reason why the second measurement was not used, if it was not."""
     chooser: dict[str, Any] = field(default_factory=dict)
     """The specification of the model that chose, so that it can choose again on later data."""
 
@@ -47,7 +50,7 @@ class Choice:
         return next(each for each in self.candidates if each.name == self.model)
 
     def ranked(self, measured: bool) -> list[tuple[Candidate, float]]:
-        """Those of one sort that were fitted, with their posterior probabilities, the highest first."""
+        """Rank the fitted candidates with or without a measurement, each with its posterior probability."""
         logs = {
             each: each.log_marginal_likelihood + math.log(each.prior_odds)
             for each in self.candidates

@@ -1,4 +1,4 @@
-"""Leave-one-out and the deviance information criterion (DIC) of a model with one log variance.
+"""Compute leave-one-out and the deviance information criterion (DIC) for one log variance.
 
 Both integrate the states out with the grid filter, at some of the posterior draws. Leave-one-out then reaches
 the posterior without a date by importance sampling over the parameters alone.
@@ -24,7 +24,9 @@ from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats, Integers
 from svlab.wording import counted
 
-_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_TERM = 48, 400, 3
+_FEWEST_DRAWS = 48
+_MOST_DRAWS = 400
+_DRAWS_A_TERM = 3
 _UNEVEN = 0.25
 """A date's importance weights are doubted if their effective size is below this share of their number."""
 _FILTER_ERROR = 0.1
@@ -32,12 +34,12 @@ _FILTER_ERROR = 0.1
 
 
 class Likelihoods(NamedTuple):
-    """What the grid filter gives at some values of the parameters."""
+    """The likelihoods that the grid filter gives at some draws of the parameters."""
 
     total: Floats
-    """By draw, the log density of all the data."""
+    """The log density of all the data, by draw."""
     left_out: Floats
-    """By draw and observed date, the log density of the date's data given all the other dates."""
+    """The log density of each observed date given all the other dates, by draw and date."""
 
 
 class Criterion(NamedTuple):
@@ -90,7 +92,7 @@ def posterior_means(model: Model, draws: Mapping[str, Any]) -> dict[str, float]:
 
 
 def filter_warnings(model: Model, data: Data, parameters: dict[str, float], total: float) -> list[str]:
-    """Hold the log likelihood `total` of `likelihoods` against a grid that is refined until it serves.
+    """Warn if the log likelihood `total` differs from that on a grid which is refined until accurate.
 
     The filter behind the criteria follows shocks of limited size, which a wild enough outlier exceeds.
     """
@@ -170,14 +172,16 @@ def information_criteria(
         Hears of the progress, and may stop the work.
     """
     log_variance_of(model)
-    columns, chains = flat_columns(model, draws), len(draws[model.parameters[0]])
+    columns = flat_columns(model, draws)
+    chains = len(draws[model.parameters[0]])
     chosen, terms = _chosen_draws(coordinates(model, columns), count)
     if len(chosen) == 1 and model.free:
         raise InputError("the chains have not moved, so they give no criterion; fit again with more draws")
     found = likelihoods(model, data, rows_of(columns, chosen), watch)
 
     # Dividing the posterior by a date's density given the others leaves the posterior without that date.
-    lowest, highest = found.left_out.min(axis=0), found.left_out.max(axis=0)
+    lowest = found.left_out.min(axis=0)
+    highest = found.left_out.max(axis=0)
     weights = np.exp(lowest - found.left_out)
     pointwise = lowest - np.log(weights.mean(axis=0))
     weights /= weights.mean(axis=0)

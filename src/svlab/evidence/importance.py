@@ -1,4 +1,4 @@
-"""A distribution that resembles a log variance model's posterior and has heavier tails, to sample from.
+"""Fit an importance density that resembles a log variance model's posterior, with heavier tails.
 
 It is a multivariate t, carried to the parameters by three maps that are fitted to the draws: each margin is
 bent by its quantiles; mu is widened as phi nears 1, where the data say less of it; and a logit or a log
@@ -22,7 +22,7 @@ _DRAWS_BEYOND = 15
 
 
 def _level_variance(values: Mapping[str, Floats], length: int) -> Floats:
-    """The variance of mu given the whole path of h."""
+    """Return the variance of mu given the whole path of h."""
     phi = values["phi"]
     with np.errstate(divide="ignore"):
         information = np.where(phi == 1, 1.0, (1 - phi) * (length * (1 - phi) + 2 * phi))
@@ -30,12 +30,13 @@ def _level_variance(values: Mapping[str, Floats], length: int) -> Floats:
 
 
 def _margin(points: Floats) -> tuple[Floats, Floats]:
-    """Normal scores, and the points' quantiles there. Both run on in a straight line far to either side."""
+    """Return some normal scores and the points' quantiles at them, extended linearly far to each side."""
     scores = np.array([-2.8, -2.1, -1.4, -0.7, 0.0, 0.7, 1.4, 2.1, 2.8])
     scores = scores[(ndtr(-abs(scores)) * points.size >= _DRAWS_BEYOND) | (abs(scores) < 1)]
     knots = np.quantile(points, ndtr(scores))
     if not (np.diff(knots) > 0).all():  # The chain stood still for long.
-        scores, knots = np.array([-1.0, 1.0]), points.mean() + np.array([-1.0, 1.0]) * points.std()
+        scores = np.array([-1.0, 1.0])
+        knots = points.mean() + np.array([-1.0, 1.0]) * points.std()
     left, right = (np.diff(knots) / np.diff(scores))[[0, -1]]
     return (
         np.r_[scores[0] - _FAR, scores, scores[-1] + _FAR],
@@ -44,7 +45,10 @@ def _margin(points: Floats) -> tuple[Floats, Floats]:
 
 
 class ImportanceDensity:
-    """Fitted to `draws` of all the parameters on `length` dates. Those without a range stay as they are."""
+    """An importance density, fitted to posterior `draws` that were given `length` dates.
+
+    A parameter without an entry in `ranges` stays fixed.
+    """
 
     def __init__(
         self, draws: Mapping[str, Floats], ranges: Mapping[str, tuple[float, float]], length: int
@@ -56,13 +60,15 @@ class ImportanceDensity:
             return
         points = {name: unbounded(draws[name], *bounds) for name, bounds in self.ranges.items()}
         distinct = min(np.unique(values).size for values in points.values())
-        if distinct < (needed := 20 + 4 * len(points)):
+        needed = 20 + 4 * len(points)
+        if distinct < needed:
             raise InputError(
                 f"a marginal likelihood of {len(points)} parameter(s) needs {needed} different draws of "
                 f"each, and one has {distinct}; fit again with more draws or another sampler"
             )
         if "mu" in points:
-            variance, self.level = _level_variance(draws, length), float(np.median(points["mu"]))
+            variance = _level_variance(draws, length)
+            self.level = float(np.median(points["mu"]))
             squares = (points["mu"] - self.level) ** 2
             self.noise = min(  # What the data leave unknown of h adds to the variance: by maximum likelihood.
                 np.median(variance) * 2.0 ** np.arange(-8, 20),
@@ -84,9 +90,10 @@ class ImportanceDensity:
             ) from None
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[dict[str, Floats], Floats]:
-        """Draws of all the parameters, and the log density of each."""
+        """Return `count` draws of all the parameters, and the log density of each draw."""
         values = {name: np.full(count, value) for name, value in self.fixed.items()}
-        if not (size := len(self.ranges)):
+        size = len(self.ranges)
+        if not size:
             return values, np.zeros(count)
         degrees = _DEGREES + size  # With fewer, the weights' variance would grow with the dimension.
         white = rng.standard_normal((count, size)) * np.sqrt(degrees / rng.chisquare(degrees, (count, 1)))
@@ -101,7 +108,8 @@ class ImportanceDensity:
             logs -= np.log(np.diff(knots) / np.diff(scores))[np.searchsorted(scores, z) - 1]
             if name == "mu":
                 sd = np.sqrt(_level_variance(values, self.length) + self.noise)
-                points, logs = self.level + sd * points, logs - np.log(sd)
+                points = self.level + sd * points
+                logs = logs - np.log(sd)
             values[name], log_slope = bounded(points, *bounds)
             logs -= log_slope
         return values, logs

@@ -1,4 +1,4 @@
-"""The marginal likelihood of a model with one log variance.
+"""Estimate the marginal likelihood of a model with one log variance.
 
 The grid filter integrates h out, and importance sampling the parameters. A fit only says where to look: its
 draws shape the importance density, and its path places the grid. So the estimate does not inherit the chain's
@@ -24,12 +24,19 @@ from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator, new_stream
 
-_TRIAL, _MIN_SAMPLES, _MAX_SAMPLES = 24, 256, 1024
+_TRIAL = 24
+_MIN_SAMPLES = 256
+_MAX_SAMPLES = 1024
 _TARGET_ERROR = 0.02
 _DOUBTFUL_ERROR = 0.15
 _WIDE_REACH = 20.0
-_NOISE, _REPEATS, _MAX_HALVINGS = 0.3, 4, 4
-"""The sd of a log likelihood over so many shifts of its grid, beyond which the steps are halved."""
+_NOISE = 0.3
+_REPEATS = 4
+_MAX_HALVINGS = 4
+"""A grid's step is halved, up to _MAX_HALVINGS times, while its log likelihood is noisy.
+
+It is noisy if its sd over _REPEATS random shifts of the grid exceeds _NOISE.
+"""
 
 
 class MarginalLikelihood(NamedTuple):
@@ -39,7 +46,7 @@ class MarginalLikelihood(NamedTuple):
     standard_error: float
 
     def warnings(self, name: str) -> list[str]:
-        """The reasons to distrust it, for the model of this name."""
+        """Return any reasons to distrust the estimate, for the model of this name."""
         if self.standard_error <= _DOUBTFUL_ERROR:
             return []
         return [
@@ -50,20 +57,20 @@ class MarginalLikelihood(NamedTuple):
 
 
 def _average(rows: Floats) -> tuple[MarginalLikelihood, Floats]:
-    """The log of the mean weight, and the grid's two errors averaged over the posterior."""
-    if math.isinf(peak := rows[:, 0].max()):
+    """Return the log of the mean weight, and the grid's two errors averaged over the posterior."""
+    peak = rows[:, 0].max()
+    if math.isinf(peak):
         return MarginalLikelihood(-math.inf, math.inf), rows[0, 1:]
     weights = np.exp(rows[:, 0] - peak)
     error = weights.std(ddof=1) / weights.mean() / math.sqrt(len(rows))
-    return MarginalLikelihood(float(peak + np.log(weights.mean())), float(error)), weights @ rows[
-        :, 1:
-    ] / weights.sum()
+    estimate = MarginalLikelihood(float(peak + np.log(weights.mean())), float(error))
+    return estimate, weights @ rows[:, 1:] / weights.sum()
 
 
 def _first_grid(
     model: LogVariance, data: Data, centre: Mapping[str, float], guess: StateGrid, rng: np.random.Generator
 ) -> StateGrid:
-    """A grid that serves at central parameters."""
+    """Return a grid that is accurate enough at the central parameters."""
     grid = suitable_grid(model, data, centre, guess)
     if guess.mean is not None and (grid is None or grid.reach > _WIDE_REACH):
         # The chains may have seen only a part of where h can be.
@@ -89,21 +96,20 @@ def log_marginal_likelihood(
     samples: int | None = None,
     watch: ProgressCallback = unwatched,
 ) -> MarginalLikelihood:
-    """Of prepared `data`, from posterior `draws` and any `mean` and `sd` of the `path` of h.
+    """Estimate the log marginal likelihood of prepared `data`, guided by posterior `draws`.
 
-    Without a number of `samples` it takes enough for a standard error of about 0.02, within a limit.
+    The `mean` and `sd` of the `path` of h, if given, place the grid. Without a number of `samples`, it takes
+    enough for a standard error of about 0.02, within a limit.
     """
     log_variance = log_variance_of(model)
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
     prior = log_variance.prior_density()
     log_normaliser = prior.log_normaliser()
-    density, rng = (
-        ImportanceDensity(columns, prior.ranges, len(data)),
-        generator(new_stream(seed, "evidence")),
-    )
+    density = ImportanceDensity(columns, prior.ranges, len(data))
+    rng = generator(new_stream(seed, "evidence"))
 
     def weigh(grid: StateGrid, done: int, count: int) -> Floats:
-        """A row for each new sample: its log weight, and the truncation and the coarseness of its grid."""
+        """Return a row for each new sample: its log weight, and its grid's truncation and coarseness."""
         drawn, log_density = density.sample(count, rng)
         rows = np.zeros((count, 3))
         for i, row in enumerate(rows):
@@ -124,13 +130,15 @@ def log_marginal_likelihood(
         wanted = samples or (_MIN_SAMPLES if prior.ranges else _TRIAL)
         rows = weigh(grid, 0, min(_TRIAL, wanted))
         result, errors = _average(rows)
-        while not (refined := grid.refined(*errors)):
+        refined = grid.refined(*errors)
+        while not refined:
             if not samples and len(rows) == _MIN_SAMPLES:
                 wanted = int(min(len(rows) * (result.standard_error / _TARGET_ERROR) ** 2, _MAX_SAMPLES))
             if len(rows) >= wanted:
                 return result
             rows = np.vstack([rows, weigh(grid, len(rows), wanted - len(rows))])
             result, errors = _average(rows)
+            refined = grid.refined(*errors)
         grid = refined
     raise InputError(
         f"no grid can follow the log variance of {model.name} on these data, so there is no marginal "

@@ -1,4 +1,4 @@
-"""Predictive checks: statistics of the data, held against those of series that the model simulates.
+"""Check a model by comparing statistics of the data with those of series that it simulates.
 
 Each simulated series has new states. A check that kept the fitted states would reproduce the data's large
 moves under any model, and so could hardly fail.
@@ -20,7 +20,7 @@ from svlab.models.queries import exogenous, regressor_indices
 from svlab.numerics.arrays import Floats
 
 LEVEL = 0.05
-"""The most that the chance of any flag on a series may be, if the model is right."""
+"""The bound on the chance that any statistic of a series is flagged, if the model is right."""
 SIMULATIONS = 999
 
 
@@ -35,7 +35,7 @@ class Check(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """Twice the smaller tail's share, where the data count as one of the series and ties count too."""
+        """The two-sided p-value, in which the data count as one of the series and ties count too."""
         if math.isnan(self.observed) or not self.simulated.size:
             return math.nan
         tail = min((self.simulated <= self.observed).sum(), (self.simulated >= self.observed).sum())
@@ -97,7 +97,8 @@ def _truths(
 
 def _comparable(model: Model, data: Data) -> Data:
     """Return the data with a date missing wherever a regressor is, and the regressor's mean in its gaps."""
-    y, x = data.y.copy(), data.x.copy()
+    y = data.y.copy()
+    x = data.x.copy()
     for place in regressor_indices(model, exogenous(model)):
         gaps = np.isnan(x[:, place])
         y[gaps] = np.nan

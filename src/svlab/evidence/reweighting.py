@@ -1,4 +1,4 @@
-"""Posterior draws carried over to longer data by importance weights.
+"""Carry posterior draws over to longer data by importance weights.
 
 A draw's weight is the density of the later dates given the earlier ones, with h integrated out. Its log is
 nearly quadratic in the parameters, since the later dates are few beside the earlier. So the grid filter runs
@@ -19,14 +19,14 @@ from svlab.models.data import Data
 from svlab.numerics.arrays import Floats, Integers
 
 MAX_FREE = 14
-"""With more free parameters the regression has so many terms that sampling again costs less."""
+"""The most free parameters. With more, the regression is so large that sampling again costs less."""
 _MIN_DRAWS, _DRAWS_A_TERM = 24, 2
 _SCORES = np.linspace(-4.5, 4.5, 37)
 
 
 class Reweighted(NamedTuple):
     columns: dict[str, Floats]
-    """Chains by draws, resampled within each chain and in order."""
+    """The draws as chains by draws, resampled within each chain and kept in order."""
     effective_share: float
     """The weights' effective size, over the number of draws."""
     misfit: float
@@ -34,8 +34,9 @@ class Reweighted(NamedTuple):
 
 
 def _resampled(weights: Floats) -> Integers:
-    """Systematic resampling within each row. The result counts places through all the rows."""
-    sums, count = weights.cumsum(axis=1), weights.shape[1]
+    """Resample each row systematically. Return positions that count through all the rows."""
+    sums = weights.cumsum(axis=1)
+    count = weights.shape[1]
     marks = (np.arange(count) + 0.5) / count
     return np.array(
         [number * count + np.searchsorted(row, marks * row[-1]) for number, row in enumerate(sums)]
@@ -43,7 +44,7 @@ def _resampled(weights: Floats) -> Integers:
 
 
 def _last_states(blocks: list[Block], known: Floats, wanted: Floats, rng: np.random.Generator) -> Floats:
-    """A last h for each row of `wanted`. Its mean and log sd are linear in them, as they are in `known`."""
+    """Draw a last h for each row of `wanted`, whose mean and log sd are regressed on the `known` rows."""
     laws = [(block.points, block.filtered[-1:]) for block in blocks]
     mean, variance = np.array([moments(*law) for law in laws])[..., 0].T
     fitted = wanted @ np.linalg.lstsq(known, np.column_stack([mean, np.log(variance + 1e-300) / 2]))[0]
@@ -54,8 +55,9 @@ def _last_states(blocks: list[Block], known: Floats, wanted: Floats, rng: np.ran
 def reweigh(
     model: Model, draws: Mapping[str, Floats], data: Data, start: int, rng: np.random.Generator
 ) -> Reweighted:
-    """Draws given all the prepared `data`, from chains by `draws` that are given the dates before `start`."""
-    columns, shape = flat_columns(model, draws), draws[model.parameters[0]].shape
+    """Reweight `draws` that were given the dates before `start`, so that they are given all the `data`."""
+    columns = flat_columns(model, draws)
+    shape = draws[model.parameters[0]].shape
     points = coordinates(model, columns)
     linear = np.column_stack([np.ones(len(points)), points])
     terms = np.hstack([linear, products(points)])

@@ -1,8 +1,8 @@
-"""Which of its candidates `auto` takes, and why.
+"""Choose among the candidate models of `auto`, and record why.
 
-Among models of the same numbers, the most probable wins: prior odds times marginal likelihood. One of returns
-and ranges is a density of more numbers than one of returns, so the winners of the two sorts meet on their
-one-step forecasts of the returns.
+Among models of the same data, the most probable wins, by prior odds times marginal likelihood. A model of
+returns and ranges is a density of more numbers than a model of returns alone. So the winners of those two
+groups are compared by their one-step forecasts of the returns.
 """
 
 import math
@@ -27,8 +27,10 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import choose_sampler
 
-_DRAWS, _BURNIN, _SAMPLES = 300, 300, 12
-"""A short chain guides so many importance samples. The error is about 0.2: closer calls matter little."""
+_DRAWS = 300
+_BURNIN = 300
+_SAMPLES = 12
+"""A short chain guides this many importance samples. Their error of about 0.2 decides only close calls."""
 
 
 class _Trial(NamedTuple):
@@ -41,17 +43,17 @@ Jobs = Sequence[Callable[[ProgressCallback], Any]]
 
 
 def in_turn(jobs: Jobs, watch: ProgressCallback = unwatched) -> list[Any]:
-    """The jobs' results, on this thread. The watch may stop them, but hears of no progress."""
+    """Run the jobs on this thread and return their results. `watch` may stop them, but sees no progress."""
     return [job(lambda _: watch(0.0)) for job in jobs]
 
 
 def data_for(candidate: Model, model: Model, data: Data) -> Data:
-    """The `model`'s data without the columns that one of its candidates does not take."""
+    """Return the `model`'s data without the columns that one of its candidates does not take."""
     return Data(data.y, np.ascontiguousarray(data.x[:, regressor_indices(model, candidate.regressors)]))
 
 
 def candidate_on(model: Model, choice: Choice, data: Data) -> tuple[Model, Data]:
-    """The candidate that the `model` chose, with its part of the data."""
+    """Return the candidate that the `model` chose, with its part of the data."""
     chosen = selector_of(model).candidates[choice.model]
     return chosen, data_for(chosen, model, data)
 
@@ -82,7 +84,7 @@ def _scored(model: Model, trial: _Trial, _: ProgressCallback) -> Candidate:
 
 
 def _measure(model: Model, data: Data) -> tuple[str, str]:
-    """Any second measurement in words, and why these data show it to be unsound, if they do."""
+    """Return a description of any second measurement, and the reason to distrust it if there is one."""
     if len(model.parts.measurements) < 2:
         return "".join(model.parts.measurements), ""
     table = pd.DataFrame(data.x[:, regressor_indices(model, model.parts.measurements)])
@@ -91,7 +93,7 @@ def _measure(model: Model, data: Data) -> tuple[str, str]:
 
 
 def choose(model: Model, data: Data, seed: object, run: Callable[[Jobs], list[Any]] = in_turn) -> Choice:
-    """From these data alone, as the user gave them. `run` returns the results of jobs, in their order."""
+    """Choose a candidate on the data as the user gave them. `run` carries out a list of jobs, in order."""
     selector = selector_of(model)
     measure, doubt = _measure(model, data)
     candidates = {

@@ -1,4 +1,4 @@
-"""The statistics of a predictive check. Each takes a series with NaN on its missing dates."""
+"""Define the statistics of a predictive check. Each takes a series with NaN on its missing dates."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -21,7 +21,7 @@ class Statistic(NamedTuple):
     title: str
     function: Callable[[Floats], Any]
     by_series: bool = True
-    """False for a user's function, which is given all the series at once."""
+    """Whether the function takes one series. A user's function is given all the series at once."""
 
     def __call__(self, y: Floats) -> float:
         if self.by_series:
@@ -52,7 +52,8 @@ def _later_correlation(early: Floats, late: Floats, lags: int) -> float:
     if not count or not _observed(late).size or len(early) <= lags:
         return math.nan
     if count < len(early):
-        early, late = np.nan_to_num(early), np.nan_to_num(late)
+        early = np.nan_to_num(early)
+        late = np.nan_to_num(late)
     return sum(float(early[:-lag] @ late[lag:]) for lag in range(1, lags + 1)) / (lags * count)
 
 

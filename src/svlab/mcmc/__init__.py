@@ -1,1 +1,1 @@
-"""Running chains, and judging them."""
+"""This package runs Markov chains and judges their draws."""

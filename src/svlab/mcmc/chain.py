@@ -1,4 +1,4 @@
-"""Running one chain, in steps that can be watched, interrupted and resumed."""
+"""Run one chain, in steps that can be watched, interrupted and resumed."""
 
 import math
 import time
@@ -18,7 +18,7 @@ from svlab.samplers.base import Sampler
 
 
 def _leaves_out_last_state(sampler: Sampler) -> bool:
-    """Whether a researcher's own `advance` writes rows without the last state. Its trial sweep is undone."""
+    """Return whether a researcher's own `advance` omits the last state, by a trial sweep that is undone."""
     model = sampler.model
     if not model.parts.log_variance or type(sampler).advance.__module__.startswith("svlab."):
         return False
@@ -42,7 +42,9 @@ class Chain:
 
     def __init__(self, sampler: Sampler, draws: int, burnin: int, path_draws: int = 0) -> None:
         began = sampling_clock()
-        self.sampler, self.kept, self.burnin = sampler, draws, burnin
+        self.sampler = sampler
+        self.kept = draws
+        self.burnin = burnin
         self.stride = stride_for(draws)
         sampler.start()
         self._row_by_row = _leaves_out_last_state(sampler)
@@ -60,7 +62,7 @@ class Chain:
 
     @property
     def done(self) -> int:
-        """The sweeps made so far, of `total`."""
+        """The number of sweeps made so far, out of `total`."""
         return int(self._done[0])
 
     @property
@@ -89,7 +91,7 @@ class Chain:
         }
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
-        """Carry on from a copy of this run's `state`. Any other raises ValueError, changing nothing."""
+        """Carry on from a copy of this run's `state`. Another run's raises ValueError and changes nothing."""
         state = self.state
         if {key: array.shape for key, array in state.items()} != {key: saved[key].shape for key in saved}:
             raise ValueError("the checkpoint belongs to another run")
@@ -97,9 +99,10 @@ class Chain:
             array[...] = saved[key]
 
     def run(self, seconds: float = math.inf) -> bool:
-        """Go on for one stride or more, until about `seconds` have passed. True once it is finished."""
+        """Sample for about `seconds`, and for at least one stride. Return whether the chain is finished."""
         deadline = time.monotonic() + seconds
-        sampler, done = self.sampler, self.done
+        sampler = self.sampler
+        done = self.done
         before = sampling_clock()
         while done < self.total:
             warming = done < self.burnin
@@ -135,11 +138,12 @@ class Chain:
         return split_paths(paths, len(sampler.data), sampler.name)
 
     def _draw(self, start: int, stop: int) -> None:
-        """Make these draws, pausing at any whose paths are kept."""
+        """Make the draws from `start` to `stop`, pausing at any whose paths are kept."""
         for place in range(*self._path_draws.searchsorted((start, stop))) if self.whole_paths else ():
             pause = self._path_draws[place] + 1
             self._advance(self._vectors[start:pause])
-            start, paths = pause, self._paths()
+            start = pause
+            paths = self._paths()
             for name, kept in self.whole_paths.items():
                 kept[place] = paths[name]
         if start < stop:
@@ -154,10 +158,10 @@ class Chain:
             self.sampler.record_last_state(row)
 
     def draws(self) -> dict[str, Floats]:
-        """The columns of the finished chain: the model's `parameters`, then its final state."""
+        """Return the columns of the finished chain: the model's `parameters`, then its final state."""
         return self.sampler.model.report(self._vectors)
 
     def acceptance(self) -> dict[str, float]:
-        """The share of proposals accepted after the warm-up, for each move that made any."""
+        """Return the share of proposals accepted after the warm-up, for each move that made any."""
         counts = zip(self.sampler.moves, self.sampler.counts.tolist(), strict=True)
         return {move: accepted / tried for move, (accepted, tried) in counts if tried}

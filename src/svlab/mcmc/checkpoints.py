@@ -1,4 +1,4 @@
-"""Checkpoints: the arrays of a run's chains in a NumPy archive, without pickles.
+"""Store the arrays of a run's chains as a checkpoint, in a NumPy archive without pickles.
 
 The entry `svlab` holds a JSON header in UTF-8. The others are named `<chain>/<array>`.
 """
@@ -61,7 +61,7 @@ def _state(archive: Any, number: int) -> Mapping[str, Any]:
 def read_states(
     path: Path, run: str, content: bytes | None = None
 ) -> tuple[dict[str, Any], list[Mapping[str, Any]]]:
-    """The header and the arrays that `save_states` stored. With `content`, the path is only a name."""
+    """Return the header and arrays that `save_states` stored. With `content`, the path is only a name."""
 
     def read() -> tuple[dict[str, Any], list[Mapping[str, Any]]]:
         with _opened(path, run, content) as (archive, described):
@@ -71,7 +71,7 @@ def read_states(
 
 
 def started_chains(path: Path, run: str) -> int:
-    """How many chains a checkpoint holds."""
+    """Return how many chains a checkpoint holds."""
 
     def read() -> int:
         with _opened(path, run) as (_, described):
@@ -81,7 +81,7 @@ def started_chains(path: Path, run: str) -> int:
 
 
 def restore_checkpoint(path: Path, run: str, chains: Sequence[Chain]) -> None:
-    """Bring as many fresh chains as were started to where they stood. After an error they are unusable."""
+    """Restore fresh chains to the states in a checkpoint. After an error the chains are unusable."""
 
     def read() -> None:
         with _opened(path, run) as (archive, _):

@@ -1,4 +1,4 @@
-"""A clock for sampling alone."""
+"""Measure the CPU time of sampling, without that of compiling."""
 
 import os
 import threading
@@ -31,11 +31,11 @@ event.register("numba:compiler_lock", _COMPILING)
 
 
 def programs_clock() -> float:
-    """The CPU seconds of the programs that this process has run and waited for."""
+    """Return the CPU seconds of the programs that this process has run and waited for."""
     times = os.times()
     return times.children_user + times.children_system
 
 
 def sampling_clock() -> float:
-    """The CPU seconds of this thread and of programs, less compilation. Other work hardly changes it."""
+    """Return the CPU seconds of this thread and of child programs, less those spent on compiling."""
     return time.thread_time() + programs_clock() - _COMPILING.seconds

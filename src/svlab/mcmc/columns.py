@@ -1,4 +1,4 @@
-"""A run's draws and paths as columns, and how many it may have."""
+"""Lay out a run's draws and paths as columns, and limit how many it may have."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 MAX_CHAINS = 256
 MAX_STORED = 250_000_000
-"""The limit on chains times draws times parameters: 2 GB."""
+"""The limit on chains times draws times parameters, which comes to 2 GB."""
 
 
 def check_storage(model: "Model", chains: int, draws: int) -> None:
@@ -27,7 +27,10 @@ def check_storage(model: "Model", chains: int, draws: int) -> None:
 
 
 def check_path_storage(model: "Model", chains: int, path_draws: int, length: int) -> None:
-    """The same for whole paths. With factors there are two for each series, or else one for each pair."""
+    """Refuse whole paths that would not fit in memory.
+
+    A model with factors has two paths for each series. Any other is taken to have one for each pair.
+    """
     series = len(model.series)
     joint_paths = model.parts.joint_paths
     paths = 2 * series + len(joint_paths) if joint_paths else max(2, series**2)
@@ -37,29 +40,29 @@ def check_path_storage(model: "Model", chains: int, path_draws: int, length: int
 
 
 def stride_for(draws: int) -> int:
-    """The sweeps between two records of the paths, in a chain of this length."""
+    """Return the number of sweeps between two records of the paths, in a chain of this length."""
     return max(1, round(math.sqrt(draws) / 12))
 
 
 def by_draw(columns: dict[str, Floats]) -> dict[str, Floats]:
-    """A row for each draw: `chain` and `draw`, counted from 0, then the columns."""
+    """Flatten chains by draws into columns, with `chain` and `draw` first, both counted from 0."""
     chains, draws = next(iter(columns.values())).shape
     chain, draw = np.divmod(np.arange(chains * draws), draws)
     return {"chain": chain, "draw": draw} | {name: values.ravel() for name, values in columns.items()}
 
 
 def by_chain(table: "pa.Table", chains: int, names: Sequence[str] | None = None) -> dict[str, Floats]:
-    """The inverse of `by_draw`, for the named columns or all."""
+    """Return the named columns of a table from `by_draw`, or all of them, as chains by draws."""
     return {name: table[name].to_numpy().reshape(chains, -1) for name in names or table.column_names[2:]}
 
 
 def path_columns(paths: Mapping[str, Mapping[str, Floats]]) -> dict[str, Floats]:
-    """The summaries of paths as columns named like `h_mean`."""
+    """Return the summaries of paths as columns named like `h_mean`."""
     return {f"{path}_{name}": values for path, parts in paths.items() for name, values in parts.items()}
 
 
 def paths_from(columns: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
-    """The inverse of `path_columns`."""
+    """Group columns named like `h_mean` by path and statistic, undoing `path_columns`."""
     paths: dict[str, dict[str, Floats]] = {}
     for column, values in columns.items():
         path, _, statistic = column.rpartition("_")
@@ -68,5 +71,5 @@ def paths_from(columns: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
 
 
 def paths_in(table: "pa.Table") -> dict[str, dict[str, Floats]]:
-    """The summaries in a study's file of paths."""
+    """Return the summaries of the paths in a study's table of paths."""
     return paths_from({name: table[name].to_numpy().astype(np.float64) for name in table.column_names})

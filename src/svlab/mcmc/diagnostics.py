@@ -1,4 +1,4 @@
-"""How much a set of chains says about a parameter. Draws are arrays of chains by draws."""
+"""Summarise a parameter's draws and how well they mix. Draws are arrays of chains by draws."""
 
 import functools
 import math
@@ -12,11 +12,14 @@ from svlab.numerics.arrays import Floats, Integers
 COLUMNS = ("mean", "sd", "mcse", "q2.5", "q50", "q97.5", "inefficiency", "ess", "rhat")
 MIN_DRAWS = 4
 _FIRST_LAGS = 32
-"""Enough for a chain that mixes quickly, and cheaper to sum directly than a Fourier transform."""
+"""The lags that are tried first. They suffice for a chain that mixes well, and need no FFT."""
 
 
 def autocorrelation(draws: Floats, lags: int | None = None) -> Floats:
-    """At every lag, or the first few. Differences between chains count as correlation that never decays."""
+    """Return the autocorrelation at every lag, or at the first `lags`.
+
+    Differences between the chains' means count as a correlation that never decays.
+    """
     chains, length = draws.shape
     means = draws.sum(axis=1, keepdims=True) / length
     if lags:
@@ -34,13 +37,17 @@ def autocorrelation(draws: Floats, lags: int | None = None) -> Floats:
 
 
 def inefficiency(draws: Floats, *, unbiased: bool = False) -> float:
-    """Draws per effective draw, by Geyer's (1992) initial monotone sequence. NaN if the draws do not vary.
+    """Return the draws per effective draw, by Geyer's (1992) initial monotone sequence.
 
     Sums of neighbouring autocorrelations are added up to the first that is not positive, each capped by the
-    one before. As in Stan, the result is at least 1 / log10(draws), since noise can take it to zero.
-    With `unbiased`, the variance within a chain is divided by its length less one, also as in Stan.
+    one before. As in Stan, the result is at least 1 / log10(draws), since noise can take it to zero. With
+    `unbiased`, the variance within a chain is divided by its length less one, also as in Stan. The result is
+    NaN if the draws do not vary.
     """
-    if draws.shape[1] < MIN_DRAWS or not 0 < (extent := float(draws.max()) - float(draws.min())) < math.inf:
+    if draws.shape[1] < MIN_DRAWS:
+        return math.nan
+    extent = float(draws.max()) - float(draws.min())
+    if not 0 < extent < math.inf:
         return math.nan
     scaled = draws / extent  # Their squares neither overflow nor vanish.
     offset = 0.0
@@ -73,12 +80,18 @@ def effective_size(draws: Floats) -> float:
 
 
 def quantiles(draws: Floats, levels: Iterable[float]) -> list[float]:
-    """Those of `np.quantile`, which takes ten times as long on a short chain, and is NaN beside infinity."""
-    ordered, found = np.sort(draws, axis=None), []
+    """Return the same quantiles as `np.quantile`, ten times as fast on a short chain.
+
+    Unlike `np.quantile`, this does not give NaN for a quantile that lies beside an infinite draw.
+    """
+    ordered = np.sort(draws, axis=None)
+    found = []
     for level in levels:
         below, share = divmod(level * (draws.size - 1), 1)
-        low, high = ordered.item(int(below)), ordered.item(min(int(below) + 1, draws.size - 1))
-        if math.isfinite(gap := high - low):
+        low = ordered.item(int(below))
+        high = ordered.item(min(int(below) + 1, draws.size - 1))
+        gap = high - low
+        if math.isfinite(gap):
             found.append(low + share * gap if share < 0.5 else high - (1 - share) * gap)
         else:
             found.append((1 - share) * low + share * high if share else low)
@@ -87,18 +100,19 @@ def quantiles(draws: Floats, levels: Iterable[float]) -> list[float]:
 
 @functools.lru_cache(maxsize=8)
 def _normal_scores(size: int) -> Floats:
-    """Those of the ranks 1, 1.5, 2, ..., size. SciPy would take longer to import than this does to run."""
+    """Return the normal scores of the ranks 1, 1.5, 2, ..., size, without the slow import of SciPy."""
     levels = (np.arange(2, size + 1) / 2 - 3 / 8) / (size + 1 / 4)
     lower = np.fromiter(map(NormalDist().inv_cdf, levels.data), float, levels.size)
     return np.concatenate([lower, [0.0], -lower[::-1]])
 
 
 def _rank_ratio(ordered: Floats, parts: Integers, count: int) -> float:
-    """The potential scale reduction of the normal scores of pooled draws, given in rising order.
+    """Return the potential scale reduction of the normal scores of sorted, pooled draws.
 
-    `parts` says which of `count` equal parts each is from. Ties share their mean rank.
+    `parts` says which of `count` equal parts each draw is from. Ties share their mean rank.
     """
-    size, length = ordered.size, ordered.size // count
+    size = ordered.size
+    length = ordered.size // count
     starts = np.ones(size + 1, dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=starts[1:-1])
     edges = starts.nonzero()[0]
@@ -106,25 +120,30 @@ def _rank_ratio(ordered: Floats, parts: Integers, count: int) -> float:
     means = np.bincount(parts, scores) / length
     scores -= means.take(parts)
     means -= means.sum() / count
-    between, within = float(means @ means) / (count - 1), float(scores @ scores) / (size - count)
+    between = float(means @ means) / (count - 1)
+    within = float(scores @ scores) / (size - count)
     if not within:
         return math.inf if between else math.nan
     return math.sqrt(1 - 1 / length + between / within)
 
 
 def rhat(draws: Floats) -> float:
-    """The rank-normalised split R-hat of Vehtari et al. (2021). One chain is compared with its own quarters.
+    """Return the rank-normalised split R-hat of Vehtari et al. (2021).
 
-    It equals ArviZ's, whose import would add a second to every process.
+    A single chain is compared with its own quarters. The result equals ArviZ's, whose import would add a
+    second to every process.
     """
     if draws.shape[1] < MIN_DRAWS or draws.size < 2 * MIN_DRAWS or not np.isfinite(draws).all():
         return math.nan
     if len(draws) == 1:
         draws = draws[0, : draws.size // 2 * 2].reshape(2, -1)
-    half, count = draws.shape[1] // 2, 2 * len(draws)
+    half = draws.shape[1] // 2
+    count = 2 * len(draws)
     pooled = _halves(draws).ravel()
-    order, middle = pooled.argsort(), pooled.size // 2
-    ordered, parts = pooled.take(order), order // half
+    order = pooled.argsort()
+    middle = pooled.size // 2
+    ordered = pooled.take(order)
+    parts = order // half
     if ordered[0] == ordered[-1]:
         return math.nan
     bulk = _rank_ratio(ordered, parts, count)
@@ -137,7 +156,7 @@ def rhat(draws: Floats) -> float:
 
 
 def summarise(draws: Floats) -> dict[str, float]:
-    """The `COLUMNS` for one parameter. Those on mixing are NaN if it is constant or has too few draws."""
+    """Return the `COLUMNS` of one parameter. Those on mixing are NaN for constant or too few draws."""
     least, *levels, most = quantiles(draws, [0, 0.025, 0.5, 0.975, 1])
     with np.errstate(invalid="ignore"):  # A derived quantity may be infinite.
         mean = least if least == most else float(draws.sum()) / draws.size

@@ -1,4 +1,4 @@
-"""Chains that grow until they have enough effective draws.
+"""Grow chains until they have enough effective draws.
 
 Stopping as soon as an estimate passes the target would favour lucky estimates. So chains are tested only at
 lengths that double, and always as a whole. Up to each such length they are the same under any target and cap.
@@ -26,7 +26,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Target:
-    """`ess` effective draws, from chains of `min` to `max` draws each."""
+    """A target of `ess` effective draws, from chains of `min` to `max` draws each."""
 
     ess: int
     min: int
@@ -34,22 +34,26 @@ class Target:
 
     @property
     def lengths(self) -> list[int]:
-        """Where chains are tested. The last stretch, which gives the paths' quantiles, is a third or more."""
+        """The lengths at which chains are tested: `min`, its doublings, and `max`.
+
+        A doubling close to `max` is skipped, so that the last stretch, which gives the paths' quantiles, is
+        at least a third of the chain.
+        """
         doubled = (self.min << times for times in range(self.max.bit_length()))
         return [*(length for length in doubled if 3 * length <= 2 * self.max), self.max]
 
     def is_doubling(self, length: int) -> bool:
-        """Whether chains with a higher cap pass through this length too."""
+        """Return whether chains with a higher cap pass through this length too."""
         return length % self.min == 0 and (length // self.min).bit_count() == 1
 
     def stops(self, columns: Mapping[str, Floats], free: Sequence[str]) -> bool:
-        """Whether chains with these draws are finished."""
+        """Return whether chains with these draws are finished."""
         capped = next(iter(columns.values())).shape[1] >= self.max
         return capped or all(has_effective_draws(columns[name], self.ess) for name in free)
 
 
 class GrowingChain(Chain):
-    """A chain in stretches. `origin` is the small state from which the present stretch began."""
+    """A chain that is extended in stretches. `origin` is the state from which the present one began."""
 
     def __init__(self, sampler: Sampler, draws: int, burnin: int) -> None:
         super().__init__(sampler, draws, burnin)
@@ -57,14 +61,16 @@ class GrowingChain(Chain):
         self.origin = self.snapshot()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        """All but the draws that a next stretch needs."""
+        """Return a copy of all that a further stretch needs, apart from the draws."""
         variance = self.record.squares / max(1, self.record.total)
         arrays = {"seconds": self._seconds, "mean": self.record.mean, "variance": variance}
         arrays |= {f"sampler.{key}": array for key, array in self.sampler.state.items()}
         return {key: array.copy() for key, array in arrays.items()}
 
     def _allocate(self, earlier: Floats, draws: int) -> None:
-        self._earlier, self.kept, self.stride = earlier, draws, stride_for(draws)
+        self._earlier = earlier
+        self.kept = draws
+        self.stride = stride_for(draws)
         self._vectors = np.zeros((draws - len(earlier), self.sampler.theta.size))
         expected = math.ceil(len(self._vectors) / self.stride)
         self.record = PathRecord(self.record.names, len(self.sampler.data), expected, self.record.joint)
@@ -76,7 +82,8 @@ class GrowingChain(Chain):
         self.origin = {key: np.array(origin[key]) for key in self.origin}
         for key, array in self.sampler.state.items():
             array[...] = origin[f"sampler.{key}"]
-        self._done[0], self._seconds[:] = self.burnin + len(self._earlier), origin["seconds"]
+        self._done[0] = self.burnin + len(self._earlier)
+        self._seconds[:] = origin["seconds"]
         self.record.mean[...] = origin["mean"]
         self.record.squares[...] = origin["variance"] * self.record.inherited
 
@@ -98,7 +105,7 @@ class GrowingChain(Chain):
 
 
 class GrowingRunner(Runner):
-    """Runs a method's chains until they meet the `target`, which takes the place of the method's draws."""
+    """A runner that extends its chains until they meet the `target`, in place of a fixed length."""
 
     def __init__(self, target: Target, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -108,7 +115,7 @@ class GrowingRunner(Runner):
         return GrowingChain(sampler, self.target.lengths[0], self.method.burnin)
 
     def carry_on(self, origins: Sequence[Arrays], columns: Mapping[str, Floats]) -> None:
-        """Aim at the next length, after these draws and each chain's state at their end."""
+        """Begin the stretch to the next length, from these draws and each chain's state at their end."""
         draws = self.target.lengths[self.target.lengths.index(next(iter(columns.values())).shape[1]) + 1]
         for number, origin in enumerate(origins):
             chain = cast(GrowingChain, self._started.get(number) or self._start(number))
@@ -119,22 +126,25 @@ class GrowingRunner(Runner):
         most = self.method.chains * (self.method.burnin + self.target.max)
         while True:
             super().run(lambda _: watch(sum(chain.done for chain in self.chains) / most))
-            if self.target.stops(columns := self.columns(), identified(self.method.model)):
+            columns = self.columns()
+            if self.target.stops(columns, identified(self.method.model)):
                 return self
             self.carry_on([cast(GrowingChain, chain).snapshot() for chain in self.chains], columns)
 
     def last_doubling(self) -> tuple[int, list[Arrays]]:
-        """The last length from which finished chains can be carried on, or 0, and their states there."""
-        chains, lengths = cast(list[GrowingChain], self.chains), self.target.lengths
+        """Return the last length from which finished chains can go on, or 0, and their states there."""
+        chains = cast(list[GrowingChain], self.chains)
+        lengths = self.target.lengths
         if self.target.is_doubling(chains[0].kept):
             return chains[0].kept, [chain.snapshot() for chain in chains]
         return [0, *lengths][-2], [chain.origin for chain in chains]
 
 
 class RestartingRunner(Runner):
-    """Meets a `target` with chains that cannot be carried on: each length starts again, from the same seeds.
+    """A runner that meets a `target` with chains that cannot be extended.
 
-    Only the last length is charged, since one unbroken chain would have cost no more.
+    Each length starts again, from the same seeds. Only the last length is charged, since one unbroken chain
+    would have cost no more.
     """
 
     def __init__(self, target: Target, *arguments: Any) -> None:
@@ -142,9 +152,11 @@ class RestartingRunner(Runner):
         self.target = target
 
     def run(self, watch: ProgressCallback = unwatched) -> "RestartingRunner":
-        sweeps, before = sum(self.method.burnin + length for length in self.target.lengths), 0
+        sweeps = sum(self.method.burnin + length for length in self.target.lengths)
+        before = 0
         for length in self.target.lengths:
-            self.method, self._started = replace(self.method, draws=length), {}
+            self.method = replace(self.method, draws=length)
+            self._started = {}
             now = self.method.burnin + length
             super().run(lambda share: watch((before + share * now) / sweeps))  # noqa: B023 - called at once
             if self.target.stops(self.columns(), identified(self.method.model)):

@@ -1,4 +1,4 @@
-"""A chain of an outside sampler, which can be watched and stopped like any other."""
+"""Run a chain of an outside sampler so that it can be watched and stopped like any other."""
 
 import math
 import threading
@@ -22,23 +22,28 @@ from svlab.numerics.random import generator
 from svlab.samplers.outside import OutsideSampler
 
 _ALONE = threading.Lock()
-"""A chain is charged the CPU time of every thread and program, so chains take turns."""
+"""The lock by which chains take turns, since each is charged the CPU time of the whole process."""
 _STOP_SECONDS = 1.0
 _ROUNDING = 1e-5
 """The relative error of a number that a program has written with six digits."""
 
 
 class OutsideChain(Chain):
-    """The sampler works on a thread of its own. An interrupted chain starts again, with the same seed."""
+    """An outside sampler's chain, on its own thread. If interrupted, it starts again with the same seed."""
 
     sampler: OutsideSampler
 
     def __init__(self, sampler: OutsideSampler, draws: int, burnin: int, path_draws: int = 0) -> None:
-        if remedy := sampler.missing():
+        remedy = sampler.missing()
+        if remedy:
             raise NotInstalled(f"{sampler.name} is not installed; {remedy}")
-        self.sampler, self.kept, self.burnin = sampler, draws, burnin
-        self._path_draws, self.whole_paths = thinned(draws, path_draws), {}
-        self._done, self._seconds = np.zeros(1, dtype=np.int64), np.zeros(2)
+        self.sampler = sampler
+        self.kept = draws
+        self.burnin = burnin
+        self._path_draws = thinned(draws, path_draws)
+        self.whole_paths = {}
+        self._done = np.zeros(1, dtype=np.int64)
+        self._seconds = np.zeros(2)
         self._work: Future[Mapping[str, Any]] | None = None
 
     @property
@@ -75,7 +80,8 @@ class OutsideChain(Chain):
     def _column(self, result: Mapping[str, Any], name: str) -> Floats:
         if name not in result:
             raise InputError(f"{self.sampler.name} returned no draws of {name}")
-        if (values := np.asarray(result[name], np.float64)).shape != (self.kept,):
+        values = np.asarray(result[name], np.float64)
+        if values.shape != (self.kept,):
             raise InputError(
                 f"{self.sampler.name} returned {name} with shape {values.shape}, and not {self.kept:,} draws"
             )
@@ -114,14 +120,17 @@ class OutsideChain(Chain):
             self._record_paths(paths)
         else:
             self._record_log_variance(result)
-        if not 0 <= (seconds := float(result.get("seconds", 0))) < math.inf:
+        seconds = float(result.get("seconds", 0))
+        if not 0 <= seconds < math.inf:
             raise InputError(f"{self.sampler.name} returned {seconds:g} as its CPU seconds")
         if seconds:  # A program's clock may be too coarse for a short chain.
             self._seconds[:] = 0, seconds
 
     def _record_log_variance(self, result: Mapping[str, Any]) -> None:
         """Take in the path h of one of svlab's models, and the final state and other paths that follow."""
-        model, length, name = self.sampler.model, len(self.sampler.data), self.sampler.name
+        model = self.sampler.model
+        length = len(self.sampler.data)
+        name = self.sampler.name
         h = np.asarray(result["h"], np.float64) if "h" in result else np.empty((0, length))
         if h.ndim != 2 or h.shape[1] != length or len(h) > self.kept:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Reading what an outside sampler returns for a user's own model: vectors, matrices and named paths."""
+"""Read the vectors, matrices and named paths that an outside sampler returns for a custom model."""
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping
@@ -33,13 +33,15 @@ def split_result(
 
     An entry that is not a parameter must be a path: some draws of a value, or of a row, for every date.
     """
-    model, length = sampler.model, len(sampler.data)
+    model = sampler.model
+    length = len(sampler.data)
     columns: dict[str, Any] = {}
     paths: dict[str, Floats] = {}
     own_names = _own_names(model.parts.arrays.values(), {str(key) for key, _ in result.items()})
     for key, given in result.items():
         name = own_names.get(str(key), str(key))
-        array, description = model.parts.arrays.get(name), f"{name} from {sampler.name}"
+        array = model.parts.arrays.get(name)
+        description = f"{name} from {sampler.name}"
         values = as_numbers(given, description)
         if array and array.shape:
             if values.shape != (draws, *array.shape):

@@ -1,4 +1,4 @@
-"""The verdict's tests of a latent path, from its summaries by date in a run and in the reference run.
+"""Test a latent path for the verdict, from its summaries in a run and in the reference run.
 
 Monte Carlo errors at different dates are dependent in unknown ways. The tests of level and width therefore
 allow for the worst case, in which all dates err together.
@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from svlab.numerics.arrays import Floats
 
 Summary = Mapping[str, Floats]
-"""By date: `mean`, `sd` and the quantiles."""
+"""A path's `mean`, `sd` and quantiles, each by date."""
 Test = tuple[float, str]
-"""A score in standard errors, and what was seen."""
+"""A test's result: its score in standard errors, and a phrase that says what was seen."""
 
 _STORED_PRECISION = 1e-6
 _DRAWS_TO_MOVE = 10
-"""In so many effective paths every date must have moved."""
+"""The number of effective draws of a path within which every date must have moved."""
 _WIDTH_VARIANCE = 0.8
-"""Of the logarithm of a normal sample's 90% interval, times the sample's size."""
+"""The variance of the log width of a normal sample's 90% interval, times the sample's size."""
 
 
 def _level(own: Summary, reference: Summary, size: float) -> Test:
@@ -31,7 +31,7 @@ def _level(own: Summary, reference: Summary, size: float) -> Test:
 
 
 def _is_probability(name: str) -> bool:
-    """Such a path's spread says nothing, since samplers may average indicators or probabilities."""
+    """Return whether a path is a probability, whose spread depends on how a sampler averages it."""
     return name.endswith("_probability")
 
 
@@ -40,7 +40,10 @@ def _continuous(summary: Summary) -> NDArray[np.bool_]:
 
 
 def movement_test(name: str, own: Summary, reference: Summary, size: float) -> Test:
-    """A date stands still if a loop skips it, or if the particles always have one ancestor there."""
+    """Test whether a path stands still on some date where it varies in the reference run.
+
+    That happens if a loop skips the date, or if the particles always have one ancestor there.
+    """
     still = np.flatnonzero(_continuous(reference) & (own["sd"] <= _STORED_PRECISION * reference["sd"]))
     if _is_probability(name) or size < _DRAWS_TO_MOVE or not still.size:
         return 0.0, ""
@@ -59,11 +62,13 @@ def _width(own: Summary, reference: Summary, size: float) -> Test:
 
 
 def _timing(own: Summary, reference: Summary) -> Test:
-    """Whether the changes of the mean are closer to the reference's a date away than on the same date.
+    """Test whether the path's mean is shifted by a date against the reference's.
 
-    Noise in the run's changes, if it is symmetric, makes them no closer to the former on average.
+    The test asks whether its changes are closer to the reference's a date away than on the same date.
+    Symmetric noise in the run's changes does not make them so on average.
     """
-    changes, known = np.diff(own["mean"])[1:-1], np.diff(reference["mean"])
+    changes = np.diff(own["mean"])[1:-1]
+    known = np.diff(reference["mean"])
     tests = []
     for moved, word in (known[:-2], "late"), (known[2:], "early"):
         gain = np.abs(changes - known[1:-1]) - np.abs(changes - moved)
@@ -73,7 +78,7 @@ def _timing(own: Summary, reference: Summary) -> Test:
 
 
 def worst_path_test(name: str, own: Summary, reference: Summary, size: float) -> Test:
-    """The worst test of one path. `size` is the effective number of paths, with both runs' errors counted."""
+    """Return a path's worst test. `size` is its effective draws, with both runs' errors counted."""
     if not all(np.isfinite(values).all() for values in reference.values()):
         return 0.0, ""
     if not np.isfinite(own["mean"]).all():

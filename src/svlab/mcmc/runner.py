@@ -1,4 +1,4 @@
-"""The one runner of chains, for a fit, a study's run and a backtest's refit.
+"""Run the chains of a fit, of a study's run or of a backtest's refit.
 
 Each chain has its own random stream, so the draws do not depend on whether chains run in turn, at once, or
 from a checkpoint.
@@ -27,16 +27,16 @@ from svlab.samplers.base import Sampler
 
 TICK = 0.1
 ProgressCallback = Callable[[float], None]
-"""Called every `TICK` seconds with the share that is done. It raises to stop the work."""
+"""A function that is called every `TICK` seconds with the share done, and raises to stop the work."""
 
 
 def unwatched(_: float) -> None:
-    """The watch that lets everything run."""
+    """Ignore the progress, and so let the work run to its end."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """How to sample a model: `chains` chains, each of `burnin` sweeps that are dropped and `draws` more."""
+    """A model with its sampler and lengths: `chains` chains of `burnin` dropped sweeps and `draws` more."""
 
     model: Model
     sampler: type[Sampler]
@@ -45,14 +45,16 @@ class Method:
     burnin: int
     chains: int = 1
     path_draws: int = 0
-    """How many draws of each chain keep their whole paths."""
+    """The number of draws of each chain that keep their whole paths."""
 
 
 class Runner:
-    """A method's chains on `prepared` data. `stream` gives the random stream of a chain by its number."""
+    """This runs a method's chains on `prepared` data. `stream` maps a chain's number to its stream."""
 
     def __init__(self, method: Method, prepared: Data, stream: Callable[[int], Stream]) -> None:
-        self.method, self._prepared, self._stream = method, prepared, stream
+        self.method = method
+        self._prepared = prepared
+        self._stream = stream
         self._started: dict[int, Chain] = {}
 
     def _chain_of(self, sampler: Sampler) -> Chain:
@@ -61,8 +63,9 @@ class Runner:
         return chain_class(sampler, method.draws, method.burnin, method.path_draws)
 
     def _start(self, number: int) -> Chain:
-        """A sampler may do much of its work when it is built, so that counts as warm-up."""
-        method, began = self.method, sampling_clock()
+        """Start a chain. Building its sampler may be much of the work, so that time counts as warm-up."""
+        method = self.method
+        began = sampling_clock()
         sampler = method.sampler(method.model, self._prepared, self._stream(number), **method.options)
         built = sampling_clock()
         with starting_chain(number):
@@ -72,14 +75,15 @@ class Runner:
 
     @property
     def chains(self) -> Sequence[Chain]:
-        """Those that have been started."""
+        """The chains that have been started."""
         return [self._started[number] for number in sorted(self._started)]
 
     def run_chain(self, number: int, watch: ProgressCallback = unwatched) -> None:
         """Take one chain to its end. Different chains may run on different threads."""
         if number not in self._started:
             self._started[number] = self._start(number)
-        chain, finished = self._started[number], False
+        chain = self._started[number]
+        finished = False
         try:
             while not finished:
                 finished = chain.run(TICK)
@@ -95,11 +99,11 @@ class Runner:
         return self
 
     def save(self, path: Path, name: str) -> None:
-        """Write a checkpoint of `run`, from its watch."""
+        """Write a checkpoint under this name. During `run`, call this from the progress callback."""
         save_checkpoint(path, name, self.chains)
 
     def restore(self, path: Path, name: str) -> None:
-        """Carry on from a checkpoint. One that is damaged raises, and changes nothing."""
+        """Carry on from a checkpoint. A damaged one raises an error and changes nothing."""
         chains = [self._start(number) for number in range(started_chains(path, name))]
         restore_checkpoint(path, name, chains)
         self._started = dict(enumerate(chains))
@@ -109,7 +113,8 @@ class Runner:
         draws = [chain.draws() for chain in self.chains]
         columns = {name: np.array([each[name] for each in draws]) for name in draws[0]}
         for name in self.method.model.parameters:
-            if not (finite := np.isfinite(columns[name])).all():
+            finite = np.isfinite(columns[name])
+            if not finite.all():
                 chain, draw = np.argwhere(~finite)[0]
                 raise InputError(
                     f"{name} is not finite at draw {draw} of chain {chain}; "
@@ -118,11 +123,11 @@ class Runner:
         return columns
 
     def paths(self) -> dict[str, dict[str, Floats]]:
-        """For each latent path, its mean, sd and quantiles by date."""
+        """Return each latent path's mean, sd and quantiles by date."""
         return summarise_paths([chain.record for chain in self.chains])
 
     def path_draws(self) -> PathDraws | None:
-        """The whole paths, if the method keeps any."""
+        """Return the draws of whole paths, or None if the method keeps none."""
         kept = [chain.whole_paths for chain in self.chains]
         values = {name: np.stack([each[name] for each in kept]) for name in kept[0]}
         return PathDraws(thinned(self.method.draws, self.method.path_draws), values) if values else None
@@ -132,6 +137,6 @@ class Runner:
         return sum(chain.seconds for chain in self.chains)
 
     def acceptance(self) -> dict[str, float]:
-        """The rate of each move, averaged over the chains."""
+        """Return the acceptance rate of each move, averaged over the chains."""
         rates = [chain.acceptance() for chain in self.chains]
         return {move: fmean(each[move] for each in rates if move in each) for move in rates[0]}

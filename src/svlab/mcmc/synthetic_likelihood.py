@@ -1,4 +1,4 @@
-"""A quantity that depends on both the parameters and the data, for the calibration of any model.
+"""Learn a quantity that depends on both parameters and data, for the calibration of any model.
 
 A sampler that ignores the data and returns the prior has uniform ranks for every parameter. Only a function
 of parameters and data together exposes it. Where svlab does not know the likelihood, it learns a rough one
@@ -18,9 +18,9 @@ from svlab.models.data import Data
 from svlab.numerics.arrays import Floats
 
 _MAX_COLUMNS = 20
-"""So many series, and so many regressors, are summarised. The number of summaries grows with its square."""
+"""The most series, and regressors, that are summarised. The summaries grow with its square."""
 _LARGEST_SHARE = 0.99
-"""The most of a summary's variance that a parameter is believed to explain."""
+"""The largest share of a summary's variance that a parameter is believed to explain."""
 
 
 def summaries(data: Data) -> Floats:
@@ -28,14 +28,17 @@ def summaries(data: Data) -> Floats:
 
     A summary that the data do not define, such as the skewness of a constant, is NaN.
     """
-    y, x = data.y[:, :_MAX_COLUMNS], data.x[:, :_MAX_COLUMNS]
+    y = data.y[:, :_MAX_COLUMNS]
+    x = data.x[:, :_MAX_COLUMNS]
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        mean, sd = np.nanmean(y, axis=0), np.nanstd(y, axis=0)
+        mean = np.nanmean(y, axis=0)
+        sd = np.nanstd(y, axis=0)
         scores = (y - mean) / sd
         sizes = np.abs(scores) - np.nanmean(np.abs(scores), axis=0)
         own = [mean, sd, *np.nanquantile(y, [0.1, 0.9], axis=0), np.nanstd(np.diff(y, axis=0), axis=0)]
         own += [np.nanmean(each, axis=0) for each in (scores**3, scores**4, sizes[1:] * sizes[:-1])]
-        filled, regressors = np.nan_to_num(scores), np.nan_to_num(x - np.nanmean(x, axis=0))
+        filled = np.nan_to_num(scores)
+        regressors = np.nan_to_num(x - np.nanmean(x, axis=0))
         correlations = np.triu(filled.T @ filled, 1), filled[1:].T @ filled[:-1]
         slopes = np.nan_to_num(y - mean).T @ regressors / (regressors**2).sum(axis=0)
     return np.concatenate([each.ravel() for each in (*own, *correlations, slopes)])
@@ -64,7 +67,8 @@ def synthetic_likelihoods(summarised: Floats, values: Sequence[Floats]) -> list[
     ends = np.cumsum([len(each) for each in values])
     scored = np.split(_normal_scores(np.concatenate(values)), ends[:-1])
     products = np.zeros((scored[0].shape[1], summarised.shape[1]))
-    parameter_squares, summary_squares = np.zeros(products.shape[0]), np.zeros(products.shape[1])
+    parameter_squares = np.zeros(products.shape[0])
+    summary_squares = np.zeros(products.shape[1])
     found = []
     for earlier, (summary, parameters) in enumerate(zip(summarised, scored, strict=True)):
         scale = np.sqrt(np.outer(parameter_squares, summary_squares))

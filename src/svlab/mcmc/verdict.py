@@ -1,4 +1,4 @@
-"""Whether a run found the posterior that a long reference run of an exact sampler found.
+"""Judge whether a run found the posterior that a long reference run of an exact sampler found.
 
 Each free parameter is tested three times: its mean, and the shares of its draws below the reference's 5% and
 above its 95% quantile. So is the state that forecasts start from, and `path_tests` has those of the paths.
@@ -17,19 +17,24 @@ from svlab.mcmc.path_tests import Summary, Test, movement_test, worst_path_test
 from svlab.numerics.arrays import Floats
 from svlab.wording import listing
 
-AGREES, DISAGREES, TOO_SHORT = "agrees", "disagrees", "too short"
+AGREES = "agrees"
+DISAGREES = "disagrees"
+TOO_SHORT = "too short"
 TAIL = 0.05
 LEVEL = 0.0005
 """The chance that any of a run's tests fails, if its effective draws were known exactly."""
 FALSE_ALARMS = 0.01
-"""The most of a right sampler's runs that may disagree, since their effective draws are only estimates."""
+"""The largest share of a right sampler's runs that may disagree, as effective draws are estimates."""
 ENOUGH = 50
 """The effective draws that a run needs to agree."""
 MAX_DOUBTED, MIN_DOUBTED = 30, 7
-"""Effective draws that are not counted: a stuck chain can seem to have the first, a drifting one the last."""
+"""The most and least effective draws that are discounted from a run's estimate.
+
+A stuck chain can seem to have the first number, and a drifting chain the second.
+"""
 
 Statistics = Mapping[str, Mapping[str, float]]
-"""What `describe` gives, by parameter."""
+"""The results of `describe`, by parameter."""
 
 
 class Verdict(NamedTuple):
@@ -51,36 +56,40 @@ NO_PATHS = Paths({}, 0)
 
 def _tails(draws: Floats) -> dict[str, float]:
     lower, upper = quantiles(draws, [TAIL, 1 - TAIL])
-    below, above = (draws <= lower).astype(float), (draws >= upper).astype(float)
+    below = (draws <= lower).astype(float)
+    above = (draws >= upper).astype(float)
     fewest = np.fmin(effective_size(below), effective_size(above))
     return {"lower": lower, "upper": upper, "tail_ess": float(fewest)}
 
 
 def describe(draws: Floats) -> dict[str, float]:
-    """The summary of one parameter's chains by draws, with what a verdict needs of its tails."""
+    """Summarise one parameter's chains by draws, with what a verdict needs to know of its tails."""
     summary = summarise(draws)
     return summary | _tails(draws) | {"unsplit_ess": draws.size / summary["inefficiency"]}
 
 
 def describe_state(draws: Floats) -> dict[str, float]:
-    """The little that a verdict needs to know of a run's last state. Its ESS is NaN if no chain moves."""
+    """Return the mean, sd and ESS of a run's last state. The ESS is NaN if no chain moves."""
     ess = effective_size(draws) if (draws != draws[:, :1]).any() else math.nan
     return {"mean": float(draws.mean()), "sd": float(draws.std()), "ess": ess}
 
 
 def has_effective_draws(draws: Floats, count: float) -> bool:
-    """Whether `effective_draws` would find so many of this parameter, at less cost."""
+    """Return whether a parameter has `count` effective draws, at less cost than `effective_draws`."""
     return effective_size(draws) >= count and _tails(draws)["tail_ess"] >= count
 
 
 def effective_draws(statistics: Statistics, free: Sequence[str]) -> float:
-    """The fewest of any parameter's, in the bulk or a tail: a slow direction drags on every parameter."""
+    """Return the fewest effective draws of any free parameter, in the bulk or in a tail.
+
+    The fewest count for all, since a slow direction drags on every parameter.
+    """
     sizes = [statistics[name][key] for name in free for key in ("ess", "tail_ess")]
     return 0.0 if any(map(math.isnan, sizes)) else min(sizes)
 
 
 def _doubted(own: Statistics, reference: Statistics, free: Sequence[str]) -> float:
-    """A stuck chain is narrow, so the wider a run is than the reference, the fewer draws are doubted."""
+    """Return the effective draws to discount: fewer if the run is wide, since a stuck chain is narrow."""
     widths = [[each[name]["upper"] - each[name]["lower"] for each in (own, reference)] for name in free]
     return max(MIN_DOUBTED, MAX_DOUBTED / max([1, *(run / known for run, known in widths if known)]))
 
@@ -94,7 +103,7 @@ def _may_stand_still(own: Mapping[str, float], reference: Mapping[str, float]) -
 
 
 def _share_score(share: float, size: float) -> float:
-    """How far a binomial share lies from `TAIL`, as the root of its deviance."""
+    """Return how far a binomial share lies from `TAIL`, as the root of its deviance."""
     parts = ((share, TAIL), (1 - share, 1 - TAIL))
     return math.sqrt(max(0.0, 2 * size * sum(found * math.log(found / due) for found, due in parts if found)))
 
@@ -102,12 +111,15 @@ def _share_score(share: float, size: float) -> float:
 def _tests(
     draws: Floats, own: Mapping[str, float], reference: Mapping[str, float], size: float
 ) -> list[Test]:
-    """The score of each test of one parameter, and what it saw.
+    """Return the score of each test of one parameter, and what the test saw.
 
     Draws of a discrete parameter that tie with the reference's quantile count on whichever side fits better.
     """
-    difference, sd = abs(own["mean"] - reference["mean"]), max(own["sd"], reference["sd"])
-    gap = difference / sd if sd else (math.inf if difference else 0.0)
+    difference = abs(own["mean"] - reference["mean"])
+    sd = max(own["sd"], reference["sd"])
+    gap = math.inf if difference else 0.0  # This stands if neither run varies.
+    if sd:
+        gap = difference / sd
     tests = [(gap * math.sqrt(size), f"a mean of {own['mean']:.4g}, against {reference['mean']:.4g}")]
     for excess, side in ((reference["lower"] - draws, "below"), (draws - reference["upper"], "above")):
         beyond, with_ties = (np.count_nonzero(each) / draws.size for each in (excess > 0, excess >= 0))
@@ -125,12 +137,13 @@ def _state_tests(
     doubted: float,
     known: float,
 ) -> dict[str, Test]:
-    """The worst test of each entry of the last state. One that a sampler integrates out may stand still."""
+    """Return the worst test of each entry of the last state. One that is integrated out may stand still."""
     if draws and all(math.isnan(own[name]["ess"]) for name in draws):
         return {next(iter(draws)): (math.inf, "one value in every draw of a chain, but varies")}
     worst = {}
     for name in draws:
-        if (own_size := min(own[name]["ess"], size) - doubted) > 0:
+        own_size = min(own[name]["ess"], size) - doubted
+        if own_size > 0:
             other = reference[name]
             joint = 1 / (1 / own_size + 1 / (min(known, other["ess"]) - MAX_DOUBTED))
             tests = _tests(draws[name], own[name], other, joint)
@@ -175,7 +188,7 @@ def judge(
     state: Sequence[str] = (),
     paths: tuple[Paths, Paths] = (NO_PATHS, NO_PATHS),
 ) -> Verdict:
-    """Hold a run against the reference run.
+    """Compare a run with the reference run, and return the verdict.
 
     `state` names the columns that forecasts start from, which both runs' statistics describe
     too. `paths` are the run's and the reference's.
@@ -183,11 +196,13 @@ def judge(
     if not free:
         return Verdict("", "Every parameter is fixed.", {})
     varying = [name for name in free if not _may_stand_still(own[name], reference[name])] or free
-    size, known = effective_draws(own, varying), effective_draws(reference, varying)
+    size = effective_draws(own, varying)
+    known = effective_draws(reference, varying)
     if known < ENOUGH:
         return Verdict(TOO_SHORT, _short_reference(f"{known:.0f} effective draws"), {})
     short = f"The run has {size:.0f} effective draws of its slowest parameter, and agreeing takes {ENOUGH}."
-    if size <= (doubted := _doubted(own, reference, varying)):
+    doubted = _doubted(own, reference, varying)
+    if size <= doubted:
         return _standing_path(own, varying, paths, doubted) or Verdict(TOO_SHORT, short, {})
     sizes = size - doubted, known - MAX_DOUBTED
     joint = 1 / (1 / sizes[0] + 1 / sizes[1])
@@ -205,7 +220,8 @@ def judge(
     # What never moves, or is not finite, is more likely the cause than a parameter that is off.
     certain = {subject: test for subject, test in others.items() if test[0] == math.inf}
     for tests in (certain, worst, others):
-        if failed := [(test, subject) for subject, test in tests.items() if test[0] > limit]:
+        failed = [(test, subject) for subject, test in tests.items() if test[0] > limit]
+        if failed:
             return Verdict(DISAGREES, _disagreement(*max(failed, key=lambda each: each[0])), scores)
     if size < ENOUGH:
         standing = _standing_path(own, varying, paths, doubted)
@@ -214,7 +230,8 @@ def judge(
         if name not in testable:
             few = f"{reference[name]['ess']:.0f} effective draws of the last state, {name}"
             return Verdict(TOO_SHORT, _short_reference(few), scores)
-        if (count := own[name]["ess"]) <= doubted:
+        count = own[name]["ess"]
+        if count <= doubted:
             reason = f"The last state, {name}, has {count:.0f} effective draws, which are too few to test it."
             return Verdict(TOO_SHORT, reason, scores)
     reason = f"Means and tails are within {max(scores.values()):.1f} standard errors of the reference run."

@@ -1,1 +1,1 @@
-"""Priors: the distributions, the keys that a model's prior may have, and its joint density."""
+"""This package holds the priors' distributions, the keys that a prior may have, and its density."""

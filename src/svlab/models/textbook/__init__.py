@@ -1,1 +1,1 @@
-"""The regressions, the switching model and the teaching models of the source documents."""
+"""This package holds the textbook regressions, the switching model and the teaching models."""

@@ -1,4 +1,4 @@
-"""An autoregression with missing values and additive outliers (Tsay 2010, section 12.6).
+"""Define an autoregression with missing values and additive outliers (Tsay 2010, section 12.6).
 
     y[t] = clean[t] + size[t],    clean as in `ar-regression`
 
@@ -65,7 +65,8 @@ class AROutliers(ARRegression):
         return values | {name: self.prior[name].inside(value) for name, value in own.items()}
 
     def _simulate(self, truth: Mapping[str, float], x: Floats, rng: np.random.Generator) -> Simulation:
-        clean, length = super()._simulate(truth, x, rng), len(x)
+        clean = super()._simulate(truth, x, rng)
+        length = len(x)
         sd = (self.derived(truth) | dict(truth))["outlier_sd"]
         size = np.where(rng.random(length) < truth["epsilon"], rng.normal(0, sd, length), 0.0)
         paths = clean.paths | {"clean": clean.data.y[:, 0], "outlier_size": size}

@@ -1,1 +1,1 @@
-"""The stochastic volatility models of one series."""
+"""This package holds the stochastic volatility models of one series."""

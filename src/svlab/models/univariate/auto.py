@@ -1,4 +1,4 @@
-"""`auto`: a selector among the models of the sv family. `evidence.selection` makes its choice.
+"""Define `auto`, a selector among the models of the sv family. `evidence.selection` makes its choice.
 
 The candidates cross the three laws of the errors with leverage or none, under their usual priors. With a
 second measurement of the variance, each of the six also has its realized form.
@@ -26,14 +26,17 @@ from svlab.wording import listing
 SomeModel = TypeVar("SomeModel", bound=Model)
 
 _FORMS = {"": 1, "-t": 3, "-skew-t": 1, "-leverage": 3, "-t-leverage": 9, "-skew-t-leverage": 3}
-"""With their prior odds. Student t errors and leverage are the rule in returns, and it costs a forecast more
-to miss one than to estimate it in vain. So each has odds of 3 to 1 over any alternative."""
+"""The candidates' suffixes, with their prior odds.
+
+Student t errors and leverage are the rule in returns, and it costs a forecast more to miss one than to
+estimate it in vain. So each has odds of 3 to 1 over any alternative.
+"""
 
 
 def _with_own_prior(
     model_class: type[SomeModel], prior: Mapping[str, object], settings: Mapping[str, Any]
 ) -> SomeModel:
-    """The model, with those parts of the prior that name its parameters."""
+    """Build a model with the entries of the prior that name its parameters."""
     keys = {spec.name for spec in model_class(**settings).prior_specs}
     return model_class(
         {key: str(distribution) for key, distribution in prior.items() if key in keys}, **settings
@@ -63,7 +66,8 @@ class Auto(Model):
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
         self.structure = self.largest.structure
-        if improper := [key for key, law in self.prior.items() if not law.is_proper]:
+        improper = [key for key, law in self.prior.items() if not law.is_proper]
+        if improper:
             raise InputError(
                 f"auto chooses by marginal likelihood, which the flat prior of {listing(improper)} rules "
                 "out; give a proper one, or name a model"
@@ -108,7 +112,10 @@ class Auto(Model):
 
     @cached_property
     def parts(self) -> Parts:
-        """Every candidate has the parts of the largest, so a request can be checked before the choice."""
+        """The parts of the largest candidate.
+
+        All have them, so a request can be checked before the choice.
+        """
         return replace(self.largest.parts, selector=self)
 
     def spec(self) -> dict[str, Any]:
@@ -134,7 +141,7 @@ class Auto(Model):
         return _FORMS[candidate.removeprefix("sv").removeprefix("-realized")]
 
     def prepare(self, data: Data) -> Data:
-        """What all the candidates need. A fault in a second measurement only rules out those that use it."""
+        """Prepare what all candidates need. A fault in a second measurement rules out only its own models."""
         return self.candidates["sv"].prepare(
             Data(data.y, data.x[:, regressor_indices(self, self._other_regressors)])
         )

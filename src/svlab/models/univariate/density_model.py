@@ -1,4 +1,4 @@
-"""The base of the models that are defined by one date's log density given h.
+"""Define the base of the models that are given by one date's log density given h.
 
 The formula's `y` is the return less its mean, and its `h` includes any regressors in the log variance. With
 leverage, the shock to h is rho times the date's `leverage_error` plus normal noise; after a missing date it
@@ -26,15 +26,15 @@ from svlab.numerics.expression import Expression, evaluate, evaluate_parts, name
 
 
 class DensityModel(SV):
-    """A subclass gives its `own` parameters and its `observation_formula`."""
+    """A model given by a formula. A subclass gives its `own` parameters and its `observation_formula`."""
 
     structure = frozenset({"log variance", "density"})
     has_mixture_futures = False
     own: ClassVar[Mapping[PriorSpec, tuple[float, str]]] = {}
-    """Each further parameter, with a typical value and a few words on it."""
+    """The model's further parameters, each with a typical value and a short description."""
 
     def observation_formula(self) -> Formula:
-        """The law of a date's data given h."""
+        """Return the law of one date's data given h, as a formula."""
         return symmetric_errors(self.student_t)
 
     def leverage_error(self) -> Expression:
@@ -80,11 +80,12 @@ class DensityModel(SV):
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
-        """With no draw to tell measurements from other columns, all count as outcomes."""
+        """The names of the outcomes. Without a draw to tell the measurements apart, every column counts."""
         return self.series + (self.measurements if self.can_draw else self.density_regressors)
 
     def outcomes(self, data: Data) -> Floats:
-        inputs, names = self.inputs(data), self.measured_columns if self.can_draw else self.columns
+        inputs = self.inputs(data)
+        names = self.measured_columns if self.can_draw else self.columns
         return np.column_stack([data.y, *(inputs[self.input_names[name]] for name in names)])
 
     def check_scores(self) -> None:
@@ -117,12 +118,13 @@ class DensityModel(SV):
 
     def _draw_failure(self, cause: str) -> InputError:
         text = f"the draw of {self.name} fails at some values of h or the parameters: {cause}"
-        if given := [name for name in self.density_regressors if name not in self.measurements]:
+        given = [name for name in self.density_regressors if name not in self.measurements]
+        if given:
             text += f". A simulation takes {', '.join(given)} as standard normal, unless you give x"
         return InputError(text)
 
     def draw_dates(self, values: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Floats]:
-        """The residual `y` and any measurements, given values of `h`, the parameters and the columns."""
+        """Draw the residual `y` and any measurements, given `h`, the parameters and the columns."""
         forecaster_of(self)
         draws = self.date_formula.draws
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
@@ -138,7 +140,7 @@ class DensityModel(SV):
             x[:, self.regressors.index(name)] = drawn[name]
 
     def given_columns(self, x: Any) -> dict[str, Any]:
-        """The density's columns that are not measurements, where `x` has an entry for each regressor."""
+        """Return the density's columns that are not measurements. `x` has an entry for each regressor."""
         names = [name for name in self.density_regressors if name not in self.measurements]
         return {name: x[place] for name, place in zip(names, regressor_indices(self, names), strict=True)}
 
@@ -147,7 +149,8 @@ class DensityModel(SV):
     ) -> Simulation:
         x = rng.standard_normal((length, len(self.regressors))) if x is None else x
         values: dict[str, Any] = {**truth, **self.given_columns(x.T)}
-        shocks, seed = rng.standard_normal(length), rng.integers(2**63)
+        shocks = rng.standard_normal(length)
+        seed = rng.integers(2**63)
         if self.date_formula.error is not None:
             # The same random numbers give the same standardised returns at any h.
             at_zero = values | {"h": np.zeros(length)}
@@ -164,7 +167,7 @@ class DensityModel(SV):
         return Simulation(data, dict(truth), {"h": h, "volatility": np.exp(log_variance / 2)})
 
     def _last_date(self, draws: Mapping[str, Floats], data: Data) -> dict[str, Any]:
-        """The formula's inputs on the last date, whose state is `h_last`."""
+        """Return the formula's inputs on the last date, whose state is `h_last`."""
         tail = self.arrange(Data(data.y[-2 - self.lags :], data.x[-2 - self.lags :]))
         return {**draws, "h": draws["h_last"]} | {name: each[-1] for name, each in self.inputs(tail).items()}
 
@@ -190,7 +193,8 @@ class DensityModel(SV):
         if np.isnan(values["y"]):
             return np.full(len(values["h"]), np.nan), np.zeros(len(values["h"]))
         joint = log_density()
-        if not (measured := self.measured_columns):
+        measured = self.measured_columns
+        if not measured:
             return joint, joint
         if not self.optional_columns.issuperset(measured):
             return np.full(len(joint), np.nan), joint

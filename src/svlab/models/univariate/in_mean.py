@@ -1,4 +1,4 @@
-"""Volatility in the mean: a return's mean gains `premium` times its volatility."""
+"""Define volatility in the mean, where a return's mean gains `premium` times its volatility."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Jumps in returns: with probability `rate`, a date's return gains a normal jump with sd `jump_sd`."""
+"""Define jumps in returns: with probability `rate`, a return gains a normal jump with sd `jump_sd`."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _JUMP_SD = PriorSpec("jump_sd", "gamma(4, 1)", 0)
 
 
 def log_density(y: Any, h: Any, rate: Any, jump_sd: Any) -> Any:
-    """The part with a jump is taken out as a factor, since it is the one that cannot underflow."""
+    """Return the mixture's log density, factoring out the part with a jump, which cannot underflow."""
     precision = np.exp(-h)
     share = 1 / (1 + jump_sd**2 * precision)
     misfit = 0.5 * y * y * precision
@@ -43,7 +43,8 @@ class JumpSV(DensityModel):
 
     def prepare(self, data: Data) -> Data:
         prepared = super().prepare(data)
-        if (sd := np.nanstd(prepared.y)) < 0.1 and str(self.prior["jump_sd"]) == _JUMP_SD.default:
+        sd = np.nanstd(prepared.y)
+        if sd < 0.1 and str(self.prior["jump_sd"]) == _JUMP_SD.default:
             warn(
                 f"the default prior of jump_sd suits percent returns, but the sd of {self.series[0]} is only "
                 f"{sd:.2g}. Multiply it by 100, or give a prior in its units, like gamma(4, 100)."

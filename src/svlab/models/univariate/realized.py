@@ -1,9 +1,9 @@
-"""Realized stochastic volatility: a second measurement of each date's variance, which may be missing.
+"""Define realized stochastic volatility, with a second measurement of each date's variance.
 
     log measure[t] ~ normal(xi + h[t] + slope |e[t]|, tau^2),    e[t] the standardised return
 
-The measure is a realized variance, or (100 log(high / low))^2 / log 16. A large return widens the range
-whatever h is. Without the term in |e|, h would take that up and follow the measure's noise.
+The measure is a realized variance, or (100 log(high / low))^2 / log 16, and it may be missing. A large return
+widens the range whatever h is. Without the term in |e|, h would take that up and follow the measure's noise.
 """
 
 import math
@@ -39,7 +39,7 @@ def _expected(y: Any) -> Any:
 
 
 def high_and_low(names: Sequence[str]) -> tuple[str, ...]:
-    """Those that are High or Low, in that order and in any case."""
+    """Return the names that are High or Low in any letter case, with High first."""
     return tuple(name for end in ("high", "low") for name in names if name.lower() == end)
 
 
@@ -94,7 +94,7 @@ class RealizedSV(DensityModel):
     }
 
     def __init__(self, prior: Any = None, *, regressors: Sequence[str] = (), **settings: Any) -> None:
-        """With no regressors it has a column of realized variances, as a simulation needs."""
+        """Build the model. Without regressors it gets a column of realized variances, for simulation."""
         super().__init__(prior, regressors=tuple(regressors) or (_DEFAULT_COLUMN,), **settings)
 
     @classmethod
@@ -122,14 +122,18 @@ class RealizedSV(DensityModel):
         return ("measure",)
 
     def observation_formula(self) -> Formula:
-        formula, measure = super().observation_formula(), named("measure")
+        formula = super().observation_formula()
+        measure = named("measure")
         term = log_normal(measure - _expected(named("y")), 2 * np.log(named("tau")))
         drawn = random_draw("normal", [_expected(formula.draws["y"]), named("tau")], -1)
         log_density = formula.log_density + np.where(np.isnan(measure), 0.0, term)
         return replace(formula, log_density=log_density, draws={**formula.draws, "measure": drawn})
 
     def column_values(self, data: Data) -> Floats:
-        """The log measure. A zero is missing, and so are a high and low that repeat the date before."""
+        """Return the log measure.
+
+        A zero is missing, and so are a high and low that repeat the date before.
+        """
         from svlab.data.ranges import range_variance
 
         given = data.x[:, regressor_indices(self, self.measurements)]
@@ -137,7 +141,8 @@ class RealizedSV(DensityModel):
         return np.log(np.where(variance > 0, variance, np.nan))
 
     def store_measurements(self, drawn: Mapping[str, Floats], x: Floats) -> None:
-        variance, places = np.exp(drawn["measure"]), regressor_indices(self, self.measurements)
+        variance = np.exp(drawn["measure"])
+        places = regressor_indices(self, self.measurements)
         if len(places) == 1:
             x[:, places[0]] = variance
         else:
@@ -146,20 +151,24 @@ class RealizedSV(DensityModel):
     def prepare(self, data: Data) -> Data:
         if not data.x.shape[1]:
             raise InputError(f"{self.name} needs {_USAGE}")
-        prepared, names = super().prepare(data), " and ".join(self.measurements)
+        prepared = super().prepare(data)
+        names = " and ".join(self.measurements)
         given = data.x[:, regressor_indices(self, self.measurements)]
-        if (negative := np.flatnonzero((given < 0).any(axis=1))).size:
+        negative = np.flatnonzero((given < 0).any(axis=1))
+        if negative.size:
             raise InputError(
                 f"{names} must be as measured, not logs or returns, but position {negative[0]} is negative"
             )
-        present, usable = ~np.isnan(given).any(axis=1), ~np.isnan(self.column_values(data)[:, 0])
+        present = ~np.isnan(given).any(axis=1)
+        usable = ~np.isnan(self.column_values(data)[:, 0])
         if not usable.any():
             raise InputError(
                 f"no date has a usable {names}: a variance is positive, and a high above its low"
             )
         if len(self.measurements) == 1:
             _check_power(names, self.column_values(data)[:, 0], data.y[:, 0])
-        if dropped := np.count_nonzero(present & ~usable):
+        dropped = np.count_nonzero(present & ~usable)
+        if dropped:
             warn(
                 f"{dropped:,} value(s) of {names} count as missing: they are zero, show no range, "
                 "or repeat the date before."
@@ -167,8 +176,10 @@ class RealizedSV(DensityModel):
         return prepared
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
-        values, measure = super().guess(data, rng), data.x[:, -1]
-        if (usable := measure[~np.isnan(measure)]).size:
+        values = super().guess(data, rng)
+        measure = data.x[:, -1]
+        usable = measure[~np.isnan(measure)]
+        if usable.size:
             values["xi"] = float(np.median(usable)) - values["mu"] - 0.5
         return values
 
@@ -176,19 +187,25 @@ class RealizedSV(DensityModel):
 class RealizedStudentSV(RealizedSV):
     """Realized stochastic volatility with Student t errors."""
 
-    name, student_t, structure = "sv-realized-t", True, RealizedSV.structure | {"t errors"}
+    name = "sv-realized-t"
+    student_t = True
+    structure = RealizedSV.structure | {"t errors"}
 
 
 class RealizedLeverageSV(RealizedSV):
     """Realized stochastic volatility with leverage."""
 
-    name, leverage, structure = "sv-realized-leverage", True, RealizedSV.structure | {"leverage"}
+    name = "sv-realized-leverage"
+    leverage = True
+    structure = RealizedSV.structure | {"leverage"}
 
 
 class RealizedStudentLeverageSV(RealizedStudentSV):
     """Realized stochastic volatility with Student t errors and leverage."""
 
-    name, leverage, structure = "sv-realized-t-leverage", True, RealizedStudentSV.structure | {"leverage"}
+    name = "sv-realized-t-leverage"
+    leverage = True
+    structure = RealizedStudentSV.structure | {"leverage"}
     revision = 2
 
 
@@ -202,5 +219,7 @@ class RealizedSkewSV(RealizedSV, SkewSV):
 class RealizedSkewLeverageSV(RealizedSkewSV):
     """Realized stochastic volatility with skewed t errors and leverage."""
 
-    name, leverage, structure = "sv-realized-skew-t-leverage", True, RealizedSkewSV.structure | {"leverage"}
+    name = "sv-realized-skew-t-leverage"
+    leverage = True
+    structure = RealizedSkewSV.structure | {"leverage"}
     revision = 2

@@ -1,4 +1,4 @@
-"""What svlab keeps of the earlier revisions of its models, so that stored fits and studies still open.
+"""Keep enough of the models' earlier revisions for stored fits and studies to open.
 
 Revision 1 of the skewed and the realized models with t errors and leverage passed the whole error on to the
 next log variance. One huge return could then give any value at risk at all. No forecast uses that rule.

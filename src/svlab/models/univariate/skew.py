@@ -1,4 +1,4 @@
-"""Skewed errors: Hansen's skew t, which has mean 0 and variance 1.
+"""Define the models with skewed errors: Hansen's skew t, which has mean 0 and variance 1.
 
 It is a t whose left half is stretched by 1 - skew and whose right half by 1 + skew, then standardised.
 """
@@ -16,7 +16,7 @@ from svlab.numerics.expression import Expression, named
 
 
 def _moments(nu: Any, skew: Any) -> tuple[Any, Any]:
-    """The mean and standard deviation of the stretched t."""
+    """Return the mean and standard deviation of the stretched t."""
     mean = 4 * skew * np.exp(log_t_constant(nu)) * (nu - 2) / (nu - 1)
     return mean, np.sqrt(1 + 3 * skew**2 - mean**2)
 

@@ -1,1 +1,1 @@
-"""The models that users define, and the checks of their code."""
+"""This package holds the models that users define, and the checks of their code."""

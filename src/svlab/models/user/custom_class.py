@@ -1,4 +1,4 @@
-"""The class of a custom model, whether it was just defined or is rebuilt from stored results."""
+"""Build the class of a custom model, whether it was just defined or comes from stored results."""
 
 import functools
 import itertools
@@ -69,8 +69,9 @@ class CustomModel(Model):
 
     @cached_property
     def _examples(self) -> dict[str, tuple[CustomParameter, Floats]]:
-        """Each parameter with an ordinary value: one near its default prior's middle, or a fixed draw."""
-        offered, found = self._context(np.random.default_rng(0)), {}
+        """Each parameter with an ordinary value, which is near its default prior's middle or a fixed draw."""
+        offered = self._context(np.random.default_rng(0))
+        found = {}
         for name, declared in self.declared.items():
             if isinstance(declared, UserFunction):
                 parameter = CustomParameter.drawn(name, declared(offered))
@@ -143,7 +144,7 @@ class CustomModel(Model):
         )
 
     def spec(self) -> dict[str, Any]:
-        """The simulator has no part in this, so editing it reruns nothing that was fitted to real data."""
+        """Return the specification. It omits the simulator, so that editing that reruns no real data."""
         definition = {
             "parameters": [parameter.plain() for parameter in self._parameters.values()],
             "prior_digest": self.prior_digest,
@@ -153,7 +154,7 @@ class CustomModel(Model):
         return super().spec() | {"definition": {"custom": definition}}
 
     def prepare(self, data: Data) -> Data:
-        """A constant series, such as counts that are all zero, may well have a posterior."""
+        """Check the values, but allow a constant series: counts that are all zero may have a posterior."""
         self.takes.check_values(self.name, self.series, self.regressors, data)
         return data
 
@@ -169,8 +170,10 @@ class CustomModel(Model):
         return columns
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
-        """A vector or a matrix is given whole, or by element, or as one number for all its elements."""
-        arrays, whole, elements = self.parts.arrays, dict[str, object](), {}
+        """Return the true values. An array may be given whole, by element, or as one number for all."""
+        arrays = self.parts.arrays
+        whole = dict[str, object]()
+        elements = {}
         for name, value in given.items():
             if name in arrays and arrays[name].shape:
                 whole |= _elements_of(arrays[name], value)
@@ -186,9 +189,11 @@ class CustomModel(Model):
         return super().truth(values)
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
-        offered, values = self._context(rng), dict[str, float]()
+        offered = self._context(rng)
+        values = dict[str, float]()
         for name, parameter in self._parameters.items():
-            declared, elements = self.declared[name], parameter.array.elements
+            declared = self.declared[name]
+            elements = parameter.array.elements
             if elements[0] in self.prior:
                 drawn = np.reshape([self.prior[each].draw(rng) for each in elements], parameter.array.shape)
             elif isinstance(declared, UserFunction):

@@ -1,4 +1,4 @@
-"""Models of which svlab knows only the parameters, their priors and a simulator. The user brings samplers."""
+"""Define models by their parameters, priors and simulator alone, for samplers that the user brings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -60,7 +60,8 @@ def _simulated_series(model_class: type[CustomModel], takes_x: bool) -> tuple[st
     """
     regressors = model_class.takes.required_regressors or (("x",) if takes_x else ())
     with suppress(InputError), np.errstate(all="ignore"):
-        model, rng = model_class(regressors=regressors), np.random.default_rng(0)
+        model = model_class(regressors=regressors)
+        rng = np.random.default_rng(0)
         y, _ = model.call_simulator(model.typical, rng.standard_normal((_TRIAL_LENGTH, len(regressors))), rng)
         return tuple(f"y{place + 1}" for place in range(y.shape[1])) if y.shape[1] > 1 else ("y",)
     return ()

@@ -1,4 +1,4 @@
-"""The parameters of a custom model: their shapes and their default priors, from what the user wrote."""
+"""Work out the shapes and default priors of a custom model's parameters from what the user wrote."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,8 @@ class CustomParameter:
     @staticmethod
     def written(name: str, priors: Any) -> "CustomParameter":
         """Return the parameter of one prior, or of a list of priors, or of a list of such lists."""
-        shape, level = [], [priors]
+        shape = []
+        level = [priors]
         while all(isinstance(item, list | tuple | np.ndarray) for item in level):
             if len({len(item) for item in level}) > 1 or not len(level[0]):
                 raise InputError(
@@ -65,7 +66,8 @@ class CustomParameter:
         An element's range is that of its default prior. Where a function is the default, the range is that of
         the distribution that replaces it.
         """
-        name, elements = self.array.name, self.array.elements
+        name = self.array.name
+        elements = self.array.elements
         if self.priors:
             own = [
                 with_range_of(element, prior) for element, prior in zip(elements, self.priors, strict=True)
@@ -82,7 +84,8 @@ class CustomParameter:
             ]
         if not self.array.shape:
             return own
-        lower, upper = max(each.lower for each in own), min(each.upper for each in own)
+        lower = max(each.lower for each in own)
+        upper = min(each.upper for each in own)
         return [*own, PriorSpec(name, None, lower, upper, shared=elements)]
 
     @cached_property

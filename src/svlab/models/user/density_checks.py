@@ -1,4 +1,4 @@
-"""What is checked of a user's density before sampling: that it is a number, and that `draw` draws from it."""
+"""Check before sampling that a user's density is a number, and that `draw` draws from it."""
 
 import math
 from collections.abc import Mapping
@@ -20,16 +20,16 @@ _TOLERATED = 0.1
 _DRAWS = 100_000
 _SETTINGS = 4
 _FARTHEST_LEVEL = 15.0
-"""Beyond it, rounding spoils the density of a count."""
+"""The farthest level of h that is tried. Beyond it, rounding spoils the density of a count."""
 _LARGEST_GAP = 3.8 / math.sqrt(_DRAWS)
-"""Of Kuiper's statistic. A right draw passes it in all but one of ten billion tries."""
+"""The limit on Kuiper's statistic, which a right draw exceeds once in ten billion tries."""
 _LARGEST_SCORE = 7.0
 
 
 def observed_inputs(
     model: DensityModel, data: Data, most: int | None = None
 ) -> tuple[Any, dict[str, Floats]]:
-    """The positions of the observed dates, thinned evenly to `most`, and their inputs."""
+    """Return the positions of the observed dates, thinned evenly to `most`, and their inputs."""
     dates = np.flatnonzero(~np.isnan(data.y[:, 0]))
     dates = dates[:: -(-len(dates) // (most or len(dates)))]
     return dates, {name: values[dates] for name, values in model.inputs(data).items()}
@@ -42,13 +42,15 @@ def _at(model: DensityModel, values: Mapping[str, Any]) -> str:
 
 
 def _origin_of_nan(root: Expression, values: Mapping[str, float]) -> tuple[str, list[float]]:
-    """The operation that first gives NaN on the way to the result, and its arguments."""
-    found, node = evaluate_parts([root], values), root
+    """Return the operation that first gives NaN on the way to the result, and its arguments."""
+    found = evaluate_parts([root], values)
+    node = root
     while True:
         used = node.arguments
         if node.operation == "where":
             used = (used[1] if found[used[0].key] else used[2],)
-        if not (earlier := [each for each in used if np.isnan(found[each.key])]):
+        earlier = [each for each in used if np.isnan(found[each.key])]
+        if not earlier:
             return node.operation, [float(found[each.key]) for each in node.arguments]
         node = earlier[0]
 
@@ -67,16 +69,19 @@ def explain_value(model: DensityModel, values: Mapping[str, float], date: int) -
 
 def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
     """Look for a function that is called outside its domain, at values that the prior allows."""
-    rng, root = np.random.default_rng(0), model.formula.log_density
+    rng = np.random.default_rng(0)
+    root = model.formula.log_density
     dates, inputs = observed_inputs(model, data, _DATES)
     drawn = {"h": start["mu"] + 2 * rng.standard_normal((_PRIOR_DRAWS, len(dates)))}
     for name in start.keys() & root.names:
-        prior, own = model.prior[name], np.random.default_rng([*name.encode()])
+        prior = model.prior[name]
+        own = np.random.default_rng([*name.encode()])
         column = [
             prior.draw(own) if prior.is_proper else nearby_value(prior, start[name], own) for _ in drawn["h"]
         ]
         drawn[name] = np.array(column)[:, None]
-    undefined, problems = np.isnan(evaluate(root, drawn | inputs)), []
+    undefined = np.isnan(evaluate(root, drawn | inputs))
+    problems = []
     for row in np.flatnonzero(undefined.any(axis=1)):
         place = undefined[row].argmax()
         values = {
@@ -97,7 +102,7 @@ def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float
 
 
 def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) -> tuple[float, float]:
-    """Kuiper's distance between draws and a density, and the density's mass over the draws' range.
+    """Return Kuiper's distance between draws and a density, and the density's mass over their range.
 
     The density is summed if the draws are whole numbers. Otherwise it is integrated between neighbouring
     draws, and taken as a probability at values that recur.
@@ -107,7 +112,8 @@ def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) ->
         return np.nan_to_num(np.exp(evaluate(root, {**values, "y": points})), posinf=0.0)
 
     points, counts = np.unique(np.sort(y)[_DRAWS // 1000 : -_DRAWS // 1000], return_counts=True)
-    low, width = points[:-1], np.diff(points)
+    low = points[:-1]
+    width = np.diff(points)
     with np.errstate(over="ignore"):
         if (points == np.round(points)).all():
             mass = density(points) + np.r_[0.0, (width - 1) * density(np.round(low + width / 2))]
@@ -121,11 +127,12 @@ def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) ->
 
 
 def _compare(model: DensityModel, values: dict[str, Any], drawn: dict[str, Floats]) -> str:
-    """How draws at these values differ from the density, if they do."""
+    """Return a phrase that says how draws at these values differ from the density, or an empty text."""
     root = model.date_formula.log_density
     if np.isnan(drawn["y"]).any():
         return "draw gives NaN"
-    if (impossible := ~(evaluate(root, values | drawn) > -math.inf)).mean() > 0.001:
+    impossible = ~(evaluate(root, values | drawn) > -math.inf)
+    if impossible.mean() > 0.001:
         return f"it draws y={drawn['y'][impossible][0]:.4g}, where the density is zero or undefined"
     if model.optional_columns.issuperset(model.measurements):
         alone = values | dict.fromkeys(model.measurements, math.nan)
@@ -150,7 +157,8 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
     """Compare many draws of one date with the density, at a few values of h and the parameters."""
     if not model.can_draw:
         return
-    rng, inputs = np.random.default_rng(0), observed_inputs(model, data)[1]
+    rng = np.random.default_rng(0)
+    inputs = observed_inputs(model, data)[1]
     whole = []
     level = min(max(start["mu"], -_FARTHEST_LEVEL), _FARTHEST_LEVEL)
     for setting in range(_SETTINGS):
@@ -165,13 +173,16 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
         del values["y"]
         drawn = model.draw_dates(values | {"h": np.full(_DRAWS, values["h"])}, rng)
         whole.append(not (drawn["y"] % 1).any())
-        if difference := _compare(model, values, drawn):
+        difference = _compare(model, values, drawn)
+        if difference:
             raise InputError(
                 f"the draw of {model.name} disagrees with its log_density at {_at(model, values)}: "
                 f"{difference}"
             )
-    if whole and all(whole) and (fractions := inputs["y"][inputs["y"] % 1 != 0]).size:
-        raise InputError(
-            f"{model.name} draws whole numbers, but {model.series[0]} has {fractions[0]:g}; "
-            "round the data, or choose another column"
-        )
+    if whole and all(whole):
+        fractions = inputs["y"][inputs["y"] % 1 != 0]
+        if fractions.size:
+            raise InputError(
+                f"{model.name} draws whole numbers, but {model.series[0]} has {fractions[0]:g}; "
+                "round the data, or choose another column"
+            )

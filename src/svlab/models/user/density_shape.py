@@ -1,4 +1,4 @@
-"""What a user's formula shows of the data that it is meant for."""
+"""Infer from a user's formula which data it is meant for, and warn of data that do not suit it."""
 
 from collections.abc import Mapping
 
@@ -16,13 +16,13 @@ _LEVELS = np.array([2.0, 3.0])
 
 
 def _tail(log_density: Expression, values: Mapping[str, float], y: Floats, h: Floats) -> Floats:
-    """The log density by y and h. Columns without a value are 1."""
+    """Return the log density at each y and h, taking any column without a value as 1."""
     inputs = dict.fromkeys(log_density.names, 1.0) | {**values, "y": y, "h": h}
     return evaluate(log_density, inputs)
 
 
 def is_of_returns(log_density: Expression, parameters: Mapping[str, float]) -> bool:
-    """Whether the density has a tail on either side of zero, and both thicken as h grows."""
+    """Return whether the density has a tail on either side of zero, and both thicken as h grows."""
     tails = np.array([_tail(log_density, parameters, side * _FAR, _LEVELS) for side in (-1, 1)])
     with np.errstate(invalid="ignore"):
         return bool((tails[:, -1] < tails[:, 0]).all() and (np.diff(tails[:, 0]) > 0).all())
@@ -30,18 +30,19 @@ def is_of_returns(log_density: Expression, parameters: Mapping[str, float]) -> b
 
 def _has_log_sd(log_density: Expression, parameters: Mapping[str, float]) -> bool:
     """Return whether y has both signs and the scale exp(h), where a model of returns has exp(h / 2)."""
-    y, h = np.array([[-2.5], [0.5], [2.5]]), np.array([0.0, 1.0])
-    plain, stretched = (
-        _tail(log_density, parameters, y, h),
-        _tail(log_density, parameters, np.exp(1) * y, h + 1),
-    )
+    y = np.array([[-2.5], [0.5], [2.5]])
+    h = np.array([0.0, 1.0])
+    plain = _tail(log_density, parameters, y, h)
+    stretched = _tail(log_density, parameters, np.exp(1) * y, h + 1)
     has_two_tails = np.isfinite(plain).all() and (plain[[0, 2]] < plain[1]).all()
     return bool(has_two_tails and np.allclose(stretched, plain - 1, atol=0.05))
 
 
 def check_values(model: DensityModel, data: Data, start: Mapping[str, float]) -> None:
     """Warn of values at which the formula gives a number that cannot be a density."""
-    root, y, name = model.date_formula.log_density, data.y[~np.isnan(data.y)], model.series[0]
+    root = model.date_formula.log_density
+    y = data.y[~np.isnan(data.y)]
+    name = model.series[0]
     left = _tail(root, start, -100 * _FAR - 0.5, start["mu"] + np.array([-3.0, 0.0, 3.0]))
     at_zero = _tail(root, start, np.zeros(1), np.array([-200.0, -100.0]))
     with np.errstate(invalid="ignore"):

@@ -1,4 +1,4 @@
-"""Where the chains of a user's density start.
+"""Choose where the chains of a user's density start.
 
 Such a posterior can have several modes, as when only the square of h is observed. R-hat sees them only if
 chains start in different ones. So each chain draws the density's parameters, and takes one of the levels of h
@@ -39,11 +39,11 @@ _SCORE_ERROR = 0.25
 _NEGLIGIBLE = 5.0
 """No chain starts in a mode whose log weight lies this far below the best."""
 _WORST_LOSS = 1.0
-"""How much log density per date a chain's parameters may lose against the central ones."""
+"""The most log density per date that a chain's parameters may lose against the central ones."""
 _HALVINGS = 8
 _JITTER = 0.25
 _SIDES = ((1, -1, -1, 1), (1, -1, 1, -1), (1, 1, -1, -1))
-"""By parameter and chain: the side of its centre on which an unbounded parameter starts."""
+"""The side of its centre on which an unbounded parameter starts, by parameter and chain."""
 
 
 def _allow_straying(logs: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A user's plain Python function, which svlab calls with the arguments that it names."""
+"""Call a user's plain Python function with the arguments that it names."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
@@ -86,9 +86,12 @@ class UserFunction:
 
         A lambda, a closure or a partial function also depends on the statement that made it.
         """
-        function, site = self.function, self._own_site
+        function = self.function
+        site = self._own_site
         stands_alone = inspect.isfunction(function) and function.__qualname__.isidentifier()
-        sites = [site] if site and stands_alone else [self.handed_over, *([site] if site else [])]
+        sites = [site] if site else []
+        if not (site and stands_alone):
+            sites.insert(0, self.handed_over)
         return "-".join(map(_digest_of, dict.fromkeys(sites)))
 
     def __call__(self, offered: Mapping[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""The names that a user may give to a model and to its parameters."""
+"""Check the names that a user gives to a model and to its parameters."""
 
 import re
 from collections.abc import Collection

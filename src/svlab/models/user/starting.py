@@ -1,4 +1,4 @@
-"""Where to start: ordinary values of a parameter from its prior alone, and states that the data allow."""
+"""Find starting values: ordinary ones under a parameter's prior, and states that the data allow."""
 
 import functools
 import math
@@ -40,7 +40,7 @@ def _spread(prior: Distribution) -> float:
 
 @functools.cache
 def central_value(prior: Distribution) -> float:
-    """Near the median, unless the prior is vague. It avoids a round 0, where many densities are 0 / 0."""
+    """Return a value near the prior's median, unless it is vague. It avoids 0, where densities may fail."""
     if prior.is_fixed or not prior.is_proper or prior.family in _LOCATED:
         return prior.inside((prior.arguments or (0.0,))[0] + 0.01 * _spread(prior))
     rng = np.random.default_rng(0)
@@ -50,7 +50,7 @@ def central_value(prior: Distribution) -> float:
 
 
 def nearby_value(prior: Distribution, value: float, rng: np.random.Generator) -> float:
-    """A random value of the same order of size as a given one."""
+    """Return a random value of the same order of size as a given one."""
     if prior.is_fixed:
         return value
     if math.isinf(prior.lower):
@@ -73,13 +73,15 @@ def dispersed_value(prior: Distribution, value: float, rng: np.random.Generator)
 def nearest_possible(
     log_density: Expression, parameters: Mapping[str, float], inputs: Mapping[str, Floats], h: Floats
 ) -> Floats:
-    """By date: h if the density is positive there, or else a near value at which it is, or else NaN."""
-    found, left = np.full(len(h), np.nan), np.arange(len(h))
+    """Return for each date the value nearest to h at which the density is positive, or NaN if none is."""
+    found = np.full(len(h), np.nan)
+    left = np.arange(len(h))
     for offset in (0.0, *np.outer(_DISTANCES, [1, -1]).ravel()):
         moved = h[left] + offset
         values = {**parameters, "h": moved} | {name: each[left] for name, each in inputs.items()}
         possible = abs(evaluate(log_density, values)) < 1e100
         found[left[possible]] = moved[possible]
-        if not (left := left[~possible]).size:
+        left = left[~possible]
+        if not left.size:
             break
     return found
