@@ -1,4 +1,4 @@
-"""How many cores a fit or a study takes unless it is told."""
+"""Find how many cores a fit or a study should use by default."""
 
 import math
 import os
@@ -13,7 +13,7 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def _quotas() -> Iterator[float]:
-    """The CPU quotas, in cores, of this process's control groups and of all those above them."""
+    """Yield the CPU quotas, in cores, of this process's control groups and of all those above them."""
     try:
         lines = _MEMBERSHIP.read_text(errors="surrogateescape").splitlines()
     except OSError:
@@ -21,9 +21,11 @@ def _quotas() -> Iterator[float]:
     for line in lines:
         _, controllers, name = line.split(":", 2)
         if not controllers:
-            root, files = _CGROUPS, ["cpu.max"]
+            root = _CGROUPS
+            files = ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            root, files = _CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            root = _CGROUPS / "cpu"
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         # A container may be told its name on the host, and yet see its own group as the root.
@@ -37,7 +39,7 @@ def _quotas() -> Iterator[float]:
 
 
 def core_count(cores: int | None = None) -> int:
-    """The number asked for, or else the cores that this process may run on and has the quota for."""
+    """Return the `cores` asked for, or else the number that this process's affinity and quota allow."""
     if cores is not None:
         return whole_number("cores", cores)
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,1 +1,1 @@
-"""What is estimated: parameters, priors, simulation and densities."""
+"""This package says what is estimated: the models, with their priors, simulators and densities."""

@@ -1,1 +1,1 @@
-"""Random streams, vector maths and small linear algebra for the kernels."""
+"""This package gives the kernels their random streams, vector maths and small linear algebra."""

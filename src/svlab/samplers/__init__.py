@@ -1,1 +1,1 @@
-"""How it is estimated: state updates, parameter updates and the samplers made of them."""
+"""This package says how models are estimated: the updates, and the samplers that are made of them."""

@@ -1,4 +1,4 @@
-"""Samplers that run a whole chain at once, often as another program."""
+"""Define the samplers that run a whole chain at once, often as another program."""
 
 import os
 import subprocess
@@ -125,7 +125,8 @@ class OutsideSampler(Sampler):
             if self.stopped:  # It came while the program was starting.
                 self._program.kill()
             output, errors = self._program.communicate()
-        if status := self._program.returncode:
+        status = self._program.returncode
+        if status:
             said = " ".join(line.strip() for line in errors.strip().splitlines()[-_ERROR_LINES:])
             raise InputError(f"{self.name} ended with status {status}: {said or 'it gave no reason'}")
         return output

@@ -1,4 +1,4 @@
-"""Samplers that are not svlab's own: those in a researcher's file, and those of other distributions."""
+"""Load the samplers that are not svlab's own, from a researcher's file or another distribution."""
 
 import functools
 import inspect
@@ -19,7 +19,7 @@ def _module_digest(name: str) -> str:
 
 
 def source_digest(sampler: type[Sampler]) -> str | None:
-    """A digest of the file that defines a plug-in. None for svlab's own, which have revision numbers."""
+    """Return a digest of a plug-in's file, or None for svlab's own samplers, which have revisions."""
     return None if sampler.__module__.startswith("svlab.") else _module_digest(sampler.__module__)
 
 
@@ -65,10 +65,11 @@ def samplers_in(path: Path) -> dict[str, type[Sampler]]:
 
 
 def checked_sampler(sampler: object) -> type[Sampler]:
-    """A researcher's class, if results can be stored under its name."""
+    """Return a researcher's sampler class, refusing one under whose name results cannot be stored."""
     if not (inspect.isclass(sampler) and issubclass(sampler, Sampler)):
         raise InputError(f"a sampler is a name, or a subclass of svlab.Sampler; got {sampler!r}")
-    if not isinstance(name := vars(sampler).get("name"), str):
+    name = vars(sampler).get("name")
+    if not isinstance(name, str):
         raise InputError(f'{sampler.__name__} needs a name of its own, like name = "mine"')
     if name == "auto" or (name in built_in() and sampler is not sampler_class(name)):
         raise InputError(f"{name} is the name of one of svlab's samplers; choose another")
@@ -78,13 +79,14 @@ def checked_sampler(sampler: object) -> type[Sampler]:
 
 
 def sampler_named(text: str) -> str | type[Sampler]:
-    """The class that `FILE.py` or `FILE.py:NAME` stands for. Any other text is a name, and stays one."""
+    """Return the class that `FILE.py` or `FILE.py:NAME` stands for. Any other text is returned as a name."""
     file, dot, rest = text.rpartition(".py")
     if not dot or rest[:1] not in ("", ":"):
         return text
     found = samplers_in(Path(file + dot).expanduser().absolute())
     if not rest and len(found) > 1:
         raise InputError(f"{text} defines {', '.join(found)}; choose one, as in {text}:{next(iter(found))}")
-    if (name := rest[1:] or next(iter(found))) not in found:
+    name = rest[1:] or next(iter(found))
+    if name not in found:
         raise unknown(f"sampler of {file}{dot}", name, found)
     return found[name]

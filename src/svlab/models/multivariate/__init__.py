@@ -1,1 +1,1 @@
-"""The models of several series."""
+"""This package holds the models of several series."""

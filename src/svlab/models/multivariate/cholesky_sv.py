@@ -1,4 +1,4 @@
-"""Multivariate stochastic volatility by the Cholesky decomposition (Tsay 2010, section 12.7.2).
+"""Define multivariate stochastic volatility by the Cholesky decomposition (Tsay 2010, section 12.7.2).
 
 Each series' shock a = y - mean is regressed on the shocks of the series before it:
 
@@ -34,13 +34,13 @@ _KEYS = ("mu", "alpha", "phi", "sigma", "sigma2")
 
 class CholeskyOptions(Settings):
     mean: Literal["zero", "constant"] | None = None
-    """By default zero, or constant with regressors."""
+    """The mean of each series. By default it is zero, or constant if there are regressors."""
     loadings: Literal["ar1", "white-noise"] = "ar1"
     """How each loading moves around its mean."""
 
 
 def _mixing(q: Floats) -> Floats:
-    """The lower triangle that turns residuals into shocks. Axes are series, series, and any others."""
+    """Return the lower triangle that turns residuals into shocks. The first two axes are the series."""
     lower = np.zeros_like(q)
     for i in range(len(q)):
         lower[i, :i] = np.einsum("j...,jk...->k...", q[i, :i], lower[:i, :i])
@@ -73,7 +73,7 @@ class CholeskySV(Model, Forecaster):
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
-        """Those of the means, series by series."""
+        """The names of the means' coefficients, series by series."""
         return tuple(
             name
             for series in self.series
@@ -116,7 +116,7 @@ class CholeskySV(Model, Forecaster):
 
     @cached_property
     def processes(self) -> dict[str, SV]:
-        """Each log variance and then each loading, as the model `sv` with that process's prior."""
+        """The model `sv` with its own prior for each log variance and then for each loading, by name."""
         still = {"phi": 0} if self.options.loadings == "white-noise" else {}
         return {
             name: SV(
@@ -131,12 +131,12 @@ class CholeskySV(Model, Forecaster):
         return {key: values[f"{key}_{name}"] for key in _KEYS if f"{key}_{name}" in values}
 
     def values_of(self, name: str, values: Mapping[str, Any]) -> dict[str, Any]:
-        """One process's parameters, by their names in `sv`."""
+        """Return one process's parameters under their names in `sv`."""
         still = name in self.loadings and self.options.loadings == "white-noise"
         return ({"phi": 0.0} if still else {}) | self._part(name, values)
 
     def _named(self, parts: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-        """The inverse of `values_of`, for all the processes."""
+        """Return the parameters of all the processes under this model's names, undoing `values_of`."""
         values = {f"{key}_{name}": value for name, part in parts.items() for key, value in part.items()}
         keys = {spec.name for spec in self.prior_specs}
         return {key: value for key, value in values.items() if key in keys}
@@ -176,11 +176,11 @@ class CholeskySV(Model, Forecaster):
         )
 
     def design(self, data: Data) -> Floats:
-        """The matrix that each series' coefficients multiply."""
+        """Return the matrix that each series' coefficients multiply."""
         return complete_design(self, data, self.has_constant)
 
     def prepare(self, data: Data) -> Data:
-        """Here `x` becomes the design matrix."""
+        """Check the data, and return them with the design matrix as `x`."""
         design = self.design(super().prepare(data))
         if len(data) * len(self.series) ** 2 > MAX_DATA_VALUES:
             raise InputError(
@@ -188,18 +188,20 @@ class CholeskySV(Model, Forecaster):
                 "covariances; use factor-sv, or fewer dates"
             )
         for i, j in self.pairs:
-            if (common := np.count_nonzero(~np.isnan(data.y[:, i] + data.y[:, j]))) < 2:
+            common = np.count_nonzero(~np.isnan(data.y[:, i] + data.y[:, j]))
+            if common < 2:
                 raise InputError(
                     f"{self.series[j]} and {self.series[i]} share {common} date(s), too few to relate them"
                 )
-        terms, filled = design.shape[1], np.nan_to_num(data.y)
+        terms = design.shape[1]
+        filled = np.nan_to_num(data.y)
         for i, series in enumerate(self.series):
             names = [*self.coefficients[i * terms : (i + 1) * terms], *self.series[:i]]
             check_regression(self, names, np.hstack([design, filled[:, :i]]), data.y[:, i], series)
         return Data(np.column_stack(list(map(unround_zeros, data.y.T, self.series))), design)
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
-        """A key that the prior shares, such as `phi` or `loading_mu`, may be given here too."""
+        """Return the true values. A key that the prior shares, such as `phi`, may be given here too."""
         specs = {spec.name: spec for spec in self.prior_specs}
         fixed = fixed_values(self.prior)
         shared = {member: given[key] for key in given if key in specs for member in specs[key].shared}
@@ -219,7 +221,7 @@ class CholeskySV(Model, Forecaster):
         return {name: self.prior[name].draw(rng) for name in self.coefficients} | own
 
     def _arrange(self, states: Floats) -> tuple[Floats, Floats]:
-        """From the processes' values in the first axis: `_mixing` with columns scaled, and the covariance."""
+        """Return a square root of the covariance, and the covariance, from the processes' values in rows."""
         size = len(self.series)
         q = np.zeros((size, size, *states.shape[1:]))
         q[np.tril_indices(size, -1)] = states[size:]
@@ -227,11 +229,13 @@ class CholeskySV(Model, Forecaster):
         return root, np.einsum("ik...,jk...->ij...", root, root)
 
     def named_paths(self, states: Floats) -> dict[str, Floats]:
-        """The paths that users see, from the processes' paths in rows."""
+        """Return the paths that users see, from the processes' paths in rows."""
         covariance = self._arrange(states)[1]
         paths = {f"volatility_{name}": np.sqrt(covariance[i, i]) for i, name in enumerate(self.series)}
         for row, (i, j) in enumerate(self.pairs, len(self.series)):
-            first, second, between = self.series[j], self.series[i], covariance[i, j]
+            first = self.series[j]
+            second = self.series[i]
+            between = covariance[i, j]
             scale = paths[f"volatility_{first}"] * paths[f"volatility_{second}"]
             paths[f"correlation_{first}_{second}"] = between / scale
             paths[f"covariance_{first}_{second}"] = between
@@ -239,11 +243,12 @@ class CholeskySV(Model, Forecaster):
             paths[f"beta_{second}_on_{first}"] = between / covariance[j, j]
             paths[f"loading_{second}_on_{first}"] = states[row]
         for i, name in enumerate(self.series):
-            paths[f"variance_{name}"], paths[f"h_{name}"] = covariance[i, i], states[i]
+            paths[f"variance_{name}"] = covariance[i, i]
+            paths[f"h_{name}"] = states[i]
         return paths
 
     def _mean(self, values: Mapping[str, Any], design: Floats) -> Floats:
-        """By the axes of a value, then date and series."""
+        """Return the conditional means, with the axes of one value followed by date and series."""
         weights = np.array([values[name] for name in self.coefficients])
         weights = weights.reshape(len(self.series), design.shape[1], *weights.shape[1:])
         return np.einsum("tm,im...->...ti", design, weights)
@@ -271,7 +276,8 @@ class CholeskySV(Model, Forecaster):
         size = len(draws[self.final_state_names[0]])
         states = np.empty((len(self.processes), size, len(x)))
         for path, name in zip(states, self.processes, strict=True):
-            own, state = self.values_of(name, draws), draws[f"last_{name}"]
+            own = self.values_of(name, draws)
+            state = draws[f"last_{name}"]
             for step in range(len(x)):
                 state = (
                     own["mu"] + own["phi"] * (state - own["mu"]) + own["sigma"] * rng.standard_normal(size)

@@ -1,4 +1,4 @@
-"""Several series that share one volatility (Gong 2019).
+"""Define the model of several series that share one volatility (Gong 2019).
 
     y[t, i] = beta[i] exp(h[t] / 2) e[t, i],    e independent standard normal, h with mean zero
 

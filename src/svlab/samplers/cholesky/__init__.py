@@ -1,4 +1,4 @@
-"""Samplers for multivariate stochastic volatility by the Cholesky decomposition."""
+"""This package holds the samplers of multivariate stochastic volatility by Cholesky decomposition."""
 
 SAMPLERS = {
     "cholesky-transport": "samplers:CholeskyTransport",

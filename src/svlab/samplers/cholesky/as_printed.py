@@ -1,4 +1,4 @@
-"""The sampler of Tsay (2010, Example 12.4), whose grids are bounded as in his Example 12.3."""
+"""Reproduce the sampler of Tsay (2010, Example 12.4), whose grids are bounded as in his Example 12.3."""
 
 from pydantic import Field
 
@@ -14,7 +14,7 @@ class BoundedGridOptions(GridOptions):
 
 
 class PrintedCholesky(CholeskySingleSite):
-    """Each equation's variances on grids bounded by a GARCH fit to its least-squares residuals."""
+    """Griddy Gibbs for each equation's variances, on grids bounded by a GARCH fit to its residuals."""
 
     name = "cholesky-single-site-as-printed"
     equation_sampler = PrintedGriddy

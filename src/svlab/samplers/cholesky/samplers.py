@@ -1,4 +1,4 @@
-"""The sweep of `cholesky-sv`: missing values and means, the loadings, then each equation's log variance.
+"""Sample `cholesky-sv`: the missing values and means, the loadings, and then each log variance.
 
 Given the rest, an equation's residuals follow the model `sv`. So each equation has a sampler of that model,
 whose data are replaced in every sweep.
@@ -32,12 +32,12 @@ from svlab.settings import Settings
 
 
 def _scratch(size: int) -> tuple[Floats, Floats]:
-    """The products and the work space of a regression with this many coefficients."""
+    """Allocate the products and the work space of a regression with this many coefficients."""
     return np.zeros((size + 1, size + 1)), np.zeros((size + 1, size))
 
 
 class CholeskySampler(Sampler):
-    """What the two samplers share. A subclass names the equations' sampler and updates the loadings."""
+    """The base of the samplers. A subclass names the equations' sampler and updates the loadings."""
 
     handles = frozenset({"Cholesky factor"})
     equation_sampler: ClassVar[type[SVSampler]]
@@ -45,8 +45,10 @@ class CholeskySampler(Sampler):
 
     def __init__(self, model: CholeskySV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        size, count = len(model.series), len(model.coefficients)
-        self.equations, self.smoother = new_equations(data.y, data.x), new_smoother(len(data))
+        size = len(model.series)
+        count = len(model.coefficients)
+        self.equations = new_equations(data.y, data.x)
+        self.smoother = new_smoother(len(data))
         self.coefficients = self.theta[:count]
         table = np.array([model.prior[name].row() for name in model.coefficients], dtype=np.float64, ndmin=2)
         self.regression = table, *_scratch(count), _scratch(size)[1]
@@ -65,9 +67,14 @@ class CholeskySampler(Sampler):
             self.state |= {f"{i}.{key}": array for key, array in sampler.state.items()}
 
     def _least_squares(self, i: int) -> tuple[Floats, Floats, Floats]:
-        """A series' mean coefficients, constant loadings, and residuals: NaN where they do not count."""
-        length, x = len(self.data), self.data.x
-        y, observations = self.equations.y[: i + 1, :length].T, ~np.isnan(self.data.y[:, i])
+        """Return a series' least-squares mean coefficients, constant loadings and residuals.
+
+        A residual is NaN on a date where the series' equation does not count.
+        """
+        length = len(self.data)
+        x = self.data.x
+        y = self.equations.y[: i + 1, :length].T
+        observations = ~np.isnan(self.data.y[:, i])
         means: Any = np.linalg.lstsq(x[observations], y[observations])[0]
         shocks = y - x @ means
         loadings = np.linalg.lstsq(shocks[observations, :i], shocks[observations, i])[0]
@@ -86,9 +93,11 @@ class CholeskySampler(Sampler):
             self.equations.loading[i, j, : len(self.data)] = paths[index]
 
     def start(self) -> None:
-        """Each loading is a draw of an AR(1) around its least-squares value."""
-        rng, fits = generator(self.stream), list(map(self._least_squares, range(len(self.volatilities))))
-        values, paths = [], []
+        """Start each loading from a draw of an AR(1) around its least-squares value."""
+        rng = generator(self.stream)
+        fits = list(map(self._least_squares, range(len(self.volatilities))))
+        values = []
+        paths = []
         for process, (i, j) in zip(self.processes, self.model.pairs, strict=True):
             unit = float(np.nanstd(fits[i][2]) / np.nanstd(self.data.y[:, j]))
             sigma = 0.1 * unit * math.exp(rng.uniform(-1, 1))
@@ -100,7 +109,9 @@ class CholeskySampler(Sampler):
             sampler.start()
 
     def place(self, simulation: Simulation) -> None:
-        model, truth, paths = self.model, simulation.parameters, simulation.paths
+        model = self.model
+        truth = simulation.parameters
+        paths = simulation.paths
         values = [model.values_of(name, truth) for name in model.loadings]
         self._move_to(truth, values, [paths[f"loading_{name}"] for name in model.loadings])
         for name, sampler in zip(model.series, self.volatilities, strict=True):
@@ -116,8 +127,9 @@ class CholeskySampler(Sampler):
         refresh(sampler.observations, sampler.prior, sampler.theta)
 
     def _update_equations(self) -> None:
-        """All of a sweep but the log variances, whose samplers get their new data."""
-        equations, length = self.equations, len(self.data)
+        """Update everything but the log variances, and give their samplers the new residuals."""
+        equations = self.equations
+        length = len(self.data)
         for h, sampler in zip(equations.h, self.volatilities, strict=True):
             h[:length] = sampler.h[:length]
         update_shocks(self.stream, equations, *self.regression, self.coefficients)
@@ -127,18 +139,18 @@ class CholeskySampler(Sampler):
                 self.observe(sampler, equations.residual[i])
 
     def advance(self, out: Floats) -> None:
-        size, last = len(self.volatilities), len(self.data) - 1
+        size = len(self.volatilities)
+        last = len(self.data) - 1
         processes = self.theta[self.coefficients.size :].reshape(-1, 4)
         lasts = (*np.array(self.model.pairs).T, last)
         for row in out:
             self._update_equations()
             for own, sampler in zip(processes, self.volatilities, strict=False):
                 sampler.advance(self._row)
-                own[:3], own[3] = sampler.theta[MU : SIGMA + 1], sampler.h[last]
-            processes[size:, :3], processes[size:, 3] = (
-                self.thetas[:, MU : SIGMA + 1],
-                self.equations.loading[lasts],
-            )
+                own[:3] = sampler.theta[MU : SIGMA + 1]
+                own[3] = sampler.h[last]
+            processes[size:, :3] = self.thetas[:, MU : SIGMA + 1]
+            processes[size:, 3] = self.equations.loading[lasts]
             row[:] = self.theta
         for sampler in self.volatilities:
             self.counts[: len(sampler.counts)] += sampler.counts
@@ -180,16 +192,19 @@ class CholeskyTransport(CholeskySampler):
         return size * (2e-5 + 2e-8 * length) + size * (size - 1) / 2 * (1e-5 + 6e-8 * length)
 
     def update_loadings(self) -> None:
-        stream, equations, smoother = self.stream, self.equations, self.smoother
+        stream = self.stream
+        equations = self.equations
+        smoother = self.smoother
         for index, (i, j) in enumerate(self.model.pairs):
-            theta, prior = self.thetas[index], self.processes[index].kernel_prior
+            theta = self.thetas[index]
+            prior = self.processes[index].kernel_prior
             update_parameters(stream, equations, i, j, smoother, prior, theta, self._work, self.counts)
             update_path(stream, equations, i, j, smoother, theta, equations.length)
             if j and j == i - 1:
                 self._update_levels(i, slice(index - j, index + 1))
 
     def observe(self, sampler: Any, residuals: Floats) -> None:
-        """The sites are fitted to the new residuals around the same frozen path, so the chain stays exact.
+        """Refit the sites to the new residuals around the same frozen path, so that the chain stays exact.
 
         A centred update comes first. It frees the parameters where the residuals have led them far from the
         proposal that was fitted in the warm-up.
@@ -202,7 +217,8 @@ class CholeskyTransport(CholeskySampler):
         )
 
     def _update_levels(self, i: int, own: slice) -> None:
-        table, levels = self._tables[own].copy(), self.thetas[own, MU].copy()
+        table = self._tables[own].copy()
+        levels = self.thetas[own, MU].copy()
         table[:, FIRST : SECOND + 1] /= 1 - (self._intercepts[own] * self.thetas[own, PHI])[:, None]
         update_levels(self.stream, self.equations, i, table, *_scratch(i), levels)
         self.thetas[own, MU] = levels
@@ -214,7 +230,7 @@ class GridOptions(Settings):
 
 
 class CholeskySingleSite(CholeskySampler):
-    """Each log variance by Griddy Gibbs and each loading by its normal conditional (Tsay 2010, 12.7.2)."""
+    """Griddy Gibbs for each log variance, and a normal draw for each loading (Tsay 2010, 12.7.2)."""
 
     name = "cholesky-single-site"
     equation_sampler: ClassVar[type[SVSampler]] = SingleSiteGriddy

@@ -1,4 +1,4 @@
-"""Samplers that draw the whole path at once, through a normal mixture for the log of a squared error."""
+"""This package's samplers draw the whole path at once, through a normal mixture for log e^2."""
 
 SAMPLERS = {
     "mixture-centered": "samplers:MixtureCentered",

@@ -1,4 +1,4 @@
-"""What the rivals share: a folder of files for each chain, and the check of the prior."""
+"""Define what the rival samplers share: a folder of files for each chain, and the check of the prior."""
 
 import tempfile
 from collections.abc import Mapping
@@ -16,14 +16,14 @@ MAX_PATH_VALUES = 50_000_000
 
 class RivalOptions(Settings):
     keep_paths: bool = True
-    """Whether it stores draws of the path, which takes memory and time."""
+    """Whether the sampler stores draws of the path, which takes memory and time."""
 
 
 class Rival(OutsideSampler):
     handles = frozenset({"log variance", "t errors", "leverage"})
     needs = frozenset({"log variance"})
     families: ClassVar[Mapping[str, tuple[str, ...]]]
-    """The priors that it has, by parameter. `coefficients` stands for each term of the mean."""
+    """The families of priors that the rival has, by parameter. `coefficients` covers the mean's terms."""
     Options: ClassVar[type[Settings]] = RivalOptions
 
     @classmethod
@@ -49,5 +49,5 @@ class Rival(OutsideSampler):
             return self.run_in(Path(folder), draws, burnin, seed)
 
     def run_in(self, folder: Path, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
-        """The same as `run`, with a folder to work in."""
+        """Run one chain as `run` does, with a folder to work in."""
         raise NotImplementedError

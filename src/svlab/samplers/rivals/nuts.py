@@ -1,4 +1,4 @@
-"""NumPyro's NUTS. It runs as a program, since JAX starts threads and cannot be forked."""
+"""Run NumPyro's NUTS as a separate program, since JAX starts threads and cannot be forked."""
 
 import dataclasses
 import importlib.util
@@ -34,7 +34,7 @@ class Nuts(Rival):
 
     @classmethod
     def suits(cls, model: Model | type[Model]) -> bool:
-        """With both t errors and leverage it would need a scale for each date."""
+        """Refuse a model with both t errors and leverage, which would need a scale for each date."""
         return super().suits(model) and not model.structure >= {"t errors", "leverage"}
 
     @classmethod
@@ -46,7 +46,7 @@ class Nuts(Rival):
         return 1e-3 + 1e-5 * length
 
     def run_in(self, folder: Path, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
-        """Its time is that of its warm-up and sampling, without JAX's compilation."""
+        """Run one chain. Its time covers the warm-up and sampling, but not JAX's compilation."""
         np.save(folder / "y.npy", self.data.y[:, 0])
         priors = {name: dataclasses.asdict(prior) for name, prior in self.model.prior.items()}
         request = {"draws": draws, "burnin": burnin, "seed": seed, "keep_paths": self.options.keep_paths}

@@ -1,4 +1,4 @@
-"""One chain of NumPyro's NUTS in double precision: python nuts_program.py FOLDER. See `nuts.py`."""
+"""Run one chain of NumPyro's NUTS in double precision, as `python nuts_program.py FOLDER`."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import numpy as np
 
 
 def _parameter(name: str, family: str, arguments: list[float], lower: float, upper: float) -> Any:
-    """A draw from one of svlab's distributions on a parameter's range."""
+    """Declare a parameter to NumPyro, with one of svlab's distributions on the parameter's range."""
     import numpyro
     from numpyro import distributions
 
@@ -28,7 +28,7 @@ def _parameter(name: str, family: str, arguments: list[float], lower: float, upp
 
 
 def model(y: Any, priors: dict[str, Any]) -> dict[str, Any]:
-    """The non-centred form that Stan's manual advises. Returns the parameters and the path."""
+    """Declare the model in the non-centred form, as Stan's manual advises. Return its parameters and path."""
     import jax
     import jax.numpy as jnp
     import numpyro

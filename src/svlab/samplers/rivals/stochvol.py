@@ -1,4 +1,4 @@
-"""R's stochvol (Kastner 2016; Hosszejni and Kastner 2021), with its own defaults for all but the prior."""
+"""Run R's stochvol (Kastner 2016; Hosszejni and Kastner 2021), with its defaults for all but the prior."""
 
 import functools
 import math
@@ -33,14 +33,14 @@ for (part in c("para", "latent", "beta")) writeBin(as.double(fit[[part]][[1]]), 
 writeBin(as.double(sum(fit$runtime[1:2])), "seconds")
 writeLines(colnames(fit$para[[1]]), "names")
 """
-"""Results come back in files, since a user's .Rprofile may print, or change how numbers are printed."""
+"""The R program. It returns files, since a user's .Rprofile may print or change how numbers print."""
 _THINNED_VALUES = 10_000_000
-"""How many values of the paths are kept, at most, of a chain that is too long to keep them all."""
+"""The most values of the paths that are kept from a chain that is too long to keep them all."""
 
 
 class StochvolOptions(RivalOptions):
     correct: bool = False
-    """With leverage: correct its approximation of the errors, which by default it does not."""
+    """Whether to correct stochvol's approximation of the errors, which is possible only with leverage."""
 
 
 @functools.cache
@@ -49,14 +49,18 @@ def _has_stochvol(rscript: str) -> bool:
 
 
 def _in_r(name: str, prior: Distribution) -> str:
-    """An argument of `specify_priors`. Only numbers reach R's code."""
-    function, numbers = "sv_" + prior.family.replace("-", "_"), prior.arguments
+    """Return a prior as an argument of R's `specify_priors`. Only numbers reach R's code."""
+    function = "sv_" + prior.family.replace("-", "_")
+    numbers = prior.arguments
     if prior.is_fixed:
-        function, numbers = "sv_constant", (numbers[0] ** 2 if name == "sigma" else numbers[0],)
+        function = "sv_constant"
+        numbers = (numbers[0] ** 2 if name == "sigma" else numbers[0],)
     elif prior.family == "half-normal":
-        function, numbers = "sv_gamma", (0.5, 0.5 / numbers[0] ** 2)
+        function = "sv_gamma"
+        numbers = (0.5, 0.5 / numbers[0] ** 2)
     elif prior.family == "flat":
-        function, numbers = "sv_beta", (1, 1)
+        function = "sv_beta"
+        numbers = (1, 1)
     return f"{'sigma2' if name == 'sigma' else name} = {function}({_numbers(numbers)})"
 
 
@@ -91,7 +95,8 @@ class Stochvol(Rival):
 
     @classmethod
     def missing(cls) -> str:
-        return "" if (rscript := shutil.which("Rscript")) and _has_stochvol(rscript) else _INSTALL
+        rscript = shutil.which("Rscript")
+        return "" if rscript and _has_stochvol(rscript) else _INSTALL
 
     @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
@@ -110,14 +115,14 @@ class Stochvol(Rival):
 
     @classmethod
     def sound_revisions_for(cls, model: Model) -> tuple[int, ...]:
-        """Revision 1 sampled another posterior if nu was fixed, or if mu was fixed at 0."""
+        """Return the sound revisions. The first sampled another posterior with nu fixed, or mu fixed at 0."""
         if "nu" in model.fixed or _fixed_value(model, "mu") == 0:
             return ()
         return cls.sound_revisions
 
     @classmethod
     def check_size(cls, options: Any, draws: int, length: int) -> None:
-        """No chain is too long, since its paths are thinned."""
+        """Accept a chain of any length, since its paths are thinned."""
 
     @classmethod
     def is_exact(cls, options: Any) -> bool:
@@ -128,7 +133,8 @@ class Stochvol(Rival):
         return 1e-5 + 3e-7 * length * (2 if "rho" in model.free else 1)
 
     def _priors(self) -> str:
-        prior, coefficients = self.model.prior, self.model.coefficients
+        prior = self.model.prior
+        coefficients = self.model.coefficients
         parts = [_in_r(name, each) for name, each in prior.items() if name not in coefficients]
         if coefficients:
             means, sds = np.array([prior[name].arguments for name in coefficients]).T
@@ -173,8 +179,9 @@ class Stochvol(Rival):
         return result
 
     def run_in(self, folder: Path, draws: int, burnin: int, seed: int) -> Mapping[str, Any]:
-        """Its time is that of its warm-up and sampling, without R's start and stochvol's summaries."""
-        if gaps := np.count_nonzero(np.isnan(self.data.y)):
+        """Run one chain. Its time covers the warm-up and sampling, but not R's start or the summaries."""
+        gaps = np.count_nonzero(np.isnan(self.data.y))
+        if gaps:
             raise InputError(f"stochvol takes no missing values, and the series or its lags have {gaps:,}")
         self.data.y.tofile(folder / "y")
         self.data.x.tofile(folder / "x")

@@ -1,4 +1,4 @@
-"""Samplers that update one date's log variance at a time, given its two neighbours."""
+"""This package's samplers update one date's log variance at a time, given its two neighbours."""
 
 SAMPLERS = {
     "single-site-walk": "samplers:SingleSiteWalk",

@@ -1,1 +1,1 @@
-"""The parts that samplers of the stochastic volatility models are made of."""
+"""This package holds the updates that samplers of the stochastic volatility models are made of."""

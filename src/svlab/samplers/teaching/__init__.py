@@ -1,4 +1,4 @@
-"""Gibbs samplers of the two linear Gaussian teaching models."""
+"""This package holds the Gibbs samplers of the two linear Gaussian teaching models."""
 
 SAMPLERS = {
     "gibbs-centered": "gibbs:GibbsCentered",
