@@ -1,4 +1,4 @@
-"""The `svlab` command. Its modules import heavy libraries inside the commands, so that it starts quickly."""
+"""This package is the `svlab` command. It imports heavy libraries late, so that it starts quickly."""
 
 import atexit
 import gc
@@ -18,7 +18,9 @@ _THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-FAILED, INTERRUPTED, BROKEN_PIPE = 1, 130, 141
+FAILED = 1
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def load_numba() -> None:
-    """Imported from deep inside other modules, it takes 0.15 s longer over its type rules."""
+    """Import numba early, since importing it from deep inside other modules takes 0.15 s longer."""
     importlib.import_module("numba")
 
 

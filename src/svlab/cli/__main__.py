@@ -1,4 +1,4 @@
-"""`python -m svlab.cli` is the `svlab` command."""
+"""Run the `svlab` command as `python -m svlab.cli`."""
 
 import sys
 

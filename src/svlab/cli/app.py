@@ -1,4 +1,4 @@
-"""The commands, gathered from the modules that `register` them."""
+"""Gather the commands from the modules that `register` them."""
 
 import importlib
 from typing import Annotated
@@ -39,7 +39,7 @@ def _svlab(
 
 
 def build_app() -> typer.Typer:
-    """The application with every command."""
+    """Return the application with every command."""
     app = typer.Typer(
         callback=_svlab,
         add_completion=False,

@@ -1,4 +1,4 @@
-"""`svlab archive`: a finished study as a replication package."""
+"""Define `svlab archive`, which packs a finished study as a replication package."""
 
 from contextlib import closing
 from pathlib import Path
@@ -58,11 +58,13 @@ def archive(
         record_study(checked, grid, store, stale=not summarised)
         steps.summarise(store.folder)
         write_package(target, store, grid.runs, inputs, chains, not without_data)
-    if not chains and (earlier := of_earlier_revisions(grid.runs)):
-        note(
-            f"An earlier revision of its sampler made {counted(len(earlier), 'run')}. A rebuild will draw "
-            "afresh, and agree only within Monte Carlo error; --chains keeps the stored draws."
-        )
+    if not chains:
+        earlier = of_earlier_revisions(grid.runs)
+        if earlier:
+            note(
+                f"An earlier revision of its sampler made {counted(len(earlier), 'run')}. A rebuild will "
+                "draw afresh, and agree only within Monte Carlo error; --chains keeps the stored draws."
+            )
     if inputs.data:
         names = listing(path.name for path in inputs.data.values())
         if without_data:

@@ -1,4 +1,4 @@
-"""`svlab list`."""
+"""Define `svlab list`, which describes the models, samplers, priors, data sets, kinds and keys."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -89,7 +89,7 @@ _FLAGS = {"Prior": "--prior NAME=LAW", "Options": "--option NAME=VALUE"}
 
 
 def _tables(description: "Description", flags: Mapping[str, str] | None = None) -> str:
-    """`flags` says how the command line takes a table's keys, by the first word of its heading."""
+    """Return a description's tables as text. `flags` maps a heading to the flag that takes its keys."""
     tables = []
     for heading, rows in description.tables.items():
         flag = (flags or {}).get(heading.partition(",")[0])

@@ -1,4 +1,4 @@
-"""Compiling on a second core what a first fit will need later."""
+"""Compile on a second core the kernels that a first fit will need later."""
 
 import threading
 from collections.abc import Callable
@@ -12,12 +12,13 @@ from svlab.render.background import Background
 
 
 def _compile(of_sampler: Callable[..., None] | None) -> None:
-    """What the sampler will need last, and then the report's filter, which is the same for every model."""
+    """Compile what the sampler will need last, and then the report's filter, which all models share."""
     from svlab.filters.residuals import predictive_residuals
     from svlab.models.data import Data
     from svlab.models.registry import build_model
 
-    model, data = build_model("sv"), Data.of([1.0, -1.0])
+    model = build_model("sv")
+    data = Data.of([1.0, -1.0])
     if of_sampler:
         of_sampler(model, data)
     predictive_residuals(model, model.typical | {"h_last": 0.0}, data)
@@ -25,7 +26,8 @@ def _compile(of_sampler: Callable[..., None] | None) -> None:
 
 class _FirstCompilation(event.Listener):
     def __init__(self, start: Callable[[], object]) -> None:
-        self._start, self._first = start, threading.Lock()
+        self._start = start
+        self._first = threading.Lock()
 
     def on_start(self, _: Any) -> None:
         if self._first.acquire(blocking=False):
@@ -36,6 +38,6 @@ class _FirstCompilation(event.Listener):
 
 
 def compiling_ahead(helper: Background, sampler: type) -> AbstractContextManager[Any]:
-    """If a kernel has to be compiled in the block, later ones probably do too. The helper caches those."""
+    """Return a context in which the first compilation starts the helper on the kernels needed later."""
     task = partial(_compile, getattr(sampler, "compile_ahead", None))
     return event.install_listener("numba:compile", _FirstCompilation(partial(helper.start, task)))

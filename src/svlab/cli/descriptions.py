@@ -1,4 +1,4 @@
-"""What `svlab list` and the manual's reference say, gathered from docstrings and fields.
+"""Gather what `svlab list` and the manual's reference say, from docstrings and fields.
 
 An option is described by its field's `description`, or by the string that follows it in its class.
 """
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Description(NamedTuple):
-    """Paragraphs on one thing, and under each of some headings the meanings of its keys."""
+    """The description of one thing: some paragraphs, and tables of its keys' meanings by heading."""
 
     name: str
     paragraphs: list[str]
@@ -37,7 +37,7 @@ def _paragraphs(docstring: str | None) -> list[str]:
 
 
 def _docstrings(options: type) -> Iterator[tuple[str, str]]:
-    """The string that follows each field in the source of a class and of its bases."""
+    """Yield each field's name and the string that follows it, in the source of a class and its bases."""
     for owner in reversed(options.__mro__):
         if owner.__module__.startswith("svlab."):
             nodes = list(ast.iter_child_nodes(ast.parse(textwrap.dedent(inspect.getsource(owner))).body[0]))
@@ -48,13 +48,13 @@ def _docstrings(options: type) -> Iterator[tuple[str, str]]:
 
 
 def field_texts(options: type[BaseModel]) -> dict[str, str]:
-    """What the source says of each field, or "" if it says nothing."""
+    """Return the description of each field, which is empty if the source gives none."""
     texts = dict(_docstrings(options))
     return {name: field.description or texts.get(name, "") for name, field in options.model_fields.items()}
 
 
 def _choices(annotation: Any) -> list[str]:
-    """The values of a `Literal`, or of a list of them."""
+    """Return the values of a `Literal`, or of a list of them."""
     inner = get_args(annotation)
     if get_origin(annotation) is Literal:
         return [f"`{choice}`" for choice in inner]
@@ -63,7 +63,7 @@ def _choices(annotation: Any) -> list[str]:
 
 
 def _limits(field: FieldInfo) -> str:
-    """The range of a whole number that has an upper limit."""
+    """Return a sentence with the range of a whole number that has both limits, or an empty text."""
     limits = {
         key: getattr(each, key) for each in field.metadata for key in ("ge", "le") if hasattr(each, key)
     }
@@ -71,7 +71,7 @@ def _limits(field: FieldInfo) -> str:
 
 
 def _with_default(text: str, default: Any) -> str:
-    """The default is spelt as in a study file."""
+    """Return a text followed by its default, which is spelt as in a study file."""
     if default in (None, "", {}, (), []) or isinstance(default, BaseModel):
         return text
     spelt = json.dumps(default).replace('"', "")
@@ -79,13 +79,15 @@ def _with_default(text: str, default: Any) -> str:
 
 
 def fields(options: type[BaseModel], without: Collection[str] = ()) -> dict[str, str]:
-    """Each option's meaning, with its choices or limits and its default."""
+    """Return each option's meaning, with its choices or limits and its default."""
     entries = {}
     for name, text in field_texts(options).items():
         field = options.model_fields[name]
-        if choices := _choices(field.annotation):
+        choices = _choices(field.annotation)
+        if choices:
             text += f" {'Any' if get_origin(field.annotation) is list else 'One'} of {', '.join(choices)}."
-        if limits := _limits(field):
+        limits = _limits(field)
+        if limits:
             text += f" {limits}"
         entries[name] = f"{text} Required." if field.is_required() else _with_default(text, field.default)
     return {name: text.strip() for name, text in entries.items() if name not in without}
@@ -154,13 +156,14 @@ def sampler(given: "str | type[Sampler]") -> Description:
 
 
 def of_file(path: Path) -> list[Description]:
-    """The models and samplers that a researcher's file defines. It is run."""
+    """Run a researcher's file, and describe the models and samplers that it defines."""
     from svlab.models.user.files import models_in, models_of
     from svlab.samplers.base import Sampler
     from svlab.samplers.plugins import samplers_in
     from svlab.storage.scripts import script_module
 
-    module, found = script_module(path), list[Description]()
+    module = script_module(path)
+    found = list[Description]()
     classes = [value for value in vars(module).values() if isinstance(value, type)]
     if models_of(module):
         found += map(model, models_in(path).values())
@@ -172,7 +175,7 @@ def of_file(path: Path) -> list[Description]:
 
 
 def kind(name: str) -> Description:
-    """A kind of table or figure, without the keys that all kinds share."""
+    """Describe a kind of table or figure, without the keys that all kinds share."""
     from svlab.report.kind import Kind, kind_class
 
     own = kind_class(name)
@@ -219,6 +222,7 @@ def study_keys() -> Description:
     from svlab.study.tasks import TASKS, task_class
 
     defaults = DEFAULTS | STORAGE
+    tasks = {name: fields(task_class(name)) for name in TASKS}
     return Description(
         "keys",
         [],
@@ -238,7 +242,7 @@ def study_keys() -> Description:
                 key: _with_default(f"The reference run's `{key}`.", value)
                 for key, value in REFERENCE_RUN.items()
             },
-            **{f"In the task {name}": own for name in TASKS if (own := fields(task_class(name)))},
+            **{f"In the task {name}": own for name, own in tasks.items() if own},
             "In the workflow's configuration": fields(Config),
         },
     )

@@ -1,1 +1,1 @@
-"""`svlab.fit` and the result it returns."""
+"""This package holds `svlab.fit`, `svlab.compare`, and the results that they return."""

@@ -1,4 +1,4 @@
-"""A posterior as the xarray DataTree that ArviZ takes."""
+"""Convert a posterior to the xarray DataTree that ArviZ takes."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +28,8 @@ def _name(name: str) -> str:
 
 def _kept_draws(posterior: Posterior, wanted: int | None) -> Integers:
     """Return evenly spaced places in each chain, so many that all chains together have the wanted number."""
-    chains, length = posterior.sampling.chains, posterior.sampling.draws
+    chains = posterior.sampling.chains
+    length = posterior.sampling.draws
     count = length if wanted is None else min(length, -(-whole_number("draws", wanted) // chains))
     return np.arange(count) * length // count
 
@@ -49,7 +50,8 @@ def _parameters(posterior: Posterior, columns: dict[str, Floats]) -> tuple[dict[
 
 def _left_out_densities(posterior: Posterior, columns: dict[str, Floats]) -> Floats:
     """Return by chain, draw and observed date the log density of the date given the other dates."""
-    model, data = posterior.model, posterior.prepared
+    model = posterior.model
+    data = posterior.prepared
     shape = columns[model.parameters[0]].shape
     count = shape[0] * shape[1]
     if count * len(data) > _MAX_VALUES:
@@ -71,7 +73,8 @@ def data_tree(posterior: Posterior, log_likelihood: bool = False, draws: int | N
         raise ImportError("to_arviz needs xarray: pip install 'svlab[arviz]'") from None
     if not isinstance(log_likelihood, bool | np.bool_):
         raise InputError(f"log_likelihood is True or False, not {log_likelihood!r}; `draws` sets a number")
-    model, y = posterior.model, posterior.y
+    model = posterior.model
+    y = posterior.y
     kept = _kept_draws(posterior, LIKELIHOOD_DRAWS if log_likelihood and draws is None else draws)
     columns = {name: values[:, kept] for name, values in posterior.columns.items()}
     samples: dict[str, Any] = {"chain": range(posterior.sampling.chains), "draw": kept}

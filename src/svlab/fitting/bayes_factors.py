@@ -1,4 +1,4 @@
-"""Models weighed by their marginal likelihoods, where those are densities of the same data."""
+"""Weigh models by their marginal likelihoods, where those are densities of the same data."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _MANY_ZEROS = 0.01
 
 @dataclass(frozen=True, eq=False)
 class BayesFactors:
-    """A table for each sort of model, with the `COLUMNS` by model and what they are a `density_of`.
+    """A table for each group of comparable models, with the `COLUMNS` and what they are a `density_of`.
 
     The best model is first. Bayes factors are over it, and probabilities start from equal ones. A model with
     no rival has neither, and one with no marginal likelihood has no row.
@@ -51,8 +51,10 @@ def _outcomes(posterior: Posterior) -> Floats:
 
 
 def _same_outcomes(first: Posterior, second: Posterior) -> bool:
-    """Whether two models describe the same numbers, wherever both take a date as observed."""
-    ours, theirs, series = _outcomes(first), _outcomes(second), first.data.y.shape[1]
+    """Return whether two models describe the same numbers on the dates that both take as observed."""
+    ours = _outcomes(first)
+    theirs = _outcomes(second)
+    series = first.data.y.shape[1]
     if ours.shape != theirs.shape or not np.array_equal(first.data.y, second.data.y, equal_nan=True):
         return False
     both = ~np.isnan(ours[:, 0] + theirs[:, 0])
@@ -73,7 +75,7 @@ def comparable_sorts(posteriors: Mapping[str, Posterior]) -> list[dict[str, Post
 
 
 def disputed_dates(sort: Mapping[str, Posterior]) -> list[int]:
-    """The positions that only some of the models take as observed, such as the first ones under lags."""
+    """Return the positions that only some of the models take as observed, such as the first under lags."""
     missing = np.array([np.isnan(posterior.prepared.y) for posterior in sort.values()])
     return np.flatnonzero((missing != missing[0]).any(axis=(0, 2))).tolist()
 
@@ -93,17 +95,19 @@ def data_notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterat
         )
 
 
+def _is_vague(posterior: Posterior, parameter: str) -> bool:
+    """Return whether a parameter has a normal prior that is far wider than its posterior."""
+    prior = posterior.model.prior.get(parameter)
+    if prior is None or prior.family != "normal":
+        return False
+    return bool(prior.arguments[1] > _VAGUE * posterior.columns[parameter].std())
+
+
 def _notes(sort: Mapping[str, Posterior], left_out: Sequence[int]) -> Iterator[str]:
     yield from data_notes(sort, left_out)
     shared = set.intersection(*(set(each.free) for each in sort.values()))
     vague = [
-        name
-        for each in sort.values()
-        for name in each.free
-        if name not in shared
-        and (law := each.model.prior.get(name))
-        and law.family == "normal"
-        and law.arguments[1] > _VAGUE * each.columns[name].std()
+        name for each in sort.values() for name in each.free if name not in shared and _is_vague(each, name)
     ]
     if vague:
         yield (
@@ -124,19 +128,22 @@ def _estimate(
 def _weighed(estimates: Mapping[str, MarginalLikelihood], density_of: str) -> pd.DataFrame:
     labels = sorted(estimates, key=lambda label: -estimates[label].estimate)
     logs, errors = np.array([estimates[label] for label in labels]).T
-    gains, gain_errors = logs - logs[0], np.r_[0.0, np.hypot(errors[1:], errors[0])]
+    gains = logs - logs[0]
+    gain_errors = np.r_[0.0, np.hypot(errors[1:], errors[0])]
     relative = [gains, gain_errors, np.exp(gains) / np.exp(gains).sum()] if labels[1:] else [np.nan] * 3
     table = pd.DataFrame(dict(zip(COLUMNS, [logs, errors, *relative], strict=True)), labels)
     return table.assign(density_of=density_of)
 
 
 def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progress: Progress) -> BayesFactors:
-    """For fits by their labels. A model without a marginal likelihood is passed over, with the reason."""
+    """Weigh some labelled fits. A model without a marginal likelihood is passed over, with the reason."""
     able = {label: each for label, each in posteriors.items() if each.model.parts.log_variance}
     sorts = [(sort, disputed_dates(sort)) for sort in comparable_sorts(able)]
     jobs = [partial(_estimate, each, left_out) for sort, left_out in sorts for each in sort.values()]
     results = iter(run_jobs(jobs, cores, progress) if jobs else ())
-    tables, notes, warnings = [], list[str](), []
+    tables = []
+    notes = list[str]()
+    warnings = []
     for sort, left_out in sorts:
         estimates = {}
         for label, result in zip(sort, results, strict=False):

@@ -1,4 +1,4 @@
-"""Reasons to distrust a fit, each with a remedy."""
+"""Find the reasons to distrust a fit, each with a remedy."""
 
 import math
 from typing import TYPE_CHECKING
@@ -24,7 +24,7 @@ _FEW = 20
 
 
 def _levels(y: "pd.DataFrame", model: Model) -> list[str]:
-    """Series that look like levels, given to a model of returns."""
+    """Return a warning for each series that looks like prices but was given to a model of returns."""
     found = []
     if model.takes.returns and not exogenous(model) and not model.parts.lags:
         for name, column in y.items():
@@ -38,7 +38,7 @@ def _levels(y: "pd.DataFrame", model: Model) -> list[str]:
 
 
 def data_warnings(sample: "Sample", model: Model) -> list[str]:
-    """The reader's checks of values and dates, for returns that it has not checked."""
+    """Return the reader's warnings about values and dates, for returns that did not pass through it."""
     from svlab.data.series_checks import series_warnings
 
     if sample.provenance.unit or not (model.takes.returns):
@@ -57,7 +57,7 @@ def joint_warnings(sample: "Sample", model: Model) -> list[str]:
 
 
 def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
-    """The data as samplers take them, and the warnings that they give rise to."""
+    """Return the data as samplers take them, and the warnings that they give rise to."""
     with collected_warnings() as found:
         prepared = model.prepare(Data.of(sample.for_models.y, sample.for_models.x))
     found += [
@@ -72,9 +72,10 @@ def prepare(model: Model, sample: "Sample") -> tuple[Data, tuple[str, ...]]:
 
 
 def _rhat_limit(quantities: int, chains: int) -> float:
-    """`MAX_RHAT`, raised among very many quantities so that chance passes it no more often than among few.
+    """Return the limit on R-hat, raised among very many quantities so that false alarms do not grow.
 
-    R-hat's excess over 1 is roughly a multiple of a chi-square, with a degree less than the half chains.
+    R-hat's excess over 1 is roughly a multiple of a chi-square, whose degrees of freedom are one less than
+    the number of half chains.
     """
     if quantities <= _FEW:
         return MAX_RHAT
@@ -85,7 +86,7 @@ def _rhat_limit(quantities: int, chains: int) -> float:
 
 
 def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: ChainSettings) -> list[str]:
-    """An inexact sampler, and the rows of a summary whose chains are stuck, disagree or are too short."""
+    """Return warnings of an inexact sampler, and of chains that are stuck, disagree or are too short."""
     found = []
     if not sampling.exact:
         found.append(
@@ -101,12 +102,16 @@ def sampling_warnings(free: "pd.DataFrame", model: Model, sampling: ChainSetting
             f"{counted(sampling.draws, 'draw')} cannot describe a posterior. Raise draws to 1,000 or more."
         )
         return found
-    if len(stuck := free.index[free["sd"] == 0]):
+    stuck = free.index[free["sd"] == 0]
+    if len(stuck):
         found.append(f"The draws of {', '.join(stuck)} never moved. Raise burnin{other}.")
     faults = []
-    if (rhat := free["rhat"].max()) > (limit := _rhat_limit(len(free), sampling.chains)):
+    rhat = free["rhat"].max()
+    limit = _rhat_limit(len(free), sampling.chains)
+    if rhat > limit:
         faults.append(f"R-hat is {rhat:.3f} for {free['rhat'].idxmax()} (want at most {limit})")
-    if (ess := free["ess"].min()) < MIN_EFFECTIVE:
+    ess = free["ess"].min()
+    if ess < MIN_EFFECTIVE:
         faults.append(f"the ESS is {ess:.0f} for {free['ess'].idxmin()} (want at least {MIN_EFFECTIVE})")
     if faults:
         needed = sampling.draws * max(2.0, 2.5 * MIN_EFFECTIVE / ess)

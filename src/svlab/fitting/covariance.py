@@ -1,4 +1,4 @@
-"""A posterior's covariance matrix on one date, and what a factor model says of it."""
+"""Give a posterior's covariance matrix on one date, and a factor model's loadings and shares."""
 
 import datetime
 import re
@@ -19,7 +19,7 @@ from svlab.render.table import plain
 
 
 def _nearest(index: pd.Index, date: Any) -> str:
-    """The labels on either side of one that is not there, if it has a place among them."""
+    """Return a phrase that names the labels on either side of a missing one, or else the index's range."""
     try:
         after = int(index.searchsorted(date)) if index.is_monotonic_increasing else 0
     except (TypeError, ValueError):
@@ -31,7 +31,7 @@ def _nearest(index: pd.Index, date: Any) -> str:
 
 
 def position_of(index: pd.Index, date: Any) -> int:
-    """The place of one label, by default the last. A date as text begins with its year."""
+    """Return the position of one label, by default the last. A date given as text begins with its year."""
     if date is None:
         return len(index) - 1
     if is_dated(index):
@@ -69,7 +69,8 @@ def _needing_paths() -> Iterator[None]:
 
 def covariance(posterior: Posterior, date: Any = None) -> pd.DataFrame:
     """Return the posterior mean of the covariance on a date, given all the data."""
-    model, position = posterior.model, _position(posterior, date)
+    model = posterior.model
+    position = _position(posterior, date)
     with _needing_paths():
         matrix = covariance_of(model).mean_covariance(position, posterior.columns, posterior.paths)
     return pd.DataFrame(matrix, model.series, model.series)
@@ -82,8 +83,9 @@ def correlation(covariances: pd.DataFrame) -> pd.DataFrame:
 
 
 def loadings(posterior: Posterior, statistic: str = "mean") -> pd.DataFrame:
-    """A column of the posterior's summary, by series and factor."""
-    model, factors = posterior.model, factors_of(posterior.model)
+    """Return one statistic of the loadings' posterior, by series and factor."""
+    model = posterior.model
+    factors = factors_of(posterior.model)
     if statistic not in posterior.summary:
         raise InputError(f"the statistic is one of {', '.join(posterior.summary)}; got {statistic!r}")
     values = factors.loadings_of(posterior.summary[statistic].to_dict())
@@ -91,8 +93,9 @@ def loadings(posterior: Posterior, statistic: str = "mean") -> pd.DataFrame:
 
 
 def communality(posterior: Posterior, date: Any = None) -> pd.Series:
-    """The factors' part of each series' posterior mean variance."""
-    model, position = posterior.model, _position(posterior, date)
+    """Return the factors' part of each series' posterior mean variance."""
+    model = posterior.model
+    position = _position(posterior, date)
     with _needing_paths():
         parts = factors_of(model).low_rank_draws(position, posterior.columns, posterior.paths)
     shares = 1 - parts.noise_variances.mean(axis=0) / parts.variances.mean(axis=0)

@@ -1,4 +1,4 @@
-"""What a factor model's report shows: an order of the series, each factor's weight, and what is left over.
+"""Work out what a factor model's report shows: the series' order, the factors' shares, and the rest.
 
 Figures by date are at the posterior means of the loadings and the variances.
 """
@@ -18,9 +18,12 @@ from svlab.models.base import Model
 from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats, Integers
 
-_SHUFFLES, _PATTERNS, _MAX_NAMED, _DRAWS = 19, 10, 4, 1000
+_SHUFFLES = 19
+_PATTERNS = 10
+_MAX_NAMED = 4
+_DRAWS = 1000
 _MARGIN = 1.05
-"""A weaker pattern would hardly change a covariance, and estimating the loadings can leave one."""
+"""The margin over chance. A weaker pattern hardly changes a covariance, and estimation can leave one."""
 
 
 class Leftover(NamedTuple):
@@ -28,9 +31,9 @@ class Leftover(NamedTuple):
 
     eigenvalues: Floats
     chance: float
-    """The largest that came of 19 random changes of the residuals' signs, and a margin."""
+    """The largest eigenvalue after 19 random changes of the residuals' signs, times a margin."""
     series: list[str]
-    """Those that weigh most in the first."""
+    """The series that weigh most in the strongest pattern."""
 
     @property
     def patterns(self) -> int:
@@ -39,7 +42,7 @@ class Leftover(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FactorStructure:
-    """Of a posterior that has factors and paths."""
+    """The loadings, shares and leftover correlations of a posterior that has factors and paths."""
 
     posterior: Posterior
 
@@ -53,7 +56,7 @@ class FactorStructure:
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
-        """On the last date."""
+        """The posterior mean covariance on the last date."""
         return covariance.covariance(self.posterior)
 
     @cached_property
@@ -92,25 +95,26 @@ class FactorStructure:
 
     @cached_property
     def _precisions(self) -> Floats:
-        """One over each series' variance by date, and 0 where it is missing."""
+        """The reciprocal of each series' variance by date, which is 0 where the series is missing."""
         return self._observed / (self._factors @ self.loadings.to_numpy().T ** 2 + self._noises)
 
     @cached_property
     def shares(self) -> pd.DataFrame:
-        """By series and factor: the share of the variance, averaged over the series' dates."""
+        """Each factor's share of each series' variance, averaged over the series' dates."""
         return self.loadings**2 * (self._precisions.T @ self._factors) / self._observed.sum(axis=0)[:, None]
 
     @cached_property
     def average_correlation(self) -> pd.Series:
-        """By date, over the pairs that were observed."""
-        loadings, count = self.loadings.to_numpy(), self._observed.sum(axis=1)
+        """The average correlation on each date, over the pairs of series that were observed."""
+        loadings = self.loadings.to_numpy()
+        count = self._observed.sum(axis=1)
         pairs = (np.sqrt(self._precisions) @ loadings) ** 2 - self._precisions @ loadings**2
         totals = (pairs * self._factors).sum(axis=1)
         return pd.Series(totals / np.where(count > 1, count * (count - 1), np.nan), self.posterior.y.index)
 
     @cached_property
     def clear_loadings(self) -> pd.Series:
-        """By factor: how many loadings are not zero, at 5% for all the series together.
+        """The number of each factor's loadings that differ from zero, at 5% for all the series together.
 
         Each draw's column is given unit length, since a persistent factor's scale is far less sure than its
         direction.
@@ -124,15 +128,17 @@ class FactorStructure:
 
     @property
     def idle_factors(self) -> list[str]:
-        """Those that join no two series."""
+        """The factors that clearly load on fewer than two series."""
         return list(self.clear_loadings.index[self.clear_loadings < 2])
 
     def _whitened(self) -> Floats:
-        """Each date's returns times an inverse root of their covariance, and 0 where missing."""
+        """Return each date's returns times an inverse root of their covariance, with 0 where missing."""
         scales = self._observed / np.sqrt(self._noises)
-        scaled, loadings = np.nan_to_num(self.posterior.data.y) * scales, self.loadings.to_numpy()
+        scaled = np.nan_to_num(self.posterior.data.y) * scales
+        loadings = self.loadings.to_numpy()
         # For the scaled loadings B, (I + B B')^(-1/2) = I - B (M + M^(1/2))^-1 B', where M = I + B'B.
-        sd, size = np.sqrt(self._factors), loadings.shape[1]
+        sd = np.sqrt(self._factors)
+        size = loadings.shape[1]
         products = scales**2 @ (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
         values, vectors = np.linalg.eigh(products.reshape(-1, size, size) * sd[:, :, None] * sd[:, None])
         values = 1 + np.maximum(values, 0)
@@ -143,7 +149,8 @@ class FactorStructure:
 
     @cached_property
     def leftover(self) -> Leftover:
-        residuals, rng = self._whitened(), np.random.default_rng(0)
+        residuals = self._whitened()
+        rng = np.random.default_rng(0)
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         values, vectors = np.linalg.eigh(residuals.T @ residuals)
         chance = 0.0
@@ -156,15 +163,16 @@ class FactorStructure:
         )
 
     def volatilities(self) -> pd.DataFrame:
-        """The posterior means by date, of the series and then of the factors."""
-        model, paths = self.model, self.posterior.paths
+        """Return the posterior mean volatilities by date, of the series and then of the factors."""
+        model = self.model
+        paths = self.posterior.paths
         names = [*model.parts.volatility_paths.values(), *model.parts.joint_paths]
         values = np.column_stack([paths[name]["mean"] for name in names])
         return pd.DataFrame(values, self.posterior.y.index, list(factors_of(model).processes))
 
     @cached_property
     def by_series(self) -> pd.DataFrame:
-        """On the last date, and in the heat map's order: volatility, communality and the loadings."""
+        """Each series' volatility, communality and loadings on the last date, in the heat map's order."""
         last = {
             "volatility": [
                 self.posterior.columns[f"last_volatility_{name}"].mean() for name in self.model.series

@@ -1,4 +1,4 @@
-"""Recent huge moves after which a fit's risk is in doubt.
+"""Find the recent huge moves after which a fit's risk is in doubt.
 
 A model can take a huge move for an outlier: it explains the move by heavy tails, by a jump, or by a
 volatility that falls back at once. That is often right, but after a devaluation it is badly wrong, and the
@@ -164,7 +164,8 @@ def recent_huge_moves(
     found = []
     for name, (volatility, value_at_risk) in _next_date(model, sample, columns, latest).items():
         column = model.series.index(name)
-        first, largest = int(is_huge[:, column].argmax()), int(sizes[:, column].argmax())
+        first = int(is_huge[:, column].argmax())
+        largest = int(sizes[:, column].argmax())
         move = HugeMove(
             series=name,
             date=sample.y.index[largest - len(errors)],

@@ -1,4 +1,4 @@
-"""From what a user passes to labelled tables of numbers."""
+"""Turn the data that a user passes into labelled tables of numbers."""
 
 import re
 from typing import Any
@@ -13,7 +13,10 @@ from svlab.errors import InputError
 
 
 def as_table(values: Any, name: str) -> pd.DataFrame:
-    """A copy as floats, with the index kept. Columns without names are `name`, or `name1`, `name2`, ..."""
+    """Return a copy as a table of floats.
+
+    Unnamed columns are called `name`, or `name1`, `name2` and so on.
+    """
     if isinstance(values, str) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must hold numbers, not a path; read a file with svlab.read_returns(path)")
     if not isinstance(values, pd.Series | pd.DataFrame | dict) and hasattr(values, "to_pandas"):
@@ -42,7 +45,7 @@ def _numbers(column: pd.Series, name: str) -> Any:
 
 
 def observations(y: Any) -> pd.DataFrame:
-    """The series to fit, in columns. Refuses dates that run backwards."""
+    """Return the series to fit as a table, refusing dates that run backwards."""
     table = as_table(y, "y")
     index = table.index
     spelt = index.inferred_type == "string" and re.fullmatch(r"\d{4}-\d\d-\d\d", str(index[0]))
@@ -54,7 +57,7 @@ def observations(y: Any) -> pd.DataFrame:
 
 
 def regressors(x: Any, index: pd.Index) -> pd.DataFrame:
-    """The regressors on the dates of y: matched by label if both have labels, and otherwise by position."""
+    """Return the regressors on y's dates, matched by label if both have labels and otherwise by position."""
     if x is None or (isinstance(x, pd.DataFrame) and x.columns.empty):
         return pd.DataFrame(index=index)
     table = as_table(x, "x")
@@ -74,7 +77,7 @@ def regressors(x: Any, index: pd.Index) -> pd.DataFrame:
 
 
 def sample_of(y: Any, x: Any = None) -> Sample:
-    """What a user passed, with its unit, source, highs and lows if it came from svlab's reader."""
+    """Return a user's data as a sample, with any unit, source, highs and lows from svlab's reader."""
     table = observations(y)
     provenance = Provenance.of(y, table).within(table.index)
     return Sample(table, regressors(x, table.index), provenance, attached_ranges(y, table)).on_trading_days()

@@ -1,4 +1,4 @@
-"""The likelihood of a volatility model at given parameters."""
+"""Estimate the likelihood of a volatility model at given parameters."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""A posterior's predictive checks and information criteria, and the criteria of rival fits side by side."""
+"""Run a posterior's predictive checks, and compute and compare information criteria."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -68,7 +68,7 @@ def criteria_frame(found: Criteria) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class RivalCriteria:
-    """The criteria of fits by their labels, in `sorts` that are each a density of the same numbers."""
+    """The criteria of labelled fits, in groups (`sorts`) whose models are densities of the same data."""
 
     sorts: list[dict[str, Criteria]]
     densities_of: list[str]
@@ -91,7 +91,8 @@ def rival_criteria(posteriors: Mapping[str, Posterior], draws: int | None = None
     found = RivalCriteria([], [], [], [])
     able = {label: each for label, each in posteriors.items() if each.model.parts.log_variance}
     for sort in comparable_sorts(able):
-        left_out, criteria = disputed_dates(sort), {}
+        left_out = disputed_dates(sort)
+        criteria = {}
         for label, posterior in sort.items():
             try:
                 criteria[label] = criteria_of(posterior, draws, left_out)

@@ -1,4 +1,4 @@
-"""Many series, each fitted alone, as one table. It holds one posterior at a time."""
+"""Gather many series, each fitted alone, into one table, holding one posterior at a time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -16,12 +16,12 @@ from svlab.render.table import plain
 FITTED, FAILED = "fitted", "failed"
 _CHECKS = ("ljung_box_squares_p", "jarque_bera_p")
 _RECORD = ("dates", "hits", "uncorrected_hits")
-"""Of corrected tails. Only forecasts of one step have a past."""
+"""The columns of the tail correction's past record, which only forecasts of one step have."""
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`table` has a row for each series, and `volatility` a column of posterior means for each fitted one."""
+    """A panel's results. `table` has a row for each series, and `volatility` a column for each fit."""
 
     table: pd.DataFrame
     volatility: pd.DataFrame
@@ -48,8 +48,10 @@ def risk_column(measure: str, horizon: int, level: float) -> str:
 
 def _row(analysis: Analysis) -> dict[str, Any]:
     posterior = analysis.posterior
-    index, volatility = posterior.y.index, posterior.volatility()
-    latest, free = volatility.iloc[-1], posterior.summary.loc[posterior.free]
+    index = posterior.y.index
+    volatility = posterior.volatility()
+    latest = volatility.iloc[-1]
+    free = posterior.summary.loc[posterior.free]
     row = {
         **({"model": posterior.model.name} if posterior.choice else {}),
         "first": plain(index[0]),
@@ -73,7 +75,7 @@ def _row(analysis: Analysis) -> dict[str, Any]:
 
 
 def _stale(paths: dict[str, pd.Series]) -> dict[str, str]:
-    """A warning for each series that ends before most do."""
+    """Return a warning for each series that ends before most do."""
     ends = {name: plain(path.index[-1]) for name, path in paths.items() if is_dated(path.index)}
     usual = sorted(ends.values())[len(ends) // 2] if ends else ""
     return {
@@ -84,7 +86,7 @@ def _stale(paths: dict[str, pd.Series]) -> dict[str, str]:
 
 
 def _side_by_side(paths: dict[str, pd.Series]) -> pd.DataFrame:
-    """By their dates, or by those as text if the series' indexes are of different kinds."""
+    """Join paths by their dates, or by those dates as text if their indexes are of different kinds."""
     if len({path.index.dtype for path in paths.values()}) > 1:
         paths = {name: path.set_axis(list(map(plain, path.index))) for name, path in paths.items()}
     return pd.concat(paths, axis=1, sort=True)
@@ -95,9 +97,12 @@ def panel_of(
     request: ForecastRequest,
     correct_tails: bool | None = None,
 ) -> Panel:
-    """From each series' name, its run, and its posterior or else why there is none."""
+    """Build a panel from each series' name, its run, and its posterior or the reason why it has none."""
     rows: dict[str, dict[str, Any]] = {}
-    paths, warnings, steps, example = {}, {}, set(), None
+    paths = {}
+    warnings = {}
+    steps = set()
+    example = None
     outliers: list[HugeMove] = []
     for name, run, posterior in fits:
         if isinstance(posterior, str):

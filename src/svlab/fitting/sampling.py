@@ -1,4 +1,4 @@
-"""The record of how a model is sampled."""
+"""Record how a model is sampled."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from svlab.wording import counted
 
 @dataclass(frozen=True)
 class ChainSettings:
-    """How a model is sampled, as plain data."""
+    """The sampler, options, lengths and seed of a fit, as plain data."""
 
     sampler: str
     options: dict[str, Any]

@@ -1,4 +1,4 @@
-"""A check that a position's past returns were uncorrelated, as its risk over several dates assumes."""
+"""Check that a position's past returns were uncorrelated, as its risk over several dates assumes."""
 
 import math
 from collections.abc import Mapping
@@ -9,8 +9,10 @@ import pandas as pd
 from svlab.data.joint_checks import clipped_scores
 from svlab.fitting.posterior import Posterior
 
-_FEWEST_DATES, _LEAST, _CLEAR = 100, 0.1, 4.0
-"""An autocorrelation counts from so many dates, from this size, and from so many standard errors."""
+_FEWEST_DATES = 100
+_LEAST = 0.1
+_CLEAR = 4.0
+"""An autocorrelation counts only with this many dates, this size, and this many standard errors."""
 
 
 def serial_warnings(posterior: Posterior, held: Mapping[str, float], risk: pd.DataFrame) -> list[str]:
@@ -25,7 +27,8 @@ def serial_warnings(posterior: Posterior, held: Mapping[str, float], risk: pd.Da
         return []
     scores = clipped_scores(returns[:, None])[:, 0]
     products = scores[1:] * scores[:-1]
-    first, second = products.sum() / (scores @ scores), scores[2:] @ scores[:-2] / (scores @ scores)
+    first = products.sum() / (scores @ scores)
+    second = scores[2:] @ scores[:-2] / (scores @ scores)
     if not (first > _LEAST and products.sum() > _CLEAR * np.linalg.norm(products)):
         return []
     lags = np.arange(1, horizon)

@@ -1,4 +1,4 @@
-"""Simulated data."""
+"""Simulate data from a model."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -94,11 +94,12 @@ def simulate_with(
     x: Any = None,
     prior: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
-    """As `simulate`, with the parameters apart from the `given` options of the model.
+    """Simulate as `simulate` does, but with the true parameters apart from the model's `given` options.
 
     With a `prior`, even an empty one, the parameters that `truth` lacks are drawn.
     """
-    options, table = dict(given), None if x is None else as_table(x, "x")
+    options = dict(given)
+    table = None if x is None else as_table(x, "x")
     if "mean" in {*truth, *(prior or ())} and "mean" in model_class.Options.model_fields:
         options.setdefault("mean", "constant")
     model_class.Options.parse(options, model_class.name)
@@ -138,7 +139,7 @@ def _fixing(prior: Mapping[str, object], truth: Mapping[str, Any]) -> dict[str, 
 
 
 def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:
-    """A column for each series, regressor and true path. `attrs` has `parameters` and `paths`."""
+    """Return a table of the series, regressors and true paths, with `parameters` and `paths` in `attrs`."""
     columns = [*model.series, *model.regressors, *made.paths]
     if len(set(columns)) < len(columns):
         raise InputError(f"the series and regressors need other names than {', '.join(made.paths)}")

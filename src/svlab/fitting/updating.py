@@ -1,4 +1,4 @@
-"""A posterior brought up to date with later data: by importance weights while they serve, or by a refit."""
+"""Bring a posterior up to date with later data, by importance weights or else by a refit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Update:
     revised: int = 0
     refit: str = ""
     checks: tuple[str, ...] = ()
-    """What the reader found odd in the new data."""
+    """The reader's warnings about the new data."""
 
     @property
     def changed(self) -> bool:
@@ -60,13 +60,13 @@ class Update:
 
 
 class _Unfit(Exception):
-    """Why the old draws do not serve."""
+    """The old draws cannot be reweighted. The message says why."""
 
 
 def _with_measurements(old: Posterior, later: Sample) -> tuple[Sample, tuple[str, ...], list[str]]:
-    """Measurements that were not given come from the file's highs and lows, or else count as missing.
+    """Fill in any measurements that were not given, from the file's highs and lows or else as missing.
 
-    With the sample come the names of the high and the low if they were so found, and any warning.
+    Return the sample, the names of the high and the low if they came from the file, and any warning.
     """
     absent = [name for name in old.model.parts.measurements if name not in later.x]
     if not absent or later.x.shape[1] == old.x.shape[1]:
@@ -81,12 +81,13 @@ def _with_measurements(old: Posterior, later: Sample) -> tuple[Sample, tuple[str
 
 
 def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, dict[str, Floats]]:
-    """The old paths, smoothed again from as far back as new dates can tell of h."""
+    """Return the old paths, smoothed again from as far back as the new dates can inform h."""
     centre = {name: float(np.median(values)) for name, values in columns.items()}
     observed = np.flatnonzero(old.y.notna().any(axis=1))
     start = int(observed[-min(memory(log_variance_of(old.model), centre), len(observed))])
     parts = smoothed_paths(list(filter_draws(old.model, columns, data, start, _SMOOTHED_DRAWS)))
-    if strangers := old.paths.keys() - parts[0].keys():
+    strangers = old.paths.keys() - parts[0].keys()
+    if strangers:
         raise _Unfit(f"only the sampler gives the path {listing(strangers)}")
     if not all(np.isfinite(part["h"]["mean"]).all() for part in parts):
         raise _Unfit("a move in the new data is too wild for the filter")
@@ -97,8 +98,9 @@ def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, 
 
 
 def _reweighted(old: Posterior, sample: Sample, prepared: Data, warnings: tuple[str, ...]) -> Posterior:
-    """The weights are always of the sampled draws and of all dates since, so errors do not pile up."""
-    model, sampled = old.model, old.sampled or OriginalDraws(len(old.y), old.columns, 1.0)
+    """Reweight the originally sampled draws for all dates since, so that errors do not pile up."""
+    model = old.model
+    sampled = old.sampled or OriginalDraws(len(old.y), old.columns, 1.0)
     if not model.parts.log_variance:
         raise _Unfit(f"{model.name} has no single log variance to filter")
     if old.revision_warnings:
@@ -132,8 +134,9 @@ def _refitted(
     cores: int | None,
     progress: Progress,
 ) -> Posterior:
-    """A model that `auto` chose is chosen again."""
-    sampling, kept = old.sampling, len(old.path_draws.draws) if old.path_draws else 0
+    """Sample the model again on all the data. A model that `auto` chose is chosen again."""
+    sampling = old.sampling
+    kept = len(old.path_draws.draws) if old.path_draws else 0
     try:
         sampler = choose_sampler(sampling.sampler, old.model)
     except InputError:
@@ -152,13 +155,18 @@ def _refitted(
 def update(
     old: Posterior, later: Sample, cores: int | None, progress: Progress, doubts: Sequence[str] = ()
 ) -> Update:
-    """`later` holds new dates, and may repeat or revise the old ones. `doubts` about it become warnings."""
-    model, (later, ends, lacking) = old.model, _with_measurements(old, later)
+    """Update a posterior with `later` data, which may repeat or revise old dates.
+
+    `doubts` become warnings.
+    """
+    model = old.model
+    (later, ends, lacking) = _with_measurements(old, later)
     joined = continued(old.sample, later, model.takes.returns, ends)
     if not (joined.added or len(joined.revised)):
         unchanged = replace(old, known_warnings=(*old.known_warnings, *doubts))
         return Update(unchanged, checks=(*doubts, *old.revision_warnings))
-    sample, revised = joined.sample, joined.revised
+    sample = joined.sample
+    revised = joined.revised
     prepared, found = prepare(model, sample)
     found += (*doubts, *joined.warnings, *lacking)
     checks = tuple(text for text in sample.provenance.checks if text not in old.sample.provenance.checks)
@@ -166,9 +174,11 @@ def update(
     try:
         if len(revised):
             raise _Unfit(_revision(revised))
-        new, refit = _reweighted(old, sample, prepared, found), ""
+        new = _reweighted(old, sample, prepared, found)
+        refit = ""
     except _Unfit as reason:
-        new, refit = None, str(reason)
+        new = None
+        refit = str(reason)
     new = new or _refitted(old, sample, prepared, found, cores, progress)
     return Update(new, joined.added, len(revised), refit, checks)
 
@@ -181,9 +191,11 @@ def update_from_files(
     cores: int | None,
     progress: Progress,
 ) -> list[Update]:
-    """Of fits side by side that came from files of their own, only those whose files are given change."""
-    names, own = {path.name for path in files}, [files_of(fit.sample) for fit in fits]
-    apart, known = len(set(map(frozenset, own))) > 1, sorted(set().union(*own))
+    """Update fits from files. If each fit came from its own file, only those whose files are given change."""
+    names = {path.name for path in files}
+    own = [files_of(fit.sample) for fit in fits]
+    apart = len(set(map(frozenset, own))) > 1
+    known = sorted(set().union(*own))
     if (apart or files[1:]) and (len(names) < len(files) or not names.issubset(known)):
         wanted = (
             f"new files are matched by name with {listing(known)}" if known[1:] else "the fit takes one file"

@@ -1,4 +1,4 @@
-"""Stochastic volatility as one block of someone else's Gibbs sampler."""
+"""Offer stochastic volatility as one block of someone else's Gibbs sampler."""
 
 import zlib
 from collections.abc import Mapping
@@ -17,8 +17,10 @@ from svlab.numerics.random import new_stream
 from svlab.samplers.transport.changing import ChangingResiduals
 
 _KEYED_UPDATES = 10
-"""So many first updates mix their residuals into the random stream's key. Two steps in one sampler then have
-independent random numbers even if both were left with the default seed."""
+"""The number of first updates that mix their residuals into the random stream's key.
+
+Two steps in one sampler then have independent random numbers, even if both have the default seed.
+"""
 
 
 class VolatilityStep:
@@ -63,7 +65,8 @@ class VolatilityStep:
         warmup: int = 200,
     ) -> None:
         self._length = whole_number("length", length, 2, MAX_DATA_VALUES)
-        self._model, self._seed = SV(prior), choose_seed(seed)
+        self._model = SV(prior)
+        self._seed = choose_seed(seed)
         self._warmup = whole_number("warmup", warmup, 0)
         self._chains: list[ChangingResiduals] = []
         self._shape: tuple[int, ...] = ()
@@ -134,9 +137,10 @@ class VolatilityStep:
 
     @staticmethod
     def _usable(column: Floats, place: int) -> Floats:
-        """One series, with exact zeros treated as `sv` treats them."""
+        """Return one series of residuals, checked, and with exact zeros treated as `sv` treats them."""
         sizes = np.abs(column)
-        if (largest := np.fmax.reduce(sizes)) > LARGEST_VALUE:
+        largest = np.fmax.reduce(sizes)
+        if largest > LARGEST_VALUE:
             date = np.nanargmax(sizes)
             raise InputError(
                 f"the residual at position {date} of series {place} is {column[date]:g}; "

@@ -1,4 +1,4 @@
-"""Jobs on threads, with progress and a prompt stop. Kernels release the GIL."""
+"""Run jobs on threads, with progress and a prompt stop. Kernels release the GIL."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 class _Workers(event.Listener):
-    """What the workers share. It hears the compiler's passes, which run only when a kernel is not cached."""
+    """The state that the workers share. It listens to the compiler, which runs only for uncached kernels."""
 
     def __init__(self) -> None:
         self.threads: set[int] = set()
@@ -38,7 +38,7 @@ class _Workers(event.Listener):
 def run_jobs(
     jobs: Sequence[Callable[[ProgressCallback], Result]], cores: int | None, progress: Progress
 ) -> list[Result]:
-    """The jobs' results in order. An error in one, or Ctrl-C, stops them all, even while they compile."""
+    """Return the jobs' results in order. An error in one, or Ctrl-C, stops all, even while they compile."""
     workers = _Workers()
     shares = [0.0] * len(jobs)
     # The pool does not wait for a thread whose start was interrupted, so none works until all have started.

@@ -1,1 +1,1 @@
-"""Each table, plot and sentence about a posterior, for a fit's report and a study's alike."""
+"""This package makes each table, plot and sentence about a posterior, for fits and studies alike."""

@@ -1,4 +1,4 @@
-"""Marginal likelihoods, Bayes factors and posterior probabilities of models."""
+"""Show the marginal likelihoods, Bayes factors and posterior probabilities of models."""
 
 import math
 from collections.abc import Iterator
@@ -35,8 +35,10 @@ def bayes_factor_table(found: BayesFactors) -> Table:
 def bayes_factor_findings(found: BayesFactors, on: str) -> Iterator[Finding]:
     for sort in found.tables:
         if len(sort) > 1:
-            share, gains = sort["probability"].iloc[0], sort["log_bayes_factor"].iloc[1:]
+            share = sort["probability"].iloc[0]
+            gains = sort["log_bayes_factor"].iloc[1:]
             detail = f"Its probability is {'over 0.999' if share > 0.9995 else number(share, '.3f')}."
-            if close := list(gains.index[gains > -_CLEAR]):
+            close = list(gains.index[gains > -_CLEAR])
+            if close:
                 detail += f" Its Bayes factor over {listing(close)} is below 20."
             yield Finding(f"On {on}, {sort.index[0]} is the most probable of {len(sort)} models.", detail)

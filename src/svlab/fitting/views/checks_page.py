@@ -1,4 +1,4 @@
-"""The model checks in a fit's report. They are kept small, since its user is waiting."""
+"""Show the model checks in a fit's report. They are kept small, since its user is waiting."""
 
 from svlab.errors import InputError
 from svlab.fitting.model_checks import check_posterior, rival_criteria
@@ -21,7 +21,8 @@ def _predictive(posterior: Posterior) -> tuple[list[Block], list[Finding]]:
         found = check_posterior(posterior, simulations=_SIMULATIONS)
     except InputError as error:
         return [f"There are no predictive checks: {error}."], []
-    table, missed = checks_table([CheckedFit((), "", found)]), flagged_in_words(found)
+    table = checks_table([CheckedFit((), "", found)])
+    missed = flagged_in_words(found)
     if not missed:
         return [table], []
     headline = f"Series simulated from the fitted model miss {missed} of the data."

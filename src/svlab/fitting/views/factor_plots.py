@@ -1,4 +1,4 @@
-"""A factor model's figures. Their number and size do not grow with hundreds of series."""
+"""Draw a factor model's figures. Their number and size do not grow with hundreds of series."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -26,7 +26,7 @@ _MAX_LABELS, _ACROSS = 50, 5
 
 
 def _name_rows(axis: "Axis", names: Sequence[str], **style: Any) -> None:
-    """Every series by name, or evenly spaced ones with their places."""
+    """Label an axis with every series' name, or with evenly spaced names and their places."""
     step = -(-len(names) // _MAX_LABELS)
     places = range(0, len(names), step)
     texts = [shortened(names[place]) + (f" ({place + 1})" if step > 1 else "") for place in places]
@@ -36,7 +36,8 @@ def _name_rows(axis: "Axis", names: Sequence[str], **style: Any) -> None:
 def _draw_heat_map(figure: "Figure", matrix: Floats, names: Sequence[str]) -> None:
     from matplotlib import colormaps
 
-    axes, pairs = figure.add_subplot(), np.ma.masked_array(matrix, np.eye(len(matrix), dtype=bool))
+    axes = figure.add_subplot()
+    pairs = np.ma.masked_array(matrix, np.eye(len(matrix), dtype=bool))
     reach = max(float(np.abs(pairs).max()), 0.1)
     colours = colormaps["RdBu_r"].with_extremes(bad="#DDDDDD")
     image = axes.imshow(pairs, colours, vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest")
@@ -60,8 +61,9 @@ def heat_map(structure: FactorStructure) -> Plot:
 
 
 def _draw_loadings(figure: "Figure", values: Floats, names: Sequence[str], factors: Sequence[str]) -> None:
-    """`values` are the mean and the interval's ends, by series and factor."""
-    rows, many = np.arange(len(names)), len(names) > _MAX_LABELS
+    """Draw the loadings. `values` holds the mean and the interval's ends, each by series and factor."""
+    rows = np.arange(len(names))
+    many = len(names) > _MAX_LABELS
     for place, axes in enumerate(grid(figure, len(factors), _ACROSS)):
         mean, low, high = values[..., place]
         axes.axvline(0, color="black", linewidth=0.5)
@@ -79,7 +81,8 @@ def _draw_loadings(figure: "Figure", values: Floats, names: Sequence[str], facto
 
 def loadings_plot(structure: FactorStructure) -> Plot:
     tables = [loadings(structure.posterior, key).iloc[structure.order] for key in ("mean", "q2.5", "q97.5")]
-    names, factors = list(tables[0].index), structure.factor_names
+    names = list(tables[0].index)
+    factors = structure.factor_names
     caption = (
         "Posterior means and 95% intervals, in the heat map's order. A loading is the series' move when the "
         "factor moves by its typical standard deviation. The strongest factor is first, and each has the "
@@ -91,7 +94,8 @@ def loadings_plot(structure: FactorStructure) -> Plot:
 
 
 def volatility_plot(structure: FactorStructure) -> Plot:
-    fit, model = Labelled(structure.posterior), structure.model
+    fit = Labelled(structure.posterior)
+    model = structure.model
     panels = [
         path_panel([fit], path)._replace(name=name)
         for name, path in zip(structure.factor_names, model.parts.joint_paths, strict=True)

@@ -1,4 +1,4 @@
-"""Forecasts as fan charts, and by horizon in numbers. Each view takes the frame of `Forecast.table`."""
+"""Show forecasts as fan charts and as tables by horizon, from the frame of `Forecast.table`."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -17,7 +17,7 @@ from svlab.render.table import Column, Table
 
 NAMES = {"volatility": "Volatility", "return": "Return", "cumulative": "Total return"}
 OTHER_NAMES = {"volatility": "exp(h / 2)", "variance": "exp(h)", "return": "Value", "cumulative": "Total"}
-"""For a model that is not of returns."""
+"""The names of the quantities for a model that is not of returns."""
 
 
 def _heading(posterior: Posterior, quantity: str) -> str:
@@ -27,13 +27,17 @@ def _heading(posterior: Posterior, quantity: str) -> str:
 
 
 def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fan:
-    """`table` is the series' own. A volatility's fan opens from its last estimate, if there is one."""
-    posterior, statistics = fit.posterior, ["mean", *(edge for mass in BANDS for edge in edges_of(mass))]
-    returns, recent = posterior.y[series].to_numpy(), slice(-max(30, 2 * len(table)), None)
+    """Return the fan chart of one series' `table`. A volatility's fan opens from its last estimate."""
+    posterior = fit.posterior
+    statistics = ["mean", *(edge for mass in BANDS for edge in edges_of(mass))]
+    returns = posterior.y[series].to_numpy()
+    recent = slice(-max(30, 2 * len(table)), None)
     ahead = {name: table[f"{quantity}_{name}"].to_numpy() for name in statistics}
-    start, edges = {name: values[0] for name, values in ahead.items()}, []
+    start = {name: values[0] for name, values in ahead.items()}
+    edges = []
     if quantity == "cumulative":
-        past, start = np.nancumsum(returns) - np.nansum(returns), dict.fromkeys(statistics, 0.0)
+        past = np.nancumsum(returns) - np.nansum(returns)
+        start = dict.fromkeys(statistics, 0.0)
     elif quantity == "return":
         past = returns
     else:
@@ -43,7 +47,8 @@ def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fa
             start = {name: path.get(name, path["q50"])[-1] for name in statistics}
             edges = [path[edge][recent] for edge in edges_of(BANDS[0])]
     onward = {name: np.append(start[name], values) for name, values in ahead.items()}
-    name, step = _heading(posterior, quantity), calendar_of(posterior.y.index).step
+    name = _heading(posterior, quantity)
+    step = calendar_of(posterior.y.index).step
     return Fan(fit.title(series), series, name, step, fit.colour, past[recent], edges, onward)
 
 
@@ -53,7 +58,7 @@ def fan_plot(
     forecasts: Sequence[tuple[Labelled, Mapping[str, pd.DataFrame]]],
     quantities: Sequence[str],
 ) -> Plot:
-    """A row for each posterior and each series that it has a table of, and a column for each quantity."""
+    """Return a plot with a row for each posterior and series, and a column for each quantity."""
     fans = [
         fan_of(fit, series, quantity, table)
         for fit, tables in forecasts
@@ -70,7 +75,7 @@ def fan_plot(
 
 
 def interval_table(posterior: Posterior, forecast: pd.DataFrame) -> Table:
-    """`forecast` is indexed by series and horizon."""
+    """Return a table of means and intervals, from a `forecast` that is indexed by series and horizon."""
     groups = list(NAMES) if posterior.model.takes.returns else ["return", "cumulative"]
     shown = [(groups[0], "mean"), *((group, edge) for group in groups for edge in edges_of(95))]
     columns = [Column("Series"), Column(f"{calendar_of(posterior.y.index).step.capitalize()}s ahead")]

@@ -1,4 +1,4 @@
-"""A posterior as one of several in a table or a figure."""
+"""Give a posterior the label and colour that it has among others in a table or a figure."""
 
 from typing import NamedTuple
 
@@ -12,5 +12,5 @@ class Labelled(NamedTuple):
     colour: str = COLOURS[0]
 
     def title(self, series: str) -> str:
-        """The label, and the series if there are several."""
+        """Return the label, followed by the series' name if the model has several."""
         return ", ".join(filter(None, [self.label, series if self.posterior.model.multivariate else ""]))

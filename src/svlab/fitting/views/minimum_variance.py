@@ -1,4 +1,4 @@
-"""Forecasts of several series, judged by the portfolio of least variance that each implies.
+"""Judge forecasts of several series by the portfolio of least variance that each implies.
 
 `tables` are those of `backtests.refits` by the models' labels. `variances` is from `compare_variances`.
 """
@@ -36,9 +36,10 @@ def _short(variances: pd.DataFrame) -> pd.DataFrame:
 
 
 def variance_cells(variances: pd.DataFrame, name: str) -> list[Any]:
-    """One model's, under `COLUMNS`."""
+    """Return one model's cells under the `COLUMNS`."""
     table = _short(variances)
-    own, least = table.loc[name], table["realised"].min()
+    own = table.loc[name]
+    least = table["realised"].min()
     if own["realised"] == least:
         return [Cell(least, strong=True), "", ""]
     return [own["realised"], own["realised"] / least - 1, own["p"]]
@@ -64,7 +65,8 @@ def variance_table(variances: pd.DataFrame) -> Table:
 
 def variance_finding(variances: pd.DataFrame, on: str) -> Finding:
     table = _short(variances).sort_values("realised")
-    best, others = table.index[0], table[1:]
+    best = table.index[0]
+    others = table[1:]
     excess = others["realised"] / table["realised"].iloc[0] - 1
 
     def named(names: pd.Index) -> str:
@@ -72,7 +74,8 @@ def variance_finding(variances: pd.DataFrame, on: str) -> Finding:
 
     clear = others.index[others["p"] < SIZE]
     detail = [f"The variance is clearly higher with {named(clear)}."] if len(clear) else []
-    if len(close := others.index.difference(clear, sort=False)):
+    close = others.index.difference(clear, sort=False)
+    if len(close):
         detail.append(f"The excess with {named(close)} could be chance.")
     return Finding(f"On {on}, {best} gave the least variable portfolio.", " ".join(detail))
 

@@ -1,4 +1,4 @@
-"""Tables, figures and findings of predictive checks, of leave-one-out and of the DIC."""
+"""Make the tables, figures and findings of predictive checks, of leave-one-out and of the DIC."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,8 @@ def checks_title(found: PredictiveChecks) -> str:
 
 def definitions(found: PredictiveChecks) -> str:
     """Return the sentences that define those of the statistics whose names leave a doubt."""
-    names, sentences = {check.statistic for check in found.checks}, []
+    names = {check.statistic for check in found.checks}
+    sentences = []
     if names & {"autocorrelation_of_squares", "leverage"}:
         sentences.append(f"Correlations with later squares are averaged over lags 1 to {LAGS}.")
     if "largest_move" in names:
@@ -119,10 +120,15 @@ def _span(checks: Sequence[Check], tail: float) -> tuple[float, float]:
 
 def _draw_check(axes: "Axes", check: Check, alike: Sequence[Check]) -> str:
     """Draw a histogram on the scale that suits all the checks `alike`, and return the name of its axis."""
-    name, values, observed = title_of(check.statistic), check.simulated, check.observed
-    (bulk_low, bulk_high), ends = _span(alike, 0.05), np.array(_span(alike, 0.01))
+    name = title_of(check.statistic)
+    values = check.simulated
+    observed = check.observed
+    (bulk_low, bulk_high) = _span(alike, 0.05)
+    ends = np.array(_span(alike, 0.01))
     if ends[0] > 0 and bulk_high > _WIDE_RATIO * bulk_low:
-        values, observed, ends = np.log10(values[values > 0]), np.log10(observed), np.log10(ends)
+        values = np.log10(values[values > 0])
+        observed = np.log10(observed)
+        ends = np.log10(ends)
         name += " (log, base 10)"
     counts, edges = np.histogram(values[np.isfinite(values)], 30, (ends[0], ends[1]))
     axes.stairs(counts, edges, fill=True, color=COLOURS[0], alpha=0.4)
@@ -168,26 +174,21 @@ def criteria_table(found: RivalCriteria) -> Table:
     has_rivals = any(len(sort) > 1 for sort in found.sorts)
     rows = []
     for sort, density_of in zip(found.sorts, found.densities_of, strict=True):
-        ranked, lowest = _ranked(sort), min(each.dic.estimate for each in sort.values())
-        best, is_contest = sort[ranked[0]], len(sort) > 1
+        ranked = _ranked(sort)
+        lowest = min(each.dic.estimate for each in sort.values())
+        best = sort[ranked[0]]
+        is_contest = len(sort) > 1
         for label in ranked:
             own = sort[label]
             behind = Cell(own.loo.estimate - best.loo.estimate, difference_error(own, best))
-            rows.append(
-                [
-                    density_of,
-                    label,
-                    Cell(own.loo.estimate, own.loo.standard_error, strong=is_contest and own is best),
-                    *([] if not has_rivals else ["" if own is best else behind]),
-                    own.loo.parameters,
-                    Cell(
-                        own.dic.estimate,
-                        own.dic.standard_error,
-                        strong=is_contest and own.dic.estimate == lowest,
-                    ),
-                    own.dic.parameters,
-                ]
+            loo = Cell(own.loo.estimate, own.loo.standard_error, strong=is_contest and own is best)
+            dic = Cell(
+                own.dic.estimate, own.dic.standard_error, strong=is_contest and own.dic.estimate == lowest
             )
+            row: list[Any] = [density_of, label, loo]
+            if has_rivals:
+                row.append("" if own is best else behind)
+            rows.append([*row, own.loo.parameters, dic, own.dic.parameters])
     columns = [Column("Density of"), Column("Model"), Column("Log density", "Leave-one-out", ",.1f", "se")]
     if has_rivals:
         columns.append(Column("Difference", "Leave-one-out", ",.1f", "se"))

@@ -1,4 +1,4 @@
-"""The report on one fit, or on several side by side."""
+"""Assemble the report on one fit, or on several side by side."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -53,19 +53,20 @@ def _method(posterior: Posterior) -> list[Block]:
     made = Table("method", "How the fit was made", [Column("Item"), Column("Detail")], rows)
     blocks: list[Block] = [made, parameters.prior_table(posterior)]
     provenance = posterior.sample.provenance
-    if len(whole := [*provenance.checks, *provenance.lines]) > len(provenance.describe()):
+    whole = [*provenance.checks, *provenance.lines]
+    if len(whole) > len(provenance.describe()):
         rows = [line.partition(": ")[::2] for line in whole]
         blocks.append(Fold("Every series", [Table("reading", "How the data were read", made.columns, rows)]))
     return blocks
 
 
 def _for_screen(block: Block) -> Block:
-    """A fit's figures have no PDF, which would keep its user waiting."""
+    """Return a block without the PDF of its figure, which would keep a fit's user waiting."""
     return dataclasses.replace(block, pdf=False) if isinstance(block, Plot) else block
 
 
 def slowest_plot(posterior: Posterior) -> Plot | None:
-    """The plot of a lone fit's page that takes longest to draw. It needs no forecast."""
+    """Return the plot of a single fit's page that takes longest to draw. It needs no forecast."""
     plot = views_of(posterior.model).slowest_plot(posterior)
     return plot and dataclasses.replace(plot, pdf=False)
 
@@ -79,7 +80,7 @@ def _sections(analysis: Analysis, model_checks: Sequence[Block]) -> list[Section
 
 
 def _named(block: Block, prefix: str) -> Block:
-    """The block with file names of its own."""
+    """Return the block with a prefix on its files' names, to tell them from another fit's."""
     if isinstance(block, Fold):
         return Fold(block.title, [_named(inner, prefix) for inner in block.blocks])
     return block if isinstance(block, str) else dataclasses.replace(block, name=f"{prefix} {block.name}")
@@ -99,7 +100,8 @@ def _overview(analyses: Sequence[Analysis]) -> Section:
             0,
             _for_screen(paths_plot("volatility", "Volatility by date", "Posterior means.", [panel], legend)),
         )
-    if risk := risk_of_fits(analyses):
+    risk = risk_of_fits(analyses)
+    if risk:
         blocks.append(risk)
     return Section("Side by side", blocks)
 
@@ -109,11 +111,12 @@ def _notices(analysis: Analysis) -> list[str]:
 
 
 def page_of(analyses: Sequence[Analysis], criteria: bool = False) -> Page:
-    """Findings first, then the evidence. The fits are of one model. `criteria` adds leave-one-out and DIC."""
+    """Return the page of some fits of one model, findings first. `criteria` adds leave-one-out and DIC."""
     first = analyses[0]
     model = first.posterior.model
     names = listing([each.name for each in analyses], 4)
-    if len(files := {name for each in analyses for name in each.posterior.sample.provenance.files}) == 1:
+    files = {name for each in analyses for name in each.posterior.sample.provenance.files}
+    if len(files) == 1:
         names += f" in {files.pop()}"
     title = f"Volatility of {names}" if model.takes.returns else f"A fit to {names}"
     subtitle = first_line(type(model))

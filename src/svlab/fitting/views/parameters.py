@@ -1,4 +1,4 @@
-"""The parameters: their posterior, their prior and their chains."""
+"""Show the parameters' posterior, prior and chains."""
 
 import statistics
 from collections.abc import Sequence
@@ -23,7 +23,8 @@ _MAX_CHAINS_SHOWN, _MAX_PRIORS_SHOWN = 12, 30
 
 
 def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
-    model, rows = posterior.model, []
+    model = posterior.model
+    rows = []
     for name, row in (posterior.derived if derived else posterior.summary).iterrows():
         if name in model.fixed:
             values: list[Any] = [row["mean"], "fixed", "", "", "", ""]
@@ -46,7 +47,8 @@ def parameter_table(posterior: Posterior, derived: bool = False) -> Table:
 def prior_table(posterior: Posterior) -> Table:
     prior = {name: str(distribution) for name, distribution in posterior.model.prior.items()}
     for spec in posterior.model.prior_specs if len(prior) > _MAX_PRIORS_SHOWN else ():
-        if members := [name for name in spec.shared if name in prior]:  # They share a row, bar exceptions.
+        members = [name for name in spec.shared if name in prior]
+        if members:  # They share a row, bar exceptions.
             usual = statistics.mode(prior[name] for name in members)
             for name in [name for name in members if prior[name] == usual]:
                 del prior[name]

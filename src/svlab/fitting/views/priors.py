@@ -1,4 +1,4 @@
-"""The marginal prior of each parameter, as a curve."""
+"""Find the marginal prior of each parameter, to draw it as a curve."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from svlab.render import plots
 PRIOR_DRAWS = 5000
 _LEVELS = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
 _MAX_GAP = 0.04
-"""Between the shares of `PRIOR_DRAWS` draws and their own distribution: over five standard errors."""
+"""The largest gap allowed between the prior's draws and its formula, which is five standard errors."""
 
 
 class Marginal(NamedTuple):
@@ -28,7 +28,7 @@ class Marginal(NamedTuple):
     power: float = 1.0
 
     def density(self, points: Floats) -> Floats:
-        """From the formula, unless the rest of the prior reshapes it, as a constraint does."""
+        """Return the density from its formula, or from the draws if the rest of the prior reshapes it."""
         exact = self.distribution and _normalised(self.distribution, self.draws**self.power)
         if not exact:
             return plots.density(self.draws, points)
@@ -40,10 +40,11 @@ class Marginal(NamedTuple):
 
 
 def _normalised(distribution: Distribution, draws: Floats) -> Callable[[float], float] | None:
-    """The distribution's density, if these are draws of it."""
+    """Return the distribution's normalised density, or None if these draws do not follow it."""
     from scipy.integrate import quad
 
-    table, knots = np.array([distribution.row()], dtype=float), np.quantile(draws, _LEVELS)
+    table = np.array([distribution.row()], dtype=float)
+    knots = np.quantile(draws, _LEVELS)
     middle = log_density(table, 0, np.median(draws))
 
     def height(x: float) -> float:
@@ -60,8 +61,9 @@ def _normalised(distribution: Distribution, draws: Floats) -> Callable[[float], 
 
 
 def _draws(model: Model) -> dict[str, Floats]:
-    """If a part of the prior is improper, only from the other parts."""
-    rng, columns = np.random.default_rng(0), {}
+    """Return draws from the prior by parameter, leaving out any part of it that is improper."""
+    rng = np.random.default_rng(0)
+    columns = {}
     with suppress(InputError):
         rows = [model.draw_prior(rng) for _ in range(PRIOR_DRAWS)]
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -74,7 +76,7 @@ def _draws(model: Model) -> dict[str, Floats]:
 
 
 def marginal_priors(model: Model) -> dict[str, Marginal]:
-    """The proper ones, of the free parameters and the functions that the model derives."""
+    """Return the proper marginal priors of the free parameters and of the model's derived quantities."""
     found = {}
     for name, draws in _draws(model).items():
         if np.ptp(draws) > 0:

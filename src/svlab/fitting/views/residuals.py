@@ -1,4 +1,4 @@
-"""Residuals by date, by lag and against the normal, and their tests."""
+"""Show residuals by date, by lag and against the normal, with their tests."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -22,7 +22,10 @@ ONE_STEP = "A volatility model's residual is the value's place in its one-step f
 def residual_plot(
     name: str, residuals: Sequence[tuple[Labelled, pd.DataFrame]], what: str, lags: int | None = None
 ) -> Plot:
-    """A row for each posterior and series. `what` defines the residuals, and `lags` adds a correlogram."""
+    """Return a plot with a row for each posterior and series.
+
+    `what` is a sentence that defines the residuals, and `lags` adds a correlogram.
+    """
     rows = [
         (values.to_numpy(), fit.title(series), fit.colour)
         for fit, table in residuals
@@ -37,7 +40,7 @@ def residual_plot(
 
 
 def residual_table(name: str, title: str, checks: pd.DataFrame, lags: int, statistics: bool) -> Table:
-    """The rows of `residual_diagnostics`, labelled by their index. Without `statistics`, p-values alone."""
+    """Return the rows of `residual_diagnostics` as a table. Without `statistics` it has only p-values."""
     moments = list(_MOMENTS)[0 if statistics else 1 :]
     columns = [*map(Column, checks.index.names), *(Column(_MOMENTS[key], format=".2f") for key in moments)]
     tests: Mapping[str, str] = _STATISTICS if statistics else _HYPOTHESES

@@ -1,4 +1,4 @@
-"""One-step forecasts of several models: log scores, tests of value at risk, and the forecasts by date.
+"""Show several models' one-step forecasts: their log scores, tests of value at risk, and paths.
 
 `tables` are those of `backtests.refits`, by the models' labels.
 """
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SIZE = 0.05
-"""Of the tests."""
+"""The significance level of the tests."""
 SET_SIZE = 0.1
 """The model confidence set holds the models with at least this p-value."""
 MIN_EFFECTIVE_DRAWS = 50
@@ -133,7 +133,7 @@ def coverage_table(tests: Mapping[str, pd.DataFrame]) -> Table:
 
 
 def far_tail_table(tests: Mapping[str, pd.DataFrame]) -> Table:
-    """Further tests at each model's most extreme level."""
+    """Return a table of further tests at the most extreme level."""
     every = pd.concat(tests)
     level = every.index.get_level_values(1).min()
     far = every.xs(level, level=1)
@@ -163,7 +163,7 @@ def far_tail_table(tests: Mapping[str, pd.DataFrame]) -> Table:
 
 
 def horizon_table(tests: pd.DataFrame) -> Table:
-    """From `coverage_by_horizon`."""
+    """Return the tests from `coverage_by_horizon` as a table."""
     rows = [
         [
             horizon,
@@ -204,7 +204,7 @@ def _choices(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
 
 
 def best_score(scores: pd.DataFrame, on: str) -> Iterator[Finding]:
-    """`scores` are against the best."""
+    """Yield a finding on which model scored best. The `scores` must be relative to the best model."""
     scores = scores.dropna(subset="log_score")
     if len(scores) > 1 and scores["dates"].iloc[0] > 1:
         best = scores["log_score"].idxmax()
@@ -219,16 +219,17 @@ def best_score(scores: pd.DataFrame, on: str) -> Iterator[Finding]:
 def score_findings(
     tables: Mapping[str, pd.DataFrame], scores: pd.DataFrame, tests: Mapping[str, pd.DataFrame], on: str
 ) -> Iterator[Finding]:
-    """`scores` are against the best."""
+    """Yield the findings of a backtest. The `scores` must be relative to the best model."""
     yield from best_score(scores, on)
-    if failed := [
-        f"{name} at {listing(f'{100 * level:g}%' for level in levels)}"
-        for name, table in tests.items()
-        if (levels := list(table.index[table["christoffersen_p"] < SIZE]))
-    ]:
-        which = (
-            "every model" if len(failed) == len(tests) > 1 else "some models" if failed[1:] else "one model"
-        )
+    failed = []
+    for name, table in tests.items():
+        levels = table.index[table["christoffersen_p"] < SIZE]
+        if len(levels):
+            failed.append(f"{name} at {listing(f'{100 * level:g}%' for level in levels)}")
+    if failed:
+        which = "one model"
+        if len(failed) > 1:
+            which = "every model" if len(failed) == len(tests) else "some models"
         headline = f"On {on}, the value at risk of {which} fails Christoffersen's test."
         yield Finding(
             headline, f"The hits are too many, too few or clustered: {'; '.join(failed)}.", "caution"
@@ -239,7 +240,8 @@ def score_findings(
 
 def few_draws(tables: Mapping[str, pd.DataFrame], on: str) -> Iterator[Finding]:
     least = {name: table["ess"].median() for name, table in tables.items()}
-    if short := [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]:
+    short = [f"{name} ({number(ess)})" for name, ess in least.items() if ess < MIN_EFFECTIVE_DRAWS]
+    if short:
         advice = f"Ask for more draws. The median refit has so many effective draws: {listing(short)}."
         columns = [Column("Model"), Column("Effective draws in the median refit")]
         rows = [[name, ess] for name, ess in least.items() if not np.isnan(ess)]
@@ -260,7 +262,7 @@ def gains_plot(tables: Mapping[str, pd.DataFrame], dates: Any, base: str) -> Plo
 
 
 def hits_plot(tables: Mapping[str, pd.DataFrame], dates: Any) -> Plot:
-    """At the most extreme level."""
+    """Return a plot of the returns over each model's value at risk, at the most extreme level."""
     every = pd.concat(tables.values())
     level = min(levels_of(every))
     limits = _lines(tables, lambda table: table.get(f"value_at_risk_{level:g}", np.full(len(dates), np.nan)))
