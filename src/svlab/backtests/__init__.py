@@ -1,1 +1,1 @@
-"""Forecasts of dates that a model has not seen, and their scores and tests."""
+"""This package forecasts dates that a model has not seen, and scores and tests those forecasts."""

@@ -1,4 +1,4 @@
-"""The model confidence set of Hansen, Lunde and Nason: the models that cannot be told from the best."""
+"""Find Hansen, Lunde and Nason's model confidence set: the models that cannot be told from the best."""
 
 import math
 
@@ -10,10 +10,10 @@ _REPLICATIONS = 1000
 
 
 def confidence_set(losses: pd.DataFrame) -> pd.Series:
-    """The p-value of each column of losses by date. The 90% set holds the models with 0.1 or more.
+    """Return a p-value for each column of losses by date. The 90% set holds the models with 0.1 or more.
 
-    It uses the dates that all have. A model with no loss at all has no p-value, and one with an infinite loss
-    has 0. Models with the same losses share a p-value.
+    Only the dates that all models have are used. A model with no loss at all has no p-value, and one with an
+    infinite loss has 0. Models with the same losses share a p-value.
     """
     from arch.bootstrap import MCS
 

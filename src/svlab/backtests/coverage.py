@@ -1,4 +1,4 @@
-"""How good a backtest's forecasts were: log scores, and tests of the dates that broke the value at risk.
+"""Judge a backtest's forecasts by their log scores, and by tests of the value at risk.
 
 A hit is a loss beyond the value at risk. If the forecasts are right, hits come with the stated probability
 (Kupiec 1995) and independently of the date before (Christoffersen 1998). Each test is a likelihood ratio.
@@ -24,21 +24,22 @@ def _likelihood_ratio(counts: Floats, expected: Floats) -> float:
 
 
 def kupiec(hits: Floats, level: float) -> float:
-    """The statistic of the hit rate, chi-squared with one degree of freedom. A hit is 1, and a gap is NaN."""
+    """Return Kupiec's statistic of the hit rate, a chi-square on one degree. A hit is 1, and a gap NaN."""
     counts = np.array([(hits == 0).sum(), (hits == 1).sum()])
     return _likelihood_ratio(counts, counts.sum() * np.array([1 - level, level]))
 
 
 def independence(hits: Floats) -> float:
-    """The statistic of independence against a Markov chain, chi-squared with one degree of freedom."""
+    """Return the statistic of independent hits against a Markov chain, a chi-square on one degree."""
     counts = np.array([[((hits[:-1] == i) & (hits[1:] == j)).sum() for j in (0, 1)] for i in (0, 1)])
     return _likelihood_ratio(counts, np.outer(counts.sum(1), counts.sum(0)) / max(1, counts.sum()))
 
 
 def shortfall_test(residuals: Floats) -> float:
-    """McNeil and Frey's p-value that the hits' losses, less their expected shortfall, have mean zero.
+    """Return McNeil and Frey's p-value that the hits' losses, less their expected shortfall, average zero.
 
-    It is small if they are too large. They are few and skewed, so the t statistic's law is bootstrapped.
+    It is small if the losses are too large. They are few and skewed, so the t statistic's law is
+    bootstrapped.
     """
     if len(residuals) < _MIN_HITS or not np.ptp(residuals) > 0:
         return math.nan
@@ -49,24 +50,26 @@ def shortfall_test(residuals: Floats) -> float:
 
 
 def traffic_light(hits: int, dates: int, level: float) -> str:
-    """Basel's zone. At 1% on 250 dates, 5 to 9 hits are yellow, and more are red."""
+    """Return the zone of Basel's traffic light. At 1% on 250 dates, 5 to 9 hits are yellow, and more red."""
     at_most = bdtr(hits, dates, level) if hits else 0.0
-    return "green" if at_most < 0.95 else "yellow" if at_most < 0.9999 else "red"
+    if at_most < 0.95:
+        return "green"
+    return "yellow" if at_most < 0.9999 else "red"
 
 
 def quantile_losses(forecasts: pd.DataFrame, level: float) -> pd.Series:
-    """By date: the pinball loss, whose mean is least for the true quantile."""
+    """Return each date's pinball loss, whose mean is least for the true quantile."""
     excess = -forecasts["realised"] - forecasts[f"{_VALUE_AT_RISK}{level:g}"]
     return excess * ((excess > 0) - level)
 
 
 def levels_of(forecasts: pd.DataFrame) -> list[float]:
-    """The tail probabilities that a backtest's table has."""
+    """Return the tail probabilities that a backtest's table has."""
     return [float(name.removeprefix(_VALUE_AT_RISK)) for name in forecasts if name.startswith(_VALUE_AT_RISK)]
 
 
 def coverage(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """By level: the hits of a backtest's table, the p-values of their tests, and the size of the losses.
+    """Return for each level a backtest's hits, the p-values of their tests, and the size of the losses.
 
     `christoffersen_p` tests rate and independence together. `quantile_loss` is the mean pinball loss, least
     for the true quantile. `shortfall_ratio` is the hits' loss over their expected shortfall, ideally 1, and
@@ -77,9 +80,11 @@ def coverage(forecasts: pd.DataFrame) -> pd.DataFrame:
     losses = -forecasts["realised"].to_numpy()
     for level in levels_of(forecasts):
         excess = losses - forecasts[f"{_VALUE_AT_RISK}{level:g}"].to_numpy()
-        hit, observed = excess > 0, ~np.isnan(excess)
+        hit = excess > 0
+        observed = ~np.isnan(excess)
         hits = np.where(observed, hit, np.nan)
-        rate, clustering = kupiec(hits, level), independence(hits)
+        rate = kupiec(hits, level)
+        clustering = independence(hits)
         shortfall = forecasts[f"expected_shortfall_{level:g}"].to_numpy()
         recent = hit[observed][-BASEL_DATES:]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -98,13 +103,14 @@ def coverage(forecasts: pd.DataFrame) -> pd.DataFrame:
                 "recent_hits": recent.sum(),
                 "traffic_light": traffic_light(recent.sum(), len(recent), level) if len(recent) else None,
             }
-        if (uncorrected := forecasts.get(f"uncorrected_{_VALUE_AT_RISK}{level:g}")) is not None:
+        uncorrected = forecasts.get(f"uncorrected_{_VALUE_AT_RISK}{level:g}")
+        if uncorrected is not None:
             rows[level]["uncorrected_hits"] = (losses > uncorrected.to_numpy()).sum()
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("level")
 
 
 def coverage_by_model(forecasts: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Each model's `coverage`, with the p-value of the model confidence set by quantile loss."""
+    """Return each model's `coverage`, with the p-value of the model confidence set by quantile loss."""
     tests = {name: coverage(table) for name, table in forecasts.items()}
     for level in dict.fromkeys(level for table in tests.values() for level in table.index):
         rivals = [name for name, table in tests.items() if level in table.index]
@@ -115,7 +121,7 @@ def coverage_by_model(forecasts: Mapping[str, pd.DataFrame]) -> dict[str, pd.Dat
 
 
 def qlike(forecasts: Mapping[str, pd.DataFrame]) -> pd.Series:
-    """By model: the mean of log variance + squared error / variance, over the dates that all have."""
+    """Return each model's mean of log variance + squared error / variance, over the dates that all have."""
     losses = {
         name: 2 * np.log(table["sd"]) + ((table["realised"] - table["mean"]) / table["sd"]) ** 2
         for name, table in forecasts.items()
@@ -124,25 +130,26 @@ def qlike(forecasts: Mapping[str, pd.DataFrame]) -> pd.Series:
 
 
 def _error_of_sum(values: Floats) -> float:
-    """Newey and West's standard error, which allows for autocorrelation up to the cube root of the count."""
+    """Return Newey and West's standard error of a sum, with lags up to the cube root of the count."""
     if len(values) < 2:
         return math.nan
-    centred, lags = values - values.mean(), int(len(values) ** (1 / 3))
+    centred = values - values.mean()
+    lags = int(len(values) ** (1 / 3))
     sums = np.convolve(centred, np.ones(lags + 1))
     return math.sqrt(sums @ sums / (lags + 1))
 
 
 def _log_scores(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """On the dates that all scored. A model with no density has no column, unless none has one."""
+    """Return the log scores on the dates that all models scored, leaving out a model with no density."""
     scores = pd.DataFrame({name: table["log_score"] for name, table in forecasts.items()})
     return (scores.dropna(axis=1, how="all") if scores.notna().any(axis=None) else scores).dropna()
 
 
 def compare_scores(forecasts: Mapping[str, pd.DataFrame], against: str | None = None) -> pd.DataFrame:
-    """By model: the summed log score over the dates that all scored, and how it differs from another's.
+    """Return each model's summed log score on the shared dates, and its difference from a base model's.
 
-    That one is `against`, or the best. `p_value` is of Diebold and Mariano's test that the two are as good.
-    A model with no density, such as historical simulation, has only its `dates`.
+    The base is `against`, or by default the best. `p_value` is from Diebold and Mariano's test that the two
+    are equally good. A model with no density, such as historical simulation, has only its `dates`.
     """
     scores = _log_scores(forecasts)
     gaps = scores.sub(scores[against if against in scores else scores.sum().idxmax()], axis=0)
@@ -154,6 +161,6 @@ def compare_scores(forecasts: Mapping[str, pd.DataFrame], against: str | None = 
 
 
 def rank_models(forecasts: Mapping[str, pd.DataFrame], against: str | None = None) -> pd.DataFrame:
-    """`compare_scores`, with the p-value of the model confidence set by log score, and the `qlike`."""
+    """Return `compare_scores` with the model confidence set's p-values and the `qlike` losses."""
     table = compare_scores(forecasts, against)
     return table.assign(mcs_p=confidence_set(-_log_scores(forecasts)), qlike=qlike(forecasts))

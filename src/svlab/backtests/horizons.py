@@ -1,4 +1,4 @@
-"""A backtest's forecasts of the return summed over several dates.
+"""Backtest the forecasts of a return that is summed over several dates.
 
 A period starts at every position that its length divides. So periods never overlap, and their hits are
 independent if the forecasts are right.
@@ -37,12 +37,13 @@ def _states(
     count: int,
     seed: object,
 ) -> Iterator[tuple[int, Mapping[str, Any]]]:
-    """Each of the `starts`, with draws that are given the dates before it."""
+    """Yield each of the `starts`, with draws whose state is given the dates before it."""
     if not model.final_state_names or fitted in starts:
         yield from ((start, draws) for start in ([fitted] if model.final_state_names else starts))
     if not model.final_state_names or max(starts) == fitted:
         return
-    past, rng = Data(data.y[: max(starts)], data.x[: max(starts)]), generator(new_stream("states", seed))
+    past = Data(data.y[: max(starts)], data.x[: max(starts)])
+    rng = generator(new_stream("states", seed))
     yield from choose_filter(model, draws).states(past, fitted, starts, count, rng)
 
 
@@ -57,7 +58,7 @@ def forecast_periods(
     seed: object,
     book: Book | None = None,
 ) -> pd.DataFrame:
-    """Columns such as `h10_realised` on the positions of a refit's `one_step` table, NaN if no period starts.
+    """Return columns such as `h10_realised` for a refit's `one_step` table, NaN where no period starts.
 
     The `draws` were fitted to the positions from `first` up to those. Later `data` serve only as outcomes,
     and as the regressors of their own dates. A `book` is bought at the start of each period, and held.
@@ -72,9 +73,11 @@ def forecast_periods(
     width = 3 if model.parts.factors else len(model.series) * (len(model.series) + 2)
     room = min(SIMULATIONS, MAX_FORECAST_VALUES // (width * max(horizons)))
     count = min(max(_MIN_FUTURES, math.ceil(_IN_THE_TAIL / min(levels))), room)
-    data, fitted = Data(data.y[first:], data.x[first:]), int(one_step.index[0]) - first
+    data = Data(data.y[first:], data.x[first:])
+    fitted = int(one_step.index[0]) - first
     for start, state in _states(model, draws, data, starts, fitted, count, (seed, fitted)) if starts else ():
-        past, known = Data(data.y[:start], data.x[:start]), one_step.iloc[start - fitted]
+        past = Data(data.y[:start], data.x[:start])
+        known = one_step.iloc[start - fitted]
         for horizon in horizons:
             x = data.x[start : start + horizon, regressor_indices(model, exogenous(model))]
             if (start + first) % horizon or len(x) < horizon:
@@ -101,8 +104,9 @@ def forecast_periods(
 
 
 def periods_of(forecasts: pd.DataFrame) -> dict[int, pd.DataFrame]:
-    """By horizon above 1: a backtest's periods as a table of their own, with the usual names of columns."""
-    horizons = [int(found[1]) for name in forecasts if (found := re.fullmatch(r"h(\d+)_realised", str(name)))]
+    """Return a table of a backtest's periods for each horizon above 1, with the usual names of columns."""
+    matches = [re.fullmatch(r"h(\d+)_realised", str(name)) for name in forecasts]
+    horizons = [int(match[1]) for match in matches if match]
     return {
         horizon: forecasts.loc[forecasts.index % horizon == 0]
         .filter(regex=f"^h{horizon}_")
@@ -112,7 +116,7 @@ def periods_of(forecasts: pd.DataFrame) -> dict[int, pd.DataFrame]:
 
 
 def coverage_by_horizon(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
-    """By horizon, level and model: the `coverage` of the periods, if any, and their `qlike`."""
+    """Return the periods' `coverage` and `qlike` by horizon, level and model, or None without periods."""
     periods = {name: periods_of(table) for name, table in forecasts.items()}
     found = {}
     for horizon in sorted({horizon for each in periods.values() for horizon in each}):

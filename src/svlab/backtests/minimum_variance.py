@@ -1,4 +1,4 @@
-"""The portfolio of least variance that a one-step forecast of several series implies.
+"""Track the portfolio of least variance that each one-step forecast of several series implies.
 
 Its weights sum to 1, may be negative, and are set anew on each date. A better covariance forecast gives it a
 lower realised variance, whatever the forecast of the means.
@@ -18,7 +18,8 @@ RETURN, FORECAST_SD, GROSS = (f"minimum_variance_{name}" for name in ("return", 
 
 def _held(covariance: Floats, y: Floats) -> dict[str, float]:
     """Return how the portfolio of the series that traded turned out on one date."""
-    if not (observed := ~np.isnan(y)).any():
+    observed = ~np.isnan(y)
+    if not observed.any():
         return dict.fromkeys((RETURN, FORECAST_SD, GROSS), math.nan)
     direction = np.linalg.solve(covariance[np.ix_(observed, observed)], np.ones(observed.sum()))
     weights = direction / direction.sum()
@@ -32,7 +33,7 @@ def portfolio_columns(covariances: Floats, y: Floats) -> dict[str, Floats]:
 
 
 def compare_variances(forecasts: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
-    """By model, over the dates that all have: its portfolio's realised variance, and what was forecast.
+    """Return the realised and the forecast variance of each model's portfolio, on the shared dates.
 
     `minimum_variance_p` is of Diebold and Mariano's test that the squared deviations are on average those
     of the least variable portfolio. There is no table if some backtest has no such portfolio.

@@ -1,4 +1,4 @@
-"""Standard output under `--json`: one strict JSON object, and nothing else."""
+"""Keep standard output to one strict JSON object under `--json`."""
 
 import contextlib
 import json
@@ -11,7 +11,7 @@ Answer = Callable[[Mapping[str, Any]], None]
 
 @contextlib.contextmanager
 def answering(wanted: bool) -> Iterator[Answer | None]:
-    """If JSON is wanted, the function that prints it. Other output, a model file's too, goes to stderr."""
+    """Yield the function that prints JSON, if it is wanted. All other output then goes to stderr."""
     if not wanted:
         yield None
         return

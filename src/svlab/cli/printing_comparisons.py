@@ -1,4 +1,4 @@
-"""A comparison of models as the terminal shows it."""
+"""Print a comparison of models in the terminal."""
 
 import pandas as pd
 
@@ -20,7 +20,8 @@ from svlab.wording import one_line
 
 
 def _book_terms(book: Book) -> str:
-    long, short = book.holdings.clip(min=0).sum(), -book.holdings.clip(max=0).sum()
+    long = book.holdings.clip(min=0).sum()
+    short = -book.holdings.clip(max=0).sum()
     return (
         f"Every figure is of the return on {money(long)} long and {money(abs(short))} short, with "
         "those amounts held at the start of each period. A model of one series is fitted to that return."

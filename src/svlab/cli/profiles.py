@@ -1,4 +1,4 @@
-"""Finding the Snakemake profile of `svlab run`, and refusing one of svlab's own that cannot work here."""
+"""Find the Snakemake profile of `svlab run`, and refuse one of svlab's own that cannot work here."""
 
 import re
 import shutil
@@ -18,10 +18,11 @@ _EXTRAS = {
 
 
 def find_profile(name: str, shipped: Path, paths: Sequence[Path]) -> Path:
-    """The folder of a profile, given by its name or its path. `paths` are those that jobs will be given."""
+    """Return the folder of a profile, given by name or path. `paths` are those that jobs will be given."""
     names = sorted(path.name for path in shipped.iterdir() if path.is_dir())
     if name not in names:
-        if not (path := Path(name).expanduser()).exists():
+        path = Path(name).expanduser()
+        if not path.exists():
             raise InputError(f"{unknown('profile', name, names)}; or give the folder of a Snakemake profile")
         return path.absolute()
     if name in _EXTRAS and not find_spec(_EXTRAS[name][1]):
@@ -34,12 +35,13 @@ def find_profile(name: str, shipped: Path, paths: Sequence[Path]) -> Path:
 
 
 def _check_for_shell(paths: Sequence[Path]) -> None:
-    """Snakemake's batch plugins pass paths to a shell with little quoting, and Python's with none."""
+    """Refuse paths that a shell would misread, since Snakemake's batch plugins hardly quote them."""
     misread = [(path, r"""['"$`\\\n]""") for path in paths] + [
         (Path(sys.executable), r"""[\s'"$`\\;&|()<>]""")
     ]
     for path, characters in misread:
-        if found := re.search(characters, str(path)):
+        found = re.search(characters, str(path))
+        if found:
             raise InputError(
                 f"Snakemake cannot pass the {found[0]!r} in {path} to a batch scheduler; "
                 "use a path without it, or the dask profile"

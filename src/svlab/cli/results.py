@@ -1,4 +1,4 @@
-"""`svlab status`, `svlab report` and `svlab fetch`: what a study's folder or store holds so far."""
+"""Define `svlab status`, `svlab report` and `svlab fetch`, which show what a study holds so far."""
 
 import tempfile
 from collections import Counter
@@ -28,7 +28,7 @@ StudyName = Annotated[
 
 
 def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
-    """A study's folder and runs: those of its file if that is named, and else those of its last workflow."""
+    """Return a study's folder and runs, from its last workflow if a folder is named, or else its file."""
     from svlab.study.jobs.driver import study_file
     from svlab.study.layout import read_record, study_name
     from svlab.study.runs import read_runs
@@ -45,7 +45,7 @@ def _planned(name: str, out: Path) -> "tuple[Store, list[Run]]":
 
 @contextmanager
 def _or_only(folder: "Store") -> Iterator[None]:
-    """Go on with a mirror as it is if its store cannot be read, as when it was copied to another machine."""
+    """Warn and go on with the local mirror if its store cannot be read, as on another machine."""
     try:
         yield
     except InputError as error:
@@ -61,17 +61,23 @@ def _surveyed(name: str, out: Path) -> "Iterator[tuple[str, Store, list[Run], li
     from svlab.study.store import Store
 
     with tempfile.TemporaryDirectory() as scratch:
-        place, store, found = name, Store(Path(scratch)), None
+        place = name
+        store = Store(Path(scratch))
+        found = None
         if name.startswith(_IN_A_STORE):
             found = mirror.stored_states(Bucket(name), store)
         else:
             local, planned = _planned(name, out)
-            if address := mirror.address_of(local):
+            address = mirror.address_of(local)
+            if address:
                 with _or_only(local):
-                    place, found = address, mirror.stored_states(Bucket(address), store)
+                    place = address
+                    found = mirror.stored_states(Bucket(address), store)
             if not found:
                 runs = distinct(planned)
-                place, store, found = str(local.folder), local, (runs, local.states(runs))
+                place = str(local.folder)
+                store = local
+                found = (runs, local.states(runs))
         yield place, store, *found
 
 
@@ -116,14 +122,15 @@ def status(
 
 
 def stored_study(name: str, out: Path) -> "tuple[Path, Store, str]":
-    """A study's file, its folder, and the scale at which it was last run."""
+    """Return a study's file, its folder, and the scale at which it was last run."""
     from svlab.study.jobs.driver import study_file
     from svlab.study.layout import read_record, study_name
     from svlab.study.store import Store
 
     file = study_file(name)
     store = Store(out / study_name(file))
-    if not (last := read_record(store.study, "study")):
+    last = read_record(store.study, "study")
+    if not last:
         raise InputError(
             f"{store.folder} holds no runs; start with `svlab run`, or name its folder with --out"
         )
@@ -163,12 +170,14 @@ def _build(store: "Store", runs: "list[Run]", force: bool, record: Callable[[], 
     """Write the summary and the report of these runs, after `record` has written down their study."""
     from svlab.study.summary import lost_runs, summarise_study
 
-    if not force and (lost := lost_runs(store, runs)):
-        raise InputError(
-            f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
-            f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
-            "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
-        )
+    if not force:
+        lost = lost_runs(store, runs)
+        if lost:
+            raise InputError(
+                f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
+                f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
+                "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
+            )
     record()
     summarise_study(store)
     steps.write_report(store.folder)
@@ -199,13 +208,15 @@ def report(
     else:
         file, store, scale = stored_study(study, out)
         with closing(lock_study(store)):
-            if address := mirror.address_of(store):
+            address = mirror.address_of(store)
+            if address:
                 with _or_only(store):
                     mirror.pull(Bucket(address), store)
             checked, grid = steps.checked_study(file, scale, store)
             _build(store, grid.runs, force, lambda: record_study(checked, grid, store, stale=False))
     say("\n".join(closing_lines([store])))
-    if problem := missing_runs(store):
+    problem = missing_runs(store)
+    if problem:
         raise InputError(problem)
 
 

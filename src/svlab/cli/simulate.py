@@ -1,4 +1,4 @@
-"""`svlab simulate`."""
+"""Define `svlab simulate`, which simulates data from a model."""
 
 import json
 import sys

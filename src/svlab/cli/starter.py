@@ -1,4 +1,4 @@
-"""`svlab init`."""
+"""Define `svlab init`, which writes a study to start from."""
 
 import shlex
 from pathlib import Path

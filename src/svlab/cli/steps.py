@@ -1,4 +1,4 @@
-"""`svlab step ...`: what the workflow's rules call. These commands are not for users, and may change."""
+"""Define `svlab step ...`, which the workflow's rules call. It is not for users, and may change."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -46,7 +46,8 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
     line = f"{name}: {counted(len(plan.runs) - references, 'run')}"
     line += f" and {counted(references, 'reference run')}" if references else ""
     if plan.missing:
-        seconds, disk = sum(run.seconds for run in plan.missing), sum(run.disk for run in plan.missing)
+        seconds = sum(run.seconds for run in plan.missing)
+        disk = sum(run.disk for run in plan.missing)
         line += (
             f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: "
             f"about {seconds / 3600:,.{2 if seconds > 360 else 4}f} core-hours "
@@ -61,7 +62,8 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
         )
     lines += [f"Simulated data stand in: {reason}" for reason in group_by_last_sentence(grid.stand_ins)]
     lines += [f"To be run again: {reason}." for reason in plan.damage[:_MAX_DAMAGE_NAMED]]
-    if (more := len(plan.damage) - _MAX_DAMAGE_NAMED) > 0:
+    more = len(plan.damage) - _MAX_DAMAGE_NAMED
+    if more > 0:
         lines.append(f"To be run again: {counted(more, 'more damaged file')}.")
     return lines
 

@@ -1,4 +1,4 @@
-"""Less waiting for a command: a second process gets ready to draw while it loads pandas and numba."""
+"""Shorten a command's wait, by having a second process get ready to draw while the first imports."""
 
 import threading
 from contextlib import AbstractContextManager
@@ -13,8 +13,9 @@ from svlab.render.figure import Plot, for_screen, render
 
 
 def _sketch(figure: Any) -> None:
-    """Much of what a fit's figures have, so that whatever they load on first use is loaded."""
-    values, dates = np.arange(4.0), np.arange("2000", "2004", dtype="datetime64[Y]")
+    """Draw much of what a fit's figures have, so that whatever they load on first use is loaded."""
+    values = np.arange(4.0)
+    dates = np.arange("2000", "2004", dtype="datetime64[Y]")
     above, below = figure.subplots(2)
     paths.draw_path(above, paths.PathPanel("", "μ", [paths.Line(dates, values, edges=[values] * 2)]), True)
     panels.chain_view(below, "histogram", [panels.Layer(values[None])])
@@ -22,10 +23,10 @@ def _sketch(figure: Any) -> None:
 
 
 def _load_matplotlib() -> None:
-    """Its modules and fonts, and the first time its list of fonts."""
+    """Load matplotlib's modules and fonts, and on the first use build its list of fonts."""
     for_screen(render(Plot("sketch", "", _sketch, height=2, width=2, pdf=False))["png"])
 
 
 def other_cores(cores: int | None) -> AbstractContextManager[Background]:
-    """A process that gets ready to draw. A program that has threads of its own gets none."""
+    """Start a process that gets ready to draw. A program that has threads of its own gets none."""
     return background(core_count(cores) if threading.active_count() == 1 else 1, _load_matplotlib)

@@ -1,4 +1,4 @@
-"""`svlab run`: studies, from any folder."""
+"""Define `svlab run`, which runs studies from any folder."""
 
 import json
 import os
@@ -30,7 +30,7 @@ RESULTS = Path("results")
 
 
 def split_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """The command's own, and those after `--`, which are Snakemake's."""
+    """Split the arguments into the command's own and Snakemake's, which start at the first option."""
     first = next((place for place, word in enumerate(arguments) if word.startswith("-")), len(arguments))
     return arguments[:first], arguments[first:]
 
@@ -70,7 +70,8 @@ def run_workflow(
     from svlab.study.locks import require_posix
 
     require_posix()
-    home, out = workflow_folder(), out.expanduser().absolute()
+    home = workflow_folder()
+    out = out.expanduser().absolute()
     config = [f"studies={json.dumps(list(map(str, files)), ensure_ascii=False)}", "results=."]
     config += [f"scale={scale}"] if scale else []
     # The workflow's profile overrules any other, and the default one says that the disk is shared.
@@ -82,7 +83,8 @@ def run_workflow(
     options += [f"--profile={find_profile(profile, home / 'profiles', [out, *files])}"] if profile else []
     options += [f"--cores={core_count(cores)}"] if cores or profile in (None, "dask") else []
     for name in ("SVLAB_DATA", "SVLAB_CACHE"):
-        if folder := os.environ.get(name):
+        folder = os.environ.get(name)
+        if folder:
             os.environ[name] = str(Path(folder).expanduser().absolute())
     with writing_in(out):
         out.mkdir(parents=True, exist_ok=True)

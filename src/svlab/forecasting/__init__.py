@@ -1,1 +1,1 @@
-"""Filters, forecasts, risk, residuals and backtests."""
+"""This package simulates a model's futures, and computes the value at risk and shortfall from them."""

@@ -1,4 +1,4 @@
-"""Each position's part in a portfolio's value at risk and expected shortfall (Euler's allocation).
+"""Split a portfolio's value at risk and expected shortfall among its positions (Euler's allocation).
 
 A contribution is the position's expected loss given that the portfolio loses just its value at risk, or for
 the shortfall at least that. So contributions add up to the total, and a hedge's is negative. Given a

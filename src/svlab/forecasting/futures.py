@@ -1,4 +1,4 @@
-"""Simulating a model's futures from its posterior draws."""
+"""Simulate a model's futures from its posterior draws."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

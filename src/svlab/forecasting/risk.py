@@ -1,4 +1,4 @@
-"""The levels at which risk is asked for, and the measures of risk of a predictive law."""
+"""Check the levels at which risk is asked for, and compute the measures of risk of a predictive law."""
 
 from collections.abc import Iterable
 from numbers import Real
@@ -11,7 +11,7 @@ SMALLEST_LEVEL = 1e-6
 
 
 def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
-    """Levels as tail probabilities, each once. One above a half is a confidence: 0.99 means 0.01."""
+    """Return levels as distinct tail probabilities. One above a half is a confidence: 0.99 means 0.01."""
     given: list[Any] = (
         list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
     )
@@ -24,7 +24,7 @@ def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
 
 
 def risk_measures(law: PredictiveMixture | Empirical, level: float) -> dict[str, float]:
-    """The value at risk, its Monte Carlo error and the expected shortfall, as losses."""
+    """Return the value at risk, its Monte Carlo error and the expected shortfall, as losses."""
     quantile, mean_below = law.tail(level)
     return {
         "value_at_risk": -quantile,
