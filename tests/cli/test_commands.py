@@ -53,7 +53,8 @@ def test_fit_says_what_it_read_and_found_and_writes_it():
     latest = (
         f"on 2018-12-31 was {volatility.iloc[-1]:.2f}% a day, or {volatility.iloc[-1] * 252**0.5:.1f}% a year"
     )
-    for text in ("251 prices", latest, f"{loss['value_at_risk']:.2f}", f"{loss['value_at_risk_money']:,.0f}"):
+    money = f"{round(loss['value_at_risk_money'], -2):,.0f}"
+    for text in ("251 prices", latest, f"{loss['value_at_risk']:.2f}", money):
         assert text in out
         assert text in page
     assert page.index("Findings") < page.index("Contents") < page.index("<figure")

@@ -13,7 +13,7 @@ from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, 
 from svlab.cli.saved import carried_over, check_other_fits_stay, unknown_position, writing_folder
 from svlab.errors import InputError
 from svlab.models.registry import AUTO
-from svlab.render.terminal import say
+from svlab.render.terminal import paragraph, say
 
 
 def _default_folder(files: Sequence[Path], columns: Sequence[str], model: str) -> Path:
@@ -136,6 +136,14 @@ def forecast(
         str | None, general("NAME", "percent or fraction, for log returns fitted as they stood.")
     ] = None,
     seed: Annotated[int | None, general("N", "Default: that of the fit.")] = None,
+    covariance: Annotated[
+        Path | None,
+        general("FILE", "A new CSV file for the covariance of the returns summed over the horizon."),
+    ] = None,
+    paths: Annotated[
+        Path | None, general("FILE", "A new CSV or Parquet file for joint simulated paths of the returns.")
+    ] = None,
+    simulations: Annotated[int, general("N", "The number of those paths. Default: 10,000.")] = 10_000,
     out: Annotated[
         Path | None,
         general(
@@ -150,6 +158,7 @@ def forecast(
     """Forecast volatility, returns and value at risk from a saved fit or run, without sampling again."""
     load_numba()
     from svlab.cli import printing
+    from svlab.cli.forecast_files import check_files, write_files
     from svlab.cli.records import fit_records
     from svlab.fitting.analysis import forecast_for
     from svlab.fitting.storage import read_request
@@ -160,6 +169,7 @@ def forecast(
     folder = folder.expanduser()
     target = out.expanduser() if out else None
     report, replaced = None, False
+    check_files(covariance, paths)
     with writing_folder(target, folder) if target else nullcontext():
         saved = read_posteriors(folder, run)
         posteriors = [each.in_unit(unit).correcting_tails(correct_tails) for each in saved]
@@ -173,6 +183,7 @@ def forecast(
         if target and len({AUTO if each.choice else each.model.name for each in posteriors}) > 1:
             raise InputError(f"{folder} holds fits of different models; with --out, give one of them")
         analyses = [forecast_for(each, request) for each in posteriors]
+        written = write_files(analyses, covariance, paths, simulations)
         if target:
             from svlab.fitting.export import check_room, write_folder
 
@@ -186,6 +197,8 @@ def forecast(
                 say(("\n" if place else "") + "\n".join(description(analysis.posterior)))
                 printing.print_forecast(analysis)
             printing.print_risk(analyses)
+            for line in written:
+                say("\n" + paragraph(line))
             if report:
                 printing.print_place(report, replaced)
     printing.print_warnings(analyses)

@@ -35,6 +35,7 @@ def options_in(panel: str) -> Callable[..., Any]:
 
 general, modelling, sampling = options_in("Options"), options_in("Model"), options_in("Sampling")
 _reading, _asking = options_in("Reading the file"), options_in("Forecast and risk")
+NO_SCENARIO = "none"
 Text = str | None
 Texts = list[str] | None
 
@@ -234,6 +235,14 @@ class ForecastOptions(PositionOptions):
 
     horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
     level: Levels = None
+    scenario: Annotated[
+        Texts,
+        _asking(
+            "SERIES=PERCENT",
+            "Give the loss if a series moves so over the horizon, as in SP500=-10, with betas and hedges. "
+            "Repeatable. `none` drops a saved scenario.",
+        ),
+    ] = None
     future: Annotated[
         Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
     ] = None
@@ -247,7 +256,9 @@ class ForecastOptions(PositionOptions):
             values = [numeric("--future", part) for part in text.split(",")]
             x[name] = values * min(self.horizon, 10**6) if len(values) == 1 else values
         levels = self.level or ForecastRequest.levels
-        return ForecastRequest(self.horizon, levels, position, x or None, seed, holdings)
+        moves = pairs("--scenario", None if self.scenario == [NO_SCENARIO] else self.scenario)
+        scenario = {name: numeric("--scenario", text.removesuffix("%")) for name, text in moves.items()}
+        return ForecastRequest(self.horizon, levels, position, x or None, seed, holdings, scenario or None)
 
 
 _Held = TypeVar("_Held", bound=PositionOptions)

@@ -71,12 +71,13 @@ def _gather(folder: Path, request: "ForecastRequest", correct_tails: bool | None
 def _print(found: "Panel") -> None:
     from svlab.cli.printing import table_text
     from svlab.fitting.views.panel import findings, latest_table
+    from svlab.fitting.views.wording import loss_terms
 
     table = latest_table(found)
     say("\n" + table_text(replace(table, rows=table.rows[:_MAX_PRINTED])))
     if (more := len(table.rows) - _MAX_PRINTED) > 0:
         say(f"and {more:,} less volatile series")
-    say()
+    say(loss_terms(found.example.posterior.unit) + "\n")
     for finding in findings(found):
         say(paragraph(f"{finding.headline} {finding.detail}", 2))
 
@@ -154,4 +155,4 @@ def panel(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(flattened(panel))
+    app.command()(flattened(panel, without=["scenario"]))

@@ -13,7 +13,8 @@ from svlab.fitting.views.contributions import contribution_table, contribution_t
 from svlab.fitting.views.forecasts import interval_table
 from svlab.fitting.views.page import views_of
 from svlab.fitting.views.risk import corrections_of_fits, risk_of_fits
-from svlab.fitting.views.wording import aligned, description, frame_text
+from svlab.fitting.views.scenario import scenario_findings, scenario_tables
+from svlab.fitting.views.wording import aligned, description, frame_text, loss_terms
 from svlab.render.table import Table
 from svlab.render.terminal import note, paragraph, say
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from svlab.render.progress import Progress
 
 _MAX_HORIZONS, _MAX_POSITIONS = 12, 5
+_MAX_IN_A_SCENARIO = 25
 
 
 def table_text(table: Table) -> str:
@@ -61,6 +63,8 @@ def print_risk(analyses: Sequence[Analysis]) -> None:
         say("\n" + paragraph(holdings.describe()))
     if table := risk_of_fits(analyses):
         say("\n" + table_text(table))
+        if analyses[0].request.position is None:
+            say(loss_terms(analyses[0].posterior.unit))
     if table := corrections_of_fits(analyses):
         say("\nWith the tail correction, as above, and without:\n" + table_text(table))
     for analysis in analyses:
@@ -68,6 +72,10 @@ def print_risk(analyses: Sequence[Analysis]) -> None:
             say(f"\n{table.title}, {contribution_terms(analysis)}\n{table_text(table)}")
         elif not analysis.request.position and len(analysis.listed) < len(analysis.posterior.model.series):
             say("\nThese are the riskiest series. For a portfolio, add --positions FILE.")
+        for table in scenario_tables(analysis, _MAX_IN_A_SCENARIO):
+            say(f"\n{table.title}\n{table_text(table)}\n\n{paragraph(table.caption)}")
+        for finding in scenario_findings(analysis):
+            say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
 
 
 def print_warnings(analyses: Sequence[Analysis]) -> None:

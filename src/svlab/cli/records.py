@@ -67,8 +67,8 @@ def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
         "risk": analysis.risk,
         "warnings": warnings,
     }
-    if analysis.contributions is not None:
-        found["contributions"] = analysis.contributions
+    tables = {"contributions": analysis.contributions, "scenario": analysis.scenario, "betas": analysis.betas}
+    found |= {name: table for name, table in tables.items() if table is not None}
     if analysis.request.holdings:
         found["positions"] = analysis.request.holdings.record()
     if posterior.choice:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from svlab.cli.options import ForecastOptions
+from svlab.cli.options import NO_SCENARIO, ForecastOptions
 from svlab.errors import InputError
 from svlab.render.terminal import note
 from svlab.storage.folders import Folder, check_new
@@ -64,13 +64,16 @@ def check_other_fits_stay(source: Path, target: Path) -> None:
 def carried_over(
     kept: "ForecastRequest", given: ForecastOptions, context: typer.Context, seed: int | None = None
 ) -> "ForecastRequest":
-    """Return the saved horizon, levels and position, except for those that the flags give."""
+    """Return the saved horizon, levels, position and scenario, except for those that the flags give."""
     source = context.get_parameter_source("horizon")
     if source is None or source.name != "COMMANDLINE":
         given = dataclasses.replace(given, horizon=kept.horizon)
     asked = given.request(seed)
     position = kept.position if asked.position is None else asked.position
-    return dataclasses.replace(asked, levels=given.level or kept.levels, position=position)
+    levels, scenario = given.level or kept.levels, asked.scenario or kept.scenario
+    if given.scenario == [NO_SCENARIO]:
+        scenario = None
+    return dataclasses.replace(asked, levels=levels, position=position, scenario=scenario)
 
 
 def unknown_position(folder: Path) -> InputError:

@@ -10,7 +10,9 @@ import pandas as pd
 from svlab.data.dates import Calendar, calendar_of
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting.factor_structure import FactorStructure
+from svlab.fitting.joint_forecasts import forecast_covariance
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.scenario import beta_table, check_scenario, portfolio_label, scenario_table
 from svlab.fitting.serial_risk import serial_warnings
 from svlab.models.base import Model
 from svlab.models.queries import exogenous, forecaster_of
@@ -35,6 +37,8 @@ class ForecastRequest:
     seed: int | None = None
     holdings: "Holdings | None" = field(default=None, compare=False)
     """How a file gave the position, if one did."""
+    scenario: Mapping[str, float] | None = None
+    """The moves of some series over the horizon, in percent of their prices."""
 
     def for_models(self, models: Sequence[Model]) -> "ForecastRequest":
         """Return the checked request, in which a file's holdings are matched with the models' series."""
@@ -60,6 +64,8 @@ class ForecastRequest:
                 raise InputError(f"a position is the money held, negative if short; got {amount:g}")
         for model in models if self.x is not None else ():
             future_regressors(exogenous(model), self.x, self.horizon)
+        for model in models if self.scenario is not None else ():
+            check_scenario(model, self.scenario or {})
 
     def held(self, series: str) -> float | None:
         return self.position.get(series) if isinstance(self.position, Mapping) else self.position
@@ -76,6 +82,11 @@ class Analysis:
     forecast_warnings: tuple[str, ...] = ()
     contributions: pd.DataFrame | None = None
     """Those of a portfolio's positions to its risk."""
+    scenario: pd.DataFrame | None = None
+    betas: pd.DataFrame | None = None
+    """The betas against the series that the request's scenario moves."""
+    forecast_covariance: pd.DataFrame | None = None
+    """The covariance of several series' sums over the horizon."""
 
     @property
     def name(self) -> str:
@@ -133,7 +144,7 @@ class Analysis:
         covariance = self.posterior.model.parts.covariance
         if covariance and covariance.portfolio_warning and self.has_portfolio:
             found.append(covariance.portfolio_warning)
-        return found
+        return list(dict.fromkeys(found))
 
     @property
     def has_portfolio(self) -> bool:
@@ -173,18 +184,24 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
         if posterior.model.takes.returns:
             risk = risk_by_series(futures, request.levels, held, posterior.unit)
         if len(held) > 1:
-            label = "portfolio"
-            while label in series:
-                label = f"whole {label}"
+            label = portfolio_label(series)
             whole = futures.risk(request.levels, position=held, unit=posterior.unit)
             risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
             contributions = futures.risk_contributions(request.levels, position=held, unit=posterior.unit)
         if held and risk is not None:
             found += serial_warnings(posterior, held, risk.loc[label if len(held) > 1 else next(iter(held))])
-    forecast = None
+        scenario = betas = None
+        if request.scenario:
+            scenario = scenario_table(posterior, futures, request.scenario, held or None)
+            betas = beta_table(posterior, futures, request.scenario, held or None)
+    forecast = covariance = None
+    if not risk_only and posterior.model.multivariate:
+        covariance = forecast_covariance(futures, posterior.unit)
     if not risk_only:
         forecast = pd.concat({name: futures.table(series=name) for name in series}, names=["series"])
-    return Analysis(posterior, request, forecast, risk, tuple(found), contributions)
+    return Analysis(
+        posterior, request, forecast, risk, tuple(found), contributions, scenario, betas, covariance
+    )
 
 
 def analyse(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:

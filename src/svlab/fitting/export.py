@@ -17,7 +17,8 @@ from svlab.storage.csv import write_csv
 from svlab.storage.folders import Folder
 
 _TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
-_CONTRIBUTIONS = "contributions.csv"
+_JOINT_TABLES = ("contributions", "scenario", "betas", "forecast_covariance")
+"""The tables of an analysis of several series. Each has a CSV file of its name."""
 _RESERVED = ("figures", "tables")
 
 
@@ -32,7 +33,7 @@ def check_room(folder: Path, names: Sequence[str], model: Model | None = None) -
     """Refuse, before any sampling, a folder where fits of these names would clash. True if it has results."""
     files = [(place / name).as_posix() for place in _places(names) for name in (*FILES, *_TABLES)]
     if model:
-        files += [*views_of(model).files, *([_CONTRIBUTIONS] if model.multivariate else [])]
+        files += [*views_of(model).files, *(f"{name}.csv" for name in _JOINT_TABLES if model.multivariate)]
     return bool(Folder(folder).check(["report.html", "summary.csv", "risk.csv", REQUEST, *files]))
 
 
@@ -43,8 +44,9 @@ def _write_fit(analysis: Analysis, folder: Path) -> None:
     views = views_of(posterior.model)
     for name, table, digits in views.tables(analysis):
         write_csv(folder / name, table, digits)
-    if analysis.contributions is not None:
-        write_csv(folder / _CONTRIBUTIONS, analysis.contributions)
+    for name in _JOINT_TABLES:
+        if getattr(analysis, name) is not None:
+            write_csv(folder / f"{name}.csv", getattr(analysis, name))
     names = views.other_paths(posterior)
     if names:
         paths = [

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from svlab.errors import InputError, unknown, warn, whole_number
-from svlab.fitting import covariance
+from svlab.fitting import covariance, joint_forecasts
 from svlab.fitting.analysis import ForecastRequest, analyse, risk_by_series
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.scenario import beta_table, scenario_table
 from svlab.fitting.simulation import simulation_table
 from svlab.fitting.storage import keep_request, write_posterior
 from svlab.fitting.views import forecasts, paths
@@ -157,7 +158,7 @@ class Fit:
     def covariance(self, date: Any = None) -> pd.DataFrame:
         """Series by series: the posterior mean covariance on a date of y, by default the last.
 
-        An earlier date's uses the later data too. For a future one, use `futures(10).covariance(10)`.
+        An earlier date's uses the later data too. For a future one, use `forecast_covariance`.
         """
         return covariance.covariance(self._posterior, date)
 
@@ -314,6 +315,144 @@ class Fit:
         futures = self.futures(horizon, x=x)
         return futures.risk_contributions(levels, position=position, unit=unit or self._posterior.unit)
 
+    def scenario(
+        self,
+        moves: Mapping[str, float],
+        horizon: int = 10,
+        *,
+        position: "Position | None" = None,
+        unit: str | None = None,
+        x: Any = None,
+    ) -> pd.DataFrame:
+        """Return what the other series and a portfolio can expect, given the moves of some series.
+
+        Parameters
+        ----------
+        moves : dict
+            By series, the change of its price in percent: -10 is a fall by a tenth. For a fit in `points`,
+            the change is in points.
+        horizon : int
+            The number of dates over which all the moves happen.
+        position, unit, x
+            As in `risk`.
+
+        Returns
+        -------
+        DataFrame
+            By series, the expected `move` in percent of its price, with the 95% interval `move_q2.5` to
+            `move_q97.5`. With a position, the rows are the series that are held or moved, and then the
+            `portfolio`. Each also has its `position`, and its `loss` in money with a 95% interval.
+
+        Examples
+        --------
+        >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq")).tail(250)
+        >>> joint = svlab.fit(y, "factor-sv", chains=1)
+        >>> table = joint.scenario({"sp500": -10}, position={"nasdaq": 1e6, "sp500": -6e5})
+        >>> round(table.loc["sp500", "loss"])
+        -60000
+        """
+        posterior = self._posterior.in_unit(unit).correcting_tails(False)
+        return scenario_table(posterior, posterior.futures(horizon, x), moves, position)
+
+    def betas(
+        self,
+        against: str | Iterable[str],
+        horizon: int = 10,
+        *,
+        position: "Position | None" = None,
+        x: Any = None,
+    ) -> pd.DataFrame:
+        """Return the forecast betas against some series, which are also the hedge ratios of least variance.
+
+        Parameters
+        ----------
+        against : str or list of str
+            The series to hedge with. With several, the betas are those of one regression on them all.
+        horizon : int
+            The number of dates for which the hedge is held.
+        position, x
+            As in `risk`.
+
+        Returns
+        -------
+        DataFrame
+            By `series` and `against`: the model's `beta`, the `past_beta` of a regression on the last 250
+            dates, and the share of the variance that is `explained`. With a position, the rows are the
+            holdings and then the `portfolio`, whose beta is on its long and short amounts added together.
+            `hedge` is then the money to add in the other series, negative if short.
+
+        Examples
+        --------
+        >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq")).tail(250)
+        >>> joint = svlab.fit(y, "factor-sv", chains=1)
+        >>> table = joint.betas("sp500", position={"nasdaq": 1e6})
+        >>> bool(table.loc[("portfolio", "sp500"), "hedge"] < 0)
+        True
+        """
+        futures = self._posterior.correcting_tails(False).futures(horizon, x)
+        return beta_table(self._posterior, futures, against, position)
+
+    def forecast_covariance(self, horizon: int = 1, *, x: Any = None) -> pd.DataFrame:
+        """Return the forecast covariance matrix of the returns summed over the next dates.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of dates in the sum.
+        x : DataFrame or dict, optional
+            The future values of any regressors.
+
+        Returns
+        -------
+        DataFrame
+            Series by series, in the square of the data's unit. The name of its index states that unit.
+            Divide a matrix in percent squared by 10,000 for returns as fractions.
+
+        Examples
+        --------
+        >>> fit.forecast_covariance(10).index.name
+        'percent squared over 10 dates'
+        """
+        futures = self._posterior.correcting_tails(False).futures(horizon, x)
+        return joint_forecasts.forecast_covariance(futures, self._posterior.unit)
+
+    def forecast_paths(
+        self,
+        horizon: int = 1,
+        simulations: int = joint_forecasts.PATHS,
+        *,
+        x: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Return simulated future returns of all the series together.
+
+        Each path has its own draw of the parameters and of the volatilities. No tail correction is applied.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of dates in each path.
+        simulations : int
+            The number of paths.
+        x : DataFrame or dict, optional
+            The future values of any regressors.
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `path` and `step`, and a column for each series, in the unit of the data.
+
+        Examples
+        --------
+        >>> paths = fit.forecast_paths(10, 1000)
+        >>> simple_returns = np.expm1(paths.groupby("path").sum() / 100)
+        >>> len(simple_returns)
+        1000
+        """
+        return joint_forecasts.forecast_paths(self._posterior, horizon, simulations, x, seed)
+
     def futures(
         self, horizon: int = 1, *, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":
@@ -404,10 +543,12 @@ class Fit:
         unit: str | None = None,
         x: Any = None,
         criteria: bool = False,
+        scenario: Mapping[str, float] | None = None,
     ) -> Path:
         """Write the folder that `svlab fit` writes, and return the path of its `report.html`.
 
-        `criteria` adds the table of `information_criteria`. The other arguments are as in `risk`.
+        `criteria` adds the table of `information_criteria`, and `scenario` those of `scenario` and `betas`.
+        The other arguments are as in `risk`.
         """
         from svlab.fitting.export import write_folder
 
@@ -418,7 +559,7 @@ class Fit:
             series = self._posterior.model.series
             amounts = holdings_of(position, series).tolist()
             held = {name: amount for name, amount in zip(series, amounts, strict=True) if amount}
-        request = ForecastRequest(horizon, levels, held, x)
+        request = ForecastRequest(horizon, levels, held, x, scenario=scenario)
         request.check([self._posterior.model])
         analysis = analyse(self._posterior.in_unit(unit), request)
         report = write_folder([analysis], Path(folder).expanduser(), criteria=criteria)

@@ -94,13 +94,15 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
 def write_request(request: ForecastRequest, folder: Path) -> None:
     """Keep the horizon, levels and position for an update to use again. The usual ones need no file."""
     position = request.position
-    asked = {
+    asked: dict[str, Any] = {
         "horizon": int(request.horizon),
         "levels": np.atleast_1d(request.levels).tolist(),
         "position": {name: float(amount) for name, amount in position.items()}
         if isinstance(position, Mapping)
         else position and float(position),
     }
+    if request.scenario:
+        asked["scenario"] = {name: float(move) for name, move in request.scenario.items()}
     if ForecastRequest(**asked) != ForecastRequest(levels=list(ForecastRequest.levels)):
         write_text(folder / REQUEST, json.dumps(header("request") | asked, indent=1))
 
@@ -113,7 +115,8 @@ def read_request(folder: Path) -> tuple[ForecastRequest, bool]:
     whole = Folder(folder).whole
     if (file := whole / REQUEST).is_file():
         asked = parse_header(file, file.read_bytes(), "request")
-        return ForecastRequest(asked["horizon"], tuple(asked["levels"]), asked["position"]), False
+        horizon, levels = asked["horizon"], tuple(asked["levels"])
+        return ForecastRequest(horizon, levels, asked["position"], scenario=asked.get("scenario")), False
     try:
         risk = pd.read_csv(whole / "risk.csv")
         horizon, levels = int(risk["horizon"].max()), tuple(map(float, risk["level"].unique()))

@@ -96,6 +96,14 @@ class FactorForecast(Forecast):
         """The predictive covariance matrix of the returns on one future date."""
         return pd.DataFrame(self._matrix(self._step(horizon) + 1), self.series, self.series, copy=True)
 
+    def _covariance_of_sums(self, steps: int) -> Floats:
+        moments = self._draws.last, np.zeros(1)
+        total = np.zeros((len(self.series), len(self.series)))
+        for _ in range(steps):
+            moments = self._draws.ahead(*moments)
+            total += self._draws.covariance(*moments)
+        return total
+
     def _sum_noises(self, steps: int) -> Floats:
         """The variances of the noises' sums, by series and future."""
         return np.array([self._future_variances(i, steps).sum(axis=0) for i in range(len(self.series))])
@@ -111,9 +119,8 @@ class FactorForecast(Forecast):
         variance = (exposures**2 * factors).sum(axis=0) + weights[held] ** 2 @ noises[held]
         return PredictiveMixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))
 
-    def _moments(self, weights: Floats, horizon: int) -> Moments:
+    def _moments(self, weights: Floats, horizon: int, held: Any) -> Moments:
         exposures, factors, noises = self._exposed(weights, horizon)
-        held = np.flatnonzero(weights)
         covariances = noises[held].T * weights[held]
         for factor, shared in enumerate(exposures * factors):
             covariances += self._draws.loadings[:, held, factor][self._rows] * shared[:, None]

@@ -182,6 +182,34 @@ class Forecast:
         unexplained = self._futures.covariance[:, step].mean(axis=0) if self._futures.is_mixture else 0.0
         return pd.DataFrame(unexplained + spread, self.series, self.series)
 
+    def cumulative_covariance(self, horizon: int | None = None) -> pd.DataFrame:
+        """Return the covariance matrix of the returns summed over the first dates of the forecast.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The number of dates in the sum. By default it is the whole forecast.
+
+        Returns
+        -------
+        DataFrame
+            Series by series, in the square of the data's unit.
+
+        Examples
+        --------
+        >>> futures.cumulative_covariance(5).shape
+        (1, 1)
+        """
+        matrix = self._covariance_of_sums(self.horizon if horizon is None else self._step(horizon) + 1)
+        return pd.DataFrame(matrix, self.series, self.series)
+
+    def _covariance_of_sums(self, steps: int) -> Floats:
+        futures = self._futures
+        first = 0 if self._additive else steps - 1
+        means = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first:steps].sum(axis=1)
+        unexplained = futures.covariance[:, first:steps].sum(axis=1).mean(axis=0) if futures.is_mixture else 0
+        return unexplained + np.atleast_2d(np.cov(means.T, ddof=0))
+
     def _step(self, horizon: int) -> int:
         if (horizon := whole_number("horizon", horizon)) > self.horizon:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
@@ -197,9 +225,9 @@ class Forecast:
         variance = futures.covariance[:, first : last + 1].sum(axis=1) @ weights @ weights
         return PredictiveMixture(mean @ weights, np.sqrt(variance), futures.nu)
 
-    def _moments(self, weights: Floats, horizon: int) -> Moments:
-        """Return the moments of the summed returns of the series that are held, given each future."""
-        futures, last, held = self._futures, self._step(horizon), np.flatnonzero(weights)
+    def _moments(self, weights: Floats, horizon: int, held: Any) -> Moments:
+        """Return the moments of the summed returns of the series at the places `held`, given each future."""
+        futures, last = self._futures, self._step(horizon)
         first = 0 if self._additive else last
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
         covariances = futures.covariance[:, first : last + 1].sum(axis=1) @ weights
@@ -219,7 +247,7 @@ class Forecast:
         self, law: PredictiveMixture, weights: Floats, horizon: int, level: float
     ) -> Floats:
         """Return the parts of the weighted log return's two measures, by measure and holding."""
-        means, covariances = self._moments(weights, horizon)
+        means, covariances = self._moments(weights, horizon, np.flatnonzero(weights))
         own = weights[weights != 0]
         return np.array(euler_contributions(means * own, covariances * own, law.nu, level))
 
@@ -235,7 +263,7 @@ class Forecast:
             scenarios = Scenarios(returns, np.full(len(returns), 1 / len(returns)))
         else:
             rng = np.random.default_rng([self._seed, 0, SCENARIO_STREAM + 1])
-            moments, draw = self._moments(weights, horizon), partial(self._draw_normal, held, horizon)
+            moments, draw = self._moments(weights, horizon, held), partial(self._draw_normal, held, horizon)
             count = max(self.simulations, min(_MAX_SCENARIOS, _SCENARIO_VALUES // len(self.series) ** 2))
             scenarios = stratified_scenarios(law, level, weights[held], moments, draw, count, rng)
         return excess_losses(scenarios, weights[held], proxy, level)

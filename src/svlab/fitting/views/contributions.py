@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis
-from svlab.fitting.views.wording import confidence, money
+from svlab.fitting.views.wording import confidence, money_cell, money_format, rounded_money
 from svlab.forecasting.risk import tail_probabilities
 from svlab.numerics.arrays import Floats
 from svlab.render import plots
@@ -44,7 +44,8 @@ def contribution_findings(analysis: Analysis) -> Iterator[Finding]:
     alone = analysis.risk.xs((1, level), level=("horizon", "level")).loc[rows.index, "value_at_risk_money"]
     yield Finding(
         f"The largest shares of that risk are those of {listing(named)}.",
-        f"Taken one by one, the {len(rows):,} positions' values at risk add up to {money(alone.sum())}.",
+        f"Taken one by one, the {len(rows):,} positions' values at risk add up to "
+        f"{rounded_money(alone.sum())}.",
     )
 
 
@@ -65,16 +66,19 @@ def contribution_table(analysis: Analysis, most: int) -> Table | None:
     body = [list(row) for row in rows[:shown].itertuples()]
     if rest := len(rows) - shown:
         body.append([f"{rest:,} others", *rows[shown:].sum()])
-    digits = ",.0f" if rows["value_at_risk_money"].sum() >= 100 else ",.2f"
-    columns = [Column("Series"), Column("Position", format=digits)]
-    columns += [Column(title, "Contribution", digits) for title in ("Value at risk", "Expected shortfall")]
+    body.append(["Total", *rows.sum()])
+    total = rows["value_at_risk_money"].sum()
+    for row in body:
+        row[2:4] = [money_cell(amount, total) for amount in row[2:4]]
+    columns = [Column("Series"), Column("Position", format=money_format(rows["position"]))]
+    columns += [Column(title, "Contribution") for title in ("Value at risk", "Expected shortfall")]
     caption = (
         f"In money, {contribution_terms(analysis)}. A contribution is the "
         "position's expected loss when the portfolio loses its value at risk, or for the shortfall at least "
         "that. A hedge's is negative. contributions.csv has every position, level and holding period."
     )
     columns.append(Column("Share", "Contribution", ".1%"))
-    return Table("contributions", "Risk by position", columns, [*body, ["Total", *rows.sum()]], caption)
+    return Table("contributions", "Risk by position", columns, body, caption)
 
 
 def _draw(figure: "Figure", names: Sequence[str], shares: Floats, weights: Floats) -> None:

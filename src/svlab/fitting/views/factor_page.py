@@ -11,6 +11,7 @@ from svlab.fitting.views.contributions import contribution_findings, contributio
 from svlab.fitting.views.findings import next_loss
 from svlab.fitting.views.parameters import chains_plot
 from svlab.fitting.views.risk import risk_of_fits
+from svlab.fitting.views.scenario import scenario_findings, scenario_tables
 from svlab.fitting.views.series_page import SeriesViews, by_date
 from svlab.render.page import Block, Finding, Fold
 from svlab.render.table import Table
@@ -29,6 +30,7 @@ def _risk(analysis: Analysis) -> list[Block]:
         note,
         contribution_plot(analysis),
         contribution_table(analysis, _POSITIONS),
+        *scenario_tables(analysis, _POSITIONS),
     ]
     return [block for block in blocks if block]
 
@@ -70,7 +72,7 @@ class FactorViews(SeriesViews):
             if risk is not None and analysis.has_portfolio
             else []
         )
-        return [*loss, *contribution_findings(analysis), *self.latest(analysis)]
+        return [*loss, *contribution_findings(analysis), *scenario_findings(analysis), *self.latest(analysis)]
 
     def misfit(self, analysis: Analysis) -> list[Finding]:
         return []

@@ -11,12 +11,14 @@ from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.choice import choice_finding
 from svlab.fitting.views.contributions import contribution_findings
+from svlab.fitting.views.scenario import scenario_findings
 from svlab.fitting.views.wording import (
     LARGE_LOSS,
     as_fraction,
     confidence,
     money,
     move_name,
+    rounded_money,
     share_lost,
     sized,
 )
@@ -98,10 +100,11 @@ def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
         amount = row.get(f"{name}_money", math.nan)
         text, fraction = sized(row[name], unit), as_fraction(row[name], unit)
         if not math.isnan(amount):
-            return f"{money(amount)} in money (a {move_name(unit)} of {text})"
-        if fraction >= LARGE_LOSS:
-            text += " as a log return"
-            text += f", or {share_lost(fraction):.0%} of the value" if name == "value_at_risk" else ""
+            return f"{rounded_money(amount)} in money (a {move_name(unit)} of {text})"
+        if name == "value_at_risk" and fraction >= LARGE_LOSS:
+            return f"{text} as a log return, or {share_lost(fraction):.0%} of the value"
+        if fraction >= LARGE_LOSS or (name == "value_at_risk" and not math.isnan(fraction)):
+            return f"{text} as a log return"
         return text
 
     held = analysis.request.held(series) if series in analysis.posterior.model.series else None
@@ -246,6 +249,7 @@ def headlines(analysis: Analysis) -> Iterator[Finding]:
             next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)
         )
     yield from contribution_findings(analysis)
+    yield from scenario_findings(analysis)
     if posterior.choice:
         yield choice_finding(posterior.choice, analysis.name)
     if "outlier_probability" in posterior.paths:

@@ -12,7 +12,7 @@ from svlab.fitting.checks import MAX_RHAT
 from svlab.fitting.huge_moves import outlier_listing
 from svlab.fitting.panel import Panel, risk_column
 from svlab.fitting.views.risk import MEASURES, correction_table
-from svlab.fitting.views.wording import confidence, in_units, sized
+from svlab.fitting.views.wording import confidence, in_units, loss_terms, money_cell, sized
 from svlab.forecasting.risk import tail_probabilities
 from svlab.render import plots
 from svlab.render.figure import COLOURS, Plot
@@ -62,8 +62,9 @@ def latest_table(panel: Panel) -> Table:
     }
     for name, title in MEASURES.items():
         columns[risk_column(name, 1, level)] = Column(in_units(title, unit), risk)
-        columns[risk_column(f"{name}_money", 1, level)] = Column("in money", risk, ",.0f")
+        columns[risk_column(f"{name}_money", 1, level)] = Column("in money", risk)
     rows = _by_volatility(panel)[0]
+    rows = rows.assign(**{name: rows[name].map(money_cell) for name in rows.filter(like="_money_")})
     rows = rows.assign(
         checks=[Cell(len(panel.warnings.get(name, "")) or "", tone="caution") for name in rows.index]
     )
@@ -71,6 +72,7 @@ def latest_table(panel: Panel) -> Table:
         "The most volatile series come first. The rank is the share of a series' own dates on which its "
         "volatility was lower than now. panel.csv has the other levels and horizons."
     )
+    caption += f" {loss_terms(unit)}"
     if panel.example.posterior.correct_tails:
         caption += " The tails are corrected by each model's past errors."
     return _table(

@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis, all_risks
-from svlab.fitting.views.wording import LARGE_LOSS, as_fraction, confidence, in_units, move_name, share_lost
+from svlab.fitting.views.wording import (
+    LARGE_LOSS,
+    as_fraction,
+    confidence,
+    in_units,
+    money_cell,
+    move_name,
+    share_lost,
+)
 from svlab.render.table import Cell, Column, Table
 from svlab.wording import counted
 
@@ -24,6 +32,8 @@ def risk_table(
     """
 
     def cell(row: pd.Series, name: str) -> Cell:
+        if name.endswith("_money") and not columns[name].format:
+            return money_cell(row[name])
         noisy = columns[name].spread == "mcse" and row["mcse"] >= 1e-9 * abs(row[name])
         return Cell(row[name], row["mcse"] if noisy else None)
 
@@ -119,11 +129,10 @@ def risk_of_fits(analyses: Sequence[Analysis]) -> Table | None:
     first, unit = analyses[0], analyses[0].posterior.unit
     columns = {name: Column(in_units(title, unit)) for name, title in MEASURES.items()}
     if "value_at_risk_money" in risk:
-        digits = ",.0f" if risk["value_at_risk_money"].abs().min() >= 100 else ",.2f"
         columns = {}
         for name, title in MEASURES.items():
             columns[name] = Column(in_units(move_name(unit), unit), title)
-            columns[f"{name}_money"] = Column("money", title, digits)
+            columns[f"{name}_money"] = Column("money", title)
     note = f"Both are {move_name(unit)}s, sign reversed." if unit else "Both are in the units of the data."
     if as_fraction(risk["expected_shortfall"].max(), unit) >= LARGE_LOSS:
         risk, columns = _with_shares_lost(risk, columns, analyses)

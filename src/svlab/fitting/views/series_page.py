@@ -14,6 +14,7 @@ from svlab.fitting.views.contributions import contribution_table
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.paths import path_panel
 from svlab.fitting.views.risk import corrections_of_fits, risk_of_fits
+from svlab.fitting.views.scenario import scenario_tables
 from svlab.fitting.views.wording import summary_text
 from svlab.render.figure import Plot
 from svlab.render.page import Block, Finding, Fold
@@ -44,6 +45,7 @@ def _risk_and_forecast(analysis: Analysis) -> list[Block]:
         forecasts.fan_plot("forecast", "Forecast", [(Labelled(posterior), tables)], quantities),
         Fold("The forecast in numbers", [forecasts.interval_table(posterior, forecast)]),
     ]
+    blocks[:0] = scenario_tables(analysis, len(posterior.model.series))
     if contributions := contribution_table(analysis, len(posterior.model.series)):
         blocks.insert(0, contributions)
     return [*filter(None, [risk_of_fits([analysis]), corrections_of_fits([analysis])]), *blocks]

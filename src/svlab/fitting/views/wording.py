@@ -11,7 +11,7 @@ import pandas as pd
 from svlab.data.dates import is_dated
 from svlab.fitting.posterior import Posterior
 from svlab.models.queries import exogenous, identified
-from svlab.render.table import is_number, number, plain
+from svlab.render.table import Cell, Column, cell_text, decimals_showing, is_number, number, plain
 from svlab.wording import counted, listing, one_line
 
 
@@ -32,6 +32,13 @@ def move_name(unit: str | None) -> str:
     return "change" if unit == "points" else "log return"
 
 
+def loss_terms(unit: str | None) -> str:
+    """Return the sentence that says what a value at risk that is not in money measures."""
+    if unit is None:
+        return "Losses that are not in money are in the units of the data."
+    return f"Losses that are not in money are {move_name(unit)}s, with the sign reversed."
+
+
 LARGE_LOSS = 0.25
 """From this log return on, it reads as a much greater share of the value than is lost."""
 
@@ -48,6 +55,25 @@ def share_lost(loss: Any, side: Any = 1) -> Any:
 
 def money(amount: float) -> str:
     return f"{amount:,.{0 if abs(amount) >= 100 or amount == 0 else 2}f}"
+
+
+def money_format(amounts: Any) -> str:
+    """Return the format of a column of exact amounts, such as positions."""
+    return ",.0f" if np.abs(amounts).max() >= 100 else ",.2f"
+
+
+def money_cell(amount: float, scale: float | None = None) -> Cell:
+    """Return an estimate in money, to the three significant digits that a simulation supports.
+
+    Amounts that add up are rounded alike, at the digits of their `scale`.
+    """
+    size = abs(amount if scale is None else scale)
+    return Cell(amount, digits=decimals_showing(size, 3) if 0 < size < math.inf else 0)
+
+
+def rounded_money(amount: float) -> str:
+    """Return the text of a `money_cell`."""
+    return cell_text(money_cell(amount), Column(""))
 
 
 def confidence(tail: float) -> str:
