@@ -24,11 +24,26 @@ def _convert(app: Sphinx, what: str, name: str, value: object, options: object, 
 
 
 def _skip(app: Sphinx, what: str, name: str, value: object, skip: bool, options: object) -> bool | None:
-    """autodoc would pass over a method without a docstring in silence. Kept, it brings the warning above."""
+    """Keep a method without a docstring, so that it brings the warning above. autodoc would drop it.
+
+    An override that only inherits its docstring is left out, since the base class shows that text.
+    """
     is_method = inspect.isroutine(value) or isinstance(value, property | functools.cached_property)
-    return False if is_method and not name.startswith("_") else None
+    if not is_method or name.startswith("_"):
+        return None
+    return not value.__doc__ and bool(inspect.getdoc(value))
+
+
+def _signature(
+    app: Sphinx, what: str, name: str, value: object, options: object, signature: str, result: str
+) -> tuple[str, None] | None:
+    """Show no arguments for a class that users do not call, which is one that describes no parameters."""
+    if what == "class" and "Parameters\n" not in (value.__doc__ or ""):
+        return "", None
+    return None
 
 
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", _skip)
     app.connect("autodoc-process-docstring", _convert)
+    app.connect("autodoc-process-signature", _signature)

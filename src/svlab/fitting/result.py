@@ -42,9 +42,19 @@ _MAX_SERIES_PLOTTED = 25
 
 
 class Fit:
-    """A model's posterior, from `svlab.fit` or `svlab.load`.
+    """The result of fitting a model: its posterior, and the forecasts and plots that follow from it.
 
-    Results by date keep the index of y. With a model of several series, `series` chooses one of them.
+    `svlab.fit` and `svlab.load` make a `Fit`, so you do not call this class yourself. Results by date have
+    the same index as the data. Printing a fit shows its summary and any warnings.
+
+    Examples
+    --------
+    The examples of the methods use `fit`, a fit of one series, and `both`, a fit of two.
+
+    >>> y = svlab.read_returns("prices.csv")
+    >>> fit = svlab.fit(y, "sv-leverage", chains=2, draws=1000, path_draws=50)
+    >>> markets = pd.concat([svlab.read_returns("markets.csv", name) for name in ("sp500", "nasdaq")], axis=1)
+    >>> both = svlab.fit(markets, "factor-sv", chains=1, draws=1000)
     """
 
     def __init__(self, posterior: Posterior) -> None:
@@ -73,26 +83,57 @@ class Fit:
 
     @cached_property
     def draws(self) -> pd.DataFrame:
-        """A row for each kept draw: `chain` and `draw`, both from 0, and a column for each parameter."""
+        """The posterior draws of the parameters, as a DataFrame with a row for each draw.
+
+        The columns are `chain` and `draw`, both counted from 0, and then one for each parameter.
+
+        Examples
+        --------
+        >>> list(fit.draws)
+        ['chain', 'draw', 'mu', 'phi', 'sigma', 'rho']
+        >>> probability_of_leverage = (fit.draws["rho"] < 0).mean()
+        """
         return self._posterior.table(self._posterior.model.parameters)
 
     @property
     def y(self) -> pd.Series | pd.DataFrame:
-        """The data that were fitted."""
+        """The data that were fitted: a Series, or a DataFrame for a model of several series.
+
+        Examples
+        --------
+        >>> fit.y.name
+        'Close'
+        """
         return self._posterior.sample.provenance.attach(self._like_y(self._posterior.y.copy()))
 
     @property
     def truth(self) -> pd.DataFrame | None:
-        """If a study simulated the data: the series and the true paths, as `svlab.simulate` gives them."""
+        """The simulated series and its true latent paths, or None if the data are real.
+
+        Only a run of a study on simulated data has them. The DataFrame is laid out like the result of
+        `svlab.simulate`.
+
+        Examples
+        --------
+        >>> fit.truth is None
+        True
+        """
         truth = self._posterior.truth
         return simulation_table(self._posterior.model, truth) if truth else None
 
     @property
     def info(self) -> dict[str, Any]:
-        """How the fit was made: model, prior, sampler, counts, seed, CPU seconds and acceptance rates.
+        """A dictionary that records how the fit was made.
 
-        After an `update` by weights it also has `sampled_dates`, and the weights' `effective_share`.
-        If `auto` chose the model, `choice` has the `reason` and the `candidates`.
+        It has the model, the prior, the sampler, the lengths of the chains, the seed, the CPU seconds and the
+        acceptance rates. If `auto` chose the model, the entry `choice` has the `reason` and the `candidates`.
+        If `update` reweighted the draws, `sampled_dates` is the number of dates that were sampled, and
+        `effective_share` is the effective size of the weights as a share of their number.
+
+        Examples
+        --------
+        >>> fit.info["sampler"], fit.info["prior"]["phi"]
+        ('transport', 'beta(5, 1.5)')
         """
         posterior = self._posterior
         spec = posterior.model.spec()
@@ -107,41 +148,121 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """The reasons to distrust the fit, each with a remedy."""
+        """A list of the reasons to distrust the fit, each with a remedy. It is empty if there are none.
+
+        Examples
+        --------
+        >>> is_sound = not fit.warnings
+        """
         return self._posterior.warnings
 
     @property
     def path_names(self) -> list[str]:
-        """The latent paths that `path` offers."""
+        """A list of the names of the model's latent paths, which `path` and `plot_path` accept.
+
+        Examples
+        --------
+        >>> fit.path_names
+        ['h', 'volatility']
+        """
         return list(self._posterior.paths)
 
     def summary(self, derived: bool = False) -> pd.DataFrame:
-        """By parameter: mean, sd, mcse, q2.5, q50, q97.5, inefficiency, ess and rhat.
+        """Summarise the posterior of each parameter.
 
-        `derived` adds functions of the parameters, such as `sigma2` or the durations of states.
+        Parameters
+        ----------
+        derived : bool
+            Add rows for the model's functions of its parameters, such as `sigma2`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter. The columns are the posterior `mean` and `sd`, the Monte Carlo error of
+            the mean `mcse`, the quantiles `q2.5`, `q50` and `q97.5`, the `inefficiency` factor, the number of
+            effective draws `ess`, and `rhat`, which is near 1 if the chains agree.
+
+        Examples
+        --------
+        >>> low, high = fit.summary().loc["phi", ["q2.5", "q97.5"]]
+        >>> list(fit.summary(derived=True).index)
+        ['mu', 'phi', 'sigma', 'rho', 'sigma2', 'alpha']
         """
         return pd.concat([self._posterior.summary, *([self._posterior.derived] if derived else [])])
 
     def volatility(self, series: str | None = None) -> pd.DataFrame:
-        """By date: the posterior mean, sd and quantiles of the standard deviation, in the units of y."""
+        """Return the posterior of each date's volatility, given all the data.
+
+        The volatility is the standard deviation of the date's return, in the unit of the data.
+
+        Parameters
+        ----------
+        series : str, optional
+            The name of a series, if the model has several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, with the posterior `mean` and `sd`, and quantiles such as `q2.5`.
+
+        Examples
+        --------
+        >>> list(fit.volatility())
+        ['mean', 'sd', 'q0.5', 'q2.5', 'q5', 'q50', 'q95', 'q97.5', 'q99.5']
+        >>> yearly = fit.volatility()["mean"] * np.sqrt(252)
+        """
         return self._posterior.volatility(series)
 
     def filtered(self, series: str | None = None) -> pd.DataFrame:
-        """By date: the volatility given the data up to and including that date, laid out as `volatility`.
+        """Return the posterior of each date's volatility, given only the data up to that date.
 
-        The parameters are those of the fit, so they come from all the data. For forecasts that never see a
-        later date, use `svlab.compare`.
+        The parameters are those of the fit, so they still come from all the data. To test forecasts that
+        never see a later date, use `svlab.compare`.
+
+        Parameters
+        ----------
+        series : str, optional
+            The name of a series, if the model has several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, with the same columns as `volatility` gives.
+
+        Examples
+        --------
+        >>> known_that_evening = fit.filtered().loc["2018-02-05", "mean"]
         """
         return self._posterior.filtered(series)
 
     def update(
         self, later_returns: Any, *, x: Any = None, cores: int | None = None, progress: bool | None = None
     ) -> "Fit":
-        """A new fit that includes later returns, in the unit of this one, and with dates if it has dates.
+        """Add later returns, and return a new fit. This fit is not changed.
 
-        They may be only the new ones, or the whole history again. `x` holds their regressors. The draws are
-        reweighted. The model is sampled again if too few effective draws are left or if the history was
-        revised, and then a `SvlabWarning` says so. With nothing new, the result equals this fit.
+        The old draws are reweighted, which is much quicker than sampling. The model is sampled again if too
+        few effective draws would be left, or if earlier returns were revised. A `SvlabWarning` then says so.
+
+        Parameters
+        ----------
+        later_returns : Series, DataFrame, array or float
+            The new returns alone, or the whole history including them. They must be in the unit of the fit,
+            and have dates if the fit has dates.
+        x : DataFrame, Series or array, optional
+            The regressors on the dates of `later_returns`.
+        cores, progress
+            As in `svlab.fit`.
+
+        Returns
+        -------
+        Fit
+            The fit of all the returns. If none of them is new, it equals this fit.
+
+        Examples
+        --------
+        >>> next_day = pd.Series([-1.2], index=pd.to_datetime(["2019-01-02"]))
+        >>> len(fit.update(next_day).y) - len(fit.y)
+        1
         """
         from svlab.fitting.inputs import sample_of
         from svlab.fitting.updating import update
@@ -156,57 +277,199 @@ class Fit:
         return Fit(done.posterior)
 
     def covariance(self, date: Any = None) -> pd.DataFrame:
-        """Series by series: the posterior mean covariance on a date of y, by default the last.
+        """Return the posterior mean of the returns' covariance matrix on one date of the data.
 
-        An earlier date's uses the later data too. For a future one, use `forecast_covariance`.
+        The estimate for an earlier date uses the later data too. For a future date, use
+        `forecast_covariance`.
+
+        Parameters
+        ----------
+        date : str or label, optional
+            A label in the index of the data. The default is the last date.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each series.
+
+        Examples
+        --------
+        >>> both.covariance("2018-02-05").shape
+        (2, 2)
         """
         return covariance.covariance(self._posterior, date)
 
     def correlation(self, date: Any = None) -> pd.DataFrame:
-        """Series by series: the correlations of `covariance`."""
+        """Return the correlation matrix that corresponds to `covariance`.
+
+        Parameters
+        ----------
+        date : str or label, optional
+            A label in the index of the data. The default is the last date.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each series.
+
+        Examples
+        --------
+        >>> latest = both.correlation().loc["sp500", "nasdaq"]
+        """
         return covariance.correlation(self.covariance(date))
 
     def loadings(self, statistic: str = "mean") -> pd.DataFrame:
-        """Series by factor: the posterior mean of the loadings, or another column of `summary`.
+        """Return the loadings of a factor model: the weight of each factor in each series.
 
-        The strongest factor is first, and each has the sign that makes its loadings mostly positive.
+        The strongest factor comes first. Each factor has the sign that makes its loadings mostly positive.
+
+        Parameters
+        ----------
+        statistic : str
+            The column of `summary` to report for each loading, such as `mean`, `sd` or `q2.5`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series, and a column for each factor.
+
+        Examples
+        --------
+        >>> both.loadings().shape
+        (2, 1)
         """
         return covariance.loadings(self._posterior, statistic)
 
     def communality(self, date: Any = None) -> pd.Series:
-        """By series: the share of its variance that the factors make, on a date or by default the last."""
+        """Return the share of each series' variance that comes from the factors of a factor model.
+
+        Parameters
+        ----------
+        date : str or label, optional
+            A label in the index of the data. The default is the last date.
+
+        Returns
+        -------
+        Series
+            A number between 0 and 1 for each series.
+
+        Examples
+        --------
+        >>> own_share = 1 - both.communality()["nasdaq"]
+        """
         return covariance.communality(self._posterior, date)
 
     def path(self, name: str) -> pd.DataFrame:
-        """By date: the posterior mean, sd and quantiles of a latent path, such as the log variance `h`."""
+        """Return the posterior of a latent path at each date, given all the data.
+
+        Parameters
+        ----------
+        name : str
+            One of `path_names`, such as the log variance `h`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, with the posterior `mean` and `sd`, and quantiles such as `q2.5`.
+
+        Examples
+        --------
+        >>> band = fit.path("h")[["q2.5", "q97.5"]]
+        """
         return self._posterior.path(name)
 
     def path_draws(self, name: str = "h") -> pd.DataFrame:
-        """Draws of a whole latent path, if `svlab.fit` was given `path_draws`, with a column for each date.
+        """Return draws of a whole latent path, for questions that involve several dates.
 
-        The index is `chain` and `draw`, as in `draws`, which has the parameters that belong to each path.
+        A fit has such draws only if `svlab.fit` was given `path_draws`.
+
+        Parameters
+        ----------
+        name : str
+            One of `path_names`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each date. The index is `chain` and `draw`, by which you can
+            find the same draw's parameters in `draws`.
+
+        Examples
+        --------
+        >>> paths = fit.path_draws("volatility")
+        >>> len(paths)  # 50 from each of the 2 chains
+        100
+        >>> probability_of_peak = paths.idxmax(axis=1).value_counts(normalize=True)
         """
         return self._posterior.draws_of_path(name)
 
     def residuals(self) -> pd.Series | pd.DataFrame:
-        """By date: y less its fitted mean, over its posterior mean volatility."""
+        """Return each return less its fitted mean, divided by its posterior mean volatility.
+
+        These residuals have thin tails even under the right model, because each volatility was estimated from
+        its own return. To test the model, use `residual_diagnostics`.
+
+        Returns
+        -------
+        Series or DataFrame
+            The residuals, with the same index and columns as the data.
+
+        Examples
+        --------
+        >>> most_surprising = fit.residuals().abs().nlargest(3)
+        """
         return self._like_y(self._posterior.residuals())
 
     def residual_diagnostics(self, lags: int = 12, dates: int = 5000) -> pd.DataFrame:
-        """By series: moments, Ljung-Box tests of the residuals and their squares, and Jarque-Bera.
+        """Test whether the residuals look like independent standard normal values.
 
-        For a volatility model they are of the last `dates` one-step forecast errors, as normal scores.
+        For a volatility model, the values tested are the one-step forecast errors. Each return's probability
+        under its forecast distribution is turned into a standard normal quantile.
+
+        Parameters
+        ----------
+        lags : int
+            The number of autocorrelations in the Ljung-Box tests.
+        dates : int
+            For a volatility model, how many of the last dates to test.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series, with the moments of the residuals and three test statistics: `ljung_box`
+            for autocorrelation, `ljung_box_squares` for volatility that the model misses, and `jarque_bera`
+            for normality. Each has its p-value in a column that ends in `_p`.
+
+        Examples
+        --------
+        >>> p_value = fit.residual_diagnostics().loc["Close", "ljung_box_squares_p"]
         """
         return self._posterior.residual_diagnostics(whole_number("lags", lags), whole_number("dates", dates))
 
     def log_marginal_likelihood(
         self, *, samples: int | None = None, seed: int | None = None
     ) -> tuple[float, float]:
-        """The log density of the data under the model and its prior, and the standard error of that estimate.
+        """Estimate the log density of the data under the model, averaged over its prior.
 
         The difference between two models of the same data is their log Bayes factor. The prior must be
-        proper. `samples` counts the importance samples: by default 256 to 1,024, for an error of about 0.02.
-        `seed` is by default the fit's.
+        proper.
+
+        Parameters
+        ----------
+        samples : int, optional
+            The number of importance samples. By default it is between 256 and 1,024, and aims at a standard
+            error of 0.02.
+        seed : int, optional
+            The seed of those samples. The default is the fit's seed.
+
+        Returns
+        -------
+        tuple of float
+            The estimate, and its Monte Carlo standard error.
+
+        Examples
+        --------
+        >>> estimate, error = fit.log_marginal_likelihood()
         """
         samples = None if samples is None else whole_number("samples", samples, 20, 1_000_000)
         seed = None if seed is None else whole_number("seed", seed, 0)
@@ -215,18 +478,24 @@ class Fit:
         return found
 
     def information_criteria(self, *, draws: int | None = None) -> pd.DataFrame:
-        """Return leave-one-out and the DIC, both with the states integrated out.
+        """Compute leave-one-out cross-validation and the DIC, both with the latent states integrated out.
 
         Parameters
         ----------
         draws : int, optional
-            The number of draws at which the filter runs: by default 48 to 400, by the size of the model.
+            The number of posterior draws at which the likelihood is computed. By default it is between 48 and
+            400, and grows with the number of parameters.
 
         Returns
         -------
         DataFrame
-            The rows `elpd_loo`, where higher is better, and `dic`, where lower is. Each has its `estimate`,
-            the Monte Carlo error `mcse`, and the `effective_parameters`.
+            The row `elpd_loo`, for which higher is better, and the row `dic`, for which lower is better. Each
+            has its `estimate`, the Monte Carlo error `mcse`, and the `effective_parameters`.
+
+        Examples
+        --------
+        >>> list(fit.information_criteria().index)
+        ['elpd_loo', 'dic']
         """
         from svlab.fitting.model_checks import criteria_frame, criteria_of
 
@@ -237,27 +506,34 @@ class Fit:
     def predictive_check(
         self, statistics: Any = None, *, prior: bool = False, simulations: int = 999, seed: int | None = None
     ) -> pd.DataFrame:
-        """Compare statistics of the data with those of series that the model simulates.
+        """Compare statistics of the data with those of series that the fitted model simulates.
 
         Parameters
         ----------
         statistics : str, function, or a list or dict of those, optional
-            For returns the default is `sd`, `kurtosis`, `autocorrelation_of_squares`, `leverage` and
-            `largest_move`. There are also `mean`, `skewness` and `autocorrelation`. A function takes y as
-            an array, with NaN on missing dates, and returns a number.
+            For returns, the default is `sd`, `kurtosis`, `autocorrelation_of_squares`, `leverage` and
+            `largest_move`. You can also name `mean`, `skewness` and `autocorrelation`. A function of your own
+            takes y as an array, with NaN on missing dates, and returns a number.
         prior : bool
             Draw the parameters from the prior, and not from the posterior.
         simulations : int
-            The number of series. Each has the length, regressors and gaps of the data, and new states.
+            The number of simulated series. Each has the same length, regressors and missing dates as the
+            data, and newly drawn latent states.
         seed : int, optional
-            By default the fit's.
+            The seed of the simulations. The default is the fit's seed.
 
         Returns
         -------
         DataFrame
-            By statistic: the `observed` value, the quantiles of the simulated values, a two-sided `p_value`,
-            whether that is `flagged` as at most 0.05 over the number of statistics, and the number of
-            `simulations` in which the statistic was defined.
+            A row for each statistic, with the `observed` value, the quantiles of the simulated values, and a
+            two-sided `p_value`. `flagged` is true if the p-value is at most 0.05 divided by the number of
+            statistics. `simulations` counts the series in which the statistic was defined.
+
+        Examples
+        --------
+        >>> flagged = fit.predictive_check(simulations=199)["flagged"]
+        >>> list(fit.predictive_check({"worst day": np.nanmin}, simulations=199).index)
+        ['worst day']
         """
         from svlab.fitting.model_checks import check_posterior, checks_frame
 
@@ -265,9 +541,28 @@ class Fit:
         return checks_frame(found, self._posterior.model.multivariate)
 
     def forecast(self, horizon: int = 1, *, x: Any = None, series: str | None = None) -> pd.DataFrame:
-        """By step ahead: the mean and quantiles of the volatility, the return and the cumulative return.
+        """Forecast the volatility, the return and the cumulative return of the coming dates.
 
-        `x` holds the future values of any regressors.
+        Parameters
+        ----------
+        horizon : int
+            The number of dates to forecast.
+        x : dict, DataFrame or array, optional
+            The future values of the model's regressors, with a value for each of those dates.
+        series : str, optional
+            The name of one series, if the model has several. By default all are forecast.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step ahead, from 1 to `horizon`. For each of `volatility`, `return` and
+            `cumulative` there is a mean and quantiles, in columns such as `volatility_mean` and
+            `cumulative_q5`.
+
+        Examples
+        --------
+        >>> ahead = fit.forecast(10)
+        >>> low, high = ahead.loc[10, ["cumulative_q2.5", "cumulative_q97.5"]]
         """
         return self.futures(horizon, x=x).table(series=series)
 
@@ -281,17 +576,41 @@ class Fit:
         x: Any = None,
         correct_tails: bool | None = None,
     ) -> pd.DataFrame:
-        """Value at risk and expected shortfall over 1 and `horizon` steps, as losses in the units of y.
+        """Compute the value at risk and the expected shortfall, over one date and over `horizon` dates.
 
-        A level is a tail probability, or a confidence if above a half. `position` is the money held, negative
-        if short, with an amount for each series if there are several. It adds the losses in money, taking y
-        as log returns in `unit`: that of the data if it is known, and else `percent`; or `fraction`.
-        With `points`, y are changes, and a position is the money gained for each point.
-        Without it, each series stands alone.
+        Parameters
+        ----------
+        levels : float or list of float
+            Tail probabilities, such as 0.01. A level above a half is read as a confidence, so 0.99 is the
+            same as 0.01.
+        horizon : int
+            The number of dates for which the position is held.
+        position : float, or a dict or list with an amount for each series, optional
+            The money held, negative if short. With several series and no position, each series is assessed
+            separately.
+        unit : {'percent', 'fraction', 'points'}, optional
+            The unit of the data, which is needed to turn a loss into money. The default is the unit that the
+            data carry, or else `percent`. Under `points` the data are changes and not log returns, and a
+            position is the money gained when the series rises by one point.
+        x : dict, DataFrame or array, optional
+            The future values of the model's regressors.
+        correct_tails : bool, optional
+            Whether to correct the figures by the model's past forecast errors. The default is the setting
+            with which the fit was made.
 
-        `correct_tails` is by default as in the fit. With it, the figures are corrected by the model's past
-        one-step errors, and the `uncorrected_` ones follow. `hits` and `uncorrected_hits` count the past
-        `dates` on which each would have been exceeded.
+        Returns
+        -------
+        DataFrame
+            A row for each horizon and tail probability. `value_at_risk` and `expected_shortfall` are positive
+            losses in the unit of the data, and `mcse` is the Monte Carlo error of the first. A position adds
+            `value_at_risk_money` and `expected_shortfall_money`. `Forecast.risk` describes the columns that
+            the tail correction adds.
+
+        Examples
+        --------
+        >>> risk = fit.risk(0.99, horizon=10, position=1_000_000)
+        >>> ten_day_loss = risk.loc[(10, 0.01), "value_at_risk_money"]
+        >>> hedged = both.risk(0.99, position={"sp500": 1_000_000, "nasdaq": -500_000})
         """
         futures = self._posterior.correcting_tails(correct_tails).futures(horizon, x)
         if position is None and self._posterior.model.multivariate:
@@ -307,10 +626,28 @@ class Fit:
         unit: str | None = None,
         x: Any = None,
     ) -> pd.DataFrame:
-        """A portfolio's `risk`, split among its positions: by horizon, level and series.
+        """Split a portfolio's value at risk and expected shortfall among its positions.
 
-        A contribution is the position's expected loss when the portfolio loses its value at risk, or for the
-        shortfall at least that. They add up to the portfolio's figures. `share` is of the value at risk.
+        A position's contribution to the value at risk is its expected loss when the portfolio loses exactly
+        that much. Its contribution to the shortfall is its expected loss when the portfolio loses at least
+        that much. The contributions add up to the figures of `risk`, and a hedge's are negative.
+
+        Parameters
+        ----------
+        levels, horizon, position, unit, x
+            As in `risk`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each horizon, tail probability and series held. It has the `position`, its contributions
+            in columns named as in `risk`, and its `share` of the value at risk in money.
+
+        Examples
+        --------
+        >>> parts = both.risk_contributions(0.99, position={"sp500": 1_000_000, "nasdaq": -500_000})
+        >>> print(round(parts["share"].sum(), 6))
+        1.0
         """
         futures = self.futures(horizon, x=x)
         return futures.risk_contributions(levels, position=position, unit=unit or self._posterior.unit)
@@ -345,9 +682,7 @@ class Fit:
 
         Examples
         --------
-        >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq")).tail(250)
-        >>> joint = svlab.fit(y, "factor-sv", chains=1)
-        >>> table = joint.scenario({"sp500": -10}, position={"nasdaq": 1e6, "sp500": -6e5})
+        >>> table = both.scenario({"sp500": -10}, position={"nasdaq": 1e6, "sp500": -6e5})
         >>> round(table.loc["sp500", "loss"])
         -60000
         """
@@ -383,9 +718,7 @@ class Fit:
 
         Examples
         --------
-        >>> y = svlab.load_dataset("sp500").join(svlab.load_dataset("nasdaq")).tail(250)
-        >>> joint = svlab.fit(y, "factor-sv", chains=1)
-        >>> table = joint.betas("sp500", position={"nasdaq": 1e6})
+        >>> table = both.betas("sp500", position={"nasdaq": 1e6})
         >>> bool(table.loc[("portfolio", "sp500"), "hedge"] < 0)
         True
         """
@@ -405,8 +738,8 @@ class Fit:
         Returns
         -------
         DataFrame
-            Series by series, in the square of the data's unit. The name of its index states that unit.
-            Divide a matrix in percent squared by 10,000 for returns as fractions.
+            A row and a column for each series, in the square of the data's unit. The name of the index
+            states that unit. Divide a matrix in percent squared by 10,000 for returns as fractions.
 
         Examples
         --------
@@ -456,11 +789,50 @@ class Fit:
     def futures(
         self, horizon: int = 1, *, x: Any = None, seed: int | None = None, simulations: int | None = None
     ) -> "Forecast":
-        """The simulated futures behind `forecast` and `risk`, with their draws and covariances."""
+        """Simulate the futures from which `forecast` and `risk` are computed.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of dates in each future.
+        x : dict, DataFrame or array, optional
+            The future values of the model's regressors.
+        seed : int, optional
+            The seed of the simulation. The default is the fit's seed.
+        simulations : int, optional
+            The number of futures. The default is 40,000, or fewer for a long horizon or many series.
+
+        Returns
+        -------
+        Forecast
+            The futures, with methods that give their draws, summaries and covariances.
+
+        Examples
+        --------
+        >>> cumulative = fit.futures(10).draws("cumulative")
+        >>> chance_of_touching_minus_5 = (cumulative.min(axis=1) < -5).mean()
+        """
         return self._posterior.futures(horizon, x, seed, simulations)
 
     def plot_volatility(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
-        """The volatility in its 95% band, over the absolute returns. Returns the axes, or an array."""
+        """Plot the volatility and its 95% band, over the absolute returns.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw, with one Axes for each series. The default is a new figure.
+        series : str, optional
+            The name of one series to plot. By default all are plotted.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The Axes of each series.
+
+        Examples
+        --------
+        >>> fit.plot_volatility().figure.savefig("volatility.png")
+        """
         self.volatility(series)
         model = self._posterior.model
         titles = {
@@ -470,13 +842,51 @@ class Fit:
         return self._plot_paths(titles, ax)
 
     def plot_path(self, name: str, ax: "Axes | None" = None) -> "Axes":
-        """A latent path in its 95% band."""
+        """Plot a latent path and its 95% band.
+
+        Parameters
+        ----------
+        name : str
+            One of `path_names`.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Axes
+            The Axes of the plot.
+
+        Examples
+        --------
+        >>> axes = fit.plot_path("h")
+        """
         return self._plot_paths({name: name}, ax)
 
     def plot_forecast(
         self, horizon: int = 20, ax: "Axes | None" = None, *, x: Any = None, series: str | None = None
     ) -> Any:
-        """The recent volatility and its forecast."""
+        """Plot the recent volatility, followed by its forecast.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of dates to forecast.
+        ax : Axes or list of Axes, optional
+            Where to draw, with one Axes for each series. The default is a new figure.
+        x : dict, DataFrame or array, optional
+            The future values of the model's regressors.
+        series : str, optional
+            The name of one series to plot. By default all are plotted.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The Axes of each series.
+
+        Examples
+        --------
+        >>> axes = fit.plot_forecast(20)
+        """
         futures, fit = self.futures(horizon, x=x), Labelled(self._posterior)
         fans = {
             name: forecasts.fan_of(fit, name, "volatility", futures.table(series=name))
@@ -485,7 +895,24 @@ class Fit:
         return _plot(lambda axes, name: draw_fan(axes, fans[name]), list(fans), ax)
 
     def plot_residuals(self, ax: "Axes | None" = None, *, series: str | None = None) -> Any:
-        """The standardised residuals by date."""
+        """Plot the standardised residuals of `residuals` by date.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw, with one Axes for each series. The default is a new figure.
+        series : str, optional
+            The name of one series to plot. By default all are plotted.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The Axes of each series.
+
+        Examples
+        --------
+        >>> axes = both.plot_residuals(series="nasdaq")
+        """
         table, fit = self._posterior.residuals(), Labelled(self._posterior)
 
         def draw(axes: "Axes", name: str) -> None:
@@ -494,38 +921,94 @@ class Fit:
         return _plot(draw, self._plotted_series(series), ax)
 
     def plot_trace(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
-        """Each chain's draws in order, on one axes for each parameter.
+        """Plot each chain's draws of the parameters, in the order in which they were made.
 
-        By default, all that are not fixed; of a factor model, the few with the fewest effective draws.
+        Parameters
+        ----------
+        parameters : str or list of str, optional
+            The parameters to plot. The default is all that are not fixed. For a factor model, it is the few
+            with the fewest effective draws.
+        ax : Axes or list of Axes, optional
+            Where to draw, with one Axes for each parameter. The default is a new figure.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The Axes of each parameter.
+
+        Examples
+        --------
+        >>> left, right = fit.plot_trace(["phi", "sigma"])
         """
         return self._plot_parameters(draw_trace, parameters, ax)
 
     def plot_posterior(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> Any:
-        """A histogram of the draws, on one axes for each parameter. The default is as in `plot_trace`."""
+        """Plot a histogram of each parameter's posterior draws.
+
+        Parameters
+        ----------
+        parameters, ax
+            As in `plot_trace`.
+
+        Returns
+        -------
+        Axes or array of Axes
+            The Axes of each parameter.
+
+        Examples
+        --------
+        >>> axes = fit.plot_posterior("rho")
+        """
         return self._plot_parameters(draw_histogram, parameters, ax)
 
     def to_arviz(self, log_likelihood: bool = False, *, draws: int | None = None) -> "DataTree":
-        """Return the groups `posterior` and `observed_data` as the xarray DataTree that ArviZ takes.
-
-        Any draws of whole paths are fewer than the parameters', and so have the group `posterior_paths`.
+        """Convert the fit to the form that ArviZ takes. This needs the extra `svlab[arviz]`.
 
         Parameters
         ----------
         log_likelihood : bool
-            Add the group that ArviZ's `loo` and `compare` need: each observed date's log density given the
-            parameters and all the other dates, with the states integrated out.
+            Add the group that ArviZ's `loo` and `compare` need. It holds each observed date's log density
+            given the parameters and all the other dates, with the latent states integrated out.
         draws : int, optional
-            Thin the chains evenly to so many draws in all. By default all are kept, or with `log_likelihood`
-            400, since each then costs a pass of the filter.
+            Thin the chains evenly to this many draws in all. By default all draws are kept. With
+            `log_likelihood` the default is 400, because each draw then costs a pass of the filter.
+
+        Returns
+        -------
+        xarray.DataTree
+            The groups `posterior` and `observed_data`. Any draws of whole paths are in a group of their own,
+            `posterior_paths`, because they are fewer than the draws of the parameters.
+
+        Examples
+        --------
+        >>> fit.to_arviz()["posterior"]["phi"].shape  # chains by draws
+        (2, 1000)
         """
         from svlab.fitting.arviz import data_tree
 
         return data_tree(self._posterior, log_likelihood, draws)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write Parquet files for `svlab.load`. An earlier fit there is replaced; other files stay.
+        """Save the fit as Parquet files, which `svlab.load` opens.
 
-        The horizon, levels and position that a command saved there stay too, for `svlab update`.
+        An earlier fit in the folder is replaced, and other files are left alone. If a command saved a
+        horizon, levels and a position there, they are kept for `svlab update`.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write. It is made if it does not exist.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Examples
+        --------
+        >>> folder = fit.save("my-fit")
+        >>> svlab.load(folder).draws.equals(fit.draws)
+        True
         """
         target = Path(folder).expanduser()
         with Folder(target).publishing() as staging:
@@ -545,10 +1028,29 @@ class Fit:
         criteria: bool = False,
         scenario: Mapping[str, float] | None = None,
     ) -> Path:
-        """Write the folder that `svlab fit` writes, and return the path of its `report.html`.
+        """Write the report, the CSV files and the saved fit, as the command `svlab fit` does.
 
-        `criteria` adds the table of `information_criteria`, and `scenario` those of `scenario` and `betas`.
-        The other arguments are as in `risk`.
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write.
+        horizon, levels, position, unit, x
+            The forecast and the risk to report, as in `risk`.
+        criteria : bool
+            Add the table of `information_criteria` to the report.
+        scenario : dict, optional
+            The moves of some series, as in the method `scenario`. The report then has the tables of
+            `scenario` and `betas`.
+
+        Returns
+        -------
+        Path
+            The file `report.html` in the folder.
+
+        Examples
+        --------
+        >>> fit.report("my-report", position=1_000_000).name
+        'report.html'
         """
         from svlab.fitting.export import write_folder
 

@@ -75,10 +75,23 @@ def proxy_of(unit: str, weights: Floats) -> Proxy:
 
 
 class Forecast:
-    """Simulated futures of the `series`, for 1 to `horizon` dates after the last one.
+    """Simulated futures of a fitted model. `Fit.futures` makes them.
 
-    With `additive`, a sum of returns is normal given the path of their covariances. With a `correction`,
-    `risk` corrects the tails by the model's past errors.
+    Attributes
+    ----------
+    series : tuple of str
+        The names of the series.
+    horizon : int
+        The number of dates in each future.
+    simulations : int
+        The number of futures.
+
+    Examples
+    --------
+    The examples of the methods use these futures of two series.
+
+    >>> markets = pd.concat([svlab.read_returns("markets.csv", name) for name in ("sp500", "nasdaq")], axis=1)
+    >>> futures = svlab.fit(markets, "factor-sv", chains=1, draws=1000).futures(10, simulations=5000)
     """
 
     correction: "TailCorrection | None" = None
@@ -111,7 +124,25 @@ class Forecast:
         return self._futures, self._column(series)
 
     def draws(self, quantity: str = "return", series: str | None = None) -> pd.DataFrame:
-        """A row for each future and a column for each horizon, of `return`, `cumulative` or `volatility`."""
+        """Return one quantity in every simulated future.
+
+        Parameters
+        ----------
+        quantity : {'return', 'cumulative', 'volatility'}
+            Each date's return, the sum of the returns up to that date, or the date's volatility.
+        series : str, optional
+            The name of a series. It is required if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each future, and a column for each step ahead.
+
+        Examples
+        --------
+        >>> futures.draws("cumulative", "nasdaq").shape
+        (5000, 10)
+        """
         futures, column = self._of_series(series)
         if quantity == "volatility":
             values = np.sqrt(futures.covariance[:, :, column, column])
@@ -127,9 +158,24 @@ class Forecast:
         return pd.RangeIndex(1, self.horizon + 1, name="horizon")
 
     def table(self, quantiles: Sequence[float] = QUANTILES, series: str | None = None) -> pd.DataFrame:
-        """By horizon: the mean and quantiles of the volatility, the return and the cumulative return.
+        """Summarise the futures, as `Fit.forecast` does.
 
-        With several series and none chosen, the rows are indexed by series and horizon.
+        Parameters
+        ----------
+        quantiles : list of float
+            The probabilities of the quantiles to report.
+        series : str, optional
+            The name of one series. By default all are summarised.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step ahead, with the mean and the quantiles of the volatility, the return and the
+            cumulative return. If it covers several series, the index has the series too.
+
+        Examples
+        --------
+        >>> low = futures.table([0.001], "nasdaq").loc[10, "cumulative_q0.1"]
         """
         if series is None and len(self.series) > 1:
             return pd.concat({name: self.table(quantiles, name) for name in self.series}, names=["series"])
@@ -152,14 +198,24 @@ class Forecast:
         return pd.DataFrame(columns | {"variance_mean": variance}, self._horizons())
 
     def mcse(self, series: str | None = None) -> pd.DataFrame:
-        """Return the Monte Carlo standard errors of the means in `table`, by horizon.
+        """Return the Monte Carlo standard errors of the means in `table`.
 
-        They come from batches of neighbouring futures, so they count the autocorrelation of the draws.
+        They are computed from batches of neighbouring futures, so they allow for autocorrelated draws.
 
         Parameters
         ----------
-        series
-            The series, if there are several.
+        series : str, optional
+            The name of a series. It is required if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step ahead, and a column for each mean.
+
+        Examples
+        --------
+        >>> list(futures.mcse("nasdaq"))
+        ['volatility_mean', 'return_mean', 'cumulative_mean', 'variance_mean']
         """
         futures, column = self._of_series(series)
         mean, variance = futures.mean[:, :, column], futures.covariance[:, :, column, column]
@@ -176,7 +232,23 @@ class Forecast:
         return pd.DataFrame(errors, self._horizons())
 
     def covariance(self, horizon: int = 1) -> pd.DataFrame:
-        """The predictive covariance matrix of the returns on one future date."""
+        """Return the predictive covariance matrix of the returns on one future date.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps ahead that date is.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each series.
+
+        Examples
+        --------
+        >>> futures.covariance(10).shape
+        (2, 2)
+        """
         step = self._step(horizon)
         spread = np.atleast_2d(np.cov(self._futures.mean[:, step].T, ddof=0))
         unexplained = self._futures.covariance[:, step].mean(axis=0) if self._futures.is_mixture else 0.0
@@ -193,12 +265,12 @@ class Forecast:
         Returns
         -------
         DataFrame
-            Series by series, in the square of the data's unit.
+            A row and a column for each series, in the square of the data's unit.
 
         Examples
         --------
         >>> futures.cumulative_covariance(5).shape
-        (1, 1)
+        (2, 2)
         """
         matrix = self._covariance_of_sums(self.horizon if horizon is None else self._step(horizon) + 1)
         return pd.DataFrame(matrix, self.series, self.series)
@@ -269,9 +341,24 @@ class Forecast:
         return excess_losses(scenarios, weights[held], proxy, level)
 
     def law(self, horizon: int, weights: Floats | None = None) -> PredictiveMixture | Empirical:
-        """Return the law of the return summed over the first `horizon` dates.
+        """Return the predictive distribution of the cumulative return.
 
-        Several series need `weights`, and the law is then that of their weighted sum.
+        Parameters
+        ----------
+        horizon : int
+            The number of dates over which the returns are summed.
+        weights : array, optional
+            A weight for each series, which is required if there are several. The distribution is then that of
+            the weighted sum of their log returns.
+
+        Returns
+        -------
+        object
+            A distribution with a method `quantile(probability)`.
+
+        Examples
+        --------
+        >>> low = futures.law(10, np.array([0.5, 0.5])).quantile(0.01)
         """
         return self._law(holdings_of(weights, self.series), horizon)
 
@@ -293,17 +380,36 @@ class Forecast:
         horizons: int | Iterable[int] | None = None,
         unit: str | None = None,
     ) -> pd.DataFrame:
-        """Value at risk and expected shortfall, as positive losses, by holding period and tail probability.
+        """Compute the value at risk and the expected shortfall.
 
-        `horizons` are the holding periods: by default 1 and the whole forecast. `position` is the money held,
-        negative if short; a portfolio gives an amount for each series. `value_at_risk`, its Monte Carlo error
-        `mcse` and `expected_shortfall` are in the units of the returns, on the gross amount held. A position
-        adds them in money, taking the returns as log returns in `unit`: `percent` (default) or `fraction`.
-        Every holding is revalued exactly, so the money is not the log return times the amount held.
-        With the unit `points` the series are changes, and a position is the money gained for each point.
+        Parameters
+        ----------
+        levels : float or list of float
+            Tail probabilities, such as 0.01. A level above a half is read as a confidence.
+        position : float, or a dict or list with an amount for each series, optional
+            The money held, negative if short. It is required if there are several series.
+        horizons : int or list of int, optional
+            The numbers of dates for which the position is held. The default is 1 and the whole forecast.
+        unit : {'percent', 'fraction', 'points'}, optional
+            The unit of the log returns, by default `percent`. Under `points` the series are changes, and a
+            position is the money gained when a series rises by one point.
 
-        If the tails are corrected, the figures are the model's at the `adjusted_level`, and the
-        `uncorrected_` ones follow. `hits` and `uncorrected_hits` count the past `dates` that exceeded each.
+        Returns
+        -------
+        DataFrame
+            A row for each horizon and tail probability. `value_at_risk`, its Monte Carlo error `mcse`, and
+            `expected_shortfall` are positive losses in the unit of the returns, relative to the sum of the
+            absolute amounts held. A position adds `value_at_risk_money` and `expected_shortfall_money`. These
+            revalue every holding exactly, so they are not the log return times the amount held.
+
+            If the fit corrects its tails, the figures are the model's at the tail probability
+            `adjusted_level`, and columns that start with `uncorrected_` follow. Out of the past `dates`,
+            `hits` and `uncorrected_hits` count those on which each value at risk was exceeded.
+
+        Examples
+        --------
+        >>> risk = futures.risk(0.01, position={"sp500": 1_000_000, "nasdaq": -500_000}, horizons=[1, 5, 10])
+        >>> five_day_loss = risk.loc[(5, 0.01), "value_at_risk_money"]
         """
         holdings = holdings_of(position, self.series)
         table = self._risk_of_returns(holdings, levels, horizons)
@@ -345,9 +451,22 @@ class Forecast:
         horizons: int | Iterable[int] | None = None,
         unit: str | None = None,
     ) -> pd.DataFrame:
-        """The columns of `risk`, split among the series held: by holding period, level and series.
+        """Split a portfolio's risk among its positions, as `Fit.risk_contributions` does.
 
-        They add up to the portfolio's, and a hedge's are negative. `share` is of the value at risk in money.
+        Parameters
+        ----------
+        levels, position, horizons, unit
+            As in `risk`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each horizon, tail probability and series held. The contributions add up to the figures
+            of `risk`, and a hedge's are negative. `share` is the part of the value at risk in money.
+
+        Examples
+        --------
+        >>> parts = futures.risk_contributions(0.01, position={"sp500": 1_000_000, "nasdaq": -500_000})
         """
         if len(self.series) < 2:
             raise InputError("risk contributions need a model of several series, such as factor-sv")

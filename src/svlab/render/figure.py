@@ -72,12 +72,38 @@ STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure with its title and caption.
+    """A figure with a title and a caption, which a report draws and saves as PNG and PDF.
 
-    `draw` fills an empty matplotlib figure of `width` by `height` inches. `name` is the stem of the files.
+    Parameters
+    ----------
+    name : str
+        The name of its files, without their endings.
+    title : str
+        The title, as plain text.
+    draw : callable
+        Takes an empty matplotlib figure, and draws on it. If this is a `functools.partial` of a module's
+        function and plain data, the figure is drawn again only when those change.
+    caption : str
+        An explanation, as plain text.
+    height, width : float
+        The size in inches.
+    warning : str
+        A text that is written on the figure itself, so that it stays with the files.
+    pdf : bool
+        Whether to make a PDF beside the PNG. That takes half as long again.
+    labels : dict
+        Texts to show in place of words in the panels' titles, the axes' names and the legends.
+    options : FigureOptions
+        The size, layout and axes that a study file asks for.
+    style : dict
+        Settings of matplotlib that replace svlab's.
 
-    Make `draw` a `functools.partial` of a module's function and plain data. It is then drawn again only when
-    those change.
+    Examples
+    --------
+    >>> from svlab.report.table import Plot
+    >>> def draw(figure):
+    ...     figure.subplots().barh(["sv", "sv-t"], [0.95, 0.97])
+    >>> plot = Plot("persistence", "Persistence by model", draw, height=1.5)
     """
 
     name: str
@@ -87,15 +113,10 @@ class Plot:
     height: float = 2.6
     width: float = TEXT_WIDTH
     warning: str = ""
-    """The warning is written on the figure itself, so that it stays with the files."""
     pdf: bool = True
-    """If this is true, a PDF is made beside the PNG. That takes half as long again."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """A reader sees these labels in place of words in the panels' titles, the axes' names and the legends."""
     options: FigureOptions = field(default_factory=FigureOptions)
-    """The size, layout and axes that a study file asks for."""
     style: Mapping[str, Any] = field(default_factory=dict)
-    """Settings of matplotlib that replace svlab's."""
 
 
 @contextmanager

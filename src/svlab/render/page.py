@@ -20,10 +20,24 @@ MAX_ROWS_ON_A_PAGE = 200
 
 @dataclass(frozen=True)
 class Finding:
-    """A statement at the top of the page: a `headline` in bold, and the `detail` behind it.
+    """A conclusion, which a report states at the top of its page.
 
-    The page links it to its `tables`, which hold the numbers that it quotes. A study's report gives a finding
-    without any the tables that its kind yields next.
+    Parameters
+    ----------
+    headline : str
+        The conclusion in one sentence, which is set in bold.
+    detail : str
+        The evidence for it.
+    tone : {'', 'good', 'bad', 'caution', 'quiet'}
+        The colour with which the page marks it.
+    tables : list of Table
+        The tables that hold the numbers that it quotes. The page links to them. In a study's report, the
+        default is the tables that the kind yields next.
+
+    Examples
+    --------
+    >>> from svlab.report.table import Finding
+    >>> finding = Finding("Volatility is persistent.", "The median of phi is 0.95.", tone="good")
     """
 
     headline: str

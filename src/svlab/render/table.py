@@ -45,12 +45,28 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column.
+    """The heading and the format of one column of a `Table`.
 
-    Neighbours with the same `group` share a heading. `format` is a format spec such as `.3f` or `.1%`.
+    Parameters
+    ----------
+    title : str
+        The column's heading.
+    group : str
+        An upper heading, which neighbouring columns with the same group share.
+    format : str
+        A Python format for the numbers, such as `.3f` or `.1%`, or `p` for p-values. By default, numbers have
+        three significant digits.
+    spread : str
+        The name of any numbers that follow the values in brackets. In CSV they get a column of their own.
+    compared : str
+        Columns with the same text here stay together if LaTeX must cut a wide table into panels.
 
-    `spread` names the numbers in brackets, which get a column of their own in CSV. It may be `P_VALUE`.
-    Columns with the same `compared` stay together if LaTeX must cut the table into panels.
+    Examples
+    --------
+    >>> from svlab.report.table import Column
+    >>> column = Column("mean", group="phi", format=".3f", spread="mcse")
+    >>> column.heading, column.has_errors
+    ('phi mean', True)
     """
 
     title: str
@@ -170,12 +186,52 @@ def cell_text(cell: Cell, column: Column, is_key: bool = False) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A captioned table, whose rows hold text, numbers, dates or `Cell`s.
+    """A table with a title and a caption, which a report writes as HTML, CSV, Markdown and LaTeX.
 
-    None and NaN are missing values, and "" marks a cell that does not apply.
+    Parameters
+    ----------
+    name : str
+        The name of its files, without their endings.
+    title : str
+        The title, as plain text.
+    columns : list of Column
+        The heading and the format of each column.
+    rows : list of list
+        The values of each row: text, numbers, dates, or cells such as `verdict_cell` makes. None and NaN are
+        missing values, and "" marks a cell that does not apply.
+    caption : str
+        An explanation, as plain text.
+    keys : int
+        How many of the first columns label the rows. If there are several, a label is not repeated down its
+        column, and a rule separates the values of the first.
+    warning : str
+        A text that follows the title. CSV has no title, so there it gets a column of its own.
+    labels : dict
+        Texts to show in place of words in the headings and the rows' labels. CSV keeps the words.
+    width : float, optional
+        The width of the text, in inches, that the LaTeX table must fit. The default is that of an `article`.
+    has_own_caption : bool
+        Whether the study's author wrote the whole caption. If not, LaTeX sets the caption under the table.
+    unedited : Table, optional
+        The table as it was before a study file chose its columns and digits. CSV is written from that one.
 
-    The first `keys` columns label the rows. Where there are several, a label is not repeated down its column,
-    and a rule parts the values of the first. `name` becomes the stem of the files.
+    Examples
+    --------
+    >>> from svlab.report.table import Column, Table
+    >>> columns = [Column("Model"), Column("mean", group="phi", format=".2f")]
+    >>> table = Table("persistence", "Persistence", columns, [["sv", 0.951], ["sv-t", 0.972]])
+
+    The other members are for code that writes a table out.
+
+    >>> table.texts
+    [['sv', '0.95'], ['sv-t', '0.97']]
+    >>> table.full_title, table.headings[1].title, table.groups(), table.numeric()
+    ('Persistence', 'mean', [('', 1), ('phi', 1)], [False, True])
+    >>> has_rule, first_row = table.shown()[0]
+    >>> first_row[1].text, table.cells()[0][1].value
+    ('0.95', 0.951)
+    >>> table.without_lone_key() is table  # The rows have different labels.
+    True
     """
 
     name: str
@@ -185,16 +241,10 @@ class Table:
     caption: str = ""
     keys: int = 1
     warning: str = ""
-    """The warning follows the title. CSV has no title, so there the warning gets a column of its own."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """A reader sees these labels in place of words in the headings and the rows' labels. CSV keeps the
-    words."""
     width: float | None = None
-    """The LaTeX table must fit so many inches of text. The default is the width of an `article`."""
     has_own_caption: bool = False
-    """This is true if the study's author wrote the whole caption. Otherwise LaTeX sets it under the table."""
     unedited: "Table | None" = None
-    """The table before a study file chose its columns and digits. CSV is written from that one."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
@@ -207,7 +257,7 @@ class Table:
 
     @cached_property
     def headings(self) -> list[Column]:
-        """The columns as they are read."""
+        """The columns, with `labels` applied to their titles and groups."""
         return [
             replace(
                 each, title=relabelled(each.title, self.labels), group=relabelled(each.group, self.labels)
@@ -216,7 +266,13 @@ class Table:
         ]
 
     def without_lone_key(self) -> "Table":
-        """Return the table without its first column, if every row has the same label there."""
+        """Drop the first column, if every row has the same label there.
+
+        Returns
+        -------
+        Table
+            The narrower table, or this one if the labels differ.
+        """
         if len({row[0] for row in self.rows}) > 1:
             return self
         return replace(
@@ -224,7 +280,13 @@ class Table:
         )
 
     def cells(self) -> list[list[Cell]]:
-        """Return the rows, with every value as a `Cell`."""
+        """Give every value the same form, however it was passed.
+
+        Returns
+        -------
+        list of list of Cell
+            The rows. Each cell has its unformatted `value`.
+        """
         return self._cells
 
     @cached_property
@@ -232,11 +294,23 @@ class Table:
         return [[item if isinstance(item, Cell) else Cell(item) for item in row] for row in self.rows]
 
     def numeric(self) -> list[bool]:
-        """Return for each column whether it holds numbers, and so is aligned right."""
+        """Find the columns that hold numbers, which are aligned to the right.
+
+        Returns
+        -------
+        list of bool
+            An entry for each column.
+        """
         return [any(is_number(row[place].value) for row in self._cells) for place in range(len(self.columns))]
 
     def groups(self) -> list[tuple[str, int]]:
-        """Return the upper headings with the number of columns under each, or [] if there are none."""
+        """List the upper headings.
+
+        Returns
+        -------
+        list of tuple
+            Each heading, with the number of columns under it. The list is empty if no column has a group.
+        """
         spans = [
             (group, len(list(under))) for group, under in groupby(column.group for column in self.headings)
         ]
@@ -258,7 +332,13 @@ class Table:
         return rows
 
     def shown(self) -> list[tuple[bool, list[Shown]]]:
-        """Return for each row whether a rule goes above it, and its cells with repeated labels left blank."""
+        """Lay out the rows as a reader sees them, with repeated labels left blank.
+
+        Returns
+        -------
+        list of tuple
+            For each row, whether a rule goes above it, and its cells. Each cell has its formatted `text`.
+        """
         return self._shown
 
     @cached_property

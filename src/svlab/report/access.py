@@ -33,8 +33,16 @@ class Report:
 
     Attributes
     ----------
-    tables, figures : list of str
-        The names, in the order of the report.
+    tables : list of str
+        The names of the tables, in the order of the report.
+    figures : list of str
+        The names of the figures, in the order of the report.
+
+    Examples
+    --------
+    >>> report = svlab.load_report("results/study")
+    >>> report.tables[0], report.figures
+    ('estimates', ['posteriors'])
     """
 
     def __init__(self, results: Results) -> None:
@@ -49,22 +57,42 @@ class Report:
         return f"Report(tables={self.tables}, figures={self.figures})"
 
     def table(self, name: str) -> pd.DataFrame:
-        """Return a table with the columns of its CSV file, and unrounded numbers.
+        """Return one of the report's tables as data.
 
         Parameters
         ----------
-        name
+        name : str
             One of `tables`.
+
+        Returns
+        -------
+        DataFrame
+            The table, with the columns of its CSV file and with unrounded numbers.
+
+        Examples
+        --------
+        >>> estimates = report.table("estimates")
         """
         return to_frame(_named("table", name, self._tables))
 
     def figure(self, name: str) -> "Figure":
-        """Draw a figure afresh, and return it to be changed and saved.
+        """Draw one of the report's figures again, so that you can change it.
 
         Parameters
         ----------
-        name
+        name : str
             One of `figures`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure. Changing it does not affect the study's own files.
+
+        Examples
+        --------
+        >>> figure = report.figure("posteriors")
+        >>> figure.set_size_inches(5, 2)
+        >>> figure.savefig("posteriors.pdf")
         """
         with blaming(self._scripts):
             return drawn(_named("figure", name, self._plots))
@@ -75,12 +103,18 @@ def load_report(folder: str | os.PathLike[str]) -> Report:
 
     Parameters
     ----------
-    folder
-        The study's folder, such as `results/league`. If its report names Python files as kinds, they are run.
+    folder : str or path
+        The study's folder, such as `results/league`. If its report names Python files as kinds, those files
+        are run.
 
     Returns
     -------
     Report
-        Its `table` gives a DataFrame, and its `figure` a matplotlib figure.
+        Its method `table` gives a DataFrame, and its method `figure` gives a matplotlib figure.
+
+    Examples
+    --------
+    >>> report = svlab.load_report("results/study")
+    >>> first_table = report.table(report.tables[0])
     """
     return Report(Results(Path(folder).expanduser()))

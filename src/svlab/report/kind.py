@@ -23,11 +23,27 @@ Made = Table | Plot | Finding | str
 
 
 class Kind(Settings):
-    """An entry under `show`. A subclass adds its options as fields, and implements `build`.
+    """The base class of every kind of table or figure. An instance is one entry under a report's `show`.
 
-    The name, title and caption that `build` gives are defaults: the entry's own replace the first two and go
-    before the third. The note on stand-in data is added afterwards, as is that on shortened chains. The
-    entry's keys `table` and `figure` apply to whatever `build` yields, unless a field has that name.
+    Declare your kind's options as fields, and implement `build`. The fields below are keys that every entry
+    has.
+
+    The entry's `name` and `title` replace those that `build` gives, and its `caption` goes before the one
+    that `build` gives. svlab adds any notes on shortened chains or on simulated stand-ins for data. The
+    entry's keys `table` and `figure` restyle whatever `build` yields, unless your kind has a field of that
+    name.
+
+    Examples
+    --------
+    >>> from svlab.report.kind import Kind
+    >>> from svlab.report.table import Column, Table
+    >>> class Medians(Kind):
+    ...     of: str = "phi"
+    ...
+    ...     def build(self, runs):
+    ...         rows = [[run.label(runs.naming()), np.median(run.draws(self.of))] for run in runs.done]
+    ...         yield Table("medians", "Posterior medians", [Column("Run"), Column(self.of)], rows)
+    >>> KIND = Medians  # A study finds the class in your file by this name.
     """
 
     name: Text = ""
@@ -61,25 +77,87 @@ class Kind(Settings):
 
     @property
     def needs_runs(self) -> bool:
-        """Whether the kind shows runs. If it does not, it is given none unless its entry has a `where`."""
+        """Whether the kind shows runs. If it does not, it is given none unless its entry has a `where`.
+
+        Examples
+        --------
+        >>> Medians(of="sigma").needs_runs
+        True
+        """
         return True
 
     def split_by_each(self, runs: Selection) -> list[Selection]:
-        """Return the runs of each table or figure that `each` asks for."""
+        """Divide the runs among the tables or figures that `each` asks for. `build` is called for each part.
+
+        Parameters
+        ----------
+        runs : Selection
+            The runs that the entry's `where` selects.
+
+        Returns
+        -------
+        list of Selection
+            The runs of each table or figure.
+
+        Examples
+        --------
+        >>> class MediansByModel(Medians):
+        ...     def split_by_each(self, runs):
+        ...         return list(runs.split(["model", *self.each]).values())
+        """
         return list(runs.split(self.each).values())
 
     def check(self, runs: Selection) -> None:
-        """Raise InputError if the options do not suit these runs, which have not been made yet."""
+        """Raise `InputError` if the options do not suit the runs. A study calls this before any job starts.
+
+        Parameters
+        ----------
+        runs : Selection
+            The planned runs, which have no draws yet.
+
+        Examples
+        --------
+        >>> class MediansOfOneModel(Medians):
+        ...     def check(self, runs):
+        ...         if len(runs.split(["model"])) > 1:
+        ...             raise svlab.InputError("choose one model under `where`")
+        """
 
     def planned_columns(self, runs: Selection) -> Sequence[Column] | None:
-        """Return every column that the tables may have, or None if that depends on the results.
+        """List every column that the tables may have, so that a misspelt name under `table` is refused early.
 
-        With the columns, a misspelt name under `table` is refused before any run is made.
+        Parameters
+        ----------
+        runs : Selection
+            The planned runs, which have no draws yet.
+
+        Returns
+        -------
+        list of Column, or None
+            The columns. The default, None, means that they depend on the results.
+
+        Examples
+        --------
+        >>> class PlannedMedians(Medians):
+        ...     def planned_columns(self, runs):
+        ...         return [Column("Run"), Column(self.of)]
         """
         return None
 
     def build(self, runs: Selection) -> Iterable[Made]:
-        """Yield the tables, figures, findings and paragraphs. Unfinished runs are in `runs.missing_runs`."""
+        """Make the entry's tables, figures and text. A subclass must implement this.
+
+        Parameters
+        ----------
+        runs : Selection
+            The selected runs. `runs.done` are those that have finished, and `runs.missing_runs` the others.
+
+        Returns
+        -------
+        iterable of Table, Plot, Finding or str
+            What the report shows, in order. A string is a paragraph, and a finding goes to the top of the
+            page.
+        """
         raise NotImplementedError
 
 

@@ -224,7 +224,28 @@ def ratio_signs(own: Sequence[RunRecord], base: Sequence[RunRecord], statistic: 
 
 
 def verdict_cell(runs: Sequence[RunRecord]) -> Cell:
-    """Return the verdict of the runs that share a row, or why there is none, with counts if they differ."""
+    """Make the cell of a table that shows the verdict of some runs.
+
+    Parameters
+    ----------
+    runs : list
+        The runs that share the table's row, from the `runs.done` of a kind's `build`.
+
+    Returns
+    -------
+    Cell
+        The verdict in colour, or the reason why there is none. If the runs differ, it counts each outcome.
+
+    Examples
+    --------
+    >>> from svlab.report.kind import Kind
+    >>> from svlab.report.statistics import verdict_cell
+    >>> from svlab.report.table import Column, Table
+    >>> class Verdicts(Kind):
+    ...     def build(self, runs):
+    ...         rows = [[run.label(runs.naming()), verdict_cell([run])] for run in runs.done]
+    ...         yield Table("verdicts", "Verdicts", [Column("Run"), Column("Verdict")], rows)
+    """
     counts = Counter(run.outcome for run in runs)
     grave = [word for word in ("failed", "too short", "agrees") if word in counts]
     gravest = DISAGREES if misses(runs) else next(iter(grave), "")

@@ -238,12 +238,39 @@ def latent_model(
     *,
     draw: Callable[..., Any] | None = None,
 ) -> type[Model]:
-    """A model to use wherever a model's name is taken, from one date's log density given the state h.
+    """Define a model by the log density of one date's observation, given a latent AR(1) state h.
 
-    h is the AR(1) of `sv`, with its `mu`, `phi` and `sigma`. `log_density` is plain NumPy, keeps its
-    constants, and takes by name `y`, `h`, the `parameters` and any columns of `x`. `parameters` maps each to
-    its default prior, which also sets its range. `draw` takes `rng` and any of those but `y`, and returns a
-    date's y. It is needed for simulation, calibration and forecasts.
+    The state is that of the model `sv`, with the parameters `mu`, `phi` and `sigma`. svlab compiles the
+    density and supplies the samplers.
+
+    Parameters
+    ----------
+    name : str
+        The model's name in tables and reports.
+    log_density : callable
+        Returns the log density of one date, including its constants. It takes by name `y`, `h`, your
+        `parameters`, and any columns of `x`. It may use arithmetic, and the elementwise functions of NumPy
+        and `scipy.special` that the manual lists.
+    parameters : dict, optional
+        The default prior of each further parameter, as in `{"shape": "gamma(2, 1)"}`. That prior also sets
+        the parameter's range.
+    draw : callable, optional
+        Returns a random `y` for one date. It takes `rng`, and any arguments of `log_density` except `y`.
+        Simulation, calibration and forecasts need it.
+
+    Returns
+    -------
+    type
+        The model, which you can use wherever a model's name is accepted.
+
+    Examples
+    --------
+    >>> from scipy.special import gammaln
+    >>> def poisson(y, h):
+    ...     return y * h - np.exp(h) - gammaln(y + 1)
+    >>> counts = svlab.latent_model("counts", poisson, draw=lambda rng, h: rng.poisson(np.exp(h)))
+    >>> y = svlab.simulate(200, counts, mu=2)["y"]
+    >>> fit = svlab.fit(y, counts, chains=1, draws=1000)
     """
     check_model_name(name)
     if not isinstance(parameters or {}, Mapping):
