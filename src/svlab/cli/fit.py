@@ -1,4 +1,4 @@
-"""`svlab fit` and `svlab forecast`."""
+"""Define `svlab fit` and `svlab forecast`."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
@@ -76,13 +76,12 @@ def fit(
         from svlab.render.progress import Progress
         from svlab.samplers.plugins import sampler_named
 
-        priors, others = (
-            pairs("--prior", prior),
-            settings(option, mean=mean, factors=factors, particles=particles),
-        )
+        priors = pairs("--prior", prior)
+        others = settings(option, mean=mean, factors=factors, particles=particles)
         source, forecast_options = options.with_sheet_placed(files, source, forecast_options)
         request = forecast_options.request()
-        model_class, chosen = model_to_fit(model), sampler_named(sampler)
+        model_class = model_to_fit(model)
+        chosen = sampler_named(sampler)
         folder = (out or _default_folder(files, source.column or (), model_class.name)).expanduser()
         locks.enter_context(writing_folder(folder))
         samples = source.samples(files, [model_class], others)
@@ -113,8 +112,10 @@ def fit(
             for place, plan in enumerate(plans, 1):
                 progress.begin(f"Sampling {place} of {len(plans)}" if plans[1:] else "Sampling")
                 posterior = run_chains(plan, cores, progress)
-                if not plans[1:] and (plot := slowest_plot(posterior)):
-                    draw_ahead(plot, helper)
+                if not plans[1:]:
+                    plot = slowest_plot(posterior)
+                    if plot:
+                        draw_ahead(plot, helper)
                 analyses.append(analyse(posterior, request))
         printing.deliver(analyses, folder, replaced, progress, helper, answer, criteria=criteria)
 

@@ -1,4 +1,4 @@
-"""Options that several commands share. A dataclass of them stands for its fields in a command's signature."""
+"""Define the options that commands share. A dataclass of them stands for its fields in a signature."""
 
 import csv
 import dataclasses
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def options_in(panel: str) -> Callable[..., Any]:
-    """A maker of options that the help lists under one heading."""
+    """Return a function that makes options, which the help lists under one heading."""
 
     def option(metavar: str | None, text: str, *names: str) -> Any:
         return typer.Option(
@@ -33,8 +33,11 @@ def options_in(panel: str) -> Callable[..., Any]:
     return option
 
 
-general, modelling, sampling = options_in("Options"), options_in("Model"), options_in("Sampling")
-_reading, _asking = options_in("Reading the file"), options_in("Forecast and risk")
+general = options_in("Options")
+modelling = options_in("Model")
+sampling = options_in("Sampling")
+_reading = options_in("Reading the file")
+_asking = options_in("Forecast and risk")
 NO_SCENARIO = "none"
 Text = str | None
 Texts = list[str] | None
@@ -86,7 +89,7 @@ Quiet = Annotated[bool, general(None, "Show no progress.", "--quiet", "-q")]
 
 @dataclass(frozen=True)
 class DataOptions:
-    """Which data to take from the files, and how to read them."""
+    """The options that say which data to take from the files, and how to read them."""
 
     column: Annotated[
         Texts, _reading("NAME", "A name, ticker or position, or `'*'` for all. Repeatable.", "--column", "-c")
@@ -138,7 +141,7 @@ class DataOptions:
     ] = None
 
     def columns(self, models: "Sequence[type[Model]]", settings: Mapping[str, Any]) -> "Columns":
-        """What to take from each file.
+        """Return the columns to take from each file.
 
         A model that is not of returns takes numbers as they stand, unless told their kind. Columns that a
         model asks for by name under its `settings` are read too.
@@ -163,7 +166,7 @@ class DataOptions:
     def each(
         self, sources: Sequence[Path], models: "Sequence[type[Model]]", settings: Mapping[str, Any]
     ) -> "dict[str, Sample | InputError]":
-        """By name, every series of some wide files, long files or folders, or why it cannot be read."""
+        """Return each series of some files or folders by name, or the error that kept it from being read."""
         from svlab.data.panel import read_each
 
         return read_each(sources, self.columns(models, settings), self.since, self.until)
@@ -196,7 +199,7 @@ class DataOptions:
 
 @dataclass(frozen=True)
 class PositionOptions:
-    """The money that is held."""
+    """The options that say how much money is held."""
 
     position: Annotated[
         Texts, _asking("[SERIES=]MONEY", "The amount held, negative if short. Repeat it for a portfolio.")
@@ -231,7 +234,7 @@ class PositionOptions:
 
 @dataclass(frozen=True)
 class ForecastOptions(PositionOptions):
-    """What to forecast."""
+    """The options that say what to forecast."""
 
     horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
     level: Levels = None
@@ -281,7 +284,7 @@ def numeric(flag: str, text: str) -> float:
 
 
 def pairs(flag: str, given: Iterable[str] | None) -> dict[str, str]:
-    """Each NAME=VALUE. The last `=` parts them, since a name may come from a column."""
+    """Parse texts of the form NAME=VALUE at their last `=`, since a column's name may hold one."""
     found = {}
     for text in given or ():
         name, _, value = (part.strip() for part in text.rpartition("="))
@@ -294,7 +297,7 @@ def pairs(flag: str, given: Iterable[str] | None) -> dict[str, str]:
 
 
 def settings(given: Iterable[str] | None, **named: object) -> dict[str, Any]:
-    """Each `--option` with its number, truth value or text, and the `named` ones that were given.
+    """Return the value of each `--option`, together with the `named` options that were given.
 
     `start.phi=0.9` sets one entry of a mapping.
     """
@@ -318,7 +321,7 @@ def _value(text: str) -> Any:
 
 
 def flattened(command: Callable[..., None], without: Sequence[str] = ()) -> Callable[..., None]:
-    """The command with each parameter that is a dataclass replaced by the fields of that class.
+    """Return the command with each parameter that is a dataclass replaced by that class's fields.
 
     The fields in `without` are not offered, and keep their defaults.
     """

@@ -1,1 +1,1 @@
-"""One-step forecasts and filtered states, from a model's posterior draws."""
+"""Compute one-step forecasts and filtered states from a model's posterior draws."""

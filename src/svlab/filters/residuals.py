@@ -1,4 +1,4 @@
-"""Standardised residuals, and tests of what a good model leaves in them."""
+"""Compute standardised residuals, and test them for what a good model would not leave in them."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from svlab.numerics.arrays import Floats
 def standardised_residuals(
     model: Model, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data
 ) -> Floats:
-    """(y - mean) / volatility by date and series, at the posterior `means` of the parameters and `paths`.
+    """Return (y - mean) / volatility by date and series, at the posterior `means` and `paths`.
 
     `data` are as the user gave them. A model without a volatility path is scaled by its residuals' root mean
     square. A smoothed volatility has seen its own date's return, so these have thinner tails than the errors.
@@ -31,12 +31,12 @@ def standardised_residuals(
 
 
 def normal_scores(probabilities: Floats) -> Floats:
-    """Standard normal quantiles, at most about 8 in size."""
+    """Return the standard normal quantiles of the probabilities, limited to about 8 in size."""
     return ndtri(np.clip(probabilities, 1e-16, 1 - 1e-16))
 
 
 def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data, start: int = 0) -> Floats:
-    """By date from `start` on and by series: the return's place in its forecast, as a normal score.
+    """Return each return's place in its forecast as a normal score, by date from `start` on and by series.
 
     If a volatility model is right they are independent and standard normal, whatever its errors, so tests
     on them have their stated size. The parameters are held at their posterior means, or in a factor
@@ -46,7 +46,10 @@ def predictive_residuals(model: Model, draws: Mapping[str, Any], data: Data, sta
 
 
 def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:
-    """At lags 1 to `lags`: the autocorrelations, and their variances under independence. NaN is a gap."""
+    """Return the autocorrelations at lags 1 to `lags`, and their variances under independence.
+
+    NaN is a gap.
+    """
     observed = ~np.isnan(values)
     count = int(observed.sum())
     centred = np.where(observed, values - values[observed].mean(), 0.0)
@@ -57,7 +60,7 @@ def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:
 
 
 def ljung_box(values: Floats, lags: int) -> tuple[float, float]:
-    """Ljung and Box's Q and its p-value. A lag with no observed pair does not count."""
+    """Return Ljung and Box's Q and its p-value. A lag with no observed pair does not count."""
     correlation, variance = autocorrelations(values, lags)
     used = variance > 0
     statistic = float((correlation[used] ** 2 / variance[used]).sum())
@@ -65,7 +68,7 @@ def ljung_box(values: Floats, lags: int) -> tuple[float, float]:
 
 
 def residual_diagnostics(residuals: pd.DataFrame | pd.Series, lags: int = 12) -> pd.DataFrame:
-    """A row for each series: moments, Ljung-Box tests of the residuals and their squares, and Jarque-Bera."""
+    """Tabulate each series' moments, Ljung-Box tests of its residuals and their squares, and Jarque-Bera."""
     rows = {}
     for name, column in pd.DataFrame(residuals).items():
         values = column.to_numpy(dtype=np.float64)
@@ -75,7 +78,8 @@ def residual_diagnostics(residuals: pd.DataFrame | pd.Series, lags: int = 12) ->
                 f"lags must be at least 1 and fewer than the {len(observed)} residuals; got {lags}"
             )
         scores = (observed - observed.mean()) / observed.std()
-        skewness, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3
+        skewness = np.mean(scores**3)
+        kurtosis = np.mean(scores**4) - 3
         normality = len(observed) / 6 * (skewness**2 + kurtosis**2 / 4)
         row = {"count": len(observed), "mean": observed.mean(), "sd": observed.std(ddof=1)}
         row |= {"skewness": skewness, "excess_kurtosis": kurtosis}

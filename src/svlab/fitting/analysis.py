@@ -1,4 +1,4 @@
-"""A fit with the forecasts and risk figures that are printed, stored and reported with it."""
+"""Add to a fit the forecasts and risk figures that are printed, stored and reported with it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,7 @@ _CHECKED_DATES = 500
 
 @dataclass(frozen=True)
 class ForecastRequest:
-    """What to forecast. `position` is the money held in each series, or by name in some of them."""
+    """A request for forecasts. `position` is the money held in each series, or by name in some of them."""
 
     horizon: int = 10
     levels: Sequence[float] = (0.01, 0.05)
@@ -36,7 +36,7 @@ class ForecastRequest:
     x: Any = None
     seed: int | None = None
     holdings: "Holdings | None" = field(default=None, compare=False)
-    """How a file gave the position, if one did."""
+    """The record of how the position was read from a file, if it was."""
     scenario: Mapping[str, float] | None = None
     """The moves of some series over the horizon, in percent of their prices."""
 
@@ -56,7 +56,8 @@ class ForecastRequest:
 
         whole_number("horizon", self.horizon, 1, 5_000)
         tail_probabilities(self.levels)
-        series, amounts = [name for model in models for name in model.series], self.position
+        series = [name for model in models for name in model.series]
+        amounts = self.position
         for name, amount in (amounts if isinstance(amounts, Mapping) else {series[0]: amounts}).items():
             if name not in series:
                 raise unknown("series in the position", name, series)
@@ -73,7 +74,7 @@ class ForecastRequest:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`forecast` is indexed by series and horizon, and `risk` by level too. Both may be None."""
+    """A fit with its `forecast`, by series and horizon, and its `risk`, by level too. Either may be None."""
 
     posterior: Posterior
     request: ForecastRequest
@@ -81,7 +82,7 @@ class Analysis:
     risk: pd.DataFrame | None = None
     forecast_warnings: tuple[str, ...] = ()
     contributions: pd.DataFrame | None = None
-    """Those of a portfolio's positions to its risk."""
+    """The contributions of a portfolio's positions to its risk."""
     scenario: pd.DataFrame | None = None
     betas: pd.DataFrame | None = None
     """The betas against the series that the request's scenario moves."""
@@ -112,7 +113,8 @@ class Analysis:
 
         Where the model's page sets a limit, they are the riskiest few, among those held if any are.
         """
-        series, most = self.posterior.model.series, self.posterior.model.parts.page.most_series
+        series = self.posterior.model.series
+        most = self.posterior.model.parts.page.most_series
         if not most or self.risk is None:
             return series
         worst = self.risk["value_at_risk"].groupby(level=0).max()
@@ -122,14 +124,17 @@ class Analysis:
 
     @property
     def listed_risk(self) -> pd.DataFrame | None:
-        """The rows of `risk` that a reader is shown. Under a limit, a portfolio's stand alone."""
+        """The rows of `risk` that a reader is shown.
+
+        Under a limit on series, only a portfolio's are shown.
+        """
         if self.risk is None or not self.posterior.model.parts.page.most_series:
             return self.risk
         return self.risk.loc[[self.risk.index[-1][0]] if self.has_portfolio else list(self.listed)]
 
     @cached_property
     def checks(self) -> pd.DataFrame | None:
-        """The tests of the recent residuals, unless there are too few."""
+        """The tests of the recent residuals, or None if there are too few."""
         if self.posterior.y.tail(_CHECKED_DATES).count().min() <= 4 * LAGS:
             return None
         try:
@@ -154,20 +159,20 @@ class Analysis:
 def risk_by_series(
     futures: "Forecast", levels: Any, held: Mapping[str, float | None], unit: str | None
 ) -> pd.DataFrame:
-    """The risk of each series alone, in money too where an amount is `held`."""
+    """Return the risk of each series alone, in money too where an amount is `held`."""
     from svlab.forecasting import forecast
 
     return forecast.risk_by_series(futures, levels, held, unit)
 
 
 def all_risks(analyses: Sequence[Analysis], listed: bool = False) -> pd.DataFrame | None:
-    """The risk tables of those that have one, end to end, or only their `listed` rows."""
+    """Return the fits' risk tables joined into one, or only their `listed` rows."""
     risks = [each.listed_risk if listed else each.risk for each in analyses if each.risk is not None]
     return pd.concat(risks) if risks else None
 
 
 def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:
-    """The answer to the question, or an `InputError`. `risk_only` saves making the table by horizon."""
+    """Make the requested forecasts, or raise an `InputError`. `risk_only` skips the table by horizon."""
     series = posterior.model.series
     forecaster_of(posterior.model)
     if exogenous(posterior.model) and request.x is None:
@@ -177,7 +182,7 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
         )
     with collected_warnings() as found:
         futures = posterior.futures(request.horizon, request.x, request.seed)
-        held = {name: amount for name in series if (amount := request.held(name))}
+        held = {name: request.held(name) for name in series if request.held(name)}
         if held and not posterior.model.takes.returns:
             raise InputError(f"a position needs a model of returns, which {posterior.model.name} is not")
         risk = contributions = None
@@ -205,7 +210,7 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
 
 
 def analyse(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:
-    """As `forecast_for`, but a fit that cannot be forecast is still worth reporting."""
+    """Return what `forecast_for` does, but with a warning in place of an error if no forecast is possible."""
     if not posterior.model.parts.volatility_paths:
         return Analysis(posterior, request)
     try:

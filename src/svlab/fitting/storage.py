@@ -1,4 +1,4 @@
-"""A fit as Parquet files that pandas, polars and R read without svlab."""
+"""Store a fit as Parquet files that pandas, polars and R can read without svlab."""
 
 import dataclasses
 import hashlib
@@ -40,11 +40,11 @@ _UNSCREENED = (
     "misprinted high or low as it stood. Its risk may be wrong. Fit the data again."
 )
 _CHECK = "Check: "
-"""In the stored `source`, it marks the reader's warnings."""
+"""The prefix that marks the reader's warnings among the stored lines of `source`."""
 
 
 def _storable(index: pd.Index) -> pd.Index:
-    """The index, as text if Parquet has no type for its labels."""
+    """Return the index, as text if Parquet has no type for its labels."""
     try:
         pa.table(pd.DataFrame(index=index))
     except (pa.ArrowException, ValueError, TypeError):
@@ -53,10 +53,11 @@ def _storable(index: pd.Index) -> pd.Index:
 
 
 def write_posterior(posterior: Posterior, folder: Path) -> None:
-    """Write the files. Each names the same digest of the draws, so that files of two fits cannot be mixed."""
+    """Write a fit's files. All carry one digest of the draws, so that two fits' files cannot be mixed."""
     draws = posterior.table(posterior.columns)
     shared = {"fit": hashlib.sha256(draws.to_numpy().tobytes() + posterior.data.y.tobytes()).hexdigest()}
-    provenance, truth = posterior.sample.provenance, posterior.truth
+    provenance = posterior.sample.provenance
+    truth = posterior.truth
     description = {
         "model": posterior.model.spec(),
         "model_revision": posterior.model_revision or posterior.model.revision,
@@ -77,7 +78,8 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
         "correct_tails": posterior.correct_tails,
         "screened": True,
     }
-    if sampled := posterior.sampled:
+    sampled = posterior.sampled
+    if sampled:
         description["sampled"] = {"length": sampled.length, "effective_share": sampled.effective_share}
         write_table(folder / SAMPLED, by_draw(sampled.columns), "fit sampled_draws", shared)
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
@@ -108,18 +110,21 @@ def write_request(request: ForecastRequest, folder: Path) -> None:
 
 
 def read_request(folder: Path) -> tuple[ForecastRequest, bool]:
-    """What the report in a folder forecasts, and whether it is for a position that was not recorded.
+    """Return what a folder's report forecasts, and whether it is for a position that was not recorded.
 
     The first release wrote no request, but its table of risk shows the horizon and the levels.
     """
     whole = Folder(folder).whole
-    if (file := whole / REQUEST).is_file():
+    file = whole / REQUEST
+    if file.is_file():
         asked = parse_header(file, file.read_bytes(), "request")
-        horizon, levels = asked["horizon"], tuple(asked["levels"])
+        horizon = asked["horizon"]
+        levels = tuple(asked["levels"])
         return ForecastRequest(horizon, levels, asked["position"], scenario=asked.get("scenario")), False
     try:
         risk = pd.read_csv(whole / "risk.csv")
-        horizon, levels = int(risk["horizon"].max()), tuple(map(float, risk["level"].unique()))
+        horizon = int(risk["horizon"].max())
+        levels = tuple(map(float, risk["level"].unique()))
     except (OSError, KeyError, ValueError):
         return ForecastRequest(), False
     return ForecastRequest(horizon, levels), "value_at_risk_money" in risk
@@ -133,34 +138,34 @@ def keep_request(folder: Path, staging: Path) -> None:
 
 
 def _long_table(kept: PathDraws) -> dict[str, Any]:
-    """A row for each chain, draw and date, the last by its `position`, and a column for each path."""
+    """Return draws of paths as columns, with a row for each chain, draw and date's `position`."""
     chain, place, position = np.indices(next(iter(kept.values.values())).shape, np.int32).reshape(3, -1)
     keys = {"chain": chain, "draw": kept.draws.astype(np.int32)[place], "position": position}
     return keys | {name: values.ravel() for name, values in kept.values.items()}
 
 
 def _path_draws(table: pd.DataFrame, chains: int, length: int) -> PathDraws:
-    """The inverse of `_long_table`."""
+    """Return the draws of paths in a table that `_long_table` made."""
     columns = {name: values.to_numpy().reshape(chains, -1, length) for name, values in table.items()}
     draws = columns["draw"][0, :, 0].astype(np.int64)
     return PathDraws(draws, {name: columns[name] for name in table.columns[3:]})
 
 
 def whole_folder(folder: Path) -> Path:
-    """The folder, or its backup if it or the folder around it is only partly replaced."""
+    """Return the folder, or its backup if it or the folder around it is only partly replaced."""
     outer = Folder(folder.parent).whole / folder.name
     return outer if (outer / DRAWS).is_file() and outer != folder else Folder(folder).whole
 
 
 def fits_in(folder: Path) -> list[Path]:
-    """The folder itself, or those of the fits that it holds side by side."""
+    """Return the folders of the fits that a folder holds side by side, or else the folder itself."""
     folder = whole_folder(folder)
     inner = sorted(path.parent for path in folder.glob(f"[!.]*/{DRAWS}"))
     return inner if inner and not (folder / DRAWS).is_file() else [folder]
 
 
 def read_posterior(folder: Path) -> Posterior:
-    """The fit in a folder."""
+    """Read the fit in a folder."""
     if not (folder / DRAWS).is_file():
         raise InputError(f"{folder} is not a saved fit; give a folder that `svlab fit` or Fit.save wrote")
     draws, description = read_table(folder / DRAWS, "fit draws")
@@ -179,11 +184,9 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
             raise DamagedFile(f"{folder / name} belongs to another fit than {DRAWS}; fit the data again")
         return table.to_pandas()
 
-    model, sampling, y = (
-        build_model(**description["model"]),
-        ChainSettings(**description["run"]),
-        companion(DATA),
-    )
+    model = build_model(**description["model"])
+    sampling = ChainSettings(**description["run"])
+    y = companion(DATA)
     stored = companion(PATHS) if description["paths"] else pd.DataFrame()
     paths = paths_from({column: values.to_numpy() for column, values in stored.items()})
     x = companion(REGRESSORS) if model.regressors else pd.DataFrame(index=y.index)
@@ -191,17 +194,21 @@ def _assemble(folder: Path, draws: pa.Table, description: dict[str, Any]) -> Pos
     lines = tuple(line for line in source if not line.startswith(_CHECK))
     checks = tuple(line.removeprefix(_CHECK) for line in source if line.startswith(_CHECK))
     how = tuple(ReadColumn(**each) for each in description.get("read", ()))
-    truth, kept_paths = None, description.get("path_draws")
-    if (parameters := description.get("truth")) is not None:
+    truth = None
+    kept_paths = description.get("path_draws")
+    parameters = description.get("truth")
+    if parameters is not None:
         true_paths = companion(TRUTH).items() if description["true_paths"] else ()
         truth = Simulation(Data.of(y, x), parameters, {name: path.to_numpy() for name, path in true_paths})
-    names, sampled = model.parameters + model.final_state_names, description.get("sampled")
+    names = model.parameters + model.final_state_names
+    sampled = description.get("sampled")
     if sampled:
         sampled = OriginalDraws(
             columns=by_chain(pa.table(companion(SAMPLED)), sampling.chains, names), **sampled
         )
     provenance = Provenance(description["unit"], tuple(description["files"]), lines, checks, columns=how)
-    sample, cautions = Sample(y, x, provenance), tuple(description["cautions"])
+    sample = Sample(y, x, provenance)
+    cautions = tuple(description["cautions"])
     if not description.get("screened") and sample.for_models is not sample:
         cautions += (_UNSCREENED,)
     return Posterior(

@@ -1,4 +1,4 @@
-"""Forecasts of a factor model that hold only the factors' futures.
+"""Forecast with a factor model, holding only the factors' futures in memory.
 
 A series' noise is simulated when it is needed, from a random stream of its own. So every figure comes from
 the same futures, and the memory does not grow with steps times series.
@@ -23,20 +23,22 @@ from svlab.numerics.arrays import Floats
 
 _FEWEST = 2000
 _MAX_ON_A_DATE = 4_000_000
-"""Futures times series."""
+"""The limit on futures times series."""
 _MAX_SIMULATED = 500_000_000
-"""Futures times steps times series, which sets the time."""
+"""The limit on futures times steps times series, which sets the time."""
 
 
 def _count(series: int, factors: int, horizon: int, simulations: int | None) -> int:
-    """How many futures to simulate. Many series or steps get fewer."""
+    """Return the number of futures to simulate, which is lower for many series or steps."""
     a_step = min(MAX_FORECAST_VALUES // (2 * factors + 4), _MAX_SIMULATED // series)
-    if (room := min(a_step // horizon, MAX_FORECAST_VALUES // series)) < _FEWEST:
+    room = min(a_step // horizon, MAX_FORECAST_VALUES // series)
+    if room < _FEWEST:
         raise InputError(f"the horizon is at most {a_step // _FEWEST:,} dates")
     if simulations is None:
         usual = min(SIMULATIONS, _MAX_ON_A_DATE // series, MAX_FORECAST_VALUES // (horizon * series))
         return min(room, max(_FEWEST, usual))
-    if (count := whole_number("simulations", simulations)) > room:
+    count = whole_number("simulations", simulations)
+    if count > room:
         raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
     return count
 
@@ -47,7 +49,9 @@ class FactorForecast(Forecast):
     def __init__(
         self, model: Model, draws: Mapping[str, Any], horizon: int, seed: int, simulations: int | None
     ) -> None:
-        self.series, self.horizon, self._seed = model.series, horizon, seed
+        self.series = model.series
+        self.horizon = horizon
+        self._seed = seed
         self.simulations = _count(
             len(model.series), len(factors_of(model).factor_names), horizon, simulations
         )
@@ -55,15 +59,16 @@ class FactorForecast(Forecast):
         self._rows = np.arange(self.simulations) * len(self._draws.mu) // self.simulations
         factors = range(len(model.series), len(factors_of(model).processes))
         self._variances = np.array([self._future_variances(process) for process in factors])
-        """By factor, step and future."""
+        """The factors' variances, by factor, step and future."""
         self._factors = np.array([self._normals(process, 1) for process in factors]) * np.sqrt(
             self._variances
         )
-        self._noise_sums, self._matrix = lru_cache(2)(self._sum_noises), cache(self._covariance)
+        self._noise_sums = lru_cache(2)(self._sum_noises)
+        self._matrix = cache(self._covariance)
         self._marginal = lru_cache(1)(self._simulate_series)
 
     def _normals(self, process: int, purpose: int, steps: int | None = None) -> Floats:
-        """By step and future."""
+        """Return standard normals by step and future, from the stream of one process and purpose."""
         rng = np.random.default_rng([self._seed, process, purpose])
         return rng.standard_normal((steps or self.horizon, self.simulations))
 
@@ -79,7 +84,8 @@ class FactorForecast(Forecast):
         return np.exp(path, out=path)
 
     def _simulate_series(self, column: int) -> Predictive:
-        loadings, noise = self._draws.loadings[:, column][self._rows].T, self._future_variances(column)
+        loadings = self._draws.loadings[:, column][self._rows].T
+        noise = self._future_variances(column)
         returns = np.einsum("ks,kts->ts", loadings, self._factors) + np.sqrt(noise) * self._normals(column, 1)
         variance = np.einsum("ks,kts->ts", loadings**2, self._variances) + noise
         returns = returns.T[..., None]
@@ -93,7 +99,7 @@ class FactorForecast(Forecast):
         return self._draws.covariance(*self._draws.ahead(self._draws.last, 0.0, steps))
 
     def covariance(self, horizon: int = 1) -> pd.DataFrame:
-        """The predictive covariance matrix of the returns on one future date."""
+        """Return the predictive covariance matrix of the returns on one future date."""
         return pd.DataFrame(self._matrix(self._step(horizon) + 1), self.series, self.series, copy=True)
 
     def _covariance_of_sums(self, steps: int) -> Floats:
@@ -105,17 +111,19 @@ class FactorForecast(Forecast):
         return total
 
     def _sum_noises(self, steps: int) -> Floats:
-        """The variances of the noises' sums, by series and future."""
+        """Return the variances of the noises' sums, by series and future."""
         return np.array([self._future_variances(i, steps).sum(axis=0) for i in range(len(self.series))])
 
     def _exposed(self, weights: Floats, horizon: int) -> tuple[Floats, Floats, Floats]:
-        """By factor and future: a portfolio's loading, and the variance of the sum. Then the noises'."""
-        steps, held = self._step(horizon) + 1, np.flatnonzero(weights)
+        """Return a portfolio's loadings and the variances of the factors' and the noises' sums, by future."""
+        steps = self._step(horizon) + 1
+        held = np.flatnonzero(weights)
         exposures = (weights[held] @ self._draws.loadings[:, held])[self._rows].T
         return exposures, self._variances[:, :steps].sum(axis=1), self._noise_sums(steps)
 
     def _law(self, weights: Floats, horizon: int) -> PredictiveMixture:
-        (exposures, factors, noises), held = self._exposed(weights, horizon), np.flatnonzero(weights)
+        (exposures, factors, noises) = self._exposed(weights, horizon)
+        held = np.flatnonzero(weights)
         variance = (exposures**2 * factors).sum(axis=0) + weights[held] ** 2 @ noises[held]
         return PredictiveMixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))
 

@@ -1,4 +1,4 @@
-"""Which positions make a portfolio's risk: for the next date, at the most extreme level."""
+"""Show which positions make a portfolio's risk for the next date, at the most extreme level."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -26,7 +26,7 @@ _MAX_DRAWN, _NAMED = 20, 3
 
 
 def _next(contributions: pd.DataFrame) -> tuple[pd.DataFrame, float]:
-    """The rows, largest first whether gain or loss, and their level."""
+    """Return the next date's contributions at the most extreme level, largest first, and that level."""
     rows = contributions.xs(1, level="horizon")
     level = rows.index.unique("level").min()
     rows = rows.xs(level, level="level").sort_values("share", ascending=False, key=abs)
@@ -50,13 +50,13 @@ def contribution_findings(analysis: Analysis) -> Iterator[Finding]:
 
 
 def contribution_terms(analysis: Analysis) -> str:
-    """What the views are of."""
+    """Return a phrase with the horizon and confidence of the contributions that are shown."""
     level = min(tail_probabilities(analysis.request.levels))
     return f"for the next {analysis.calendar.step} at {confidence(level)}"
 
 
 def contribution_table(analysis: Analysis, most: int) -> Table | None:
-    """The largest `most`, the rest together, and the total."""
+    """Return a table of the `most` largest contributions, the rest together, and the total."""
     if analysis.contributions is None:
         return None
     rows = _next(analysis.contributions)[0][
@@ -64,7 +64,8 @@ def contribution_table(analysis: Analysis, most: int) -> Table | None:
     ]
     shown = most if len(rows) > most + 1 else len(rows)
     body = [list(row) for row in rows[:shown].itertuples()]
-    if rest := len(rows) - shown:
+    rest = len(rows) - shown
+    if rest:
         body.append([f"{rest:,} others", *rows[shown:].sum()])
     body.append(["Total", *rows.sum()])
     total = rows["value_at_risk_money"].sum()
@@ -82,7 +83,8 @@ def contribution_table(analysis: Analysis, most: int) -> Table | None:
 
 
 def _draw(figure: "Figure", names: Sequence[str], shares: Floats, weights: Floats) -> None:
-    axes, rows = figure.add_subplot(), np.arange(len(names))
+    axes = figure.add_subplot()
+    rows = np.arange(len(names))
     axes.barh(rows - 0.18, 100 * shares, 0.36, color=COLOURS[0])
     axes.barh(rows + 0.18, 100 * weights, 0.36, color=GREY)
     axes.axvline(0, color="black", linewidth=0.5)

@@ -1,4 +1,4 @@
-"""What a fit says, in sentences for a reader who does not know the model."""
+"""Put what a fit says into sentences, for a reader who does not know the model."""
 
 import math
 from collections.abc import Iterator
@@ -35,9 +35,12 @@ def _when(index: pd.Index, label: object) -> str:
 
 
 def _latest_volatility(analysis: Analysis, series: str) -> Finding:
-    posterior, calendar = analysis.posterior, analysis.calendar_of(series)
-    table, unit = posterior.volatility(series), posterior.unit
-    path, last = table["mean"], table.iloc[-1]
+    posterior = analysis.posterior
+    calendar = analysis.calendar_of(series)
+    table = posterior.volatility(series)
+    unit = posterior.unit
+    path = table["mean"]
+    last = table.iloc[-1]
     of_variance = posterior.model.options.model_dump().get("variance_regressors", ())
     regressors = [name for name in exogenous(posterior.model) if name not in of_variance]
     subject = f"{series}'s residual, given {listing(regressors)}," if regressors else series
@@ -57,7 +60,8 @@ def _latest_volatility(analysis: Analysis, series: str) -> Finding:
 
 def _latest_state(analysis: Analysis) -> Finding:
     table = analysis.posterior.path("h")
-    path, last = table["mean"], table.iloc[-1]
+    path = table["mean"]
+    last = table.iloc[-1]
     return Finding(
         f"The latent state h of {analysis.name} {_when(path.index, path.index[-1])} "
         f"was {number(last['mean'])}.",
@@ -68,7 +72,7 @@ def _latest_state(analysis: Analysis) -> Finding:
 
 
 def latest_estimates(analysis: Analysis) -> list[Finding]:
-    """Of each series' volatility, or of the latent state if the series is not of returns."""
+    """Return findings on each series' latest volatility, or on the latent state if it is not returns."""
     model = analysis.posterior.model
     if not model.parts.volatility_paths:
         return []
@@ -80,7 +84,8 @@ def latest_estimates(analysis: Analysis) -> list[Finding]:
 
 
 def _without_correction(row: pd.Series, unit: str | None, step: str) -> str:
-    if not (dates := row.get("dates", 0)) > 0:
+    dates = row.get("dates", 0)
+    if not dates > 0:
         return ""
     return (
         f" Without the tail correction the value at risk is {sized(row['uncorrected_value_at_risk'], unit)}. "
@@ -91,14 +96,16 @@ def _without_correction(row: pd.Series, unit: str | None, step: str) -> str:
 
 def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
     """Return the finding on the next date's value at risk, at the most extreme level."""
-    unit, step = analysis.posterior.unit, analysis.calendar.step
+    unit = analysis.posterior.unit
+    step = analysis.calendar.step
     rows = risk.loc[series].loc[1]
     level = rows.index.min()
     row = rows.loc[level]
 
     def loss(name: str) -> str:
         amount = row.get(f"{name}_money", math.nan)
-        text, fraction = sized(row[name], unit), as_fraction(row[name], unit)
+        text = sized(row[name], unit)
+        fraction = as_fraction(row[name], unit)
         if not math.isnan(amount):
             return f"{rounded_money(amount)} in money (a {move_name(unit)} of {text})"
         if name == "value_at_risk" and fraction >= LARGE_LOSS:
@@ -108,7 +115,10 @@ def next_loss(analysis: Analysis, risk: pd.DataFrame, series: str) -> Finding:
         return text
 
     held = analysis.request.held(series) if series in analysis.posterior.model.series else None
-    subject = f"{money(abs(held))} held {'short ' if held < 0 else ''}in {series}" if held else series
+    subject = series
+    if held:
+        side = "short " if held < 0 else ""
+        subject = f"{money(abs(held))} held {side}in {series}"
     if held and unit == "points":
         subject = f"{money(held)} for each point of {series}"
     if series not in analysis.posterior.model.series:
@@ -128,7 +138,9 @@ def _interval(posterior: Posterior, parameter: str) -> str:
 
 def _dynamics(analysis: Analysis) -> Iterator[Finding]:
     posterior = analysis.posterior
-    summary, free, parts = posterior.summary, posterior.free, posterior.model.structure
+    summary = posterior.summary
+    free = posterior.free
+    parts = posterior.model.structure
     state, process = (
         ("volatility", "the log variance") if posterior.model.takes.returns else ("the state", "h")
     )
@@ -205,7 +217,8 @@ def misfit(analysis: Analysis) -> Iterator[Finding]:
     checks = analysis.checks
     if checks is None:
         return
-    if found := [fault for test, fault in faults.items() if checks[test].min() < 0.01 / len(checks)]:
+    found = [fault for test, fault in faults.items() if checks[test].min() < 0.01 / len(checks)]
+    if found:
         model = analysis.posterior.model
         advice = " The command svlab compare shows whether another model forecasts better."
         if model.takes.returns and not (model.multivariate or analysis.posterior.choice):
@@ -223,7 +236,7 @@ def misfit(analysis: Analysis) -> Iterator[Finding]:
 
 
 def convergence(posterior: Posterior) -> Iterator[Finding]:
-    """Said only if there is nothing to warn of, since warnings stand above the findings."""
+    """Yield a finding that the sampler converged, unless a warning above the findings says otherwise."""
     free = posterior.summary.loc[identified(posterior.model)]
     each = "identified quantity" if posterior.model.parts.unidentified else "parameter"
     if len(free) and not posterior.sampling_warnings:
@@ -236,14 +249,15 @@ def convergence(posterior: Posterior) -> Iterator[Finding]:
 
 
 def headlines(analysis: Analysis) -> Iterator[Finding]:
-    """The latest volatility and the next loss, or else the estimates."""
+    """Yield the findings on the latest volatility and the next loss, or else on the estimates."""
     posterior = analysis.posterior
     if posterior.model.parts.volatility_paths:
         yield from latest_estimates(analysis)
     elif posterior.free:
         estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())
         yield Finding(f"The posterior means for {analysis.name} are {listing(estimates, 8)}.")
-    if (risk := analysis.risk) is not None:
+    risk = analysis.risk
+    if risk is not None:
         names = list(risk.index.unique(0))
         yield from (
             next_loss(analysis, risk, name) for name in (names[-1:] if analysis.has_portfolio else names)

@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall as a table."""
+"""Show the value at risk and the expected shortfall as tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ MEASURES = {"value_at_risk": "Value at risk", "expected_shortfall": "Expected sh
 def risk_table(
     risk: pd.DataFrame, keys: Mapping[str, Sequence[Any]], columns: Mapping[str, Column], note: str = ""
 ) -> Table:
-    """The rows of `Forecast.risk` under the labels in `keys`, and those of the `columns` that they have.
+    """Return the rows of `Forecast.risk` as a table, labelled by `keys`, with the `columns` that they have.
 
     A column whose `spread` is `mcse` shows the Monte Carlo error, if there is any.
     """
@@ -53,7 +53,7 @@ def risk_table(
 
 
 def correction_table(risk: pd.DataFrame, keys: Mapping[str, Sequence[Any]], unit: str | None) -> Table | None:
-    """Those of the same rows whose tails were corrected, with the correction and without."""
+    """Return a table of the rows whose tails were corrected, with and without the correction."""
     if "adjusted_level" not in risk:
         return None
     pair = {"": "With", "uncorrected_": "Without"}
@@ -91,7 +91,8 @@ def _keys(risk: pd.DataFrame, analyses: Sequence[Analysis]) -> dict[str, list[st
 
 
 def corrections_of_fits(analyses: Sequence[Analysis]) -> Table | None:
-    if (risk := all_risks(analyses)) is None:
+    risk = all_risks(analyses)
+    if risk is None:
         return None
     table = correction_table(risk, _keys(risk, analyses), analyses[0].posterior.unit)
     return table.without_lone_key() if table and not analyses[1:] else table
@@ -123,10 +124,12 @@ def _with_shares_lost(
 
 
 def risk_of_fits(analyses: Sequence[Analysis]) -> Table | None:
-    """The table in an analyst's terms: by series, holding period and confidence."""
-    if (risk := all_risks(analyses, listed=True)) is None:
+    """Return the fits' table of risk in an analyst's terms: by series, holding period and confidence."""
+    risk = all_risks(analyses, listed=True)
+    if risk is None:
         return None
-    first, unit = analyses[0], analyses[0].posterior.unit
+    first = analyses[0]
+    unit = analyses[0].posterior.unit
     columns = {name: Column(in_units(title, unit)) for name, title in MEASURES.items()}
     if "value_at_risk_money" in risk:
         columns = {}

@@ -1,4 +1,4 @@
-"""Finding the models in a researcher's Python file."""
+"""Find the models in a researcher's Python file."""
 
 from pathlib import Path
 from types import ModuleType
