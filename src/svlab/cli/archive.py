@@ -17,18 +17,25 @@ from svlab.wording import counted, listing
 def archive(
     study: StudyName,
     to: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The zip file. By default STUDY-replication.zip.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The zip file to write. Default: STUDY-replication.zip."),
     ] = None,
     out: Out = RESULTS,
     chains: Annotated[
-        bool, typer.Option("--chains", help="Add the draws, so that no sampler need run.")
+        bool,
+        typer.Option(
+            "--chains", help="Include the stored draws, so that the reader need not run any sampler."
+        ),
     ] = False,
     without_data: Annotated[
-        bool, typer.Option("--without-data", help="Leave your data files out, but for their checksums.")
+        bool,
+        typer.Option("--without-data", help="Leave out your data files, and include only their checksums."),
     ] = False,
     include: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A further file, such as one that your code reads."),
+        typer.Option(
+            metavar="FILE", help="Another file to include, such as one that your code reads. Repeatable."
+        ),
     ] = None,
 ) -> None:
     """Pack a finished study with its code, data and software, so that one command rebuilds it elsewhere."""

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from svlab.cli.descriptions import Description
 
 _PRIOR_NOTE = (
-    "Write a prior as --prior 'phi=beta(20,1.5)', or fix a value with --prior mu=0. A normal or a Cauchy is "
-    "cut to the parameter's range, a beta is stretched over it, and a one-sided family starts at its lower "
-    "end. "
-    "`svlab list MODEL` gives a model's parameters and their defaults."
+    "Write a prior as --prior 'phi=beta(20,1.5)', or fix a value with --prior mu=0. A normal "
+    "or a Cauchy is truncated to the parameter's range, and a beta is stretched over it. A "
+    "distribution of positive numbers starts at the lower end of the range. `svlab list "
+    "MODEL` gives a model's parameters and their default priors."
 )
 
 
@@ -129,13 +129,14 @@ def catalogue(
     topic: Annotated[
         str | None,
         typer.Argument(
-            help="models, samplers, priors, datasets, kinds or keys; one model, sampler or kind; or a Python "
-            "file of your own models and samplers, which is run.",
+            help="What to list: models, samplers, priors, datasets, kinds (of table and figure) or keys "
+            "(of a study file). Or name one model, sampler or kind to describe it. Or give a Python "
+            "file, which is run, to describe your own models and samplers.",
             show_default=False,
         ),
     ] = None,
 ) -> None:
-    """List the models, samplers, priors and data sets, or a study's keys and kinds; or describe one."""
+    """List the models, samplers and other things that svlab offers, or describe one of them."""
     if topic is None:
         say("\n\n".join(describe() for describe in _OVERVIEW.values()))
     else:

@@ -46,43 +46,67 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="Prices or returns: CSV, text, Excel or Parquet, packed or not.",
+        help="Files of prices or returns: CSV, text, Excel or Parquet. They may be compressed.",
         show_default=False,
     ),
 ]
 ModelName = Annotated[
-    str, modelling("NAME", "Default: sv. See `svlab list models`, or give FILE.py.", "--model", "-m")
+    str,
+    modelling(
+        "NAME",
+        "The model: a name from `svlab list models`, or your own FILE.py. Default: sv.",
+        "--model",
+        "-m",
+    ),
 ]
 ModelToFit = Annotated[
     str,
     modelling(
         "NAME",
-        "auto chooses the best. Or see `svlab list models`, or give FILE.py. Default: sv.",
+        "The model: a name from `svlab list models`, your own FILE.py, or auto to let svlab "
+        "choose. Default: sv.",
         "--model",
         "-m",
     ),
 ]
-Mean = Annotated[Text, modelling("FORM", "zero (the default for volatility), constant, or ar1, ar2, ...")]
+Mean = Annotated[
+    Text,
+    modelling(
+        "FORM",
+        "The mean of the returns: zero, constant, or an autoregression such as ar1. Default: zero "
+        "for most volatility models.",
+    ),
+]
 Priors = Annotated[
-    Texts, modelling("NAME=LAW", "Such as `'phi=beta(20,1.5)'`, or `mu=0` to fix a value. Repeatable.")
+    Texts,
+    modelling(
+        "NAME=LAW",
+        "A parameter's prior, as in `'phi=beta(20,1.5)'`. A number fixes the parameter, as in "
+        "`mu=0`. Repeatable.",
+    ),
 ]
 Settings = Annotated[
-    Texts, modelling("NAME=VALUE", "Any other option that `svlab list NAME` shows. Repeatable.", "--option")
+    Texts,
+    modelling(
+        "NAME=VALUE",
+        "Any other option of the model or the sampler. `svlab list NAME` shows them. Repeatable.",
+        "--option",
+    ),
 ]
 Levels = Annotated[
     list[float] | None,
-    _asking("P", "The confidence of the value at risk. Default: 0.99 and 0.95. Repeatable."),
+    _asking("P", "The confidence level of the value at risk. Default: 0.99 and 0.95. Repeatable."),
 ]
 CorrectTails = Annotated[
     bool | None,
     _asking(
         None,
-        "Correct the value at risk by the model's past errors. Default: only under auto.",
+        "Correct the value at risk by the model's past errors. Default: only for the model auto.",
         "--correct-tails/--no-correct-tails",
     ),
 ]
-Seed = Annotated[int, sampling("N", "Default: 1. The same seed gives the same numbers.")]
-Cores = Annotated[int | None, sampling("N", "Default: all.")]
+Seed = Annotated[int, sampling("N", "The random seed. The same seed gives the same numbers. Default: 1.")]
+Cores = Annotated[int | None, sampling("N", "The number of cores to use. Default: all.")]
 Json = Annotated[bool, general(None, "Print the answer as one JSON object, and nothing else.", "--json")]
 Quiet = Annotated[bool, general(None, "Show no progress.", "--quiet", "-q")]
 
@@ -92,51 +116,81 @@ class DataOptions:
     """The options that say which data to take from the files, and how to read them."""
 
     column: Annotated[
-        Texts, _reading("NAME", "A name, ticker or position, or `'*'` for all. Repeatable.", "--column", "-c")
+        Texts,
+        _reading(
+            "NAME",
+            "The series to read: a column's name or position, a ticker, or `'*'` for all. Repeatable.",
+            "--column",
+            "-c",
+        ),
     ] = None
     kind: Annotated[
         Text,
         _reading(
             "WHAT",
-            "prices, log-prices, returns, simple-returns, log-returns or ratios. For a rate or a spread, "
-            "levels or changes: risk is then in its own unit.",
+            "What the column holds: prices, log-prices, returns, simple-returns, log-returns or "
+            "ratios. For a rate or a spread, give levels or changes, and the risk is then in the "
+            "column's own unit.",
         ),
     ] = None
-    unit: Annotated[Text, _reading("NAME", "Of returns: percent, fraction or basis-points.")] = None
-    raw: Annotated[bool, _reading(None, "Fit the numbers as they stand, in any unit.", "--raw")] = False
+    unit: Annotated[
+        Text, _reading("NAME", "The unit of a column of returns: percent, fraction or basis-points.")
+    ] = None
+    raw: Annotated[
+        bool, _reading(None, "Fit the column's own numbers, without turning them into returns.", "--raw")
+    ] = False
     since: Annotated[Text, _reading("DATE", "The first date to use, such as 2020 or 2020-06-30.")] = None
     until: Annotated[Text, _reading("DATE", "The last date to use.")] = None
-    date_column: Annotated[Text, _reading("NAME", "A name, a position, or none.")] = None
-    date_order: Annotated[Text, _reading("ORDER", "dmy, mdy or ymd.")] = None
-    decimal: Annotated[Text, _reading("MARK", "point or comma.")] = None
-    separator: Annotated[Text, _reading("MARK", "One character, tab or space.")] = None
-    encoding: Annotated[Text, _reading("NAME", "Such as cp1250.")] = None
-    sheet: Annotated[Text, _reading("NAME", "A workbook's sheet, by name or position.")] = None
-    missing: Annotated[
-        Text, _reading("TEXT", "A text or number that stands for no value. Part several with |.")
+    date_column: Annotated[
+        Text, _reading("NAME", "The column of dates: its name, its position, or none.")
     ] = None
-    duplicates: Annotated[Text, _reading("WHICH", "first or last: the row to keep of a repeated date.")] = (
-        None
-    )
+    date_order: Annotated[
+        Text, _reading("ORDER", "The order of day, month and year in a date: dmy, mdy or ymd.")
+    ] = None
+    decimal: Annotated[Text, _reading("MARK", "The decimal mark: point or comma.")] = None
+    separator: Annotated[
+        Text, _reading("MARK", "What separates the columns: one character, or the word tab or space.")
+    ] = None
+    encoding: Annotated[Text, _reading("NAME", "The file's text encoding, such as cp1250.")] = None
+    sheet: Annotated[Text, _reading("NAME", "The sheet of a workbook to read, by name or position.")] = None
+    missing: Annotated[
+        Text, _reading("TEXT", "A text or number that marks a missing value. Separate several with |.")
+    ] = None
+    duplicates: Annotated[
+        Text, _reading("WHICH", "Which row to keep if a date is repeated: first or last.")
+    ] = None
     date_origin: Annotated[
         Text,
         _reading(
             "NAME",
-            "Of dates that are numbers: excel, excel-1904, stata, stata-monthly, stata-quarterly, sas, "
-            "spss, r, unix, matlab, python, dotnet or julian.",
+            "If the dates are serial numbers, the system that they follow: excel, excel-1904, stata, "
+            "stata-monthly, stata-quarterly, sas, spss, r, unix, matlab, python, dotnet or julian.",
         ),
     ] = None
     member: Annotated[Text, _reading("NAME", "The file to read in a zip or tar archive.")] = None
-    gaps: Annotated[Text, _reading("WHAT", "keep or drop a return across a gap in the dates.")] = None
-    overnight: Annotated[Text, _reading("WHAT", "keep or drop a return from one session to the next.")] = None
-    splits: Annotated[Text, _reading("WHAT", "keep or drop a return that looks like a stock split.")] = None
+    gaps: Annotated[
+        Text, _reading("WHAT", "Whether to keep or drop a return that spans a gap in the dates.")
+    ] = None
+    overnight: Annotated[
+        Text, _reading("WHAT", "Whether to keep or drop a return that spans two trading sessions.")
+    ] = None
+    splits: Annotated[
+        Text, _reading("WHAT", "Whether to keep or drop a return that looks like a stock split.")
+    ] = None
     regressor: Annotated[
-        Texts, modelling("COLUMN", "A regressor or a realized variance, as it stands. Repeatable.")
+        Texts,
+        modelling(
+            "COLUMN", "A column to use unchanged, as a regressor or as a realized variance. Repeatable."
+        ),
     ] = None
     factor: Annotated[
         Texts,
         modelling(
-            "COLUMN", "A regressor that is turned into returns. Repeatable.", "--return-regressor", "--factor"
+            "COLUMN",
+            "A column of prices or returns, such as a market index, whose log returns become a "
+            "regressor. Repeatable.",
+            "--return-regressor",
+            "--factor",
         ),
     ] = None
 
@@ -202,16 +256,29 @@ class PositionOptions:
     """The options that say how much money is held."""
 
     position: Annotated[
-        Texts, _asking("[SERIES=]MONEY", "The amount held, negative if short. Repeat it for a portfolio.")
+        Texts,
+        _asking(
+            "[SERIES=]MONEY",
+            "The money held, negative if short. For a portfolio, repeat it with each series' name.",
+        ),
     ] = None
     positions: Annotated[
-        Path | None, _asking("FILE", "A portfolio: a row for each holding, with its series and money.")
+        Path | None,
+        _asking(
+            "FILE", "A file of a portfolio, with a row for each holding that gives its series and its money."
+        ),
     ] = None
     positions_columns: Annotated[
         Text,
-        _asking("NAME,MONEY[,SIDE]", "The columns of that file, by heading or position, if it does not say."),
+        _asking(
+            "NAME,MONEY[,SIDE]",
+            "Which columns of the --positions file hold the series, the money and any side (long or "
+            "short), by heading or position. Needed only if svlab cannot tell.",
+        ),
     ] = None
-    positions_sheet: Annotated[Text, _asking("NAME", "The sheet of that file, if it is a workbook.")] = None
+    positions_sheet: Annotated[
+        Text, _asking("NAME", "The sheet to read, if the --positions file is a workbook.")
+    ] = None
 
     def read(self) -> "tuple[float | dict[str, float] | None, Holdings | None]":
         """Return the money held, alone or by series, and how a file gave it if one did."""
@@ -236,18 +303,22 @@ class PositionOptions:
 class ForecastOptions(PositionOptions):
     """The options that say what to forecast."""
 
-    horizon: Annotated[int, _asking("N", "Steps ahead. Default: 10.")] = 10
+    horizon: Annotated[int, _asking("N", "The number of dates to forecast. Default: 10.")] = 10
     level: Levels = None
     scenario: Annotated[
         Texts,
         _asking(
             "SERIES=PERCENT",
-            "Give the loss if a series moves so over the horizon, as in SP500=-10, with betas and hedges. "
-            "Repeatable. `none` drops a saved scenario.",
+            "Suppose that a series moves by this much over the horizon, as in SP500=-10, and give the "
+            "loss, the betas and the hedges. Repeatable. `none` drops a saved scenario.",
         ),
     ] = None
     future: Annotated[
-        Texts, _asking("NAME=VALUES", "A regressor's future values, with commas, or one for all steps.")
+        Texts,
+        _asking(
+            "NAME=VALUES",
+            "A regressor's future values, separated by commas, or one value for every date. Repeatable.",
+        ),
     ] = None
 
     def request(self, seed: int | None = None) -> "ForecastRequest":

@@ -49,7 +49,7 @@ def _or_only(folder: "Store") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        warn([f"{error}. Only what is in {folder.folder} counts."])
+        warn([f"{error}. Only the runs in {folder.folder} are used."])
 
 
 @contextmanager
@@ -101,11 +101,14 @@ def status(
     studies: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[STUDY]...", help="Study files, folders or s3:// addresses. By default all in --out."
+            metavar="[STUDY]...",
+            help="Study files, folders or s3:// addresses. Default: every study in the --out folder.",
         ),
     ] = None,
     out: Out = RESULTS,
-    every: Annotated[bool, typer.Option("--all", help="List every run.")] = False,
+    every: Annotated[
+        bool, typer.Option("--all", help="List every run, including the finished ones.")
+    ] = False,
 ) -> None:
     """List the runs that are done, running, failed and pending. The exit status is 1 if any failed."""
     from svlab.study.store import FAILED, Store
@@ -161,7 +164,7 @@ def fetch(
     address: Annotated[str, typer.Argument(help="The study in its store: s3://BUCKET/FOLDER/STUDY.")],
     out: Out = RESULTS,
 ) -> None:
-    """Bring a study from object storage to a local folder. Files that are there already are not fetched."""
+    """Download a study from object storage. Files that you already have are skipped."""
     with _fetched(address, out) as (store, count):
         say(f"Fetched {counted(count, 'file')} to {store.folder}")
 
@@ -187,7 +190,12 @@ def report(
     study: StudyName,
     out: Out = RESULTS,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace the results even if runs behind them have gone.")
+        bool,
+        typer.Option(
+            "--force",
+            help="Replace the summary and the report even if some of the runs that they used are now "
+            "missing.",
+        ),
     ] = False,
 ) -> None:
     """Build a study's summary, tables and figures from the runs that have finished. No sampler runs.

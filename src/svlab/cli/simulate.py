@@ -31,26 +31,37 @@ def simulate(
         int, general("N", "The number of observations. Default: 1000.", "--length", "-n")
     ] = 1000,
     out: Annotated[
-        Path | None, general("FILE", "A new CSV file. Default: standard output.", "--out", "-o")
+        Path | None,
+        general(
+            "FILE",
+            "The CSV file to write, which must not exist yet. Default: standard output.",
+            "--out",
+            "-o",
+        ),
     ] = None,
     paths: Annotated[
-        bool, general(None, "Add the true volatility and other latent paths.", "--paths")
+        bool, general(None, "Add columns with the true volatility and the other latent paths.", "--paths")
     ] = False,
-    seed: Annotated[int, general("N", "Default: 1.")] = 1,
+    seed: Annotated[int, general("N", "The random seed. Default: 1.")] = 1,
     model: options.ModelName = "sv",
     parameter: Annotated[
         Texts,
         modelling(
             "NAME=VALUE",
-            "Such as `phi=0.95`. The others get typical values. Repeatable.",
+            "A parameter's true value, as in `phi=0.95`. The other parameters get typical values. "
+            "Repeatable.",
             "--parameter",
             "-p",
         ),
     ] = None,
     mean: options.Mean = None,
     option: options.Settings = None,
-    series: Annotated[Texts, modelling("NAME", "A series' name. Repeat it for a model of several.")] = None,
-    regressor: Annotated[Texts, modelling("NAME", "A standard normal regressor. Repeatable.")] = None,
+    series: Annotated[
+        Texts, modelling("NAME", "The name of the series. Repeat it for a model of several series.")
+    ] = None,
+    regressor: Annotated[
+        Texts, modelling("NAME", "Add a regressor of this name, made of standard normal noise. Repeatable.")
+    ] = None,
 ) -> None:
     """Simulate data from a model. Fit them with `svlab fit FILE --raw`."""
     from svlab.fitting.simulation import simulate_with

@@ -13,7 +13,7 @@ from svlab.storage.folders import create
 def init(
     file: Annotated[Path, typer.Argument(help="The study file to create.")] = Path("study.yaml"),
 ) -> None:
-    """Write a commented study to start from."""
+    """Write an example of a study file, with comments, for you to edit."""
     target = file if file.suffix in (".yaml", ".yml") else Path(f"{file}.yaml")
     create(target, Path(__file__).with_name("starter.yaml").read_bytes())
     say(f"Wrote {target}. Edit it, then run: svlab run {shlex.quote(str(target))}")

@@ -12,11 +12,22 @@ from svlab.cli.profiles import find_profile
 from svlab.cores import core_count
 from svlab.errors import InputError
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds a folder for each study.")]
-Scale = Annotated[Literal["quick", "full"], typer.Option(help="`full` ignores the study's `quick` settings.")]
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder of results. Each study has a subfolder in it.")
+]
+Scale = Annotated[
+    Literal["quick", "full"],
+    typer.Option(
+        help="quick uses the smaller settings under the study's `quick` keys, and full ignores them."
+    ),
+]
 Profile = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="dask, slurm, cluster, s3, or a Snakemake profile's folder."),
+    typer.Option(
+        metavar="NAME",
+        help="Where the jobs run: dask, slurm, cluster, s3, or the folder of a Snakemake profile. "
+        "Default: on this machine.",
+    ),
 ]
 StoreAddress = Annotated[
     str | None,
@@ -107,19 +118,22 @@ def run(
         list[str],
         typer.Argument(
             metavar="STUDY... [-- SNAKEMAKE OPTIONS]",
-            help="Study files, or the names of studies that svlab ships.",
+            help="Study files, or the names of studies that come with svlab. Anything after `--` goes to "
+            "Snakemake.",
         ),
     ],
-    cores: Annotated[int | None, typer.Option(min=1, help="By default, all that are allowed.")] = None,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="The number of cores to use. Default: all.")
+    ] = None,
     out: Out = RESULTS,
     profile: Profile = None,
     store: StoreAddress = None,
     scale: Scale = "quick",
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check the study and estimate its cost.")
+        bool, typer.Option("--dry-run", help="Only check the study and estimate its cost.")
     ] = False,
 ) -> None:
-    """Run a study: the chains that are missing, then its summary, tables, figures and report."""
+    """Run a study, and write its summary, tables, figures and report. Finished runs are not repeated."""
     from svlab.study.jobs.driver import study_file
 
     names, passed = split_arguments(arguments)

@@ -53,20 +53,31 @@ class ReadOptions(BaseModel):
 
     kind: Kind | None = Field(default=None, description="What the column holds.")
     unit: Unit | None = Field(default=None, description="The unit of a column of returns.")
-    date_column: str | None = Field(default=None, description="Name or position of the dates, or 'none'.")
-    date_order: DateOrder | None = Field(default=None, description="How to read a date like 01/02/03.")
+    date_column: str | None = Field(
+        default=None, description="The name or position of the column of dates, or `none`."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in a date like 01/02/03."
+    )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    separator: str | None = Field(default=None, description="One character, 'tab' or 'space'.")
+    separator: str | None = Field(
+        default=None, description="What separates the columns: one character, `tab` or `space`."
+    )
     encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")
-    sheet: str | None = Field(default=None, description="Name or position of a workbook's sheet.")
+    sheet: str | None = Field(
+        default=None, description="The name or position of the sheet to read in a workbook."
+    )
     missing: str | None = Field(
-        default=None, description="Further texts or numbers that stand for no value, parted by |, or <=0."
+        default=None,
+        description="More texts or numbers that mark a missing value, separated by |. `<=0` marks every "
+        "value that is not positive.",
     )
     duplicates: Literal["first", "last"] | None = Field(
         default=None, description="Which of the rows that share a date to keep."
     )
     date_origin: DateOrigin | None = Field(
-        default=None, description="The program whose dates are these numbers; also sas and r."
+        default=None,
+        description="If the dates are serial numbers, the system that they follow. `sas` and `r` work too.",
     )
     member: str | None = Field(default=None, description="The file to read in a zip or tar archive.")
     gaps: Treatment | None = Field(
