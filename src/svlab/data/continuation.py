@@ -1,4 +1,4 @@
-"""Later data joined to earlier data: what is new, what was revised, and what cannot be the same series."""
+"""Join later data to a fit's data, find what is new or revised, and refuse data of another series."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,28 +16,31 @@ from svlab.numerics.arrays import Floats
 from svlab.wording import counted, listing
 
 _ROUNDING, _OTHER = 0.01, 0.1
-"""As shares of a typical value: a difference that is only rounding, and one that suggests another series."""
+"""A difference that is only rounding, and one that suggests another series, as shares of a typical value."""
 _LATER = "Latest rows: "
 _ENOUGH = 5
-"""The shared dates that tell a revision from another series."""
-WILD, _ABSURD, _FAINT, _RECENT = 10.0, 40.0, 0.04, 60
-"""Sizes of new returns, as multiples of the root mean square of so many before them."""
+"""The number of shared dates that is needed to tell a revision from another series."""
+WILD = 10.0
+_ABSURD = 40.0
+_FAINT = 0.04
+_RECENT = 60
+"""The first three are sizes of new returns, in root mean squares of the `_RECENT` returns before them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Continued:
-    """The whole `sample`, with `added` new dates at its end."""
+    """The joined `sample`, which has `added` new dates at its end."""
 
     sample: Sample
     added: int
     revised: pd.Index
-    """The earlier dates whose values changed, or that came or went."""
+    """The earlier dates whose values changed, or that were added or removed."""
     warnings: tuple[str, ...]
-    """What could not be checked in the new dates."""
+    """The doubts about the new dates that a user should check."""
 
 
 def _named(old: pd.DataFrame, new: pd.DataFrame, stem: str) -> pd.DataFrame:
-    """The new table's columns under the old names. Columns without names of their own go by position."""
+    """Return the new table with the old table's column names. Unnamed columns are matched by position."""
     if set(old) <= set(new):
         return new[list(old)]
 
@@ -53,16 +56,20 @@ def _named(old: pd.DataFrame, new: pd.DataFrame, stem: str) -> pd.DataFrame:
 
 
 def _typical(values: Floats) -> float:
-    """The median distance from the median, of the values that are not the median."""
+    """Return the median distance from the median, leaving out the values that equal the median."""
     known = values[~np.isnan(values)]
     away = np.abs(known - np.median(known)) if known.size else known
     return float(np.median(away[away > 0])) if away.any() else 0.0
 
 
 def _check_shared(name: str, old: Floats, new: Floats, typical: float) -> bool:
-    """Whether values on the same dates show that the series is the same. Refuses them if they deny it."""
+    """Return whether the values on shared dates confirm that two series are the same.
+
+    Raise an `InputError` if they show another series or another unit.
+    """
     both = ~np.isnan(old + new) & ((old != 0) | (new != 0))
-    old, new = old[both], new[both]
+    old = old[both]
+    new = new[both]
     apart = np.abs(new - old) > _OTHER * np.minimum(typical, np.maximum(np.abs(old), _OTHER * typical))
     if not len(old):
         return False
@@ -88,7 +95,7 @@ def _check_shared(name: str, old: Floats, new: Floats, typical: float) -> bool:
 
 
 def relative_sizes(old: pd.Series, new: pd.Series) -> pd.Series:
-    """Of each new return that is not zero: its size over the root mean square of those just before it."""
+    """Return the size of each nonzero new return, over the root mean square of the returns before it."""
     moves = [each[each.abs() > 0].abs() for each in (old, new)]
     squares = pd.Series(np.concatenate([moves[0].to_numpy()[-_RECENT:], moves[1]]) ** 2)
     usual = np.sqrt(squares.rolling(_RECENT, 1).mean().shift().to_numpy())
@@ -96,7 +103,7 @@ def relative_sizes(old: pd.Series, new: pd.Series) -> pd.Series:
 
 
 def _check_unit(old: pd.Series, new: pd.Series) -> list[str]:
-    """Refuse new returns that begin far larger or smaller than the old ones end."""
+    """Refuse new returns that start far larger or smaller than the last old ones, and return any warning."""
     moves = new[new.abs() > 0].abs().head(20)
     if not len(moves):
         return []
@@ -112,7 +119,8 @@ def _check_unit(old: pd.Series, new: pd.Series) -> list[str]:
 
 
 def _wild_moves(old: pd.Series, new: pd.Series) -> list[str]:
-    if not (sizes := relative_sizes(old, new)).max() > WILD:
+    sizes = relative_sizes(old, new)
+    if not sizes.max() > WILD:
         return []
     return [
         f"{old.name} is {new[sizes.idxmax()]:.4g} {label(sizes.idxmax())}, which is {sizes.max():,.0f} times "
@@ -121,7 +129,10 @@ def _wild_moves(old: pd.Series, new: pd.Series) -> list[str]:
 
 
 def _revised(old: pd.DataFrame, new: pd.DataFrame) -> pd.Index:
-    """Among the dates that the new table spans, those on which it says something else. NaN says nothing."""
+    """Return the dates within the new table's span on which it differs from the old.
+
+    A new NaN is no change.
+    """
     shared = new.reindex(old.index)
     limits = [_ROUNDING * _typical(np.diff(column.to_numpy())) for _, column in old.items()]
     changed = ((shared - old).abs() > limits) | (old.isna() & shared.notna())
@@ -131,7 +142,7 @@ def _revised(old: pd.DataFrame, new: pd.DataFrame) -> pd.Index:
 
 
 def _by_range(table: pd.DataFrame, ends: Sequence[str]) -> pd.DataFrame:
-    """With one column for the ratio of the high and the low, which a split or a dividend leaves alone."""
+    """Replace the columns of the high and the low by their ratio, which splits and dividends leave alone."""
     if not ends:
         return table
     high, low = ends
@@ -139,7 +150,7 @@ def _by_range(table: pd.DataFrame, ends: Sequence[str]) -> pd.DataFrame:
 
 
 def _screened_last(table: pd.DataFrame, ends: Sequence[str], count: int) -> pd.DataFrame:
-    """A stale or misprinted high or low in the last rows shows only beside the rows before them."""
+    """Blank any stale or misprinted high and low in the last `count` rows, judged by the rows before them."""
     high, low = table[list(ends)].to_numpy().T
     usable = screened(high, low, high, table.iloc[:, 0].to_numpy(), table.index)["High"].notna().to_numpy()
     kept = usable | (np.arange(len(table)) < len(table) - count)
@@ -147,13 +158,15 @@ def _screened_last(table: pd.DataFrame, ends: Sequence[str], count: int) -> pd.D
 
 
 def _joined(old: pd.DataFrame, new: pd.DataFrame, index: pd.Index, revise: bool) -> pd.DataFrame:
-    old, new = old.reindex(index), new.reindex(index)
+    old = old.reindex(index)
+    new = new.reindex(index)
     return new.fillna(old) if revise else old.fillna(new)
 
 
 def _counterpart(column: ReadColumn, old: Sample, new: Sample) -> ReadColumn | None:
     """Return how the old data's version of a new column was read, if it came from a file."""
-    earlier, later = old.provenance.columns, new.provenance.columns
+    earlier = old.provenance.columns
+    later = new.provenance.columns
     if len(earlier) == len(later) == 1:
         return earlier[0]
     alike = [each for each in earlier if each.name == column.name]
@@ -167,7 +180,8 @@ def _counterpart(column: ReadColumn, old: Sample, new: Sample) -> ReadColumn | N
 def _check_identifiers(old: Sample, new: Sample) -> None:
     """Refuse new data that were read from the rows of another ticker."""
     for column in new.provenance.columns:
-        if earlier := _counterpart(column, old, new):
+        earlier = _counterpart(column, old, new)
+        if earlier:
             check_same_series(
                 earlier.identifiers, column.identifiers, "confirm that with `svlab update --column {new}`"
             )
@@ -186,17 +200,21 @@ def _with_identifiers_kept(old: Sample, new: Sample) -> Provenance:
 
 
 def _provenance(old: Sample, new: Sample, whole: pd.Index) -> Provenance:
-    """That of the new data if they hold the whole history, and else that of both."""
-    first, later = old.provenance, _with_identifiers_kept(old, new)
+    """Return the provenance of the new data if they hold the whole history, and otherwise that of both."""
+    first = old.provenance
+    later = _with_identifiers_kept(old, new)
     if later.lines and len(new.y) >= len(whole):
         return replace(later, unit=first.unit or later.unit).within(whole)
     lines = [line for line in first.lines if not line.startswith(_LATER)]
-    lines += [_LATER + listing(later.files) if later.files else _LATER + "given in Python"] if lines else []
+    if lines:
+        lines.append(_LATER + (listing(later.files) if later.files else "given in Python"))
     return replace(Provenance.merged([first, later]), lines=tuple(lines), files=first.files)
 
 
 def continued(old: Sample, new: Sample, of_returns: bool = True, ends: Sequence[str] = ()) -> Continued:
-    """Join data that go on from `old`. They may repeat any of its last dates, or all of them.
+    """Join `new` data to the `old` data that they continue.
+
+    The new data may repeat any of the last old dates, or all of them.
 
     `ends` name the two regressors, if any, that hold the high and the low as the reader screens them.
     """
@@ -204,14 +222,17 @@ def continued(old: Sample, new: Sample, of_returns: bool = True, ends: Sequence[
     units = old.provenance.unit, new.provenance.unit
     if all(units) and units[0] != units[1]:
         raise InputError(f"the fit's returns are in {units[0]}, and the new ones in {units[1]}; convert them")
-    y, x = _named(old.y, new.y, "y"), _named(old.x, new.x, "x") if old.x.shape[1] else new.x.iloc[:, :0]
+    y = _named(old.y, new.y, "y")
+    x = _named(old.x, new.x, "x") if old.x.shape[1] else new.x.iloc[:, :0]
     if np.isinf(y.to_numpy()).any():
         raise InputError("the new data have an infinite value; correct it, or mark it missing with NaN")
     (earlier, later), labels, warnings = aligned(old.y, y)
-    before, after = old.table.set_axis(earlier), pd.concat([y, x], axis=1).set_axis(later).loc[earlier[0] :]
+    before = old.table.set_axis(earlier)
+    after = pd.concat([y, x], axis=1).set_axis(later).loc[earlier[0] :]
     if not len(after):
         raise InputError(f"the new data end before the fit's begin, {label(old.y.index[0])}")
-    shared, fresh = after.reindex(earlier), after[after.index > earlier[-1]]
+    shared = after.reindex(earlier)
+    fresh = after[after.index > earlier[-1]]
     same = {
         name: _check_shared(
             name, before[name].to_numpy(), shared[name].to_numpy(), _typical(values.to_numpy())
@@ -231,7 +252,8 @@ def continued(old: Sample, new: Sample, of_returns: bool = True, ends: Sequence[
             if not (same[name] or all(units)):
                 warnings += _check_unit(before[name], fresh[name])
             warnings += _wild_moves(before[name], fresh[name])
-        if len(empty := fresh.index[fresh[list(old.y)].isna().all(axis=1)]):
+        empty = fresh.index[fresh[list(old.y)].isna().all(axis=1)]
+        if len(empty):
             warnings.append(f"The new data have no value {label(empty[0])}, so that date counts as missing.")
     index = earlier.append(fresh.index)
     if len(revised):

@@ -41,7 +41,7 @@ def date_doubts(spacing: Spacing, present: NDArray[np.bool_]) -> Iterator[Doubt]
         yield Doubt("gaps", gaps + 1, f"has {'gaps' if len(gaps) > 1 else 'a gap'} in its dates, {named}")
     if len(spacing.starts) > 1:
         row = spacing.starts[-1] + 1
-        (old, new) = map(step_name, spacing.steps[-2:])
+        old, new = map(step_name, spacing.steps[-2:])
         text = (
             f"changes its spacing from {old}s to {new}s on {spelt(times[row])}, "
             "so its returns are not over equal times"

@@ -1,4 +1,4 @@
-"""Later rows from files, read as the earlier ones were.
+"""Read later rows from files in the way that a fit's own data were read.
 
 A file of one or two rows shows neither what its numbers are nor how its dates are spelt, and its first price
 makes no return. So what was found in the first file, and its last price, are used for the next.
@@ -32,7 +32,7 @@ from svlab.errors import InputError
 from svlab.wording import listing
 
 _SUSPECT, _OTHER_PRICE = 6.0, 0.05
-"""A first return that is doubtful, in recent sizes, and a change of the last price that is no dividend."""
+"""The limits for a doubtful first return, in recent sizes, and for a price change that is no dividend."""
 NO_OVERLAP = (
     "The new rows start after the fit's last price. If the prices are adjusted for dividends, give rows that "
     "overlap the fit's, since new rows alone cannot show an adjustment."
@@ -45,32 +45,39 @@ _COLUMN_LINE = re.compile(
 
 @dataclass(frozen=True)
 class Overrides:
-    """What a user says of the new files: the column of each series, and options of the reader."""
+    """The columns and the reader's options that a user gives for the new files."""
 
     columns: Sequence[str] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
 def _described(provenance: Provenance) -> list[ReadColumn]:
-    """From the account of how they were read, for fits that were stored with nothing else."""
-    text, file, found = "\n".join(provenance.lines), "", []
+    """Recover how each column was read from the provenance's text, for fits that stored nothing more."""
+    text = "\n".join(provenance.lines)
+    file = ""
+    found = []
     options = {"decimal": ","} if "decimal comma" in text else {}
-    if order := re.search(r"; (day|month) first", text):
+    order = re.search(r"; (day|month) first", text)
+    if order:
         options["date_order"] = f"{order[1]}-first"
     for line in provenance.lines:
         if line.startswith("File: "):
             file = max((name for name in provenance.files if line[6:].startswith(name)), key=len, default="")
-        elif match := _COLUMN_LINE.match(line):
-            name, kind, unit = (
-                ast.literal_eval(match[1]),
-                *(x and x.replace(" ", "-") for x in match.groups()[1:]),
-            )
+            continue
+        match = _COLUMN_LINE.match(line)
+        if match:
+            name = ast.literal_eval(match[1])
+            kind = match[2].replace(" ", "-")
+            unit = match[3].replace(" ", "-") if match[3] else None
             found.append(ReadColumn(file, name, name, None if kind == "values" else kind, unit, options))
     return found
 
 
 def _column_of(name: str, columns: Sequence[ReadColumn]) -> ReadColumn | None:
-    """With several files, a series is named after its file."""
+    """Return how the series with this name was read, if it came from a file.
+
+    It may be named after its file.
+    """
     for column in columns:
         stems = [*file_labels([Path(column.file or ".")]), column.file]
         if name in (column.name, *stems, *(f"{stem} {column.name}" for stem in stems)):
@@ -79,8 +86,9 @@ def _column_of(name: str, columns: Sequence[ReadColumn]) -> ReadColumn | None:
 
 
 def _last_price(column: ReadColumn, old: pd.Series) -> float | None:
-    """The file's last price, if the old returns end on it."""
-    if column.last is None or (end := old.last_valid_index()) is None:
+    """Return the last price of the fit's file, or None unless the old returns end on that price."""
+    end = old.last_valid_index()
+    if column.last is None or end is None:
         return None
     date, price, move = column.last
     if isinstance(end, pd.Timestamp):
@@ -93,20 +101,26 @@ def _last_price(column: ReadColumn, old: pd.Series) -> float | None:
 
 
 def _price_before(pick: Pick, column: ReadColumn, old: pd.Series) -> tuple[float | None, list[str]]:
-    """The price before the file's first, unless the file reaches back to the old data. And any warnings."""
-    values, price = pick.part.numbers(pick.column).values, _last_price(column, old)
+    """Return the price before the file's first one, and any warnings.
+
+    The price is None if the file reaches back into the old data, and so does not need it.
+    """
+    values = pick.part.numbers(pick.column).values
+    price = _last_price(column, old)
     prices = pd.Series(values, pick.part.timeline.index).dropna()
     if prices.empty:
         return None, []
     logs = np.log(prices.abs().where(prices != 0)) if column.kind == "prices" else prices
     scale = _scale(column)
-    first, end = prices.index[0], old.index[-1]
+    first = prices.index[0]
+    end = old.index[-1]
     if isinstance(end, pd.Timestamp) and isinstance(first, pd.Timestamp):
         end = pd.Timestamp(column.last[0]) if price is not None and column.last else end.tz_localize(None)
         overlaps = first <= end
     else:
         repeats = np.isclose(scale * logs.diff(), old.iloc[-1], 1e-9, 0).any() and old.iloc[-1] != 0
-        overlaps, end = len(prices) > len(old) or prices.iloc[0] == price or repeats, None
+        overlaps = len(prices) > len(old) or prices.iloc[0] == price or repeats
+        end = None
     if price is None:
         if overlaps:
             return None, []
@@ -157,14 +171,18 @@ def _replaces_last_row(dates: pd.Index, first: Any) -> bool:
 
 
 def _holidays(dates: pd.Index, first: Any) -> list[str]:
-    """A row that is lacking would pass for a holiday, and put two days' moves into one return."""
+    """Return a warning if trading days lie between the fit's last date and the `first` new one.
+
+    A missing row would otherwise pass for a holiday, and put two days' moves into one return.
+    """
     if not isinstance(dates, pd.DatetimeIndex) or not isinstance(first, pd.Timestamp):
         return []
     recent = dates[-60:].tz_localize(None)
     if np.median(np.diff(recent)) != pd.Timedelta(days=1):
         return []
     between = pd.date_range(recent[-1], first, inclusive="neither")
-    if not (days := [str(day.date()) for day in between if day.day_of_week in recent.day_of_week]):
+    days = [str(day.date()) for day in between if day.day_of_week in recent.day_of_week]
+    if not days:
         return []
     return [
         f"The market was taken as closed on {listing(days)}; if it was open, update with the whole history"
@@ -209,18 +227,20 @@ def _read(
     opened: dict[Any, OpenFile],
     asked: str | None,
 ) -> tuple[Sample, list[str]]:
-    """One column, under the name that it has in the old data, and the doubts about how the two join."""
+    """Read one column under its name in the old data, and return it with any doubts about the join."""
     options = ReadOptions.of({**column.options, **given, "kind": None, "unit": None})
     if (path, options) not in opened:
         opened[path, options] = OpenFile(path, options)
         if opened[path, options].is_undated and is_dated(old.index) and not options.date_column:
             with suppress(InputError):  # A row or two do not show that numbers such as 202108 are dates.
                 opened[path, options] = OpenFile(path, options.model_copy(update={"date_column": "1"}))
-    file, kind = opened[path, options], given.get("kind", column.kind)
+    file = opened[path, options]
+    kind = given.get("kind", column.kind)
     pick = _pick(file, column, asked, raw=kind is None)
     renaming = _renaming(file, pick, column, asked)
     if kind is None:
-        (table, provenance), bars = read_raw(file, [pick]), None
+        table, provenance = read_raw(file, [pick])
+        bars = None
         doubts: list[str] = []
     else:
         unit = given.get("unit", column.unit if kind == column.kind else None)
@@ -231,7 +251,8 @@ def _read(
             if before is None and kind in LEVEL_KINDS and _makes_no_return(pick):
                 return Sample(old.tail(1).to_frame(), pd.DataFrame(index=old.index[-1:])), doubts
         reading = as_returns(file, [pick._replace(part=replace(pick.part, options=pinned, before=before))])
-        table, bars = reading.returns, reading.highs_and_lows(pick.name)
+        table = reading.returns
+        bars = reading.highs_and_lows(pick.name)
         provenance = reading.provenance
         if before is not None and _replaces_last_row(old.index, table.index[0]):
             # Rows that span the provisional one and lack it are a revision, which drops it.
@@ -254,7 +275,7 @@ def _read(
 
 
 def _makes_no_return(pick: Pick) -> bool:
-    """Whether, with no price before them, the rows have too few."""
+    """Return whether the column has fewer than the two prices that a return needs."""
     return int((~np.isnan(pick.part.numbers(pick.column).values)).sum()) <= 1
 
 
@@ -266,20 +287,22 @@ def _side_by_side(parts: Sequence[Sample]) -> Sample:
 
 
 def files_of(sample: Sample) -> set[str]:
-    """The names of the files that the data came from."""
+    """Return the names of the files that the data came from."""
     return {column.file for column in sample.provenance.columns or _described(sample.provenance)}
 
 
 def read_later(
     old: Sample, files: Sequence[Path], overrides: Overrides, optional: Sequence[str] = ()
 ) -> tuple[Sample, list[str]]:
-    """The series and regressors of `old` in later files, and warnings about how they join the old ones.
+    """Read the series and regressors of `old` from later files, and return them with any warnings.
 
     The `optional` regressors need not be there. Where the old data came from several files, the new ones are
     matched with them by name.
     """
-    columns, opened = old.provenance.columns or _described(old.provenance), dict[Any, OpenFile]()
-    by_name, doubts = {path.name: path for path in files}, list[str]()
+    columns = old.provenance.columns or _described(old.provenance)
+    opened = dict[Any, OpenFile]()
+    by_name = {path.name: path for path in files}
+    doubts = list[str]()
 
     def read(
         name: str, column: ReadColumn, table: pd.DataFrame, given: Mapping[str, Any], asked: str | None = None
@@ -301,10 +324,12 @@ def read_later(
         asked = overrides.columns[place] if overrides.columns else None
         parts.append(read(name, column, old.y, overrides.options, asked))
     sample = _side_by_side(parts) if parts[1:] else parts[0]
-    sources, x = [], {}
+    sources = []
+    x = {}
     layout = {key: value for key, value in overrides.options.items() if key not in ("kind", "unit")}
     for name in old.x:
-        if regressor := _column_of(name, columns):
+        regressor = _column_of(name, columns)
+        if regressor:
             part = read(name, regressor, old.x, layout)
             x[name] = on_rows_of(part.y, sample.y.index)[name]
             sources.append(replace(part.provenance, lines=part.provenance.lines[1:2]))

@@ -1,4 +1,4 @@
-"""Which columns of a file of positions hold the names, the money and the side."""
+"""Find the columns of a file of positions that hold the names, the money and the side."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _NAMES = (
     TICKER,
     frozenset({"name", "asset", "stock", "holding"}),
 )
-"""The words that head the names, the surest first."""
+"""The words that head a column of names, the most reliable first."""
 _MONEY = EXPOSURE | {"money", "value", "val", "mv", "marketvalue", "positionvalue", "marktwert", "kurswert"}
 _QUALIFIERS = frozenset({"market", "mkt", "current", "position", "net", "total", "base", "in", "amount"})
 _OFTEN_NOT_MONEY = COUNTS | {
@@ -33,7 +33,7 @@ _MAX_TITLES = 30
 
 
 class Layout(NamedTuple):
-    """The `header`, which is empty if there is none, the `rows` below it, and the places of the columns."""
+    """The `header`, which is empty if there is none, the `rows` below it, and the indices of the columns."""
 
     header: list[str]
     rows: CellGrid
@@ -105,7 +105,8 @@ def _named_layout(grid: CellGrid, wanted: Sequence[str]) -> Layout:
 
 def _headed_layout(grid: CellGrid, row: int) -> Layout | None:
     """Return the layout if this row heads a column of names and one of money."""
-    header, rows = grid.row(row), grid.take(slice(row + 1, None))
+    header = grid.row(row)
+    rows = grid.take(slice(row + 1, None))
     names = [j for vocabulary in _NAMES for j, cell in enumerate(header) if says(cell, vocabulary)]
     money = [j for j, cell in enumerate(header) if _is_money(cell)]
     if not (names and money):

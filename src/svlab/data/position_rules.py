@@ -1,4 +1,4 @@
-"""What the other columns of a file of positions say of its amounts: their sides, dates and currencies."""
+"""Check the amounts in a file of positions against its columns of sides, dates and currencies."""
 
 import re
 from collections.abc import Iterator
@@ -59,7 +59,8 @@ def _stated_sides(layout: Layout) -> Iterator[tuple[int, Mask, Mask]]:
         yield layout.side, short, long & ~is_number(cells)
         return
     for j in _others(layout):
-        cells, heading = layout.rows.column(j), layout.heading(j)
+        cells = layout.rows.column(j)
+        heading = layout.heading(j)
         if _is_count(heading) and is_number(cells).any():
             short = matches(cells, "[1-9]" if "short" in words(heading) else _NEGATIVE)
             yield j, short, np.zeros_like(short)
@@ -69,7 +70,8 @@ def _stated_sides(layout: Layout) -> Iterator[tuple[int, Mask, Mask]]:
 
 def signed(layout: Layout, amounts: Floats) -> tuple[Floats, list[str]]:
     """Return the amounts with every short negative, and the titles of the columns that made them so."""
-    result, deciding = amounts.copy(), []
+    result = amounts.copy()
+    deciding = []
     sides = list(_stated_sides(layout))
     for column, short, _ in sides:
         unsigned = short & (amounts > 0)
@@ -99,7 +101,8 @@ def signed(layout: Layout, amounts: Floats) -> tuple[Floats, list[str]]:
 def check_one_date(layout: Layout) -> None:
     """Refuse the holdings of several dates. The dates on which lots were bought may differ."""
     for j in _others(layout):
-        cells, heading = layout.rows.column(j), layout.heading(j)
+        cells = layout.rows.column(j)
+        heading = layout.heading(j)
         filled = ~is_missing(cells)
         is_headed = says(heading, DATE | {"asof", "month"}) or words(heading)[:2] == ["as", "of"]
         holds_dates = is_headed or (not _is_count(heading) and matches(cells, _A_DATE)[filled].all())

@@ -1,4 +1,7 @@
-"""A file of holdings: a row for each, with the series' name and the money held. Money is never guessed."""
+"""Read a file of holdings, which has a row for each with a name and the money held.
+
+Money is never guessed.
+"""
 
 import math
 import re
@@ -28,7 +31,7 @@ _WORDS_OF_A_NOTE = 4
 
 @dataclass(frozen=True)
 class Holdings:
-    """The money by name, negative if short, and how a file gave it."""
+    """The money held under each name, negative if short, and how it was read from its file."""
 
     amounts: dict[str, float]
     file: str
@@ -43,7 +46,8 @@ class Holdings:
     def among(self, series: Sequence[str]) -> "Holdings":
         """Return the holdings under the names of these series, in whatever letter case, and without cash."""
         amounts: dict[str, float] = {}
-        left_out, strangers = list(self.left_out), []
+        left_out = list(self.left_out)
+        strangers = []
         for name, amount in self.amounts.items():
             alike = [name] if name in series else [each for each in series if fold(each) == fold(name)]
             if len(alike) == 1:
@@ -64,7 +68,7 @@ class Holdings:
         return replace(self, amounts=held, left_out=tuple(left_out))
 
     def record(self) -> dict[str, Any]:
-        """Return what was taken, as plain data."""
+        """Return the source and the totals of the holdings as plain data."""
         return {
             "file": self.file,
             "money_column": self.money_column,
@@ -74,7 +78,7 @@ class Holdings:
         }
 
     def describe(self) -> str:
-        """Return what was taken, in words."""
+        """Return a sentence that gives the source and the totals of the holdings."""
         record = self.record()
         sides = f", with shorts marked by {listing(self.side_columns)}" if self.side_columns else ""
         left_out = f" Left out: {listing(self.left_out)}." if self.left_out else ""
@@ -88,7 +92,8 @@ def _without_footer(layout: Layout) -> Layout:
     """Drop the last rows, which have notes and no amount. A name without an amount is no note."""
     rows = layout.rows
     is_empty = ~matches(rows.column(layout.money), r"\d")
-    names, end = rows.column(layout.names).to_pylist(), len(rows)
+    names = rows.column(layout.names).to_pylist()
+    end = len(rows)
     while end and is_empty[end - 1]:
         name = names[end - 1]
         if name and len(words(name)) < _WORDS_OF_A_NOTE and not re.search(r":( |$)", name):
@@ -138,7 +143,7 @@ def _is_cash(name: str, row: list[str]) -> bool:
 
 
 def _doubts(layout: Layout, amounts: Floats) -> tuple[str, ...]:
-    """Return the reasons to think that amounts which no heading vouches for are not money."""
+    """Return warnings that the amounts may not be money, unless the user named their column."""
     if layout.is_named:
         return ()
     if len(amounts) > 1 and np.abs(amounts).max() <= 1:
@@ -159,12 +164,14 @@ def _holdings(grid: CellGrid, file: str, columns: Sequence[str]) -> Holdings:
     if not len(layout.rows):
         raise InputError("it holds nothing")
     _check_widths(layout)
-    amounts, left_out = _amounts(layout.rows, layout.money), []
+    amounts = _amounts(layout.rows, layout.money)
+    left_out = []
     if len(layout.rows) < len(whole.rows):
         left_out.append(f"the notes from {whole.rows.where(len(layout.rows))}")
     if _is_total(layout, amounts):
         left_out.append(f"the total on {layout.rows.where(-1)}")
-        layout, amounts = layout._replace(rows=layout.rows.take(slice(-1))), amounts[:-1]
+        layout = layout._replace(rows=layout.rows.take(slice(-1)))
+        amounts = amounts[:-1]
     names = layout.rows.column(layout.names).to_pylist()
     if "" in names:
         raise layout.rows.error(names.index(""), "the name is missing; give it, or delete the row")

@@ -122,7 +122,7 @@ class FactorForecast(Forecast):
         return exposures, self._variances[:, :steps].sum(axis=1), self._noise_sums(steps)
 
     def _law(self, weights: Floats, horizon: int) -> PredictiveMixture:
-        (exposures, factors, noises) = self._exposed(weights, horizon)
+        exposures, factors, noises = self._exposed(weights, horizon)
         held = np.flatnonzero(weights)
         variance = (exposures**2 * factors).sum(axis=0) + weights[held] ** 2 @ noises[held]
         return PredictiveMixture(np.zeros_like(variance), np.sqrt(variance), np.full_like(variance, np.inf))

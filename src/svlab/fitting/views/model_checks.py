@@ -123,7 +123,7 @@ def _draw_check(axes: "Axes", check: Check, alike: Sequence[Check]) -> str:
     name = title_of(check.statistic)
     values = check.simulated
     observed = check.observed
-    (bulk_low, bulk_high) = _span(alike, 0.05)
+    bulk_low, bulk_high = _span(alike, 0.05)
     ends = np.array(_span(alike, 0.01))
     if ends[0] > 0 and bulk_high > _WIDE_RATIO * bulk_low:
         values = np.log10(values[values > 0])

@@ -365,7 +365,7 @@ class _Expansion:
         """Return the kind, task, further axes and seconds of each run that one seed makes."""
         if not block.task:
             return [(CHAIN, "null", {}, seconds)]
-        (name, task) = block.task
+        name, task = block.task
         node = block.experiment.settings["task"]
         with node.blamed():
             parts = task.parts(model, length)
