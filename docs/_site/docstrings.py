@@ -35,10 +35,10 @@ def _skip(app: Sphinx, what: str, name: str, value: object, skip: bool, options:
 
 
 def _signature(
-    app: Sphinx, what: str, name: str, value: object, options: object, signature: str, result: str
+    app: Sphinx, what: str, name: str, value: object, options: object, signature: str | None, result: object
 ) -> tuple[str, None] | None:
     """Show no arguments for a class that users do not call, which is one that describes no parameters."""
-    if what == "class" and "Parameters\n" not in (value.__doc__ or ""):
+    if what == "class" and signature and "Parameters\n" not in (value.__doc__ or ""):
         return "", None
     return None
 

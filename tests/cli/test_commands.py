@@ -183,7 +183,8 @@ def test_list_names_and_describes_everything():
 
 
 def test_list_describes_the_keys_of_a_study_and_its_kinds():
-    assert re.search(r"burnin +The sweeps of warm-up before them. Default: 500.", succeed("list", "keys").out)
+    keys = " ".join(succeed("list", "keys").out.split())
+    assert "burnin The number of warm-up sweeps that each chain drops first. Default: 500." in keys
     assert "  heat-map " in succeed("list", "kinds").out
     chains = " ".join(succeed("list", "chains").out.split())
     assert "Any of trace, acf, histogram. Default: [trace, acf, histogram]." in chains

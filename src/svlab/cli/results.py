@@ -178,8 +178,9 @@ def _build(store: "Store", runs: "list[Run]", force: bool, record: Callable[[], 
         if lost:
             raise InputError(
                 f"the summary and report in {store.folder} rest on {counted(len(lost), 'run')} that a new "
-                f"one would lack, such as {lost[0]}, so they are left as they are. Their files have gone, or "
-                "the study has changed. `svlab run` fills the gaps; --force builds from what there is."
+                f"one would lack, such as {lost[0]}, so they are left as they are. Either the files of those "
+                "runs were deleted, or the study has changed. Use `svlab run` to make the missing runs, or "
+                "--force to report without them."
             )
     record()
     summarise_study(store)
