@@ -114,7 +114,7 @@ def model(given: "str | type[Model]") -> Description:
             if other.default and spec.name in other.replaces
         ]
         if spec.shared:
-            parts.append(f"for each of {listing(spec.shared)}")
+            parts.append(f"sets the prior of {listing(spec.shared)}")
         priors[spec.name] = "; ".join(filter(None, parts))
     for name, array in example.parts.arrays.items():
         if array.elements[0] not in example.prior:

@@ -56,6 +56,8 @@ class OutsideSampler(Sampler):
         --------
         >>> import shutil
         >>> class InJulia(Direct):
+        ...     name = "in-julia"
+        ...
         ...     @classmethod
         ...     def missing(cls):
         ...         return "" if shutil.which("julia") else "install Julia, and put it on the PATH"
@@ -108,6 +110,8 @@ class OutsideSampler(Sampler):
         Examples
         --------
         >>> class InR(Direct):
+        ...     name = "in-r"
+        ...
         ...     def run(self, draws, burnin, seed):
         ...         printed = self.call(["Rscript", "chain.R", draws, burnin, seed])
         ...         return {"rate": np.array(printed.split(), dtype=float)}
@@ -140,6 +144,8 @@ class OutsideSampler(Sampler):
         Examples
         --------
         >>> class Patient(Direct):
+        ...     name = "patient"
+        ...
         ...     def stop(self):
         ...         print("The chain was interrupted, and will start again next time.")
         ...         super().stop()

@@ -42,7 +42,24 @@ def sampler_names() -> list[str]:
 
 
 def sampler_class(name: str) -> "type[Sampler]":
-    """The class of a sampler."""
+    """Return the class of a sampler, so that you can extend it.
+
+    Parameters
+    ----------
+    name : str
+        A name from `svlab list samplers`.
+
+    Returns
+    -------
+    type
+        A subclass of `svlab.Sampler`.
+
+    Examples
+    --------
+    >>> from svlab.samplers.registry import sampler_class
+    >>> sampler_class("asis").models
+    ('sv',)
+    """
     path = isinstance(name, str) and (built_in().get(name) or installed().get(name))
     if not path:
         raise unknown("sampler", name, ["auto", *sampler_names()])
