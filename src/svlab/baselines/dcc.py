@@ -97,7 +97,10 @@ class DCC(SmoothingBaseline):
         if size > MAX_SERIES:
             raise InputError(f"dcc takes at most {MAX_SERIES} series, not {size}; use factor-sv or ewma")
         if len(set(self._correlations)) < len(self._correlations):
-            raise InputError(f"the columns {list(self.series)} give two results the same name; rename one")
+            raise InputError(
+                f"results are named after the columns, and {list(self.series)} would give two results "
+                "the same name; rename one column"
+            )
         margins = [f"{own}_{name}" for name in self.series for own in _MARGIN]
         return [*margins, *self._correlations, "news", "memory"]
 

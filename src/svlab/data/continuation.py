@@ -113,7 +113,7 @@ def _check_unit(old: pd.Series, new: pd.Series) -> list[str]:
     if ratio > _ABSURD or (len(moves) >= 3 and (ratio > WILD or faint)):
         raise InputError(
             f"{text}, so they may have another unit or be another series. If they are right, give them "
-            "with some of the fit's last dates, which show that"
+            "together with some of the fit's last dates, so that the two can be compared"
         )
     return [f"T{text[1:]}; check that they are in the unit of the fit."] if ratio < _FAINT / 10 else []
 
@@ -230,7 +230,7 @@ def continued(old: Sample, new: Sample, of_returns: bool = True, ends: Sequence[
     before = old.table.set_axis(earlier)
     after = pd.concat([y, x], axis=1).set_axis(later).loc[earlier[0] :]
     if not len(after):
-        raise InputError(f"the new data end before the fit's begin, {label(old.y.index[0])}")
+        raise InputError(f"the new data end before the fit's data begin {label(old.y.index[0])}")
     shared = after.reindex(earlier)
     fresh = after[after.index > earlier[-1]]
     same = {

@@ -142,7 +142,8 @@ def _price_before(pick: Pick, column: ReadColumn, old: pd.Series) -> tuple[float
     jump = f"{both}: a move of {size:,.0f} times its recent size"
     if size > WILD:
         raise InputError(
-            f"{jump}. If it is no split and no other series, give the whole history, to show that"
+            f"{jump}. If it is the same series and was not split, give the whole history, so that this "
+            "can be checked"
         )
     doubts = [f"{jump}; check for a split"] if size > _SUSPECT else []
     if says(pick.part.headings[pick.column], ADJUSTED):

@@ -47,7 +47,10 @@ def on_rows_of(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     if is_dated(index):
         return table.reindex(index)
     if abs(len(table) - len(index)) > 1:
-        raise InputError("without dates, the series' gaps keep its regressors from being matched; add dates")
+        raise InputError(
+            "the series has gaps and no dates, so its rows cannot be matched with those of the "
+            "regressors; add a column of dates"
+        )
     ends = table.set_axis(range(len(index) - len(table), len(index)))
     return ends.reindex(range(len(index))).set_axis(index)
 

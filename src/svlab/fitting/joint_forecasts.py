@@ -30,7 +30,10 @@ def forecast_paths(
     horizon, simulations = whole_number("horizon", horizon), whole_number("simulations", simulations)
     room = _MAX_VALUES // (horizon * len(posterior.model.series))
     if simulations > room:
-        raise InputError(f"at horizon {horizon} there is room for {room:,} paths, not {simulations:,}")
+        raise InputError(
+            f"at horizon {horizon} a forecast has room for {room:,} paths, not {simulations:,}; "
+            "ask for fewer, or for a shorter horizon"
+        )
     futures = posterior.correcting_tails(False).futures(horizon, x, seed, simulations)
     columns = {name: futures.draws("return", name).to_numpy().ravel() for name in futures.series}
     index = pd.MultiIndex.from_product([range(simulations), range(1, horizon + 1)], names=["path", "step"])

@@ -104,7 +104,9 @@ def simulate_with(
         options.setdefault("mean", "constant")
     model_class.Options.parse(options, model_class.name)
     if table is not None and (regressors or len(table) != length or table.isna().any(axis=None)):
-        raise InputError(f"x takes the place of `regressors`, and needs {length} rows with no value missing")
+        raise InputError(
+            f"give either x or `regressors`, and not both; x needs {length} rows with no value missing"
+        )
     regressors = [*regressors] if table is None else [*table]
     regressors += [name for name in model_class.takes.simulated_regressors if name not in regressors]
     names = series or model_class.takes.default_series
@@ -142,7 +144,10 @@ def simulation_table(model: Model, made: Simulation) -> pd.DataFrame:
     """Return a table of the series, regressors and true paths, with `parameters` and `paths` in `attrs`."""
     columns = [*model.series, *model.regressors, *made.paths]
     if len(set(columns)) < len(columns):
-        raise InputError(f"the series and regressors need other names than {', '.join(made.paths)}")
+        raise InputError(
+            f"the series and regressors need other names than {', '.join(made.paths)}, "
+            "which name the simulated paths"
+        )
     values = [*made.data.y.T, *made.data.x.T, *made.paths.values()]
     table = pd.DataFrame(dict(zip(columns, values, strict=True)))
     table.attrs |= {"parameters": made.parameters, "paths": list(made.paths)}

@@ -39,7 +39,10 @@ def _count(series: int, factors: int, horizon: int, simulations: int | None) -> 
         return min(room, max(_FEWEST, usual))
     count = whole_number("simulations", simulations)
     if count > room:
-        raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
+        raise InputError(
+            f"at horizon {horizon} a forecast has room for {room:,} simulations, not {count:,}; "
+            "ask for fewer, or for a shorter horizon"
+        )
     return count
 
 

@@ -63,7 +63,10 @@ def forecast(
         raise InputError(f"the horizon is at most {MAX_FORECAST_VALUES // (MIN_SIMULATIONS * width):,} dates")
     count = min(room, SIMULATIONS) if simulations is None else whole_number("simulations", simulations)
     if count > room:
-        raise InputError(f"at horizon {horizon} there is room for {room:,} simulations, not {count:,}")
+        raise InputError(
+            f"at horizon {horizon} a forecast has room for {room:,} simulations, not {count:,}; "
+            "ask for fewer, or for a shorter horizon"
+        )
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     regressors = np.full((horizon, len(model.regressors)), np.nan)
     regressors[:, regressor_indices(model, exogenous(model))] = future_regressors(

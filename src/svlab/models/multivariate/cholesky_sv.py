@@ -111,7 +111,10 @@ class CholeskySV(Model, Forecaster):
                 )
         paths = [f"{self.series[i]}_{self.series[j]}" for i, j in self.pairs]
         if len({spec.name for spec in specs}) < len(specs) or len(set(paths)) < len(paths):
-            raise InputError(f"the columns {list(self.series)} give two results the same name; rename one")
+            raise InputError(
+                f"results are named after the columns, and {list(self.series)} would give two results "
+                "the same name; rename one column"
+            )
         return specs
 
     @cached_property

@@ -103,8 +103,8 @@ class Stochvol(Rival):
         settings: Any = super().configure(model, options)
         if settings.correct and "rho" not in model.free:
             raise InputError(
-                "correct needs leverage: without it stochvol resamples its draws, which hides their "
-                "autocorrelation"
+                "the option `correct` needs a model with leverage: without it stochvol resamples its "
+                "draws, which hides their autocorrelation"
             )
         prior = model.prior.get("sigma2")
         if prior and prior.family == "inverse-gamma" and prior.arguments[0] <= 2:

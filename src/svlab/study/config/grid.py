@@ -164,7 +164,9 @@ class _Block:
         settings |= node.mapping(REFERENCE_RUN) if detailed else {}
         sweeps = sampler_sweeps(settings["sampler"], settings, model_class, Task)
         if sum(sweep.size for sweep in sweeps) > 1:
-            raise settings["sampler"].error("the reference is one sampler, so nothing in it may sweep")
+            raise settings["sampler"].error(
+                "the reference is one sampler, so each of its settings takes one value and not a list"
+            )
         return next(iter(sweeps[0]))
 
     def cells(self) -> Iterator[tuple[Source, ModelPoint, Sequence[SamplerPoint], SamplerPoint | None]]:
@@ -211,7 +213,9 @@ class _Cell:
         """Return the reference runs, by the seed of their data."""
         spec = point.configure(self.model).spec
         if not spec["exact"]:
-            raise point.node.error(f"the reference must be exact, and {spec['name']} is not")
+            raise point.node.error(
+                f"the reference must be exact, and {spec['name']} only approximates the posterior"
+            )
         run = self.template(point, {"sampler": REFERENCE})._replace(kind=REFERENCE)
         pinned = self.source.seed
         runs = {}
@@ -343,7 +347,9 @@ class _Expansion:
     ) -> None:
         options = point.configure(cell.model).spec["options"]
         if block.task and point.sampler_class and "target" in point.lengths:
-            raise point.node.error(f"a {block.task[0]} needs a number of draws, and not a target")
+            raise point.node.error(
+                f"a {block.task[0]} needs a number of draws, and not a target effective sample size"
+            )
         own = {"sampler": point.label} | self._option_axes("sampler", options)
         whole = cell.template(point, own)
         for kind, task, part, seconds in self._parts(block, cell.model, cell.source.length, whole.seconds):

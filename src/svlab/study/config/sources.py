@@ -129,7 +129,8 @@ class Simulations:
             truth = settings.pop("truth")
             if truth.value != "prior":
                 raise truth.error(
-                    "the only choice is `truth: prior`; give fixed values beside `length` instead"
+                    "the only choice is `truth: prior`; for fixed true values, give each parameter as a key "
+                    "beside `length`"
                 )
         if "length" not in settings:
             raise node.error("a simulation needs a `length`")
@@ -387,7 +388,10 @@ def data_entries(
             entries.append(Simulations(entry[kind], label, {}, entry.get("missing")))
             continue
         if not task.takes_demeaned and _flag(entry, "demean"):
-            raise entry["demean"].error("the mean of all dates is not known in advance; use `mean: constant`")
+            raise entry["demean"].error(
+                "`demean` subtracts the mean of all dates, which is not known in advance; "
+                "use `mean: constant` in the model"
+            )
         if kind == "panel":
             with entry[kind].blamed():
                 entries += _panel(entry)
