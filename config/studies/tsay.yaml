@@ -209,8 +209,9 @@ experiments:
         prior: {e: "beta(5, 95)", alpha_i0: "uniform(0, 6)", alpha_i1: "uniform(0, 1)", alpha_i2: "uniform(0, 0.5)"}
     samplers:
       - {<<: *long, name: switching-griddy, points: 48, quick: skip}
-      - {<<: *default, draws: 20000, burnin: 2000, quick: {draws: 3000, burnin: 500}}
+      - {<<: *default, draws: 20000, burnin: 2000, quick: {draws: {ess: 80, min: 6000, max: 24000}, burnin: 500}}
     verdict: {draws: 10000}
+    quick: {verdict: {draws: {ess: 100, min: 4000, max: 16000}, burnin: 500, chains: 2}}
 
   example-7:
     data:
