@@ -42,7 +42,7 @@ def test_each_side_has_its_own_correction_which_fades_with_the_horizon():
     errors = 2 - np.random.default_rng(0).gamma(4, 0.5, 20_000)  # Variance 1, and a long left tail.
     futures = forecast(build_model("sv"), STILL, Data.of(errors), 9, simulations=500)
     plain = futures.risk(0.05)
-    futures.correction = TailCorrection(stats.norm.cdf(errors))
+    futures.correction = TailCorrection(lambda _: stats.norm.cdf(errors)[:, None])
     long, short = (futures.risk(0.05, position=amount, unit="percent") for amount in (100, -100))
     assert long.loc[1, "value_at_risk"].item() == pytest.approx(-np.quantile(errors, 0.05), rel=0.12)
     assert short.loc[1, "value_at_risk"].item() == pytest.approx(np.quantile(errors, 0.95), rel=0.12)
@@ -124,8 +124,7 @@ def test_a_period_starts_from_the_state_on_its_eve(name):
     assert table.loc[40, "sd"] > 1.5 * table.loc[36, "sd"]
 
 
-def test_several_series_are_refused_before_any_fit():
+def test_longer_horizons_of_several_series_are_refused_before_any_fit():
     model = build_model("common-sv", series=("a", "b"))
-    for settings in ({"correct_tails": True}, {"horizons": (10,)}):
-        with pytest.raises(InputError, match=r"one series.*common-sv"):
-            Contender(model, None, **settings)
+    with pytest.raises(InputError, match=r"one series.*common-sv"):
+        Contender(model, None, horizons=(10,))

@@ -108,8 +108,12 @@ def test_the_factor_filter_is_close_to_many_particles(monkeypatch):
     exact = [score for _, score in filter_onwards(model, particles, data, 0, np.random.default_rng(1))][30:]
     errors = onwards(model, draws, data.y, 30)["log_score"] - exact
     assert errors.count() == 29 and abs(errors.mean()) < 0.02 and errors.std() < 0.07
-    update = factor_filter._update
-    monkeypatch.setattr(factor_filter, "_update", lambda *given: (update(*given)[0], *given[2:4]))
+    update = factor_filter.update_moments
+
+    def update_a_copy(date, rng):
+        return update(date._replace(mean=date.mean.copy(), variance=date.variance.copy()), rng)
+
+    monkeypatch.setattr(factor_filter, "update_moments", update_a_copy)
     assert (onwards(model, draws, data.y, 30)["log_score"] - exact).std() > 0.2  # It learns nothing.
 
 

@@ -130,7 +130,8 @@ def forecast_onwards(
         weights, outcomes = book.weights, book.own_sample.y.to_numpy()[first : first + len(data), 0]
     adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
     if correct_tails:
-        past = tail_correction(model, draws, _between(data, 0, start)).pit
+        held = np.full(len(model.series), 1 / len(model.series)) if weights is None else weights
+        past = tail_correction(model, draws, _between(data, 0, start)).pit_of(held)
         for each in adaptive.values():
             each.advance(past)
     parts, position = [], start
@@ -194,7 +195,7 @@ class Contender:
     horizons: Sequence[int] = ()
     """Those above 1."""
     correct_tails: bool | None = None
-    """By default, only if the model chooses among others."""
+    """Whether past errors correct the tails. By default they do only under `auto`."""
     book: Book | None = None
     """The holdings to test. A model of one series must be given the book's own return as its data."""
 
@@ -216,7 +217,7 @@ class Contender:
         split: Callable[[Stream, int], Stream] = _numbered,
     ) -> pd.DataFrame:
         """As `run_refit`. A model that chooses does so from the window alone, and names the one `chosen`."""
-        model = self.model
+        model, choice = self.model, None
         if model.parts.selector:
             window = _between(data, refit.first, refit.start)
             choice = choose(model, window, (seed, refit.start), partial(in_turn, watch=watch))
@@ -229,4 +230,4 @@ class Contender:
         table = run_refit(
             model, estimate, data, refit, self.levels, seed, self.horizons, corrected, self.book
         )
-        return table.assign(chosen=model.name) if self.model.parts.selector else table
+        return table.assign(chosen=choice.model) if choice else table

@@ -32,7 +32,9 @@ def compare(
             "-m",
         ),
     ] = None,
-    factors: Annotated[list[int] | None, modelling("N", "For factor-sv. Repeat it to try several.")] = None,
+    factors: Annotated[
+        Texts, modelling("N", "For factor-sv: a number, or auto. Repeat it to try several.")
+    ] = None,
     mean: options.Mean = None,
     prior: options.Priors = None,
     source: DataOptions,

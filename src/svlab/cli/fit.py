@@ -34,7 +34,9 @@ def fit(
         bool, general(None, "Add leave-one-out and the DIC to the report.", "--criteria")
     ] = False,
     model: options.ModelToFit = "sv",
-    factors: Annotated[int | None, options.modelling("N", "For factor-sv. Default: 1.")] = None,
+    factors: Annotated[
+        str | None, options.modelling("N", "For factor-sv: a number, or auto. Default: 1.")
+    ] = None,
     mean: options.Mean = None,
     prior: options.Priors = None,
     option: options.Settings = None,

@@ -22,6 +22,8 @@ class Candidate:
     The finalists are the best model of returns alone and the best with a second measurement.
     """
     failure: str = ""
+    flaw: str = ""
+    """A few words on what the model describes worst, if it was weighed without sampling."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Choice:
     """The reason why the second measurement was not used, if it was not."""
     chooser: dict[str, Any] = field(default_factory=dict)
     """The specification of the model that chose, so that it can choose again on later data."""
+    is_quick: bool = False
+    """Whether the marginal likelihoods are Schwarz's approximations, from a classical factor analysis."""
 
     def plain(self) -> dict[str, Any]:
         return asdict(self) | {"candidates": [asdict(each) for each in self.candidates]}

@@ -20,7 +20,7 @@ from svlab.evidence.candidates import Candidate, Choice
 from svlab.evidence.marginal_likelihood import log_marginal_likelihood
 from svlab.filters.grid_draws import filter_draws
 from svlab.mcmc.runner import Method, ProgressCallback, Runner, unwatched
-from svlab.models.base import Model
+from svlab.models.base import Model, QuickEvidence
 from svlab.models.data import Data
 from svlab.models.queries import regressor_indices, selector_of
 from svlab.numerics.arrays import Floats
@@ -92,9 +92,23 @@ def _measure(model: Model, data: Data) -> tuple[str, str]:
     return "the highs and lows", as_percent if as_fractions else ""
 
 
+def _choose_quickly(model: Model, dates: int, evidence: Sequence[QuickEvidence]) -> Choice:
+    """Return the choice of a selector that weighs its candidates without sampling them."""
+    odds = selector_of(model).prior_odds
+    candidates = tuple(
+        Candidate(name, False, odds(name), log_marginal_likelihood, flaw=flaw)
+        for name, log_marginal_likelihood, flaw in evidence
+    )
+    choice = Choice("", dates, candidates, chooser=model.spec(), is_quick=True)
+    winner, _ = choice.ranked(False)[0]
+    return replace(choice, model=winner.name)
+
+
 def choose(model: Model, data: Data, seed: object, run: Callable[[Jobs], list[Any]] = in_turn) -> Choice:
     """Choose a candidate on the data as the user gave them. `run` carries out a list of jobs, in order."""
     selector = selector_of(model)
+    if selector.quick_evidence:
+        return _choose_quickly(model, len(data), selector.quick_evidence(data))
     measure, doubt = _measure(model, data)
     candidates = {
         name: each for name, each in selector.candidates.items() if not (doubt and each.parts.measurements)

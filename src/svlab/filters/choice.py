@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from svlab.errors import InputError
 from svlab.filters import factor as factor_filter
@@ -29,6 +30,8 @@ from svlab.numerics.arrays import Floats
 GRID_DRAWS = 32
 PARTICLES = 16_000
 _FACTOR_PIT_DRAWS = 4
+_RUN_IN_BY_SERIES = 3
+"""A recursion of several series gives no past errors until it has seen so many dates for each series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +50,11 @@ class Filter:
         """Forecast each date from position `start` on. The draws were fitted to the dates before that."""
         raise NotImplementedError
 
-    def pit(self, data: Data, start: int) -> Floats:
+    def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
         """Return, by date and series, the one-step forecast's probability of a return below the realised one.
 
-        The dates run from position `start` on, and the draws were fitted to all the data.
+        The dates run from position `start` on, and the draws were fitted to all the data. With the weights of
+        a `portfolio` of several series there is one column, for their weighted sum.
         """
         raise NotImplementedError
 
@@ -76,8 +80,20 @@ class RecursionFilter(Filter):
             for (mean, covariance), y in zip(moments, data.y[start:], strict=True)
         )
 
-    def pit(self, data: Data, start: int) -> Floats:
-        return self.estimator.one_step(self.draws, data, start, len(data)).pit[:, None]
+    def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
+        if not self.model.multivariate:
+            return self.estimator.one_step(self.draws, data, start, len(data)).pit[:, None]
+        weights = np.eye(len(self.model.series)) if portfolio is None else portfolio[None]
+        pit = np.full((len(data), len(weights)), np.nan)
+        complete = np.flatnonzero(~np.isnan(data.y).any(axis=1))
+        run_in = complete[: _RUN_IN_BY_SERIES * len(self.model.series)]
+        first = max(start, int(run_in[-1]) + 1)
+        for t, (mean, covariance) in enumerate(
+            self.estimator.normal_forecasts(self.draws, data, first), first
+        ):
+            errors = [weighted_return(data.y[t] - mean, row) for row in weights]
+            pit[t] = ndtr(errors / np.sqrt(((weights @ covariance) * weights).sum(axis=1)))
+        return pit[start:]
 
 
 class FactorFilter(Filter):
@@ -88,15 +104,15 @@ class FactorFilter(Filter):
         for step, y in zip(
             factor_filter.filter_factors(draws, data.y, start, rng), data.y[start:], strict=True
         ):
-            futures = normal_futures(0.0, step.variances_of(self.weights, rng))
+            futures = normal_futures(0.0, step.variances_of(self.weights))
             outcome = weighted_return(y, self.weights)
             yield SimulatedDate(futures, outcome, step.log_score, step.covariance(), rng)
 
-    def pit(self, data: Data, start: int) -> Floats:
+    def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
         rng = np.random.default_rng(0)
         draws = FactorDraws.of(self.model, self.draws, _FACTOR_PIT_DRAWS)
         steps = factor_filter.filter_factors(draws, data.y, start, rng)
-        return np.array([step.pit(y, rng) for step, y in zip(steps, data.y[start:], strict=True)])
+        return np.array([step.pit(y, rng, portfolio) for step, y in zip(steps, data.y[start:], strict=True)])
 
     def states(
         self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator
@@ -123,7 +139,7 @@ class GridFilter(Filter):
         arranged = arranged_for_forecasts(self.model, data, start)
         return map(OneStep, filter_draws(self.model, self.draws, arranged, start, GRID_DRAWS, learn=True))
 
-    def pit(self, data: Data, start: int) -> Floats:
+    def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
         model, lags = self.model, self.model.parts.lags
         if start < lags:  # The average stands in for the lags before the first date.
             y = np.vstack([np.full((lags, 1), np.nanmean(data.y)), data.y])
@@ -159,8 +175,8 @@ class ParticleFilter(Filter):
             weighted = weighted_futures(futures, self.weights)
             yield SimulatedDate(weighted, weighted_return(y, self.weights), log_score, covariance, rng)
 
-    def pit(self, data: Data, start: int) -> Floats:
-        return particle_pit(self.model, self.draws, Data(data.y[start:], data.x[start:]))
+    def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
+        return particle_pit(self.model, self.draws, Data(data.y[start:], data.x[start:]), portfolio)
 
     def states(
         self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator

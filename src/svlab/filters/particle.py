@@ -11,6 +11,7 @@ import numpy as np
 from svlab.errors import InputError
 from svlab.filters.mixture import Empirical, PredictiveMixture, log_densities, log_mean_exp
 from svlab.filters.representatives import spread_evenly
+from svlab.filters.simulated_date import weighted_futures, weighted_return
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import Predictive
@@ -82,8 +83,13 @@ def _next_law(futures: Predictive, column: int) -> PredictiveMixture | Empirical
     )
 
 
-def particle_pit(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:
-    """Return, by date and series, each return's place in its forecast at the posterior means."""
+def particle_pit(
+    model: Model, draws: Mapping[str, Any], data: Data, portfolio: Floats | None = None
+) -> Floats:
+    """Return, by date and series, each return's place in its forecast at the posterior means.
+
+    With the weights of a `portfolio` there is one column, for the weighted sum of the series.
+    """
     rng, lead = np.random.default_rng(0), max(1, model.parts.lags)
     gaps = np.isnan(data.x[:, regressor_indices(model, exogenous(model))]).any(axis=1, keepdims=True)
     y, usual = np.where(gaps, np.nan, data.y), data.x[gaps.argmin()]
@@ -99,8 +105,11 @@ def particle_pit(model: Model, draws: Mapping[str, Any], data: Data) -> Floats:
     if log_variance and log_variance.has_random_walk:  # It never settles, but starts from mu.
         particles["h_last"] = particles.get("mu", np.zeros(_PIT_PARTICLES))
     padded = Data(np.vstack([before.y, y]), np.vstack([before.x, np.where(gaps, usual, data.x)]))
-    places = [
-        [_next_law(futures, column).pit(value, rng) for column, value in enumerate(row)]
-        for (futures, _), row in zip(filter_onwards(model, particles, padded, lead, rng), y, strict=True)
-    ]
+    places = []
+    for (futures, _), row in zip(filter_onwards(model, particles, padded, lead, rng), y, strict=True):
+        if portfolio is None:
+            places.append([_next_law(futures, column).pit(value, rng) for column, value in enumerate(row)])
+        else:
+            law = _next_law(weighted_futures(futures, portfolio), 0)
+            places.append([law.pit(weighted_return(row, portfolio), rng)])
     return np.array(places)

@@ -74,7 +74,8 @@ def fit(
     progress : bool, optional
         Whether to show progress. By default it is shown in a terminal or a notebook.
     **options
-        Options of the model, such as `mean="ar1"`, and of the sampler, such as `particles=20`.
+        Options of the model, such as `mean="ar1"` or `factors="auto"`, and of the sampler, such as
+        `particles=20`.
 
     Returns
     -------
@@ -112,7 +113,7 @@ def compare(
     models: Iterable[ModelChoice] | None = None,
     *,
     position: Position | None = None,
-    factors: int | Collection[int] = (),
+    factors: int | str | Collection[int | str] = (),
     dates: int | None = None,
     refit_every: int = 125,
     window: int | None = None,
@@ -141,7 +142,7 @@ def compare(
         The money held in each series, negative if short. Every figure then refers to this portfolio's own
         return, and a model of one series is fitted to that return. The default models are then `factor-sv`,
         `dcc`, `auto`, `ewma` and `historical`.
-    factors : int or list of int
+    factors : int, "auto" or a list of those
         The numbers of factors to try in `factor-sv`. Each gets its own row, such as `factor-sv (2)`.
     dates : int, optional
         How many of the last dates to forecast. The default is 500, or a third of the data if that is fewer.

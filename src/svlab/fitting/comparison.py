@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from svlab.backtests.minimum_variance import compare_variances
 from svlab.backtests.refits import LEVELS, Contender, Refit, plan_refits
 from svlab.baselines.registry import forecaster_class
 from svlab.data.sample import Sample
-from svlab.errors import InputError, collected_warnings, unknown, whole_number
+from svlab.errors import InputError, collected_warnings, unknown
 from svlab.fitting import running
 from svlab.fitting.bayes_factors import BayesFactors, bayes_factors
 from svlab.fitting.checks import data_warnings, joint_warnings
@@ -31,21 +31,23 @@ from svlab.models.queries import forecaster_of
 from svlab.models.registry import ModelChoice, foreign_columns
 from svlab.render.progress import Progress
 
+FactorCounts: TypeAlias = int | str | Collection[int | str]
+
 DEFAULT_MODELS = ("sv", "sv-t", "sv-leverage", "sv-t-leverage", "garch", "gjr-garch-t")
 DEFAULT_FOR_A_BOOK = ("factor-sv", "dcc", "auto", "ewma", "historical")
 _DEFAULT_DATES = 500
 _REFIT = {"draws": 1000, "burnin": 300}
-"""Of a model with one log variance. Its forecasts use a few dozen of the draws."""
+"""The lengths of a refit whose forecasts use only a few dozen of the draws."""
 _GUIDE: dict[str, Any] = {"draws": 1000, "burnin": 500, "chains": 2}
 """The fit to all dates. It only guides the marginal likelihood's importance sampling."""
 
 
 def _entries(
-    model_classes: Sequence[type[Model]], factors: int | Collection[int]
+    model_classes: Sequence[type[Model]], factors: FactorCounts
 ) -> list[tuple[str, type[Model], dict[str, Any]]]:
     """Each model's label, class and options. One with factors enters once for each number of them."""
-    given = factors if isinstance(factors, Collection) else [factors]
-    counts = dict.fromkeys(whole_number("factors", count) for count in given)
+    given = [factors] if isinstance(factors, str) or not isinstance(factors, Collection) else factors
+    counts = dict.fromkeys(map(str, given))  # The model checks each.
     if counts and not any("factors" in model_class.Options.model_fields for model_class in model_classes):
         raise InputError("none of the models has factors; add factor-sv")
     entries: list[tuple[str, type[Model], dict[str, Any]]] = []
@@ -61,7 +63,7 @@ def _entries(
 
 def forecaster_classes(
     models: Iterable[ModelChoice] | None,
-    factors: int | Collection[int] = (),
+    factors: FactorCounts = (),
     position: Position | None = None,
 ) -> list[type[Model]]:
     """Return the distinct models of a comparison. A `position` may be tested with any, and with one alone."""
@@ -226,7 +228,7 @@ def plan_comparison(
     seed: int | None,
     horizons: int | Iterable[int] = (),
     correct_tails: bool | None = None,
-    factors: int | Collection[int] = (),
+    factors: FactorCounts = (),
     position: Position | None = None,
 ) -> ComparisonPlan:
     """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
@@ -252,7 +254,7 @@ def plan_comparison(
         taken |= (keys := {spec.name for spec in model.prior_specs})
         if not model.parts.estimator:
             own = {key: distribution for key, distribution in prior.items() if key in keys}
-            usual: dict[str, Any] = _REFIT if model.parts.log_variance else {}
+            usual: dict[str, Any] = _REFIT if model.parts.log_variance or model.parts.factors else {}
             lengths: dict[str, Any] = {"draws": usual.get("draws") if draws is None else draws}
             lengths["burnin"] = usual.get("burnin") if burnin is None else burnin
             plan = make_plan(sample, model_class, own, "auto", options, **lengths, chains=1, seed=seed)

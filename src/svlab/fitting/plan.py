@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from svlab.data.sample import Sample
@@ -32,6 +32,26 @@ class Plan:
     prepared: Data
     warnings: tuple[str, ...]
     correct_tails: bool = False
+    asked: tuple[int | None, int | None] | None = None
+    """The draws and the warm-up as they were asked for, with None for a default."""
+
+    def for_candidate(self, model: Model) -> "Plan":
+        """Return the plan of the model that a selector chose, with that model's default lengths."""
+        sample = self.sample.without(set(self.method.model.regressors) - set(model.regressors))
+        prepared, found = prepare(model, sample)
+        sampler = self.method.sampler
+        asked = self.asked or (self.method.draws, self.method.burnin)
+        settings = sampler.configure(model, self.method.options)
+        draws, burnin = _lengths(sampler, model, settings, len(sample.y), *asked)
+        draws = max(draws, self.method.path_draws)
+        return replace(
+            self,
+            sample=sample,
+            method=replace(self.method, model=model, draws=draws, burnin=burnin),
+            sampling=replace(self.sampling, draws=draws, burnin=burnin),
+            prepared=prepared,
+            warnings=tuple(dict.fromkeys((*self.warnings, *found))),
+        )
 
 
 def choose_seed(seed: int | None) -> int:
@@ -65,15 +85,16 @@ def make_plan(
             raise unknown(f"option of {built.name} with the sampler {chosen.name}:", name, known)
     settings = chosen.configure(built, {name: value for name, value in options.items() if name not in own})
 
-    usual = _default_draws(chosen, chosen.cost(built, settings, len(sample.y)))
+    asked = draws, burnin
+    draws, burnin = _lengths(chosen, built, settings, len(sample.y), *asked)
     sampling = ChainSettings(
         sampler=chosen.name,
         options=settings.model_dump(mode="json"),
         revision=chosen.revision,
         exact=chosen.is_exact(settings),
         chains=whole_number("chains", chains, 1, MAX_CHAINS),
-        draws=whole_number("draws", usual if draws is None else draws, 1),
-        burnin=whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
+        draws=draws,
+        burnin=burnin,
         seed=choose_seed(seed),
     )
     check_storage(built, sampling.chains, sampling.draws)
@@ -82,10 +103,17 @@ def make_plan(
     check_path_storage(built, sampling.chains, path_draws, len(sample.y))
     lengths = sampling.draws, sampling.burnin, sampling.chains
     method = Method(built, chosen, sampling.options, *lengths, path_draws)
-    return Plan(sample, method, sampling, *prepare(built, sample), corrects_tails(built, correct_tails))
+    corrected = corrects_tails(built, correct_tails)
+    return Plan(sample, method, sampling, *prepare(built, sample), corrected, asked)
 
 
-def _default_draws(sampler: type[Sampler], sweep_seconds: float) -> int:
-    """The sampler's own, or fewer where a sweep is slow."""
-    affordable = max(_MIN_DEFAULT_DRAWS, int(round(_DEFAULT_SECONDS / sweep_seconds, -2)))
-    return min(sampler.default_draws, affordable)
+def _lengths(
+    sampler: type[Sampler], model: Model, settings: Any, dates: int, draws: int | None, burnin: int | None
+) -> tuple[int, int]:
+    """Return the checked draws and warm-up. The defaults are the sampler's, or fewer if a sweep is slow."""
+    affordable = int(round(_DEFAULT_SECONDS / sampler.cost(model, settings, dates), -2))
+    usual = min(sampler.default_draws_for(model), max(_MIN_DEFAULT_DRAWS, affordable))
+    return (
+        whole_number("draws", usual if draws is None else draws, 1),
+        whole_number("burnin", max(usual // 5, 300) if burnin is None else burnin, 0),
+    )

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 from svlab.errors import collected_warnings
-from svlab.fitting.checks import prepare
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
@@ -24,13 +23,7 @@ def _run_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
     progress.begin("Choosing a model")
     with collected_warnings():  # Those of the chosen model come again below.
         choice = choose(model, data, plan.sampling.seed, lambda jobs: run_jobs(jobs, cores, progress))
-    chosen = selector_of(model).candidates[choice.model]
-    own = plan.sample.without(set(model.regressors) - set(chosen.regressors))
-    prepared, found = prepare(chosen, own)
-    found = tuple(dict.fromkeys((*plan.warnings, *found)))
-    plan = replace(
-        plan, sample=own, method=replace(plan.method, model=chosen), prepared=prepared, warnings=found
-    )
+    plan = plan.for_candidate(selector_of(model).candidates[choice.model])
     progress.begin(label)
     return replace(run_chains(plan, cores, progress), choice=choice)
 

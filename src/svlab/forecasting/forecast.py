@@ -433,11 +433,12 @@ class Forecast:
         if horizons is None:
             horizons = (1, self.horizon)
         rows = {}
+        weights = holdings / np.abs(holdings).sum()
         for horizon in list(dict.fromkeys(horizons if isinstance(horizons, Iterable) else [horizons])) or [0]:
-            law = self._law(holdings / np.abs(holdings).sum(), horizon)
+            law = self._law(weights, horizon)
             for level in tail_probabilities(levels):
                 if self.correction:
-                    rows[horizon, level] = self.correction.risk(law, level, horizon, short=holdings[0] < 0)
+                    rows[horizon, level] = self.correction.risk(law, level, horizon, weights)
                 else:
                     rows[horizon, level] = risk_measures(law, level)
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "level"])
@@ -481,7 +482,8 @@ class Forecast:
             law = self._law(weights, horizon)
             if not isinstance(law, PredictiveMixture):
                 raise InputError("risk contributions need returns that are normal or t given their variances")
-            for level, row in totals.loc[horizon].iterrows():
+            for stated, row in totals.loc[horizon].iterrows():
+                level = row.get("adjusted_level", stated)
                 whole = row[list(MEASURES)].to_numpy()
                 parts = self._linear_contributions(law, weights, horizon, level)
                 parts *= (whole / parts.sum(axis=1))[:, None]
@@ -491,7 +493,7 @@ class Forecast:
                 columns = {"position": holdings[held], "share": losses[0] / losses[0].sum()}
                 columns |= dict(zip(MEASURES, parts, strict=True))
                 columns |= {f"{name}_money": gross * own for name, own in zip(MEASURES, losses, strict=True)}
-                tables[horizon, level] = pd.DataFrame(columns, names)
+                tables[horizon, stated] = pd.DataFrame(columns, names)
         return pd.concat(tables, names=["horizon", "level"])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,15 @@ from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
 
+class QuickEvidence(NamedTuple):
+    """An approximate log marginal likelihood of a candidate, found without sampling."""
+
+    candidate: str
+    log_marginal_likelihood: float
+    flaw: str
+    """A few words on what the candidate describes worst."""
+
+
 class Selector(Protocol):
     """The part of an entry such as `auto`, which is never fitted itself: the data choose a candidate."""
 
@@ -39,6 +48,10 @@ class Selector(Protocol):
 
     def prior_odds(self, candidate: str) -> float:
         """Return a candidate's prior probability, up to a factor."""
+
+    @property
+    def quick_evidence(self) -> "Callable[[Data], Sequence[QuickEvidence]] | None":
+        """The function that weighs the candidates on the user's data, or None if each must be sampled."""
 
 
 def _no_meaning(parameter: str) -> str:
@@ -216,3 +229,13 @@ class Model:
     ) -> Simulation:
         """Simulate a data set at true parameters. The regressors are `x`, or else standard normal."""
         raise NotImplementedError
+
+
+SomeModel = TypeVar("SomeModel", bound=Model)
+
+
+def with_own_prior(model_class: type[SomeModel], prior: Mapping[str, object], **settings: Any) -> SomeModel:
+    """Build a model with those entries of the prior that name its parameters."""
+    keys = {spec.name for spec in model_class(**settings).prior_specs}
+    own = {key: str(distribution) for key, distribution in prior.items() if key in keys}
+    return model_class(own, **settings)

@@ -80,13 +80,11 @@ def regressor_indices(model: Model, names: Sequence[str]) -> list[int]:
 
 
 def corrects_tails(model: Model, wanted: bool | None) -> bool:
-    """Return whether past errors correct the model's tails. By default they do only under a selector."""
+    """Return whether past errors correct the model's tails. By default only `auto` is corrected."""
     if wanted is None:
-        return model.parts.selector is not None
+        return model.parts.selector is not None and not model.multivariate
     if not isinstance(wanted, bool | np.bool_):
         raise InputError(f"correct_tails is True, False or None, not {wanted!r}")
-    if wanted and (model.multivariate or not (model.takes.returns and model.parts.forecaster)):
-        raise InputError(
-            f"tails are corrected only in forecasts of one series of returns, not for {model.name}"
-        )
+    if wanted and not (model.takes.returns and model.parts.forecaster):
+        raise InputError(f"tails are corrected only in forecasts of returns, not for {model.name}")
     return bool(wanted)

@@ -146,6 +146,11 @@ class Sampler:
         return cls.sound_revisions
 
     @classmethod
+    def default_draws_for(cls, model: Model) -> int:
+        """Return the draws of each chain in a fit of this model that does not say."""
+        return cls.default_draws
+
+    @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
         """Roughly the seconds that a sweep takes on `length` dates, for planning only."""
         if (

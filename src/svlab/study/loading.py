@@ -20,6 +20,7 @@ from svlab.fitting.storage import DRAWS, fits_in, read_posterior, whole_folder
 from svlab.mcmc.columns import by_chain, paths_in
 from svlab.mcmc.verdict import DISAGREES
 from svlab.models.data import Simulation
+from svlab.models.queries import corrects_tails
 from svlab.storage.files import DamagedFile, read_table
 from svlab.study import stored_simulations
 from svlab.study.cases import checksum, model_of, simulation_of, stores_simulation
@@ -67,6 +68,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
     model = model_of(run)
     spec = parsed(run.sampler)
     choice = None
+    correct_tails = corrects_tails(model, None)
     if model.parts.selector:
         choice = Choice.of(metadata["choice"])
         model = model.parts.selector.candidates[choice.model]
@@ -85,7 +87,7 @@ def posterior_of(run: Run, store: Store) -> Posterior:
         known_warnings=(_SIMULATED_AGAIN,) if altered else (),
         truth=truth,
         choice=choice,
-        correct_tails=choice is not None,
+        correct_tails=correct_tails,
         model_revision=parsed(run.model)["revision"],
     )
 

@@ -1,4 +1,4 @@
-"""What `auto` chose, and why."""
+"""The views that say what `auto` chose, and why."""
 
 from typing import Any
 
@@ -15,11 +15,48 @@ def _percent(probability: float) -> str:
 
 
 def _rival(choice: Choice) -> Candidate | None:
-    """The best of the other sort."""
+    """Return the best candidate of the other sort, with a second measurement or without."""
     return next((each for each, _ in choice.ranked(not choice.winner.measured)), None)
 
 
+def _reason_for_factors(choice: Choice) -> str:
+    """Return why this number of factors was chosen. The candidates run from one factor upwards."""
+    winner, tried = choice.winner, choice.candidates
+    count = tried.index(winner) + 1
+    if len(tried) == 1:
+        return "Two series allow no more."
+    detail = (
+        f"Of 1 to {len(tried)} factors, that number has the best BIC in a classical factor analysis of "
+        f"{counted(choice.dates, 'date')}. The largest correlation that remains between two series' noises "
+        f"is {winner.flaw}."
+    )
+    if count > 1:
+        detail += f" With {counted(count - 1, 'factor')} it would be {tried[count - 2].flaw}."
+    if count == len(tried):
+        detail += " No more factors were tried."
+    return detail
+
+
+def _factors_table(choice: Choice) -> Table:
+    """Return the table of the numbers of factors that were tried."""
+    criteria = [-2 * (each.log_marginal_likelihood or 0.0) for each in choice.candidates]
+    rows = [
+        [Cell(str(count), strong=each.name == choice.model), criterion - min(criteria), each.flaw]
+        for count, (each, criterion) in enumerate(zip(choice.candidates, criteria, strict=True), 1)
+    ]
+    columns = [Column("Factors"), Column("BIC over the best", format=",.0f")]
+    columns.append(Column("Largest correlation between noises"))
+    caption = (
+        "Each row is a classical factor analysis of the returns, divided by their local volatility. The "
+        "lowest Bayesian information criterion (BIC) wins. The model takes the noises as uncorrelated, so it "
+        "misjudges a hedge of two series whose noises are not."
+    )
+    return Table("choice", "The numbers of factors that auto tried", columns, rows, caption)
+
+
 def _reason(choice: Choice) -> str:
+    if choice.is_quick:
+        return _reason_for_factors(choice)
     (winner, probability), *others = ranked = choice.ranked(choice.winner.measured)
     detail = f"On {counted(choice.dates, 'date')} it is the most probable of {counted(len(ranked), 'model')}"
     detail += f", at {_percent(probability)}"
@@ -37,15 +74,22 @@ def _reason(choice: Choice) -> str:
 
 
 def choice_finding(choice: Choice, series: str) -> Finding:
+    """Return the finding that says what was chosen for the `series`, and why."""
+    if choice.is_quick:
+        count = choice.candidates.index(choice.winner) + 1
+        return Finding(f"--factors auto chose {counted(count, 'factor')}.", _reason(choice))
     return Finding(f"For {series}, auto chose {choice.model}.", _reason(choice))
 
 
 def choice_record(choice: Choice) -> dict[str, Any]:
-    """As plain data, with the `reason` in words."""
+    """Return the choice as plain data, with the `reason` in words."""
     return {"reason": _reason(choice), **choice.plain()}
 
 
 def choice_table(choice: Choice) -> Table:
+    """Return the table of the candidates that were tried."""
+    if choice.is_quick:
+        return _factors_table(choice)
     sorts, both = (choice.winner.measured, not choice.winner.measured), bool(_rival(choice))
     rows = [
         [_SORTS[measured], Cell(each.name, strong=each.name == choice.model)]

@@ -55,6 +55,8 @@ def _enough(structure: FactorStructure) -> Finding:
             f"To see whether more forecast better, run svlab compare with --model factor-sv "
             f"--factors {count} --factors {more}."
         )
+        if not structure.posterior.choice:
+            advice = f"Hedges between those series are misjudged. Use --factors auto. {advice}"
         return Finding(
             f"With {counted(count, 'factor')}, some correlation is left unexplained.",
             f"Its strongest pattern, led by {listing(leftover.series)}, has the eigenvalue "

@@ -14,13 +14,14 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import field_validator
 
-from svlab.errors import InputError, unknown
-from svlab.models.base import Model, Parts
+from svlab.errors import InputError, collected_warnings, unknown
+from svlab.models.base import Model, Parts, QuickEvidence, with_own_prior
 from svlab.models.data import Data, DataNeeds, Simulation
 from svlab.models.joint_paths import whole_draws
 from svlab.models.latent import autoregress
+from svlab.models.multivariate.factor_analysis import FactorAnalysis
 from svlab.models.multivariate.factor_data import full_rank, series_scales
 from svlab.models.parts import Draws, Forecaster, LowRankDraws, Page, PathSummaries, Predictive
 from svlab.models.priors.distributions import Distribution
@@ -30,6 +31,8 @@ from svlab.numerics.arrays import Floats
 from svlab.settings import Settings
 
 MAX_FACTORS = 20
+MAX_CHOSEN_FACTORS = 10
+_AUTO = "auto"
 _PAGE = Page("factors", most_series=3, most_parameters=10)
 _MEANINGS = {
     "mu_": "long-run level of the noise's log variance",
@@ -43,12 +46,28 @@ _MEANINGS = {
 
 
 class FactorOptions(Settings):
-    factors: int = Field(1, ge=1, le=MAX_FACTORS)
-    """The number of factors."""
+    factors: int | Literal["auto"] = 1
+    """The number of factors, at most 20. With `auto` the data choose it, up to 10."""
     loading_prior: Literal["column-shrinkage", "row-shrinkage", "normal"] = "column-shrinkage"
     """Normal-gamma shrinkage with a scale for each factor (column) or each series (row), or a normal."""
     standardise: bool = True
     """Whether the priors of mu and the loadings are for each series divided by its root mean square."""
+
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _check_factors(cls, given: Any) -> Any:
+        """Refuse a bad number of factors with one message, and not with one for each type."""
+        for count in range(1, MAX_FACTORS + 1):
+            if str(given) in (str(count), f"{count}.0"):
+                return count
+        if str(given) != _AUTO:
+            raise ValueError(f"give a whole number from 1 to {MAX_FACTORS}, or auto")
+        return given
+
+
+def _free_loadings(series: int, factors: int) -> int:
+    """Return how many loadings a factor analysis estimates, given that it leaves the rotation open."""
+    return series * factors - factors * (factors - 1) // 2
 
 
 class FactorSV(Model, Forecaster):
@@ -63,16 +82,59 @@ class FactorSV(Model, Forecaster):
 
     @cached_property
     def factor_names(self) -> tuple[str, ...]:
-        return tuple(f"factor{j + 1}" for j in range(self.options.factors))
+        """The names of the factors. Under `auto` they are those of the largest candidate."""
+        count = self.options.factors
+        if self._chooses:
+            count = min(MAX_CHOSEN_FACTORS, len(self.series) - 1)
+        return tuple(f"factor{j + 1}" for j in range(count))
+
+    @property
+    def _chooses(self) -> bool:
+        return self.options.factors == _AUTO
+
+    @cached_property
+    def candidates(self) -> dict[str, Model]:
+        """The models that `auto` chooses among, by name, from one factor upwards."""
+        settings = {"series": self.series, **self.options.model_dump()}
+        return {
+            f"{self.name} ({count})": with_own_prior(type(self), self.prior, **settings | {"factors": count})
+            for count in range(1, len(self.factor_names) + 1)
+        }
+
+    @property
+    def largest(self) -> Model:
+        """The candidate with the most factors."""
+        return list(self.candidates.values())[-1]
+
+    def prior_odds(self, candidate: str) -> float:
+        """Return the same odds for every number of factors."""
+        return 1.0
+
+    def quick_evidence(self, data: Data) -> list[QuickEvidence]:
+        """Weigh each number of factors by Schwarz's criterion for a classical factor analysis."""
+        with collected_warnings():  # The fit of the chosen model repeats them.
+            analysis = FactorAnalysis(self.prepare(data).y)
+        found = []
+        for name, fit in zip(self.candidates, analysis.fits(len(self.candidates)), strict=True):
+            penalty = _free_loadings(*fit.loadings.shape) * math.log(analysis.dates) / 2
+            missed = np.triu(analysis.missed_correlations(fit))
+            first, second = np.unravel_index(np.abs(missed).argmax(), missed.shape)
+            flaw = f"{missed[first, second]:.2f} between {self.series[first]} and {self.series[second]}"
+            found.append(QuickEvidence(name, fit.log_likelihood - penalty, flaw))
+        return found
+
+    def _refuse_to_simulate_a_choice(self) -> None:
+        if self._chooses:
+            raise InputError(f"simulating {self.name} needs a number of factors, and not auto")
 
     @cached_property
     def processes(self) -> tuple[str, ...]:
-        """The noises, by their series, and then the factors."""
+        """The names of the noises, which are those of their series, and then of the factors."""
         return self.series + self.factor_names
 
     @cached_property
     def loadings(self) -> tuple[str, ...]:
-        """Their names, series by series."""
+        """The names of the loadings, series by series."""
         return tuple(f"loading_{series}_{factor}" for series in self.series for factor in self.factor_names)
 
     @cached_property
@@ -83,7 +145,7 @@ class FactorSV(Model, Forecaster):
 
     @cached_property
     def summaries(self) -> tuple[str, ...]:
-        """What is reported of the last date's covariance matrix."""
+        """The names of what is reported of the last date's covariance matrix."""
         return tuple(f"last_{what}_{name}" for what in ("volatility", "correlation") for name in self.series)
 
     @cached_property
@@ -127,7 +189,7 @@ class FactorSV(Model, Forecaster):
 
     @cached_property
     def final_state_names(self) -> tuple[str, ...]:
-        """Each process's log variance on the last date."""
+        """The names of the processes' log variances on the last date."""
         return tuple(f"last_{name}" for name in self.processes)
 
     @cached_property
@@ -146,6 +208,7 @@ class FactorSV(Model, Forecaster):
             volatility_parts(self.series, forecaster=self),
             covariance=self,
             factors=self,
+            selector=self if self._chooses else None,
             unidentified=unidentified,
             joint_paths=self.joint_paths,
             meaning=self.meaning,
@@ -154,7 +217,7 @@ class FactorSV(Model, Forecaster):
 
     @cached_property
     def typical(self) -> dict[str, float]:
-        """A market factor, and weaker ones that set some series against others."""
+        """Typical parameters have a market factor, and weaker factors that set some series against others."""
         rank, order = np.arange(len(self.series))[:, None] + 0.5, np.arange(len(self.factor_names))
         loadings = 0.7 * 0.9**order * np.cos(math.pi * order * rank / len(rank))
         loadings[:, :1] = 0.6 + 0.6 * (rank * 0.618034 % 1)
@@ -173,19 +236,19 @@ class FactorSV(Model, Forecaster):
         return next((words for start, words in _MEANINGS.items() if parameter.startswith(start)), "")
 
     def loadings_of(self, values: Mapping[str, Any]) -> Floats:
-        """By the axes of a value, then series and factor."""
+        """Return the loadings by the axes of a value, and then by series and factor."""
         stacked = np.moveaxis(np.array([values[name] for name in self.loadings]), 0, -1)
         return stacked.reshape(*stacked.shape[:-1], len(self.series), len(self.factor_names))
 
     def by_process(self, values: Mapping[str, Any], key: str) -> Floats:
-        """`mu`, `phi`, `sigma` or `last`, by the axes of a value and then by process."""
+        """Return `mu`, `phi`, `sigma` or `last`, by the axes of a value and then by process."""
         names = self.series if key == "mu" else self.processes
         own = [values[f"{key}_{name}"] for name in names]
         own += [np.zeros_like(own[0])] * (len(self.processes) - len(names))
         return np.moveaxis(np.array(own), 0, -1)
 
     def last_covariance(self, draws: Mapping[str, Any]) -> LowRankDraws:
-        """On the last date, at every draw."""
+        """Return the covariance of the returns on the last date, at every draw."""
         size = len(self.series)
         variances = np.exp(self.by_process(draws, "last")).reshape(-1, len(self.processes))
         loadings = self.loadings_of(draws).reshape(len(variances), size, -1)
@@ -207,17 +270,19 @@ class FactorSV(Model, Forecaster):
         return {name: columns[name] for name in self.parameters + self.final_state_names}
 
     def scales(self, data: Data) -> Floats:
-        """What each series is divided by before the prior applies."""
+        """Return what each series is divided by before the prior applies."""
         return series_scales(data.y) if self.options.standardise else np.ones(len(self.series))
 
     def prepare(self, data: Data) -> Data:
         return full_rank(data, self.series, super().prepare)
 
     def truth(self, given: Mapping[str, object]) -> dict[str, float]:
-        """A key that the prior shares, such as `phi`, may be given too, and then holds for all its members.
+        """Return checked true parameters for `simulate`.
 
+        A key that the prior shares, such as `phi`, may be given too, and then holds for all its members.
         The `summaries` are outcomes of a simulation, so values for them are passed over.
         """
+        self._refuse_to_simulate_a_choice()
         shared = {spec.name: spec.shared for spec in self.prior_specs if spec.shared}
         specs = {spec.name: spec for spec in self.prior_specs}
         specs = {name: specs[name] for name in self._dynamics} | {
@@ -236,6 +301,7 @@ class FactorSV(Model, Forecaster):
         return {name: spec.number(values[name]) for name, spec in specs.items()}
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        self._refuse_to_simulate_a_choice()
         if self.options.standardise:
             raise InputError(
                 f"the prior of {self.name} takes its scale from the data, so it cannot be drawn from before "
@@ -253,17 +319,17 @@ class FactorSV(Model, Forecaster):
         return values | dict(zip(self.loadings, rng.normal(0, sd).ravel().tolist(), strict=True))
 
     def constant(self, key: str) -> float:
-        """The value of a key of the prior that is a number."""
+        """Return the value of a key of the prior that is a number."""
         return self.prior[key].arguments[0]
 
     def priors_of(self, process: str) -> tuple[Distribution, ...]:
-        """Those of mu, phi and sigma. A factor's mu is flat, since its loadings give it its prior."""
+        """Return the priors of mu, phi and sigma. That of a factor's mu is flat: the loadings give it one."""
         return tuple(
             self.prior.get(f"{key}_{process}", Distribution("flat")) for key in ("mu", "phi", "sigma")
         )
 
     def named_paths(self, loadings: Floats, variances: Floats) -> dict[str, Floats]:
-        """The paths that users see, from the processes' variances in rows."""
+        """Return the paths that users see, from the processes' variances in rows."""
         size = len(self.series)
         total = np.einsum("ij,jt->it", loadings**2, variances[size:])
         total += variances[:size]
@@ -294,7 +360,7 @@ class FactorSV(Model, Forecaster):
     def future_log_variances(
         self, draws: Mapping[str, Floats], steps: int, rng: np.random.Generator
     ) -> Floats:
-        """One future for each draw. Axes are draw, step and process."""
+        """Simulate one future of the log variances for each draw, by draw, step and process."""
         mu, phi, sigma, h = (self.by_process(draws, key) for key in ("mu", "phi", "sigma", "last"))
         futures = rng.standard_normal((len(h), steps, len(self.processes)))
         for step in range(steps):

@@ -7,13 +7,13 @@ second measurement of the variance, each of the six also has its realized form.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from svlab.errors import InputError
-from svlab.models.base import Model, Parts
+from svlab.models.base import Model, Parts, with_own_prior
 from svlab.models.data import Data, WantedColumns
 from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import regressor_indices
@@ -23,24 +23,12 @@ from svlab.models.univariate.skew import SkewLeverageSV
 from svlab.models.univariate.sv import SV, Names, own_options, without_empty_options
 from svlab.wording import listing
 
-SomeModel = TypeVar("SomeModel", bound=Model)
-
 _FORMS = {"": 1, "-t": 3, "-skew-t": 1, "-leverage": 3, "-t-leverage": 9, "-skew-t-leverage": 3}
 """The candidates' suffixes, with their prior odds.
 
 Student t errors and leverage are the rule in returns, and it costs a forecast more to miss one than to
 estimate it in vain. So each has odds of 3 to 1 over any alternative.
 """
-
-
-def _with_own_prior(
-    model_class: type[SomeModel], prior: Mapping[str, object], settings: Mapping[str, Any]
-) -> SomeModel:
-    """Build a model with the entries of the prior that name its parameters."""
-    keys = {spec.name for spec in model_class(**settings).prior_specs}
-    return model_class(
-        {key: str(distribution) for key, distribution in prior.items() if key in keys}, **settings
-    )
 
 
 class AutoOptions(RealizedOptions):
@@ -62,6 +50,7 @@ class Auto(Model):
     revision = 2
     """The revision of `auto` rises whenever that of a candidate model does, and is never below it."""
     Options = AutoOptions
+    quick_evidence = None
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
@@ -152,12 +141,13 @@ class Auto(Model):
         if measured and self.measurements != high_and_low(regressors):
             options["measure"] = self.measurements
         settings = {"series": self.series, "regressors": regressors, **options}
-        return _with_own_prior(model_class, prior, settings)
+        return with_own_prior(model_class, prior, **settings)
 
 
 def selector_from(spec: Mapping[str, Any], regressors: Sequence[str]) -> Model:
-    """Return `auto` as it was specified, for data that may have lost a measurement that it did not use."""
+    """Return a selector as it was specified. The data may have lost a measurement that it did not use."""
     settings = {key: value for key, value in spec.items() if key not in ("name", "prior")}
-    measure = [name for name in spec.get("measure", ()) if name in regressors]
-    settings |= {"regressors": regressors, "measure": measure}
-    return _with_own_prior(Auto, spec["prior"], settings)
+    settings["regressors"] = regressors
+    if "measure" in settings:
+        settings["measure"] = [name for name in settings["measure"] if name in regressors]
+    return with_own_prior(built_in_model(spec["name"]), spec["prior"], **settings)

@@ -14,6 +14,7 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.lanes import load, store
 from svlab.numerics.random import Stream, fill_normal, uniform
 from svlab.samplers.base import tally
+from svlab.samplers.factor.ending import update_ending
 from svlab.samplers.factor.parameters import (
     MU,
     PHI,
@@ -135,7 +136,7 @@ def _add_moments(moments: Floats, point: Floats) -> None:
 
 @kernel
 def update_process(
-    stream: Stream, state: Processes, p: int, scratch: Scratch, collapsed: bool,
+    stream: Stream, state: Processes, p: int, length: int, scratch: Scratch, collapsed: bool,
     table: Floats, prior: LevelPrior, stage: int, counts: Floats,
 ) -> None:  # fmt: skip
     """Overwrite row p of the state, given the `square`, `observed` and any `offset` in the scratch."""
@@ -162,6 +163,7 @@ def update_process(
         if stage != FROZEN:
             change = (accepted / tried - _BLOCK_ACCEPTANCE) * (0.2 if stage == TUNING else 1.0)
             tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), size / WIDTH)
+        update_ending(stream, size, length, process, collapsed, gaussian, theta)
         whiten(size, gaussian, process.h, process.noise)
     density += log_joint(size, process, collapsed, theta, process.h, process.weight, stage == REDRAWING)
 

@@ -10,7 +10,8 @@ from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.multivariate.factor_data import series_scales
 from svlab.models.multivariate.factor_sv import FactorSV
-from svlab.numerics.arrays import WIDTH, Floats
+from svlab.models.queries import factors_of
+from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
 from svlab.samplers.base import Sampler
 from svlab.samplers.factor import process
@@ -18,9 +19,9 @@ from svlab.samplers.factor.factors import MAX_WEIGHT, clear_sums, draw_factors, 
 from svlab.samplers.factor.labels import follow, match, new_labels
 from svlab.samplers.factor.loadings import normalise
 from svlab.samplers.factor.parameters import MU, PHI, SIGMA
-from svlab.samplers.factor.segments import by_date, rows_for, to_segments
+from svlab.samplers.factor.segments import by_date, to_segments
 from svlab.samplers.factor.shrinkage import KINDS, Shrinkage, update_tau
-from svlab.samplers.factor.starting import principal_loadings
+from svlab.samplers.factor.starting import starting_loadings
 from svlab.samplers.factor.sweep import FactorEngine, sweep
 
 _WINDOWS = {0.02: process.REDRAWING, 0.15: process.SEARCHING, 0.3: process.SEARCHING}
@@ -30,6 +31,7 @@ _SMOOTH_SHARE = 0.45
 """For this share of a warm-up the shrinkage prior has no spike at zero, which would hold the factors at the
 rotation that they started from."""
 _PILOT_SWEEPS = 60
+_DRAWS_FOR_CROWDING = 3000
 _PRIOR_DRAWS = 10
 """A proposal's new covariance is shrunk towards the old one as if that came from so many draws."""
 _LEVERAGE = 0.15
@@ -42,12 +44,14 @@ class FactorTransport(Sampler):
     name = "factor-transport"
     handles = frozenset({"factors"})
     moves = process.MOVES
+    revision = 2
+    sound_revisions = (1,)
     default_draws = 2_000
     model: FactorSV
 
     def __init__(self, model: FactorSV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        series, count, rows = len(model.series), len(model.factor_names), rows_for(len(data))
+        series, count = len(model.series), len(model.factor_names)
         scales = series_scales(data.y)
         y, observed = to_segments(np.nan_to_num(data.y / scales).T), to_segments(~np.isnan(data.y).T)
         self.linear, self.processes = (
@@ -65,7 +69,6 @@ class FactorTransport(Sampler):
             process.new_scratch(y.shape[1]), np.zeros((count + 3, count)),
         )  # fmt: skip
         self.pilot = np.zeros((series, count))
-        self._last = WIDTH * ((len(data) - 1) % rows) + (len(data) - 1) // rows
         self.state |= self.processes._asdict() | self.labels._asdict()
         self.state |= {name: getattr(self.linear, name) for name in ("loadings", "factors", "errors")}
         self.state |= {"tau": self.shrinkage.tau, "kappa": self.shrinkage.kappa, "pilot": self.pilot}
@@ -86,16 +89,24 @@ class FactorTransport(Sampler):
         return Shrinkage(kind, shape, kappa_shape, kappa_rate, ratio, tau, kappa)
 
     @classmethod
+    def default_draws_for(cls, model: Model) -> int:
+        """Return more draws where there are many factors for so few series.
+
+        A factor that rests on few series trades variance with their noises, and the chains drift slowly
+        through those trades. Every covariance has a small part that drifts with them.
+        """
+        crowding = len(factors_of(model).factor_names) ** 2 / len(model.series)
+        return max(cls.default_draws, int(round(_DRAWS_FOR_CROWDING * crowding, -2)))
+
+    @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        count = model.options.factors
+        count = len(factors_of(model).factor_names)
         return (len(model.series) + 6 * count) * (4e-6 + (1.6e-8 + 2e-10 * count * count) * length)
 
     def start(self) -> None:
         """Chains start apart. A short pilot run, the same for all of them, gives them common labels."""
-        own, loadings = (
-            self.stream.copy(),
-            principal_loadings(self.linear.y, self.linear.observed, len(self.model.factor_names)),
-        )
+        own = self.stream.copy()
+        loadings = starting_loadings(self.data.y, len(self.model.factor_names))
         self.stream[:] = new_stream("pilot")
         self._begin(loadings, 0.0)
         self._adapt(range(_PILOT_SWEEPS), _PILOT_SWEEPS)
@@ -150,7 +161,7 @@ class FactorTransport(Sampler):
 
     def place(self, simulation: Simulation) -> None:
         model, truth, state, scales = self.model, simulation.parameters, self.processes, self.engine.scales
-        self._begin(principal_loadings(self.linear.y, self.linear.observed, len(model.factor_names)), 0.0)
+        self._begin(0.7 * np.eye(*self.pilot.shape), 0.0)
         self._adapt(range(_PILOT_SWEEPS // 4), _PILOT_SWEEPS // 4)
         self.labels.reference[:] = 0.0
         mu, phi, sigma = (model.by_process(truth, key) for key in ("mu", "phi", "sigma"))
@@ -168,7 +179,7 @@ class FactorTransport(Sampler):
         engine = self.engine
         if smooth:
             engine = engine._replace(shrinkage=self.shrinkage._replace(shape=max(self.shrinkage.shape, 1.0)))
-        sweep(engine, stage, self._last, out)
+        sweep(engine, stage, len(self.data), out)
         self.theta[:] = out[-1]
 
     def advance(self, out: Floats) -> None:

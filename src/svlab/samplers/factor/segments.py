@@ -31,6 +31,13 @@ def rows_for(length: int) -> int:
     return max(_MIN_ROWS, -(-length // WIDTH))
 
 
+@inline
+def place_of(date: int, size: int) -> int:
+    """Return where a date stands in a path of this size."""
+    rows = size // WIDTH
+    return WIDTH * (date % rows) + date // rows
+
+
 def aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line."""
     size = int(np.prod(shape))

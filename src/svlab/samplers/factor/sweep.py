@@ -18,6 +18,7 @@ from svlab.samplers.factor.labels import Labels, follow, match
 from svlab.samplers.factor.loadings import normalise, shear, update_loadings
 from svlab.samplers.factor.parameters import MU, PHI, SIGMA, LevelPrior
 from svlab.samplers.factor.process import FROZEN, TUNING, Processes, Scratch, update_process
+from svlab.samplers.factor.segments import place_of
 from svlab.samplers.factor.shrinkage import (
     BY_COLUMN,
     Shrinkage,
@@ -59,7 +60,7 @@ def _update_linear_part(engine: FactorEngine) -> None:
 
 
 @inline
-def _update_variances(engine: FactorEngine, stage: int) -> None:
+def _update_variances(engine: FactorEngine, stage: int, length: int) -> None:
     """Those given the factors come first. The factors are then forgotten, and drawn afresh at the end."""
     stream, linear, state, shrinkage = engine.stream, engine.linear, engine.state, engine.shrinkage
     series, queue, scratch = len(linear.y), engine.queue, engine.scratch
@@ -75,7 +76,8 @@ def _update_variances(engine: FactorEngine, stage: int) -> None:
             prior = LevelPrior(2.0 * math.log(shrinkage.ratio[p]), 0.0, 0.0, 0.0)
         else:
             prior = level_prior(shrinkage, linear.loadings, p - series, mu)
-        update_process(stream, state, p, scratch, collapsed, engine.tables[p], prior, stage, engine.counts)
+        table = engine.tables[p]
+        update_process(stream, state, p, length, scratch, collapsed, table, prior, stage, engine.counts)
         if p < series:
             add_series(linear, state.weight, p)
         else:
@@ -107,11 +109,12 @@ def record(engine: FactorEngine, last: int, out: Floats) -> None:
 
 
 @kernel
-def sweep(engine: FactorEngine, stage: int, last: int, out: Floats) -> None:
-    """Make a sweep for each row of `out`, and `record` it there."""
+def sweep(engine: FactorEngine, stage: int, length: int, out: Floats) -> None:
+    """Make a sweep for each row of `out`, and `record` it there. The data have `length` dates."""
+    last = place_of(length - 1, engine.state.h.shape[1])
     for row in range(len(out)):
         _update_linear_part(engine)
-        _update_variances(engine, stage)
+        _update_variances(engine, stage, length)
         match(engine.labels, engine.linear.loadings, engine.matrix)
         if stage != FROZEN:
             follow(engine.labels, engine.linear.loadings, 0.05 if stage == TUNING else 0.3)

@@ -182,7 +182,7 @@ class SamplerPoint:
         with self.node.blamed():
             sweep = self.sampler_class.cost(model, self.configure(model).settings, length)
         sweeps = self.lengths["chains"] * (self.likely_draws + self.lengths["burnin"])
-        if model.parts.selector:
+        if model.parts.selector and not model.parts.selector.quick_evidence:
             sweeps += _SWEEPS_A_CANDIDATE * len(model.parts.selector.candidates)
         return sweeps * sweep
 
