@@ -62,7 +62,7 @@ writeLines(format(seconds), "seconds")
 
 
 class Timed(NamedTuple):
-    """Draws in rows, and CPU seconds."""
+    """A run has its draws in rows, and the CPU seconds that it took."""
 
     covariances: Floats
     dynamics: Floats
@@ -79,7 +79,7 @@ def lower_triangles(last: LowRankDraws) -> Floats:
 def as_start(
     model: FactorSV, y: Floats, draw: dict[str, float], paths: dict[str, Floats]
 ) -> dict[str, Floats]:
-    """One of svlab's draws as factorstochvol's arguments, with factors drawn to suit it."""
+    """Return one of svlab's draws as factorstochvol's arguments, with factors drawn to suit it."""
     noises = np.transpose([paths[f"noise_variance_{name}"] for name in model.series])
     variances = np.transpose([paths[name] ** 2 for name in model.parts.joint_paths])
     loadings, rng = model.loadings_of(draw), np.random.default_rng(0)
@@ -97,7 +97,7 @@ def as_start(
 def ours(
     y: pd.DataFrame, factors: int, draws: int, burnin: int, seed: int
 ) -> tuple[Timed, dict[str, Floats]]:
-    """The run, and its last draw."""
+    """Return svlab's run, and its last draw as a start for factorstochvol."""
     model = FactorSV(PRIOR, series=list(y), factors=factors, **OPTIONS)
     method = Method(model, FactorTransport, {}, draws, burnin)
     runner = Runner(method, model.prepare(Data.of(y)), lambda chain: new_stream(seed, chain)).run()
@@ -148,32 +148,53 @@ def rates(run: Timed) -> dict[str, float]:
     }
 
 
+def agreement(own: Timed, peer: Timed) -> str:
+    """Return a sentence on how far the two samplers' covariances differ."""
+    first, second = own.covariances, peer.covariances
+    gap = abs(first.mean(axis=0) - second.mean(axis=0))
+    scores = gap / np.sqrt(sum(draws.var(axis=0) / effective(draws) for draws in (first, second)))
+    gap /= second.std(axis=0)
+    spread = first.std(axis=0) / second.std(axis=0)
+    return (
+        f"The means of the {gap.size} covariances differ by (median / worst) "
+        f"{np.median(scores):.1f} / {scores.max():.1f} Monte Carlo standard errors, "
+        f"{np.median(gap):.2f} / {gap.max():.2f} posterior sds. "
+        f"The sds are {spread.min():.2f} to {spread.max():.2f} times factorstochvol's."
+    )
+
+
+def one_seed(
+    y: pd.DataFrame, factors: int, seed: int, arguments: argparse.Namespace, kept: Path | None
+) -> pd.DataFrame:
+    """Print and return the rates of one seed. The peer runs only if there is a folder for its draws."""
+    lengths = factors, arguments.draws, arguments.burnin
+    own, last = ours(y, *lengths, seed)
+    runs = {"svlab": own}
+    if kept:
+        start = {} if factors == 1 or arguments.own_start else last
+        runs["factorstochvol"] = theirs(y, *lengths, seed, start, kept)
+    table = pd.DataFrame({name: rates(run) | {"CPU seconds": run.seconds} for name, run in runs.items()})
+    if kept:
+        table["ratio"] = table["svlab"] / table["factorstochvol"]
+    print(f"\n{factors} factor(s), seed {seed}, effective draws a CPU second\n{table.round(2)}", flush=True)
+    if kept:
+        print(agreement(*runs.values()), flush=True)
+    return table
+
+
 def against_peer(arguments: argparse.Namespace, kept: Path) -> None:
+    """Print the rates of each seed, and their medians."""
     y = 100 * np.log(pd.read_csv(arguments.prices, index_col=0)).diff().iloc[1:]
     y -= y.mean()
-    if not (compared := has_peer()):
+    compared = has_peer()
+    if not compared:
         print("There is no comparison with factorstochvol; install it in R, and put Rscript on the PATH.")
     for factors in arguments.factors:
-        lengths = factors, arguments.draws, arguments.burnin
-        own, last = ours(y, *lengths, arguments.seed)
-        runs, start = {"svlab": own}, {} if factors == 1 or arguments.own_start else last
-        if compared:
-            runs["factorstochvol"] = theirs(y, *lengths, arguments.peer_seed, start, kept)
-        table = pd.DataFrame({name: rates(run) | {"CPU seconds": run.seconds} for name, run in runs.items()})
-        if compared:
-            table["ratio"] = table["svlab"] / table["factorstochvol"]
-        print(f"\n{factors} factor(s), effective draws a CPU second\n{table.round(2)}")
-        if compared:
-            first, second = (run.covariances for run in runs.values())
-            gap = abs(first.mean(axis=0) - second.mean(axis=0))
-            scores = gap / np.sqrt(sum(draws.var(axis=0) / effective(draws) for draws in (first, second)))
-            gap, spread = gap / second.std(axis=0), first.std(axis=0) / second.std(axis=0)
-            print(
-                f"The means of the {gap.size} covariances differ by (median / worst) "
-                f"{np.median(scores):.1f} / {scores.max():.1f} Monte Carlo standard errors, "
-                f"{np.median(gap):.2f} / {gap.max():.2f} posterior sds. "
-                f"The sds are {spread.min():.2f} to {spread.max():.2f} times factorstochvol's."
-            )
+        tables = [
+            one_seed(y, factors, seed, arguments, kept if compared else None) for seed in arguments.seeds
+        ]
+        medians = pd.concat(tables).groupby(level=0, sort=False).median()
+        print(f"\n{factors} factor(s), medians of the seeds\n{medians.round(2)}")
 
 
 def fit_simulated(series: int, folder: Path) -> None:
@@ -215,8 +236,7 @@ def main() -> None:
     parser.add_argument("--factors", type=int, nargs="+", default=[1, 4])
     parser.add_argument("--draws", type=int, default=3000)
     parser.add_argument("--burnin", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--peer-seed", type=int, default=1)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--own-start", action="store_true", help="let factorstochvol choose its start")
     parser.add_argument("--series", type=int, nargs="+", help="numbers of simulated series to fit")
     parser.add_argument(
