@@ -23,6 +23,7 @@ from svlab.models.formula.families import (
     Uniform,
     Weibull,
 )
+from svlab.models.formula.family import Family
 
 __all__ = [
     "Bernoulli",
@@ -32,6 +33,7 @@ __all__ = [
     "Cauchy",
     "Custom",
     "Exponential",
+    "Family",
     "Gamma",
     "InverseGamma",
     "Laplace",

@@ -176,7 +176,7 @@ class ParticleFilter(Filter):
             yield SimulatedDate(weighted, weighted_return(y, self.weights), log_score, covariance, rng)
 
     def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
-        return particle_pit(self.model, self.draws, Data(data.y[start:], data.x[start:]), portfolio)
+        return particle_pit(self.model, self.draws, data, start, portfolio)
 
     def states(
         self, data: Data, start: int, positions: Collection[int], count: int, rng: np.random.Generator

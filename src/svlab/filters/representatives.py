@@ -25,7 +25,7 @@ def flat_columns(model: Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
 
 def coordinates(model: Model, columns: Mapping[str, Floats]) -> Floats:
     """A row for each draw: the normal scores of the parameters' ranks, made uncorrelated."""
-    count = len(columns[model.parameters[0]])
+    count = len(next(iter(columns.values())))
     moving = [columns[name] for name in model.parameters if np.ptp(columns[name]) > 0]
     scores, quantiles = np.empty((count, len(moving))), ndtri((np.arange(count) + 0.5) / count)
     for place, values in enumerate(moving):

@@ -12,7 +12,7 @@ from svlab.evidence.marginal_likelihood import MarginalLikelihood
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.workers import run_jobs
 from svlab.mcmc.runner import ProgressCallback
-from svlab.models.queries import log_variance_of
+from svlab.models.queries import likelihood_of
 from svlab.numerics.arrays import Floats
 from svlab.render.progress import Progress
 from svlab.wording import counted, listing
@@ -47,7 +47,7 @@ class BayesFactors:
 
 
 def _outcomes(posterior: Posterior) -> Floats:
-    return log_variance_of(posterior.model).outcomes(posterior.prepared)
+    return likelihood_of(posterior.model).outcomes(posterior.prepared)
 
 
 def _same_outcomes(first: Posterior, second: Posterior) -> bool:
@@ -137,7 +137,7 @@ def _weighed(estimates: Mapping[str, MarginalLikelihood], density_of: str) -> pd
 
 def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progress: Progress) -> BayesFactors:
     """Weigh some labelled fits. A model without a marginal likelihood is passed over, with the reason."""
-    able = {label: each for label, each in posteriors.items() if each.model.parts.log_variance}
+    able = {label: each for label, each in posteriors.items() if each.model.parts.likelihood}
     sorts = [(sort, disputed_dates(sort)) for sort in comparable_sorts(able)]
     jobs = [partial(_estimate, each, left_out) for sort, left_out in sorts for each in sort.values()]
     results = iter(run_jobs(jobs, cores, progress) if jobs else ())
@@ -154,7 +154,7 @@ def bayes_factors(posteriors: Mapping[str, Posterior], cores: int | None, progre
                 warnings += result.warnings(label)
         if estimates:
             model = sort[next(iter(estimates))].model
-            tables.append(_weighed(estimates, listing(log_variance_of(model).outcome_names)))
+            tables.append(_weighed(estimates, listing(likelihood_of(model).outcome_names)))
             notes += _notes({label: sort[label] for label in estimates}, left_out)
     if len(tables) > 1:
         notes.append("Models that are densities of different data cannot be compared, and stand apart.")

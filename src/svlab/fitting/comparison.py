@@ -264,7 +264,7 @@ def plan_comparison(
                 unscored.append(f"{error}. So it is compared by its marginal likelihood alone.")
             else:
                 forecasters[label] = forecaster(plan.method.model, plan.method)
-            if model.parts.log_variance and not (model.parts.selector or (book and model.multivariate)):
+            if model.parts.likelihood and not (model.parts.selector or (book and model.multivariate)):
                 whole_fits.append(make_plan(sample, model_class, own, "auto", options, **_GUIDE, seed=seed))
         else:
             model.prepare(Data.of(sample.for_models.y, sample.for_models.x))

@@ -20,7 +20,7 @@ from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.joint_paths import summaries_of
-from svlab.models.queries import corrects_tails, forecaster_of, identified, log_variance_of, require
+from svlab.models.queries import corrects_tails, forecaster_of, identified, likelihood_of, require
 from svlab.models.univariate.revisions import revision_warnings
 from svlab.numerics.arrays import Floats
 
@@ -220,9 +220,14 @@ class Posterior:
         return self.path(paths[self.series(series)])
 
     def filtered_paths(self, bands: bool) -> dict[str, pd.DataFrame]:
-        """Of a model with one log variance: each path's mean and sd, and with `bands` its quantiles."""
+        """Return each path's filtered mean and sd by date, and with `bands` its quantiles."""
         from svlab.filters.grid_draws import filter_draws
+        from svlab.filters.states import filtered_states
 
+        likelihood_of(self.model)
+        if self.model.parts.states:
+            found = filtered_states(self.model, self.columns, self.prepared, bands)
+            return {name: pd.DataFrame(path, self.y.index) for name, path in found.items()}
         parts = [each.paths(bands=bands) for each in filter_draws(self.model, self.columns, self.prepared)]
         return {
             name: pd.DataFrame(
@@ -235,13 +240,19 @@ class Posterior:
     def _filtered_paths(self) -> dict[str, pd.DataFrame]:
         return self.filtered_paths(bands=True)
 
-    def filtered(self, series: str | None = None) -> pd.DataFrame:
-        """As `volatility`, but each date's is given only the data up to it, and parameters from them all."""
-        model = self.model
-        log_variance_of(model)
-        if model.multivariate and series is None:
-            return pd.concat({name: self.filtered(name) for name in model.series}, axis=1)
-        return self._filtered_paths[model.parts.volatility_paths[self.series(series)]].copy()
+    def filtered(self, name: str | None = None) -> pd.DataFrame:
+        """Return a series' volatility or a path, given the data up to each date and the fit's parameters.
+
+        Without a name it is the volatility of every series, or if they have none every state.
+        """
+        paths, volatilities = self._filtered_paths, self.model.parts.volatility_paths
+        if name is None:
+            names = list(volatilities or paths)
+            tables = {each: self.filtered(each) for each in names}
+            return pd.concat(tables, axis=1) if len(names) > 1 else tables[names[0]]
+        if name not in volatilities and name not in paths:
+            raise unknown("series", name, [*volatilities, *paths])
+        return paths[volatilities.get(name, name)].copy()
 
     def residuals(self) -> pd.DataFrame:
         """Each value less its fitted mean, over its fitted standard deviation."""
@@ -268,7 +279,7 @@ class Posterior:
 
         y = self.y.tail(dates or len(self.y))
         has_normal_errors = self.estimate is not None and "nu" not in self.estimate.values
-        if has_normal_errors or not self.model.parts.volatility_paths:
+        if has_normal_errors or not (self.model.parts.volatility_paths or self.model.parts.states):
             return self.residuals().tail(len(y))
         forecaster_of(self.model)
         scores = predictive_residuals(self.model, self.columns, self.data, len(self.y) - len(y))

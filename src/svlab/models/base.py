@@ -16,10 +16,12 @@ from svlab.models.parts import (
     ExactAnswers,
     Factors,
     Forecaster,
+    Likelihood,
     LogVariance,
     Page,
     Residuals,
     ReturnEquation,
+    States,
 )
 from svlab.models.priors.specs import PriorSpec, resolve
 from svlab.numerics.arrays import Floats
@@ -66,6 +68,7 @@ class Parts:
     """For each series, the name of the path that holds its conditional standard deviation."""
     forecaster: Forecaster | None = None
     log_variance: LogVariance | None = None
+    states: States | None = None
     return_equation: ReturnEquation | None = None
     covariance: Covariance | None = None
     factors: Factors | None = None
@@ -93,7 +96,14 @@ class Parts:
     """The paths of which every run keeps some whole draws, to be used together with the parameters."""
     meaning: Callable[[str], str] = _no_meaning
     """Gives a few words on a parameter whose name does not speak for itself."""
+    default_reason: str = ""
+    """Why the model has its default sampler, where svlab chose that by looking at the model."""
     page: Page = field(default_factory=Page)
+
+    @property
+    def likelihood(self) -> Likelihood | None:
+        """The part by which the states can be integrated out, if the model has one."""
+        return self.log_variance or self.states
 
 
 class Model:

@@ -167,7 +167,35 @@ class ReturnEquation(Protocol):
         """Return the mean of y on each date of arranged data."""
 
 
-class LogVariance(Protocol):
+class Likelihood(Protocol):
+    """What a model whose states can be integrated out must say for a marginal likelihood."""
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """The columns of y and x that the likelihood is a density of."""
+
+    def outcomes(self, data: Data) -> Floats:
+        """Return the numbers that the likelihood is a density of, by date. Those of y come first."""
+
+    def prior_density(self) -> PriorDensity:
+        """Return the joint density of the prior."""
+
+
+class States(Likelihood, Protocol):
+    """The part of a state-space model, whose states the particle filter integrates out.
+
+    Its forecaster starts from the first date's states if it is given no data.
+    """
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The states, each of which is a path."""
+
+    def last_values(self, draws: Draws, data: Data) -> dict[str, Floats]:
+        """Return each path's value on the last date of the data, for draws that hold that date's states."""
+
+
+class LogVariance(Likelihood, Protocol):
     """The part of a model whose one latent state h is an AR(1).
 
     The grid filter integrates h out. That gives filtered paths, marginal likelihoods and quick updates.
@@ -176,13 +204,6 @@ class LogVariance(Protocol):
     @property
     def has_random_walk(self) -> bool:
         """Whether the prior fixes phi at 1."""
-
-    @property
-    def outcome_names(self) -> tuple[str, ...]:
-        """The columns of y and x that the likelihood is a density of."""
-
-    def outcomes(self, data: Data) -> Floats:
-        """Return the numbers that the likelihood is a density of, by date. Those of y come first."""
 
     def state_equation(self, parameters: Mapping[str, float]) -> tuple[float, float, float, float]:
         """Return mu, phi, sigma and rho."""
@@ -201,9 +222,6 @@ class LogVariance(Protocol):
 
     def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
         """Write into a parameter vector the final state that these paths end with."""
-
-    def prior_density(self) -> PriorDensity:
-        """Return the joint density of the prior."""
 
 
 class Residuals(Protocol):

@@ -7,13 +7,16 @@ import numpy as np
 
 from svlab.errors import InputError, unknown
 from svlab.models.base import Model, Selector
-from svlab.models.parts import Covariance, Factors, Forecaster, LogVariance, Residuals
+from svlab.models.parts import Covariance, Factors, Forecaster, Likelihood, LogVariance, Residuals, States
 
 _LACKING = {
     "volatility_paths": "is not a volatility model",
     "forecaster": "is not a volatility model and has no forecasts",
     "log_variance": "has no single log variance to integrate out; "
     "that needs a model of the sv family, or one made by latent_model",
+    "states": "is not a state-space model",
+    "likelihood": "has no states that svlab can integrate out; "
+    "that needs a model of the sv family, or one made by latent_model or state_space_model",
     "covariance": "is not a model of the volatility of returns, so it has no covariance",
     "factors": "has no factors, and so no loadings; fit factor-sv",
     "residuals": "has no fitted mean, and so no residuals",
@@ -39,6 +42,16 @@ def forecaster_of(model: Model) -> Forecaster:
 def log_variance_of(model: Model) -> LogVariance:
     """Return the model's one log variance, or refuse a model that has none."""
     return require(model, "log_variance")
+
+
+def states_of(model: Model) -> States:
+    """Return the states of a state-space model, or refuse any other model."""
+    return require(model, "states")
+
+
+def likelihood_of(model: Model) -> Likelihood:
+    """Return the part by which the model's states are integrated out, or refuse a model that has none."""
+    return require(model, "likelihood")
 
 
 def covariance_of(model: Model) -> Covariance:

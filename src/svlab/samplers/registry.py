@@ -81,10 +81,12 @@ def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
         )
     chosen = sampler_class(model.default_sampler if name == "auto" else name).for_model(model)
     if not chosen.suits(model):
+        from svlab.models.state_space.structure import STATE_SPACE, reason_for_default
         from svlab.samplers.base import described
 
         choices = ", ".join(["auto", *samplers_for(model)])
-        obstacle = model.parts.remedies.get(name, "")
+        is_obstructed = name == "transport" and STATE_SPACE in model.structure
+        obstacle = f": {reason_for_default(model.structure)}" if is_obstructed else ""
         raise InputError(
             f"the sampler {name} does not suit the model {described(model)}{obstacle}; choose from: {choices}"
         )

@@ -8,8 +8,9 @@ import numpy as np
 from svlab.errors import unknown
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
+from svlab.models.state_space.columns import last_name
 from svlab.models.state_space.imputation import imputed
-from svlab.models.state_space.model import StateSpaceModel, StateSpaceSimulation, last_name
+from svlab.models.state_space.model import StateSpaceModel, StateSpaceSimulation
 from svlab.models.state_space.structure import STATE_SPACE
 from svlab.numerics.arrays import WIDTH, Floats, padded
 from svlab.numerics.expression import evaluate_parts

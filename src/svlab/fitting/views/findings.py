@@ -27,6 +27,9 @@ from svlab.render.page import Finding
 from svlab.render.table import number, plain
 from svlab.wording import counted, listing
 
+_MOST_STATES = 3
+"""The findings describe only so many of a model's states."""
+
 
 def _when(index: pd.Index, label: object) -> str:
     if is_dated(index):
@@ -58,12 +61,12 @@ def _latest_volatility(analysis: Analysis, series: str) -> Finding:
     )
 
 
-def _latest_state(analysis: Analysis) -> Finding:
-    table = analysis.posterior.path("h")
+def _latest_state(analysis: Analysis, state: str) -> Finding:
+    table = analysis.posterior.path(state)
     path = table["mean"]
     last = table.iloc[-1]
     return Finding(
-        f"The latent state h of {analysis.name} {_when(path.index, path.index[-1])} "
+        f"The latent state {state} of {analysis.name} {_when(path.index, path.index[-1])} "
         f"was {number(last['mean'])}.",
         f"Its 95% interval is {number(last['q2.5'])} to {number(last['q97.5'])}. Its median over the "
         f"{analysis.calendar.step}s was {number(path.median())}, and its peak {number(path.max())} "
@@ -74,13 +77,11 @@ def _latest_state(analysis: Analysis) -> Finding:
 def latest_estimates(analysis: Analysis) -> list[Finding]:
     """Return findings on each series' latest volatility, or on the latent state if it is not returns."""
     model = analysis.posterior.model
-    if not model.parts.volatility_paths:
-        return []
-    return (
-        [_latest_volatility(analysis, name) for name in model.series]
-        if model.takes.returns
-        else [_latest_state(analysis)]
-    )
+    if model.parts.volatility_paths and model.takes.returns:
+        return [_latest_volatility(analysis, name) for name in model.series]
+    if model.parts.states:
+        return [_latest_state(analysis, state) for state in model.parts.states.state_names[:_MOST_STATES]]
+    return [_latest_state(analysis, "h")] if model.parts.volatility_paths else []
 
 
 def _without_correction(row: pd.Series, unit: str | None, step: str) -> str:
@@ -225,7 +226,7 @@ def misfit(analysis: Analysis) -> Iterator[Finding]:
             advice = (
                 f" Try --model auto, which chooses a model to suit the data and corrects its tails.{advice}"
             )
-        if "autocorrelation" in found and not (model.multivariate or model.parts.lags):
+        if "autocorrelation" in found and not (model.multivariate or model.parts.lags or model.parts.states):
             advice = " Try --mean ar1, since autocorrelation changes the risk over several dates."
         yield Finding(
             f"The recent residuals show {listing(found)} that the model does not explain.",
@@ -251,7 +252,7 @@ def convergence(posterior: Posterior) -> Iterator[Finding]:
 def headlines(analysis: Analysis) -> Iterator[Finding]:
     """Yield the findings on the latest volatility and the next loss, or else on the estimates."""
     posterior = analysis.posterior
-    if posterior.model.parts.volatility_paths:
+    if posterior.model.parts.volatility_paths or posterior.model.parts.states:
         yield from latest_estimates(analysis)
     elif posterior.free:
         estimates = (f"{name} {number(mean)}" for name, mean in posterior.summary["mean"].items())

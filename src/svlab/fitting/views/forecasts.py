@@ -18,12 +18,16 @@ from svlab.render.table import Column, Table
 NAMES = {"volatility": "Volatility", "return": "Return", "cumulative": "Total return"}
 OTHER_NAMES = {"volatility": "exp(h / 2)", "variance": "exp(h)", "return": "Value", "cumulative": "Total"}
 """The names of the quantities for a model that is not of returns."""
+STATE_SPACE_NAMES = OTHER_NAMES | {
+    "volatility": "Sd given the states",
+    "variance": "Variance given the states",
+}
 
 
 def _heading(posterior: Posterior, quantity: str) -> str:
-    return (
-        in_units(NAMES[quantity], posterior.unit) if posterior.model.takes.returns else OTHER_NAMES[quantity]
-    )
+    if posterior.model.takes.returns:
+        return in_units(NAMES[quantity], posterior.unit)
+    return (STATE_SPACE_NAMES if posterior.model.parts.states else OTHER_NAMES)[quantity]
 
 
 def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fan:
@@ -41,7 +45,7 @@ def fan_of(fit: Labelled, series: str, quantity: str, table: pd.DataFrame) -> Fa
     elif quantity == "return":
         past = returns
     else:
-        path = posterior.paths.get(posterior.model.parts.volatility_paths[series], {})
+        path = posterior.paths.get(posterior.model.parts.volatility_paths.get(series, ""), {})
         past = path.get("mean", np.nan * returns)
         if "q50" in path:  # A path has no quartiles, so the inner band opens from its median.
             start = {name: path.get(name, path["q50"])[-1] for name in statistics}

@@ -11,6 +11,8 @@ from svlab.models.formula.family import Family, Requirement, constant_of, is_cou
 from svlab.numerics.expression import Expression
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_TINY = 1e-200
+"""A gamma draw with a small shape is raised to this, so that it does not round to zero."""
 
 
 class _Positive(Family):
@@ -260,7 +262,7 @@ class Gamma(_Positive):
         return constant + (self.shape - 1) * np.log(x) - self.rate * x
 
     def _draw(self, rng: Any, size: Any) -> Any:
-        return rng.standard_gamma(self.shape, size=size) / self.rate
+        return np.maximum(rng.standard_gamma(self.shape, size=size), _TINY) / self.rate
 
     def moments(self) -> tuple[Any, Any]:
         return self.shape / self.rate, np.sqrt(self.shape) / self.rate

@@ -40,7 +40,14 @@ def constant_of(value: Any) -> float | None:
 
 
 class Family:
-    """The base of the distributions. A subclass is a dataclass whose fields are its arguments."""
+    """The base of all the distributions. To make one of your own, use `Custom` and not a subclass.
+
+    Examples
+    --------
+    >>> from svlab.distributions import Family, Normal
+    >>> isinstance(Normal(0, 1), Family)
+    True
+    """
 
     positive: ClassVar[tuple[str, ...]] = ()
     """The arguments that must be positive."""

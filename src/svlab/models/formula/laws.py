@@ -119,10 +119,11 @@ def _distribution_of(description: Description) -> Any:
     return _PLAIN_FAMILIES[family](**description["arguments"])
 
 
-def _can_draw(description: Description) -> bool:
+def _custom_parts(description: Description) -> list[Description]:
+    """Return the descriptions of the user's own distributions within one."""
     if description["family"] == "Custom":
-        return "draw" in description["arguments"]
-    return all(map(_can_draw, description.get("components", ())))
+        return [description]
+    return [part for component in description.get("components", ()) for part in _custom_parts(component)]
 
 
 def law_of(description: Description, rng: RecordingGenerator) -> Law:
@@ -135,16 +136,19 @@ def law_of(description: Description, rng: RecordingGenerator) -> Law:
         each._replace(value=expression_of(each.value), holds=expression_of(each.holds))
         for each in distribution.requirements()
     ]
+    custom_parts = _custom_parts(description)
+    can_draw = all("draw" in part["arguments"] for part in custom_parts)
     return Law(
         description["family"],
         expression_of(distribution.log_density(named(VALUE))),
-        expression_of(distribution.draw(rng)) if _can_draw(description) else None,
+        expression_of(distribution.draw(rng)) if can_draw else None,
         mean,
         sd,
         *distribution.support,
         distribution.is_discrete,
         description.get("arguments", {}),
         tuple(requirements),
+        bool(custom_parts),
     )
 
 

@@ -46,6 +46,8 @@ class Law:
     arguments: Mapping[str, Expression] = field(default_factory=dict)
     """The arguments of a family that has single numbers for them, such as `shape` and `rate`."""
     requirements: tuple[Requirement, ...] = ()
+    has_custom_part: bool = False
+    """Whether the user wrote the density, or that of a component."""
 
     @property
     def is_deterministic(self) -> bool:

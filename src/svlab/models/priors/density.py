@@ -22,7 +22,7 @@ def _log_normal_mass(low: Floats | float, high: Floats | float) -> Floats:
     return near + np.log1p(-np.exp(far - near))
 
 
-def _log_normaliser(distribution: Distribution) -> float:
+def log_normaliser(distribution: Distribution) -> float:
     """The log of the integral, over the range, of what `distributions.log_density` takes the log of."""
     first, second = (*distribution.arguments, 0.0, 0.0)[:2]
     lower, upper = distribution.lower, distribution.upper
@@ -63,6 +63,16 @@ def _log_pair_normaliser(arguments: tuple[float, ...]) -> float:
     return log_sum + _LOG_ROOT_TWO_PI + math.log((z[1] - z[0]) * phi_sd * sigma_sd * rest)
 
 
+def refuse_improper(prior: Mapping[str, Distribution]) -> None:
+    """Refuse a prior that has no normalising constant, and so gives no marginal likelihood."""
+    improper = [key for key, distribution in prior.items() if not distribution.is_proper]
+    if improper:
+        raise InputError(
+            f"the prior of {listing(improper)} is flat on an unbounded range, so it is improper and "
+            "there is no marginal likelihood; choose a proper one"
+        )
+
+
 class JointPrior:
     """The joint prior of a model's free parameters. `ranges` has those, with the values that it allows."""
 
@@ -101,19 +111,15 @@ class JointPrior:
 
     def log_normaliser(self) -> float:
         """What to subtract from `log_kernel` for a density. Refuses an improper prior."""
-        if improper := [key for key, prior in self._model.prior.items() if not prior.is_proper]:
-            raise InputError(
-                f"the prior of {listing(improper)} is flat on an unbounded range, so it is improper and "
-                "there is no marginal likelihood; choose a proper one"
-            )
+        refuse_improper(self._model.prior)
         result = _log_pair_normaliser(tuple(self._pair)) if self._pair.size else 0.0
         paired = ("phi", "sigma") if self._pair.size else ()
         if self._leverage_pair.size:
             shape, scale, precision = self._leverage_pair.tolist()
-            result += _log_normaliser(Distribution("inverse-gamma", (shape, scale), 0))
+            result += log_normaliser(Distribution("inverse-gamma", (shape, scale), 0))
             result += _LOG_ROOT_TWO_PI - 0.5 * math.log(precision) - math.log(2)
             paired = ("sigma", "rho")
         for name, (prior, squared) in self._priors.items():
             if name not in paired:
-                result += _log_normaliser(prior) - (math.log(2) if squared else 0.0)
+                result += log_normaliser(prior) - (math.log(2) if squared else 0.0)
         return result

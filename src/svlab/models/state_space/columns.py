@@ -11,6 +11,11 @@ from svlab.numerics.arrays import Floats
 from svlab.wording import listing
 
 
+def last_name(state: str) -> str:
+    """Return the name of the chain's column that holds a state on the last date."""
+    return f"{state}_last"
+
+
 def _variables_of_series(model: str, observed: Sequence[str], series: Sequence[str]) -> tuple[str, ...]:
     """Return the observed variable that each series holds: by name, or by position if they have none."""
     if len(observed) == 1:

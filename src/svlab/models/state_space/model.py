@@ -1,7 +1,7 @@
 """The model class of any state-space model, be it a user's or one of svlab's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,15 +11,21 @@ from svlab.errors import InputError
 from svlab.models.base import Model, Parts
 from svlab.models.data import Data, Simulation, WantedColumns
 from svlab.models.formula.state_space import StateSpace
+from svlab.models.parts import Draws
 from svlab.models.priors.distributions import Distribution
-from svlab.models.state_space.columns import ColumnMap
+from svlab.models.state_space.columns import ColumnMap, last_name
+from svlab.models.state_space.data_checks import check_columns, check_support
+from svlab.models.state_space.forecaster import StateSpaceForecaster
 from svlab.models.state_space.imputation import with_imputed
+from svlab.models.state_space.prior import CutPrior
 from svlab.models.state_space.stepping import Stepper
-from svlab.models.state_space.structure import STATE_SPACE
+from svlab.models.state_space.structure import STATE_SPACE, reason_for_default
 from svlab.models.user.starting import central_value, dispersed_value
-from svlab.models.volatility import volatility_paths
+from svlab.models.volatility import DenseCovariance, volatility_paths
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate_parts
+
+_TRIES = 100
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,6 @@ class StateSpaceSimulation(Simulation):
     """A simulation that remembers every observed value, also after some have been hidden in its `data`."""
 
     observed: dict[str, Floats]
-
-
-def last_name(state: str) -> str:
-    """Return the name of the chain's column that holds a state on the last date."""
-    return f"{state}_last"
 
 
 class StateSpaceModel(Model):
@@ -51,6 +52,9 @@ class StateSpaceModel(Model):
             self.series,
             self.regressors,
         )
+        if self.takes.returns and "y" in formula.observation and self.multivariate:
+            # Of several columns only y holds returns. They have their risk if the others stand in x.
+            self.takes = replace(self.takes, y="not returns")  # type: ignore[misc]
         self._imputed: dict[tuple[str, ...], StateSpace] = {(): formula}
 
     @property
@@ -85,7 +89,66 @@ class StateSpaceModel(Model):
 
     @cached_property
     def parts(self) -> Parts:
-        return Parts(volatility_paths=volatility_paths(self.series) if self.takes.returns else {})
+        parts = Parts(
+            states=self,
+            measurements=self.column_map.measurements,
+            default_reason=reason_for_default(self.structure),
+        )
+        laws = [self.formula.observation[name] for name in self.column_map.in_y]
+        if all(law.mean is not None and law.sd is not None for law in laws):
+            parts = replace(parts, residuals=self._forecaster)
+        if self.takes.returns:
+            parts = replace(parts, volatility_paths=volatility_paths(self.series))
+        if self.takes.returns and not self.multivariate:
+            parts = replace(parts, covariance=DenseCovariance(self.series))
+        if self.stepper.can_observe:
+            parts = replace(parts, forecaster=self._forecaster)
+        remedies = {
+            "forecaster": f"{self.name} has no forecasts or filtered states until Custom is given a draw",
+            "residuals": f"{self.name} has no residuals, since its observation states no mean and sd",
+            "volatility_paths": f"{self.name} is not taken for a model of returns, so it has no volatility; "
+            f"see its states with path({self.formula.states[0]!r}), or give state_space_model returns=True",
+        }
+        return replace(parts, remedies=remedies)
+
+    @cached_property
+    def _forecaster(self) -> StateSpaceForecaster:
+        return StateSpaceForecaster(self.stepper, self.column_map, self.parameters)
+
+    @cached_property
+    def _cut_prior(self) -> CutPrior:
+        return CutPrior(self.prior, self.formula)
+
+    def prior_density(self) -> CutPrior:
+        return self._cut_prior
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        return self._cut_prior.draw(rng)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.formula.states
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        return self.series + self.column_map.measurements
+
+    def outcomes(self, data: Data) -> Floats:
+        inputs = self.inputs(data)
+        return np.column_stack([data.y, *(inputs[name] for name in self.column_map.measurements)])
+
+    def last_values(self, draws: Draws, data: Data) -> dict[str, Floats]:
+        values = self._forecaster.last_date(draws, data)
+        return self.named_paths(values, values, values)
+
+    def prepare(self, data: Data) -> Data:
+        data = super().prepare(data)
+        inputs = self.inputs(data)
+        labels = dict(zip(self.column_map.in_y, self.series, strict=True))
+        check_columns(self.name, self.formula, inputs, self.column_map.given)
+        check_support(self.name, self.formula, inputs, labels)
+        self.formula_for(data)
+        return data
 
     def inputs(self, data: Data) -> dict[str, Floats]:
         """Return each observed variable and each column that the formula takes, by date."""
@@ -104,9 +167,16 @@ class StateSpaceModel(Model):
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         """Return parameters that the prior allows: central ones, or with a generator dispersed ones."""
-        if rng is None:
+        if rng is None and self._cut_prior.allows(self.typical):
             return dict(self.typical)
-        return {name: dispersed_value(self.prior[name], value, rng) for name, value in self.typical.items()}
+        rng = rng or np.random.default_rng(0)
+        for _ in range(_TRIES):
+            found = {
+                name: dispersed_value(self.prior[name], value, rng) for name, value in self.typical.items()
+            }
+            if self._cut_prior.allows(found):
+                return found
+        return self._cut_prior.draw(rng)
 
     @cached_property
     def _derived_paths(self) -> dict[str, Expression]:

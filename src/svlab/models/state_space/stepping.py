@@ -1,12 +1,12 @@
 """Drawing the states and observations of a state-space model with NumPy, one date at a time."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from svlab.errors import InputError
-from svlab.models.formula.state_space import Law, StateSpace
+from svlab.models.formula.state_space import Law, StateSpace, following
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate_ordered, evaluate_parts, in_order
 
@@ -14,8 +14,20 @@ Values = Mapping[str, Any]
 """Numbers or arrays for the names in a formula. The arrays broadcast against each other."""
 
 
-def broken_requirement(laws: Mapping[str, Law], values: Values) -> tuple[str, int] | None:
-    """Return the words for the first argument that is out of range, and its position among the values."""
+class OutOfRange(InputError):
+    """A distribution was given an argument that it cannot take, and not by overflow or underflow."""
+
+
+class BrokenRequirement(NamedTuple):
+    """An argument that is out of range: the `words` that say so, its `position`, and its `value`."""
+
+    words: str
+    position: int
+    value: float
+
+
+def broken_requirement(laws: Mapping[str, Law], values: Values) -> BrokenRequirement | None:
+    """Return the first argument that is out of range, among those that the values determine."""
     shape = np.broadcast_shapes(*map(np.shape, values.values()))
     for variable, law in laws.items():
         for requirement in law.requirements:
@@ -27,7 +39,8 @@ def broken_requirement(laws: Mapping[str, Law], values: Values) -> tuple[str, in
                 position = int(fails.argmax())
                 value = np.broadcast_to(found[requirement.value.key], shape).ravel()[position]
                 subject = f"the {requirement.argument} of the {law.family} distribution of {variable}"
-                return f"{subject} is {value:.4g}, but must be {requirement.must_be}", position
+                words = f"{subject} is {value:.4g}, but must be {requirement.must_be}"
+                return BrokenRequirement(words, position, float(value))
     return None
 
 
@@ -46,12 +59,19 @@ class Step:
     def __init__(self, role: str, laws: Mapping[str, Law], draws: Mapping[str, Expression]) -> None:
         self._role, self._laws, self._draws = role, laws, draws
         conditions = [each.holds for law in laws.values() for each in law.requirements]
-        names = frozenset().union(*(draw.names for draw in draws.values()))
-        self._conditions = [condition for condition in conditions if condition.names <= names]
+        new_values = set(map(following, laws))
+        self._conditions = [condition for condition in conditions if condition.names.isdisjoint(new_values)]
         self._nodes = in_order([*self._conditions, *draws.values()])
 
-    def __call__(self, values: Values, rng: np.random.Generator) -> dict[str, Floats]:
-        """Return a draw of each variable for every entry of the values. An impossible draw is refused."""
+    def __call__(
+        self, values: Values, rng: np.random.Generator, count: int | None = None
+    ) -> dict[str, Floats]:
+        """Return a draw of each variable for every entry of the values, or `count` draws for each.
+
+        An impossible draw is refused, with its cause.
+        """
+        if count is not None:
+            values = {**values, "each draw": np.zeros(count)}
         try:
             found = evaluate_ordered(self._nodes, values, rng)
         except ValueError as error:
@@ -67,9 +87,10 @@ class Step:
         return drawn
 
     def _failure(self, values: Values, cause: str, position: int) -> InputError:
-        cause, position = broken_requirement(self._laws, values) or (cause, position)
-        point = point_in_words(self._laws, values, position)
-        return InputError(f"in {self._role}, {cause}" + (f", where {point}" if point else ""))
+        broken = broken_requirement(self._laws, values) or BrokenRequirement(cause, position, np.inf)
+        point = point_in_words(self._laws, values, broken.position)
+        error_class = InputError if broken.value == 0 or np.isinf(broken.value) else OutOfRange
+        return error_class(f"in {self._role}, {broken.words}" + (f", where {point}" if point else ""))
 
 
 class Stepper:

@@ -10,7 +10,8 @@ from svlab.errors import InputError
 from svlab.models.formula.state_space import VALUE, Law, StateSpace, following
 from svlab.models.state_space.stepping import Stepper
 from svlab.numerics.arrays import Floats
-from svlab.numerics.expression import evaluate
+from svlab.numerics.expression import Expression, evaluate
+from svlab.wording import listing
 
 STATE_SPACE = "state space"
 OBSTACLES = {
@@ -72,7 +73,7 @@ def _slices(formula: StateSpace, parameters: Mapping[str, float]) -> Iterator[Fl
     try:
         paths = stepper.paths(parameters, columns, _DATES, rng) | columns
         left = {**parameters} | {name: path[:-1, None] for name, path in paths.items()}
-        draws = stepper.move(left | {"several draws": np.zeros(_DRAWS)}, rng)
+        draws = stepper.move(left, rng, _DRAWS)
     except (InputError, KeyError):  # These columns or parameters do not suit it, or it has no draw.
         return
     arrived = {**parameters} | {name: path[1:, None] for name, path in paths.items()}
@@ -110,6 +111,14 @@ def structure_of(formula: StateSpace, parameters: Mapping[str, float]) -> frozen
     return frozenset({STATE_SPACE, *(found or _shape_obstacles(formula, parameters))})
 
 
+def reason_for_default(structure: Collection[str]) -> str:
+    """Return why a model with this structure has the default sampler that it has."""
+    obstacles = [words for obstacle, words in OBSTACLES.items() if obstacle in structure]
+    if not obstacles:
+        return "one Gaussian can approximate its states"
+    return f"one Gaussian cannot approximate its states, since {listing(obstacles)}"
+
+
 def _hidden_states(formula: StateSpace, names: Collection[str]) -> set[str]:
     """Return the states that drive some names: each random one among them, and those behind a lag."""
     seen: set[str] = set()
@@ -123,6 +132,18 @@ def _hidden_states(formula: StateSpace, names: Collection[str]) -> set[str]:
     return {state for state in seen if not formula.transition[state].is_deterministic}
 
 
+def _states_that_move(formula: StateSpace, moment: Expression) -> list[str]:
+    """Return the states that a moment changes with. One that cancels out of it does not count."""
+    rng, found = np.random.default_rng(0), []
+    for state in sorted(moment.names.intersection(formula.states)):
+        others = {name: rng.choice([0.2, 0.5, 0.9, 5.0], (200, 1)) for name in sorted(moment.names)}
+        values = evaluate(moment, others | {state: np.array([0.0, 0.4, 1.0, 2.0])})
+        values = np.where(np.isfinite(values), values, np.nan)
+        if np.isnan(values).all() or (abs(np.diff(values)) > 1e-9).any():
+            found.append(state)
+    return found
+
+
 def is_law_of_returns(formula: StateSpace, law: Law) -> bool:
     """Return whether an observed variable has either sign, a spread that the states move, and no level.
 
@@ -130,8 +151,9 @@ def is_law_of_returns(formula: StateSpace, law: Law) -> bool:
     """
     if law.is_discrete or np.isfinite([law.lower, law.upper]).any() or law.sd is None:
         return False
-    if law.sd.names.isdisjoint(formula.states):
+    in_sd = _states_that_move(formula, law.sd)
+    if not in_sd:
         return False
-    in_mean = _hidden_states(formula, () if law.mean is None else law.mean.names)
+    in_mean = _hidden_states(formula, () if law.mean is None else _states_that_move(formula, law.mean))
     levels = {state for state in in_mean if not formula.transition[state].is_discrete}
-    return levels <= _hidden_states(formula, law.sd.names)
+    return levels <= _hidden_states(formula, in_sd)

@@ -15,13 +15,13 @@ from svlab.numerics.expression import Expression, evaluate, evaluate_parts
 
 _DATES = 200
 _PRIOR_DRAWS = 200
-_TOLERATED = 0.1
+TOLERATED = 0.1
 """The share of the prior on which a density may be undefined, with a warning."""
-_DRAWS = 100_000
+DRAWS = 100_000
 _SETTINGS = 4
 _FARTHEST_LEVEL = 15.0
 """The farthest level of h that is tried. Beyond it, rounding spoils the density of a count."""
-_LARGEST_GAP = 3.8 / math.sqrt(_DRAWS)
+_LARGEST_GAP = 3.8 / math.sqrt(DRAWS)
 """The limit on Kuiper's statistic, which a right draw exceeds once in ten billion tries."""
 _LARGEST_SCORE = 7.0
 
@@ -96,7 +96,7 @@ def check_prior_range(model: DensityModel, data: Data, start: Mapping[str, float
     share = len(problems) / _PRIOR_DRAWS
     text = f"{explain_value(model, *problems[0])}, and likewise for about {share:.1%} of the prior's draws."
     remedy = "Give the parameter a prior with the right range, or return -np.inf there with np.where"
-    if share > _TOLERATED:
+    if share > TOLERATED:
         raise InputError(f"{text} {remedy}")
     warn(f"{text} Such values count as impossible. {remedy}.")
 
@@ -111,7 +111,7 @@ def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) ->
     def density(points: Floats) -> Floats:
         return np.nan_to_num(np.exp(evaluate(root, {**values, "y": points})), posinf=0.0)
 
-    points, counts = np.unique(np.sort(y)[_DRAWS // 1000 : -_DRAWS // 1000], return_counts=True)
+    points, counts = np.unique(np.sort(y)[DRAWS // 1000 : -DRAWS // 1000], return_counts=True)
     low = points[:-1]
     width = np.diff(points)
     with np.errstate(over="ignore"):
@@ -123,32 +123,52 @@ def _distribution_gap(root: Expression, values: Mapping[str, Any], y: Floats) ->
             atoms = counts > 5
             mass = np.where(atoms, density(points), 0.0) + np.r_[0.0, 0.5 * width * inside]
             counts[atoms] = [np.count_nonzero(y == atom) for atom in points[atoms]]
-    return float(np.ptp(np.r_[0.0, np.cumsum(mass - counts / _DRAWS)])), float(mass.sum())
+    return float(np.ptp(np.r_[0.0, np.cumsum(mass - counts / DRAWS)])), float(mass.sum())
+
+
+def _impossible_draws(root: Expression, values: Mapping[str, Any], y: Floats) -> str:
+    """Return a phrase that says which draws of y their own density rules out, or an empty text."""
+    if np.isnan(y).any():
+        return "draw gives NaN"
+    impossible = ~(evaluate(root, {**values, "y": y}) > -math.inf)
+    if impossible.mean() > 0.001:
+        return f"it draws y={y[impossible][0]:.4g}, where the density is zero or undefined"
+    return ""
+
+
+def draw_mismatch(root: Expression, values: Mapping[str, Any], y: Floats, hint: str = "") -> str:
+    """Return a phrase that says how `DRAWS` draws differ from a log density of y, or an empty text.
+
+    The `hint` follows the advice for a density whose total is not 1.
+    """
+    impossible = _impossible_draws(root, values, y)
+    if impossible:
+        return impossible
+    gap, mass = _distribution_gap(root, values, y)
+    if gap > _LARGEST_GAP and abs(mass - 1) > _LARGEST_GAP:
+        return f"over the draws' range the density adds up to {mass:.3g}, not 1. Keep its constants{hint}"
+    if gap > _LARGEST_GAP:
+        return f"they give the same interval of y probabilities that differ by {gap:.3f}"
+    return ""
 
 
 def _compare(model: DensityModel, values: dict[str, Any], drawn: dict[str, Floats]) -> str:
     """Return a phrase that says how draws at these values differ from the density, or an empty text."""
     root = model.date_formula.log_density
-    if np.isnan(drawn["y"]).any():
-        return "draw gives NaN"
-    impossible = ~(evaluate(root, values | drawn) > -math.inf)
-    if impossible.mean() > 0.001:
-        return f"it draws y={drawn['y'][impossible][0]:.4g}, where the density is zero or undefined"
-    if model.optional_columns.issuperset(model.measurements):
+    difference = _impossible_draws(root, values | drawn, drawn["y"])
+    if not difference and model.optional_columns.issuperset(model.measurements):
         alone = values | dict.fromkeys(model.measurements, math.nan)
-        gap, mass = _distribution_gap(root, alone, drawn["y"])
-        if gap > _LARGEST_GAP and abs(mass - 1) > _LARGEST_GAP:
-            hint = "; if a column is a second measurement, have draw return it too" if model.columns else ""
-            return f"over the draws' range the density adds up to {mass:.3g}, not 1. Keep its constants{hint}"
-        if gap > _LARGEST_GAP:
-            return f"they give the same interval of y probabilities that differ by {gap:.3f}"
+        hint = "; if a column is a second measurement, have draw return it too" if model.columns else ""
+        difference = draw_mismatch(root, alone, drawn["y"], hint)
+    if difference:
+        return difference
     # Of several measurements together, test that each score has mean zero, as it has under its own density.
     for name in ("h", *(spec.name for spec in model.own)) if model.measurements else ():
         step = 1e-5 * (abs(values[name]) if name != "h" else 1.0)
         up, down = (evaluate(root, values | drawn | {name: values[name] + each}) for each in (step, -step))
         if np.isfinite([up, down]).all():
             change = up - down
-            if abs(change.mean()) > _LARGEST_SCORE * change.std() / math.sqrt(_DRAWS) + 1e-12:
+            if abs(change.mean()) > _LARGEST_SCORE * change.std() / math.sqrt(DRAWS) + 1e-12:
                 return f"its draws are more likely under another value of {name}"
     return ""
 
@@ -171,7 +191,7 @@ def check_draw(model: DensityModel, data: Data, start: Mapping[str, float]) -> N
         if np.isnan(evaluate(model.date_formula.log_density, values)):
             continue
         del values["y"]
-        drawn = model.draw_dates(values | {"h": np.full(_DRAWS, values["h"])}, rng)
+        drawn = model.draw_dates(values | {"h": np.full(DRAWS, values["h"])}, rng)
         whole.append(not (drawn["y"] % 1).any())
         difference = _compare(model, values, drawn)
         if difference:

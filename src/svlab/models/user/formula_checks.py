@@ -46,7 +46,7 @@ class _RestartingGenerator:
         return draw
 
 
-def _differ(plain: Any, traced: Any) -> Any:
+def differ(plain: Any, traced: Any) -> Any:
     """Return where two results differ. A formula's NaN is left to the checks that explain it."""
     with np.errstate(all="ignore"):
         close = (plain == traced) | (abs(plain - traced) < _TOLERANCE * (1 + abs(traced)))
@@ -71,7 +71,7 @@ def _call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[st
     return {}
 
 
-def _mismatch(role: str, point: Mapping[str, float], plain: float, traced: float) -> InputError:
+def mismatch_error(role: str, point: Mapping[str, float], plain: float, traced: float) -> InputError:
     place = ", ".join(f"{name}={value:.6g}" for name, value in point.items())
     return InputError(
         f"{role} cannot be compiled: at {place} it gives {plain:.7g} with NumPy, "
@@ -139,15 +139,15 @@ class PlainFunctions:
         for place in [*self._suspects(arguments, traced), *_spread(len(traced), _POINTS)]:
             point = {name: values[place] for name, values in arguments.items()}
             plain = _call(self.log_density, point).get("y")
-            if plain is not None and _differ(plain, traced[place]):
-                raise _mismatch("log_density", point, plain, traced[place])
+            if plain is not None and differ(plain, traced[place]):
+                raise mismatch_error("log_density", point, plain, traced[place])
 
     def _suspects(self, arguments: Points, traced: Floats) -> list[int]:
         """Return the first points that differ when the density is given them all at once, if it can be."""
         try:
             with np.errstate(all="ignore"):
                 plain = self.log_density(**{name: values.copy() for name, values in arguments.items()})
-            return np.flatnonzero(_differ(plain, traced))[:_POINTS].tolist()
+            return np.flatnonzero(differ(plain, traced))[:_POINTS].tolist()
         except Exception:
             return []
 
@@ -169,8 +169,8 @@ class PlainFunctions:
                 continue
             results = _call(draw, point | {"rng": rng} if "rng" in names else point)
             for name, root in formula.draws.items():
-                if name in results and _differ(results[name], traced[root.key]):
-                    return _mismatch("draw", point, results[name], float(traced[root.key]))
+                if name in results and differ(results[name], traced[root.key]):
+                    return mismatch_error("draw", point, results[name], float(traced[root.key]))
         return None
 
 

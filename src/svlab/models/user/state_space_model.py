@@ -1,6 +1,6 @@
 """Models that users define by three functions: the first states, their transition, and the observation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from svlab.errors import InputError
@@ -8,11 +8,13 @@ from svlab.models.base import Model
 from svlab.models.formula.laws import from_data
 from svlab.models.formula.state_space import StateSpace
 from svlab.models.priors.specs import with_range_of
+from svlab.models.state_space.columns import last_name
 from svlab.models.state_space.functions import ThreeFunctions
 from svlab.models.state_space.structure import is_law_of_returns, structure_of
 from svlab.models.user.names import check_model_name, check_parameter_name
 from svlab.models.user.starting import central_value
 from svlab.models.user.state_space_class import UserStateSpace
+from svlab.numerics.expression import named
 
 
 def _is_of_returns(formula: StateSpace, stated: bool | None) -> bool:
@@ -29,6 +31,18 @@ def _is_of_returns(formula: StateSpace, stated: bool | None) -> bool:
                 "none; give Custom its sd"
             )
     return stated
+
+
+def _check_stored_names(formula: StateSpace, parameters: Collection[str], of_returns: bool) -> None:
+    """Refuse the few names that would stand for two things in a fit's tables."""
+    for name in parameters:
+        check_parameter_name(name, ["chain", "draw", *map(last_name, formula.states)])
+    if not (of_returns and "volatility" in formula.states):
+        return
+    if any(law.sd is None or law.sd.key != named("volatility").key for law in formula.observation.values()):
+        raise InputError(
+            "the path volatility is the standard deviation of y, and the state of that name is not; rename it"
+        )
 
 
 def state_space_model(
@@ -95,10 +109,14 @@ def state_space_model(
     traced = functions.trace()
     formula = from_data(traced)
     typical = {spec.name: central_value(spec.parse(spec.default)) for spec in specs}
+    of_returns = _is_of_returns(formula, returns)
+    _check_stored_names(formula, typical, of_returns)
     definition = {
         "parameters": [[spec.name, spec.default] for spec in specs],
         "state space": traced,
         "structure": sorted(structure_of(formula, typical)),
-        "returns": _is_of_returns(formula, returns),
+        "returns": of_returns,
     }
-    return UserStateSpace.rebuild(name, definition)
+    model_class = UserStateSpace.rebuild(name, definition)
+    model_class.functions = functions
+    return model_class
