@@ -1,9 +1,14 @@
-"""Multinomial resampling, eight draws at a time.
+"""Resampling, eight draws at a time: multinomial, residual, stratified and systematic.
 
-A draw is the number of cumulative weights below a uniform target. Lanes of targets search a window of sixteen
-cumulative weights without a branch: by bisection with AVX-512, and by comparing with each on other CPUs.
-With few weights, every window is searched. With many, the targets are drawn in order, so each set of lanes
-starts where the one before ended, and a draw costs the same for any number.
+A draw is the number of cumulative weights below a target, and the schemes differ in how they set the targets.
+Lanes of targets search a window of sixteen cumulative weights without a branch: by bisection with AVX-512,
+and by comparing with each weight on other CPUs. With few weights, every window is searched. With many, the
+targets are in order, so each set of lanes starts where the one before ended, and a draw costs the same for
+any number.
+
+A conditional filter needs the law of all the draws given that one of them, the reference's, is a given
+parent. Each scheme here has that form. It also draws the slot that the reference takes among the new
+particles.
 
 Arrays come from `scratch`. The last cumulative weight and all after it are infinite, so a search ends inside
 the array whatever the weights are.
@@ -12,33 +17,57 @@ the array whatever the weights are.
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from svlab.numerics.arrays import WIDTH, Floats, padded
-from svlab.numerics.compile import inline
+from svlab.numerics.compile import inline, kernel
 from svlab.numerics.ir import INDEX, WORD, Value
-from svlab.numerics.lanes import LANES, VECTOR, Lanes, address, at, count, load, ramp, store, where
+from svlab.numerics.lanes import (
+    LANES,
+    VECTOR,
+    Lanes,
+    address,
+    at,
+    count,
+    load,
+    put,
+    ramp,
+    splat,
+    store,
+    where,
+)
 from svlab.numerics.random import Stream, exponential_lanes, uniform, uniform_lanes
 
+Indices = NDArray[np.int32]
+
+SCHEMES = ("multinomial", "residual", "stratified", "systematic")
+MULTINOMIAL, RESIDUAL, STRATIFIED, SYSTEMATIC = range(4)
+NO_PARENT = -1
+"""The reference's parent in a filter that has no reference."""
+
 WINDOW = 2 * WIDTH
-"""How many cumulative weights are searched at once. Eight sorted targets seldom span more."""
+"""The number of cumulative weights that are searched at once. Eight sorted targets seldom span more."""
 MAX_UNSORTED = 2 * WINDOW
 """Up to this many draws, searching every window costs less than sorting the targets."""
 
 _WORDS = ir.VectorType(WORD, WIDTH)
+_ROUNDING = 1e-9
+"""An expected number of copies that is this close below a whole number counts as that number."""
 
 
 def scratch(size: int) -> Floats:
-    """An array for `size` weights, targets or values, with room for a window past the end."""
+    """Return an array for `size` weights, targets or values, with room for a window past the end."""
     return padded(size + WINDOW, math.inf)
 
 
 @intrinsic
 def _running_sum(context: Any, x: Any) -> Any:
-    """Each lane plus all the lanes before it."""
+    """Return each lane plus all the lanes before it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x = Value(builder, arguments[0])
@@ -51,7 +80,7 @@ def _running_sum(context: Any, x: Any) -> Any:
 
 @intrinsic
 def _last(context: Any, x: Any) -> Any:
-    """The last of the lanes."""
+    """Return the last of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.extract_element(arguments[0], INDEX(WIDTH - 1))
@@ -77,12 +106,12 @@ def _has_permute(context: Any) -> bool:
 
 @intrinsic
 def _can_bisect(context: Any) -> Any:
-    """Whether the CPU can look lanes up in a window with one instruction. It is known when compiling."""
+    """Return whether the CPU can look lanes up in a window with one instruction. This is a constant."""
     return types.boolean(), lambda context, *_: ir.IntType(1)(_has_permute(context))
 
 
 def _look_up(window: Any, places: Value) -> Value:
-    """The doubles at these places of a window."""
+    """Return the doubles at these places of a window."""
     builder = places.builder
     halves = builder.bitcast(window, VECTOR.as_pointer())
     low, high = (builder.load(builder.gep(halves, [WORD(k)]), align=8, typ=VECTOR) for k in (0, 1))
@@ -92,31 +121,29 @@ def _look_up(window: Any, places: Value) -> Value:
 
 
 @intrinsic
-def _bisect(context: Any, cumulative: Any, first: Any, values: Any, targets: Any) -> Any:
-    """Each target's place in the window from `first` on, at most its last, and the `values` there."""
-    result = types.UniTuple(LANES, 2)
+def _bisect(context: Any, cumulative: Any, first: Any, targets: Any) -> Any:
+    """Return each target's place in the window from `first` on, which is at most the window's last."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if not _has_permute(context):
-            return context.get_constant_undef(result)  # The call is in a branch that is never taken.
+            return context.get_constant_undef(LANES)  # The call is in a branch that is never taken.
         window = address(context, builder, signature, arguments)
-        beside = address(context, builder, signature, [arguments[2], arguments[1]])
-        targets, step = Value(builder, arguments[3]), WINDOW // 2
-        probe = Value(builder, ir.Constant(_WORDS, [step - 1] * WIDTH))
-        pivot = Value(builder, builder.load(builder.gep(window, [WORD(step - 1)]))).spread(WIDTH)
-        while step := step // 2:
+        targets = Value(builder, arguments[2])
+        middle = WINDOW // 2 - 1
+        probe = Value(builder, ir.Constant(_WORDS, [middle] * WIDTH))
+        pivot = Value(builder, builder.load(builder.gep(window, [WORD(middle)]))).spread(WIDTH)
+        for step in (WINDOW // 4, WINDOW // 8, WINDOW // 16):
             probe = pivot.compare("<", targets).choose(probe + step, probe - step)
             pivot = _look_up(window, probe)
         places = pivot.compare("<", targets).choose(probe + 1, probe)
-        found = [builder.sitofp(places.raw, VECTOR), _look_up(beside, places).raw]
-        return context.make_tuple(builder, result, found)
+        return builder.sitofp(places.raw, VECTOR)
 
-    return (result(cumulative, types.intp, values, LANES), generate) if cumulative == values else None
+    return LANES(cumulative, types.intp, LANES), generate
 
 
 @intrinsic
 def _count_below(context: Any, cumulative: Any, first: Any, targets: Any) -> Any:
-    """For each target, how many of the eight weights from `first` on are below it."""
+    """Count, for each target, the weights below it among the eight from `first` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         window, targets = address(context, builder, signature, arguments), Value(builder, arguments[2])
@@ -130,24 +157,26 @@ def _count_below(context: Any, cumulative: Any, first: Any, targets: Any) -> Any
 
 
 @intrinsic
-def _gather(context: Any, values: Any, index: Any) -> Any:
-    """The values at lanes of whole numbers."""
+def gather(context: Any, indices: Any, first: Any, values: Any, offset: Any) -> Any:
+    """Return as lanes the `values`, from `offset` on, at the eight indices from `first` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = builder.fptosi(arguments[1], ir.VectorType(INDEX, WIDTH))
+        places = address(context, builder, signature, arguments)
+        row = context.make_array(signature.args[2])(context, builder, arguments[2]).data
+        row = builder.gep(row, [arguments[3]])
         found = ir.Constant(VECTOR, ir.Undefined)
-        for lane in map(INDEX, range(WIDTH)):
-            place = builder.zext(builder.extract_element(places, lane), WORD)
-            element = builder.load(address(context, builder, signature, [arguments[0], place]))
-            found = builder.insert_element(found, element, lane)
+        for lane in range(WIDTH):
+            place = builder.zext(builder.load(builder.gep(places, [WORD(lane)])), WORD)
+            found = builder.insert_element(found, builder.load(builder.gep(row, [place])), INDEX(lane))
         return found
 
-    return LANES(values, LANES), generate
+    fits = indices.dtype == types.int32 and values.dtype == types.float64
+    return (LANES(indices, types.intp, values, types.intp), generate) if fits else None
 
 
 @inline
 def cumulate(cumulative: Floats, size: int, i: int, weights: Lanes, total: float) -> float:
-    """Store the cumulative weights from `i` on, after a `total` so far. Returns the new total."""
+    """Store the cumulative weights from `i` on, after a `total` so far. Return the new total."""
     sums = _running_sum(where(ramp() + i < size, weights, 0.0))
     store(cumulative, i, where(ramp() + i < size - 1, sums + total, math.inf))
     return total + _last(sums)
@@ -155,7 +184,7 @@ def cumulate(cumulative: Floats, size: int, i: int, weights: Lanes, total: float
 
 @inline
 def draw_index(stream: Stream, cumulative: Floats, size: int, total: float) -> int:
-    """One draw."""
+    """Draw one index with a probability proportional to its weight."""
     target, index = total * uniform(stream), 0
     for i in range(0, size, WIDTH):
         index += count(load(cumulative, i) < target)
@@ -183,31 +212,155 @@ def draw_targets(stream: Stream, targets: Floats, size: int) -> float:
 
 
 @inline
-def search(
-    cumulative: Floats, values: Floats, first: int, targets: Lanes, size: int
-) -> tuple[Lanes, Lanes, int]:
-    """The draws for the next lanes of `size` targets, once those are scaled to the total weight.
-
-    Returns their indices, the `values` at those, and `first` for the next lanes. It starts at 0.
-    """
-    ordered = size > MAX_UNSORTED
+def _search(cumulative: Floats, first: int, targets: Lanes, ordered: bool) -> tuple[Lanes, int]:
+    """Return the draws for the next lanes of targets, and `first` for the lanes after. It starts at 0."""
     highest = _last(targets) if ordered else math.inf
     if _can_bisect():
-        index, value = _bisect(cumulative, first, values, targets)
-        index += first
+        index = first + _bisect(cumulative, first, targets)
         while at(cumulative, first + WINDOW - 1) < highest:
             beyond = at(cumulative, first + WINDOW - 1) < targets
             first += WINDOW
-            place, further = _bisect(cumulative, first, values, targets)
-            index, value = where(beyond, place + first, index), where(beyond, further, value)
+            index = where(beyond, first + _bisect(cumulative, first, targets), index)
     else:
         index = first + _count_below(cumulative, first, targets)
         index += _count_below(cumulative, first + WIDTH, targets)
         while at(cumulative, first + WINDOW - 1) < highest:
             first += WIDTH
             index += _count_below(cumulative, first + WIDTH, targets)
-        value = _gather(values, index)
     if not ordered:
-        return index, value, 0
+        return index, 0
     passed = count(load(cumulative, first) < highest) + count(load(cumulative, first + WIDTH) < highest)
-    return index, value, first + passed
+    return index, first + passed
+
+
+@inline
+def _draw_independently(
+    stream: Stream, cumulative: Floats, total: float, draws: int, targets: Floats, out: Indices, start: int
+) -> None:
+    """Write multinomial draws from `start` on. Valid indices follow them to the end of their lanes."""
+    stretch = total * (1.0 / draw_targets(stream, targets, draws))
+    first = 0
+    for i in range(0, draws + 1, WIDTH):
+        index, first = _search(cumulative, first, stretch * load(targets, i), draws > MAX_UNSORTED)
+        store_indices(out, start + i, index)
+
+
+@inline
+def _interval(cumulative: Floats, size: int, total: float, index: int) -> tuple[float, float]:
+    """Return the cumulative weights before and after a particle."""
+    low = at(cumulative, index - 1) if index > 0 else 0.0
+    return low, at(cumulative, index) if index < size - 1 else total
+
+
+@kernel
+def _resample_residually(
+    stream: Stream, cumulative: Floats, size: int, total: float, parent: int, targets: Floats,
+    out: Indices, start: int,
+) -> int:  # fmt: skip
+    """Give each particle the whole part of its expected number of copies, and draw the rest independently.
+
+    The reference is one of its parent's sure copies with their share of that parent's expected copies.
+    """
+    scale = size / total
+    filled = 0
+    slot = size - 1
+    below = 0.0
+    remainder = 0.0
+    for index in range(size):
+        above = at(cumulative, index) if index < size - 1 else total
+        expected = (above - below) * scale
+        below = above
+        copies = min(int(expected + _ROUNDING), size - filled) if 0.0 < expected < 2.0 * size else 0
+        if index == parent and uniform(stream) * expected < copies:
+            slot = filled
+        for copy in range(0, copies + 1, WIDTH):
+            store_indices(out, start + filled + copy, splat(index))
+        filled += copies
+        remainder += max(expected - copies, 0.0)
+        put(cumulative, index, remainder if index < size - 1 else math.inf)
+    is_drawn = parent != NO_PARENT and slot == size - 1 and filled < size
+    _draw_independently(stream, cumulative, remainder, size - filled - is_drawn, targets, out, start + filled)
+    return slot
+
+
+@inline
+def _resample_by_strata(
+    stream: Stream, cumulative: Floats, size: int, total: float, parent: int, is_systematic: bool,
+    out: Indices, start: int,
+) -> int:  # fmt: skip
+    """Put one target in each of `size` equal strata: at independent places, or at the same place in all.
+
+    The reference's target is uniform on its parent's weight. It decides the slot, and the systematic place.
+    """
+    place = uniform(stream)
+    slot = size - 1
+    if parent != NO_PARENT:
+        low, high = _interval(cumulative, size, total, parent)
+        position = (low + place * (high - low)) * (size / total)
+        slot = int(position) if 0.0 <= position < size else size - 1
+        place = position - slot
+    stratum = total / size
+    first = 0
+    for i in range(0, size, WIDTH):
+        places = splat(place) if is_systematic else uniform_lanes(stream)
+        index, first = _search(cumulative, first, (ramp() + i + places) * stratum, True)
+        store_indices(out, start + i, index)
+    return slot
+
+
+@inline
+def resample(
+    stream: Stream, scheme: int, cumulative: Floats, size: int, total: float, parent: int, targets: Floats,
+    out: Indices, start: int,
+) -> int:  # fmt: skip
+    """Write the parents of `size` new particles to `out`, from `start` on, and return the reference's slot.
+
+    `parent` is the reference's parent, or `NO_PARENT`. The weights and `targets` are overwritten, and so are
+    up to `WINDOW` entries of `out` after the draws, with valid indices.
+    """
+    slot = size - 1
+    if scheme == MULTINOMIAL:
+        _draw_independently(stream, cumulative, total, size - (parent != NO_PARENT), targets, out, start)
+    elif scheme == RESIDUAL:
+        slot = _resample_residually(stream, cumulative, size, total, parent, targets, out, start)
+    else:
+        slot = _resample_by_strata(stream, cumulative, size, total, parent, scheme == SYSTEMATIC, out, start)
+    if parent == NO_PARENT:
+        return NO_PARENT
+    put(out, start + slot, parent)
+    return slot
+
+
+@kernel
+def sort_roughly(
+    values: Floats, start: int, size: int, bins: Indices, counts: Indices, order: Indices
+) -> None:
+    """Overwrite `order` with the indices of `size` values, sorted into equal bins in linear time.
+
+    Values within one bin keep their order. `bins` and `counts` are scratch, and there is a bin for each
+    count.
+    """
+    lowest = math.inf
+    highest = -math.inf
+    for index in range(size):
+        value = at(values, start + index)
+        lowest = value if value < lowest else lowest
+        highest = value if value > highest else highest
+    last = counts.size - 1
+    scale = last / (highest - lowest)
+    counts[:] = 0
+    for index in range(size):
+        position = (at(values, start + index) - lowest) * scale
+        place = int(position) if 0.0 <= position < last else last
+        put(bins, index, place)
+        put(counts, place, at(counts, place) + 1)
+    before = 0
+    for place in range(counts.size):
+        inside = at(counts, place)
+        put(counts, place, before)
+        before += inside
+    for index in range(size):
+        place = at(bins, index)
+        rank = at(counts, place)
+        put(order, rank, index)
+        put(counts, place, rank + 1)

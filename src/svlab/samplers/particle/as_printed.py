@@ -34,8 +34,11 @@ from svlab.numerics.compile import inline, kernel
 from svlab.numerics.maths import exp, log
 from svlab.numerics.random import Stream, accepts, gamma, normal
 from svlab.samplers.base import tally
-from svlab.samplers.particle.base import Correlation, ParticleOptions, ParticleSampler, Positive, Rate
-from svlab.samplers.particle.filter import ANCESTOR_SAMPLING, Cloud, Dynamics, update_path
+from svlab.samplers.particle.base import ParticleSampler
+from svlab.samplers.particle.cloud import Cloud
+from svlab.samplers.particle.filter import ANCESTOR_SAMPLING, update_path
+from svlab.samplers.particle.log_variance import Dynamics, LogVariance, Signals, observe
+from svlab.samplers.particle.options import Correlation, ParticleOptions, Positive, Rate
 from svlab.samplers.particle.walk import UPDATES, adapt, draw_step, new_walk
 from svlab.samplers.sv.centered import slice_parameter, summarise_path
 from svlab.samplers.sv.observations import Observations, record, refresh, update_coefficients
@@ -46,9 +49,12 @@ _MAX_REDRAWS = 10_000
 
 
 @kernel
-def _draw_path(stream: Stream, cloud: Cloud, observations: Observations, theta: Floats, h: Floats) -> None:
+def _draw_path(
+    stream: Stream, cloud: Cloud, signals: Signals, observations: Observations, theta: Floats, h: Floats
+) -> None:
     dynamics = Dynamics(theta[MU], theta[PHI], theta[SIGMA], 0.0, math.inf, 0.0, 0.0)
-    update_path(stream, cloud, observations, dynamics, theta[MU], np.int64(ANCESTOR_SAMPLING), h)
+    observe(signals, observations, dynamics, theta[MU])
+    update_path(stream, cloud, LogVariance(dynamics, signals), None, ANCESTOR_SAMPLING, h)
     mean = 0.0
     for t in range(observations.length):
         mean += h[t]
@@ -58,7 +64,7 @@ def _draw_path(stream: Stream, cloud: Cloud, observations: Observations, theta: 
 
 @inline
 def _is_conjugate(prior: Prior, theta: Floats) -> bool:
-    """Whether the prior is of the form that Method A's listing has."""
+    """Return whether the prior is of the form that Method A's listing has."""
     table = prior.table
     on_variance = table[SIGMA, FAMILY] == INVERSE_GAMMA and table[SIGMA, SQUARED] != 0.0
     return on_variance and table[PHI, FAMILY] == NORMAL and not is_free(prior, MU) and theta[MU] == 0.0
@@ -66,7 +72,7 @@ def _is_conjugate(prior: Prior, theta: Floats) -> bool:
 
 @kernel
 def _draw_conjugately(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
-    """sigma^2 from an inverse gamma, then phi from a normal that is not cut at 1."""
+    """Draw sigma^2 from an inverse gamma, then phi from a normal that is not cut at 1."""
     table, phi, lagged, cross = prior.table, theta[PHI], 0.0, 0.0
     for t in range(h.size - 1):
         lagged, cross = lagged + h[t] * h[t], cross + h[t] * h[t + 1]
@@ -79,7 +85,7 @@ def _draw_conjugately(stream: Stream, prior: Prior, theta: Floats, h: Floats) ->
 
 @kernel
 def _log_target(prior: Prior, theta: Floats, phi: float, sigma: float, h: Floats) -> float:
-    """What the listings take for the density of (phi, sigma). Their bivariate normal prior is not cut."""
+    """Return what the listings take for the density of (phi, sigma). Their normal prior is not cut."""
     pair, first, second = prior.pair, h[0] - theta[MU], h[1] - theta[MU]
     if pair.size:
         a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
@@ -112,7 +118,7 @@ def _draw_jointly(
 
 @kernel
 def _draw_mu(stream: Stream, prior: Prior, theta: Floats, h: Floats) -> None:
-    """The path sums to 0, so only its ends remain in the mean. The listing's draw proposes, for any prior."""
+    """Draw mu, with the listing's draw as the proposal. The path sums to 0, so only its ends count."""
     phi = theta[PHI]
     weight = (h.size - 1) * (1.0 - phi) ** 2 + 1.0 - phi * phi
     mean = phi * (1.0 - phi) * (h[0] + h[-1]) / weight
@@ -141,6 +147,7 @@ def _level_betas(observations: Observations, prior: Prior, theta: Floats, h: Flo
 def _advance(
     stream: Stream,
     cloud: Cloud,
+    signals: Signals,
     observations: Observations,
     prior: Prior,
     theta: Floats,
@@ -164,7 +171,7 @@ def _advance(
             _level_betas(observations, prior, theta, h)
         elif is_free(prior, MU):
             _draw_mu(stream, prior, theta, h[: observations.length])
-        _draw_path(stream, cloud, observations, theta, h)
+        _draw_path(stream, cloud, signals, observations, theta, h)
         record(observations, theta, h, row)
 
 
@@ -209,7 +216,7 @@ class PrintedIndividual(ParticleSampler):
         values |= dict.fromkeys(self.model.coefficients, 1.5 * self.prior.common)
         values |= self.model.own_names(self.options.start)
         self.move_to(values, np.zeros(self.observations.length))
-        _draw_path(self.stream, self.cloud, self.observations, self.theta, self.h)
+        _draw_path(self.stream, self.cloud, self.signals, self.observations, self.theta, self.h)
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
         super().move_to(values, h)
@@ -219,7 +226,15 @@ class PrintedIndividual(ParticleSampler):
     def advance(self, out: Floats) -> None:
         unknowns = self.prior, self.theta, self.h
         _advance(
-            self.stream, self.cloud, self.observations, *unknowns, self.walk, self.target, self.counts, out
+            self.stream,
+            self.cloud,
+            self.signals,
+            self.observations,
+            *unknowns,
+            self.walk,
+            self.target,
+            self.counts,
+            out,
         )
 
 

@@ -1,26 +1,14 @@
-"""What the particle samplers share."""
+"""The base of the samplers that draw a log variance by a conditional particle filter."""
 
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.latent import LatentAR1
 from svlab.numerics.random import Stream
-from svlab.samplers.particle.filter import check_size, new_cloud
-from svlab.samplers.sv.base import SVOptions, SVSampler
-
-MAX_PARTICLES = 1_000_000
-
-Positive = Annotated[float, Field(ge=1e-12, le=1e6)]
-Correlation = Annotated[float, Field(gt=-1, lt=1)]
-Rate = Annotated[float, Field(gt=0, lt=1)]
-
-
-class ParticleOptions(SVOptions):
-    particles: int = Field(20, ge=2, le=MAX_PARTICLES)
-    """The number of particles, the reference included."""
+from svlab.samplers.particle.cloud import Design, check_size, new_cloud
+from svlab.samplers.particle.log_variance import new_signals
+from svlab.samplers.sv.base import SVSampler
 
 
 class ParticleSampler(SVSampler):
@@ -28,7 +16,8 @@ class ParticleSampler(SVSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.cloud = new_cloud(self.options.particles, len(data))
+        self.cloud = new_cloud(self.options.particles, Design(len(data)))
+        self.signals = new_signals(self.observations)
 
     @classmethod
     def check_size(cls, options: Any, draws: int, length: int) -> None:

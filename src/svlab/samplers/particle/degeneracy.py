@@ -18,14 +18,14 @@ _WARM_UP = 200
 
 
 class Genealogy(NamedTuple):
-    """Arrays of dates by particles."""
+    """A filter's particles, as arrays of dates by particles."""
 
     states: Floats
     weights: Floats  # normalised
     parents: Integers  # the place of each particle's parent on the date before
 
     def lineages(self) -> Integers:
-        """The place, on each date, of each last particle's ancestor."""
+        """Return the place, on each date, of each last particle's ancestor."""
         places = np.tile(np.arange(self.parents.shape[1]), (len(self.parents), 1))
         for t in range(len(places) - 1, 0, -1):
             places[t - 1] = self.parents[t, places[t]]
@@ -41,7 +41,7 @@ def check_model(model: Model) -> None:
 def genealogy(
     model: Model, values: Mapping[str, float], data: Data, particles: int, dates: int, resample: bool
 ) -> Genealogy:
-    """Sequential importance sampling from the state equation, on the first dates of prepared data.
+    """Run sequential importance sampling from the state equation, on the first dates of prepared data.
 
     With `resample` it is the bootstrap filter. The samplers' kernel of that filter keeps no weights.
     """
@@ -64,7 +64,7 @@ def genealogy(
 
 
 def update_rates(sampler: Sampler, sweeps: int) -> Floats:
-    """For each date, the share of sweeps that change h, after a start and a short warm-up."""
+    """Return, for each date, the share of sweeps that change h, after a start and a short warm-up."""
     sampler.start()
     sampler.warm_up(range(_WARM_UP), _WARM_UP)
     row, changes = np.empty((1, sampler.theta.size)), np.zeros(len(sampler.data))

@@ -1,283 +1,248 @@
-"""The bootstrap particle filter, and the paths that particle Gibbs draws from it.
+"""The particle filter, and the paths that particle Gibbs draws from it.
 
-At each date the particles are resampled, moved by the state equation and weighted by the observation. In the
-conditional filter (Andrieu, Doucet and Holenstein 2010) the last particle is the current path, the reference.
-A new path is traced backwards from a particle drawn at the last date.
+At each date the particles are resampled if their weights are uneven enough, moved by the transition or by a
+proposal, and weighted by the observation. In the conditional filter (Andrieu, Doucet and Holenstein 2010) one
+particle is the current path, the reference. A new path is traced backwards from a particle of the last date.
 
-Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. Nothing
-in the forward pass depends on that draw, so it is made in the trace, and only at dates where the trace is on
-the reference. Backward simulation (Whiteley 2010) makes the same draw at every date.
+Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. In the
+plain bootstrap filter nothing in the forward pass depends on that draw. There it is deferred to the trace,
+and made only at dates where the trace is on the reference. Backward simulation (Whiteley 2010) makes it at
+every date of the trace.
+
+The filter reaches a model through three functions of its system, which is a `LogVariance` or a
+`StateDynamics`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from svlab.errors import InputError
-from svlab.models.latent import MU, NU, PHI, RHO, SIGMA
-from svlab.numerics.arrays import WIDTH, Floats, padded
-from svlab.numerics.codegen import Program, evaluate_lanes
+from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.compile import inline, kernel
 from svlab.numerics.dispatch import by_record
-from svlab.numerics.lanes import Lanes, at, largest, load, maximum, put, ramp, splat, store, where
-from svlab.numerics.maths import exp, log, sqrt
-from svlab.numerics.random import Stream, fill_normal, gamma
-from svlab.numerics.resampling import cumulate, draw_index, draw_targets, scratch, search, store_indices
-from svlab.numerics.tridiagonal import first_precision
-from svlab.samplers.sv.observations import Observations
+from svlab.numerics.lanes import at, load, maximum, minimum, put, ramp, splat, store, total, where
+from svlab.numerics.maths import exp, log
+from svlab.numerics.random import Stream, fill_normal, uniform
+from svlab.numerics.resampling import (
+    MULTINOMIAL,
+    NO_PARENT,
+    cumulate,
+    draw_index,
+    gather,
+    resample,
+    sort_roughly,
+    store_indices,
+)
+from svlab.samplers.particle import dynamics, log_variance
+from svlab.samplers.particle.cloud import NEGLIGIBLE, Cloud, cumulate_safely, state_row
+from svlab.samplers.particle.dynamics import StateDynamics
+from svlab.samplers.particle.guide import fit_backwards, move_to_mode
+from svlab.samplers.particle.log_variance import LogVariance
+from svlab.samplers.particle.mover import Mover
 
-MAX_STATES = 100_000_000
-"""The limit on particles times dates. Each takes 12 bytes."""
+ANCESTRY, ANCESTOR_SAMPLING, BACKWARD_SIMULATION, UNCONDITIONAL = range(4)
+"""The ways to trace a path, and the way of a filter that has no reference."""
 
-ANCESTRY, ANCESTOR_SAMPLING, BACKWARD_SIMULATION = range(3)
-"""The ways to trace a path."""
-
-_NEGLIGIBLE = -1e300
-_SAFE_TOTAL = 1e200
+_SAFE_TOTAL = 1e100
 """While the total weight is within this factor of 1, no weight that matters has underflowed or overflowed."""
-_NOISE_BLOCK = 1024
 
-
-class Dynamics(NamedTuple):
-    """The model as the filter sees it. With a finite nu, the t errors' scales are integrated out."""
-
-    mu: float
-    phi: float
-    sigma: float
-    rho: float
-    nu: float
-    first_mean: float
-    first_sd: float
-
-
-class FormulaDynamics(NamedTuple):
-    """The same for a compiled density, with scratch for its lanes. Its nu is infinite."""
-
-    mu: float
-    phi: float
-    sigma: float
-    rho: float
-    nu: float
-    first_mean: float
-    first_sd: float
-    density: Program
-    states: Floats
-    log_densities: Floats
-    errors: Floats
-
-
-class Cloud(NamedTuple):
-    """The particles of every date, in rows `stride` apart, and scratch for one date."""
-
-    size: int
-    stride: int
-    states: Floats
-    ancestors: NDArray[np.int32]
-    signal: Floats  # by date: the error that the observation implies where h is 0; for a formula, the date
-    weights: Floats  # cumulative
-    forecasts: Floats  # each particle's mean at the next date
-    targets: Floats
-    noise: Floats  # normal draws, for several dates if the particles are few
-
-
-def check_size(particles: int, length: int) -> None:
-    """Refuse a cloud that would take too much memory."""
-    if particles * length > MAX_STATES:
-        raise InputError(
-            f"{particles:,} particles on {length:,} dates pass the limit of {MAX_STATES:,} stored states "
-            f"(1.2 GB); use at most {MAX_STATES // length:,} particles"
-        )
-
-
-def new_cloud(particles: int, length: int, *, history: bool = True) -> Cloud:
-    """Without `history` each date overwrites the one before, so no path can be traced."""
-    width = -(-particles // WIDTH) * WIDTH
-    if history:
-        check_size(particles, length)
-    room = width * (length if history else 1)
-    by_particle = scratch(particles), scratch(particles), scratch(particles)
-    noise = padded(max(particles, min(_NOISE_BLOCK, particles * length)) + 2 * WIDTH)
-    return Cloud(
-        particles,
-        width * history,
-        padded(room),
-        np.zeros(room, np.int32),
-        padded(length),
-        *by_particle,
-        noise,
-    )
-
-
-@inline
-def stationary(theta: Floats, integrated: bool) -> Dynamics:
-    """The dynamics of a model, with the scales of t errors `integrated` out or given."""
-    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
-    nu = theta[NU] if integrated else math.inf
-    return Dynamics(mu, phi, sigma, theta[RHO], nu, mu, sigma / math.sqrt(first_precision(phi)))
+_move = by_record({LogVariance: log_variance.move, StateDynamics: dynamics.move})
+_weigh_parents = by_record({LogVariance: log_variance.weigh_parents, StateDynamics: dynamics.weigh_parents})
+_expand = by_record({LogVariance: log_variance.expand, StateDynamics: dynamics.expand})
 
 
 @kernel
-def observe(cloud: Cloud, observations: Observations, dynamics: Dynamics, level: float) -> None:
-    """Overwrite the cloud's signal, for observations whose log variance is h + `level`."""
-    for t in range(0, observations.length, WIDTH):
-        size = sqrt(load(observations.square, t)) * exp(-0.5 * level)
-        if dynamics.nu == math.inf:
-            size /= load(observations.scale, t)
-        store(cloud.signal, t, where(load(observations.residual, t) < 0.0, -size, size))
-
-
-@inline
-def step_sd(dynamics: Dynamics, count: float) -> float:
-    """The sd of the move from a date. Leverage explains part of it if the date was observed."""
-    return dynamics.sigma * math.sqrt(1.0 - dynamics.rho * dynamics.rho) if count > 0.0 else dynamics.sigma
-
-
-@inline
-def _assess_return(dynamics: Dynamics, count: float, signal: float, state: Lanes) -> tuple[Lanes, Lanes]:
-    error = signal * exp(-0.5 * state)
-    misfit = error * error
-    if dynamics.nu < math.inf:
-        misfit = (dynamics.nu + 1.0) * log(1.0 + misfit * (1.0 / (dynamics.nu - 2.0)))
-    forecast = dynamics.mu * (1.0 - dynamics.phi) + dynamics.phi * state
-    if dynamics.rho != 0.0:
-        forecast += dynamics.sigma * dynamics.rho * error
-    return -0.5 * (count * state + misfit), forecast
-
-
-@inline
-def _assess_formula(
-    dynamics: FormulaDynamics, count: float, date: float, state: Lanes
-) -> tuple[Lanes, Lanes]:
-    store(dynamics.states, 0, state)
-    evaluate_lanes(
-        dynamics.density, int(date), 0, 1, dynamics.states, dynamics.log_densities, dynamics.errors
-    )
-    forecast = dynamics.mu * (1.0 - dynamics.phi) + dynamics.phi * state
-    return load(dynamics.log_densities, 0), forecast + dynamics.sigma * dynamics.rho * load(
-        dynamics.errors, 0
-    )
-
-
-assess = by_record({Dynamics: _assess_return, FormulaDynamics: _assess_formula})
-"""The log weights of states, up to a constant, and their means at the next date."""
+def fit_guide(system: Any, mover: Mover) -> None:
+    """Fit the mover's guide to the system, from the frozen points and then from the mode that this gives."""
+    guide, coefficients = mover.guide, mover.later.columns
+    for index in range(guide.points.size):
+        put(guide.points, index, at(guide.centres, index))
+    for is_final in (False, True):
+        _expand(system, guide)
+        fit_backwards(guide, coefficients)
+        if not is_final:
+            move_to_mode(guide, coefficients)
+    for index in range(0, guide.expansion.size, guide.stride):
+        put(mover.first.columns, index, at(coefficients, index))
 
 
 @kernel
-def _weigh_safely(
-    cloud: Cloud, dynamics: Dynamics, count: float, t: int, following: float, stiffness: float
-) -> tuple[float, float]:
-    """Overwrite the weights of a date, scaled so that the largest is 1. Returns their total and log scale.
+def draw_parent(stream: Stream, cloud: Cloud, system: Any, t: int, path: Floats) -> tuple[int, int]:
+    """Draw the date's particle that the rest of a path descends from. Also return its weight's span."""
+    span = _weigh_parents(system, cloud, t, path, cloud.targets)
+    weight, _ = cumulate_safely(cloud.targets, cloud.size, cloud.targets)
+    return draw_index(stream, cloud.targets, cloud.size, weight), span
 
-    Each is multiplied by the normal density, with precision twice `stiffness`, of a move to `following`.
+
+@inline
+def _first_redrawn_date(stream: Stream, cloud: Cloud) -> int:
+    """Return a random one of the first dates at which a parent may be redrawn."""
+    return int(uniform(stream) * cloud.spacing) if cloud.spacing > 1 else 0
+
+
+@inline
+def _sum_weights(cloud: Cloud, t: int, inherits: bool) -> tuple[float, float]:
+    """Complete a date's weights, cumulate them with the look-ahead, and return the total and log scale."""
+    size, row = cloud.size, t * cloud.weight_stride
+    if inherits:
+        for i in range(0, size, WIDTH):
+            log_weight = load(cloud.log_weights, row + i) + load(cloud.carried, i)
+            store(cloud.log_weights, row + i, maximum(log_weight, NEGLIGIBLE))
+    weight = 0.0
+    for i in range(0, size, WIDTH):
+        weights = exp(load(cloud.log_weights, row + i) + load(cloud.look_ahead, i))
+        store(cloud.weights, i, weights)
+        weight = cumulate(cloud.cumulative, size, i, weights, weight)
+    if 1.0 / _SAFE_TOTAL < weight < _SAFE_TOTAL:
+        return weight, 0.0
+    for i in range(0, size, WIDTH):
+        store(cloud.weights, i, load(cloud.log_weights, row + i) + load(cloud.look_ahead, i))
+    return cumulate_safely(cloud.weights, size, cloud.cumulative)
+
+
+@inline
+def _is_uneven(cloud: Cloud, weight: float) -> bool:
+    """Return whether the effective share of the particles is below the threshold."""
+    squares = splat(0.0)
+    for i in range(0, cloud.size, WIDTH):
+        weights = where(ramp() + i < cloud.size, load(cloud.weights, i), 0.0)
+        squares += weights * weights
+    return weight * weight < cloud.threshold * cloud.size * total(squares)
+
+
+@kernel
+def _cumulate_in_order(cloud: Cloud, t: int) -> None:
+    """Sort a date's particles by their first state, and cumulate their weights in that order.
+
+    Then a small change of the weights gives each new particle a parent near the one that it had before
+    (Deligiannidis, Doucet and Pitt 2018).
     """
-    signal, peak = at(cloud.signal, t), splat(-math.inf)
+    sort_roughly(cloud.states, state_row(cloud, t, 0), cloud.size, cloud.bins, cloud.bin_counts, cloud.order)
+    weight = 0.0
     for i in range(0, cloud.size, WIDTH):
-        log_weight, forecast = assess(dynamics, count, signal, load(cloud.states, t * cloud.stride + i))
-        move = following - forecast
-        log_weight = maximum(log_weight - stiffness * move * move, _NEGLIGIBLE)
-        store(cloud.weights, i, log_weight)
-        peak = maximum(where(ramp() + i < cloud.size, log_weight, -math.inf), peak)
-    shift, total = largest(peak), 0.0
-    for i in range(0, cloud.size, WIDTH):
-        total = cumulate(cloud.weights, cloud.size, i, exp(load(cloud.weights, i) - shift), total)
-    return total, shift
+        weight = cumulate(cloud.cumulative, cloud.size, i, gather(cloud.order, i, cloud.weights, 0), weight)
 
 
-@kernel
-def _rescale_leverage(
-    stream: Stream, states: Floats, forecasts: Floats, dynamics: Dynamics, signal: float
-) -> None:
-    """Leverage acts through a t error's normal part: draw each particle's scale, and correct its mean."""
-    for i in range(states.size):
-        error = signal * exp(-0.5 * states[i])
-        inverse_scale = math.sqrt(
-            2.0 * gamma(stream, 0.5 * (dynamics.nu + 1.0)) / (dynamics.nu - 2.0 + error * error)
-        )
-        forecasts[i] += dynamics.sigma * dynamics.rho * error * (inverse_scale - 1.0)
+@inline
+def _draw_ancestors(stream: Stream, cloud: Cloud, t: int, weight: float, parent: int) -> int:
+    """Overwrite a date's ancestors by resampling, and return the reference's slot."""
+    size, row, ancestors = cloud.size, t * cloud.stride, cloud.ancestors
+    is_sorted = t > 0 and cloud.seeds.size > 0
+    if is_sorted:
+        _cumulate_in_order(cloud, t - 1)
+    slot = resample(
+        stream, cloud.scheme, cloud.cumulative, size, weight, parent, cloud.targets, ancestors, row
+    )
+    if is_sorted:
+        for index in range(row, row + size):
+            put(ancestors, index, at(cloud.order, at(ancestors, index)))
+    return slot
 
 
 @kernel
 def run_filter(
-    stream: Stream,
-    cloud: Cloud,
-    observations: Observations,
-    dynamics: Dynamics,
-    reference: Floats,
-    conditional: bool,
+    stream: Stream, cloud: Cloud, system: Any, mover: Mover | None, reference: Floats, way: int
 ) -> float:
-    """Overwrite the cloud, given its signal.
+    """Overwrite the cloud. A mover must have its parameters, and a `LogVariance` its signal.
 
-    The filter that is not `conditional` ignores the reference, and returns the log of its unbiased estimate
-    of the likelihood, less the constants of the errors' density.
+    The `UNCONDITIONAL` filter reads no value of the reference that matters, and returns the log of its
+    unbiased estimate of the likelihood. For a tuned model that lacks the constants of the errors' density.
     """
-    size, states, weights, forecasts = cloud.size, cloud.states, cloud.weights, cloud.forecasts
-    free, block = size - conditional, cloud.noise[: cloud.noise.size - WIDTH]
-    sd, total, used, log_likelihood = dynamics.first_sd, 1.0, block.size, 0.0
-    weights[:] = math.inf  # The first date's particles all descend from one, at the first mean.
-    forecasts[0] = dynamics.first_mean
-    for t in range(observations.length):
-        if used + size > block.size:
+    size = cloud.size
+    inherits = cloud.threshold < 1.0
+    if mover is not None:  # noqa: SIM102 - numba drops a branch only if its test is on None alone
+        if mover.guide.length:
+            fit_guide(system, mover)
+            inherits = True
+    redraws = way == ANCESTOR_SAMPLING and not cloud.defers_ancestors
+    redrawn_date = _first_redrawn_date(stream, cloud) if redraws else cloud.length
+
+    # The first date's particles descend from equal ones, among which the reference's has a random place.
+    weight = 0.0
+    for i in range(0, size, WIDTH):
+        weight = cumulate(cloud.cumulative, size, i, splat(1.0), weight)
+        store(cloud.look_ahead, i, splat(0.0))
+    slot = NO_PARENT if way == UNCONDITIONAL else size - 1
+    if slot != NO_PARENT and cloud.scheme != MULTINOMIAL:
+        slot = int(uniform(stream) * size)
+
+    block = cloud.noise[: cloud.noise.size - WIDTH]
+    used = block.size
+    log_mean = 0.0
+    log_likelihood = 0.0
+    for t in range(cloud.length):
+        if cloud.seeds.size:
+            stream[0] = cloud.seeds[t]
+            used = block.size
+        if used + size * cloud.normals > block.size:
             fill_normal(stream, block)
             used = 0
-        row, pinned = t * cloud.stride, at(reference, t)
-        stretch, first = total * (1.0 / draw_targets(stream, cloud.targets, free)), 0
-        for i in range(0, size, WIDTH):
-            parent, mean, first = search(weights, forecasts, first, stretch * load(cloud.targets, i), free)
-            store_indices(cloud.ancestors, row + i, parent)
-            store(states, row + i, where(ramp() + i < free, mean + sd * load(block, used + i), pinned))
-        used += free
+        if t - 1 == redrawn_date:
+            slot, _ = draw_parent(stream, cloud, system, t - 1, reference)
+            redrawn_date += cloud.spacing
 
-        count, signal, total, shift = at(observations.count, t), at(cloud.signal, t), 0.0, 0.0
-        for i in range(0, size, WIDTH):
-            log_weight, forecast = assess(dynamics, count, signal, load(states, row + i))
-            store(forecasts, i, forecast)
-            store(weights, i, log_weight)
-        for i in range(0, size, WIDTH):
-            total = cumulate(weights, size, i, exp(load(weights, i)), total)
-        if not 1.0 / _SAFE_TOTAL < total < _SAFE_TOTAL:
-            total, shift = _weigh_safely(cloud, dynamics, count, t, 0.0, 0.0)
-        if dynamics.nu < math.inf and dynamics.rho != 0.0:
-            _rescale_leverage(stream, states[row : row + size], forecasts, dynamics, signal)
-        sd = step_sd(dynamics, count)
-        if not conditional:
-            log_likelihood += shift + log(total / size)
-    return log_likelihood
+        row = t * cloud.stride
+        if t == 0 or cloud.threshold >= 1.0 or _is_uneven(cloud, weight):
+            slot = _draw_ancestors(stream, cloud, t, weight, slot)
+            for i in range(0, size if inherits else 0, WIDTH):
+                store(cloud.carried, i, -gather(cloud.ancestors, row + i, cloud.look_ahead, 0))
+        else:
+            for i in range(0, size, WIDTH):
+                store_indices(cloud.ancestors, row + i, minimum(ramp() + i, size - 1))
+                store(cloud.carried, i, load(cloud.log_weights, (t - 1) * cloud.weight_stride + i) - log_mean)
+
+        used += _move(system, stream, mover, cloud, t, slot, reference, used)
+        weight, shift = _sum_weights(cloud, t, inherits)
+        if way == UNCONDITIONAL or inherits:
+            log_mean = shift + log(weight / size)
+            log_likelihood += log_mean
+    return log_likelihood if log_likelihood == log_likelihood else -math.inf
+
+
+@inline
+def _copy_states(cloud: Cloud, t: int, index: int, path: Floats) -> None:
+    for state in range(cloud.dimension):
+        put(path, state * path.shape[-1] + t, at(cloud.states, state_row(cloud, t, state) + index))
 
 
 @kernel
-def trace(
-    stream: Stream, cloud: Cloud, observations: Observations, dynamics: Dynamics, way: int, h: Floats
-) -> None:
-    """Overwrite h with a path through the cloud. With leverage, the scales of t errors must be given.
+def trace_ancestry(cloud: Cloud, index: int, path: Floats) -> None:
+    """Overwrite a path with the ancestry of a particle of the last date."""
+    for t in range(cloud.length - 1, -1, -1):
+        _copy_states(cloud, t, index, path)
+        index = at(cloud.ancestors, t * cloud.stride + index)
 
-    A parent that is drawn afresh has probability proportional to its weight times the density of its move.
+
+@kernel
+def trace(stream: Stream, cloud: Cloud, system: Any, way: int, path: Floats) -> None:
+    """Overwrite a path, of states by dates, with one through the cloud.
+
+    Where backward simulation joins two lines of descent, the later deterministic states must be computed
+    again.
     """
-    size, index = cloud.size, 0
-    for t in range(observations.length - 1, -1, -1):
-        row, final = t * cloud.stride, t == observations.length - 1
-        if final or way == BACKWARD_SIMULATION or (way == ANCESTOR_SAMPLING and index == size - 1):
-            count = at(observations.count, t)
-            stiffness = 0.0 if final else 0.5 / step_sd(dynamics, count) ** 2
-            total, _ = _weigh_safely(cloud, dynamics, count, t, at(h, t + 1), stiffness)
-            index = draw_index(stream, cloud.weights, size, total)
-        elif way == ANCESTOR_SAMPLING or index < size - 1:
-            index = at(cloud.ancestors, row + cloud.stride + index)
-        put(h, t, at(cloud.states, row + index))
+    size, last = cloud.size, cloud.length - 1
+    for i in range(0, size, WIDTH):
+        store(cloud.targets, i, load(cloud.log_weights, last * cloud.weight_stride + i))
+    weight, _ = cumulate_safely(cloud.targets, size, cloud.targets)
+    index = draw_index(stream, cloud.targets, size, weight)
+    _copy_states(cloud, last, index, path)
+
+    is_deferred = way == ANCESTOR_SAMPLING and cloud.defers_ancestors
+    redrawn_date = last - 1 - _first_redrawn_date(stream, cloud) if way == BACKWARD_SIMULATION else -1
+    for t in range(last - 1, -1, -1):
+        if t == redrawn_date or (is_deferred and index == size - 1):
+            index, _ = draw_parent(stream, cloud, system, t, path)
+            redrawn_date -= cloud.spacing
+        else:
+            index = at(cloud.ancestors, (t + 1) * cloud.stride + index)
+        _copy_states(cloud, t, index, path)
 
 
-@kernel
+@inline
 def update_path(
-    stream: Stream,
-    cloud: Cloud,
-    observations: Observations,
-    dynamics: Dynamics,
-    level: float,
-    way: int,
-    h: Floats,
+    stream: Stream, cloud: Cloud, system: Any, mover: Mover | None, way: int, path: Floats
 ) -> None:
-    """Overwrite h by one step of particle Gibbs, which keeps its posterior under `dynamics`."""
-    observe(cloud, observations, dynamics, level)
-    run_filter(stream, cloud, observations, dynamics, h, np.bool_(True))
-    trace(stream, cloud, observations, dynamics, way, h)
+    """Overwrite a path by one step of particle Gibbs, which keeps its posterior under the system."""
+    run_filter(stream, cloud, system, mover, path, np.int64(way))
+    trace(stream, cloud, system, np.int64(way), path)

@@ -14,13 +14,16 @@ from svlab.models.priors.distributions import log_density
 from svlab.models.univariate.sv import SV
 from svlab.numerics.arrays import WIDTH, Floats
 from svlab.numerics.codegen import evaluate_dates
-from svlab.numerics.compile import inline, kernel
+from svlab.numerics.compile import kernel
 from svlab.numerics.lanes import load, ramp, splat, store, total, where
 from svlab.numerics.maths import exp
 from svlab.numerics.random import Stream, accepts, new_stream, normal, uniform
 from svlab.samplers.base import tally
-from svlab.samplers.particle.filter import Cloud, FormulaDynamics, run_filter, stationary, trace
+from svlab.samplers.particle.cloud import Cloud
+from svlab.samplers.particle.filter import update_path
 from svlab.samplers.particle.gibbs import AncestorSampling, Scheme
+from svlab.samplers.particle.log_variance import LogVariance, Signals, formula_dynamics
+from svlab.samplers.particle.mover import Mover, prepare_mover
 from svlab.samplers.particle.walk import update_jointly
 from svlab.samplers.registry import sampler_class
 from svlab.samplers.sv.centered import update_centered
@@ -31,42 +34,11 @@ _PROPOSALS = 3
 _ACCEPTANCE = 0.4
 
 
-@inline
-def formula_dynamics(evaluator: Evaluator, theta: Floats) -> FormulaDynamics:
-    """The model at theta, as the filter takes it. The cloud's signal must count the dates."""
-    use_parameters(evaluator, theta)
-    mu, phi, sigma, rho, nu, mean, sd = stationary(theta, False)
-    return FormulaDynamics(
-        mu,
-        phi,
-        sigma,
-        rho,
-        nu,
-        mean,
-        sd,
-        evaluator.density,
-        evaluator.scratch,
-        evaluator.new,
-        evaluator.new_errors,
-    )
-
-
-@kernel
-def log_likelihood(
-    stream: Stream, cloud: Cloud, observations: Observations, evaluator: Evaluator, theta: Floats
-) -> float:
-    """The log of the filter's unbiased estimate of the likelihood, for a formula without latent scores."""
-    for t in range(evaluator.length):
-        cloud.signal[t] = t
-    dynamics = formula_dynamics(evaluator, theta)
-    return run_filter(stream, cloud, observations, dynamics, observations.weight, np.bool_(False))
-
-
 @kernel
 def _log_target(
     evaluator: Evaluator, observations: Observations, prior: Prior, theta: Floats, h: Floats
 ) -> float:
-    """The log density of the data given the standardised path, and the prior's. Overwrites `new_errors`."""
+    """Return the log prior plus the data's log density given the standardised path. Fill `new_errors`."""
     length, mu, rho = evaluator.length, theta[MU], theta[RHO]
     result = log_prior(prior, theta, mu, theta[PHI], theta[SIGMA])
     for index in range(NU, theta.size):
@@ -89,7 +61,7 @@ def _walk(
     stream: Stream, evaluator: Evaluator, observations: Observations, prior: Prior, theta: Floats, h: Floats,
     interweave: bool, steps: Floats, gain: float, counts: Floats,
 ) -> None:  # fmt: skip
-    """Steps in one entry of theta at a time. A positive `gain` adapts their sizes."""
+    """Make steps in one entry of theta at a time. A positive `gain` adapts their sizes."""
     current, trial = _log_target(evaluator, observations, prior, theta, h), evaluator.old
     for index in range(theta.size):
         moves_path = index in (MU, SIGMA)
@@ -114,14 +86,16 @@ def _walk(
 
 @kernel
 def _advance(
-    stream: Stream, cloud: Cloud, observations: Observations, evaluator: Evaluator, prior: Prior,
-    theta: Floats, h: Floats, scheme: Scheme, walk: Floats, steps: Floats, gain: float, counts: Floats,
-    out: Floats,
+    stream: Stream, cloud: Cloud, signals: Signals, mover: Mover | None, observations: Observations,
+    evaluator: Evaluator, prior: Prior, theta: Floats, h: Floats, scheme: Scheme, walk: Floats, steps: Floats,
+    gain: float, counts: Floats, out: Floats,
 ) -> None:  # fmt: skip
     for row in out:
-        dynamics = formula_dynamics(evaluator, theta)
-        run_filter(stream, cloud, observations, dynamics, h, np.bool_(True))
-        trace(stream, cloud, observations, dynamics, scheme.way, h)
+        if mover is not None:
+            prepare_mover(mover, theta)
+        update_path(
+            stream, cloud, LogVariance(formula_dynamics(evaluator, theta), signals), mover, scheme.way, h
+        )
         if evaluator.has_score:
             update_scores(stream, evaluator, theta, h)
         if prior.leverage:  # The updates given h take the errors from the residuals.
@@ -143,25 +117,29 @@ class FormulaGibbs(FormulaSampler, AncestorSampling):
 
     def __init__(self, model: SV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.cloud.signal[: len(data)] = np.arange(len(data))
+        self.filter = self.new_filter(data)
         self.steps = self.state["steps"] = np.full(self.theta.size, 0.3)
         self._gain = 0.0
 
     def start(self) -> None:
-        """Where `transport` would, since few particles cannot find a path that a sharp density allows."""
+        """Start where `transport` would, since few particles find no path that a sharp density allows."""
         stream = new_stream(*self.stream.tolist(), "start")
         guide: Any = sampler_class("transport")(self.model, self.data, stream, start=self.options.start)
         guide.start()
         self.theta[:], self.h[:] = guide.theta, guide.h
         self.steps[:] = guide.standard_deviations()
+        self.tune_filter(self.theta)
 
     def place(self, simulation: Simulation) -> None:
         self.move_to(simulation.parameters, simulation.paths["h"])
         self.place_scores(simulation)
+        self.tune_filter(None)
 
     def _follow(self, scheme: Scheme, prior: Prior, out: Floats) -> None:
         unknowns = self.evaluator, prior, self.theta, self.h, scheme, self.walk, self.steps, self._gain
-        _advance(self.stream, self.cloud, self.observations, *unknowns, self.counts, out)
+        _advance(
+            self.stream, self.cloud, self.signals, self.mover, self.observations, *unknowns, self.counts, out
+        )
 
     def warm_up(self, sweeps: range, total: int) -> None:
         self._gain = (4 + sweeps.start) ** -0.5

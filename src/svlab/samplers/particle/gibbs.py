@@ -6,30 +6,39 @@ given the standardised path.
 """
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from svlab.errors import InputError
 from svlab.models.base import Model
-from svlab.models.data import Data
+from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, PHI, SIGMA, LatentAR1, Prior, is_free
 from svlab.models.priors.distributions import FAMILY, FIXED
 from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.compile import kernel
-from svlab.numerics.random import Stream
+from svlab.numerics.random import Stream, new_stream
 from svlab.samplers.base import tally
-from svlab.samplers.particle.base import Correlation, ParticleOptions, ParticleSampler, Positive, Rate
+from svlab.samplers.particle.base import ParticleSampler
+from svlab.samplers.particle.cloud import Cloud
 from svlab.samplers.particle.filter import (
     ANCESTOR_SAMPLING,
     ANCESTRY,
     BACKWARD_SIMULATION,
-    Cloud,
-    stationary,
     update_path,
 )
+from svlab.samplers.particle.log_variance import LogVariance, Signals, observe, stationary
+from svlab.samplers.particle.model_filter import ParticleFilter, filter_for
+from svlab.samplers.particle.mover import Mover, prepare_mover
+from svlab.samplers.particle.options import (
+    AdaptiveOptions,
+    BackwardOptions,
+    IndividualOptions,
+    JointOptions,
+    extra_cost,
+)
 from svlab.samplers.particle.outliers import outlying_dates, update_outlying
+from svlab.samplers.particle.proposals import with_traced_proposal
 from svlab.samplers.particle.walk import new_walk, update_jointly
 from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS
 from svlab.samplers.sv.centered import update_centered
@@ -37,7 +46,6 @@ from svlab.samplers.sv.conjugate import update_conjugately
 from svlab.samplers.sv.noncentered import update_noncentered
 from svlab.samplers.sv.observations import Observations, record, update_coefficients
 from svlab.samplers.sv.scales import update_scales
-from svlab.samplers.sv.updates import ConjugateOptions
 from svlab.settings import Settings
 
 _SETTLING = 50
@@ -45,7 +53,7 @@ _SETTLING = 50
 
 
 class Scheme(NamedTuple):
-    """What a sweep does."""
+    """The steps that a sweep makes."""
 
     way: int  # of tracing the path
     interweave: bool
@@ -58,6 +66,8 @@ class Scheme(NamedTuple):
 def _advance(
     stream: Stream,
     cloud: Cloud,
+    signals: Signals,
+    mover: Mover | None,
     observations: Observations,
     prior: Prior,
     theta: Floats,
@@ -71,8 +81,12 @@ def _advance(
     for row in out:
         # Without leverage the filter integrates the scales out, so they must be drawn straight after it.
         dynamics = stationary(theta, not prior.leverage)
-        update_path(stream, cloud, observations, dynamics, 0.0, scheme.way, h)
-        update_outlying(stream, cloud, observations, dynamics, outlying, h)
+        observe(signals, observations, dynamics, 0.0)
+        system = LogVariance(dynamics, signals)
+        if mover is not None:
+            prepare_mover(mover, theta)
+        update_path(stream, cloud, system, mover, scheme.way, h)
+        update_outlying(stream, system, observations.length, outlying, h)
         update_scales(stream, observations, prior, theta, h)
         update_coefficients(stream, observations, prior, theta, h)
         if scheme.proposals:
@@ -88,48 +102,13 @@ def _advance(
         record(observations, theta, h, row)
 
 
-class GibbsOptions(ParticleOptions):
-    interweave: bool = True
-    """Draw mu and sigma a second time in each sweep, given the standardised path."""
-
-
-class IndividualOptions(ConjugateOptions, GibbsOptions):
-    """Of the samplers that draw the parameters one at a time."""
-
-
-class BackwardOptions(IndividualOptions):
-    backward: bool = True
-    """Draw the path by backward simulation. Without it, early dates move only with very many particles."""
-
-
-class JointOptions(GibbsOptions):
-    proposals: int = Field(20, ge=1, le=1000)
-    """Random-walk steps in each sweep. Each costs about as much as one date of the filter."""
-    step_variance: Positive | None = None
-    """The variance of a step in phi and in sigma. By default each is fitted to the current path."""
-    step_correlation: Correlation = 0.0
-    """The correlation of the two, beside `step_variance`."""
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.step_correlation and self.step_variance is None:
-            raise ValueError("step_correlation needs a step_variance beside it")
-        return self
-
-
-class AdaptiveOptions(JointOptions):
-    step_scale: Positive = 1.0
-    """The first value of the factor that multiplies the step's covariance."""
-    target_acceptance: Rate = 0.3
-    """The acceptance rate that the warm-up tunes that factor to."""
-
-
 class AncestorSampling(ParticleSampler):
     """Particle Gibbs with ancestor sampling, and parameters drawn one at a time: Method A."""
 
     name = "pgas"
     handles = VOLATILITY_PARTS | FORMULA_PARTS
     by_formula = "svlab.samplers.particle.formula:FormulaGibbs"
+    by_state_space = "svlab.samplers.particle.state_space:AncestorSampling"
     moves: ClassVar[tuple[str, ...]] = ("interweave",)
     takes_random_walk = True
     Options: ClassVar[type[Settings]] = IndividualOptions
@@ -139,10 +118,11 @@ class AncestorSampling(ParticleSampler):
         self.outlying = outlying_dates(data.y)
         self.scheme, self.walk = self.design()
         self.state["walk"] = self.walk
+        self.filter = None if self.takes_formula else self.new_filter(data)
 
     @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
-        checked = super().configure(model, options)
+        checked = super().configure(model, with_traced_proposal(model, options))
         beyond = model.structure & (FORMULA_PARTS | {"leverage"})
         if beyond and getattr(checked, "updates", "") == "conjugate":
             raise InputError(
@@ -151,20 +131,63 @@ class AncestorSampling(ParticleSampler):
             )
         return checked
 
+    @classmethod
+    def cost(cls, model: Model, options: Any, length: int) -> float:
+        return super().cost(model, options, length) + extra_cost(options, options.particles, length)
+
+    @property
+    def mover(self) -> Mover | None:
+        """The compiled proposal, or None for the bootstrap filter."""
+        return self.filter.mover if self.filter else None
+
+    def new_filter(self, data: Data) -> ParticleFilter | None:
+        """Return the filter that the options ask for, and take its cloud. The plain filter needs none."""
+        if self.options.has_default_parts:
+            return None
+        particle_filter = filter_for(self.model, data, self.options)
+        self.cloud = particle_filter.new_cloud(self.options.particles, weights=True)
+        self.state |= particle_filter.state
+        return particle_filter
+
+    def tune_filter(self, theta: Floats | None) -> None:
+        """Fit any guide at some parameters, or without them at ones that depend on the data alone."""
+        if self.filter and self.filter.is_guided:
+            vector = self.model.vector(self.model.guess(self.data, None)) if theta is None else theta
+            parameters = {name: float(column[0]) for name, column in self.model.report(vector[None]).items()}
+            self.filter.tune(new_stream(*self.stream.tolist(), "guide"), parameters)
+            self.cloud = self.filter.new_cloud(self.options.particles, weights=True)
+
+    def start(self) -> None:
+        super().start()
+        self.tune_filter(self.theta)
+
+    def place(self, simulation: Simulation) -> None:
+        super().place(simulation)
+        self.tune_filter(None)
+
     def design(self) -> tuple[Scheme, Floats]:
-        """The sweep and the first walk that the options ask for."""
+        """Return the sweep and the first walk that the options ask for."""
         conjugate = getattr(self.options, "updates", "") == "conjugate"
         return Scheme(ANCESTOR_SAMPLING, self.options.interweave, conjugate=conjugate), new_walk(None, 0.0)
 
     def _follow(self, scheme: Scheme, prior: Prior, out: Floats) -> None:
-        inputs = self.cloud, self.observations, prior, self.theta, self.h, self.outlying
+        inputs = (
+            self.cloud,
+            self.signals,
+            self.mover,
+            self.observations,
+            prior,
+            self.theta,
+            self.h,
+            self.outlying,
+        )
         _advance(self.stream, *inputs, scheme, self.walk, self.counts, out)
 
     def advance(self, out: Floats) -> None:
         self._follow(self.scheme, self.prior, out)
 
     def warm_up(self, sweeps: range, total: int) -> None:
-        """First the path settles, with phi held and by backward simulation.
+        """Let the path settle first, with phi held and by backward simulation.
 
         A path that is still too smooth would take phi to 1, from where a vague prior on the level may never
         let it return. And plain particle Gibbs would keep the early dates of a path that ignores the data.
@@ -177,12 +200,15 @@ class AncestorSampling(ParticleSampler):
             self._follow(Scheme(BACKWARD_SIMULATION, True), self.prior._replace(table=table), out[:settling])
         target = getattr(self.options, "target_acceptance", 0.0)
         self._follow(self.scheme._replace(target=target), self.prior, out[settling:])
+        if self.filter:
+            self.filter.recentre()
 
 
 class ParticleGibbs(AncestorSampling):
     """Particle Gibbs, with or without backward simulation."""
 
     name = "pg"
+    by_state_space = "svlab.samplers.particle.state_space:ParticleGibbs"
     Options = BackwardOptions
 
     def design(self) -> tuple[Scheme, Floats]:
@@ -194,6 +220,7 @@ class Joint(AncestorSampling):
     """Ancestor sampling, with phi and sigma moved together by a random walk: Method B."""
 
     name = "pgas-joint"
+    by_state_space = "svlab.samplers.particle.state_space:Joint"
     moves = ("joint", "interweave")
     Options: ClassVar[type[Settings]] = JointOptions
 
@@ -207,4 +234,5 @@ class Adaptive(Joint):
     """The joint walk, with its covariance and scale learnt in the warm-up and then frozen: Method C."""
 
     name = "pgas-adaptive"
+    by_state_space = "svlab.samplers.particle.state_space:Adaptive"
     Options = AdaptiveOptions

@@ -1,77 +1,85 @@
-"""The bootstrap particle filter's estimate of a volatility model's likelihood."""
+"""Estimates of a model's likelihood by a particle filter: once at given parameters, or many times."""
 
 import math
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from svlab.errors import InputError, whole_number
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.latent import COEFFICIENTS, MU, NU, PHI, RHO, SIGMA, LatentAR1
-from svlab.models.univariate.densities import log_constant
-from svlab.numerics.codegen import IMPOSSIBLE
 from svlab.numerics.random import Stream, new_stream
-from svlab.samplers.particle.base import MAX_PARTICLES
-from svlab.samplers.particle.filter import Dynamics, new_cloud, observe, run_filter
+from svlab.samplers.particle.cloud import Cloud
+from svlab.samplers.particle.model_filter import Parameters, ParticleFilter, filter_for, low_value
+from svlab.samplers.particle.options import GUIDED, MAX_PARTICLES, FilterOptions
+from svlab.samplers.particle.proposals import with_traced_proposal
 from svlab.samplers.registry import sampler_class
-from svlab.samplers.sv.observations import observations_of, refresh
+
+_TRIAL_PARTICLES, _TRIAL_RUNS = 100, 12
+_GUIDED_COST = 2.5
+"""The cost of a guided particle, in bootstrap particles."""
 
 
-class ParticleLikelihood:
-    """The filter of one model on prepared data. With `history`, its `cloud` holds the last run's paths."""
+def check_model(model: Model) -> None:
+    """Refuse a model that has no particle filter."""
+    pgas = sampler_class("pgas")
+    if not pgas.serves(model):
+        raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(pgas.models)}")
 
-    def __init__(self, model: LatentAR1, data: Data, particles: int, *, history: bool) -> None:
-        self._model, self._data = model, data
-        self.cloud = new_cloud(particles, len(data), history=history)
-        self._evaluator = None
-        if "density" in model.structure:
-            from svlab.samplers.sv.formula import evaluator_of
 
-            self._evaluator = evaluator_of(cast(Any, model), data)
-            self._observations = observations_of(Data.of(data.y))
-        else:
-            self._observations = observations_of(Data(data.y, data.x[:, : len(model.coefficients)]))
-
-    def estimate(self, stream: Stream, parameters: Mapping[str, float]) -> float:
-        """The log of an unbiased estimate, with h and the scales of t errors integrated out."""
-        model, data, observations = self._model, self._data, self._observations
-        values = {"mu": 0.0, "nu": math.inf, "rho": 0.0, **parameters}
-        theta = np.array([values.get(name, 0.0) for name in model.layout])
-        if self._evaluator:
-            from svlab.samplers.particle.formula import log_likelihood
-
-            result = log_likelihood(stream, self.cloud, observations, self._evaluator, theta)
-            return float(result) if result > IMPOSSIBLE / 2 else -math.inf
-
-        mu, phi, sigma, nu, rho = theta[[MU, PHI, SIGMA, NU, RHO]].tolist()
-        result = log_constant(nu) * observations.observed.sum()
-        if (shift := model.log_variance_shift(values, data)[:, None]).any():
-            scale = np.exp(shift / 2)
-            observations = observations_of(Data(data.y / scale, data.x[:, : len(model.coefficients)] / scale))
-            result -= 0.5 * (shift * ~np.isnan(data.y)).sum()
-        if model.multivariate:
-            theta[COEFFICIENTS:] = 2 * np.log(theta[COEFFICIENTS:])
-            result -= 0.5 * observations.observed @ theta[COEFFICIENTS:]
-
-        refresh(observations, model.kernel_prior, theta)
-        dynamics = Dynamics(mu, phi, sigma, rho, nu, mu, sigma if phi == 1 else sigma / math.sqrt(1 - phi**2))
-        observe(self.cloud, observations, dynamics, 0.0)
-        return float(
-            result + run_filter(stream, self.cloud, observations, dynamics, observations.weight, False)
-        )
+def tuned_filter(
+    model: Model, data: Data, parameters: Parameters, parts: Mapping[str, Any]
+) -> ParticleFilter:
+    """Return the filter with some `FilterOptions` on prepared data, tuned at these parameters."""
+    check_model(model)
+    options = FilterOptions.parse(with_traced_proposal(model, parts), "the particle filter")
+    particle_filter = filter_for(model, data, options)
+    particle_filter.tune(new_stream("guide"), parameters)
+    return particle_filter
 
 
 def estimate_log_likelihood(
-    model: Model, data: Data, parameters: Mapping[str, object], particles: int, seed: int
+    model: Model, data: Data, parameters: Mapping[str, object], particles: int, seed: int, **parts: Any
 ) -> float:
-    """The log of an unbiased estimate of the likelihood, with h and the scales of t errors integrated out.
+    """Return the log of an unbiased estimate of the likelihood, with all latent variables integrated out.
 
     `data` are not yet prepared. `parameters` may leave out those that the prior fixes, and mu if it is 0.
+    `parts` are `FilterOptions`.
     """
-    if not (pgas := sampler_class("pgas")).suits(model):
-        raise InputError(f"the particle filter does not suit {model.name}; it fits: {', '.join(pgas.models)}")
-    particles, values = whole_number("particles", particles, 1, MAX_PARTICLES), model.truth(parameters)
-    likelihood = ParticleLikelihood(cast(LatentAR1, model), model.prepare(data), particles, history=False)
-    return likelihood.estimate(new_stream("log-likelihood", seed), values)
+    check_model(model)
+    particles = whole_number("particles", particles, 1, MAX_PARTICLES)
+    values = model.truth(parameters)
+    particle_filter = tuned_filter(model, model.prepare(data), values, parts)
+    return float(particle_filter.estimates(new_stream("log-likelihood", seed), particles, values, 1)[0])
+
+
+class LikelihoodEstimator:
+    """Unbiased estimates of one model's likelihood on prepared data, by the filter that is best for its cost.
+
+    Short trials at the parameters `around`, such as the posterior mean, choose between the guided and the
+    bootstrap proposal. The estimates are unbiased at any parameters. One estimator serves one thread at a
+    time.
+    """
+
+    def __init__(self, model: Model, data: Data, around: Parameters) -> None:
+        parts = {"resampling": "systematic", "ess_threshold": 0.7}
+        plain = tuned_filter(model, data, around, parts)
+        guided = tuned_filter(model, data, around, parts | {"proposal": GUIDED})
+        stream = new_stream("trial of the proposals")
+        plain_logs = plain.estimates(stream, round(_GUIDED_COST * _TRIAL_PARTICLES), around, _TRIAL_RUNS)
+        guided_logs = guided.estimates(stream, _TRIAL_PARTICLES, around, _TRIAL_RUNS)
+        self.filter = guided if low_value(guided_logs) > low_value(plain_logs) else plain
+        self._around = dict(around)
+        self._cloud: Cloud | None = None
+
+    def __call__(self, parameters: Parameters, particles: int, stream: Stream) -> float:
+        """Return the log of an estimate, which is minus infinity where no particle could explain the data."""
+        if self._cloud is None or self._cloud.size != particles:
+            self._cloud = self.filter.new_cloud(particles, paths=False)
+        return self.filter.estimate(stream, self._cloud, parameters)
+
+    def variance(self, particles: int, stream: Stream, runs: int = 20) -> float:
+        """Return the variance of the log estimate at the parameters `around`, as measured by some runs."""
+        logs = self.filter.estimates(stream, particles, self._around, runs)
+        return float(logs.var(ddof=1)) if np.isfinite(logs).all() else math.inf

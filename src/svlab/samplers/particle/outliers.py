@@ -10,18 +10,17 @@ import numpy as np
 from svlab.numerics.arrays import Floats, Integers
 from svlab.numerics.compile import kernel
 from svlab.numerics.random import Stream, accepts, normal
-from svlab.samplers.particle.filter import Cloud, Dynamics, assess, step_sd
-from svlab.samplers.sv.observations import Observations
+from svlab.samplers.particle.log_variance import LogVariance, assess, step_sd
 
 _BLOCK = 21
 _EXTREME = 20.0
-"""In medians of the absolute values in a block of dates: about 13 sds."""
+"""The size of an extreme value, in medians of the absolute values in a block of dates: about 13 sds."""
 _REACH = 3
 _PASSES = 3
 
 
 def outlying_dates(y: Floats) -> Integers:
-    """The dates within a few of an extreme value, in any of the series in the columns of y."""
+    """Return the dates within a few of an extreme value, in any of the series in the columns of y."""
     near = np.zeros(len(y), dtype=bool)
     for column in y.T:
         dates = np.flatnonzero(~np.isnan(column))
@@ -34,28 +33,26 @@ def outlying_dates(y: Floats) -> Integers:
 
 
 @kernel
-def _log_conditional(
-    cloud: Cloud, observations: Observations, dynamics: Dynamics, h: Floats, t: int
-) -> float:
-    """The terms of the path's log density that involve h[t]."""
+def _log_conditional(system: LogVariance, length: int, h: Floats, t: int) -> float:
+    """Return the terms of the path's log density that involve h[t]."""
+    dynamics, (observed, signal) = system
     result = -0.5 * ((h[0] - dynamics.first_mean) / dynamics.first_sd) ** 2 if t == 0 else 0.0
     for date in range(max(t - 1, 0), t + 1):
-        log_weight, forecast = assess(dynamics, observations.count[date], cloud.signal[date], h[date])
+        log_weight, forecast = assess(dynamics, observed[date], signal[date], h[date])
         if date == t:
             result += log_weight
-        if date < observations.length - 1:
-            result -= 0.5 * ((h[date + 1] - forecast) / step_sd(dynamics, observations.count[date])) ** 2
+        if date < length - 1:
+            result -= 0.5 * ((h[date + 1] - forecast) / step_sd(dynamics, observed[date])) ** 2
     return result
 
 
 @kernel
-def update_outlying(
-    stream: Stream, cloud: Cloud, observations: Observations, dynamics: Dynamics, dates: Integers, h: Floats
-) -> None:
-    """Overwrite h at these dates by random-walk steps, given the cloud's signal."""
+def update_outlying(stream: Stream, system: LogVariance, length: int, dates: Integers, h: Floats) -> None:
+    """Overwrite h at these dates by random-walk steps."""
     for _ in range(_PASSES):
         for t in dates:
-            state, old = h[t], _log_conditional(cloud, observations, dynamics, h, t)
-            h[t] += 1.5 * min(dynamics.sigma, 1.0) * normal(stream)
-            if not accepts(stream, _log_conditional(cloud, observations, dynamics, h, t) - old):
+            state = h[t]
+            old = _log_conditional(system, length, h, t)
+            h[t] += 1.5 * min(system.dynamics.sigma, 1.0) * normal(stream)
+            if not accepts(stream, _log_conditional(system, length, h, t) - old):
                 h[t] = state

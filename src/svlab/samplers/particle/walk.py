@@ -24,14 +24,14 @@ _STRETCH = 2.38**2 / 2
 
 
 def new_walk(variance: float | None, correlation: float, scale: float = 1.0) -> Floats:
-    """A walk whose steps have this variance times `scale` in both directions, or follow h if it is None."""
+    """Return a walk whose steps have this variance times `scale`, or follow h if the variance is None."""
     size = variance or 0.0
     return np.array([size, size * correlation, size, math.log(scale), 0.0, 0.0, 0.0])
 
 
 @kernel
 def draw_step(stream: Stream, walk: Floats) -> tuple[float, float]:
-    """A normal step for phi and sigma."""
+    """Draw a normal step for phi and sigma."""
     first, second, spread = normal(stream), normal(stream), math.exp(0.5 * walk[LOG_SCALE])
     phi_sd = math.sqrt(walk[PHI_VARIANCE])
     shared = walk[COVARIANCE] / phi_sd if phi_sd > 0.0 else 0.0
@@ -41,7 +41,7 @@ def draw_step(stream: Stream, walk: Floats) -> tuple[float, float]:
 
 @kernel
 def adapt(walk: Floats, theta: Floats, excess: float, gain: float) -> None:
-    """One step of Andrieu and Thoms's (2008) Algorithm 4. `excess` is the acceptance less its target."""
+    """Make a step of Andrieu and Thoms's (2008) Algorithm 4. `excess` is the acceptance less its target."""
     phi, sigma = theta[PHI] - walk[PHI_MEAN], theta[SIGMA] - walk[SIGMA_MEAN]
     walk[LOG_SCALE] += gain * excess
     walk[PHI_VARIANCE] += gain * (phi * phi - walk[PHI_VARIANCE])
@@ -54,7 +54,7 @@ def adapt(walk: Floats, theta: Floats, excess: float, gain: float) -> None:
 
 @inline
 def _variance(prior: Prior, index: int, information: float, bend: float) -> float:
-    """A step's variance, from the path's information, the prior's curvature and the prior's range."""
+    """Return a step's variance, from the path's information, the prior's curvature and the prior's range."""
     width = prior.table[index, UPPER] - prior.table[index, LOWER]
     return _STRETCH / (information + (bend if 0.0 < bend < math.inf else 0.0) + 12.0 / (width * width))
 
