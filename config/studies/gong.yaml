@@ -38,6 +38,7 @@ anchors:
         Rows “in the thesis” quote Gong (2019), “as printed” runs its program listing, and “exact” corrects that.
       rows: [particles, sampler]
       statistics: [inefficiency, average_inefficiency, acceptance, worst_ess_per_second]
+      labels: {Model: Prior, Prior A: A, Prior B: B, Acceptance: Accept.}
     - &summary {kind: comparison, caption: *rows, rows: [particles, sampler], statistics: [mean, sd, naive_se, q2.5, q97.5, mcse]}
     - &estimates
       kind: comparison

@@ -111,4 +111,7 @@ report:
     where: {experiment: [joint-prior, conjugate-prior]}
     show:
       - {kind: league, name: as-printed, title: The as-printed samplers, by: model, measures: [inefficiency, ess_per_second, bias],
-         labels: {Joint prior: Joint, Conjugate prior: Conjugate, Model: Prior}, table: {errors: false, digits: {Bias: 2}}}
+         caption: "A, B and C are the methods of Gong (2019), as its programs have them or corrected (“exact”).",
+         labels: {Joint prior: Joint, Conjugate prior: Conjugate, Model: Prior, pgas: A exact, pgas-as-printed: A as printed,
+                  pgas-joint: B exact, pgas-joint-as-printed: B as printed, pgas-adaptive-as-printed: C as printed},
+         table: {errors: false, digits: {Bias: 2}}}

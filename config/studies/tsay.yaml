@@ -201,7 +201,7 @@ experiments:
         fallback:
           simulate:
             {length: 888, beta1: 0.75, e1: 0.048, alpha10: 4.39, alpha11: 0.889, alpha12: 0.039,
-             beta2: 1.57, e2: 0.042, alpha20: 4.21, alpha21: 0.87, alpha22: 0.046}
+             beta2: 1.57, e2: 0.042, alpha20: 4.21, alpha21: 0.87, alpha22: 0.046, quick: {length: 300}}
     models:
       - name: switching-garch
         label: Switching GARCH

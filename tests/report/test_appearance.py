@@ -1,5 +1,7 @@
 """The keys `table`, `figure` and `style`, and a study's tables and figures in Python."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,6 +98,12 @@ def test_a_bound_needs_no_star():
 def test_headings_change_and_the_caption_explains_only_what_is_shown():
     table = edited(TABLE, TableOptions(headings={"Mean": "Level", "phi": "p"}, errors=False, marks=False))
     assert (table.headings[1].heading, table.caption) == ("Level p", "It is a mean.")
+
+
+def test_a_hidden_column_is_no_longer_explained():
+    table = replace(TABLE, caption="The share is of the dates. It is a mean.")
+    assert edited(table, TableOptions(hide="Share")).caption == "It is a mean."
+    assert edited(table, TableOptions(hide="Verdict")).caption == table.caption
 
 
 def test_latex_keeps_compared_columns_in_one_panel():

@@ -49,6 +49,7 @@ def _cell(cell: Shown, room: float, stacks: bool = False) -> str:
         return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
     if wraps:
         text = " ".join(r"\allowbreak{}".join(map(latex_text, pieces(word))) for word in cell.text.split())
+        text = text.replace(" = ", "~=~")
     if cell.strong:
         text = rf"\textbf{{{text}}}"
     if not wraps:
@@ -112,8 +113,8 @@ def _height(table: Table, panel: TablePart) -> float:
     return lines * panel.size.line + 4.5 * sum(ruled for ruled, _ in table.shown()) + 10
 
 
-def _caption(table: Table, scope: str) -> str:
-    """Return the caption and the labels.
+def _caption(table: Table, scope: str, explains: bool) -> str:
+    """Return the caption and the labels. Unless the caption `explains` the table, it is the title alone.
 
     LaTeX numbers tables itself, so a number in the title is dropped. The short label `tab:NAME` goes to the
     first table of that name in a document.
@@ -125,7 +126,7 @@ def _caption(table: Table, scope: str) -> str:
         rest = title[own_number.end() + 1 :]
         title = (first.upper() if first.isascii() else first) + rest
     title, name = latex_text(title), file_name(table.name)
-    whole = f"{title}. {latex_text(table.caption) if table.has_own_caption else ''}".strip()
+    whole = f"{title}. {latex_text(table.caption) if explains else ''}".strip()
     caption = rf"\caption[{{{title}}}]{{{whole}}}"
     if scope:
         caption += rf"\label{{tab:{file_name(scope)}:{name}}}"
@@ -160,21 +161,20 @@ def _long(table: Table, panels: Sequence[TablePart], caption: str) -> Iterator[s
         if not place:
             yield from [caption + r" \\", *head, r"\endfirsthead"]
         yield from [*head, r"\endhead", *_long_body(table, panel), r"\end{longtable}"]
-    yield from _note(table)
-    yield r"\medskip"
 
 
 def to_latex(table: Table, scope: str = "") -> str:
     """Return the table as LaTeX to `\\input`, labelled `tab:SCOPE:NAME`."""
-    caption = _caption(table, scope)
     table, panels = laid_out(table)
     size = panels[0].size
     style = rf"\{size.command}\setlength{{\tabcolsep}}{{{size.padding:g}pt}}"
     caption_lines = len(wrapped(f"Table 100: {table.full_title}. {table.caption}", panels[0].room / 10))
     if sum(_height(table, panel) for panel in panels) + caption_lines * (SMALL.line + 1) > MAX_FLOAT_HEIGHT:
+        caption = _caption(table, scope, explains=True)  # A note at the end would come pages too late.
         begin = [r"% Needs \usepackage{booktabs,longtable}.", rf"\begingroup{style}"]
         lines = [*begin, r"\setlength{\LTcapwidth}{\linewidth}", *_long(table, panels, caption), r"\endgroup"]
     else:
+        caption = _caption(table, scope, explains=table.has_own_caption)
         begin = [r"% Needs \usepackage{booktabs,graphicx}.", rf"\begin{{table}}[htbp]\centering{style}"]
         lines = [*begin, *_float(table, panels, caption), r"\end{table}"]
     return "\n".join([*lines, ""])

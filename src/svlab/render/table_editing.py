@@ -104,9 +104,13 @@ def _without_explaining(caption: str, pattern: str) -> str:
     return " ".join(sentence for sentence in sentences if not re.search(pattern, sentence))
 
 
-def _caption(table: Table, rows: Sequence[Sequence[Cell]], options: TableOptions) -> str:
-    """Return the caption, less its sentences about brackets and signs that are no longer shown."""
+def _caption(table: Table, kept: Sequence[int], rows: Sequence[Sequence[Cell]], options: TableOptions) -> str:
+    """Return the caption, less its sentences about columns, brackets and signs that are no longer shown."""
     caption = table.caption
+    names = [{column.title, column.group} for column in table.columns]
+    hidden = set().union(*names).difference({""}, *(names[place] for place in kept))
+    for name in sorted(hidden):
+        caption = _without_explaining(caption, rf"(?i)^(The )?{re.escape(name)} is ")
     had_brackets = any(cell.spread is not None for row in table.cells() for cell in row)
     if had_brackets and all(cell.spread is None for row in rows for cell in row):
         caption = re.sub(r", with [^.,]* in brackets", "", caption)
@@ -136,7 +140,7 @@ def edited(table: Table, options: TableOptions) -> Table:
         columns=[_column(table, place, options) for place in kept],
         rows=rows,
         keys=sum(place < table.keys for place in kept),
-        caption=_caption(table, rows, options),
+        caption=_caption(table, kept, rows, options),
         width=options.width or table.width,
         has_own_caption=options.caption is not None,
         unedited=table,

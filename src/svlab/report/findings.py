@@ -15,7 +15,7 @@ from svlab.report.answer_tables import outcome_table
 from svlab.report.performance import CLEAR, MAY_BE_ERROR, estimate, in_words, lead, measure_cell
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
-from svlab.report.statistics import is_short, may_rank, misses, mixing_error, verdict_cell
+from svlab.report.statistics import BOUNDS_MEANING, is_short, may_rank, misses, mixing_error, verdict_cell
 from svlab.wording import counted, listing, quoted_name
 
 _MOST_NAMED = 3
@@ -299,6 +299,11 @@ def _speed_table(duels: Sequence[_Duel], runs: Selection) -> Table:
         "mean over any seeds. Among the exact samplers that agree with the reference run, the speed-up is "
         "the speed of the fastest over that of the runner-up."
     )
+    speeds = [rival.cell for duel in duels for rival in duel.entrants]
+    if any(cell.spread is not None for cell in speeds):
+        caption += " Monte Carlo errors are in brackets."
+    if any(cell.bound for cell in speeds):
+        caption += f" {BOUNDS_MEANING}"
     columns = [Column("Posterior"), Column("Sampler"), _SPEED, _RATIO, Column("Verdict")]
     return Table("answer-speeds", "Speeds on each posterior with several samplers", columns, rows, caption, 2)
 
