@@ -169,13 +169,11 @@ def compare(
     DataFrame
         A row for each model, with the best first.
 
-        - `log_score` is the sum of the log densities of the one-step forecasts. `difference` is its gap to
-        the
-          best model's, with `se` and `p_value`. `mcs_p` is the p-value of the model confidence set.
+        - `log_score` is the sum of the log densities of the one-step forecasts. `difference` is its gap
+          to the best model's, with `se` and `p_value`. `mcs_p` is the p-value of the model confidence set.
         - `qlike` judges the forecasts of the variance alone. Lower is better.
         - Columns that end in a level, such as `hits_0.01` and `traffic_light_0.01`, test the value at risk
-        and
-          the expected shortfall.
+          and the expected shortfall.
         - A model with one log variance has the `log_marginal_likelihood` of all the dates, its
           `log_bayes_factor` against the best such model, and its posterior `probability` among them.
         - With several series, the columns that start with `minimum_variance_` describe each model's
