@@ -11,6 +11,7 @@ from svlab.data.dates import Calendar, calendar_of
 from svlab.errors import InputError, collected_warnings, unknown, whole_number
 from svlab.fitting.factor_structure import FactorStructure
 from svlab.fitting.joint_forecasts import forecast_covariance
+from svlab.fitting.own_risk import own_risk_warnings, with_own_risk
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.scenario import beta_table, check_scenario, portfolio_label, scenario_table
 from svlab.fitting.serial_risk import serial_warnings
@@ -182,7 +183,8 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
         )
     with collected_warnings() as found:
         futures = posterior.futures(request.horizon, request.x, request.seed)
-        held = {name: request.held(name) for name in series if request.held(name)}
+        amounts = {name: request.held(name) for name in series}
+        held = {name: amount for name, amount in amounts.items() if amount}
         if held and not posterior.model.takes.returns:
             raise InputError(f"a position needs a model of returns, which {posterior.model.name} is not")
         risk = contributions = None
@@ -191,6 +193,8 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
         if len(held) > 1:
             label = portfolio_label(series)
             whole = futures.risk(request.levels, position=held, unit=posterior.unit)
+            whole = with_own_risk(posterior, held, whole)
+            found += own_risk_warnings(posterior, whole)
             risk = pd.concat([risk, pd.concat({label: whole}, names=["series"])])
             contributions = futures.risk_contributions(request.levels, position=held, unit=posterior.unit)
         if held and risk is not None:

@@ -1,16 +1,18 @@
 """The views of a factor model. None has a figure for each series."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views import factor_plots, factors
+from svlab.fitting.views.choice import choice_finding, choice_table
 from svlab.fitting.views.contributions import contribution_findings, contribution_plot, contribution_table
 from svlab.fitting.views.findings import next_loss
 from svlab.fitting.views.parameters import chains_plot
-from svlab.fitting.views.risk import risk_of_fits
+from svlab.fitting.views.risk import corrections_of_fits, risk_of_fits
 from svlab.fitting.views.scenario import scenario_findings, scenario_tables
 from svlab.fitting.views.series_page import SeriesViews, by_date
 from svlab.render.page import Block, Finding, Fold
@@ -28,6 +30,7 @@ def _risk(analysis: Analysis) -> list[Block]:
     blocks = [
         risk_of_fits([analysis]),
         note,
+        corrections_of_fits([analysis]),
         contribution_plot(analysis),
         contribution_table(analysis, _POSITIONS),
         *scenario_tables(analysis, _POSITIONS),
@@ -36,7 +39,7 @@ def _risk(analysis: Analysis) -> list[Block]:
 
 
 def _sections(analysis: Analysis) -> dict[str, list[Block]]:
-    structure = analysis.structure
+    structure, choice = analysis.structure, analysis.posterior.choice
     return {
         "Risk": _risk(analysis),
         "Correlations": [factor_plots.heat_map(structure), factor_plots.average_correlation_plot(structure)],
@@ -47,6 +50,7 @@ def _sections(analysis: Analysis) -> dict[str, list[Block]]:
             Fold("Each series in numbers", [factors.series_table(structure)]),
         ],
         "Checks": [
+            *([choice_table(choice)] if choice else []),
             factor_plots.choice_plot(structure),
             chains_plot(analysis.posterior, _CHAINS),
             f"summary.csv has all {len(structure.model.parameters):,} parameters.",
@@ -72,7 +76,10 @@ class FactorViews(SeriesViews):
             if risk is not None and analysis.has_portfolio
             else []
         )
-        return [*loss, *contribution_findings(analysis), *scenario_findings(analysis), *self.latest(analysis)]
+        choice = analysis.posterior.choice
+        chosen = [choice_finding(choice, analysis.name)] if choice else []
+        parts = contribution_findings(analysis), scenario_findings(analysis), chosen, self.latest(analysis)
+        return [*loss, *chain(*parts)]
 
     def misfit(self, analysis: Analysis) -> list[Finding]:
         return []

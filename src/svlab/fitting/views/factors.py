@@ -42,8 +42,9 @@ def _most_volatile(analysis: Analysis) -> Finding:
 
 def _enough(structure: FactorStructure) -> Finding:
     count, leftover, idle = len(structure.factor_names), structure.leftover, structure.idle_factors
-    if idle:
-        fewer = f"Try {counted(max(1, count - len(idle)), 'factor')}." if count > 1 else ""
+    is_chosen = structure.posterior.choice is not None
+    if idle and (count == 1 or not is_chosen):  # Factors that are needed can have an unclear rotation.
+        fewer = f"Try {counted(max(1, count - len(idle)), 'factor')}, or --factors auto." if count > 1 else ""
         return Finding(
             f"The data do not need {listing(idle)}.",
             f"A factor that clearly loads on fewer than two series adds no correlation. {fewer}".strip(),
@@ -55,7 +56,7 @@ def _enough(structure: FactorStructure) -> Finding:
             f"To see whether more forecast better, run svlab compare with --model factor-sv "
             f"--factors {count} --factors {more}."
         )
-        if not structure.posterior.choice:
+        if not is_chosen:
             advice = f"Hedges between those series are misjudged. Use --factors auto. {advice}"
         return Finding(
             f"With {counted(count, 'factor')}, some correlation is left unexplained.",
@@ -66,7 +67,9 @@ def _enough(structure: FactorStructure) -> Finding:
         )
     return Finding(
         f"{counted(count, 'factor')} {'is' if count == 1 else 'are'} enough.",
-        "Each loads clearly on two or more series, and the correlation that is left could be chance.",
+        "The correlation that is left could be chance."
+        if idle
+        else "Each loads clearly on two or more series, and the correlation that is left could be chance.",
         "good",
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis, all_risks
+from svlab.fitting.own_risk import COLUMNS as OWN_COLUMNS
 from svlab.fitting.views.wording import (
     LARGE_LOSS,
     as_fraction,
@@ -91,7 +92,8 @@ def _keys(risk: pd.DataFrame, analyses: Sequence[Analysis]) -> dict[str, list[st
 
 
 def corrections_of_fits(analyses: Sequence[Analysis]) -> Table | None:
-    risk = all_risks(analyses)
+    """Return the fits' table of risk with and without the tail correction, if any was corrected."""
+    risk = all_risks(analyses, listed=True)
     if risk is None:
         return None
     table = correction_table(risk, _keys(risk, analyses), analyses[0].posterior.unit)
@@ -144,6 +146,12 @@ def risk_of_fits(analyses: Sequence[Analysis]) -> Table | None:
         note += " The portfolio's weights are shares of its long and short amounts added together."
     if "value_at_risk_money" in risk:
         note += " For the money, every holding is revalued exactly."
+    if OWN_COLUMNS[0] in risk:
+        columns[OWN_COLUMNS[0]] = Column("value at risk", "auto on its own returns")
+        note += (
+            " The last column is a second opinion in money: the value at risk from the model auto, fitted to "
+            "the portfolio's own past returns."
+        )
     if first.request.holdings:
         note += f" {first.request.holdings.describe()}"
     table = risk_table(risk, _keys(risk, analyses), columns, note)

@@ -38,8 +38,10 @@ _MEANINGS = {
     "mu_": "long-run level of the noise's log variance",
     "phi_": "persistence of the log variance",
     "sigma_": "size of shocks to the log variance",
+    "loading_shape": "shape of the gamma prior of a loading's variance; below 1, more loadings are near zero",
+    "loading_sd": "prior standard deviation of a loading",
     "loading_": "weight of a factor in a series",
-    "shrinkage_": "2 over the prior variance of the loadings",
+    "shrinkage": "2 over the prior variance of the loadings",
     "last_volatility_": "standard deviation on the last date",
     "last_correlation_": "mean correlation with the other series on the last date",
 }
@@ -233,6 +235,7 @@ class FactorSV(Model, Forecaster):
         return True
 
     def meaning(self, parameter: str) -> str:
+        """Return a few words on a parameter or on a key of the prior."""
         return next((words for start, words in _MEANINGS.items() if parameter.startswith(start)), "")
 
     def loadings_of(self, values: Mapping[str, Any]) -> Floats:

@@ -150,4 +150,5 @@ def selector_from(spec: Mapping[str, Any], regressors: Sequence[str]) -> Model:
     settings["regressors"] = regressors
     if "measure" in settings:
         settings["measure"] = [name for name in settings["measure"] if name in regressors]
-    return with_own_prior(built_in_model(spec["name"]), spec["prior"], **settings)
+    model_class = Auto if spec["name"] == Auto.name else built_in_model(spec["name"])
+    return with_own_prior(model_class, spec["prior"], **settings)
