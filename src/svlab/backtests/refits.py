@@ -1,4 +1,4 @@
-"""One-step forecasts of dates that a model has not seen, and how each turned out.
+"""Make one-step forecasts of dates that a model has not seen, and record how each turned out.
 
 The model is fitted again every few dates, to the data before them alone. Between refits its posterior draws
 are filtered, so every forecast is given all earlier dates and includes the uncertainty of the parameters.
@@ -34,10 +34,10 @@ from svlab.wording import listing
 
 LEVELS = (0.01, 0.05)
 MIN_DATES = 30
-"""The shortest past that a model is fitted to."""
+"""The fewest dates that a model is fitted to."""
 
 Fitter = Callable[[Data, Stream], Mapping[str, Floats]]
-"""Fits a model to data as the user gave them, and returns chains by draws of each of its columns."""
+"""A function that fits a model to a user's data, and returns each column as chains by draws."""
 
 
 class Refit(NamedTuple):
@@ -49,8 +49,9 @@ class Refit(NamedTuple):
 
 
 def plan_refits(length: int, dates: int, every: int = 1, window: int | None = None) -> list[Refit]:
-    """The refits for the last `dates` of `length`: each on all the past, or on its last `window` dates."""
-    dates, every = whole_number("dates", dates), whole_number("refit_every", every)
+    """Plan the refits for the last `dates` of `length`, each on all the past or on its last `window`."""
+    dates = whole_number("dates", dates)
+    every = whole_number("refit_every", every)
     needed = MIN_DATES if window is None else whole_number("window", window, MIN_DATES)
     if dates + needed > length:
         raise InputError(
@@ -86,7 +87,9 @@ def _between(data: Data, first: int, stop: int) -> Data:
 def _assess(
     forecasts: OneStepForecasts, levels: list[float], adaptive: Mapping[float, AdaptiveLevel]
 ) -> dict[str, Floats]:
-    columns, pit, further = {"mean": forecasts.mean, "sd": forecasts.sd}, forecasts.pit, {}
+    columns = {"mean": forecasts.mean, "sd": forecasts.sd}
+    pit = forecasts.pit
+    further = {}
     for level in levels:
         quantile, mean_below = forecasts.tail(level)
         if adaptive:
@@ -110,7 +113,7 @@ def forecast_onwards(
     book: Book | None = None,
     first: int = 0,
 ) -> pd.DataFrame:
-    """A row for each position from `start` on, given `draws` that were fitted to the positions before it.
+    """Return a row for each position from `start` on, given `draws` fitted to the positions before it.
 
     The columns are `realised`, the forecast's `mean` and `sd`, `value_at_risk_<level>` and
     `expected_shortfall_<level>`, `pit` (the forecast probability of a return below the realised one) and
@@ -125,16 +128,19 @@ def forecast_onwards(
     tails = tail_probabilities(levels)
     if np.isnan(data.x[start:, regressor_indices(model, exogenous(model))]).any():
         raise InputError("a backtest needs every regressor on the dates that it forecasts")
-    weights, outcomes = None, data.y.mean(axis=1)
+    weights = None
+    outcomes = data.y.mean(axis=1)
     if book and model.multivariate:
-        weights, outcomes = book.weights, book.own_sample.y.to_numpy()[first : first + len(data), 0]
+        weights = book.weights
+        outcomes = book.own_sample.y.to_numpy()[first : first + len(data), 0]
     adaptive = {level: AdaptiveLevel(level) for level in tails if correct_tails}
     if correct_tails:
         held = np.full(len(model.series), 1 / len(model.series)) if weights is None else weights
         past = tail_correction(model, draws, _between(data, 0, start)).pit_of(held)
         for each in adaptive.values():
             each.advance(past)
-    parts, position = [], start
+    parts = []
+    position = start
     for forecasts in choose_filter(model, draws, weights).forecasts(data, start, rng):
         if weights is not None:
             assert isinstance(forecasts, SimulatedDate), "several series are forecast one date at a time"
@@ -161,18 +167,22 @@ def run_refit(
     correct_tails: bool = False,
     book: Book | None = None,
 ) -> pd.DataFrame:
-    """The rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
+    """Return the rows of `forecast_onwards` for one refit, with the `ess` of its slowest parameter.
 
     Any `horizons` above 1 add the columns of `forecast_periods`. Its random numbers depend only on `seed`
     and on where it starts.
     """
     forecaster_of(model).check_scores()
-    (first, start, stop), tails = refit, tail_probabilities(levels)
-    if model.multivariate and (absent := np.isnan(data.y[first:start]).all(axis=0)).any():
-        raise InputError(
-            f"the refit to observations {first + 1:,} to {start:,} has no returns of "
-            f"{listing(compress(model.series, np.ravel(absent)))}; forecast fewer dates, or drop such series"
-        )
+    (first, start, stop) = refit
+    tails = tail_probabilities(levels)
+    if model.multivariate:
+        absent = np.isnan(data.y[first:start]).all(axis=0)
+        if absent.any():
+            names = listing(compress(model.series, np.ravel(absent)))
+            raise InputError(
+                f"the refit to observations {first + 1:,} to {start:,} has no returns of "
+                f"{names}; forecast fewer dates, or drop such series"
+            )
     draws = estimate(_between(data, first, start), new_stream("refit", seed, start))
     rng = generator(new_stream("onwards", seed, start))
     known = _between(data, first, stop)
@@ -193,7 +203,7 @@ class Contender:
     method: Method | None
     levels: Sequence[float] = LEVELS
     horizons: Sequence[int] = ()
-    """Those above 1."""
+    """The holding periods longer than one date that are forecast too."""
     correct_tails: bool | None = None
     """Whether past errors correct the tails. By default they do only under `auto`."""
     book: Book | None = None
@@ -216,8 +226,12 @@ class Contender:
         watch: ProgressCallback = unwatched,
         split: Callable[[Stream, int], Stream] = _numbered,
     ) -> pd.DataFrame:
-        """As `run_refit`. A model that chooses does so from the window alone, and names the one `chosen`."""
-        model, choice = self.model, None
+        """Run one refit.
+
+        A selector chooses from the window alone, and its choice is in the column `chosen`.
+        """
+        model = self.model
+        choice = None
         if model.parts.selector:
             window = _between(data, refit.first, refit.start)
             choice = choose(model, window, (seed, refit.start), partial(in_turn, watch=watch))

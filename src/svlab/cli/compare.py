@@ -1,4 +1,4 @@
-"""`svlab compare`."""
+"""Define `svlab compare`, which ranks models by their forecasts."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -102,7 +102,8 @@ def compare(
             )
             for each in samples
         ]
-        results, progress = {}, Progress(not quiet)
+        results = {}
+        progress = Progress(not quiet)
         for plan in plans:
             comparison = plan.run(cores, progress)
             name = listing((plan.book.own_sample if plan.book else plan.sample).y.columns)

@@ -1,4 +1,4 @@
-"""The one choice among the filters, and the one interface that they share.
+"""Choose a filter for a model, and define the interface that all the filters share.
 
 | Filter | Serves |
 |---|---|
@@ -36,7 +36,7 @@ _RUN_IN_BY_SERIES = 3
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """A model's posterior draws, carried through data one date at a time.
+    """A filter carries a model's posterior draws through data, one date at a time.
 
     Every method takes the data as the user gave them, and not as `Model.prepare` returns them.
     """
@@ -44,7 +44,7 @@ class Filter:
     model: Model
     draws: Draws
     weights: Floats
-    """By series. With several series, the forecasts describe their weighted sum."""
+    """The weight of each series. With several series, the forecasts describe their weighted sum."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
         """Forecast each date from position `start` on. The draws were fitted to the dates before that."""
@@ -67,7 +67,7 @@ class Filter:
 
 @dataclass(frozen=True, eq=False)
 class RecursionFilter(Filter):
-    """A baseline's own recursion, at its estimates."""
+    """This filter runs a baseline's own recursion, at the baseline's estimates."""
 
     estimator: Estimator
 
@@ -97,7 +97,7 @@ class RecursionFilter(Filter):
 
 
 class FactorFilter(Filter):
-    """The assumed-density filter of `factor_filter`, at a few draws."""
+    """This filter runs the assumed-density filter of `svlab.filters.factor` at a few draws."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
         draws = FactorDraws.of(self.model, self.draws, factor_filter.DRAWS)
@@ -119,7 +119,8 @@ class FactorFilter(Filter):
     ) -> Iterator[tuple[int, Draws]]:
         model = self.model
         few = spread_evenly(model, self.draws, factor_filter.DRAWS)
-        draws, many = FactorDraws.of(model, few, factor_filter.DRAWS), spread_evenly(model, few, count)
+        draws = FactorDraws.of(model, few, factor_filter.DRAWS)
+        many = spread_evenly(model, few, count)
         rows = np.arange(count) * factor_filter.DRAWS // count
         phi = np.where(draws.phi == 0, 1.0, draws.phi)
         y = np.vstack([data.y, np.full_like(data.y[:1], np.nan)])
@@ -133,18 +134,20 @@ class FactorFilter(Filter):
 
 
 class GridFilter(Filter):
-    """The grid filter: at a few draws for forecasts, and at the posterior means for `pit`."""
+    """This is the grid filter, run at a few draws for forecasts and at the posterior means for `pit`."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterable[OneStepForecasts]:
         arranged = arranged_for_forecasts(self.model, data, start)
         return map(OneStep, filter_draws(self.model, self.draws, arranged, start, GRID_DRAWS, learn=True))
 
     def pit(self, data: Data, start: int, portfolio: Floats | None = None) -> Floats:
-        model, lags = self.model, self.model.parts.lags
+        model = self.model
+        lags = self.model.parts.lags
         if start < lags:  # The average stands in for the lags before the first date.
             y = np.vstack([np.full((lags, 1), np.nanmean(data.y)), data.y])
             x = np.vstack([np.repeat(data.x[:1], lags, axis=0), data.x])
-            data, start = Data(y, x), start + lags
+            data = Data(y, x)
+            start = start + lags
         means = {
             name: float(np.mean(self.draws[name])) for name in model.parameters + model.final_state_names
         }
@@ -162,7 +165,7 @@ class GridFilter(Filter):
 
 
 class ParticleFilter(Filter):
-    """The bootstrap particle filter, which needs nothing of a model but its forecaster."""
+    """This is the bootstrap particle filter, which needs nothing of a model but its forecaster."""
 
     def forecasts(self, data: Data, start: int, rng: np.random.Generator) -> Iterator[OneStepForecasts]:
         model = self.model

@@ -20,7 +20,7 @@ from svlab.numerics.arrays import Floats, Integers
 
 _PIT_PARTICLES = 1000
 _SETTLING = 200
-"""The simulated dates that turn the last state into a draw of the first."""
+"""The number of simulated dates that turn the last state into a draw of the first."""
 
 
 def _log_likelihoods(futures: Predictive, y: Floats) -> Floats:
@@ -57,7 +57,8 @@ def filter_steps(
     A missing return has the score NaN. Where an autoregressive mean needs it as a lag, the average of the
     dates before it stands in.
     """
-    forecaster, lags = forecaster_of(model), model.parts.lags
+    forecaster = forecaster_of(model)
+    lags = model.parts.lags
     history = data.y.copy()
     for t in range(start, len(data)):
         recent = history[t - lags : t]
@@ -102,7 +103,8 @@ def _settled(
     """
     lead = max(1, model.parts.lags)
     gaps = np.isnan(data.x[:, regressor_indices(model, exogenous(model))]).any(axis=1, keepdims=True)
-    y, usual = np.where(gaps, np.nan, data.y), data.x[gaps.argmin()]
+    y = np.where(gaps, np.nan, data.y)
+    usual = data.x[gaps.argmin()]
     if np.isnan(y).all():
         raise InputError("none of the dates to check is complete; ask for more")
     before = Data(np.tile(np.nanmean(y, axis=0), (lead, 1)), np.tile(usual, (lead, 1)))
@@ -122,7 +124,8 @@ def particle_pit(
     There is a column for each series, or with the weights of a `portfolio` one for their weighted sum.
     The states of a state-space model need not be stationary, so they are filtered from the first date.
     """
-    rng, wanted = np.random.default_rng(0), len(data) - start
+    rng = np.random.default_rng(0)
+    wanted = len(data) - start
     particles = spread_evenly(model, draws, _PIT_PARTICLES)
     particles |= {name: np.full(_PIT_PARTICLES, np.mean(draws[name])) for name in model.parameters}
     first = 0

@@ -1,4 +1,4 @@
-"""The forecast of one date, for the filters that hold it as simulated futures."""
+"""Hold the forecast of one date, for the filters that give it as simulated futures."""
 
 import math
 from typing import Any, Self
@@ -10,7 +10,7 @@ from svlab.models.parts import Predictive
 from svlab.numerics.arrays import Floats
 
 _STRATUM = 16
-"""A score on a wild date rests on few particles. Quantiles cost more, and use one of so many by variance."""
+"""Quantiles use one future in this many, spread by variance. A score needs them all, but costs less."""
 
 
 def normal_futures(mean: float, variances: Floats) -> Predictive:
@@ -41,7 +41,7 @@ def _first_law(futures: Predictive) -> PredictiveMixture | Empirical:
 
 
 class SimulatedDate:
-    """The `OneStepForecasts` of a single date, from `futures` of one series that came out as `outcome`."""
+    """This is the forecast of one date, from `futures` of one series that came out as `outcome`."""
 
     def __init__(
         self,
@@ -64,16 +64,19 @@ class SimulatedDate:
         cls, mean: Floats, covariance: Floats, y: Floats, weights: Floats, rng: np.random.Generator
     ) -> Self:
         """Return the forecast of the weighted sum of several series that are jointly normal."""
-        log_score, observed = math.nan, ~np.isnan(y)
+        log_score = math.nan
+        observed = ~np.isnan(y)
         if observed.any():
-            errors, part = (y - mean)[observed], covariance[np.ix_(observed, observed)]
+            errors = (y - mean)[observed]
+            part = covariance[np.ix_(observed, observed)]
             log_score = float(log_densities(errors[None], part[None], np.full(1, np.inf))[0])
         futures = normal_futures(float(mean @ weights), np.array([weights @ covariance @ weights]))
         return cls(futures, weighted_return(y, weights), log_score, covariance, rng)
 
     def scored_alone(self, outcome: float, rng: np.random.Generator) -> Self:
         """Return the same forecast, scored by this outcome of its one series and by nothing else."""
-        futures, log_score = self._futures, math.nan
+        futures = self._futures
+        log_score = math.nan
         if futures.is_mixture and not math.isnan(outcome):
             logs = log_densities(outcome - futures.mean[:, 0], futures.covariance[:, 0], futures.nu)
             log_score = log_mean_exp(logs)

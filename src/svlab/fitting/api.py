@@ -1,4 +1,4 @@
-"""The functions that users call."""
+"""Define `fit` and `compare`, the main functions that users call."""
 
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any

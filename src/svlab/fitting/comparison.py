@@ -1,4 +1,4 @@
-"""Models ranked by how well they forecast dates that they had not seen, and weighed by Bayes factors."""
+"""Rank models by their forecasts of dates that they had not seen, and weigh them by Bayes factors."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -39,13 +39,13 @@ _DEFAULT_DATES = 500
 _REFIT = {"draws": 1000, "burnin": 300}
 """The lengths of a refit whose forecasts use only a few dozen of the draws."""
 _GUIDE: dict[str, Any] = {"draws": 1000, "burnin": 500, "chains": 2}
-"""The fit to all dates. It only guides the marginal likelihood's importance sampling."""
+"""The lengths of the fit to all dates, which only guides the marginal likelihood's sampling."""
 
 
 def _entries(
     model_classes: Sequence[type[Model]], factors: FactorCounts
 ) -> list[tuple[str, type[Model], dict[str, Any]]]:
-    """Each model's label, class and options. One with factors enters once for each number of them."""
+    """Return each model's label, class and options. A factor model enters once for each of `factors`."""
     given = [factors] if isinstance(factors, str) or not isinstance(factors, Collection) else factors
     counts = dict.fromkeys(map(str, given))  # The model checks each.
     if counts and not any("factors" in model_class.Options.model_fields for model_class in model_classes):
@@ -95,18 +95,18 @@ class Comparison:
     evidence: BayesFactors
     warnings: list[str]
     of_returns: bool = True
-    """Whether a value at risk means anything."""
+    """Whether the data are returns, so that a value at risk means something."""
     book: Book | None = None
     """The holdings whose own return was forecast, if any were given."""
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """The best model first."""
+        """The models' log scores and their tests, with the best model first."""
         return rank_models(self.forecasts).sort_values("log_score", ascending=False)
 
     @cached_property
     def portfolios(self) -> pd.DataFrame | None:
-        """Of several series: how each model's minimum-variance portfolio turned out."""
+        """The record of each model's minimum-variance portfolio, or None for a single series."""
         return compare_variances({name: self.forecasts[name] for name in self.scores.index})
 
     def _ranking(self) -> pd.DataFrame:
@@ -118,18 +118,18 @@ class Comparison:
 
     @cached_property
     def longer_periods(self) -> pd.DataFrame | None:
-        """The tests by horizon above 1, level and model."""
+        """The tests of the value at risk over several dates, by horizon, level and model."""
         return coverage_by_horizon({name: self.forecasts[name] for name in self.scores.index})
 
     def _tests(self) -> pd.DataFrame:
-        """By model and level. Those of longer periods are in columns such as `h10_hits`."""
+        """Return the tests by model and level, with those of longer periods in columns such as `h10_hits`."""
         tests = pd.concat(self.coverage, names=["model"])
         for horizon, periods in () if self.longer_periods is None else self.longer_periods.groupby("horizon"):
             tests = tests.join(periods.droplevel("horizon").swaplevel().add_prefix(f"h{horizon}_"))
         return tests
 
     def by_level(self) -> pd.DataFrame:
-        """A row for each model and level. A model without forecasts has one row, with no level."""
+        """Return a row for each model and level. A model without forecasts has one row, with no level."""
         evidence = self.evidence.by_model()
         rest = evidence.drop(index=list(self.forecasts), errors="ignore").assign(level=float("nan"))
         rest = rest.set_index("level", append=True)
@@ -141,7 +141,7 @@ class Comparison:
         return pd.concat([table, rest]) if len(rest) else table
 
     def by_model(self) -> pd.DataFrame:
-        """A row for each model, with each level's statistics in columns such as `hits_0.01`."""
+        """Return a row for each model, with each level's statistics in columns such as `hits_0.01`."""
         evidence = self.evidence.by_model()
         if not self.forecasts:
             return evidence
@@ -160,10 +160,10 @@ def _sample_for(model_class: type[Model], sample: Sample, book: Book | None) -> 
 
 @dataclass(frozen=True)
 class ComparisonPlan:
-    """A checked request.
+    """A checked request for a comparison.
 
-    `whole_fits` are to all dates, of the models that have a marginal likelihood. `unscored` says why some
-    of those are not among the `forecasters`.
+    `whole_fits` are the fits to all dates of the models that have a marginal likelihood. `unscored` says why
+    some of those models are not among the `forecasters`.
     """
 
     sample: Sample
@@ -231,9 +231,13 @@ def plan_comparison(
     factors: FactorCounts = (),
     position: Position | None = None,
 ) -> ComparisonPlan:
-    """The models all get the same mean. Each takes the parts of the prior that name its parameters."""
-    tails, seed = tail_probabilities(LEVELS if levels is None else levels), choose_seed(seed)
-    taken, forecasters, whole_fits, unscored = set[str](), {}, [], []
+    """Check and plan a comparison. All models get the same mean, and the parts of the prior that fit them."""
+    tails = tail_probabilities(LEVELS if levels is None else levels)
+    seed = choose_seed(seed)
+    taken = set[str]()
+    forecasters = {}
+    whole_fits = []
+    unscored = []
     if any(model_class.wanted_columns({}, list(sample.x)).ranges for model_class in model_classes):
         sample = sample.with_ranges()
     book = None if position is None else Book.of(sample, position)
@@ -241,17 +245,16 @@ def plan_comparison(
         Contender, levels=tails, horizons=checked_horizons(horizons), correct_tails=correct_tails, book=book
     )
     entries = _entries(model_classes, factors)
-    whole, foreign = (
-        sample,
-        foreign_columns([(model_class, {}) for _, model_class, _ in entries], list(sample.x)),
-    )
+    whole = sample
+    foreign = foreign_columns([(model_class, {}) for _, model_class, _ in entries], list(sample.x))
     for (label, model_class, options), unwanted in zip(entries, foreign, strict=True):
         sample = _sample_for(model_class, whole, book).without(unwanted)
         own_columns = model_class.wanted_columns({}, list(sample.x)).density
         if mean or "mean" in model_class.Options.model_fields:
             options["mean"] = mean or ("constant" if len(sample.x.columns) > len(own_columns) else "zero")
         model = model_class(series=list(sample.y), regressors=list(sample.x), **options)
-        taken |= (keys := {spec.name for spec in model.prior_specs})
+        keys = {spec.name for spec in model.prior_specs}
+        taken |= keys
         if not model.parts.estimator:
             own = {key: distribution for key, distribution in prior.items() if key in keys}
             usual: dict[str, Any] = _REFIT if model.parts.log_variance or model.parts.factors else {}

@@ -1,4 +1,4 @@
-"""Everything about a fit that can be settled, and refused, before a kernel compiles."""
+"""Settle everything about a fit, and refuse any mistake, before a kernel compiles."""
 
 import secrets
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ _MIN_DEFAULT_DRAWS = 500
 
 @dataclass(frozen=True)
 class Plan:
-    """A checked request. `warnings` are those that the data gave rise to."""
+    """A checked request for a fit, with the `warnings` that its data gave rise to."""
 
     sample: Sample
     method: Method
@@ -55,7 +55,7 @@ class Plan:
 
 
 def choose_seed(seed: int | None) -> int:
-    """The seed, or a fresh one for None."""
+    """Return the seed, or a fresh one for None."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
 
 

@@ -1,4 +1,4 @@
-"""From a plan to its posterior."""
+"""Run the chains of a plan, and return its posterior."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,10 +15,11 @@ from svlab.render.progress import Progress
 
 
 def _run_chosen(plan: Plan, cores: int | None, progress: Progress) -> Posterior:
-    """The posterior of the candidate that the data choose."""
+    """Let the data choose a candidate model, and return that model's posterior."""
     from svlab.evidence.selection import choose
 
-    model, label = plan.method.model, progress.label
+    model = plan.method.model
+    label = progress.label
     data = Data.of(plan.sample.for_models.y, plan.sample.for_models.x)
     progress.begin("Choosing a model")
     with collected_warnings():  # Those of the chosen model come again below.

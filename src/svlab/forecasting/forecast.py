@@ -1,4 +1,4 @@
-"""Forecasts of a volatility model: simulated futures, their summaries, value at risk and expected shortfall.
+"""Summarise a volatility model's simulated futures, and give their value at risk and shortfall.
 
 Each future starts from its own posterior draw of the parameters and of the last state, so every figure
 includes their uncertainty (Tsay 2010, section 12.10).
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 SIMULATIONS = 40_000
 MIN_SIMULATIONS = 500
 MAX_FORECAST_VALUES = 24_000_000
-"""The numbers that a forecast may hold. A long horizon gets fewer futures."""
+"""The limit on the numbers that a forecast holds. A long horizon gets fewer futures."""
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 UNITS = {"percent": 0.01, "fraction": 1.0, POINTS: 1.0}
 MEASURES = ("value_at_risk", "expected_shortfall")
@@ -42,7 +42,7 @@ Position: TypeAlias = float | Sequence[float] | Floats | Mapping[str, float] | p
 
 
 def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
-    """The money in each series. With no position, one unit of a single series."""
+    """Return the money held in each series. With no position, that is one unit of a single series."""
     if position is None and len(series) == 1:
         return np.ones(1)
     amounts: Any = position
@@ -50,7 +50,8 @@ def holdings_of(position: Position | None, series: Sequence[str]) -> Floats:
         named = {str(name): amount for name, amount in position.items()}
         if len(named) < len(position):
             raise InputError("the position names a series twice; add up its amounts")
-        if strangers := named.keys() - set(series):
+        strangers = named.keys() - set(series)
+        if strangers:
             raise unknown("series", min(strangers), series)
         amounts = [named.get(name, 0.0) for name in series]
     try:
@@ -99,7 +100,9 @@ class Forecast:
     def __init__(
         self, futures: Predictive, series: Sequence[str], additive: bool = False, seed: int = 0
     ) -> None:
-        self._futures, self._additive, self._seed = futures, additive, seed
+        self._futures = futures
+        self._additive = additive
+        self._seed = seed
         self.series = tuple(series)
         self.simulations, self.horizon = futures.returns.shape[:2]
 
@@ -120,7 +123,7 @@ class Forecast:
         return self.series.index(series)
 
     def _of_series(self, series: str | None) -> tuple[Predictive, int]:
-        """Futures that hold a series, and its column in them."""
+        """Return futures that hold a series, and its column in them."""
         return self._futures, self._column(series)
 
     def draws(self, quantity: str = "return", series: str | None = None) -> pd.DataFrame:
@@ -218,14 +221,16 @@ class Forecast:
         ['volatility_mean', 'return_mean', 'cumulative_mean', 'variance_mean']
         """
         futures, column = self._of_series(series)
-        mean, variance = futures.mean[:, :, column], futures.covariance[:, :, column, column]
+        mean = futures.mean[:, :, column]
+        variance = futures.covariance[:, :, column, column]
         terms = {
             "volatility": np.sqrt(variance),
             "return": mean,
             "cumulative": mean.cumsum(axis=1),
             "variance": variance,
         }
-        count, errors = min(BATCHES, self.simulations), {}
+        count = min(BATCHES, self.simulations)
+        errors = {}
         for quantity, values in terms.items():
             batches = [batch.mean(axis=0) for batch in np.array_split(values - values[0], count)]
             errors[f"{quantity}_mean"] = np.std(batches, axis=0, ddof=1) / math.sqrt(count)
@@ -283,13 +288,15 @@ class Forecast:
         return unexplained + np.atleast_2d(np.cov(means.T, ddof=0))
 
     def _step(self, horizon: int) -> int:
-        if (horizon := whole_number("horizon", horizon)) > self.horizon:
+        horizon = whole_number("horizon", horizon)
+        if horizon > self.horizon:
             raise InputError(f"this forecast ends at horizon {self.horizon}; make a longer one for {horizon}")
         return horizon - 1
 
     def _law(self, weights: Floats, horizon: int) -> PredictiveMixture | Empirical:
-        """The law of the weighted returns, summed over the first `horizon` dates."""
-        futures, last = self._futures, self._step(horizon)
+        """Return the law of the weighted returns, summed over the first `horizon` dates."""
+        futures = self._futures
+        last = self._step(horizon)
         if not futures.is_mixture:
             return Empirical(futures.returns[:, : last + 1].sum(axis=1) @ weights)
         first = 0 if self._additive else last
@@ -299,7 +306,8 @@ class Forecast:
 
     def _moments(self, weights: Floats, horizon: int, held: Any) -> Moments:
         """Return the moments of the summed returns of the series at the places `held`, given each future."""
-        futures, last = self._futures, self._step(horizon)
+        futures = self._futures
+        last = self._step(horizon)
         first = 0 if self._additive else last
         mean = futures.returns[:, :first].sum(axis=1) + futures.mean[:, first : last + 1].sum(axis=1)
         covariances = futures.covariance[:, first : last + 1].sum(axis=1) @ weights
@@ -335,7 +343,8 @@ class Forecast:
             scenarios = Scenarios(returns, np.full(len(returns), 1 / len(returns)))
         else:
             rng = np.random.default_rng([self._seed, 0, SCENARIO_STREAM + 1])
-            moments, draw = self._moments(weights, horizon, held), partial(self._draw_normal, held, horizon)
+            moments = self._moments(weights, horizon, held)
+            draw = partial(self._draw_normal, held, horizon)
             count = max(self.simulations, min(_MAX_SCENARIOS, _SCENARIO_VALUES // len(self.series) ** 2))
             scenarios = stratified_scenarios(law, level, weights[held], moments, draw, count, rng)
         return excess_losses(scenarios, weights[held], proxy, level)
@@ -364,12 +373,14 @@ class Forecast:
 
     def _proxy(self, unit: str | None, weights: Floats) -> Proxy:
         """Return `proxy_of` the weights. With no unit the returns are percent, and tiny ones warn."""
-        if unit is None and (sd := math.sqrt(self.covariance().to_numpy().max())) < 0.1:
-            warn(
-                f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
-                "If they are fractions, the amounts are 100 times too small. "
-                "Say which with unit='fraction' or unit='percent'."
-            )
+        if unit is None:
+            sd = math.sqrt(self.covariance().to_numpy().max())
+            if sd < 0.1:
+                warn(
+                    f"amounts of money take the returns as percent, but their sd is only {sd:.2g}. "
+                    "If they are fractions, the amounts are 100 times too small. "
+                    "Say which with unit='fraction' or unit='percent'."
+                )
         return proxy_of("percent" if unit is None else unit, weights)
 
     def risk(
@@ -420,7 +431,8 @@ class Forecast:
         proxy = self._proxy(unit, weights)
         losses = []
         for (horizon, stated), row in table.iterrows():
-            law, level = self._law(weights, horizon), row.get("adjusted_level", stated)
+            law = self._law(weights, horizon)
+            level = row.get("adjusted_level", stated)
             own = proxy.losses(law, level, (-row["value_at_risk"], -row["expected_shortfall"]))
             losses.append(own + self._excess_losses(law, weights, proxy, horizon, level).sum(axis=1))
         table[[f"{name}_money" for name in MEASURES]] = gross * np.array(losses)
@@ -472,7 +484,8 @@ class Forecast:
         if len(self.series) < 2:
             raise InputError("risk contributions need a model of several series, such as factor-sv")
         holdings = holdings_of(position, self.series)
-        held, tables = np.flatnonzero(holdings), {}
+        held = np.flatnonzero(holdings)
+        tables = {}
         names = pd.Index(self.series, name="series")[held]
         gross = np.abs(holdings).sum()
         weights = holdings / gross
@@ -499,7 +512,8 @@ class Forecast:
 
 def own_tail(futures: Forecast, weights: Floats, unit: str, horizon: int, level: float) -> Floats:
     """Return the quantile of a book's own return, and the mean below it, with every holding revalued."""
-    law, proxy = futures.law(horizon, weights), proxy_of(unit, weights)
+    law = futures.law(horizon, weights)
+    proxy = proxy_of(unit, weights)
     excess = futures._excess_losses(law, weights, proxy, horizon, level).sum(axis=1)
     return proxy.return_for(proxy.gain(np.array(law.tail(level))) - excess)
 

@@ -1,4 +1,4 @@
-"""Maps between a parameter's range and the whole line: none, a log above a lower end, or a logit."""
+"""Map a parameter's range to the whole line and back, by the identity, a log or a logit."""
 
 import math
 
@@ -10,7 +10,7 @@ _LARGEST_LOG = 700
 
 
 def unbounded(values: Floats, lower: float, upper: float) -> Floats:
-    """The points on the line that stand for values in a range."""
+    """Return the points on the line that stand for values in a range."""
     if math.isinf(lower):
         return values
     with np.errstate(divide="ignore"):
@@ -19,7 +19,7 @@ def unbounded(values: Floats, lower: float, upper: float) -> Floats:
 
 
 def bounded(points: Floats, lower: float, upper: float) -> tuple[Floats, Floats]:
-    """The inverse of `unbounded`, and the log of its slope."""
+    """Return the values that `unbounded` maps to these points, and the log of this map's slope."""
     if math.isinf(lower):
         return points, np.zeros_like(points)
     if math.isinf(upper):

@@ -1,4 +1,4 @@
-"""The check that a traced formula computes what the user's plain functions do.
+"""Check that a traced formula computes what the user's plain functions do.
 
 Tracing treats every value as a float, and follows one route through the code. So it goes wrong on a sum of
 booleans, on `&` between integers, and on code that catches an error or tests a type. The functions are
@@ -24,7 +24,7 @@ Points = Mapping[str, Floats]
 _POINTS = 300
 _POINTS_OF_DRAW = 100
 _TOLERANCE = 1e-5
-"""Both relative and absolute. It leaves room for steps in single precision."""
+"""The tolerance, both relative and absolute. It leaves room for steps in single precision."""
 _REMEDY = (
     "In a formula every value is a float, and `&`, `|` and `~` are logical. Write `a | b` for either of two "
     "conditions, `1.0 * a + b` to count them, and `n % 2` for `n & 1`. Leave out `try` and tests of a type"

@@ -1,4 +1,4 @@
-"""Models that users define by one date's log density."""
+"""Build the models that users define by one date's log density."""
 
 import functools
 import json
@@ -53,13 +53,16 @@ class UserModel(DefinedByData, DensityModel):
     traced: ClassVar[Formula]
     _functions: ClassVar[PlainFunctions | None] = None
     """The user's own functions. Only the process that called `latent_model` has them."""
-    lags, has_constant, mean_regressors = 0, False, ()
+    lags = 0
+    has_constant = False
+    mean_regressors = ()
     _checked = _draw_checked = False
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
         own = [spec.name for spec in self.own]
-        if both := [name for name in self.regressors if name in ("y", "h", *own)]:
+        both = [name for name in self.regressors if name in ("y", "h", *own)]
+        if both:
             raise InputError(
                 f"{both[0]} is both an argument of {self.name} and a column of x; rename the column"
             )
@@ -102,7 +105,10 @@ class UserModel(DefinedByData, DensityModel):
         return self.measured_columns
 
     def prepare(self, data: Data) -> Data:
-        """Zeros stay as they are. The first data also serve to check the prior's range and the draw."""
+        """Prepare the data, leaving zeros unchanged.
+
+        The first data also serve to check the prior and draw.
+        """
         prepared = self.arrange(Model.prepare(self, data))
         if np.isnan(prepared.y).all():
             raise InputError(f"no date has both {self.series[0]} and every column that {self.name} needs")
@@ -114,7 +120,8 @@ class UserModel(DefinedByData, DensityModel):
             self._checked = True
         check_values(self, prepared, start)
         used = self.columns + self.variance_regressors
-        if unused := [name for name in self.regressors if name not in used]:
+        unused = [name for name in self.regressors if name not in used]
+        if unused:
             message = (
                 f"{self.name} ignores {', '.join(unused)}: its log_density uses no argument of that name."
             )
@@ -139,7 +146,7 @@ class UserModel(DefinedByData, DensityModel):
         return self.guess_state(rng) | find_start(self, data, rng)
 
     def check_simulator(self, truth: Mapping[str, float], length: int) -> None:
-        """With no data at hand, the draw is tried at h near 0, and with every column 1."""
+        """Check the draw without any data, at h near 0 and with every column 1."""
         forecaster_of(self)
         if not self._draw_checked:
             central = {spec.name: central_value(self.prior[spec.name]) for spec in self.own}
@@ -154,8 +161,9 @@ class UserModel(DefinedByData, DensityModel):
         return super()._simulate(truth, length, x, rng)
 
     def _moments(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
-        """The mean and sd of each date's y at its smoothed log variance, by simulation."""
-        rng, moments = np.random.default_rng(0), np.full((2, len(data), 1), np.nan)
+        """Return the mean and sd of each date's y at its smoothed log variance, found by simulation."""
+        rng = np.random.default_rng(0)
+        moments = np.full((2, len(data), 1), np.nan)
         h = paths["h"] + self.variance_term(means, data.x.T)
         complete = np.flatnonzero(~np.isnan(self.arrange(data).y[:, 0]))
         for dates in np.array_split(complete, len(complete) // 50 + 1):
@@ -179,12 +187,14 @@ def _prior_spec(name: Any, prior: object) -> PriorSpec:
 
 def _check_names(formula: Formula, parameters: list[str]) -> None:
     used = formula.log_density.names
-    if state := sorted(used & {"mu", "phi", "sigma"}):
+    state = sorted(used & {"mu", "phi", "sigma"})
+    if state:
         raise InputError(
             f"log_density cannot take {state[0]}: the parameters of h reach it only through h. "
             "Give a parameter of your own another name"
         )
-    if unused := [name for name in ("y", "h", *parameters) if name not in used]:
+    unused = [name for name in ("y", "h", *parameters) if name not in used]
+    if unused:
         others = sorted(used - {"y", "h", *parameters})
         hint = f"; its unknown argument(s): {', '.join(others)}" if others else ""
         raise InputError(f"log_density does not use {unused[0]}{hint}")
@@ -192,7 +202,8 @@ def _check_names(formula: Formula, parameters: list[str]) -> None:
     if formula.draws and ("y" not in formula.draws or not columns.issuperset(formula.draws.keys() - {"y"})):
         raise InputError("draw must return y, or a dictionary of y and columns that log_density takes")
     allowed = used - formula.draws.keys()
-    if strangers := sorted(set().union(*(each.names for each in formula.draws.values())) - allowed):
+    strangers = sorted(set().union(*(each.names for each in formula.draws.values())) - allowed)
+    if strangers:
         raise unknown("argument of draw", strangers[0], ["rng", *sorted(allowed)])
 
 
@@ -222,7 +233,7 @@ def _defined(name: str, text: str) -> type[UserModel]:
 
 
 def defined_model(name: str, definition: Mapping[str, Any]) -> type[UserModel]:
-    """The model with a stored `definition`. No code of its author's is run."""
+    """Return the model with a stored `definition`. No code of its author's is run."""
     try:
         return _defined(name, json.dumps(definition, sort_keys=True))
     except InputError:
