@@ -47,11 +47,12 @@ def _margin(points: Floats) -> tuple[Floats, Floats]:
 class ImportanceDensity:
     """An importance density, fitted to posterior `draws` that were given `length` dates.
 
-    A parameter without an entry in `ranges` stays fixed.
+    A parameter without an entry in `ranges` stays fixed. Without a `length`, no parameter is taken for the
+    mean of an AR(1), whatever its name.
     """
 
     def __init__(
-        self, draws: Mapping[str, Floats], ranges: Mapping[str, tuple[float, float]], length: int
+        self, draws: Mapping[str, Floats], ranges: Mapping[str, tuple[float, float]], length: int | None
     ) -> None:
         self.ranges = dict(sorted(ranges.items(), key=lambda item: item[0] == "mu"))
         self.length = length
@@ -66,7 +67,7 @@ class ImportanceDensity:
                 f"a marginal likelihood of {len(points)} parameter(s) needs {needed} different draws of "
                 f"each, and one has {distinct}; fit again with more draws or another sampler"
             )
-        if "mu" in points:
+        if "mu" in points and length is not None:
             variance = _level_variance(draws, length)
             self.level = float(np.median(points["mu"]))
             squares = (points["mu"] - self.level) ** 2
@@ -106,7 +107,7 @@ class ImportanceDensity:
         for (name, bounds), (scores, knots), z in zip(self.ranges.items(), self.margins, normal, strict=True):
             points = np.interp(z, scores, knots)
             logs -= np.log(np.diff(knots) / np.diff(scores))[np.searchsorted(scores, z) - 1]
-            if name == "mu":
+            if name == "mu" and self.length is not None:
                 sd = np.sqrt(_level_variance(values, self.length) + self.noise)
                 points = self.level + sd * points
                 logs = logs - np.log(sd)

@@ -1,15 +1,16 @@
-"""Estimate the marginal likelihood of a model with one log variance.
+"""Estimate the marginal likelihood of a model whose states can be integrated out.
 
-The grid filter integrates h out, and importance sampling the parameters. A fit only says where to look: its
+A filter integrates the states out, and importance sampling the parameters. A fit only says where to look: its
 draws shape the importance density, and its path places the grid. So the estimate does not inherit the chain's
 autocorrelation, and its standard error is that of an average of independent weights. Each sample's grid is
-shifted at random, so that error includes whatever the length of its steps costs.
+shifted at random, so that error includes whatever the length of its steps costs. A state-space model has no
+grid. Its particle filter is unbiased too, and its noise is likewise part of the error.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,20 @@ from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
 from svlab.models.parts import LogVariance
-from svlab.models.queries import log_variance_of
+from svlab.models.queries import likelihood_of
 from svlab.numerics.arrays import Floats
-from svlab.numerics.random import generator, new_stream
+from svlab.numerics.random import Stream, generator, new_stream
+
+if TYPE_CHECKING:
+    from svlab.samplers.particle.likelihood import LikelihoodEstimator
 
 _TRIAL = 24
 _MIN_SAMPLES = 256
 _MAX_SAMPLES = 1024
 _TARGET_ERROR = 0.02
+_PARTICLE_ERROR, _PARTICLE_VARIANCE = 0.05, 0.7
+"""The targets with a particle filter: of the standard error, and of the variance of one log likelihood."""
+_FEWEST_PARTICLES, _MOST_PARTICLE_DATES = 128, 20_000_000
 _DOUBTFUL_ERROR = 0.15
 _WIDE_REACH = 20.0
 _NOISE = 0.3
@@ -87,6 +94,60 @@ def _first_grid(
     return grid
 
 
+def _enough_particles(estimator: "LikelihoodEstimator", length: int, stream: Stream) -> int:
+    """Return a number of particles with which the log likelihood's variance is small, within a limit."""
+    particles, most = _FEWEST_PARTICLES, max(_FEWEST_PARTICLES, _MOST_PARTICLE_DATES // length)
+    while particles < most:
+        variance = estimator.variance(particles, stream)
+        if variance < _PARTICLE_VARIANCE:
+            break
+        particles = min(round(particles * min(1.5 * variance / _PARTICLE_VARIANCE, 8)), most)
+    return particles
+
+
+def _by_particles(
+    model: Model,
+    data: Data,
+    columns: Mapping[str, Floats],
+    seed: object,
+    samples: int | None,
+    watch: ProgressCallback,
+) -> MarginalLikelihood:
+    """Estimate the log marginal likelihood with the particle filter's estimates as the likelihood."""
+    from svlab.samplers.particle.likelihood import LikelihoodEstimator
+
+    prior = likelihood_of(model).prior_density()
+    log_normaliser = prior.log_normaliser()
+    density = ImportanceDensity(columns, prior.ranges, None)
+    rng, stream = generator(new_stream(seed, "evidence")), new_stream(seed, "particles of the evidence")
+    estimator = LikelihoodEstimator(model, data, _central_draw(columns))
+    particles = _enough_particles(estimator, len(data), stream)
+
+    def weigh(done: int, count: int) -> Floats:
+        drawn, log_density = density.sample(count, rng)
+        logs = np.empty(count)
+        for i in range(count):
+            watch(min((done + i) / _MIN_SAMPLES, 1.0))
+            values = {name: float(column[i]) for name, column in drawn.items()}
+            logs[i] = prior.log_kernel(values) - log_normaliser - log_density[i]
+            if math.isfinite(logs[i]):
+                logs[i] += estimator(values, particles, stream)
+        return np.where(np.isfinite(logs), logs, -np.inf)[:, None]
+
+    rows = weigh(0, samples or _MIN_SAMPLES)
+    error = _average(rows)[0].standard_error
+    if not samples and error > _PARTICLE_ERROR:
+        wanted = math.ceil(min(len(rows) * (error / _PARTICLE_ERROR) ** 2, _MAX_SAMPLES))
+        rows = np.vstack([rows, weigh(len(rows), wanted - len(rows))])
+    return _average(rows)[0]
+
+
+def _central_draw(columns: Mapping[str, Floats]) -> dict[str, float]:
+    """Return the draw that is nearest to the medians. The model may not allow the medians themselves."""
+    distances = sum(abs(values - np.median(values)) / (values.std() or 1.0) for values in columns.values())
+    return {name: float(values[np.argmin(distances)]) for name, values in columns.items()}
+
+
 def log_marginal_likelihood(
     model: Model,
     data: Data,
@@ -101,8 +162,11 @@ def log_marginal_likelihood(
     The `mean` and `sd` of the `path` of h, if given, place the grid. Without a number of `samples`, it takes
     enough for a standard error of about 0.02, within a limit.
     """
-    log_variance = log_variance_of(model)
+    likelihood_of(model)
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
+    log_variance = model.parts.log_variance
+    if log_variance is None:
+        return _by_particles(model, data, columns, seed, samples, watch)
     prior = log_variance.prior_density()
     log_normaliser = prior.log_normaliser()
     density = ImportanceDensity(columns, prior.ranges, len(data))
