@@ -23,8 +23,9 @@ from svlab.samplers.sv.observations import Observations
 from svlab.samplers.transport import sweep
 from svlab.samplers.transport.coordinates import level_of
 from svlab.samplers.transport.gaussian import improve_sites, refactorise, set_sites
-from svlab.samplers.transport.sampler import LAST_SITES, Transport
+from svlab.samplers.transport.sampler import Transport
 from svlab.samplers.transport.states import update_states
+from svlab.samplers.transport.warm_up import LAST_SITES
 
 _FIRST_SWEEPS = 300
 _NEAR = 1.5

@@ -3,6 +3,7 @@
 A bounded parameter is taken by its logit and one bounded below by its log. The spread of mu grows without
 bound as phi nears 1, so mu is standardised by an approximation to its conditional mean and deviation.
 A fixed parameter has coordinate 0. A formula's own parameters follow these five, in the order of theta.
+A model with no such mu passes an empty `level`, and its first parameter is then treated like the others.
 """
 
 from svlab.models.latent import MU, NU, PHI, SIGMA, Prior, is_free
@@ -57,7 +58,7 @@ def to_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats) -
     """Overwrite every lane of `points`, parameters by lanes, with the coordinates of theta."""
     for index in range(len(points)):
         value = splat(0.0)
-        if is_free(prior, index) and index == MU:
+        if is_free(prior, index) and index == MU and len(level):
             mean, sd = _mu_moments(prior, level, splat(theta[PHI]), splat(theta[SIGMA]), splat(theta[NU]))
             value = (theta[MU] - mean) / sd
         elif is_free(prior, index) and prior.table[index, LOWER] < -1e300:
@@ -74,7 +75,7 @@ def from_coordinates(prior: Prior, level: Floats, theta: Floats, points: Floats,
     log_jacobian = splat(0.0)
     for index in range(len(points) - 1, -1, -1):
         point, value = load(points, index * WIDTH), splat(theta[index])
-        if is_free(prior, index) and index == MU:
+        if is_free(prior, index) and index == MU and len(level):
             mean, sd = _mu_moments(
                 prior, level, load(values, PHI * WIDTH), load(values, SIGMA * WIDTH), load(values, NU * WIDTH)
             )

@@ -1,9 +1,4 @@
-"""The transport sampler for any density.
-
-Nothing is known of the scales of the density's parameters, so a chain does not search by a random walk. It
-climbs to the mode of the parameters given the noise by Newton's method, and starts from a wide draw around
-it. The curvature there is the first proposal.
-"""
+"""The transport sampler for an AR(1) log variance that is seen through any density."""
 
 import math
 from typing import Any
@@ -20,7 +15,6 @@ from svlab.numerics.expression import SCORE_NAME
 from svlab.numerics.random import Stream, fill_normal, generator
 from svlab.samplers.sv.formula import FormulaSampler
 from svlab.samplers.transport import formula_sweep
-from svlab.samplers.transport.coordinates import to_coordinates
 from svlab.samplers.transport.following import (
     ERROR,
     ERROR_SLOPE,
@@ -32,22 +26,19 @@ from svlab.samplers.transport.following import (
     set_offsets,
 )
 from svlab.samplers.transport.gaussian import DAMPING, approach_moments, rebuild
-from svlab.samplers.transport.newton import lower_triangular, newton_step
 from svlab.samplers.transport.proposal import new_proposal
 from svlab.samplers.transport.sampler import Transport
 from svlab.samplers.transport.sweep import BLOCK, FROZEN, STEP, TUNING, WALK_SHARE
+from svlab.samplers.transport.warm_up import ClimbingWarmUp
 
-_NEWTON_STEPS = 60
-_DISPERSION = 2.0
-"""Of a chain's start, in posterior standard deviations."""
 _REACH = 4.0
-"""How many of those the sites follow a parameter. Further out, a straight line does more harm than good."""
+"""The sites follow a parameter for so many standard deviations. Further out, a straight line does harm."""
 
 
-class FormulaTransport(FormulaSampler, Transport):
+class FormulaTransport(FormulaSampler, ClimbingWarmUp, Transport):
     """`transport` for a model that comes as a formula."""
 
-    windows = (0.0, 0.0, 0.0, 0.0, 0.15, 0.4, 0.7, 1.0)
+    model: SV
 
     def __init__(self, model: SV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -67,14 +58,9 @@ class FormulaTransport(FormulaSampler, Transport):
         given = self.model.own_names(self.options.start)
         self._begin_at(self.model.guess(self.data, rng) | given)
         fill_normal(self.stream, self.gaussian.noise)
-        proposal, length = self.proposal, len(self.data)
+        length = len(self.data)
         if self.free.any():
-            self._climb()
-            self._widen_proposal()
-            noise = _DISPERSION * rng.standard_normal(self.theta.size) * self.free
-            points = proposal.centre + np.outer(0.5 ** np.arange(WIDTH), proposal.factor @ noise)
-            heights = self._log_targets(points[:, self.free])
-            self.theta[:] = self._theta_at(points[np.argmax(heights > heights.max() - 10 * self.free.sum())])
+            self._search(rng)
         self.theta[:] = self.model.vector(
             dict(zip(self.model.layout, self.theta.tolist(), strict=True)) | given
         )
@@ -87,16 +73,6 @@ class FormulaTransport(FormulaSampler, Transport):
                 "priors nearer to the data's scale"
             )
         self.record_last_state(self.theta)
-
-    def warm_up(self, sweeps: range, total: int) -> None:
-        try:
-            super().warm_up(sweeps, total)
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"the warm-up of {self.model.name} ran away, as it does if the posterior is improper. "
-                "Look for values, such as exact zeros, whose density has no bound, and for a flat prior that "
-                "the data do not pin down"
-            ) from None
 
     def place(self, simulation: Simulation) -> None:
         self._begin_at(self.model.guess(self.data, None))
@@ -137,33 +113,8 @@ class FormulaTransport(FormulaSampler, Transport):
         self._recentre(self.theta)
         self.tuning[[BLOCK, STEP, WALK_SHARE]] = 100.0, 0.9, 0.25
 
-    def _climb(self) -> None:
-        """Leave the proposal's centre at the mode, with the sites fitted there."""
-        proposal, free = self.proposal, self.free
-        block = np.ix_(free, free)
-        limits = self._longest_moves()[free]
-        factor = proposal.factor[block]
-        for _ in range(_NEWTON_STEPS):
-            if np.isinf(self._log_targets(proposal.centre[None, free])[0]):  # The path crosses a hard edge.
-                self.gaussian.noise[:] = 0.0
-                if np.isinf(self._log_targets(proposal.centre[None, free])[0]):
-                    break
-            proposal.centre[free], factor, settled = newton_step(
-                self._log_targets, proposal.centre[free], factor, limits
-            )
-            proposal.factor[block] = lower_triangular(factor)
-            self.theta[:] = self._theta_at(proposal.centre)
-            self._fit_sites(self.theta, 0.05)
-            self._recentre(self.theta)
-            if settled:
-                break
-
     def _weigh(self) -> None:
         formula_sweep.weigh(self.formula_engine)
-
-    def _point_of(self, theta: Floats) -> Floats:
-        to_coordinates(self.prior, self.proposal.level, theta, self.proposal.points)
-        return self.proposal.points[:, 0].copy()
 
     def _refactorise(self, theta: Floats | None = None) -> None:
         self._point_of(self.theta if theta is None else theta)

@@ -40,7 +40,8 @@ def newton_step(
     up, down = values[1:].reshape(2, -1)
     with np.errstate(invalid="ignore"):
         bends = np.nan_to_num(2 * values[0] - up - down, nan=np.inf, posinf=np.inf, neginf=np.inf)
-    if (steep := abs(bends[:size]) > _STEEPEST).any():
+    steep = abs(bends[:size]) > _STEEPEST
+    if steep.any():
         shrinking = np.where(steep, np.sqrt(abs(bends[:size]).clip(1, 1e4)), 1.0)
         finite = np.isfinite(values)
         best = np.vstack([np.zeros(size), offsets, -offsets])[np.where(finite, values, -np.inf).argmax()]

@@ -23,7 +23,6 @@ DEGREES = 6
 """The degrees of freedom of each Student t, which must be even."""
 MAIN, WIDE, FIRST_CORNER = range(3)
 """The components, of which the last ones lie in the `CORNERS`."""
-_COMPONENTS = FIRST_CORNER + len(CORNERS)
 _FARTHEST = 2.5
 """`choice` takes no candidate to be further out than this, lest one of them make the others look alike."""
 
@@ -57,13 +56,14 @@ class Proposal(NamedTuple):
         self.centres[WIDE], self.factors[WIDE], self.shares[WIDE] = self.centre, stretch * self.factor, share
 
 
-def new_proposal(size: int = SIZE) -> Proposal:
-    """A proposal whose only component is standard."""
+def new_proposal(size: int = SIZE, corners: int = len(CORNERS)) -> Proposal:
+    """Return a proposal whose only component is standard, with room for so many corners."""
+    components = FIRST_CORNER + corners
     return Proposal(
         level=np.ones(4),
-        centres=np.zeros((_COMPONENTS, size)),
-        factors=np.tile(np.eye(size), (_COMPONENTS, 1, 1)),
-        shares=np.zeros(_COMPONENTS),
+        centres=np.zeros((components, size)),
+        factors=np.tile(np.eye(size), (components, 1, 1)),
+        shares=np.zeros(components),
         moments=np.zeros((size + 1, size + 1)),
         points=np.zeros((size, WIDTH)),
         noise=np.zeros((size, WIDTH)),

@@ -1,12 +1,10 @@
-"""The transport sampler and its warm-up.
+"""The transport sampler of the models that have tuned kernels.
 
-The warm-up first searches: random-walk steps, with sites that follow the parameters. Then, at the end of each
-of a few windows, the sites and the proposal are fitted to the window's draws. Once the sites are in place,
-the posterior's `corners` are sought.
+Its warm-up first searches by random-walk steps, with sites that are refitted at every sweep. The rest of the
+warm-up is in `warm_up`.
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import numba
@@ -15,32 +13,27 @@ import numpy as np
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, NU, PHI, SIGMA, LatentAR1
-from svlab.models.priors.distributions import LOWER
-from svlab.numerics.arrays import WIDTH, Floats
-from svlab.numerics.codegen import IMPOSSIBLE
+from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, fill_normal, new_stream
 from svlab.samplers.sv.base import FORMULA_PARTS, VOLATILITY_PARTS, SVSampler
 from svlab.samplers.transport import sweep
-from svlab.samplers.transport.coordinates import SIZE, from_coordinates, level_of, to_coordinates
-from svlab.samplers.transport.corners import CORNERS, MAX_SHARE, climb_corner
+from svlab.samplers.transport.coordinates import SIZE, level_of
+from svlab.samplers.transport.corners import CORNERS, MAX_SHARE
 from svlab.samplers.transport.gaussian import KNOTS, allocate, improve_sites, rebuild, refactorise, set_sites
 from svlab.samplers.transport.knots import follow_nu, keep_sites
 from svlab.samplers.transport.parameters import update_parameters, weigh
 from svlab.samplers.transport.proposal import FIRST_CORNER, new_proposal
+from svlab.samplers.transport.warm_up import LAST_SEARCH, WarmUp
 
-_LAST_SEARCH, LAST_SITES = 4, 5
 _SLOWING = 2.0**-20
 _UNSCREENED_SHARE = 1 / 128
 """So many steps choose blindly, so that the chain can go wherever single precision fails."""
-_WIDE_SHARE, _WIDE_STRETCH = 0.1, 3.0
-_LONGEST_MOVE = 1.5
-"""In one of Newton's steps, of a coordinate that is a log or a logit."""
 _LOWER_KNOTS = 2
 _LOWEST_KNOT = -2.5
 """In the proposal's standard deviations. The next knot is at its centre, and the others in the `CORNERS`."""
 
 
-class Transport(SVSampler):
+class Transport(WarmUp, SVSampler):
     """The default sampler of the stochastic volatility models."""
 
     name = "transport"
@@ -49,12 +42,10 @@ class Transport(SVSampler):
     default_draws = 2_500  # They are nearly independent.
     handles = VOLATILITY_PARTS | FORMULA_PARTS
     by_formula = "svlab.samplers.transport.formula:FormulaTransport"
+    by_state_space = "svlab.samplers.transport.state_space.sampler:StateSpaceTransport"
     moves = sweep.MOVES
     takes_random_walk = True
-    windows: tuple[float, ...] = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 1.0)
-    """Where each window ends, as a share of the warm-up."""
-    prior_draws = 5
-    """A new covariance is shrunk towards the old one as if that came from so many draws."""
+    model: LatentAR1
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -107,8 +98,9 @@ class Transport(SVSampler):
         super().place(simulation)
         self._refactorise()
 
-    def advance(self, out: Floats) -> None:
-        self._sweep(sweep.FROZEN, out)
+    @property
+    def noise(self) -> Floats:
+        return self.gaussian.noise
 
     def _sweep(self, stage: int, out: Floats) -> None:
         sweep.sweep(self.engine, stage, out, self.extras)
@@ -119,24 +111,12 @@ class Transport(SVSampler):
             follow_nu(self.observations.length, self.prior.leverage, at, self.sites)
         refactorise(self.observations.length, self.prior, at, self.sites, self.gaussian)
 
-    def warm_up(self, sweeps: range, total: int) -> None:
-        done = sweeps.start
-        for window, share in enumerate(self.windows):
-            if done == sweeps.stop:
-                break
-            if (end := math.ceil(share * total)) > done:
-                count = min(end, sweeps.stop) - done
-                self._adapt(window, count)
-                if (done := done + count) == end and self.free.any():
-                    self._close_window(window)
-
     def _adapt(self, window: int, count: int) -> None:
         """Make some sweeps of a window."""
-        waiting, factor = self._waiting() if window < _LAST_SEARCH - 1 else [], self.proposal.factor
+        waiting, factor = self._waiting() if window < LAST_SEARCH - 1 else [], self.proposal.factor
         for index in waiting:
             factor[index, index] *= _SLOWING
-        stage = sweep.SEARCHING if window <= _LAST_SEARCH else sweep.TUNING
-        self._sweep(stage, np.empty((count, self.theta.size)))
+        super()._adapt(window, count)
         for index in waiting:
             factor[index, index] /= _SLOWING
 
@@ -160,7 +140,6 @@ class Transport(SVSampler):
         proposal.factor[:] = np.diag(np.where(self.free, spread, 1.0))
 
     def _redraw_path(self) -> None:
-        """Take h from the approximation, untested. A path left far in a tail could stay there for good."""
         fill_normal(self.stream, self.gaussian.noise)
         rebuild(self.observations.length, self.theta[MU], self.gaussian, self.h)
 
@@ -178,30 +157,12 @@ class Transport(SVSampler):
                 break
 
     def _weigh(self) -> None:
-        """Add the log target of the proposal's `values`, given the noise, to its `weights`."""
         _, observations, prior, theta, _, sites, gaussian, proposal, _, _ = self.engine
         weigh(observations, prior, theta, sites, gaussian, proposal, True, self.extras)
 
-    def _log_targets(self, points: Floats) -> Floats:
-        """Given the noise, at points in rows that have the free coordinates. It may be minus infinity."""
-        proposal, heights = self.proposal, []
-        for first in range(0, len(points), WIDTH):
-            batch = points[first : first + WIDTH]
-            proposal.points[self.free, : len(batch)] = batch.T
-            from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-            proposal.weights[:] = 0.0
-            self._weigh()
-            heights += proposal.weights[: len(batch)].tolist()
-        return np.array([height if height > IMPOSSIBLE / 2 else -math.inf for height in heights])
-
-    def _longest_moves(self) -> Floats:
-        """How far one of Newton's steps may move each coordinate. It is zero for a fixed one."""
-        is_bounded = np.isfinite(self.prior.table[: len(self.free), LOWER])
-        return np.where(is_bounded, _LONGEST_MOVE, 1e12) * self.free
-
     def _widen_proposal(self) -> None:
         """Bring the wide component, and the sigma at which blocks shrink, up to date with the main one."""
-        self.proposal.defend(_WIDE_SHARE, _WIDE_STRETCH)
+        super()._widen_proposal()
         self.tuning[sweep.USUAL_SIGMA] = self._centre()[SIGMA]
 
     def _guess_corners(self) -> None:
@@ -234,79 +195,18 @@ class Transport(SVSampler):
 
     def _find_corners(self) -> None:
         """Fit a component to each corner, and a knot to each corner of nu."""
-        proposal, sites, noise = self.proposal, self.sites, self.gaussian.noise
+        sites = self.sites
         mean, variance = sites.mean.copy(), sites.variance.copy()
         if self.has_knots:
             self._fit_lower_knots()
-        fill_normal(self.stream, noise)
 
-        def log_marginal(points: Floats) -> Floats:
-            """Roughly. The average over the noise and its negative cancels the sites' largest error."""
-            heights = self._log_targets(points[:, self.free])
-            np.negative(noise, out=noise)
-            return (heights + self._log_targets(points[:, self.free])) / 2
+        def prepare(number: int, point: Floats) -> None:
+            if self.has_knots and CORNERS[number].coordinate == NU:
+                self._fit_knot(_LOWER_KNOTS + number, point)
 
-        reached: dict[int, Floats] = {}
-        for number, corner in enumerate(CORNERS):
-            if not self.free[corner.coordinate]:
-                continue
-            is_knot = self.has_knots and corner.coordinate == NU
-            prepare = partial(self._fit_knot, _LOWER_KNOTS + number) if is_knot else lambda _: None
-            start = reached.get(corner.coordinate, proposal.centre)
-            summit = climb_corner(
-                corner, log_marginal, prepare, proposal.centre, proposal.factor, start, self._longest_moves()
-            )
-            component, reached[corner.coordinate] = FIRST_CORNER + number, summit.point
-            proposal.centres[component], proposal.factors[component], proposal.shares[component] = summit
-        shares = proposal.shares[FIRST_CORNER:]
-        shares *= MAX_SHARE / max(shares.sum(), MAX_SHARE)
+        self._climb_corners(CORNERS, prepare)
         sites.mean[:], sites.variance[:] = mean, variance
         self._refactorise()
-
-    def _close_window(self, window: int) -> None:
-        proposal, moments = self.proposal, self.proposal.moments
-        size = len(proposal.centre)
-        draws = moments[size, size]
-        drift = moments[size, :size] / draws
-        proposal.centre[:] += drift
-        scatter = (
-            moments[:size, :size] + np.tril(moments[:size, :size], -1).T - draws * np.outer(drift, drift)
-        )
-        moments[:] = 0
-        accepted, tried = self.counts[sweep.INDEPENDENT]
-        # A chain that found the posterior late has its sites in the wrong place, and then the t fails.
-        sites_stay = window > LAST_SITES and accepted >= tried / 2
-        if sites_stay:  # So do the coordinates, and later windows add to this one.
-            moments[:size, :size], moments[size, size] = np.tril(scatter), draws
-        if window >= _LAST_SEARCH:
-            old = proposal.factor @ proposal.factor.T * min(1.0, self.tuning[sweep.STEP] / 0.7) ** 2
-            covariance = (scatter + self.prior_draws * old) / (draws + self.prior_draws)
-            proposal.factor[:] = np.linalg.cholesky(
-                np.where(np.outer(self.free, self.free), covariance, np.eye(size))
-            )
-            self.tuning[sweep.STEP] = 0.9
-        if not sites_stay:
-            self._move_sites(to_centre=window >= _LAST_SEARCH)
-        if window < _LAST_SEARCH:
-            self._redraw_path()
-        if window >= _LAST_SEARCH:
-            self._widen_proposal()
-            self.tuning[sweep.WALK_SHARE] = min(max((1 - (accepted + 1) / (tried + 4)) ** 2, 0.02), 0.5)
-        if window >= LAST_SITES and not sites_stay:
-            self._find_corners()
-        self.counts[:] = 0
-
-    def _centre(self) -> Floats:
-        """Theta at the centre of the proposal."""
-        return self._theta_at(self.proposal.centre)
-
-    def _theta_at(self, point: Floats) -> Floats:
-        """Theta at a point in the proposal's coordinates."""
-        proposal, theta = self.proposal, self.theta.copy()
-        proposal.points[:] = point[:, None]
-        from_coordinates(self.prior, proposal.level, self.theta, proposal.points, proposal.values)
-        theta[: len(point)] = proposal.values[:-1, 0]
-        return theta
 
     def _move_sites(self, to_centre: bool) -> None:
         """Bring the coordinate of mu up to date with the sites, after fitting them at the centre."""
@@ -318,7 +218,5 @@ class Transport(SVSampler):
 
     def _recentre(self, centre: Floats) -> None:
         """Take the coordinate of mu from the sites, and centre the proposal on these parameters."""
-        proposal = self.proposal
-        proposal.level[:] = level_of(self.observations.length, self.sites, self.model.has_random_walk)
-        to_coordinates(self.prior, proposal.level, centre, proposal.points)
-        proposal.centre[:] = proposal.points[:, 0]
+        self.proposal.level[:] = level_of(self.observations.length, self.sites, self.model.has_random_walk)
+        super()._recentre(centre)
