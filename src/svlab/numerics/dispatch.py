@@ -5,7 +5,18 @@ from typing import Any
 
 from numba.extending import overload
 
-_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+from svlab.numerics.pipeline import InlineCompiler
+
+# With numba's own compiler in between, a large kernel that a version calls would be left out of its caller's
+# cached code, and a later process would crash on loading that.
+_OPTIONS = {
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "pipeline_class": InlineCompiler,
+}
 
 
 def by_record(versions: Mapping[type, Any]) -> Callable[..., Any]:
