@@ -12,12 +12,17 @@ from svlab.samplers.registry import built_in, sampler_class, samplers_for
 
 FORMULA_MODEL = "sv-realized-skew-t-leverage"
 """The models that come as a formula share their samplers' code, so this one stands for all."""
+STATE_SPACE_MODEL = "sv-two-component"
+"""The particle samplers share their code among the state-space models too, so only `pgas` meets them all."""
 PAIRS = [
     pytest.param(sampler, model, marks=pytest.mark.slow if model == FORMULA_MODEL else ())
     for sampler in built_in()
     if not sampler_class(sampler).whole_chains
     for model in sampler_class(sampler).models
     if model == FORMULA_MODEL or "density" not in built_in_model(model).structure
+    if model == STATE_SPACE_MODEL
+    or sampler not in ("pg", "pgas-joint", "pgas-adaptive", "pmmh")
+    or "state space" not in built_in_model(model).structure
 ]
 DRAWS, BURNIN = 330, 61
 
@@ -30,7 +35,7 @@ def problem(name, missing=()):
 
 
 def new_chain(sampler, model, data, seed=0, draws=DRAWS, burnin=BURNIN):
-    kind = sampler_class(sampler)
+    kind = sampler_class(sampler).for_model(model)
     few = {"particles": 20} if "particles" in kind.Options.model_fields else {}
     return Chain(kind(model, data, new_stream(seed), **few), draws, burnin)
 

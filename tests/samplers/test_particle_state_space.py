@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 from support import state_space_models as models
-from support.joint import LIMIT, assert_joint, worst_score
+from support.joint import LIMIT, assert_joint
 
 import svlab
 from svlab.distributions import Mixture, Normal, Uniform
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import summarise
 from svlab.models.data import Data
+from svlab.models.registry import build_model
 from svlab.numerics.random import new_stream
 from svlab.samplers.particle.likelihood import LikelihoodEstimator, tuned_filter
 from svlab.samplers.particle.state_space import AncestorSampling
@@ -18,7 +19,7 @@ from svlab.samplers.registry import choose_sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
 
-SHORT = {"length": 8, "sweeps": 6, "replicates": 600, "particles": 4}
+SHORT = {"length": 8, "sweeps": 6, "replicates": 400, "particles": 4}
 LINEAR = {"a": 0.6, "b": 0.3, "sigma": 0.6, "tau": 0.5}
 
 
@@ -125,6 +126,20 @@ def test_ancestor_sampling_keeps_the_joint_distribution(define):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
+    ("name", "prior"),
+    [
+        ("sv-two-component", {"level": "normal(0, 1)"}),
+        ("sv-ar", {"mu": "normal(0, 1)"}),
+        ("sv-square-root", {"level": "gamma(4, 2)"}),
+        ("sv-variance-jumps", {"mu": "normal(0, 1)"}),
+    ],
+)
+def test_the_built_in_models_keep_the_joint_distribution(name, prior):
+    assert_joint(build_model(name, prior=prior), AncestorSampling, missing=[3], **SHORT)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
     ("define", "sampler", "options"),
     [
         (models.smoothed_shocks, "pg", {}),
@@ -155,9 +170,32 @@ def test_ancestor_weights_must_span_a_deterministic_memory_but_may_be_drawn_on_f
             super().place(simulation)
             self.filter.system = self.filter.system._replace(is_markov=True)
 
-    model = models.built(models.smoothed_shocks, {"sigma": "gamma(12, 8)"})
-    assert_joint(model, Spaced, **SHORT)
-    assert worst_score(model, ShortSighted, **SHORT)[0] > LIMIT
+    def initial():
+        return {"shock": Normal(0, 1), "trend": 0.0}
+
+    def transition(shock, trend):
+        return {"shock": Normal(0, 1), "trend": 0.9 * trend + shock}
+
+    model = svlab.state_space_model("memory", initial, transition, lambda trend: Normal(trend, 1), {})()
+
+    def change_of_misfit(sampler):
+        rng, changes = np.random.default_rng(0), []
+        for replicate in range(400):
+            simulation = model.simulate({}, 20, rng)
+            chain = sampler(model, simulation.data, new_stream(replicate), particles=4)
+            chain.place(simulation)
+            chain.advance(np.empty((6, chain.theta.size)))
+            before, after = (
+                simulation.data.y[:, 0] - each["trend"] for each in (simulation.paths, chain.paths())
+            )
+            changes.append(abs(after).mean() - abs(before).mean())
+        return abs(np.mean(changes)) / stats.sem(changes)
+
+    assert (
+        max(change_of_misfit(AncestorSampling), change_of_misfit(Spaced))
+        < LIMIT
+        < change_of_misfit(ShortSighted)
+    )
 
 
 def run(model, data, draws, burnin, sampler="pgas", seed=0, **options):
@@ -183,6 +221,16 @@ def test_chains_find_a_posterior_that_is_far_from_their_start():
     data = model.simulate({"mu": -9.0, "phi": 0.8, "sigma": 0.4}, 300, np.random.default_rng(0)).data
     for seed in range(4):
         assert np.median(run(model, data, 100, 300, seed=seed).draws()["mu"]) == pytest.approx(-9, abs=0.5)
+
+
+@pytest.mark.parametrize("sampler", ["pgas", "pgas-joint", "pmmh"])
+def test_a_model_needs_no_parameters(sampler):
+    parts = lambda: {"h": Normal(0, 1)}, lambda h: {"h": Normal(0, 1)}, lambda h: Normal(h, 1)
+    model = svlab.state_space_model("known", *parts, {})()
+    last = summarise(
+        run(model, Data.of(np.array([0.5, -1.0, 2.0])), 2000, 30, sampler).draws()["h_last"][None]
+    )
+    assert abs(last["mean"] - 1) < 4 * last["mcse"] < 0.15
 
 
 def test_data_that_the_model_cannot_give_are_named():

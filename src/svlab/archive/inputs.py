@@ -14,6 +14,7 @@ from svlab.data.panel import files_in
 from svlab.data.reader.encoding import decode
 from svlab.errors import DataUnavailable, InputError
 from svlab.render.styles import SUFFIX
+from svlab.storage.scripts import split_file
 from svlab.study.config.nodes import Node
 
 FOLDER = "study"
@@ -103,16 +104,18 @@ def inputs_of(root: Node, further: Sequence[Path]) -> Inputs:
             named[node.text()] = known[node.text()]
         is_panel = is_data and keys[-1] == "panel"
         is_style_sheet = keys == ("style",) and node.text().endswith(SUFFIX)
-        if not (keys[-1] == "file" or is_panel or is_style_sheet or _is_script(keys, node)):
+        proposal = split_file(node.text()) if keys[-1] == "proposal" else None
+        if not (keys[-1] == "file" or is_panel or is_style_sheet or proposal or _is_script(keys, node)):
             continue
-        path = node.file_path()
+        written = proposal[0] if proposal else node.text()
+        path = node.file_path(written)
         if not (path.is_file() or (is_panel and path.is_dir())):
             continue
         name = _inside(path, home)
-        if name is None or Path(node.text()).expanduser().is_absolute():
+        if name is None or Path(written).expanduser().is_absolute():
             parent, last = os.path.split(os.path.normpath(path))  # A panel's folder may be `..`.
             name = name or f"{_OUTSIDE}-{folders.setdefault(parent, len(folders) + 1)}/{last}"
-            moved[node.text()] = name
+            moved[node.text()] = name + node.text().removeprefix(written)
         for file in files_in([path]):
             place = PurePosixPath(FOLDER, name, file.relative_to(path)).as_posix()
             if data.get(place, code.get(place, file)) != file:

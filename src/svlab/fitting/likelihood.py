@@ -9,6 +9,7 @@ from svlab.fitting.plan import choose_seed
 from svlab.models.data import Data
 from svlab.models.registry import ModelChoice, find_model
 from svlab.samplers.particle.likelihood import estimate_log_likelihood
+from svlab.samplers.particle.options import FilterOptions
 
 
 def log_likelihood(
@@ -21,7 +22,7 @@ def log_likelihood(
     seed: int | None = 1,
     **options: Any,
 ) -> float:
-    """Estimate the log likelihood of a model at given parameters, with a bootstrap particle filter.
+    """Estimate the log likelihood of a model at given parameters, with a particle filter.
 
     Parameters
     ----------
@@ -34,7 +35,8 @@ def log_likelihood(
     seed : int or None
         The seed of the filter. Compare a few seeds to see how noisy the estimate is. None picks a fresh one.
     **options
-        Options of the model, such as `mean="ar1"`.
+        Options of the model, such as `mean="ar1"`, and the filter's `resampling`, `ess_threshold` and
+        `proposal`, which are as in `pmmh`. By default it is the bootstrap filter.
 
     Returns
     -------
@@ -49,6 +51,7 @@ def log_likelihood(
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must map names to values, like {{'phi': 0.9}}; got {parameters!r}")
     sample = sample_of(y, x)
+    parts = {name: options.pop(name) for name in FilterOptions.model_fields if name in options}
     built = find_model(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
     data = Data.of(sample.for_models.y, sample.for_models.x)
-    return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed))
+    return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed), **parts)

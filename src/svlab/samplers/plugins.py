@@ -9,7 +9,7 @@ from svlab.errors import InputError, unknown
 from svlab.samplers.base import Sampler
 from svlab.samplers.registry import built_in, sampler_class
 from svlab.storage.fingerprints import definition_digest
-from svlab.storage.scripts import read_script, script_module
+from svlab.storage.scripts import read_script, script_module, split_file
 
 
 @functools.cache
@@ -80,13 +80,14 @@ def checked_sampler(sampler: object) -> type[Sampler]:
 
 def sampler_named(text: str) -> str | type[Sampler]:
     """Return the class that `FILE.py` or `FILE.py:NAME` stands for. Any other text is returned as a name."""
-    file, dot, rest = text.rpartition(".py")
-    if not dot or rest[:1] not in ("", ":"):
+    in_file = split_file(text)
+    if in_file is None:
         return text
-    found = samplers_in(Path(file + dot).expanduser().absolute())
-    if not rest and len(found) > 1:
-        raise InputError(f"{text} defines {', '.join(found)}; choose one, as in {text}:{next(iter(found))}")
-    name = rest[1:] or next(iter(found))
+    file, name = in_file
+    found = samplers_in(Path(file).expanduser().absolute())
+    if not name and len(found) > 1:
+        raise InputError(f"{text} defines {', '.join(found)}; choose one, as in {file}:{next(iter(found))}")
+    name = name or next(iter(found))
     if name not in found:
-        raise unknown(f"sampler of {file}{dot}", name, found)
+        raise unknown(f"sampler of {file}", name, found)
     return found[name]

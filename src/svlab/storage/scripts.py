@@ -12,6 +12,14 @@ from pathlib import Path
 from svlab.errors import InputError
 
 
+def split_file(text: str) -> tuple[str, str] | None:
+    """Return the file and any name in `FILE.py` or `FILE.py:NAME`, or None for another text."""
+    stem, extension, rest = text.rpartition(".py")
+    if not extension or rest[:1] not in ("", ":"):
+        return None
+    return stem + extension, rest[1:]
+
+
 def read_script(path: Path) -> tuple[bytes, str]:
     """Return a file's source and its digest."""
     try:

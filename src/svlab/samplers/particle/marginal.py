@@ -19,7 +19,7 @@ from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
 from svlab.models.latent import MU, LatentAR1
 from svlab.models.priors.density import JointPrior
-from svlab.models.priors.distributions import log_density
+from svlab.models.priors.specs import fixed_values
 from svlab.models.state_space.model import StateSpaceModel
 from svlab.models.state_space.structure import OBSTACLES, STATE_SPACE
 from svlab.numerics.arrays import WIDTH, Floats
@@ -275,14 +275,9 @@ class StateSpaceMarginal(_Marginal, StateSpaceSampler):
 
     def __init__(self, model: StateSpaceModel, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        priors = {name: model.prior[name] for name in model.parameters}
-        self.fixed = {name: prior.arguments[0] for name, prior in priors.items() if prior.is_fixed}
-        self.ranges = {
-            name: (prior.lower, prior.upper) for name, prior in priors.items() if not prior.is_fixed
-        }
-        self.log_prior = lambda values: sum(
-            log_density(model.prior_table, row, values[name]) for row, name in enumerate(model.parameters)
-        )
+        prior = model.prior_density()
+        self.ranges, self.log_prior = prior.ranges, prior.log_kernel
+        self.fixed = fixed_values(model.prior)
         self.path = self.states
         self.set_up()
 

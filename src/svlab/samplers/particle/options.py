@@ -46,6 +46,14 @@ class FilterOptions(Settings):
         return {name: value for name, value in dump(self).items() if (name, value) not in defaults.items()}
 
     @property
+    def axis_values(self) -> dict[str, Any]:
+        """The parts as a study's tables show them: also at their defaults, and a function by its name."""
+        values = {name: getattr(self, name) for name in self.omitted if name != "updates"}
+        if isinstance(self.proposal, dict):
+            values["proposal"] = self.proposal.get("name", "own")
+        return values
+
+    @property
     def has_default_parts(self) -> bool:
         """Whether these options give the plain bootstrap filter."""
         return (self.resampling, self.ess_threshold, self.proposal) == ("multinomial", 1, BOOTSTRAP)

@@ -18,7 +18,7 @@ from svlab.models.formula.tracing import argument_names, tracing
 from svlab.models.state_space.model import StateSpaceModel
 from svlab.numerics.expression import Untraceable, named
 from svlab.samplers.particle.dates import is_continuous, log_variance_laws, previous
-from svlab.storage.scripts import script_module
+from svlab.storage.scripts import script_module, split_file
 from svlab.wording import listing
 
 
@@ -48,14 +48,6 @@ def _offer_of(model: Any) -> Offer:
     names |= {state: previous(state) for state in states}
     names |= {name: name for name in model.parameters if name in model.layout}
     return Offer({state: law for state, law in laws.items() if not law.is_deterministic}, names)
-
-
-def split_file(text: str) -> tuple[str, str] | None:
-    """Return the file and any function's name in `FILE.py` or `FILE.py:NAME`, or None for another text."""
-    stem, extension, rest = text.rpartition(".py")
-    if not extension or rest[:1] not in ("", ":"):
-        return None
-    return stem + extension, rest[1:]
 
 
 def _function_in(file: str, name: str) -> Callable[..., Any]:
@@ -145,7 +137,10 @@ def with_traced_proposal(model: Model, options: Mapping[str, Any]) -> Mapping[st
     if in_file:
         proposal = _function_in(*in_file)
     if callable(proposal):
-        proposal = _trace(proposal, _offer_of(model))
+        name = getattr(proposal, "__name__", "own")
+        if in_file and name == "proposal":
+            name = Path(in_file[0]).stem
+        proposal = {"name": name, **_trace(proposal, _offer_of(model))}
     if not isinstance(proposal, Mapping):
         return options
     proposed_laws(model, proposal)

@@ -92,6 +92,8 @@ def _demands(
     draws = point.likely_draws
     values = (1 + len(model.series)) * length
     particles = getattr(point.configure(model).settings, "particles", 0)
+    if particles == "auto":  # The number that a run chooses is seldom above the number of dates.
+        particles = length
     sample = min(paths.MAX_PATH_VALUES, values * min(paths.MAX_PATHS, draws))
     stored = 8 * chains * draws * (len(model.parameters) + len(model.final_state_names))
     calls = chains * 12 * math.sqrt(draws)
@@ -345,7 +347,8 @@ class _Expansion:
     def _add_sampler(
         self, block: _Block, cell: _Cell, point: SamplerPoint, references: Mapping[int, Run]
     ) -> None:
-        options = point.configure(cell.model).spec["options"]
+        configured = point.configure(cell.model)
+        options = configured.spec["options"] | getattr(configured.settings, "axis_values", {})
         if block.task and point.sampler_class and "target" in point.lengths:
             raise point.node.error(
                 f"a {block.task[0]} needs a number of draws, and not a target effective sample size"

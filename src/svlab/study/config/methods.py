@@ -14,6 +14,7 @@ from svlab.models.user.files import models_in
 from svlab.samplers.base import Sampler
 from svlab.samplers.plugins import class_digest, samplers_in, source_digest
 from svlab.settings import Settings
+from svlab.storage.scripts import split_file
 from svlab.study.config.keys import MODEL, SAMPLER, TARGET
 from svlab.study.config.nodes import Node
 from svlab.study.config.schema import Sweep, constant, plain
@@ -232,7 +233,17 @@ class SamplerSweep:
     def __iter__(self) -> Iterator[SamplerPoint]:
         for options in self.settings:
             lengths = _lengths({key: options.pop(key) for key in LENGTH_KEYS})
-            yield SamplerPoint(self.node, self.sampler_class, self.label, plain(options), lengths)
+            given = plain(options) | _proposal_in_file(options)
+            yield SamplerPoint(self.node, self.sampler_class, self.label, given, lengths)
+
+
+def _proposal_in_file(options: Mapping[str, Node]) -> dict[str, str]:
+    """Return a `proposal` that names a file, with that file found from the study's folder."""
+    node = options.get("proposal")
+    in_file = split_file(node.value) if node and isinstance(node.value, str) else None
+    if not (node and in_file):
+        return {}
+    return {"proposal": f"{node.file_path(in_file[0])}:{in_file[1]}"}
 
 
 def _named(name: Node, model: type[Model], task: type[Task]) -> type[Sampler] | None:

@@ -95,12 +95,13 @@ class Node:
             raise self.error(f"expected true or false, not {self.plain()!r}")
         return word in ("true", "yes", "on")
 
-    def file_path(self) -> Path:
-        """Return a file named relative to the study file, with either kind of slash."""
-        paths = [
-            self.file.parent / Path(name).expanduser()
-            for name in (self.text(), self.text().replace("\\", "/"))
-        ]
+    def file_path(self, part: str = "") -> Path:
+        """Return the file that the text, or a `part` of it, names relative to the study file.
+
+        Either kind of slash will do.
+        """
+        text = part or self.text()
+        paths = [self.file.parent / Path(name).expanduser() for name in (text, text.replace("\\", "/"))]
         return paths[0 if paths[0].exists() else 1].absolute()
 
     def find(self, path: str) -> "Node":
