@@ -26,10 +26,29 @@ from svlab.errors import InputError
         'date,ticker,value($)\n6/28/2024,a,100\n6/28/2024,b,-50\n,,50\n,,\n"Holdings may change.",,\n',
         'Fund,X\nShares outstanding,500\nTicker,Name,Value\na,A,100\nb,B,-50\n"This is not advice."\n',
         ",0\na,100\nb,-50\n",
+        "Ticker,Is Short,Value\na,FALSE,100\nb,TRUE,50\n",
+        "Ticker,Short,Value\na,,100\nb,x,50\n",
+        "Ticker,Sign,Value\na,+,100\nb,-,50\n",
+        "Ticker,Weight (%),Active Weight,Value\na,67,-1,100\nb,-33,2,50\n",
+        "Ticker;Stück;Marktwert\na;5;100\nb;-2;50\n",
+        "Ticker;Richtung;Marktwert\na;Kauf;100\nb;Verkauf;50\n",
+        "Ticker,Side,Value\na,LNG,100\nb,SHT,-50\n",
+        "Ticker,Name,Year,Value\na,S&P 500 Covered Call ETF,1999,100\nb,B,2004,-50\n",
     ],
 )
 def test_layouts(write, text):
     assert read_positions(write(text)) == {"a": 100, "b": -50}
+
+
+@pytest.mark.parametrize("top", ["Ticker,Value ($m)", "Ticker,Value (000s)", "In thousands\nTicker,Value"])
+def test_money_in_thousands_or_millions_is_noticed(write, top):
+    assert "thousands or millions" in read_holdings(write(f"{top}\na,100\nb,50\n")).warnings[0]
+
+
+def test_rows_that_are_added_up_are_named(write):
+    holdings = read_holdings(write("Net assets 1,000,000\nAccount,Ticker,Value\n1,a,100\n2,a,50\n2,b,5\n"))
+    assert "Several rows were added up for a." in holdings.describe()
+    assert not holdings.warnings
 
 
 def test_a_ticker_named_like_a_total(write):
@@ -39,6 +58,12 @@ def test_a_ticker_named_like_a_total(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("Ticker,Side,Value\na,LNG,100\nb,SHT,50\n", "'LNG' under 'Side' is no side"),
+        ("Ticker,Side,Value\na,1,100\nb,2,50\n", "'2' under 'Side' is no side"),
+        ("Quarter,Ticker,Value\n2024Q1,a,100\n2024Q2,a,101\n", "differ in 'Quarter'"),
+        ("Ticker,Ccy,Value\na,GBP,100\nb,GBp,50\n", "differ in 'Ccy'"),
+        ("Ticker,Description,Value\na,A Inc,100\na,PUT A 100 JAN25,5\n", "line 3: .* is a derivative"),
+        ("Ticker,Strike,Value\na,,100\na,95,5\n", "line 3: .* is a derivative"),
         ("Ticker,Value,Side\na,-100,Long\n", "marks as long a holding that is short"),
         ("Ticker,Value,Side\na,-100,Short\nb,50,Short\n", "line 3: .* sign them alike"),
         ("Ticker,Value,Book\na,100,Core\nb,50,Tech short\n", "line 3: .* may mark a short"),

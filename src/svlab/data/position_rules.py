@@ -15,8 +15,19 @@ from svlab.numerics.arrays import Floats
 _SIDE_HEADINGS = frozenset(
     {"side", "direction", "type", "position", "long", "short", "buy", "sell", "s", "ls"}
 )
-_SHORT = r"^(sell|sold|s|ss|-1|(sell |sold )?short( (equity|stock|position|sale|sell)s?)?)$"
-_LONG = r"^(long|buy|bought|l|b|\+?1)$|^long (equity|stock|position)s?$"
+_ONLY_SIDES = frozenset({"side", "direction", "sign", "richtung", "seite", "sens", "ls", "bs"})
+_PAIRS_OF_SIDES = ({"long", "short"}, {"buy", "sell"}, {"l", "s"}, {"b", "s"})
+"""The headings of columns that can hold nothing but sides."""
+_FLAG_WORDS = frozenset({"is", "short", "shorted", "flag", "sale", "sold", "indicator"})
+_YES, _NO = r"^(y|yes|true|t|x|1|s|short)$", r"^(n|no|false|f|0|l|long)$"
+_SIZES = frozenset(
+    {"weight", "weighting", "allocation", "nominal", "size", "holding", "face", "par", "exposure"}
+    | {"stuck", "anzahl", "menge", "bestand", "gewicht", "quantite", "cantidad", "quantita", "aantal"}
+)
+_OF_A_SIZE = frozenset({"%", "pct", "percent", "portfolio", "position", "net", "value", "amount", "in"})
+"""A heading with one of `_SIZES`, and otherwise only these words, is of a number with the holding's sign."""
+_SHORT = r"^(verkauf|vente|sell|sold|s|ss|-1|(sell |sold )?short( (equity|stock|position|sale|sell)s?)?)$"
+_LONG = r"^(kauf|achat|\+|long|buy|bought|l|b|\+?1)$|^long (equity|stock|position)s?$"
 _MAYBE_SHORT = r"\b(short|sell|sold)\b|^s$"
 _MATURITY = r"\bshort[- ](term|duration|dated|maturity)"
 _DESCRIPTIONS = frozenset({"description", "name", "company", "security", "fund", "term", "period"})
@@ -27,7 +38,10 @@ _OTHER_DATES = frozenset(
 )
 _A_DATE = r"^\d{1,4}[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d{2,4}\b|^[a-z]{3,9} \d\d?,? \d{4}$|^20\d\d[01]\d[0-3]\d$"
 _DERIVATIVE = r"^(\w+ )?(futures?|fut|fop|options?|opt|calls?|puts?|swaps?|forwards?|cfds?|warrants?)$"
+_OPTION_IN_WORDS = r"^(put|call)\b.*\d|\d (put|call)$"
+_PERIODS = frozenset({"year", "quarter", "qtr", "week", "snapshot", "period"})
 _NEGATIVE = r"^[-\x{2212}(].*[1-9]|[1-9].*-$"
+_NAME_SIDES = "write long or short, or make the shorts' amounts negative and delete the column"
 
 
 def _others(layout: Layout) -> list[int]:
@@ -42,6 +56,11 @@ def _is_count(heading: str) -> bool:
     )
 
 
+def _is_size(heading: str) -> bool:
+    """Return whether a heading is of a weight or another measure of a holding's size."""
+    return says(heading, _SIZES) and set(words(heading)) <= _SIZES | _OF_A_SIZE
+
+
 def _refuse(layout: Layout, bad: Mask, column: int, problem: str) -> None:
     if bad.any():
         row = int(bad.argmax())
@@ -49,7 +68,7 @@ def _refuse(layout: Layout, bad: Mask, column: int, problem: str) -> None:
         raise layout.rows.error(row, f"{cell} under {layout.title(column)} {problem}")
 
 
-def _stated_sides(layout: Layout) -> Iterator[tuple[int, Mask, Mask]]:
+def _stated_sides(layout: Layout, amounts: Floats) -> Iterator[tuple[int, Mask, Mask]]:
     """Yield each column that gives sides, with its short rows and its long ones."""
     if layout.side is not None:
         cells = layout.rows.column(layout.side)
@@ -64,6 +83,20 @@ def _stated_sides(layout: Layout) -> Iterator[tuple[int, Mask, Mask]]:
         if _is_count(heading) and is_number(cells).any():
             short = matches(cells, "[1-9]" if "short" in words(heading) else _NEGATIVE)
             yield j, short, np.zeros_like(short)
+        elif _is_size(heading):
+            short = matches(cells, _NEGATIVE)
+            yield j, short, np.zeros_like(short)
+        elif says(heading, frozenset({"short", "shorted"})) and set(words(heading)) <= _FLAG_WORDS:
+            short, long = matches(cells, _YES), matches(cells, _NO)
+            _refuse(layout, ~(short | long | is_missing(cells)), j, f"is neither yes nor no; {_NAME_SIDES}")
+            yield j, short, long
+        elif says(heading, _ONLY_SIDES) or set(words(heading)) in _PAIRS_OF_SIDES:
+            short, long = matches(cells, _SHORT), matches(cells, _LONG)
+            short |= matches(cells, "^-$") & matches(cells, r"^\+$").any()
+            is_unclear = ~(short | long | is_missing(cells)) & (amounts > 0)
+            if not (amounts < 0).any():  # Where shorts are negative, the signs decide.
+                _refuse(layout, is_unclear, j, f"is no side; {_NAME_SIDES}")
+            yield j, short, long
         elif says(heading, _SIDE_HEADINGS) and not says(heading, _DESCRIPTIONS | {"gain", "tax"}):
             yield j, matches(cells, _SHORT), matches(cells, _LONG)
 
@@ -72,7 +105,7 @@ def signed(layout: Layout, amounts: Floats) -> tuple[Floats, list[str]]:
     """Return the amounts with every short negative, and the titles of the columns that made them so."""
     result = amounts.copy()
     deciding = []
-    sides = list(_stated_sides(layout))
+    sides = list(_stated_sides(layout, amounts))
     for column, short, _ in sides:
         unsigned = short & (amounts > 0)
         if (short & (amounts < 0)).any():
@@ -100,11 +133,13 @@ def signed(layout: Layout, amounts: Floats) -> tuple[Floats, list[str]]:
 
 def check_one_date(layout: Layout) -> None:
     """Refuse the holdings of several dates. The dates on which lots were bought may differ."""
+    repeats = len(set(layout.rows.column(layout.names).to_pylist())) < len(layout.rows)
     for j in _others(layout):
         cells = layout.rows.column(j)
         heading = layout.heading(j)
         filled = ~is_missing(cells)
         is_headed = says(heading, DATE | {"asof", "month"}) or words(heading)[:2] == ["as", "of"]
+        is_headed |= says(heading, _PERIODS) and repeats and bool(matches(cells, r"\d")[filled].all())
         holds_dates = is_headed or (not _is_count(heading) and matches(cells, _A_DATE)[filled].all())
         if holds_dates and not says(heading, _OTHER_DATES) and len(set(cells.filter(filled).to_pylist())) > 1:
             raise InputError(
@@ -124,7 +159,11 @@ def check_one_currency(layout: Layout) -> None:
     if layout.is_named or states_currency(layout.heading(layout.money)):
         return
     for j in _others(layout):
-        values = set(map(fold, layout.rows.column(j).to_pylist())) - {"", "-", "--"}
+        values = {"gbx" if cell == "GBp" else fold(cell) for cell in layout.rows.column(j).to_pylist()} - {
+            "",
+            "-",
+            "--",
+        }
         is_headed = says(
             layout.heading(j), frozenset({"currency", "ccy", "curr", "cur", "wahrung", "devise"})
         )
@@ -142,8 +181,8 @@ def check_exposures(layout: Layout, amounts: Floats) -> None:
     remedy = f"give a derivative's signed notional or delta exposure as its money, and {REMEDY}"
     for j in _others(layout):
         cells = layout.rows.column(j)
-        _refuse(
-            layout, matches(cells, _DERIVATIVE), j, f"is a derivative, whose value is not its risk; {remedy}"
-        )
+        is_derivative = matches(cells, f"{_DERIVATIVE}|{_OPTION_IN_WORDS}")
+        is_derivative |= matches(cells, "[1-9]") & says(layout.heading(j), frozenset({"strike"}))
+        _refuse(layout, is_derivative, j, f"is a derivative, whose value is not its risk; {remedy}")
         if _is_count(layout.heading(j)):
             _refuse(layout, matches(cells, "[1-9]") & (amounts == 0), j, f"is held with no value; {remedy}")

@@ -5,6 +5,7 @@ Money is never guessed.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 
 from svlab.data.position_columns import REMEDY, Layout, is_currency, layout_of
 from svlab.data.position_rules import check_exposures, check_one_currency, check_one_date, signed
-from svlab.data.reader.grid import CellGrid, matches
+from svlab.data.reader.grid import CellGrid, matches, quote
 from svlab.data.reader.numbers import is_missing, parse_numbers
 from svlab.data.reader.options import ReadOptions
 from svlab.data.reader.source import load_grid
@@ -26,6 +27,9 @@ from svlab.wording import listing
 _TOTAL = re.compile(r"((grand|account|portfolio|net) )?(totals?|sum|summe|gesamt):?")
 _CASH = re.compile(r"(\w{3}[ _])?cash([ _]?(\w{3}|balance|(&|and) .*))?|pending activity")
 _CASH_CLASS = re.compile(r"(held in )?money market|cash( (&|and|and/or) .*)?")
+_SCALED = re.compile(
+    r"thousands|millions|billions|\btsd\b|\bmio\b|(?<![\d,.])(?<!\d )(1,?)?000s?\b|[($€£](k|mm?|mn|bn)\)"
+)
 _WORDS_OF_A_NOTE = 4
 
 
@@ -42,6 +46,8 @@ class Holdings:
     """The names that stand for cash, unless a series has such a name."""
     left_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    added_up: tuple[str, ...] = ()
+    """The names that have several rows."""
 
     def among(self, series: Sequence[str]) -> "Holdings":
         """Return the holdings under the names of these series, in whatever letter case, and without cash."""
@@ -75,6 +81,7 @@ class Holdings:
             "long": sum(amount for amount in self.amounts.values() if amount > 0),
             "short": sum(-amount for amount in self.amounts.values() if amount < 0),
             "left_out": list(self.left_out),
+            "added_up": list(self.added_up),
         }
 
     def describe(self) -> str:
@@ -82,9 +89,10 @@ class Holdings:
         record = self.record()
         sides = f", with shorts marked by {listing(self.side_columns)}" if self.side_columns else ""
         left_out = f" Left out: {listing(self.left_out)}." if self.left_out else ""
+        added_up = f" Several rows were added up for {listing(self.added_up)}." if self.added_up else ""
         return (
             f"Positions: {record['long']:,.2f} long and {record['short']:,.2f} short, from "
-            f"{self.money_column!r} in {self.file}{sides}.{left_out}"
+            f"{self.money_column!r} in {self.file}{sides}.{added_up}{left_out}"
         )
 
 
@@ -156,6 +164,18 @@ def _doubts(layout: Layout, amounts: Floats) -> tuple[str, ...]:
     return ()
 
 
+def _scale_warnings(grid: CellGrid, layout: Layout) -> tuple[str, ...]:
+    """Return a warning if the money's heading, or a title, says that it is in thousands or millions."""
+    titles = [" ".join(grid.row(row)) for row in range(len(grid) - len(layout.rows) - 1)]
+    for text in [layout.heading(layout.money), *titles]:
+        if _SCALED.search(text.casefold()):
+            return (
+                f"The positions may be in thousands or millions ({quote(text.strip())}). They were taken as "
+                "they stand, so every result in money is in that unit too.",
+            )
+    return ()
+
+
 def _holdings(grid: CellGrid, file: str, columns: Sequence[str]) -> Holdings:
     if not len(grid):
         raise InputError("it is empty")
@@ -188,7 +208,9 @@ def _holdings(grid: CellGrid, file: str, columns: Sequence[str]) -> Holdings:
     left_out += [f"{name} (no money)" for name in totals if name not in held]
     cash = frozenset(name for row, name in enumerate(names) if _is_cash(name, layout.rows.row(row)))
     heading = layout.heading(layout.money) or f"column {layout.money + 1}"
-    return Holdings(held, file, heading, tuple(side_columns), cash, tuple(left_out), _doubts(layout, amounts))
+    warnings = _scale_warnings(grid, whole) + _doubts(layout, amounts)
+    added_up = tuple(name for name, count in Counter(names).items() if count > 1)
+    return Holdings(held, file, heading, tuple(side_columns), cash, tuple(left_out), warnings, added_up)
 
 
 def read_holdings(path: Path, columns: Sequence[str] = (), sheet: str | None = None) -> Holdings:

@@ -8,11 +8,16 @@ import pandas as pd
 
 from svlab.data.joint_checks import clipped_scores
 from svlab.fitting.posterior import Posterior
+from svlab.render.table import number
 
 _FEWEST_DATES = 100
 _LEAST = 0.1
 _CLEAR = 4.0
 """An autocorrelation counts only with this many dates, this size, and this many standard errors."""
+
+
+def _rounded(amount: float) -> str:
+    return number(float(f"{amount:.3g}"))
 
 
 def serial_warnings(posterior: Posterior, held: Mapping[str, float], risk: pd.DataFrame) -> list[str]:
@@ -38,7 +43,7 @@ def serial_warnings(posterior: Posterior, held: Mapping[str, float], risk: pd.Da
     remedy = "fit the portfolio's own return" if len(held) > 1 else "fit this series alone"
     return [
         f"The position's returns have an autocorrelation of {first:.2f}, as stale prices or different "
-        f"closing hours give. The model has none, so its value at risk of {figure:,.0f} over {horizon} dates "
-        f"is too low: allowing for it gives about {float(f'{scale * figure:.3g}'):,.0f}. To model it, "
+        f"closing hours give. The model has none, so its value at risk of {_rounded(figure)} over {horizon} "
+        f"dates is too low: allowing for it gives about {_rounded(scale * figure)}. To model it, "
         f"{remedy} with --mean ar1."
     ]

@@ -15,6 +15,7 @@ from svlab.data.reader.options import Kind, ReadOptions, Unit
 from svlab.data.reader.words import BASIS_POINTS, LOG, PERCENT, PRICE, RETURN, SIMPLE, fold, says, words
 from svlab.errors import InputError
 from svlab.numerics.arrays import Floats
+from svlab.wording import counted
 
 _TO_PERCENT: dict[Unit, float] = {"percent": 1.0, "fraction": 100.0, "basis-points": 0.01}
 _UNIT_WORDS: dict[Unit, str] = {"percent": "percent", "fraction": "fractions", "basis-points": "basis points"}
@@ -159,9 +160,15 @@ def _from_prices(column: Column, kind: Kind, marker: str | None) -> Converted:
     levels = np.r_[np.nan if column.before is None else column.before, values]
     changes = log_changes(np.log(levels) if kind == "prices" else levels)[1:]
     description = f"{present.sum():,} {kind.replace('-', ' ')}"
-    closed = int((~present).sum())
+    rows = np.flatnonzero(present)
+    before, after = (rows[0], len(present) - 1 - rows[-1]) if len(rows) else (0, 0)
+    closed = len(present) - len(rows) - before - after
     if closed:
         description += f"; {closed:,} without a price taken as a closed market"
+    if before:
+        description += f"; none in the first {counted(int(before), 'row')}"
+    if after:
+        description += f"; none in the last {counted(int(after), 'row')}"
     scale = 1 if kind == "levels" else 100
     return Converted(scale * changes, ~np.isnan(changes), kind, None, description, ())
 
