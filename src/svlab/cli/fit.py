@@ -71,6 +71,7 @@ def fit(
         from svlab.fitting.analysis import analyse
         from svlab.fitting.export import check_room
         from svlab.fitting.plan import make_plan
+        from svlab.fitting.risk_history import with_history
         from svlab.fitting.running import run_chains
         from svlab.fitting.views.page import slowest_plot
         from svlab.models.registry import model_to_fit
@@ -119,6 +120,7 @@ def fit(
                     if plot:
                         draw_ahead(plot, helper)
                 analyses.append(analyse(posterior, request))
+        analyses = with_history(analyses, folder)
         printing.deliver(analyses, folder, replaced, progress, helper, answer, criteria=criteria)
 
 
@@ -164,6 +166,7 @@ def forecast(
     from svlab.cli.forecast_files import check_files, write_files
     from svlab.cli.records import fit_records
     from svlab.fitting.analysis import forecast_for
+    from svlab.fitting.risk_history import with_history
     from svlab.fitting.storage import read_request
     from svlab.fitting.views.wording import description
     from svlab.study.loading import read_posteriors
@@ -191,6 +194,7 @@ def forecast(
             from svlab.fitting.export import check_room, write_folder
 
             replaced = check_room(target, [each.name for each in analyses])
+            analyses = with_history(analyses, folder)
             report = write_folder(analyses, target)
     with answering(json) as answer:
         if answer:

@@ -1,26 +1,18 @@
 """`svlab panel`."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from svlab.cli import options
+from svlab.cli.json_output import answering
 from svlab.cli.options import DataOptions, ForecastOptions, flattened, general, pairs, sampling, settings
 from svlab.cli.saved import writing_folder
 from svlab.cli.workflow import Profile, StoreAddress, run_workflow, split_arguments
 from svlab.errors import InputError, unknown
-from svlab.render.terminal import paragraph, say
-
-if TYPE_CHECKING:
-    from svlab.fitting.analysis import ForecastRequest
-    from svlab.fitting.panel import Panel
-
-_MAX_PRINTED = 25
-_TABLES = ("panel.csv", "volatility.csv")
 
 
 def _data_entry(files: Sequence[Path], source: DataOptions) -> dict[str, Any]:
@@ -48,40 +40,6 @@ def _model_entry(model: str, prior: dict[str, str], others: dict[str, Any]) -> d
     return named | others | ({"prior": prior} if prior else {})
 
 
-def _gather(folder: Path, request: "ForecastRequest", correct_tails: bool | None, quiet: bool) -> "Panel":
-    from svlab.fitting.panel import panel_of
-    from svlab.render.progress import Progress
-    from svlab.study.panel import fits_of, models_of
-    from svlab.study.store import Store
-
-    store, progress = Store(folder), Progress(not quiet)
-    models = models_of(store)
-    request = request.for_models(models)
-
-    def watched() -> Iterator[Any]:
-        for place, fit in enumerate(fits_of(store)):
-            progress.update(min(place / len(models), 1))
-            yield fit
-
-    progress.begin("Forecasting")
-    with contextlib.closing(progress):
-        return panel_of(watched(), request, correct_tails)
-
-
-def _print(found: "Panel") -> None:
-    from svlab.cli.printing import table_text
-    from svlab.fitting.views.panel import findings, latest_table
-    from svlab.fitting.views.wording import loss_terms
-
-    table = latest_table(found)
-    say("\n" + table_text(replace(table, rows=table.rows[:_MAX_PRINTED])))
-    if (more := len(table.rows) - _MAX_PRINTED) > 0:
-        say(f"and {more:,} less volatile series")
-    say(loss_terms(found.example.posterior.unit) + "\n")
-    for finding in findings(found):
-        say(paragraph(f"{finding.headline} {finding.detail}", 2))
-
-
 def panel(
     arguments: Annotated[
         list[str],
@@ -96,6 +54,7 @@ def panel(
     profile: Profile = None,
     address: StoreAddress = None,
     quiet: options.Quiet = False,
+    json: options.Json = False,
     model: options.ModelToFit = "sv",
     mean: options.Mean = None,
     prior: options.Priors = None,
@@ -115,11 +74,10 @@ def panel(
     A series that cannot be read or fitted is reported, and stops no other. The same command carries on after
     an interruption.
     """
+    from svlab.cli.panel_folder import FILES, deliver, publish, title_of
     from svlab.errors import whole_number
-    from svlab.fitting.views.panel import panel_page
-    from svlab.render.page import write_page
+    from svlab.render.progress import Progress
     from svlab.render.text import file_name
-    from svlab.storage.csv import write_csv
     from svlab.storage.folders import Folder
     from svlab.study.panel import STUDY, remove_earlier_fits, write_study
     from svlab.study.store import Store
@@ -133,25 +91,20 @@ def panel(
     request = forecast_options.request()
     replace(request, position={}, x=None).check([])
     entry = _model_entry(model, pairs("--prior", prior), settings(option, mean=mean))
-    title = files[0].stem + (" and others" if files[1:] else "")
+    title = title_of(files)
     folder = (out or Path(file_name(f"{title} panel"))).expanduser().absolute()
     lengths = whole_number("ess", ess, 1, 100_000), whole_number("seed", seed, 0)
-    with writing_folder(folder):
-        Folder(folder).check(["report.html", *_TABLES])
+    with answering(json) as answer, writing_folder(folder):
+        Folder(folder).check(FILES)
         file, store = write_study(folder, _data_entry(files, source), entry, *lengths), Store(folder / STUDY)
 
         store.summary.unlink(missing_ok=True)  # It is back once every series has been tried.
         status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed], store=address)
         if not store.summary.exists():
             raise typer.Exit(status)
-        found = _gather(store.folder, request, correct_tails, quiet)
-        with Folder(folder).publishing() as staging:
-            write_csv(staging.path / _TABLES[0], found.table, 6)
-            write_csv(staging.path / _TABLES[1], found.volatility.rename_axis("date"), 4)
-            report = write_page(panel_page(found, f"The volatility of each series in {title}"), staging)
+        found = publish(folder, title, request, correct_tails, Progress(not quiet))
         remove_earlier_fits(store)
-    _print(found)
-    say(f"\nTable: {folder / _TABLES[0]}\nReport: {report}")
+        deliver(found, folder, answer)
 
 
 def register(app: typer.Typer) -> None:

@@ -13,6 +13,7 @@ from svlab.fitting.views.contributions import contribution_table, contribution_t
 from svlab.fitting.views.forecasts import interval_table
 from svlab.fitting.views.page import views_of
 from svlab.fitting.views.risk import corrections_of_fits, risk_of_fits
+from svlab.fitting.views.risk_history import findings_of_fit
 from svlab.fitting.views.scenario import scenario_findings, scenario_tables
 from svlab.fitting.views.wording import aligned, description, frame_text, loss_terms
 from svlab.render.table import Table
@@ -78,6 +79,13 @@ def print_risk(analyses: Sequence[Analysis]) -> None:
             say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
 
 
+def print_outcomes(analyses: Sequence[Analysis]) -> None:
+    """Print how each fit's last value at risk turned out."""
+    for analysis in analyses:
+        for finding in findings_of_fit(analysis):
+            say("\n" + paragraph(f"{finding.headline} {finding.detail}"))
+
+
 def print_warnings(analyses: Sequence[Analysis]) -> None:
     for analysis in analyses:
         for warning in analysis.warnings:
@@ -108,6 +116,7 @@ def deliver(
             for analysis in analyses:
                 print_fit(analysis)
             print_risk(analyses)
+            print_outcomes(analyses)
         print_warnings(analyses)
     except Exception:  # A closed pipe loses no results.
         write_folder(analyses, folder, helper, criteria)

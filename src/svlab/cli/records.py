@@ -11,11 +11,13 @@ import pandas as pd
 
 from svlab.data.sample import Sample
 from svlab.fitting.analysis import Analysis
+from svlab.fitting.risk_history import KEYS
 from svlab.fitting.views.choice import choice_record
 
 if TYPE_CHECKING:
     from svlab.data.positions import Holdings
     from svlab.fitting.comparison import Comparison
+    from svlab.fitting.panel import Panel
     from svlab.fitting.updating import Update
 
 FORMAT = 1
@@ -74,7 +76,9 @@ def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
     if posterior.choice:
         found["choice"] = choice_record(posterior.choice)
     if update:
-        found["update"] = {"added": update.added, "revised": update.revised, "refit": update.refit or None}
+        found["update"] = update.record()
+    if analysis.outcomes is not None:
+        found["outcomes"] = analysis.outcomes.set_index(KEYS)
     return found
 
 
@@ -84,6 +88,18 @@ def fit_records(
     """The answer of `fit`, `update` or `forecast`."""
     fits = [_fit(analysis, update) for analysis, update in zip_longest(analyses, updates)]
     return _plain({"format": FORMAT, "fits": fits, "folder": report and report.parent, "report": report})
+
+
+def panel_records(panel: "Panel", folder: Path, updates: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the answer of `panel`, or of `update` on a panel. `updates` say what happened to each series."""
+    rows = panel.table.reset_index().to_dict("records")
+    for row in rows:
+        row["warnings"] = panel.warnings.get(row["series"], [])
+        if row["series"] in updates:
+            row["update"] = updates[row["series"]]
+    found = {"format": FORMAT, "unit": panel.example.posterior.unit, "panel": rows}
+    found |= {"outcomes": panel.outcomes.set_index(KEYS), "folder": folder, "report": folder / "report.html"}
+    return _plain(found)
 
 
 def comparison_records(

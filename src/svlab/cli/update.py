@@ -1,5 +1,6 @@
 """`svlab update`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +28,9 @@ def _overrides(source: DataOptions) -> "Overrides":
 
 
 def update(
-    folder: Annotated[Path, typer.Argument(help="What `svlab fit` or `Fit.save` wrote.", show_default=False)],
+    folder: Annotated[
+        Path, typer.Argument(help="What `svlab fit`, `svlab panel` or `Fit.save` wrote.", show_default=False)
+    ],
     files: options.Files,
     *,
     context: typer.Context,
@@ -42,6 +45,8 @@ def update(
     cores: options.Cores = None,
 ) -> None:
     """Bring a saved fit up to date with new prices or returns, and write its report again.
+
+    It says what the last value at risk was, what happened and whether it was passed, and keeps that history.
 
     The file may hold only the new rows, or the whole history. It is read as the fit's own file was, and the
     horizon, levels, position and tail correction stay, unless flags say otherwise. The model is sampled again
@@ -58,11 +63,22 @@ def update(
         from svlab.data.panel import files_in
         from svlab.fitting.analysis import analyse
         from svlab.fitting.export import check_room
+        from svlab.fitting.risk_history import with_history
         from svlab.fitting.storage import fits_in, read_posterior, read_request
         from svlab.fitting.updating import update_from_files
         from svlab.render.progress import Progress
-        from svlab.storage.folders import FIT_RECORD
+        from svlab.storage.folders import FIT_RECORD, Folder
 
+        if (Folder(folder).whole / "panel.csv").is_file():
+            if out and target.resolve() != folder.resolve():
+                raise InputError("a panel is updated in its own folder; to keep the old one, copy it first")
+            from svlab.cli.panel_folder import NewRows, deliver, update_panel
+
+            asked = partial(carried_over, given=forecast_options, context=context)
+            new_rows = NewRows(files_in(files), _overrides(source), source.until)
+            found, done = update_panel(folder, new_rows, asked, correct_tails, Progress(not quiet))
+            deliver(found, folder, answer, done)
+            return
         fits = [read_posterior(place) for place in fits_in(folder)]
         switched = any(correct_tails not in (None, each.correct_tails) for each in fits)
         fits = [each.correcting_tails(correct_tails) for each in fits]
@@ -78,6 +94,7 @@ def update(
         progress = Progress(not quiet)
         updates = update_from_files(fits, files_in(files), _overrides(source), source.until, cores, progress)
         analyses = [analyse(each.posterior, request) for each in updates]
+        analyses = with_history(analyses, folder, is_update=True)
         for analysis, each in zip(analyses, updates, strict=True) if not answer else ():
             say(paragraph(f"{analysis.name}: {each.describe()}"))
             for check in each.checks:

@@ -49,6 +49,8 @@ class Overrides:
 
     columns: Sequence[str] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
+    opened: dict[Any, OpenFile] = field(default_factory=dict, compare=False)
+    """The files that have been opened with these, so that many fits can share one reading."""
 
 
 def _described(provenance: Provenance) -> list[ReadColumn]:
@@ -301,7 +303,7 @@ def read_later(
     matched with them by name.
     """
     columns = old.provenance.columns or _described(old.provenance)
-    opened = dict[Any, OpenFile]()
+    opened = overrides.opened
     by_name = {path.name: path for path in files}
     doubts = list[str]()
 

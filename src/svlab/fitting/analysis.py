@@ -89,6 +89,10 @@ class Analysis:
     """The betas against the series that the request's scenario moves."""
     forecast_covariance: pd.DataFrame | None = None
     """The covariance of several series' sums over the horizon."""
+    history: pd.DataFrame | None = None
+    """The values at risk that the fit's folder reported earlier, with their outcomes."""
+    outcomes: pd.DataFrame | None = None
+    """The rows of `history` that are new."""
 
     @property
     def name(self) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from svlab.fitting.analysis import Analysis, all_risks
-from svlab.fitting.storage import FILES, REQUEST, write_posterior, write_request
+from svlab.fitting.risk_history import write_history
+from svlab.fitting.storage import FILES, HISTORY, REQUEST, write_posterior, write_request
 from svlab.fitting.views.page import page_of, views_of
 from svlab.fitting.views.series_page import by_date
 from svlab.models.base import Model
@@ -16,7 +17,7 @@ from svlab.render.text import file_names
 from svlab.storage.csv import write_csv
 from svlab.storage.folders import Folder
 
-_TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv")
+_TABLES = ("summary.csv", "volatility.csv", "forecast.csv", "risk.csv", HISTORY)
 _JOINT_TABLES = ("contributions", "scenario", "betas", "forecast_covariance")
 """The tables of an analysis of several series. Each has a CSV file of its name."""
 _RESERVED = ("figures", "tables")
@@ -57,6 +58,7 @@ def _write_fit(analysis: Analysis, folder: Path) -> None:
         write_csv(folder / "forecast.csv", analysis.forecast, 6)
     if analysis.risk is not None:
         write_csv(folder / "risk.csv", analysis.risk)
+    write_history(analysis.history, folder)
 
 
 def _write_fits(analyses: Sequence[Analysis], folder: Path) -> None:

@@ -1,7 +1,7 @@
 """Gather many series, each fitted alone, into one table, holding one posterior at a time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ from svlab.errors import InputError
 from svlab.fitting.analysis import Analysis, ForecastRequest, analyse
 from svlab.fitting.huge_moves import HugeMove
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.risk_history import history_of
 from svlab.render.table import plain
 
 FITTED, FAILED = "fitted", "failed"
@@ -32,6 +33,10 @@ class Panel:
     """The names of the series' steps, such as `day`."""
     outliers: list[HugeMove]
     """The recent huge moves that the fits take for outliers, the largest first."""
+    history: pd.DataFrame = field(default_factory=history_of)
+    """The values at risk that the panel's folder has reported, with their outcomes."""
+    outcomes: pd.DataFrame = field(default_factory=history_of)
+    """The rows of `history` that are new."""
 
     @property
     def fitted(self) -> pd.DataFrame:

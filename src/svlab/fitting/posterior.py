@@ -46,6 +46,8 @@ class OriginalDraws(NamedTuple):
     columns: dict[str, Floats]
     effective_share: float
     """Of their importance weights for the later dates."""
+    drift: Sequence[float] = ()
+    """In a factor model, by process: how far the later dates would move sigma, in posterior sds."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from svlab.errors import InputError, unknown, warn, whole_number
 from svlab.fitting import covariance, joint_forecasts
 from svlab.fitting.analysis import ForecastRequest, analyse, risk_by_series
 from svlab.fitting.posterior import Posterior
+from svlab.fitting.risk_history import keep_history, with_history
 from svlab.fitting.scenario import beta_table, scenario_table
 from svlab.fitting.simulation import simulation_table
 from svlab.fitting.storage import keep_request, write_posterior
@@ -1014,6 +1015,7 @@ class Fit:
         with Folder(target).publishing() as staging:
             write_posterior(self._posterior, staging.path)
             keep_request(target, staging.path)
+            keep_history(self._posterior, target, staging.path)
         return target
 
     def report(
@@ -1064,7 +1066,8 @@ class Fit:
         request = ForecastRequest(horizon, levels, held, x, scenario=scenario)
         request.check([self._posterior.model])
         analysis = analyse(self._posterior.in_unit(unit), request)
-        report = write_folder([analysis], Path(folder).expanduser(), criteria=criteria)
+        target = Path(folder).expanduser()
+        report = write_folder(with_history([analysis], target), target, criteria=criteria)
         warn(analysis.forecast_warnings if analysis.forecast is not None else ())
         return report
 

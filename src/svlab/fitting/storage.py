@@ -35,6 +35,7 @@ FILES = DRAWS, DATA, REGRESSORS, PATHS, TRUTH, PATH_DRAWS, SAMPLED = (
     "sampled_draws.parquet",
 )
 REQUEST = "request.json"
+HISTORY = "risk_history.csv"
 _UNSCREENED = (
     "An earlier svlab made this fit, and took returns after closed days for those of one day, or took a "
     "misprinted high or low as it stood. Its risk may be wrong. Fit the data again."
@@ -81,6 +82,8 @@ def write_posterior(posterior: Posterior, folder: Path) -> None:
     sampled = posterior.sampled
     if sampled:
         description["sampled"] = {"length": sampled.length, "effective_share": sampled.effective_share}
+        if sampled.drift:
+            description["sampled"]["drift"] = sampled.drift
         write_table(folder / SAMPLED, by_draw(sampled.columns), "fit sampled_draws", shared)
     write_table(folder / DRAWS, draws, "fit draws", shared | description)
     paths = path_columns(posterior.paths)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from svlab.filters.lattice import memory
 from svlab.filters.smoothing import smoothed_paths
 from svlab.fitting import running
 from svlab.fitting.checks import prepare
+from svlab.fitting.factor_updating import NeedsSampling, carried_forward
 from svlab.fitting.plan import Plan
 from svlab.fitting.posterior import OriginalDraws, Posterior
 from svlab.mcmc.runner import Method
@@ -51,16 +53,25 @@ class Update:
     def changed(self) -> bool:
         return bool(self.added or self.revised)
 
+    def record(self) -> dict[str, Any]:
+        """Return what happened, as plain data."""
+        return {
+            "added": self.added,
+            "revised": self.revised,
+            "refit": self.refit or None,
+            "checks": self.checks,
+        }
+
     def describe(self) -> str:
         end = label(self.posterior.y.index[-1])
         if not self.changed:
             return f"Nothing is new: the fit already ends {end}."
         added = f"Added {counted(self.added, 'date')}, ending {end}. " if self.added else ""
-        return added + (f"Sampled again, since {self.refit}." if self.refit else "The draws were reweighted.")
-
-
-class _Unfit(Exception):
-    """The old draws cannot be reweighted. The message says why."""
+        if self.refit:
+            return f"{added}Sampled again, since {self.refit}."
+        if self.posterior.model.parts.factors:
+            return f"{added}The volatilities were carried forward."
+        return f"{added}The draws were reweighted."
 
 
 def _with_measurements(old: Posterior, later: Sample) -> tuple[Sample, tuple[str, ...], list[str]]:
@@ -88,9 +99,9 @@ def _paths(old: Posterior, columns: dict[str, Floats], data: Data) -> dict[str, 
     parts = smoothed_paths(list(filter_draws(old.model, columns, data, start, _SMOOTHED_DRAWS)))
     strangers = old.paths.keys() - parts[0].keys()
     if strangers:
-        raise _Unfit(f"only the sampler gives the path {listing(strangers)}")
+        raise NeedsSampling(f"only the sampler gives the path {listing(strangers)}")
     if not all(np.isfinite(part["h"]["mean"]).all() for part in parts):
-        raise _Unfit("a move in the new data is too wild for the filter")
+        raise NeedsSampling("a move in the new data is too wild for the filter")
     return {
         name: {key: np.concatenate([path[key][:start], *(part[name][key] for part in parts)]) for key in path}
         for name, path in old.paths.items()
@@ -101,28 +112,30 @@ def _reweighted(old: Posterior, sample: Sample, prepared: Data, warnings: tuple[
     """Reweight the originally sampled draws for all dates since, so that errors do not pile up."""
     model = old.model
     sampled = old.sampled or OriginalDraws(len(old.y), old.columns, 1.0)
-    if not model.parts.log_variance:
-        raise _Unfit(f"{model.name} has no single log variance to filter")
+    if not (model.parts.log_variance or model.parts.factors):
+        raise NeedsSampling(f"{model.name} has no single log variance to filter")
     if old.revision_warnings:
-        raise _Unfit(f"{model.name} has been corrected after this fit was made")
+        raise NeedsSampling(f"{model.name} has been corrected after this fit was made")
     if old.path_draws:
-        raise _Unfit("the fit keeps draws of whole paths")
+        raise NeedsSampling("the fit keeps draws of whole paths")
+    if model.parts.factors:
+        return carried_forward(old, sample, warnings)
     if len(model.free) > MAX_FREE:
-        raise _Unfit(f"{len(model.free)} parameters are too many to reweight")
+        raise NeedsSampling(f"{len(model.free)} parameters are too many to reweight")
     since = f"the {counted(len(prepared) - sampled.length, 'date')} after the last sampling"
     if len(prepared) > 2 * sampled.length:
-        raise _Unfit("more dates have come than were sampled from")
+        raise NeedsSampling("more dates have come than were sampled from")
     rng = generator(new_stream(old.sampling.seed, "update", len(prepared)))
     columns, share, misfit = reweigh(model, sampled.columns, prepared, sampled.length, rng)
     if not share >= MIN_EFFECTIVE_SHARE:
-        raise _Unfit(f"{since} left the old draws an effective size of {share:.0%}")
+        raise NeedsSampling(f"{since} left the old draws an effective size of {share:.0%}")
     if not misfit <= _MAX_MISFIT:
-        raise _Unfit(f"{since} changed the posterior's shape")
+        raise NeedsSampling(f"{since} changed the posterior's shape")
     paths = _paths(old, columns, prepared) if old.paths else {}
     new = replace(old, sample=sample, columns=columns, paths=paths, known_warnings=warnings, truth=None)
     new = replace(new, sampled=sampled._replace(effective_share=share))
     if new.sampling_warnings and not old.sampling_warnings:
-        raise _Unfit(f"{since} left too few effective draws")
+        raise NeedsSampling(f"{since} left too few effective draws")
     return new
 
 
@@ -173,10 +186,10 @@ def update(
     checks += (NO_OVERLAP,) if NO_OVERLAP in later.provenance.lines else ()
     try:
         if len(revised):
-            raise _Unfit(_revision(revised))
+            raise NeedsSampling(_revision(revised))
         new = _reweighted(old, sample, prepared, found)
         refit = ""
-    except _Unfit as reason:
+    except NeedsSampling as reason:
         new = None
         refit = str(reason)
     new = new or _refitted(old, sample, prepared, found, cores, progress)

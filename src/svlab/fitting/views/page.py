@@ -13,6 +13,7 @@ from svlab.fitting.views.findings import convergence, dynamics
 from svlab.fitting.views.labelled import Labelled
 from svlab.fitting.views.paths import path_panel
 from svlab.fitting.views.risk import risk_of_fits
+from svlab.fitting.views.risk_history import findings_of_fit, followed, history_blocks
 from svlab.fitting.views.series_page import SeriesViews
 from svlab.fitting.views.wording import description, first_line, span
 from svlab.models.base import Model
@@ -35,6 +36,7 @@ def findings(analysis: Analysis, flags: Sequence[Finding] = ()) -> list[Finding]
     """Return all that there is to say of one fit. `flags` come from its predictive checks."""
     views = views_of(analysis.posterior.model)
     return [
+        *findings_of_fit(analysis),
         *views.headlines(analysis),
         *dynamics(analysis),
         *views.misfit(analysis),
@@ -74,6 +76,10 @@ def slowest_plot(posterior: Posterior) -> Plot | None:
 def _sections(analysis: Analysis, model_checks: Sequence[Block]) -> list[Section]:
     posterior = analysis.posterior
     sections = views_of(posterior.model).sections(analysis)
+    if analysis.history is not None:
+        record = history_blocks(followed(analysis, analysis.history), posterior.unit)
+        first, *others = sections.items()
+        sections = dict([first, ("Track record", record), *others])
     sections["Checks"] = [*model_checks, *sections.get("Checks", ())]
     sections["Data and method"] = _method(posterior)
     return [Section(title, list(map(_for_screen, blocks))) for title, blocks in sections.items() if blocks]

@@ -12,6 +12,7 @@ from svlab.fitting.checks import MAX_RHAT
 from svlab.fitting.huge_moves import outlier_listing
 from svlab.fitting.panel import Panel, risk_column
 from svlab.fitting.views.risk import MEASURES, correction_table
+from svlab.fitting.views.risk_history import history_blocks, outcome_findings
 from svlab.fitting.views.wording import confidence, in_units, loss_terms, money_cell, sized
 from svlab.forecasting.risk import tail_probabilities
 from svlab.render import plots
@@ -162,6 +163,7 @@ def _spread_plot(panel: Panel) -> Iterator[Plot]:
 
 def findings(panel: Panel) -> Iterator[Finding]:
     (rows, column), unit = _by_volatility(panel), panel.example.posterior.unit
+    yield from outcome_findings(panel.outcomes, panel.history, unit)
     span = " a year" if column != "volatility" else f" a {_step(panel)}"
     median = sized(rows[column].median(), unit)
     most = listing(f"{name} ({sized(value, unit)})" for name, value in rows[column].head(3).items())
@@ -202,6 +204,7 @@ def panel_page(panel: Panel, title: str) -> Page:
     figures: list[Block] = [_latest_plot(panel), *_spread_plot(panel)]
     sections = [
         Section("Volatility and risk", [*figures, latest_table(panel), *_corrections(panel)]),
+        Section("Track record", history_blocks(panel.history, panel.example.posterior.unit)),
         Section("Errors and warnings", list(_problems(panel))),
         Section("The fits", [_diagnostics(panel)]),
     ]

@@ -105,7 +105,11 @@ def description(posterior: Posterior) -> list[str]:
         f"Data: {', '.join(data)}",
         f"Sampler: {posterior.sampling}",
     ]
-    if sampled := posterior.sampled:
+    sampled = posterior.sampled
+    if sampled and model.parts.factors:
+        added = counted(len(index) - sampled.length, "date")
+        lines.append(f"Updated: the volatilities follow the last {added}, and the parameters are from before")
+    elif sampled:
         lines.append(
             f"Updated: reweighted for the last {counted(len(index) - sampled.length, 'date')}, "
             f"which leaves the draws an effective size of {sampled.effective_share:.0%}"
