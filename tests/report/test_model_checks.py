@@ -169,3 +169,15 @@ def test_the_example_runs(tmp_path):
     shares = report_table(results, "choices")[[f"Chosen model {name}" for name in study["models"]]]
     assert shares.sum(axis=1).tolist() == pytest.approx([1] * 9)
     assert len(report_table(results, "flags")) == 9
+
+
+@pytest.mark.slow
+def test_a_state_space_model_has_bayes_factors_but_no_dic(tmp_path):
+    study = {"data": [{"simulate": STATE}], "models": ["sv", "sv-t", "sv-ar"], "seeds": 2}
+    entry = {"kind": "model-choice", "name": "shares", "criteria": ["dic", "bayes-factor"]}
+    results = reported(tmp_path, study, entry)
+    table = report_table(results, "shares").set_index("Criterion")
+    shares = table[[f"Chosen model {name}" for name in study["models"]]]
+    assert table["Series"].tolist() == [2, 2] and shares.sum(axis=1).tolist() == [1, 1]
+    assert shares["Chosen model sv-ar"].isna().tolist() == [True, False]
+    assert "no DIC for sv-ar" in (results.folder / "report.html").read_text(encoding="utf-8")

@@ -11,6 +11,7 @@ from svlab.fitting.model_checks import rival_criteria
 from svlab.fitting.posterior import Posterior
 from svlab.fitting.views.bayes_factors import bayes_factor_findings, bayes_factor_table
 from svlab.fitting.views.model_checks import criteria_findings, criteria_table
+from svlab.models.base import Model
 from svlab.render.page import Finding
 from svlab.render.progress import Progress
 from svlab.render.table import Cell, Column, Table, number
@@ -26,6 +27,21 @@ CriterionName = Literal["loo", "dic", "bayes-factor"]
 _TITLES = {"loo": "Leave-one-out", "dic": "DIC", "bayes-factor": "Bayes factor"}
 _IN_WORDS = {"loo": "leave-one-out", "dic": "the DIC", "bayes-factor": "the Bayes factor"}
 _SHARE = ".0%"
+
+
+def _has(model: Model, criterion: str) -> bool:
+    """Return whether svlab can compute a criterion for a model. Only Bayes factors allow any states."""
+    return bool(model.parts.likelihood if criterion == "bayes-factor" else model.parts.log_variance)
+
+
+def _lacking(models: Mapping[str, Model], criteria: Sequence[str]) -> Iterator[str]:
+    """Yield which labelled models lack which criteria, as in `no marginal likelihood for garch`."""
+    nouns = {"bayes-factor": "marginal likelihood"}
+    named = {nouns.get(criterion, "leave-one-out and no DIC"): criterion for criterion in criteria}
+    for noun, criterion in named.items():
+        unable = [label for label, model in models.items() if not _has(model, criterion)]
+        if unable:
+            yield f"no {noun} for {listing(unable)}"
 
 
 @dataclass
@@ -63,7 +79,8 @@ class _Design:
 
     def __init__(self, runs: Selection, criteria: Sequence[str]) -> None:
         self.first = runs.runs[0]
-        pools = best_pools(runs.only(run for run in runs.runs if run.model.parts.log_variance))
+        able = [run for run in runs.runs if any(_has(run.model, criterion) for criterion in criteria)]
+        pools = best_pools(runs.only(able))
         labels = model_labels([pool.runs[0] for pool in pools]) if pools else []
         self.pools = dict(zip(labels, pools, strict=True))
         self.planned = len({run.data_set for run in runs.runs})
@@ -84,9 +101,10 @@ class _Design:
         return [label for label, pool in self.pools.items() if pool.runs[0].model.name == true]
 
     def rankings(self, criterion: str) -> dict[Hashable, list[list[str]]]:
-        """Return the rankings on those series for which every rival has the criterion."""
+        """Return the rankings on those series for which every rival that can have the criterion has it."""
+        rivals = sum(_has(pool.runs[0].model, criterion) for pool in self.pools.values())
         found = {series: choices.rankings[criterion] for series, choices in self.choices.items()}
-        return {series: sorts for series, sorts in found.items() if sum(map(len, sorts)) == len(self.pools)}
+        return {series: sorts for series, sorts in found.items() if sum(map(len, sorts)) == rivals}
 
     def shares(self, criterion: str) -> dict[str, pooling.Estimate]:
         """Return the share of the series on which each model wins. A model with no rival has none."""
@@ -149,6 +167,7 @@ def _share_findings(
 ) -> Iterator[Finding]:
     """Yield whether the true model wins most often, or where it does not."""
     hits, misses = [], []
+    succeeding: dict[str, None] = {}
     for criterion in criteria:
         for design in designs:
             shares = {label: share.value for label, share in design.shares(criterion).items()}
@@ -161,18 +180,19 @@ def _share_findings(
             if own > max(others.values(), default=0.0):
                 if others:
                     hits.append((own, f"{_IN_WORDS[criterion]} on {series}"))
+                    succeeding[criterion] = None
                     continue
                 others = shares  # All the rivals are the true model, under different priors.
             rival = max(others, key=others.__getitem__)
             words = f"{_IN_WORDS[criterion]} picks {rival} in {number(others[rival], _SHARE)} of the {series}"
             misses.append((bool(true) and rival not in true, _sentence(words) + "."))
-    who = _sentence(listing(_IN_WORDS[criterion] for criterion in criteria))
+    who = _sentence(listing(_IN_WORDS[criterion] for criterion in succeeding)) if hits else ""
     wrong = [text for is_wrong, text in misses if is_wrong]
     if wrong:
         yield Finding("The true model is not always chosen most often.", " ".join(wrong[:3]), "caution")
     elif hits:
         share, where = min(hits)
-        verb = "each pick" if criteria[1:] else "picks"
+        verb = "each pick" if len(succeeding) > 1 else "picks"
         detail = f"The lowest share is {number(share, _SHARE)}, for {where}."
         yield Finding(f"{who} {verb} the true model most often.", detail)
     elif misses:
@@ -200,16 +220,18 @@ class Contest(Kind):
         raise NotImplementedError
 
     def check(self, runs: Selection) -> None:
-        if not any(run.model.parts.log_variance for run in runs.runs):
-            needs = "Bayes factors" if list(self.chosen_criteria) == ["bayes-factor"] else "These criteria"
-            raise InputError(f"{needs} need models of the sv family, or ones made by latent_model")
+        if not any(_has(run.model, criterion) for run in runs.runs for criterion in self.chosen_criteria):
+            if "bayes-factor" in self.chosen_criteria:
+                raise InputError(
+                    "Bayes factors need models of the sv family, or ones made by latent_model or "
+                    "state_space_model"
+                )
+            raise InputError("leave-one-out and the DIC need models with a single log variance, such as sv")
 
     def _on_one_series(self, runs: Selection, data: str) -> Iterator[Made]:
         rivals, criteria = best_runs(runs.runs), self.chosen_criteria
-        unable = [label for label, run in rivals.items() if not run.model.parts.log_variance]
-        if unable:
-            lacking = "marginal likelihood" if "bayes-factor" in criteria else "leave-one-out and no DIC"
-            yield f"On {data}, svlab has no {lacking} for {listing(unable)}."
+        for lack in _lacking({label: run.model for label, run in rivals.items()}, criteria):
+            yield f"On {data}, svlab has {lack}."
         unfinished = [label for label, run in rivals.items() if not run.done]
         if unfinished:
             yield f"On {data}, {listing(unfinished)} did not finish. The comparison is among the others."
@@ -231,9 +253,11 @@ class Contest(Kind):
     def _over_seeds(self, repeated: Sequence[Selection]) -> Iterator[Made]:
         criteria = self.chosen_criteria
         models = {run.label(["model"]): run.model for runs in repeated for run in runs.runs}
-        unable = [label for label, model in models.items() if not model.parts.log_variance]
-        if unable:
-            yield f"The choice leaves out {listing(unable)}, whose states svlab cannot integrate out."
+        for lack in _lacking(models, criteria):
+            yield f"svlab has {lack}, so that choice is among the other models."
+        criteria = [each for each in criteria if any(_has(model, each) for model in models.values())]
+        if not criteria:
+            return
         designs = [_Design(runs, criteria) for runs in repeated]
         axes = _design_axes(repeated[0], designs)
         yield from _share_findings(designs, criteria, axes)
