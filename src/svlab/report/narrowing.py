@@ -38,7 +38,7 @@ def _suits(section: Mapping[str, Any], study: Selection) -> bool:
 
 def _narrowed_section(section: Mapping[str, Any], study: Selection) -> dict[str, Any]:
     text = _as_list(section.get("text", []))
-    outline = _with_present_labels(section, study) | {"show": []}
+    outline: dict[str, Any] = _with_present_labels(section, study) | {"show": []}
     if not _suits(outline, study):
         return {"title": section["title"], "text": [f"This section is left out, since {_REASON} it."]}
     show: list[Any] = []
