@@ -97,7 +97,8 @@ experiments:
 
   example-3:
     data:
-      - dataset: tsay-sp500
+      - &to-2009
+        dataset: tsay-sp500
         label: S&P 500
         columns: [sp500]
         fallback: {<<: *monthly, to: 2009, fallback: {simulate: {<<: *sp500, length: 575}}}
@@ -108,6 +109,16 @@ experiments:
       - {name: single-site-griddy, label: Book's, points: 400, draws: 2000, burnin: 500, quick: {points: 32}}
       - {<<: *long, name: single-site-griddy}
       - {<<: *default, draws: 20000, burnin: 1000, quick: {draws: 2000}}
+
+  higher-order:
+    data: [*to-2009]
+    models:
+      - {name: sv, label: AR(1), mean: constant}
+      - {name: sv-ar, label: AR(2), mean: constant, order: 2}
+    samplers: [*default]
+    draws: 10000
+    burnin: 1000
+    quick: {draws: 2000, burnin: 500}
 
   example-4:
     data:
@@ -397,6 +408,16 @@ report:
          parameters: *univariate, across: 2}
       - {<<: *one-run, kind: baseline-paths, name: figure-12-6, main: true, title: "Figure 12.6: fitted variances",
          baselines: *garch, paths: variance, overlay: false}
+
+  - title: "Section 12.7: a log variance with two lags"
+    text: >-
+      The book remarks that the log variance may be an AR(p), but fits no example. Here an AR(1) and an AR(2) are
+      fitted to the returns of Example 12.3, under svlab's default priors.
+    where: {experiment: higher-order}
+    labels: {φ1: φ₁, φ2: φ₂}
+    show:
+      - {kind: comparison, name: higher-order, title: The log variance with one lag and with two, rows: [model, parameter],
+         parameters: [mu, phi, phi1, phi2, sigma], statistics: [mean, sd, mcse, inefficiency]}
 
   - title: "Example 12.4: bivariate stochastic volatility"
     text: >-
