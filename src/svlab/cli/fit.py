@@ -26,7 +26,13 @@ def fit(
     files: options.Files,
     *,
     out: Annotated[
-        Path | None, general("FOLDER", "Default: named after the file and the model.", "--out", "-o")
+        Path | None,
+        general(
+            "FOLDER",
+            "The folder for the results. Default: a name made from the file's and the model's.",
+            "--out",
+            "-o",
+        ),
     ] = None,
     quiet: options.Quiet = False,
     json: options.Json = False,
@@ -35,7 +41,10 @@ def fit(
     ] = False,
     model: options.ModelToFit = "sv",
     factors: Annotated[
-        str | None, options.modelling("N", "For factor-sv: a number, or auto. Default: 1.")
+        str | None,
+        options.modelling(
+            "N", "The number of factors in the model factor-sv, or auto to let svlab choose. Default: 1."
+        ),
     ] = None,
     mean: options.Mean = None,
     prior: options.Priors = None,
@@ -44,22 +53,38 @@ def fit(
     forecast_options: ForecastOptions,
     correct_tails: options.CorrectTails = None,
     sampler: Annotated[
-        str, sampling("NAME", "Default: auto. See `svlab list samplers`, or give FILE.py.")
+        str,
+        sampling(
+            "NAME",
+            "The sampler: a name from `svlab list samplers`, or your own FILE.py. Default: auto, the "
+            "model's best.",
+        ),
     ] = "auto",
-    draws: Annotated[int | None, sampling("N", "The draws that each chain keeps.")] = None,
-    burnin: Annotated[int | None, sampling("N", "The sweeps of warm-up before them.")] = None,
-    chains: Annotated[int, sampling("N", "Default: 4.")] = 4,
-    path_draws: Annotated[int, sampling("N", "Keep the whole paths of N draws of each chain.")] = 0,
-    particles: Annotated[int | None, sampling("N", "For a particle sampler.")] = None,
+    draws: Annotated[
+        int | None,
+        sampling("N", "The number of draws that each chain keeps. The default depends on the sampler."),
+    ] = None,
+    burnin: Annotated[
+        int | None, sampling("N", "The number of warm-up sweeps that each chain drops first.")
+    ] = None,
+    chains: Annotated[int, sampling("N", "The number of chains. Default: 4.")] = 4,
+    path_draws: Annotated[
+        int,
+        sampling("N", "Keep the whole latent paths of N draws in each chain, for Fit.path_draws in Python."),
+    ] = 0,
+    particles: Annotated[
+        int | None, sampling("N", "The number of particles, for a particle sampler.")
+    ] = None,
     seed: options.Seed = 1,
     cores: options.Cores = None,
 ) -> None:
     """Estimate volatility and value at risk from prices or returns, and write a report.
 
-    Start with `--model auto`. It chooses the model that suits the data, uses any highs and lows, and corrects
-    the value at risk by its own past errors.
+    Start with `--model auto`. svlab then chooses the model that suits the data, uses any highs and lows, and
+    corrects the value at risk by that model's past errors.
 
-    Several columns or files are fitted side by side, or together by a model of several series.
+    If you give several columns or files, a model of one series is fitted to each separately. A model of
+    several series, such as factor-sv, is fitted to them all together.
     """
     from svlab.cli.waiting import other_cores
 
@@ -127,34 +152,43 @@ def fit(
 def forecast(
     folder: Annotated[
         Path,
-        typer.Argument(help="What `svlab fit` or `Fit.save` wrote, or a study's folder.", show_default=False),
+        typer.Argument(help="The folder of a saved fit, or of a study.", show_default=False),
     ],
     *,
     context: typer.Context,
     json: options.Json = False,
     run: Annotated[
-        str | None, general("ID", "The run of a study, from the column `run` of its summary.")
+        str | None, general("ID", "For a study, the id of the run, from the column `run` of its summary.csv.")
     ] = None,
     forecast_options: ForecastOptions,
     correct_tails: options.CorrectTails = None,
     unit: Annotated[
-        str | None, general("NAME", "percent or fraction, for log returns fitted as they stood.")
+        str | None,
+        general("NAME", "The unit of log returns that were fitted with --raw: percent or fraction."),
     ] = None,
-    seed: Annotated[int | None, general("N", "Default: that of the fit.")] = None,
+    seed: Annotated[
+        int | None, general("N", "The random seed of the forecast. Default: the fit's seed.")
+    ] = None,
     covariance: Annotated[
         Path | None,
-        general("FILE", "A new CSV file for the covariance of the returns summed over the horizon."),
+        general(
+            "FILE",
+            "Write the covariance matrix of the returns, summed over the horizon, to this new CSV file.",
+        ),
     ] = None,
     paths: Annotated[
-        Path | None, general("FILE", "A new CSV or Parquet file for joint simulated paths of the returns.")
+        Path | None,
+        general("FILE", "Write simulated future returns of all the series to this new CSV or Parquet file."),
     ] = None,
-    simulations: Annotated[int, general("N", "The number of those paths. Default: 10,000.")] = 10_000,
+    simulations: Annotated[
+        int, general("N", "The number of futures that --paths writes. Default: 10,000.")
+    ] = 10_000,
     out: Annotated[
         Path | None,
         general(
             "FOLDER",
-            "Write the fit with this forecast and a report. It may be the same folder. The saved horizon, "
-            "levels and position stay, unless flags say otherwise.",
+            "Also write the fit, this forecast and a report to this folder, which may be the one that "
+            "is read. The saved horizon, levels and position are kept, unless you give new ones.",
             "--out",
             "-o",
         ),
