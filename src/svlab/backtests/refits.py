@@ -173,7 +173,7 @@ def run_refit(
     and on where it starts.
     """
     forecaster_of(model).check_scores()
-    (first, start, stop) = refit
+    first, start, stop = refit
     tails = tail_probabilities(levels)
     if model.multivariate:
         absent = np.isnan(data.y[first:start]).all(axis=0)

@@ -1,4 +1,4 @@
-"""`svlab panel`."""
+"""Define `svlab panel`, which fits many series one by one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -86,7 +86,8 @@ def panel(
     files = [Path(name).expanduser().absolute() for name in names]
     if not files:
         raise InputError("name a file or a folder of prices or returns")
-    if absent := [file for file in files if not file.exists()]:
+    absent = [file for file in files if not file.exists()]
+    if absent:
         raise InputError(f"{absent[0]} does not exist")
     request = forecast_options.request()
     replace(request, position={}, x=None).check([])
@@ -96,7 +97,8 @@ def panel(
     lengths = whole_number("ess", ess, 1, 100_000), whole_number("seed", seed, 0)
     with answering(json) as answer, writing_folder(folder):
         Folder(folder).check(FILES)
-        file, store = write_study(folder, _data_entry(files, source), entry, *lengths), Store(folder / STUDY)
+        file = write_study(folder, _data_entry(files, source), entry, *lengths)
+        store = Store(folder / STUDY)
 
         store.summary.unlink(missing_ok=True)  # It is back once every series has been tried.
         status = run_workflow([file], folder, profile, cores, ["--until=summarise", *passed], store=address)

@@ -1,4 +1,4 @@
-"""Fits and forecasts as the terminal shows them."""
+"""Print fits and forecasts in the terminal."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _MAX_IN_A_SCENARIO = 25
 
 
 def table_text(table: Table) -> str:
-    """A report's table in columns, with each group's name over its first column."""
+    """Return a report's table as text in columns, with each group's name over its first column."""
     rows = [
         [cell.text.replace("\u2212", "-").replace("\u2013", "") for cell in row] for _, row in table.shown()
     ]
@@ -50,9 +50,11 @@ def print_fit(analysis: Analysis) -> None:
 
 
 def print_forecast(analysis: Analysis) -> None:
-    """A long horizon is thinned."""
-    if (forecast := analysis.forecast) is not None:
-        last, horizons = analysis.request.horizon, forecast.index.get_level_values(1)
+    """Print the forecast by horizon, skipping some steps of a long one."""
+    forecast = analysis.forecast
+    if forecast is not None:
+        last = analysis.request.horizon
+        horizons = forecast.index.get_level_values(1)
         shown = (horizons % math.ceil(last / _MAX_HORIZONS) == 0) | horizons.isin([1, last])
         shown &= forecast.index.get_level_values(0).isin(analysis.listed)
         say("\n" + table_text(interval_table(analysis.posterior, forecast[shown])))
@@ -62,14 +64,17 @@ def print_risk(analyses: Sequence[Analysis]) -> None:
     holdings = analyses[0].request.holdings
     if holdings:
         say("\n" + paragraph(holdings.describe()))
-    if table := risk_of_fits(analyses):
+    table = risk_of_fits(analyses)
+    if table:
         say("\n" + table_text(table))
         if analyses[0].request.position is None:
             say(loss_terms(analyses[0].posterior.unit))
-    if table := corrections_of_fits(analyses):
+    table = corrections_of_fits(analyses)
+    if table:
         say("\nWith the tail correction, as above, and without:\n" + table_text(table))
     for analysis in analyses:
-        if table := contribution_table(analysis, _MAX_POSITIONS):
+        table = contribution_table(analysis, _MAX_POSITIONS)
+        if table:
             say(f"\n{table.title}, {contribution_terms(analysis)}\n{table_text(table)}")
         elif not analysis.request.position and len(analysis.listed) < len(analysis.posterior.model.series):
             say("\nThese are the riskiest series. For a portfolio, add --positions FILE.")

@@ -1,4 +1,4 @@
-"""What `--json` prints: a command's answer as plain data."""
+"""Turn a command's answer into the plain data that `--json` prints."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from svlab.fitting.updating import Update
 
 FORMAT = 1
-"""Raise it when a key changes its meaning or goes. New keys leave it as it is."""
+"""The version of the JSON's format. Raise it when a key changes or goes, but not for a new key."""
 
 
 def _plain(value: Any) -> Any:
-    """As JSON holds it. A table becomes a list of rows, and what is not finite becomes null."""
+    """Return a value as JSON holds it: a table as a list of rows, and a non-finite number as null."""
     if isinstance(value, pd.DataFrame):
         return _plain(value.reset_index().to_dict("records"))
     if isinstance(value, Mapping):
@@ -85,7 +85,7 @@ def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
 def fit_records(
     analyses: Sequence[Analysis], report: Path | None, updates: "Sequence[Update]" = ()
 ) -> dict[str, Any]:
-    """The answer of `fit`, `update` or `forecast`."""
+    """Return the answer of `fit`, `update` or `forecast`."""
     fits = [_fit(analysis, update) for analysis, update in zip_longest(analyses, updates)]
     return _plain({"format": FORMAT, "fits": fits, "folder": report and report.parent, "report": report})
 

@@ -1,4 +1,4 @@
-"""What the commands that write a folder share: its lock, and the forecast that a saved fit was asked for."""
+"""Lock the folder that a command writes, and carry a saved fit's request over to the new results."""
 
 import contextlib
 import dataclasses
@@ -70,7 +70,8 @@ def carried_over(
         given = dataclasses.replace(given, horizon=kept.horizon)
     asked = given.request(seed)
     position = kept.position if asked.position is None else asked.position
-    levels, scenario = given.level or kept.levels, asked.scenario or kept.scenario
+    levels = given.level or kept.levels
+    scenario = asked.scenario or kept.scenario
     if given.scenario == [NO_SCENARIO]:
         scenario = None
     return dataclasses.replace(asked, levels=levels, position=position, scenario=scenario)

@@ -1,4 +1,4 @@
-"""`svlab update`."""
+"""Define `svlab update`, which brings a saved fit up to date with new data."""
 
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,8 @@ def _overrides(source: DataOptions) -> "Overrides":
     from svlab.data.later_rows import Overrides
     from svlab.data.reader import ReadOptions
 
-    given = {name: value for name in ReadOptions.model_fields if (value := getattr(source, name)) is not None}
+    values = {name: getattr(source, name) for name in ReadOptions.model_fields}
+    given = {name: value for name, value in values.items() if value is not None}
     return Overrides(source.column or (), ReadOptions.of(given).model_dump(exclude_none=True))
 
 

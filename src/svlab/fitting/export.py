@@ -1,4 +1,4 @@
-"""The folder that `svlab fit` writes: each fit, its tables as CSV, and one report."""
+"""Write the folder of `svlab fit`: each fit, its tables as CSV, and one report."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,14 +24,14 @@ _RESERVED = ("figures", "tables")
 
 
 def _places(names: Sequence[str]) -> list[Path]:
-    """Where each fit goes in the folder."""
+    """Return the subfolder of each fit, which is the folder itself for a single fit."""
     return (
         [Path()] if len(names) == 1 else list(map(Path, file_names([*_RESERVED, *names])[len(_RESERVED) :]))
     )
 
 
 def check_room(folder: Path, names: Sequence[str], model: Model | None = None) -> bool:
-    """Refuse, before any sampling, a folder where fits of these names would clash. True if it has results."""
+    """Refuse a folder where fits of these names would clash. Return whether it holds results already."""
     files = [(place / name).as_posix() for place in _places(names) for name in (*FILES, *_TABLES)]
     if model:
         files += [*views_of(model).files, *(f"{name}.csv" for name in _JOINT_TABLES if model.multivariate)]
@@ -67,7 +67,8 @@ def _write_fits(analyses: Sequence[Analysis], folder: Path) -> None:
     if len(analyses) > 1:
         summaries = {each.posterior.model.series[0]: each.posterior.summary for each in analyses}
         write_csv(folder / "summary.csv", pd.concat(summaries, names=["series"]))
-        if (risk := all_risks(analyses)) is not None:
+        risk = all_risks(analyses)
+        if risk is not None:
             write_csv(folder / "risk.csv", risk)
     write_request(analyses[0].request, folder)
 
@@ -75,7 +76,7 @@ def _write_fits(analyses: Sequence[Analysis], folder: Path) -> None:
 def write_folder(
     analyses: Sequence[Analysis], folder: Path, helper: Background | None = None, criteria: bool = False
 ) -> Path:
-    """Write everything, in place of svlab's earlier results there. Returns the report's path."""
+    """Write the fits and their report in place of svlab's earlier results, and return the report's path."""
     with Folder(folder).publishing() as staging:
         page = page_of(analyses, criteria)
         if helper:

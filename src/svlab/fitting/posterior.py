@@ -1,4 +1,4 @@
-"""The one result of svlab, and the tables that follow from it."""
+"""Define the posterior that lies behind every result of svlab, and the tables that follow from it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -45,7 +45,7 @@ class OriginalDraws(NamedTuple):
     length: int
     columns: dict[str, Floats]
     effective_share: float
-    """Of their importance weights for the later dates."""
+    """The effective size of the draws' importance weights for the later dates, as a share of the draws."""
     drift: Sequence[float] = ()
     """In a factor model, by process: how far the later dates would move sigma, in posterior sds."""
 
@@ -61,23 +61,23 @@ class Posterior:
     model: Model
     sampling: ChainSettings
     columns: dict[str, Floats]
-    """Chains by draws, for each of the model's `parameters` and `final_state_names`."""
+    """The draws of each of the model's `parameters` and `final_state_names`, as chains by draws."""
     paths: dict[str, dict[str, Floats]]
-    """For each latent path, its mean, sd and quantiles by date. A baseline has only the mean."""
+    """Each latent path's mean, sd and quantiles by date. A baseline has only the mean."""
     seconds: float = 0.0
     acceptance: dict[str, float] = field(default_factory=dict)
     known_warnings: tuple[str, ...] = ()
-    """Those that the draws themselves do not show: about the data, or a study's verdict."""
+    """The warnings that the draws themselves do not show, about the data or from a study's verdict."""
     forecast_seed: int = 0
     truth: Simulation | None = None
-    """What made the data, if a study simulated them."""
+    """The true parameters and paths, if a study simulated the data."""
     estimate: "BaselineFit | None" = None
-    """What a baseline knows beyond its draw."""
+    """A baseline's whole fit, with its standard errors and residuals."""
     path_draws: PathDraws | None = None
     sampled: OriginalDraws | None = None
-    """Set if the `columns` are resampled from earlier draws."""
+    """The draws as they were sampled, if an update has resampled the `columns` from them."""
     choice: "Choice | None" = None
-    """How `auto` came to this model, if it did."""
+    """The record of how `auto` chose this model, if it did."""
     correct_tails: bool = False
     """Whether the model's past errors correct its value at risk and expected shortfall."""
     model_revision: int | None = None
@@ -85,7 +85,7 @@ class Posterior:
 
     @staticmethod
     def of_baseline(model: "Baseline", sample: Sample) -> "Posterior":
-        """Fit by maximum likelihood."""
+        """Fit a baseline by maximum likelihood, and return it as a posterior of one draw."""
         found = model.estimate(Data.of(sample.for_models.y, sample.for_models.x))
         columns = {name: np.full((1, 1), value) for name, value in found.values.items()}
         paths = {name: {"mean": path} for name, path in found.paths.items()}
@@ -106,7 +106,7 @@ class Posterior:
 
     @cached_property
     def all_columns(self) -> dict[str, Floats]:
-        """`columns`, and the functions of them that the model derives."""
+        """The `columns`, together with the functions of them that the model derives."""
         return self.columns | self.model.derived(self.columns) | self.columns
 
     @property
@@ -165,7 +165,7 @@ class Posterior:
         ]
 
     def in_unit(self, unit: str | None) -> "Posterior":
-        """The same fit, with y declared to be log returns in this unit, if one is given."""
+        """Return the same fit, with y declared to be log returns in this unit, if one is given."""
         from svlab.forecasting.forecast import UNITS
 
         if unit is not None and unit not in UNITS:
@@ -174,7 +174,7 @@ class Posterior:
         return replace(self, sample=replace(self.sample, provenance=provenance))
 
     def correcting_tails(self, wanted: bool | None) -> "Posterior":
-        """The same fit with the correction on or off. None leaves it as it is."""
+        """Return the same fit with the tail correction on or off. None leaves it as it is."""
         return self if wanted is None else replace(self, correct_tails=corrects_tails(self.model, wanted))
 
     @cached_property
@@ -184,11 +184,11 @@ class Posterior:
         return tail_correction(self.model, self.columns, self.data)
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
-        """A row for each draw, with `chain`, `draw` and the named columns."""
+        """Return a row for each draw, with `chain`, `draw` and the named columns."""
         return pd.DataFrame(by_draw({name: self.columns[name] for name in names}))
 
     def series(self, name: str | None) -> str:
-        """The name of a series, which may be left out if there is only one."""
+        """Return the name of a series, which may be left out if there is only one."""
         names = self.model.series
         if name is None and len(names) > 1:
             raise InputError(
@@ -247,7 +247,8 @@ class Posterior:
 
         Without a name it is the volatility of every series, or if they have none every state.
         """
-        paths, volatilities = self._filtered_paths, self.model.parts.volatility_paths
+        paths = self._filtered_paths
+        volatilities = self.model.parts.volatility_paths
         if name is None:
             names = list(volatilities or paths)
             tables = {each: self.filtered(each) for each in names}
@@ -257,7 +258,7 @@ class Posterior:
         return paths[volatilities.get(name, name)].copy()
 
     def residuals(self) -> pd.DataFrame:
-        """Each value less its fitted mean, over its fitted standard deviation."""
+        """Return each value less its fitted mean, divided by its fitted standard deviation."""
         from svlab.filters.residuals import standardised_residuals
 
         if self.estimate:
@@ -273,7 +274,7 @@ class Posterior:
         return pd.DataFrame(values, self.y.index, self.y.columns)
 
     def one_step_residuals(self, dates: int | None = None) -> pd.DataFrame:
-        """Those of the last dates that are independent and standard normal if the model is right.
+        """Return residuals of the last dates that are independent and standard normal if the model is right.
 
         A smoothed volatility has seen its date's return, so `residuals` would reject a right model.
         """
@@ -304,12 +305,16 @@ class Posterior:
         left_out: Sequence[int] = (),
         watch: ProgressCallback = unwatched,
     ) -> "evidence.MarginalLikelihood":
-        """The dates at the positions `left_out` count as missing, but still serve as lags."""
+        """Estimate the log marginal likelihood.
+
+        Dates `left_out` count as missing, but still serve as lags.
+        """
         from svlab.evidence.marginal_likelihood import log_marginal_likelihood
 
         y = self.prepared.y.copy()
         y[list(left_out)] = np.nan
-        data, seed = Data(y, self.prepared.x), self.sampling.seed if seed is None else seed
+        data = Data(y, self.prepared.x)
+        seed = self.sampling.seed if seed is None else seed
         return log_marginal_likelihood(
             self.model, data, self.columns, self.paths.get("h"), seed, samples, watch
         )

@@ -1,4 +1,4 @@
-"""The result of `svlab.fit`."""
+"""Define `Fit`, the result of `svlab.fit`."""
 
 import dataclasses
 import html
@@ -139,7 +139,8 @@ class Fit:
         posterior = self._posterior
         spec = posterior.model.spec()
         measured = {"seconds": posterior.seconds, "acceptance": dict(posterior.acceptance)}
-        if sampled := posterior.sampled:
+        sampled = posterior.sampled
+        if sampled:
             measured |= {"sampled_dates": sampled.length, "effective_share": sampled.effective_share}
         if posterior.choice:
             measured["choice"] = choice_record(posterior.choice)
@@ -888,7 +889,8 @@ class Fit:
         --------
         >>> axes = fit.plot_forecast(20)
         """
-        futures, fit = self.futures(horizon, x=x), Labelled(self._posterior)
+        futures = self.futures(horizon, x=x)
+        fit = Labelled(self._posterior)
         fans = {
             name: forecasts.fan_of(fit, name, "volatility", futures.table(series=name))
             for name in self._plotted_series(series)
@@ -914,7 +916,8 @@ class Fit:
         --------
         >>> axes = both.plot_residuals(series="nasdaq")
         """
-        table, fit = self._posterior.residuals(), Labelled(self._posterior)
+        table = self._posterior.residuals()
+        fit = Labelled(self._posterior)
 
         def draw(axes: "Axes", name: str) -> None:
             draw_residuals(axes, positions(table.index), table[name].to_numpy(), fit.title(name), fit.colour)

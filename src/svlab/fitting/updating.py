@@ -173,7 +173,7 @@ def update(
     `doubts` become warnings.
     """
     model = old.model
-    (later, ends, lacking) = _with_measurements(old, later)
+    later, ends, lacking = _with_measurements(old, later)
     joined = continued(old.sample, later, model.takes.returns, ends)
     if not (joined.added or len(joined.revised)):
         unchanged = replace(old, known_warnings=(*old.known_warnings, *doubts))

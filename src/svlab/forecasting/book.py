@@ -1,4 +1,4 @@
-"""A book of holdings, and what it gained or lost on past dates.
+"""Hold a book of positions, and compute what it gained or lost on past dates.
 
 The same money is held in each series at the start of every period, and each holding is revalued exactly.
 The *book's own return* is the log return of the one holding, `revaluation.Proxy`, that gains as much on the
@@ -27,7 +27,7 @@ class Book:
     """The money held in each series of a sample, with the returns of those series."""
 
     holdings: Floats
-    """By series, negative if short and zero if the series is not held."""
+    """The money in each series, negative if short and zero if the series is not held."""
     unit: str
     held_sample: Sample
     """The part of the sample that has the series which are held."""
@@ -76,7 +76,7 @@ class Book:
 
     @cached_property
     def _closed(self) -> Mask:
-        """By date and held series, whether the date's move is part of a later return."""
+        """Whether each date's move is part of a later return, by date and held series."""
         sample = self.held_sample
         inner_blanks = sample.y.isna() & sample.y.ffill(limit_area="inside").notna()
         is_paired = sample.y.shape[1] > 1 and sample.for_models is not sample

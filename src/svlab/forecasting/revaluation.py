@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall in money, with every holding revalued exactly.
+"""Compute the value at risk and expected shortfall in money, with every holding revalued exactly.
 
 A holding w whose log return is r gains w (exp(r) - 1). Here the weights add up to 1 in absolute value.
 
@@ -20,8 +20,11 @@ from svlab.filters.mixture import Empirical, PredictiveMixture
 from svlab.numerics.arrays import Floats
 
 _FURTHEST = 1e-3
-"""The share of a tail that is revalued to first order only. Under heavy tails exp(r) has no finite mean, so
-the shortfall of a short would otherwise be that of the wildest simulated future."""
+"""The share of a tail that is revalued to first order only.
+
+Under heavy tails exp(r) has no finite mean, so the shortfall of a short would otherwise be that of the
+wildest simulated future.
+"""
 _NODES = 32
 _MAX_EXPONENT = 200.0
 _RUIN = 1e-6
@@ -88,7 +91,7 @@ class Scenarios(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """By future and holding: the mean of the return, and its covariance with the portfolio's."""
+    """The mean of each holding's return and its covariance with the portfolio's, by future and holding."""
 
     means: Floats
     covariances: Floats
@@ -111,7 +114,9 @@ def stratified_scenarios(
     count = max(scenarios // (len(_STRATA) + 1), 1)
     edges = [law.quantile(min(level * multiple, 0.75)) for multiple in _STRATA]
     below = [np.zeros_like(law.mean), *(law.parts_below(edge)[0] for edge in edges), np.ones_like(law.mean)]
-    chosen, places, masses = [], [], []
+    chosen = []
+    places = []
+    masses = []
     for low, high in itertools.pairwise(below):
         cumulative = np.cumsum(high - low)
         rows = np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])
@@ -131,7 +136,8 @@ def stratified_scenarios(
 def _scores_and_spread(places: Floats, nu: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Return the quantiles of laws of unit variance, and draws of a t law's common scale given them."""
     places = np.clip(places, 1e-300, 1 - 1e-15)
-    scores, spread = scipy.special.ndtri(places), np.ones(len(places))
+    scores = scipy.special.ndtri(places)
+    spread = np.ones(len(places))
     is_t = np.isfinite(nu)
     degrees = nu[is_t]
     t = scipy.special.stdtrit(degrees, places[is_t])

@@ -61,8 +61,8 @@ def sample_of(run: Run, store: Store) -> tuple[Sample, Simulation | None]:
 
 def posterior_of(run: Run, store: Store) -> Posterior:
     """Return a finished run's posterior. Its forecasts have seed 0, in the report and outside it."""
-    (table, metadata) = store.read(run)
-    (sample, truth) = sample_of(run, store)
+    table, metadata = store.read(run)
+    sample, truth = sample_of(run, store)
     if metadata["kind"] == SKETCH:
         raise ChainNotKept(_NOT_KEPT)
     model = model_of(run)

@@ -11,7 +11,9 @@ _SORTS = {False: "returns", True: "returns and measure"}
 
 
 def _percent(probability: float) -> str:
-    return "over 99%" if probability > 0.995 else "under 1%" if probability < 0.005 else f"{probability:.0%}"
+    if probability > 0.995:
+        return "over 99%"
+    return "under 1%" if probability < 0.005 else f"{probability:.0%}"
 
 
 def _rival(choice: Choice) -> Candidate | None:
@@ -21,7 +23,8 @@ def _rival(choice: Choice) -> Candidate | None:
 
 def _reason_for_factors(choice: Choice) -> str:
     """Return why this number of factors was chosen. The candidates run from one factor upwards."""
-    winner, tried = choice.winner, choice.candidates
+    winner = choice.winner
+    tried = choice.candidates
     count = tried.index(winner) + 1
     if len(tried) == 1:
         return "Two series allow no more."
@@ -61,7 +64,8 @@ def _reason(choice: Choice) -> str:
     detail = f"On {counted(choice.dates, 'date')} it is the most probable of {counted(len(ranked), 'model')}"
     detail += f", at {_percent(probability)}"
     detail += f". Next is {others[0][0].name}, at {_percent(others[0][1])}." if others else "."
-    if rival := _rival(choice):
+    rival = _rival(choice)
+    if rival:
         gain = number((winner.log_score or 0.0) - (rival.log_score or 0.0), ",.1f")
         if winner.measured:
             detail += f" With {choice.measure} it forecasts the returns better than {rival.name} does without"
@@ -90,14 +94,17 @@ def choice_table(choice: Choice) -> Table:
     """Return the table of the candidates that were tried."""
     if choice.is_quick:
         return _factors_table(choice)
-    sorts, both = (choice.winner.measured, not choice.winner.measured), bool(_rival(choice))
-    rows = [
-        [_SORTS[measured], Cell(each.name, strong=each.name == choice.model)]
-        + [Cell(each.log_marginal_likelihood, each.standard_error), each.prior_odds, probability]
-        + ([each.log_score if each.log_score is not None else ""] if both else [])
-        for measured in sorts
-        for each, probability in choice.ranked(measured)
-    ]
+    sorts = (choice.winner.measured, not choice.winner.measured)
+    both = bool(_rival(choice))
+    rows = []
+    for measured in sorts:
+        for each, probability in choice.ranked(measured):
+            name = Cell(each.name, strong=each.name == choice.model)
+            evidence = Cell(each.log_marginal_likelihood, each.standard_error)
+            row = [_SORTS[measured], name, evidence, each.prior_odds, probability]
+            if both:
+                row.append("" if each.log_score is None else each.log_score)
+            rows.append(row)
     columns = [Column("Density of"), Column("Model"), Column("Log marginal likelihood", "", ",.1f", "se")]
     columns += [Column("Prior odds"), Column("Probability", format=".3f")]
     caption = (

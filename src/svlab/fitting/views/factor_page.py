@@ -1,4 +1,4 @@
-"""The views of a factor model. None has a figure for each series."""
+"""Choose the views of a factor model. None of them has a figure for each series."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -39,7 +39,8 @@ def _risk(analysis: Analysis) -> list[Block]:
 
 
 def _sections(analysis: Analysis) -> dict[str, list[Block]]:
-    structure, choice = analysis.structure, analysis.posterior.choice
+    structure = analysis.structure
+    choice = analysis.posterior.choice
     return {
         "Risk": _risk(analysis),
         "Correlations": [factor_plots.heat_map(structure), factor_plots.average_correlation_plot(structure)],

@@ -1,4 +1,4 @@
-"""A panel's findings, tables and figures, and its page."""
+"""Make a panel's findings, tables, figures and page."""
 
 import re
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ _FAILS = 0.01
 
 
 def _by_volatility(panel: Panel) -> tuple[pd.DataFrame, str]:
-    """The fitted series, the most volatile first, and the column that can compare them."""
+    """Return the fitted series, the most volatile first, and the column that can compare them."""
     fitted = panel.fitted
     column = "volatility_yearly" if fitted["volatility_yearly"].notna().all() else "volatility"
     return fitted.sort_values(column, ascending=False, kind="stable"), column
@@ -51,10 +51,12 @@ def _table(name: str, title: str, rows: pd.DataFrame, columns: dict[str, Column]
 
 
 def latest_table(panel: Panel) -> Table:
-    """Each series' volatility, and its risk over one step at the most extreme level."""
-    unit, step = panel.example.posterior.unit, _step(panel)
+    """Return a table of each series' volatility, and its risk over one step at the most extreme level."""
+    unit = panel.example.posterior.unit
+    step = _step(panel)
     level = min(tail_probabilities(panel.example.request.levels))
-    volatility, risk = in_units("Volatility", unit), f"{confidence(level)} risk, next {step}"
+    volatility = in_units("Volatility", unit)
+    risk = f"{confidence(level)} risk, next {step}"
     columns = {
         "last": Column("Last date"),
         "volatility": Column(f"a {step}", volatility),
@@ -82,11 +84,14 @@ def latest_table(panel: Panel) -> Table:
 
 
 def _corrections(panel: Panel) -> Iterator[Table]:
-    """At the same level, if the tails were corrected."""
-    level, rows = min(tail_probabilities(panel.example.request.levels)), _by_volatility(panel)[0]
-    risk = rows.filter(regex=re.escape(suffix := risk_column("", 1, level)) + "$")
+    """Yield the table of the tail correction at the most extreme level, if the tails were corrected."""
+    level = min(tail_probabilities(panel.example.request.levels))
+    rows = _by_volatility(panel)[0]
+    suffix = risk_column("", 1, level)
+    risk = rows.filter(regex=re.escape(suffix) + "$")
     risk = risk.rename(columns=lambda name: name.removesuffix(suffix))
-    if table := correction_table(risk, {"Series": list(rows.index)}, panel.example.posterior.unit):
+    table = correction_table(risk, {"Series": list(rows.index)}, panel.example.posterior.unit)
+    if table:
         yield replace(table, title=f"Tail correction at {confidence(level)}, next {_step(panel)}")
 
 
@@ -116,7 +121,8 @@ def _problems(panel: Panel) -> Iterator[Table]:
 
 
 def _draw_latest(table: pd.DataFrame, quantity: str, figure: "Figure") -> None:
-    axes, places = figure.add_subplot(), range(len(table))
+    axes = figure.add_subplot()
+    places = range(len(table))
     axes.hlines(places, table["low"], table["high"], color=COLOURS[0], alpha=0.45, linewidth=2.5)
     axes.plot(table["now"], places, "o", color=COLOURS[0], label="latest, in its 95% interval")
     axes.plot(table["usual"], places, "|", color=COLOURS[1], markersize=7, label="the series' median")
@@ -162,7 +168,8 @@ def _spread_plot(panel: Panel) -> Iterator[Plot]:
 
 
 def findings(panel: Panel) -> Iterator[Finding]:
-    (rows, column), unit = _by_volatility(panel), panel.example.posterior.unit
+    rows, column = _by_volatility(panel)
+    unit = panel.example.posterior.unit
     yield from outcome_findings(panel.outcomes, panel.history, unit)
     span = " a year" if column != "volatility" else f" a {_step(panel)}"
     median = sized(rows[column].median(), unit)
@@ -178,17 +185,20 @@ def findings(panel: Panel) -> Iterator[Finding]:
             f"auto chose {listing(f'{model} for {count:,} series' for model, count in counts.items())}.",
             "It weighs each series' candidates by marginal likelihood. The last table names each choice.",
         )
-    if len(errors := panel.errors):
+    errors = panel.errors
+    if len(errors):
         detail = f"{listing(errors.index, 8)}. The table of errors and warnings says why."
         yield Finding(f"{len(errors):,} of {len(panel.table):,} series could not be fitted.", detail, "bad")
     if panel.outliers:
         headline = f"In {len(panel.outliers):,} series the fit takes a recent huge move for an outlier."
         yield Finding(headline, outlier_listing(panel.outliers), "caution")
-    if warned := panel.warnings:
+    warned = panel.warnings
+    if warned:
         verb = "has" if len(warned) == 1 else "have"
         yield Finding(f"{len(warned):,} series {verb} warnings.", f"{listing(warned, 8)}.", "caution")
     checks = rows.filter(regex="_p$")
-    if len(misfits := checks.index[(checks < _FAILS).any(axis=1)]):
+    misfits = checks.index[(checks < _FAILS).any(axis=1)]
+    if len(misfits):
         yield Finding(
             f"The recent errors of {len(misfits):,} series fail a check at {_FAILS:.0%}.",
             f"By chance about {_FAILS * checks.count().sum():.1f} would. "

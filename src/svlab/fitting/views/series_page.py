@@ -1,4 +1,4 @@
-"""The usual views of a fit, which show each series by itself."""
+"""Choose the usual views of a fit, which show each series by itself."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -26,7 +26,8 @@ _MAX_PATHS_SHOWN = 9
 
 
 def _volatility(analysis: Analysis) -> Plot:
-    fit, model = Labelled(analysis.posterior), analysis.posterior.model
+    fit = Labelled(analysis.posterior)
+    model = analysis.posterior.model
     caption = (
         f"The standard deviation of one {analysis.calendar.step}'s return, over the sizes of the "
         "actual returns. Each estimate uses all the data, later dates included."
@@ -36,7 +37,8 @@ def _volatility(analysis: Analysis) -> Plot:
 
 
 def _risk_and_forecast(analysis: Analysis) -> list[Block]:
-    posterior, forecast = analysis.posterior, analysis.forecast
+    posterior = analysis.posterior
+    forecast = analysis.forecast
     if forecast is None:
         return []
     tables = {name: forecast.loc[name] for name in posterior.model.series}
@@ -46,19 +48,22 @@ def _risk_and_forecast(analysis: Analysis) -> list[Block]:
         Fold("The forecast in numbers", [forecasts.interval_table(posterior, forecast)]),
     ]
     blocks[:0] = scenario_tables(analysis, len(posterior.model.series))
-    if contributions := contribution_table(analysis, len(posterior.model.series)):
+    contributions = contribution_table(analysis, len(posterior.model.series))
+    if contributions:
         blocks.insert(0, contributions)
     return [*filter(None, [risk_of_fits([analysis]), corrections_of_fits([analysis])]), *blocks]
 
 
 def _other_estimates(posterior: Posterior, names: Sequence[str]) -> list[Block]:
-    if not (shown := [name for name in names if posterior.paths[name]["sd"].any()][:_MAX_PATHS_SHOWN]):
+    shown = [name for name in names if posterior.paths[name]["sd"].any()][:_MAX_PATHS_SHOWN]
+    if not shown:
         return []
     panels = [path_panel([Labelled(posterior)], name) for name in shown]
     blocks: list[Block] = [
         paths_plot("paths", "Estimates by date", "Posterior means, given all the data.", panels)
     ]
-    if rest := [name for name in names if name not in shown]:
+    rest = [name for name in names if name not in shown]
+    if rest:
         blocks.append(f"paths.csv also holds {listing(rest)}.")
     return blocks
 
@@ -113,10 +118,10 @@ def by_date(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class SeriesViews:
-    """What the terminal, the report and the CSV files show of a fit. A model's `page` names its views."""
+    """The views of a fit in the terminal, the report and the CSV files. A model's `page` names them."""
 
     files: tuple[str, ...] = ("volatility.csv",)
-    """The names that `tables` may give."""
+    """The names of the files that `tables` may yield."""
 
     def estimates(self, analysis: Analysis) -> Table | pd.DataFrame:
         """Return the table of estimates that the terminal shows."""
@@ -136,7 +141,8 @@ class SeriesViews:
 
     def other_paths(self, posterior: Posterior) -> list[str]:
         """Return the latent paths that say more than the volatility does, the most telling first."""
-        model, same = posterior.model, tuple[str, ...]()
+        model = posterior.model
+        same = tuple[str, ...]()
         if model.parts.volatility_paths:
             same = ("h", "variance", "volatility") if model.takes.returns else ("volatility",)
         names = [name for name in posterior.paths if name.partition("_")[0] not in same]

@@ -1,4 +1,4 @@
-"""A fit in words and plain-text tables, for its repr, the terminal and the report."""
+"""Describe a fit in words and plain-text tables, for its repr, the terminal and the report."""
 
 import math
 import unicodedata
@@ -40,16 +40,16 @@ def loss_terms(unit: str | None) -> str:
 
 
 LARGE_LOSS = 0.25
-"""From this log return on, it reads as a much greater share of the value than is lost."""
+"""The log return from which the share of the value that is lost is shown too, being much smaller."""
 
 
 def as_fraction(value: Any, unit: str | None) -> Any:
-    """A log return as a fraction, or NaN if its unit is not known."""
+    """Return a log return as a fraction, or NaN if its unit is not known."""
     return value * {"percent": 0.01, "fraction": 1.0}.get(unit or "", float("nan"))
 
 
 def share_lost(loss: Any, side: Any = 1) -> Any:
-    """Of a position's value, when it loses this log return as a fraction. `side` is -1 if it is short."""
+    """Return the share of a position that a fractional log `loss` takes. `side` is -1 if it is short."""
     return -side * np.expm1(-side * loss)
 
 
@@ -86,8 +86,9 @@ def span(index: pd.Index) -> str:
 
 
 def description(posterior: Posterior) -> list[str]:
-    """The model, the data and the sampler, a line each."""
-    model, index = posterior.model, posterior.y.index
+    """Return a line each on the model, the data and the sampler."""
+    model = posterior.model
+    index = posterior.y.index
     given = model.options.model_dump(exclude_defaults=True)
     given |= {"regressors": exogenous(model), "measure": model.parts.measurements}
     options = [
@@ -98,7 +99,8 @@ def description(posterior: Posterior) -> list[str]:
     if posterior.choice:
         options.append("chosen by auto")
     data = [listing(model.series), span(index)]
-    if missing := int(posterior.y.isna().to_numpy().sum()):
+    missing = int(posterior.y.isna().to_numpy().sum())
+    if missing:
         data.append(f"{missing:,} missing")
     lines = [
         f"Model: {', '.join([model.name, *options])}",
@@ -118,18 +120,22 @@ def description(posterior: Posterior) -> list[str]:
 
 
 def decimals(sd: float) -> int | None:
-    """The decimals that an uncertainty supports, and one more. None if an exponent would suit better."""
+    """Return the decimals that an uncertainty supports, and one more.
+
+    None if an exponent would suit better.
+    """
     return max(0, 2 - math.floor(math.log10(sd))) if 1e-6 < sd < 1e6 else None
 
 
 def _estimate(value: float, sd: float) -> str:
     if math.isnan(value):
         return ""
-    return f"{value:.4g}" if (digits := decimals(sd)) is None or abs(value) > 1e9 else f"{value:.{digits}f}"
+    digits = decimals(sd)
+    return f"{value:.4g}" if digits is None or abs(value) > 1e9 else f"{value:.{digits}f}"
 
 
 def summary_text(posterior: Posterior) -> pd.DataFrame:
-    """The summary rounded for reading. A fixed parameter shows its value alone.
+    """Return the summary rounded for reading. A fixed parameter shows its value alone.
 
     Where the model's page sets a limit, it has the parameters with the fewest effective draws.
     """
@@ -142,7 +148,8 @@ def summary_text(posterior: Posterior) -> pd.DataFrame:
             return "" if math.isnan(row[column]) else format(row[column], formats[column])
         return _estimate(row[column], row["sd"])
 
-    summary, most = posterior.summary, posterior.model.parts.page.most_parameters
+    summary = posterior.summary
+    most = posterior.model.parts.page.most_parameters
     if most:
         summary = summary.loc[summary.loc[identified(posterior.model), "ess"].sort_values().index[:most]]
     rows = [[cell(column, row) for column in summary] for _, row in summary.iterrows()]
@@ -150,14 +157,14 @@ def summary_text(posterior: Posterior) -> pd.DataFrame:
 
 
 def _width(text: str) -> int:
-    """The cells that the text takes in a terminal."""
+    """Return the number of cells that a text takes in a terminal."""
     return sum(
         1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text if not unicodedata.combining(sign)
     )
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """Rows of text in columns. The first `left` are aligned left, and the others right."""
+    """Lay out rows of text in columns. The first `left` are aligned left, and the others right."""
     cells = [list(map(one_line, row)) for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
@@ -169,7 +176,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 
 def frame_text(frame: pd.DataFrame) -> str:
-    """A frame of text with its labels, in columns."""
+    """Lay out a frame of text with its labels, in columns."""
     return aligned([["", *frame.columns], *frame.itertuples()])
 
 
