@@ -33,7 +33,8 @@ def wide(rows, columns, name="wide"):
 
 
 def test_wide_tall_and_wordy_tables_fit_and_keep_every_cell(tmp_path):
-    wordy = Table("w", "W", [Column("Why"), Column("Sum")], [["a long reason " * 20, "0123456789abcdef" * 4]])
+    reason = "a long reason " * 20 + f"{'long_name' * 3} = {'0.123456789' * 2}"
+    wordy = Table("w", "W", [Column("Why"), Column("Sum")], [[reason, "0123456789abcdef" * 4]])
     tables = [wide(rows, columns, f"t{rows}-{columns}") for rows in (3, 20, 60) for columns in (2, 5, 14)]
     labelled = Table("k", "K", [Column("Experiment")] * 9, [["conjugate-prior"] * 8 + [1.5]], keys=8)
     texts = list(map(to_latex, [*tables, wordy, labelled]))

@@ -49,7 +49,9 @@ def _cell(cell: Shown, room: float, stacks: bool = False) -> str:
         return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
     if wraps:
         text = " ".join(r"\allowbreak{}".join(map(latex_text, pieces(word))) for word in cell.text.split())
-        text = text.replace(" = ", "~=~")
+        equations = re.findall(r"\S+ = \S+", cell.text)
+        if all(ems(equation, cell.strong) + _INDENT <= room for equation in equations):
+            text = text.replace(" = ", "~=~")
     if cell.strong:
         text = rf"\textbf{{{text}}}"
     if not wraps:
