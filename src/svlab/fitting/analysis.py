@@ -219,7 +219,7 @@ def forecast_for(posterior: Posterior, request: ForecastRequest, risk_only: bool
 
 def analyse(posterior: Posterior, request: ForecastRequest, risk_only: bool = False) -> Analysis:
     """Return what `forecast_for` does, but with a warning in place of an error if no forecast is possible."""
-    if not posterior.model.parts.volatility_paths:
+    if not (posterior.model.parts.volatility_paths or posterior.model.parts.states):
         return Analysis(posterior, request)
     try:
         return forecast_for(posterior, request, risk_only)

@@ -224,7 +224,9 @@ class Fit:
         Parameters
         ----------
         series : str, optional
-            The name of a series, if the model has several.
+            The name of a series, if the model has several. Or the name of a latent path, such as a state of a
+            state-space model, to get that path and not the volatility. A model that has no volatility gives
+            all its states by default.
 
         Returns
         -------

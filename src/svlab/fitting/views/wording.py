@@ -107,6 +107,8 @@ def description(posterior: Posterior) -> list[str]:
         f"Data: {', '.join(data)}",
         f"Sampler: {posterior.sampling}",
     ]
+    if model.parts.default_reason and posterior.sampling.sampler == model.default_sampler:
+        lines.append(f"Why {model.default_sampler}: {model.parts.default_reason}")
     sampled = posterior.sampled
     if sampled and model.parts.factors:
         added = counted(len(index) - sampled.length, "date")
