@@ -159,8 +159,7 @@ def test_an_observation_with_no_draw_is_fitted_but_not_forecast(tmp_path):
     assert np.isfinite(fit.log_marginal_likelihood(samples=50)).all()
     with pytest.raises(InputError, match="Custom is given a draw"):
         fit.forecast()
-    with pytest.warns(svlab.SvlabWarning, match="No forecast was made"):
-        assert fit.report(tmp_path).exists()
+    assert "No forecast was made" in fit.report(tmp_path).read_text(encoding="utf-8")
 
 
 def test_several_series_of_counts_share_a_state(tmp_path):
@@ -206,6 +205,7 @@ def test_the_command_reads_counts_as_they_stand_and_the_fit_opens_without_the_fi
         assert len(fit.update(pd.Series([3.0], [pd.Timestamp("2020-03-21")], name="y")).path("size")) == 81
 
 
+@pytest.mark.slow
 def test_compare_backtests_a_state_space_model_and_weighs_it():
     y = svlab.load_dataset("sp500")["sp500"].tail(250)
     table = svlab.compare(
@@ -220,7 +220,18 @@ def test_a_study_gives_a_verdict_on_every_state(tmp_path):
     (tmp_path / "swapped.py").write_text(SWAPPED)
     study = {
         "models": [{"file": "mine.py"}],
-        "data": [{"simulate": {"length": 60}}],
+        "data": [
+            {
+                "simulate": {
+                    "length": 60,
+                    "level": 0,
+                    "phi_slow": 0.98,
+                    "sigma_slow": 0.1,
+                    "phi_fast": 0.3,
+                    "sigma_fast": 0.6,
+                }
+            }
+        ],
         "samplers": ["pgas", {"file": "swapped.py"}],
     }
     summary = run_here(tmp_path, study).summary.drop_duplicates("sampler").set_index("sampler")

@@ -21,6 +21,7 @@ _SUMS_SHOWN = (
 )
 _PAIRED = "Closed days: "
 """The start of the provenance's line which says that the rows around closed days have been rotated."""
+_UNCHANGED = "Values: taken as they stand, with no allowance for closed markets or misprinted highs and lows"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,18 @@ class Sample:
     @cached_property
     def for_models(self) -> "Sample":
         """The sample as models take it. Its provenance says what differs from the user's own numbers."""
+        if _UNCHANGED in self.provenance.lines:
+            return self
         return self._with_sums_paired() if self.y.shape[1] > 1 else self._without_misprinted_ranges()
+
+    def taken_as(self, returns: bool) -> "Sample":
+        """Return the sample for a model that is, or is not, one of returns.
+
+        The changes of `for_models` suit only returns, so any other data are marked to be left as they are.
+        """
+        if returns or self.provenance.is_from_prices or self.for_models is self:
+            return self
+        return replace(self, provenance=replace(self.provenance, lines=(*self.provenance.lines, _UNCHANGED)))
 
     def _without_misprinted_ranges(self) -> "Sample":
         ends = [name for end in ("high", "low") for name in self.x if str(name).lower() == end]

@@ -135,7 +135,7 @@ def read_together(path: Path, columns: Columns) -> Sample:
     whole, reading = _read(file, series_of(file, columns), columns)
     if reading and whole.y.shape[1] == 1:
         return replace(whole, highs_and_lows=reading.highs_and_lows(whole.y.columns[0])).for_models
-    return whole.on_trading_days().for_models
+    return whole.on_trading_days().taken_as(returns=reading is not None).for_models
 
 
 def read_apart(files: Sequence[Path], columns: Columns, every: bool = False) -> list[Sample]:

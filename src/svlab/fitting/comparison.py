@@ -175,7 +175,8 @@ class ComparisonPlan:
     book: Book | None = None
 
     def _refit(self, forecaster: Contender, refit: Refit, watch: ProgressCallback) -> pd.DataFrame:
-        sample = _sample_for(type(forecaster.model), self.sample, self.book).for_models
+        sample = _sample_for(type(forecaster.model), self.sample, self.book)
+        sample = sample.taken_as(forecaster.model.takes.returns).for_models
         data = Data.of(sample.y, sample.x[list(forecaster.model.regressors)])
         return forecaster.run(data, refit, self.seed, watch, lambda stream, _: stream)
 

@@ -53,5 +53,6 @@ def log_likelihood(
     sample = sample_of(y, x)
     parts = {name: options.pop(name) for name in FilterOptions.model_fields if name in options}
     built = find_model(model)(series=sample.y.columns, regressors=sample.x.columns, **options)
-    data = Data.of(sample.for_models.y, sample.for_models.x)
+    sample = sample.taken_as(built.takes.returns).for_models
+    data = Data.of(sample.y, sample.x)
     return estimate_log_likelihood(built, data, dict(parameters), particles, choose_seed(seed), **parts)
