@@ -48,10 +48,15 @@ BLOCK, STEP, ACCEPTANCE, DISTANCE = range(4)
 far the residuals of a sweep typically move the mean of h from the anchor."""
 
 _BLOCK_ACCEPTANCE, _WALK_ACCEPTANCE = 0.8, 0.3
-_NEAR, _SETTLED, _MAX_ITERATIONS = 0.1, 0.7, 8
+_NEAR, _SETTLED, _MAX_ITERATIONS = 0.2, 0.7, 8
 _CAREFUL_SHARE = 0.05
 """The share of updates that refit the sites in any case and add short blocks, which free a stuck path."""
 _STEPS, _WARM_UP_STEPS = 2, 3
+_EASY_ACCEPTANCE, _EASY_SHARE = 0.45, 0.5
+"""Parameters whose Student t is accepted so often are updated in only this share of the sweeps.
+
+They take almost half of an update's time, and mix far better than the covariances need.
+"""
 
 
 class Processes(NamedTuple):
@@ -134,39 +139,34 @@ def _add_moments(moments: Floats, point: Floats) -> None:
             moments[row, column] += (point[row] if row < 3 else 1.0) * (point[column] if column < 3 else 1.0)
 
 
-@kernel
-def update_process(
+@inline
+def _update_path(
     stream: Stream, state: Processes, p: int, length: int, scratch: Scratch, collapsed: bool,
-    table: Floats, prior: LevelPrior, stage: int, counts: Floats,
+    careful: bool, stage: int, counts: Floats,
 ) -> None:  # fmt: skip
-    """Overwrite row p of the state, given the `square`, `observed` and any `offset` in the scratch."""
+    """Overwrite the path in the scratch, given its parameters. The warm-up tunes the length of a block."""
+    process, gaussian = scratch.process, scratch.gaussian
+    size, tuning = state.h.shape[1], state.tuning[p]
+    if careful or stage == SEARCHING:
+        short = 1.0 + 0.25 * tuning[BLOCK] * uniform(stream)
+        update_states(stream, size, process, collapsed, gaussian, short)
+    accepted, tried = update_states(stream, size, process, collapsed, gaussian, tuning[BLOCK])
+    counts[STATES, 0] += accepted
+    counts[STATES, 1] += tried
+    if stage != FROZEN:
+        change = (accepted / tried - _BLOCK_ACCEPTANCE) * (0.2 if stage == TUNING else 1.0)
+        tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), size / WIDTH)
+    update_ending(stream, size, length, process, collapsed, gaussian, state.theta[p])
+
+
+@inline
+def _update_dynamics(
+    stream: Stream, state: Processes, p: int, scratch: Scratch, collapsed: bool,
+    table: Floats, prior: LevelPrior, density: float, stage: int, counts: Floats,
+) -> None:  # fmt: skip
+    """Overwrite mu, phi and sigma, and the path with them. `density` is that of the present white noise."""
     process, gaussian, points = scratch
     size, theta, tuning = state.h.shape[1], state.theta[p], state.tuning[p]
-    careful = uniform(stream) < _CAREFUL_SHARE
-    distance = _fit_sites(
-        state, p, scratch, collapsed, careful or stage != FROZEN or tuning[DISTANCE] > _NEAR
-    )
-    copy(state.h[p], process.h, size)
-    copy(state.weight[p], process.weight, size)
-    density = factorise(size, theta[MU], theta[PHI], theta[SIGMA], process.slope, process.precision, gaussian)
-    if stage == REDRAWING:
-        fill_normal(stream, process.noise[:size])
-        rebuild(size, gaussian, process.noise, process.h)
-    else:
-        if careful or stage == SEARCHING:
-            update_states(
-                stream, size, process, collapsed, gaussian, 1.0 + 0.25 * tuning[BLOCK] * uniform(stream)
-            )
-        accepted, tried = update_states(stream, size, process, collapsed, gaussian, tuning[BLOCK])
-        counts[STATES, 0] += accepted
-        counts[STATES, 1] += tried
-        if stage != FROZEN:
-            change = (accepted / tried - _BLOCK_ACCEPTANCE) * (0.2 if stage == TUNING else 1.0)
-            tuning[BLOCK] = min(max(tuning[BLOCK] * math.exp(change), 1.0), size / WIDTH)
-        update_ending(stream, size, length, process, collapsed, gaussian, theta)
-        whiten(size, gaussian, process.h, process.noise)
-    density += log_joint(size, process, collapsed, theta, process.h, process.weight, stage == REDRAWING)
-
     level = summarise_level(size, process, table, prior)
     for _ in range(_STEPS if stage == FROZEN else _WARM_UP_STEPS):
         walk = stage >= SEARCHING or uniform(stream) < min(max(1.0 - 1.5 * tuning[ACCEPTANCE], 0.08), 0.7)
@@ -182,6 +182,34 @@ def update_process(
                 tuning[STEP] = min(tuning[STEP] * math.exp(0.2 * (moved - _WALK_ACCEPTANCE)), 5.0)
             else:
                 tuning[ACCEPTANCE] += 0.02 * (moved - tuning[ACCEPTANCE])
+
+
+@kernel
+def update_process(
+    stream: Stream, state: Processes, p: int, length: int, scratch: Scratch, collapsed: bool,
+    table: Floats, prior: LevelPrior, stage: int, counts: Floats,
+) -> None:  # fmt: skip
+    """Overwrite row p of the state, given the `square`, `observed` and any `offset` in the scratch."""
+    process, gaussian = scratch.process, scratch.gaussian
+    size, theta, tuning = state.h.shape[1], state.theta[p], state.tuning[p]
+    careful = uniform(stream) < _CAREFUL_SHARE
+    iterate = careful or stage != FROZEN or tuning[DISTANCE] > _NEAR
+    distance = _fit_sites(state, p, scratch, collapsed, iterate)
+    copy(state.h[p], process.h, size)
+    copy(state.weight[p], process.weight, size)
+    density = factorise(size, theta[MU], theta[PHI], theta[SIGMA], process.slope, process.precision, gaussian)
+    if stage == REDRAWING:
+        fill_normal(stream, process.noise[:size])
+        rebuild(size, gaussian, process.noise, process.h)
+    else:
+        _update_path(stream, state, p, length, scratch, collapsed, careful, stage, counts)
+
+    is_easy = stage == FROZEN and tuning[ACCEPTANCE] > _EASY_ACCEPTANCE
+    if not is_easy or uniform(stream) < _EASY_SHARE:
+        if stage != REDRAWING:
+            whiten(size, gaussian, process.h, process.noise)
+        density += log_joint(size, process, collapsed, theta, process.h, process.weight, stage == REDRAWING)
+        _update_dynamics(stream, state, p, scratch, collapsed, table, prior, density, stage, counts)
     copy(process.h, state.h[p], size)
     copy(process.weight, state.weight[p], size)
     if stage != FROZEN:

@@ -21,7 +21,7 @@ from svlab.samplers.factor.loadings import normalise
 from svlab.samplers.factor.parameters import MU, PHI, SIGMA
 from svlab.samplers.factor.segments import by_date, to_segments
 from svlab.samplers.factor.shrinkage import KINDS, Shrinkage, update_tau
-from svlab.samplers.factor.starting import starting_loadings
+from svlab.samplers.factor.starting import rotated_towards, starting_loadings
 from svlab.samplers.factor.sweep import FactorEngine, sweep
 
 _WINDOWS = {0.02: process.REDRAWING, 0.15: process.SEARCHING, 0.3: process.SEARCHING}
@@ -104,15 +104,19 @@ class FactorTransport(Sampler):
         return (len(model.series) + 6 * count) * (4e-6 + (1.6e-8 + 2e-10 * count * count) * length)
 
     def start(self) -> None:
-        """Chains start apart. A short pilot run, the same for all of them, gives them common labels."""
+        """Start at a random point near the factors that a short pilot run finds.
+
+        The pilot is the same for all chains, so it gives their factors common labels.
+        """
         own = self.stream.copy()
         loadings = starting_loadings(self.data.y, len(self.model.factor_names))
         self.stream[:] = new_stream("pilot")
         self._begin(loadings, 0.0)
-        self._adapt(range(_PILOT_SWEEPS), _PILOT_SWEEPS)
-        self._name_factors()
+        sweeps = _PILOT_SWEEPS * min(len(self.model.factor_names), 2)
+        self._adapt(range(sweeps), sweeps)
+        turned = self._name_factors()
         self.stream[:] = own
-        self._begin(loadings, 1.0)
+        self._begin(rotated_towards(loadings, turned), 1.0)
         self._sweep(process.REDRAWING, np.empty((1, self.theta.size)), smooth=True)
         self._take_pilot_labels()
 
@@ -228,14 +232,20 @@ class FactorTransport(Sampler):
         leading = int(np.count_nonzero(leverage > _LEVERAGE))
         self.engine.plain[:] = series - min(leading, 4 * len(linear.factors))
 
-    def _name_factors(self) -> None:
-        """Keep the reference as the pilot's: the strongest factor first, and large loadings positive."""
+    def _name_factors(self) -> Floats:
+        """Keep the reference as the pilot's: the strongest factor first, and large loadings positive.
+
+        Returns the pilot's loadings for factors of unit variance, in the same order.
+        """
         labels, series = self.labels, len(self.pilot)
         strength = np.exp(self.processes.anchor_mean[series + labels.order]).mean(axis=1)
+        order = np.arange(len(strength))
         for kind in set(labels.kinds.tolist()):
             alike = np.flatnonzero(labels.kinds == kind)
-            self.pilot[:, alike] = labels.reference[:, alike[np.argsort(-strength[alike])]]
+            order[alike] = alike[np.argsort(-strength[alike])]
+        self.pilot[:] = labels.reference[:, order]
         self.pilot *= np.where((self.pilot**3).sum(axis=0) < 0, -1, 1)
+        return self.pilot * np.sqrt(strength[order])
 
     def _take_pilot_labels(self) -> None:
         """Give the columns of this chain's own reference the order and signs of the pilot's."""

@@ -18,6 +18,17 @@ def _varimax(loadings: Floats) -> Floats:
 
 
 def starting_loadings(y: Floats, factors: int) -> Floats:
-    """Return loadings by series and factor, for series of unit variance. `y` is by date and series."""
+    """Return loadings by series and factor, for series of unit variance. `y` is by date and series.
+
+    The first factor is the market. The others are turned so that each describes a group of series.
+    """
     *_, fit = FactorAnalysis(y).fits(factors)
-    return _varimax(fit.loadings)
+    axes, lengths, _ = np.linalg.svd(fit.loadings, full_matrices=False)
+    principal = axes * lengths
+    return np.hstack([principal[:, :1], _varimax(principal[:, 1:])])
+
+
+def rotated_towards(loadings: Floats, target: Floats) -> Floats:
+    """Return the rotation of the loadings that is closest to the target. It implies the same covariances."""
+    left, _, right = np.linalg.svd(loadings.T @ target)
+    return loadings @ left @ right
