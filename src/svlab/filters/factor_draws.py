@@ -1,4 +1,4 @@
-"""The draws of a factor model as arrays. Processes are the series' noises and then the factors."""
+"""Hold the draws of a factor model as arrays. Processes are the series' noises and then the factors."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from svlab.numerics.arrays import Floats
 
 
 class FactorDraws(NamedTuple):
-    """`loadings` are by draw, series and factor, and the rest by draw and process."""
+    """Some posterior draws have `loadings` by draw, series and factor, and the rest by draw and process."""
 
     loadings: Floats
     mu: Floats
@@ -23,7 +23,7 @@ class FactorDraws(NamedTuple):
 
     @staticmethod
     def of(model: Model, draws: Mapping[str, Any], most: int) -> "FactorDraws":
-        """At most so many draws, evenly spaced."""
+        """Return at most so many of the draws, evenly spaced."""
         factors = factors_of(model)
         size = np.size(draws[model.final_state_names[0]])
         count = min(size, most)
@@ -33,12 +33,12 @@ class FactorDraws(NamedTuple):
         return FactorDraws(np.ascontiguousarray(factors.loadings_of(chosen)), *by_process)
 
     def ahead(self, mean: Floats, variance: Floats | float, steps: int = 1) -> tuple[Floats, Floats]:
-        """The mean and variance of the log variances, so many dates after they had those given."""
+        """Return the mean and variance of the log variances, so many dates after they had those given."""
         for _ in range(steps):
             mean, variance = self.mu + self.phi * (mean - self.mu), self.phi**2 * variance + self.sigma**2
         return mean, np.asarray(variance)
 
     def covariance(self, mean: Floats, variance: Floats) -> Floats:
-        """Of the returns, over all the draws, if the log variances are normal with these moments."""
+        """Return the returns' covariance over all draws, for normal log variances with these moments."""
         noises, factors = np.hsplit(np.exp(mean + variance / 2), [self.loadings.shape[1]])
         return LowRankDraws(self.loadings, factors, noises).mean()

@@ -1,4 +1,4 @@
-"""A factor model's findings and tables: what moves together, and whether it has enough factors."""
+"""Show what moves together in a factor model, and whether it has enough factors."""
 
 from collections.abc import Iterator
 

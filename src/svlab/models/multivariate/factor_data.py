@@ -1,4 +1,4 @@
-"""Data that a factor model can fit, whatever pegs and copies they hold.
+"""Prepare data so that a factor model can fit them, whatever pegs and copies they hold.
 
 If the factors can reproduce a series exactly, even for a few weeks, the likelihood grows without bound as its
 noise vanishes. Returns are rounded, though, so each gets a rounding error that is far too small to matter.
@@ -16,7 +16,7 @@ from svlab.numerics.random import generator, new_stream
 from svlab.wording import listing
 
 ROUNDING = 1e-4
-"""The error's standard deviation, over the series' median move."""
+"""The rounding error's standard deviation is this multiple of the series' median move."""
 _COPY = 1e-6
 """Two series are copies if one leaves less than this share of the other's variance unexplained."""
 _PEG = 0.01
@@ -25,17 +25,17 @@ _MIN_COMMON, _ROWS = 10, 256
 
 
 def series_scales(y: Floats) -> Floats:
-    """Each series' root mean square."""
+    """Return each series' root mean square."""
     return np.sqrt(np.nanmean(y**2, axis=0))
 
 
 def _errors(name: str, length: int) -> Floats:
-    """Standard normal, and fixed by the series' name: neither the seed nor the columns' order matters."""
+    """Return standard normals that the series' name fixes, whatever the seed and the columns' order."""
     return generator(new_stream("rounding", name)).standard_normal(length)
 
 
 def _copies(y: Floats) -> list[tuple[int, int]]:
-    """The pairs of series that are multiples of each other on the dates that they share."""
+    """Return the pairs of series that are multiples of each other on the dates that they share."""
     observed, values = 1.0 * ~np.isnan(y), np.nan_to_num(y / series_scales(y))
     squares, pairs = values**2, []
     for first in range(0, y.shape[1], _ROWS):
@@ -50,7 +50,8 @@ def _copies(y: Floats) -> list[tuple[int, int]]:
 def _loosen_pegs(y: Floats, names: Sequence[str]) -> None:
     """Overwrite the zeros of pegged series with negligible noise."""
     moves, zeros = (np.abs(y) > 0).sum(axis=0), (y == 0).sum(axis=0)
-    if not (pegged := np.flatnonzero((zeros > 0) & (moves <= _PEG * (moves + zeros))).tolist()):
+    pegged = np.flatnonzero((zeros > 0) & (moves <= _PEG * (moves + zeros))).tolist()
+    if not pegged:
         return
     if not moves.any():
         raise InputError("every series is zero throughout, so there is no variation to fit")
@@ -67,12 +68,13 @@ def _loosen_pegs(y: Floats, names: Sequence[str]) -> None:
 
 
 def full_rank(data: Data, names: Sequence[str], check: Callable[[Data], Data]) -> Data:
-    """The data with their rounding errors, once they have passed `check`. Warns of pegs and copies."""
+    """Return the data with their rounding errors, once they have passed `check`. Warn of pegs and copies."""
     y = data.y.copy()
     if y.shape[1:] == (len(names),):
         _loosen_pegs(y, names)
     check(Data(y, data.x))
-    if pairs := _copies(y):
+    pairs = _copies(y)
+    if pairs:
         copies = listing(f"{names[j]} is a multiple of {names[i]}" for i, j in pairs)
         warn([
             f"Some series are copies: {copies}. A series and its copies take up a factor, which the other "

@@ -292,14 +292,16 @@ class FactorSV(Model, Forecaster):
             name: PriorSpec(name) for name in self.loadings
         }
         specs |= {name: PriorSpec(name, lower=0) for name in self.shrinkages}
-        if strangers := given.keys() - specs.keys() - shared.keys() - set(self.summaries):
+        strangers = given.keys() - specs.keys() - shared.keys() - set(self.summaries)
+        if strangers:
             raise unknown(f"parameter of {self.name}", min(strangers), [*shared, *specs])
         values: dict[str, object] = {name: self.typical[name] for name in self.loadings + self.shrinkages}
         values |= {f"mu_{name}": 0.0 for name in self.series}
         values |= {name: self.prior[name].arguments[0] for name in self.fixed}
         values |= {name: value for key, value in given.items() for name in shared.get(key, ())}
         values |= given
-        if missing := [name for name in specs if name not in values]:
+        missing = [name for name in specs if name not in values]
+        if missing:
             raise InputError(f"simulating {self.name} needs a value for {', '.join(missing[:6])}")
         return {name: spec.number(values[name]) for name, spec in specs.items()}
 

@@ -1,4 +1,4 @@
-"""A move of the end of one log variance's path, from which every forecast starts.
+"""Move the end of one log variance's path, from which every forecast starts.
 
 The last value has a neighbour on one side only, so its law is wide, and its upper tail is far heavier than
 that of the Gaussian chain which proposes the blocks. A path that has reached that tail would stay there for

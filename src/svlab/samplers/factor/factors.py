@@ -1,4 +1,4 @@
-"""The factors given the loadings and the variances: a normal law on each date, eight dates at a time.
+"""Draw the factors given the loadings and the variances. They are normal, and eight dates go at a time.
 
 Each series adds a term to that law's precision and to its information (precision times mean). So does each
 factor's prior, as if it were a series that loads on this factor alone and is always zero.
@@ -23,7 +23,7 @@ _FLAT = 1e-12
 
 
 class LinearPart(NamedTuple):
-    """The data and the linear part of the model. Paths are in segments."""
+    """The linear part of the model holds the data, the loadings and the factors. Paths are in segments."""
 
     y: Floats  # by series; 0 where missing
     observed: Floats
@@ -46,7 +46,7 @@ def new_linear_part(y: Floats, observed: Floats, factors: int) -> LinearPart:
 
 @inline
 def weight_at(linear: LinearPart, weights: Floats, place: int) -> Lanes:
-    """A series' precision, or 0 where it is missing."""
+    """Return a series' precision, or 0 where it is missing."""
     return minimum(load(weights, place), MAX_WEIGHT) * load(linear.observed, place)
 
 

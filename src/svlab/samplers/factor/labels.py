@@ -1,4 +1,4 @@
-"""The signs and the order of the factors, which the posterior leaves open.
+"""Settle the signs and the order of the factors, which the posterior leaves open.
 
 The chain itself is never relabelled. Each draw is reported under the labels that bring its loadings closest
 to a reference, which changes no covariance.

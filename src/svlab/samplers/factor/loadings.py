@@ -1,4 +1,4 @@
-"""The loadings: a regression for each series, and moves that leave loadings times factors as it is."""
+"""Update the loadings: by a regression for each series, and by moves that keep loadings times factors."""
 
 import math
 
@@ -91,7 +91,7 @@ def update_loadings(
 
 @kernel
 def shear(stream: Stream, linear: LinearPart, weights: Floats, prior: Shrinkage, levels: Floats) -> None:
-    """For all j and k: take a multiple of factor k from j, and add that multiple of j's loadings to k's.
+    """Take a multiple of each factor k from each other j, and add that multiple of j's loadings to k's.
 
     The fit does not change, so the multiple has a normal law under the priors of factors and loadings alone.
     """

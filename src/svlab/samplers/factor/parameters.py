@@ -1,4 +1,4 @@
-"""One process's (mu, phi, sigma), moved together with its path: the white noise behind the path is held.
+"""Move one process's mu, phi and sigma together with its path, holding the white noise behind the path.
 
 Proposals are made in the coordinates z, atanh(phi) and log(sigma), where z is mu standardised by a guess at
 its law given the other two. They come from a Student t fitted in the warm-up, or from a random walk.
@@ -31,7 +31,7 @@ class LevelPrior(NamedTuple):
 
 
 class Level(NamedTuple):
-    """What the sites and the prior say of mu, roughly."""
+    """A level sums up, roughly, what the sites and the prior say of mu."""
 
     dates: float
     average: float
@@ -57,7 +57,7 @@ def summarise_level(size: int, process: Process, table: Floats, prior: LevelPrio
 
 @kernel
 def mu_moments(level: Level, phi: float, sigma: float) -> tuple[float, float]:
-    """The guess at mu's mean and standard deviation."""
+    """Return the guess at mu's mean and standard deviation."""
     variance = sigma * sigma / ((1.0 - phi) * (level.dates * (1.0 - phi) + 2.0 * phi + 1e-9))
     variance += 1.0 / level.information
     share = 1.0 / (1.0 + variance * level.prior_precision)
@@ -88,7 +88,7 @@ def from_coordinates(level: Level, table: Floats, point: Floats, theta: Floats) 
 
 @kernel
 def _log_prior(level: Level, table: Floats, prior: LevelPrior, theta: Floats) -> float:
-    """The prior density of the coordinates."""
+    """Return the log prior density of the coordinates."""
     mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
     if not (abs(phi) < 1.0 and 0.0 < sigma < _MAX_SIGMA):
         return -math.inf
@@ -105,7 +105,10 @@ def _log_prior(level: Level, table: Floats, prior: LevelPrior, theta: Floats) ->
 def log_joint(
     size: int, process: Process, collapsed: bool, theta: Floats, h: Floats, weights: Floats, fresh: bool
 ) -> float:
-    """The log density of the residuals and of h, but for sigma's power. It fills `fresh` weights first."""
+    """Return the log density of the residuals and of h, but for sigma's power.
+
+    If the path is `fresh`, its weights are filled in first.
+    """
     mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
     fit = shocks = splat(0.0)
     for t in range(0, size, WIDTH):
@@ -152,7 +155,7 @@ def update_parameters(
     table: Floats, prior: LevelPrior, fitted: Floats, step: float,
     theta: Floats, current: float, scratch: Floats,
 ) -> tuple[bool, float]:  # fmt: skip
-    """One Metropolis step, a random walk unless `step` is 0. It may overwrite theta, h and the weights.
+    """Make a Metropolis step, a random walk unless `step` is 0. It may overwrite theta, h and the weights.
 
     `fitted` has the proposal's triangular factor and then its centre. `current` is the log density of the
     residuals and the white noise. Returns whether it moved, and that density afterwards.

@@ -1,4 +1,4 @@
-"""The whole update of one process, and the part of its tuning that happens between sweeps.
+"""Update one process as a whole, and tune that update between the sweeps of the warm-up.
 
 The sites come from an *anchor*, a mean and variance of h that the warm-up leaves, and from the residuals of
 the moment. Neither depends on the process's own h or parameters, so every step keeps the posterior.
@@ -41,16 +41,22 @@ MOVES = ("parameters", "random walk", "states")
 INDEPENDENT, WALK, STATES = range(3)
 
 FROZEN, TUNING, SEARCHING, REDRAWING = range(4)
-"""Stages. While searching, the anchor follows the chain closely. Redrawing takes a path without a test."""
+"""These are a chain's stages.
+
+While searching, the anchor follows the chain closely. Redrawing takes a path without a test.
+"""
 
 BLOCK, STEP, ACCEPTANCE, DISTANCE = range(4)
-"""A row of `tuning`: dates in a block, the random walk's step, how often the Student t is accepted, and how
-far the residuals of a sweep typically move the mean of h from the anchor."""
+"""These are the columns of `tuning`.
+
+They hold the dates in a block, the random walk's step, how often the Student t is accepted, and how far the
+residuals of a sweep typically move the mean of h from the anchor.
+"""
 
 _BLOCK_ACCEPTANCE, _WALK_ACCEPTANCE = 0.8, 0.3
 _NEAR, _SETTLED, _MAX_ITERATIONS = 0.2, 0.7, 8
 _CAREFUL_SHARE = 0.05
-"""The share of updates that refit the sites in any case and add short blocks, which free a stuck path."""
+"""This share of the updates refits the sites in any case and adds short blocks, which free a stuck path."""
 _STEPS, _WARM_UP_STEPS = 2, 3
 _EASY_ACCEPTANCE, _EASY_SHARE = 0.45, 0.5
 """Parameters whose Student t is accepted so often are updated in only this share of the sweeps.
@@ -60,7 +66,7 @@ They take almost half of an update's time, and mix far better than the covarianc
 
 
 class Processes(NamedTuple):
-    """The state of the noises and then the factors, a row for each."""
+    """The state has a row for each noise, and then for each factor."""
 
     h: Floats
     weight: Floats
@@ -93,7 +99,7 @@ def new_scratch(size: int) -> Scratch:
 
 @inline
 def _fit_sites(state: Processes, p: int, scratch: Scratch, collapsed: bool, iterate: bool) -> float:
-    """From the anchor, and if need be by Newton's steps from there. Returns the size of the first."""
+    """Fit the sites at the anchor, and if need be take Newton's steps. Return the size of the first step."""
     process, gaussian, size, theta = (
         scratch.process,
         scratch.gaussian,

@@ -1,4 +1,4 @@
-"""The sampler's state, its start and its warm-up."""
+"""Hold the factor sampler's state, start its chain and warm it up."""
 
 import itertools
 import math
@@ -26,7 +26,7 @@ from svlab.samplers.factor.sweep import FactorEngine, sweep
 
 _WINDOWS = {0.02: process.REDRAWING, 0.15: process.SEARCHING, 0.3: process.SEARCHING}
 _WINDOWS |= dict.fromkeys((0.45, 0.7, 1.0), process.TUNING)
-"""Where each window ends, as a share of the warm-up, and its stage."""
+"""Each window of the warm-up ends at such a share of it, and has such a stage."""
 _SMOOTH_SHARE = 0.45
 """For this share of a warm-up the shrinkage prior has no spike at zero, which would hold the factors at the
 rotation that they started from."""
@@ -121,7 +121,7 @@ class FactorTransport(Sampler):
         self._take_pilot_labels()
 
     def _begin(self, loadings: Floats, dispersion: float) -> None:
-        """Constant variances that suit these loadings, and proposals whose spread suits the data's length."""
+        """Set constant variances that suit these loadings, and proposals that suit the data's length."""
         rng, state, shrinkage, series = generator(self.stream), self.processes, self.shrinkage, len(loadings)
         noise = np.maximum(1 - (loadings**2).sum(axis=1), 0.05)
         loadings = (
@@ -199,7 +199,8 @@ class FactorTransport(Sampler):
         for (begin, end), (share, stage) in zip(
             itertools.pairwise([0, *ends]), _WINDOWS.items(), strict=True
         ):
-            if (count := min(end, sweeps.stop) - max(begin, sweeps.start)) > 0:
+            count = min(end, sweeps.stop) - max(begin, sweeps.start)
+            if count > 0:
                 self._sweep(stage, np.empty((count, self.theta.size)), share <= _SMOOTH_SHARE)
                 if end <= sweeps.stop:
                     self._close_window(share)
@@ -223,7 +224,7 @@ class FactorTransport(Sampler):
         fitted[:, :3], fitted[:, 3:] = np.linalg.cholesky(np.where(both_free, covariance, np.eye(3))), centre
 
     def _choose_collapsed(self) -> None:
-        """The series that do most to fix the factors. Given the factors, their variances hardly move."""
+        """Choose the series that do most to fix the factors, since given those their noises hardly move."""
         linear, series = self.linear, len(self.linear.y)
         errors = np.einsum("ij,jt->it", linear.loadings[:series], linear.errors) * linear.observed
         weights = np.minimum(self.processes.weight[:series], MAX_WEIGHT)

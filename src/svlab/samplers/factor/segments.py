@@ -1,4 +1,4 @@
-"""A path cut into eight segments, one in each lane, and the recursions of a Gaussian Markov chain on it.
+"""Cut a path into eight segments, one in each lane, and run a Gaussian Markov chain's recursions on it.
 
 Date `lane * rows + row` stands at `WIDTH * row + lane`. Dates after the data's last are missing values. A
 recursion runs in all segments at once, and is exact: a first pass finds how each segment's end depends on its
@@ -19,7 +19,7 @@ _MIN_ROWS = 3
 
 
 class GaussianPath(NamedTuple):
-    """The chain h[t] = shift[t] + gain[t] h[t+1] + sd[t] u[t], with u standard normal."""
+    """The chain is h[t] = shift[t] + gain[t] h[t+1] + sd[t] u[t], with u standard normal."""
 
     shift: Floats
     gain: Floats
@@ -39,13 +39,13 @@ def place_of(date: int, size: int) -> int:
 
 
 def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line."""
+    """Return zeros that start on a cache line."""
     size = int(np.prod(shape))
     return padded(size)[:size].reshape(shape)
 
 
 def to_segments(paths: Floats) -> Floats:
-    """From paths by date in rows, which are filled up with zeros."""
+    """Return in segments some paths that are given by date, in rows. They are filled up with zeros."""
     rows = rows_for(paths.shape[1])
     whole, result = (
         np.pad(paths, ((0, 0), (0, WIDTH * rows - paths.shape[1]))),
@@ -56,12 +56,12 @@ def to_segments(paths: Floats) -> Floats:
 
 
 def by_date(paths: Floats, length: int) -> Floats:
-    """The inverse of `to_segments`."""
+    """Return paths in segments by date, undoing `to_segments`."""
     return paths.reshape(len(paths), -1, WIDTH).transpose(0, 2, 1).reshape(len(paths), -1)[:, :length]
 
 
 def extendable(size: int) -> Floats:
-    """Room for a path of this size, and for `extend`."""
+    """Return room for a path of this size, and for `extend`."""
     return padded(2 * size)
 
 
@@ -93,7 +93,7 @@ def copy(source: Floats, target: Floats, size: int) -> None:
 
 @inline
 def _first_shares(size: int, phi: float, noise: float, precision: Floats, seams: Floats) -> Lanes:
-    """One over the pivot that comes before each segment. Pivots are ratios of leading minors."""
+    """Return one over the pivot that comes before each segment. Pivots are ratios of leading minors."""
     square = phi * phi
     a, a_before, b, b_before = splat(1.0), splat(0.0), splat(0.0), splat(1.0)
     for start in range(0, size, _RESCALE * WIDTH):
@@ -162,7 +162,7 @@ def factorise(
 
 @inline
 def _ends(value: Lanes, product: Lanes, seams: Floats) -> Lanes:
-    """The value after each segment, for a backward recursion that starts it at `value + product * end`."""
+    """Return the value after each segment, if a backward recursion starts it at `value + product * end`."""
     store(seams, 0, value)
     store(seams, WIDTH, product)
     end = 0.0
@@ -190,7 +190,7 @@ def rebuild(size: int, gaussian: GaussianPath, noise: Floats, h: Floats) -> None
 
 @kernel
 def whiten(size: int, gaussian: GaussianPath, h: Floats, noise: Floats) -> None:
-    """The inverse of `rebuild`."""
+    """Overwrite `noise` with the white noise behind h, undoing `rebuild`."""
     extend(h, size, WIDTH)
     for t in range(0, size, WIDTH):
         expected = load(gaussian.shift, t) + load(gaussian.gain, t) * load(h, t + WIDTH)
@@ -199,7 +199,7 @@ def whiten(size: int, gaussian: GaussianPath, h: Floats, noise: Floats) -> None:
 
 @kernel
 def moments(size: int, gaussian: GaussianPath, means: Floats, variances: Floats) -> None:
-    """Overwrite the last two with the chain's moments by date."""
+    """Overwrite `means` and `variances` with the chain's moments by date."""
     shift, gains, sds, seams = gaussian
     mean, variance, product = splat(0.0), splat(0.0), splat(1.0)
     for t in range(0, size, WIDTH):

@@ -1,4 +1,4 @@
-"""The prior of the loadings, and the update of its latent variances.
+"""Update the latent variances in the prior of the loadings.
 
     loading[i, j] ~ normal(0, tau[i, j]),    tau[i, j] ~ gamma(shape, rate = shape kappa / 2)
 
@@ -37,7 +37,7 @@ def _kappa(prior: Shrinkage, i: int, j: int) -> float:
 
 @inline
 def draw_tau(stream: Stream, prior: Shrinkage, i: int, j: int) -> float:
-    """From its prior."""
+    """Draw the variance of one loading from its prior."""
     return max(2.0 * gamma(stream, prior.shape) / (prior.shape * _kappa(prior, i, j)), _TINY)
 
 
@@ -48,7 +48,7 @@ def _fall(x: float, power: float, up: float, down: float) -> float:
 
 @kernel
 def generalised_inverse_gaussian(stream: Stream, power: float, psi: float, chi: float) -> float:
-    """A draw from the density proportional to x^(power - 1) exp(-(psi x + chi / x) / 2).
+    """Draw from the density proportional to x^(power - 1) exp(-(psi x + chi / x) / 2).
 
     That of log x is concave. So it lies below its top, and beyond any point below the line from the top
     through that point. These make the envelope for rejection.
@@ -82,7 +82,7 @@ def generalised_inverse_gaussian(stream: Stream, power: float, psi: float, chi: 
 
 @kernel
 def update_tau(stream: Stream, prior: Shrinkage, loadings: Floats, levels: Floats) -> None:
-    """Given the loadings and kappa."""
+    """Overwrite tau with a draw given the loadings and kappa."""
     for j in range(len(levels) if prior.kind != NORMAL else 0):
         scale = math.exp(levels[j])
         for i in range(len(prior.tau)):
@@ -93,7 +93,7 @@ def update_tau(stream: Stream, prior: Shrinkage, loadings: Floats, levels: Float
 
 @kernel
 def update_kappa(stream: Stream, prior: Shrinkage) -> None:
-    """Given tau."""
+    """Overwrite kappa with a draw given tau."""
     members = prior.tau.shape[1 if prior.kind == BY_ROW else 0]
     for own in range(len(prior.kappa)):
         rate = prior.kappa_rate
@@ -104,7 +104,7 @@ def update_kappa(stream: Stream, prior: Shrinkage) -> None:
 
 @kernel
 def level_prior(prior: Shrinkage, loadings: Floats, j: int, mu: float) -> LevelPrior:
-    """The prior of a factor's level, if its loadings' direction is held and `rescale` goes with it."""
+    """Return the prior of a factor's level, if its loadings' direction is held and `rescale` goes with it."""
     series, up = len(prior.tau), 0.0
     if prior.kind == BY_COLUMN:
         return LevelPrior(0.0, -prior.kappa_shape, 0.0, prior.kappa_rate * prior.kappa[j] * math.exp(mu))

@@ -1,4 +1,4 @@
-"""Loadings to start from: those of a classical factor analysis, rotated towards a simple structure."""
+"""Find loadings to start from: those of a classical factor analysis, rotated towards a simple structure."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One process's log variance h, given residuals that are normal with variance offset + exp(h).
+"""Update one process's log variance h, given residuals that are normal with variance offset + exp(h).
 
 The offset is what the factors add if they are integrated out. Each date's log likelihood is replaced by a
 quadratic, its *site*, fitted around a mean and a variance of h. Blocks of h are proposed from the Gaussian
@@ -19,7 +19,7 @@ _MAX_LAST_BLOCK = 32
 
 
 class Process(NamedTuple):
-    """Scratch for the process that is being updated, as `extendable` paths."""
+    """The process that is being updated has these `extendable` paths as its scratch."""
 
     square: Floats  # of the residual; 0 where it is missing
     observed: Floats
@@ -37,7 +37,7 @@ class Process(NamedTuple):
 
 @inline
 def deviance(process: Process, collapsed: bool, t: int, h: Lanes, weight: Lanes) -> Lanes:
-    """Minus twice the log likelihood. Only a `collapsed` process has an offset."""
+    """Return minus twice the log likelihood. Only a `collapsed` process has an offset."""
     fit = load(process.square, t) * weight
     if collapsed:
         widening = 1.0 + load(process.offset, t) * weight
@@ -47,7 +47,7 @@ def deviance(process: Process, collapsed: bool, t: int, h: Lanes, weight: Lanes)
 
 @inline
 def _derivatives(process: Process, t: int, h: Lanes) -> tuple[Lanes, Lanes]:
-    """Twice the slope at h with an offset, and a positive estimate of twice the information."""
+    """Return twice the slope at h with an offset, and a positive estimate of twice the information."""
     weight = exp(-h)
     share = 1.0 / (1.0 + load(process.offset, t) * weight)
     fit = minimum(load(process.square, t) * weight * share, _LARGEST_FIT)
@@ -89,7 +89,7 @@ def approach(size: int, process: Process, gaussian: GaussianPath) -> tuple[float
 def _update_block(
     stream: Stream, process: Process, collapsed: bool, gaussian: GaussianPath, first: int, stop: int
 ) -> int:
-    """One block in each lane, given its two neighbours. Returns how many were accepted.
+    """Update one block in each lane, given its two neighbours. Return how many were accepted.
 
     The block and the date before it are drawn backwards. The draw's regression on that date then conditions
     it on the value there.

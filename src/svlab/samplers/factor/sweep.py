@@ -1,4 +1,4 @@
-"""One sweep, and the parameter vector that it leaves."""
+"""Make one sweep, and record the parameter vector that it leaves."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,7 @@ from svlab.samplers.factor.shrinkage import (
 
 
 class FactorEngine(NamedTuple):
-    """All that a sweep reads and writes."""
+    """The engine holds all that a sweep reads and writes."""
 
     stream: Stream
     linear: LinearPart
@@ -61,7 +61,10 @@ def _update_linear_part(engine: FactorEngine) -> None:
 
 @inline
 def _update_variances(engine: FactorEngine, stage: int, length: int) -> None:
-    """Those given the factors come first. The factors are then forgotten, and drawn afresh at the end."""
+    """Update every log variance, beginning with those that are given the factors.
+
+    The factors are then forgotten, and drawn afresh at the end.
+    """
     stream, linear, state, shrinkage = engine.stream, engine.linear, engine.state, engine.shrinkage
     series, queue, scratch = len(linear.y), engine.queue, engine.scratch
     clear_sums(linear)
