@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support.commands import svlab_command
+from support.in_process import run_here
 
 import svlab
 from svlab.errors import InputError
@@ -17,6 +18,7 @@ from svlab.models.data import Data
 from svlab.models.multivariate.factor_analysis import FactorAnalysis, devolatilise
 from svlab.models.multivariate.factor_sv import FactorSV
 from svlab.models.univariate.auto import selector_from
+from svlab.report.build import build_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
 SHORT = {"draws": 100, "burnin": 100, "chains": 1}
@@ -117,3 +119,39 @@ def test_the_command_names_auto_where_one_factor_is_too_few(tmp_path):
     assert "Use --factors auto" in " ".join(svlab_command(*fit, "--out", tmp_path / "one").out.split())
     answer = svlab_command(*fit, "--factors", "auto", "--json", "--out", tmp_path / "auto").out
     assert json.loads(answer)["fits"][0]["choice"]["model"] == "factor-sv (3)"
+
+
+@pytest.mark.slow
+def test_a_study_chooses_for_its_chains_and_its_backtests(tmp_path):
+    market_and_pairs(1, 200).rename_axis("Date").to_csv(tmp_path / "returns.csv")
+    study = {
+        "data": [{"file": "returns.csv", "columns": list("ABCDEFGH"), "raw": True}],
+        "models": [{"name": "factor-sv", "factors": [1, "auto"]}],
+        "draws": 100,
+        "burnin": 100,
+        "verdict": False,
+        "experiments": {
+            "chains": {},
+            "backtests": {"task": {"name": "backtest", "dates": 40, "refit_every": 40}},
+        },
+        "report": [
+            {
+                "title": "A",
+                "show": [
+                    {
+                        "kind": "risk",
+                        "where": {"experiment": "chains"},
+                        "position": {"A": 1, "B": -1},
+                        "unit": "percent",
+                    },
+                    {"kind": "backtest", "where": {"experiment": "backtests"}},
+                ],
+            }
+        ],
+    }
+    results = run_here(tmp_path, study)
+    assert "chose factor-sv (2) for 40 dates" in build_report(results).read_text(encoding="utf-8")
+    runs = results.summary.query("experiment == 'chains' and not is_reference")["run"].unique()
+    fits = [svlab.load(results.folder, run=run).info for run in runs]
+    assert sorted((fit["factors"], "choice" in fit) for fit in fits) == [(1, False), (2, True)]
+    assert not any("correct_tails" in fit for fit in fits)
