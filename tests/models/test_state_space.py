@@ -276,3 +276,12 @@ def test_several_measurements_are_found_by_name_in_y_or_x():
 def test_a_simulation_that_breaks_down_says_where():
     with pytest.raises(InputError, match=r"cannot be simulated: in transition, the sd .* where .*h = -"):
         svlab.simulate(500, define(transition=euler_step))
+
+
+def test_many_series_at_once_have_the_law_of_one_and_only_those_that_overflow_are_lost():
+    model, rng = define(observation=lambda h: Poisson(np.exp(h)))(), np.random.default_rng(0)
+    usual, vast = {"mu": 1.0, "phi": 0.6, "sigma": 0.4}, {"mu": 90.0, "phi": 0.6, "sigma": 0.4}
+    y = model.replicate([usual, vast, usual] + [usual] * 4000, Data.of(np.zeros(5)), rng)[..., 0]
+    assert np.flatnonzero(np.isnan(y).any(axis=1)).tolist() == [1]
+    assert np.nanmean(y, axis=0) == pytest.approx(np.exp(1 + 0.125), rel=0.05)
+    assert np.cov(y[2:, 3], y[2:, 4])[0, 1] == pytest.approx(np.exp(2.25) * np.expm1(0.15), rel=0.2)

@@ -26,6 +26,30 @@ from svlab.study.jobs.driver import Config
 from svlab.study.tasks import TASKS, task_class
 
 NAMED = {
+    "svlab.distributions": [
+        *(
+            "Bernoulli",
+            "Beta",
+            "Binomial",
+            "Categorical",
+            "Cauchy",
+            "Custom",
+            "Exponential",
+            "Family",
+            "Gamma",
+        ),
+        *(
+            "InverseGamma",
+            "Laplace",
+            "LogNormal",
+            "Logistic",
+            "Mixture",
+            "NegativeBinomial",
+            "Normal",
+            "Poisson",
+        ),
+        *("StudentT", "Uniform", "Weibull"),
+    ],
     "svlab.errors": ["InputError"],
     "svlab.data.reader": ["ReadOptions", "Reading", "read_file", "read_returns", "read_values"],
     "svlab.models.latent": ["H_LAST", "MU", "PHI", "SIGMA"],

@@ -21,6 +21,7 @@ from svlab.numerics.arrays import Floats
 
 LEVEL = 0.05
 """The bound on the chance that any statistic of a series is flagged, if the model is right."""
+_BATCH_VALUES = 5_000_000
 SIMULATIONS = 999
 
 
@@ -90,9 +91,22 @@ def _truths(
     if draws is None:
         yield from (model.draw_prior(rng) for _ in range(count))
         return
-    table = np.column_stack([np.ravel(draws[name]) for name in model.parameters])
-    for place in np.arange(count) * len(table) // count:
-        yield dict(zip(model.parameters, table[place].tolist(), strict=True))
+    columns = {name: np.ravel(draws[name]) for name in model.parameters}
+    for number in range(count):
+        yield {name: float(values[number * len(values) // count]) for name, values in columns.items()}
+
+
+def _simulated_series(
+    model: Model, truths: Iterator[dict[str, float]], data: Data, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield a simulated y for each truth. Those of a state-space model are simulated in batches."""
+    states = model.parts.states
+    if states is None:
+        yield from (model.simulate(truth, len(data), rng, data.x).data.y for truth in truths)
+        return
+    waiting, size = list(truths), max(1, _BATCH_VALUES // data.y.size)
+    for first in range(0, len(waiting), size):
+        yield from states.replicate(waiting[first : first + size], data, rng)
 
 
 def _comparable(model: Model, data: Data) -> Data:
@@ -152,8 +166,8 @@ def predictive_checks(
     simulated = np.full((simulations, len(names)), np.nan)
     with np.errstate(all="ignore"):  # A vague prior gives series that overflow.
         observed = evaluate(data.y)
-        for row, truth in zip(simulated, _truths(model, draws, simulations, rng), strict=True):
-            y = model.simulate(truth, len(data), rng, data.x).data.y
+        series = _simulated_series(model, _truths(model, draws, simulations, rng), data, rng)
+        for row, y in zip(simulated, series, strict=True):
             if np.isfinite(y).all():
                 row[:] = evaluate(np.where(missing, np.nan, y))
     checks = [

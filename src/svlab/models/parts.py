@@ -4,7 +4,7 @@ Each part is an interface. A model offers it through `Model.parts`, either by im
 helper object. Code outside `models` and `samplers` asks for a part, and never for a model's class.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -193,6 +193,14 @@ class States(Likelihood, Protocol):
 
     def last_values(self, draws: Draws, data: Data) -> dict[str, Floats]:
         """Return each path's value on the last date of the data, for draws that hold that date's states."""
+
+    def replicate(
+        self, truths: Sequence[Mapping[str, float]], data: Data, rng: np.random.Generator
+    ) -> Floats:
+        """Return a simulated y for each truth, with the length and the regressors of the data.
+
+        This is far quicker than one `simulate` for each. A simulation that breaks down holds NaN.
+        """
 
 
 class LogVariance(Likelihood, Protocol):

@@ -198,11 +198,23 @@ class StateSpaceModel(Model):
             paths[name] = np.broadcast_to(found[formula.key], shape).copy()
         return paths
 
+    def _require_draws(self) -> None:
+        if not self.stepper.can_observe:
+            raise InputError(f"{self.name} cannot be simulated; give its Custom distribution a draw")
+
+    def replicate(
+        self, truths: Sequence[Mapping[str, float]], data: Data, rng: np.random.Generator
+    ) -> Floats:
+        self._require_draws()
+        parameters = {name: np.array([truth[name] for truth in truths]) for name in self.parameters}
+        columns = self.column_map.given_in(data.x)
+        series = self.stepper.many_series(parameters, len(truths), columns, len(data), rng)
+        return np.stack([series[name] for name in self.column_map.in_y], axis=-1)
+
     def simulate(
         self, truth: Mapping[str, float], length: int, rng: np.random.Generator, x: Floats | None = None
     ) -> Simulation:
-        if not self.stepper.can_observe:
-            raise InputError(f"{self.name} cannot be simulated; give its Custom distribution a draw")
+        self._require_draws()
         x = rng.standard_normal((length, len(self.regressors))) if x is None else x
         columns = self.column_map.given_in(x)
         try:

@@ -14,7 +14,13 @@ Values = Mapping[str, Any]
 """Numbers or arrays for the names in a formula. The arrays broadcast against each other."""
 
 
-class OutOfRange(InputError):
+class FailedDraw(InputError):
+    """A draw could not be made for the entry at a `position` of some arrays of values."""
+
+    position = 0
+
+
+class OutOfRange(FailedDraw):
     """A distribution was given an argument that it cannot take, and not by overflow or underflow."""
 
 
@@ -75,7 +81,7 @@ class Step:
         try:
             found = evaluate_ordered(self._nodes, values, rng)
         except ValueError as error:
-            raise self._failure(values, str(error), 0) from None
+            raise self._failure(values, str(error), self._refused_position(values)) from None
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         drawn = {name: np.broadcast_to(found[draw.key], shape) for name, draw in self._draws.items()}
         for name, draws in drawn.items():
@@ -86,11 +92,23 @@ class Step:
             raise self._failure(values, "an argument is out of range", 0)
         return drawn
 
+    def _refused_position(self, values: Values) -> int:
+        """Return the first entry of the values for which NumPy's generator raises an error."""
+        rng, arrays = np.random.default_rng(0), np.broadcast_arrays(*values.values())
+        for position, entry in enumerate(zip(*map(np.ravel, arrays), strict=True)):
+            try:
+                evaluate_ordered(self._nodes, dict(zip(values, entry, strict=True)), rng)
+            except ValueError:
+                return position
+        return 0
+
     def _failure(self, values: Values, cause: str, position: int) -> InputError:
         broken = broken_requirement(self._laws, values) or BrokenRequirement(cause, position, np.inf)
         point = point_in_words(self._laws, values, broken.position)
-        error_class = InputError if broken.value == 0 or np.isinf(broken.value) else OutOfRange
-        return error_class(f"in {self._role}, {broken.words}" + (f", where {point}" if point else ""))
+        error_class = FailedDraw if broken.value == 0 or np.isinf(broken.value) else OutOfRange
+        error = error_class(f"in {self._role}, {broken.words}" + (f", where {point}" if point else ""))
+        error.position = broken.position
+        return error
 
 
 class Stepper:
@@ -121,3 +139,37 @@ class Stepper:
         if not self.formula.feedback:
             paths |= self.observe({**parameters, **columns, **paths}, rng)
         return paths
+
+    def many_series(
+        self,
+        parameters: Mapping[str, Floats],
+        count: int,
+        columns: Mapping[str, Floats],
+        length: int,
+        rng: np.random.Generator,
+    ) -> dict[str, Floats]:
+        """Return each observed variable by simulation and date, for `count` values of the parameters at once.
+
+        A simulation that breaks down is NaN from then on.
+        """
+        series = {name: np.full((count, length), np.nan) for name in self.formula.observation}
+        alive, carried, date = np.arange(count), dict(parameters), 0
+        while date < length and alive.size:
+            given = {name: column[date] for name, column in columns.items()}
+            try:
+                if date:
+                    states = self.move(
+                        carried | {name: each[date - 1] for name, each in columns.items()}, rng
+                    )
+                else:
+                    states = self.start(carried | given, rng, alive.size)
+                observed = self.observe(carried | given | states, rng)
+            except FailedDraw as failure:
+                alive = np.delete(alive, failure.position)
+                carried = {name: np.delete(values, failure.position) for name, values in carried.items()}
+                continue
+            carried |= states | observed
+            for name, values in observed.items():
+                series[name][alive, date] = values
+            date += 1
+        return series
