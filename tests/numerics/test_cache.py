@@ -25,6 +25,31 @@ def scaled(x):
 def first(pair):
     return pair.a
 """
+DISPATCHER = """
+from typing import NamedTuple
+from svlab.numerics.compile import inline, kernel
+from svlab.numerics.dispatch import by_record
+from svlab.numerics.maths import exp, log
+
+class Record(NamedTuple):
+    x: float
+
+@kernel
+def large(x):
+    for _ in range(int(x)):
+        x = log(exp(log(exp(log(exp(log(exp(log(exp(log(exp(x))))))))))))
+    return x
+
+@inline
+def version(record):
+    return large(record.x)
+
+dispatched = by_record({Record: version})
+
+@kernel
+def scaled(x):
+    return dispatched(Record(x)) > 0
+"""
 CALLER = """
 from svlab.numerics.compile import kernel
 from svlab.numerics.extra import callee
@@ -76,6 +101,11 @@ def call_in_process(folder, inside=(), **environment):
 
 def files(cache):
     return {path for path in cache.rglob("*") if path.is_file()}
+
+
+def test_a_large_kernel_behind_a_dispatched_function_is_cached_with_its_caller(tmp_path, cache):
+    (tmp_path / "mine.py").write_text(DISPATCHER)
+    assert [call_in_process(tmp_path) for _ in range(2)] == ["True False", "True True"]
 
 
 def test_copies_of_a_source_share_their_kernels(load):

@@ -5,6 +5,7 @@ value has the name of `following`, and the data of the date itself keep their ow
 """
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +18,24 @@ from svlab.models.formula.state_space import VALUE, Law, StateSpace, following, 
 from svlab.models.formula.tracing import RecordingGenerator
 from svlab.numerics.arrays import Floats
 from svlab.numerics.codegen import finite_or
-from svlab.numerics.expression import Expression, expression_of, in_order, named, substitute
+from svlab.numerics.expression import (
+    Expression,
+    expression_of,
+    in_order,
+    named,
+    random_method,
+    rewrite,
+    substitute,
+)
 from svlab.samplers.particle.log_variance import FORECAST, STEP_SD
 
 IS_FIRST = "is the first date"
+
+Step = Callable[[str, Law, Mapping[str, Any]], tuple[Any, ...]]
+"""Takes a state, its law, and the new values of the states before. Gives its new value and any other
+terms."""
+
+_SYMMETRIC_METHODS = "standard_normal", "standard_t", "standard_cauchy"
 
 
 def previous(name: str) -> str:
@@ -54,25 +69,20 @@ class DateLaws:
         """Whether the transition has a density, since none of its states is deterministic."""
         return not any(law.is_deterministic for law in self.later.values())
 
-    def in_order(self, step: Callable[[str, Law], tuple[Any, ...]], is_first: bool | None) -> list[list[Any]]:
-        """Call `step` on each state and its law, given the new values that it returned for the states before.
+    def in_order(self, step: Step, is_first: bool | None) -> list[list[Any]]:
+        """Call `step` on each state in turn, and return a list by state for each thing that it returns.
 
-        `step` returns the new value, and any other terms. The result has a list by state for each of those.
-        If `is_first` is None, the column `IS_FIRST` chooses between the two laws' results.
+        If `is_first` is None, the column `IS_FIRST` chooses between the results for the two laws.
         """
+        chosen = (self.first, self.later) if is_first is None else (self.first if is_first else self.later,)
         new: dict[str, Any] = {}
         results = []
         for state in self.states:
-            if is_first is None:
-                first, later = (
-                    step(state, laws[state].substituted(new)) for laws in (self.first, self.later)
-                )
-                terms = tuple(map(_by_date, first, later))
-            else:
-                terms = step(state, (self.first if is_first else self.later)[state].substituted(new))
-            new[following(state)] = terms[0]
-            results.append(terms)
-        return [list(map(expression_of, column)) for column in zip(*results, strict=True)]
+            known = {following(earlier): value for earlier, value in new.items()}
+            found = [step(state, laws[state].substituted(known), new) for laws in chosen]
+            results.append([*map(_by_date, found[0], found[-1])])
+            new[state] = results[-1][0]
+        return [list(column) for column in zip(*results, strict=True)]
 
     def observation_at(self, values: list[Any]) -> Any:
         """Return the observations' log density where the states have these values."""
@@ -109,10 +119,31 @@ def is_continuous(law: Law) -> bool:
     return not any(argument.key == named(VALUE).key for node in tests for argument in node.arguments)
 
 
+def _core(draw: Expression) -> tuple[Any, Any] | None:
+    """Return the location and scale of a draw, or of the component that holds a mixture's median weight."""
+
+    def at(score: float) -> Any:
+        values = {"random": 0.5} | dict.fromkeys(_SYMMETRIC_METHODS, score)
+        return rewrite(draw, lambda node: values.get(random_method(node) or "", node))
+
+    location = at(0.0)
+    if any(map(random_method, in_order([location]))):
+        return None
+    return location, at(1.0) - location
+
+
 def location_and_scale(law: Law) -> tuple[Any, Any] | None:
-    """Return a continuous law's mean and sd, or None. Where they are not finite, 0 and 1 stand in."""
-    if law.mean is None or law.sd is None or not is_continuous(law):
+    """Return where a continuous law's ordinary values lie and how far they spread, or None.
+
+    These are the mean and the sd, except that a mixture's rare components are left out. Where they are not
+    finite, 0 and 1 stand in.
+    """
+    if not is_continuous(law) or law.draw is None:
         return None
     if law.family == "Normal":
         return law.mean, law.sd
-    return finite_or(law.mean, 0.0), finite_or(law.sd, 1.0)
+    core = _core(law.draw) if law.family in ("Mixture", "Cauchy") else None
+    location, scale = core or (law.mean, law.sd)
+    if location is None or scale is None:
+        return None
+    return finite_or(location, 0.0), np.where((scale > 0) & (scale < math.inf), scale, 1.0)

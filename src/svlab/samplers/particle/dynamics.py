@@ -36,8 +36,7 @@ def prepare_dynamics(system: StateDynamics, mover: Mover, theta: Floats) -> None
     """Evaluate the system and its mover at theta from now on."""
     prepare_mover(mover, theta)
     set_parameters(system.link, mover.values)
-    if mover.guide.length:
-        set_parameters(system.expansion, mover.values)
+    set_parameters(system.expansion, mover.values)
 
 
 @inline

@@ -4,10 +4,10 @@ At each date the particles are resampled if their weights are uneven enough, mov
 proposal, and weighted by the observation. In the conditional filter (Andrieu, Doucet and Holenstein 2010) one
 particle is the current path, the reference. A new path is traced backwards from a particle of the last date.
 
-Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh at each date. In the
-plain bootstrap filter nothing in the forward pass depends on that draw. There it is deferred to the trace,
-and made only at dates where the trace is on the reference. Backward simulation (Whiteley 2010) makes it at
-every date of the trace.
+Ancestor sampling (Lindsten, Jordan and Schön 2014) draws the reference's parent afresh whenever the filter
+resamples. In the plain bootstrap filter nothing in the forward pass depends on that draw. There it is
+deferred to the trace, and made only at dates where the trace is on the reference. Backward simulation
+(Whiteley 2010) makes it at every date of the trace.
 
 The filter reaches a model through three functions of its system, which is a `LogVariance` or a
 `StateDynamics`.
@@ -37,7 +37,7 @@ from svlab.numerics.resampling import (
 from svlab.samplers.particle import dynamics, log_variance
 from svlab.samplers.particle.cloud import NEGLIGIBLE, Cloud, cumulate_safely, state_row
 from svlab.samplers.particle.dynamics import StateDynamics
-from svlab.samplers.particle.guide import fit_backwards, move_to_mode
+from svlab.samplers.particle.guide import Guide, fit_backwards, move_to_mode
 from svlab.samplers.particle.log_variance import LogVariance
 from svlab.samplers.particle.mover import Mover
 
@@ -53,9 +53,8 @@ _expand = by_record({LogVariance: log_variance.expand, StateDynamics: dynamics.e
 
 
 @kernel
-def fit_guide(system: Any, mover: Mover) -> None:
-    """Fit the mover's guide to the system, from the frozen points and then from the mode that this gives."""
-    guide, coefficients = mover.guide, mover.later.columns
+def fit_guide(system: Any, guide: Guide, coefficients: Floats) -> None:
+    """Overwrite a guide's coefficients for the system, at one Newton step from its frozen points."""
     for index in range(guide.points.size):
         put(guide.points, index, at(guide.centres, index))
     for is_final in (False, True):
@@ -63,8 +62,6 @@ def fit_guide(system: Any, mover: Mover) -> None:
         fit_backwards(guide, coefficients)
         if not is_final:
             move_to_mode(guide, coefficients)
-    for index in range(0, guide.expansion.size, guide.stride):
-        put(mover.first.columns, index, at(coefficients, index))
 
 
 @kernel
@@ -153,7 +150,9 @@ def run_filter(
     inherits = cloud.threshold < 1.0
     if mover is not None:  # noqa: SIM102 - numba drops a branch only if its test is on None alone
         if mover.guide.length:
-            fit_guide(system, mover)
+            fit_guide(system, mover.guide, mover.later.columns)
+            for index in range(0, mover.guide.expansion.size, mover.guide.stride):
+                put(mover.first.columns, index, at(mover.later.columns, index))
             inherits = True
     redraws = way == ANCESTOR_SAMPLING and not cloud.defers_ancestors
     redrawn_date = _first_redrawn_date(stream, cloud) if redraws else cloud.length
@@ -178,12 +177,12 @@ def run_filter(
         if used + size * cloud.normals > block.size:
             fill_normal(stream, block)
             used = 0
-        if t - 1 == redrawn_date:
-            slot, _ = draw_parent(stream, cloud, system, t - 1, reference)
-            redrawn_date += cloud.spacing
 
         row = t * cloud.stride
         if t == 0 or cloud.threshold >= 1.0 or _is_uneven(cloud, weight):
+            if t > redrawn_date:
+                slot, _ = draw_parent(stream, cloud, system, t - 1, reference)
+                redrawn_date = t - 1 + cloud.spacing
             slot = _draw_ancestors(stream, cloud, t, weight, slot)
             for i in range(0, size if inherits else 0, WIDTH):
                 store(cloud.carried, i, -gather(cloud.ancestors, row + i, cloud.look_ahead, 0))

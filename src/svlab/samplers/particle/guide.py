@@ -32,6 +32,9 @@ The twist of state k is exp(-p[k] x[k]^2 / 2 + (PULL - sum of p[j] x[j] over the
 The look-ahead is quadratic in the distances from the POINTs, and its gradient there is AHEAD.
 """
 
+_MOST_PERSISTENT = 0.95
+"""The largest squared autocorrelation that is assumed in guessing a state's posterior sd."""
+
 
 class Guide(NamedTuple):
     """The points of a Gaussian approximation, with scratch. Rows by date are `stride` apart."""
@@ -183,16 +186,23 @@ def centre_on(guide: Guide, path: Floats) -> None:
     guide.widths[:] = 100 * _least_widths(guide)
 
 
-def recentre(guide: Guide, coefficients: Floats) -> None:
-    """Move the frozen points half-way to those of the last fit, and take its proposals' sds as the steps."""
+def recentre(guide: Guide, coefficients: Floats, path: Floats, weight: float) -> None:
+    """Move the frozen points towards a path by this share of the way, and fit the steps to the last fit.
+
+    A step is about the root of 3 times the state's posterior sd. A central difference then averages the slope
+    over the state's likely values, as a three-point quadrature would.
+    """
     length, size = guide.length, guide.dimension
-    guide.centres[:, :length] += 0.5 * (guide.points - guide.centres)[:, :length]
+    guide.centres[:, :length] += weight * (path[:, :length] - guide.centres[:, :length])
     shape = size, rows_of_a_state(size), guide.stride
-    variances = guide.expansion.reshape(shape)[:, VARIANCE]
+    expansion = guide.expansion.reshape(shape)
     twists = coefficients.ravel()[: np.prod(shape)].reshape(shape)
-    curvatures = np.array([twists[state, PRECISIONS + size + state] for state in range(size)])
+    states = np.arange(size)
     with np.errstate(all="ignore"):
-        guide.widths[:] = np.fmax(np.sqrt(variances / (1 + variances * curvatures)), _least_widths(guide))
+        kept = 1 / (1 + expansion[:, VARIANCE] * twists[states, PRECISIONS + size + states])
+        persistence = np.minimum((kept * expansion[states, SLOPES + states]) ** 2, _MOST_PERSISTENT)
+        variances = kept * expansion[:, VARIANCE] / (1 - persistence)
+        guide.widths[:] = np.fmax(np.sqrt(3 * variances), _least_widths(guide))
 
 
 def _least_widths(guide: Guide) -> Floats:

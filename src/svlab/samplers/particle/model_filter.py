@@ -35,7 +35,7 @@ Parameters = Mapping[str, float]
 PILOT_OPTIONS = FilterOptions.model_construct(resampling="systematic")
 """The filter that finds a first path."""
 
-_PILOT_PARTICLES = 200
+_PILOT_PARTICLES, _PILOT_STATES = 200, 4_000_000
 _NEWTON_STEPS = 12
 _TRIAL_PARTICLES, _TRIAL_RUNS = 32, 6
 
@@ -59,8 +59,8 @@ class ParticleFilter:
     def __init__(self, model: Any, data: Data, options: FilterOptions, laws: DateLaws) -> None:
         self.model, self.data, self.options, self.laws = model, data, options, laws
         self.is_guided = options.proposal == GUIDED
-        bounds = np.array([(law.lower, law.upper) for law in laws.later.values()]).T.copy()
-        self.guide = new_guide(len(data) if self.is_guided else 0, *bounds)
+        self.bounds = np.array([(law.lower, law.upper) for law in laws.later.values()]).T.copy()
+        self.guide = new_guide(len(data) if self.is_guided else 0, *self.bounds)
         self.state = (
             {"guide centres": self.guide.centres, "guide widths": self.guide.widths} if self.is_guided else {}
         )
@@ -130,6 +130,15 @@ class ParticleFilter:
         cloud = self.new_cloud(particles, paths=False)
         return np.array([self.estimate(stream, cloud, parameters) for _ in range(runs)])
 
+    def rough_path(self, stream: Stream, parameters: Parameters) -> tuple[Floats, float]:
+        """Return a path of states by dates from a small bootstrap filter, and that filter's log estimate."""
+        plain = filter_for(self.model, self.data, PILOT_OPTIONS)
+        cloud = plain.new_cloud(min(_PILOT_PARTICLES, max(WIDTH, _PILOT_STATES // len(self.data))))
+        estimate = plain.estimate(stream, cloud, parameters)
+        path = np.zeros_like(self.no_path)
+        trace_ancestry(cloud, int(np.argmax(cloud.log_weights[: cloud.size])), path)
+        return np.nan_to_num(np.atleast_2d(path)[:, : len(self.data)], posinf=0.0, neginf=0.0), estimate
+
     def tune(self, stream: Stream, parameters: Parameters) -> None:
         """Fit any guide around the states' posterior mode at these parameters. Clouds must be made anew.
 
@@ -138,18 +147,13 @@ class ParticleFilter:
         """
         if not self.is_guided:
             return
-        plain = filter_for(self.model, self.data, PILOT_OPTIONS)
-        cloud = plain.new_cloud(min(_PILOT_PARTICLES, max(WIDTH, 10**7 // len(self.data))))
-        plain_estimate = plain.estimate(stream, cloud, parameters)
-        path = np.zeros_like(self.no_path)
-        trace_ancestry(cloud, int(np.argmax(cloud.log_weights[: cloud.size])), path)
-        path = np.atleast_2d(path)[:, : len(self.data)]
-        centre_on(self.guide, np.nan_to_num(path, posinf=0.0, neginf=0.0))
+        path, plain_estimate = self.rough_path(stream, parameters)
+        centre_on(self.guide, path)
 
-        bold = self.mover = self._first_mover()
+        bold = self.mover = self._mover_of(programs.guided_moves(self.laws, False))
         system, _ = self.system_at(parameters)
         for _ in range(_NEWTON_STEPS):
-            fit_guide(system, bold)
+            fit_guide(system, self.guide, bold.later.columns)
             self.recentre()
         bold_estimate = low_value(self.estimates(stream, _TRIAL_PARTICLES, parameters, _TRIAL_RUNS))
         if not bold_estimate > plain_estimate - 1:
@@ -160,7 +164,7 @@ class ParticleFilter:
     def recentre(self) -> None:
         """Move any guide towards the mode that its last run found. Only a warm-up may do this."""
         if self.is_guided and self.mover:
-            recentre(self.guide, self.mover.later.columns)
+            recentre(self.guide, self.mover.later.columns, self.guide.points, 0.5)
 
 
 class LogVarianceFilter(ParticleFilter):
@@ -218,14 +222,15 @@ class StateSpaceFilter(ParticleFilter):
     mover: Mover
 
     def __init__(
-        self, model: StateSpaceModel, data: Data, options: FilterOptions, *, links: bool = False
+        self, model: StateSpaceModel, data: Data, options: FilterOptions, *, for_gibbs: bool = False
     ) -> None:
-        """Only a filter with `links` can redraw a path's parents, and it takes longer to compile."""
+        """Compile the moves, and `for_gibbs` also the link between parents and paths and the expansion."""
         super().__init__(model, data, options, laws_of(model.formula_for(data), tuple(model.parameters)))
         unused = self.mover.later  # It stands in for each program that is never run.
-        link = self.compile(programs.link_formulas(self.laws)) if links else unused
-        expansion = self.compile(programs.expansion_formulas(self.laws)) if self.is_guided else unused
-        expansion_inputs = np.ones(4 * self.guide.dimension * self.guide.stride)
+        link = self.compile(programs.link_formulas(self.laws)) if for_gibbs else unused
+        expands = self.is_guided or for_gibbs
+        expansion = self.compile(programs.expansion_formulas(self.laws)) if expands else unused
+        expansion_inputs = np.ones(4 * self.no_path.size)
         self.system = StateDynamics(link, self.laws.is_markov, expansion, expansion_inputs)
 
     @functools.cached_property

@@ -13,13 +13,14 @@ BOOTSTRAP, GUIDED = "bootstrap", "guided"
 
 Positive = Annotated[float, Field(ge=1e-12, le=1e6)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
+Scheme = Literal["multinomial", "residual", "stratified", "systematic"]
 Rate = Annotated[float, Field(gt=0, lt=1)]
 
 
 class FilterOptions(Settings):
     """The parts of a particle filter that can be exchanged."""
 
-    resampling: Literal["multinomial", "residual", "stratified", "systematic"] = "multinomial"
+    resampling: Scheme = "multinomial"
     """The scheme by which the particles are resampled."""
     ess_threshold: float = Field(1.0, ge=0, le=1)
     """Resample only where the effective share of the particles is below this. With 1, resample on every
@@ -112,6 +113,17 @@ class AdaptiveOptions(JointOptions):
     """The first value of the factor that multiplies the step's covariance."""
     target_acceptance: Rate = 0.3
     """The acceptance rate that the warm-up tunes that factor to."""
+
+
+class StateSpaceDefaults(Settings):
+    """The defaults of particle Gibbs on a state-space model, which mix better than those of `sv`."""
+
+    particles: int = Field(32, ge=2, le=MAX_PARTICLES)
+    """The number of particles, the reference included."""
+    resampling: Scheme = "systematic"
+    """The scheme by which the particles are resampled."""
+    ess_threshold: float = Field(0.5, ge=0, le=1)
+    """Resample only where the effective share of the particles is below this."""
 
 
 class MarginalOptions(FilterOptions, SVOptions):

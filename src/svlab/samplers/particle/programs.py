@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from svlab.models.formula.families import Normal
 from svlab.models.formula.state_space import Law, following
 from svlab.numerics.codegen import IMPOSSIBLE, finite_or
 from svlab.numerics.draws import Noise
 from svlab.numerics.expression import Expression, expression_of, named, substitute
-from svlab.samplers.particle.dates import DateLaws, is_continuous, location_and_scale, previous
+from svlab.samplers.particle.dates import DateLaws, Step, is_continuous, location_and_scale, previous
 from svlab.samplers.particle.guide import AHEAD, POINT, PRECISIONS, PULL, rows_of_a_state
 
-_DEFENCE, _CAUTIOUS_DEFENCE = 0.2, 0.5
+_DEFENCE, _CAUTIOUS_DEFENCE = 0.05, 0.5
 """The share of guided particles that follow the transition: if it is not normal, and under a cautious
 guide."""
 _FARTHEST_AHEAD = 50.0
@@ -68,16 +67,13 @@ def _moves(
     """Return the moves of the first date and of the later ones, each by its proposer."""
 
     def outputs(is_first: bool, noise: Noise) -> list[Expression]:
-        new: dict[str, Any] = {}
-
-        def step(state: str, law: Law) -> tuple[Any, Any]:
+        def step(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any]:
             if law.is_deterministic:
-                new[state] = law.draw
                 return law.draw, 0.0
             draw, log_weight = proposers[0 if is_first else 1](state, law, noise, new)
             pinned = named(_given(state))
-            new[state] = np.where(pinned == pinned, pinned, draw)
-            return new[state], log_weight(new[state])
+            value = np.where(pinned == pinned, pinned, draw)
+            return value, log_weight(value)
 
         values, log_weights = laws.in_order(step, is_first)
         log_weight = finite_or(_total([*log_weights, laws.observation_at(values)]))
@@ -128,9 +124,26 @@ def own_moves(laws: DateLaws, proposed: Mapping[str, Law], incomplete: Collectio
     return _moves(laws, (_follow_transition, propose), lambda _: 0.0, [])
 
 
+def _twisted(
+    moments: tuple[Any, Any], pull: Any, precisions: list[Any], before: list[Any]
+) -> tuple[Any, Any]:
+    """Return the mean of a normal law times a twist, and the factor by which the twist shrinks its sd.
+
+    `before` has the values of the variables that precede the state, and `precisions` is as in a guide.
+    """
+    location, scale = moments
+    pull = pull - _total([precision * value for precision, value in zip(precisions, before, strict=False)])
+    kept = 1 / (1 + scale * scale * precisions[len(before)])
+    return (location + scale * scale * pull) * kept, np.sqrt(kept)
+
+
 @functools.lru_cache(maxsize=64)
 def guided_moves(laws: DateLaws, is_cautious: bool) -> Moves:
     """Return the moves under a guide, whose coefficients are the live columns.
+
+    A draw from the transition is shifted and shrunk as the twist would shift and shrink a normal. So the
+    proposal keeps the transition's shape. Unless that shape is normal, a few particles stay as they were
+    drawn, which bounds the weights.
 
     A cautious guide does not look ahead, and leaves half the particles to the transition. So it can never be
     much worse than the bootstrap filter, however poor the approximation is.
@@ -144,23 +157,29 @@ def guided_moves(laws: DateLaws, is_cautious: bool) -> Moves:
         moments = location_and_scale(law)
         if moments is None:
             return _follow_transition(state, law, noise, new)
-        mean, sd = moments
         before = [*(0.0 if is_first else named(previous(each)) for each in states), *new.values()]
-        precisions = coefficients[state][PRECISIONS:]
-        pull = coefficients[state][PULL] - _total([p * x for p, x in zip(precisions, before, strict=False)])
-        kept = 1 / (1 + sd * sd * precisions[len(before)])
-        guided = Normal((mean + sd * sd * pull) * kept, sd * np.sqrt(kept))
-        draw = guided.mean + guided.sd * noise.normal()
+        location, scale = moments
+        centre, shrinkage = _twisted(
+            moments, coefficients[state][PULL], coefficients[state][PRECISIONS:], before
+        )
+        plain, _ = _follow_transition(state, law, noise, new)
+        draw = centre + shrinkage * (plain - location)
         if law.family == "Normal" and not is_cautious:
-            return draw, lambda value: law.log_density_at(value) - guided.log_density(value)
+
+            def normal_log_weight(value: Any) -> Any:
+                squares = ((value - centre) / shrinkage) ** 2 - (value - location) ** 2
+                return np.where(scale > 0, 0.5 * squares / scale**2 + np.log(shrinkage), math.nan)
+
+            return draw, normal_log_weight
         share = _CAUTIOUS_DEFENCE if is_cautious else _DEFENCE
 
         def log_weight(value: Any) -> Any:
-            log_ratio = guided.log_density(value) - law.log_density_at(value)
-            return -np.logaddexp(math.log(share), math.log(1 - share) + log_ratio)
+            log_density = law.log_density_at(value)
+            untwisted = finite_or(law.log_density_at(location + (value - centre) / shrinkage))
+            ratio = np.exp(untwisted - log_density) / shrinkage
+            return -np.log(share + (1 - share) * ratio)
 
-        fallback, _ = _follow_transition(state, law, noise, new)
-        return np.where(noise.uniform() < share, fallback, draw), log_weight
+        return np.where(noise.uniform() < share, plain, draw), log_weight
 
     def look_ahead(values: list[Any]) -> Any:
         if is_cautious:
@@ -183,7 +202,7 @@ def guided_moves(laws: DateLaws, is_cautious: bool) -> Moves:
 def link_formulas(laws: DateLaws) -> Formulas:
     """Return the formulas of a `StateDynamics`'s link."""
 
-    def step(state: str, law: Law) -> tuple[Any, Any]:
+    def step(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any]:
         value = law.draw if law.is_deterministic else named(_given(state))
         return value, law.log_density_at(value)
 
@@ -227,7 +246,7 @@ def expansion_formulas(laws: DateLaws) -> Formulas:
         mixed = (bend(one, other) - bend(one) - bend(other)) / (2 * steps[one] * steps[other])
         curvatures[one, other] = curvatures[other, one] = mixed
 
-    def rows(state: str, law: Law) -> tuple[Any, ...]:
+    def rows(state: str, law: Law, _: Mapping[str, Any]) -> tuple[Any, ...]:
         own = following(state)
         point = named(own)
         mean: Any
@@ -258,30 +277,74 @@ def shifted_states(laws: DateLaws) -> list[str]:
     ]
 
 
-@functools.lru_cache(maxsize=64)
-def replay_formulas(laws: DateLaws, is_centred: bool) -> Formulas:
-    """Return the formulas that run through the dates with each random state's value, or its shock, held.
+def _replay(laws: DateLaws, step: Step, twists: list[str]) -> Formulas:
+    """Return the formulas that give a date's log density and states from the previous states."""
+    values, terms = laws.in_order(step, None)
+    log_density = finite_or(_total([*terms, laws.observation_at(values)]))
+    return Formulas(
+        [log_density, *values], [*map(previous, laws.states)], [*map(_given, laws.states), *twists]
+    )
 
-    The outputs are a date's log density, its states and, if the values are held, their shocks. A shock is a
-    state less its mean, over its sd. A state that has no such moments is its own shock.
-    """
+
+@functools.lru_cache(maxsize=64)
+def centred_formulas(laws: DateLaws) -> Formulas:
+    """Return the formulas of a replay in which the values of the random states are held, up to any shift."""
     shifted = shifted_states(laws)
 
-    def step(state: str, law: Law) -> tuple[Any, Any, Any]:
-        held, moments = named(_given(state)), location_and_scale(law)
-        if law.is_deterministic:
-            return law.draw, 0.0, 0.0
-        if is_centred:
-            value = held + named(shift_name(state)) if state in shifted and is_continuous(law) else held
-            return value, law.log_density_at(value), (value - moments[0]) / moments[1] if moments else value
-        if moments is None:
-            return held, law.log_density_at(held), 0.0
-        value = moments[0] + moments[1] * held
-        if law.family == "Normal":
-            return value, np.where(moments[1] > 0, 0.0, math.nan), 0.0
-        return value, law.log_density_at(value) + np.log(moments[1]), 0.0
+    def step(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any]:
+        value = law.draw if law.is_deterministic else named(_given(state))
+        if state in shifted and is_continuous(law):
+            value = value + named(shift_name(state))
+        return value, law.log_density_at(value)
 
-    values, terms, shocks = laws.in_order(step, None)
+    return _replay(laws, step, [])
+
+
+@functools.lru_cache(maxsize=64)
+def shock_formulas(laws: DateLaws, parameters: tuple[str, ...]) -> tuple[Formulas, Formulas]:
+    """Return the formulas of a replay in which the shocks are held, and those of a survey of given paths.
+
+    A shock is a state's distance from its mean, in sds, under the transition times a frozen twist. A state
+    that has no location and scale is its own shock. The survey gives each date's log density and shocks.
+
+    The twist's live columns are, for each state: its pull, its 2 d precisions, the pull's slope in each of
+    the `parameters`, and the slope of its own precision in each.
+    """
+    states = laws.states
+    rows = range(1 + 2 * len(states) + 2 * len(parameters))
+    twists = [f"twist {row} of {state}" for state in states for row in rows]
+
+    def standardiser(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any] | None:
+        moments = location_and_scale(law)
+        if moments is None:
+            return None
+        pull, *others = (named(f"twist {row} of {state}") for row in rows)
+        precisions, slopes = others[: 2 * len(states)], others[2 * len(states) :]
+        own = len(states) + states.index(state)
+        for place, name in enumerate(parameters):
+            pull = pull + slopes[place] * named(name)
+            precisions[own] = precisions[own] + slopes[len(parameters) + place] * named(name)
+        precisions[own] = np.where(precisions[own] > 0, precisions[own], 0.0)
+        before = [
+            *(named(previous(each)) for each in states),
+            *(new[each] for each in states[: states.index(state)]),
+        ]
+        centre, shrinkage = _twisted(moments, pull, precisions, before)
+        return centre, moments[1] * shrinkage
+
+    def from_shock(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any]:
+        value = law.draw if law.is_deterministic else named(_given(state))
+        found = standardiser(state, law, new)
+        if found is None:
+            return value, law.log_density_at(value)
+        value = found[0] + found[1] * value
+        return value, law.log_density_at(value) + np.log(found[1])
+
+    def to_shock(state: str, law: Law, new: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+        value, found = named(following(state)), standardiser(state, law, new)
+        return value, law.log_density_at(value), value if found is None else (value - found[0]) / found[1]
+
+    values, terms, shocks = laws.in_order(to_shock, None)
     log_density = finite_or(_total([*terms, laws.observation_at(values)]))
-    outputs = [log_density, *values, *(shocks if is_centred else ())]
-    return Formulas(outputs, [*map(previous, laws.states)], [*map(_given, laws.states)])
+    survey = Formulas([log_density, *shocks], [*map(previous, states), *map(following, states)], twists)
+    return _replay(laws, from_shock, twists), survey

@@ -40,7 +40,6 @@ class Replay(NamedTuple):
 
     program: Program  # its first columns are the held values or shocks
     is_centred: bool
-    shocks: Floats  # where a centred replay leaves the shocks: the columns of the other one
     length: int
     dimension: int
     table: Floats  # a prior's row for each entry of theta, and a flat one for each shift
@@ -63,22 +62,12 @@ class Walk(NamedTuple):
 
 
 def new_replay(
-    program: Program, shocks: Floats | None, length: int, dimension: int, table: Floats, moved: Integers
+    program: Program, is_centred: bool, length: int, dimension: int, table: Floats, moved: Integers
 ) -> Replay:
-    """Allocate a replay. It is centred if it has a place for the `shocks`."""
-    rows = padded((1 + 2 * dimension) * (length + 1) * WIDTH)
+    """Allocate a replay."""
+    rows = padded((1 + dimension) * (length + 1) * WIDTH)
     scratch = padded(len(table) * WIDTH), rows, padded(len(moved) * WIDTH), padded(WIDTH)
-    is_centred = shocks is not None
-    return Replay(
-        program,
-        is_centred,
-        program.columns if shocks is None else shocks,
-        length,
-        dimension,
-        table,
-        moved,
-        *scratch,
-    )
+    return Replay(program, is_centred, length, dimension, table, moved, *scratch)
 
 
 @kernel
@@ -113,7 +102,10 @@ def evaluate_points(replay: Replay) -> None:
 
 @kernel
 def hold(replay: Replay, theta: Floats, states: Floats, point: Floats) -> None:
-    """Make theta and these paths the replay's origin, and overwrite `point` with the origin's coordinates."""
+    """Make theta and these paths the replay's origin, and overwrite `point` with its coordinates.
+
+    A replay that is not centred must already have the paths' shocks.
+    """
     for row in range(len(replay.table)):
         store(replay.values, row * WIDTH, splat(theta[row] if row < theta.size else 0.0))
     for coordinate, row in enumerate(replay.moved):
@@ -128,23 +120,16 @@ def hold(replay: Replay, theta: Floats, states: Floats, point: Floats) -> None:
                 store(columns, state * columns.shape[1] + t, load(states, state * states.shape[1] + t))
 
 
-@inline
-def _copy_first_lanes(replay: Replay, first_row: int, out: Floats) -> None:
-    for state in range(replay.dimension):
-        start = ((first_row + state) * (replay.length + 1) + 1) * WIDTH
-        for t in range(replay.length):
-            put(out, state * out.shape[1] + t, at(replay.rows, start + t * WIDTH))
-
-
 @kernel
 def _keep(replay: Replay, theta: Floats, states: Floats) -> None:
-    """Overwrite theta, the paths and any shocks with those of the last evaluation's first lane."""
+    """Overwrite theta and the paths with those of the last evaluation's first lane."""
     for row in replay.moved:
         if row < theta.size:
             theta[row] = replay.values[row * WIDTH]
-    _copy_first_lanes(replay, 1, states)
-    if replay.is_centred:
-        _copy_first_lanes(replay, 1 + replay.dimension, replay.shocks)
+    for state in range(replay.dimension):
+        start = ((1 + state) * (replay.length + 1) + 1) * WIDTH
+        for t in range(replay.length):
+            put(states, state * states.shape[1] + t, at(replay.rows, start + t * WIDTH))
 
 
 @inline

@@ -1,12 +1,13 @@
 """The exact particle Gibbs samplers for any state-space model.
 
-A sweep draws the paths by a conditional particle filter, and then all the parameters together, given the
-paths. Interweaving draws them a second time, given the standardised shocks. See `replay` for both steps.
+A sweep draws the paths by a conditional particle filter, gives each date's states a Metropolis step, and then
+draws all the parameters together, given the paths. Interweaving draws the parameters a second time, given the
+shocks. See `replay` for the parameters' steps, and `shocks` for the rest.
 """
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,15 +38,17 @@ from svlab.samplers.particle.options import (
     BackwardOptions,
     IndividualOptions,
     JointOptions,
+    StateSpaceDefaults,
     extra_cost,
 )
 from svlab.samplers.particle.proposals import with_traced_proposal
 from svlab.samplers.particle.replay import Replay, Walk, measure_precision, new_replay, update_parameters
+from svlab.samplers.particle.shocks import Shocks, Survey, find_shocks, update_singly
 from svlab.samplers.particle.starting import find_start
 from svlab.samplers.state_space import StateSpaceSampler
 from svlab.settings import Settings
 
-_LANGEVIN_STEPS = 3
+_LANGEVIN_STEPS = 2
 _LANGEVIN_ACCEPTANCE = 0.6
 _LONGEST_LANGEVIN_STEP = 2.0
 _SETTLING = 50
@@ -56,21 +59,38 @@ _LINKS_A_DATE = 16
 """The budget for ancestor weights that span many dates. Beyond it, parents are redrawn on fewer dates."""
 
 
+def _with_defaults(options: type[Settings]) -> type[Settings]:
+    """Return a sampler's options with the `StateSpaceDefaults`."""
+    return type(options.__name__, (StateSpaceDefaults, options), {"__module__": __name__})
+
+
+class Moves(NamedTuple):
+    """The steps of a sweep that follow the filter."""
+
+    survey: Survey
+    centred: Replay
+    centred_walk: Walk
+    shocked: Replay
+    shocked_walk: Walk
+    last_places: Integers  # the places in theta of the last rows of the states
+
+
 @kernel
 def _advance(
-    stream: Stream, cloud: Cloud, system: StateDynamics, mover: Mover, way: int,
-    replays: tuple[Replay, Replay], walks: tuple[Walk, Walk], theta: Floats, states: Floats,
-    last_places: Integers, counts: Floats, out: Floats,
+    stream: Stream, cloud: Cloud, system: StateDynamics, mover: Mover, way: int, moves: Moves, theta: Floats,
+    states: Floats, counts: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """Make a sweep for each row. `last_places` has the places in theta of the last rows of `states`."""
     for row in out:
         if mover.normals or mover.uniforms:
             prepare_dynamics(system, mover, theta)
             update_path(stream, cloud, system, mover, way, states)
-        update_parameters(stream, replays[0], walks[0], theta, states, counts)
-        if walks[1].proposals:
-            update_parameters(stream, replays[1], walks[1], theta, states, counts)
-        for state, place in enumerate(last_places, len(states) - last_places.size):
+        if system.is_markov:
+            update_singly(stream, moves.survey, theta, states)
+        update_parameters(stream, moves.centred, moves.centred_walk, theta, states, counts)
+        if moves.shocked_walk.proposals:
+            find_shocks(moves.survey, theta, states, moves.shocked.program.columns)
+            update_parameters(stream, moves.shocked, moves.shocked_walk, theta, states, counts)
+        for state, place in enumerate(moves.last_places, len(states) - moves.last_places.size):
             theta[place] = states[state, cloud.length - 1]
         for index in range(theta.size):
             row[index] = theta[index]
@@ -83,29 +103,28 @@ class _Update:
         size = replay.moved.size
         self.replay = replay
         self.walk = Walk(proposals, True, move, 0.3 * np.eye(size), np.ones(1), np.zeros((5, size)))
-        self.precision, self.widths = np.zeros((size, size)), np.full(size, 0.1)
+        self.widths = np.full(size, 0.1)
         self.is_measured = bool(size and proposals)
         self.target: float | None = _LANGEVIN_ACCEPTANCE
 
     @property
     def state(self) -> dict[str, Floats]:
-        arrays = {
-            "factor": self.walk.factor,
-            "step": self.walk.step,
-            "precision": self.precision,
-            "widths": self.widths,
-        }
+        arrays = {"factor": self.walk.factor, "step": self.walk.step, "widths": self.widths}
         return {f"{name} {self.walk.move}": array for name, array in arrays.items()}
 
     def measure(self, theta: Floats, states: Floats, weight: float) -> None:
-        """Mix the curvature at the current point into the steps' precision, with this weight."""
-        if self.is_measured:
-            self.precision += weight * (
-                measure_precision(self.replay, theta, states, self.widths) - self.precision
-            )
-            scales = self.precision.diagonal() ** -0.5
-            roots, vectors = np.linalg.eigh(self.precision * np.outer(scales, scales))
-            self.walk.factor[:] = scales[:, None] * vectors / np.sqrt(np.maximum(roots, 1e-8))
+        """Mix the curvature at the current point into the steps' covariance, with this weight.
+
+        The mean is geometric, so that one point in a steep corner does not shrink the steps for good.
+        """
+        if not self.is_measured:
+            return
+        factor = self.walk.factor
+        precision = measure_precision(self.replay, theta, states, self.widths)
+        if weight == 1:
+            factor[:] = np.diag(precision.diagonal() ** -0.5)
+        roots, vectors = np.linalg.eigh(factor.T @ precision @ factor)
+        factor[:] = factor @ vectors * np.clip(roots, 1e-6, 1e6) ** (-weight / 2)
 
     def tune_step(self, counts: Floats, gain: float) -> None:
         """Move the step's size towards the target acceptance, given one sweep's counts."""
@@ -123,15 +142,17 @@ class AncestorSampling(StateSpaceSampler):
     name = "pgas"
     handles = frozenset({STATE_SPACE, *OBSTACLES})
     moves = ("joint", "interweave")
-    Options: ClassVar[type[Settings]] = IndividualOptions
+    Options: ClassVar[type[Settings]] = _with_defaults(IndividualOptions)
 
     def __init__(self, model: StateSpaceModel, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.filter = StateSpaceFilter(model, data, self.options, links=True)
+        self.filter = StateSpaceFilter(model, data, self.options, for_gibbs=True)
         self.cloud = self.filter.new_cloud(self.options.particles, weights=True)
         self.way = ANCESTOR_SAMPLING
         self.spacing = np.ones(1, dtype=np.int64)
+        self.shocks = Shocks(self.filter)
         self.updates = self._new_updates()
+        self.state |= self.shocks.state
         self.state |= (
             {"spacing": self.spacing} | self.filter.state | self.updates[0].state | self.updates[1].state
         )
@@ -156,9 +177,9 @@ class AncestorSampling(StateSpaceSampler):
         formula = model.formula if isinstance(model, StateSpaceModel) else None
         states = len(formula.states) if formula else 1
         is_markov = not formula or not any(law.is_deterministic for law in formula.transition.values())
-        per_particle = 6 + 4 * states + (0 if is_markov else 15)
-        passes = 5 + getattr(options, "proposals", _LANGEVIN_STEPS)
-        filtering = 1e-9 * length * (50 + per_particle * options.particles + 20 * passes)
+        per_particle = 6 + 4 * states + (0 if is_markov else 6)
+        passes = 6 + getattr(options, "proposals", 1)
+        filtering = 1e-9 * length * (50 + per_particle * options.particles + 25 * passes)
         return 1e-5 + filtering + extra_cost(options, options.particles, length)
 
     @property
@@ -177,15 +198,13 @@ class AncestorSampling(StateSpaceSampler):
             self.options.interweave and free.size and any(map(location_and_scale, laws.later.values()))
         )
 
-        centred = self.filter.compile(programs.replay_formulas(laws, True), *shifts, sequential=True)
-        if interweaves:
-            other = self.filter.compile(programs.replay_formulas(laws, False), sequential=True)
-        else:
-            other = centred._replace(columns=centred.columns.copy())
+        centred = self.filter.compile(programs.centred_formulas(laws), *shifts, sequential=True)
         sizes = self.length, len(laws.states), table
         return (
-            _Update(new_replay(centred, other.columns, *sizes, shifted), _LANGEVIN_STEPS, 0),
-            _Update(new_replay(other, None, *sizes, free), _LANGEVIN_STEPS if interweaves else 0, 1),
+            _Update(new_replay(centred, True, *sizes, shifted), 1 if interweaves else 1 + _LANGEVIN_STEPS, 0),
+            _Update(
+                new_replay(self.shocks.replay, False, *sizes, free), _LANGEVIN_STEPS if interweaves else 0, 1
+            ),
         )
 
     def _tune_filter(self, parameters: Mapping[str, float]) -> None:
@@ -202,14 +221,19 @@ class AncestorSampling(StateSpaceSampler):
 
     def place(self, simulation: Simulation) -> None:
         super().place(simulation)
-        self._tune_filter(self.model.guess(self.data, None))
+        guess = self.model.guess(self.data, None)
+        self._tune_filter(guess)
+        theta = np.array([guess.get(name, 0.0) for name in self.model.layout])
+        self.shocks.fit(theta, self.filter.rough_path(self.stream, guess)[0], 1.0)
 
     def _measure(self, weight: float) -> None:
-        """Fit both updates to the current point. A replay with no step first brings the shocks up to date."""
+        """Fit both updates to the current point. A replay with no step first mends deterministic states."""
         centred, other = self.updates
         still = centred.walk._replace(proposals=0)
         update_parameters(self.stream, centred.replay, still, self.theta, self.states, self.counts)
         centred.measure(self.theta, self.states, weight)
+        self.shocks.fit(self.theta, self.states[:, : self.length], weight)
+        find_shocks(self.shocks.survey, self.theta, self.states, self.shocks.replay.columns)
         other.measure(self.theta, self.states, weight)
 
     def _space_redraws(self) -> None:
@@ -223,20 +247,12 @@ class AncestorSampling(StateSpaceSampler):
 
     def _follow(self, way: int, counts: Floats, out: Floats) -> None:
         cloud = self.cloud._replace(spacing=int(self.spacing[0]))
-        replays, walks = zip(*((update.replay, update.walk) for update in self.updates), strict=True)
-        unknowns = self.theta, self.states, self._last_places
-        _advance(
-            self.stream,
-            cloud,
-            self.filter.system,
-            self.filter.mover,
-            way,
-            replays,
-            walks,
-            *unknowns,
-            counts,
-            out,
+        centred, other = self.updates
+        moves = Moves(
+            self.shocks.survey, centred.replay, centred.walk, other.replay, other.walk, self._last_places
         )
+        system, mover = self.filter.system, self.filter.mover
+        _advance(self.stream, cloud, system, mover, way, moves, self.theta, self.states, counts, out)
 
     def advance(self, out: Floats) -> None:
         self._follow(self.way, self.counts, out)
@@ -265,7 +281,7 @@ class ParticleGibbs(AncestorSampling):
     """Particle Gibbs, with or without backward simulation."""
 
     name = "pg"
-    Options = BackwardOptions
+    Options = _with_defaults(BackwardOptions)
 
     def __init__(self, model: StateSpaceModel, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
@@ -276,7 +292,7 @@ class Joint(AncestorSampling):
     """Ancestor sampling, with a random walk in all the parameters given the paths."""
 
     name = "pgas-joint"
-    Options: ClassVar[type[Settings]] = JointOptions
+    Options: ClassVar[type[Settings]] = _with_defaults(JointOptions)
 
     @property
     def shifts_paths(self) -> bool:
@@ -303,4 +319,4 @@ class Adaptive(Joint):
     """The joint walk, with its scale tuned to an acceptance rate in the warm-up and then frozen."""
 
     name = "pgas-adaptive"
-    Options = AdaptiveOptions
+    Options = _with_defaults(AdaptiveOptions)
