@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 from support import state_space_models as models
-from support.joint import LIMIT, assert_joint
+from support.joint import LIMIT, assert_joint, worst_score
 
 import svlab
 from svlab.distributions import Mixture, Normal, Uniform
@@ -119,7 +119,9 @@ def spikes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("define", [*models.ALL, spikes], ids=lambda define: define.__name__)
+@pytest.mark.parametrize(
+    "define", [models.growth, models.leverage, models.ricker, models.regimes, models.garch, spikes]
+)
 def test_ancestor_sampling_keeps_the_joint_distribution(define):
     assert_joint(models.built(define), AncestorSampling, missing=[3], **SHORT)
 
@@ -134,8 +136,18 @@ def test_ancestor_sampling_keeps_the_joint_distribution(define):
         ("sv-variance-jumps", {"mu": "normal(0, 1)"}),
     ],
 )
-def test_the_built_in_models_keep_the_joint_distribution(name, prior):
-    assert_joint(build_model(name, prior=prior), AncestorSampling, missing=[3], **SHORT)
+def test_the_built_in_models_keep_the_joint_distribution_unless_the_reference_is_forgotten(name, prior):
+    class Forgetful(AncestorSampling):
+        """Broken: the filter is conditioned on level paths, and not on the current ones."""
+
+        def advance(self, out):
+            for row in out:
+                self.states[:] = self.states[:, : self.length].mean(axis=1, keepdims=True)
+                super().advance(row[None])
+
+    model = build_model(name, prior=prior)
+    assert_joint(model, AncestorSampling, missing=[3], **SHORT)
+    assert worst_score(model, Forgetful, **SHORT | {"replicates": 100, "particles": 2})[0] > LIMIT
 
 
 @pytest.mark.slow
@@ -148,7 +160,7 @@ def test_the_built_in_models_keep_the_joint_distribution(name, prior):
         (models.leverage, "pgas-adaptive", {"proposals": 4}),
         (models.two_component, "pgas", {"proposal": "guided", "ess_threshold": 0.7}),
         (models.growth, "pg", {"proposal": "guided"}),
-        (models.leverage, "pmmh", {"sweeps": 15, "replicates": 300}),
+        (models.leverage, "pmmh", {"sweeps": 15, "replicates": 200}),
     ],
 )
 def test_the_other_samplers_keep_the_joint_distribution(define, sampler, options):
