@@ -53,6 +53,20 @@ def test_a_hedge_across_holidays_has_its_true_variance(write, read):
     assert y.cov().to_numpy() == pytest.approx(COVARIANCE, abs=0.06)
 
 
+@pytest.mark.parametrize("read", [as_command_reads, as_python_returns])
+@pytest.mark.parametrize("is_filled", [False, True])
+def test_a_few_holidays_are_found_in_returns_and_where_they_repeat_the_last_price(write, read, is_filled):
+    prices = with_holidays(prices_of(returns_of(300)))
+    y = read(write(prices.ffill() if is_filled else prices)).for_models.y
+    assert (y["a"] - y["b"]).var() == pytest.approx(0.02, rel=0.25)
+
+
+def test_zero_returns_that_hide_no_move_stay():
+    returns = returns_of()
+    sample = sample_of(returns.mask(np.random.default_rng(1).random(returns.shape) < 0.06, 0.0))
+    assert sample.for_models is sample
+
+
 @pytest.mark.filterwarnings("ignore:.* uses only the")
 @pytest.mark.parametrize("name", ["ewma", "dcc"])
 def test_baselines_see_the_true_hedge_and_the_user_sees_the_returns_as_they_were(write, name):

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import svlab
+from svlab.cli.options import DataOptions
+from svlab.data.later_rows import Overrides, read_later
 from svlab.errors import SvlabWarning
 from svlab.filters.factor_carry import advance_draws
 from svlab.filters.mixture import log_densities
@@ -72,3 +74,16 @@ def test_many_dates_or_a_wild_one_are_sampled_again(case):
     texts = " ".join(str(each.message) for each in said)
     assert "too many to keep the parameters" in texts
     assert "how the volatility of A moves" in texts
+
+
+def test_one_days_rows_of_a_long_file_may_lack_a_closed_market(case, tmp_path):
+    y, _ = case
+    rows = (
+        (100 * np.exp(y.cumsum() / 100)).rename_axis(index="Date", columns="Ticker").stack().rename("Close")
+    )
+    rows[:900].to_csv(tmp_path / "old.csv")
+    old = DataOptions().samples([tmp_path / "old.csv"], [], {}, for_a_book=True)[0]
+    rows[900:902].to_csv(tmp_path / "today.csv")
+    later, doubts = read_later(old, [tmp_path / "today.csv"], Overrides())
+    assert later.y.to_numpy() == pytest.approx(y[300:301].assign(C=np.nan).to_numpy(), nan_ok=True)
+    assert doubts == ["today.csv has no rows of C, so its market was taken as closed."]

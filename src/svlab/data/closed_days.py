@@ -22,8 +22,10 @@ LONGEST_CLOSURE = 14
 
 The return after a longer one is left out.
 """
-_FEWEST_GAPS, _CLEAR = 8, 4.0
-"""The least number of gaps, and the least t statistic, that show that returns span the gaps before them."""
+_FEWEST_GAPS, _CHANCE = 8, 3e-5
+"""The least number of gaps, and the largest p-value, that show that returns span the gaps before them."""
+_MOST_FILLED = 0.5
+"""A series with a larger share of zero returns is pegged or stale, and not closed."""
 _WEEKEND = (4, 5, 6)
 
 
@@ -43,25 +45,60 @@ def gaps_of(y: Floats) -> Mask:
     return ~observed & has_begun & goes_on & observed.any(axis=1, keepdims=True)
 
 
+def _gap_evidence(y: Floats, gaps: Mask) -> pd.DataFrame:
+    """Return a row for each return after a gap, with its `series` and the gap's last `row`.
+
+    A series' partner is the other series that it resembles most. `missed` is the partner's implied move
+    on the gap's last row, and `surplus` is the part of the next return that the partner leaves unexplained.
+    """
+    rows, columns = np.nonzero(gaps[:-1] & ~np.isnan(y[1:]) & ~gaps[1:])
+    sizes = np.sqrt(np.nansum(y**2, axis=0) / np.maximum((~np.isnan(y)).sum(axis=0), 1))
+    scores = np.clip(np.nan_to_num(y / np.where(sizes > 0, sizes, 1)), -3, 3)
+    gapped, places = np.unique(columns, return_inverse=True)
+    slopes = scores[:, gapped].T @ scores / np.maximum((scores**2).sum(axis=0), 1)
+    slopes[np.arange(len(gapped)), gapped] = 0
+    partners = np.abs(slopes * np.linalg.norm(scores, axis=0)).argmax(axis=1)[places]
+    slope = slopes[places, partners]
+    missed = slope * scores[rows, partners]
+    surplus = scores[rows + 1, columns] - slope * scores[rows + 1, partners]
+    return pd.DataFrame({"series": columns, "row": rows, "missed": missed, "surplus": surplus})
+
+
+def _is_clear(evidence: pd.DataFrame) -> bool:
+    """Return whether the surplus rises with the missed move, by the test of their rank correlation."""
+    from scipy.special import stdtr
+
+    ranks = evidence.groupby("row")[["missed", "surplus"]].mean().rank()
+    if len(ranks) < _FEWEST_GAPS or (ranks.nunique() < 2).any():
+        return False
+    correlation, degrees = min(ranks["missed"].corr(ranks["surplus"]), 0.999), len(ranks) - 2
+    return bool(
+        correlation > 0 and stdtr(degrees, -correlation * (degrees / (1 - correlation**2)) ** 0.5) < _CHANCE
+    )
+
+
 def shows_sums(y: Floats, gaps: Mask) -> bool:
     """Return whether the returns after gaps follow what the other series did in those gaps.
 
     A blank among returns may be a closed market or a lost value. Only after a closed market does the next
     return include the move of the blank day.
     """
-    rows, columns = np.nonzero(gaps[:-1] & ~np.isnan(y[1:]))
-    if len(rows) < _FEWEST_GAPS:
-        return False
-    sizes = np.sqrt(np.nansum(y**2, axis=0) / np.maximum((~np.isnan(y)).sum(axis=0), 1))
-    scores = np.clip(np.nan_to_num(y / np.where(sizes > 0, sizes, 1)), -3, 3)
-    gapped, places = np.unique(columns, return_inverse=True)
-    likeness = scores[:, gapped].T @ scores
-    likeness[np.arange(len(gapped)), gapped] = 0
-    partners = np.abs(likeness).argmax(axis=1)
-    signs = np.sign(likeness[np.arange(len(gapped)), partners])
-    products = scores[rows + 1, columns] * scores[rows, partners[places]] * signs[places]
-    by_date = np.bincount(rows, products)
-    return bool(by_date.sum() > _CLEAR * np.sqrt(by_date @ by_date))
+    return int(gaps.sum()) >= _FEWEST_GAPS and _is_clear(_gap_evidence(y, gaps))
+
+
+def filled_closures(y: Floats) -> Mask:
+    """Return the zero returns that stand for closed days, as where holidays repeat the last price.
+
+    A series' zeros count only if the returns after them show it, as in `shows_sums`.
+    """
+    zeros = gaps_of(np.where(y == 0, np.nan, y)) & (y == 0)
+    counts = zeros.sum(axis=0)
+    zeros &= (counts >= _FEWEST_GAPS) & (counts < _MOST_FILLED * len(y))
+    is_filled = np.zeros(y.shape[1], bool)
+    if zeros.any():
+        for series, evidence in _gap_evidence(y, zeros).groupby("series"):
+            is_filled[series] = _is_clear(evidence)
+    return zeros & is_filled
 
 
 def _weekends(index: pd.Index, closed: Mask, observed: Mask) -> Mask:

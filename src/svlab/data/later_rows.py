@@ -229,8 +229,12 @@ def _read(
     given: Mapping[str, Any],
     opened: dict[Any, OpenFile],
     asked: str | None,
+    may_be_closed: bool,
 ) -> tuple[Sample, list[str]]:
-    """Read one column under its name in the old data, and return it with any doubts about the join."""
+    """Read one column under its name in the old data, and return it with any doubts about the join.
+
+    One of several series `may_be_closed`, so that a long file has no row for it.
+    """
     options = ReadOptions.of({**column.options, **given, "kind": None, "unit": None})
     if (path, options) not in opened:
         opened[path, options] = OpenFile(path, options)
@@ -238,6 +242,9 @@ def _read(
             with suppress(InputError):  # A row or two do not show that numbers such as 202108 are dates.
                 opened[path, options] = OpenFile(path, options.model_copy(update={"date_column": "1"}))
     file = opened[path, options]
+    nothing_new = Sample(old.tail(1).to_frame(), pd.DataFrame(index=old.index[-1:]))
+    if may_be_closed and asked is None and file.lacks_ticker(column.wanted):
+        return nothing_new, [f"{path.name} has no rows of {old.name}, so its market was taken as closed"]
     kind = given.get("kind", column.kind)
     pick = _pick(file, column, asked, raw=kind is None)
     renaming = _renaming(file, pick, column, asked)
@@ -252,7 +259,7 @@ def _read(
         with file.naming():
             before, doubts = _price_before(pick, known, old) if kind in LEVEL_KINDS else (None, [])
             if before is None and kind in LEVEL_KINDS and _makes_no_return(pick):
-                return Sample(old.tail(1).to_frame(), pd.DataFrame(index=old.index[-1:])), doubts
+                return nothing_new, doubts
         reading = as_returns(file, [pick._replace(part=replace(pick.part, options=pinned, before=before))])
         table = reading.returns
         bars = reading.highs_and_lows(pick.name)
@@ -314,7 +321,9 @@ def read_later(
             raise InputError(
                 f"{name} came from {column.file or 'no file'}; give one file, or one of that name"
             )
-        part, found = _read(by_name.get(column.file, files[0]), column, table[name], given, opened, asked)
+        path = by_name.get(column.file, files[0])
+        may_be_closed = table is old.y and old.y.shape[1] > 1
+        part, found = _read(path, column, table[name], given, opened, asked, may_be_closed)
         doubts.extend(f"{text}." for text in found)
         return part
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from svlab.data import trading_days
 from svlab.data.alignment import label
-from svlab.data.closed_days import LONGEST_CLOSURE, gaps_of, pair_sums, shows_sums
+from svlab.data.closed_days import LONGEST_CLOSURE, filled_closures, gaps_of, pair_sums, shows_sums
 from svlab.data.dates import between
 from svlab.data.provenance import Provenance
 from svlab.data.ranges import Ranges, misprints
@@ -82,13 +82,24 @@ class Sample:
         """
         provenance = self.provenance
         y = self.y.to_numpy(float)
-        closed = gaps_of(y)
-        if not closed.any() or any(line.startswith(_PAIRED) for line in provenance.lines):
+        if any(line.startswith(_PAIRED) for line in provenance.lines):
             return self
+        closed = gaps_of(y)
         if not provenance.is_from_prices:
-            if not shows_sums(y, closed):
-                return self
-            provenance = replace(provenance, warnings=(*provenance.warnings, _SUMS_SHOWN))
+            closed &= shows_sums(y, closed)
+            if closed.any():
+                provenance = replace(provenance, warnings=(*provenance.warnings, _SUMS_SHOWN))
+        filled = filled_closures(y)
+        if filled.any():
+            text = (
+                f"The zero returns of {listing(self.y.columns[filled.any(axis=0)])} were taken as closed "
+                "days on which the last price was repeated, since the returns after them follow what the "
+                "other series did on those days."
+            )
+            provenance = replace(provenance, warnings=(*provenance.warnings, text))
+            closed |= filled
+        if not closed.any():
+            return self
         is_sparse = closed.sum(axis=0) > LONGEST_CLOSURE * self.y.count().to_numpy()
         if is_sparse.any():
             text = (
@@ -98,7 +109,8 @@ class Sample:
             )
             provenance = replace(provenance, warnings=(*provenance.warnings, text))
         closed = np.hstack([closed & ~is_sparse, np.zeros(self.x.shape, bool)])
-        values, paired, left_out = pair_sums(self.table.to_numpy(float), closed, self.y.index)
+        table = np.where(closed, np.nan, self.table.to_numpy(float))
+        values, paired, left_out = pair_sums(table, closed, self.y.index)
         line = f"{_PAIRED}{counted(int(paired.sum()), 'return')} after one paired with the others' sums"
         if left_out.any():
             line += f"; {left_out.sum():,} after a long closure left out"

@@ -190,7 +190,8 @@ class ComparisonPlan:
         if jobs and all(
             table[["realised", "log_score"]].isna().all(axis=None) for table in forecasts.values()
         ):
-            raise InputError("every date to forecast is missing; ask for more dates")
+            ended = joint_warnings(self.book.held_sample, forecasters[0].model) if self.book else []
+            raise InputError(". ".join(["every date to forecast is missing; ask for more dates", *ended]))
         # Each refit repeats a warning about the data, with slightly different figures.
         warnings = {re.sub(r"[\d.]+", "", text): text for text in found}.values()
         evidence = self._evidence(cores, progress)

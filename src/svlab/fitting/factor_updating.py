@@ -19,7 +19,7 @@ MAX_NEW_SHARE = 0.02
 """The dates since the last sampling may be at most this share of those that were sampled."""
 MAX_AT_ONCE = 10
 """Sampling again costs no more than carrying the draws over more dates than this."""
-MAX_DRIFT = 0.5
+MAX_DRIFT = 0.25
 """How far the new dates may pull the size of any process's shocks, in its posterior standard deviations."""
 _FEWEST_DRAWS = 200
 

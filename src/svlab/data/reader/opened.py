@@ -82,6 +82,16 @@ class OpenFile:
             columns = every_series(part, raw) if every and not wanted else choose_columns(part, wanted, raw)
             return [self._pick(part, j, bool(wanted), raw) for j in columns]
 
+    def lacks_ticker(self, wanted: str) -> bool:
+        """Return whether this is a long file with no rows of the ticker in a text like 'AAPL Close'."""
+        if self.tickers is None:
+            return False
+        try:
+            self._split(self.tickers, wanted)
+        except InputError:
+            return True
+        return False
+
     def identifiers(self, pick: Pick) -> list[Identifier]:
         """Return the tickers and other identifiers that the file gives a series."""
         part = pick.part

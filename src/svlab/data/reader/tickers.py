@@ -152,7 +152,8 @@ def find_tickers(table: Table, dates: Dates | None, duplicates_expected: bool) -
         count = codes.max() + 1
         if count == 1 and standing[j] == 0 and not repeats:
             return None  # one share, whatever it was called
-        if count == 1 or count > size / 2:
+        is_one_days_list = standing[j] < 2 and repeats > 0 and days.max() <= 1
+        if count == 1 or (count > size / 2 and not is_one_days_list):
             continue
         keys[j] = codes
         if standing[j] < 2:  # Markets close at different times of one day.

@@ -45,8 +45,8 @@ def _record(history: pd.DataFrame, level: float) -> str:
         return ""
     expected = level * len(passed)
     return (
-        f"So far the {confidence(level)} value at risk was passed {counted(int(passed.sum()), 'time')} in "
-        f"{len(passed):,}, where {expected:,.{1 if expected >= 1 else 2}f} are expected."
+        f"So far the {confidence(level)} value at risk was passed in {passed.sum():,} of "
+        f"{counted(len(passed), 'forecast')}, where {expected:,.{1 if expected >= 1 else 2}f} are expected."
     )
 
 
