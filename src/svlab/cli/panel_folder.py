@@ -13,7 +13,7 @@ from svlab.cli.json_output import Answer
 from svlab.cli.printing import table_text
 from svlab.cli.records import panel_records
 from svlab.cli.saved import unknown_position
-from svlab.data.later_rows import Overrides, files_of
+from svlab.data.later_rows import NO_OVERLAP, Overrides, files_of
 from svlab.errors import InputError
 from svlab.fitting import risk_history
 from svlab.fitting.analysis import ForecastRequest
@@ -160,7 +160,7 @@ class PanelUpdate:
         self.strangers = sorted(set(names) - set(sources)) if self._is_by_name else []
         """The files that belong to no series of the panel."""
         self.records: dict[str, dict[str, Any]] = {}
-        """By series: the dates `added` and `revised`, the reason for a `refit`, and any `error`."""
+        """By series: the dates `added` and `revised`, the reason for a `refit`, `checks` and any `error`."""
 
     def _updated(self, fit: Posterior) -> Update:
         files, overrides, until = self._new_rows
@@ -180,7 +180,7 @@ class PanelUpdate:
             done, error = self._updated(fit), None
         except InputError as cause:
             done, error = Update(fit), str(cause)
-        self.records[name] = done.record() | {"error": error}
+        self.records[name] = done.record() | {"checks": done.checks, "error": error}
         if len(self.records) == self._count and all(each["error"] for each in self.records.values()):
             raise InputError(f"no series could be updated; {name}: {error}")
         write_posterior(done.posterior, staging / UPDATED / run)
@@ -227,6 +227,8 @@ def deliver(found: Panel, folder: Path, answer: Answer | None, update: PanelUpda
     for name, record in records.items():
         if record["error"]:
             note(f"Warning: {name} was not updated: {record['error']}")
+    if not answer and any(NO_OVERLAP in record["checks"] for record in records.values()):
+        say(paragraph(NO_OVERLAP))
     if update and update.strangers:
         note(
             f"Warning: the panel has no series from {listing(update.strangers)}; svlab panel adds new series."

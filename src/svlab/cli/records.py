@@ -77,6 +77,7 @@ def _fit(analysis: Analysis, update: "Update | None") -> dict[str, Any]:
         found["choice"] = choice_record(posterior.choice)
     if update:
         found["update"] = update.record()
+        found["checks"] = update.checks
     if analysis.outcomes is not None:
         found["outcomes"] = analysis.outcomes.set_index(KEYS)
     return found

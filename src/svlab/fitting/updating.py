@@ -55,12 +55,7 @@ class Update:
 
     def record(self) -> dict[str, Any]:
         """Return what happened, as plain data."""
-        return {
-            "added": self.added,
-            "revised": self.revised,
-            "refit": self.refit or None,
-            "checks": self.checks,
-        }
+        return {"added": self.added, "revised": self.revised, "refit": self.refit or None}
 
     def describe(self) -> str:
         end = label(self.posterior.y.index[-1])
