@@ -17,6 +17,7 @@ import svlab
 from svlab.backtests.refits import forecast_onwards
 from svlab.distributions import Custom, Normal, Poisson
 from svlab.errors import InputError
+from svlab.numerics.random import generator
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains are too short")
 SHORT = {"draws": 300, "burnin": 300, "chains": 1}
@@ -178,6 +179,37 @@ def test_several_series_of_counts_share_a_state(tmp_path):
     with pytest.raises(InputError, match="not taken for a model of returns"):
         fit.volatility()
     assert "The latent state h" in fit.report(tmp_path).read_text(encoding="utf-8")
+
+
+class Level(svlab.Sampler):
+    """It is no sampler of the posterior: the log variance is one level, around 2."""
+
+    name, models = "level", ("plain",)
+
+    def start(self):
+        self.values.update({"mu": 2.0, "phi": 0.9, "sigma": 0.1})
+
+    def sweep(self):
+        self.values["mu"] = 2 + 0.01 * generator(self.stream).normal()
+
+    def paths(self):
+        return {"h": np.full(len(self.data), self.values["mu"])}
+
+
+class WholeLevel(svlab.OutsideSampler):
+    name, models = "whole-level", ("plain",)
+
+    def run(self, draws, burnin, seed):
+        mu = np.random.default_rng(seed).normal(2, 0.01, draws)
+        return {"mu": mu, "phi": 0.45 * mu, "sigma": 0.05 * mu, "h": np.tile(mu[:, None], len(self.data))}
+
+
+@pytest.mark.filterwarnings("ignore:The draws of")
+@pytest.mark.parametrize("sampler", [Level, WholeLevel])
+def test_the_states_of_a_users_sampler_give_the_volatility_and_start_the_forecast(sampler):
+    fit = svlab.fit(svlab.simulate(30, mu=2)["y"], models.plain_sv(), sampler, **SHORT)
+    assert fit.volatility()["mean"].to_numpy() == pytest.approx(np.e, rel=0.01)
+    assert fit.forecast()["volatility_mean"].item() == pytest.approx(np.e, rel=0.01)
 
 
 FILE = """

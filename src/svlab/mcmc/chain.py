@@ -20,7 +20,7 @@ from svlab.samplers.base import Sampler
 def _leaves_out_last_state(sampler: Sampler) -> bool:
     """Return whether a researcher's own `advance` omits the last state, by a trial sweep that is undone."""
     model = sampler.model
-    if not model.parts.log_variance or type(sampler).advance.__module__.startswith("svlab."):
+    if not model.parts.likelihood or type(sampler).advance.__module__.startswith("svlab."):
         return False
     places = [model.layout.index(name) for name in model.final_state_names]
     saved = {key: array.copy() for key, array in sampler.state.items()}
@@ -131,6 +131,8 @@ class Chain:
         """Return the sampler's current paths. Those of a user's own model are checked and split by column."""
         sampler = self.sampler
         paths = sampler.paths()
+        if sampler.model.parts.states:
+            return sampler.model.parts.states.completed_paths(sampler.theta, paths, sampler.data)
         if not sampler.model.parts.arrays:
             return paths
         if not isinstance(paths, Mapping):

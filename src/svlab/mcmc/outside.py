@@ -20,6 +20,7 @@ from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import generator
 from svlab.samplers.outside import OutsideSampler
+from svlab.wording import listing
 
 _ALONE = threading.Lock()
 """The lock by which chains take turns, since each is charged the CPU time of the whole process."""
@@ -119,38 +120,57 @@ class OutsideChain(Chain):
         if model.parts.arrays:
             self._record_paths(paths)
         else:
-            self._record_log_variance(result)
+            self._record_states(result)
         seconds = float(result.get("seconds", 0))
         if not 0 <= seconds < math.inf:
             raise InputError(f"{self.sampler.name} returned {seconds:g} as its CPU seconds")
         if seconds:  # A program's clock may be too coarse for a short chain.
             self._seconds[:] = 0, seconds
 
-    def _record_log_variance(self, result: Mapping[str, Any]) -> None:
-        """Take in the path h of one of svlab's models, and the final state and other paths that follow."""
-        model = self.sampler.model
-        length = len(self.sampler.data)
-        name = self.sampler.name
-        h = np.asarray(result["h"], np.float64) if "h" in result else np.empty((0, length))
-        if h.ndim != 2 or h.shape[1] != length or len(h) > self.kept:
+    def _returned_path(self, result: Mapping[str, Any], name: str) -> Floats:
+        """Return the checked draws of a path in the result, or no rows if the result lacks it."""
+        length, sampler = len(self.sampler.data), self.sampler.name
+        path = np.asarray(result[name], np.float64) if name in result else np.empty((0, length))
+        if path.ndim != 2 or path.shape[1] != length or len(path) > self.kept:
             raise InputError(
-                f"{name} returned h with shape {h.shape}; give a row of {length:,} dates for "
+                f"{sampler} returned {name} with shape {path.shape}; give a row of {length:,} dates for "
                 "each draw, or for a thinned sample"
             )
-        if not np.isfinite(h).all():
-            raise InputError(f"{name} returned values of h that are not finite")
-        if len(h) and not model.parts.log_variance:
-            raise InputError(f"{name} returned h, but {model.name} has no single log variance")
-        if len(h) == self.kept:
-            for vector, path in zip(self._vectors, h, strict=True):
-                log_variance_of(model).record_last_state(vector, {"h": path})
+        if not np.isfinite(path).all():
+            raise InputError(f"{sampler} returned values of {name} that are not finite")
+        return path
+
+    def _record_states(self, result: Mapping[str, Any]) -> None:
+        """Take in the model's latent states, and the final state and other paths that follow from them."""
+        model, data = self.sampler.model, self.sampler.data
+        states = model.parts.states
+        names = states.state_names if states else ("h",)
+        paths = {name: self._returned_path(result, name) for name in names}
+        count = len(paths[names[0]])
+        if any(len(path) != count for path in paths.values()):
+            raise InputError(
+                f"{self.sampler.name} must return all of the states {listing(names)} for the same draws, or "
+                "none"
+            )
+        if count and not model.parts.likelihood:
+            raise InputError(f"{self.sampler.name} returned h, but {model.name} has no single log variance")
+
+        def states_at(row: int) -> dict[str, Floats]:
+            return {name: path[row] for name, path in paths.items()}
+
+        if count == self.kept:
+            for row, vector in enumerate(self._vectors):
+                (states or log_variance_of(model)).record_last_state(vector, states_at(row))
         elif not any(column in result for column in model.final_state_names):
             self._vectors[:, [model.layout.index(column) for column in model.final_state_names]] = np.nan
 
         def paths_at(row: int) -> Mapping[str, Floats]:
-            return log_variance_of(model).named_paths(self._vectors[row * self.kept // len(h)], h[row])
+            vector = self._vectors[row * self.kept // count]
+            if states:
+                return states.completed_paths(vector, states_at(row), data)
+            return log_variance_of(model).named_paths(vector, paths["h"][row])
 
-        self._record(paths_at, len(h), "h")
+        self._record(paths_at, count, listing(names))
 
     def _record_paths(self, paths: Mapping[str, Floats]) -> None:
         """Take in the paths of a user's own model, each with a row for the same draws."""

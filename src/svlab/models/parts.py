@@ -191,6 +191,12 @@ class States(Likelihood, Protocol):
     def state_names(self) -> tuple[str, ...]:
         """The states, each of which is a path."""
 
+    def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
+        """Write into a parameter vector the last date's value of each state that is among these paths."""
+
+    def completed_paths(self, vector: Floats, paths: Mapping[str, Floats], data: Data) -> dict[str, Floats]:
+        """Return the paths with those that follow from the states, such as the volatility."""
+
     def last_values(self, draws: Draws, data: Data) -> dict[str, Floats]:
         """Return each path's value on the last date of the data, for draws that hold that date's states."""
 

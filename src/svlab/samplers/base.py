@@ -187,9 +187,9 @@ class Sampler:
 
     def record_last_state(self, vector: Floats) -> None:
         """Complete a parameter vector with the current last state, which forecasts start from."""
-        log_variance = self.model.parts.log_variance
-        if log_variance:
-            log_variance.record_last_state(vector, self.paths())
+        latent = self.model.parts.log_variance or self.model.parts.states
+        if latent:
+            latent.record_last_state(vector, self.paths())
 
     def warm_up(self, sweeps: range, total: int) -> None:
         """Make these sweeps of a warm-up that has `total` in all. The sampler may adapt."""

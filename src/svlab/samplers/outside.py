@@ -83,7 +83,8 @@ class OutsideSampler(Sampler):
             refused if it is given with another value. An entry `seconds` replaces the measured CPU time.
 
             For a volatility model, `h` may hold the path of the log variance, with a row for each draw or for
-            a thinned sample, and `h_last` its last value in each draw.
+            a thinned sample, and `h_last` its last value in each draw. The states of a state-space model are
+            given in the same way, each under its own name.
 
             For a `custom_model`, a vector or a matrix has the draws along its first axis. Any other entry is
             a latent path, with a row for each draw and a column for each date.

@@ -8,7 +8,6 @@ import numpy as np
 from svlab.errors import unknown
 from svlab.models.base import Model
 from svlab.models.data import Data, Simulation
-from svlab.models.state_space.columns import last_name
 from svlab.models.state_space.imputation import imputed
 from svlab.models.state_space.model import StateSpaceModel, StateSpaceSimulation
 from svlab.models.state_space.structure import STATE_SPACE
@@ -81,9 +80,7 @@ class StateSpaceSampler(Sampler):
         self.move_to(simulation.parameters, paths)
 
     def record_last_state(self, vector: Floats) -> None:
-        paths = self.state_paths
-        for state in self.model.formula.states:
-            vector[self.model.layout.index(last_name(state))] = paths[state][-1]
+        self.model.record_last_state(vector, self.state_paths)
 
     def paths(self) -> dict[str, Floats]:
         return self.model.named_paths(self.parameters, self.state_paths, self.inputs)

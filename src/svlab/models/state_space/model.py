@@ -137,6 +137,16 @@ class StateSpaceModel(Model):
         inputs = self.inputs(data)
         return np.column_stack([data.y, *(inputs[name] for name in self.column_map.measurements)])
 
+    def record_last_state(self, vector: Floats, paths: Mapping[str, Floats]) -> None:
+        for state in paths.keys() & self.formula.states:
+            vector[self.layout.index(last_name(state))] = paths[state][-1]
+
+    def completed_paths(self, vector: Floats, paths: Mapping[str, Floats], data: Data) -> dict[str, Floats]:
+        if paths.keys() >= self._derived_paths.keys() or not paths.keys() >= set(self.formula.states):
+            return dict(paths)
+        parameters = dict(zip(self.layout, vector, strict=True))
+        return {**paths, **self.named_paths(parameters, paths, self.inputs(data))}
+
     def last_values(self, draws: Draws, data: Data) -> dict[str, Floats]:
         values = self._forecaster.last_date(draws, data)
         return self.named_paths(values, values, values)
