@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaln
 
-from svlab.numerics.calculus import change_together, degrees, derivative, simplify
+from svlab.numerics.calculus import change_together, degrees, derivative, prune, simplify
 from svlab.numerics.expression import evaluate, named
 
 X, A = named("x"), named("a")
@@ -43,6 +43,10 @@ def test_degrees(formula, degree):
     assert degrees(formula, ["x"])[formula.key] == degree
 
 
-def test_simplifying_drops_zeros_ones_and_logs_of_exponentials():
-    roots = change_together([0 * A + 1 * np.log(np.exp(X)), np.where(np.exp(X) > 0, A, X)], simplify)
+def test_pruning_drops_zeros_ones_and_logs_of_exponentials():
+    roots = change_together([0 * A + 1 * np.log(np.exp(X)), np.where(np.exp(X) > 0, A, X)], prune)
     assert [root.key for root in roots] == [X.key, A.key]
+
+
+def test_simplifying_keeps_a_nan_by_which_a_model_forbids_some_values():
+    assert np.isnan(evaluate(simplify(X + 0 * np.sqrt(A)), {"x": 1.0, "a": -1.0}))

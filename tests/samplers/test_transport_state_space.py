@@ -10,10 +10,11 @@ from support.reference import assert_close, outside_file
 
 from svlab import state_space_model
 from svlab.data.datasets import load_dataset
-from svlab.distributions import Beta, Gamma, LogNormal, Normal, Poisson, StudentT
+from svlab.distributions import Beta, Gamma, Laplace, LogNormal, Normal, Poisson, StudentT
 from svlab.mcmc.chain import Chain
 from svlab.mcmc.diagnostics import inefficiency
 from svlab.models.data import Data
+from svlab.models.registry import build_model
 from svlab.numerics.expression import evaluate
 from svlab.numerics.random import new_stream
 from svlab.samplers.registry import choose_sampler
@@ -22,6 +23,7 @@ from svlab.samplers.transport.state_space.approximation import factorise, hold_p
 from svlab.samplers.transport.state_space.sampler import StateSpaceTransport
 from svlab.samplers.transport.state_space.scales import SoftRoot
 from svlab.samplers.transport.state_space.sweep import record_states
+from svlab.samplers.transport.sweep import WALK_SHARE
 
 SHORT = {"length": 10, "replicates": 400, "sweeps": 30, "missing": (0, 4)}
 TWO_COMPONENT = {
@@ -76,10 +78,40 @@ def bounded_states():
     return state_space_model("bounded", initial, transition, observation, priors)
 
 
-AWKWARD = [
-    *(models.two_component, models.square_root, models.leverage, models.linear_gaussian, models.ricker),
-    *(long_lags, bounded_states),
-]
+def arch():
+    """No state is random, and none has a memory."""
+
+    def transition(y, omega, alpha):
+        return {"variance": omega + alpha * y**2}
+
+    def observation(variance):
+        return Normal(0, np.sqrt(variance))
+
+    priors = {"omega": "gamma(4, 4)", "alpha": "beta(2, 4)"}
+    return state_space_model("arch", lambda omega: {"variance": omega}, transition, observation, priors)
+
+
+def no_parameters():
+    def transition(h):
+        return {"h": Normal(0.9 * h, 0.3)}
+
+    return state_space_model("known", lambda: {"h": Normal(0, 1)}, transition, models.normal_return, {})
+
+
+def kinked():
+    """Neither density has any curvature away from its peak."""
+
+    def transition(level, sigma):
+        return {"level": Laplace(level, sigma)}
+
+    def observation(level, tau):
+        return Laplace(level, tau)
+
+    priors = {"sigma": "half-normal(1)", "tau": "half-normal(1)"}
+    return state_space_model("kinked", lambda: {"level": Normal(0, 10)}, transition, observation, priors)
+
+
+AWKWARD = [models.leverage, models.linear_gaussian, models.ricker, long_lags, bounded_states]
 
 
 def placed(model, length, missing=()):
@@ -179,11 +211,76 @@ def test_joint_distribution(define):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "prior"),
+    [
+        ("sv-two-component", {"level": "normal(0, 1)", "phi_slow": "beta(6, 2)"}),
+        ("sv-ar", {"mu": "normal(0, 1)", "sigma": "gamma(6, 15)"}),
+        ("sv-square-root", {"level": "gamma(8, 4)", "phi": "beta(8, 2)", "xi": "gamma(8, 20)"}),
+    ],
+)
+def test_joint_distribution_of_a_built_in_model(name, prior):
+    assert_joint(build_model(name, prior=prior), StateSpaceTransport, **SHORT)
+
+
+class WithParticles(StateSpaceTransport):
+    def place(self, simulation):
+        super().place(simulation)
+        self.uses_particles[0] = True
+
+
+@pytest.mark.slow
+def test_joint_distribution_with_particle_sweeps():
+    assert_joint(models.built(long_lags), WithParticles, **SHORT | {"sweeps": 8, "replicates": 300})
+
+
+@pytest.mark.slow
 def test_the_joint_test_catches_a_sampler_that_forgets_the_jacobian_of_a_scale(monkeypatch):
     monkeypatch.setattr(compiled, "_models", {})
     monkeypatch.setattr(SoftRoot, "log_jacobian", lambda self, z: 0.0)
     model = models.built(models.square_root)
     assert worst_score(model, StateSpaceTransport, **SHORT | {"replicates": 200})[0] > LIMIT
+
+
+@pytest.mark.parametrize(("define", "length"), [(arch, 30), (no_parameters, 30), (long_lags, 2)])
+def test_a_degenerate_model_or_series_is_sampled(define, length):
+    model = models.built(define)
+    y = np.random.default_rng(0).standard_normal(length)
+    sampler = StateSpaceTransport(model, Data.of(y), new_stream(0))
+    chain = Chain(sampler, 100, 50)
+    chain.run()
+    draws = chain.draws()
+    assert all(np.isfinite(values).all() for values in draws.values())
+    for name in (*model.parameters, model.final_state_names[0]):
+        assert len(set(draws[name])) > 20, name
+
+
+def test_a_chain_finds_a_posterior_far_from_the_priors_centre():
+    y = load_dataset("sp500").iloc[600:900, 0]
+    model = models.built(models.plain_sv, {"mu": "normal(0, 100)"})
+    percent, decimals = (chain_of(model, unit * y, 500).draws() for unit in (1, 0.01))
+    assert np.median(percent["mu"]) - np.median(decimals["mu"]) == pytest.approx(2 * np.log(100), abs=0.2)
+    assert percent["sigma"].mean() == pytest.approx(decimals["sigma"].mean(), rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_particles_take_over_where_no_gaussian_fits(seed):
+    rng = np.random.default_rng(3)
+    y = np.cumsum(0.3 * rng.laplace(size=100)) + rng.laplace(size=100)
+    chain = chain_of(models.built(kinked), y, 1000, seed)
+    assert chain.sampler.uses_particles[0]
+    assert inefficiency(chain.draws()["level_last"][None]) < 5
+
+
+def test_a_candidate_whose_density_is_all_rounding_error_is_never_taken():
+    """With xi near 1e-9, the gamma density is a difference of numbers near 1e20."""
+    sampler, _ = placed(models.built(models.square_root), 30)
+    sampler.proposal.defend(0.5, 12.0)
+    sampler.tuning[WALK_SHARE] = 0.0
+    draws = np.empty((2000, sampler.theta.size))
+    sampler.advance(draws)
+    assert draws[:, sampler.model.layout.index("xi")].min() > 1e-3
 
 
 def test_a_checkpoint_in_the_warm_up_resumes_to_the_same_draws():

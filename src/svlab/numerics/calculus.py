@@ -33,14 +33,10 @@ def _simpler(node: Expression) -> Any:
             return first
         case "add" if is_number(first, 0):
             return last
-        case "multiply" if is_number(first, 0) or is_number(last, 0):
-            return 0.0
         case "multiply" | "divide" if is_number(last, 1):
             return first
         case "multiply" if is_number(first, 1):
             return last
-        case "divide" if is_number(first, 0):
-            return 0.0
         case "where" if first.operation == "constant":
             return node.arguments[1] if first.label else last
         case "where" if node.arguments[1].key == last.key:
@@ -48,20 +44,28 @@ def _simpler(node: Expression) -> Any:
         case "log" if first.operation == "exp":
             return first.arguments[0]
         case "log" if first.operation == "square":
-            return 2 * np.log(np.absolute(*first.arguments))
+            return 2 * np.log(abs(first.arguments[0]))
         case "sqrt" if first.operation == "square":
-            return np.absolute(*first.arguments)
+            return abs(first.arguments[0])
         case "greater" | "greater_equal" if first.operation == "exp" and is_number(last, 0):
             return 1.0
     return node
 
 
-def simplify(root: Any) -> Any:
-    """Return an expression without its zeros, ones and logs of exponentials.
+def _pruned(node: Expression) -> Any:
+    """Return what `_simpler` does, or zero for a product or a quotient that has a zero on top."""
+    factors = {"multiply": node.arguments, "divide": node.arguments[:1]}.get(node.operation, ())
+    return 0.0 if any(is_number(factor, 0) for factor in factors) else _simpler(node)
 
-    A product with zero becomes zero even where the other factor is NaN or infinite.
-    """
+
+def simplify(root: Any) -> Any:
+    """Return an expression with the same values, without added zeros, factors of one, and inverse pairs."""
     return rewrite(expression_of(root), _simpler)
+
+
+def prune(root: Any) -> Any:
+    """Simplify an expression, and drop each product with zero, even if its other factor may be NaN."""
+    return rewrite(expression_of(root), _pruned)
 
 
 def change_together(
@@ -77,8 +81,8 @@ def change_together(
 
 
 def _apply(operation: str, *arguments: Any) -> Expression:
-    """Return an operation on simplified arguments, simplified in turn."""
-    return expression_of(_simpler(Expression(operation, arguments)))
+    """Return an operation on pruned arguments, pruned in turn."""
+    return expression_of(_pruned(Expression(operation, arguments)))
 
 
 _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {

@@ -135,14 +135,11 @@ class WarmUp(Sampler):
 
     def _climb_corners(self, corners: Sequence[Corner], prepare: Callable[[int, Floats], None]) -> None:
         """Fit a component to each of these corners. `prepare` gets its number and each point of the climb."""
-        proposal, noise = self.proposal, self.noise
-        fill_normal(self.stream, noise)
+        proposal = self.proposal
+        fill_normal(self.stream, self.noise)
 
         def log_marginal(points: Floats) -> Floats:
-            """Return a rough log marginal. Averaging over the noise and its negative cancels most error."""
-            heights = self._log_targets(points[:, self.free])
-            np.negative(noise, out=noise)
-            return (heights + self._log_targets(points[:, self.free])) / 2
+            return self._log_marginals(points[:, self.free])
 
         reached: dict[int, Floats] = {}
         for number, corner in enumerate(corners):
@@ -169,6 +166,12 @@ class WarmUp(Sampler):
             self._weigh()
             heights += proposal.weights[: len(batch)].tolist()
         return np.array([height if height > IMPOSSIBLE / 2 else -math.inf for height in heights])
+
+    def _log_marginals(self, points: Floats) -> Floats:
+        """Return the mean of `_log_targets` over the noise and its negative, in which most error cancels."""
+        heights = self._log_targets(points)
+        np.negative(self.noise, out=self.noise)
+        return (heights + self._log_targets(points)) / 2
 
     def _longest_moves(self) -> Floats:
         """Return how far one of Newton's steps may move each coordinate. It is zero for a fixed one."""

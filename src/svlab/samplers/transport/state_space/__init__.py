@@ -5,7 +5,8 @@ The modules follow the order of the work:
 - `scales` maps each bounded state to a scale on which its shocks have a steady size.
 - `terms` writes the model's log density as a sum of terms in one flat path, with no deterministic states.
 - `sites` gives each term a quadratic, so that their sum is a Gaussian with a banded precision.
-- `approximation` compiles the terms and the sites, and holds the kernels of the transport map.
-- `fitting` fits the sites by quadrature, during the warm-up.
-- `blocks` and `sweep` are the moves of the path and of the parameters, and `sampler` ties all together.
+- `compiled` turns the terms and the sites into machine code, and `approximation` into the transport map.
+- `fitting` fits the sites by `quadrature`, during the warm-up.
+- `blocks` and `sweep` are the moves of the path and of the parameters. `particles` helps where they fail.
+- `sampler` ties all together.
 """

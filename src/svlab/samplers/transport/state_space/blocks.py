@@ -57,7 +57,7 @@ class Cut(NamedTuple):
     origin: int
     length: int
     period: int
-    count: int
+    blocks: int
 
 
 @inline
@@ -157,21 +157,21 @@ def update_blocks(
     # With the blocks at zero, the sites' gradient is their linear term given the held dates.
     for index in range(0, dates * step, WIDTH):
         store(blocks.trial, index, load(path, index))
-    for block in range(cut.count):
+    for block in range(cut.blocks):
         first, stop = _variables_of(shape, cut, block)
         for index in range(first, stop):
             put(blocks.trial, index, 0.0)
     _set_zero(blocks.system, dates * step * (width + 2))
     set_constants(blocks.sites, values)
     run_stencil(blocks.sites, 0, dates, blocks.trial, blocks.system)
-    for first_block in range(0, cut.count, WIDTH):
+    for first_block in range(0, cut.blocks, WIDTH):
         _propose_round(stream, shape, blocks, path, cut, first_block, freshness)
 
     set_constants(blocks.density, values)
     measure_density(dates, blocks.density, path, blocks.old_density)
     measure_density(dates, blocks.density, blocks.trial, blocks.new_density)
     accepted = tried = 0
-    for block in range(cut.count):
+    for block in range(cut.blocks):
         first, stop = _variables_of(shape, cut, block)
         if first == stop:
             continue

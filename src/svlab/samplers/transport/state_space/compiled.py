@@ -9,7 +9,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from svlab.models.formula.state_space import Law, StateSpace
-from svlab.numerics.calculus import change_together, simplify
+from svlab.numerics.calculus import change_together, prune
 from svlab.numerics.codegen import finite_or
 from svlab.numerics.expression import named, substitute
 from svlab.numerics.stencil import Access, Loop, StencilCode
@@ -50,7 +50,7 @@ def _distance(parameter: Followed) -> Any:
 def _at_zero(loop: Loop, offsets: Mapping[str, int]) -> Loop:
     """Return a loop for the path that is zero everywhere, where a site's gradient is its linear term."""
     zeros = dict.fromkeys(offsets, 0.0)
-    outputs = change_together(loop.outputs.values(), lambda root: simplify(substitute(root, zeros)))
+    outputs = change_together(loop.outputs.values(), lambda root: prune(substitute(root, zeros)))
     return loop._replace(outputs=dict(zip(loop.outputs, outputs, strict=True)))
 
 
@@ -77,18 +77,18 @@ class CompiledModel:
 
     def __init__(self, formula: StateSpace, layout: Sequence[str], followed: Sequence[Followed]) -> None:
         self.path_model = path = PathModel(formula, layout)
-        found = {term: site_of(term) for term in path.terms}
+        found = {term: site_of(term, path.softened) for term in path.terms}
         self.sites = [site for site in found.values() if site is not None]
         edges = [0, *itertools.accumulate(site.rows for site in self.sites)]
         self.site_rows, self.rows = [slice(*pair) for pair in itertools.pairwise(edges)], edges[-1]
 
         layers = [[f"site {row} {layer}" for row in range(self.rows)] for layer in range(len(followed) + 1)]
-        entries = [named(name) for name in layers[0]]
+        entries = at_origin = [named(name) for name in layers[0]]
         for distance, layer in zip(map(_distance, followed), layers[1:], strict=True):
             entries = [entry + distance * named(slope) for entry, slope in zip(entries, layer, strict=True)]
         band = [exact_loop(term, path.width) for term, site in found.items() if site is None]
         for site, rows in zip(self.sites, self.site_rows, strict=True):
-            band.append(fitted_loop(site, path.width, entries[rows]))
+            band.append(fitted_loop(site, path.width, entries[rows], at_origin[rows]))
         band = summed(band)
         density = summed(
             [Loop(term.first, term.stop, {0: term.log_density}) for term in path.terms], finite_or

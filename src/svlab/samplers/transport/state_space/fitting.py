@@ -30,9 +30,13 @@ _MOST_ITERATIONS = 100
 _SHORTEST_STEP = 1e-6
 _SLACK = 0.02
 """The fall of the bound, per date, that a step may cause. The match is not quite the bound's optimum."""
-_SIDE_ITERATIONS = 2
+_LEAST_PULL = 0.25
+"""A site in the tail of a shock or an error keeps this share of the precision that would pull it to zero.
+
+A heavy tail has no curvature, and a Gaussian that copied that would be improper.
+"""
 _FIRST_SD = 0.3
-"""The spread of a variable at the start, where its law gives none."""
+"""The spread of each variable around the path to which the sites are first tied."""
 
 
 class Moments(NamedTuple):
@@ -76,33 +80,41 @@ class SiteFitter:
         self.mean = np.zeros(self._shape.dates * self._shape.step)
         """The mean of the path when the sites last settled."""
 
-    def begin(self, theta: Floats) -> None:
-        """Start the sites afresh. Shocks and errors are standard normal, and the rest keep a flat path."""
+    def begin(self, theta: Floats, path: Floats | None = None) -> None:
+        """Start the sites afresh, with standard normal shocks and errors, and the rest tied to a path.
+
+        By default each state stays at the mean of its first date.
+        """
         self.table[:], self.reaches[:] = 0.0, 0.0
         parameters = self._named(theta)
-        moments = self._flat_path(parameters)
+        self.mean = self._flat_path(parameters) if path is None else path[: self.mean.size].copy()
+        moments = Moments(self.mean, np.zeros((self.mean.size, self._shape.width + 1)))
+        moments.covariances[:, 0] = _FIRST_SD**2
         with np.errstate(all="ignore"):
             for site, rows, dates in self._sites:
                 _, mean, covariance = self._features(site, dates, parameters, moments)
                 precisions = 1 / np.einsum("iit->it", covariance)
                 if site.is_standardised:
-                    mean[-1], precisions[:-1], precisions[-1] = 0.0, 0.0, 1.0
+                    mean[-1], precisions[-1] = 0.0, 1.0
                 precision = np.eye(site.size)[:, :, None] * precisions
                 self.table[0, rows, dates] = _packed(site, mean, np.zeros_like(mean), precision)
 
-    def settle(self, theta: Floats, tolerance: float, iterations: int = _MOST_ITERATIONS) -> None:
-        """Make theta the origin, and iterate the sites until the moments change by under `tolerance`."""
+    def settle(self, theta: Floats, tolerance: float, iterations: int = _MOST_ITERATIONS) -> float:
+        """Make theta the origin, and iterate the sites until the moments change by under `tolerance`.
+
+        Returns the variational bound.
+        """
         if not self._sites:
-            return
+            return 0.0
         coordinates = self._coordinates(theta)
         distances = np.clip(coordinates - self.origins[:, 0], -self.reaches[:, 0], self.reaches[:, 0])
         stayed = self.table[0].copy()
         moved = stayed + np.tensordot(distances, self.table[1:], 1)
         self.origins[:] = coordinates[:, None]
         current = self._iterate(theta, moved)
-        if abs(distances).any() and not np.isfinite(current.bound):
-            current = self._iterate(theta, stayed)
-        step, last_change = 1.0, np.inf
+        if distances.any():
+            current = max(current, self._iterate(theta, stayed), key=lambda each: each.bound)
+        step, last_change, self._step = 1.0, np.inf, _SHORTEST_STEP
         for _ in range(iterations):
             trial = self._iterate(theta, self._blend(current, step))
             if not trial.bound >= current.bound - _SLACK * self._shape.dates:
@@ -117,23 +129,27 @@ class SiteFitter:
                 break
             step = 0.6 * step if is_oscillating else min(1.0, 1.5 * step)
         self.table[0], self.mean = current.layer, current.moments.mean
+        return current.bound
 
-    def follow(self, theta: Floats, sides: Sequence[Floats], reaches: Floats) -> None:
-        """Fit the sites' slopes at their origin theta. `sides` has theta with each followed entry moved."""
+    def follow(self, theta: Floats, sides: Sequence[Floats], reaches: Floats, iterations: int) -> None:
+        """Fit the sites' slopes at their origin theta. `sides` has theta with each followed entry moved.
+
+        The iterations start from the present slopes, so that repeated calls refine them.
+        """
         if not self._sites:
             return
         layer, slopes = self.table[0].copy(), self.table[1:].copy()
         self.reaches[:] = 0.0
-        middle = self._improved(theta, layer)
+        middle = self._improved(theta, layer, iterations)
         for number, side in enumerate(sides):
             distance = self._coordinates(side)[number] - self.origins[number, 0]
-            aside = self._improved(side, layer + distance * slopes[number])
+            aside = self._improved(side, layer + distance * slopes[number], iterations)
             with np.errstate(all="ignore"):
                 self.table[number + 1] = _finite((aside - middle) / distance)
         self.table[0], self.reaches[:] = layer, reaches[:, None]
 
-    def _improved(self, theta: Floats, layer: Floats) -> Floats:
-        for _ in range(_SIDE_ITERATIONS):
+    def _improved(self, theta: Floats, layer: Floats, iterations: int) -> Floats:
+        for _ in range(iterations):
             layer = self._blend(self._iterate(theta, layer), self._step)
         return layer
 
@@ -149,19 +165,15 @@ class SiteFitter:
         stop = self._shape.dates if site.term.stop is None else min(site.term.stop, self._shape.dates)
         return slice(site.term.first, stop)
 
-    def _flat_path(self, parameters: Mapping[str, Any]) -> Moments:
-        """Return moments under which each state stays at the mean of its first date."""
-        dates, head, step, width, _ = self._shape
+    def _flat_path(self, parameters: Mapping[str, Any]) -> Floats:
+        """Return the path on which each state stays at the mean of its first date."""
+        dates, head, step, _, _ = self._shape
         known = dict(parameters) | {name: column[head] for name, column in self._data.items()}
         known |= {variable(offset): 0.0 for offset in range(-head * step, step)}
-        mean, covariances = np.zeros((dates, step)), np.zeros((dates * step, width + 1))
-        covariances[:, 0] = _FIRST_SD**2
         for term in self._model.path_model.terms:
             if term.first == head and term.moments is not None:
                 known[term.value] = _finite(evaluate(term.moments[0], known))
-        for offset in range(step):
-            mean[:, offset] = known[variable(offset)]
-        return Moments(mean.ravel(), covariances)
+        return np.tile([known[variable(offset)] for offset in range(step)], dates)
 
     def _iterate(self, theta: Floats, layer: Floats) -> Iterate:
         """Return what follows from a layer of sites at theta, which must be the origin or out of reach."""
@@ -192,7 +204,12 @@ class SiteFitter:
             return np.broadcast_to(evaluate(site.log_density, values), features.shape[1:])
 
         gradient, precision, gain = match(term, mean, covariance)
-        gain += 0.5 * np.vdot(_unpacked(site, present)[2], _finite(covariance))
+        if site.is_standardised:
+            least = _LEAST_PULL * abs(gradient[-1]) / (1 + abs(mean[-1]))
+            precision[-1, -1] = np.maximum(precision[-1, -1], least)
+        # The present site's share of the Gaussian's precision is at most 1 in each feature.
+        shares = np.einsum("ijt,ijt->t", _unpacked(site, present)[2], _finite(covariance))
+        gain += 0.5 * np.minimum(shares, site.size).sum()
         return _packed(site, mean, gradient, precision), gain
 
     def _features(

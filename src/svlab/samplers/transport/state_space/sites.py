@@ -15,7 +15,7 @@ fills. The features are chosen so that the table changes as little as possible w
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,11 +23,14 @@ from typing import Any
 import numpy as np
 
 from svlab.numerics.banded import DIAGONAL, SHIFT
-from svlab.numerics.calculus import change_together, degrees, derivative, is_number, simplify
+from svlab.numerics.calculus import change_together, degrees, derivative, is_number, prune
 from svlab.numerics.codegen import finite_or
 from svlab.numerics.expression import Expression, in_order, named, rewrite, substitute
 from svlab.numerics.stencil import Loop
 from svlab.samplers.transport.state_space.terms import Term, offsets_in, variable
+
+_LEAST_SHARE = 0.2
+"""A precision that follows the parameters keeps at least this share of its value at their origin."""
 
 
 def feature(number: int) -> str:
@@ -80,15 +83,18 @@ class Site:
         return [[derivative(each, variable(offset)) for offset in self.offsets] for each in self.features]
 
 
+def _with_feature(log_density: Expression, part: Expression) -> Expression:
+    """Return a log density with the first feature in the place of one of its parts."""
+    return rewrite(log_density, lambda node: named(feature(0)) if node.key == part.key else node)
+
+
 def _linear_form(log_density: Expression) -> tuple[Expression, Expression] | None:
     """Return the largest linear form through which alone a term sees the path, and the term in it."""
     names = {variable(offset) for offset in offsets_in(log_density)}
     degree = degrees(log_density, names)
     for form in reversed(in_order([log_density])):
         if degree[form.key] == 1 and names <= form.names:
-            rest = rewrite(
-                log_density, lambda node, key=form.key: named(feature(0)) if node.key == key else node
-            )  # type: ignore[misc]
+            rest = _with_feature(log_density, form)
             if rest.names.isdisjoint(names):
                 return form, rest
     return None
@@ -113,13 +119,16 @@ def _with_shock(term: Term, names: Sequence[str]) -> Site:
     return Site(term, [*map(named, earlier), shock], log_density, is_standardised=True)
 
 
-def site_of(term: Term) -> Site | None:
-    """Return the features of a term, or None if the term is quadratic in the path."""
+def site_of(term: Term, softened: Collection[str]) -> Site | None:
+    """Return the features of a term, or None if the term is quadratic in the path.
+
+    A linear form of a `softened` variable is part of its scale and not of the model, and would serve badly.
+    """
     names = [variable(offset) for offset in offsets_in(term.log_density)]
     if degrees(term.log_density, names)[term.log_density.key] <= 2:
         return None
     has_shock = term.moments is not None and term.value in names
-    found = _linear_form(term.log_density)
+    found = _linear_form(term.log_density) if set(names).isdisjoint(softened) else None
     if found is not None:
         form, log_density = found
         is_bare = form.operation == "name"
@@ -138,8 +147,8 @@ def _band_loop(
     outputs = {offset * (width + 2) + SHIFT: value for offset, value in gradient.items()}
     for (earlier, later), value in precision.items():
         outputs[earlier * (width + 2) + DIAGONAL + later - earlier] = value
-    simplified = zip(outputs, change_together(outputs.values(), simplify), strict=True)
-    kept = {place: finite_or(value, 0.0) for place, value in simplified if not is_number(value, 0)}
+    pruned = zip(outputs, change_together(outputs.values(), prune), strict=True)
+    kept = {place: finite_or(value, 0.0) for place, value in pruned if not is_number(value, 0)}
     return Loop(term.first, term.stop, kept)
 
 
@@ -154,18 +163,20 @@ def exact_loop(term: Term, width: int) -> Loop:
     return _band_loop(term, width, gradient, precision)
 
 
-def fitted_loop(site: Site, width: int, entries: Sequence[Any]) -> Loop:
+def fitted_loop(site: Site, width: int, entries: Sequence[Any], at_origin: Sequence[Any]) -> Loop:
     """Return the loop that adds a site's gradient at the path, and its precision, to a band.
 
-    `entries` are the expressions for the site's rows of the table.
+    `entries` are the expressions for the site's rows of the table, and `at_origin` those for their first
+    layer.
     """
     size = site.size
     centres, gradients = entries[:size], entries[size : 2 * size]
     precision: list[list[Any]] = [[None] * size for _ in range(size)]
-    for (row, column), entry in zip(site.pairs, entries[2 * size :], strict=True):
+    for place, (row, column) in enumerate(site.pairs, 2 * size):
+        entry, least = entries[place], _LEAST_SHARE * at_origin[place]
+        if row == column:
+            entry = np.where(entry > least, entry, least)
         precision[row][column] = precision[column][row] = entry
-    for row in range(size):
-        precision[row][row] = np.where(precision[row][row] > 0, precision[row][row], 0.0)
     values = {centre(number): each for number, each in enumerate(centres)}
 
     def at_centres(roots: Sequence[Expression]) -> list[Any]:

@@ -3,18 +3,20 @@
 import math
 from typing import NamedTuple
 
-from svlab.models.latent import Prior
-from svlab.models.priors.distributions import log_density
+from svlab.models.latent import Prior, is_free
+from svlab.models.priors.distributions import LOWER, log_density
 from svlab.numerics.arrays import WIDTH, Floats, Integers
 from svlab.numerics.compile import inline, kernel
-from svlab.numerics.lanes import at, load, minimum, put, store
+from svlab.numerics.lanes import at, load, maximum, minimum, put, ramp, splat, store, where
+from svlab.numerics.maths import absolute
 from svlab.numerics.random import Stream, uniform
+from svlab.numerics.scans import first_lane
 from svlab.numerics.stencil import Stencil, run_stencil, set_constants
 from svlab.samplers.base import tally
 from svlab.samplers.transport import sweep as shared
 from svlab.samplers.transport.choice import choose
 from svlab.samplers.transport.coordinates import from_coordinates, to_coordinates
-from svlab.samplers.transport.proposal import Proposal, draw_candidates
+from svlab.samplers.transport.proposal import MAIN, Proposal, draw_candidates
 from svlab.samplers.transport.state_space.approximation import (
     Approximation,
     factorise,
@@ -29,9 +31,12 @@ from svlab.samplers.transport.sweep import BLOCK, STEP, WALK_SHARE, count_parame
 MOVES = (*shared.MOVES, "parameters given the path")
 HELD = len(shared.MOVES)
 
+_MOST_PASSES, _LENGTHENING, _LONG_ENOUGH = 3, 4.5, 40.0
+"""Each further pass of a sweep has blocks so many times as long, until they have so many dates."""
 _EXTRA_SHARE = 0.1
 """The least share of the sweeps that add a pass in blocks of a random length."""
 _SMALLEST_HELD_STEP = 0.01
+_REMOTE = 8.0
 
 
 class Recorder(NamedTuple):
@@ -88,6 +93,22 @@ def weigh(
     store(proposal.weights, 0, load(proposal.weights, 0) + load(approximation.log_target, 0))
 
 
+@inline
+def _drop_remote_candidates(prior: Prior, proposal: Proposal) -> None:
+    """Give no weight to a candidate whose log or logit is remote from the centre, nor to any if theta's is.
+
+    The proposal's heavy tails reach parameters at which a density is all rounding error, and may seem vast.
+    The move stays reversible, and random walks can still go wherever the posterior leads.
+    """
+    farthest = splat(0.0)
+    for index in range(len(proposal.points)):
+        if is_free(prior, index) and prior.table[index, LOWER] > -math.inf:
+            distance = absolute(load(proposal.points, index * WIDTH) - proposal.centres[MAIN, index])
+            farthest = maximum(distance, farthest)
+    is_dropped = (farthest > _REMOTE) | (splat(first_lane(farthest)) > _REMOTE)
+    store(proposal.weights, 0, where(is_dropped & (ramp() > 0), -math.inf, load(proposal.weights, 0)))
+
+
 @kernel
 def _update_parameters(engine: Engine, step: float, is_held: bool) -> bool:
     """Weigh seven candidates against theta, and return whether one of them took its place."""
@@ -98,6 +119,8 @@ def _update_parameters(engine: Engine, step: float, is_held: bool) -> bool:
     from_coordinates(prior, proposal.level, theta, proposal.points, values)
     for index in range(theta.size):
         values[index, 0] = theta[index]
+    if not step:
+        _drop_remote_candidates(prior, proposal)
     weigh(prior, proposal, approximation, path, is_held)
     lane = choose(stream, proposal.weights, proposal.noise, proposal.affinity)
     if lane:
@@ -127,10 +150,10 @@ def record_states(engine: Engine, first: int) -> None:
 
 @inline
 def _update_path(engine: Engine, stage: int) -> None:
-    """Make a pass in blocks of about the tuned length, and sometimes one in blocks of any length.
+    """Make a pass in blocks of about the tuned length, and if that is short, passes in longer blocks.
 
-    Short blocks and small steps free the path where the sites fit badly. Long blocks, with steps small enough
-    to be accepted, move its slow swings.
+    Long blocks are accepted less often, but they move the path's slow swings. Some sweeps add a pass of any
+    length with a random step, which frees the path where the sites fit badly.
     """
     stream, _, theta, path, approximation, blocks, _, _, tuning, counts = engine
     shape, values = approximation.shape, approximation.values
@@ -139,14 +162,20 @@ def _update_path(engine: Engine, stage: int) -> None:
         length = int(math.exp(math.log(LONGEST_BLOCK) * uniform(stream)))
         freshness = math.sqrt(minimum(tuning[BLOCK] / length, 1.0)) * minimum(2.0 * uniform(stream), 1.0)
         update_blocks(stream, shape, blocks, values, path, length, freshness)
-    length = 1 + int(tuning[BLOCK] * (0.5 + uniform(stream)))
-    accepted, tried = update_blocks(stream, shape, blocks, values, path, length, 1.0)
-    count_states(counts, tuning, stage, accepted, tried)
+    typical = tuning[BLOCK]
+    for number in range(_MOST_PASSES):
+        length = 1 + int(typical * (0.5 + uniform(stream)))
+        accepted, tried = update_blocks(stream, shape, blocks, values, path, length, 1.0)
+        if number == 0:
+            count_states(counts, tuning, stage, accepted, tried)
+        if typical > _LONG_ENOUGH:
+            break
+        typical *= _LENGTHENING
 
 
 @kernel
-def sweep(engine: Engine, stage: int, has_parameters: bool, out: Floats) -> None:
-    """For each row of `out`, update the path and any parameters, and write theta there.
+def sweep(engine: Engine, stage: int, steps: int, out: Floats) -> None:
+    """For each row of `out`, update the path, make so many `steps` of the parameters, and write theta there.
 
     The share of random walks is high where the approximation serves badly. So the same share of the sweeps
     also moves the parameters with the path held, which does not rely on the approximation at all.
@@ -155,7 +184,7 @@ def sweep(engine: Engine, stage: int, has_parameters: bool, out: Floats) -> None
     dates, head, _, _, _ = approximation.shape
     for row in range(len(out)):
         _update_path(engine, stage)
-        if has_parameters:
+        for _ in range(steps):
             if uniform(stream) < tuning[WALK_SHARE]:
                 step = math.exp(math.log(_SMALLEST_HELD_STEP) * uniform(stream))
                 tally(counts, HELD, _update_parameters(engine, step, True))

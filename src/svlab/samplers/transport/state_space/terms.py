@@ -21,7 +21,7 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.calculus import change_together, simplify
 from svlab.numerics.expression import Expression, evaluate, expression_of, named, substitute
 from svlab.numerics.stencil import Loop
-from svlab.samplers.transport.state_space.scales import Scale, plain_scale, scale_of
+from svlab.samplers.transport.state_space.scales import Scale, SoftRoot, plain_scale, scale_of
 
 _VARIABLE, _COLUMN = "path at ", "data from "
 
@@ -79,7 +79,7 @@ def _term_of(law: Law, slot: Slot, known: Mapping[str, Any]) -> Term:
     assert law.log_density is not None
     roots = [law.log_density + scale.log_jacobian(z)]
     if law.mean is not None and law.sd is not None:
-        roots += [scale.working(law.mean), law.sd / scale.slope(law.mean)]  # type: ignore[operator]
+        roots += [scale.working(law.mean), law.sd / scale.slope(law.mean)]
     values = {**known, VALUE: scale.state(z)}
     log_density, *moments = change_together(roots, lambda root: simplify(substitute(root, values)))
     return Term(log_density, variable(slot.offset), (moments[0], moments[1]) if moments else None)
@@ -125,6 +125,12 @@ class PathModel:
         """The offset of every variable that a term or a state may name."""
         reach = self.step * (self.head + len(self.state_loops))
         return {variable(offset): offset for offset in range(-reach, self.step)}
+
+    @property
+    def softened(self) -> set[str]:
+        """The names of the variables whose scale is a `SoftRoot`."""
+        places = {slot.offset for slot in self.slots.values() if isinstance(slot.scale, SoftRoot)}
+        return {name for name, offset in self.offsets.items() if offset % self.step in places}
 
     def lagged_data(self, inputs: Mapping[str, Floats]) -> dict[str, Floats]:
         """Return each column of data at each lag that the terms may name, with NaN where there is none."""
@@ -226,7 +232,7 @@ class PathModel:
 
     def _a_date_earlier(self, roots: Collection[Expression]) -> list[Expression]:
         """Return some formulas as the next date would write them."""
-        names = {}
+        names: dict[str, Expression] = {}
         for root in roots:
             names |= {variable(offset): named(variable(offset - self.step)) for offset in offsets_in(root)}
             columns = _columns_in(root.names).items()
