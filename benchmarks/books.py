@@ -32,7 +32,6 @@ from svlab.numerics.random import new_stream
 from svlab.samplers.factor.sampler import FactorTransport
 
 LEVEL = 0.01
-REFIT_EVERY = 250
 DRAWS, BURNIN = 320, 300
 """The forecasts use 32 of the draws."""
 FACTOR_SV = "factor-sv"
@@ -103,13 +102,17 @@ def main() -> None:
     parser.add_argument("--since", required=True, help="the first year or date to forecast")
     parser.add_argument("--hedge", nargs=2, required=True, metavar=("LONG", "SHORT"))
     parser.add_argument("--drop", nargs="+", default=[], help="columns to leave out")
+    parser.add_argument("--until", type=int, help="the last year to forecast")
+    parser.add_argument("--refit-every", type=int, default=250)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a CSV file for every forecast")
     arguments = parser.parse_args()
     prices = pd.read_csv(arguments.prices, index_col=0).drop(columns=arguments.drop)
     y = 100 * np.log(prices).diff().iloc[1:]
+    if arguments.until:
+        y = y[y.index < str(arguments.until + 1)]
     books = books_of(y, arguments.hedge)
-    refits = plan_refits(len(y), int((y.index >= arguments.since).sum()), REFIT_EVERY)
+    refits = plan_refits(len(y), int((y.index >= arguments.since).sum()), arguments.refit_every)
     with collected_warnings():
         tables = [table for refit in refits for table in forecasts_of(y, books, refit, arguments.seed)]
     forecasts = pd.concat(tables)
