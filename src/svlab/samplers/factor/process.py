@@ -58,11 +58,6 @@ _NEAR, _SETTLED, _MAX_ITERATIONS = 0.2, 0.7, 8
 _CAREFUL_SHARE = 0.05
 """This share of the updates refits the sites in any case and adds short blocks, which free a stuck path."""
 _STEPS, _WARM_UP_STEPS = 2, 3
-_EASY_ACCEPTANCE, _EASY_SHARE = 0.45, 0.5
-"""Parameters whose Student t is accepted so often are updated in only this share of the sweeps.
-
-They take almost half of an update's time, and mix far better than the covariances need.
-"""
 
 
 class Processes(NamedTuple):
@@ -209,13 +204,9 @@ def update_process(
         rebuild(size, gaussian, process.noise, process.h)
     else:
         _update_path(stream, state, p, length, scratch, collapsed, careful, stage, counts)
-
-    is_easy = stage == FROZEN and tuning[ACCEPTANCE] > _EASY_ACCEPTANCE
-    if not is_easy or uniform(stream) < _EASY_SHARE:
-        if stage != REDRAWING:
-            whiten(size, gaussian, process.h, process.noise)
-        density += log_joint(size, process, collapsed, theta, process.h, process.weight, stage == REDRAWING)
-        _update_dynamics(stream, state, p, scratch, collapsed, table, prior, density, stage, counts)
+        whiten(size, gaussian, process.h, process.noise)
+    density += log_joint(size, process, collapsed, theta, process.h, process.weight, stage == REDRAWING)
+    _update_dynamics(stream, state, p, scratch, collapsed, table, prior, density, stage, counts)
     copy(process.h, state.h[p], size)
     copy(process.weight, state.weight[p], size)
     if stage != FROZEN:
