@@ -15,7 +15,7 @@ _LACKING = {
     "log_variance": "has no single log variance to integrate out; "
     "that needs a model of the sv family, or one made by latent_model",
     "states": "is not a state-space model",
-    "likelihood": "has no states that svlab can integrate out; "
+    "likelihood": "has no single log variance or other states that svlab can integrate out; "
     "that needs a model of the sv family, or one made by latent_model or state_space_model",
     "covariance": "is not a model of the volatility of returns, so it has no covariance",
     "factors": "has no factors, and so no loadings; fit factor-sv",
