@@ -11,7 +11,16 @@ _MAX_CHOICES = 80
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names the cause and the remedy."""
+    """The error for input that svlab cannot use. Its message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     svlab.simulate(100, "sv-leverag")
+    ... except svlab.InputError as error:
+    ...     print(error)
+    unknown model 'sv-leverag' (did you mean 'sv-leverage'?)...
+    """
 
 
 class DataUnavailable(InputError):
@@ -38,7 +47,15 @@ class PlacedError(InputError):
 
 
 class SvlabWarning(UserWarning):
-    """A result exists but deserves caution. The message names a remedy."""
+    """The warning for a result that exists but should not be trusted yet. Its message names a remedy.
+
+    Examples
+    --------
+    This makes a script stop at the first such warning.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", svlab.SvlabWarning)
+    """
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

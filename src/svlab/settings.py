@@ -9,13 +9,37 @@ from svlab.errors import InputError, unknown
 
 
 class Settings(BaseModel):
-    """Frozen options that refuse a misspelt name."""
+    """The base class for the options of a sampler, a model or a kind of table.
+
+    Declare each option as a field with a type and a default, as in any pydantic model. The values are
+    validated and cannot be changed afterwards, and a misspelt name is refused.
+
+    Examples
+    --------
+    >>> class WalkOptions(svlab.Settings):
+    ...     step: float = 0.5
+    >>> WalkOptions.parse({"step": 2}, "walk").step
+    2.0
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], owner: str) -> Self:
-        """Validate the options given to `owner`, a model's or sampler's name."""
+        """Validate options. A bad name or value raises an `InputError`.
+
+        Parameters
+        ----------
+        given : dict
+            The options by name.
+        owner : str
+            The name of the model or sampler that has the options, for the error's message.
+
+        Returns
+        -------
+        Settings
+            An instance of this class, with defaults for the options that were not given.
+        """
         for key in given:
             if key not in cls.model_fields:
                 raise unknown(f"option of {owner}", key, cls.model_fields)

@@ -34,7 +34,27 @@ def new_stream(*name: object) -> Stream:
 
 
 def generator(stream: Stream) -> np.random.Generator:
-    """A NumPy generator for work outside kernels, seeded from the stream, which it advances."""
+    """Make a NumPy generator from a sampler's random stream, and advance the stream.
+
+    A checkpoint saves the stream but not the generator, so make a new generator in each sweep.
+
+    Parameters
+    ----------
+    stream : ndarray
+        The `stream` of a sampler.
+
+    Returns
+    -------
+    numpy.random.Generator
+        A generator whose seed comes from the stream.
+
+    Examples
+    --------
+    >>> from svlab.numerics.random import generator
+    >>> class Mine(svlab.Sampler):
+    ...     def sweep(self):
+    ...         self.values["mu"] = generator(self.stream).normal()
+    """
     seed = stream.tolist()
     stream[0] = (seed[0] + _GOLDEN) % 2**64
     return np.random.default_rng(seed)

@@ -42,42 +42,84 @@ class _SuitedModels:
 
 
 class Sampler:
-    """A Markov chain for one model and data set.
+    """The base class of samplers. An instance is one Markov chain, for one model and one data set.
 
-    Everything that changes from one call to the next, adaptation included, lives in the arrays of `state` and
-    is changed in place. A checkpoint is a copy of those arrays. Other attributes are constants or scratch.
+    Give your subclass a `name` and its `models`. Implement `start`, `sweep`, and `paths` if the model has
+    latent paths. svlab makes the instances itself, and calls these methods.
 
-    A subclass implements `start`, `paths` if the model has any, and either `sweep` or, for speed, `advance`.
-    The current parameters are the vector `theta`. `values` reads and writes its entries by name, and gives
-    the vectors and matrices of a `custom_model` their shapes.
+    Keep everything that changes from sweep to sweep, including any adaptation, in the arrays of `state`, and
+    change those arrays in place. A checkpoint is a copy of them, and of nothing else.
+
+    Attributes
+    ----------
+    model
+        The model. Its `prior` maps each parameter to a distribution with a `family` and `arguments`.
+    data
+        The data. Its arrays `y` and `x` have a row for each date.
+    options : Settings
+        The validated options, as an instance of `Options`.
+    values
+        The current parameters, to read and write by name. A vector or a matrix keeps its shape.
+    theta : ndarray
+        The same parameters as one vector, in the order of `model.layout`.
+    stream : ndarray
+        The chain's random stream. `svlab.numerics.random.generator` makes a NumPy generator from it.
+    counts : ndarray
+        A row for each of the `moves`, with the numbers of accepted and of tried proposals.
+    state : dict of ndarray
+        The arrays that a checkpoint saves. It starts with `theta`, `stream` and `counts`.
+
+    Examples
+    --------
+    A sampler for the rate of Poisson counts, whose posterior is a gamma distribution:
+
+    >>> from svlab.numerics.random import generator
+    >>> def simulate(rng, length, rate):
+    ...     return rng.poisson(rate, length)
+    >>> arrivals = svlab.custom_model("arrivals", {"rate": "gamma(2, 1)"}, simulate)
+    >>> class Conjugate(svlab.Sampler):
+    ...     name, models = "conjugate", ("arrivals",)
+    ...
+    ...     def start(self):
+    ...         self.values["rate"] = self.model.prior["rate"].draw(generator(self.stream))
+    ...
+    ...     def sweep(self):
+    ...         shape, rate = self.model.prior["rate"].arguments
+    ...         draw = generator(self.stream).gamma(shape + self.data.y.sum())
+    ...         self.values["rate"] = draw / (rate + len(self.data))
+    >>> fit = svlab.fit([3, 1, 4, 2, 3], arrivals, Conjugate, chains=1, draws=4000, burnin=0)
+    >>> print(round(fit.summary().loc["rate", "mean"], 1))  # The exact mean is 15 / 6.
+    2.5
     """
 
     name: ClassVar[str]
+    """The name by which studies, commands and tables know the sampler."""
     handles: ClassVar[frozenset[str]] = frozenset()
-    """The parts of a model's `structure` that the sampler can deal with."""
+    """The features of a model's `structure`, such as `leverage`, that the sampler can deal with."""
     needs: ClassVar[frozenset[str]] = frozenset()
-    """Those of them that a model must have."""
+    """The features among `handles` without which the sampler cannot fit a model."""
     models: ClassVar[Any] = _SuitedModels()
-    """The names of the models that it suits. They follow from `handles`, unless a subclass lists them."""
+    """The names of the models that the sampler fits. Unless a subclass lists them, they follow from `handles`."""
     exact: ClassVar[bool] = True
     """False for a sampler that is approximate or wrong on purpose. See also `is_exact`."""
     takes_random_walk: ClassVar[bool] = False
-    """Whether it is right for a log variance whose phi is fixed at 1."""
+    """Whether the sampler is right for a log variance whose `phi` is fixed at 1."""
     revision: ClassVar[int] = 1
-    """Raise it when the draws change, so that stored runs are made again."""
+    """The version of the algorithm. Raise it when the draws change, so that a study repeats its runs."""
     sound_revisions: ClassVar[tuple[int, ...]] = ()
-    """Earlier revisions that were just as exact. A study keeps the runs that they finished."""
+    """Earlier values of `revision` that were exact too. A study keeps the runs that those finished."""
     moves: ClassVar[tuple[str, ...]] = ()
-    """The Metropolis steps whose acceptance is counted, the main one first: the rows of `counts`."""
+    """The names of the Metropolis steps whose acceptance rates are reported, with the main step first."""
     imports: ClassVar[tuple[str, ...]] = ()
-    """Packages that it needs and its file does not import, for a replication package to pin."""
+    """Packages that the sampler needs but its file does not import. A replication package pins them."""
     whole_chains: ClassVar[bool] = False
-    """Whether it runs a chain at once, as an `OutsideSampler` does, and not sweep by sweep."""
+    """Whether the sampler runs a whole chain at once, as an `OutsideSampler` does, and not sweep by sweep."""
     default_draws: ClassVar[int] = 10_000
-    """The draws of each chain in a fit that does not say."""
+    """The number of draws that each chain keeps, in a fit that does not give `draws`."""
     by_state_space: ClassVar[str] = ""
     """The `module:Class` that runs this method on a state-space model."""
     Options: ClassVar[type[Settings]] = Settings
+    """The subclass of `Settings` whose fields are the sampler's options."""
 
     def __init__(self, model: Model, data: Data, stream: Stream, **options: Any) -> None:
         """`data` come from `model.prepare`. Nothing random happens before `start` or `place`."""
@@ -97,9 +139,25 @@ class Sampler:
 
     @classmethod
     def for_model(cls, model: Model | type[Model]) -> "type[Sampler]":
-        """Return the class that runs this method on a model.
+        """Choose the class that runs this method on a model.
 
-        A researcher's subclass is never exchanged for another class, since that would pass over its changes.
+        Some of svlab's samplers have a second class for state-space models. A subclass of your own is never
+        exchanged for another class, because your changes would be lost.
+
+        Parameters
+        ----------
+        model : model
+            The model, or its class.
+
+        Returns
+        -------
+        type
+            A subclass of `Sampler`.
+
+        Examples
+        --------
+        >>> Conjugate.for_model(arrivals) is Conjugate
+        True
         """
         if cls.by_state_space and "state space" in model.structure and cls.__module__.startswith("svlab."):
             return pkgutil.resolve_name(cls.by_state_space)
@@ -107,12 +165,47 @@ class Sampler:
 
     @classmethod
     def serves(cls, model: Model | type[Model]) -> bool:
-        """Return whether the class that runs this method on a model suits that model."""
+        """Say whether the class that `for_model` chooses can fit a model.
+
+        Parameters
+        ----------
+        model : model
+            The model, or its class.
+
+        Returns
+        -------
+        bool
+            Whether that class `suits` the model.
+
+        Examples
+        --------
+        >>> Conjugate.serves(arrivals)
+        True
+        """
         return cls.for_model(model).suits(model)
 
     @classmethod
     def suits(cls, model: Model | type[Model]) -> bool:
-        """Whether it can fit a model. A listed name does not cover the parts that options add to a model."""
+        """Say whether the sampler can fit a model.
+
+        Listing a model in `models` does not cover features that the model's options add, such as regressors
+        in the log variance. Those must be in `handles`.
+
+        Parameters
+        ----------
+        model : model
+            The model, or its class.
+
+        Returns
+        -------
+        bool
+            Whether the sampler can fit it.
+
+        Examples
+        --------
+        >>> Conjugate.suits(arrivals)
+        True
+        """
         if isinstance(inspect.getattr_static(cls, "models"), _SuitedModels):
             return bool(model.structure) and cls.needs <= model.structure <= cls.handles
         plain = model if isinstance(model, type) else type(model)
@@ -122,7 +215,34 @@ class Sampler:
 
     @classmethod
     def configure(cls, model: Model, options: Mapping[str, Any]) -> Settings:
-        """The validated options. Refuses a model that the sampler does not suit."""
+        """Validate the options, and refuse a model that the sampler cannot fit. Extend it to refuse more.
+
+        Parameters
+        ----------
+        model : model
+            The model to be fitted, with its prior.
+        options : dict
+            The sampler's options, as the user gave them.
+
+        Returns
+        -------
+        Settings
+            The validated options, which become `options`.
+
+        Examples
+        --------
+        >>> class Careful(Conjugate):
+        ...     name = "careful"
+        ...
+        ...     @classmethod
+        ...     def configure(cls, model, options):
+        ...         if model.prior["rate"].family != "gamma":
+        ...             raise svlab.InputError("give rate a gamma prior")
+        ...         return super().configure(model, options)
+        >>> svlab.fit([3, 1, 4], arrivals, Careful, prior={"rate": "half-normal(5)"})
+        Traceback (most recent call last):
+        svlab.errors.InputError: give rate a gamma prior
+        """
         if not cls.suits(model):
             raise InputError(
                 f"the sampler {cls.name} does not suit {described(model)}; it fits: {', '.join(cls.models)}"
@@ -137,22 +257,94 @@ class Sampler:
 
     @classmethod
     def is_exact(cls, options: Any) -> bool:
-        """Whether the chain targets the posterior under these options."""
+        """Say whether the chain targets the posterior. Override this if that depends on an option.
+
+        Parameters
+        ----------
+        options : Settings
+            The validated options.
+
+        Returns
+        -------
+        bool
+            By default, the attribute `exact`.
+
+        Examples
+        --------
+        >>> Conjugate.is_exact(Conjugate.Options())
+        True
+        """
         return cls.exact
 
     @classmethod
     def sound_revisions_for(cls, model: Model) -> tuple[int, ...]:
-        """Return those of the `sound_revisions` that were right for this model and its prior."""
+        """List the earlier revisions whose runs a study may keep. Override this if that depends on the model.
+
+        Parameters
+        ----------
+        model : model
+            The model, with its prior.
+
+        Returns
+        -------
+        tuple of int
+            By default, the attribute `sound_revisions`.
+
+        Examples
+        --------
+        >>> Conjugate.sound_revisions_for(arrivals())
+        ()
+        """
         return cls.sound_revisions
 
     @classmethod
     def default_draws_for(cls, model: Model) -> int:
-        """Return the draws of each chain in a fit of this model that does not say."""
+        """Choose the length of the chains in a fit that does not give `draws`.
+
+        Parameters
+        ----------
+        model : model
+            The model to be fitted.
+
+        Returns
+        -------
+        int
+            The number of draws in each chain. By default it is the attribute `default_draws`.
+
+        Examples
+        --------
+        >>> Conjugate.default_draws_for(arrivals())
+        10000
+        """
         return cls.default_draws
 
     @classmethod
     def cost(cls, model: Model, options: Any, length: int) -> float:
-        """Roughly the seconds that a sweep takes on `length` dates, for planning only."""
+        """Guess the time of one sweep. A study plans its jobs by this guess if it cannot measure the time.
+
+        Parameters
+        ----------
+        model : model
+            The model to be fitted.
+        options : Settings
+            The validated options.
+        length : int
+            The number of dates.
+
+        Returns
+        -------
+        float
+            The CPU seconds of one sweep.
+
+        Examples
+        --------
+        >>> class Slow(Conjugate):
+        ...     name = "slow"
+        ...
+        ...     @classmethod
+        ...     def cost(cls, model, options, length):
+        ...         return 1e-4 * length
+        """
         if (
             not model.default_sampler
         ):  # Every sampler of such a model is a user's, most likely in plain Python.
@@ -161,40 +353,143 @@ class Sampler:
 
     @classmethod
     def check_size(cls, options: Any, draws: int, length: int) -> None:
-        """Refuse, before anything runs, a chain of `draws` on `length` dates that would not fit in memory."""
+        """Raise `InputError` if a chain would not fit in memory. svlab calls this before anything runs.
+
+        Parameters
+        ----------
+        options : Settings
+            The validated options.
+        draws : int
+            The number of draws in the chain.
+        length : int
+            The number of dates.
+
+        Examples
+        --------
+        >>> class Greedy(Conjugate):
+        ...     name = "greedy"
+        ...
+        ...     @classmethod
+        ...     def check_size(cls, options, draws, length):
+        ...         if draws * length > 1e8:
+        ...             raise svlab.InputError("ask for fewer draws")
+        """
 
     def start(self) -> None:
-        """Move to a random, dispersed starting point."""
+        """Move the chain to a random, dispersed starting point. A subclass must implement this."""
         raise InputError(f"the sampler {self.name} needs a method `start`")
 
     def place(self, simulation: Simulation) -> None:
-        """Move to the truth behind simulated data, instead of `start`, for a joint-distribution test.
+        """Move the chain to the true values behind simulated data, in place of `start`.
 
-        Proposals may be tuned to the data and the prior here, but never to that truth.
+        Only a joint-distribution test calls this, so it is optional. It may tune the proposals to the data
+        and the prior, but never to the true values.
+
+        Parameters
+        ----------
+        simulation
+            The simulated data, with the true `parameters` and `paths` as dictionaries.
+
+        Examples
+        --------
+        >>> class Testable(Conjugate):
+        ...     name = "testable"
+        ...
+        ...     def place(self, simulation):
+        ...         self.values.update(simulation.parameters)
         """
         raise NotImplementedError
 
     def sweep(self) -> None:
-        """Update every unknown once."""
+        """Update every unknown once. A subclass must implement either this or `advance`."""
         raise InputError(f"the sampler {self.name} needs a method `sweep`")
 
     def advance(self, out: Floats) -> None:
-        """Make one sweep for each row of `out`, and write theta there. Nothing adapts."""
+        """Make many sweeps, without adapting. Override this to make them in one call of compiled code.
+
+        Parameters
+        ----------
+        out : ndarray
+            An array with a row for each sweep to make. Write `theta` to the row after that sweep.
+
+        Examples
+        --------
+        >>> class Looping(Conjugate):
+        ...     name = "looping"
+        ...
+        ...     def advance(self, out):
+        ...         for row in out:
+        ...             self.sweep()
+        ...             row[:] = self.theta
+        """
         for row in out:
             self.sweep()
             self.record_last_state(self.theta)
             row[:] = self.theta
 
     def record_last_state(self, vector: Floats) -> None:
-        """Complete a parameter vector with the current last state, which forecasts start from."""
+        """Write the last date's latent state into a draw, so that forecasts can start from it.
+
+        By default the state is taken from `paths`. If you override `advance`, call this after each sweep.
+
+        Parameters
+        ----------
+        vector : ndarray
+            A vector laid out like `theta`. It is changed in place.
+
+        Examples
+        --------
+        >>> class Looping(Conjugate):
+        ...     name = "looping"
+        ...
+        ...     def advance(self, out):
+        ...         for row in out:
+        ...             self.sweep()
+        ...             self.record_last_state(self.theta)
+        ...             row[:] = self.theta
+        """
         latent = self.model.parts.log_variance or self.model.parts.states
         if latent:
             latent.record_last_state(vector, self.paths())
 
     def warm_up(self, sweeps: range, total: int) -> None:
-        """Make these sweeps of a warm-up that has `total` in all. The sampler may adapt."""
+        """Make some sweeps of the warm-up. Override this to adapt, and keep what you learn in `state`.
+
+        Parameters
+        ----------
+        sweeps : range
+            The numbers of the sweeps to make now, counted from 0. The warm-up may be split over many calls.
+        total : int
+            The number of sweeps in the whole warm-up.
+
+        Examples
+        --------
+        >>> class Adapting(Conjugate):
+        ...     name = "adapting"
+        ...
+        ...     def start(self):
+        ...         super().start()
+        ...         self.state["mean"] = np.zeros(1)
+        ...
+        ...     def warm_up(self, sweeps, total):
+        ...         for done in sweeps:
+        ...             self.sweep()
+        ...             self.state["mean"] += (self.values["rate"] - self.state["mean"]) / (done + 1)
+        """
         self.advance(np.empty((len(sweeps), self.theta.size)))
 
     def paths(self) -> dict[str, Floats]:
-        """The current latent paths by name, each with a value for every date."""
+        """Return the current latent paths. Implement this if the model has any.
+
+        Returns
+        -------
+        dict of ndarray
+            Each path by its name, with a value for every date.
+
+        Examples
+        --------
+        >>> class WithWeights(svlab.Sampler):
+        ...     def paths(self):
+        ...         return {"weight": self.state["weight"]}
+        """
         return {}

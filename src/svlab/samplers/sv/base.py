@@ -33,16 +33,63 @@ def _formula_version(sampler: Any) -> Any:
 
 
 class SVOptions(Settings):
-    """The options of every `SVSampler`. Subclass it to add your own."""
+    """The options of every `SVSampler`. Subclass it to add your own.
+
+    Examples
+    --------
+    >>> from svlab.samplers.sv.base import SVOptions
+    >>> class WalkOptions(SVOptions):
+    ...     step: float = 0.5
+    >>> WalkOptions(start={"phi": 0.9}).step
+    0.5
+    """
 
     start: dict[str, float] = {}  # noqa: RUF012 - pydantic copies defaults
     """Starting values by parameter. The others are drawn, widely spread around what the data suggest."""
 
 
 class SVSampler(Sampler):
-    """A sampler whose unknowns are `theta`, the path `h`, and with t errors `observations.scale`.
+    """The base class of samplers for stochastic volatility. A subclass needs only to implement `sweep`.
 
-    `h` is padded: its first `observations.length` entries count, and the rest must stay finite.
+    The unknowns are the parameters `theta`, the path `h`, and with t errors each date's scale.
+
+    Attributes
+    ----------
+    h : ndarray
+        The path of the log variance. The array is padded: its first `observations.length` entries are the
+        path, and the others must stay finite.
+    observations
+        The data, after any mean is removed. With normal errors, a date's log likelihood is `-count * h / 2 -
+        square * exp(-h) / 2`, in terms of its arrays `count` and `square`. Its array `scale` holds the scales
+        of t errors.
+    prior
+        The prior, in the form that `update_centered` and the other updates take.
+
+    Examples
+    --------
+    This sampler proposes whole paths from their AR(1) prior, which works only on a very short series.
+
+    >>> from svlab.numerics.random import generator
+    >>> from svlab.samplers.sv.base import SVSampler
+    >>> from svlab.samplers.sv.centered import update_centered
+    >>> class FromPrior(SVSampler):
+    ...     name, models = "from-prior", ("sv",)
+    ...
+    ...     def log_likelihood(self, h):
+    ...         count, square = self.observations.count[: len(h)], self.observations.square[: len(h)]
+    ...         return -(count * h + square * np.exp(-h)).sum() / 2
+    ...
+    ...     def sweep(self):
+    ...         rng, h = generator(self.stream), self.h[: len(self.data)]
+    ...         mu, phi, sigma = self.values["mu"], self.values["phi"], self.values["sigma"]
+    ...         proposal = [rng.normal(mu, sigma / np.sqrt(1 - phi**2))]
+    ...         for _ in h[1:]:
+    ...             proposal.append(rng.normal(mu + phi * (proposal[-1] - mu), sigma))
+    ...         if np.log(rng.random()) < self.log_likelihood(np.array(proposal)) - self.log_likelihood(h):
+    ...             h[:] = proposal
+    ...         update_centered(self.stream, self.observations, self.prior, self.theta, self.h)
+    >>> y = svlab.read_returns("prices.csv").tail(10)
+    >>> fit = svlab.fit(y, sampler=FromPrior, chains=1, draws=2000)
     """
 
     Options: ClassVar[type[Settings]] = SVOptions
@@ -85,7 +132,24 @@ class SVSampler(Sampler):
         return checked
 
     def move_to(self, values: Mapping[str, float], h: Floats | None = None) -> None:
-        """Set the parameters, and the model's path of h; without one, the path is level at its mean."""
+        """Set the parameters and the path, and bring `observations` up to date with them.
+
+        Parameters
+        ----------
+        values : dict
+            The value of each parameter, by name.
+        h : ndarray, optional
+            The path of the log variance. By default it is constant at its mean.
+
+        Examples
+        --------
+        >>> class FixedStart(FromPrior):
+        ...     name = "fixed-start"
+        ...
+        ...     def start(self):
+        ...         self.move_to({"mu": 0, "phi": 0.9, "sigma": 0.3}, np.log(self.data.y[:, 0] ** 2))
+        >>> fit = svlab.fit(y, sampler=FixedStart, chains=1, draws=200)
+        """
         length = self.observations.length
         self.theta[:] = self.model.vector(values)
         self.h[:length] = self.theta[MU] if h is None else h + self.prior.common * self.theta[MU]
@@ -93,7 +157,14 @@ class SVSampler(Sampler):
         refresh(self.observations, self.prior, self.theta)
 
     def start(self) -> None:
-        """The path is a draw from the AR(1) around mu, since a level one would pull sigma to zero."""
+        """Start from dispersed parameters, or those of the option `start`, and a random path.
+
+        The path is drawn from the AR(1) around `mu`, because a constant path would pull `sigma` to zero.
+
+        Examples
+        --------
+        >>> fit = svlab.fit(y, sampler=FromPrior, start={"phi": 0.9}, chains=1, draws=200)
+        """
         rng = generator(self.stream)
         self.move_to(self.model.guess(self.data, rng) | self.model.own_names(self.options.start))
         current = dict(zip(self.model.layout, self.theta.tolist(), strict=True))

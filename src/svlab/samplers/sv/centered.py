@@ -138,7 +138,24 @@ def slice_parameter(
 def update_centered(
     stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
 ) -> None:
-    """Overwrite sigma, phi, mu and rho in turn, each given h, the scales and the others."""
+    """Draw `sigma`, `phi`, `mu` and `rho` in turn, each given the path h and all the other unknowns.
+
+    Each gets a slice step, which suits any prior. A parameter that is fixed, or that the model lacks, is left
+    alone.
+
+    Parameters
+    ----------
+    stream, observations, prior, theta, h
+        The attributes of those names of an `SVSampler`. The draws are written into them.
+
+    Examples
+    --------
+    >>> from svlab.samplers.sv.base import SVSampler
+    >>> from svlab.samplers.sv.centered import update_centered
+    >>> class Mine(SVSampler):
+    ...     def sweep(self):  # The update of the path, and of any other parameters, goes here too.
+    ...         update_centered(self.stream, self.observations, self.prior, self.theta, self.h)
+    """
     path = summarise_path(observations, prior, h)
     for index in (SIGMA, PHI, MU, RHO):
         slice_parameter(stream, prior, theta, path, index)

@@ -74,7 +74,29 @@ def _differences(before: float, here: float, after: float, step: float) -> tuple
 def update_noncentered(
     stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
 ) -> bool:
-    """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were."""
+    """Propose new `mu` and `sigma` given the standardised path (h - mu) / sigma, and accept or reject them.
+
+    If they are accepted, the path h moves with them. Calling this after `update_centered` is known as
+    interweaving.
+
+    Parameters
+    ----------
+    stream, observations, prior, theta, h
+        The attributes of those names of an `SVSampler`. The draws are written into them.
+
+    Returns
+    -------
+    bool
+        Whether the proposal was accepted.
+
+    Examples
+    --------
+    >>> from svlab.samplers.sv.base import SVSampler
+    >>> from svlab.samplers.sv.noncentered import update_noncentered
+    >>> class Mine(SVSampler):
+    ...     def sweep(self):  # The update of the path, and of any other parameters, goes here too.
+    ...         update_noncentered(self.stream, self.observations, self.prior, self.theta, self.h)
+    """
     moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
     mu, sigma = theta[MU], theta[SIGMA]
     old, mu_mean, sigma_mean, first, cross, second = _expand(observations, prior, theta, h, mu, sigma)

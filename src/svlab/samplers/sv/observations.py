@@ -165,7 +165,24 @@ def _update_betas(stream: Stream, observations: Observations, prior: Prior, thet
 def update_coefficients(
     stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats
 ) -> None:
-    """Update the mean's coefficients or the betas, if there are any, given h and the scales. Then refresh."""
+    """Draw the coefficients of the mean, or the betas of `common-sv`, given the path h and the scales.
+
+    `observations` is then brought up to date with them. For a model without such coefficients, nothing
+    happens.
+
+    Parameters
+    ----------
+    stream, observations, prior, theta, h
+        The attributes of those names of an `SVSampler`. The draws are written into them.
+
+    Examples
+    --------
+    >>> from svlab.samplers.sv.base import SVSampler
+    >>> from svlab.samplers.sv.observations import update_coefficients
+    >>> class Mine(SVSampler):
+    ...     def sweep(self):  # The update of the path, and of any other parameters, goes here too.
+    ...         update_coefficients(self.stream, self.observations, self.prior, self.theta, self.h)
+    """
     if theta.size == COEFFICIENTS:
         return
     if prior.common:

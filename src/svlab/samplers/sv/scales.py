@@ -86,7 +86,23 @@ def _update_nu(stream: Stream, observations: Observations, prior: Prior, theta: 
 
 @kernel
 def update_scales(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
-    """Overwrite nu and the scales, if the errors are t. Without leverage the old scales are not read."""
+    """Draw the degrees of freedom `nu` and each date's scale, given the path h.
+
+    For a model with normal errors, nothing happens. Without leverage, the old scales are not read.
+
+    Parameters
+    ----------
+    stream, observations, prior, theta, h
+        The attributes of those names of an `SVSampler`. The draws are written into them.
+
+    Examples
+    --------
+    >>> from svlab.samplers.sv.base import SVSampler
+    >>> from svlab.samplers.sv.scales import update_scales
+    >>> class Mine(SVSampler):
+    ...     def sweep(self):  # The update of the path, and of any other parameters, goes here too.
+    ...         update_scales(self.stream, self.observations, self.prior, self.theta, self.h)
+    """
     if not prior.student_t:
         return
     for t in range(0, observations.length, WIDTH):
