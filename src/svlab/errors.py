@@ -1,4 +1,4 @@
-"""The errors and warnings that svlab raises on purpose."""
+"""Define the errors and warnings that svlab raises on purpose."""
 
 import difflib
 import warnings
@@ -40,7 +40,8 @@ class PlacedError(InputError):
 
     def __init__(self, place: str, problem: object) -> None:
         super().__init__(place, str(problem))
-        self.place, self.problem = place, str(problem)
+        self.place = place
+        self.problem = str(problem)
 
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}"
@@ -59,7 +60,7 @@ class SvlabWarning(UserWarning):
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among the choices, with the nearest one as a hint."""
+    """Return the error for a name that is not among the choices, with the nearest one as a hint."""
     options = list(choices)
     near = difflib.get_close_matches(str(name), options, n=1)
     hint = f" (did you mean {near[0]!r}?)" if near else ""
@@ -69,7 +70,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
-    """An integer in a range. A float such as `1e4` counts as one."""
+    """Return a value as an integer, refusing one outside the range. A float such as `1e4` counts."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -81,7 +82,7 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
-"""The list of the innermost `collected_warnings` block. Each thread has its own, unlike Python's filters."""
+"""The list of the innermost `collected_warnings` block. Each thread has its own."""
 
 
 @contextmanager

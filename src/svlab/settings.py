@@ -1,4 +1,4 @@
-"""The base of every validated group of options."""
+"""Define the base class of every validated group of options."""
 
 from collections.abc import Mapping
 from typing import Any, Self

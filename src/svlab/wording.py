@@ -1,4 +1,4 @@
-"""Small pieces of text that every layer may need."""
+"""Make the small pieces of text that every layer may need."""
 
 import re
 from collections.abc import Iterable
@@ -11,12 +11,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """The text with line breaks and other control characters turned into spaces."""
+    """Return the text with line breaks and other control characters turned into spaces."""
     return " ".join(_CONTROLS.sub(" ", text).split())
 
 
 def listing(items: Iterable[str], most: int = 6) -> str:
-    """`a, b and c`, ending with a count of the rest if there are more than `most`."""
+    """Join items as `a, b and c`, ending with a count of the rest if there are more than `most`."""
     words = list(items)
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
@@ -24,7 +24,7 @@ def listing(items: Iterable[str], most: int = 6) -> str:
 
 
 def group_by_last_sentence(messages: Iterable[str]) -> dict[str, list[str]]:
-    """Messages that end in the same sentence, under one text: the first of them, and a count of the rest."""
+    """Group the messages that end in the same sentence, under the first of them and a count of the rest."""
     groups: dict[str, list[str]] = {}
     for message in messages:
         groups.setdefault(message.rpartition(". ")[2], []).append(message)

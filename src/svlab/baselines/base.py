@@ -1,4 +1,4 @@
-"""What every baseline offers. A baseline is a forecaster with point estimates, and no prior or simulator."""
+"""Define a baseline, which is a forecaster with point estimates and with no prior or simulator."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -31,7 +31,7 @@ class BaselineOptions(Settings):
 
 
 class Optimum(NamedTuple):
-    """Where a search ended. The estimates' `covariance` costs as much again, so it is computed on request."""
+    """The end of a search. The estimates' `covariance` is costly, so it is a function to call on request."""
 
     values: dict[str, float]
     converged: bool
@@ -48,16 +48,16 @@ class BaselineFit:
     log_likelihood: float
     converged: bool
     paths: dict[str, Floats]
-    """Given the dates before: volatility and variance, and by pair covariance, correlation and betas."""
+    """The volatilities, variances, and pairs' covariances, correlations and betas, given earlier dates."""
     residuals: Floats
-    """Standardised, dates by series."""
+    """The standardised residuals, as dates by series."""
 
     def summary(self) -> pd.DataFrame:
         return pd.DataFrame({"estimate": self.values, "se": self.errors}).rename_axis("parameter")
 
 
 def complete_dates(data: Data) -> tuple[Data, Any]:
-    """The dates with no missing value, and their mask."""
+    """Return the data on the dates with no missing value, and the mask of those dates."""
     kept = ~(np.isnan(data.y).any(axis=1) | np.isnan(data.x).any(axis=1))
     return Data(data.y[kept], data.x[kept]), kept
 
@@ -101,12 +101,12 @@ class Baseline(Model, Forecaster):
 
     @cached_property
     def joint_means(self) -> list[str]:
-        """Those of them that `maximise` estimates."""
+        """The names of the means that `maximise` estimates together with the other parameters."""
         return self.means if self.options.mean == "constant" else []
 
     @cached_property
     def dynamics(self) -> list[str]:
-        """The names of the other parameters."""
+        """The names of the parameters other than the means."""
         raise NotImplementedError
 
     @cached_property
@@ -118,23 +118,23 @@ class Baseline(Model, Forecaster):
         return DATES_A_PARAMETER * len(self.parameters)
 
     def centre(self, values: Mapping[str, float]) -> Floats:
-        """The series' means as a vector."""
+        """Return the series' means as a vector."""
         return np.array([values[name] for name in self.means] or [0.0] * len(self.series))
 
     def maximise(self, data: Data) -> Optimum:
-        """The estimates of `joint_means` and `dynamics`, in that order."""
+        """Return the estimates of `joint_means` and `dynamics`, in that order."""
         raise NotImplementedError
 
     def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
-        """Each date's mean and covariance, given the dates before."""
+        """Return each date's mean and covariance, given the dates before."""
         raise NotImplementedError
 
     def moments_beyond(self, values: Mapping[str, float], data: Data, fitted: int) -> tuple[Floats, Floats]:
-        """The `moments`, of which none depends on a later date that is not among the first `fitted`."""
+        """Return the `moments`, letting none depend on a later date unless it is among the first `fitted`."""
         return self.moments(values, data)
 
     def error_law(self, values: Mapping[str, float]) -> ErrorLaw:
-        """Of one series' standardised residuals."""
+        """Return the distribution of one series' standardised residuals."""
         return ErrorLaw(values.get("nu", np.inf), values.get("skew", 0.0))
 
     def one_step(self, draws: Mapping[str, Any], data: Data, first: int, fitted: int) -> OneStepForecasts:
@@ -150,12 +150,13 @@ class Baseline(Model, Forecaster):
     def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
-        """`count` simulated futures, with a step for each row of the future regressors."""
+        """Simulate `count` futures, with a step for each row of the future regressors `x`."""
         raise NotImplementedError
 
     def prepare(self, data: Data) -> Data:
         complete, _ = complete_dates(super().prepare(data))
-        if len(complete) < (fewest := self.fewest_dates):
+        fewest = self.fewest_dates
+        if len(complete) < fewest:
             raise InputError(f"{self.name} needs at least {fewest} complete dates, not {len(complete)}")
         columns = np.hstack([complete.y, complete.x])
         columns = columns - columns.mean(axis=0) * bool(self.means)
@@ -180,7 +181,7 @@ class Baseline(Model, Forecaster):
         return optimum._replace(values=averages | optimum.values)
 
     def draws(self, data: Data, stream: Stream | None = None) -> dict[str, Floats]:
-        """The estimates as a posterior of one draw, for forecasts and backtests. Nothing is random."""
+        """Return the estimates as a posterior of one draw, for forecasts and backtests. Nothing is random."""
         return {name: np.array([value]) for name, value in self._search(self.prepare(data)).values.items()}
 
     def estimate(self, data: Data) -> BaselineFit:
@@ -200,7 +201,8 @@ class Baseline(Model, Forecaster):
         else:
             law = self.error_law(optimum.values)
             logs = ScaledErrors(complete.y, mean, np.sqrt(covariance[:, 0]), law).log_score
-        rows = np.where(kept := complete_dates(data)[1], kept.cumsum() - 1, -1)
+        kept = complete_dates(data)[1]
+        rows = np.where(kept, kept.cumsum() - 1, -1)
         by_date = np.concatenate([covariance, np.full_like(covariance[:1], np.nan)])[rows]
         residuals = (data.y - mean[rows]) / np.sqrt(by_date.diagonal(axis1=1, axis2=2))
         return BaselineFit(

@@ -1,4 +1,4 @@
-"""The errors of a baseline of one series, and its one-step forecasts, in closed form."""
+"""Give the errors and the one-step forecasts of a baseline of one series in closed form."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class ErrorLaw:
         return log_constant(self.nu) - 0.5 * misfit
 
     def _moment_below(self, t: Any) -> Any:
-        """The integral of x f(x) up to `t`, for the symmetric law."""
+        """Return the integral of x f(x) up to `t`, where f is the density of the symmetric law."""
         factor = 1.0 if math.isinf(self.nu) else (self.nu - 2 + t * t) / (self.nu - 1)
         return -factor * np.exp(self._log_density_of_t(t))
 
@@ -35,7 +35,7 @@ class ErrorLaw:
         return mean, math.sqrt(1 + 3 * self.skew**2 - mean**2)
 
     def _symmetric(self, errors: Floats) -> tuple[Floats, Floats]:
-        """The values before their half was stretched, and by how much it was."""
+        """Return the symmetric errors behind some skewed ones, and the factor that stretched each."""
         stretched = self._moments[0] + self._moments[1] * errors
         stretch = np.where(stretched < 0, 1 - self.skew, 1 + self.skew)
         return stretched / stretch, stretch
@@ -50,24 +50,25 @@ class ErrorLaw:
         return np.where(t < 0, beyond, 1 - beyond)
 
     def tail(self, probability: Any) -> tuple[Floats, Floats]:
-        """The quantile, and the mean below it."""
+        """Return the quantile at this probability, and the mean below that quantile."""
         left = probability < (1 - self.skew) / 2
         stretch = np.where(left, 1 - self.skew, 1 + self.skew)
         beyond = np.where(left, probability, 1 - probability) / stretch
         far = special.ndtri(beyond) if math.isinf(self.nu) else special.stdtrit(self.nu, beyond)
-        t, (mean, sd) = np.where(left, far, -far) * math.sqrt(1 - 2 / self.nu), self._moments
+        t = np.where(left, far, -far) * math.sqrt(1 - 2 / self.nu)
+        mean, sd = self._moments
         moment = stretch**2 * self._moment_below(t) + np.where(left, 0.0, mean)
         return (stretch * t - mean) / sd, (moment / probability - mean) / sd
 
     def stretched(self, symmetric: Floats, rng: np.random.Generator) -> Floats:
-        """Draws of this law, from draws of the one without skew."""
+        """Turn draws of the symmetric law into draws of this skewed one."""
         stretch = np.where(rng.random(len(symmetric)) < (1 + self.skew) / 2, self.skew + 1, self.skew - 1)
         return (abs(symmetric) * stretch - self._moments[0]) / self._moments[1]
 
 
 @dataclass(frozen=True)
 class ScaledErrors:
-    """By date: the return `y`, and its forecast, which is `mean` plus `sd` times an error."""
+    """One-step forecasts of the returns `y`, each of which is `mean` plus `sd` times an error."""
 
     y: Floats
     mean: Floats

@@ -1,4 +1,4 @@
-"""The model `sv` by quasi-maximum likelihood (Harvey, Ruiz and Shephard 1994).
+"""Fit the model `sv` by quasi-maximum likelihood (Harvey, Ruiz and Shephard 1994).
 
 The log of a squared return is h plus the log of a chi-square. Taking that noise for a normal with the same
 mean and variance gives a linear Gaussian model, whose likelihood the Kalman filter computes. The estimate is
@@ -21,11 +21,12 @@ from svlab.numerics.arrays import Floats
 from svlab.numerics.compile import kernel
 from svlab.numerics.tridiagonal import Smoother, new_smoother, observe
 
-_NOISE_MEAN, _NOISE_VARIANCE = -np.euler_gamma - math.log(2), math.pi**2 / 2
+_NOISE_MEAN = -np.euler_gamma - math.log(2)
+_NOISE_VARIANCE = math.pi**2 / 2
 _STARTS = ((0.98, 0.15), (0.8, 0.5), (0.0, 1.0))
-"""Of phi and sigma. The quasi-likelihood often has a second maximum with little persistence."""
+"""The starts of phi and sigma. There is often a second maximum with little persistence."""
 _BOUNDS = ((None, None), (-7.0, 7.0), (-12.0, 3.0))
-"""Of the search's coordinates: mu, artanh phi and log sigma."""
+"""The bounds of the search's coordinates, which are mu, artanh phi and log sigma."""
 _STEP = 1e-4
 
 
@@ -37,17 +38,21 @@ class QuasiOptions(BaselineOptions):
 @kernel
 def _predict_states(smoother: Smoother, mu: float, phi: float, sigma: float, out: Floats) -> None:
     """Overwrite two rows with the mean and variance of each h given earlier dates, past the last one too."""
-    mean, variance = mu, sigma * sigma / (1.0 - phi * phi)
+    mean = mu
+    variance = sigma * sigma / (1.0 - phi * phi)
     for t in range(out.shape[1]):
-        out[0, t], out[1, t] = mean, variance
+        out[0, t] = mean
+        out[1, t] = variance
         if t < smoother.length:
             mean, variance = observe(smoother, t, mean, variance)
-        mean, variance = mu + phi * (mean - mu), phi * phi * variance + sigma * sigma
+        mean = mu + phi * (mean - mu)
+        variance = phi * phi * variance + sigma * sigma
 
 
 def _log_squares(residuals: Floats) -> Smoother:
-    """The observations of h. An exact zero has no log, and counts as missing."""
-    smoother, moved = new_smoother(len(residuals)), np.flatnonzero(residuals)
+    """Return the log squares as observations of h. An exact zero has no log, and counts as missing."""
+    smoother = new_smoother(len(residuals))
+    moved = np.flatnonzero(residuals)
     smoother.value[moved] = 2 * np.log(np.abs(residuals[moved])) - _NOISE_MEAN
     smoother.precision[moved] = 1 / _NOISE_VARIANCE
     return smoother
@@ -60,7 +65,7 @@ def _states(smoother: Smoother, mu: float, phi: float, sigma: float, ahead: int 
 
 
 def _long_run_covariance(scores: Floats) -> Floats:
-    """Newey and West's, of the sum of the rows. The filter's errors are uncorrelated, but not independent."""
+    """Return Newey and West's covariance of the summed scores, which are not independent."""
     lags = int(len(scores) ** (1 / 3))
     result = scores.T @ scores
     for lag in range(1, lags + 1):
@@ -120,20 +125,19 @@ class QuasiLikelihood(Baseline):
         return Optimum({"mu": mu, "phi": phi, "sigma": sigma}, bool(converged), covariance)
 
     def _variances(self, values: Mapping[str, float], data: Data, ahead: int = 0) -> Floats:
-        """The mean of exp(h) given earlier dates, for each date and then for some more."""
+        """Return the mean of exp(h) given earlier dates, for each date and for `ahead` dates more."""
         smoother = _log_squares((data.y - self.centre(values))[:, 0])
         mean, variance = _states(smoother, values["mu"], values["phi"], values["sigma"], ahead)
         return np.exp(mean + variance / 2)
 
     def moments(self, values: Mapping[str, float], data: Data) -> tuple[Floats, Floats]:
-        return np.broadcast_to(self.centre(values), data.y.shape), self._variances(values, data)[
-            :, None, None
-        ]
+        mean = np.broadcast_to(self.centre(values), data.y.shape)
+        return mean, self._variances(values, data)[:, None, None]
 
     def simulate_forward(
         self, values: Mapping[str, float], data: Data, x: Floats, count: int, rng: np.random.Generator
     ) -> Predictive:
-        """Each return is normal, with the variance that the filter expects for its date."""
+        """Simulate normal returns, each with the variance that the filter expects for its date."""
         variance = np.tile(self._variances(values, data, len(x))[len(data) :, None], (count, 1, 1))
         mean = np.full_like(variance, self.centre(values)[0])
         returns = mean + np.sqrt(variance) * rng.standard_normal(variance.shape)

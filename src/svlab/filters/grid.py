@@ -1,4 +1,4 @@
-"""The grid filter: the likelihood and the filtered law of one log variance, with no Monte Carlo noise.
+"""The grid filter gives the likelihood and the filtered law of one log variance, with no simulation.
 
 Each date has evenly spaced values of h, and the filter's integrals become sums over them. For smooth
 densities that is exact to many digits once the step is below the sd of a shock, and of h given the date's
@@ -18,21 +18,22 @@ from svlab.models.parts import LogVariance
 from svlab.numerics.arrays import WIDTH, Floats
 
 TOLERANCE = 0.005
-"""On each of the two measures of a pass's error."""
+"""The largest value that either measure of a pass's error, truncation and coarseness, may take."""
 MAX_REFINEMENTS = 6
 _MIN_POINTS, _MAX_POINTS = 24, 4096
 _LONGEST_STEP = 1.0
-"""In sds of a shock. The sums' relative error is then about exp(-2 pi^2) a date."""
+"""The longest step, in sds of a shock. The sums' relative error is then about exp(-2 pi^2) a date."""
 _BLOCK_VALUES = 16_384
-"""Densities are asked for so many at a time, which keeps NumPy's temporaries in the cache."""
+"""The number of densities that are asked for at a time. It keeps NumPy's temporaries in the cache."""
 _NOTHING = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
 class StateGrid:
-    """How to lay the points: within `reach` sds of where h is expected.
+    """A rule for laying the points: they lie within `reach` sds of where h is expected.
 
-    That is its law before any data, or where narrower the `mean` and `sd` by date, as from a posterior.
+    h is expected by its law before any data. On a date where `mean` and `sd` give a narrower law, as a
+    posterior does, that law is used instead.
     """
 
     mean: Floats | None = None
@@ -41,19 +42,20 @@ class StateGrid:
     fineness: float = 1.0
 
     def refined(self, truncation: float, coarseness: float) -> "StateGrid | None":
-        """A wider or finer grid if these errors of a pass call for one."""
+        """Return a wider or finer grid if these errors of a pass call for one, and else None."""
         if not truncation < TOLERANCE:
             finer = 1.5 if not coarseness < TOLERANCE else 1.0
             return replace(self, reach=1.5 * self.reach, fineness=finer * self.fineness)
         return None if coarseness < TOLERANCE else replace(self, fineness=2 * self.fineness)
 
     def lay(self, mu: float, phi: float, sigma: float, rho: float, length: int) -> tuple[Floats, Floats, int]:
-        """By date the lowest point and the step, and the number of points."""
+        """Return each date's lowest point, each date's step, and the number of points."""
         mean = np.full(length, mu)
         sd = sigma * np.sqrt(np.arange(1.0, length + 1) if phi == 1 else np.full(length, 1 / (1 - phi**2)))
         if self.mean is not None and self.sd is not None:
             narrower = (self.sd > 0) & (self.sd < sd)
-            mean, sd = np.where(narrower, self.mean, mean), np.where(narrower, self.sd, sd)
+            mean = np.where(narrower, self.mean, mean)
+            sd = np.where(narrower, self.sd, sd)
         longest = _LONGEST_STEP * sigma * math.sqrt(1 - rho**2)
         step = np.minimum(longest, 2 * StateGrid.reach / (_MIN_POINTS - 1) * sd) / self.fineness
         points = WIDTH * math.ceil(min(2 * self.reach * (sd / step).max() + 0.999, _MAX_POINTS) / WIDTH)
@@ -62,17 +64,17 @@ class StateGrid:
 
 @dataclass(frozen=True)
 class Filtered:
-    """A pass of the filter. The arrays are by date, each given the data up to that date."""
+    """The result of one pass of the filter. The arrays are by date, each given the data up to that date."""
 
     scores: Floats
     """The log density of the date's data given the earlier ones."""
     mean: Floats
     sd: Floats
-    """Those two are of h."""
+    """`mean` and `sd` are the filtered moments of h."""
     edge: Floats
     """The probability that the path so far has been at the limits of the grid."""
     coarseness: float
-    """Roughly what the length of the steps costs the log likelihood, at most."""
+    """A rough bound on the error in the log likelihood that comes from the length of the steps."""
 
     @property
     def log_likelihood(self) -> float:
@@ -87,10 +89,11 @@ def date_terms(
     reach: float,
     negligible: float = 0.0,
 ) -> tuple[Transition, Floats, Floats]:
-    """What `filter_dates` takes of a model: its transition, and by date and point `logs` and `error`."""
+    """Return what `filter_dates` needs: the transition, and `logs` and `error` by date and point."""
     with np.errstate(all="ignore"):
         densities = model.date_densities(parameters, data, h)
-    logs, error = np.empty(h.shape), _NOTHING if densities.error is None else np.empty(h.shape)
+    logs = np.empty(h.shape)
+    error = _NOTHING if densities.error is None else np.empty(h.shape)
     logs[:] = densities.log_density
     if densities.error is not None:
         error[:] = densities.error
@@ -105,22 +108,28 @@ def filter_once(
     grid: StateGrid,
     rng: np.random.Generator | None = None,
 ) -> Filtered:
-    """One pass over prepared data on this grid, suitable or not. Where it loses the path, all is NaN.
+    """Filter prepared data once on this grid, suitable or not. Where the path is lost, all is NaN.
 
     With `rng`, each date's points are shifted by a uniform share of their step. The likelihood is then
     unbiased however long the steps are, even if the density has a kink or a jump in h.
     """
-    (mu, phi, sigma, rho), length = model.state_equation(parameters), len(data)
+    mu, phi, sigma, rho = model.state_equation(parameters)
+    length = len(data)
     low, step, points = grid.lay(mu, phi, sigma, rho, length)
     if rng:
         low = low + step * rng.uniform(-0.5, 0.5, length)
-    low, step, places = np.append(low, low[-1]), np.append(step, step[-1]), np.arange(float(points))
+    low = np.append(low, low[-1])
+    step = np.append(step, step[-1])
+    places = np.arange(float(points))
     first_sd = sigma if phi == 1 else sigma / math.sqrt(1 - phi**2)
     first = np.exp(-0.5 * ((low[0] + step[0] * places - mu) / first_sd) ** 2)
     predicted = np.tile(first * step[0] / (first_sd * math.sqrt(2 * math.pi)), (2, 1))
-    scratch, results, moments = np.empty((3, points)), np.empty((length, 3)), np.empty((length, 2))
+    scratch = np.empty((3, points))
+    results = np.empty((length, 3))
+    moments = np.empty((length, 2))
     powers = np.column_stack([places, places**2])
-    for start in range(0, length, size := _BLOCK_VALUES // points):
+    size = _BLOCK_VALUES // points
+    for start in range(0, length, size):
         dates = slice(start, min(start + size, length))
         h = low[dates, None] + step[dates, None] * places
         transition, logs, error = date_terms(
@@ -133,19 +142,21 @@ def filter_once(
     place, square = moments.T
     # A normal's sum over every other point errs by about the alternation, and its sum over all by this.
     coarseness = float(2 * ((results[:, ALTERNATION] / 2) ** 4).sum())
-    mean, sd = low[:-1] + step[:-1] * place, step[:-1] * np.sqrt(np.maximum(square - place**2, 0))
+    mean = low[:-1] + step[:-1] * place
+    sd = step[:-1] * np.sqrt(np.maximum(square - place**2, 0))
     return Filtered(results[:, SCORE], mean, sd, results[:, EDGE], coarseness)
 
 
 def suitable_grid(
     model: LogVariance, data: Data, parameters: Mapping[str, float], grid: StateGrid
 ) -> StateGrid | None:
-    """The grid, refined until it serves the likelihood at these parameters. None if it never does."""
+    """Refine the grid until it serves the likelihood at these parameters. Return None if it never does."""
     for _ in range(MAX_REFINEMENTS + 1):
         filtered = filter_once(model, data, parameters, grid)
         # Points around a smoothed path serve the whole likelihood, not each date's filtered law.
         edge = filtered.edge.max() if grid.mean is None else filtered.edge[-1]
-        if not (refined := grid.refined(edge, np.nan_to_num(filtered.coarseness))):
+        refined = grid.refined(edge, np.nan_to_num(filtered.coarseness))
+        if not refined:
             return grid
         grid = refined
     return None

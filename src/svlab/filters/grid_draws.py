@@ -1,4 +1,4 @@
-"""The grid filter over a few posterior draws: the law of h by date, the parameters integrated out."""
+"""Run the grid filter at a few posterior draws, to integrate the parameters out of the law of h."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ from svlab.models.queries import log_variance_of
 from svlab.numerics.arrays import Floats
 
 FEW_DRAWS = 8
-"""Enough where the draws keep equal weights."""
+"""This many draws are enough where they keep equal weights."""
 
 
 def _log_sum(weights: Floats, logs: Floats) -> Floats:
-    """By row, the log of the weighted sum of exp(logs)."""
+    """Return, for each row, the log of the weighted sum of exp(logs)."""
     logs = np.where(weights > 0, logs, -np.inf)
     peak = np.maximum(logs.max(axis=1), -1e300)
     with np.errstate(divide="ignore"):
@@ -29,20 +29,22 @@ def _log_sum(weights: Floats, logs: Floats) -> Floats:
 
 
 def moments(points: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
-    """By row of probabilities, the mean and the variance of the points."""
+    """Return the mean and the variance of the points under each row of probabilities."""
     centre = points[probabilities[0].argmax()]
     mean = probabilities @ (points - centre)
     return centre + mean, np.maximum(probabilities @ (points - centre) ** 2 - mean**2, 0.0)
 
 
 def standard_quantiles(points: Floats, probabilities: Floats, levels: Floats) -> Floats:
-    """By row and level: the quantile less the mean, over the sd, of the smooth law that the points sample.
+    """Return standardised quantiles, by row and level, of the smooth law that the points sample.
 
-    The sums up to the midpoints are interpolated as normal scores. They lack a twelfth of the squared step
-    in variance.
+    A standardised quantile is the quantile less the mean, over the sd. The sums up to the midpoints are
+    interpolated as normal scores. They lack a twelfth of the squared step in variance.
     """
-    (mean, variance), step = moments(points, probabilities), points[1] - points[0]
-    sums, rows = probabilities.cumsum(axis=1), np.arange(len(probabilities))[:, None]
+    mean, variance = moments(points, probabilities)
+    step = points[1] - points[0]
+    sums = probabilities.cumsum(axis=1)
+    rows = np.arange(len(probabilities))[:, None]
     after = np.searchsorted((sums + 2 * rows).ravel(), levels + 2 * rows) - len(points) * rows
     after = after.clip(1, len(points) - 1)
     low, high = (ndtri(sums[rows, place].clip(1e-15, 1 - 1e-15)) for place in (after - 1, after))
@@ -53,7 +55,7 @@ def standard_quantiles(points: Floats, probabilities: Floats, levels: Floats) ->
 
 @dataclass(frozen=True, eq=False)
 class FilteredBlock:
-    """Consecutive `dates` of the arranged data, and for each of some `draws` the filter's pass over them."""
+    """A filtered block holds consecutive `dates` of the arranged data, and each draw's pass over them."""
 
     model: Model
     dates: range
@@ -61,15 +63,15 @@ class FilteredBlock:
     draws: Sequence[Mapping[str, float]]
     blocks: Sequence[Block]
     weights: Floats
-    """By date and draw, given the dates before. A last row is given all these dates."""
+    """The draws' weights by date and draw, given the dates before. A last row is given all these dates."""
 
     @cached_property
     def shifts(self) -> list[Floats]:
-        """By draw and date, what regressors add to h."""
+        """What regressors add to h, by draw and date."""
         return [log_variance_of(self.model).log_variance_shift(draw, self.data) for draw in self.draws]
 
     def log_score(self) -> Floats:
-        """By date, the log density of y alone given the dates before, and NaN where it is missing."""
+        """Return each date's log density of y alone given the dates before, and NaN where y is missing."""
         scores = [block.scores for block in self.blocks]
         equation = self.model.parts.return_equation
         if equation and self.model.parts.measurements:
@@ -84,13 +86,14 @@ class FilteredBlock:
     def paths(
         self, probabilities: Sequence[Floats] | None = None, bands: bool = True
     ) -> dict[str, dict[str, Floats]]:
-        """The model's paths as a fit summarises them, each date's given the data up to it.
+        """Return the model's paths as a fit summarises them, each date's given the data up to it.
 
-        Or under other `probabilities`, by draw, date and point. A path is h, or exp(h / 2) times a factor.
-        Without `bands` there are no quantiles, which take most of the time.
+        Other `probabilities`, by draw, date and point, can take the place of the filtered ones. A path is h,
+        or exp(h / 2) times a factor. Without `bands` there are no quantiles, which take most of the time.
         """
         laws = probabilities or [block.filtered for block in self.blocks]
-        weights, levels = self.weights[1:].T, np.array(list(QUANTILES.values()))
+        weights = self.weights[1:].T
+        levels = np.array(list(QUANTILES.values()))
         pairs = [(block.points, law) for block, law in zip(self.blocks, laws, strict=True)]
         shape = np.empty((0, weights.shape[1]))
         if bands:
@@ -136,14 +139,16 @@ class FilteredBlock:
 def filter_each(
     model: Model, draws: Sequence[Mapping[str, float]], data: Data, start: int = 0, learn: bool = False
 ) -> Iterator[FilteredBlock]:
-    """As `filter_draws`, at all these values of the parameters."""
-    latent, logs = log_variance_of(model), np.zeros((1, len(draws)))
+    """Filter as `filter_draws` does, but at each of these values of the parameters."""
+    latent = log_variance_of(model)
+    logs = np.zeros((1, len(draws)))
     states = [run_in(latent, draw, data, start) for draw in draws]
     for first in range(start, len(data), BLOCK):
         dates = range(first, min(first + BLOCK, len(data)))
         rows = Data(data.y[first : dates.stop], data.x[first : dates.stop])
         blocks = [advance(latent, draw, rows, state) for draw, state in zip(draws, states, strict=True)]
-        states, scores = [block.following for block in blocks], np.transpose([b.scores for b in blocks])
+        states = [block.following for block in blocks]
+        scores = np.transpose([b.scores for b in blocks])
         gains = scores - scores.max(axis=1, keepdims=True) if learn else np.zeros_like(scores)
         logs = np.vstack([logs[-1:], gains]).cumsum(axis=0)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -151,7 +156,7 @@ def filter_each(
 
 
 def rows_of(columns: Mapping[str, Floats], places: Any) -> list[dict[str, float]]:
-    """The draws at some places."""
+    """Return the draws at these places, each as a dictionary of numbers."""
     return [{name: float(values[place]) for name, values in columns.items()} for place in places]
 
 

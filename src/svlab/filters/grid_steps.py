@@ -1,4 +1,4 @@
-"""The grid filter's recursion: weigh a date's points by its density, then spread them over the next date's.
+"""Run the grid filter's recursion: weigh a date's points by its density, then spread them over the next's.
 
 Beside the probabilities it carries their *inner* part: that of the paths which have neither touched an end of
 a date's points nor taken a shock near the largest that is followed. What is not inner tells whether the grid
@@ -24,7 +24,7 @@ _NO_UNDERFLOW = 25.0
 
 
 class Transition(NamedTuple):
-    """The state equation, and `DateDensities`'s quadrature for leverage."""
+    """A transition holds the state equation, and the quadrature for leverage that `DateDensities` gives."""
 
     mu: float
     phi: float
@@ -39,30 +39,36 @@ class Transition(NamedTuple):
 @inline
 def _weigh(logs: Floats, predicted: Floats, results: Floats) -> None:
     """Overwrite both rows of `predicted` with filtered probabilities, and `logs` with the first of them."""
-    points, peak = logs.size, splat(-1e300)
+    points = logs.size
+    peak = splat(-1e300)
     for i in range(0, points, WIDTH):
         peak = maximum(where(load(predicted, i) > 0.0, load(logs, i), -1e300), peak)
-    shift, whole, inner = largest(peak), splat(0.0), splat(0.0)
+    shift = largest(peak)
+    whole = splat(0.0)
+    inner = splat(0.0)
     predicted[1, 0] = predicted[1, points - 1] = 0.0
     for i in range(0, points, WIDTH):
         weight = exp(minimum(maximum(load(logs, i) - shift, -1e300), 0.0))
         store(predicted, i, weight * load(predicted, i))
         store(predicted, points + i, weight * load(predicted, points + i))
-        whole, inner = whole + load(predicted, i), inner + load(predicted, points + i)
-    inverse, alternation = 1.0 / total(whole), 0.0
+        whole = whole + load(predicted, i)
+        inner = inner + load(predicted, points + i)
+    inverse = 1.0 / total(whole)
+    alternation = 0.0
     for i in range(0, 2 * points, WIDTH):
         store(predicted, i, inverse * load(predicted, i))
     for i in range(0, points, WIDTH):
         store(logs, i, load(predicted, i))
     for i in range(0, points, 2):
         alternation += at(logs, i) - at(logs, i + 1)
-    results[SCORE], results[EDGE] = shift - log(inverse), 1.0 - inverse * total(inner)
+    results[SCORE] = shift - log(inverse)
+    results[EDGE] = 1.0 - inverse * total(inner)
     results[ALTERNATION] = alternation
 
 
 @inline
 def _followed(filtered: Floats, points: int, negligible: float) -> tuple[int, int]:
-    """The first point that is followed, and the one after the last."""
+    """Return the first point that is followed, and the one after the last."""
     first, stop = 0, points
     while first < stop and at(filtered, first) <= negligible:
         first += 1
@@ -77,9 +83,12 @@ def _spread(
     out: Floats,
 ) -> None:  # fmt: skip
     """Add to `out` a `share` of normal moves. Their means and the points' `step` are in sds from point 0."""
-    points, share, radius = means.size, share * step * _NORMAL, reach + _HALF * step
+    points = means.size
+    share = share * step * _NORMAL
+    radius = reach + _HALF * step
     for j in range(0, points, WIDTH):
-        targets, middle = (ramp() + j) * step, (j + _HALF) * step
+        targets = (ramp() + j) * step
+        middle = (j + _HALF) * step
         whole = inner = splat(0.0)
         for group in range(followed[0] // WIDTH * WIDTH, followed[1], WIDTH):
             if not count(absolute(load(means, group) - middle) < radius):
@@ -98,10 +107,12 @@ def _spread(
 def _spread_evenly(
     filtered: Floats, followed: tuple[int, int], means: Floats, step: float, reach: float, out: Floats
 ) -> None:
-    """`_spread` for means that rise evenly: from one to the next, the density's ratio changes by a factor."""
-    points, radius = means.size, reach + _HALF * step
+    """Do as `_spread` for means that rise evenly, where the density's ratio changes by a constant factor."""
+    points = means.size
+    radius = reach + _HALF * step
     gap = (at(means, points - 1) - at(means, 0)) / (points - 1)
-    decay, limit = exp(-gap * gap), exp(-0.5 * (reach - 1.0) ** 2)
+    decay = exp(-gap * gap)
+    limit = exp(-0.5 * (reach - 1.0) ** 2)
     for j in range(0, points, WIDTH):
         middle = (j + _HALF) * step - at(means, 0)
         first = int(min(max((middle - radius) / gap + 1.0, followed[0]), points))
@@ -109,12 +120,14 @@ def _spread_evenly(
         if first >= stop:
             continue
         shock = (ramp() + j) * step - (at(means, 0) + first * gap)
-        density, ratio = exp(-0.5 * shock * shock), exp(gap * (shock - 0.5 * gap))
+        density = exp(-0.5 * shock * shock)
+        ratio = exp(gap * (shock - 0.5 * gap))
         whole = inner = splat(0.0)
         for i in range(first, stop):
             whole += at(filtered, i) * density
             inner += at(filtered, points + i) * where(density > limit, density, 0.0)
-            density, ratio = density * ratio, ratio * decay
+            density = density * ratio
+            ratio = ratio * decay
         store(out, j, step * _NORMAL * whole)
         store(out, points + j, step * _NORMAL * inner)
 
@@ -132,7 +145,9 @@ def filter_dates(
     three such rows. `ahead` is empty, or like `logs`: it then gets the probabilities of each next date.
     """
     mu, phi, sigma, rho, factors, weights, reach, negligible = transition
-    points, filtered, means = logs.shape[1], scratch[:2], scratch[2]
+    points = logs.shape[1]
+    filtered = scratch[:2]
+    means = scratch[2]
     for t in range(len(logs)):
         _weigh(logs[t], predicted, results[t])
         for i in range(0, 2 * points, WIDTH):

@@ -1,4 +1,4 @@
-"""The grid filter at one value of the parameters, carried on from block to block of dates.
+"""Run the grid filter at one value of the parameters, carried on from block to block of dates.
 
 Its points are a window on an endless lattice. Each block's window reaches as far as h can go from where the
 last block left it, and widens on a date that throws h further. So a random walk or a tiny sigma costs little
@@ -20,21 +20,21 @@ from svlab.numerics.arrays import WIDTH, Floats
 
 BLOCK = 128
 _REACH, _WINDOW = 7.0, 6.0
-"""In sds: the largest shock that is followed, and how far a window reaches."""
+"""The largest shock that is followed, and how far a window reaches, both in sds."""
 _NEGLIGIBLE, _LOST = 1e-18, 1e-6
-"""A probability that is not followed, and one whose leaving the window widens it."""
+"""A point with the first probability is not followed. A window widens if the second one leaves it."""
 _LONGEST_STEP = 0.5
 _MAX_POINTS = 2048
 _COARSE, _MAX_HALVINGS = 0.1, 5
-"""A date's alternation at which its score errs by about 1e-5."""
+"""The alternation at which a date's score errs by about 1e-5, and the most times that a step is halved."""
 _FORGOTTEN = 8.0
 _INFORMATION = 0.2
-"""The least that a date is taken to tell of h. A normal return tells 0.5, and a t with nu = 3 tells 0.25."""
+"""The least information that a date is taken to give on h. A normal return gives 0.5, and a t3 gives 0.25."""
 
 
 @dataclass(frozen=True)
 class State:
-    """The `probabilities` of a date's h, at `origin + step * (first + i)`."""
+    """A state holds the `probabilities` of a date's h at the points `origin + step * (first + i)`."""
 
     origin: float
     step: float
@@ -46,7 +46,7 @@ class State:
         return self.origin + self.step * np.arange(self.first, self.first + len(self.probabilities))
 
     def on(self, first: int, count: int) -> "State":
-        """On another window of the lattice."""
+        """Return the same state on another window of the lattice."""
         places = np.arange(first, first + count) - self.first
         inside = (places >= 0) & (places < len(self.probabilities))
         values = np.where(inside, self.probabilities.take(places, mode="clip"), 0.0)
@@ -55,14 +55,14 @@ class State:
 
 @dataclass(frozen=True)
 class Block:
-    """The filter's pass over some dates. The matrices are by date and point."""
+    """A block is the filter's pass over some dates. Its matrices are by date and point."""
 
     following: State
-    """Of the date after the last, given them all. Its points are those of every date."""
+    """The state on the date after the last, given all the block's dates. Every date has its points."""
     predicted: Floats
-    """Given the dates before."""
+    """The probabilities of h given the dates before."""
     filtered: Floats
-    """Given the date too."""
+    """The probabilities of h given the dates before and the date itself."""
     scores: Floats
     """The log density of each date's data given the earlier ones."""
     alternation: Floats
@@ -75,7 +75,7 @@ class Block:
 
 
 def memory(model: LogVariance, parameters: Mapping[str, float]) -> int:
-    """The observed dates after which the filter has forgotten its start, as a Kalman filter would."""
+    """Return the number of observed dates after which a Kalman filter would have forgotten its start."""
     _, phi, sigma, _ = model.state_equation(parameters)
     noise = sigma**2 * _INFORMATION
     half = (noise + phi**2 - 1) / 2
@@ -84,23 +84,29 @@ def memory(model: LogVariance, parameters: Mapping[str, float]) -> int:
 
 
 def _first_state(model: LogVariance, parameters: Mapping[str, float], position: int, fineness: int) -> State:
-    """The law of h before any data. Where that is too wide for a window, its part around `h_last`."""
+    """Return the law of h before any data.
+
+    If that is too wide for a window, return its part around `h_last`.
+    """
     mu, phi, sigma, rho = model.state_equation(parameters)
     sd = sigma * math.sqrt(position + 1 if abs(phi) == 1 else 1 / (1 - phi**2))
     step = min(sigma * math.sqrt(1 - rho**2), _LONGEST_STEP) / fineness
-    half, centre = math.ceil(_WINDOW * sd / step), 0
+    half = math.ceil(_WINDOW * sd / step)
+    centre = 0
     if half > _MAX_POINTS // 4:
-        half, centre = _MAX_POINTS // 4, round((parameters.get("h_last", mu) - mu) / step)
+        half = _MAX_POINTS // 4
+        centre = round((parameters.get("h_last", mu) - mu) / step)
     logs = -0.5 * (np.arange(centre - half, centre + half + 1) * (step / sd)) ** 2
     weights = np.exp(logs - logs.max())
     return State(mu, step, centre - half, weights / weights.sum())
 
 
 def _window(state: State, phi: float, sigma: float) -> State:
-    """The state on a window that holds it, and its law a block of unknown dates later."""
+    """Return the state on a window that holds both it and its law after a block of unknown dates."""
     places = state.first + np.arange(len(state.probabilities))
     mean = state.probabilities @ places
-    variance, decay = state.probabilities @ (places - mean) ** 2, phi**BLOCK
+    variance = state.probabilities @ (places - mean) ** 2
+    decay = phi**BLOCK
     shocks = BLOCK if abs(phi) == 1 else (1 - decay**2) / (1 - phi**2)
     reach = _WINDOW * math.sqrt(decay**2 * variance + shocks * (sigma / state.step) ** 2)
     held = places[state.probabilities > 1e-3 * _LOST]
@@ -110,12 +116,15 @@ def _window(state: State, phi: float, sigma: float) -> State:
 
 
 def _pass(model: LogVariance, parameters: Mapping[str, float], data: Data, state: State) -> Block:
-    points, length = state.points, len(data)
+    points = state.points
+    length = len(data)
     h = np.broadcast_to(points, (length, len(points)))
     transition, logs, error = date_terms(model, parameters, data, h, _REACH, _NEGLIGIBLE)
-    ahead, results = np.empty((length + 1, len(points))), np.empty((length, 3))
+    ahead = np.empty((length + 1, len(points)))
+    results = np.empty((length, 3))
     ahead[0] = state.probabilities
-    low, step = np.full(length + 1, points[0]), np.full(length + 1, state.step)
+    low = np.full(length + 1, points[0])
+    step = np.full(length + 1, state.step)
     scratch = np.empty((3, len(points)))
     filter_dates(transition, low, step, logs, error, ahead[[0, 0]], scratch, results, ahead[1:])
     following = replace(state, probabilities=ahead[-1].copy())
@@ -123,12 +132,13 @@ def _pass(model: LogVariance, parameters: Mapping[str, float], data: Data, state
 
 
 def _joined(early: Block, count: int, late: Block) -> Block:
-    """The first `count` dates of one block and then another, whose window is no narrower."""
+    """Join the first `count` dates of one block to a later block, whose window is no narrower."""
     left = early.following.first - late.following.first
     margins = (0, 0), (left, len(late.points) - len(early.points) - left)
 
     def join(name: str) -> Any:
-        before, after = getattr(early, name)[:count], getattr(late, name)
+        before = getattr(early, name)[:count]
+        after = getattr(late, name)
         if before.ndim == 1:
             return np.concatenate([before, after])
         return np.vstack([np.pad(before, margins, "edge" if name == "error" else "constant"), after])
@@ -138,16 +148,19 @@ def _joined(early: Block, count: int, late: Block) -> Block:
 
 
 def _held(model: LogVariance, parameters: Mapping[str, float], data: Data, state: State) -> Block:
-    """A pass whose window widens from any date on which h would leave it."""
+    """Filter the dates, and widen the window from any date on which h would leave it."""
     block = _pass(model, parameters, data, state)
     kept = np.append(block.predicted[1:].sum(axis=1), block.following.probabilities.sum())
-    if (whole := kept > 1 - _LOST).all():
+    whole = kept > 1 - _LOST
+    if whole.all():
         return block
-    date, count = int(whole.argmin()), len(state.probabilities)
+    date = int(whole.argmin())
+    count = len(state.probabilities)
     if count < _MAX_POINTS:
         state = replace(state, probabilities=block.predicted[date]).on(state.first - count // 2, 2 * count)
     else:  # No window holds so wild a move, so h stays where the date left it.
-        state, date = replace(state, probabilities=block.filtered[date]), date + 1
+        state = replace(state, probabilities=block.filtered[date])
+        date = date + 1
     if date == len(data):
         return replace(block, following=state)
     return _joined(block, date, _held(model, parameters, Data(data.y[date:], data.x[date:]), state))
@@ -159,7 +172,7 @@ def advance(model: LogVariance, parameters: Mapping[str, float], data: Data, sta
 
 
 def run_in(model: LogVariance, parameters: Mapping[str, float], data: Data, start: int) -> State:
-    """The state at position `start` given the dates before, of which only those within `memory` matter.
+    """Return the state at position `start` given the dates before. Only those within `memory` matter.
 
     The lattice is made finer until it suits those dates, or with none the first block's.
     """
@@ -168,7 +181,8 @@ def run_in(model: LogVariance, parameters: Mapping[str, float], data: Data, star
     first = int(observed[-needed]) if len(observed) > needed else 0
     for halvings in range(_MAX_HALVINGS + 1):
         state = initial = _first_state(model, parameters, first, 2**halvings)
-        stop, alternations = start or min(BLOCK, len(data)), []
+        stop = start or min(BLOCK, len(data))
+        alternations = []
         for position in range(first, stop, BLOCK):
             dates = slice(position, min(position + BLOCK, stop))
             block = advance(model, parameters, Data(data.y[dates], data.x[dates]), state)

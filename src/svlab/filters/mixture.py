@@ -1,4 +1,4 @@
-"""The predictive law of one return as a mixture over simulated futures.
+"""Describe the predictive law of one return as a mixture over simulated futures.
 
 Given a simulated future, a return is normal or Student t. Averaging those laws, instead of counting simulated
 returns, removes the noise of the last draw (Rao-Blackwellisation), which is most of the noise in a tail.
@@ -28,7 +28,10 @@ def log_mean_exp(logs: Floats) -> float:
 
 @dataclass(frozen=True)
 class PredictiveMixture:
-    """Equal parts with these means and standard deviations: Student t where `nu` is finite, else normal."""
+    """A mixture of equal parts with these means and sds.
+
+    A part is Student t if its `nu` is finite, else normal.
+    """
 
     mean: Floats
     sd: Floats
@@ -83,19 +86,20 @@ class PredictiveMixture:
     def quantile(self, probability: float) -> float:
         """Find a quantile by Newton's method on the log distribution function, in a shrinking bracket."""
         reach = self.sd / math.sqrt(min(probability, 1 - probability))  # Chebyshev's inequality
-        low, high = float((self.mean - reach).min()), float((self.mean + reach).max())
+        low = float((self.mean - reach).min())
+        high = float((self.mean + reach).max())
         spread = float(np.median(self.sd))
         if (
             self._student_t and len(self.mean) > 1000
         ):  # The t distribution function is slow: start from a sample.
-            value, precision = (
-                PredictiveMixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability),
-                1e-2,
-            )
+            value = PredictiveMixture(self.mean[::16], self.sd[::16], self.nu[::16]).quantile(probability)
+            precision = 1e-2
         else:
-            value, precision = float(np.median(self.mean)) + spread * scipy.special.ndtri(probability), 1e-5
+            value = float(np.median(self.mean)) + spread * scipy.special.ndtri(probability)
+            precision = 1e-5
         for _ in range(200):
-            below, density = self.cdf(value), math.exp(self.log_density(value))
+            below = self.cdf(value)
+            density = math.exp(self.log_density(value))
             low, high = (value, high) if below < probability else (low, value)
             step = math.log(probability / below) * below / density if below and density else math.inf
             if abs(step) < precision * spread:  # The error after a step is about its square.
@@ -104,16 +108,16 @@ class PredictiveMixture:
         return float(value)
 
     def pit(self, value: float, _: np.random.Generator) -> float:
-        """The probability integral transform: uniform if the value has this law."""
+        """Return the value's probability integral transform, which is uniform if it has this law."""
         return self.cdf(value)
 
     def tail(self, probability: float) -> tuple[float, float]:
-        """The quantile, and the mean below it."""
+        """Return the quantile, and the mean below it."""
         quantile = self.quantile(probability)
         return quantile, self.mean_below(quantile)
 
     def quantile_error(self, quantile: float) -> float:
-        """The Monte Carlo standard error of a quantile, from batches of neighbouring parts."""
+        """Return the Monte Carlo standard error of a quantile, from batches of neighbouring parts."""
         if len(self.mean) < BATCHES:
             return math.nan
         means = [batch.mean() for batch in np.array_split(self._below(self._scores(quantile)), BATCHES)]
@@ -122,20 +126,21 @@ class PredictiveMixture:
     def parts_below(self, value: float) -> tuple[Floats, Floats]:
         """Return each part's probability below a value, and its expected deviation times that event."""
         z = self._scores(value)
-        below, moment = self._below(z), np.exp(self._log_densities(z))
+        below = self._below(z)
+        moment = np.exp(self._log_densities(z))
         if self._student_t:
             moment *= (self._degrees + z * z) / (self._degrees - 1)
         return below, -self._scale * moment
 
     def mean_below(self, value: float) -> float:
-        """The mean of the return, given that it is below `value`."""
+        """Return the mean of the law, given that the outcome is below `value`."""
         below, deviation = self.parts_below(value)
         return float((self.mean * below + deviation).sum() / below.sum())
 
 
 @dataclass(frozen=True)
 class Empirical:
-    """The law of simulated `values`, where they are no such mixture. It may have atoms, as counts do."""
+    """This law is that of the simulated `values`, for futures that are no mixture. It may have atoms."""
 
     values: Floats
 
@@ -152,7 +157,10 @@ class Empirical:
         return _MIN_TAIL / len(self.values)
 
     def pit(self, value: float, rng: np.random.Generator) -> float:
-        """The value's rank, spread at random over its ties: uniform if the value has this law."""
+        """Return the value's rank as a share, spread at random over ties.
+
+        It is uniform if the value has this law.
+        """
         return math.nan if math.isnan(value) else fractional_rank(value, self.values, rng)
 
     def quantile(self, probability: float) -> float:
@@ -164,12 +172,12 @@ class Empirical:
         return float(np.quantile(self.values, probability, method="inverted_cdf"))
 
     def tail(self, probability: float) -> tuple[float, float]:
-        """The quantile, and the mean of that share of the lowest values."""
+        """Return the quantile, and the mean of that share of the lowest values."""
         quantile = self.quantile(probability)
         return quantile, quantile - float(np.maximum(quantile - self.values, 0).mean()) / probability
 
     def quantile_error(self, quantile: float) -> float:
-        """The Monte Carlo standard error of a quantile, from batches of neighbouring values."""
+        """Return the Monte Carlo standard error of a quantile, from batches of neighbouring values."""
         shares = [batch.mean() for batch in np.array_split(self.values <= quantile, BATCHES)]
         reach = 2 * np.std(shares, ddof=1) / math.sqrt(BATCHES)
         low, high = np.quantile(self.values, np.clip(np.mean(shares) + reach * np.array([-1, 1]), 0, 1))
@@ -189,7 +197,8 @@ def log_densities(errors: Floats, covariance: Floats, nu: Floats) -> Floats:
     logs = constant - 0.5 * misfit
     is_t = np.isfinite(nu)
     if is_t.any():
-        degrees, half = nu[is_t], errors.shape[1] / 2
+        degrees = nu[is_t]
+        half = errors.shape[1] / 2
         log_gamma_ratio = scipy.special.gammaln(half) - scipy.special.betaln(half, degrees / 2)
         t_constant = constant[is_t] + log_gamma_ratio - half * np.log(degrees / 2 - 1)
         logs[is_t] = t_constant - (degrees / 2 + half) * np.log1p(misfit[is_t] / (degrees - 2))

@@ -1,4 +1,4 @@
-"""The law of each date's return given the dates before, from the grid filter.
+"""Compute the law of each date's return given the dates before, from the grid filter.
 
 It serves models in which y = mean + exp(h / 2) e, whatever the law of e. That law is tabulated from the
 model's own density, so a return's distribution function is a sum of look-ups over draws and points.
@@ -33,7 +33,7 @@ class _ErrorLaw(NamedTuple):
 
 
 def _cells() -> tuple[Floats, Floats]:
-    """Their middles and widths."""
+    """Return the middles and the widths of the table's cells."""
     middles = (np.arange(_CELLS) + 0.5) * (2 / _CELLS) - 1
     return _BEND * middles / (1 - abs(middles)), _BEND / (1 - abs(middles)) ** 2 * (2 / _CELLS)
 
@@ -44,8 +44,9 @@ def _equation_of(model: Model) -> ReturnEquation:
 
 
 def _masses(model: Model, parameters: Mapping[str, float], h: float) -> Floats:
-    """The probability of each cell of e, where the log variance is h."""
-    (errors, widths), sd = _cells(), np.exp(h / 2)
+    """Return the probability of each cell of e, where the log variance is h."""
+    errors, widths = _cells()
+    sd = np.exp(h / 2)
     data = _equation_of(model).residual_data(sd * errors)
     with np.errstate(all="ignore"):
         logs = log_variance_of(model).date_densities(parameters, data, np.full((_CELLS, 1), h)).log_density
@@ -54,7 +55,8 @@ def _masses(model: Model, parameters: Mapping[str, float], h: float) -> Floats:
 
 @functools.lru_cache(128)
 def _error_law(model: Model, parameters: tuple[tuple[str, float], ...]) -> _ErrorLaw:
-    errors, masses = _cells()[0], _masses(model, dict(parameters), 0.0)
+    errors = _cells()[0]
+    masses = _masses(model, dict(parameters), 0.0)
     masses /= masses.sum()
     table = np.vstack([np.zeros(2), np.column_stack([masses, masses * errors]).cumsum(axis=0)])
     square = float(masses @ errors**2)
@@ -64,7 +66,7 @@ def _error_law(model: Model, parameters: tuple[tuple[str, float], ...]) -> _Erro
 
 
 def has_grid_forecasts(model: Model, draws: Mapping[str, Any]) -> bool:
-    """Whether `OneStep` serves: the model's density shows that h only scales one continuous law."""
+    """Return whether `OneStep` serves the model, as it does if h only scales one continuous law."""
     equation = model.parts.return_equation
     if not (equation and model.parts.forecaster and equation.has_density_of_y_alone):
         return False
@@ -82,27 +84,31 @@ def _add_sums(
     for t in range(residuals.size):
         below = density = partial = first = second = 0.0
         for i in range(points):
-            share, scale = at(probabilities, t * points + i), at(scales, i)
+            share = at(probabilities, t * points + i)
+            scale = at(scales, i)
             if not share > _NEGLIGIBLE:
                 continue
             inverse = 1.0 / (_BEND * scale + abs(residuals[t]))
             place = (residuals[t] * inverse + 1.0) * (0.5 * _CELLS)
             cell = min(int(place), _CELLS - 1) if place > 0.0 else 0
-            mass, moment = at(table, 2 * cell + 2) - at(table, 2 * cell), at(table, 2 * cell + 1)
+            mass = at(table, 2 * cell + 2) - at(table, 2 * cell)
+            moment = at(table, 2 * cell + 1)
             below += share * (at(table, 2 * cell) + (place - cell) * mass)
             density += share * mass * (0.5 * _CELLS * _BEND) * scale * inverse * inverse
             partial += share * scale * (moment + (place - cell) * (at(table, 2 * cell + 3) - moment))
-            first, second = first + share * scale, second + share * scale * scale
+            first = first + share * scale
+            second = second + share * scale * scale
         for column, value in enumerate((below, density, partial, first, second)):
             sums[t, column] += weights[t] * value
 
 
 def arranged_for_forecasts(model: Model, data: Data, start: int) -> Data:
-    """Data as the user gave them, arranged so that each date from `start` on has a forecast.
+    """Arrange data as the user gave them, so that each date from `start` on has a forecast.
 
     Where an autoregressive mean needs a missing return as a lag, the average of the dates before stands in.
     """
-    history, first = data.y.copy(), max(start - model.parts.lags, 1)
+    history = data.y.copy()
+    first = max(start - model.parts.lags, 1)
     for t in first + np.flatnonzero(np.isnan(history[first:, 0])) if model.parts.lags else ():
         history[t] = np.nan if np.isnan(history[:t]).all() else np.nanmean(history[:t])
     arranged = _equation_of(model).arrange(Data(history, data.x))
@@ -110,12 +116,13 @@ def arranged_for_forecasts(model: Model, data: Data, start: int) -> Data:
 
 
 class OneStep:
-    """The forecasts of a filtered block's dates. Every array is by date."""
+    """These are the one-step forecasts of a filtered block's dates. Every array is by date."""
 
     covariance = None
 
     def __init__(self, filtered: FilteredBlock) -> None:
-        model, self._filtered = filtered.model, filtered
+        model = filtered.model
+        self._filtered = filtered
         self._means = np.array([_equation_of(model).mean_of(draw, filtered.data) for draw in filtered.draws])
         self._factors = np.exp(np.array(filtered.shifts) / 2)
         self._laws = [_error_law(model, tuple(draw.items())) for draw in filtered.draws]
@@ -123,7 +130,7 @@ class OneStep:
         self._weights = np.ascontiguousarray(filtered.weights[:-1].T)
 
     def _sums(self, values: Floats | float) -> Floats:
-        """By kind of sum, draw and date, with the draws' weights in them."""
+        """Return the weighted sums over the points at these values, by kind of sum, draw and date."""
         residuals = (values - self._means) / self._factors
         sums = np.zeros((*residuals.shape, 5))
         for k, (law, block) in enumerate(zip(self._laws, self._filtered.blocks, strict=True)):
@@ -160,13 +167,17 @@ class OneStep:
         return self._sums(values)[_BELOW].sum(axis=0).clip(0, 1)
 
     def quantile(self, probability: Floats | float) -> Floats:
-        """By Newton's method on the normal score of the distribution function, in a bracket that shrinks."""
+        """Find each date's quantile by Newton's method on the cdf's normal score, within a bracket."""
         reach = self.sd / np.sqrt(np.minimum(probability, 1 - probability))  # Chebyshev's inequality
-        low, high, target = self.mean - reach, self.mean + reach, ndtri(probability)
-        value, moving = self.mean + self.sd * target, np.ones(len(reach), bool)
+        low = self.mean - reach
+        high = self.mean + reach
+        target = ndtri(probability)
+        value = self.mean + self.sd * target
+        moving = np.ones(len(reach), bool)
         for _ in range(100):
             sums = self._sums(value)
-            below, density = sums[_BELOW].sum(axis=0), (sums[_DENSITY] / self._factors).sum(axis=0)
+            below = sums[_BELOW].sum(axis=0)
+            density = (sums[_DENSITY] / self._factors).sum(axis=0)
             low, high = np.where(below < probability, [value, high], [low, value])
             with np.errstate(all="ignore"):
                 score = ndtri(below)
@@ -174,17 +185,18 @@ class OneStep:
             close = abs(target - score) < 3e-3  # The error after a step is about its square.
             inside = close | ((low < newton) & (newton < high))
             value = np.where(moving, np.where(inside, newton, (low + high) / 2), value)
-            if not (moving := moving & ~close).any():
+            moving = moving & ~close
+            if not moving.any():
                 break
         return value
 
     def mean_below(self, values: Floats) -> Floats:
-        """The mean of the return, given that it is below the date's value."""
+        """Return each date's mean return, given that the return is below the date's value."""
         sums = self._sums(values)
         total = self._means * sums[_BELOW] + self._factors * sums[_PARTIAL_MEAN]
         return total.sum(axis=0) / sums[_BELOW].sum(axis=0)
 
     def tail(self, probability: Floats | float) -> tuple[Floats, Floats]:
-        """The quantile, and the mean below it."""
+        """Return each date's quantile, and the mean below it."""
         quantile = self.quantile(probability)
         return quantile, self.mean_below(quantile)

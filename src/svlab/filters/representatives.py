@@ -1,4 +1,4 @@
-"""A few posterior draws that stand for all of them."""
+"""Choose a few posterior draws that stand for all of them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,11 +12,11 @@ from svlab.numerics.arrays import Floats, Integers
 
 _CANDIDATES, _SWEEPS = 1000, 2
 _SECOND_MOMENTS = 0.3
-"""Their weight beside the means."""
+"""The weight of the second moments beside the means, when draws are chosen to match both."""
 
 
 def flat_columns(model: Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
-    """The parameters and final state, chain after chain."""
+    """Return the draws of the parameters and the final state as flat columns, chain after chain."""
     return {
         name: np.asarray(draws[name], np.float64).ravel()
         for name in model.parameters + model.final_state_names
@@ -24,10 +24,11 @@ def flat_columns(model: Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
 
 
 def coordinates(model: Model, columns: Mapping[str, Floats]) -> Floats:
-    """A row for each draw: the normal scores of the parameters' ranks, made uncorrelated."""
+    """Return a row for each draw: the normal scores of the parameters' ranks, made uncorrelated."""
     count = len(next(iter(columns.values())))
     moving = [columns[name] for name in model.parameters if np.ptp(columns[name]) > 0]
-    scores, quantiles = np.empty((count, len(moving))), ndtri((np.arange(count) + 0.5) / count)
+    scores = np.empty((count, len(moving)))
+    quantiles = ndtri((np.arange(count) + 0.5) / count)
     for place, values in enumerate(moving):
         scores[np.argsort(values, kind="stable"), place] = quantiles
     variances, axes = np.linalg.eigh(scores.T @ scores / count)
@@ -35,13 +36,13 @@ def coordinates(model: Model, columns: Mapping[str, Floats]) -> Floats:
 
 
 def products(points: Floats) -> Floats:
-    """Of each row: the product of every two entries, and each one's square."""
+    """Return, for each row, the product of every two entries and the square of each."""
     left, right = np.triu_indices(points.shape[1])
     return points[:, left] * points[:, right]
 
 
 def representatives(points: Floats, count: int) -> Integers:
-    """The places of at most `count` rows whose means and covariances are close to those of all rows.
+    """Return the places of at most `count` rows whose means and covariances are close to those of all rows.
 
     From an even spread, each in turn is exchanged for the row that does best beside the others.
     """
@@ -54,7 +55,8 @@ def representatives(points: Floats, count: int) -> Integers:
     features = np.hstack(
         [points[places] - points.mean(axis=0), _SECOND_MOMENTS * (products(points[places]) - covariance)]
     )
-    chosen, sizes = np.arange(count) * len(places) // count, (features**2).sum(axis=1)
+    chosen = np.arange(count) * len(places) // count
+    sizes = (features**2).sum(axis=1)
     for slot in list(range(count)) * _SWEEPS:
         others = np.delete(chosen, slot)
         misfit = sizes + 2 * features @ features[others].sum(axis=0)
@@ -64,7 +66,7 @@ def representatives(points: Floats, count: int) -> Integers:
 
 
 def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
-    """Whether the parameters moved and the last state never did."""
+    """Return whether the parameters moved among the draws and the last state never did."""
 
     def moved(names: Sequence[str]) -> bool:
         return any(np.ptp(draws[name]) > 0 for name in names)
@@ -73,7 +75,7 @@ def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
 
 
 def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
-    """The model's parameters and final state, each thinned or repeated evenly to `count` draws."""
+    """Return the model's parameters and final state, each thinned or repeated evenly to `count` draws."""
     columns = {
         name: np.asarray(draws[name], np.float64).ravel()
         for name in model.parameters + model.final_state_names

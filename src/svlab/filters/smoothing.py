@@ -1,4 +1,4 @@
-"""The grid filter's backward passes: each date's h given all dates, and its data given the other dates."""
+"""Run the grid filter backwards, for each date's h given all dates and its data given the other dates."""
 
 import math
 from collections.abc import Sequence
@@ -29,9 +29,12 @@ def _expected_next(transition: Transition, points: Floats, point: int, error: fl
     `error` is what leverage passes on. With NaN the shock is standard normal, as after a missing date.
     """
     mu, phi, sigma, rho, factors, weights, reach, _ = transition
-    count, step, linked = points.size, points[1] - points[0], not math.isnan(error)
+    count = points.size
+    step = points[1] - points[0]
+    linked = not math.isnan(error)
     stride = step / (sigma * math.sqrt(1.0 - rho * rho) if linked else sigma)
-    radius, sums = reach / stride, splat(0.0)
+    radius = reach / stride
+    sums = splat(0.0)
     for node in range(factors.size if linked else 1):
         mean = mu + phi * (at(points, point) - mu)
         if linked:
@@ -94,11 +97,13 @@ def _leave_dates_out(
 
 
 def _smoothed(blocks: Sequence[Block]) -> list[Floats]:
-    """One draw's probabilities by block, date and point."""
-    found, last = [], blocks[-1].following
+    """Return one draw's smoothed probabilities by block, date and point."""
+    found = []
+    last = blocks[-1].following
     ratio = State(last.origin, last.step, last.first, np.ones(len(last.probabilities)))
     for block in reversed(blocks):
-        ratio, laws = ratio.on(block.following.first, len(block.points)), block.filtered.copy()
+        ratio = ratio.on(block.following.first, len(block.points))
+        laws = block.filtered.copy()
         _smooth_dates(block.transition, block.points, block.predicted, block.error, ratio.probabilities, laws)
         found.append(laws)
     return found[::-1]
@@ -121,7 +126,8 @@ def left_out_scores(filtered_blocks: Sequence[FilteredBlock], draw: int = 0) -> 
     No state is conditioned on. A date that is left out counts as missing, so with leverage the shock that
     follows it is standard normal. The result is 0 on a missing date, and NaN before too wild a move.
     """
-    log_variance, parameters = log_variance_of(filtered_blocks[0].model), filtered_blocks[0].draws[draw]
+    log_variance = log_variance_of(filtered_blocks[0].model)
+    parameters = filtered_blocks[0].draws[draw]
     last = filtered_blocks[-1].blocks[draw].following
     later = State(last.origin, last.step, last.first, np.ones(len(last.probabilities)))
     scores = []
@@ -130,7 +136,8 @@ def left_out_scores(filtered_blocks: Sequence[FilteredBlock], draw: int = 0) -> 
         later = later.on(block.following.first, len(block.points))
         h = np.broadcast_to(block.points, block.predicted.shape)
         transition, logs, error = date_terms(log_variance, parameters, filtered.data, h, _BACKWARD_REACH)
-        peaks, ratios = logs.max(axis=1), np.empty(len(logs))
+        peaks = logs.max(axis=1)
+        ratios = np.empty(len(logs))
         with np.errstate(all="ignore"):
             densities = np.exp(logs - peaks[:, None])
             _leave_dates_out(

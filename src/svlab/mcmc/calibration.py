@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018).
+"""Test a sampler by simulation-based calibration (Talts et al. 2018).
 
 If the truth is drawn from the prior and the data from the model, then the truth is one more draw from the
 posterior. Its rank among a right sampler's independent draws is therefore uniform.
@@ -15,11 +15,11 @@ from svlab.numerics.arrays import Floats, Integers
 
 MAX_DRAWS = 100
 POINTS = np.arange(1, 40) / 40
-"""Where the distribution function of the ranks is looked at."""
+"""The points at which the distribution function of the ranks is tested."""
 
 
 def draws_to_rank(ess: Floats) -> Integers:
-    """How many nearly independent draws each of a sampler's runs yields: half its effective draws, or one.
+    """Return how many nearly independent draws each run yields: half its effective draws, or one.
 
     A short chain that missed part of the posterior overstates its effective draws, and is just the one whose
     draws must not be trusted. So no run is believed beyond the lower quartile of them all.
@@ -29,29 +29,32 @@ def draws_to_rank(ess: Floats) -> Integers:
 
 
 def thinned(draws: int, kept: int) -> Integers:
-    """The places of `kept` draws, as far apart as can be, from the last one back."""
+    """Return the positions of `kept` draws, as far apart as they can be, from the last one back."""
     return np.arange(draws - 1, -1, -max(1, draws // kept))[:kept]
 
 
 def fractional_rank(truth: float, draws: Floats, rng: np.random.Generator) -> float:
-    """The truth's rank, spread at random over its share of (0, 1): uniform for any number of draws.
+    """Return the truth's rank among the draws, as a number in (0, 1).
 
+    The rank is spread at random over its share of that interval, and so is uniform for any number of draws.
     Undefined values tie, above all others.
     """
     ordered = np.sort(draws, axis=None)
-    below, last = ordered.searchsorted(truth), ordered.searchsorted(truth, "right")
+    below = ordered.searchsorted(truth)
+    last = ordered.searchsorted(truth, "right")
     return float((below + rng.random() * (last - below + 1)) / (draws.size + 1))
 
 
 def quasi_likelihood(y: Floats, values: Mapping[str, Floats]) -> Floats:
-    """Whittle's log likelihood of log y^2 under stochastic volatility, for arrays of phi, sigma and any mu.
+    """Return Whittle's log likelihood of log y^2 under the sv model, for arrays of its parameters.
 
     A sampler that ignores the data and returns the prior has uniform ranks for every parameter, but not for a
     function of parameters and data like this one (Modrák et al. 2023). It need not be accurate to be valid.
     """
     logs = np.log(np.nanmean(y**2, axis=1) + np.finfo(float).tiny)
     angles = 2 * np.pi * np.fft.rfftfreq(logs.size)
-    phi, sigma = values["phi"][:, None], values["sigma"][:, None]
+    phi = values["phi"][:, None]
+    sigma = values["sigma"][:, None]
     response = 1 - 2 * phi * np.cos(angles) + phi**2
     # A random walk's spectrum has a pole at 0, where the variance of its average stands in.
     spectrum = sigma**2 / np.where(response > 0, response, 3 / logs.size**2) + np.pi**2 / 2
@@ -61,13 +64,13 @@ def quasi_likelihood(y: Floats, values: Mapping[str, Floats]) -> Floats:
 
 
 def counts_below(ranks: Floats) -> Integers:
-    """How many of the ranks lie below each of the `POINTS`."""
+    """Return how many of the ranks lie below each of the `POINTS`."""
     return np.searchsorted(np.sort(ranks), POINTS)
 
 
 @functools.lru_cache(4)
 def _tails(size: int) -> Floats:
-    """For each point and count, the smaller of the count's two binomial tails."""
+    """Return the smaller binomial tail probability of each possible count at each of the `POINTS`."""
     from scipy.special import bdtr
 
     counts = np.arange(size + 1)
@@ -75,9 +78,9 @@ def _tails(size: int) -> Floats:
 
 
 def _chance(size: int, tail: float) -> float:
-    """The probability that uniform ranks have, at some point, a count whose tail is at most this.
+    """Return the probability that uniform ranks have, at some point, a count with a tail this small.
 
-    The counts are a Poisson process, given its total.
+    The counts are computed as a Poisson process that is conditioned on its total.
     """
     from scipy.special import gammaln
 
@@ -86,7 +89,9 @@ def _chance(size: int, tail: float) -> float:
     def poisson(share: float) -> Floats:
         return np.exp(counts * math.log(size * share) - size * share - gammaln(counts + 1))
 
-    step, inside, left = np.trim_zeros(poisson(POINTS[0]), "b"), np.where(counts, 0.0, 1.0), 0.0
+    step = np.trim_zeros(poisson(POINTS[0]), "b")
+    inside = np.where(counts, 0.0, 1.0)
+    left = 0.0
     for point, tails in zip(POINTS, _tails(size), strict=True):
         inside = np.convolve(inside, step)[: size + 1]
         left += float(np.where(tails <= tail, inside, 0.0) @ poisson(1 - point)[::-1])
@@ -95,13 +100,13 @@ def _chance(size: int, tail: float) -> float:
 
 
 def uniformity(ranks: Floats) -> float:
-    """The exact p-value of the test of Säilynoja, Bürkner and Vehtari (2022): the most extreme count's."""
+    """Return the exact p-value of the test of uniform ranks of Säilynoja, Bürkner and Vehtari (2022)."""
     return _chance(ranks.size, _tails(ranks.size)[np.arange(POINTS.size), counts_below(ranks)].min())
 
 
 @functools.lru_cache(16)
 def band(size: int, level: float) -> tuple[Integers, Integers]:
-    """The least and greatest `counts_below`, which ranks leave when `uniformity` is below the level."""
+    """Return the least and greatest `counts_below` at which `uniformity` is not below the level."""
     tails = _tails(size)
     candidates = np.unique(tails).tolist()
     inside = tails >= candidates[bisect.bisect_left(candidates, level, key=lambda tail: _chance(size, tail))]

@@ -1,4 +1,4 @@
-"""Summaries of latent paths in bounded memory: running moments, and a thinned sample for quantiles."""
+"""Summarise latent paths in bounded memory, by running moments and a thinned sample for quantiles."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,16 +24,16 @@ QUANTILES = {
 MAX_PATHS = 2000
 MAX_PATH_VALUES = 12_000_000
 MAX_JOINT_DRAWS = 125
-"""How many whole draws of the model's `joint_paths` a chain keeps."""
+"""The number of whole draws of the model's `joint_paths` that a chain keeps."""
 MIN_PATHS = 100
-"""With a smaller sample, as on a very long series, quantiles come from the moments."""
+"""The least sample of paths that gives quantiles. With fewer, they come from the moments."""
 _SORTED_DATES = 64
-"""Sorting so many dates at a time keeps them in the cache."""
+"""The number of dates that are sorted at a time, so that they stay in the cache."""
 
 
 @kernel
 def _accumulate(path: Floats, count: int, mean: Floats, squares: Floats) -> None:
-    """Welford's update with the `count`-th path."""
+    """Add the `count`-th path to the running mean and sum of squares, by Welford's update."""
     weight = 1.0 / count
     for t in range(path.size):
         step = path[t] - mean[t]
@@ -42,7 +42,7 @@ def _accumulate(path: Floats, count: int, mean: Floats, squares: Floats) -> None
 
 
 class PathRecord:
-    """What one chain keeps of the `expected` sets of paths that it will be shown."""
+    """One chain's record of its paths, with room for the `expected` number of draws."""
 
     def __init__(self, names: Sequence[str], length: int, expected: int, joint: Sequence[str] = ()) -> None:
         self.names = tuple(names)
@@ -50,10 +50,11 @@ class PathRecord:
         self.thinning = math.ceil(expected / room)
         self.count = np.zeros(1, dtype=np.int64)
         self.inherited = 0
-        """How many paths the moments stood for before the first was shown."""
+        """The number of paths in the moments that were inherited from an earlier stretch of the chain."""
         self.mean, self.squares = np.zeros((2, len(names), length))
         self.sample = np.zeros((len(names), math.ceil(expected / self.thinning), length), dtype=np.float32)
-        self.joint, self._spacing = tuple(joint), math.ceil(expected / MAX_JOINT_DRAWS)
+        self.joint = tuple(joint)
+        self._spacing = math.ceil(expected / MAX_JOINT_DRAWS)
         self.joint_draws = np.zeros(math.ceil(expected / self._spacing) if joint else 0, dtype=np.int64)
         self.joint_values = np.zeros((len(joint), len(self.joint_draws), length), dtype=np.float32)
 
@@ -91,13 +92,13 @@ class PathDraws(NamedTuple):
     """Whole latent paths at some of the draws."""
 
     draws: Integers
-    """Their numbers within a chain, counted from 0."""
+    """The numbers of those draws within a chain, counted from 0."""
     values: dict[str, Floats]
-    """For each path: chains by those draws by dates."""
+    """The values of each path, as chains by kept draws by dates."""
 
 
 def thinned(draws: int, count: int) -> Integers:
-    """The numbers of `count` evenly spaced draws, ending with the last."""
+    """Return the numbers of `count` evenly spaced draws, ending with the last."""
     return np.arange(1, count + 1) * draws // max(count, 1) - 1
 
 
@@ -124,9 +125,9 @@ def _quantiles(samples: Sequence[NDArray[np.float32]], mean: Floats, sd: Floats)
 
 
 def summarise_paths(records: Sequence[PathRecord]) -> dict[str, dict[str, Floats]]:
-    """For each path its `mean`, `sd` and `QUANTILES` by date, over finished chains of equal length.
+    """Return each path's `mean`, `sd` and `QUANTILES` by date, over finished chains of equal length.
 
-    A joint path also has its whole draws.
+    The summary of a joint path also has its whole draws.
     """
     count = records[0].total
     summary = {}

@@ -1,4 +1,4 @@
-"""Vectors and matrices as named columns.
+"""Store vectors and matrices as named columns.
 
 Chains, summaries and tables hold one number under each name. So the vector `beta` is stored as `beta[1]`,
 `beta[2]` and so on, and the matrix `B` as `B[1,1]`, `B[1,2]` and so on. Labels may stand in for the numbers.
@@ -17,7 +17,7 @@ from svlab.errors import InputError, unknown
 from svlab.numerics.arrays import Floats
 
 _SLIP = 0.8
-"""Two names that are so alike, on difflib's scale, are taken to be meant as one."""
+"""The similarity, on difflib's scale, from which one name is taken as a misspelling of another."""
 
 
 @dataclass(frozen=True)
@@ -112,11 +112,13 @@ class ParameterValues:
     """A sampler's parameter vector, read and written by name. A vector or a matrix keeps its shape."""
 
     def __init__(self, theta: Floats, layout: Sequence[str], arrays: Mapping[str, NamedArray]) -> None:
-        self._theta, self._layout, self._arrays = theta, layout, arrays
+        self._theta = theta
+        self._layout = layout
+        self._arrays = arrays
 
     @cached_property
     def _places(self) -> dict[str, tuple[int, tuple[int, ...]]]:
-        """Where each name starts in the vector, and its shape."""
+        """The start of each name in the vector, and its shape."""
         places: dict[str, tuple[int, tuple[int, ...]]] = {
             name: (place, ()) for place, name in enumerate(self._layout)
         }
@@ -135,7 +137,8 @@ class ParameterValues:
         return view if view.ndim else float(view)
 
     def __setitem__(self, name: str, value: Any) -> None:
-        view, values = self._view(name), as_numbers(value, name)
+        view = self._view(name)
+        values = as_numbers(value, name)
         if values.shape != view.shape:
             raise InputError(f"{name} has shape {view.shape}, but was given a value of shape {values.shape}")
         view[...] = values

@@ -1,4 +1,4 @@
-"""The core that every model offers, and the list of the optional parts that it may add."""
+"""Define the core that every model offers, and list the optional parts that it may add."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -76,18 +76,18 @@ class Parts:
     selector: Selector | None = None
     estimator: Estimator | None = None
     exact_answers: Callable[[Data], ExactAnswers] | None = None
-    """What algebra says that the samplers should find."""
+    """A function of the data that gives what algebra says that the samplers should find."""
     check_simulator: Callable[[Mapping[str, float], int], None] | None = None
-    """Tries a user's simulator at some true parameters and a length, so that a mistake shows early."""
+    """A function that tries a user's simulator at a truth and a length, so that a mistake shows early."""
     simulator_digest: str = ""
     """A digest of the simulator's code, where that is the user's and a specification cannot hold it."""
     arrays: Mapping[str, NamedArray] = field(default_factory=dict)
     """Each parameter with its shape, where the user's samplers give parameters and paths as arrays."""
     remedies: Mapping[str, str] = field(default_factory=dict)
-    """For a part that the model lacks but could be given: a message that says how, by the part's name."""
+    """For each part that the model lacks but could be given, a message that says how to give it."""
 
     lags: int = 0
-    """How many past values of y the mean of a forecast is computed from."""
+    """The number of past values of y from which the mean of a forecast is computed."""
     measurements: tuple[str, ...] = ()
     """The columns of x that are outcomes beside y: they may be missing, and are unknown in the future."""
     unidentified: frozenset[str] = frozenset()
@@ -95,7 +95,7 @@ class Parts:
     joint_paths: tuple[str, ...] = ()
     """The paths of which every run keeps some whole draws, to be used together with the parameters."""
     meaning: Callable[[str], str] = _no_meaning
-    """Gives a few words on a parameter whose name does not speak for itself."""
+    """A function that describes a parameter in a few words, where its name does not speak for itself."""
     default_reason: str = ""
     """Why the model has its default sampler, where svlab chose that by looking at the model."""
     page: Page = field(default_factory=Page)
@@ -119,9 +119,9 @@ class Model:
     default_sampler: ClassVar[str]
     """The name of the sampler that `auto` stands for. It is empty where svlab has none."""
     structure: frozenset[str] = frozenset()
-    """What the model is made of, such as `leverage`. A sampler suits it if it `handles` all of this."""
+    """The model's features, such as `leverage`. A sampler suits the model if it `handles` them all."""
     revision: ClassVar[int] = 1
-    """Raise it when the likelihood, the simulator or `prepare` changes its results."""
+    """The model's version. Raise it when the likelihood, the simulator or `prepare` changes its results."""
     takes: ClassVar[DataNeeds] = DataNeeds()
     Options: ClassVar[type[Settings]] = Settings
 
@@ -133,7 +133,8 @@ class Model:
         regressors: Sequence[str] = (),
         **options: Any,
     ) -> None:
-        self.series, self.regressors = tuple(series), tuple(regressors)
+        self.series = tuple(series)
+        self.regressors = tuple(regressors)
         self.takes.check_columns(self.name, self.series, self.regressors)
         self.multivariate = len(self.series) > 1
         self.options: Any = self.Options.parse(options, self.name)

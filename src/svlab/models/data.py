@@ -1,4 +1,4 @@
-"""The data of a model: what they hold, which data a model takes, and the checks that all data must pass."""
+"""Hold a model's data, say which data a model takes, and check what all data must satisfy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from svlab.errors import InputError
 from svlab.numerics.arrays import Floats
 
 MAX_DATA_VALUES = 5_000_000
-"""The size limit of a data set: dates times series."""
+"""The limit on the size of a data set, as dates times series."""
 LARGEST_VALUE = 1e50
 
 
@@ -54,8 +54,11 @@ class DataNeeds:
     missing: bool = True
     """Whether values may be missing."""
     y: Literal["returns", "not returns", "anything", "unknown"] = "returns"
-    """What y holds. A model of counts takes `not returns`, and a regression takes `anything`. For a user's
-    own model it is `unknown`, so a study takes a file's numbers as they stand unless it is told otherwise."""
+    """The kind of values that y holds.
+
+    A model of counts takes `not returns`, and a regression takes `anything`. For a user's own model the kind
+    is `unknown`, so a study takes a file's numbers unchanged unless it is told otherwise.
+    """
     required_regressors: tuple[str, ...] = ()
     """The columns of x that the model cannot do without."""
     simulated_series: tuple[str, ...] = ()
@@ -114,7 +117,8 @@ class DataNeeds:
 def refuse_constant_series(series: Sequence[str], data: Data) -> None:
     """Refuse a series that has one value throughout."""
     for name, column in zip(series, data.y.T, strict=True):
-        low, high = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
+        low = float(np.fmin.reduce(column))
+        high = float(np.fmax.reduce(column))
         if high - low <= max(1e-12 * max(-low, high), 1 / LARGEST_VALUE):
             raise InputError(f"{name} is constant, so there is no variation to fit")
 
@@ -123,7 +127,7 @@ class WantedColumns(NamedTuple):
     """The columns of x that a model asks for by name."""
 
     density: tuple[str, ...] = ()
-    """The columns that its density takes. Among rivals on the same data, no other model takes them."""
+    """The columns that the model's density takes. Rival models on the same data do not take them."""
     other: tuple[str, ...] = ()
     """Further named columns, such as the regressors of the log variance."""
     ranges: bool = False

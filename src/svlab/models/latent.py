@@ -1,4 +1,4 @@
-"""What the stochastic volatility models share: an AR(1) log variance h, and its prior.
+"""Define what the stochastic volatility models share: an AR(1) log variance h, and its prior.
 
     h[t+1] = mu + phi (h[t] - mu) + sigma eta[t],    h[0] ~ normal(mu, sigma^2 / (1 - phi^2))
 
@@ -28,7 +28,10 @@ from svlab.numerics.maths import exp, log
 
 CORE = ("mu", "phi", "sigma", "nu", "rho", "h_last", "scale_last")
 MU, PHI, SIGMA, NU, RHO, H_LAST, SCALE_LAST, COEFFICIENTS = range(8)
-"""From `COEFFICIENTS` on stand the mean's coefficients, or in `common-sv` each log beta^2 less mu."""
+"""The positions in theta. The mean's coefficients start at `COEFFICIENTS`.
+
+In `common-sv`, those entries are each log beta^2 less mu.
+"""
 
 STATE_SPECS = [
     PriorSpec("phi", "beta(5, 1.5)", -1, 1, closed=True),
@@ -56,7 +59,7 @@ _NO_INTERCEPT = "a random walk (phi = 1) has no intercept alpha; use mu, the lev
 
 
 class Prior(NamedTuple):
-    """A prior as kernels take it."""
+    """A prior in the form that kernels take."""
 
     table: Floats  # a distribution's row for each entry of theta
     pair: Floats  # the arguments of a bivariate normal on (phi, sigma), or nothing
@@ -69,18 +72,21 @@ class Prior(NamedTuple):
 
 @inline
 def is_free(prior: Prior, index: int) -> bool:
-    """Whether an entry of theta is estimated."""
+    """Return whether an entry of theta is estimated."""
     return prior.table[index, FAMILY] != FIXED
 
 
 @kernel
 def log_leverage_pair(pair: Floats, sigma: float, rho: float) -> float:
-    """The log density of (sigma, rho) under the prior of Jacquier, Polson and Rossi (2004), less a constant.
+    """Return the log prior of (sigma, rho) of Jacquier, Polson and Rossi (2004), less a constant.
 
     omega = sigma^2 (1 - rho^2) is inverse gamma, and given omega, rho sigma is normal(0, omega / precision).
     The Jacobian of those two is 2 sigma^2.
     """
-    shape, scale, precision, omega = pair[0], pair[1], pair[2], sigma * sigma * (1.0 - rho * rho)
+    shape = pair[0]
+    scale = pair[1]
+    precision = pair[2]
+    omega = sigma * sigma * (1.0 - rho * rho)
     if not (sigma > 0.0 and omega > 0.0):
         return -math.inf
     return (
@@ -90,7 +96,7 @@ def log_leverage_pair(pair: Floats, sigma: float, rho: float) -> float:
 
 @kernel
 def log_prior(prior: Prior, theta: Floats, mu: float, phi: float, sigma: float) -> float:
-    """The log prior density of (mu, phi, sigma), up to a constant, given the rest of theta."""
+    """Return the log prior density of (mu, phi, sigma), up to a constant, given the rest of theta."""
     return log_prior_given_rho(prior, theta, mu, phi, sigma, theta[RHO])
 
 
@@ -98,11 +104,13 @@ def log_prior(prior: Prior, theta: Floats, mu: float, phi: float, sigma: float) 
 def log_prior_given_rho(
     prior: Prior, theta: Floats, mu: float, phi: float, sigma: float, rho: float
 ) -> float:
-    """`log_prior` at another rho. With the density of rho's own row it makes the joint density."""
-    table, pair = prior.table, prior.pair
+    """Return `log_prior` at another rho. Adding the density of rho's own row gives the joint density."""
+    table = prior.table
+    pair = prior.pair
     result = log_density(table, PHI, phi) + log_density(table, SIGMA, sigma)
     if pair.size:
-        a, b = (phi - pair[0]) / pair[2], (sigma - pair[1]) / pair[3]
+        a = (phi - pair[0]) / pair[2]
+        b = (sigma - pair[1]) / pair[3]
         result -= 0.5 * (a * a - 2.0 * pair[4] * a * b + b * b) / (1.0 - pair[4] ** 2)
     if prior.leverage_pair.size:
         result += log_leverage_pair(prior.leverage_pair, sigma, rho)
@@ -123,7 +131,7 @@ def autoregress(phi: float, path: Floats) -> None:
 
 
 def typical_log_square(y: Floats) -> float:
-    """A guess at the mean of h that neither an outlier nor a near-zero moves much."""
+    """Return a guess at the mean of h that neither an outlier nor a return near zero moves much."""
     squares = y[np.abs(y) > 0] ** 2
     return float(np.log(np.median(squares))) + 0.79 if squares.size else 0.0
 
@@ -155,7 +163,7 @@ class LatentAR1(Model):
 
     @cached_property
     def typical(self) -> dict[str, float]:
-        """Those of daily percent returns."""
+        """Parameters that are typical of daily percent returns."""
         values = dict.fromkeys(self.coefficients, 1.0 if self.multivariate else 0.0)
         values |= {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0, "rho": -0.5}
         return {name: values[name] for name in self.parameters if name in values}
@@ -204,7 +212,7 @@ class LatentAR1(Model):
             vector[H_LAST] = 2 * np.log(paths["volatility"][-1])
 
     def prior_of(self, name: str) -> tuple[Distribution, bool]:
-        """The distribution of an entry of theta, and whether it is that of the entry's square."""
+        """Return the prior of an entry of theta, and whether it is the prior of the entry's square."""
         if name in self.prior:
             return self.prior[name], False
         for spec in self.prior_specs:
@@ -222,7 +230,7 @@ class LatentAR1(Model):
 
     @cached_property
     def kernel_prior(self) -> Prior:
-        """The prior as kernels take it."""
+        """The prior in the form that kernels take."""
         table = np.array(
             [distribution.row(squared) for distribution, squared in map(self.prior_of, self.layout)],
             dtype=np.float64,
@@ -241,7 +249,7 @@ class LatentAR1(Model):
         return extra
 
     def own_names(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Values by the parameters' own names, where some were given as a square or as alpha."""
+        """Return the values under the parameters' own names, converting any given as a square or as alpha."""
         values = dict(given)
         for spec in self.prior_specs:
             if len(spec.replaces) == 1 and spec.name in values:
@@ -273,7 +281,8 @@ class LatentAR1(Model):
             a, b = rng.normal(size=(2, 1000))
             phis = phi + phi_sd * a
             sigmas = sigma + sigma_sd * (correlation * a + math.sqrt(1 - correlation**2) * b)
-            if not (valid := np.flatnonzero((abs(phis) < 1) & (sigmas > 0))).size:
+            valid = np.flatnonzero((abs(phis) < 1) & (sigmas > 0))
+            if not valid.size:
                 raise InputError("the prior of phi_sigma has almost no mass where |phi| < 1 and sigma > 0")
             values |= {"phi": float(phis[valid[0]]), "sigma": float(sigmas[valid[0]])}
         if "sigma_rho" in self.prior:
@@ -285,11 +294,11 @@ class LatentAR1(Model):
         return self.own_names(values)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
-        """Plausible parameters for the data: dispersed ones if there is a generator, else central ones."""
+        """Return plausible parameters for the data: dispersed with a generator, and central without."""
         return self.guess_state(rng)
 
     def guess_state(self, rng: np.random.Generator | None) -> dict[str, float]:
-        """The part of a guess that does not look at the data."""
+        """Return the part of a guess that does not look at the data."""
         z = np.zeros(4) if rng is None else rng.uniform(-1, 1, 4)
         values = {"phi": math.tanh(1.5 + 0.8 * z[0]), "sigma": 0.3 * math.exp(0.8 * z[1])}
         if self.student_t:
@@ -299,7 +308,7 @@ class LatentAR1(Model):
         return values
 
     def vector(self, values: Mapping[str, float]) -> Floats:
-        """Theta for the given parameters, moved to where the prior allows if need be."""
+        """Return theta for the given parameters, moving any that the prior does not allow."""
         theta = np.zeros(len(self.layout))
         for index, name in enumerate(self.layout):
             distribution, squared = self.prior_of(name)
@@ -313,11 +322,11 @@ class LatentAR1(Model):
         return theta
 
     def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
-        """The paths that users see, from a sampler's theta and h."""
+        """Return the paths that users see, from a sampler's theta and h."""
         raise NotImplementedError
 
     def simulate_state(self, truth: Mapping[str, float], shocks: Floats) -> Floats:
-        """The path of h, where `shocks[0]` draws the start and `shocks[t + 1]` moves h from t to t + 1."""
+        """Return the path of h. `shocks[0]` draws its start, and `shocks[t + 1]` moves it from t to t + 1."""
         path = truth["sigma"] * shocks
         if truth["phi"] != 1:
             path[0] /= math.sqrt(1 - truth["phi"] ** 2)

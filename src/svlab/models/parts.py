@@ -1,4 +1,4 @@
-"""The optional parts of a model, and the records that they exchange with the rest of svlab.
+"""Define the optional parts of a model, and the records that they exchange with the rest of svlab.
 
 Each part is an interface. A model offers it through `Model.parts`, either by implementing it or through a
 helper object. Code outside `models` and `samplers` asks for a part, and never for a model's class.
@@ -35,8 +35,11 @@ class Predictive:
     final_state: Mapping[str, Floats] = field(default_factory=dict)
     """The model's state on the last simulated date. With it a backtest need not refit daily."""
     is_mixture: bool = True
-    """False if the returns are neither normal nor t. Then only the simulated `returns` tell their law: `mean`
-    repeats them, and `covariance` is the squared volatility."""
+    """Whether the returns are normal or t given their past.
+
+    If they are not, only the simulated `returns` tell their law: `mean` repeats them, and `covariance` is the
+    squared volatility.
+    """
 
 
 class Forecaster:
@@ -68,7 +71,7 @@ class Forecaster:
 
 
 class OneStepForecasts(Protocol):
-    """What every filter returns: the forecasts of some dates, each from the dates before it.
+    """The result of every filter: the forecasts of some dates, each from the dates before it.
 
     The arrays are by date. With several series, `log_score` and `covariance` are of all the series together,
     and the rest describes their average.
@@ -114,7 +117,7 @@ class Estimator(Protocol):
 
 @dataclass(frozen=True)
 class DateDensities:
-    """What the data of each date say of its log variance h. Axes are date, and value of h.
+    """The likelihood of each date's data as a function of its log variance, by date and value of h.
 
     With leverage, the standard shock that moves h on from a date is rho `error` times a random factor, plus
     normal noise of variance 1 - rho^2. The factor is one of `factors`, with the probabilities `weights`: a
@@ -124,7 +127,7 @@ class DateDensities:
     log_density: Floats
     """The log density of all that was observed on the date, with its constants. It is 0 where nothing was."""
     error: Floats | None = None
-    """None without leverage. It is NaN on a date with no return, whose shock is standard normal."""
+    """The date's standardised error, or None without leverage. It is NaN on a date with no return."""
     factors: tuple[float, ...] = (1.0,)
     weights: tuple[float, ...] = (1.0,)
 
@@ -253,7 +256,7 @@ class Covariance(Protocol):
 
     @property
     def portfolio_warning(self) -> str:
-        """Why the risk of several series together should not be trusted, or nothing."""
+        """A warning that the risk of several series together should not be trusted, or an empty text."""
 
     def mean_covariance(self, position: int | None, draws: Draws, paths: PathSummaries) -> Floats:
         """Return the posterior mean on the date at a position, or with None on the last date.
@@ -271,7 +274,7 @@ class LowRankDraws(NamedTuple):
 
     @property
     def variances(self) -> Floats:
-        """The diagonals, by draw and series."""
+        """The diagonals of the matrices, by draw and series."""
         common = np.einsum("dij,dij,dj->di", self.loadings, self.loadings, self.factor_variances)
         return common + self.noise_variances
 
@@ -290,13 +293,13 @@ class Factors(Protocol):
 
     @property
     def processes(self) -> tuple[str, ...]:
-        """The noises, named after their series, and then the factors."""
+        """The names of the processes: the noises, named after their series, and then the factors."""
 
     def loadings_of(self, values: Draws) -> Floats:
-        """Return the loadings by the axes of a value, then by series and factor."""
+        """Return the loadings, with the axes of one value followed by series and factor."""
 
     def by_process(self, values: Draws, key: str) -> Floats:
-        """Return `mu`, `phi`, `sigma` or `last`, by the axes of a value and then by process."""
+        """Return each process's `mu`, `phi`, `sigma` or `last`, with the process as the last axis."""
 
     def low_rank_draws(self, position: int | None, draws: Draws, paths: PathSummaries) -> LowRankDraws:
         """Return draws of the covariance on the date at a position, or with None on the last date."""
@@ -313,11 +316,11 @@ class ExactAnswers:
 
 @dataclass(frozen=True)
 class Page:
-    """How a fit of the model is shown, in the terminal and in its report."""
+    """The settings for showing a fit of the model, in the terminal and in its report."""
 
     views: str = "series"
     """The name of a set of views in `fitting.views.page`."""
     most_series: int | None = None
-    """If set, a reader is shown the forecast and risk of only so many series: the riskiest."""
+    """The most series whose forecast and risk are shown, the riskiest first, or None for all."""
     most_parameters: int | None = None
-    """If set, a reader is shown only so many parameters: those with the fewest effective draws."""
+    """The most parameters that are shown, those with the fewest effective draws first, or None for all."""

@@ -1,4 +1,4 @@
-"""Questions that can be put to any model, answered from its core and its parts."""
+"""Answer questions about any model from its core and its parts."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""The models by name. A model's module is imported when it is asked for."""
+"""Find the models by name. A model's module is imported only when it is asked for."""
 
 import os
 import re
@@ -41,14 +41,14 @@ MODELS = {
     "normal-hierarchy": "textbook.teaching:NormalHierarchy",
 }
 AUTO = "auto"
-"""Not a model itself: it stands for the one that the data choose."""
+"""The name that stands for whichever model the data choose."""
 
 ModelChoice: TypeAlias = "str | os.PathLike[str] | type[Model]"
 """A model's name, a file that defines one, or what `latent_model` or `custom_model` returns."""
 
 
 def built_in_model(name: "str | type[Model]") -> "type[Model]":
-    """The class of a model. One that is not svlab's own is given as its class."""
+    """Return the class of a built-in model by its name. A class is returned unchanged."""
     if isinstance(name, type) and issubclass(name, resolve_name("svlab.models.base:Model")):
         return name
     if isinstance(name, str) and name == AUTO:
@@ -61,25 +61,27 @@ def built_in_model(name: "str | type[Model]") -> "type[Model]":
 
 
 def find_model(given: ModelChoice) -> "type[Model]":
-    """As `built_in_model`, or the model in a file `mine.py` or `mine.py:NAME`, which is run.
+    """Return a built-in model, or run a file `mine.py` or `mine.py:NAME` and return its model.
 
     This is for what a user has just typed. A name from a stored file must go to `build_model`.
     """
     text = os.fspath(given) if isinstance(given, os.PathLike) else given
-    if not (isinstance(text, str) and (match := re.fullmatch(r"(.*\.py)(?::(.+))?", text))):
+    match = re.fullmatch(r"(.*\.py)(?::(.+))?", text) if isinstance(text, str) else None
+    if not match:
         return built_in_model(text)
     from svlab.models.user.files import models_in
 
     found = models_in(Path(match[1]).expanduser())
     if match[2] is None and len(found) > 1:
         raise InputError(f"{match[1]} has the models {', '.join(found)}; choose one as {match[1]}:NAME")
-    if (name := match[2] or next(iter(found))) not in found:
+    name = match[2] or next(iter(found))
+    if name not in found:
         raise unknown(f"model of {match[1]}", name, found)
     return found[name]
 
 
 def model_to_fit(given: ModelChoice) -> "type[Model]":
-    """As `find_model`, or `auto`."""
+    """Return the class that `find_model` finds, or the selector `auto`."""
     if isinstance(given, str) and given == AUTO:
         return resolve_name("svlab.models.univariate.auto:Auto")
     if isinstance(given, str) and given not in MODELS and ".py" not in given:
@@ -90,7 +92,7 @@ def model_to_fit(given: ModelChoice) -> "type[Model]":
 def foreign_columns(
     models: "Iterable[tuple[type[Model], Mapping[str, Any]]]", regressors: Sequence[str]
 ) -> list[frozenset[str]]:
-    """For each of some rivals, with their options: the regressors that belong to another's density."""
+    """Return for each rival model, given with its options, the regressors of the others' densities."""
     own = [
         frozenset(model_class.wanted_columns(options, regressors).density) for model_class, options in models
     ]
@@ -100,7 +102,7 @@ def foreign_columns(
 def build_model(
     name: "str | type[Model]", definition: Mapping[str, Any] | None = None, **settings: Any
 ) -> "Model":
-    """A model from its name, `prior`, `series`, `regressors`, options, and any stored `definition`."""
+    """Build a model from its name, `prior`, `series`, `regressors`, options and any stored `definition`."""
     if definition is None:
         return built_in_model(name)(**settings)
     from svlab.models.user.custom_class import stored_model

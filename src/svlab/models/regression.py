@@ -1,4 +1,4 @@
-"""The checks that a linear mean equation must pass."""
+"""Check that a linear equation for the mean or the log variance can be estimated."""
 
 from collections.abc import Sequence
 
@@ -11,8 +11,9 @@ from svlab.numerics.arrays import Floats
 
 
 def complete_design(model: Model, data: Data, constant: bool) -> Floats:
-    """The regressors, after a column of ones if there is a constant. Refuses a gap in them."""
-    if (gaps := np.argwhere(np.isnan(data.x))).size:
+    """Return the regressors, after a column of ones if there is a constant. A gap in them is refused."""
+    gaps = np.argwhere(np.isnan(data.x))
+    if gaps.size:
         date, column = gaps[0]
         raise InputError(
             f"the regressor {model.regressors[column]} is missing at position {date}, but {model.name} "
@@ -22,7 +23,7 @@ def complete_design(model: Model, data: Data, constant: bool) -> Floats:
 
 
 def _first_dependent(columns: Floats) -> int | None:
-    """The first column that is a combination of those before it."""
+    """Return the index of the first column that is a combination of those before it, or None."""
     scaled = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     weak = np.flatnonzero(abs(np.diagonal(np.linalg.qr(scaled, mode="r"))) < 1e-7)
     return int(weak[0]) if weak.size else None
@@ -43,7 +44,8 @@ def check_regression(
         )
     free = [name for name in names if name not in model.fixed]
     columns = np.column_stack([design[:, [name in free for name in names]], y])[observed]
-    if (weak := _first_dependent(columns)) is not None:
+    weak = _first_dependent(columns)
+    if weak is not None:
         if weak == len(free):
             raise InputError(f"the other columns fit {series} exactly, so no variance is left; drop one")
         raise InputError(f"{free[weak]} repeats earlier terms of the mean; drop that regressor")
@@ -53,5 +55,9 @@ def check_variance_regressors(model: Model, names: Sequence[str], x: Floats) -> 
     """Refuse a regressor in the log variance that repeats the level mu or earlier regressors."""
     columns = {} if "mu" in model.fixed else {"mu": np.ones(len(x))}
     columns |= {name: column for name, column in zip(names, x.T, strict=True) if name not in model.fixed}
-    if columns and (weak := _first_dependent(np.column_stack([*columns.values()]))) is not None:
-        raise InputError(f"{[*columns][weak]} repeats earlier terms of the log variance; drop that regressor")
+    if columns:
+        weak = _first_dependent(np.column_stack([*columns.values()]))
+        if weak is not None:
+            raise InputError(
+                f"{[*columns][weak]} repeats earlier terms of the log variance; drop that regressor"
+            )

@@ -1,4 +1,4 @@
-"""The parts that models of volatility share. All follow from the paths that their samplers report."""
+"""Build the parts that volatility models share, all from the paths that their samplers report."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +12,7 @@ from svlab.models.parts import Draws, Forecaster, PathSummaries
 from svlab.numerics.arrays import Floats
 
 FittedMean = Callable[[Mapping[str, float], Mapping[str, Floats], Data], Floats]
-"""Gives the conditional mean of the data, from the posterior means of the parameters and of the paths."""
+"""A function that gives the data's conditional mean from the posterior means of parameters and paths."""
 
 
 def volatility_paths(series: Sequence[str]) -> dict[str, str]:

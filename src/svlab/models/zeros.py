@@ -1,4 +1,4 @@
-"""Exact zeros in returns.
+"""Replace the exact zeros in returns.
 
 Under a volatility model the density of a zero grows without bound as the variance falls, so many zeros make
 the posterior improper. A zero is really a move too small for the price's last digit, and is replaced by one.
@@ -13,7 +13,7 @@ MANY = 0.1
 
 
 def unround_zeros(y: Floats, name: str) -> Floats:
-    """A copy of one series with each zero replaced by a value below the resolution of the data.
+    """Return a copy of one series with each zero replaced by a value below the data's resolution.
 
     With k zeros, the resolution is half the k-th smallest other move (at most half their median). The
     replacements alternate in sign and spread evenly over 0.3 to 0.8 of it. Nothing is random.

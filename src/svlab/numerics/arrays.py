@@ -1,4 +1,4 @@
-"""Names for the array types that kernels exchange."""
+"""Name the array types that kernels exchange, and allocate their padded arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ WIDTH = 8
 
 
 def padded(length: int, fill: float = 0.0) -> Floats:
-    """An array with room for lanes loaded at any index up to `length`. It starts on a cache line."""
+    """Return an array, aligned to a cache line, with room to load lanes at any index up to `length`."""
     size = (length // WIDTH + 2) * WIDTH
     memory = np.full(size + WIDTH, fill, dtype=np.float64)
     start = -memory.ctypes.data % 64 // 8

@@ -1,4 +1,4 @@
-"""The cache of compiled kernels, which takes the place of numba's own.
+"""Cache compiled kernels, in place of numba's own cache.
 
 numba's cache keeps a stale caller when a callee in another file changes, and numbers its files through an
 index that two processes can write at once. Here a kernel is one file, named by a hash of all that its machine
@@ -33,7 +33,7 @@ if numba.config.DISABLE_JIT:  # Every module with a kernel imports this one firs
     )
 
 _FORMAT = 1
-"""Raise it when the files' content changes. This module's source is no part of a kernel's name."""
+"""The files' format. Raise it when that changes, since this module is no part of a kernel's name."""
 _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^(?:from (svlab\b[\w.]*) import (\([^)]*\)|.*)|import (svlab\b[\w.]*))", re.MULTILINE)
 _COMPILER_OPTIONS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
@@ -46,7 +46,7 @@ class _Source(NamedTuple):
 
 
 _sources: dict[Path, _Source] = {}
-"""Each file as it was when it was imported. An edit since then has not changed the code that runs."""
+"""The source of each file as it was imported. A later edit does not change the code that runs."""
 _write_failures: dict[Path, str] = {}
 
 
@@ -55,7 +55,7 @@ def _digest(*parts: object) -> str:
 
 
 def cache_folder() -> Path:
-    """`SVLAB_CACHE`, or the platform's cache folder."""
+    """Return the folder that `SVLAB_CACHE` names, or else the platform's cache folder."""
     return Path(os.environ.get("SVLAB_CACHE") or platformdirs.user_cache_dir("svlab")).expanduser()
 
 
@@ -68,18 +68,18 @@ def _target() -> str:
 
 
 def kernel_folder() -> Path:
-    """Where the kernels are kept for this CPU's name and features, and this compiler."""
+    """Return the folder of the kernels for this CPU, with its features, and this compiler."""
     return cache_folder() / "kernels" / _target()
 
 
 def write_failure() -> str:
-    """Why this process could not store a kernel, if it could not."""
+    """Return why this process could not store a kernel, or an empty text if it could."""
     return _write_failures.get(cache_folder(), "")
 
 
 @functools.cache
 def _module_file(module: str) -> Path:
-    """The file of a module, or of the module or package that holds a name."""
+    """Return the file of a module, or of the module or package that holds a name."""
     base = _SOURCE_ROOT.joinpath(*module.split("."))
     files = base.with_suffix(".py"), base / "__init__.py"
     return next(filter(Path.is_file, files), None) or _module_file(module.rpartition(".")[0])
@@ -106,7 +106,7 @@ def record_source(function: Callable[..., Any]) -> None:
 
 
 def _fingerprint(file: Path) -> str:
-    """A hash of a file that is just being imported, and of the svlab modules that it imports."""
+    """Return a hash of a file that is just being imported, and of the svlab modules that it imports."""
     visited = {file: _read(file)}
     waiting = set(visited[file].imports)
     while waiting:
@@ -117,7 +117,7 @@ def _fingerprint(file: Path) -> str:
 
 
 def _describe(kind: Any) -> object:
-    """A type in full. numba's name for a named tuple leaves out the order of its fields."""
+    """Describe a type in full, since numba's name for a named tuple leaves out the order of its fields."""
     if isinstance(kind, types.BaseNamedTuple):
         return kind.instance_class.__module__, kind.name, kind.fields, [*map(_describe, kind)]
     return [*map(_describe, kind)] if isinstance(kind, types.BaseTuple) else str(kind)
@@ -138,7 +138,7 @@ def _write(file: Path, content: bytes) -> None:
 
 
 class _KernelCache(caching.NullCache):
-    """What a numba dispatcher asks before it compiles for some argument types, and tells afterwards."""
+    """One kernel's cache, which numba asks before it compiles for some types, and fills afterwards."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         code = function.__code__
@@ -146,26 +146,31 @@ class _KernelCache(caching.NullCache):
         self._key = function.__module__, code.co_firstlineno, _fingerprint(Path(code.co_filename))
 
     def _file(self, signature: Any) -> Path | None:
-        """None if an argument is a function, whose type is an address in this process."""
+        """Return the file for a signature, or None if an argument is a function, typed by its address."""
         arguments = [_describe(kind) for kind in sigutils.normalize_signature(signature)[0]]
         if " at 0x" in repr(arguments):
             return None
         return kernel_folder() / f"{self._name}-{_digest(self._key, arguments)}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if not (file := self._file(signature)):
+        file = self._file(signature)
+        if not file:
             return None
         try:
             stored = file.read_bytes()
         except OSError:
             return None
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        checksum = stored[:_CHECKSUM_BYTES]
+        content = stored[_CHECKSUM_BYTES:]
         if checksum != _checksum(file, content):
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals or not (file := self._file(signature)):
+        if result.library.has_dynamic_globals:
+            return
+        file = self._file(signature)
+        if not file:
             return
         try:
             _write(file, serialize.dumps(result._reduce()))

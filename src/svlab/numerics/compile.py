@@ -1,4 +1,4 @@
-"""The decorators that turn a function into a compiled kernel."""
+"""Define the decorators that turn a function into a compiled kernel."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Inline functions that have a version for each kind of record."""
+"""Let kernels call a function that has an inline version for each kind of record."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -20,7 +20,7 @@ _OPTIONS = {
 
 
 def by_record(versions: Mapping[type, Any]) -> Callable[..., Any]:
-    """A function for kernels that calls the `inline` version for the named tuple that is its first argument.
+    """Return a function for kernels that calls the `inline` version for the type of its first argument.
 
     The choice is made when compiling. Define the versions in the module of the kernels that call it, since
     that module's source names their cache.

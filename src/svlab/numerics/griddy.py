@@ -1,4 +1,4 @@
-"""The Griddy Gibbs draw (Ritter and Tanner 1992) as a Metropolis proposal, which makes it exact.
+"""Use the Griddy Gibbs draw (Ritter and Tanner 1992) as a Metropolis proposal, which makes it exact.
 
 The target is evaluated at the midpoints of equal cells. A cell is drawn by those weights, and a point
 uniformly within it. One proposal in a thousand comes from a Cauchy distribution around the grid instead, so
@@ -18,21 +18,23 @@ _TAILS = 1e-3
 
 @inline
 def midpoint(low: float, high: float, cells: int, cell: Lanes) -> Lanes:
-    """Where the target is evaluated for a cell, or for lanes of cells."""
+    """Return the point at which the target is evaluated for a cell, or for lanes of cells."""
     return low + (cell + 0.5) * ((high - low) / cells)
 
 
 @inline
 def _density(weights: Floats, cells: int, mass: float, place: float) -> float:
-    """The proposal's density at a place, where the grid runs from 0 to 1."""
+    """Return the proposal's density at a place, where the grid runs from 0 to 1."""
     inside = at(weights, int(place * cells)) if 0.0 <= place * cells < cells else 0.0
     return (1.0 - _TAILS) * inside * cells / mass + _TAILS * 2.0 / math.pi / (1.0 + (2.0 * place - 1.0) ** 2)
 
 
 @inline
 def _choose(weights: Floats, cells: int, rest: float) -> int:
-    """The cell at which the weights' running sum passes `rest`: first its group of lanes, then the cell."""
-    first, before, passed = 0, 0.0, 0.0
+    """Return the cell where the weights' running sum passes `rest`, finding its group of lanes first."""
+    first = 0
+    before = 0.0
+    passed = 0.0
     for cell in range(WIDTH, cells, WIDTH):
         passed += total(load(weights, cell - WIDTH))
         first, before = (cell, passed) if passed < rest else (first, before)
@@ -47,7 +49,7 @@ def _choose(weights: Floats, cells: int, rest: float) -> int:
 def propose_from_grid(
     stream: Stream, weights: Floats, cells: int, low: float, high: float, current: float
 ) -> tuple[float, float]:
-    """A proposal, and log q(current) - log q(proposal), which is added to the target's log ratio.
+    """Return a proposal, and log q(current) - log q(proposal) to add to the target's log ratio.
 
     `weights` comes from `padded(cells)` and holds the log target at each `midpoint`, up to a constant; it is
     overwritten. The grid must not depend on `current`. The proposal may lie outside the grid, and so outside

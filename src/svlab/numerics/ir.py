@@ -1,4 +1,4 @@
-"""Arithmetic on LLVM values, so that one formula generates code for a number and for a vector alike."""
+"""Do arithmetic on LLVM values, so that one formula generates code for numbers and vectors alike."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Value:
         return Value(self.builder, operation(self.raw, self._operand(other), flags=flags))
 
     def constant(self, number: float) -> Value:
-        """A constant of this value's type."""
+        """Return a constant of this value's type."""
         return Value(self.builder, self._operand(number))
 
     def __add__(self, other: Value | float) -> Value:
@@ -70,16 +70,16 @@ class Value:
         return self._emit("", "lshr", other)
 
     def compare(self, relation: str, other: Value | float) -> Value:
-        """A mask, false where either side is NaN."""
+        """Return the mask of a comparison, which is false where either side is NaN."""
         compare = self.builder.fcmp_ordered if self.is_float else self.builder.icmp_unsigned
         return Value(self.builder, compare(relation, self.raw, self._operand(other)))
 
     def choose(self, if_true: Value, if_false: Value) -> Value:
-        """Select by this mask."""
+        """Return `if_true` where this mask holds, and `if_false` elsewhere."""
         return Value(self.builder, self.builder.select(self.raw, if_true.raw, if_false.raw))
 
     def recast(self) -> Value:
-        """The same bits as words if they are doubles, and the other way round."""
+        """Return the same bits as words if they are doubles, or as doubles if they are words."""
         target = self._shaped(WORD if self.is_float else DOUBLE)
         return Value(self.builder, self.builder.bitcast(self.raw, target))
 
@@ -91,18 +91,18 @@ class Value:
         return Value(self.builder, self.builder.call(function, [self.raw]))
 
     def spread(self, count: int) -> Value:
-        """A vector with this number in every place."""
+        """Return a vector with this number in every place."""
         empty = ir.Constant(ir.VectorType(self.raw.type, count), ir.Undefined)
         first = self.builder.insert_element(empty, self.raw, INDEX(0))
         return Value(self.builder, first).shuffle([0] * count)
 
     def shuffle(self, order: list[int], other: Value | None = None) -> Value:
-        """The elements at the given places of this vector followed by `other`."""
+        """Return the elements at the given places of this vector followed by `other`."""
         places = ir.Constant(ir.VectorType(INDEX, len(order)), order)
         return Value(self.builder, self.builder.shuffle_vector(self.raw, (other or self).raw, places))
 
     def polynomial(self, coefficients: list[float]) -> Value:
-        """The polynomial with these coefficients, constant first, as even and odd halves side by side."""
+        """Evaluate a polynomial, constant first, computing its even and odd halves side by side."""
         square = self * self
         halves = []
         for part in (coefficients[0::2], coefficients[1::2]):

@@ -1,4 +1,4 @@
-"""Eight doubles as one value inside a kernel.
+"""Give kernels *lanes*, which hold eight doubles as one value.
 
 Lanes take `+ - * /` and comparisons, among themselves and with numbers. They compile to the widest vector
 instructions the CPU has, and to plain ones where it has none, so a loop over lanes does not depend on the
@@ -18,7 +18,7 @@ from svlab.numerics.arrays import WIDTH
 from svlab.numerics.ir import DOUBLE, INDEX, WORD, Value
 
 Lanes: TypeAlias = Any
-"""In annotations: lanes, or a number where a function takes either."""
+"""The annotation for lanes, or for a number where a function takes either."""
 
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
 
@@ -44,7 +44,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _lower(formula: Callable[..., Value]) -> Callable[..., Any]:
-    """Code generation for a formula, with numbers spread over the lanes if any argument has lanes."""
+    """Return a code generator for a formula. If any argument has lanes, numbers are spread over them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = LANES in signature.args or MASK in signature.args
@@ -71,7 +71,8 @@ def elementwise(formula: Callable[[Value], Value]) -> Any:
     def function(context: Any, x: Any) -> Any:
         return _typed(formula, x)
 
-    function.__name__, function.__doc__ = formula.__name__, formula.__doc__
+    function.__name__ = formula.__name__
+    function.__doc__ = formula.__doc__
     compiled = intrinsic(function)
     compiled.formula = formula
     return compiled
@@ -106,42 +107,42 @@ _define_operators()
 
 
 def larger(a: Value, b: Value) -> Value:
-    """The formula of `maximum`."""
+    """Generate the code of `maximum`."""
     return a.compare(">", b).choose(a, b)
 
 
 def smaller(a: Value, b: Value) -> Value:
-    """The formula of `minimum`."""
+    """Generate the code of `minimum`."""
     return a.compare("<", b).choose(a, b)
 
 
 @intrinsic
 def maximum(context: Any, a: Any, b: Any) -> Any:
-    """The larger of two; `b` if either is NaN."""
+    """Return the larger of two values, or `b` if either is NaN."""
     return _typed(larger, a, b)
 
 
 @intrinsic
 def minimum(context: Any, a: Any, b: Any) -> Any:
-    """The smaller of two; `b` if either is NaN."""
+    """Return the smaller of two values, or `b` if either is NaN."""
     return _typed(smaller, a, b)
 
 
 @intrinsic
 def where(context: Any, mask: Any, a: Any, b: Any) -> Any:
-    """`a` where the mask holds, else `b`, without a branch."""
+    """Return `a` where the mask holds and `b` elsewhere, without a branch."""
     return _typed(Value.choose, mask, a, b)
 
 
 @intrinsic
 def splat(context: Any, x: Any) -> Any:
-    """Lanes that all hold `x`."""
+    """Return lanes that all hold `x`."""
     return LANES(x), _lower(lambda value: value if value.count else value.spread(WIDTH))
 
 
 @intrinsic
 def ramp(context: Any) -> Any:
-    """Lanes that hold 0, 1, ..., 7."""
+    """Return lanes that hold 0, 1, ..., 7."""
     return LANES(), lambda *_: ir.Constant(VECTOR, [float(place) for place in range(WIDTH)])
 
 
@@ -157,19 +158,19 @@ def _fold(combine: Callable[[Value, Value], Value]) -> Callable[..., Any]:
 
 @intrinsic
 def total(context: Any, x: Any) -> Any:
-    """The sum over the lanes."""
+    """Return the sum over the lanes."""
     return types.float64(LANES), _fold(operator.add)
 
 
 @intrinsic
 def largest(context: Any, x: Any) -> Any:
-    """The largest of the lanes."""
+    """Return the largest of the lanes."""
     return types.float64(LANES), _fold(larger)
 
 
 @intrinsic
 def count(context: Any, mask: Any) -> Any:
-    """The number of lanes where the mask holds."""
+    """Return the number of lanes where the mask holds."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.zext(builder.ctpop(builder.bitcast(arguments[0], ir.IntType(WIDTH))), WORD)
@@ -178,7 +179,7 @@ def count(context: Any, mask: Any) -> Any:
 
 
 def address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The pointer to an element, for an intrinsic whose first arguments are an array and a flat index."""
+    """Return the pointer to an element, for an intrinsic that takes an array and a flat index first."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]], inbounds=True)
 
@@ -189,7 +190,7 @@ def _contiguous(array: Any) -> bool:
 
 @intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """Eight doubles of a contiguous array, from a flat index on."""
+    """Load eight doubles of a contiguous array, from a flat index on."""
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         pointer = builder.bitcast(address(context, builder, *call), VECTOR.as_pointer())
@@ -214,7 +215,7 @@ def store(context: Any, array: Any, index: Any, x: Any) -> Any:
 
 @intrinsic
 def at(context: Any, array: Any, index: Any) -> Any:
-    """One element of a contiguous array by flat index, without numba's test for a negative index."""
+    """Read one element of a contiguous array by flat index, without numba's test for a negative index."""
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         return builder.load(address(context, builder, *call))

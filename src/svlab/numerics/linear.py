@@ -1,4 +1,4 @@
-"""Small dense linear algebra that allocates nothing."""
+"""Do small dense linear algebra without allocating."""
 
 import math
 
@@ -9,7 +9,7 @@ from svlab.numerics.random import Stream, normal
 
 @kernel
 def cholesky(matrix: Floats) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor. False if it is not positive definite."""
+    """Overwrite the lower triangle with its Cholesky factor. Return False if it is not positive definite."""
     for row in range(len(matrix)):
         for column in range(row + 1):
             rest = matrix[row, column]
@@ -28,8 +28,8 @@ def cholesky(matrix: Floats) -> bool:
 def draw_gaussian(stream: Stream, precision: Floats, shift: Floats) -> bool:
     """Overwrite `shift` with a draw from the density proportional to exp(shift'x - x'precision x / 2).
 
-    Reads the lower triangle of `precision` and overwrites it with its factor. False, with no draw, if it is
-    not positive definite.
+    The lower triangle of `precision` is read, and overwritten with its factor. If it is not positive
+    definite, nothing is drawn and the result is False.
     """
     if not cholesky(precision):
         return False

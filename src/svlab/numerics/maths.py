@@ -1,4 +1,4 @@
-"""Elementary functions for kernels, on a number or on lanes.
+"""Compute elementary functions in kernels, on a number or on lanes.
 
 They are branch-free polynomials, good to a few units in the last place, and several times as fast as the C
 library's because they vectorise.
@@ -20,7 +20,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 @elementwise
 def exp(x: Value) -> Value:
-    """e^x. It is 0 below -708.7 and infinite above 709.4, and NaN stays NaN."""
+    """Return e^x. It is 0 below -708.7 and infinite above 709.4, and NaN stays NaN."""
     x = smaller(x.constant(710), larger(x.constant(-709), x))
     shifted = x * (1 / math.log(2)) + (_ROUNDER + 1023)
     power = shifted - (_ROUNDER + 1023)
@@ -29,7 +29,7 @@ def exp(x: Value) -> Value:
 
 
 def positive_log(x: Value) -> Value:
-    """The formula of `log` for a finite x of at least 2.3e-308."""
+    """Generate the code of `log` for a finite x of at least 2.3e-308."""
     bits = x.recast() + (_ONE_BITS - _ROOT_HALF_BITS)
     power = ((bits >> 52) | (1075 << 52)).recast() - (2.0**52 + 1023)
     mantissa = ((bits & (2**52 - 1)) + _ROOT_HALF_BITS).recast()
@@ -39,18 +39,18 @@ def positive_log(x: Value) -> Value:
 
 @elementwise
 def log(x: Value) -> Value:
-    """The natural logarithm. It is minus infinity below 2.3e-308, negative numbers included."""
+    """Return the natural logarithm. It is minus infinity below 2.3e-308, negative numbers included."""
     finite = x.compare("<", math.inf).choose(positive_log(x), x)
     return x.compare("<", 2.0**-1022).choose(x.constant(-math.inf), finite)
 
 
 @elementwise
 def sqrt(x: Value) -> Value:
-    """The square root."""
+    """Return the square root."""
     return x.call("sqrt")
 
 
 @elementwise
 def absolute(x: Value) -> Value:
-    """The absolute value."""
+    """Return the absolute value."""
     return x.call("fabs")

@@ -1,4 +1,4 @@
-"""numba's compiler, less the work that svlab's kernels do not need.
+"""Trim numba's compiler of the work that svlab's kernels do not need.
 
 numba optimises each function three times, for reference counts that kernels do not have, and makes
 machine code even of a function that is only ever inlined. The classes here override private methods of its
@@ -20,11 +20,11 @@ from numba.core.datamodel import default_manager, models
 _NEWEST = (0, 68)
 """The last version of numba whose code library is known."""
 _LARGE = 300
-"""Instructions. LLVM would not inline so many."""
+"""The number of instructions from which a kernel is too large for LLVM to inline."""
 _WRAPPER = "_ZN7cpython"
-"""Begins the name of the function that unpacks a call from Python, which is not worth optimising."""
+"""The prefix of the function that unpacks a call from Python, which is not worth optimising."""
 _YOUNG_OBJECTS = 20_000
-"""Between garbage collections while compiling, which makes millions of objects."""
+"""The new objects between garbage collections while compiling, which makes millions of them."""
 
 
 @functools.cache
@@ -36,7 +36,7 @@ def _is_large(library: Any) -> bool:
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
-    """Is optimised once, before it is linked with the large kernels that it calls, which already are."""
+    """A kernel's code, which is optimised once and only then linked with the large kernels it calls."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -68,10 +68,10 @@ class _KernelLibrary(codegen.JITCodeLibrary):
 
 
 class _InlineLibrary(_KernelLibrary):
-    """Leaves its optimisation and its machine code to its callers."""
+    """An inline function's code, which leaves its optimisation and machine code to its callers."""
 
     def _verify_declare_only_symbols(self) -> None:
-        """Its callers link the large kernels."""
+        """Skip the check for undefined symbols, since the callers link the large kernels."""
 
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()
@@ -106,12 +106,12 @@ def _remembering_calls(context: Any) -> Iterator[None]:
 
 
 class KernelCompiler(compiler.Compiler):
-    """A `pipeline_class` for numba."""
+    """The compiler of kernels, which numba takes as a `pipeline_class`."""
 
     library: type = _KernelLibrary
 
     def define_pipelines(self) -> Any:
-        """Without the fusing of array expressions, which would allocate."""
+        """Return numba's pipelines without the fusing of array expressions, which would allocate."""
         pipelines = super().define_pipelines()
         for pipeline in pipelines:
             pipeline.passes = [
@@ -134,7 +134,7 @@ class KernelCompiler(compiler.Compiler):
 
 
 class InlineCompiler(KernelCompiler):
-    """The same for a function that only kernels call."""
+    """The compiler of the functions that only kernels call."""
 
     library = _InlineLibrary
 

@@ -1,4 +1,4 @@
-"""Counter-based random numbers for kernels.
+"""Draw counter-based random numbers in kernels.
 
 A stream is two 64-bit words: a position, which each draw advances, and a key. A draw is SplitMix64's hash of
 the position with the key added half-way, so eight draws can be made at once and a checkpoint is the two
@@ -28,7 +28,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 
 
 def new_stream(*name: object) -> Stream:
-    """The stream that belongs to a name, such as `new_stream(seed, "chain", 2)`."""
+    """Return the stream that belongs to a name, such as `new_stream(seed, "chain", 2)`."""
     digest = hashlib.sha256("\0".join(map(str, name)).encode()).digest()
     return np.frombuffer(digest[:16], dtype="<u8").astype(np.uint64)
 
@@ -61,12 +61,12 @@ def generator(stream: Stream) -> np.random.Generator:
 
 
 def _unit(word: Value) -> Value:
-    """A word's top 52 bits as a double strictly between 0 and 1."""
+    """Return a word's top 52 bits as a double strictly between 0 and 1."""
     return ((word >> 12) | (1023 << 52)).recast() - (1 - 2.0**-53)
 
 
 def _box_muller(draw: Callable[[], Value]) -> list[Value]:
-    """Two standard normals. The angle is drawn in a quarter turn, and two spare bits set the signs."""
+    """Generate two standard normals. The angle is drawn in a quarter turn, and two spare bits set signs."""
     radius = (-positive_log(_unit(draw()))).call("sqrt")
     word = draw()
     angle = (_unit(word) - 0.5) * (math.pi / 2)
@@ -74,12 +74,13 @@ def _box_muller(draw: Callable[[], Value]) -> list[Value]:
     sine = angle * square.polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
     cosine = square.polynomial([(-1) ** k / math.factorial(2 * k) for k in range(9)])
     # cos a + sin a and cos a - sin a are sqrt(2) times the sine and cosine of a + pi/4.
-    first, second = radius * (cosine + sine), radius * (cosine - sine)
+    first = radius * (cosine + sine)
+    second = radius * (cosine - sine)
     return [(first.recast() ^ (word << 63)).recast(), (second.recast() ^ ((word >> 1) << 63)).recast()]
 
 
 def _drawn(result: Any, width: int, formula: Callable[[Callable[[], Value]], list[Value]]) -> Any:
-    """A function of a stream for kernels. Its formula calls `draw()` for each word, or vector of words."""
+    """Return a kernel function of a stream. Its formula calls `draw()` for each random word or vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -90,7 +91,8 @@ def _drawn(result: Any, width: int, formula: Callable[[Callable[[], Value]], lis
             builder.store((word + _GOLDEN * max(width, 1) % 2**64).raw, data)
             if width:
                 steps = ir.Constant(ir.VectorType(WORD, width), [_GOLDEN * k % 2**64 for k in range(width)])
-                word, key = word.spread(width) + Value(builder, steps), key.spread(width)
+                word = word.spread(width) + Value(builder, steps)
+                key = key.spread(width)
             word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9 + key
             word = (word ^ (word >> 27)) * 0x94D049BB133111EB
             return word ^ (word >> 31)
@@ -106,22 +108,22 @@ def _drawn(result: Any, width: int, formula: Callable[[Callable[[], Value]], lis
 
 
 uniform = _drawn(types.float64, 0, lambda draw: [_unit(draw())])
-"""A uniform draw strictly between 0 and 1."""
+"""Draw a uniform number strictly between 0 and 1."""
 exponential = _drawn(types.float64, 0, lambda draw: [-positive_log(_unit(draw()))])
-"""A standard exponential draw. A Metropolis step accepts when `log_ratio > -exponential(stream)`."""
+"""Draw a standard exponential. A Metropolis step accepts when `log_ratio > -exponential(stream)`."""
 normal = _drawn(types.float64, 0, lambda draw: _box_muller(draw)[:1])
-"""A standard normal draw."""
+"""Draw a standard normal."""
 uniform_lanes = _drawn(LANES, WIDTH, lambda draw: [_unit(draw())])
-"""Lanes of uniform draws."""
+"""Draw lanes of uniform numbers."""
 exponential_lanes = _drawn(LANES, WIDTH, lambda draw: [-positive_log(_unit(draw()))])
-"""Lanes of standard exponential draws."""
+"""Draw lanes of standard exponentials."""
 normal_lanes = _drawn(types.UniTuple(LANES, 2), WIDTH, _box_muller)
-"""Two sets of lanes of standard normal draws."""
+"""Draw two sets of lanes of standard normals."""
 
 
 @inline
 def accepts(stream: Stream, log_ratio: float) -> bool:
-    """The Metropolis decision. A ratio that is NaN is refused."""
+    """Return whether a Metropolis step accepts at this log ratio. A ratio that is NaN is refused."""
     return log_ratio > -exponential(stream)
 
 
@@ -140,7 +142,7 @@ def fill_normal(stream: Stream, out: Floats) -> None:
 
 @kernel
 def gamma(stream: Stream, shape: float) -> float:
-    """A gamma draw with unit scale, by Marsaglia and Tsang's (2000) rejection method."""
+    """Draw a gamma with unit scale, by Marsaglia and Tsang's (2000) rejection method."""
     if not 0.0 < shape < math.inf:
         return math.nan
     factor = 1.0

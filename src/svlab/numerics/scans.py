@@ -1,4 +1,4 @@
-"""Linear recursions over dates that lie in the lanes.
+"""Run linear recursions over eight dates that lie in the lanes.
 
 A recursion waits for each date before it can start on the next. Composing its steps in pairs, then in fours
 and in eights (a prefix scan) leaves one wait for every eight dates.
@@ -16,7 +16,7 @@ from svlab.numerics.lanes import LANES, Lanes, splat
 
 
 def _shift(places: int) -> Any:
-    """A function of lanes and a filling, which gives each lane the value of the one so many places on."""
+    """Return a function of lanes and a filling that gives each lane the value `places` lanes further on."""
     order = [lane + places if 0 <= lane + places < WIDTH else WIDTH + lane for lane in range(WIDTH)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -40,34 +40,47 @@ def _element(lane: int) -> Any:
     return function
 
 
-previous, _two_before, _four_before = _shift(-1), _shift(-2), _shift(-4)
-_next, _two_after, _four_after = _shift(1), _shift(2), _shift(4)
-first_lane, last_lane = _element(0), _element(WIDTH - 1)
+previous = _shift(-1)
+_two_before = _shift(-2)
+_four_before = _shift(-4)
+_next = _shift(1)
+_two_after = _shift(2)
+_four_after = _shift(4)
+first_lane = _element(0)
+last_lane = _element(WIDTH - 1)
 
 
 @inline
 def run_forwards(term: Lanes, gain: Lanes, before: float) -> Lanes:
-    """x[i] = term[i] + gain[i] x[i - 1], where x[-1] is `before`."""
-    zero, one = splat(0.0), splat(1.0)
-    term, gain = term + gain * previous(term, zero), gain * previous(gain, one)
-    term, gain = term + gain * _two_before(term, zero), gain * _two_before(gain, one)
-    term, gain = term + gain * _four_before(term, zero), gain * _four_before(gain, one)
+    """Solve x[i] = term[i] + gain[i] x[i - 1], where x[-1] is `before`."""
+    zero = splat(0.0)
+    one = splat(1.0)
+    term = term + gain * previous(term, zero)
+    gain = gain * previous(gain, one)
+    term = term + gain * _two_before(term, zero)
+    gain = gain * _two_before(gain, one)
+    term = term + gain * _four_before(term, zero)
+    gain = gain * _four_before(gain, one)
     return term + gain * before
 
 
 @inline
 def run_backwards(term: Lanes, gain: Lanes, after: float) -> Lanes:
-    """x[i] = term[i] + gain[i] x[i + 1], where x[8] is `after`."""
-    zero, one = splat(0.0), splat(1.0)
-    term, gain = term + gain * _next(term, zero), gain * _next(gain, one)
-    term, gain = term + gain * _two_after(term, zero), gain * _two_after(gain, one)
-    term, gain = term + gain * _four_after(term, zero), gain * _four_after(gain, one)
+    """Solve x[i] = term[i] + gain[i] x[i + 1], where x[8] is `after`."""
+    zero = splat(0.0)
+    one = splat(1.0)
+    term = term + gain * _next(term, zero)
+    gain = gain * _next(gain, one)
+    term = term + gain * _two_after(term, zero)
+    gain = gain * _two_after(gain, one)
+    term = term + gain * _four_after(term, zero)
+    gain = gain * _four_after(gain, one)
     return term + gain * after
 
 
 @inline
 def running_product(x: Lanes) -> Lanes:
-    """In each lane, the product of x up to it."""
+    """Return in each lane the product of x up to that lane."""
     one = splat(1.0)
     x *= previous(x, one)
     x *= _two_before(x, one)
@@ -81,11 +94,13 @@ def _compose(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes, f: Lanes, g: Lane
 
 @inline
 def run_fractions(a: Lanes, b: Lanes, c: Lanes, d: Lanes, before: float) -> tuple[Lanes, Lanes]:
-    """x[i] = (a[i] x[i - 1] + b[i]) / (c[i] x[i - 1] + d[i]), where x[-1] is `before`.
+    """Solve x[i] = (a[i] x[i - 1] + b[i]) / (c[i] x[i - 1] + d[i]), where x[-1] is `before`.
 
-    Returns x as numerators and denominators. A denominator is the product of the steps' own up to its lane.
+    The result is x as numerators and denominators. A denominator is the product of the steps' own up to its
+    lane.
     """
-    zero, one = splat(0.0), splat(1.0)
+    zero = splat(0.0)
+    one = splat(1.0)
     a, b, c, d = _compose(
         a, b, c, d, previous(a, one), previous(b, zero), previous(c, zero), previous(d, one)
     )

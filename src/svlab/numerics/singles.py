@@ -1,4 +1,4 @@
-"""Eight single-precision numbers as one value inside a kernel.
+"""Give kernels *singles*, which hold eight single-precision numbers as one value.
 
 They fill half the registers that lanes do, and are good to seven digits. So they may shape a proposal, but
 must never decide on one. They take `+ - * /`, among themselves and with numbers.
@@ -21,9 +21,10 @@ from svlab.numerics.ir import INDEX, Value
 
 Singles: TypeAlias = Any
 
-_VECTOR, _BITS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(INDEX, WIDTH)
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_BITS = ir.VectorType(INDEX, WIDTH)
 _ROUNDER = 1.5 * 2.0**23
-"""Adding this rounds to an integer, which then stands in the sum's low bits."""
+"""Adding this number rounds a value to an integer, which then stands in the sum's low bits."""
 _NODES = 0.5 * np.cos(np.pi * np.arange(0.5, 5) / 5)
 _POWER_OF_TWO = np.polyfit(_NODES, 2**_NODES, 4).tolist()
 
@@ -42,7 +43,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _lower(formula: Callable[..., Any]) -> Callable[..., Any]:
-    """Code generation for a formula of the builder and of singles, to which it converts each argument."""
+    """Return a code generator for a formula of the builder and singles, converting each argument."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def converted(kind: Any, raw: Any) -> Any:
@@ -81,19 +82,19 @@ def _constant(number: float) -> Any:
 
 @intrinsic
 def narrow(context: Any, x: Any) -> Any:
-    """Lanes, or a number in every place, rounded to singles."""
+    """Round lanes to singles, or spread one number over them."""
     return _SINGLES(x), _lower(lambda builder, raw: raw)
 
 
 @intrinsic
 def widen(context: Any, x: Any) -> Any:
-    """Singles as lanes."""
+    """Convert singles to lanes."""
     return lanes.LANES(_SINGLES), _lower(lambda builder, raw: builder.fpext(raw, lanes.VECTOR))
 
 
 @intrinsic
 def square_root(context: Any, x: Any) -> Any:
-    """The square root."""
+    """Return the square root."""
 
     def formula(builder: Any, raw: Any) -> Any:
         signature = ir.FunctionType(_VECTOR, [_VECTOR])
@@ -105,7 +106,7 @@ def square_root(context: Any, x: Any) -> Any:
 
 @intrinsic
 def power_of_two(context: Any, x: Any) -> Any:
-    """2^x to five digits, with x held between -100 and 120."""
+    """Return 2^x to five digits, with x held between -100 and 120."""
 
     def formula(builder: Any, raw: Any) -> Any:
         for relation, bound in (">", _constant(-100.0)), ("<", _constant(120.0)):
@@ -128,7 +129,7 @@ def _holds_singles(array: Any) -> bool:
 
 @intrinsic
 def load_singles(context: Any, array: Any, index: Any) -> Any:
-    """`lanes.load` for an array of single precision."""
+    """Load eight numbers of a contiguous array of single precision, from a flat index on."""
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         pointer = builder.bitcast(lanes.address(context, builder, *call), _VECTOR.as_pointer())
@@ -139,7 +140,7 @@ def load_singles(context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store_singles(context: Any, array: Any, index: Any, x: Any) -> Any:
-    """`lanes.store` for an array of single precision."""
+    """Write singles to a contiguous array of single precision, from a flat index on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = builder.bitcast(lanes.address(context, builder, signature, arguments), _VECTOR.as_pointer())

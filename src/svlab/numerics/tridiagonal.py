@@ -1,4 +1,4 @@
-"""Joint draws of an AR(1) path that is observed with Gaussian noise.
+"""Draw a whole AR(1) path that is observed with Gaussian noise.
 
 Given the observations the path is a Markov chain, also when read backwards:
 
@@ -23,7 +23,7 @@ _RESCALE = 6
 
 
 class Smoother(NamedTuple):
-    """Padded arrays by date. The caller fills the first two."""
+    """The observations and the backward law of a path, by padded date. The caller fills the observations."""
 
     length: int
     value: Floats  # the observation of h[t]; finite even where there is none
@@ -35,19 +35,19 @@ class Smoother(NamedTuple):
 
 
 def new_smoother(length: int) -> Smoother:
-    """Room for a path of this length."""
+    """Allocate a smoother for a path of this length."""
     return Smoother(length, *(padded(length + WIDTH) for _ in range(6)))
 
 
 @inline
 def first_precision(phi: float) -> float:
-    """The first state's precision, in units of a shock's. A random walk starts one shock away from mu."""
+    """Return the first state's precision, in units of a shock's. A random walk starts one shock from mu."""
     return 1.0 if phi == 1.0 else (1.0 - phi) * (1.0 + phi)
 
 
 @inline
 def predict_first(mu: float, phi: float, sigma: float, h: Floats, first: int) -> tuple[float, float]:
-    """The mean and variance of a block's first state, given the state before it if there is one."""
+    """Return the mean and variance of a block's first state, given the state before it if there is one."""
     if first == 0:
         return mu, sigma * sigma / first_precision(phi)
     return mu + phi * (at(h, first - 1) - mu), sigma * sigma
@@ -55,7 +55,7 @@ def predict_first(mu: float, phi: float, sigma: float, h: Floats, first: int) ->
 
 @inline
 def observe(smoother: Smoother, t: int, mean: float, variance: float) -> tuple[float, float]:
-    """The Kalman filter's update: the moments of h[t] once its observation is known."""
+    """Return the mean and variance of h[t] once its observation is known: the Kalman filter's update."""
     precision = at(smoother.precision, t)
     variance /= 1.0 + precision * variance
     weight = precision * variance
@@ -66,9 +66,9 @@ def observe(smoother: Smoother, t: int, mean: float, variance: float) -> tuple[f
 def transit(
     smoother: Smoother, t: int, mean: float, variance: float, forecast: float, slope: float, noise: float
 ) -> tuple[float, float]:
-    """The filter's prediction for h[t+1] = forecast + slope (h[t] - mean) + a shock of variance `noise`.
+    """Predict h[t+1] = forecast + slope (h[t] - mean) + a shock of variance `noise`.
 
-    Writes the backward law of h[t], and returns the moments of h[t+1].
+    This writes the backward law of h[t], and returns the mean and variance of h[t+1].
     """
     ahead = slope * slope * variance + noise
     share = variance / ahead
@@ -102,20 +102,25 @@ def factor_precision(
     """
     mean, variance = predict_first(mu, phi, sigma, h, first)
     noise = sigma * sigma  # The precision is taken times this, so that the minors never shrink.
-    diagonal, solved, link = noise / variance + phi * phi, (mean - mu) * noise / variance, 1.0
+    diagonal = noise / variance + phi * phi
+    solved = (mean - mu) * noise / variance
+    link = 1.0
     share = 0.0
     for start in range(first, stop, _RESCALE):
         before, minor = share, 1.0
         for t in range(start, min(start + _RESCALE, stop)):
             onward = 0.0 if t == smoother.length - 1 else phi
             weight = noise * at(smoother.precision, t)
-            before, minor = minor, (diagonal + weight - phi * (phi - onward)) * minor - phi * phi * before
+            following = (diagonal + weight - phi * (phi - onward)) * minor - phi * phi * before
+            before = minor
+            minor = following
             share = before / minor
             solved = link * share * solved + share * weight * (at(smoother.value, t) - mu)
             put(smoother.gain, t, onward * share)
             put(smoother.base, t, mu + solved - onward * share * mu)
             put(smoother.variance, t, noise * share)
-            diagonal, link = 1.0 + phi * phi, phi
+            diagonal = 1.0 + phi * phi
+            link = phi
 
 
 @kernel

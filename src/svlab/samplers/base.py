@@ -1,4 +1,4 @@
-"""What every sampler offers."""
+"""Define what every sampler offers."""
 
 import inspect
 import pkgutil
@@ -29,13 +29,13 @@ def tally(counts: Floats, move: int, accepted: bool) -> bool:
 
 
 def described(model: Model | type[Model]) -> str:
-    """A model's name, with the parts that its options add."""
+    """Return a model's name, with the features that its options add."""
     added = frozenset() if isinstance(model, type) else model.structure - type(model).structure
     return f"{model.name} with {' and '.join(sorted(added))}" if added else model.name
 
 
 class _SuitedModels:
-    """The names of svlab's own models that a sampler suits."""
+    """A descriptor that lists the names of the built-in models that a sampler suits."""
 
     def __get__(self, instance: object, owner: "type[Sampler]") -> tuple[str, ...]:
         return tuple(name for name in MODELS if owner.serves(built_in_model(name)))
@@ -99,9 +99,9 @@ class Sampler:
     needs: ClassVar[frozenset[str]] = frozenset()
     """The features among `handles` without which the sampler cannot fit a model."""
     models: ClassVar[Any] = _SuitedModels()
-    """The names of the models that the sampler fits. Unless a subclass lists them, they follow from `handles`."""
+    """The names of the models that the sampler fits. By default they follow from `handles`."""
     exact: ClassVar[bool] = True
-    """False for a sampler that is approximate or wrong on purpose. See also `is_exact`."""
+    """Whether the sampler targets the posterior. It is False if approximate or wrong on purpose."""
     takes_random_walk: ClassVar[bool] = False
     """Whether the sampler is right for a log variance whose `phi` is fixed at 1."""
     revision: ClassVar[int] = 1
@@ -122,9 +122,10 @@ class Sampler:
     """The subclass of `Settings` whose fields are the sampler's options."""
 
     def __init__(self, model: Model, data: Data, stream: Stream, **options: Any) -> None:
-        """`data` come from `model.prepare`. Nothing random happens before `start` or `place`."""
+        """Set up a chain on `data` from `model.prepare`. Nothing random happens before `start` or `place`."""
         self.options: Any = self.configure(model, options)
-        self.model, self.data = model, data
+        self.model = model
+        self.data = data
         self.stream = stream.copy()
         self.theta = np.zeros(len(model.layout))
         self.values = ParameterValues(self.theta, model.layout, model.parts.arrays)
@@ -345,9 +346,8 @@ class Sampler:
         ...     def cost(cls, model, options, length):
         ...         return 1e-4 * length
         """
-        if (
-            not model.default_sampler
-        ):  # Every sampler of such a model is a user's, most likely in plain Python.
+        if not model.default_sampler:
+            # Every sampler of such a model is a user's, most likely in plain Python.
             return 2e-4 + 1e-6 * length
         return 2e-6 + 1e-7 * length
 

@@ -1,4 +1,4 @@
-"""Choosing among eight candidates whose densities were computed side by side, one in each lane."""
+"""Choose among eight candidates whose densities were computed side by side, one in each lane."""
 
 import math
 

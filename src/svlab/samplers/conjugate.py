@@ -1,4 +1,4 @@
-"""The conditional draws of a regression's coefficients, a standard deviation and a probability.
+"""Draw a regression's coefficients, a standard deviation or a probability from its conditional.
 
 Each takes its prior as rows of a table of distributions, and leaves a fixed parameter alone. Under a
 conjugate prior the draw is direct (Tsay 2010, results 12.1a, 12.3 and 12.8), otherwise a slice step.
@@ -29,7 +29,7 @@ _MAX_SHRINKS = 200
 
 @kernel
 def inner_product(a: Floats, b: Floats, length: int) -> float:
-    """Over the first `length` entries of two padded arrays."""
+    """Return the inner product of the first `length` entries of two padded arrays."""
     result = splat(0.0)
     for t in range(0, length, WIDTH):
         result += where(ramp() + t < length, load(a, t) * load(b, t), 0.0)
@@ -54,7 +54,8 @@ def draw_coefficients(
     `table` starts with the coefficients' priors: normal, flat or fixed. `work` has a row more than columns.
     """
     size = out.size
-    precision, shift = work[:size], work[size]
+    precision = work[:size]
+    shift = work[size]
     for i in range(size):
         free = table[i, FAMILY] != FIXED
         shift[i] = products[size, i] / variance
@@ -73,7 +74,10 @@ def draw_coefficients(
 
 @kernel
 def _log_target(table: Floats, row: int, u: float, a: float, b: float, unit: float) -> float:
-    """With a unit, the density of u for the deviation unit u / (1 - u). Without, of the probability u."""
+    """Return the log density of u.
+
+    It maps to the deviation unit u / (1 - u), or at unit 0 is a probability.
+    """
     if unit == 0.0:
         return log_density(table, row, u) + a * log(u) + b * log(1.0 - u)
     sd = unit * u / (1.0 - u)
@@ -82,7 +86,7 @@ def _log_target(table: Floats, row: int, u: float, a: float, b: float, unit: flo
 
 @kernel
 def _slice(stream: Stream, table: Floats, row: int, u: float, a: float, b: float, unit: float) -> float:
-    """A slice step on `_log_target` that shrinks from the whole unit interval (Neal 2003)."""
+    """Make a slice step on `_log_target`, shrinking from the whole unit interval (Neal 2003)."""
     height = _log_target(table, row, u, a, b, unit) - exponential(stream)
     low, high = 0.0, 1.0
     for _ in range(_MAX_SHRINKS):
@@ -99,7 +103,8 @@ def draw_deviation(
 ) -> None:
     """Overwrite `theta[index]`, the standard deviation of `count` normal errors with this sum of squares."""
     if table[index, FAMILY] == INVERSE_GAMMA and table[index, SQUARED]:
-        shape, scale = table[index, FIRST] + 0.5 * count, table[index, SECOND] + 0.5 * squares
+        shape = table[index, FIRST] + 0.5 * count
+        scale = table[index, SECOND] + 0.5 * squares
         theta[index] = math.sqrt(scale / gamma(stream, shape))
     elif table[index, FAMILY] != FIXED:
         unit = math.sqrt(squares / count) if squares > 0.0 else 1.0

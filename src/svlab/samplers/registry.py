@@ -1,4 +1,4 @@
-"""The samplers by name. A sampler's module is imported when it is asked for.
+"""Find the samplers by name. A sampler's module is imported only when it is asked for.
 
 Each package of samplers lists its own in a `SAMPLERS` dictionary of `"module:Class"` strings. Other
 distributions add theirs as entry points in the group `svlab.samplers`.
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @functools.cache
 def built_in() -> dict[str, str]:
-    """The import path of each of svlab's own samplers."""
+    """Return the import path of each of svlab's own samplers."""
     paths: dict[str, str] = {}
     for module in pkgutil.iter_modules([str(Path(__file__).parent)], "svlab.samplers."):
         if module.ispkg:
@@ -32,12 +32,12 @@ def built_in() -> dict[str, str]:
 
 @functools.cache
 def installed() -> dict[str, str]:
-    """The import path of each sampler that another distribution offers."""
+    """Return the import path of each sampler that another distribution offers."""
     return {point.name: point.value for point in entry_points(group="svlab.samplers")}
 
 
 def sampler_names() -> list[str]:
-    """Every sampler's name."""
+    """Return every sampler's name."""
     return list(built_in() | installed())
 
 
@@ -67,13 +67,13 @@ def sampler_class(name: str) -> "type[Sampler]":
 
 
 def samplers_for(model: "str | Model | type[Model]") -> list[str]:
-    """The names of the samplers that suit a model."""
+    """Return the names of the samplers that suit a model."""
     model_class = built_in_model(model) if isinstance(model, str) else model
     return [name for name in sampler_names() if sampler_class(name).serves(model_class)]
 
 
 def choose_sampler(name: str, model: "Model") -> "type[Sampler]":
-    """The class of a sampler that must suit the model. `auto` is the model's default."""
+    """Return the class of a sampler, which must suit the model. `auto` stands for the model's default."""
     if not model.default_sampler and (name == "auto" or name in built_in()):
         raise InputError(
             f"svlab has no sampler for {model.name}; give one of your own, as in "

@@ -1,4 +1,4 @@
-"""The density of a log variance model's prior, and the constant that a marginal likelihood needs."""
+"""Evaluate the prior density of a log variance model, with the constant that evidence needs."""
 
 import math
 from collections.abc import Mapping
@@ -15,17 +15,19 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def _log_normal_mass(low: Floats | float, high: Floats | float) -> Floats:
-    """The log probability of an interval under the standard normal, accurate far into either tail."""
+    """Return the log probability of an interval under the standard normal, accurate in either tail."""
     from scipy.special import log_ndtr
 
-    near, far = log_ndtr(np.minimum(high, np.negative(low))), log_ndtr(np.minimum(low, np.negative(high)))
+    near = log_ndtr(np.minimum(high, np.negative(low)))
+    far = log_ndtr(np.minimum(low, np.negative(high)))
     return near + np.log1p(-np.exp(far - near))
 
 
 def log_normaliser(distribution: Distribution) -> float:
-    """The log of the integral, over the range, of what `distributions.log_density` takes the log of."""
+    """Return the log of the constant that `distributions.log_density` leaves out."""
     first, second = (*distribution.arguments, 0.0, 0.0)[:2]
-    lower, upper = distribution.lower, distribution.upper
+    lower = distribution.lower
+    upper = distribution.upper
     match distribution.family:
         case "normal":
             mass = _log_normal_mass((lower - first) / second, (upper - first) / second)
@@ -49,12 +51,13 @@ def log_normaliser(distribution: Distribution) -> float:
 
 
 def _log_pair_normaliser(arguments: tuple[float, ...]) -> float:
-    """The same for the bivariate normal that is cut to |phi| < 1 and sigma > 0: an integral over phi."""
+    """Return the log constant of the bivariate normal cut to |phi| < 1 and sigma > 0, by quadrature."""
     from scipy.special import log_ndtr, logsumexp
 
     phi_mean, sigma_mean, phi_sd, sigma_sd, correlation = arguments
     rest = math.sqrt(1 - correlation**2)
-    low, high = (-1 - phi_mean) / phi_sd, (1 - phi_mean) / phi_sd
+    low = (-1 - phi_mean) / phi_sd
+    high = (1 - phi_mean) / phi_sd
     nearest = min(max(0.0, low), high)
     edges = np.linspace(max(low, nearest - 40), min(high, nearest + 40), 100_001)
     z = (edges[1:] + edges[:-1]) / 2
@@ -74,10 +77,11 @@ def refuse_improper(prior: Mapping[str, Distribution]) -> None:
 
 
 class JointPrior:
-    """The joint prior of a model's free parameters. `ranges` has those, with the values that it allows."""
+    """The joint prior of a model's free parameters. `ranges` has the values that it allows for each."""
 
     def __init__(self, model: LatentAR1) -> None:
-        self._model, self._pair = model, model.kernel_prior.pair
+        self._model = model
+        self._pair = model.kernel_prior.pair
         self._leverage_pair = model.kernel_prior.leverage_pair
         self._intercept = model.kernel_prior.intercept
         alternatives = {spec.name for spec in model.prior_specs if spec.replaces}
@@ -94,8 +98,9 @@ class JointPrior:
             self.ranges["mu"] = (-math.inf, math.inf)
 
     def log_kernel(self, values: Mapping[str, float]) -> float:
-        """The log density up to a constant, given all the parameters. The prior may be improper."""
-        result, phi = 0.0, values["phi"]
+        """Return the log density up to a constant, given all the parameters. The prior may be improper."""
+        result = 0.0
+        phi = values["phi"]
         for row, name in enumerate(self._priors):
             if name == "mu" and self._intercept:
                 slope = math.log1p(-phi) if phi < 1 else -math.inf
@@ -110,7 +115,7 @@ class JointPrior:
         return result
 
     def log_normaliser(self) -> float:
-        """What to subtract from `log_kernel` for a density. Refuses an improper prior."""
+        """Return the constant to subtract from `log_kernel` for a density. An improper prior is refused."""
         refuse_improper(self._model.prior)
         result = _log_pair_normaliser(tuple(self._pair)) if self._pair.size else 0.0
         paired = ("phi", "sigma") if self._pair.size else ()

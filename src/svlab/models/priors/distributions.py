@@ -1,4 +1,4 @@
-"""The distributions a prior is made of: how they are written, drawn from and evaluated in kernels."""
+"""Parse the distributions that a prior is made of, draw from them, and evaluate them in kernels."""
 
 import math
 import re
@@ -64,12 +64,15 @@ class Distribution:
         return self.family != "flat" or math.isfinite(self.upper - self.lower)
 
     def row(self, squared: bool = False) -> list[float]:
-        """The row for `log_density`. With `squared`, this is the law of the parameter's square."""
+        """Return the table's row for `log_density`.
+
+        With `squared`, this is the law of the parameter's square.
+        """
         first, second = (*self.arguments, 0.0, 0.0)[:2]
         return [list(ARGUMENTS).index(self.family), first, second, self.lower, self.upper, squared]
 
     def inside(self, value: float) -> float:
-        """The value if the distribution allows it, else one that it does: for starting a chain."""
+        """Return the value if the distribution allows it, or else one that it does, to start a chain from."""
         if self.is_fixed:
             return self.arguments[0]
         if self.lower < value < self.upper:
@@ -79,13 +82,14 @@ class Distribution:
         return self.lower + 1 if value <= self.lower else self.upper - 1
 
     def draw(self, rng: np.random.Generator) -> float:
-        """One draw. An improper distribution has none."""
+        """Return one draw. An improper distribution is refused."""
         if self.is_fixed:
             return self.arguments[0]
         if not self.is_proper:
             raise InputError("a flat prior on an unbounded range cannot be drawn from; choose a proper one")
         for _ in range(100_000):
-            if self.lower < (value := self._draw_uncut(rng)) < self.upper:
+            value = self._draw_uncut(rng)
+            if self.lower < value < self.upper:
                 return value
         raise InputError(f"{self} has almost no mass between {self.lower:g} and {self.upper:g}")
 
@@ -112,15 +116,18 @@ class Distribution:
 
 
 def _split(given: object) -> tuple[str, Sequence[object]]:
-    """The family and the arguments of any of the accepted spellings."""
+    """Return the family and the arguments of a distribution in any of the accepted spellings."""
     if isinstance(given, Real) and not isinstance(given, bool):
         return "fixed", [given]
     if isinstance(given, Mapping) and len(given) == 1:
         ((family, arguments),) = given.items()
         listed = isinstance(arguments, list | tuple)
-        return str(family), arguments if listed else [] if arguments is None else [arguments]
+        if listed:
+            return str(family), arguments
+        return str(family), [] if arguments is None else [arguments]
     if isinstance(given, str):
-        if match := re.fullmatch(r"\s*([A-Za-z][A-Za-z_ -]*?)\s*(?:\((.*)\))?\s*", given):
+        match = re.fullmatch(r"\s*([A-Za-z][A-Za-z_ -]*?)\s*(?:\((.*)\))?\s*", given)
+        if match:
             return match[1], match[2].split(",") if match[2] and match[2].strip() else []
         if given.count("(") > given.count(")"):
             raise InputError(
@@ -169,21 +176,25 @@ def parse(
     if family == "uniform":
         if not lower <= values["low"] < values["high"] <= upper:
             raise InputError(f"{usage} needs {lower:g} <= low < high <= {upper:g}")
-        lower, upper = values["low"], values["high"]
+        lower = values["low"]
+        upper = values["high"]
     return Distribution(family, tuple(values.values()), lower, upper)
 
 
 @kernel
 def log_density(table: Floats, row: int, x: float) -> float:
-    """The log density at x of a row's distribution, up to a constant. It is 0 for a fixed parameter."""
-    family, first, second = table[row, FAMILY], table[row, FIRST], table[row, SECOND]
+    """Return the log density at x of a row's distribution, up to a constant, or 0 if it is fixed."""
+    family = table[row, FAMILY]
+    first = table[row, FIRST]
+    second = table[row, SECOND]
     if family == FIXED:
         return 0.0
     result = 0.0
     if table[row, SQUARED]:
         result = log(x)
         x *= x
-    above, below = x - table[row, LOWER], table[row, UPPER] - x
+    above = x - table[row, LOWER]
+    below = table[row, UPPER] - x
     if not (above > 0.0 and below > 0.0):
         return -math.inf
     if family == NORMAL:

@@ -1,4 +1,4 @@
-"""From what a user writes under `prior` to one distribution for each parameter."""
+"""Turn what a user writes under `prior` into one distribution for each parameter."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,7 +44,7 @@ class PriorSpec:
         return distribution
 
     def number(self, value: object) -> float:
-        """A value of this parameter, checked against its range."""
+        """Return a value of this parameter as a float, refusing one outside its range."""
         number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
         if self.lower < number < self.upper or (self.closed and number == self.upper):
             return number
@@ -66,7 +66,7 @@ def with_range_of(name: str, prior: object) -> PriorSpec:
 
 
 def resolve(given: Mapping[str, object] | None, specs: Sequence[PriorSpec]) -> dict[str, Distribution]:
-    """The whole prior, in the order of the keys: what was given, and defaults for the rest."""
+    """Return the whole prior in the order of the keys, with defaults for those that were not given."""
     if not isinstance(given or {}, Mapping):
         raise InputError(
             f"a prior maps parameters to distributions, like {{'mu': 'normal(0, 10)'}}; got {given!r}"
@@ -105,5 +105,5 @@ def resolve(given: Mapping[str, object] | None, specs: Sequence[PriorSpec]) -> d
 
 
 def fixed_values(prior: Mapping[str, Distribution]) -> dict[str, float]:
-    """The parameters that the prior holds at one value."""
+    """Return the value of each parameter that the prior fixes."""
     return {key: distribution.arguments[0] for key, distribution in prior.items() if distribution.is_fixed}

@@ -1,4 +1,4 @@
-"""Linear regression with autoregressive errors (Tsay 2010, section 12.5).
+"""Define linear regression with autoregressive errors (Tsay 2010, section 12.5).
 
     y[t] = mean + x[t]' coef + z[t],    z[t] = ar1 z[t-1] + ... + arp z[t-p] + sigma e[t]
 
@@ -36,7 +36,7 @@ class AROptions(Settings):
 
 @kernel
 def fill_whitener(ar: Floats, whitener: Floats) -> bool:
-    """Overwrite the square `whitener` by the Durbin-Levinson recursion, run down. False if not stationary.
+    """Fill the square `whitener` by the reverse Durbin-Levinson recursion. Return False if not stationary.
 
     With m = min(t, p), the sum over j of `whitener[m, j] z[t - j]` is white noise of variance sigma^2.
     """
@@ -54,7 +54,7 @@ def fill_whitener(ar: Floats, whitener: Floats) -> bool:
 
 
 def whitener_of(ar: Sequence[float] | Floats) -> Floats | None:
-    """The result of `fill_whitener`, or None if the coefficients are not stationary."""
+    """Return the result of `fill_whitener`, or None if the coefficients are not stationary."""
     whitener = np.zeros((len(ar) + 1,) * 2)
     return whitener if fill_whitener(np.array(ar, dtype=np.float64), whitener) else None
 
@@ -130,15 +130,15 @@ class ARRegression(Model):
         return extra | ({"intercept": values["mean"] * (1 - persistence)} if "mean" in values else {})
 
     def whitener(self, values: Mapping[str, float]) -> Floats | None:
-        """`whitener_of` the ar coefficients among the values."""
+        """Return the whitener of the ar coefficients among the values, or None if they are not stationary."""
         return whitener_of([values[name] for name in self.ar])
 
     def design(self, data: Data) -> Floats:
-        """The matrix that the coefficients multiply."""
+        """Return the matrix that the coefficients multiply."""
         return complete_design(self, data, constant=self.options.mean == "constant")
 
     def prepare(self, data: Data) -> Data:
-        """Here `x` becomes the design matrix."""
+        """Check the data, and return them with the design matrix as `x`."""
         design = self.design(super().prepare(data))
         check_regression(self, self.coefficients, design, data.y[:, 0], self.series[0], len(self.ar))
         self.stationary_start(np.random.default_rng(0))
@@ -165,12 +165,13 @@ class ARRegression(Model):
 
     def draw_prior(self, rng: np.random.Generator) -> dict[str, float]:
         for _ in range(10_000):
-            if self.whitener(values := super().draw_prior(rng)) is not None:
+            values = super().draw_prior(rng)
+            if self.whitener(values) is not None:
                 return self._with_sigma(values)
         raise InputError("the prior of the ar coefficients has almost no mass where they are stationary")
 
     def stationary_start(self, rng: np.random.Generator) -> dict[str, float]:
-        """Random stationary ar coefficients that the prior allows."""
+        """Draw stationary ar coefficients that the prior allows."""
         for attempt in range(2000):
             draws = rng.uniform(-1, 1, len(self.ar)) * (2 if attempt % 2 else 0.9 / len(self.ar))
             values = {name: self.prior[name].inside(draw) for name, draw in zip(self.ar, draws, strict=True)}
@@ -182,9 +183,10 @@ class ARRegression(Model):
         )
 
     def guess(self, data: Data, rng: np.random.Generator) -> dict[str, float]:
-        """Dispersed starting values for prepared data, where the prior allows them."""
+        """Draw dispersed starting values for prepared data, within what the prior allows."""
         observed = ~np.isnan(data.y[:, 0])
-        y, design = data.y[observed, 0], data.x[observed]
+        y = data.y[observed, 0]
+        design = data.x[observed]
         fitted = np.linalg.lstsq(design, y)[0]
         sigma = float(np.std(y - design @ fitted) or np.std(y)) * math.exp(rng.uniform(-1, 1))
         spread = {"sigma": sigma} if "sigma" in self.prior else {"sigma2": sigma**2}

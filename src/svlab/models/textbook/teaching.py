@@ -1,4 +1,4 @@
-"""Two linear Gaussian models that show when centring helps and when it hurts (Albrecht 2017).
+"""Define two linear Gaussian models that show when centring helps or hurts (Albrecht 2017).
 
     y[t] = h[t] + noise e[t],    h a stationary AR(1) with mu, phi and sigma
 
@@ -76,7 +76,7 @@ class GaussianAR1(LatentAR1):
         return {f"{name}2": values[name] ** 2 for name in ("sigma", "noise") if name in self.parameters}
 
     def prepare(self, data: Data) -> Data:
-        """With a known noise even a single observation has a posterior, as in Yu and Meng's example."""
+        """Check the data. With a known noise one observation is enough, as in Yu and Meng's example."""
         alone = data.y.shape == (1, 1) and np.isfinite(data.y).all() and not data.x.size
         return data if alone and self.prior_of("noise")[0].is_fixed else super().prepare(data)
 
@@ -105,7 +105,7 @@ class GaussianAR1(LatentAR1):
         return paths["h"][:, None]
 
     def exact_answers(self, data: Data) -> ExactAnswers:
-        """What the samplers should find when only mu is unknown, under a normal or a flat prior.
+        """Return what the samplers should find when only mu is unknown, under a normal or a flat prior.
 
         Each sampler then makes mu a Gaussian AR(1), whose coefficient is the product of its steps' slopes.
         """
@@ -125,7 +125,8 @@ class GaussianAR1(LatentAR1):
         y = data.y[:, 0]
         weights = ~np.isnan(y) / noise**2
         neighbours = 2 - np.bincount([0, len(y) - 1])
-        diagonal, link = (1 + (neighbours - 1) * phi**2) / sigma**2, np.full(len(y), -phi / sigma**2)
+        diagonal = (1 + (neighbours - 1) * phi**2) / sigma**2
+        link = np.full(len(y), -phi / sigma**2)
         row_sums = diagonal + neighbours * link  # the rows' sums of the precision of h
         follows = solve_banded((1, 1), [link, diagonal + weights, link], row_sums)  # the slope of E[h] in mu
         information = weights @ follows

@@ -1,4 +1,4 @@
-"""A return's density given its log variance, under normal or t errors, as the grid filter takes it.
+"""Evaluate a return's density given its log variance, under normal or t errors, for the grid filter.
 
 These are the formulas of `error_laws`, written out because the filter spends much of its time here. A test
 holds the two together.
@@ -16,7 +16,7 @@ _MAX_NODES = 24
 
 
 def log_constant(nu: float) -> float:
-    """The log density at 0 of a t error with unit variance, or of a normal one if nu is infinite."""
+    """Return the log density at 0 of a t error with unit variance, or of a normal if nu is infinite."""
     if math.isinf(nu):
         return -0.5 * math.log(2 * math.pi)
     from scipy.special import betaln
@@ -26,7 +26,7 @@ def log_constant(nu: float) -> float:
 
 @functools.lru_cache(256)
 def scale_quadrature(nu: float, rho: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Gauss's nodes and weights for sqrt(g / shape), where g is gamma with shape (nu + 1) / 2.
+    """Return Gauss's nodes and weights for sqrt(g / shape), where g is gamma with shape (nu + 1) / 2.
 
     A t error u has the normal part u sqrt(2 g / (nu - 2 + u^2)). The closer |rho| is to 1, the less noise
     blurs the nodes, so the more there are. The rule comes from Lanczos's recurrence on a fine one.
@@ -46,7 +46,7 @@ def scale_quadrature(nu: float, rho: float) -> tuple[tuple[float, ...], tuple[fl
 
 
 def return_densities(residual: Floats, h: Floats, nu: float = math.inf, rho: float = 0.0) -> DateDensities:
-    """For returns less their means, NaN where missing, in an array that broadcasts against h."""
+    """Return the densities of returns less their means, which are NaN if missing and broadcast with h."""
     error = residual * np.exp(-0.5 * h)
     misfit = error * error
     stretch = None if math.isinf(nu) else 1 + misfit * (1 / (nu - 2))

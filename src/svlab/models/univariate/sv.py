@@ -1,4 +1,4 @@
-"""Stochastic volatility for one series, with or without t errors and leverage.
+"""Define stochastic volatility for one series, with or without t errors and leverage.
 
     y[t] = mean[t] + exp(h[t] / 2) scale[t] e[t]
 
@@ -43,7 +43,7 @@ Names = Annotated[
         lambda given: [name.strip() for name in given.split(",")] if isinstance(given, str) else given
     ),
 ]
-"""Names of regressors, as a list or as one text with commas."""
+"""The names of some regressors, given as a list or as one text with commas."""
 
 
 class VarianceOptions(Settings):
@@ -64,7 +64,7 @@ class MeanOptions(VarianceOptions):
 
 
 def draw_scales(nu: Floats, rng: np.random.Generator) -> Floats:
-    """Scales that turn standard normals into t errors of unit variance, one for each nu."""
+    """Draw the scales that turn standard normals into t errors of unit variance, one for each nu."""
     return np.sqrt((nu - 2) / rng.chisquare(nu))
 
 
@@ -80,7 +80,7 @@ class FutureDate(NamedTuple):
 
 
 def own_options(model_class: type[Model], options: Mapping[str, Any]) -> Any:
-    """Return those of some options that belong to a class of models, validated."""
+    """Return the options among these that belong to a class of models, validated."""
     own = {name: value for name, value in options.items() if name in model_class.Options.model_fields}
     return model_class.Options.parse(own, model_class.name)
 
@@ -213,7 +213,7 @@ class SV(LatentAR1, Forecaster):
         return {"h": h, "volatility": np.exp(0.5 * h)}
 
     def design(self, data: Data) -> Floats:
-        """The matrix that the coefficients multiply, NaN where a lag or a regressor is missing."""
+        """Return the matrix that the coefficients multiply, NaN where a lag or a regressor is missing."""
         lagged = np.full((len(data), self.lags), np.nan)
         for lag in range(1, self.lags + 1):
             lagged[lag:, lag - 1] = data.y[:-lag, 0]
@@ -226,17 +226,18 @@ class SV(LatentAR1, Forecaster):
         )
 
     def column_values(self, data: Data) -> Floats:
-        """The `columns` by date, NaN where missing."""
+        """Return the `columns` by date, NaN where missing."""
         return data.x[:, regressor_indices(self, self.density_regressors)]
 
     def arrange(self, data: Data) -> Data:
-        """Here `x` becomes the design, the regressors in the log variance and the `columns`, in that order.
+        """Return the data with `x` as the design, the regressors in the log variance and the `columns`.
 
         A date with a gap in its row counts as missing, unless the formula asks whether that column is NaN.
         """
         if not (self.coefficients or self.regressors or self.columns):
             return data
-        design, columns = self.design(data), self.column_values(data)
+        design = self.design(data)
+        columns = self.column_values(data)
         shifts = data.x[:, regressor_indices(self, self.variance_regressors)]
         needed = columns[:, [name not in self.optional_columns for name in self.columns]]
         y = np.where(np.isnan(np.hstack([design, shifts, needed])).any(axis=1), np.nan, data.y[:, 0])
@@ -247,7 +248,8 @@ class SV(LatentAR1, Forecaster):
 
     def prepare(self, data: Data) -> Data:
         arranged = self.arrange(super().prepare(data))
-        y, design = arranged.y[:, 0], arranged.x[:, : len(self.coefficients)]
+        y = arranged.y[:, 0]
+        design = arranged.x[:, : len(self.coefficients)]
         observed = ~np.isnan(y)
         if np.count_nonzero(y[observed]) <= len(self.coefficients):
             raise InputError(
@@ -266,7 +268,7 @@ class SV(LatentAR1, Forecaster):
         return self._shifts(data) @ np.array([parameters[name] for name in self.variance_coefficients])
 
     def variance_term(self, values: Mapping[str, Any], x: Any) -> Any:
-        """What regressors add to h, where `x` has an entry for each of the model's regressors."""
+        """Return what the regressors add to h. `x` has an entry for each of the model's regressors."""
         pairs = zip(
             self.variance_coefficients, regressor_indices(self, self.variance_regressors), strict=True
         )
@@ -308,19 +310,19 @@ class SV(LatentAR1, Forecaster):
         )
 
     def without_measurements(self, data: Data) -> Data:
-        """Arranged data in which the `columns` that are measured with y are missing."""
+        """Return arranged data in which the `columns` that are measured with y are missing."""
         given = set(self.density_regressors) - set(self.measurements)
         measured = [name in self.columns and name not in given for name in self.input_names]
         return Data(data.y, np.where(np.array(measured, bool), np.nan, data.x))
 
     @cached_property
     def input_names(self) -> dict[str, str]:
-        """What `formula` calls the column of the prepared x that belongs to each coefficient and column."""
+        """The name in `formula` of the prepared x's column for each coefficient and each of the `columns`."""
         names = self.coefficients + self.variance_coefficients + self.columns
         return {name: f"x[{place}]" for place, name in enumerate(names)}
 
     def inputs(self, data: Data) -> dict[str, Floats]:
-        """Prepared data by the names that `formula` has for them."""
+        """Return the prepared data under the names that `formula` has for them."""
         return {"y": data.y[:, 0]} | dict(zip(self.input_names.values(), data.x.T, strict=True))
 
     @cached_property
@@ -338,7 +340,8 @@ class SV(LatentAR1, Forecaster):
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         observed = ~np.isnan(data.y[:, 0])
-        y, design = data.y[observed, 0], data.x[observed, : len(self.coefficients)]
+        y = data.y[observed, 0]
+        design = data.x[observed, : len(self.coefficients)]
         fitted = np.linalg.lstsq(design, y)[0] if self.coefficients else np.empty(0)
         values = {
             name: self.prior[name].inside(float(value))
@@ -355,7 +358,7 @@ class SV(LatentAR1, Forecaster):
     def _simulate(
         self, truth: Mapping[str, float], length: int, x: Floats | None, rng: np.random.Generator
     ) -> Simulation:
-        """An autoregressive mean starts from zeros, which a fit conditions on."""
+        """Simulate a series. An autoregressive mean starts from zeros, which a fit conditions on."""
         shocks, errors = rng.standard_normal((2, length + 1))
         h = self.simulate_state(truth, shocks[:-1])
         rho = truth.get("rho", 0.0)
@@ -367,7 +370,7 @@ class SV(LatentAR1, Forecaster):
         return Simulation(Data.of(self.add_mean(truth, y * shift, x), x), dict(truth), paths)
 
     def add_mean(self, truth: Mapping[str, float], residuals: Floats, x: Floats) -> Floats:
-        """The returns that have these residuals."""
+        """Return the returns that have these residuals."""
         slopes = [truth[f"coef_{name}"] for name in self.mean_regressors]
         constant = truth["mean"] if self.has_constant else 0.0
         y = residuals + (
@@ -392,7 +395,7 @@ class SV(LatentAR1, Forecaster):
         return (self.design(data) @ [means[name] for name in self.coefficients])[:, None]
 
     def recent_values(self, data: Data, size: int) -> list[Floats]:
-        """The lags that a forecast starts from, oldest first, each repeated for `size` futures."""
+        """Return the lags that a forecast starts from, oldest first, each repeated for `size` futures."""
         recent = data.y[len(data) - self.lags :, 0]
         if np.isnan(recent).any():
             raise InputError(
@@ -401,7 +404,7 @@ class SV(LatentAR1, Forecaster):
         return [np.full(size, value) for value in recent]
 
     def next_mean(self, draws: Mapping[str, Floats], history: list[Floats], x: Floats) -> Any:
-        """The mean of the date after the `history`, whose regressors are `x`."""
+        """Return the mean of the date after the `history`, whose regressors are `x`."""
         terms: list[Any] = [1.0] if self.has_constant else []
         terms += [*history[: -1 - self.lags : -1], *x[regressor_indices(self, self.mean_regressors)]]
         return sum(draws[name] * term for name, term in zip(self.coefficients, terms, strict=True))
@@ -411,7 +414,7 @@ class SV(LatentAR1, Forecaster):
         return self.has_mixture_futures and not (self.student_t or self.leverage or self.lags)
 
     def state_given(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> Mapping[str, Floats]:
-        """A filter's weights integrate out the scale of a t error, so it is drawn again given the return."""
+        """Return the final state. The filter integrates a t error's scale out, so draw it again here."""
         state = dict(futures.final_state)
         if "scale_last" in state and not np.isnan(y[0]):
             misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]

@@ -1,4 +1,4 @@
-"""The updates of the coefficients given a complete series without outliers."""
+"""Update the coefficients, given a complete series without outliers."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _MAX_SHRINKS = 100
 
 
 class Regression(NamedTuple):
-    """Scratch for `draw_coefficients`."""
+    """The scratch arrays of `draw_coefficients`."""
 
     columns: Floats  # the regressors and the response, by padded dates
     products: Floats
@@ -57,7 +57,7 @@ def update_regression(
 
 @kernel
 def _log_start(ar: Floats, whitener: Floats, error: Floats, variance: float) -> float:
-    """The log density of the first p errors, up to a constant. Overwrites the whitener."""
+    """Return the log density of the first p errors, up to a constant. This overwrites the whitener."""
     if not fill_whitener(ar, whitener):
         return -math.inf
     result = 0.0
@@ -74,7 +74,7 @@ def update_autoregression(
     stream: Stream, table: Floats, scratch: Regression, draws: Floats, whitener: Floats, error: Floats,
     length: int, variance: float, ar: Floats,
 ) -> bool:  # fmt: skip
-    """Overwrite `ar` and the whitener. Returns whether the conjugate proposal was accepted.
+    """Overwrite `ar` and the whitener, and return whether the conjugate proposal was accepted.
 
     The conditional is the normal from regressing the errors on their lags, times the density of the first p.
     A draw from the normal is proposed (Chib and Greenberg 1994). Near a unit root that often fails, so an
@@ -85,25 +85,32 @@ def update_autoregression(
         for t in range(0, length - order, WIDTH):
             store(scratch.columns[lag - 1 if lag else order], t, load(error, t + order - lag))
     _fill_products(scratch, length - order)
-    new, first, second = draws[0], draws[1], draws[2]
+    new = draws[0]
+    first = draws[1]
+    second = draws[2]
     for row in range(3):
         for lag in range(order):
             draws[row, lag] = ar[lag]
         draw_coefficients(stream, table, scratch.products, variance, scratch.work, draws[row])
 
-    here, there = _log_start(ar, whitener, error, variance), _log_start(new, whitener, error, variance)
+    here = _log_start(ar, whitener, error, variance)
+    there = _log_start(new, whitener, error, variance)
     accepted = accepts(stream, there - here)
     if accepted:
         here = there
         for lag in range(order):
             ar[lag] = new[lag]
 
-    height, angle = here - exponential(stream), 2.0 * math.pi * uniform(stream)
-    low, high = angle - 2.0 * math.pi, angle
+    height = here - exponential(stream)
+    angle = 2.0 * math.pi * uniform(stream)
+    low = angle - 2.0 * math.pi
+    high = angle
     for _ in range(_MAX_SHRINKS):
-        inwards, sideways = (1.0 - math.cos(angle)) / 3.0, math.sin(angle) / math.sqrt(3.0)
+        inwards = (1.0 - math.cos(angle)) / 3.0
+        sideways = math.sin(angle) / math.sqrt(3.0)
         for lag in range(order):
-            a, b = first[lag] - ar[lag], second[lag] - ar[lag]
+            a = first[lag] - ar[lag]
+            b = second[lag] - ar[lag]
             new[lag] = ar[lag] + inwards * (a + b) + sideways * (a - b)
         if _log_start(new, whitener, error, variance) > height:
             for lag in range(order):

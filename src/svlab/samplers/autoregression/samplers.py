@@ -1,4 +1,4 @@
-"""The sweep of the autoregressive models: coefficients, autoregression, sigma, then outliers and gaps."""
+"""Sample the autoregressive models: coefficients, autoregression, sigma, and then outliers and gaps."""
 
 import math
 from collections.abc import Mapping
@@ -44,7 +44,8 @@ def _outlier_sums(shifts: Shifts) -> tuple[float, float]:
     count = squares = 0.0
     for t in range(shifts.length):
         size = shifts.shift[t] * (1.0 - shifts.missing[t])
-        count, squares = count + (size != 0.0), squares + size * size
+        count = count + (size != 0.0)
+        squares = squares + size * size
     return count, squares
 
 
@@ -52,11 +53,17 @@ def _outlier_sums(shifts: Shifts) -> tuple[float, float]:
 def _advance(
     stream: Stream, parts: _Parts, shifts: Shifts, theta: Floats, counts: Floats, out: Floats
 ) -> None:
-    table, x, error, whitener, length = parts.table, parts.x, parts.error, parts.whitener, shifts.length
+    table = parts.table
+    x = parts.x
+    error = parts.error
+    whitener = parts.whitener
+    length = shifts.length
     terms = len(x)
     sigma = terms + len(whitener) - 1
-    epsilon, spread = sigma + 1, sigma + 2
-    coefficients, ar = theta[:terms], theta[terms:sigma]
+    epsilon = sigma + 1
+    spread = sigma + 2
+    coefficients = theta[:terms]
+    ar = theta[terms:sigma]
     fill_whitener(ar, whitener)
     for row in range(len(out)):
         variance = theta[sigma] ** 2
@@ -75,10 +82,12 @@ def _advance(
         tally(counts, 0, moved)
 
         whiten(whitener, error, length, shifts.innovation)
-        count, squares = float(length), inner_product(shifts.innovation, shifts.innovation, length)
+        count = float(length)
+        squares = inner_product(shifts.innovation, shifts.innovation, length)
         outliers, sizes = _outlier_sums(shifts) if parts.outliers else (0.0, 0.0)
         if parts.relative:
-            count, squares = count + outliers, squares + sizes / theta[spread] ** 2
+            count = count + outliers
+            squares = squares + sizes / theta[spread] ** 2
         draw_deviation(stream, table, theta, sigma, count, squares)
 
         sd = math.inf
@@ -107,13 +116,13 @@ class ARGibbs(Sampler):
 
     def __init__(self, model: ARRegression, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        length, terms, order = len(data), len(model.coefficients), len(model.ar)
+        length = len(data)
+        terms = len(model.coefficients)
+        order = len(model.ar)
         self.missing = np.isnan(data.y[:, 0])
         y, missing, shift, probability, innovation, error = (padded(length) for _ in range(6))
-        y[:length], missing[:length] = (
-            np.nan_to_num(data.y[:, 0], nan=float(np.nanmean(data.y))),
-            self.missing,
-        )
+        y[:length] = np.nan_to_num(data.y[:, 0], nan=float(np.nanmean(data.y)))
+        missing[:length] = self.missing
         x = np.zeros((terms, y.size))
         x[:, :length] = data.x.T
 
@@ -141,13 +150,14 @@ class ARGibbs(Sampler):
         self.shifts.shift[: len(clean)] = self.parts.y[: len(clean)] - clean
 
     def start(self) -> None:
-        """With no outliers, and gaps bridged by straight lines."""
+        """Start with no outliers, and with the gaps bridged by straight lines."""
         dates = np.arange(len(self.data))
         clean = np.interp(dates, dates[~self.missing], self.data.y[~self.missing, 0])
         self._move_to(self.model.guess(self.data, generator(self.stream)), clean)
 
     def place(self, simulation: Simulation) -> None:
-        truth, paths = simulation.parameters, simulation.paths
+        truth = simulation.parameters
+        paths = simulation.paths
         clean = self.data.x @ [truth[name] for name in self.model.coefficients] + paths["error"]
         shifted = self.missing | (paths.get("outlier_size", 0.0) != 0)
         self._move_to(truth, np.where(shifted, clean, self.data.y[:, 0]))
@@ -157,7 +167,8 @@ class ARGibbs(Sampler):
 
     def paths(self) -> dict[str, Floats]:
         length = len(self.data)
-        y, shift = self.parts.y[:length], self.shifts.shift[:length]
+        y = self.parts.y[:length]
+        shift = self.shifts.shift[:length]
         clean = y - shift
         paths = {
             "imputed": np.where(self.missing, clean, y),

@@ -1,4 +1,4 @@
-"""The updates of outliers and missing values.
+"""Update the outliers and the missing values.
 
 Both are a shift, y[t] less the clean value. An outlier's has a normal prior. A missing value is an arbitrary
 y whose shift has a flat prior. Raising a shift lowers the next p + 1 innovations by a column of the whitener.
@@ -14,7 +14,7 @@ from svlab.numerics.random import Stream, normal, uniform
 
 
 class Shifts(NamedTuple):
-    """Arrays by date."""
+    """The shifts of a series and the scratch arrays of their updates, by date."""
 
     length: int
     missing: Floats  # 1 or 0
@@ -28,8 +28,9 @@ class Shifts(NamedTuple):
 
 @inline
 def _overlap(whitener: Floats, length: int, earlier: int, later: int) -> float:
-    """The inner product of two dates' effects on the innovations."""
-    order, result = len(whitener) - 1, 0.0
+    """Return the inner product of two dates' effects on the innovations."""
+    order = len(whitener) - 1
+    result = 0.0
     for t in range(later, min(earlier + order + 1, length)):
         result += whitener[min(t, order), t - earlier] * whitener[min(t, order), t - later]
     return result
@@ -37,8 +38,9 @@ def _overlap(whitener: Floats, length: int, earlier: int, later: int) -> float:
 
 @inline
 def _evidence(whitener: Floats, shifts: Shifts, date: int) -> float:
-    """The inner product of the innovations with a date's effect on them."""
-    order, result = len(whitener) - 1, 0.0
+    """Return the inner product of the innovations with a date's effect on them."""
+    order = len(whitener) - 1
+    result = 0.0
     for t in range(date, min(date + order + 1, shifts.length)):
         result += whitener[min(t, order), t - date] * shifts.innovation[t]
     return result
@@ -53,16 +55,16 @@ def update_dates(
     Whether it is an outlier is drawn with the size integrated out if `collapsed`. Otherwise it is drawn given
     a size, which comes from the prior where there is no outlier (McCulloch and Tsay 1994).
     """
-    order, length = len(whitener) - 1, shifts.length
-    against, inverse = (1.0 - epsilon) / epsilon, 1.0 / (sigma * sigma)
+    order = len(whitener) - 1
+    length = shifts.length
+    against = (1.0 - epsilon) / epsilon
+    inverse = 1.0 / (sigma * sigma)
     inner = _overlap(whitener, 2 * order + 1, order, order)
     for date in range(length):
         old = shifts.shift[date]
         weight = inner if order <= date < length - order else _overlap(whitener, length, date, date)
-        information, precision = (
-            (_evidence(whitener, shifts, date) + weight * old) * inverse,
-            weight * inverse,
-        )
+        information = (_evidence(whitener, shifts, date) + weight * old) * inverse
+        precision = weight * inverse
         new, shifted = 0.0, True
         if not shifts.missing[date]:
             if collapsed:
@@ -88,14 +90,18 @@ def update_sizes(stream: Stream, whitener: Floats, shifts: Shifts, sigma: float,
 
     Their precision is banded, so a patch of any length costs time in proportion to it.
     """
-    order, dates, band, step = len(whitener) - 1, shifts.dates, shifts.band, shifts.step
+    order = len(whitener) - 1
+    dates = shifts.dates
+    band = shifts.band
+    step = shifts.step
     count = 0
     for date in range(shifts.length):
         if shifts.missing[date] or shifts.shift[date] != 0.0:
             dates[count] = date
             count += 1
     for i in range(count):
-        date, first = dates[i], max(0, i - order)
+        date = dates[i]
+        first = max(0, i - order)
         prior = 0.0 if shifts.missing[date] else (sigma / sd) ** 2
         step[i] = _evidence(whitener, shifts, date) - prior * shifts.shift[date]
         for j in range(first, i + 1):

@@ -1,4 +1,4 @@
-"""The equations of `cholesky-sv` given the log variances and loadings: missing values and the means."""
+"""Update the missing values and the means of `cholesky-sv`, given the log variances and loadings."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from svlab.samplers.conjugate import add_products, draw_coefficients
 
 
 class Equations(NamedTuple):
-    """Arrays whose last axis is padded dates.
+    """The data and the working arrays of all the equations. The last axis of each is padded dates.
 
     An equation drops out on a date where its series and all later ones are missing. Any other missing value
     is a regressor of a later equation, so it is `hidden`: drawn anew in every sweep.
@@ -36,7 +36,8 @@ class Equations(NamedTuple):
 
 def new_equations(y: Floats, x: Floats) -> Equations:
     """Lay out prepared data, with a missing value at its series' mean."""
-    (length, size), terms = y.shape, x.shape[1]
+    length, size = y.shape
+    terms = x.shape[1]
 
     def rows(values: Floats) -> Floats:
         array = np.zeros((values.shape[1], padded(length).size))
@@ -57,7 +58,8 @@ def new_equations(y: Floats, x: Floats) -> Equations:
 @kernel
 def refresh_residual(equations: Equations, i: int) -> None:
     """Overwrite a series' residuals, after the shocks or its loadings changed."""
-    shock, loading = equations.shock, equations.loading[i]
+    shock = equations.shock
+    loading = equations.loading[i]
     for t in range(0, equations.length, WIDTH):
         residual = load(shock[i], t)
         for j in range(i):
@@ -82,8 +84,11 @@ def refresh(equations: Equations, coefficients: Floats) -> None:
 @inline
 def _draw_hidden(stream: Stream, equations: Equations, t: int, work: Floats) -> None:
     """Overwrite the hidden values of one date with a joint draw."""
-    size, hidden, loading = len(equations.y), equations.hidden, equations.loading
-    precision, shift = work[:size], work[size]
+    size = len(equations.y)
+    hidden = equations.hidden
+    loading = equations.loading
+    precision = work[:size]
+    shift = work[size]
     work.fill(0.0)
     for j in range(size):
         precision[j, j] = 1.0 - hidden[j, t]
@@ -106,7 +111,9 @@ def update_shocks(
 
     A series' mean enters every later equation too, so the equations are stacked into one regression.
     """
-    length, columns, terms = equations.length, equations.columns, len(equations.x)
+    length = equations.length
+    columns = equations.columns
+    terms = len(equations.x)
     refresh(equations, coefficients)
     for t in equations.gaps:
         _draw_hidden(stream, equations, t, gap_work)

@@ -1,4 +1,4 @@
-"""The updates of a loading and its (mu, phi, sigma).
+"""Update a loading's path and its (mu, phi, sigma).
 
 Given all else, a loading is an AR(1) seen with Gaussian noise: the Kalman filter integrates its path out.
 """
@@ -41,10 +41,14 @@ def _move_along(
 
     Theta has a random place among them, and their spacing is random, so nothing needs tuning.
     """
-    length, current = smoother.length, int(WIDTH * uniform(stream))
+    length = smoother.length
+    current = int(WIDTH * uniform(stream))
     offset = (ramp() - current) * exp(-uniform(stream) * math.log(2.0 + math.sqrt(length)))
-    mu, phi, sigma = splat(theta[MU]), splat(theta[PHI]), splat(theta[SIGMA])
-    one_minus_phi, one_plus_phi = 1.0 - theta[PHI], 1.0 + theta[PHI]
+    mu = splat(theta[MU])
+    phi = splat(theta[PHI])
+    sigma = splat(theta[SIGMA])
+    one_minus_phi = 1.0 - theta[PHI]
+    one_plus_phi = 1.0 + theta[PHI]
     if line == _ALONG_MU:
         information = 0.0
         for t in range(length):
@@ -63,10 +67,14 @@ def _move_along(
             closer = (1.0 - phi) / one_minus_phi
             sigma *= sqrt(closer * (1.0 + phi) / one_plus_phi) if line == _SAME_VARIANCE else closer
 
-    stationary, noise = (1.0 - phi) * (1.0 + phi), sigma * sigma
-    mean, spread, deviance = mu, noise / stationary, splat(0.0)
+    stationary = (1.0 - phi) * (1.0 + phi)
+    noise = sigma * sigma
+    mean = mu
+    spread = noise / stationary
+    deviance = splat(0.0)
     for t in range(length):
-        precision, innovation = at(smoother.precision, t), at(smoother.value, t) - mean
+        precision = at(smoother.precision, t)
+        innovation = at(smoother.value, t) - mean
         widening = 1.0 + precision * spread
         kept = 1.0 / widening
         deviance += log(widening) + precision * innovation * innovation * kept
@@ -77,7 +85,9 @@ def _move_along(
     for lane in range(WIDTH):
         work[3, lane] += log_prior(prior, theta, work[0, lane], work[1, lane], work[2, lane])
     lane = choose_lane(stream, work[3], current)
-    theta[MU], theta[PHI], theta[SIGMA] = work[0, lane], work[1, lane], work[2, lane]
+    theta[MU] = work[0, lane]
+    theta[PHI] = work[1, lane]
+    theta[SIGMA] = work[2, lane]
     return lane != current
 
 
@@ -125,7 +135,8 @@ def update_levels(
     """
     columns = equations.columns
     for t in range(0, equations.length, WIDTH):
-        weight, response = load(equations.weight[i], t), load(equations.residual[i], t)
+        weight = load(equations.weight[i], t)
+        response = load(equations.residual[i], t)
         for j in range(i):
             shock = load(equations.shock[j], t)
             store(columns[j], t, shock * weight)

@@ -1,4 +1,4 @@
-"""Normal mixtures for x = log e^2, where e is standard normal, and the draw of their indicators.
+"""Approximate x = log e^2 by a normal mixture, for a standard normal e, and draw its indicators.
 
 Since log y[t]^2 = h[t] + x[t], the model is linear and Gaussian once each date's component is known. The
 density of x is f(x) = exp(x / 2 - exp(x) / 2) / sqrt(2 pi); the mixture's is called g.
@@ -42,14 +42,15 @@ COMPONENTS = {
         (0.00115, -14.65000, 7.33342),
     ),
 }
-"""Each component's probability, mean and variance."""
+"""The probability, mean and variance of each component, by the number of components."""
 
-LOWEST, HIGHEST = -20.0, 3.0
+LOWEST = -20.0
+HIGHEST = 3.0
 """Between these values of x either mixture is close to f. Beyond them its tails are far off."""
 
 
 class NormalMixture(NamedTuple):
-    """A mixture by component, and padded arrays by date."""
+    """A mixture's arrays by component, and its padded working arrays by date."""
 
     mean: Floats
     precision: Floats
@@ -60,7 +61,7 @@ class NormalMixture(NamedTuple):
 
 
 def new_mixture(components: int, length: int) -> NormalMixture:
-    """The mixture with 7 or 10 components, for a series of this length."""
+    """Return the mixture with 7 or 10 components, for a series of this length."""
     probability, mean, variance = np.array(COMPONENTS[components]).T.copy()
     log_height = np.log(probability / np.sqrt(variance))
     return NormalMixture(
@@ -77,7 +78,7 @@ def take_logs(observations: Observations, mixture: NormalMixture) -> None:
 
 @inline
 def _density(mixture: NormalMixture, x: Lanes) -> Lanes:
-    """sqrt(2 pi) g(x), with its partial sums left in `running`."""
+    """Return sqrt(2 pi) g(x), and leave its partial sums in `running`."""
     x = minimum(maximum(x, -60.0), 60.0)  # The widest component has won by here, and has not yet underflowed.
     density = splat(0.0)
     for k in range(mixture.mean.size):
@@ -106,11 +107,13 @@ def draw_indicators(
     With `correct`, also overwrite the mixture's `error`.
     """
     for t in range(0, observations.length, WIDTH):
-        count, log_square = load(observations.count, t), load(mixture.log_square, t)
+        count = load(observations.count, t)
+        log_square = load(mixture.log_square, t)
         x = log_square - load(h, t)
         density = _density(mixture, x)
         threshold = density * uniform_lanes(stream)
-        mean, precision = splat(at(mixture.mean, 0)), splat(at(mixture.precision, 0))
+        mean = splat(at(mixture.mean, 0))
+        precision = splat(at(mixture.precision, 0))
         for k in range(1, mixture.mean.size):
             beyond = load(mixture.running, (k - 1) * WIDTH) < threshold
             mean = where(beyond, at(mixture.mean, k), mean)
@@ -125,7 +128,7 @@ def draw_indicators(
 def error_change(
     observations: Observations, mixture: NormalMixture, draw: Floats, first: int, stop: int
 ) -> float:
-    """The rise of log f - log g over a block if h became `draw`; minus infinity if an x enters a tail."""
+    """Return the rise of log f - log g over a block if h became `draw`, or -inf if an x enters a tail."""
     change = splat(0.0)
     for t in range(first, stop, WIDTH):
         x = load(mixture.log_square, t) - load(draw, t)

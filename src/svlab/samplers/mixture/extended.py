@@ -1,4 +1,4 @@
-"""The extended Kalman filter for leverage (Artigas and Tsay 2004; Tsay 2010, section 12.8).
+"""Run the extended Kalman filter for leverage (Artigas and Tsay 2004; Tsay 2010, section 12.8).
 
 Given the return, the next state is G(h) = mu + phi (h - mu) + rho sigma y exp(-h / 2) plus a shock of
 variance sigma^2 (1 - rho^2). The filter replaces G by its tangent at the filtered mean.
@@ -19,20 +19,20 @@ _LARGEST_ERROR = 20.0
 
 
 class Tangents(NamedTuple):
-    """By date, the line `level + slope h` that stands in for rho sigma y exp(-h / 2)."""
+    """The line `level + slope h` that stands in for rho sigma y exp(-h / 2) on each date."""
 
     level: Floats
     slope: Floats
 
 
 def new_tangents(length: int) -> Tangents:
-    """Room for a series of this length."""
+    """Allocate the tangents of a series of this length."""
     return Tangents(padded(length), padded(length))
 
 
 @inline
 def transition(observations: Observations, theta: Floats, t: int, state: float) -> tuple[float, float]:
-    """The exact mean and variance of h[t+1], given h[t] = `state` and the return at t."""
+    """Return the exact mean and variance of h[t+1], given h[t] = `state` and the return at t."""
     rho = theta[RHO] * at(observations.count, t)
     push = rho * theta[SIGMA] * at(observations.residual, t) * exp(-0.5 * state)
     return theta[MU] + theta[PHI] * (state - theta[MU]) + push, theta[SIGMA] ** 2 * (1.0 - rho * rho)
@@ -49,7 +49,10 @@ def filter_extended(
     stop: int,
 ) -> None:
     """Overwrite a block's backward law and its tangents. Neither depends on the block's current states."""
-    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    mu = theta[MU]
+    phi = theta[PHI]
+    sigma = theta[SIGMA]
+    rho = theta[RHO]
     if first == 0:
         mean, variance = predict_first(mu, phi, sigma, h, first)
     else:
@@ -60,10 +63,8 @@ def filter_extended(
         push = rho * sigma * min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
         put(tangents.level, t, push * (1.0 + 0.5 * mean))
         put(tangents.slope, t, -0.5 * push)
-        forecast, noise = (
-            mu + phi * (mean - mu) + push,
-            sigma * sigma * (1.0 - rho * rho * at(observations.count, t)),
-        )
+        forecast = mu + phi * (mean - mu) + push
+        noise = sigma * sigma * (1.0 - rho * rho * at(observations.count, t))
         mean, variance = transit(smoother, t, mean, variance, forecast, phi - 0.5 * push, noise)
 
 
@@ -71,8 +72,11 @@ def filter_extended(
 def tangent_error(
     observations: Observations, theta: Floats, tangents: Tangents, path: Floats, first: int, stop: int
 ) -> float:
-    """The log density of the transitions out of a block's dates, less what the tangents make of it."""
-    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    """Return the exact log density of the transitions out of a block, less that under the tangents."""
+    mu = theta[MU]
+    phi = theta[PHI]
+    sigma = theta[SIGMA]
+    rho = theta[RHO]
     stop = min(stop, observations.length - 1)
     error = splat(0.0)
     for t in range(first, stop, WIDTH):

@@ -1,4 +1,4 @@
-"""The update of the parameters in the centred form, the non-centred form, or both interwoven.
+"""Update the parameters in the centred form, the non-centred form, or both interwoven.
 
 Given Gaussian observations of h and z = (h - mu) / sigma, mu and sigma are the coefficients of a weighted
 regression on 1 and z (Kastner and Frühwirth-Schnatter 2014). The proposal is its posterior under a normal
@@ -23,12 +23,13 @@ from svlab.samplers.sv.observations import Observations
 
 @inline
 def _auxiliary_prior(prior: Prior, phi: float) -> tuple[float, float, float]:
-    """The mean and precision for mu, and the precision around zero for sigma. A precision of 0 is flat."""
+    """Return the auxiliary prior's mean and precision of mu, and its precision of sigma. 0 means flat."""
     table = prior.table
     centre = mu_precision = sigma_precision = 0.0
     if table[MU, FAMILY] == NORMAL:
         factor = 1.0 - phi if prior.intercept else 1.0
-        centre, mu_precision = table[MU, FIRST] / factor, (factor / table[MU, SECOND]) ** 2
+        centre = table[MU, FIRST] / factor
+        mu_precision = (factor / table[MU, SECOND]) ** 2
     if table[SIGMA, FAMILY] == HALF_NORMAL and not table[SIGMA, SQUARED]:
         sigma_precision = 1.0 / table[SIGMA, FIRST] ** 2
     elif table[SIGMA, FAMILY] == GAMMA and table[SIGMA, SQUARED] and table[SIGMA, FIRST] <= 1.0:
@@ -38,23 +39,28 @@ def _auxiliary_prior(prior: Prior, phi: float) -> tuple[float, float, float]:
 
 @kernel
 def _regress(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h: Floats) -> bool:
-    """Propose mu and sigma, and if they are accepted overwrite them and h. Returns whether they were.
+    """Propose mu and sigma, overwrite them and h if they are accepted, and return whether they were.
 
     A negative sigma changes sign together with z, which leaves h as it is.
     """
-    mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
+    mu = theta[MU]
+    phi = theta[PHI]
+    sigma = theta[SIGMA]
     n = z_sum = zz = miss_sum = z_miss = splat(0.0)
     for t in range(0, smoother.length, WIDTH):
-        weight, state = load(smoother.precision, t), load(h, t)
-        z, miss = (state - mu) * (1.0 / sigma), weight * (load(smoother.value, t) - state)
-        n, z_sum, zz = n + weight, z_sum + weight * z, zz + weight * z * z
-        miss_sum, z_miss = miss_sum + miss, z_miss + miss * z
+        weight = load(smoother.precision, t)
+        state = load(h, t)
+        z = (state - mu) * (1.0 / sigma)
+        miss = weight * (load(smoother.value, t) - state)
+        n = n + weight
+        z_sum = z_sum + weight * z
+        zz = zz + weight * z * z
+        miss_sum = miss_sum + miss
+        z_miss = z_miss + miss * z
 
     centre, mu_precision, sigma_precision = _auxiliary_prior(prior, phi)
-    mu_slope, sigma_slope = (
-        total(miss_sum) + mu_precision * (centre - mu),
-        total(z_miss) - sigma_precision * sigma,
-    )
+    mu_slope = total(miss_sum) + mu_precision * (centre - mu)
+    sigma_slope = total(z_miss) - sigma_precision * sigma
     mu_precision_given_sigma = total(n) + mu_precision
     trade = is_free(prior, MU) * total(z_sum) / mu_precision_given_sigma
     new_mu, new_sigma = mu, sigma
@@ -72,7 +78,8 @@ def _regress(stream: Stream, prior: Prior, theta: Floats, smoother: Smoother, h:
         return False
     for t in range(smoother.length):
         put(h, t, new_mu + new_sigma / sigma * (at(h, t) - mu))
-    theta[MU], theta[SIGMA] = new_mu, abs(new_sigma)
+    theta[MU] = new_mu
+    theta[SIGMA] = abs(new_sigma)
     return True
 
 
@@ -81,7 +88,7 @@ def update_standardised(
     stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats, smoother: Smoother,
     gaussian: bool, counts: Floats,
 ) -> None:  # fmt: skip
-    """The non-centred update of mu and sigma, as `update_parameters` describes it."""
+    """Update mu and sigma in the non-centred form, as `update_parameters` describes."""
     if is_free(prior, MU) or is_free(prior, SIGMA):
         if gaussian:
             accepted = _regress(stream, prior, theta, smoother, h)

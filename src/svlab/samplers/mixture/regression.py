@@ -1,4 +1,4 @@
-"""The independence Metropolis steps of Kastner and Frühwirth-Schnatter (2014) for the parameters given h.
+"""Update the parameters given h by the Metropolis steps of Kastner and Frühwirth-Schnatter (2014).
 
 The proposal is the posterior of the regression h[t+1] = gamma + phi h[t] + sigma eta[t], where
 gamma = mu (1 - phi), under an auxiliary prior: 1 / sigma on sigma^2, and for each coefficient a normal whose
@@ -25,8 +25,9 @@ _FEWEST_MOVES = 3
 def _log_weight(
     prior: Prior, theta: Floats, first: float, point: tuple[float, float, float], free: tuple[bool, bool]
 ) -> float:
-    """Target over proposal at (mu, phi, sigma), with the Jacobian of (gamma, phi, sigma^2)."""
-    (mu, phi, sigma), (moves_mu, moves_phi) = point, free
+    """Return the log of target over proposal at (mu, phi, sigma), with the change of variables' Jacobian."""
+    mu, phi, sigma = point
+    moves_mu, moves_phi = free
     weight = log_prior(prior, theta, mu, phi, sigma) + first_state_density(first, mu, phi, sigma)
     if moves_mu:
         weight += log(sigma) - log(1.0 - phi)
@@ -49,7 +50,8 @@ def update_by_regression(
     if is_short:
         return
     old = mu, phi, sigma = theta[MU], theta[PHI], theta[SIGMA]
-    moves_mu, moves_phi = centered and is_free(prior, MU) and phi < 1.0, is_free(prior, PHI)
+    moves_mu = centered and is_free(prior, MU) and phi < 1.0
+    moves_phi = is_free(prior, PHI)
 
     # The moves of h on its distance from mu or, with an intercept, from its own mean.
     start, drift = (-sums.a / sums.n, sums.d / sums.n) if moves_mu else (first - mu, 0.0)
@@ -67,4 +69,6 @@ def update_by_regression(
     free = moves_mu, moves_phi
     ratio = _log_weight(prior, theta, first, (mu, phi, sigma), free)
     if accepts(stream, ratio - _log_weight(prior, theta, first, old, free)):
-        theta[MU], theta[PHI], theta[SIGMA] = mu, phi, sigma
+        theta[MU] = mu
+        theta[PHI] = phi
+        theta[SIGMA] = sigma

@@ -1,4 +1,4 @@
-"""The auxiliary mixture samplers. A sweep draws the mean, the indicators, the path and then the parameters.
+"""Define the auxiliary mixture samplers, which draw the mean, indicators, path and parameters in turn.
 
 They differ in the last step. The centred update conditions on h, and is slow when sigma is small. The
 non-centred one conditions on (h - mu) / sigma, and is slow when phi is near 1. Interweaving does both.
@@ -90,7 +90,7 @@ class ExtendedOptions(CorrectionOptions):
 
 
 class MixtureSampler(SVSampler):
-    """What the four samplers share."""
+    """The base of the four mixture samplers."""
 
     handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
@@ -146,7 +146,7 @@ class MixtureNoncentered(MixtureSampler):
     forms = False, True
 
     def warm_up(self, sweeps: range, total: int) -> None:
-        """The first quarter interweaves. From a bad start, an outlier can block every non-centred step."""
+        """Warm up, interweaving in the first quarter: from a bad start an outlier can block every step."""
         self._run(np.empty((len(sweeps), self.theta.size)), (4 * sweeps.start < total, True))
 
 

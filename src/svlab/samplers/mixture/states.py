@@ -1,4 +1,4 @@
-"""The update of the path given the indicators, and its correction.
+"""Update the path given the indicators, and correct the mixture's error.
 
 With the indicators drawn from the mixture's own conditional, the exact posterior is the approximate one times
 f / g at every date. So the Gaussian draw is a proposal, accepted by the change in that product. Two things
@@ -33,12 +33,12 @@ from svlab.samplers.sv.observations import Observations
 FFBS, CHOLESKY, EXTENDED = range(3)
 
 _OVERLAP = 0.5
-"""How far inside the good range of x the random walk starts, so that a date can pass between the moves."""
+"""The margin inside x's good range at which the random walk starts, so that a date can change moves."""
 _WALKS = 3
 
 
 class Workspace(NamedTuple):
-    """What the update of the path needs besides the data."""
+    """The arrays and settings that the update of the path needs besides the data."""
 
     mixture: NormalMixture
     smoother: Smoother
@@ -81,7 +81,7 @@ def _in_tail(x: Lanes, margin: float) -> Any:
 def _next_in_tail(
     observations: Observations, work: Workspace, h: Floats, first: int, stop: int, margin: float
 ) -> int:
-    """The first observed date of a block whose x is within `margin` of a tail, or `stop` if there is none."""
+    """Return a block's first observed date whose x is within `margin` of a tail, or `stop` if none is."""
     for t in range(first, stop, WIDTH):
         found = _in_tail(load(work.mixture.log_square, t) - load(h, t), margin) & (
             load(observations.count, t) > 0.0
@@ -93,7 +93,7 @@ def _next_in_tail(
 
 @kernel
 def _log_conditional(observations: Observations, theta: Floats, h: Floats, t: int, state: float) -> float:
-    """The exact log density of h[t] at an observed date given its neighbours, up to a constant."""
+    """Return the exact log density of h[t] at an observed date given its neighbours, up to a constant."""
     if t == 0:
         mean, variance = predict_first(theta[MU], theta[PHI], theta[SIGMA], h, t)
     else:
@@ -109,7 +109,7 @@ def _log_conditional(observations: Observations, theta: Floats, h: Floats, t: in
 def _walk_tails(
     stream: Stream, observations: Observations, theta: Floats, work: Workspace, h: Floats
 ) -> None:
-    """Random-walk steps of many sizes for the dates near a tail. A step that would leave it is refused."""
+    """Make random-walk steps of many sizes for the dates near a tail, refusing any that would leave it."""
     t = _next_in_tail(observations, work, h, 0, observations.length, _OVERLAP)
     while t < observations.length:
         old = _log_conditional(observations, theta, h, t, h[t])
@@ -118,7 +118,8 @@ def _walk_tails(
             if _in_tail(work.mixture.log_square[t] - state, _OVERLAP):
                 new = _log_conditional(observations, theta, h, t, state)
                 if accepts(stream, new - old):
-                    h[t], old = state, new
+                    h[t] = state
+                    old = new
         t = _next_in_tail(observations, work, h, t + 1, observations.length, _OVERLAP)
 
 
@@ -134,7 +135,8 @@ def update_path(
     stream: Stream, observations: Observations, theta: Floats, work: Workspace, h: Floats, counts: Floats
 ) -> None:
     """Update h, keeping the exact posterior. The indicators must be drawn anew before their next use."""
-    first, edge = 0, 1 + int(work.block * uniform(stream))
+    first = 0
+    edge = 1 + int(work.block * uniform(stream))
     while first < observations.length:
         if edge <= first:
             edge += work.block

@@ -1,4 +1,4 @@
-"""The Griddy Gibbs sampler of Tsay (2010, Example 12.3), which does not sample the posterior.
+"""Reproduce the Griddy Gibbs sampler of Tsay (2010, Example 12.3), which misses the posterior.
 
 Each variance is drawn from a grid between 0.6 times the larger and 1.4 times the smaller of its last draw and
 its first value, a GARCH fit. The conditional is cut there with no correction, so the path stays near the fit.
@@ -29,7 +29,7 @@ LOWER, UPPER = 0.6, 1.4
 
 
 def garch_variances(y: Floats) -> Floats:
-    """The fitted variances of a Gaussian GARCH(1, 1) with a constant. A gap takes its neighbours'."""
+    """Return the variances of a Gaussian GARCH(1, 1) with a constant, interpolated over any gaps."""
     from arch import arch_model
 
     observed = np.flatnonzero(~np.isnan(y))
@@ -41,11 +41,14 @@ def garch_variances(y: Floats) -> Floats:
 
 @kernel
 def draw_within_bounds(stream: Stream, sites: Sites, i: int, anchor: float, weights: Floats) -> float:
-    """The log of a point of the bounded grid, which is even in the variance."""
-    last, points = math.exp(sites.state[i]), sites.cells
+    """Draw a variance from its bounded, evenly spaced grid, and return its log."""
+    last = math.exp(sites.state[i])
+    points = sites.cells
     low = LOWER * max(last, anchor)
     step = (UPPER * min(last, anchor) - low) / (points - 1)
-    power, mean, precision = 2.0 + sites.observed[i], sites.mean[i], 1.0 / sites.variance[i]
+    power = 2.0 + sites.observed[i]
+    mean = sites.mean[i]
+    precision = 1.0 / sites.variance[i]
     peak = splat(-math.inf)
     for point in range(0, points, WIDTH):
         variance = low + step * (ramp() + point)
@@ -53,7 +56,8 @@ def draw_within_bounds(stream: Stream, sites: Sites, i: int, anchor: float, weig
         density = -0.5 * (power * x + sites.square[i] / variance + precision * (x - mean) * (x - mean))
         store(weights, point, density)
         peak = maximum(where(ramp() + point < points, density, -math.inf), peak)
-    shift, total = largest(peak), 0.0
+    shift = largest(peak)
+    total = 0.0
     for point in range(0, points, WIDTH):
         total = cumulate(weights, points, point, exp(load(weights, point) - shift), total)
     return math.log(low + step * draw_index(stream, weights, points, total))
@@ -92,7 +96,8 @@ class PrintedGriddy(SVSampler):
 
     def __init__(self, model: LatentAR1, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, data, stream, **options)
-        self.sites, self.weights = new_sites(len(data), self.options.points), scratch(self.options.points)
+        self.sites = new_sites(len(data), self.options.points)
+        self.weights = scratch(self.options.points)
         self.anchors = self.state["anchors"] = padded(len(data), 1.0)
 
     @classmethod
@@ -100,7 +105,7 @@ class PrintedGriddy(SVSampler):
         return 3e-6 + (5e-8 + 2e-9 * options.points) * length
 
     def start(self) -> None:
-        """At the GARCH fit, with mu at the mean of its logs."""
+        """Start at the GARCH fit, with mu at the mean of its log variances."""
         length = len(self.data)
         self.anchors[:length] = garch_variances(self.data.y[:, 0])
         h = np.log(self.anchors[:length])

@@ -1,4 +1,4 @@
-"""Four exact updates of one state x, whose conditional density given its neighbours is
+"""Define four exact updates of one state x, whose conditional density given its neighbours is
 
     log p(x) = -observed x / 2 - square exp(-x) / 2 - (x - mean)^2 / (2 variance).
 
@@ -17,7 +17,7 @@ from svlab.numerics.maths import exp, log, sqrt
 from svlab.numerics.random import Stream, exponential_lanes, normal_lanes
 
 _MAX_TRIES = 1000
-"""After so many refusals a site keeps its state. That is exact, since refusals do not depend on the state."""
+"""The refusals after which a site keeps its state. That is exact, as they do not depend on the state."""
 _GRID_SDS = 5.0
 _JPR_CONSTANT = 1.2
 _JPR_EXCESS = 5.0
@@ -25,7 +25,7 @@ _JPR_EXCESS = 5.0
 
 
 class Sites(NamedTuple):
-    """Padded arrays by site, and scratch for a grid."""
+    """The conditionals and states of a batch of sites, in padded arrays, with scratch for a grid."""
 
     observed: Floats  # 1, or 0 at a missing value
     square: Floats
@@ -38,7 +38,7 @@ class Sites(NamedTuple):
 
 
 def new_sites(length: int, cells: int = 32) -> Sites:
-    """Room to update a path of this length, with `cells` in the grid of `griddy`."""
+    """Allocate the sites for a path of this length, with `cells` in the grid of `griddy`."""
     observed, square, mean, variance, state = (padded(length // 2 + 1, 1.0) for _ in range(5))
     return Sites(observed, square, mean, variance, state, cells, padded(cells), padded(2 * WIDTH))
 
@@ -56,7 +56,7 @@ def _log_density(site: tuple[Lanes, Lanes, Lanes, Lanes], x: Lanes) -> Lanes:
 
 @inline
 def _mode(site: tuple[Lanes, Lanes, Lanes, Lanes], live: Lanes) -> tuple[Lanes, Lanes]:
-    """A point within a tenth of a standard deviation of the mode, and variance square exp(-x) / 2 there.
+    """Return a point within a tenth of an sd of the mode, and variance square exp(-x) / 2 at that point.
 
     With x = mean - observed variance / 2 + d, the mode solves d exp(d) = a. Newton's method climbs to it from
     a lower bound of that root.
@@ -85,16 +85,20 @@ def _draw_exactly(
     state: Lanes,
     live: Lanes,
 ) -> tuple[Lanes, int]:
-    """Rejection sampling for the live lanes, from the normal envelope that the tangent of exp(-x) gives."""
+    """Draw the live lanes by rejection, from the normal envelope that the tangent of exp(-x) gives."""
     observed, _, mean, variance = site
     mode, stiffness = peak
-    centre, sd, curvature = mean - 0.5 * observed * variance + stiffness, sqrt(variance), stiffness / variance
-    waiting, tries = where(live, 1.0, 0.0), 0
+    centre = mean - 0.5 * observed * variance + stiffness
+    sd = sqrt(variance)
+    curvature = stiffness / variance
+    waiting = where(live, 1.0, 0.0)
+    tries = 0
     for _attempt in range(_MAX_TRIES):
         x = centre + sd * normal_lanes(stream)[0]
         taken = (waiting > 0) & (curvature * (exp(mode - x) - 1.0 + (x - mode)) < exponential_lanes(stream))
         tries += count(waiting > 0)
-        state, waiting = where(taken, x, state), where(taken, 0.0, waiting)
+        state = where(taken, x, state)
+        waiting = where(taken, 0.0, waiting)
         if not count(waiting > 0):
             break
     return state, tries
@@ -102,8 +106,9 @@ def _draw_exactly(
 
 @inline
 def _metropolis(stream: Stream, sites: Sites, size: int, i: int, x: Lanes, correction: Lanes) -> int:
-    """Accept or refuse proposals for the lanes of sites from i on. Returns how many were accepted."""
-    site, state = _lanes(sites, i), load(sites.state, i)
+    """Accept or refuse proposals for the lanes of sites from i on, and return how many were accepted."""
+    site = _lanes(sites, i)
+    state = load(sites.state, i)
     ratio = _log_density(site, x) - _log_density(site, state) + correction
     taken = (ramp() + i < size) & (ratio > -exponential_lanes(stream))
     store(sites.state, i, where(taken, x, state))
@@ -112,7 +117,7 @@ def _metropolis(stream: Stream, sites: Sites, size: int, i: int, x: Lanes, corre
 
 @kernel
 def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int]:
-    """Random-walk Metropolis. A `step` of 0 stands for 2.4 sds of the conditional, by its information."""
+    """Update the sites by random-walk Metropolis. A `step` of 0 stands for 2.4 sds of the conditional."""
     accepted = 0
     for i in range(0, size, WIDTH):
         information = 1.0 / load(sites.variance, i) + 0.5 * load(sites.observed, i)
@@ -124,10 +129,11 @@ def walk(stream: Stream, sites: Sites, size: int, step: float) -> tuple[int, int
 
 @kernel
 def reject(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
-    """Rejection sampling (Kim, Shephard and Chib 1998). With the tangent at the mode, outliers pass too."""
+    """Draw the sites by rejection (Kim, Shephard and Chib 1998). A tangent at the mode lets outliers pass."""
     tries = 0
     for i in range(0, size, WIDTH):
-        site, live = _lanes(sites, i), ramp() + i < size
+        site = _lanes(sites, i)
+        live = ramp() + i < size
         state, made = _draw_exactly(stream, site, _mode(site, live), load(sites.state, i), live)
         store(sites.state, i, state)
         tries += made
@@ -136,21 +142,23 @@ def reject(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
 
 @inline
 def _log_ratio(terms: tuple[Lanes, Lanes, Lanes], u: Lanes) -> Lanes:
-    """log p - log q for the inverse gamma proposal q at x = mean + u, up to a constant."""
+    """Return log p - log q for the inverse gamma proposal q at x = mean + u, up to a constant."""
     return terms[0] * u + terms[1] * exp(-u) - terms[2] * u * u
 
 
 @kernel
 def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
-    """Accept-reject Metropolis (Tierney 1994) with the inverse gamma of Jacquier, Polson and Rossi (1994).
+    """Update the sites by accept-reject Metropolis (Tierney 1994; Jacquier, Polson and Rossi 1994).
 
-    Candidates for exp(x) come from q until one passes against c q, where c is 1.2 p / q at the mode of q. It
-    is then accepted with probability min(1, e(new) / e(old)), where e = max(1, p / (c q)). A site whose q
-    misses p, as at an outlier, is drawn as in `reject`. Every candidate counts as a proposal.
+    Candidates for exp(x) come from an inverse gamma q until one passes against c q, where c is 1.2 p / q at
+    the mode of q. It is then accepted with probability min(1, e(new) / e(old)), where e = max(1, p / (c q)).
+    A site whose q misses p, as at an outlier, is drawn as in `reject`. Every candidate counts as a proposal.
     """
     accepted = tries = 0
     for i in range(0, size, WIDTH):
-        site, live, state = _lanes(sites, i), ramp() + i < size, load(sites.state, i)
+        site = _lanes(sites, i)
+        live = ramp() + i < size
+        state = load(sites.state, i)
         observed, square, mean, variance = site
         root = exp(0.5 * variance)
         shape = 2.0 + 1.0 / (root * root - 1.0) + 0.5 * observed
@@ -165,11 +173,14 @@ def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
         if count(suits) < count(live):
             others = live & (waiting == 0)
             state, made = _draw_exactly(stream, site, peak, state, others)
-            accepted, tries = accepted + count(others), tries + made
+            accepted = accepted + count(others)
+            tries = tries + made
 
         centre = shape - 1.0 / 3.0  # Gamma draws by Marsaglia and Tsang's method.
-        step, top = 1.0 / sqrt(9.0 * centre), log(scale / centre)
-        candidate, new = state, splat(-math.inf)
+        step = 1.0 / sqrt(9.0 * centre)
+        top = log(scale / centre)
+        candidate = state
+        new = splat(-math.inf)
         for _ in range(_MAX_TRIES):
             if not count(waiting > 0):
                 break
@@ -181,7 +192,8 @@ def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
             ratio = _log_ratio(terms, top - log_cube) - log_c
             passed = drawn & (ratio > -exponential_lanes(stream))
             candidate = where(passed, mean + top - log_cube, candidate)
-            new, waiting = where(passed, maximum(ratio, 0.0), new), where(passed, 0.0, waiting)
+            new = where(passed, maximum(ratio, 0.0), new)
+            waiting = where(passed, 0.0, waiting)
             tries += count(drawn)
         taken = new - maximum(_log_ratio(terms, state - mean) - log_c, 0.0) > -exponential_lanes(stream)
         store(sites.state, i, where(taken, candidate, state))
@@ -191,8 +203,9 @@ def jpr(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
 
 @kernel
 def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
-    """Griddy Gibbs as a Metropolis proposal, on a grid of five sds either side of the mode."""
-    accepted, batch = 0, sites.batch
+    """Update the sites by a Griddy Gibbs proposal, on a grid of five sds either side of the mode."""
+    accepted = 0
+    batch = sites.batch
     for i in range(0, size, WIDTH):
         mode, stiffness = _mode(_lanes(sites, i), ramp() + i < size)
         reach = _GRID_SDS * sqrt(load(sites.variance, i) / (1.0 + stiffness))
@@ -200,7 +213,8 @@ def griddy(stream: Stream, sites: Sites, size: int) -> tuple[int, int]:
         store(batch, WIDTH, mode + reach)
         for j in range(i, min(i + WIDTH, size)):
             site = at(sites.observed, j), at(sites.square, j), at(sites.mean, j), at(sites.variance, j)
-            low, high = at(batch, j - i), at(batch, j - i + WIDTH)
+            low = at(batch, j - i)
+            high = at(batch, j - i + WIDTH)
             for cell in range(0, sites.cells, WIDTH):
                 store(sites.grid, cell, _log_density(site, midpoint(low, high, sites.cells, ramp() + cell)))
             x, correction = propose_from_grid(stream, sites.grid, sites.cells, low, high, at(sites.state, j))

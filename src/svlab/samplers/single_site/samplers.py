@@ -1,4 +1,4 @@
-"""The single-site samplers. A sweep updates the mean, each state in turn, and then the parameters given h.
+"""Define the single-site samplers, which update the mean, each state in turn, and the parameters.
 
 All four are exact. They are cheap by the sweep and slow to mix, because neighbouring states pin each other.
 """
@@ -70,7 +70,7 @@ class GriddyOptions(SingleSiteOptions):
 
 
 class SingleSiteSampler(SVSampler):
-    """What the four samplers share."""
+    """The base of the four single-site samplers."""
 
     handles = frozenset({"log variance"})
     moves = ("states", "noncentered")
@@ -91,7 +91,7 @@ class SingleSiteSampler(SVSampler):
         return 3e-6 + (cls.seconds_a_date + grid + 4e-9 * options.interweave) * length
 
     def start(self) -> None:
-        """A few exact passes follow, since a Metropolis step can stick far from a state's conditional."""
+        """Start, and make a few exact passes, since a Metropolis step can stick far from a conditional."""
         super().start()
         for _ in range(_SETTLING_PASSES):
             update_states(self.stream, self.observations, self.theta, self.h, self.sites, REJECT, 0.0)
@@ -111,26 +111,34 @@ class SingleSiteSampler(SVSampler):
 
 
 class SingleSiteWalk(SingleSiteSampler):
-    """Each state by random-walk Metropolis."""
+    """Random-walk Metropolis for each state in turn."""
 
-    name, method, seconds_a_date = "single-site-walk", WALK, 1.3e-8
+    name = "single-site-walk"
+    method = WALK
+    seconds_a_date = 1.3e-8
     Options = WalkOptions
 
 
 class SingleSiteJPR(SingleSiteSampler):
-    """Each state by accept-reject Metropolis from an inverse gamma (Jacquier, Polson and Rossi 1994)."""
+    """Accept-reject Metropolis from an inverse gamma for each state (Jacquier, Polson and Rossi 1994)."""
 
-    name, method, seconds_a_date = "single-site-jpr", JPR, 4.5e-8
+    name = "single-site-jpr"
+    method = JPR
+    seconds_a_date = 4.5e-8
 
 
 class SingleSiteReject(SingleSiteSampler):
-    """Each state by rejection sampling from a normal envelope (Kim, Shephard and Chib 1998)."""
+    """Rejection sampling from a normal envelope for each state (Kim, Shephard and Chib 1998)."""
 
-    name, method, seconds_a_date = "single-site-reject", REJECT, 1.7e-8
+    name = "single-site-reject"
+    method = REJECT
+    seconds_a_date = 1.7e-8
 
 
 class SingleSiteGriddy(SingleSiteSampler):
-    """Each state by Griddy Gibbs (Tsay 2010, section 12.7.1), as a Metropolis proposal."""
+    """Griddy Gibbs for each state (Tsay 2010, section 12.7.1), as a Metropolis proposal."""
 
-    name, method, seconds_a_date = "single-site-griddy", GRIDDY, 1.4e-7
+    name = "single-site-griddy"
+    method = GRIDDY
+    seconds_a_date = 1.4e-7
     Options = GriddyOptions

@@ -1,4 +1,4 @@
-"""One pass of single-site updates over a path.
+"""Make one pass of single-site updates over a path.
 
 States at even dates are independent given those at odd dates, and the other way round. So the pass takes one
 half and then the other, and updates eight dates at once.
@@ -17,20 +17,26 @@ WALK, JPR, REJECT, GRIDDY = range(4)
 
 @kernel
 def gather(observations: Observations, theta: Floats, h: Floats, sites: Sites, parity: int) -> int:
-    """Overwrite the sites with the conditionals of the even or the odd dates. Returns their number."""
-    mu, phi, noise, last = theta[MU], theta[PHI], theta[SIGMA] ** 2, observations.length - 1
+    """Overwrite the sites with the conditionals of the even or the odd dates, and return their number."""
+    mu = theta[MU]
+    phi = theta[PHI]
+    noise = theta[SIGMA] ** 2
+    last = observations.length - 1
     share = 1.0 / (1.0 + phi * phi)
     size = (observations.length + 1 - parity) // 2
     for i in range(size):
         t = 2 * i + parity
         if 0 < t < last:
-            gap, variance = share * (at(h, t - 1) + at(h, t + 1) - 2.0 * mu), share * noise
+            gap = share * (at(h, t - 1) + at(h, t + 1) - 2.0 * mu)
+            variance = share * noise
         elif t == 0 and phi == 1.0:  # A random walk has mu for the first state's other neighbour.
             gap, variance = (0.5 * (at(h, 1) - mu), 0.5 * noise) if last > 0 else (0.0, noise)
         elif last > 0:  # A stationary AR(1) is reversible, so either end depends on its neighbour alike.
-            gap, variance = at(h, 1 if t == 0 else t - 1) - mu, noise
+            gap = at(h, 1 if t == 0 else t - 1) - mu
+            variance = noise
         else:
-            gap, variance = 0.0, noise / (1.0 - phi * phi)
+            gap = 0.0
+            variance = noise / (1.0 - phi * phi)
         put(sites.mean, i, mu + phi * gap)
         put(sites.variance, i, variance)
         put(sites.observed, i, at(observations.count, t))
@@ -49,10 +55,10 @@ def update_states(
     method: int,
     step: float,
 ) -> tuple[int, int]:
-    """Update every h[t] once, for normal errors without leverage. Returns proposals accepted and made.
+    """Update every h[t] once, and return the numbers of proposals accepted and made.
 
-    Of the data it reads `length`, `count` and `square`, and of theta mu, phi and sigma. `step` is that of
-    `walk`.
+    The errors must be normal, without leverage. This reads only `length`, `count` and `square` of the data,
+    and mu, phi and sigma of theta. `step` is that of `walk`.
     """
     accepted = tried = 0
     for parity in range(2):
@@ -67,5 +73,6 @@ def update_states(
             taken, made = griddy(stream, sites, size)
         for i in range(size):
             put(h, 2 * i + parity, at(sites.state, i))
-        accepted, tried = accepted + taken, tried + made
+        accepted = accepted + taken
+        tried = tried + made
     return accepted, tried

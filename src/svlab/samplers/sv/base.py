@@ -1,4 +1,4 @@
-"""The base of the samplers for the five stochastic volatility models."""
+"""Define the base of the samplers for models with one AR(1) log variance."""
 
 import functools
 from collections.abc import Mapping
@@ -97,7 +97,7 @@ class SVSampler(Sampler):
     """The `module:Class` that stands in for a model with `FORMULA_PARTS`. It serves only svlab's own
     samplers, since it would pass over a subclass's changes."""
     takes_formula: ClassVar[bool] = False
-    """True for that class."""
+    """Whether this class is such a stand-in, which takes a model as its compiled formula."""
     model: LatentAR1
 
     def __new__(cls, model: Any = None, *_: Any, **__: Any) -> Any:
@@ -179,7 +179,8 @@ class SVSampler(Sampler):
 
     def record_last_state(self, vector: Floats) -> None:
         last = self.observations.length - 1
-        vector[H_LAST], vector[SCALE_LAST] = self.h[last], self.observations.scale[last]
+        vector[H_LAST] = self.h[last]
+        vector[SCALE_LAST] = self.observations.scale[last]
 
     def paths(self) -> dict[str, Floats]:
         return self.model.named_paths(self.theta, self.h[: self.observations.length])

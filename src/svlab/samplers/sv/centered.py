@@ -1,4 +1,4 @@
-"""The update of (mu, phi, sigma, rho) given the path h, under any prior.
+"""Update (mu, phi, sigma, rho) given the path h, under any prior.
 
 Given h the state equation is a regression, so one pass reduces the path to a few sums, after which the
 conditional density costs almost nothing. Each parameter then gets a slice step (Neal 2003). That is as good
@@ -42,21 +42,29 @@ class Sums(NamedTuple):
 
 @kernel
 def _sums(observations: Observations, h: Floats, leverage: bool, linked: bool) -> Sums:
-    """Over the transitions that leverage links to an observed error, or over the others."""
+    """Return the sums over the transitions that leverage links to an observed error, or over the others."""
     n = a_sum = d_sum = e_sum = aa = ad = ae = dd = de = ee = splat(0.0)
     for t in range(0, observations.length - 1 if leverage or not linked else 0, WIDTH):
         state = load(h, t)
         inside = (ramp() + t < observations.length - 1) & (
             load(observations.count, t) * (1.0 * leverage) == 1.0 * linked
         )
-        a, d = where(inside, state - h[0], 0.0), where(inside, load(h, t + 1) - state, 0.0)
-        n, a_sum, d_sum = n + where(inside, 1.0, 0.0), a_sum + a, d_sum + d
-        aa, ad, dd = aa + a * a, ad + a * d, dd + d * d
+        a = where(inside, state - h[0], 0.0)
+        d = where(inside, load(h, t + 1) - state, 0.0)
+        n = n + where(inside, 1.0, 0.0)
+        a_sum = a_sum + a
+        d_sum = d_sum + d
+        aa = aa + a * a
+        ad = ad + a * d
+        dd = dd + d * d
         if linked:
             e = where(
                 inside, load(observations.residual, t) * exp(-0.5 * state) / load(observations.scale, t), 0.0
             )
-            e_sum, ae, de, ee = e_sum + e, ae + a * e, de + d * e, ee + e * e
+            e_sum = e_sum + e
+            ae = ae + a * e
+            de = de + d * e
+            ee = ee + e * e
     return Sums(
         total(n), total(a_sum), total(d_sum), total(e_sum), total(aa),
         total(ad), total(ae), total(dd), total(de), total(ee),
@@ -65,25 +73,29 @@ def _sums(observations: Observations, h: Floats, leverage: bool, linked: bool) -
 
 @kernel
 def summarise_path(observations: Observations, prior: Prior, h: Floats) -> tuple[float, Sums, Sums]:
-    """All that `log_conditional` needs to know of h."""
+    """Return all that `log_conditional` needs to know of h."""
     return h[0], _sums(observations, h, prior.leverage, False), _sums(observations, h, prior.leverage, True)
 
 
 @inline
 def _squares(s: Sums, a: float, constant: float, e: float) -> float:
-    """The sum of squares of d + (a, constant, e) times the terms of those names."""
+    """Return the sum over transitions of (d + a A + constant + e E)^2, where A and E are the Sums' terms."""
     cross = a * s.ad + constant * s.d + e * s.de + a * constant * s.a + a * e * s.ae + constant * e * s.e
     return s.dd + a * a * s.aa + constant * constant * s.n + e * e * s.ee + 2.0 * cross
 
 
 @kernel
 def log_conditional(prior: Prior, theta: Floats, path: tuple[float, Sums, Sums]) -> float:
-    """The log density of theta's (mu, phi, sigma, rho) given the path, up to a constant."""
-    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    """Return the log density of theta's (mu, phi, sigma, rho) given the path, up to a constant."""
+    mu = theta[MU]
+    phi = theta[PHI]
+    sigma = theta[SIGMA]
+    rho = theta[RHO]
     if not (-1.0 < phi <= 1.0 and sigma > 0.0 and abs(rho) < 1.0):
         return -math.inf
     first, plain, linked = path
-    one_minus_phi, stationary = 1.0 - phi, first_precision(phi)
+    one_minus_phi = 1.0 - phi
+    stationary = first_precision(phi)
     result = log_prior(prior, theta, mu, phi, sigma) + 0.5 * log(stationary)
     squares = stationary * (first - mu) ** 2 + _squares(
         plain, one_minus_phi, one_minus_phi * (first - mu), 0.0

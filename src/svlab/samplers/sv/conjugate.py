@@ -1,4 +1,4 @@
-"""Gibbs draws of sigma, phi and mu given the path h, without leverage (Kim, Shephard and Chib 1998).
+"""Draw sigma, phi and mu given the path h, without leverage (Kim, Shephard and Chib 1998).
 
 With x = h - mu, the state equation's log density is, up to a constant,
 
@@ -29,7 +29,7 @@ from svlab.samplers.sv.observations import Observations
 from svlab.samplers.sv.path_regression import about, first_state_density
 
 _MAX_TRIES = 100
-"""After so many refusals phi gets a slice step. That is exact, since refusals do not depend on phi."""
+"""The refusals after which phi gets a slice step. That is exact, as they do not depend on phi."""
 _BISECTIONS = 24
 
 
@@ -40,17 +40,18 @@ def _is_gaussian(prior: Prior, index: int) -> bool:
 
 @inline
 def _gaussian_prior(prior: Prior, index: int) -> tuple[float, float]:
-    """The precision of a normal prior, and its mean times that. Zeros for any other."""
+    """Return the precision of a normal prior and its mean times that, or zeros for any other prior."""
     precision = 1.0 / prior.table[index, SECOND] ** 2 if prior.table[index, FAMILY] == NORMAL else 0.0
     return precision, precision * prior.table[index, FIRST]
 
 
 @kernel
 def _draw_sigma(stream: Stream, prior: Prior, theta: Floats, first: float, sums: Sums) -> bool:
-    """sigma^2 from its inverse gamma. Like the other draws, it returns whether it could be made."""
+    """Draw sigma^2 from its inverse gamma. Like the other draws, return whether the prior allows that."""
     if not (prior.table[SIGMA, FAMILY] == INVERSE_GAMMA and prior.table[SIGMA, SQUARED]):
         return False
-    start, reversion = first - theta[MU], 1.0 - theta[PHI]
+    start = first - theta[MU]
+    reversion = 1.0 - theta[PHI]
     levels, cross = about(sums, start)
     squares = (
         first_precision(theta[PHI]) * start**2 + sums.dd + reversion * (2.0 * cross + reversion * levels)
@@ -62,17 +63,21 @@ def _draw_sigma(stream: Stream, prior: Prior, theta: Floats, first: float, sums:
 
 @kernel
 def _draw_phi_given_mu(stream: Stream, prior: Prior, theta: Floats, first: float, sums: Sums) -> bool:
-    """Accept-reject for a normal, flat or beta prior.
+    """Draw phi given mu by rejection, under a normal, flat or beta prior.
 
     The density is a normal's times (1 + phi)^a (1 - phi)^b. That factor is log-concave if a and b are not
     negative, so its tangent gives a normal envelope. The tangent is at the mode, which is always in range.
     """
-    table, a, b = prior.table, 0.5, 0.5
+    table = prior.table
+    a = 0.5
+    b = 0.5
     if table[PHI, FAMILY] == BETA:
-        a, b = table[PHI, FIRST] - 0.5, table[PHI, SECOND] - 0.5
+        a = table[PHI, FIRST] - 0.5
+        b = table[PHI, SECOND] - 0.5
     if not (_is_gaussian(prior, PHI) or table[PHI, FAMILY] == BETA) or min(a, b) < 0.0 or prior.pair.size:
         return False
-    start, variance = first - theta[MU], theta[SIGMA] ** 2
+    start = first - theta[MU]
+    variance = theta[SIGMA] ** 2
     levels, cross = about(sums, start)
     precision, shift = _gaussian_prior(prior, PHI)
     precision += (levels - start**2) / variance
@@ -94,11 +99,14 @@ def _draw_phi_given_mu(stream: Stream, prior: Prior, theta: Floats, first: float
 
 @kernel
 def _draw_phi_given_alpha(stream: Stream, prior: Prior, theta: Floats, first: float, sums: Sums) -> bool:
-    """The normal of the regression of h[t+1] - alpha on h[t]. The first state's density accepts it."""
+    """Propose phi from the regression of h[t+1] - alpha on h[t], and accept by the first state's density."""
     if not _is_gaussian(prior, PHI) or prior.pair.size:
         return False
-    mu, old, sigma = theta[MU], theta[PHI], theta[SIGMA]
-    alpha, (levels, cross) = mu * (1.0 - old), about(sums, first)
+    mu = theta[MU]
+    old = theta[PHI]
+    sigma = theta[SIGMA]
+    alpha = mu * (1.0 - old)
+    levels, cross = about(sums, first)
     precision, shift = _gaussian_prior(prior, PHI)
     precision += levels / sigma**2
     shift += (levels + cross - alpha * (sums.a + sums.n * first)) / sigma**2
@@ -109,19 +117,22 @@ def _draw_phi_given_alpha(stream: Stream, prior: Prior, theta: Floats, first: fl
         level = alpha / (1.0 - phi)
         ratio = first_state_density(first, level, phi, sigma) - first_state_density(first, mu, old, sigma)
         if accepts(stream, ratio):
-            theta[MU], theta[PHI] = level, phi
+            theta[MU] = level
+            theta[PHI] = phi
     return True
 
 
 @kernel
 def _draw_mu(stream: Stream, prior: Prior, theta: Floats, first: float, sums: Sums) -> bool:
-    """From its normal, which is also the draw of alpha given phi."""
+    """Draw mu from its normal conditional, which is also the draw of alpha given phi."""
     if prior.common or not _is_gaussian(prior, MU):
         return False
-    reversion, variance = 1.0 - theta[PHI], theta[SIGMA] ** 2
+    reversion = 1.0 - theta[PHI]
+    variance = theta[SIGMA] ** 2
     precision, shift = _gaussian_prior(prior, MU)
     if prior.intercept:
-        precision, shift = precision * reversion**2, shift * reversion
+        precision = precision * reversion**2
+        shift = shift * reversion
     weight = (first_precision(theta[PHI]) + sums.n * reversion**2) / variance
     precision += weight
     shift += weight * first + reversion * (sums.d + reversion * sums.a) / variance

@@ -1,4 +1,4 @@
-"""What the samplers share when a model reaches them as a compiled formula, and not through a tuned kernel."""
+"""Define what samplers share when they take a model as a compiled formula, without a tuned kernel."""
 
 from typing import Any, NamedTuple
 
@@ -34,7 +34,7 @@ class Evaluator(NamedTuple):
 
 
 def evaluator_of(model: SV, data: Data) -> Evaluator:
-    """For prepared data."""
+    """Compile a model's density for prepared data, and allocate room for its results."""
     formula = model.formula
     density = compile_density(formula.log_density, formula.error, model.layout, model.inputs(data))
     by_date = (padded(len(data) + WIDTH) for _ in range(5))
@@ -55,7 +55,9 @@ def use_parameters(evaluator: Evaluator, theta: Floats) -> None:
 def update_scores(stream: Stream, evaluator: Evaluator, theta: Floats, h: Floats) -> None:
     """Give each date's latent score an independence Metropolis step."""
     length, density, _, _, old, old_errors, new, new_errors, previous = evaluator
-    scores, mu, rho = density.columns[SCORE], theta[MU], theta[RHO]
+    scores = density.columns[SCORE]
+    mu = theta[MU]
+    rho = theta[RHO]
     use_parameters(evaluator, theta)
     evaluate_dates(density, 0, length, h, old, old_errors)
     for t in range(0, length, WIDTH):
@@ -64,9 +66,11 @@ def update_scores(stream: Stream, evaluator: Evaluator, theta: Floats, h: Floats
     evaluate_dates(density, 0, length, h, new, new_errors)
     for t in range(0, length, WIDTH):
         shock = (load(h, t + 1) - mu - theta[PHI] * (load(h, t) - mu)) / theta[SIGMA]
-        before, after = shock - rho * load(old_errors, t), shock - rho * load(new_errors, t)
+        before = shock - rho * load(old_errors, t)
+        after = shock - rho * load(new_errors, t)
         twice = where(ramp() + t < length - 1, (before * before - after * after) / (1.0 - rho * rho), 0.0)
-        score, proposal = load(previous, t), load(scores, t)
+        score = load(previous, t)
+        proposal = load(scores, t)
         twice += (proposal * proposal - score * score) / _SCORE_SD**2 + 2.0 * (load(new, t) - load(old, t))
         accepted = (twice > -2.0 * exponential_lanes(stream)) & (load(density.columns, t) > 0.0)
         store(scores, t, where(accepted, proposal, score))
@@ -88,7 +92,8 @@ class FormulaSampler(SVSampler):
 
     def __init__(self, model: SV, data: Data, stream: Stream, **options: Any) -> None:
         super().__init__(model, Data.of(data.y), stream, **options)
-        self.data, self.evaluator = data, evaluator_of(model, data)
+        self.data = data
+        self.evaluator = evaluator_of(model, data)
         self.prior = self.prior._replace(table=self.prior.table.copy())
         self.prior.table[[H_LAST, SCALE_LAST], FAMILY] = FIXED
         self.free = self.prior.table[:, FAMILY] != FIXED
@@ -96,7 +101,8 @@ class FormulaSampler(SVSampler):
 
     def place_scores(self, simulation: Simulation) -> None:
         """Set the latent scores, if there are any, to those of a simulation."""
-        if (score := self.model.formula.score) is not None:
+        score = self.model.formula.score
+        if score is not None:
             values = simulation.parameters | simulation.paths | self.model.inputs(self.data)
             self.scores[: len(self.data)] = np.nan_to_num(evaluate(score, values))
 

@@ -1,4 +1,4 @@
-"""The update of (mu, sigma) given the standardised path (h - mu) / sigma, under any prior.
+"""Update (mu, sigma) given the standardised path (h - mu) / sigma, under any prior.
 
 After the centred update, this is the second half of interweaving (Yu and Meng 2011). With the standardised
 path fixed, mu and sigma are the coefficients of a generalised linear model for the squared returns. The
@@ -20,11 +20,15 @@ from svlab.samplers.sv.observations import Observations
 def _expand(
     observations: Observations, prior: Prior, theta: Floats, h: Floats, mu: float, sigma: float
 ) -> tuple[float, float, float, float, float, float]:
-    """The log target at (mu, sigma), the proposal's mean from there, and its precision's Cholesky factor."""
-    phi, rho, level, inverse = theta[PHI], theta[RHO], theta[MU], 1.0 / theta[SIGMA]
+    """Return the log target at (mu, sigma), and the mean and precision factor of the proposal from there."""
+    phi = theta[PHI]
+    rho = theta[RHO]
+    level = theta[MU]
+    inverse = 1.0 / theta[SIGMA]
     value = by_mu = by_sigma = n = z_sum = zz = splat(0.0)
     for t in range(0, observations.length, WIDTH):
-        count, scale = load(observations.count, t), load(observations.scale, t)
+        count = load(observations.count, t)
+        scale = load(observations.scale, t)
         z = where(count > 0, (load(h, t) - level) * inverse, 0.0)
         state = mu + sigma * z
         if prior.leverage:
@@ -32,14 +36,19 @@ def _expand(
             error = load(observations.residual, t) * exp(-0.5 * state) / scale
             conditional_shock = error - linked * ((load(h, t + 1) - level) * inverse - phi * z)
             weighted = conditional_shock / (1.0 - linked * linked)
-            square, slope = conditional_shock * weighted, error * weighted
+            square = conditional_shock * weighted
+            slope = error * weighted
         else:
             square = slope = load(observations.square, t) * exp(-state) / (scale * scale)
         value -= count * state + square
-        by_mu, by_sigma = by_mu + (slope - count), by_sigma + (slope - count) * z
-        n, z_sum, zz = n + count, z_sum + count * z, zz + count * z * z
+        by_mu = by_mu + (slope - count)
+        by_sigma = by_sigma + (slope - count) * z
+        n = n + count
+        z_sum = z_sum + count * z
+        zz = zz + count * z * z
 
-    here, step = log_prior(prior, theta, mu, phi, sigma), 1e-3 * sigma
+    here = log_prior(prior, theta, mu, phi, sigma)
+    step = 1e-3 * sigma
     mu_slope, mu_bend = _differences(
         log_prior(prior, theta, mu - 1e-3, phi, sigma),
         here,
@@ -52,7 +61,8 @@ def _expand(
         log_prior(prior, theta, mu, phi, sigma + step),
         step,
     )
-    moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
+    moves_mu = is_free(prior, MU)
+    moves_sigma = is_free(prior, SIGMA)
     first = math.sqrt(0.5 * total(n) + mu_bend)
     cross = 0.5 * total(z_sum) / first if moves_mu and moves_sigma else 0.0
     second = math.sqrt(0.5 * total(zz) + sigma_bend + 1e-6 - cross * cross)
@@ -64,7 +74,7 @@ def _expand(
 
 @kernel
 def _differences(before: float, here: float, after: float, step: float) -> tuple[float, float]:
-    """The slope of a log prior and how sharply it bends down; zeros at the edge of its range."""
+    """Return the slope of a log prior and how sharply it bends down, or zeros at the edge of its range."""
     if not math.isfinite(before + after):
         return 0.0, 0.0
     return (after - before) / (2.0 * step), max(0.0, (2.0 * here - before - after) / (step * step))
@@ -97,21 +107,27 @@ def update_noncentered(
     ...     def sweep(self):  # The update of the path, and of any other parameters, goes here too.
     ...         update_noncentered(self.stream, self.observations, self.prior, self.theta, self.h)
     """
-    moves_mu, moves_sigma = is_free(prior, MU), is_free(prior, SIGMA)
-    mu, sigma = theta[MU], theta[SIGMA]
+    moves_mu = is_free(prior, MU)
+    moves_sigma = is_free(prior, SIGMA)
+    mu = theta[MU]
+    sigma = theta[SIGMA]
     old, mu_mean, sigma_mean, first, cross, second = _expand(observations, prior, theta, h, mu, sigma)
-    a, b = moves_mu * normal(stream), moves_sigma * normal(stream)
-    new_mu, new_sigma = mu_mean + (a - cross * b / second) / first, sigma_mean + b / second
+    a = moves_mu * normal(stream)
+    b = moves_sigma * normal(stream)
+    new_mu = mu_mean + (a - cross * b / second) / first
+    new_sigma = sigma_mean + b / second
     if not ((moves_mu or moves_sigma) and new_sigma > 0.0):
         return False
     ratio = 0.5 * (a * a + b * b) - moves_mu * log(first) - moves_sigma * log(second) - old
 
     new, mu_mean, sigma_mean, first, cross, second = _expand(observations, prior, theta, h, new_mu, new_sigma)
-    a, b = first * (mu - mu_mean) + cross * (sigma - sigma_mean), second * (sigma - sigma_mean)
+    a = first * (mu - mu_mean) + cross * (sigma - sigma_mean)
+    b = second * (sigma - sigma_mean)
     ratio += new - 0.5 * (a * a + b * b) + moves_mu * log(first) + moves_sigma * log(second)
     if not accepts(stream, ratio):
         return False
     for t in range(observations.length):
         h[t] = new_mu + new_sigma / sigma * (h[t] - mu)
-    theta[MU], theta[SIGMA] = new_mu, new_sigma
+    theta[MU] = new_mu
+    theta[SIGMA] = new_sigma
     return True

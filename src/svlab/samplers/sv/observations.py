@@ -1,4 +1,4 @@
-"""The data as the volatility samplers see them, and the updates of the observation equation.
+"""Lay out the data for the volatility samplers, and update the observation equation.
 
 Given the coefficients, every model's log likelihood of date t with normal errors is
 
@@ -32,7 +32,7 @@ from svlab.numerics.random import Stream, accepts, gamma
 
 
 class Observations(NamedTuple):
-    """Arrays by date, padded with zeros (`scale` with ones). A missing value is a zero with no count."""
+    """The data by date, padded with zeros (`scale` with ones). A missing value is a zero with no count."""
 
     length: int
     y: Floats  # series by dates
@@ -50,11 +50,15 @@ class Observations(NamedTuple):
 
 def observations_of(data: Data) -> Observations:
     """Lay out prepared data. Call `refresh` before use."""
-    length, terms = len(data), data.x.shape[1]
-    count, known = padded(length), ~np.isnan(data.y)
+    length = len(data)
+    terms = data.x.shape[1]
+    count = padded(length)
+    known = ~np.isnan(data.y)
     count[:length] = known.sum(axis=1)
-    y, x = np.zeros((data.y.shape[1], count.size)), np.zeros((terms, count.size))
-    y[:, :length], x[:, :length] = np.where(known, data.y, 0.0).T, data.x.T
+    y = np.zeros((data.y.shape[1], count.size))
+    x = np.zeros((terms, count.size))
+    y[:, :length] = np.where(known, data.y, 0.0).T
+    x[:, :length] = data.x.T
     observed = known.sum(axis=0, dtype=np.float64)
     scratch = padded(length), padded(length), np.zeros((terms, terms)), np.zeros(terms)
     return Observations(
@@ -95,8 +99,13 @@ def _update_mean(stream: Stream, observations: Observations, prior: Prior, theta
 
     With leverage, an error given the next state's shock eta has mean rho eta and variance 1 - rho^2.
     """
-    length, weight, target = observations.length, observations.weight, observations.target
-    mu, phi, sigma, rho = theta[MU], theta[PHI], theta[SIGMA], theta[RHO]
+    length = observations.length
+    weight = observations.weight
+    target = observations.target
+    mu = theta[MU]
+    phi = theta[PHI]
+    sigma = theta[SIGMA]
+    rho = theta[RHO]
     for t in range(0, length, WIDTH):
         state = load(h, t)
         sd = exp(0.5 * state) * load(observations.scale, t)
@@ -117,9 +126,8 @@ def _update_mean(stream: Stream, observations: Observations, prior: Prior, theta
         observations.shift[i] = _product_sum(length, observations.x[i], target, weight)
         if prior.table[index, FAMILY] == NORMAL:
             observations.precision[i, i] += 1.0 / prior.table[index, SECOND] ** 2
-            observations.shift[i] += (prior.table[index, FIRST] - theta[index]) / prior.table[
-                index, SECOND
-            ] ** 2
+            distance = prior.table[index, FIRST] - theta[index]
+            observations.shift[i] += distance / prior.table[index, SECOND] ** 2
     if draw_gaussian(stream, observations.precision, observations.shift):
         for i in range(len(observations.x)):
             if is_free(prior, COEFFICIENTS + i):
@@ -133,7 +141,8 @@ def _update_betas(stream: Stream, observations: Observations, prior: Prior, thet
     The proposal is the conditional under the inverse gamma prior, or under 1 / beta^2 if the prior is
     another.
     """
-    table, mu = prior.table, theta[MU]
+    table = prior.table
+    mu = theta[MU]
     for t in range(0, observations.length, WIDTH):
         store(observations.weight, t, exp(mu - load(h, t)))
     level = 0.0
@@ -145,10 +154,8 @@ def _update_betas(stream: Stream, observations: Observations, prior: Prior, thet
             scale = 0.5 * _product_sum(
                 observations.length, observations.y[i], observations.y[i], observations.weight
             )
-            new, old = (
-                0.5 * log((scale + conjugate * table[index, SECOND]) / gamma(stream, shape)),
-                0.5 * (mu + theta[index]),
-            )
+            new = 0.5 * log((scale + conjugate * table[index, SECOND]) / gamma(stream, shape))
+            old = 0.5 * (mu + theta[index])
             ratio = log_density(table, index, exp(new)) + new - log_density(table, index, exp(old)) - old
             if conjugate or accepts(stream, ratio):
                 theta[index] = 2.0 * new - mu
@@ -195,6 +202,7 @@ def update_coefficients(
 @kernel
 def record(observations: Observations, theta: Floats, h: Floats, row: Floats) -> None:
     """Complete theta with the last state and scale, and copy it to a row of draws."""
-    theta[H_LAST], theta[SCALE_LAST] = h[observations.length - 1], observations.scale[observations.length - 1]
+    theta[H_LAST] = h[observations.length - 1]
+    theta[SCALE_LAST] = observations.scale[observations.length - 1]
     for index in range(theta.size):
         row[index] = theta[index]

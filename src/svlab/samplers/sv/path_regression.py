@@ -1,4 +1,4 @@
-"""The state equation without leverage, as the regression of each move of h on its distance from a level."""
+"""Treat the state equation without leverage as a regression of each move of h on its level."""
 
 from svlab.numerics.compile import inline
 from svlab.numerics.maths import log
@@ -8,12 +8,12 @@ from svlab.samplers.sv.centered import Sums
 
 @inline
 def about(sums: Sums, start: float) -> tuple[float, float]:
-    """The sums of x[t]^2 and of x[t] (x[t+1] - x[t]), where x is the path shifted to begin at `start`."""
+    """Return the sums of x[t]^2 and x[t] (x[t+1] - x[t]), where x is the path moved to begin at `start`."""
     return sums.aa + start * (2.0 * sums.a + sums.n * start), sums.ad + start * sums.d
 
 
 @inline
 def first_state_density(first: float, mu: float, phi: float, sigma: float) -> float:
-    """The log density of h[0], which the regression leaves out."""
+    """Return the log density of h[0], which the regression leaves out."""
     precision = first_precision(phi) / (sigma * sigma)
     return 0.5 * (log(precision) - precision * (first - mu) ** 2)

@@ -1,4 +1,4 @@
-"""The update of nu and the latent scales of t errors, given h and the other parameters.
+"""Update nu and the latent scales of t errors, given h and the other parameters.
 
 With u = residual exp(-h / 2) and no leverage, g = (nu - 2 + u^2) / (2 scale^2) is gamma with shape
 (nu + 1) / 2, and nu is updated with the scales integrated out. Leverage adds a factor that prevents this.
@@ -22,13 +22,13 @@ _PROPOSALS = 5
 
 @inline
 def _cube_root(shape: float, score: Lanes) -> Lanes:
-    """The cube root of g / shape that has this normal score."""
+    """Return the cube root of g / shape that has this normal score."""
     return 1.0 - 1.0 / (9.0 * shape) + score * (1.0 / (3.0 * math.sqrt(shape)))
 
 
 @inline
 def _leverage_term(theta: Floats, state: Lanes, following: Lanes, error: Lanes) -> Lanes:
-    """The log density of the move of h, given the normal part of the error."""
+    """Return the log density of the move of h, given the normal part of the error."""
     shock = (following - theta[MU] - theta[PHI] * (state - theta[MU])) * (1.0 / theta[SIGMA])
     conditional_shock = shock - theta[RHO] * error
     return conditional_shock * conditional_shock * (-0.5 / (1.0 - theta[RHO] ** 2))
@@ -36,8 +36,9 @@ def _leverage_term(theta: Floats, state: Lanes, following: Lanes, error: Lanes) 
 
 @kernel
 def log_target(observations: Observations, prior: Prior, theta: Floats, h: Floats, nu: float) -> float:
-    """The log density of log(nu - 2), given u in the scratch `target` and any scores in `weight`."""
-    shape, result = 0.5 * (nu + 1.0), splat(0.0)
+    """Return the log density of log(nu - 2), given u in the scratch `target` and any scores in `weight`."""
+    shape = 0.5 * (nu + 1.0)
+    result = splat(0.0)
     for t in range(0, observations.length, WIDTH):
         u = load(observations.target, t)
         term = -shape * log(1.0 + u * u * (1.0 / (nu - 2.0)))
@@ -59,27 +60,29 @@ def log_target(observations: Observations, prior: Prior, theta: Floats, h: Float
 
 @kernel
 def _update_nu(stream: Stream, observations: Observations, prior: Prior, theta: Floats, h: Floats) -> None:
-    """Random-walk steps on log(nu - 2). Their sizes are random, and span what the data can call for."""
-    nu, shape = theta[NU], 0.5 * (theta[NU] + 1.0)
+    """Update nu by random-walk steps on log(nu - 2), of random sizes that span what data can call for."""
+    nu = theta[NU]
+    shape = 0.5 * (theta[NU] + 1.0)
     if prior.leverage:
         for t in range(0, observations.length, WIDTH):
-            u, scale = load(observations.target, t), load(observations.scale, t)
+            u = load(observations.target, t)
+            scale = load(observations.scale, t)
             root = exp(log((nu - 2.0 + u * u) / (2.0 * shape * scale * scale)) * (1.0 / 3.0))
             store(observations.weight, t, (root - _cube_root(shape, 0.0)) * (3.0 * math.sqrt(shape)))
-    current, smallest = (
-        log_target(observations, prior, theta, h, nu),
-        min(0.5, 3.0 / math.sqrt(observations.observed[0])),
-    )
+    current = log_target(observations, prior, theta, h, nu)
+    smallest = min(0.5, 3.0 / math.sqrt(observations.observed[0]))
     for _ in range(_PROPOSALS):
         step = 2.0 * (0.5 * smallest) ** uniform(stream)
         proposal = 2.0 + (nu - 2.0) * exp(step * normal(stream))
         candidate = log_target(observations, prior, theta, h, proposal)
         if accepts(stream, candidate - current):
             nu, current = proposal, candidate
-    theta[NU], shape = nu, 0.5 * (nu + 1.0)
+    theta[NU] = nu
+    shape = 0.5 * (nu + 1.0)
     if prior.leverage:
         for t in range(0, observations.length, WIDTH):
-            u, root = load(observations.target, t), _cube_root(shape, load(observations.weight, t))
+            u = load(observations.target, t)
+            root = _cube_root(shape, load(observations.weight, t))
             scale = sqrt((nu - 2.0 + u * u) / (2.0 * shape * root * root * root))
             store(observations.scale, t, where(load(observations.count, t) > 0.0, scale, 1.0))
 
@@ -111,7 +114,8 @@ def update_scales(stream: Stream, observations: Observations, prior: Prior, thet
         _update_nu(stream, observations, prior, theta, h)
     nu = theta[NU]
     for t in range(observations.length):
-        u, count = observations.target[t], observations.count[t]
+        u = observations.target[t]
+        count = observations.count[t]
         scale = math.sqrt((nu - 2.0 + u * u) / (2.0 * gamma(stream, 0.5 * (nu + count))))
         if prior.leverage and count > 0.0 and t < observations.length - 1:
             old = _leverage_term(theta, h[t], h[t + 1], u / observations.scale[t])

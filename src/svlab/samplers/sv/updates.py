@@ -1,4 +1,4 @@
-"""The option that chooses how a sampler draws its parameters given the path."""
+"""Define the option that chooses how a sampler draws its parameters given the path."""
 
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ class UpdateOptions(Settings):
 
     @model_serializer(mode="wrap")
     def _without_the_default(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A run's id is a hash of its options, and the first release's runs lack this one."""
+        """Leave the option out at its default, so that older runs keep their ids."""
         return {key: value for key, value in dump(self).items() if (key, value) != ("updates", "slice")}
 
 
@@ -23,4 +23,4 @@ class ConjugateOptions(UpdateOptions):
 
 class RegressionOptions(UpdateOptions):
     updates: Literal["slice", "regression"] = "slice"
-    """Given the path, slice steps, or the Metropolis steps of Kastner and Frühwirth-Schnatter."""
+    """Update the parameters given the path, by slice steps or by Kastner and Frühwirth-Schnatter's steps."""

@@ -82,12 +82,14 @@ class GibbsInterwoven(SVSampler):
 
 
 class GibbsCentered(GibbsInterwoven):
-    """The parameters drawn given the path h: fast when the data say much about h."""
+    """Gibbs sampling of the parameters given the path h, which is fast when the data say much about h."""
 
-    name, forms = "gibbs-centered", (True, False)
+    name = "gibbs-centered"
+    forms = (True, False)
 
 
 class GibbsNoncentered(GibbsInterwoven):
-    """The parameters drawn given the standardised path: fast when the data say little about h."""
+    """Gibbs sampling given the standardised path, which is fast when the data say little about h."""
 
-    name, forms = "gibbs-noncentered", (False, True)
+    name = "gibbs-noncentered"
+    forms = (False, True)
