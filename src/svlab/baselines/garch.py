@@ -16,7 +16,7 @@ from pydantic import Field
 from svlab.baselines.base import Baseline, BaselineOptions, Optimum
 from svlab.models.data import Data, DataNeeds
 from svlab.models.parts import Predictive
-from svlab.models.univariate.sv import draw_scales
+from svlab.models.univariate.sv_forecaster import draw_scales
 from svlab.numerics.arrays import Floats
 
 MAX_LAGS = 12

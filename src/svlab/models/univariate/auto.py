@@ -20,7 +20,8 @@ from svlab.models.queries import regressor_indices
 from svlab.models.registry import built_in_model
 from svlab.models.univariate.realized import RealizedOptions, RealizedSV, high_and_low
 from svlab.models.univariate.skew import SkewLeverageSV
-from svlab.models.univariate.sv import SV, Names, own_options, without_empty_options
+from svlab.models.univariate.sv import SV
+from svlab.models.univariate.sv_terms import Names, own_options, without_empty_options
 from svlab.wording import listing
 
 _FORMS = {"": 1, "-t": 3, "-skew-t": 1, "-leverage": 3, "-t-leverage": 9, "-skew-t-leverage": 3}

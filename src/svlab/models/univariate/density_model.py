@@ -20,7 +20,8 @@ from svlab.models.formula.tracing import Formula
 from svlab.models.parts import DateDensities, Draws
 from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import forecaster_of, regressor_indices
-from svlab.models.univariate.sv import SV, FutureDate
+from svlab.models.univariate.sv import SV
+from svlab.models.univariate.sv_forecaster import FutureDate
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import Expression, evaluate, evaluate_parts, named
 

@@ -22,7 +22,7 @@ from svlab.models.priors.specs import PriorSpec
 from svlab.models.queries import regressor_indices
 from svlab.models.univariate.density_model import DensityModel
 from svlab.models.univariate.skew import SkewSV
-from svlab.models.univariate.sv import MeanOptions, Names, own_options
+from svlab.models.univariate.sv_terms import MeanOptions, Names, own_options
 from svlab.numerics.arrays import Floats
 from svlab.numerics.expression import named, random_draw
 

@@ -5,115 +5,68 @@
 e[t] is standard normal. With t errors scale[t]^2 is inverse gamma(nu / 2, nu / 2 - 1), so the error has unit
 variance; otherwise it is 1. With leverage e[t] has correlation rho with the shock that moves h from t to t +
 1. Regressors in the log variance add gamma x[t] to h[t] in this equation, and leave h's own as it is.
+
+This module has the models' priors, their checks of the data and their simulation. Their regressors are in
+`sv_terms`, their likelihood in `sv_log_variance` and their forecasts in `sv_forecaster`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, field_validator
 
 from svlab.errors import InputError
-from svlab.models.base import Model, Parts
-from svlab.models.data import Data, DataNeeds, Simulation, WantedColumns
-from svlab.models.formula.error_laws import symmetric_errors, with_latent_scale, with_leverage
-from svlab.models.formula.tracing import Formula
-from svlab.models.latent import STATE_SPECS, LatentAR1, typical_log_square
-from svlab.models.parts import DateDensities, Draws, Forecaster, Predictive
-from svlab.models.priors.density import JointPrior
+from svlab.models.base import Parts
+from svlab.models.data import Data, DataNeeds, Simulation
+from svlab.models.latent import STATE_SPECS, typical_log_square
 from svlab.models.priors.specs import GAUSSIAN, UNIVARIATE, PriorSpec
 from svlab.models.queries import regressor_indices
 from svlab.models.regression import check_regression, check_variance_regressors
-from svlab.models.univariate.densities import return_densities
+from svlab.models.univariate.sv_forecaster import FutureDate, SVForecaster, draw_scales
+from svlab.models.univariate.sv_log_variance import SVLogVariance
+from svlab.models.univariate.sv_terms import (
+    MAX_LAGS,
+    MeanOptions,
+    Names,
+    VarianceOptions,
+    own_options,
+    without_empty_options,
+)
 from svlab.models.volatility import volatility_parts
 from svlab.models.zeros import unround_zeros
 from svlab.numerics.arrays import Floats
-from svlab.numerics.expression import in_order, named, substitute
-from svlab.settings import Settings
 
-MAX_LAGS = 50
-
-
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(
-        lambda given: [name.strip() for name in given.split(",")] if isinstance(given, str) else given
-    ),
+# The names that are defined in the three other modules stay importable from this one.
+__all__ = [
+    "MAX_LAGS",
+    "SV",
+    "FutureDate",
+    "LeverageSV",
+    "MeanOptions",
+    "Names",
+    "StudentLeverageSV",
+    "StudentSV",
+    "VarianceOptions",
+    "draw_scales",
+    "own_options",
+    "without_empty_options",
 ]
-"""The names of some regressors, given as a list or as one text with commas."""
 
 
-class VarianceOptions(Settings):
-    variance_regressors: Names = ()
-    """The regressors that enter the log variance, and not the mean, separated by commas."""
-
-
-class MeanOptions(VarianceOptions):
-    mean: str | None = None
-    """`zero`, `constant`, or `ar1`, `ar2`, ... with a constant. Default: zero; with regressors, constant."""
-
-    @field_validator("mean")
-    @classmethod
-    def _known(cls, mean: str | None) -> str | None:
-        if mean not in (None, "zero", "constant", *(f"ar{lags}" for lags in range(1, MAX_LAGS + 1))):
-            raise ValueError(f"choose zero, constant, or ar1 to ar{MAX_LAGS}")
-        return mean
-
-
-def draw_scales(nu: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the scales that turn standard normals into t errors of unit variance, one for each nu."""
-    return np.sqrt((nu - 2) / rng.chisquare(nu))
-
-
-class FutureDate(NamedTuple):
-    """One simulated date, with a value for each future."""
-
-    residual: Floats
-    """The return less its mean."""
-    error: Floats | None
-    """The part of the date's error that leverage passes on to the next log variance."""
-    scale: Floats | float = 1.0
-    """The latent scale of a t error."""
-
-
-def own_options(model_class: type[Model], options: Mapping[str, Any]) -> Any:
-    """Return the options among these that belong to a class of models, validated."""
-    own = {name: value for name, value in options.items() if name in model_class.Options.model_fields}
-    return model_class.Options.parse(own, model_class.name)
-
-
-def without_empty_options(spec: Mapping[str, Any]) -> dict[str, Any]:
-    """Drop from a specification each option that names no regressor, so that it changes no run's id."""
-    return {key: value for key, value in spec.items() if value != [] or key == "regressors"}
-
-
-class SV(LatentAR1, Forecaster):
+class SV(SVLogVariance, SVForecaster):
     """Stochastic volatility with normal errors."""
 
     name = "sv"
     structure = frozenset({"log variance"})
     takes = DataNeeds(regressors=True)
-    has_mixture_futures: ClassVar[bool] = True
-    """Whether a return is normal or Student t given its simulated future, as `Predictive` has it."""
-    Options: ClassVar[type[Settings]] = MeanOptions
 
     def __init__(self, prior: Mapping[str, object] | None = None, **settings: Any) -> None:
         super().__init__(prior, **settings)
         if self.variance_regressors:
             self.structure = self.structure | {"regressors in the log variance"}
-
-    @cached_property
-    def variance_regressors(self) -> tuple[str, ...]:
-        names = tuple(dict.fromkeys(self.options.variance_regressors))
-        regressor_indices(self, names)
-        return names
-
-    @classmethod
-    def wanted_columns(cls, options: Mapping[str, Any], given: Sequence[str]) -> WantedColumns:
-        return WantedColumns(other=own_options(cls, options).variance_regressors)
 
     @cached_property
     def parts(self) -> Parts:
@@ -125,46 +78,6 @@ class SV(LatentAR1, Forecaster):
             measurements=self.measurements,
             meaning=self.meaning,
         )
-
-    @cached_property
-    def measurements(self) -> tuple[str, ...]:
-        """The columns of x that are outcomes beside y."""
-        return ()
-
-    def prior_density(self) -> JointPrior:
-        return JointPrior(self)
-
-    @cached_property
-    def density_regressors(self) -> tuple[str, ...]:
-        return self.wanted_columns(self.options.model_dump(), self.regressors).density
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The inputs that `date_formula` takes beside y, made of the `density_regressors`."""
-        return ()
-
-    @cached_property
-    def mean_regressors(self) -> tuple[str, ...]:
-        others = self.variance_regressors + self.density_regressors
-        return tuple(name for name in self.regressors if name not in others)
-
-    @cached_property
-    def lags(self) -> int:
-        """The order of the autoregressive mean."""
-        return int(self.options.mean[2:]) if (self.options.mean or "").startswith("ar") else 0
-
-    @cached_property
-    def has_constant(self) -> bool:
-        return self.options.mean != "zero" and bool(self.options.mean or self.mean_regressors)
-
-    @cached_property
-    def coefficients(self) -> tuple[str, ...]:
-        lags = (f"ar{lag}" for lag in range(1, self.lags + 1))
-        return (*["mean"] * self.has_constant, *lags, *(f"coef_{name}" for name in self.mean_regressors))
-
-    @cached_property
-    def variance_coefficients(self) -> tuple[str, ...]:
-        return tuple(f"gamma_{name}" for name in self.variance_regressors)
 
     @cached_property
     def layout(self) -> tuple[str, ...]:
@@ -209,43 +122,6 @@ class SV(LatentAR1, Forecaster):
         columns |= self.derived(columns)
         return {name: columns[name] for name in self.parameters + self.final_state_names}
 
-    def named_paths(self, theta: Floats, h: Floats) -> dict[str, Floats]:
-        return {"h": h, "volatility": np.exp(0.5 * h)}
-
-    def design(self, data: Data) -> Floats:
-        """Return the matrix that the coefficients multiply, NaN where a lag or a regressor is missing."""
-        lagged = np.full((len(data), self.lags), np.nan)
-        for lag in range(1, self.lags + 1):
-            lagged[lag:, lag - 1] = data.y[:-lag, 0]
-        return np.hstack(
-            [
-                np.ones((len(data), int(self.has_constant))),
-                lagged,
-                data.x[:, regressor_indices(self, self.mean_regressors)],
-            ]
-        )
-
-    def column_values(self, data: Data) -> Floats:
-        """Return the `columns` by date, NaN where missing."""
-        return data.x[:, regressor_indices(self, self.density_regressors)]
-
-    def arrange(self, data: Data) -> Data:
-        """Return the data with `x` as the design, the regressors in the log variance and the `columns`.
-
-        A date with a gap in its row counts as missing, unless the formula asks whether that column is NaN.
-        """
-        if not (self.coefficients or self.regressors or self.columns):
-            return data
-        design = self.design(data)
-        columns = self.column_values(data)
-        shifts = data.x[:, regressor_indices(self, self.variance_regressors)]
-        needed = columns[:, [name not in self.optional_columns for name in self.columns]]
-        y = np.where(np.isnan(np.hstack([design, shifts, needed])).any(axis=1), np.nan, data.y[:, 0])
-        design[np.isnan(y)] = 0.0
-        known = ~np.isnan(shifts)
-        shifts = np.where(known, shifts, np.nansum(shifts, axis=0) / known.sum(axis=0).clip(1))
-        return Data(y[:, None], np.hstack([design, shifts, columns]))
-
     def prepare(self, data: Data) -> Data:
         arranged = self.arrange(super().prepare(data))
         y = arranged.y[:, 0]
@@ -260,83 +136,6 @@ class SV(LatentAR1, Forecaster):
         if self.variance_regressors:
             check_variance_regressors(self, self.variance_coefficients, self._shifts(arranged)[observed])
         return Data(unround_zeros(y, self.series[0])[:, None], arranged.x)
-
-    def _shifts(self, data: Data) -> Floats:
-        return data.x[:, len(self.coefficients) :][:, : len(self.variance_regressors)]
-
-    def log_variance_shift(self, parameters: Mapping[str, Any], data: Data) -> Floats:
-        return self._shifts(data) @ np.array([parameters[name] for name in self.variance_coefficients])
-
-    def variance_term(self, values: Mapping[str, Any], x: Any) -> Any:
-        """Return what the regressors add to h. `x` has an entry for each of the model's regressors."""
-        pairs = zip(
-            self.variance_coefficients, regressor_indices(self, self.variance_regressors), strict=True
-        )
-        return sum(values[name] * x[place] for name, place in pairs)
-
-    @cached_property
-    def date_formula(self) -> Formula:
-        """The law of a residual `y` given its log variance `h`."""
-        formula = symmetric_errors(self.student_t)
-        if self.leverage:
-            return with_latent_scale(formula) if self.student_t else with_leverage(formula)
-        return formula
-
-    @cached_property
-    def optional_columns(self) -> frozenset[str]:
-        """The `columns` that may be missing on a date that counts."""
-        nodes = in_order([self.date_formula.log_density]) if self.columns else []
-        tests = [node.names for node in nodes if node.operation in ("isnan", "isfinite")]
-        return frozenset(self.columns).intersection(frozenset().union(*tests))
-
-    @property
-    def has_density_of_y_alone(self) -> bool:
-        """Whether all the `columns` are measurements that may be left out."""
-        return self.optional_columns == set(self.columns) and set(self.density_regressors) <= set(
-            self.measurements
-        )
-
-    @property
-    def has_unit_variance(self) -> bool:
-        return self.student_t
-
-    def mean_of(self, parameters: Mapping[str, float], data: Data) -> Floats:
-        design = data.x[:, : len(self.coefficients)]
-        return (design * [parameters[name] for name in self.coefficients]).sum(axis=1)
-
-    def residual_data(self, residuals: Floats) -> Data:
-        return self.without_measurements(
-            Data(residuals[:, None], np.zeros((len(residuals), len(self.input_names))))
-        )
-
-    def without_measurements(self, data: Data) -> Data:
-        """Return arranged data in which the `columns` that are measured with y are missing."""
-        given = set(self.density_regressors) - set(self.measurements)
-        measured = [name in self.columns and name not in given for name in self.input_names]
-        return Data(data.y, np.where(np.array(measured, bool), np.nan, data.x))
-
-    @cached_property
-    def input_names(self) -> dict[str, str]:
-        """The name in `formula` of the prepared x's column for each coefficient and each of the `columns`."""
-        names = self.coefficients + self.variance_coefficients + self.columns
-        return {name: f"x[{place}]" for place, name in enumerate(names)}
-
-    def inputs(self, data: Data) -> dict[str, Floats]:
-        """Return the prepared data under the names that `formula` has for them."""
-        return {"y": data.y[:, 0]} | dict(zip(self.input_names.values(), data.x.T, strict=True))
-
-    @cached_property
-    def formula(self) -> Formula:
-        """The `date_formula` in terms of the `inputs`, the parameters and the state h. It has no draws."""
-        x = {name: named(column) for name, column in self.input_names.items()}
-        values = {"y": named("y"), "h": named("h")} | {name: x[name] for name in self.columns}
-        for name in self.coefficients:
-            values["y"] -= named(name) * x[name]
-        for name in self.variance_coefficients:
-            values["h"] += named(name) * x[name]
-        own = self.date_formula
-        error, score = (None if each is None else substitute(each, values) for each in (own.error, own.score))
-        return Formula(substitute(own.log_density, values), {}, error, score)
 
     def guess(self, data: Data, rng: np.random.Generator | None) -> dict[str, float]:
         observed = ~np.isnan(data.y[:, 0])
@@ -382,93 +181,6 @@ class SV(LatentAR1, Forecaster):
             y[: self.lags] = 0.0
             y = lfilter([1.0], [1.0, *(-truth[f"ar{lag + 1}"] for lag in range(self.lags))], y)
         return y
-
-    def date_densities(self, parameters: Mapping[str, float], data: Data, h: Floats) -> DateDensities:
-        mean = self.mean_of(parameters, data)
-        if self.variance_regressors:
-            h = h + self.log_variance_shift(parameters, data)[:, None]
-        return return_densities(
-            data.y - mean[:, None], h, parameters.get("nu", math.inf), parameters.get("rho", 0.0)
-        )
-
-    def fitted_mean(self, means: Mapping[str, float], paths: Mapping[str, Floats], data: Data) -> Floats:
-        return (self.design(data) @ [means[name] for name in self.coefficients])[:, None]
-
-    def recent_values(self, data: Data, size: int) -> list[Floats]:
-        """Return the lags that a forecast starts from, oldest first, each repeated for `size` futures."""
-        recent = data.y[len(data) - self.lags :, 0]
-        if np.isnan(recent).any():
-            raise InputError(
-                f"a forecast with an ar{self.lags} mean needs the last {self.lags} value(s) observed"
-            )
-        return [np.full(size, value) for value in recent]
-
-    def next_mean(self, draws: Mapping[str, Floats], history: list[Floats], x: Floats) -> Any:
-        """Return the mean of the date after the `history`, whose regressors are `x`."""
-        terms: list[Any] = [1.0] if self.has_constant else []
-        terms += [*history[: -1 - self.lags : -1], *x[regressor_indices(self, self.mean_regressors)]]
-        return sum(draws[name] * term for name, term in zip(self.coefficients, terms, strict=True))
-
-    @property
-    def has_normal_sums(self) -> bool:
-        return self.has_mixture_futures and not (self.student_t or self.leverage or self.lags)
-
-    def state_given(self, futures: Predictive, y: Floats, rng: np.random.Generator) -> Mapping[str, Floats]:
-        """Return the final state. The filter integrates a t error's scale out, so draw it again here."""
-        state = dict(futures.final_state)
-        if "scale_last" in state and not np.isnan(y[0]):
-            misfit = (y[0] - futures.mean[:, 0, 0]) ** 2 / futures.covariance[:, 0, 0, 0]
-            state["scale_last"] = np.sqrt((futures.nu - 2 + misfit) / rng.chisquare(futures.nu + 1))
-        return state
-
-    def last_error(self, draws: Draws, data: Data, rng: np.random.Generator) -> Floats | None:
-        """Return, for each draw, the error that leverage passes on from the last date of the data."""
-        tail = Data(data.y[-1 - self.lags :], data.x[-1 - self.lags :])
-        terms = zip(self.coefficients, self.design(tail)[-1], strict=True)
-        residual = data.y[-1, 0] - sum(draws[name] * value for name, value in terms)
-        error = residual * np.exp(-(draws["h_last"] + self.variance_term(draws, data.x[-1])) / 2)
-        scale = draws.get("scale_last", 1.0)
-        if "scale_last" in draws and np.isin(scale, (0, 1)).all():  # The sampler drew no scales.
-            scale = np.sqrt((draws["nu"] - 2 + error**2) / rng.chisquare(draws["nu"] + 1))
-        error = error / scale
-        return np.where(np.isnan(error), rng.standard_normal(len(error)), error)
-
-    def draw_future(
-        self, draws: Draws, log_variance: Floats, x: Floats, rng: np.random.Generator
-    ) -> FutureDate:
-        """Simulate one date for each draw, given its log variance and the date's regressors `x`."""
-        error = rng.standard_normal(len(log_variance))
-        scale = draw_scales(draws["nu"], rng) if self.student_t else 1.0
-        return FutureDate(np.exp(log_variance / 2) * scale * error, error, scale)
-
-    def predict(self, draws: Draws, data: Data, x: Floats, rng: np.random.Generator) -> Predictive:
-        mu, phi, sigma, h = (draws[name] for name in ("mu", "phi", "sigma", "h_last"))
-        size = len(h)
-        rho = draws["rho"] if self.leverage else 0.0
-        history = self.recent_values(data, size)
-        error = self.last_error(draws, data, rng)
-        returns, means, variances = np.empty((3, size, len(x)))
-        for step, regressors in enumerate(x):
-            shock = rng.standard_normal(size)
-            if self.leverage and error is not None:
-                shock = np.where(np.isnan(error), shock, rho * error + np.sqrt(1 - rho**2) * shock)
-            h = mu + phi * (h - mu) + sigma * shock
-            log_variance = h + self.variance_term(draws, regressors)
-            residual, error, scale = self.draw_future(draws, log_variance, regressors, rng)
-            means[:, step] = self.next_mean(draws, history, regressors)
-            variances[:, step] = np.exp(log_variance)
-            returns[:, step] = means[:, step] + residual
-            history.append(returns[:, step])
-        state = {"h_last": h, "scale_last": np.broadcast_to(scale, size)}
-        is_mixture = self.has_mixture_futures
-        return Predictive(
-            returns=returns[..., None],
-            mean=(means if is_mixture else returns)[..., None],
-            covariance=variances[..., None, None],
-            nu=draws["nu"] if is_mixture and self.student_t else np.full(size, np.inf),
-            final_state={name: state[name] for name in self.final_state_names},
-            is_mixture=is_mixture,
-        )
 
 
 class StudentSV(SV):

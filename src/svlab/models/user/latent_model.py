@@ -17,7 +17,7 @@ from svlab.models.priors.distributions import parse
 from svlab.models.priors.specs import PriorSpec, with_range_of
 from svlab.models.queries import forecaster_of
 from svlab.models.univariate.density_model import DensityModel
-from svlab.models.univariate.sv import VarianceOptions
+from svlab.models.univariate.sv_terms import VarianceOptions
 from svlab.models.user.defined import DefinedByData
 from svlab.models.user.density_checks import check_draw, check_prior_range, observed_inputs
 from svlab.models.user.density_shape import check_values, is_of_returns
