@@ -39,7 +39,7 @@ def _common_normals(*shape: int) -> Floats:
 
 
 class FactorStep(NamedTuple):
-    """The forecast of a date: the moments of its log variances by draw and process, and then its score."""
+    """The forecast of one date holds its log variances' moments, by draw and process, and its log score."""
 
     draws: FactorDraws
     mean: Floats

@@ -35,7 +35,8 @@ class FactorDraws(NamedTuple):
     def ahead(self, mean: Floats, variance: Floats | float, steps: int = 1) -> tuple[Floats, Floats]:
         """Return the mean and variance of the log variances, so many dates after they had those given."""
         for _ in range(steps):
-            mean, variance = self.mu + self.phi * (mean - self.mu), self.phi**2 * variance + self.sigma**2
+            mean = self.mu + self.phi * (mean - self.mu)
+            variance = self.phi**2 * variance + self.sigma**2
         return mean, np.asarray(variance)
 
     def covariance(self, mean: Floats, variance: Floats) -> Floats:

@@ -39,8 +39,10 @@ class AdaptiveLevel:
     def advance(self, pit: Floats) -> Floats:
         """Take in some dates' probability integral transforms, and return the level that each date had."""
         step = 1 / max(_MEMORY_HITS, _MEMORY_DATES * self.level)
-        rise, fall = math.exp(step * self.level), math.exp(step * (self.level - 1))
-        lowest, highest = self.level / _MAX_FACTOR, min(self.level * _MAX_FACTOR, _MAX_LEVEL)
+        rise = math.exp(step * self.level)
+        fall = math.exp(step * (self.level - 1))
+        lowest = self.level / _MAX_FACTOR
+        highest = min(self.level * _MAX_FACTOR, _MAX_LEVEL)
         used = np.empty(len(pit))
         for t, place in enumerate(pit.tolist()):
             used[t] = self.adjusted

@@ -210,7 +210,9 @@ def _lengths(given: Mapping[str, Node]) -> dict[str, Any]:
     first = keys["min"].integer(_MIN_FIRST_DRAWS) if "min" in keys else _FIRST_DRAWS
     most = keys["max"].integer(*_RANGES["draws"])
     if most < first:
-        raise keys["max"].error(f"chains begin with {first:,} draws; raise `max`, or give a lower `min`")
+        raise keys["max"].error(
+            f"chains begin with {first:,} draws, which is more than `max`; raise `max`, or give a lower `min`"
+        )
     return _lengths({**given, "draws": constant(most, draws)}) | {
         "target": {"ess": keys["ess"].integer(), "min": first}
     }
