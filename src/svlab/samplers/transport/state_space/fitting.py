@@ -131,22 +131,25 @@ class SiteFitter:
         self.table[0], self.mean = current.layer, current.moments.mean
         return current.bound
 
-    def follow(self, theta: Floats, sides: Sequence[Floats], reaches: Floats, iterations: int) -> None:
+    def follow(self, theta: Floats, sides: Sequence[Floats], reaches: Floats, *, roughly: bool) -> None:
         """Fit the sites' slopes at their origin theta. `sides` has theta with each followed entry moved.
 
-        The iterations start from the present slopes, so that repeated calls refine them.
+        The iterations start from the present slopes, so that repeated calls refine them. A rough fit makes
+        one iteration, and only for the parameters that the fitted terms name.
         """
-        if not self._sites:
+        named = {name for site, _, _ in self._sites for name in site.term.log_density.names}
+        numbers = [number for number, each in enumerate(self._followed) if each.name in named or not roughly]
+        if not (self._sites and numbers):
             return
-        layer, slopes = self.table[0].copy(), self.table[1:].copy()
+        layer, slopes, iterations = self.table[0].copy(), self.table[1:].copy(), 1 if roughly else 2
         self.reaches[:] = 0.0
         middle = self._improved(theta, layer, iterations)
-        for number, side in enumerate(sides):
-            distance = self._coordinates(side)[number] - self.origins[number, 0]
-            aside = self._improved(side, layer + distance * slopes[number], iterations)
+        for number in numbers:
+            distance = self._coordinates(sides[number])[number] - self.origins[number, 0]
+            aside = self._improved(sides[number], layer + distance * slopes[number], iterations)
             with np.errstate(all="ignore"):
                 self.table[number + 1] = _finite((aside - middle) / distance)
-        self.table[0], self.reaches[:] = layer, reaches[:, None]
+        self.table[0], self.reaches[numbers] = layer, reaches[numbers, None]
 
     def _improved(self, theta: Floats, layer: Floats, iterations: int) -> Floats:
         for _ in range(iterations):

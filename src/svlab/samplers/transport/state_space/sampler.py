@@ -195,8 +195,8 @@ class StateSpaceTransport(ClimbingWarmUp, StateSpaceSampler):
         point, sds = self._point_of(theta), np.linalg.norm(self.proposal.factor, axis=1)
         sides = [self._theta_at(point + _SIDE * step) for step in np.diag(sds)[self.free]]
         reaches = sds * np.where(np.isfinite(self.prior.table[:, LOWER]), _BOUNDED_REACH, _UNBOUNDED_REACH)
-        self.fitter.follow(theta, sides, reaches[self.free], iterations=1 if tolerance > _FINE else 2)
-        if self.fitter.table.size and self.free.any():
+        self.fitter.follow(theta, sides, reaches[self.free], roughly=tolerance > _FINE)
+        if self.fitter.reaches.any():
             self._test_following(point, sds)
 
     def _test_following(self, point: Floats, sds: Floats) -> None:
