@@ -44,9 +44,12 @@ class Family:
 
     Examples
     --------
-    >>> from svlab.distributions import Family, Normal
-    >>> isinstance(Normal(0, 1), Family)
-    True
+    >>> from svlab.distributions import Gamma
+    >>> distribution = Gamma(shape=2, rate=3)
+    >>> distribution.arguments
+    {'shape': 2, 'rate': 3}
+    >>> distribution.support, distribution.is_discrete
+    ((0.0, inf), False)
     """
 
     positive: ClassVar[tuple[str, ...]] = ()
@@ -70,7 +73,18 @@ class Family:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def requirements(self) -> list[Requirement]:
-        """Return the conditions that the arguments must meet."""
+        """List the conditions that the arguments must meet.
+
+        Returns
+        -------
+        list of Requirement
+            The conditions. The attribute `holds` of each says whether it is met.
+
+        Examples
+        --------
+        >>> [each.holds for each in Gamma(shape=2, rate=-1).requirements()]
+        [True, False]
+        """
         values = {name: getattr(self, name) for name in self.positive}
         return [Requirement(name, value, "positive", value > 0) for name, value in values.items()]
 
