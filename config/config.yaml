@@ -1,5 +1,5 @@
 # Override any of these with `snakemake --config key=value`. `svlab list keys` explains them.
-studies: [gong, albrecht, single-site, tsay, league, calibration, backtest, portfolio]
+studies: [gong, albrecht, single-site, tsay, league, particles, calibration, backtest, portfolio]
 scale: quick
 results: results
 data: null

@@ -211,7 +211,7 @@ def test_correlation_raises_the_acceptance_of_a_noisy_filter(crisis):
 def test_auto_takes_fewer_particles_for_a_better_filter(crisis):
     plain, correlated, guided = (
         started(crisis, particles="auto", **parts)
-        for parts in ({}, {"correlation": 0.99}, {"proposal": "guided"})
+        for parts in ({}, {"correlation": 0.9, "resampling": "systematic"}, {"proposal": "guided"})
     )
     assert plain.cloud.size > 2 * max(correlated.cloud.size, guided.cloud.size)
     values = plain._bounded(plain.point)[0]

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _PARTICLES, _VARIANCE = Column("Particles"), Column("Variance", format=".2f")
 _INEFFICIENCY, _SPEED = Column("Inefficiency", spread="mcse"), Column("ESS/s", spread="mcse")
+_MOST_RIVALS = 3
 
 
 class _Point(NamedTuple):
@@ -76,7 +77,7 @@ class ParticleCounts(Kind):
         return runs.only(run for run in runs.runs if run.labels["particles"] not in (None, "auto"))
 
     def _methods(self, runs: Selection) -> list[str]:
-        return pooling.layout(runs, ["particles"], []).methods or ["sampler"]
+        return [axis for axis in runs.varying() if axis not in ("particles", "seed")] or ["sampler"]
 
     def check(self, runs: Selection) -> None:
         runs = self._counted(runs)
@@ -117,13 +118,11 @@ class ParticleCounts(Kind):
         return lines
 
     def _finding(self, lines: Mapping[str, Sequence[_Point]], subject: str) -> Finding:
-        """Name the fastest method, and every number of particles that is not clearly slower than its best."""
+        """Name the fastest method and number of particles, and any other points that are not clearly slower."""
         best = max((point for points in lines.values() for point in points), key=lambda point: point.speed)
         if not best.speed:
             return Finding(f"On {subject}, no run has a speed to compare.", tone="caution")
         line = lines[best.method]
-        close = [each for each in line if each.speed and lead(best.runs, each.runs, "ess_per_second") < CLEAR]
-        counts = f"{close[0].particles:,} to {close[-1].particles:,}" if close[1:] else f"{best.particles:,}"
         speed = in_words(measure_cell(best.runs, "ess_per_second", ()), _SPEED)
         detail = [
             f"With {best.particles:,} particles it made {speed} effective draws a second, the most of all."
@@ -134,17 +133,17 @@ class ParticleCounts(Kind):
             )
         if line[1:] and best in (line[0], line[-1]):
             detail.append(f"It was not tried with {'fewer' if best is line[0] else 'more'} particles.")
-        others = [
-            max(points, key=lambda point: point.speed) for points in lines.values() if points is not line
-        ]
+        others = [point for points in lines.values() for point in points if point is not best]
         rivals = [
             f"“{each.method}” with {each.particles:,}"
-            for each in others
+            for each in sorted(others, key=lambda point: -point.speed)[:_MOST_RIVALS]
             if each.speed and lead(best.runs, each.runs, "ess_per_second") < CLEAR
         ]
         if rivals:
             detail.append(f"Within Monte Carlo error, {listing(rivals)} did as well.")
-        return Finding(f"On {subject}, use {counts} particles with “{best.method}”.", " ".join(detail))
+        return Finding(
+            f"On {subject}, use about {best.particles:,} particles with “{best.method}”.", " ".join(detail)
+        )
 
     def _table(self, lines: Mapping[str, Sequence[_Point]], subject: str) -> Table:
         rows = []

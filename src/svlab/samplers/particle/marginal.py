@@ -42,6 +42,9 @@ _PLACING_RUNS = 20
 _BEST_VARIANCE = 1.4
 """The variance of the log estimate that costs least for an effective draw (Doucet, Pitt, Deligiannidis and
 Kohn 2015)."""
+_LARGEST_TILT = 20.0
+"""Random numbers that are kept tilt the likelihood until they are renewed. This bounds the variance of that
+tilt over half a step, times the proposals for which the numbers last."""
 _FEWEST_PARTICLES, _MOST_PARTICLES = 2 * WIDTH, 20_000
 _TRIAL_PAIRS, _TRIAL_ROUNDS = 24, 8
 
@@ -82,7 +85,7 @@ class _Marginal(Sampler):
     def cost(cls, model: Model, options: Any, length: int) -> float:
         particles = options.particles
         if particles == "auto":
-            share = 0.01 if options.proposal == GUIDED else 0.1 if options.correlation else 0.7
+            share = 0.01 if options.proposal == GUIDED else 0.2 if options.correlation else 0.7
             particles = max(_FEWEST_PARTICLES, round(share * length))
         per_particle = (30 if {"t errors", "leverage"} <= model.structure else 9) + 5 * bool(
             options.correlation
@@ -134,16 +137,19 @@ class _Marginal(Sampler):
     def _choose_particles(self, stream: Stream, centre: Floats) -> int:
         """Return the number of particles that gives the acceptance ratio the noise of `_BEST_VARIANCE`."""
         most = min(_MOST_PARTICLES, MAX_STATES // (len(self.data) * self.cloud.dimension))
-        particles = 2 * _FEWEST_PARTICLES
+        particles, renewed = 2 * _FEWEST_PARTICLES, 1 - self.options.correlation
         for _ in range(_TRIAL_ROUNDS):
-            excess = self._ratio_variance(stream, centre, particles) / (2 * _BEST_VARIANCE)
+            excess = self._ratio_variance(stream, centre, particles, renewed) / (2 * _BEST_VARIANCE)
+            if renewed < 1:
+                tilt = self._ratio_variance(stream, centre, particles, 0.0)
+                excess = max(excess, tilt / (_LARGEST_TILT * renewed))
             wanted = WIDTH * math.ceil(particles * min(max(excess, 0.25), 4.0) / WIDTH)
             tried, particles = particles, min(max(wanted, _FEWEST_PARTICLES), most)
             if particles <= 1.5 * tried:
                 break
         return particles
 
-    def _ratio_variance(self, stream: Stream, centre: Floats, particles: int) -> float:
+    def _ratio_variance(self, stream: Stream, centre: Floats, particles: int, renewed: float) -> float:
         """Return the variance of the log ratio of the estimates at two points, about half a step apart."""
         rng = generator(stream)
         cloud = self._new_cloud(particles, paths=False)
@@ -153,7 +159,7 @@ class _Marginal(Sampler):
         for _ in range(_TRIAL_PAIRS):
             _renew(cloud.seeds, 1.0, rng)
             before = self._estimate(stream, cloud, ends[0])
-            _renew(cloud.seeds, 1 - self.options.correlation, rng)
+            _renew(cloud.seeds, renewed, rng)
             ratios.append(self._estimate(stream, cloud, ends[1]) - before)
         return float(np.var(ratios, ddof=1)) if np.isfinite(ratios).all() else math.inf
 

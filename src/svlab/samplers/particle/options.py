@@ -135,6 +135,6 @@ class MarginalOptions(FilterOptions, SVOptions):
     step_scale: Positive = 1.0
     """A factor on the covariance of the random walk."""
     correlation: float = Field(0.0, ge=0, lt=1)
-    """The correlation between the filter's random numbers in one sweep and in the next, such as 0.99."""
+    """The correlation between the filter's random numbers in one sweep and in the next, such as 0.9."""
 
     omitted = (*FilterOptions.omitted, "correlation")
