@@ -2,9 +2,9 @@
 
     python benchmarks/particle_filter.py PYTHON
 
-PYTHON is an interpreter that has `particles`, which needs an older NumPy than svlab. Both filters get the basic
-stochastic volatility model as three functions, and resample systematically on every date. They take turns, and
-the figures are the medians over the turns.
+PYTHON is an interpreter that has `particles`, which needs an older NumPy than svlab. Both filters get the
+basic stochastic volatility model as three functions, and resample systematically on every date. They take
+turns, and the figures are the medians over the turns.
 """
 
 import subprocess

@@ -2,8 +2,8 @@
 
     python benchmarks/pmmh.py [SECONDS]
 
-Each choice of options runs one chain for about SECONDS of CPU time, 60 by default. The plain filter's chains mix
-slowly, so with less time their figures are rough and too good.
+Each choice of options runs one chain for about SECONDS of CPU time, 60 by default. The plain filter's chains
+mix slowly, so with less time their figures are rough and too good.
 """
 
 import sys

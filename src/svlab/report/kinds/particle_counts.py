@@ -24,6 +24,7 @@ from svlab.report.kind import Kind, Made, require_room
 from svlab.report.performance import CLEAR, MEANINGS, estimate, in_words, lead, measure_cell
 from svlab.report.runs import RunRecord
 from svlab.report.selection import Selection
+from svlab.report.statistics import is_short
 from svlab.wording import listing
 
 if TYPE_CHECKING:
@@ -48,6 +49,11 @@ class _Point(NamedTuple):
         value = estimate(self.runs, "ess_per_second", ()).value
         is_wrong = any(run.verdict == "disagrees" for run in self.runs.runs)
         return 0.0 if is_wrong or math.isnan(value) else value
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The key by which the fastest point is chosen. A short run's speed is only a bound."""
+        return bool(self.speed) and not is_short(self.runs.runs), self.speed
 
 
 def _draw(figure: "Figure", lines: Mapping[str, Sequence[_Point]]) -> None:
@@ -118,8 +124,8 @@ class ParticleCounts(Kind):
         return lines
 
     def _finding(self, lines: Mapping[str, Sequence[_Point]], subject: str) -> Finding:
-        """Name the fastest method and number of particles, and any other points that are not clearly slower."""
-        best = max((point for points in lines.values() for point in points), key=lambda point: point.speed)
+        """Name the fastest method and number of particles, and others that are not clearly slower."""
+        best = max((point for points in lines.values() for point in points), key=lambda point: point.rank)
         if not best.speed:
             return Finding(f"On {subject}, no run has a speed to compare.", tone="caution")
         line = lines[best.method]
@@ -131,12 +137,14 @@ class ParticleCounts(Kind):
             detail.append(
                 f"The variance of its log likelihood is {cell_text(Cell(best.variance), _VARIANCE)}."
             )
+        if is_short(best.runs.runs):
+            detail.append("Every chain is too short, so the speeds are only bounds.")
         if line[1:] and best in (line[0], line[-1]):
             detail.append(f"It was not tried with {'fewer' if best is line[0] else 'more'} particles.")
         others = [point for points in lines.values() for point in points if point is not best]
         rivals = [
             f"“{each.method}” with {each.particles:,}"
-            for each in sorted(others, key=lambda point: -point.speed)[:_MOST_RIVALS]
+            for each in sorted(others, key=lambda point: point.rank, reverse=True)[:_MOST_RIVALS]
             if each.speed and lead(best.runs, each.runs, "ess_per_second") < CLEAR
         ]
         if rivals:
@@ -148,7 +156,7 @@ class ParticleCounts(Kind):
     def _table(self, lines: Mapping[str, Sequence[_Point]], subject: str) -> Table:
         rows = []
         for points in lines.values():
-            fastest = max(points, key=lambda point: point.speed)
+            fastest = max(points, key=lambda point: point.rank)
             for point in points:
                 count = Cell(point.particles, strong=point is fastest and point.speed > 0)
                 mixing = (
@@ -158,7 +166,7 @@ class ParticleCounts(Kind):
         caption = (
             f"The variance is that of the log likelihood in {self.filters:,} filters at the posterior mean. "
             f"{MEANINGS['inefficiency']} {MEANINGS['ess_per_second']} Both are the slowest parameter's. "
-            "Each method's fastest number of particles is bold."
+            "Each method's fastest number of particles is bold, where runs that are too short count last."
         )
         columns = [Column("Method"), _PARTICLES, _VARIANCE, _INEFFICIENCY, _SPEED]
         return Table("", f"Noise and mixing by the number of particles, on {subject}", columns, rows, caption)

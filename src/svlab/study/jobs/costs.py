@@ -68,6 +68,17 @@ def _is_unknown(run: Run) -> bool:
     return bool(sampler["name"] and (sampler["source"] or own_model))
 
 
+def _filter_family(run: Run) -> str | None:
+    """Name the runs of one of svlab's particle samplers that differ only in their options, or return None.
+
+    The sampler's formula knows what its options cost, so one trial of the model serves them all.
+    """
+    sampler = parsed(run.sampler)
+    if sampler["source"] or "particles" not in sampler["options"]:
+        return None
+    return name_of(run.model, run.task, sampler["name"], parsed(run.data)["length"])
+
+
 def _overhead(run: Run) -> float:
     """Estimate the seconds that a run's own clock leaves out: those for its statistics and its files."""
     return 0.005 + 5e-8 * run.disk
@@ -119,13 +130,16 @@ class _Trials:
         self.factors: dict[str, Any] = read_record(store.trials, "trials").get("factors", {})
         self._began: float | None = None
         self._by_method: dict[str, float | None] = {}
+        self._by_family: dict[str, float] = {}
 
     def measure(self, group: str, run: Run) -> tuple[float, str]:
         """Return the factor that corrects a group's guesses, and its basis.
 
         Once the time for trials is up, a group borrows the factor of another with the same sampler and model.
         """
-        method = _method_of(run)
+        method, family = _method_of(run), _filter_family(run)
+        if family and family in self._by_family:
+            return self._by_family[family], TRIAL
         late = self._began is not None and time.monotonic() - self._began > _ALL_TRIALS_SECONDS
         if group not in self.factors and not (late and method in self._by_method):
             if self._began is None:
@@ -139,6 +153,8 @@ class _Trials:
         if group not in self.factors:
             return self._by_method[method] or 1.0, GUESS
         self._by_method[method] = self.factors[group]
+        if family:
+            self._by_family[family] = self.factors[group]
         return self.factors[group], TRIAL
 
 
