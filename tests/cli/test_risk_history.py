@@ -46,7 +46,7 @@ def test_a_short_is_judged_by_the_figure_that_was_reported_and_the_record_outliv
     flags = ("prices.csv", "-c", "=A", "--out", "out", *SHORT)
     (first,) = answer("fit", *flags, "--until", day(-3), "--position=-1e6")["fits"]
     out = svlab_command("update", "out", "prices.csv", "--until", day(-2), "--position", 5).out
-    assert "The outcome was a loss of 60,000, so it was PASSED" in " ".join(out.split())
+    assert "The outcome was a loss of 60,000, so it was EXCEEDED" in " ".join(out.split())
     row = history().iloc[0]
     assert (row["date"], row["series"], row["level"], row["passed"]) == (day(-2), "'=A", 0.01, True)
     assert row["value_at_risk_money"] == pytest.approx(first["risk"][0]["value_at_risk_money"], rel=1e-12)

@@ -302,7 +302,8 @@ def test_the_table_of_scores_has_the_tests_that_the_answer_quotes():
     }
     tables = {name: table.assign(ess=100) for name, table in tables.items()}
     answer, table = Backtest(views="scores", against="ewma")._views(tables, pd.RangeIndex(400), "D", False)
-    assert "It beats ewma at the 5% level." in answer.detail and "could be chance" in answer.detail
+    assert "It beats ewma with a p-value below 5%." in answer.detail
+    assert "could be chance" in answer.detail
     assert table.columns[-1].title == "p against the best"
     p_values = {row[0].value: row[-1].value for row in table.cells() if row[-1].value != ""}
     assert [name for name, p_value in p_values.items() if p_value < SIZE] == ["ewma"]

@@ -45,7 +45,7 @@ def _record(history: pd.DataFrame, level: float) -> str:
         return ""
     expected = level * len(passed)
     return (
-        f"So far the {confidence(level)} value at risk was passed in {passed.sum():,} of "
+        f"So far the {confidence(level)} value at risk was exceeded in {passed.sum():,} of "
         f"{counted(len(passed), 'forecast')}, where {expected:,.{1 if expected >= 1 else 2}f} are expected."
     )
 
@@ -62,7 +62,7 @@ def _one_outcome(row: pd.Series, unit: str | None) -> str:
         return f"{text} It has no outcome."
     loss = row["loss_money" if is_in_money else "loss"]
     size = money(abs(loss)) if is_in_money else sized(abs(loss), unit)
-    verdict = "was PASSED" if row["passed"] else "was not passed"
+    verdict = "was EXCEEDED" if row["passed"] else "was not exceeded"
     return f"{text} The outcome was a {'gain' if loss < 0 else 'loss'} of {size}, so it {verdict}."
 
 
@@ -71,14 +71,14 @@ def _many_outcomes(rows: pd.DataFrame) -> str:
     passed = known.loc[known["passed"], "series"]
     dates = listing((known if len(known) else rows)["date"].unique(), 3)
     text = (
-        f"For {dates}, the {confidence(rows['level'].iloc[0])} value at risk was passed in {len(passed):,} "
+        f"For {dates}, the {confidence(rows['level'].iloc[0])} value at risk was exceeded in {len(passed):,} "
         f"of {len(known):,} series"
     )
     return f"{text}: {one_line(listing(passed, 8))}." if len(passed) else f"{text}."
 
 
 def outcome_findings(outcomes: pd.DataFrame, history: pd.DataFrame, unit: str | None) -> Iterator[Finding]:
-    """Yield what the last value at risk was, what happened, and whether it was passed."""
+    """Yield what the last value at risk was, what happened, and whether it was exceeded."""
     if outcomes.empty:
         return
     level = outcomes["level"].min()
@@ -88,7 +88,7 @@ def outcome_findings(outcomes: pd.DataFrame, history: pd.DataFrame, unit: str | 
         headline = _one_outcome(rows.iloc[0], unit)
         milder = outcomes.loc[outcomes["passed"].fillna(False), "level"]
         if len(milder) and level not in milder.to_numpy():
-            details.append(f"The {confidence(milder.min())} value at risk was passed.")
+            details.append(f"The {confidence(milder.min())} value at risk was exceeded.")
     else:
         headline = _many_outcomes(rows)
     if rows["note"].nunique() == 1:
@@ -130,7 +130,7 @@ def _draw_counts(figure: "Figure", dates: list[str], passed: Any, expected: Any)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     _label_dates(axes, dates)
     plots.label(axes, y="series")
-    key(figure, {"passed their value at risk": COLOURS[1], "expected": COLOURS[0]})
+    key(figure, {"exceeded their value at risk": COLOURS[1], "expected": COLOURS[0]})
 
 
 def _plot(history: pd.DataFrame, unit: str | None) -> Plot:
@@ -140,7 +140,7 @@ def _plot(history: pd.DataFrame, unit: str | None) -> Plot:
         by_date = rows.dropna(subset="passed").groupby("date", sort=False)["passed"]
         passed, expected = by_date.sum().to_numpy(int), level * by_date.count().to_numpy()
         draw = partial(_draw_counts, dates=list(by_date.sum().index), passed=passed, expected=expected)
-        caption = f"The number of series whose loss passed their {confidence(level)} value at risk."
+        caption = f"The number of series whose loss exceeded their {confidence(level)} value at risk."
     else:
         suffix = "_money" if rows["value_at_risk_money"].notna().all() else ""
         draw = partial(
@@ -172,8 +172,8 @@ def _table(history: pd.DataFrame) -> Table:
     caption = "risk_history.csv has every forecast and its outcome."
     if is_one:
         columns.append(Column("p", format=P_VALUE))
-        caption = f"p is the chance that a right value at risk is passed at least so often. {caption}"
-    return Table("risk-record", "The record so far", columns, rows, caption)
+        caption = f"p is the chance that a right value at risk is exceeded at least so often. {caption}"
+    return Table("risk-record", "The record so far", columns, rows, caption, labels={"Passed": "Exceeded"})
 
 
 def history_blocks(history: pd.DataFrame, unit: str | None) -> list[Block]:

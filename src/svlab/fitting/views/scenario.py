@@ -87,8 +87,8 @@ def scenario_tables(analysis: Analysis, most: int) -> list[Table]:
     columns["explained"] = Column("Explained", format=".0%")
     caption = (
         "A beta is a series' expected return for each unit of return in the other. The past beta is a "
-        f"regression on the last {PAST_DATES} dates, as a check. Explained is the share of the variance that "
-        "a hedge removes."
+        f"regression on at most the last {PAST_DATES} dates, as a check. Explained is the share of the "
+        "variance that a hedge removes."
     )
     if "hedge" in betas:
         columns["hedge"] = Column("Hedge")

@@ -125,7 +125,7 @@ def coverage_table(tests: Mapping[str, pd.DataFrame]) -> Table:
     columns += [Column("Quantile loss"), Column("Shortfall ratio", format=".2f")]
     caption = (
         "A hit is a loss beyond the value at risk. Kupiec's test checks the rate of the hits. "
-        "Christoffersen's tests check their independence (Indep.), and both properties at once. A lower "
+        "Christoffersen's tests check their independence, and both properties at once. A lower "
         "quantile loss is better. The shortfall ratio is the hits' loss over their expected shortfall, and "
         "should be near 1."
     )
@@ -150,6 +150,7 @@ def far_tail_table(tests: Mapping[str, pd.DataFrame]) -> Table:
     columns = [Column("Model"), Column("Shortfall p", format=P_VALUE), Column("MCS p", format=P_VALUE)]
     columns += [Column("Hits", "Basel"), Column("Zone", "Basel")]
     caption = (
+        f"These tests are of the value at risk at the level {100 * level:g}%. "
         "Shortfall p is from McNeil and Frey's test, and is small if the hits lost more than their expected "
         "shortfall. MCS p is from the model confidence set by quantile loss. Basel's traffic "
         f"light counts the hits on the last {min(BASEL_DATES, int(far['dates'].max())):,} dates."
@@ -210,7 +211,7 @@ def best_score(scores: pd.DataFrame, on: str) -> Iterator[Finding]:
         best = scores["log_score"].idxmax()
         beaten = [name for name, p_value in scores["p_value"].items() if p_value < SIZE]
         close = [name for name in scores.index if name != best and name not in beaten]
-        detail = [f"It beats {listing(beaten)} at the {SIZE:.0%} level."] if beaten else []
+        detail = [f"It beats {listing(beaten)} with a p-value below {SIZE:.0%}."] if beaten else []
         if close:
             detail.append(f"Its lead over {listing(close)} could be chance.")
         yield Finding(f"On {on}, {best} scored best.", " ".join(detail))
