@@ -7,7 +7,10 @@ from support.in_process import report_table, run_here
 
 import svlab
 from svlab.fitting.checks import sampling_warnings
+from svlab.forecasting.futures import forecast
 from svlab.mcmc.columns import check_path_storage
+from svlab.models.data import Data
+from svlab.models.multivariate.factor_sv import FactorSV
 from svlab.models.registry import build_model
 from svlab.report.build import build_report
 
@@ -196,3 +199,13 @@ def test_calibration_from_the_start_and_through_the_warm_up(tmp_path):
     results = run_here(tmp_path, study)
     build_report(results)
     assert report_table(results, "ranks")["Calibration"].tolist() == ["passes"]
+
+
+def test_a_hidden_noise_does_not_explode_after_its_series_jumps():
+    model = FactorSV(series=["index", "member"])
+    draws = model.typical | dict.fromkeys(model.final_state_names, 0.0)
+    draws |= {"phi_index": 0.99, "sigma_index": 2.0, "last_index": np.log(100.0)}
+    y = np.array([[1.0, 1.0], [-10.0, 0.0]])
+    futures = forecast(model, draws, Data.of(y), 10, simulations=4000)
+    risk = futures.risk(0.01, position={"index": 1.0}, unit="percent")["value_at_risk"].to_numpy()
+    assert (risk > 10).all() and (risk < 2.4 * 10 * np.sqrt([1, 10])).all()

@@ -22,6 +22,8 @@ from svlab.models.queries import factors_of
 from svlab.numerics.arrays import Floats
 
 _FEWEST = 2000
+_WILD_SD = 3.0
+"""A noise is wild if its log variance has a long-run standard deviation above this."""
 _MAX_ON_A_DATE = 4_000_000
 """The limit on futures times series."""
 _MAX_SIMULATED = 500_000_000
@@ -46,11 +48,32 @@ def _count(series: int, factors: int, horizon: int, simulations: int | None) -> 
     return count
 
 
+def _ceilings(draws: FactorDraws, y: Floats) -> Floats:
+    """Return, by draw and process, the highest log variance that a future may have.
+
+    A noise that the factors hide can be given swings of any size, since the data never see them. After a
+    jump, a forecast would carry such swings far above anything that was observed. So a wild noise's
+    standard deviation stops at the largest move of its series. Other processes have no ceiling.
+    """
+    ceilings = np.full(draws.mu.shape, np.inf)
+    largest = np.fmax.reduce(np.abs(y), axis=0, initial=0.0)
+    for series in np.flatnonzero(largest):
+        is_wild = draws.sigma[:, series] ** 2 > _WILD_SD**2 * (1 - draws.phi[:, series] ** 2)
+        ceilings[is_wild, series] = 2 * np.log(largest[series])
+    return ceilings
+
+
 class FactorForecast(Forecast):
     """The futures of a factor model."""
 
     def __init__(
-        self, model: Model, draws: Mapping[str, Any], horizon: int, seed: int, simulations: int | None
+        self,
+        model: Model,
+        draws: Mapping[str, Any],
+        y: Floats,
+        horizon: int,
+        seed: int,
+        simulations: int | None,
     ) -> None:
         self.series = model.series
         self.horizon = horizon
@@ -59,6 +82,7 @@ class FactorForecast(Forecast):
             len(model.series), len(factors_of(model).factor_names), horizon, simulations
         )
         self._draws = FactorDraws.of(model, draws, self.simulations)
+        self._ceilings = _ceilings(self._draws, y)
         self._rows = np.arange(self.simulations) * len(self._draws.mu) // self.simulations
         factors = range(len(model.series), len(factors_of(model).processes))
         self._variances = np.array([self._future_variances(process) for process in factors])
@@ -80,6 +104,7 @@ class FactorForecast(Forecast):
         path = self._normals(process, 0, steps)
         for step, shocks in enumerate(path):
             path[step] = h = mu + phi * (h - mu) + sigma * shocks
+        np.minimum(path, self._ceilings[:, process][self._rows], out=path)
         if path.max() > 300:
             raise InputError(
                 f"some simulated futures explode before horizon {len(path)}; choose a shorter one"

@@ -56,7 +56,7 @@ def forecast(
     forecaster = forecaster_of(model)
     if model.parts.factors:  # Dense futures would grow with the square of the number of series.
         future_regressors(exogenous(model), x, horizon)
-        return FactorForecast(model, draws, horizon, whole_number("seed", seed, 0), simulations)
+        return FactorForecast(model, draws, data.y, horizon, whole_number("seed", seed, 0), simulations)
     width = len(model.series) * (len(model.series) + 2)
     room = MAX_FORECAST_VALUES // (horizon * width)
     if room < MIN_SIMULATIONS:

@@ -119,8 +119,8 @@ class FactorSV(Model, Forecaster):
         found = []
         for name, fit in zip(self.candidates, analysis.fits(len(self.candidates)), strict=True):
             penalty = _free_loadings(*fit.loadings.shape) * math.log(analysis.dates) / 2
-            missed = np.triu(analysis.missed_correlations(fit))
-            first, second = np.unravel_index(np.abs(missed).argmax(), missed.shape)
+            missed = np.triu(np.abs(analysis.missed_correlations(fit)))
+            first, second = np.unravel_index(missed.argmax(), missed.shape)
             flaw = f"{missed[first, second]:.2f} between {self.series[first]} and {self.series[second]}"
             found.append(QuickEvidence(name, fit.log_likelihood - penalty, flaw))
         return found
