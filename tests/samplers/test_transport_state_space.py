@@ -263,6 +263,25 @@ def test_a_chain_finds_a_posterior_far_from_the_priors_centre():
     assert percent["sigma"].mean() == pytest.approx(decimals["sigma"].mean(), rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_climb_reaches_the_mode_of_a_parameter_that_shifts_the_path(seed):
+    def initial(phi, sigma):
+        return {"z": Normal(0, sigma / np.sqrt(1 - phi**2))}
+
+    def transition(z, phi, sigma):
+        return {"z": Normal(phi * z, sigma)}
+
+    def observation(z, rate):
+        return Poisson(rate * np.exp(z))
+
+    priors = {"rate": "gamma(1, 0.1)", "phi": "uniform(-1, 1)", "sigma": "half-normal(1)"}
+    model = state_space_model("rare", initial, transition, observation, priors)()
+    data = model.simulate({"rate": 0.4, "phi": 0.8, "sigma": 0.7}, 400, np.random.default_rng(0)).data
+    sampler = StateSpaceTransport(model, model.prepare(data), new_stream(seed))
+    sampler.start()
+    assert 0.1 < sampler.parameters["rate"] < 1.6
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_particles_take_over_where_no_gaussian_fits(seed):

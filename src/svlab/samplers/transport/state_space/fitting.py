@@ -35,6 +35,7 @@ _LEAST_PULL = 0.25
 
 A heavy tail has no curvature, and a Gaussian that copied that would be improper.
 """
+_SIDE_ITERATIONS = 2
 _FIRST_SD = 0.3
 """The spread of each variable around the path to which the sites are first tied."""
 
@@ -134,25 +135,25 @@ class SiteFitter:
     def follow(self, theta: Floats, sides: Sequence[Floats], reaches: Floats, *, roughly: bool) -> None:
         """Fit the sites' slopes at their origin theta. `sides` has theta with each followed entry moved.
 
-        The iterations start from the present slopes, so that repeated calls refine them. A rough fit makes
-        one iteration, and only for the parameters that the fitted terms name.
+        The iterations start from the present slopes, so that repeated calls refine them. A rough fit covers
+        only the parameters that the fitted terms name.
         """
         named = {name for site, _, _ in self._sites for name in site.term.log_density.names}
         numbers = [number for number, each in enumerate(self._followed) if each.name in named or not roughly]
         if not (self._sites and numbers):
             return
-        layer, slopes, iterations = self.table[0].copy(), self.table[1:].copy(), 1 if roughly else 2
+        layer, slopes = self.table[0].copy(), self.table[1:].copy()
         self.reaches[:] = 0.0
-        middle = self._improved(theta, layer, iterations)
+        middle = self._improved(theta, layer)
         for number in numbers:
             distance = self._coordinates(sides[number])[number] - self.origins[number, 0]
-            aside = self._improved(sides[number], layer + distance * slopes[number], iterations)
+            aside = self._improved(sides[number], layer + distance * slopes[number])
             with np.errstate(all="ignore"):
                 self.table[number + 1] = _finite((aside - middle) / distance)
         self.table[0], self.reaches[numbers] = layer, reaches[numbers, None]
 
-    def _improved(self, theta: Floats, layer: Floats, iterations: int) -> Floats:
-        for _ in range(iterations):
+    def _improved(self, theta: Floats, layer: Floats) -> Floats:
+        for _ in range(_SIDE_ITERATIONS):
             layer = self._blend(self._iterate(theta, layer), self._step)
         return layer
 

@@ -195,8 +195,10 @@ class StateSpaceTransport(ClimbingWarmUp, StateSpaceSampler):
         point, sds = self._point_of(theta), np.linalg.norm(self.proposal.factor, axis=1)
         sides = [self._theta_at(point + _SIDE * step) for step in np.diag(sds)[self.free]]
         reaches = sds * np.where(np.isfinite(self.prior.table[:, LOWER]), _BOUNDED_REACH, _UNBOUNDED_REACH)
-        self.fitter.follow(theta, sides, reaches[self.free], roughly=tolerance > _FINE)
-        if self.fitter.reaches.any():
+        is_climbing = tolerance > _FINE
+        self.fitter.follow(theta, sides, reaches[self.free], roughly=is_climbing)
+        # Sites that stood still would make the target look narrow, and so end a climb too early.
+        if self.fitter.reaches.any() and not is_climbing:
             self._test_following(point, sds)
 
     def _test_following(self, point: Floats, sds: Floats) -> None:
@@ -231,8 +233,8 @@ class StateSpaceTransport(ClimbingWarmUp, StateSpaceSampler):
         return bool(self.tuning[BLOCK] < _SHORTEST_BLOCK and accepted < rate * tried)
 
     def _close_window(self, window: int) -> None:
-        if window >= LAST_SITES and self._blocks_fall_below(_POOR_ACCEPTANCE):
-            self.uses_particles[0] = True
+        if window >= LAST_SITES:
+            self.uses_particles[0] = self._blocks_fall_below(_POOR_ACCEPTANCE)
         super()._close_window(window)
 
     def _find_corners(self) -> None:
