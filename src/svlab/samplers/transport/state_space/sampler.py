@@ -40,10 +40,8 @@ _FINE, _ROUGH = 0.02, 0.05
 """The tolerances of the sites that are kept, and of those on the way to them."""
 _PARAMETERS_PER_STEP = 6
 """A sweep makes a step of the parameters for every so many of them, since fewer candidates then fit."""
-_SHORTEST_BLOCK = 1.5
-"""Blocks that are tuned to fewer dates cannot be shortened much further."""
-_POOR_ACCEPTANCE, _FAILING_ACCEPTANCE = 0.82, 0.5
-"""Below these rates for such blocks, the sweeps add a particle filter, and the sites are started afresh."""
+_SHORTEST_BLOCK = 2.0
+"""If the warm-up tunes the blocks to fewer dates, every sweep also runs a conditional particle filter."""
 _SIDE = 0.3
 """The slopes of the sites are differences over so many of the proposal's standard deviations."""
 _BOUNDED_REACH, _UNBOUNDED_REACH = 4.0, 12.0
@@ -219,7 +217,8 @@ class StateSpaceTransport(ClimbingWarmUp, StateSpaceSampler):
     def _move_sites(self, to_centre: bool) -> None:
         """Fit the sites at the centre. If they have served badly, also try starting them from the path."""
         fitter, centre = self.fitter, self._centre()
-        if self._blocks_fall_below(_FAILING_ACCEPTANCE):
+        accepted, tried = self.counts[STATES]
+        if self.tuning[BLOCK] < _SHORTEST_BLOCK and accepted < tried / 2:
             bound, table = fitter.settle(centre, _ROUGH), fitter.table.copy()
             fitter.begin(centre, self.path)
             if fitter.settle(centre, _ROUGH) < bound:
@@ -227,14 +226,9 @@ class StateSpaceTransport(ClimbingWarmUp, StateSpaceSampler):
         fill_normal(self.stream, self.noise)
         self._fit_sites(centre)
 
-    def _blocks_fall_below(self, rate: float) -> bool:
-        """Return whether the window accepted less than this share of blocks of the shortest length."""
-        accepted, tried = self.counts[STATES]
-        return bool(self.tuning[BLOCK] < _SHORTEST_BLOCK and accepted < rate * tried)
-
     def _close_window(self, window: int) -> None:
         if window >= LAST_SITES:
-            self.uses_particles[0] = self._blocks_fall_below(_POOR_ACCEPTANCE)
+            self.uses_particles[0] = self.tuning[BLOCK] < _SHORTEST_BLOCK
         super()._close_window(window)
 
     def _find_corners(self) -> None:
