@@ -258,7 +258,9 @@ def test_a_fit_keeps_its_proposal_as_data(tmp_path):
     y = svlab.load_dataset("sp500")[:60]
     fit = svlab.fit(y, sampler="pgas", proposal=towards_the_return, draws=50, burnin=10, chains=1)
     fit.save(tmp_path / "fit")
-    assert svlab.load(tmp_path / "fit").draws.equals(fit.draws)
+    loaded = svlab.load(tmp_path / "fit")
+    assert loaded.draws.equals(fit.draws)
+    assert "proposal=towards_the_return" in str(loaded)
 
 
 def test_the_parts_are_axes_of_a_study_and_a_proposal_comes_from_a_file(tmp_path):

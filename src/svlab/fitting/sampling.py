@@ -5,6 +5,8 @@ from typing import Any
 
 from svlab.wording import counted
 
+_SHOWN_OPTIONS = "particles", "proposal", "resampling", "ess_threshold", "correlation"
+
 
 @dataclass(frozen=True)
 class ChainSettings:
@@ -20,7 +22,10 @@ class ChainSettings:
     seed: int
 
     def __str__(self) -> str:
-        options = ", ".join(f"{name}={value}" for name, value in self.options.items() if name == "particles")
+        shown = {name: self.options[name] for name in _SHOWN_OPTIONS if name in self.options}
+        if isinstance(shown.get("proposal"), dict):  # A researcher's own proposal is shown by its name.
+            shown["proposal"] = shown["proposal"].get("name", "own")
+        options = ", ".join(f"{name}={value}" for name, value in shown.items())
         return (
             f"{self.sampler}{f' ({options})' if options else ''}, {counted(self.chains, 'chain')} of "
             f"{counted(self.draws, 'draw')} after {self.burnin:,} of warm-up, seed {self.seed}"
