@@ -16,8 +16,10 @@ _NAMED = 3
 
 
 def _together(structure: FactorStructure) -> Finding:
-    matrix, table = structure.correlation.to_numpy(), structure.by_series
-    pairs, path = matrix[np.triu_indices_from(matrix, 1)], structure.average_correlation
+    matrix = structure.correlation.to_numpy()
+    table = structure.by_series
+    pairs = matrix[np.triu_indices_from(matrix, 1)]
+    path = structure.average_correlation
     detail = [f"The factors made up {table['communality'].median():.0%} of the median series' variance."]
     if path.count():
         detail.append(
@@ -32,7 +34,8 @@ def _together(structure: FactorStructure) -> Finding:
 
 
 def _most_volatile(analysis: Analysis) -> Finding:
-    volatility, unit = analysis.structure.by_series["volatility"], analysis.posterior.unit
+    volatility = analysis.structure.by_series["volatility"]
+    unit = analysis.posterior.unit
     top = (f"{name} ({sized(value, unit)})" for name, value in volatility.nlargest(_NAMED).items())
     return Finding(
         f"The median volatility was {sized(volatility.median(), unit)} a {analysis.calendar.step}.",
@@ -41,7 +44,9 @@ def _most_volatile(analysis: Analysis) -> Finding:
 
 
 def _enough(structure: FactorStructure) -> Finding:
-    count, leftover, idle = len(structure.factor_names), structure.leftover, structure.idle_factors
+    count = len(structure.factor_names)
+    leftover = structure.leftover
+    idle = structure.idle_factors
     is_chosen = structure.posterior.choice is not None
     if idle and (count == 1 or not is_chosen):  # Factors that are needed can have an unclear rotation.
         fewer = f"Try {counted(max(1, count - len(idle)), 'factor')}, or --factors auto." if count > 1 else ""
@@ -79,7 +84,8 @@ def factor_findings(analysis: Analysis) -> Iterator[Finding]:
 
 
 def factor_table(structure: FactorStructure) -> Table:
-    summary, shares = structure.posterior.summary["mean"], structure.shares
+    summary = structure.posterior.summary["mean"]
+    shares = structure.shares
     rows = [
         [
             name,
