@@ -110,6 +110,12 @@ def test_an_argument_out_of_range_gives_no_density(name):
     assert np.isneginf(compiled(formula, points, -0.7)).all()
 
 
+@pytest.mark.parametrize("family", [d.Gamma, d.InverseGamma, d.Beta, d.NegativeBinomial])
+def test_a_shape_so_large_that_the_density_is_all_rounding_counts_as_impossible(family):
+    assert np.isneginf(family(1e18, 1e18).log_density(np.array([0.5, 1.0]))).all()
+    assert d.Gamma(1e9, 1e9).log_density(1.0) == pytest.approx(stats.norm.logpdf(0, 0, 1e-9**0.5), abs=1e-4)
+
+
 def test_a_mixture_of_normals_and_a_point():
     mixture = d.Mixture([0.2, 0.3, 0.5], [0, d.Normal(1, 2), d.Normal(-1, 1)])
     assert np.exp(mixture.log_density(0.0)) == pytest.approx(0.2)

@@ -50,7 +50,7 @@ def _describe(name: str, study: "Study", grid: "Grid", plan: "Schedule") -> Sequ
         disk = sum(run.disk for run in plan.missing)
         line += (
             f"; {len(plan.missing):,} to do in {counted(plan.jobs, 'job')}: "
-            f"about {seconds / 3600:,.{2 if seconds > 360 else 4}f} core-hours "
+            f"about {max(seconds / 3600, 1e-4):,.{2 if seconds > 360 else 4}f} core-hours "
             f"({duration(seconds)} on one core) and {size(disk)} of disk, in about {plan.files:,} files."
         )
     else:

@@ -256,6 +256,7 @@ class Gamma(_Positive):
     shape: Any
     rate: Any
     positive = ("shape", "rate")
+    shapes = ("shape",)
 
     def _log_density(self, x: Any) -> Any:
         constant = self.shape * np.log(self.rate) - gammaln(self.shape)
@@ -289,6 +290,7 @@ class InverseGamma(_Positive):
     shape: Any
     scale: Any
     positive = ("shape", "scale")
+    shapes = ("shape",)
 
     def _log_density(self, x: Any) -> Any:
         constant = self.shape * np.log(self.scale) - gammaln(self.shape)
@@ -390,7 +392,7 @@ class Beta(Family):
 
     a: Any
     b: Any
-    positive = ("a", "b")
+    positive = shapes = ("a", "b")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -503,7 +505,7 @@ class NegativeBinomial(Count):
     mean: Any
     shape: Any
     positive = ("mean", "shape")
-    is_nan_if_invalid = True
+    shapes = ("shape",)
 
     def _log_density(self, x: Any) -> Any:
         constant = gammaln(x + self.shape) - gammaln(self.shape) - gammaln(x + 1)

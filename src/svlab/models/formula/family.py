@@ -12,6 +12,9 @@ import numpy as np
 
 from svlab.numerics.expression import Expression
 
+LARGEST_SHAPE = 1e10
+"""Beyond this shape, the huge terms of a log density no longer cancel, and rounding could trap a chain."""
+
 
 class Requirement(NamedTuple):
     """A condition on an argument of a distribution, such as that its `sd` must be `positive`."""
@@ -54,6 +57,8 @@ class Family:
 
     positive: ClassVar[tuple[str, ...]] = ()
     """The arguments that must be positive."""
+    shapes: ClassVar[tuple[str, ...]] = ()
+    """The arguments that must also stay below `LARGEST_SHAPE`."""
     is_nan_if_invalid: ClassVar[bool] = False
     """Whether the formula of the density is NaN by itself where a requirement fails."""
 
@@ -86,7 +91,12 @@ class Family:
         [True, False]
         """
         values = {name: getattr(self, name) for name in self.positive}
-        return [Requirement(name, value, "positive", value > 0) for name, value in values.items()]
+        found = [Requirement(name, value, "positive", value > 0) for name, value in values.items()]
+        for name in self.shapes:
+            found.append(
+                Requirement(name, values[name], f"below {LARGEST_SHAPE:g}", values[name] < LARGEST_SHAPE)
+            )
+        return found
 
     def log_density(self, x: Any) -> Any:
         """Return the log density, with all its constants.
