@@ -106,10 +106,9 @@ def test_nothing_above_the_samplers_tests_a_models_class_or_name(above_models):
 
 def test_no_assignment_hides_inside_an_expression():
     """A line does one thing, so the package has no `:=`. Ruff has no rule that refuses every use of it."""
-    excepted = {"svlab.samplers.transport.state_space.terms"}  # It still has one.
     places = [
         f"{module}, line {node.lineno}"
-        for module in sorted(FILES.keys() - excepted)
+        for module in sorted(FILES)
         for node in nodes_of(module)
         if isinstance(node, ast.NamedExpr)
     ]

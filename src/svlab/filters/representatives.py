@@ -76,10 +76,7 @@ def lacks_last_state(model: Model, draws: Mapping[str, Any]) -> bool:
 
 def spread_evenly(model: Model, draws: Mapping[str, Any], count: int) -> dict[str, Floats]:
     """Return the model's parameters and final state, each thinned or repeated evenly to `count` draws."""
-    columns = {
-        name: np.asarray(draws[name], np.float64).ravel()
-        for name in model.parameters + model.final_state_names
-    }
+    columns = flat_columns(model, draws)
     if lacks_last_state(model, columns):
         raise InputError(
             f"the sampler did not record {' and '.join(model.final_state_names)}, which forecasts start "

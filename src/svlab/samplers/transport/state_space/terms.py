@@ -116,7 +116,8 @@ class PathModel:
         self.terms: list[Term] = []
         self.state_loops: list[Loop] = []
         self._unroll()
-        spans = [offsets for term in self.terms if (offsets := offsets_in(term.log_density))]
+        found = [offsets_in(term.log_density) for term in self.terms]
+        spans = [offsets for offsets in found if offsets]
         self.width = max(offsets[-1] - offsets[0] for offsets in spans)
         self.memory = max(0, *(-(offsets[0] // self.step) for offsets in spans))
 
