@@ -13,6 +13,7 @@ from support.joint import LIMIT, assert_joint, worst_score
 from support.priors import COMMON_PRIORS, USUAL
 
 import svlab
+from svlab.archive.inputs import inputs_of
 from svlab.distributions import Custom, Gamma, Normal, Poisson, StudentT, Uniform
 from svlab.mcmc.chain import Chain
 from svlab.models.data import Data
@@ -28,6 +29,7 @@ from svlab.samplers.particle.likelihood import tuned_filter
 from svlab.samplers.particle.log_variance import Dynamics, LogVariance, Signals
 from svlab.samplers.particle.marginal import MarginalMetropolis
 from svlab.samplers.registry import choose_sampler, sampler_class
+from svlab.study.config.nodes import read_document
 
 pytestmark = pytest.mark.filterwarnings("ignore::svlab.SvlabWarning")
 
@@ -170,7 +172,7 @@ def test_correlated_runs_keep_the_joint_distribution_unless_the_estimate_goes_wi
             super().sweep()
 
     model = build_model("sv", prior=USUAL)
-    settings = {"length": 10, "sweeps": 25, "replicates": 300, "particles": 2, "correlation": 0.7}
+    settings = {"length": 10, "sweeps": 25, "replicates": 500, "particles": 2, "correlation": 0.7}
     assert_joint(model, MarginalMetropolis, resampling="systematic", **settings)
     assert worst_score(model, Unpaired, **settings)[0] > LIMIT
 
@@ -304,3 +306,13 @@ def test_the_parts_are_axes_of_a_study_and_a_proposal_comes_from_a_file(tmp_path
 def test_bad_parts_are_refused(options, message):
     with pytest.raises(svlab.InputError, match=message):
         sampler_class("pgas").configure(build_model("sv"), options)
+
+
+def test_a_replication_package_takes_a_proposal_s_file_along(tmp_path):
+    (tmp_path / "outside.py").write_text("def wide(): ...\n")
+    (tmp_path / "home").mkdir()
+    study = tmp_path / "home" / "study.yaml"
+    study.write_text('samplers: [{name: pmmh, proposal: [guided, "../outside.py:wide"]}]\n')
+    inputs = inputs_of(read_document(study), [])
+    assert list(inputs.code) == ["study/outside-1/outside.py"]
+    assert b'"outside-1/outside.py:wide"' in inputs.text
