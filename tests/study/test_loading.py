@@ -76,6 +76,7 @@ def test_a_released_folder_reports_again_without_sampling(released):
     again = pd.read_csv(released / "tables/risk.csv")
     shortfall, overstated = again.pop("Money Expected shortfall"), risk.pop("Money Expected shortfall")
     pd.testing.assert_frame_equal(again, risk)
+    assert "sv-leverage (too short)" in (released / "tables/risk.md").read_text(encoding="utf-8")
     assert (shortfall / overstated).between(0.99, 1, inclusive="neither").all()
     assert contents(released / "chains") == stored
     file.write_text(file.read_text().replace("name: risk", "name: losses"))

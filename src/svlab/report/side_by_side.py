@@ -1,6 +1,7 @@
 """The kinds that show runs beside maximum-likelihood baselines share this code."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any, ClassVar
 
@@ -17,6 +18,7 @@ from svlab.forecasting.futures import future_regressors
 from svlab.models.base import Model
 from svlab.models.queries import exogenous
 from svlab.render.figure import COLOURS
+from svlab.render.table import Table
 from svlab.report.kind import Kind, Made, Several, Text, require_known
 from svlab.report.overlay import with_verdict
 from svlab.report.printed import Quoted
@@ -57,6 +59,8 @@ class SideBySide(Kind):
     their options. `printed` there gives a publication's value, or `[value, error]`, by parameter."""
 
     forecasts: ClassVar[bool] = False
+    makes_tables: ClassVar[bool] = False
+    """A table's labels go into its CSV file, so its caption names any doubtful run instead."""
 
     def check(self, runs: Selection) -> None:
         runs.require_one_data_set()
@@ -91,8 +95,11 @@ class SideBySide(Kind):
         if not usable:
             return
         colours = cycle(COLOURS)
+        plain = [run.label(axes) for run in usable]
+        marked = [with_verdict(label, [run]) for label, run in zip(plain, usable, strict=True)]
+        labels = plain if self.makes_tables else marked
         fits = [
-            Labelled(run.posterior, with_verdict(run.label(axes), [run]), next(colours)) for run in usable
+            Labelled(run.posterior, label, next(colours)) for run, label in zip(usable, labels, strict=True)
         ]
         for place, entry in enumerate(self.baselines):
             with located(f"baselines[{place}]"):
@@ -105,7 +112,11 @@ class SideBySide(Kind):
             fits.insert(
                 place, Labelled(posterior, label if converged else f"{label} (not converged)", next(colours))
             )
-        yield from self.show(fits, runs)
+        doubtful = [label for label in marked if label not in plain]
+        for made in self.show(fits, runs):
+            if doubtful and isinstance(made, Table):
+                made = replace(made, caption=f"{made.caption} Read with care: {listing(doubtful)}.".strip())
+            yield made
 
 
 def _lacks_last_state(run: RunRecord) -> bool:

@@ -30,6 +30,8 @@ class Forecasts(AheadBySeries):
     printed: list[list[Quoted]] = []  # noqa: RUF012
     """Published rows. Each has a quantity, the name of the source, and a value for each horizon."""
 
+    makes_tables = True
+
     def check(self, runs: Selection) -> None:
         super().check(runs)
         if self.printed and len(self.chosen(runs)) > 1:

@@ -18,6 +18,8 @@ class Residuals(SideBySide):
 
     model_parts = ("residuals",)
 
+    makes_tables = True
+
     def show(self, fits: Sequence[Labelled], runs: Selection) -> Iterator[Made]:
         tests = [fit.posterior.residual_diagnostics(self.lags) for fit in fits]
         checks = pd.concat(tests, keys=[fit.label for fit in fits], names=["Model", "Series"])

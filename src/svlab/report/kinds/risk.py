@@ -35,6 +35,8 @@ class Risk(Ahead):
     correct_tails: bool = False
     """Correct the figures by each model's past one-step errors, and show how they fared on past dates."""
 
+    makes_tables = True
+
     @property
     def steps(self) -> int:
         return max(self.horizons)
