@@ -1,6 +1,7 @@
 """Tables in a plain `article`: they fit, lose no character, and have one number and a label of their own."""
 
 import re
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,6 +84,7 @@ def test_every_table_of_the_default_studies(tmp_path, monkeypatch):
     for name in yaml.safe_load((CONFIG / "config.yaml").read_text())["studies"]:
         study = read_document(CONFIG / f"studies/{name}.yaml").plain()
         study = shortened({"draws": 150, "burnin": 50, "verdict": True} | study)
+        shutil.copytree(CONFIG / "studies", tmp_path / name)  # A study may name a Python file beside it.
         results = run_here(tmp_path / name, study, scale="quick")
         page, figure = report_page(results)
         assert page.findings and page.main_table and figure, name
