@@ -87,8 +87,8 @@ class Family:
 
         Examples
         --------
-        >>> [each.holds for each in Normal(mean=0, sd=-1).requirements()]
-        [False]
+        >>> [each.argument for each in Gamma(shape=2, rate=-1).requirements() if not each.holds]
+        ['rate']
         """
         values = {name: getattr(self, name) for name in self.positive}
         found = [Requirement(name, value, "positive", value > 0) for name, value in values.items()]
