@@ -8,7 +8,7 @@ grid. Its particle filter is unbiased too, and its noise is likewise part of the
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,7 +20,7 @@ from svlab.filters.grid import MAX_REFINEMENTS, StateGrid, filter_once, suitable
 from svlab.mcmc.runner import ProgressCallback, unwatched
 from svlab.models.base import Model
 from svlab.models.data import Data
-from svlab.models.parts import LogVariance
+from svlab.models.parts import LogVariance, PriorDensity
 from svlab.models.queries import likelihood_of
 from svlab.numerics.arrays import Floats
 from svlab.numerics.random import Stream, generator, new_stream
@@ -94,6 +94,32 @@ def _first_grid(
     return grid
 
 
+class _ParameterSampler:
+    """The importance samples of the parameters, which either filter then weighs by its likelihood."""
+
+    def __init__(
+        self,
+        prior: PriorDensity,
+        columns: Mapping[str, Floats],
+        length: int | None,
+        seed: object,
+        watch: ProgressCallback,
+    ) -> None:
+        self._prior = prior
+        self._log_normaliser = prior.log_normaliser()
+        self._density = ImportanceDensity(columns, prior.ranges, length)
+        self._watch = watch
+        self.rng = generator(new_stream(seed, "evidence"))
+
+    def samples(self, done: int, count: int) -> Iterator[tuple[dict[str, float], float]]:
+        """Yield `count` further samples, each with the log of its prior over its importance density."""
+        drawn, log_density = self._density.sample(count, self.rng)
+        for i in range(count):
+            self._watch(min((done + i) / _MIN_SAMPLES, 1.0))
+            values = {name: float(column[i]) for name, column in drawn.items()}
+            yield values, self._prior.log_kernel(values) - self._log_normaliser - log_density[i]
+
+
 def _enough_particles(estimator: "LikelihoodEstimator", length: int, stream: Stream) -> int:
     """Return a number of particles with which the log likelihood's variance is small, within a limit."""
     particles, most = _FEWEST_PARTICLES, max(_FEWEST_PARTICLES, _MOST_PARTICLE_DATES // length)
@@ -116,20 +142,15 @@ def _by_particles(
     """Estimate the log marginal likelihood with the particle filter's estimates as the likelihood."""
     from svlab.samplers.particle.likelihood import LikelihoodEstimator
 
-    prior = likelihood_of(model).prior_density()
-    log_normaliser = prior.log_normaliser()
-    density = ImportanceDensity(columns, prior.ranges, None)
-    rng, stream = generator(new_stream(seed, "evidence")), new_stream(seed, "particles of the evidence")
+    sampler = _ParameterSampler(likelihood_of(model).prior_density(), columns, None, seed, watch)
+    stream = new_stream(seed, "particles of the evidence")
     estimator = LikelihoodEstimator(model, data, _central_draw(columns))
     particles = _enough_particles(estimator, len(data), stream)
 
     def weigh(done: int, count: int) -> Floats:
-        drawn, log_density = density.sample(count, rng)
         logs = np.empty(count)
-        for i in range(count):
-            watch(min((done + i) / _MIN_SAMPLES, 1.0))
-            values = {name: float(column[i]) for name, column in drawn.items()}
-            logs[i] = prior.log_kernel(values) - log_normaliser - log_density[i]
+        for i, (values, log_ratio) in enumerate(sampler.samples(done, count)):
+            logs[i] = log_ratio
             if math.isfinite(logs[i]):
                 logs[i] += estimator(values, particles, stream)
         return np.where(np.isfinite(logs), logs, -np.inf)[:, None]
@@ -160,7 +181,7 @@ def log_marginal_likelihood(
     """Estimate the log marginal likelihood of prepared `data`, guided by posterior `draws`.
 
     The `mean` and `sd` of the `path` of h, if given, place the grid. Without a number of `samples`, it takes
-    enough for a standard error of about 0.02, within a limit.
+    enough for a standard error of about 0.02, or 0.05 with a particle filter, within a limit.
     """
     likelihood_of(model)
     columns = {name: np.asarray(draws[name], np.float64).ravel() for name in model.parameters}
@@ -168,18 +189,14 @@ def log_marginal_likelihood(
     if log_variance is None:
         return _by_particles(model, data, columns, seed, samples, watch)
     prior = log_variance.prior_density()
-    log_normaliser = prior.log_normaliser()
-    density = ImportanceDensity(columns, prior.ranges, len(data))
-    rng = generator(new_stream(seed, "evidence"))
+    sampler = _ParameterSampler(prior, columns, len(data), seed, watch)
+    rng = sampler.rng
 
     def weigh(grid: StateGrid, done: int, count: int) -> Floats:
         """Return a row for each new sample: its log weight, and its grid's truncation and coarseness."""
-        drawn, log_density = density.sample(count, rng)
         rows = np.zeros((count, 3))
-        for i, row in enumerate(rows):
-            watch(min((done + i) / _MIN_SAMPLES, 1.0))
-            values = {name: float(column[i]) for name, column in drawn.items()}
-            row[0] = prior.log_kernel(values) - log_normaliser - log_density[i]
+        for row, (values, log_ratio) in zip(rows, sampler.samples(done, count), strict=True):
+            row[0] = log_ratio
             if math.isfinite(row[0]):
                 filtered = filter_once(log_variance, data, values, grid, rng)
                 row += filtered.log_likelihood, filtered.edge[-1], filtered.coarseness
