@@ -67,7 +67,7 @@ def carried_forward(old: Posterior, sample: Sample, warnings: tuple[str, ...]) -
     sampled = old.sampled or OriginalDraws(len(old.y), old.columns, 1.0)
     since = f"the {counted(len(y) - sampled.length, 'date')} after the last sampling"
     start = _start(old, sampled, y)
-    if model.structure != {"factors"} or old.sampling.chains * old.sampling.draws < _FEWEST_DRAWS:
+    if old.sampling.chains * old.sampling.draws < _FEWEST_DRAWS:
         raise NeedsSampling(f"these draws of {model.name} cannot be carried forward")
     if len(y) - start > MAX_AT_ONCE or len(y) - sampled.length > max(MAX_NEW_SHARE * sampled.length, 1):
         raise NeedsSampling(f"{since} are too many to keep the parameters")
