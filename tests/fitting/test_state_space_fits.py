@@ -182,7 +182,7 @@ def test_several_series_of_counts_share_a_state(tmp_path):
 
 
 class Level(svlab.Sampler):
-    """It is no sampler of the posterior: the log variance is one level, around 2."""
+    """A stand-in for a user's sampler, whose log variance is one level around 2."""
 
     name, models = "level", ("plain",)
 
@@ -279,7 +279,7 @@ from svlab.samplers.particle.state_space import AncestorSampling as Exact
 
 
 class Late(Exact):
-    """It reports the second state a date late."""
+    """A broken sampler that reports the second state a date late."""
 
     name = "late"
 

@@ -106,7 +106,7 @@ def test_the_paths_of_a_model_with_a_lag_follow_the_kalman_smoother(sampler, opt
 
 
 def spikes():
-    """Its jumps are exactly 0 on most dates, so they can be neither shifted nor standardised."""
+    """A model whose jumps are exactly 0 on most dates, and so can be neither shifted nor standardised."""
 
     def initial(rate, size):
         return {"jump": Mixture([1 - rate, rate], [0, Normal(size, 1)])}

@@ -72,7 +72,7 @@ def variance_jumps():
 
 
 def growth():
-    """It takes the column `forcing`."""
+    """The nonlinear growth model, which takes the column `forcing`."""
 
     def initial():
         return {"z": Normal(0, np.sqrt(5))}
@@ -107,7 +107,7 @@ def plain_sv():
 
 
 def leverage():
-    """Its transition takes y, and its errors are t."""
+    """A volatility model with t errors, whose transition takes y."""
 
     def transition(h, y, mu, phi, sigma, rho):
         error = np.tanh(y * np.exp(-h / 2))

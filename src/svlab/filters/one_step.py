@@ -116,7 +116,7 @@ def arranged_for_forecasts(model: Model, data: Data, start: int) -> Data:
 
 
 class OneStep:
-    """These are the one-step forecasts of a filtered block's dates. Every array is by date."""
+    """The grid filter's one-step forecasts of a block of dates. Every array is by date."""
 
     covariance = None
 

@@ -33,7 +33,7 @@ TITLES: dict[Measure, str] = {
     **{name: OF_A_RUN[name].title for name in OF_VOLATILITY},
 }
 OF_MIXING = ("inefficiency", "ess_per_second")
-"""These measures are taken for the slowest parameter, with geometric means. The others need true values."""
+"""The measures of mixing, which are geometric means for the slowest parameter. Others need true values."""
 MEANINGS: dict[Measure, str] = {
     "inefficiency": "Inefficiency is the number of draws per effective draw (a geometric mean over runs).",
     "ess_per_second": "ESS/s is the effective sample size per CPU second, with warm-up (a geometric mean).",

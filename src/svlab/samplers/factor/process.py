@@ -41,13 +41,13 @@ MOVES = ("parameters", "random walk", "states")
 INDEPENDENT, WALK, STATES = range(3)
 
 FROZEN, TUNING, SEARCHING, REDRAWING = range(4)
-"""These are a chain's stages.
+"""The stages of a chain.
 
 While searching, the anchor follows the chain closely. Redrawing takes a path without a test.
 """
 
 BLOCK, STEP, ACCEPTANCE, DISTANCE = range(4)
-"""These are the columns of `tuning`.
+"""The columns of the array `tuning`.
 
 They hold the dates in a block, the random walk's step, how often the Student t is accepted, and how far the
 residuals of a sweep typically move the mean of h from the anchor.

@@ -68,7 +68,7 @@ class Log(Scale):
 
     bound: float
     side: float
-    """It is 1 if the state lies above the bound, and -1 if it lies below."""
+    """The state's side of the bound: 1 above it, and -1 below."""
 
     def distance(self, state: Any) -> Any:
         """Return how far a state is from the bound."""
